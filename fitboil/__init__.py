@@ -1,0 +1,48 @@
+"""Fit nucleate pool-boiling correlations to measured data, with uncertainties that hold.
+
+The names in ``__all__`` are the public interface. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fitboil.errors import FitboilError
+
+__version__ = "1.0.0"
+__all__ = [
+    "FitboilError", "compare", "fit", "load", "load_dataset", "load_model", "predict", "reduce", "run_study",
+    "simulate",
+]  # fmt: skip
+
+if TYPE_CHECKING:
+    from fitboil.api.comparing import compare
+    from fitboil.api.fitting import fit
+    from fitboil.api.loading import load, load_dataset
+    from fitboil.api.predicting import predict
+    from fitboil.api.reducing import reduce
+    from fitboil.api.simulating import simulate
+    from fitboil.spec.model import load_model
+    from fitboil.study.runner import run_study
+
+# Imported on first use, so that `fitboil --help` loads no numerical library.
+_HOMES = {
+    "compare": "api.comparing",
+    "fit": "api.fitting",
+    "load": "api.loading",
+    "load_dataset": "api.loading",
+    "load_model": "spec.model",
+    "predict": "api.predicting",
+    "reduce": "api.reducing",
+    "run_study": "study.runner",
+    "simulate": "api.simulating",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fitboil' has no attribute {name!r}")
+    return getattr(import_module(f"fitboil.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,3 @@
+from fitboil.cli import main
+
+main()

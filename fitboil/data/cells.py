@@ -1,0 +1,111 @@
+"""Cells as numbers, whatever the decimal mark and the thousands separator."""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fitboil.data.sheet import Sheet
+from fitboil.errors import FitboilError, brief
+from fitboil.spec.evaluation import Array
+from fitboil.units import Unit, find_unit, split_number
+
+_MISSING = re.compile(r"(?i)|[-–—?.]+|#[\w/]+[!?]?|n/?a|n\.a\.|nan|null|none|[-+]?inf")
+_SAMPLE = 2000
+_Reading = tuple[float | None, float | None, Unit | None]
+
+
+def is_missing(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_MISSING.fullmatch(cell.strip()))
+
+
+def _reading(cell: object) -> _Reading:
+    """The cell with a decimal point, with a decimal comma, and its own unit."""
+    if not isinstance(cell, str):
+        value = float(cell) if isinstance(cell, int | float | np.number) and not isinstance(cell, bool) else None
+        return value, value, None
+    point, comma, rest = split_number(re.sub(r'^\s*(?:\'|="(?=.*"$))', "", cell[:100]).removesuffix('"'))
+    if (point is None and comma is None) or not rest:
+        return point, comma, None
+    unit = find_unit(rest) if rest[0].isalpha() or rest[0] in "%°" else None
+    return (point, comma, unit) if unit else (None, None, None)
+
+
+def is_number(cell: object) -> bool:
+    if isinstance(cell, str) and cell.isascii() and cell.replace(".", "", 1).isdigit():
+        return True
+    point, comma, _ = _reading(cell)
+    return point is not None or comma is not None
+
+
+@dataclass
+class Numbers:
+    values: Array  # NaN where a cell holds no number
+    units: dict[int, Unit] = field(default_factory=dict)  # of the cells that carry their own
+    text: dict[int, str] = field(default_factory=dict)  # of the cells that hold something else
+
+
+def _marks(readings: list[_Reading]) -> set[str]:
+    """The decimal marks that some cell proves."""
+    return {"point" if comma is None else "comma" for point, comma, _ in readings if (point is None) != (comma is None)}
+
+
+def read_numbers(sheet: Sheet, index: int) -> Numbers:
+    cells = sheet.columns[index]
+    if cells.dtype.kind in "fiu":
+        return Numbers(_finite(cells.astype(float)))
+    if sheet.decimal != "comma" and (sheet.delimiter == "," or sheet.decimal or _is_plain(cells[:_SAMPLE])):
+        try:
+            return Numbers(_finite(cells.astype(float)))
+        except (ValueError, TypeError, OverflowError):
+            pass
+    distinct = {cell: _reading(cell) for cell in dict.fromkeys(cells)}
+    doubtful = next((cell for cell, (a, b, _) in distinct.items() if None not in (a, b) and a != b and a == a), None)
+    mark = sheet.decimal or ("point" if doubtful is None else _decimal_mark(sheet, index, distinct, doubtful))
+    chosen = {}
+    for cell, (point, comma, _) in distinct.items():
+        first, second = (comma, point) if mark == "comma" else (point, comma)
+        chosen[cell] = first if first is not None else second if second is not None else math.nan
+    numbers = Numbers(_finite(np.array([chosen[cell] for cell in cells], dtype=float)))
+    if any(unit for _, _, unit in distinct.values()):
+        numbers.units = {i: unit for i, cell in enumerate(cells) if (unit := distinct[cell][2])}
+    gaps = np.flatnonzero(np.isnan(numbers.values))
+    numbers.text = {int(i): cells[i] for i in gaps if isinstance(cells[i], str) and cells[i].strip()}
+    return numbers
+
+
+def _finite(values: Array) -> Array:
+    values[~np.isfinite(values)] = np.nan
+    return values
+
+
+def _is_plain(cells: Array) -> bool:
+    """Whether these cells have no decimal mark in doubt: no text at all, or a proven decimal point."""
+    text = [cell for cell in cells if isinstance(cell, str)]
+    return (not text and len(cells) < _SAMPLE) or _marks([_reading(cell) for cell in text[:50]]) == {"point"}
+
+
+def _decimal_mark(sheet: Sheet, index: int, distinct: dict[object, _Reading], doubtful: object) -> str:
+    """Settle a cell like 1,050 from its column, else from the rest of the file, else from the delimiter."""
+    marks = _marks(list(distinct.values()))
+    if not marks:
+        others = (cell for column in sheet.columns if column.dtype == object for cell in column[:_SAMPLE])
+        marks = _marks([_reading(cell) for cell in others])
+    if not marks:
+        if "," not in str(doubtful):
+            marks = set() if sheet.delimiter == ";" else {"point"}
+        elif sheet.delimiter in (",", ";"):
+            marks = {"point" if sheet.delimiter == "," else "comma"}
+    point, comma, _ = distinct[doubtful]
+    place = f"{sheet.row_word} {sheet.rows[list(sheet.columns[index]).index(doubtful)]}"
+    if len(marks) != 1:
+        raise FitboilError(
+            f"{sheet.name}, {place}: {brief(doubtful)} under {brief(sheet.headers[index])} could be {point:.10g} or "
+            f"{comma:.10g}. Add --decimal point or --decimal comma."
+        )
+    mark = marks.pop()
+    if "," in str(doubtful) or mark == "comma":
+        value = point if mark == "point" else comma
+        sheet.log.assume(f"{brief(doubtful)} on {place} is read as {value:.10g} (--decimal changes this).")
+    return mark

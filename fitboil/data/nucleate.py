@@ -1,0 +1,100 @@
+"""Telling the fully developed nucleate branch of a curve from what lies below and beyond it, by its shape alone."""
+
+import numpy as np
+
+from fitboil.data.table import Table
+from fitboil.spec.evaluation import Array
+
+BELOW = "it lies below fully developed nucleate boiling"
+BEYOND = "it lies past the bend towards the critical heat flux"
+_FEWEST, _SAMPLE = 5, 600
+# In natural convection dT grows as q^0.75 to q^0.8; in nucleate boiling, typically as q^0.2 to q^0.4.
+_CONVECTIVE_SLOPE = 0.6
+
+
+def curves_of(table: Table, runs: str | None = None) -> list[Array]:
+    """The rows of each curve: one run, fluid, material, roughness and pressure."""
+    keys = [table.labels[name].codes for name in ("fluid", "material", table.curve_label()) if name in table.labels]
+    keys += [table.grouping(runs).codes] if runs else []
+    settings = [name for name in table.given if name not in ("q", "h", "dT", "T_wall", "T_liquid") and name in table.values]
+    for name in settings:
+        distinct = np.unique(table.values[name][:: max(1, len(table) // 5000)])
+        if name in ("p", "p_red"):
+            steps = distinct[1:][distinct[1:] > 1.05 * distinct[:-1]]  # a barometer's drift does not start a new curve
+            keys.append(np.searchsorted(steps * (1 - 1e-9), table.values[name]))
+        elif 1 < len(distinct) <= len(table) / _FEWEST and name != "T_sat":
+            keys.append(np.searchsorted(distinct, table.values[name]))
+    keys = [key for key in keys if np.ptp(key)]
+    if not keys:
+        return [np.arange(len(table))]
+    order = np.lexsort(keys)
+    return np.split(order, np.flatnonzero(np.any([np.diff(key[order]) for key in keys], axis=0)) + 1)
+
+
+def outside_nucleate(table: Table, curves: list[Array]) -> tuple[Array, Array]:
+    """Masks of the rows below the nucleate branch, and of those beyond it."""
+    below, beyond = np.zeros(len(table), dtype=bool), np.zeros(len(table), dtype=bool)
+    for rows in curves:
+        if len(rows) >= _FEWEST:
+            flux, superheat = np.log(table.values["q"][rows]), np.log(table.values["dT"][rows])
+            sample = np.argsort(flux, kind="stable")[:: -max(1, len(rows) // _SAMPLE)][::-1]
+            knee = _knee(flux[sample], superheat[sample])
+            below[rows] = flux <= knee
+            sample = sample[flux[sample] > knee]
+            beyond[rows] = (superheat > _bend(flux[sample], superheat[sample])) & (flux > knee)
+    return below, beyond
+
+
+def _line(x: Array, y: Array) -> tuple[float, Array]:
+    """The slope and the residuals."""
+    x, y = x - x.mean(), y - y.mean()
+    slope = x @ y / (x @ x or 1)
+    return slope, y - slope * x
+
+
+def _knee(flux: Array, superheat: Array) -> float:
+    """The ln q at which a convective slope gives way to a boiling one, if two lines fit far better than one."""
+    places = np.unique(np.linspace(1, len(flux) - 3, min(len(flux) - 3, 40)).astype(int))
+    slope, residuals = _line(flux, superheat)
+    x = flux - flux.mean()
+    hinges = np.maximum(flux[places, None] - flux, 0)
+    hinges -= hinges.mean(axis=1, keepdims=True)
+    tilts = hinges @ x / (x @ x or 1)
+    hinges -= tilts[:, None] * x
+    sizes = np.maximum((hinges**2).sum(axis=1), 1e-12)
+    steps = hinges @ residuals / sizes
+    gains = np.where(steps < 0, steps**2 * sizes, 0)
+    best = int(gains.argmax())
+    upper = slope - steps[best] * tilts[best]
+    lower = upper - steps[best]
+    clear = gains[best] * (len(flux) - 3) > 16 * (residuals @ residuals - gains[best]) and gains[best] > 0.1**2
+    return flux[places[best]] if clear and lower > _CONVECTIVE_SLOPE and upper < 0.6 * lower else -np.inf
+
+
+def _bend(flux: Array, superheat: Array) -> float:
+    """The ln dT at the highest h, if h clearly falls away beyond it."""
+    if len(flux) < _FEWEST:
+        return np.inf
+    order = np.argsort(superheat, kind="stable")
+    if len(order) > 60:  # dense records are judged by the medians of neighbouring points
+        parts = np.array_split(order, 30)
+        flux, superheat = (np.array([np.median(values[part]) for part in parts]) for values in (flux, superheat))
+    else:
+        flux, superheat = flux[order], superheat[order]
+    h = flux - superheat
+    peak = int(h.argmax())
+    if peak < 3 or peak == len(h) - 1 or np.ptp(flux[: peak + 1]) < 0.4:
+        return np.inf
+    slope, residuals = _line(flux[: peak + 1], superheat[: peak + 1])
+    trend = superheat[: peak + 1].mean() + slope * (flux[-1] - flux[: peak + 1].mean())
+    scatter = np.sqrt(residuals @ residuals / (peak - 1))
+    falls = h[peak] - h[-1] > 0.05 and superheat[-1] - trend > max(0.1, 5 * scatter)
+    return superheat[peak] + 1e-9 if falls else np.inf
+
+
+def nucleate_only(table: Table, runs: str | None) -> Table:
+    curves = curves_of(table, runs)
+    if short := sum(len(rows) for rows in curves if len(rows) < _FEWEST):
+        table.log.warn("not-judged", f"--nucleate kept {short} points on curves of fewer than {_FEWEST}, too short to judge.")
+    below, beyond = outside_nucleate(table, curves)
+    return table.without(below | beyond, lambda index: BELOW if below[index] else BEYOND)

@@ -1,0 +1,56 @@
+"""Unit slips: numbers that cannot be in the unit they were taken to be in."""
+
+import numpy as np
+
+from fitboil.data.table import Table
+from fitboil.errors import FitboilError
+from fitboil.quantities import QUANTITIES
+
+_COLDEST_CELSIUS_GAP = 60.0  # no wall or pool is this far below saturation, unless it was given in °C
+
+
+def remedy(table: Table, name: str, unit: str) -> str:
+    origin = table.origins[name]
+    if origin.startswith("column '"):
+        header = origin[8:].rpartition("'")[0] if ";" not in origin else name
+        return f'--column "{name}={header} [{unit}]", or put the unit in the header'
+    value = f"{table.values[name][0]:g} {unit}"
+    return f'--pressure "{value}"' if name == "p" else f'--set "{name}={value}"'
+
+
+def check_size(table: Table, name: str, superheat: np.ndarray | None = None) -> None:
+    """Refuse an implausible column that has no unit, and warn of one that has."""
+    quantity = QUANTITIES.get(name)
+    if not quantity or not quantity.plausible or name not in table.given:
+        return
+    values = table.values[name][:: max(1, len(table) // 2000)]
+    if not (usable := values > 0).any():
+        return
+    (low, high), largest, typical = quantity.plausible, values[usable].max(), np.median(values[usable])
+    small, likely = largest < low, quantity.likely
+    if name == "q" and superheat is not None and largest < 10 * low:
+        # Helium does boil at a few hundred W/m², but then under a fraction of a kelvin.
+        usable &= (superheat := superheat[:: max(1, len(table) // 2000)]) > 0
+        small = bool(usable.any() and np.median(values[usable] / superheat[usable]) < 150)
+    if not small and typical <= high:
+        return
+    other = {"q": "W/cm2", "q_chf": "W/cm2", "h": "W/cm2K", "p": "bar", "p_crit": "MPa"}.get(name)
+    if other and largest < {"p": 9, "h": 1, "p_crit": 100}.get(name, 300):
+        likely, other = other, likely
+    said = f"{table.name}: {name} {'reaches only' if small else 'is around'} {largest if small else typical:.4g} {quantity.unit}"
+    if table.given[name]:
+        table.log.warn("implausible", f"{said}, which is implausible for boiling. Check its unit, {table.given[name]}.")
+    else:
+        raise FitboilError(
+            f"{said} if it is in SI, which is implausible. It is probably in {likely}{f' (or {other})' if other else ''}: "
+            f"add {remedy(table, name, likely)}. If it is in {quantity.unit}, say that in the same way."
+        )
+
+
+def check_temperature(table: Table, name: str, saturation: np.ndarray) -> None:
+    gap = (saturation - table.values[name])[np.isfinite(saturation - table.values[name])]
+    if table.given.get(name) == "" and len(gap) and np.median(gap) > _COLDEST_CELSIUS_GAP:
+        raise FitboilError(
+            f"{table.name}: {name} is {np.median(gap):.0f} K below saturation if it is in kelvin. It is probably in °C: "
+            f"add {remedy(table, name, 'degC')}."
+        )

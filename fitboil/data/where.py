@@ -1,0 +1,182 @@
+"""--where: comparisons of columns with values that may carry units. It is parsed, never executed."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitboil.data.table import Labels, Table
+from fitboil.errors import FitboilError, brief, listing, located
+from fitboil.properties.lookup import fluid_name
+from fitboil.properties.materials import material_name
+from fitboil.quantities import Quantity, declared
+from fitboil.spec.evaluation import Array
+from fitboil.spec.expression import MAX_LENGTH
+from fitboil.units import find_unit, parse_amount, si_name
+
+SPELLINGS: dict[str, Callable[[str], str]] = {"fluid": fluid_name, "material": material_name}
+_MAX_NESTING = 50
+_UNIT_WORD = r"(?!(?:and|or|not|in\s*[(\[])(?!\w))[^\s<>=!()\[\],&|'\"`]+"
+_TOKEN = re.compile(
+    rf"""\s*(?:(?P<text>'[^']*'|"[^"]*")|(?P<column>`[^`]*`)|(?P<sign><=|>=|==|!=|<>|&&?|\|\|?|[<>=()\[\],])"""
+    rf"""|(?P<number>[-+]?\.?\d(?:[\d.]|,(?=\d+\s*[^\W\d]|\d+\s*$))*(?:[eE][-+]?\d+)?"""
+    rf"""(?:\s*{_UNIT_WORD}(?:\([^()\s]*(?: \w)?\))?){{0,3}})|(?P<word>[^\W\d][\w.-]*))""",
+    re.IGNORECASE,
+)
+_SAME_AS = {"=": "==", "<>": "!=", "&": "and", "&&": "and", "|": "or", "||": "or"}
+_MIRROR = {"<": ">", ">": "<", "<=": ">=", ">=": "<=", "==": "==", "!=": "!="}
+_UNKNOWN = 0.5  # between false (0) and true (1), so that 'and' is min, 'or' is max and 'not' is 1 − x
+
+
+@dataclass(frozen=True)
+class Filter:
+    """'and', 'or' or 'not' of `parts`; or a comparison of `column` with `value`."""
+
+    op: str
+    parts: tuple["Filter", ...] = ()
+    column: str = ""
+    value: tuple[str, str] = ("", "")  # the kind of token, and its text
+
+    @property
+    def columns(self) -> list[str]:
+        own = [self.column, self.value[1] if self.value[0] == "column" else ""]
+        return [name for name in own if name] + [name for part in self.parts for name in part.columns]
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        text = text.translate(str.maketrans({"≥": ">=", "≤": "<=", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"'})).strip()
+        self.tokens: list[tuple[str, str]] = []
+        at = 0
+        while at < len(text):
+            match = _TOKEN.match(text, at)
+            if not match:
+                raise self.confused(text[at:])
+            kind, word, at = str(match.lastgroup), match[0].strip(), match.end()
+            if kind == "sign" or word.lower() in ("and", "or", "not", "in"):
+                kind, word = "sign", _SAME_AS.get(word, word.lower())
+            self.tokens.append(("column" if kind == "word" else kind, word[1:-1] if kind in ("text", "column") else word))
+        self.tokens.reverse()
+
+    @staticmethod
+    def confused(rest: str) -> FitboilError:
+        return FitboilError(
+            f"cannot read it {f'at {brief(rest)}' if rest else 'to its end'}. Write comparisons like "
+            "q > 50 kW/m2 and fluid == 'water', with text in quotes and odd headers in `backticks`."
+        )
+
+    def accept(self, *signs: str) -> str | None:
+        if self.tokens and self.tokens[-1][0] == "sign" and self.tokens[-1][1] in signs:
+            return self.tokens.pop()[1]
+        return None
+
+    def fail(self) -> FitboilError:
+        return self.confused(" ".join(word for _, word in reversed(self.tokens)))
+
+    def operand(self) -> tuple[str, str]:
+        if not self.tokens or self.tokens[-1][0] == "sign":
+            raise self.fail()
+        return self.tokens.pop()
+
+    def joined(self, op: str, depth: int) -> Filter:
+        parts: list[Filter] = []
+        while not parts or self.accept(op):
+            parts.append(self.joined("and", depth) if op == "or" else self.term(depth))
+        return parts[0] if len(parts) == 1 else Filter(op, tuple(parts))
+
+    def term(self, depth: int) -> Filter:
+        if depth > _MAX_NESTING:
+            raise FitboilError(f"it is nested more than {_MAX_NESTING} deep. Simplify it.")
+        if self.accept("not"):
+            return Filter("not", (self.term(depth + 1),))
+        if self.accept("("):
+            inner = self.joined("or", depth + 1)
+            if not self.accept(")"):
+                raise self.fail()
+            return inner
+        left, parts = self.operand(), []
+        negated = self.accept("not")
+        if self.accept("in") and self.accept("(", "["):
+            while not parts or self.accept(","):
+                parts.append(self.comparison(left, "==", self.operand()))
+            if not self.accept(")", "]"):
+                raise self.fail()
+            return Filter("not", (Filter("or", tuple(parts)),)) if negated else Filter("or", tuple(parts))
+        while op := self.accept(*_MIRROR):
+            parts.append(self.comparison(left, op, left := self.operand()))
+        if negated or not parts:
+            raise self.fail()
+        return Filter("and", tuple(parts))
+
+    def comparison(self, left: tuple[str, str], op: str, right: tuple[str, str]) -> Filter:
+        if left[0] != "column":
+            left, op, right = right, _MIRROR[op], left
+        if left[0] != "column":
+            raise self.confused(left[1])
+        return Filter(op, column=left[1], value=right)
+
+
+def parse_filter(text: str) -> Filter:
+    with located(f"--where {brief(text)}"):
+        if len(text) > MAX_LENGTH:
+            raise FitboilError(f"it is longer than {MAX_LENGTH:,} characters. Shorten it.")
+        parser = _Parser(text)
+        result = parser.joined("or", 0)
+        if parser.tokens:
+            raise parser.fail()
+    return result
+
+
+def select(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> tuple[Array, Array]:
+    """The rows that pass, and those that cannot be judged because a value is missing."""
+
+    def judge(part: Filter) -> Array:
+        if part.op == "not":
+            return 1 - judge(part.parts[0])
+        if part.parts:
+            return (np.minimum if part.op == "and" else np.maximum).reduce([judge(inner) for inner in part.parts])
+        name = table.column_named(part.column)
+        if name in table.labels:
+            return _compare_text(table.labels[name], name, part)
+        values, limit = table.values[name], _limit(table, name, part, quantities)
+        equal = np.isclose(values, limit, rtol=1e-9, atol=0)  # 3.5 um is not exactly 3.5e-6
+        result = {"==": equal, "!=": ~equal, "<": (values < limit) & ~equal, ">": (values > limit) & ~equal,
+                  "<=": (values < limit) | equal, ">=": (values > limit) | equal}[part.op]  # fmt: skip
+        return np.where(np.isnan(values - limit), _UNKNOWN, result)
+
+    with located("--where"):
+        verdict = judge(test)
+    return verdict == 1, verdict == _UNKNOWN
+
+
+def _compare_text(labels: Labels, name: str, part: Filter) -> Array:
+    if part.value[0] == "number" and part.op not in ("==", "!="):
+        numbers = np.array([parse_amount(text)[0] for text in labels.names] + [np.nan])[labels.codes]
+        return select(Table("", numbers, values={name: numbers}), part, {})[0].astype(float)
+    if part.op not in ("==", "!="):
+        raise FitboilError(f"{name} holds text, which can only be compared with == or !=.")
+    wanted = SPELLINGS.get(name, str.strip)(part.value[1]).casefold()
+    equal = np.array([text.casefold() == wanted for text in labels.names] + [not wanted])
+    if not equal.any() and labels.names and part.op == "!=":
+        raise FitboilError(f"no row has {name} {brief(part.value[1])}. It holds {listing(map(brief, labels.names))}.")
+    return (equal if part.op == "==" else ~equal)[labels.codes].astype(float)
+
+
+def _limit(table: Table, name: str, part: Filter, quantities: Mapping[str, Quantity]) -> Array | float:
+    if part.value[0] == "column":
+        other = table.column_named(part.value[1])
+        if other not in table.values:
+            raise FitboilError(f"{name} holds numbers and {other} holds text, so they cannot be compared.")
+        return table.values[other]
+    own = find_unit(table.given.get(name, ""))
+    assert own is not None
+    quantity = quantities.get(name) or declared(name, si_name(own.dimensions))
+    limit, unit = quantity.parse(part.value[1])
+    if unit is None and limit and not own.is_si:
+        values, meant = table.values[name], own.to_si(limit, quantity.difference)
+        if len(known := values[values > 0]) and limit > 0:
+            middle = np.median(known)
+            if abs(np.log(meant / middle)) < abs(np.log(limit / middle)):
+                raise FitboilError(f"a bare {limit:g} is in SI, but {name} is in {own.text}. Write {name} {part.op} {limit:g} {own.text}.")
+    return limit

@@ -1,0 +1,120 @@
+"""Bayesian sampling with emcee: independent ensembles, run until they agree."""
+
+from dataclasses import replace
+from functools import partial
+
+import emcee
+import numpy as np
+
+from fitboil.errors import FitboilError
+from fitboil.fitting.backends.with_scipy import minimise
+from fitboil.fitting.convergence import diagnose
+from fitboil.fitting.estimate import Estimate
+from fitboil.fitting.posterior import Posterior
+from fitboil.fitting.prior_start import Start, start_from_priors
+from fitboil.fitting.problem import Problem
+from fitboil.fitting.solve import Solution
+from fitboil.parallel import progress
+from fitboil.spec.evaluation import Array
+
+ENSEMBLES, ENOUGH, AGREED = 4, 4000, 1.01
+_TAILS, _PILOT, _FIRST, _KEPT = 5, 20, 100, 12_000  # degrees of freedom; steps; steps; draws an ensemble
+
+
+def _student(centre: Array, root: Array, size: int, random: np.random.RandomState) -> Array:
+    return centre + random.standard_normal((size, len(centre))) @ root.T / np.sqrt(random.chisquare(_TAILS, (size, 1)) / _TAILS)
+
+
+def _independent(centre: Array, root: Array, inverse: Array, points: Array, random: np.random.RandomState) -> tuple[Array, Array]:
+    """Proposals from a Student-t shaped like the posterior, and the log ratio that keeps the chain exact."""
+    proposed = _student(centre, root, len(points), random)
+    old, new = (np.log1p((((x - centre) @ inverse.T) ** 2).sum(axis=1) / _TAILS) for x in (points, proposed))
+    return proposed, (_TAILS + len(centre)) / 2 * (new - old)
+
+
+def _advance(posterior: Posterior, state: emcee.State, centre: Array, root: Array, steps: int, thin: int = 1) -> tuple[emcee.State, Array]:
+    jump = emcee.moves.MHMove(partial(_independent, centre, root, np.linalg.inv(root)))
+    moves = [(jump, 0.8), (emcee.moves.DEMove(), 0.2)]
+    sampler = emcee.EnsembleSampler(*state.coords.shape, posterior, moves=moves, vectorize=True)
+    with np.errstate(invalid="ignore"):
+        state = sampler.run_mcmc(state, steps // thin, thin_by=thin, skip_initial_state_check=True)
+    return state, sampler.get_chain()
+
+
+def _first_state(posterior: Posterior, start: Start, seed: np.random.SeedSequence) -> emcee.State | None:
+    random, walkers = np.random.RandomState(np.random.MT19937(seed)), max(48, 4 * len(start.centre))
+    found = np.empty((0, len(start.centre)))
+    for attempt in range(30):
+        points = _student(start.centre, start.root * 0.5**attempt, 4 * walkers, random)
+        found = np.concatenate([found, points[np.isfinite(posterior(points))]])
+        if len(found) >= walkers:
+            return emcee.State(found[:walkers], random_state=random.get_state())
+    return None
+
+
+def _shape(chains: list[Array], fallback: Array) -> tuple[Array, Array]:
+    points = np.concatenate([chain[len(chain) // 2 :].reshape(-1, chain.shape[-1]) for chain in chains])
+    try:
+        return np.median(points, axis=0), np.linalg.cholesky(np.cov(points.T))
+    except np.linalg.LinAlgError:
+        return np.median(points, axis=0), fallback
+
+
+def _sample(start: Start, states: list[emcee.State], cap: int) -> tuple[Array, float, float, int]:
+    """A pilot tunes the proposal. A run that falls short is the pilot of a longer one, so no kept draw saw tuning."""
+    centre, root, steps, spent = start.centre, start.root, min(_PILOT, cap // 2), 0
+    with progress("Sampling", ENOUGH) as advance:
+        while True:
+            thin = -(-steps * len(states[0].coords) // _KEPT)
+            runs = [_advance(start.posterior, state, centre, root, steps, thin) for state in states]
+            states, chains = [state for state, _ in runs], [chain for _, chain in runs]
+            pilot, spent = spent == 0, spent + steps
+            centre, root = _shape(chains, root)
+            if pilot:
+                steps = min(_FIRST, cap - spent)
+                continue
+            # Each ensemble is one chain, its walkers end to end, so that R-hat compares independent runs.
+            draws = np.array([chain.transpose(1, 0, 2).reshape(-1, len(centre)) for chain in chains])
+            sizes, r_hats = zip(*(diagnose(draws[..., i]) for i in range(len(centre))), strict=True)
+            size, r_hat = min(sizes[: start.posterior.free.sum()]), max(r_hats)
+            advance(size)
+            if (size >= ENOUGH and r_hat < AGREED) or cap - spent < steps:
+                return draws, size, r_hat, spent
+            steps = min(int(steps * np.clip(1.5 * ENOUGH / max(size, 1), 2, 4)), cap - spent)
+
+
+def estimate(problem: Problem, theta: Array) -> tuple[Solution, Estimate]:
+    start, log = start_from_priors(problem, theta, minimise), problem.table.log
+    solution, result, posterior = start.solution, start.estimate, start.posterior
+    if len(problem.table) <= solution.free.sum():
+        raise FitboilError("Sampling needs more points than constants, to learn the scatter. Add points, or hold a constant with --fix.")
+    seeds = np.random.SeedSequence(problem.options.seed).spawn(ENSEMBLES)
+    states = [state for seed in seeds if (state := _first_state(posterior, start, seed)) is not None]
+    if len(states) < ENSEMBLES:
+        log.warn(
+            "not-converged",
+            "The posterior probability is zero everywhere that was tried, so nothing was sampled and the values are "
+            "those of least squares. Check that the priors overlap the constants' bounds.",
+        )
+        return replace(solution, converged=False), replace(result, known=False, diagnostics={"ess": 0.0, "r_hat": None})
+    points, size, r_hat, steps = _sample(start, states, problem.options.steps)
+    converged = size >= ENOUGH and r_hat < AGREED
+    if not converged:
+        log.warn(
+            "not-converged",
+            f"The chain has not converged after {steps:,} steps: R-hat is {r_hat:.3f} (it must be under {AGREED}) and the "
+            f"effective sample size {size:,.0f} (at least {ENOUGH:,}). Raise --steps, hold a constant, or add a prior.",
+        )
+    flat = points.reshape(-1, points.shape[-1])
+    thetas, scatters = posterior.whole(flat), np.exp(flat[:, posterior.free.sum() :])
+    theta, covariance = np.median(thetas, axis=0), np.atleast_2d(np.cov(thetas.T))
+    with np.errstate(all="ignore"):
+        scale = np.nan_to_num(np.sqrt(np.diag(covariance) / np.diag(result.covariance)))
+    result = replace(
+        result, theta=theta, covariance=covariance, from_runs=result.from_runs * np.outer(scale, scale),
+        residuals=problem.residuals(theta), scatter=float(np.median(scatters[:, 0]) ** 2),
+        run=None if result.run is None else float(np.median(scatters[:, -1]) ** 2),
+        draws=np.hstack([thetas, scatters]).reshape(*points.shape[:2], -1),
+        diagnostics={"ess": size, "r_hat": r_hat if np.isfinite(r_hat) else None, "steps": steps},
+    )  # fmt: skip
+    return replace(solution, converged=converged), result

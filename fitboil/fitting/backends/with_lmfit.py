@@ -1,0 +1,92 @@
+"""lmfit's optimisers, global ones included, and profile-likelihood intervals."""
+
+import warnings
+from dataclasses import replace
+
+import lmfit
+import numpy as np
+from scipy.optimize import brentq
+
+from fitboil.errors import FitboilError, brief, listing, suggestion
+from fitboil.fitting.estimate import Estimate, effective_dof, summarise, t_factor
+from fitboil.fitting.problem import Objective, Problem, column_sizes
+from fitboil.fitting.solve import Solution, solve
+from fitboil.spec.evaluation import Array
+
+LOCAL = ("leastsq", "least_squares", "nelder", "powell", "lbfgsb", "bfgs", "cg", "cobyla", "slsqp", "tnc")
+BOXED = ("differential_evolution", "dual_annealing", "shgo", "brute")  # these search between the bounds
+OPTIMIZERS = (*LOCAL, "basinhopping", *BOXED)
+_SEEDED = ("differential_evolution", "dual_annealing", "basinhopping")
+_FAILED = 1e50
+
+
+def _run(objective: Objective, method: str) -> Array:
+    start, (low, high) = objective.start, objective.bounds
+    residuals, jacobian = objective.linearised(start)
+    size = float(np.linalg.norm(residuals)) or 1.0
+    # lmfit's tolerances and its mapping of bounds suit numbers near one.
+    scale = np.where(np.isfinite(high - low), high - low, size / column_sizes(np.nan_to_num(jacobian)))
+    parameters = lmfit.Parameters()
+    for index, (lower, upper) in enumerate(zip((low - start) / scale + 1, (high - start) / scale + 1, strict=True)):
+        parameters.add(f"x{index}", float(np.clip(1, lower + 1e-7, upper - 1e-7)), min=lower, max=upper)
+
+    def point(values: lmfit.Parameters) -> Array:
+        return np.clip(start + scale * (np.array([value.value for value in values.values()]) - 1), low, high)
+
+    def misfit(values: lmfit.Parameters) -> Array:
+        return np.clip(np.nan_to_num(objective.residuals(point(values)) / size, nan=_FAILED), -_FAILED, _FAILED)
+
+    settings = {"seed": objective.problem.options.seed} if method in _SEEDED else {}
+    settings |= {"ftol": 1e-14, "xtol": 1e-14} if method == "leastsq" else {}  # type: ignore[dict-item]
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        found = point(lmfit.minimize(misfit, parameters, method, calc_covar=False, **settings).params)
+    return found if objective.cost(found) < objective.cost(start) else start
+
+
+def minimise(objective: Objective) -> Array:
+    return _run(objective, "leastsq")
+
+
+def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
+    method = problem.options.optimizer or "leastsq"
+    if method not in OPTIMIZERS:
+        raise FitboilError(f"--optimizer {brief(method)} is unknown.{suggestion(method, OPTIMIZERS)} Choose {listing(OPTIMIZERS, 20, 'or')}.")
+    if method in BOXED and (open_ended := [p.name for p in problem.parameters if not np.isfinite(p.bounds).all()]):
+        raise FitboilError(f"{method} searches between bounds. Give {listing(open_ended)} a min and a max in the spec (above zero for a positive constant).")
+    if method != "leastsq":
+        everything = np.ones(len(start), dtype=bool)
+        start = _run(Objective(problem, np.clip(start, *problem.bounds), everything, np.asarray), method)
+    solution = solve(problem, start, minimise)
+    result = summarise(solution)
+    return solution, replace(result, profile=_profile(solution, result)) if problem.options.profile and result.known else result
+
+
+def _profile(solution: Solution, result: Estimate) -> dict[str, tuple[float | None, float | None]]:
+    """Where the sum of squares, with the other constants refitted, has risen by t², relative to the linear interval."""
+    variance, doubt = result.statistical(np.eye(len(result.theta)))
+    best, ends = solution.objective.cost(solution.objective.start), {}
+    for index in np.flatnonzero(solution.free & ~solution.on_bound & (variance > 0)):
+        rise = t_factor(solution.problem.options.level, effective_dof(variance[index], doubt[index]))
+        low, high = (_end(solution, result, index, side * rise * np.sqrt(variance[index]), best + rise**2) for side in (-1, 1))
+        ends[result.parameters[index].name] = low, high
+    return ends
+
+
+def _end(solution: Solution, result: Estimate, index: int, half: float, limit: float) -> float | None:
+    others = solution.free & (np.arange(len(solution.free)) != index)
+    valley = result.covariance[index] / result.covariance[index, index]
+
+    def excess(multiple: float) -> float:
+        theta = np.clip(solution.theta + valley * half * multiple, *solution.problem.bounds)
+        starts = [Objective(solution.problem, np.where(others, at, theta), others, solution.noise.whiten) for at in (theta, solution.theta)]
+        objective = min(starts, key=lambda option: option.cost(option.start))
+        cost = objective.cost(minimise(objective) if others.any() and np.isfinite(objective.cost(objective.start)) else objective.start)
+        return min(cost, _FAILED) - limit
+
+    inner = 0.0
+    for outer in 1.25 * 2.0 ** np.arange(8):
+        if excess(outer) > 0:
+            return float(brentq(excess, inner, outer, xtol=1e-9))
+        inner = outer
+    return None

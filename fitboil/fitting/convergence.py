@@ -1,0 +1,50 @@
+"""Rank-normalised split R-hat and bulk effective sample size, for draws shaped (chain, draw).
+
+They are computed here because ArviZ takes seconds to import; the tests hold them to its values.
+"""
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import ndtri
+
+from fitboil.spec.evaluation import Array
+
+
+def _normal_scores(draws: Array) -> Array:
+    _, places, counts = np.unique(draws, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2  # a walker that stays put gives ties, which share a rank
+    return ndtri((ranks - 0.375) / (draws.size + 0.25))[places].reshape(draws.shape)
+
+
+def _r_hat(chains: Array) -> float:
+    length, within = chains.shape[1], chains.var(axis=1, ddof=1).mean()
+    return float(np.sqrt((length - 1) / length + chains.mean(axis=1).var(ddof=1) / within)) if within else np.inf
+
+
+def autocovariance(series: Array) -> Array:
+    """Along the last axis, at each lag."""
+    length = series.shape[-1]
+    padded = next_fast_len(2 * length, real=True)
+    spectrum = rfft(series - series.mean(axis=-1, keepdims=True), padded)
+    return irfft(np.abs(spectrum) ** 2, padded)[..., :length] / length
+
+
+def correlation_time(correlations: Array) -> float:
+    """Geyer's sum: pairs of neighbouring lags, for as long as they stay positive and falling."""
+    pairs = correlations[: len(correlations) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    end = int(np.argmax(pairs <= 0)) if (pairs <= 0).any() else len(pairs)
+    return float(2 * np.minimum.accumulate(pairs[:end]).sum() - 1)
+
+
+def diagnose(draws: Array) -> tuple[float, float]:
+    """(effective sample size, R-hat)."""
+    half = draws.shape[1] // 2
+    split = np.concatenate([draws[:, :half], draws[:, -half:]])
+    if np.ptp(split) == 0:
+        return 0.0, np.inf
+    scores = _normal_scores(split)
+    covariances = autocovariance(scores).mean(axis=0)
+    correlations = 1 - (covariances[0] * half / (half - 1) - covariances) / (covariances[0] + scores.mean(axis=1).var(ddof=1))
+    correlations[0] = 1
+    size = split.size / max(correlation_time(correlations), 1 / np.log10(split.size))
+    return float(size), max(_r_hat(scores), _r_hat(_normal_scores(np.abs(split - np.median(split)))))

@@ -1,0 +1,176 @@
+"""A model's equation bound to a table: a function of the fitted parameters alone."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from fitboil.data.curve import missing_column
+from fitboil.data.plausibility import check_size
+from fitboil.data.reading import with_curve
+from fitboil.data.state import SUPPLIED, fluid_function, fluid_mask, state_basis, state_names, supply
+from fitboil.data.table import Labels, Table
+from fitboil.errors import FitboilError, listing
+from fitboil.fitting.constants import Parameter, fluid_keys
+from fitboil.properties.materials import material_name
+from fitboil.quantities import CURVE, PROPERTIES, QUANTITIES, STATE, WALL
+from fitboil.spec.algebra import logarithm
+from fitboil.spec.evaluation import Array, Gradient, bind
+from fitboil.spec.expression import apply, name, names, substitute
+from fitboil.spec.model import FLUID_TEST, Model
+from fitboil.spec.response import Response
+
+
+def is_curve(model: Model, target: str) -> bool:
+    return model.is_boiling and target == model.predicts
+
+
+def solved(
+    model: Model, table: Table, target: str, held: Mapping[str, Any], logs: Collection[str] = (), given: str = "q", log: bool = True
+) -> Response:
+    """The equation for `target`, without the branches that these fluids and zero exponents rule out."""
+    known = {key: 0.0 for key, value in held.items() if np.ndim(value) == 0 and value == 0}
+    for fluid in {fluid for forms in model.forms.values() for fluid in forms} - {"other"}:
+        mask = fluid_mask(table, fluid_keys(fluid))
+        if mask.all() or not mask.any():
+            known[FLUID_TEST + fluid] = float(mask[0])
+    measured = tuple(key for key in model.measurable if key in table.given and key != target)
+    return _solved(model, target, measured, tuple(sorted(known.items())), tuple(sorted(logs)), given, log)
+
+
+@lru_cache(maxsize=512)
+def _solved(
+    model: Model, target: str, measured: tuple[str, ...], known: tuple[tuple[str, float], ...], logs: tuple[str, ...], given: str, log: bool
+) -> Response:
+    tree = substitute(bind(model.tree(target, measured), dict(known)), {key: apply("exp", name(key)) for key in logs})
+    if is_curve(model, target):
+        return Response.solving(target, tree, given)
+    if target in names(tree):
+        return Response.solving(target, tree, None)
+    return Response(bind(logarithm(tree), {}) if log else tree)
+
+
+def inputs_of(model: Model, response: Response) -> list[str]:
+    return [key for key in response.names if key not in model.constants and not key.startswith(FLUID_TEST)]
+
+
+def with_inputs(model: Model, table: Table, wanted: Sequence[str], needs_state: bool = False) -> Table:
+    """The usable rows, holding all that is `wanted`: from columns, conditions, the spec's defaults or the libraries."""
+    table = table.copy()
+    for key in wanted:
+        table.check_usable(key)
+    if any(key in CURVE and key not in table.values for key in wanted):
+        table = with_curve(table, whole=any(key in table.values for key in CURVE))
+    _apply_defaults(model, table, wanted)
+    for key in wanted:
+        if key not in table.values and key not in SUPPLIED:
+            quantity = model.quantities[key]
+            raise missing_column(table, key, quantity.meaning, quantity.shown.replace("µ", "u") or quantity.unit)
+    lacking = [key for key in wanted if key not in table.values]
+    uses_fluid = needs_state or any(key in STATE or key in PROPERTIES for key in lacking)
+    labels = (state_names(table) if uses_fluid else []) + (["material"] if set(lacking) & set(WALL) else [])
+    table = table.complete_in([*wanted, *labels])
+    for key in wanted:
+        if key in table.given and key in QUANTITIES and (key not in CURVE or model.is_boiling):
+            table = table.without(~(table.values[key] > 0), f"{key} is not positive")
+            if key not in CURVE and key not in SUPPLIED:
+                check_size(table, key)
+    table.check_not_empty()
+    supply(table, wanted)
+    if uses_fluid and state_basis(table) and all(fluid.pressures and not fluid.by_temperature for fluid in table.fluids.values()):
+        supply(table, ["p"])  # so that an impossible state is refused even where only p_red is used
+    return table
+
+
+def _apply_defaults(model: Model, table: Table, wanted: Sequence[str]) -> None:
+    for key, given in model.spec.defaults.items():
+        if key == "material":
+            if key not in table.labels and key not in table.faults and any(w in WALL and w not in table.values for w in wanted):
+                table.labels[key] = Labels.same(material_name(str(given)), len(table))
+                table.origins[key] = f"{given} (the model's default)"
+                table.log.assume(f"The wall is {given}, as none is given (--set material=...).")
+        elif key in wanted and key not in table.values:
+            table.put(key, model.quantities[key].parse(given)[0], f"{given} (the model's default)")
+            table.log.assume(f"{key} is {given}, as none is given (--set {key}=...).")
+
+
+class Formula:
+    """Gives ln h for a boiling equation. For any other it gives the target: its logarithm if `log`."""
+
+    def __init__(
+        self,
+        model: Model,
+        table: Table,
+        target: str,
+        held: Mapping[str, Any],
+        parameters: Sequence[Parameter] = (),
+        given: str = "q",
+        log: bool = True,
+    ) -> None:
+        self.model, self.table, self.target, self.held, self.parameters = model, table, target, held, parameters
+        self.given = given
+        self.general = solved(model, table, target, held, {p.constant for p in parameters if p.log}, given, log)
+        self.log = log or is_curve(model, target) or target in names(model.equations[target]) or self.general.implicit
+        self.inputs = inputs_of(model, self.general)
+        self.outside = fluid_function(table)
+        self.known = {key: table.values[key] for key in self.inputs} | dict(held)
+        for key in self.general.names:
+            if key.startswith(FLUID_TEST):
+                self.known[key] = fluid_mask(table, fluid_keys(key.removeprefix(FLUID_TEST)))
+        self.places = self._places()
+        self.response = self.general.bound(self.known, self.outside)
+
+    def _places(self) -> dict[str, int | Array]:
+        """For each varied constant, the index of its parameter: one for all rows, or one a row."""
+        places: dict[str, int | Array] = {}
+        for index, parameter in enumerate(self.parameters):
+            if parameter.per is None:
+                places[parameter.constant] = index
+            elif parameter.constant not in places:
+                own = {p.group: i for i, p in enumerate(self.parameters) if p.constant == parameter.constant}
+                labels = self.table.grouping(parameter.per)
+                if unknown := [group for group in labels.names if group not in own]:
+                    raise FitboilError(
+                        f"{parameter.constant} was fitted for {parameter.per} = {listing(own)}, but not for {listing(unknown)}."
+                    )
+                places[parameter.constant] = np.array([own[group] for group in labels.names])[labels.codes]
+        return places
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return self.response.is_linear(self.places)
+
+    def _constants(self, theta: Array) -> dict[str, Array]:
+        return {key: theta[..., [place] if isinstance(place, int) else place] for key, place in self.places.items()}
+
+    def __call__(self, theta: Array) -> Array:
+        """One value a row; or, for several parameter vectors, a row of them for each."""
+        value = self.response(self._constants(theta), (), self.outside)[0]
+        return np.broadcast_to(value, (*theta.shape[:-1], len(self.table)))
+
+    def with_jacobian(self, theta: Array) -> tuple[Array, Array]:
+        value, gradient = self.response(self._constants(theta), self.places, self.outside)
+        jacobian = np.zeros((len(self.table), len(theta)), order="F")
+        for key, column in gradient.items():
+            place = self.places[key]
+            jacobian[slice(None) if isinstance(place, int) else np.arange(len(self.table)), place] = column
+        return np.broadcast_to(value, len(self.table)), jacobian
+
+    def slopes(self, theta: Array, by: Collection[str]) -> Gradient:
+        """Derivatives by inputs."""
+        by = [key for key in by if key in self.inputs]
+        return self.general(self.known | self._constants(theta), by, self.outside)[1] if by else {}
+
+    def why_not_finite(self, values: Array) -> FitboilError:
+        rows = np.flatnonzero(~np.isfinite(values))
+        if names(self.general.tree, "call"):
+            return FitboilError(
+                f"{self.model.name} has no value on {self.table.place(rows)}: the wall would be above the critical "
+                "temperature, where there is no vapour pressure. Leave those rows out, or use another model."
+            )
+        return FitboilError(
+            f"{self.model.name} gives no {'positive' if self.log else 'finite'} {self.target} on {self.table.place(rows)} "
+            "with these constants. Check the equations, the constants' values and those rows"
+            + ('; if it can be zero or negative, set residual = "absolute".' if self.log and not self.model.is_boiling else ".")
+        )

@@ -1,0 +1,52 @@
+"""Errors of prediction: (predicted − measured) / measured."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fitboil.data.table import Table
+from fitboil.fitting.constants import Parameter
+from fitboil.fitting.formula import Formula
+from fitboil.spec.evaluation import Array
+from fitboil.spec.model import Model
+
+Metrics = dict[str, float | None]
+_NONE = np.zeros(0)
+
+
+def error_quantity(model: Model, errors_on: str) -> str:
+    return errors_on if model.is_boiling else model.predicts
+
+
+def predictions(
+    model: Model, table: Table, held: Mapping[str, Any], on: str, parameters: Sequence[Parameter] = (), theta: Array = _NONE
+) -> Array:
+    """h or dT at the measured flux, q at the measured superheat, or what any other model predicts."""
+    formula = Formula(model, table, model.predicts, held, parameters, "dT" if on == "q" else "q", model.spec.residual == "log")
+    with np.errstate(all="ignore"):
+        values = np.exp(formula(theta)) if formula.log else formula(theta)
+        if model.is_boiling and on != "h":
+            values = values * table.values["dT"] if on == "q" else table.values["q"] / values
+        checked = np.log(values) if formula.log else values
+    if not np.isfinite(checked).all():
+        raise formula.why_not_finite(checked)
+    return values
+
+
+def metrics_of(predicted: Array, measured: Array) -> Metrics:
+    """All unavailable if a measured value is zero."""
+    with np.errstate(all="ignore"):
+        errors = (predicted - measured) / measured
+        sizes = np.abs(errors)
+        metrics = {
+            "mean_error": errors.mean(),
+            "mean_abs_error": sizes.mean(),
+            "rms_error": np.sqrt(np.mean(errors**2)),
+            "min_error": errors.min(),
+            "max_error": errors.max(),
+            "min_abs_error": sizes.min(),
+            "max_abs_error": sizes.max(),
+        } | {f"within_{limit}": np.mean(sizes <= limit / 100) for limit in (20, 30, 40)}
+    usable = np.isfinite(metrics["rms_error"])
+    return {key: float(value) if usable else None for key, value in metrics.items()}

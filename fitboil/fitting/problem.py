@@ -1,0 +1,188 @@
+"""The problem that every back-end solves. It owns the residuals, their variances, the transforms and the bounds."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fitboil.data.table import Table
+from fitboil.fitting.constants import Parameter
+from fitboil.fitting.formula import Formula, is_curve
+from fitboil.fitting.sources import Source, random_sources, systematic_sources
+from fitboil.options import Options
+from fitboil.spec.evaluation import Array
+from fitboil.spec.model import Model
+
+
+def compared_quantity(model: Model, target: str) -> str:
+    """What a residual is a difference of. At the measured flux, that is h or the superheat."""
+    return "h" if is_curve(model, target) and target != "dT" else target
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model
+    table: Table
+    target: str
+    held: Mapping[str, Any]
+    parameters: list[Parameter]
+    options: Options
+    predicting: bool = False  # the table holds predicted values, and may lack some uncertain inputs
+
+    @cached_property
+    def kind(self) -> str:
+        return self.options.residual or self.model.spec.residual
+
+    @cached_property
+    def formula(self) -> Formula:
+        return Formula(self.model, self.table, self.target, self.held, self.parameters, log=self.kind == "log")
+
+    @cached_property
+    def compared(self) -> str:
+        return compared_quantity(self.model, self.target)
+
+    @cached_property
+    def measured(self) -> Array:
+        values = self.table.values[self.compared]
+        return np.log(values) if self.kind == "log" else values
+
+    @cached_property
+    def runs(self) -> Array | None:
+        return self.table.grouping(self.options.runs).codes if self.options.runs else None
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        low, high = np.array([parameter.bounds for parameter in self.parameters]).reshape(-1, 2).T
+        return low, high
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return self.formula.log == (self.kind == "log") and self.formula.is_linear
+
+    @cached_property
+    def _inverted(self) -> bool:
+        return is_curve(self.model, self.target) and self.compared == "dT"
+
+    def _predicted(self, response: Array) -> tuple[Array, Any]:
+        """The prediction on the scale of `measured`, and its derivative by the formula's response."""
+        sign = -1.0 if self._inverted else 1.0
+        if self._inverted:
+            response = np.log(self.table.values["q"]) - response
+        if self.kind == "log" or not self.formula.log:
+            return response, sign
+        predicted = np.exp(response)
+        return predicted, sign * predicted
+
+    @cached_property
+    def _divisor(self) -> Any:
+        return self.measured if self.kind == "relative" else 1.0
+
+    def residuals(self, theta: Array) -> Array:
+        """Measured less predicted. `theta` may hold one parameter vector in each row."""
+        with np.errstate(all="ignore"):
+            return (self.measured - self._predicted(self.formula(theta))[0]) / self._divisor
+
+    def linearised(self, theta: Array) -> tuple[Array, Array]:
+        """The residuals and their derivatives by the parameters."""
+        response, jacobian = self.formula.with_jacobian(theta)
+        with np.errstate(all="ignore"):
+            predicted, slope = self._predicted(response)
+            jacobian *= np.reshape(-slope / self._divisor, (-1, 1))
+            return (self.measured - predicted) / self._divisor, jacobian
+
+    def response_per_residual(self, theta: Array) -> Any:
+        """How far the formula's response moves for one unit of residual."""
+        return np.abs(self._divisor / self._predicted(self.formula(theta))[1])
+
+    @cached_property
+    def random(self) -> list[Source]:
+        return random_sources(self.model, self.table, self.options.random, self.formula.inputs, not self.predicting)
+
+    @cached_property
+    def systematic(self) -> list[Source]:
+        return systematic_sources(self.model, self.table, self.options.systematic, self.formula.inputs)
+
+    def effects(self, theta: Array, sources: list[Source]) -> list[Array]:
+        """What each source of error does to the residuals."""
+        if not sources:
+            return []
+        values = self.table.values
+        slope = self._predicted(self.formula(theta))[1]
+        by_input = self.formula.slopes(theta, {key for source in sources for key in source.shifts})
+        slopes = {key: -slope * value for key, value in by_input.items()}
+        if self._inverted:
+            slopes["q"] = slopes.get("q", 0.0) + slope / values["q"]
+        slopes[self.compared] = 1 / values[self.compared] if self.kind == "log" else 1.0
+        zero = np.zeros(len(self.table))
+        return [sum((slopes[key] * shift for key, shift in s.shifts.items() if key in slopes), zero) / self._divisor for s in sources]
+
+    def stated_variance(self, theta: Array) -> Array:
+        return sum((effect**2 for effect in self.effects(theta, self.random)), np.zeros(len(self.table)))
+
+    def take(self, rows: Array) -> "Problem":
+        held = {key: value[rows] if np.ndim(value) else value for key, value in self.held.items()}
+        return Problem(self.model, self.table.take(rows), self.target, held, self.parameters, self.options)
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A sum of squares to minimise: the problem's residuals, weighted, as a function of its free parameters."""
+
+    problem: Problem
+    theta: Array  # the start, which also supplies the parameters that are not free
+    free: Array
+    weigh: Callable[[Array], Array]
+    exact: bool = False  # the problem is linear, and the start is its solution
+
+    @property
+    def start(self) -> Array:
+        return self.theta[self.free]
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.problem.bounds[0][self.free], self.problem.bounds[1][self.free]
+
+    @property
+    def names(self) -> list[str]:
+        return [("ln " if p.log else "") + p.name for p, free in zip(self.problem.parameters, self.free, strict=True) if free]
+
+    def whole(self, x: Array) -> Array:
+        theta = self.theta.copy()
+        theta[self.free] = x
+        return theta
+
+    def residuals(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.weigh(self.problem.residuals(self.whole(x)))
+
+    def linearised(self, x: Array) -> tuple[Array, Array]:
+        residuals, jacobian = self.problem.linearised(self.whole(x))
+        with np.errstate(all="ignore"):
+            return self.weigh(residuals), self.weigh(jacobian if self.free.all() else jacobian[:, self.free])
+
+    def jacobian(self, x: Array) -> Array:
+        return np.nan_to_num(self.linearised(x)[1], posinf=0, neginf=0)
+
+    def cost(self, x: Array) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(np.sum(self.residuals(x) ** 2), nan=np.inf, posinf=np.inf))
+
+    def newton_step(self, x: Array, within_bounds: bool = False) -> tuple[Array, Array, Array]:
+        """The Gauss–Newton step, the residuals and the Jacobian. A linear problem is solved by one such step."""
+        residuals, jacobian = self.linearised(x)
+        step = np.zeros(len(x))
+        if np.isfinite(residuals).all() and np.isfinite(jacobian).all():
+            sizes = column_sizes(jacobian)
+            moving = np.ones(len(x), dtype=bool)
+            if within_bounds:
+                downhill = -residuals @ jacobian
+                moving = ~(((x <= self.bounds[0]) & (downhill < 0)) | ((x >= self.bounds[1]) & (downhill > 0)))
+            step[moving] = np.linalg.lstsq((jacobian / sizes)[:, moving], -residuals, rcond=1e-11)[0] / sizes[moving]
+        return step, residuals, jacobian
+
+
+def column_sizes(jacobian: Array) -> Array:
+    largest = np.abs(jacobian).max(axis=0)
+    return np.where(largest > 0, largest, 1.0)

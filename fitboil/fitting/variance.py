@@ -1,0 +1,156 @@
+"""The covariance of the residuals, V = diag(stated + scatter²) + run² ZZ', and its estimation by REML.
+
+Z marks each point's run. Everything is done with sums over runs; no N×N matrix is formed.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fitboil.errors import FitboilError
+from fitboil.spec.evaluation import Array
+
+_TINY = 1e-290
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    stated: Array  # each point's stated variance
+    scatter: float  # the variance beyond that
+    run: float = 0.0  # the variance of a run's offset
+    runs: Array | None = None
+
+    @cached_property
+    def weights(self) -> Array:
+        return 1 / np.maximum(self.stated + self.scatter, _TINY)
+
+    def sums(self, values: Array) -> Array:
+        """Z'values."""
+        assert self.runs is not None
+        if values.ndim == 1:
+            return np.bincount(self.runs, values)
+        return np.stack([np.bincount(self.runs, column) for column in values.T], axis=1)
+
+    @cached_property
+    def run_weights(self) -> Array:
+        return self.sums(self.weights)
+
+    @cached_property
+    def shrink(self) -> Array:
+        return 1 / (1 + self.run * self.run_weights)
+
+    def _less_run_means(self, values: Array, share: Array) -> Array:
+        """values.T, less a share of each run's weighted mean."""
+        means = self.sums((values.T * self.weights).T).T * (share / self.run_weights)
+        return values.T - means[..., self.runs]
+
+    def solve(self, values: Array) -> Array:
+        """V⁻¹ values."""
+        return ((self._less_run_means(values, 1 - self.shrink) if self.run else values.T) * self.weights).T
+
+    def whiten(self, values: Array) -> Array:
+        """Residuals made independent, with variance one."""
+        centred = self._less_run_means(values, 1 - np.sqrt(self.shrink)) if self.run else values.T
+        return (centred * np.sqrt(self.weights)).T
+
+    def colour(self, white: Array) -> Array:
+        """The inverse of `whiten`."""
+        values = white / np.sqrt(self.weights)
+        return self._less_run_means(values, 1 - 1 / np.sqrt(self.shrink)) if self.run else values
+
+
+class Linearised:
+    """Generalised least squares of residuals on orthonormal columns, with what REML needs from it."""
+
+    def __init__(self, basis: Array, residuals: Array, noise: Noise) -> None:
+        self.noise = noise
+        self.solved = noise.solve(basis)
+        self.covariance = np.linalg.inv(basis.T @ self.solved)
+        left = residuals - basis @ (self.covariance @ (self.solved.T @ residuals))
+        self.projected = noise.solve(left)
+        logs = -np.log(noise.weights).sum() - (np.log(noise.shrink).sum() if noise.run else 0)
+        self.deviance = float(logs - np.linalg.slogdet(self.covariance)[1] + left @ self.projected)
+
+    @cached_property
+    def parts(self) -> list[Array]:
+        """How the constants' covariance grows with each variance component, before multiplying out."""
+        parts = [self.solved.T @ self.solved]
+        if self.noise.runs is not None:
+            summed = self.noise.sums(self.solved)
+            parts.append(summed.T @ summed)
+        return parts
+
+    def score_and_information(self) -> tuple[Array, Array]:
+        """The gradient of the restricted log-likelihood by (scatter², run²), and its expected information."""
+        noise, inverse, solved = self.noise, self.covariance, self.solved
+        w, twice = noise.weights, noise.solve(solved)
+        quadratic, traces = [self.projected @ self.projected], [w.sum()]
+        products, inner = np.array([[w @ w]]), [[solved.T @ twice]]
+        if noise.runs is not None:
+            squares, cubes = noise.sums(w * w), noise.sums(w * w * w)
+            pull, total = noise.run * noise.shrink, noise.run_weights * noise.shrink
+            summed, cross = noise.sums(solved), squares @ noise.shrink**2
+            quadratic.append((noise.sums(self.projected) ** 2).sum())
+            traces = [w.sum() - pull @ squares, total.sum()]
+            products = np.array([[w @ w - 2 * pull @ cubes + ((pull * squares) ** 2).sum(), cross], [cross, total @ total]])
+            mixed = noise.sums(twice).T @ summed
+            inner = [[inner[0][0], mixed], [mixed, (summed.T * total) @ summed]]
+        scaled = [inverse @ part for part in self.parts]
+        score = np.array([q - t + np.trace(part) for q, t, part in zip(quadratic, traces, scaled, strict=True)]) / 2
+        information = products + np.array(
+            [[np.sum(a * b.T) - 2 * np.sum(inverse * inner[i][j]) for j, b in enumerate(scaled)] for i, a in enumerate(scaled)]
+        )
+        lost = np.diag(information) <= 1e-8 * np.diag(products)
+        if noise.runs is not None and (lost.any() or information[0, 1] ** 2 > (1 - 1e-9) * np.diag(information).prod()):
+            raise FitboilError(
+                "Run-to-run scatter cannot be told from the constants and the point scatter: it needs more runs than "
+                "there are constants that differ between runs, and several points a run. Add runs, or leave out --runs."
+            )
+        return score, information / 2
+
+
+def estimate_noise(basis: Array, residuals: Array, stated: Array, runs: Array | None, start: Noise | None = None) -> Noise:
+    """Restricted maximum likelihood, by Fisher scoring with both variances kept at zero or above."""
+    size, constants = basis.shape
+    left = residuals - basis @ (basis.T @ residuals)
+    pooled = float(left @ left) / max(size - constants, 1)
+    if runs is None and (np.ptp(stated) == 0 or size == constants):
+        return Noise(stated, max(pooled - float(stated[0]), 0.0) if size > constants else 0.0)
+    # Working in units of the residuals keeps the information matrix in range even for data without noise.
+    unit = max(pooled, float(stated.mean())) or 1.0
+    scaled, known = left / np.sqrt(unit), stated / unit
+    least = np.array([0.0 if known.min() > 0 else 1e-12, 0.0])[: 1 + (runs is not None)]
+
+    def at(variances: Array) -> Linearised:
+        return Linearised(basis, scaled, Noise(known, variances[0], variances[-1] if runs is not None else 0.0, runs))
+
+    variances = np.array([start.scatter, start.run]) / unit if start else np.array([0.5, 0.5])
+    variances = np.maximum(variances[: len(least)], least)
+    current = at(variances)
+    for _ in range(200):
+        score, information = current.score_and_information()
+        sizes = np.sqrt(np.abs(np.diag(information)))
+        step = _bounded_step(score / sizes, information / np.outer(sizes, sizes), (least - variances) * sizes) / sizes
+        if np.abs(step * sizes).max() < 1e-8:
+            break
+        for _ in range(30):
+            trial = at(np.maximum(variances + step, least))
+            if trial.deviance <= current.deviance + 1e-13 * size:
+                break
+            step /= 2
+        variances, current = np.maximum(variances + step, least), trial
+    return Noise(stated, float(variances[0] * unit), float(variances[-1] * unit) if runs is not None else 0.0, runs)
+
+
+def _bounded_step(score: Array, information: Array, least: Array) -> Array:
+    """The best step of the quadratic model that goes no lower than `least`."""
+    step = np.linalg.solve(information, score)
+    if (step >= least).all() or len(step) == 1:
+        return np.maximum(step, least)
+    options = []
+    for held, free in ((0, 1), (1, 0)):
+        option = least.copy()
+        option[free] = max(least[free], score[free] - information[free, held] * least[held])
+        options.append(option)
+    return max(options, key=lambda option: score @ option - option @ information @ option / 2)

@@ -1,0 +1,1 @@
+"""Saturated fluids and wall materials."""

@@ -1,0 +1,85 @@
+"""A saturated property against pressure, as checked piecewise polynomials."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitboil.spec.evaluation import Array
+
+ABSENT, DIRECT = "", "direct"  # in place of a piece's source: there is no value; ask the library itself
+Sample = Callable[[float], tuple[float, str]]  # pressure -> (value, source)
+
+_ORDER = 10
+_NODES = np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
+_CHECKS = np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER) * (1 - 1e-9)  # where the error of such a polynomial peaks
+_FIT = np.linalg.inv(np.vander(_NODES))
+# Smooth stretches reach the first tolerance. The second, twenty times under the promised 1e-6, allows for kinks.
+_FINE, _COARSE, _FINE_DEPTH, _MAX_DEPTH, _MAX_PIECES = 1e-11, 5e-8, 2, 10, 300
+
+
+@dataclass(frozen=True)
+class Curve:
+    """ln(value) against ln(p). Each piece is a polynomial on [-1, 1], highest power first."""
+
+    edges: Array
+    coefficients: Array
+    sources: list[str]
+
+    def pieces(self, log_p: Array) -> Array:
+        return np.searchsorted(self.edges[1:-1], log_p)
+
+    def __call__(self, log_p: Array, pieces: Array, slope: bool = False) -> Array:
+        """ln(value), or its derivative by ln(p). NaN outside the curve and on pieces without a polynomial."""
+        half = np.diff(self.edges) / 2
+        x = (log_p - (self.edges[:-1] + half)[pieces]) / half[pieces]
+        coefficients = self.coefficients.T
+        if slope:
+            coefficients = coefficients[:-1] * np.arange(len(coefficients) - 1, 0, -1)[:, None] / half
+        result = np.zeros(np.shape(x))
+        for row in coefficients:
+            result *= x
+            result += row.take(pieces)
+        return np.where(np.abs(x) <= 1 + 1e-6, result, np.nan)
+
+
+def interpolate(sample: Sample, low: float, high: float, gapless: bool = False) -> Curve:
+    """Halve each piece until it matches the library between its nodes. What never does is left to direct calls."""
+    cuts = np.linspace(math.log(low), math.log(high), 9)
+    queue = [(float(a), float(b), 0) for a, b in zip(cuts[:-1], cuts[1:], strict=True)]
+    pieces: list[tuple[float, Array, str]] = []
+    while queue:
+        start, end, depth = queue.pop(0)
+        middle, half = (start + end) / 2, (end - start) / 2
+        values, sources = zip(*(sample(math.exp(middle + half * x)) for x in (*_NODES, *_CHECKS)), strict=True)
+        polynomial, error = np.full(_ORDER, np.nan), math.inf
+        if len(set(sources)) == 1 and all(0 < value < math.inf for value in values):
+            logs = np.log(values)
+            polynomial = _FIT @ (logs[:_ORDER] - logs[0])
+            polynomial[-1] += logs[0]
+            error = float(np.abs(np.polyval(polynomial, _CHECKS) - logs[_ORDER:]).max())
+        last = depth >= _MAX_DEPTH or len(pieces) + len(queue) >= _MAX_PIECES
+        if set(sources) == {ABSENT}:
+            pieces.append((start, polynomial, ABSENT))
+        elif error <= (_FINE if depth < _FINE_DEPTH else _COARSE) or (last and gapless and error < 1e-6):
+            pieces.append((start, polynomial, sources[0]))
+        elif last or not any(value > 0 for value in values):
+            pieces.append((start, np.full(_ORDER, np.nan), DIRECT))
+        else:
+            queue += [(start, middle, depth + 1), (middle, end, depth + 1)]
+    pieces.sort(key=lambda piece: piece[0])
+    starts, polynomials, labels = zip(*pieces, strict=True)
+    return Curve(np.array([*starts, cuts[-1]]), np.array(polynomials), list(labels))
+
+
+def through(pressures: Array, values: Array, source: str) -> Curve:
+    """A monotone cubic through tabulated states."""
+    from scipy.interpolate import PchipInterpolator
+
+    edges = np.log(pressures)
+    spline = PchipInterpolator(edges, np.log(values))
+    x = np.linspace(-1, 1, 4)
+    half = np.diff(edges)[:, None] / 2
+    coefficients = np.linalg.solve(np.vander(x), spline(edges[:-1, None] + half * (x + 1)).T).T
+    return Curve(edges, coefficients, [source] * len(half))

@@ -1,0 +1,131 @@
+"""A saturated fluid. Whatever its origin, it is a set of curves that can be saved with a result."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fitboil.properties.cache import remembered
+from fitboil.properties.curves import ABSENT, DIRECT, Curve, interpolate
+from fitboil.properties.libraries import library
+from fitboil.spec.evaluation import Array
+
+ALONG_CURVE = ("T_sat", "rho_l", "rho_v", "mu_l", "mu_v", "k_l", "cp_l", "h_fg", "sigma", "Pr_l", "L_c")
+
+
+@dataclass(frozen=True)
+class Fluid:
+    name: str
+    keys: list[str]  # the plain names and families by which specs may refer to it
+    source: str = ""
+    fixed: dict[str, float] = field(default_factory=dict)  # values that do not change with pressure
+    pressures: tuple[float, float] | None = None  # from the triple to the critical point, or a table's ends
+    state: float | None = None  # the pressure of a fluid that is known at one state only
+    caution: str = ""
+    blend: bool = False
+    by_temperature: bool = False  # a table without pressures: T_sat stands wherever a pressure is asked for
+    library: tuple[str, str] | None = None  # its CoolProp name and CAS number
+    curves: dict[str, Curve] = field(default_factory=dict)
+    direct: dict[str, tuple[float | None, str]] = field(default_factory=dict)  # library calls made, by "name pressure"
+
+    @property
+    def has_curve(self) -> bool:
+        """Whether its vapour pressure is known as a function of temperature."""
+        return ("T_sat" in self.curves and not self.by_temperature) or self.library is not None
+
+    def has(self, name: str) -> bool:
+        if name == "P_f":
+            return bool(np.isfinite(self.pressure_factor()))
+        if name in self.fixed or name in self.curves:
+            return name in self.fixed or any(self.curves[name].sources)
+        return bool(self.library) and name in ALONG_CURVE[:-2] and any(self._curve(name).sources)
+
+    def _curve(self, name: str) -> Curve:
+        if name not in self.curves:
+            assert self.library and self.pressures
+            key, (low, high) = self.library, self.pressures
+
+            def build() -> Curve:
+                return interpolate(lambda p: library(*key)(name, p), max(low, 1e-3), high, gapless=name == "T_sat")
+
+            self.curves[name] = remembered(f"{key} {name}", Curve, build)
+        return self.curves[name]
+
+    def _call(self, name: str, p: float) -> tuple[float, str]:
+        key = f"{name} {p!r}"
+        if key not in self.direct:
+            assert self.library
+            self.direct[key] = library(*self.library)(name, p)
+        value, source = self.direct[key]
+        return math.nan if value is None else value, source
+
+    def at(self, name: str, p: Array) -> tuple[Array, list[str]]:
+        """A property at each pressure, NaN where there is none, and the sources drawn on."""
+        if name in self.fixed:
+            return np.full(np.shape(p), self.fixed[name]), [self.source]
+        if name == "P_f":
+            return np.full(np.shape(p), self.pressure_factor()), ["its vapour pressure and surface tension"]
+        curve, log_p = self._curve(name), _log(p)
+        pieces = curve.pieces(log_p)
+        values = np.array(np.exp(curve(log_p, pieces)))
+        used = np.flatnonzero(np.bincount(pieces.ravel()))
+        sources = [curve.sources[piece] for piece in used]
+        if DIRECT in sources:
+            inside = (log_p >= curve.edges[0]) & (log_p < curve.edges[-1])
+            for index in np.flatnonzero(inside & (np.array(curve.sources) == DIRECT)[pieces]):
+                values.flat[index], source = self._call(name, float(np.asarray(p).flat[index]))
+                sources.append(source)
+        return values, [source for source in dict.fromkeys(sources) if source not in (ABSENT, DIRECT)]
+
+    def slope(self, name: str, p: Array) -> Array:
+        """d ln(property) / d ln(p)."""
+        if name in self.fixed or name == "P_f":
+            return np.zeros(np.shape(p))
+        curve, log_p = self._curve(name), _log(p)
+        slopes = curve(log_p, curve.pieces(log_p), slope=True)
+        if (gaps := np.isnan(slopes) & np.isfinite(log_p)).any():
+            above, below = (self.at(name, np.asarray(p)[gaps] * math.exp(step))[0] for step in (1e-5, -1e-5))
+            slopes[gaps] = (_log(above) - _log(below)) / 2e-5
+        return slopes
+
+    def p_sat(self, T: Array) -> Array:
+        """The vapour pressure, found on the T_sat curve itself so that the two agree exactly. NaN beyond its ends."""
+        curve, target = self._curve("T_sat"), _log(T)
+        grid = np.linspace(curve.edges[0], curve.edges[-1], 200)
+        known = curve(grid, curve.pieces(grid))
+        log_p = np.interp(target, known[np.isfinite(known)], grid[np.isfinite(known)])
+        for _ in range(4):
+            pieces = curve.pieces(log_p)
+            log_p = log_p - (curve(log_p, pieces) - target) / curve(log_p, pieces, slope=True)
+        return np.exp(log_p)
+
+    def function(self, name: str, argument: Array) -> tuple[Array, Array]:
+        """p_sat(T), or a property of p, with its derivative: the outside functions of the spec language."""
+        if name == "p_sat":
+            p = self.p_sat(argument)
+            return p, p / (argument * self.slope("T_sat", p))
+        value = self.at(name, argument)[0]
+        return value, value * self.slope(name, argument) / argument
+
+    def pressure_factor(self) -> float:
+        """Gorenflo's P_f, in 1/(m K)."""
+        if not (self.has_curve and "p_crit" in self.fixed and self.has("sigma")):
+            return math.nan
+        p = np.array([0.1 * self.fixed["p_crit"]])
+        return float((1 / self.function("T_sat", p)[1] / self.at("sigma", p)[0])[0])
+
+    def keeping(self, names: Collection[str], pressures: Array) -> "Fluid":
+        """A copy for saving, with the library's curves for these properties only."""
+        if not self.library:
+            return self
+        names = {*names, "T_sat", *(["sigma"] if "P_f" in names else []), *(["T_dew"] if self.blend else [])}
+        calls = [(key, *key.split()) for key in self.direct]
+        wanted = np.isin([float(p) for _, _, p in calls], pressures)
+        direct = {key: self.direct[key] for (key, name, _), kept in zip(calls, wanted, strict=True) if kept and name in names}
+        return replace(self, curves={name: self.curves[name] for name in sorted(names & set(self.curves))}, direct=direct)
+
+
+def _log(values: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.log(np.asarray(values, dtype=float))

@@ -1,0 +1,81 @@
+"""Fluid files: one saturated state, or a table of them."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from fitboil.errors import FitboilError, listing, located, suggestion
+from fitboil.files import parse_toml, plain
+from fitboil.properties.curves import through
+from fitboil.properties.fluid import ALONG_CURVE, Fluid
+from fitboil.quantities import QUANTITIES
+from fitboil.spec.evaluation import Array
+
+_KEYS = ("p", *ALONG_CURVE, "p_crit", "T_crit", "M")
+
+
+class _Column(msgspec.Struct, forbid_unknown_fields=True):
+    unit: str
+    values: list[float]
+
+
+class _File(msgspec.Struct, forbid_unknown_fields=True):
+    name: str = ""
+    source: str = ""
+    notes: str = ""
+    caution: str = ""
+    families: list[str] = []
+    properties: dict[str, float | str] = {}
+    table: dict[str, _Column] = {}
+
+
+def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) -> Fluid:
+    with located(origin):
+        file = parse_toml(text, _File)
+        name = file.name or os.path.splitext(os.path.basename(origin))[0]
+        source = file.source or f"the file {os.path.basename(origin)}"
+        fixed = {key: _value(key, given) for key, given in file.properties.items()}
+        table = {
+            key: np.array([_value(key, f"{value!r} {column.unit}") for value in column.values])
+            for key, column in file.table.items()
+        }
+        if twice := set(fixed) & set(table):
+            raise FitboilError(f"{listing(sorted(twice))} stands under both [properties] and [table]. Keep one.")
+        state = fixed.pop("p", None)
+        curves, ends = {}, None
+        if table:
+            p = _states(table)
+            order = np.argsort(p)
+            curves = {key: through(p[order], values[order], source) for key, values in table.items() if key != "p"}
+            state, ends = None, (float(p.min()), float(p.max()))
+        keys = [plain(word) for word in (name, usual_name(name), *file.families)]
+        return Fluid(name, keys, source, fixed, ends, state, file.caution, by_temperature=bool(table) and "p" not in table, curves=curves)
+
+
+def _value(key: str, given: Any) -> float:
+    with located(key):
+        if key not in _KEYS:
+            raise FitboilError(f"this is not a property.{suggestion(key, _KEYS)} They are {listing(_KEYS, 20)}.")
+        quantity = QUANTITIES[key]
+        value, unit = quantity.parse(given)
+        low, high = quantity.plausible or (0, np.inf)
+        if value <= 0:
+            raise FitboilError("it must be above zero.")
+        if unit is None and not low <= value <= high:
+            raise FitboilError(f'{value:g} {quantity.unit} is implausible. Give its unit: "{value:g} {quantity.likely}".')
+    return value
+
+
+def _states(table: dict[str, Array]) -> Array:
+    if len({len(values) for values in table.values()}) > 1 or min(map(len, table.values())) < 2:
+        raise FitboilError("every column of [table] needs the same number of values, and at least two.")
+    states = table.get("p", table.get("T_sat"))
+    if states is None:
+        raise FitboilError("[table] needs a column p or T_sat, or both, to say which state each value belongs to.")
+    order = np.argsort(states)
+    if any((np.diff(table[key][order]) <= 0).any() for key in ("p", "T_sat") if key in table):
+        raise FitboilError("in [table], p and T_sat must rise together, without repeats. Check for a typing slip.")
+    return states

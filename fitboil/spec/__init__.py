@@ -1,0 +1,1 @@
+"""The expression language, and the model and rig specs written in it."""

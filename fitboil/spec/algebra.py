@@ -1,0 +1,70 @@
+"""Rearranging trees: taking logarithms, and finding what an expression is linear in."""
+
+from collections.abc import Collection
+
+from fitboil.spec.expression import Node, apply, fold, number, walk
+
+_ZERO, _ONE = number(0.0), number(1.0)
+
+
+def logarithm(root: Node) -> Node:
+    """ln(root), with products and powers turned into sums so that huge exponents cannot overflow.
+
+    Size and sign are carried apart: two negative factors still make a positive product, and a negative result is NaN.
+    """
+
+    def visit(node: Node, args: list[tuple[Node, Node]]) -> tuple[Node, Node]:
+        sizes, signs = [size for size, _ in args], [sign for _, sign in args]
+        match node.op:
+            case "*" | "/":
+                return apply("+" if node.op == "*" else "-", *sizes), apply("*", *signs)
+            case "**" | "sqrt":
+                exponent = node.args[1] if node.op == "**" else number(0.5)
+                return apply("*", exponent, sizes[0]), _ONE if signs[0] is _ONE else apply("**", signs[0], exponent)
+            case "exp":
+                return node.args[0], _ONE
+            case "select":
+                return apply("select", node.args[0], *sizes[1:]), apply("select", node.args[0], *signs[1:])
+        return apply("log", apply("abs", node)), apply("sign", node)
+
+    size, sign = fold(root, visit)
+    return apply("+", size, apply("log", sign))
+
+
+def split_linear(root: Node, variables: Collection[str]) -> tuple[Node, Node] | None:
+    """(a, b) such that root = a + b·x, or None where it is not linear. With several variables, b sums their factors."""
+    Parts = tuple[Node, Node] | None
+
+    def visit(node: Node, args: list[Parts]) -> Parts:
+        if node.op == "name" and node.value in variables:
+            return _ZERO, _ONE
+        parts = [part for part in args if part is not None]
+        if len(parts) < len(args):
+            return None
+        free = [slope is _ZERO for _, slope in parts]
+        if all(free):
+            return node, _ZERO
+        offsets, slopes = zip(*parts, strict=True)
+        if node.op in ("+", "-", "neg"):
+            return apply(node.op, *offsets), apply(node.op, *slopes)
+        if node.op == "select":
+            return apply("select", *offsets), apply("select", offsets[0], *slopes[1:])
+        if node.op in ("*", "/") and free[1]:
+            return apply(node.op, *offsets), apply(node.op, slopes[0], offsets[1])
+        if node.op == "*" and free[0]:
+            return apply("*", *offsets), apply("*", offsets[0], slopes[1])
+        return None
+
+    return fold(root, visit)
+
+
+def factors(logarithmic: Node) -> set[str]:
+    """Names that enter a result of `logarithm` only as multiplying factors."""
+    as_factor: set[str] = set()
+    otherwise: set[str] = set()
+    for node in walk(logarithmic):
+        taken = node.args[0].args if node.op == "log" and node.args[0].op == "abs" else ()
+        as_factor.update(arg.value for arg in taken if arg.op == "name")
+        if node.op not in ("abs", "sign"):
+            otherwise.update(arg.value for arg in node.args if arg.op == "name")
+    return as_factor - otherwise

@@ -1,0 +1,122 @@
+"""Vectorised evaluation of expression trees, with exact derivatives by the chain rule."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from fitboil.spec.expression import Node, fold, number, walk
+
+Array = np.ndarray
+Gradient = dict[str, Any]
+Outside = Callable[[str, Any], tuple[Any, Any]]  # (function, argument) -> (value, derivative)
+
+
+def _power_by_exponent(result: Any, base: Any, exponent: Any) -> Any:
+    return np.where(result == 0, 0.0, result * np.log(np.abs(base)))
+
+
+# Each operation, then its derivative by each argument as a function of (result, *arguments).
+RULES: dict[str, tuple[Callable[..., Any], ...]] = {
+    "+": (np.add, lambda y, a, b: 1.0, lambda y, a, b: 1.0),
+    "-": (np.subtract, lambda y, a, b: 1.0, lambda y, a, b: -1.0),
+    "*": (np.multiply, lambda y, a, b: b, lambda y, a, b: a),
+    "/": (np.divide, lambda y, a, b: np.divide(1, b), lambda y, a, b: -y / b),
+    "**": (np.power, lambda y, a, b: b * np.power(a, b - 1), _power_by_exponent),
+    "neg": (np.negative, lambda y, a: -1.0),
+    "exp": (np.exp, lambda y, a: y),
+    "log": (np.log, lambda y, a: np.divide(1, a)),
+    "log10": (np.log10, lambda y, a: np.divide(1 / np.log(10), a)),
+    "sqrt": (np.sqrt, lambda y, a: 0.5 / y),
+    "abs": (np.abs, lambda y, a: np.sign(a)),
+    "sin": (np.sin, lambda y, a: np.cos(a)),
+    "cos": (np.cos, lambda y, a: -np.sin(a)),
+    "tan": (np.tan, lambda y, a: 1 + y * y),
+    "arctan": (np.arctan, lambda y, a: 1 / (1 + a * a)),
+    "min": (np.minimum, lambda y, a, b: 1.0 * (a <= b), lambda y, a, b: 1.0 * (a > b)),
+    "max": (np.maximum, lambda y, a, b: 1.0 * (a >= b), lambda y, a, b: 1.0 * (a < b)),
+    "sign": (np.sign,),
+    "select": (np.where,),
+}
+
+
+class Program:
+    """A tree laid out for repeated evaluation. Intermediate arrays are dropped after their last use."""
+
+    def __init__(self, root: Node) -> None:
+        self.nodes = walk(root)
+        self._last_use = {arg: node for node in self.nodes for arg in node.args}
+
+    def __call__(
+        self, values: Mapping[str, Any], by: Collection[str] = (), outside: Outside | None = None
+    ) -> tuple[Any, Gradient]:
+        """The value, and its derivatives by those names in `by` that it depends on."""
+        done: dict[Node, tuple[Any, Gradient]] = {}
+        with np.errstate(all="ignore"):
+            for node in self.nodes:
+                if node.op == "number":
+                    done[node] = node.value, {}
+                elif node.op == "name":
+                    done[node] = values[node.value], {node.value: 1.0} if node.value in by else {}
+                else:
+                    done[node] = _step(node, [done[arg] for arg in node.args], outside)
+                    for arg in node.args:
+                        if self._last_use[arg] is node:
+                            done.pop(arg, None)
+        return done[self.nodes[-1]]
+
+
+def _step(node: Node, inputs: list[tuple[Any, Gradient]], outside: Outside | None) -> tuple[Any, Gradient]:
+    args = [value for value, _ in inputs]
+    if node.op == "call":
+        assert outside is not None
+        result, slope = outside(node.value, args[0])
+        return result, {key: slope * inner for key, inner in inputs[0][1].items()}
+    operation, *partials = RULES[node.op]
+    result = operation(*args)
+    gradient: Gradient = {}
+    if node.op == "select":
+        chosen, other = inputs[1][1], inputs[2][1]
+        return result, {key: np.where(args[0], chosen.get(key, 0.0), other.get(key, 0.0)) for key in chosen | other}
+    for partial, (_, inner) in zip(partials, inputs, strict=False):
+        if inner:
+            slope = partial(result, *args)
+            for key, value in inner.items():
+                term = value if isinstance(slope, float) and slope == 1 else slope * value
+                gradient[key] = gradient[key] + term if key in gradient else term
+    return result, gradient
+
+
+def evaluate(root: Node, values: Mapping[str, Any], outside: Outside | None = None) -> Any:
+    return Program(root)(values, (), outside)[0]
+
+
+def _is(node: Node, value: float) -> bool:
+    return node.op == "number" and isinstance(node.value, float) and node.value == value
+
+
+def bind(root: Node, values: Mapping[str, Any], outside: Outside | None = None) -> Node:
+    """The tree with everything that `values` determines worked out, so that a fit repeats only what changes."""
+
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op == "name" and node.value in values:
+            return number(values[node.value])
+        if not args:
+            return node
+        if node.op == "select" and args[0].op == "number" and np.ndim(args[0].value) == 0:
+            return args[1] if args[0].value else args[2]
+        if all(arg.op == "number" for arg in args) and (outside or node.op != "call"):
+            result = _step(node, [(arg.value, {}) for arg in args], outside)[0]
+            return number(1.0 if node.op == "sign" and np.all(result == 1) else result)
+        if node.op == "**" and (_is(args[1], 0) or _is(args[0], 1)):
+            return number(1.0)
+        if node.op == "*" and any(_is(arg, 0) for arg in args):
+            return number(0.0)
+        if node.op in ("+", "*") and _is(args[0], float(node.op == "*")):
+            return args[1]
+        if node.op in ("+", "-", "*", "/", "**") and _is(args[1], float(node.op not in "+-")):
+            return args[0]
+        return Node(node.op, tuple(args), node.value)
+
+    with np.errstate(all="ignore"):
+        return fold(root, visit)

@@ -1,0 +1,181 @@
+"""Expressions as trees. Text is parsed against a whitelist and never executed."""
+
+import ast
+import keyword
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from fitboil.errors import FitboilError, brief, listing, suggestion
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 200
+FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "arctan", "min", "max")
+
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_KEYWORDS = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
+_ESCAPE = "_keyword_"
+Folded = TypeVar("Folded")
+
+
+@dataclass(frozen=True, eq=False, slots=True, repr=False)
+class Node:
+    """An operator or function of `args`; or a 'number', 'name' or outside function ('call'), held in `value`."""
+
+    op: str
+    args: tuple["Node", ...] = ()
+    value: Any = None
+
+
+def number(value: Any) -> Node:
+    return Node("number", (), value)
+
+
+def name(text: str) -> Node:
+    return Node("name", (), text)
+
+
+def apply(op: str, *args: Node) -> Node:
+    return Node(op, args)
+
+
+def walk(root: Node) -> list[Node]:
+    """Each node once, after its arguments. Iterative, because chained equations make deep trees that share branches."""
+    order: list[Node] = []
+    seen: set[Node] = set()
+    stack = [(root, False)]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+    return order
+
+
+def fold(root: Node, visit: Callable[[Node, list[Folded]], Folded]) -> Folded:
+    done: dict[Node, Folded] = {}
+    for node in walk(root):
+        done[node] = visit(node, [done[arg] for arg in node.args])
+    return done[root]
+
+
+def names(root: Node, kind: str = "name") -> list[str]:
+    return list(dict.fromkeys(node.value for node in walk(root) if node.op == kind))
+
+
+def substitute(root: Node, replacements: Mapping[str, Node]) -> Node:
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op == "name":
+            return replacements.get(node.value, node)
+        return Node(node.op, tuple(args), node.value) if args else node
+
+    return fold(root, visit)
+
+
+def inline(equations: Mapping[str, Node], kept: Collection[str] = ()) -> dict[str, Node]:
+    """Every equation with the others written into it. Names in `kept` stay as they are."""
+    from graphlib import CycleError, TopologicalSorter
+
+    uses = {key: [n for n in names(tree) if n in equations and n not in kept] for key, tree in equations.items()}
+    done: dict[str, Node] = {}
+    try:
+        for key in TopologicalSorter(uses).static_order():
+            done[key] = substitute(equations[key], {used: done[used] for used in uses[key]})
+    except CycleError as error:
+        circle = " → ".join(reversed(error.args[1]))
+        raise FitboilError(f"the equations go round in a circle ({circle}). Define one from other things.") from None
+    return {key: done[key] for key in equations}
+
+
+def check_names(tree: Node, known: Iterable[str], remedy: str) -> None:
+    known = list(known)
+    for used in names(tree):
+        if used not in known:
+            raise FitboilError(f"'{used}' is not defined.{suggestion(used, known)} {remedy}")
+
+
+def check_identifier(text: str) -> None:
+    if not text.isidentifier() or text == "pi" or text.startswith("_") or unicodedata.normalize("NFKC", text) != text:
+        raise FitboilError(f"{brief(text)} cannot be a name. Use letters, digits and _, starting with a letter; not pi.")
+
+
+def parse(text: str, outside: Collection[str] = (), dotted: bool = False) -> Node:
+    """`outside` names further functions of one argument; `dotted` allows names like step.column."""
+    if len(text) > MAX_LENGTH:
+        raise FitboilError(f"the expression is longer than {MAX_LENGTH:,} characters. Split it into several equations.")
+    if "#" in text:
+        raise FitboilError(f"{brief(text)} holds a #. Put comments outside the quotes.")
+    tidy = text.translate(str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"}))
+    tidy = _KEYWORDS.sub(rf"{_ESCAPE}\1", " ".join(tidy.split()))  # lambda is a conductivity here
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(tidy, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise _too_deep() from None
+        raise FitboilError(
+            f"cannot read {brief(text)}. Check its brackets, and write every product with * and numbers like 0.5."
+        ) from None
+
+    def convert(item: ast.expr, depth: int) -> Node:
+        if depth > MAX_DEPTH:
+            raise _too_deep()
+        match item:
+            case ast.Constant(value=int() | float() as value):
+                if not abs(value) < 1e308:
+                    raise FitboilError(f"a number in {brief(text)} is too large.")
+                return number(float(value))
+            case ast.Name(id="pi"):
+                return number(math.pi)
+            case ast.Name(id=word):
+                return name(word.removeprefix(_ESCAPE))
+            case ast.Attribute(value=ast.Name(id=step), attr=column) if dotted:
+                return name(f"{step}.{column}".replace(_ESCAPE, ""))
+            case ast.UnaryOp(op=ast.UAdd()):
+                return convert(item.operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub()):
+                return apply("neg", convert(item.operand, depth + 1))
+            case ast.BinOp() if type(item.op) in _OPERATORS:
+                return apply(_OPERATORS[type(item.op)], convert(item.left, depth + 1), convert(item.right, depth + 1))
+            case ast.Call(func=ast.Name(id=function), keywords=[]):
+                return _call(function.removeprefix(_ESCAPE), [convert(arg, depth + 1) for arg in item.args], outside)
+        hint = " Write decimals with a point." if isinstance(item, ast.Tuple) else ""
+        raise FitboilError(
+            f"{brief(text)} holds something other than numbers, names, + - * / ** and functions like exp().{hint}"
+        )
+
+    return convert(tree, 0)
+
+
+def _too_deep() -> FitboilError:
+    return FitboilError(f"the expression is nested more than {MAX_DEPTH} deep. Split it into several equations.")
+
+
+def _call(function: str, args: list[Node], outside: Collection[str]) -> Node:
+    function = {"ln": "log", "atan": "arctan"}.get(function, function)
+    known = [*FUNCTIONS, *outside]
+    if function not in known:
+        raise FitboilError(
+            f"{function}() is not a function.{suggestion(function, known)} Write a product with *; "
+            f"the functions are {listing(known, 20)}."
+        )
+    if function in ("min", "max"):
+        if len(args) < 2:
+            raise FitboilError(f"{function}() takes two or more arguments.")
+        result = args[0]
+        for arg in args[1:]:
+            result = apply(function, result, arg)
+        return result
+    if len(args) != 1:
+        raise FitboilError(f"{function}() takes one argument. Write decimals with a point.")
+    return Node("call", tuple(args), function) if function in outside else apply(function, *args)
