@@ -30,7 +30,7 @@ class Quantity:
     plausible: tuple[float, float] | None = None
     likely: str = ""  # the unit probably meant when a bare number is implausible
     difference: bool = False
-    positive: bool = True
+    standard: bool = True  # one of the quantities below, all of which are positive
 
     @property
     def bare(self) -> Unit:
@@ -131,4 +131,4 @@ def declared(name: str, unit: str) -> Quantity:
     """A quantity that a spec introduces. Names like dT_sub mark a temperature as a difference."""
     parse_unit(unit)
     difference = bool(re.search(r"(?i)^(d_?T|delta|Δ)|sub|diff|error|offset|drop|rise", name)) or "delta" in unit
-    return Quantity(name, name, unit or "1", difference=difference, positive=False)
+    return Quantity(name, name, unit or "1", difference=difference, standard=False)

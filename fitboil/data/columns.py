@@ -82,7 +82,7 @@ class Columns:
         """With `aliases`, under any usual name; with `exact`, only under its own, in the same case."""
         if quantity.name in self.chosen:
             return self.read(*self.chosen[quantity.name], quantity)
-        if aliases:
+        if aliases and not exact:
             tests = [lambda name: standard_name(name) == quantity.name]
         else:
             tests = [lambda name: name == quantity.name, lambda name: not exact and key_of(name) == key_of(quantity.name)]
@@ -127,7 +127,7 @@ class Columns:
         if text := override or written:
             try:
                 unit = unit_for(text, quantity) or parse_unit(text)
-                if quantity.unit != "1" or quantity.positive:
+                if quantity.unit != "1" or quantity.standard:
                     quantity.check(unit)
             except FitboilError as error:
                 raise FitboilError(

@@ -67,7 +67,7 @@ def _put(table: Table, name: str, given: Given, quantities: Mapping[str, Quantit
     quantity = quantities[name]
     with located(name):
         value, unit = quantity.parse(given)
-        if quantity.positive and value <= 0 and name not in CURVE:
+        if quantity.standard and value <= 0 and name not in CURVE:
             raise FitboilError(f"it must be above zero, not {given}.")
     table.put(name, value, f"{quantity.format(value, 6)} ({origin}{'' if unit or quantity.unit == '1' else ', in SI'})")
     table.given[name] = unit.text if unit else ""

@@ -13,11 +13,11 @@ _WORDS = {"q": "the heat flux", "h": "h", "dT": "the superheat", "T_wall": "T_wa
 
 
 def missing_column(table: Table, name: str, meaning: str, unit: str) -> FitboilError:
-    unsuitable = table.faults.get(f"{name} unit", "")
+    unsuitable, what = table.faults.get(f"{name} unit", ""), name if meaning == name else f"{name} ({meaning})"
     if not table.headers:
-        return FitboilError(f'{name} ({meaning}) is not given. Give a data file, or --set "{name}=VALUE {unit}".')
+        return FitboilError(f'{what} is not given. Give a data file, or --set "{name}=VALUE {unit}".')
     return FitboilError(
-        f"{table.name} has no column for {name} ({meaning}).{unsuitable} Its columns are "
+        f"{table.name} has no column for {what}.{unsuitable} Its columns are "
         f"{listing(map(brief, filter(None, table.headers)), 20)}. Point to one with --column \"{name}=HEADER [{unit}]\""
         + ("." if name in _WORDS else f', or give one value with --set "{name}=VALUE {unit}".')
     )

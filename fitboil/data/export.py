@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import pandas as pd
-
 from fitboil.data.cells import is_number
 
 
@@ -31,8 +29,8 @@ def csv_text(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return stream.getvalue()
 
 
-def frame_csv(frame: pd.DataFrame) -> str:
-    return csv_text(list(frame.columns), zip(*(column.tolist() for _, column in frame.items()), strict=True))
+def frame_rows(frame: Any) -> Iterable[Sequence[Any]]:
+    return zip(*(column.tolist() for _, column in frame.items()), strict=True)
 
 
 def csv_bytes(text: str) -> bytes:

@@ -7,19 +7,20 @@ from typing import Any, Literal
 import numpy as np
 
 from fitboil.data import curve
-from fitboil.data.columns import Columns
+from fitboil.data.columns import Column, Columns
 from fitboil.data.conditions import apply_conditions, parse_conditions
 from fitboil.data.headers import readings, recognised, split_bracket
 from fitboil.data.nucleate import nucleate_only
 from fitboil.data.sheet import Sheet
 from fitboil.data.sources import open_sheets
 from fitboil.data.state import SUPPLIED, state_names, supply
-from fitboil.data.stated import read_stated
+from fitboil.data.stated import is_stated, read_stated
 from fitboil.data.table import CURVE_LABELS, Labels, Table, concatenate
 from fitboil.data.where import SPELLINGS, Filter, parse_filter, select
 from fitboil.errors import FitboilError, brief, counted, listing, suggestion
 from fitboil.files import plain
 from fitboil.options import Options
+from fitboil.properties.fluid import Fluid
 from fitboil.quantities import CURVE, LABELS, QUANTITIES, Quantity, declared
 from fitboil.units import find_unit, si_name
 
@@ -27,9 +28,13 @@ Need = Literal["curve", "one of the curve", "no curve"]
 
 
 def read_table(
-    data: Any, options: Options, inputs: Mapping[str, Quantity], need: Need, exact: Collection[str] = ()
+    data: Any, options: Options, inputs: Mapping[str, Quantity], need: Need, exact: Collection[str] = (), everything: bool = False,
+    fluids: Mapping[str, Fluid] | None = None,
 ) -> Table:
-    """`inputs` are a spec's own quantities. Those in `exact` are found only under their own name, in the same case."""
+    """`inputs` are a spec's own quantities. Those in `exact` are found only under their own name, in the same case.
+
+    With `everything`, columns that have no meaning here are kept too. `fluids` are used in place of the libraries'.
+    """
     quantities = {**QUANTITIES, **inputs}
     test = parse_filter(options.where) if options.where else None
     grouping = [*options.by, *options.per.values(), *filter(None, [options.runs])]
@@ -42,7 +47,8 @@ def read_table(
     sheets = open_sheets(data, options)
     tables, contents, passed = [], "", 0
     for sheet in sheets:
-        table = _read_sheet(sheet, options, inputs, extra, exact)
+        table = _read_sheet(sheet, options, inputs, extra, exact, everything)
+        table.fluids |= fluids or {}
         if test:
             probe = _probe(table, sheet, conditions, quantities, test, several=len(sheets) > 1)
             chosen, doubtful = select(probe, test, quantities)
@@ -74,7 +80,7 @@ def with_curve(table: Table, given: str | None = None, whole: bool = True) -> Ta
     return curve.without_unusable(table)
 
 
-def _read_sheet(sheet: Sheet, options: Options, inputs: Mapping[str, Quantity], extra: list[str], exact: Collection[str]) -> Table:
+def _read_sheet(sheet: Sheet, options: Options, inputs: Mapping[str, Quantity], extra: list[str], exact: Collection[str], everything: bool) -> Table:
     ignored = {name for name, given in options.columns.items() if given == "none" and given not in sheet.headers}
     columns = Columns(sheet, {name: given for name, given in options.columns.items() if name not in ignored})
     table = Table(sheet.name, sheet.rows, sheet.row_word, about=dict(sheet.about), log=sheet.log, headers=sheet.headers)
@@ -83,8 +89,7 @@ def _read_sheet(sheet: Sheet, options: Options, inputs: Mapping[str, Quantity], 
     used = set(columns.taken)
     for name, quantity in {**inputs, **standard}.items():
         try:
-            aliases = name in QUANTITIES and quantity.meaning == QUANTITIES[name].meaning and name not in exact
-            column = None if name in ignored else columns.find(quantity, aliases, name in exact)
+            column = None if name in ignored else columns.find(quantity, quantity.standard, name in exact)
         except FitboilError as error:
             table.faults[name] = str(error)
             continue
@@ -99,10 +104,14 @@ def _read_sheet(sheet: Sheet, options: Options, inputs: Mapping[str, Quantity], 
     _read_labels(columns, table, used, ignored)
     for name in extra:
         _read_extra(columns, table, name)
+    for index, header in enumerate(sheet.headers if everything else []):
+        if index not in used and not is_stated(header):
+            with suppress(FitboilError):  # a column that nothing asked for is no reason to refuse
+                _read_extra(columns, table, split_bracket(header)[0])
     return table
 
 
-def _store(table: Table, name: str, column: Any) -> None:
+def _store(table: Table, name: str, column: Column) -> None:
     table.put(name, column.values, column.origin)
     table.given[name] = column.unit.text if column.unit else ""
     table.unread |= {f"{name} {table.name} {table.rows[row]}": text for row, text in column.text.items()}

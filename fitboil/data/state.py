@@ -165,7 +165,7 @@ def locate_states(table: Table, strict: bool = True) -> None:
         if basis in ("p", "p_red"):
             p[rows] = table.values[basis][rows] * (critical[rows] if basis == "p_red" else 1)
         elif basis == "T_sat" and fluid.has_curve:
-            p[rows] = fluid.p_sat(table.values["T_sat"][rows])
+            p[rows] = fluid.p_sat(table.values["T_sat"][rows])[0]
         elif fluid.state:
             p[rows] = fluid.state
             table.log.assume(f"{fluid.name} is at {STATE['p'].format(fluid.state)}, the one state in its file.")

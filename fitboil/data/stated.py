@@ -13,6 +13,7 @@ from fitboil.errors import FitboilError, brief
 from fitboil.quantities import Quantity, declared
 
 CORRELATION = "corr_q_dT"
+RELATIVE = " (relative)"  # ends the name of a column that holds fractions of the value
 _RANDOM = re.compile(r"(?i)u[_ ](.+)|u\((.+)\)")
 _SYSTEMATIC = re.compile(r"sys_(\w+):(.+)")
 _UNREAD = re.compile(r"(?i)(?:^|[\W_])(?:err|error|unc|uncertainty|stdev|std|sd)(?:$|[\W_])|±")
@@ -38,7 +39,7 @@ def read_stated(columns: Columns, table: Table, quantities: Mapping[str, Quantit
     found |= {key: (*place, key[2:]) for key, place in columns.chosen.items() if key.startswith("u_") and key not in quantities}
     for key, (index, override, name) in found.items():
         try:
-            if name in table.values and key not in table.faults:
+            if key not in table.faults:
                 _read(columns, table, key, index, override, quantities[name])
         except FitboilError as error:
             table.faults[key] = str(error)
@@ -65,6 +66,8 @@ def _is_percent(unit: object) -> bool:
 def _read(columns: Columns, table: Table, key: str, index: int, override: str | None, quantity: Quantity) -> None:
     header, first = columns.sheet.headers[index], columns.sheet.columns[index][0]
     relative = _is_percent(override or header) or (not override and _is_percent(first))
+    if relative and quantity.display.offset:
+        raise FitboilError(f"{table.name}: {brief(header)} is a percentage of a temperature, which depends on its scale. Give it in K.")
     kind = replace(quantity, name=key, difference=True, unit="1" if relative else quantity.unit)
     if relative:
         column = columns.read(index, "%", kind, None)
@@ -76,7 +79,6 @@ def _read(columns: Columns, table: Table, key: str, index: int, override: str | 
             f"{table.name}: column {brief(header)} has no unit, while {quantity.name} is in {unit}. "
             f'Say which, as in --column "{key}={header} [{unit}]" or [%].'
         )
-    values = column.values * np.abs(table.values[quantity.name]) if relative else column.values
     if key.startswith("u_") and (column.values < 0).any():
         raise FitboilError(f"{key} is negative on {table.place(np.flatnonzero(column.values < 0))}. Give its size, without a sign.")
-    table.put(key, values, column.origin)
+    table.put(key + RELATIVE * relative, column.values, column.origin)

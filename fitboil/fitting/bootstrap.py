@@ -9,7 +9,8 @@ from fitboil.data.table import Labels
 from fitboil.errors import FitboilError
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.problem import Problem
-from fitboil.fitting.solve import Minimiser, Solution, solve
+from fitboil.fitting.descent import Minimiser
+from fitboil.fitting.solve import Solution, solve
 from fitboil.parallel import run_each
 from fitboil.spec.evaluation import Array
 
@@ -57,9 +58,4 @@ def bootstrapped(solution: Solution, estimate: Estimate, minimise: Minimiser) ->
         spent = max(spent - int(np.linalg.matrix_rank(within, tol=1e-9 * np.abs(solution.jacobian).max() * len(within))), 1)
     dof = max(units - spent, 1)
     covariance = np.atleast_2d(np.cov(np.array(thetas).T)) * units / dof
-    with np.errstate(all="ignore"):
-        scale = np.nan_to_num(np.sqrt(np.diag(covariance) / np.diag(estimate.covariance)))
-    return replace(
-        estimate, covariance=covariance, from_runs=estimate.from_runs * np.outer(scale, scale), dof=float(dof),
-        diagnostics=estimate.diagnostics | {"resamples": len(thetas)},
-    )  # fmt: skip
+    return replace(estimate.rescaled(covariance), dof=float(dof), diagnostics=estimate.diagnostics | {"resamples": len(thetas)})

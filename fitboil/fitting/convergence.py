@@ -36,15 +36,28 @@ def correlation_time(correlations: Array) -> float:
     return float(2 * np.minimum.accumulate(pairs[:end]).sum() - 1)
 
 
-def diagnose(draws: Array) -> tuple[float, float]:
-    """(effective sample size, R-hat)."""
+def _halves(draws: Array) -> Array:
     half = draws.shape[1] // 2
-    split = np.concatenate([draws[:, :half], draws[:, -half:]])
-    if np.ptp(split) == 0:
-        return 0.0, np.inf
-    scores = _normal_scores(split)
-    covariances = autocovariance(scores).mean(axis=0)
-    correlations = 1 - (covariances[0] * half / (half - 1) - covariances) / (covariances[0] + scores.mean(axis=1).var(ddof=1))
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def _size(chains: Array) -> float:
+    if np.ptp(chains) == 0:
+        return 0.0
+    length, covariances = chains.shape[1], autocovariance(chains).mean(axis=0)
+    correlations = 1 - (covariances[0] * length / (length - 1) - covariances) / (covariances[0] + chains.mean(axis=1).var(ddof=1))
     correlations[0] = 1
-    size = split.size / max(correlation_time(correlations), 1 / np.log10(split.size))
-    return float(size), max(_r_hat(scores), _r_hat(_normal_scores(np.abs(split - np.median(split)))))
+    return float(chains.size / max(correlation_time(correlations), 1 / np.log10(chains.size)))
+
+
+def diagnose(draws: Array) -> tuple[float, float]:
+    """(bulk effective sample size, R-hat)."""
+    split = _halves(draws)
+    scores = _normal_scores(split)
+    return _size(scores), max(_r_hat(scores), _r_hat(_normal_scores(np.abs(split - np.median(split)))))
+
+
+def tail_size(draws: Array) -> float:
+    """The effective sample size of the ends of a 95% interval."""
+    split = _halves(draws)
+    return min(_size(1.0 * (split <= end)) for end in np.quantile(split, [0.025, 0.975]))

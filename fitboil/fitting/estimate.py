@@ -1,6 +1,6 @@
 """What a fit found for one equation: the parameters, and each part of their uncertainty."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,12 @@ class Estimate:
     profile: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)  # each end, over the linear one
     draws: Array | None = None  # (ensemble, draw, parameters + scatter + run scatter), before systematic error
     diagnostics: dict[str, Any] = field(default_factory=dict)
+
+    def rescaled(self, covariance: Array) -> "Estimate":
+        """With a covariance found by sampling, shared between points and runs as the linear one was."""
+        linear = np.diag(self.covariance)
+        scale = np.sqrt(np.divide(np.diag(covariance), linear, out=np.zeros(len(linear)), where=linear > 0))
+        return replace(self, covariance=covariance, from_runs=self.from_runs * np.outer(scale, scale))
 
     def statistical(self, gradients: Array, noise: Array | None = None, stated: Any = 0.0) -> tuple[Array, Array]:
         """The variance of linear combinations of the parameters, and its `doubt` for `effective_dof`.

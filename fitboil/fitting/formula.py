@@ -119,6 +119,7 @@ class Formula:
             if key.startswith(FLUID_TEST):
                 self.known[key] = fluid_mask(table, fluid_keys(key.removeprefix(FLUID_TEST)))
         self.places = self._places()
+        self._last: tuple[bytes, tuple[Array, Gradient]] | None = None
         self.response = self.general.bound(self.known, self.outside)
 
     def _places(self) -> dict[str, int | Array]:
@@ -146,11 +147,17 @@ class Formula:
 
     def __call__(self, theta: Array) -> Array:
         """One value a row; or, for several parameter vectors, a row of them for each."""
-        value = self.response(self._constants(theta), (), self.outside)[0]
+        value = self._solved_at(theta)[0] if theta.ndim == 1 and self.response.implicit else self.response(self._constants(theta), (), self.outside)[0]
         return np.broadcast_to(value, (*theta.shape[:-1], len(self.table)))
 
+    def _solved_at(self, theta: Array) -> tuple[Array, Gradient]:
+        """Solvers ask for the same point several times running, and an implicit equation is costly."""
+        if self._last is None or self._last[0] != theta.tobytes():
+            self._last = theta.tobytes(), self.response(self._constants(theta.copy()), self.places, self.outside)
+        return self._last[1]
+
     def with_jacobian(self, theta: Array) -> tuple[Array, Array]:
-        value, gradient = self.response(self._constants(theta), self.places, self.outside)
+        value, gradient = self._solved_at(theta)
         jacobian = np.zeros((len(self.table), len(theta)), order="F")
         for key, column in gradient.items():
             place = self.places[key]

@@ -44,7 +44,7 @@ def refusal(problem: Problem, theta: Array, tangled: Array, count: int) -> Insep
     parameters = [p for p, involved in zip(problem.parameters, tangled, strict=True) if involved]
     constants = list(dict.fromkeys(p.constant for p in parameters))
     values = {p.constant: float(p.natural(value)) for p, value in zip(problem.parameters, theta, strict=True)}
-    held = constants[-count:]
+    held = sorted(constants, key=lambda name: problem.model.constants[name].vary is not True)[-count:]
     fix = " ".join(f"--fix {name}={values[name]:.4g}" for name in held)
     start = f"{listing(p.name for p in parameters)} cannot {'both' if len(parameters) == 2 else 'all'} be fitted"
     if len(problem.table) < len(problem.parameters):

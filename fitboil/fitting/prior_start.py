@@ -9,7 +9,8 @@ from fitboil.fitting import identify
 from fitboil.fitting.estimate import Estimate, summarise
 from fitboil.fitting.posterior import Posterior
 from fitboil.fitting.problem import Problem, column_sizes
-from fitboil.fitting.solve import Minimiser, Solution, solve
+from fitboil.fitting.descent import Minimiser
+from fitboil.fitting.solve import Solution, solve
 from fitboil.spec.evaluation import Array
 from fitboil.spec.priors import Prior
 

@@ -31,8 +31,8 @@ class Record:
     options: Options
     table: Table
     used: list[str]  # the columns, conditions and properties that the result rests on
-    held: dict[str, list[float]]  # the distinct values of each constant that did not vary
-    published: dict[str, list[float]]
+    held: dict[str, float]  # under names like n[water] where a constant differs between rows
+    published: dict[str, float]
     pairs: list[dict[str, Any]]
     estimates: list[Estimate]
     converged: bool
@@ -103,8 +103,8 @@ def fit_table(model: Model, table: Table, options: Options) -> Record:
         options=options,
         table=table,
         used=used,
-        held=_distinct(setup.held),
-        published=_distinct(published),
+        held=by_group(table, setup.held),
+        published=by_group(table, published),
         pairs=[
             {"name": pair.name, "fluid": pair.fluid, "material": pair.material, "constants": pair.constants, "source": pair.source}
             for pair, _ in matching_pairs(model, table)
@@ -128,8 +128,17 @@ def used_names(table: Table, inputs: list[str], options: Options) -> list[str]:
     return [name for name in dict.fromkeys(wanted) if name in table.origins]
 
 
-def _distinct(values: dict[str, Any]) -> dict[str, list[float]]:
-    return {name: np.unique(value).tolist() if np.ndim(value) else [float(value)] for name, value in values.items()}
+def by_group(table: Table, constants: dict[str, Any]) -> dict[str, float]:
+    """Constants that differ between rows, named for their fluid and, if need be, their material."""
+    named = {}
+    for name, values in constants.items():
+        if not np.ndim(values) or not np.ptp(values):
+            named[name] = float(np.ravel(values)[0])
+            continue
+        for fluid, rows in table.labels["fluid"].groups():
+            walls = table.labels["material"].take(rows).groups() if np.ptp(values[rows]) else [("", np.array([0]))]
+            named |= {f"{name}[{fluid}{wall and ' on '}{wall}]": float(values[rows[own[0]]]) for wall, own in walls}
+    return named
 
 
 def _as_published(model: Model, table: Table, on: str) -> tuple[dict[str, Any], Metrics | None]:
@@ -138,7 +147,7 @@ def _as_published(model: Model, table: Table, on: str) -> tuple[dict[str, Any], 
         table = table.copy()
         values = published_values(model, table, {})
         if len(rows := usable_rows(model, table, [model.predicts], {}, [], [])) < len(table):
-            return values, None
+            return {}, None
         return values, metrics_of(predictions(model, rows, values, on), rows.values[on])
     except FitboilError:
         return {}, None

@@ -28,14 +28,14 @@ class Setup:
     starts: list[Array]
 
 
-def usable_rows(model: Model, table: Table, targets: list[str], fixed: dict[str, float], varied: list[str], also: list[str]) -> Table:
+def usable_rows(model: Model, table: Table, targets: list[str], fixed: dict[str, float], varied: list[str], also: list[str], given: str = "q") -> Table:
     """The table with all that these equations need, and `also` those columns."""
     if any(len(forms) > 1 for forms in model.forms.values()) or any(c.fluids for c in model.constants.values()):
         table = table.complete_in(["fluid"]).check_not_empty()
     table = table.copy()
     check_fluids(model, table)
     plain = {name: constant.value for name, constant in model.constants.items() if not constant.fluids and name not in varied}
-    responses = [solved(model, table, target, plain | fixed) for target in targets]
+    responses = [solved(model, table, target, plain | fixed, given=given) for target in targets]
     wanted = [name for response in responses for name in inputs_of(model, response)]
     return with_inputs(model, table, list(dict.fromkeys([*wanted, *also])), any(names(r.tree, "call") for r in responses))
 

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from fitboil.fitting import identify, losses
+from fitboil.fitting.descent import Minimiser, descend, has_settled, restarted
 from fitboil.fitting.problem import Objective, Problem, column_sizes
 from fitboil.fitting.variance import Noise, estimate_noise
 from fitboil.spec.evaluation import Array
 
-Minimiser = Callable[[Objective], Array]
-_RESTARTS, _RESTART_ROWS = 8, 2000
+_RESTART_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,10 @@ def solve(problem: Problem, start: Array, minimise: Minimiser, free: Array | Non
     if problem.is_linear or len(residuals) < free.sum():
         _check_separable(problem, theta, free, jacobian[:, free])
     objective = Objective(problem, theta, free, np.asarray)
-    x = _descend(objective, minimise)
-    if search and not problem.is_linear and (len(residuals) <= _RESTART_ROWS or not _has_settled(objective, x)):
-        x = _search(objective, x, minimise)
+    x = descend(objective, minimise, near=not search)
+    cheap = len(residuals) <= _RESTART_ROWS and not problem.formula.general.implicit
+    if search and not problem.is_linear and (cheap or not has_settled(objective, x)):
+        x = restarted(objective, x)
     noise = None
     for _ in range(100):
         theta = objective.whole(x)
@@ -76,11 +77,11 @@ def solve(problem: Problem, start: Array, minimise: Minimiser, free: Array | Non
         noise = estimate_noise(_factors(jacobian)[0], residuals, problem.stated_variance(theta), problem.runs, noise)
         objective = Objective(problem, theta, free, noise.whiten if noise.scatter or noise.stated.all() else np.asarray)
         uniform = not noise.run and np.ptp(noise.stated) == 0 and not problem.random
-        previous, x = x, x if uniform else _descend(objective, minimise)
+        previous, x = x, x if uniform else descend(objective, minimise, near=True)
         if settled := uniform or bool(np.abs(objective.weigh(jacobian @ (x - previous))).max() < 1e-7):
             break
     assert noise is not None
-    converged = settled and (problem.is_linear or _has_settled(objective, objective.start))
+    converged = settled and (problem.is_linear or has_settled(objective, objective.start))
     solution = Solution(problem, theta, free, noise, residuals, jacobian, converged)
     return solution if problem.options.loss == "squares" else _robust(solution, minimise)
 
@@ -91,73 +92,6 @@ def _check_separable(problem: Problem, theta: Array, free: Array, jacobian: Arra
         tangled = np.zeros(len(theta), dtype=bool)
         tangled[free] = involved
         raise identify.refusal(problem, theta if start is None else start, tangled, count)
-
-
-def _descend(objective: Objective, minimise: Minimiser) -> Array:
-    """The back-end's minimum. A linear problem starts from its exact solution; any other is finished by Newton steps."""
-    low, high = objective.bounds
-    linear = objective.problem.is_linear
-    if linear:
-        x = objective.start
-        for _ in range(4):  # a start many orders of magnitude off leaves rounding errors of its own size
-            step = objective.newton_step(x)[0]
-            x = x + step
-            if (np.abs(step) <= 1e4 * np.abs(x)).all():
-                break
-        objective = replace(objective, theta=objective.whole(np.clip(x, low, high)))
-        if ((low < x) & (x < high)).all():
-            return minimise(replace(objective, exact=True))
-    x = minimise(objective)
-    # Optimisers stop on small changes in cost, which leaves half the digits, and never quite reach a bound.
-    for _ in range(30):
-        step, residuals, jacobian = objective.newton_step(x, within_bounds=True)
-        trial = np.clip(x + step, low, high)
-        if not objective.cost(trial) <= residuals @ residuals * (1 + 1e-12):
-            touching = np.isclose(x, trial, rtol=1e-6, atol=1e-12) & ((trial == low) | (trial == high))
-            if not (touching & (x != trial)).any():
-                break
-            trial = np.where(touching, trial, x)
-        x = trial
-        if np.linalg.norm(jacobian @ step) <= 1e-10 * np.linalg.norm(residuals):
-            break
-    return x
-
-
-def _floor(objective: Objective) -> float:
-    """The size of residuals that are nothing but rounding."""
-    problem = objective.problem
-    scale = np.abs(problem.measured) if problem.kind == "absolute" else np.ones(len(problem.table))
-    return 1e-11 * float(np.linalg.norm(objective.weigh(scale)))
-
-
-def _has_settled(objective: Objective, x: Array) -> bool:
-    """Whether a further Newton step would be negligible beside the standard errors."""
-    step, residuals, jacobian = objective.newton_step(x, within_bounds=True)
-    if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
-        return False
-    return bool(np.linalg.norm(jacobian @ step) <= 1e-3 * np.sqrt(np.mean(residuals**2)) + _floor(objective))
-
-
-def _search(objective: Objective, found: Array, minimise: Minimiser) -> Array:
-    """Start again from scattered points, and keep a clearly better minimum. The scatter is the same on every run."""
-    generator, start = np.random.default_rng(0), objective.start
-    logs = np.array([p.log for p in objective.problem.parameters])[objective.free]
-
-    def sound(x: Array) -> bool:
-        return _has_settled(objective, x) and not identify.entangled(objective.jacobian(x))[1]
-
-    best, cost, good = found, objective.cost(found), sound(found)
-    for attempt in range(5 * _RESTARTS):
-        if attempt >= _RESTARTS and good:
-            break
-        jumps = generator.normal(size=len(start)) * (0.3, 1.0)[attempt % 2]
-        trial = np.clip(np.where(logs | (start == 0), start + jumps, start * np.exp(jumps)), *objective.bounds)
-        if np.isfinite(objective.cost(trial)):
-            x = _descend(replace(objective, theta=objective.whole(trial)), minimise)
-            new = objective.cost(x)
-            if new < cost * (1 - 1e-6) - _floor(objective) ** 2 or (not good and new <= cost * (1 + 1e-6) and sound(x)):
-                best, cost, good = x, new, sound(x)
-    return best
 
 
 def _robust(solution: Solution, minimise: Minimiser) -> Solution:
@@ -173,7 +107,7 @@ def _robust(solution: Solution, minimise: Minimiser) -> Solution:
                 weights = losses.weights(objective.residuals(x), stage)
                 root = np.sqrt(weights)
                 weighted = Objective(problem, objective.whole(x), solution.free, lambda v, r=root: (whiten(v).T * r).T)  # type: ignore[misc]
-                previous, x = x, _descend(weighted, minimise)
+                previous, x = x, descend(weighted, minimise, near=True)
                 if converged := bool(np.abs(objective.residuals(x) - objective.residuals(previous)).max() < 1e-9):
                     break
     theta = objective.whole(x)

@@ -1,13 +1,13 @@
 """Stated uncertainties, as shifts of the quantities that a model uses."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fitboil.data.state import COORDINATE, FORMULAS, fluids_of, state_basis
-from fitboil.data.stated import CORRELATION, is_stated
+from fitboil.data.stated import CORRELATION, RELATIVE, is_stated
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, located
 from fitboil.options import Given
@@ -32,6 +32,14 @@ def stated_columns(table: Table) -> list[str]:
         if is_stated(key):
             table.check_usable(key)
     return [key for key in table.values if is_stated(key) and key not in table.given]
+
+
+def _columns(table: Table, prefix: str) -> Iterator[tuple[str, str, Any]]:
+    """The quantity, the source and the size in SI of each such column that concerns a quantity in use."""
+    for key in stated_columns(table):
+        name, _, source = key.removeprefix(prefix).removesuffix(RELATIVE).partition(":")
+        if key.startswith(prefix) and (name in table.values or (name in ("T_wall", "T_sat") and not key.endswith(RELATIVE))):
+            yield name, source, table.values[key] * (table.values[name] if key.endswith(RELATIVE) else 1)
 
 
 def _sizes(model: Model, table: Table, stated: Mapping[str, Given], option: str, strict: bool) -> Shifts:
@@ -70,7 +78,7 @@ def _independent(table: Table, sizes: Shifts, used: Collection[str]) -> list[Sou
 
 
 def random_sources(model: Model, table: Table, stated: Mapping[str, Given], used: Collection[str], strict: bool = True) -> list[Source]:
-    sizes = {key[2:]: table.values[key] for key in stated_columns(table) if key.startswith("u_")}
+    sizes = {name: size for name, _, size in _columns(table, "u_")}
     for key in set(sizes) & set(stated):
         raise FitboilError(f"The random uncertainty of {key} is given both by a column and by --random. Give it once.")
     sizes |= _sizes(model, table, stated, "--random", strict)
@@ -87,10 +95,8 @@ def random_sources(model: Model, table: Table, stated: Mapping[str, Given], used
 
 def systematic_sources(model: Model, table: Table, stated: Mapping[str, Given], used: Collection[str]) -> list[Source]:
     effects: dict[str, Shifts] = {}
-    for key in stated_columns(table):
-        if key.startswith("sys_"):
-            quantity, _, source = key.removeprefix("sys_").partition(":")
-            effects.setdefault(source, {})[quantity] = table.values[key]
+    for name, source, size in _columns(table, "sys_"):
+        effects.setdefault(source, {})[name] = size
     sources = [Source(source, _followed(table, shifts, used, total=True)) for source, shifts in effects.items()]
     added = _independent(table, _sizes(model, table, stated, "--systematic", True), used)
     return sources + [Source(f"{s.name} (added)" if s.name in effects else s.name, s.shifts) for s in added]

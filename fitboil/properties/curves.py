@@ -30,18 +30,19 @@ class Curve:
     def pieces(self, log_p: Array) -> Array:
         return np.searchsorted(self.edges[1:-1], log_p)
 
-    def __call__(self, log_p: Array, pieces: Array, slope: bool = False) -> Array:
-        """ln(value), or its derivative by ln(p). NaN outside the curve and on pieces without a polynomial."""
-        half = np.diff(self.edges) / 2
-        x = (log_p - (self.edges[:-1] + half)[pieces]) / half[pieces]
-        coefficients = self.coefficients.T
-        if slope:
-            coefficients = coefficients[:-1] * np.arange(len(coefficients) - 1, 0, -1)[:, None] / half
-        result = np.zeros(np.shape(x))
-        for row in coefficients:
-            result *= x
-            result += row.take(pieces)
-        return np.where(np.abs(x) <= 1 + 1e-6, result, np.nan)
+    def __call__(self, log_p: Array, pieces: Array, with_slope: bool = False) -> tuple[Array, Array]:
+        """ln(value) and, if asked, its derivative by ln(p). NaN outside the curve and on pieces without a polynomial."""
+        start = self.edges.take(pieces)
+        half = (self.edges.take(pieces + 1) - start) / 2
+        x = (log_p - start) / half - 1
+        value, slope = np.where(np.abs(x) <= 1 + 1e-6, 0.0, np.nan), np.zeros(np.shape(x) if with_slope else ())
+        for row in self.coefficients.T:
+            if with_slope:
+                slope *= x
+                slope += value
+            value *= x
+            value += row.take(pieces)
+        return value, slope / half if with_slope else slope
 
 
 def interpolate(sample: Sample, low: float, high: float, gapless: bool = False) -> Curve:

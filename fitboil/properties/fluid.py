@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
+from functools import cached_property
+
 import numpy as np
 
 from fitboil.properties.cache import remembered
@@ -68,7 +70,7 @@ class Fluid:
             return np.full(np.shape(p), self.pressure_factor()), ["its vapour pressure and surface tension"]
         curve, log_p = self._curve(name), _log(p)
         pieces = curve.pieces(log_p)
-        values = np.array(np.exp(curve(log_p, pieces)))
+        values = np.array(np.exp(curve(log_p, pieces)[0]))
         used = np.flatnonzero(np.bincount(pieces.ravel()))
         sources = [curve.sources[piece] for piece in used]
         if DIRECT in sources:
@@ -83,28 +85,32 @@ class Fluid:
         if name in self.fixed or name == "P_f":
             return np.zeros(np.shape(p))
         curve, log_p = self._curve(name), _log(p)
-        slopes = curve(log_p, curve.pieces(log_p), slope=True)
+        slopes = curve(log_p, curve.pieces(log_p), with_slope=True)[1]
         if (gaps := np.isnan(slopes) & np.isfinite(log_p)).any():
             above, below = (self.at(name, np.asarray(p)[gaps] * math.exp(step))[0] for step in (1e-5, -1e-5))
             slopes[gaps] = (_log(above) - _log(below)) / 2e-5
         return slopes
 
-    def p_sat(self, T: Array) -> Array:
-        """The vapour pressure, found on the T_sat curve itself so that the two agree exactly. NaN beyond its ends."""
+    def p_sat(self, T: Array) -> tuple[Array, Array]:
+        """The vapour pressure and its derivative, from the T_sat curve itself so that the two agree. NaN beyond its ends."""
         curve, target = self._curve("T_sat"), _log(T)
-        grid = np.linspace(curve.edges[0], curve.edges[-1], 200)
-        known = curve(grid, curve.pieces(grid))
-        log_p = np.interp(target, known[np.isfinite(known)], grid[np.isfinite(known)])
-        for _ in range(4):
-            pieces = curve.pieces(log_p)
-            log_p = log_p - (curve(log_p, pieces) - target) / curve(log_p, pieces, slope=True)
-        return np.exp(log_p)
+        log_p = np.interp(target, *self._vapour_line)
+        for _ in range(3):
+            value, slope = curve(log_p, curve.pieces(log_p), with_slope=True)
+            log_p = log_p - (value - target) / slope
+        return np.exp(log_p), np.exp(log_p) / (T * slope)
+
+    @cached_property
+    def _vapour_line(self) -> tuple[Array, Array]:
+        curve = self._curve("T_sat")
+        grid = np.linspace(curve.edges[0], curve.edges[-1], 1000)
+        known = curve(grid, curve.pieces(grid))[0]
+        return known[np.isfinite(known)], grid[np.isfinite(known)]
 
     def function(self, name: str, argument: Array) -> tuple[Array, Array]:
         """p_sat(T), or a property of p, with its derivative: the outside functions of the spec language."""
         if name == "p_sat":
-            p = self.p_sat(argument)
-            return p, p / (argument * self.slope("T_sat", p))
+            return self.p_sat(argument)
         value = self.at(name, argument)[0]
         return value, value * self.slope(name, argument) / argument
 

@@ -81,11 +81,12 @@ class Response:
         reach = np.full(np.shape(value), 4.0)
         for _ in range(200):
             step = np.clip(np.nan_to_num(-value / slope), -reach, reach)
-            if np.all(np.abs(step) < 1e-13):
+            if np.all(np.abs(step) < 1e-9):  # the error after such a step is of the order of its square
+                root = root + step
                 break
             new_value, new_slope = misfit(root + step)
             better = np.abs(new_value) < np.abs(value)
             root = np.where(better, root + step, root)
             value, slope = np.where(better, new_value, value), np.where(better, new_slope, slope)
             reach = np.where(better, np.maximum(reach, 2 * np.abs(step)), np.abs(step) / 4)
-        return np.where(np.abs(value) < 1e-8, root, np.nan)
+        return np.where(np.abs(value) < 1e-7, root, np.nan)

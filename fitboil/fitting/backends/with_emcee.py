@@ -1,5 +1,6 @@
 """Bayesian sampling with emcee: independent ensembles, run until they agree."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fitboil.errors import FitboilError
 from fitboil.fitting.backends.with_scipy import minimise
-from fitboil.fitting.convergence import diagnose
+from fitboil.fitting.convergence import diagnose, tail_size
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.posterior import Posterior
 from fitboil.fitting.prior_start import Start, start_from_priors
@@ -18,18 +19,26 @@ from fitboil.parallel import progress
 from fitboil.spec.evaluation import Array
 
 ENSEMBLES, ENOUGH, AGREED = 4, 4000, 1.01
-_TAILS, _PILOT, _FIRST, _KEPT = 5, 20, 100, 12_000  # degrees of freedom; steps; steps; draws an ensemble
+_PILOT, _FIRST, _KEPT = 20, 100, 12_000  # steps; steps; draws an ensemble
+# Two Student-t's, as (share, degrees of freedom, width). The wide one reaches the long tails that few points leave.
+_MIXTURE = np.array([(0.85, 7, 1), (0.15, 2, 3)])
 
 
 def _student(centre: Array, root: Array, size: int, random: np.random.RandomState) -> Array:
-    return centre + random.standard_normal((size, len(centre))) @ root.T / np.sqrt(random.chisquare(_TAILS, (size, 1)) / _TAILS)
+    _, dof, width = _MIXTURE[(random.rand(size) < _MIXTURE[1, 0]).astype(int)].T
+    return centre + random.standard_normal((size, len(centre))) @ root.T * (width / np.sqrt(random.chisquare(dof) / dof))[:, None]
 
 
 def _independent(centre: Array, root: Array, inverse: Array, points: Array, random: np.random.RandomState) -> tuple[Array, Array]:
-    """Proposals from a Student-t shaped like the posterior, and the log ratio that keeps the chain exact."""
-    proposed = _student(centre, root, len(points), random)
-    old, new = (np.log1p((((x - centre) @ inverse.T) ** 2).sum(axis=1) / _TAILS) for x in (points, proposed))
-    return proposed, (_TAILS + len(centre)) / 2 * (new - old)
+    """Proposals shaped like the posterior, and the log ratio of their densities that keeps the chain exact."""
+    proposed, size = _student(centre, root, len(points), random), len(centre)
+    distances = (((np.array([points, proposed]) - centre) @ inverse.T) ** 2).sum(axis=2)
+    old, new = np.logaddexp(*(
+        math.log(share) + math.lgamma((dof + size) / 2) - math.lgamma(dof / 2) - size / 2 * math.log(dof * width**2)
+        - (dof + size) / 2 * np.log1p(distances / (dof * width**2))
+        for share, dof, width in _MIXTURE
+    ))  # fmt: skip
+    return proposed, old - new
 
 
 def _advance(posterior: Posterior, state: emcee.State, centre: Array, root: Array, steps: int, thin: int = 1) -> tuple[emcee.State, Array]:
@@ -76,11 +85,13 @@ def _sample(start: Start, states: list[emcee.State], cap: int) -> tuple[Array, f
             # Each ensemble is one chain, its walkers end to end, so that R-hat compares independent runs.
             draws = np.array([chain.transpose(1, 0, 2).reshape(-1, len(centre)) for chain in chains])
             sizes, r_hats = zip(*(diagnose(draws[..., i]) for i in range(len(centre))), strict=True)
-            size, r_hat = min(sizes[: start.posterior.free.sum()]), max(r_hats)
-            advance(size)
-            if (size >= ENOUGH and r_hat < AGREED) or cap - spent < steps:
+            constants = range(start.posterior.free.sum())
+            size, r_hat = min(sizes[i] for i in constants), max(r_hats)
+            least = min(size, *(tail_size(draws[..., i]) for i in constants))  # the intervals' ends lie in the tails
+            advance(least)
+            if (least >= ENOUGH and r_hat < AGREED) or cap - spent < steps:
                 return draws, size, r_hat, spent
-            steps = min(int(steps * np.clip(1.5 * ENOUGH / max(size, 1), 2, 4)), cap - spent)
+            steps = min(int(steps * np.clip(1.5 * ENOUGH / max(least, 1), 2, 4)), cap - spent)
 
 
 def estimate(problem: Problem, theta: Array) -> tuple[Solution, Estimate]:
@@ -108,10 +119,8 @@ def estimate(problem: Problem, theta: Array) -> tuple[Solution, Estimate]:
     flat = points.reshape(-1, points.shape[-1])
     thetas, scatters = posterior.whole(flat), np.exp(flat[:, posterior.free.sum() :])
     theta, covariance = np.median(thetas, axis=0), np.atleast_2d(np.cov(thetas.T))
-    with np.errstate(all="ignore"):
-        scale = np.nan_to_num(np.sqrt(np.diag(covariance) / np.diag(result.covariance)))
     result = replace(
-        result, theta=theta, covariance=covariance, from_runs=result.from_runs * np.outer(scale, scale),
+        result.rescaled(covariance), theta=theta,
         residuals=problem.residuals(theta), scatter=float(np.median(scatters[:, 0]) ** 2),
         run=None if result.run is None else float(np.median(scatters[:, -1]) ** 2),
         draws=np.hstack([thetas, scatters]).reshape(*points.shape[:2], -1),

@@ -1,0 +1,147 @@
+"""fitboil.simulate."""
+
+import itertools
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitboil.api.prediction import Prediction, read_conditions, with_constants
+from fitboil.data.export import csv_text, frame_rows
+from fitboil.data.sheet import MAX_ROWS
+from fitboil.errors import FitboilError, FitboilWarning, located
+from fitboil.files import PathLike
+from fitboil.options import Given, Options
+from fitboil.quantities import CURVE, LABELS, Amount, Quantity
+from fitboil.spec.evaluation import Array
+from fitboil.spec.model import Model, load_model
+from fitboil.units import parse_plain, split_number
+
+_USUAL_FLUXES = "20..200 kW/m2"
+
+
+def simulate(
+    model: PathLike | Model,
+    data: Any = None,
+    *,
+    over: Mapping[str, str | Sequence[Given]] | None = None,
+    points: int = 12,
+    runs: int = 1,
+    scatter: Given = 0,
+    run_scatter: Given = 0,
+    random: dict[str, Given] | None = None,
+    systematic: dict[str, Given] | None = None,
+    fix: dict[str, Given] | None = None,
+    fluid: PathLike | None = None,
+    pressure: Given | None = None,
+    conditions: dict[str, Given] | None = None,
+    columns: dict[str, Given] | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Synthetic data in SI, marked so in a column `origin`, from a model's published constants or those in `fix`.
+
+    The design is the rows of `data`, or every combination of `over`: {"q": "20..800 kW/m2", "Ra": "0.1, 1 um"}.
+    It is repeated for each of the `runs`. `scatter` and `run_scatter` act on what the model predicts; `random` and
+    `systematic` on the recorded values, with each systematic error drawn once.
+    """
+    truth, frame = _simulated(model, data, locals())
+    for notice in truth.rows.log.warnings:
+        warnings.warn(notice.message, FitboilWarning, stacklevel=2)
+    # A bare column would be read in the spec's own unit, which these values are not in.
+    return frame.rename(columns={name: f"{name} [{q.si}]" for name, q in truth.model.inputs.items() if not q.bare.is_si})
+
+
+def _simulated(model: PathLike | Model, data: Any, given: Mapping[str, Any]) -> tuple[Prediction, pd.DataFrame]:
+    options = Options.of({**given, "runs": None})
+    truth = design(load_model(model), data, options, given["over"], given.get("points", 12))
+    return truth, synthetic(truth, options, given["runs"], given.get("scatter", 0), given.get("run_scatter", 0))
+
+
+def simulated(model: str, data: str | None, given: Mapping[str, Any]) -> tuple[pd.DataFrame, str, list[str]]:
+    """For the command line: the frame, its CSV with units in the headers, and what the user should be told."""
+    truth, frame = _simulated(model, data, given)
+    units = {name: quantity.si for name, quantity in truth.model.quantities.items() if quantity.si != "1"}
+    text = csv_text([f"{name} [{units[name]}]" if name in units else name for name in frame], frame_rows(frame))
+    return frame, text, [*(notice.message for notice in truth.rows.log.warnings), *truth.rows.log.assumed]
+
+
+def _values(model: Model, name: str, given: str | Sequence[Given], points: int) -> list[Any]:
+    """'20..800 kW/m2' is spaced evenly in the logarithm; '0.1, 1 um' is a list. A unit at the end serves all."""
+    spaced = isinstance(given, str) and ".." in given
+    items = [item.strip() for item in re.split(r"\.\.|,", given)] if isinstance(given, str) else list(given)
+    if name in LABELS:
+        return [str(item) for item in items]
+    if isinstance(given, str):
+        items = [item if split_number(str(item))[2] else f"{item} {split_number(str(items[-1]))[2]}" for item in items]
+    values = [model.quantity(name).parse(item)[0] for item in items]
+    if not values or (spaced and len(values) != 2):
+        raise FitboilError("write a range like 20..800 kW/m2, or a list like 0.1, 0.5, 1 um.")
+    return list((np.geomspace if min(values) > 0 else np.linspace)(values[0], values[1], points)) if spaced else values
+
+
+def design(model: Model, data: Any, options: Options, over: Mapping[str, str | Sequence[Given]] | None, points: int) -> Prediction:
+    """The true values at each point of one run."""
+    over = dict(over or {})
+    if not isinstance(points, int) or not 1 <= points <= MAX_ROWS:
+        raise FitboilError(f"--points must be a whole number from 1 to {MAX_ROWS:,}.")
+    if data is not None and over:
+        raise FitboilError("Give the design as a file or with --over, not both.")
+    if data is None and model.is_boiling and not {"q", "dT", "T_wall"} & {*over, *options.conditions}:
+        over["q"] = _USUAL_FLUXES
+    if over:
+        axes = {}
+        for name in sorted(over, key=lambda name: name in CURVE):
+            with located(f"--over {name}"):
+                axes[name if name in LABELS else f"{name} [{model.quantity(name).si}]"] = _values(model, name, over[name], points)
+        if np.prod([float(len(values)) for values in axes.values()]) > MAX_ROWS:
+            raise FitboilError(f"That design has more than {MAX_ROWS:,} rows. Use fewer values.")
+        data = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
+    truth = with_constants(model, *read_conditions(model, data, options), options)
+    if lost := truth.rows.log.excluded:
+        raise FitboilError(f"The design cannot be used on {truth.rows.row_word} {lost[0].row}: {lost[0].reason}.")
+    return truth
+
+
+def _scatter(model: Model, given: Given, option: str) -> Amount:
+    """A plain number is a fraction, unless the model's residuals are absolute."""
+    with located(option):
+        if model.spec.residual != "absolute" and not split_number(str(given))[2]:
+            given = f"{100 * parse_plain(given)!r} %"
+        amount = model.quantities["h" if model.is_boiling else model.predicts].parse_uncertainty(given)
+        if amount.relative and amount.size >= 1:
+            raise FitboilError(f"a scatter of {amount.size:.0%} is implausible. Write it like 2%.")
+    return amount
+
+
+def synthetic(truth: Prediction, options: Options, runs: int, scatter: Given, run_scatter: Given) -> pd.DataFrame:
+    model, table, generator = truth.model, truth.rows, np.random.default_rng(options.seed)
+    if not isinstance(runs, int) or not 1 <= runs * len(table) <= MAX_ROWS:
+        raise FitboilError(f"--runs is the number of runs: at least 1, and no more than make {MAX_ROWS:,} rows.")
+    known = {name: table.values[name] for name in table.given if name in table.values and name in model.quantities and name != "T_wall"}
+    values: dict[str, Array] = {name: np.tile(column, runs) for name, column in (known | truth.columns).items()}
+    run, target = np.repeat(np.arange(runs), len(table)), "h" if model.is_boiling else model.predicts
+    for amount, draws in (
+        (_scatter(model, scatter, "--scatter"), generator.standard_normal(len(run))),
+        (_scatter(model, run_scatter, "--run-scatter"), generator.standard_normal(runs)[run]),
+    ):
+        values[target] = values[target] * np.exp(amount.size * draws) if amount.relative else values[target] + amount.size * draws
+    if model.is_boiling:
+        values["dT"] = values["q"] / values["h"]
+    for option, stated, size in (("--random", options.random, len(run)), ("--systematic", options.systematic, 1)):
+        for name, given in stated.items():
+            with located(f"{option} {name}"):
+                _disturb(values, model.quantity(name), given, generator.standard_normal(size), model.is_boiling)
+    labels = {name: np.tile(labels.cells, runs) for name, labels in table.labels.items() if name in LABELS}
+    return pd.DataFrame({"curve": np.array([f"run {n + 1}" for n in range(runs)], dtype=object)[run]} | labels | values | {"origin": f"synthetic: {model.name}, seed {options.seed}"})
+
+
+def _disturb(values: dict[str, Array], quantity: Quantity, given: Given, draws: Array, is_curve: bool) -> None:
+    if quantity.name not in values:
+        raise FitboilError(f"{quantity.name} is not among the simulated columns.")
+    values[quantity.name] = values[quantity.name] + quantity.parse_uncertainty(given).of(values[quantity.name]) * draws
+    if is_curve:
+        follows, other = ("dT", "h") if quantity.name == "h" else ("h", "dT")
+        values[follows] = values["q"] / values[other]

@@ -1,0 +1,204 @@
+"""The commands. Each imports its work when it runs."""
+
+import os
+from typing import Any
+
+import click
+
+from fitboil import __version__
+from fitboil.cli.flags import READING, WRITING, flags
+from fitboil.cli.output import deliver, targets
+from fitboil.errors import FitboilError
+from fitboil.files import check_output, write_files
+from fitboil.options import Options
+
+KINDS = ("models", "datasets", "studies", "rigs", "fluids", "materials")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
+@click.version_option(__version__, prog_name="fitboil")
+def fitboil() -> None:
+    """Fit nucleate pool-boiling correlations to measured data, with uncertainties that hold.
+
+    \b
+    Example:
+      fitboil fit rohsenow vajc --report vajc.html
+
+    Exit 0: done. Exit 2: the input cannot be used. Exit 3: the fit has not converged.
+    """
+
+
+@fitboil.command()
+@click.argument("model")
+@click.argument("data", nargs=-1, required=True)
+@flags(f"{READING} nucleate vary fix by per runs random systematic rig steady window tolerance")
+@flags(f"backend optimizer profile residual loss bootstrap priors steps seed level errors_on jobs {WRITING}")
+def fit(model: str, data: tuple[str, ...], **given: Any) -> int:
+    """Fit a correlation's constants to data.
+
+    MODEL is a built-in name or a spec file. DATA is a built-in dataset, one or more files, or - for standard input.
+
+    \b
+    Example:
+      fitboil fit rohsenow jones --where "fluid == 'water'" --nucleate --runs curve --systematic dT=0.3K
+    """
+    from fitboil.api.fitting import fit_with
+
+    return deliver(lambda: fit_with(model, data, Options.of(given)), given, [model, *data, given["rig"], given["fluid"]])
+
+
+@fitboil.command()
+@click.argument("model", metavar="MODEL|RESULT")
+@click.argument("data", nargs=-1)
+@flags(f"{READING} given fix pair json output")
+def predict(model: str, data: tuple[str, ...], **given: Any) -> int:
+    """Predict from published constants or a saved fit.
+
+    Give the flux or the superheat, in DATA or with --set. A saved fit also gives confidence and prediction bands.
+
+    \b
+    Example:
+      fitboil predict cooper --fluid water --pressure "1 atm" --set "q=100 kW/m2"
+    """
+    from fitboil.api.predicting import prediction
+
+    return deliver(lambda: prediction(model, data or None, Options.of(given)), given, [model, *data, given["fluid"]])
+
+
+@fitboil.command()
+@click.argument("data", nargs=-1, required=True)
+@flags(f"{READING} nucleate models refit runs errors_on seed jobs {WRITING}")
+def compare(data: tuple[str, ...], **given: Any) -> int:
+    """Rank the correlations on your data.
+
+    \b
+    Example:
+      fitboil compare jones --where "fluid == 'water'" --nucleate --refit --runs curve
+    """
+    from fitboil.api.comparing import compare_with
+
+    return deliver(lambda: compare_with(data, Options.of(given)), given, [*data, given["fluid"]])
+
+
+@fitboil.command()
+@click.argument("name", metavar="RIG")
+@click.argument("data", nargs=-1)
+@flags(f"{READING} random systematic method steady window tolerance seed level {WRITING}")
+def reduce(name: str, data: tuple[str, ...], **given: Any) -> int:
+    """Turn raw readings into q, dT and h, with a budget.
+
+    RIG is a built-in name or a rig file. Without DATA, give one point with --set.
+
+    \b
+    Example:
+      fitboil reduce block-agma --set T2=110degC --set T3=114degC --set T_sat=100degC
+    """
+    from fitboil.api.reducing import reduce_with
+
+    return deliver(lambda: reduce_with(name, data or None, Options.of(given)), given, [name, *data, given["fluid"]])
+
+
+@fitboil.command()
+@click.argument("name", metavar="NAME|PATH", required=False)
+@click.option("--all", "every", is_flag=True, help="Run every built-in study.")
+@click.option("--data", metavar="FILE", help="The paper's points, digitised, for the claims that need them.")
+@flags(f"columns sheet decimal {WRITING}")
+def study(name: str | None, every: bool, data: str | None, **given: Any) -> int:
+    """Check a paper's printed claims.
+
+    \b
+    Example:
+      fitboil study vajc
+    """
+    from fitboil.study.runner import run_all, run_study
+
+    if every == bool(name) or (every and data):
+        raise FitboilError("Name one study, or give --all without --data. 'fitboil list studies' shows them.")
+    reading = {key: given[key] for key in ("columns", "sheet", "decimal")}
+    return deliver(lambda: run_study(name, data, **reading) if name else run_all(), given, [name, data])
+
+
+@fitboil.command()
+@click.argument("result")
+@flags("output report plot")
+def report(result: str, **given: Any) -> None:
+    """Write the report of a saved result.
+
+    Without options it writes RESULT's name with .html.
+
+    \b
+    Example:
+      fitboil report fit.json -o fit.html --plot parity=parity.pdf
+    """
+    from fitboil.api.loading import load
+
+    files, loaded = targets(given) or [(os.path.splitext(result)[0] + ".html", None)], load(result)
+    write_files({path: loaded._bytes(path, kind) for path, kind in files}, [result])
+    click.echo(f"Wrote {', '.join(path for path, _ in files)}.")
+
+
+@fitboil.command()
+@click.argument("model")
+@click.argument("data", required=False)
+@flags("fluid pressure conditions columns fix over points scatter run_scatter random systematic seed json")
+@click.option("--runs", type=int, default=1, metavar="N", help="The number of runs. [1]")
+@click.option("-o", "--output", metavar="FILE.csv", help="Write here instead of to standard output.")
+def simulate(model: str, data: str | None, json: bool, output: str | None, **given: Any) -> None:
+    """Make synthetic data from a correlation.
+
+    The design is DATA's rows, or else --over; by default, 20 to 200 kW/m2. The file says that it is synthetic.
+
+    \b
+    Example:
+      fitboil simulate rohsenow --fluid water --pressure 1atm --runs 5 --scatter 2% --run-scatter 3% -o synthetic.csv
+    """
+    from fitboil.api.result import json_text
+    from fitboil.api.simulating import simulated
+    from fitboil.data.export import csv_bytes
+
+    sources = [path for path in (model, data, given["fluid"]) if path]
+    if output:
+        check_output(output, sources)
+        if not output.lower().endswith(".csv"):
+            raise FitboilError(f"simulate writes CSV. End {output} in .csv.")
+    frame, text, notes = simulated(model, data, {key: value for key, value in given.items() if value is not None})
+    if output:
+        write_files({output: csv_bytes(text)}, sources)
+    for note in notes:
+        click.echo(note, err=True)
+    if json:
+        click.echo(json_text({"kind": "synthetic", "rows": frame.to_dict("records")}))
+    else:
+        click.echo(f"Wrote {len(frame):,} synthetic rows to {output}.\n" if output else text, nl=False)
+
+
+@fitboil.command("list")
+@click.argument("kind", type=click.Choice(KINDS), required=False)
+@flags("json")
+def list_(kind: str | None, json: bool) -> None:
+    """List what is built in.
+
+    \b
+    Example:
+      fitboil list models
+    """
+    from fitboil.cli.browse import print_lists
+
+    print_lists([kind] if kind else list(KINDS), json)
+
+
+@fitboil.command()
+@click.argument("words", metavar="[KIND] NAME", nargs=-1, required=True)
+@flags("pressure")
+def show(words: tuple[str, ...], pressure: str | None) -> None:
+    """Print a built-in file, to read or to copy.
+
+    KIND (model, rig, dataset, study or fluid) settles a name that several share.
+
+    \b
+    Example:
+      fitboil show block-agma > my-rig.toml
+    """
+    from fitboil.cli.browse import text_of
+
+    click.echo(text_of(words, pressure).encode(), nl=False)  # UTF-8 whatever the console, since it is meant for a file

@@ -1,0 +1,75 @@
+"""Parts that every kind of report has."""
+
+from collections.abc import Iterable, Mapping
+
+from fitboil.data.table import Table
+from fitboil.errors import Exclusion, counted, listing
+from fitboil.quantities import DERIVED
+from fitboil.report.document import Block, Bullets, Code, Equations, Grid, Status
+from fitboil.spec.expression import Node
+from fitboil.spec.typeset import latex, symbol
+
+_RANGES_SHOWN = 12
+
+
+def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:
+    if not converged:
+        return "failed", "Verdict: do not use. The fit has not converged."
+    if warnings:
+        return "caution", f"Verdict: use with care ({counted(warnings, 'warning')})."
+    return "ok", "Verdict: no problem found."
+
+
+def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:
+    return Equations([
+        (f"{symbol(name)} = {latex(tree)}", "" if len(own) == 1 else "other fluids" if fluid == "other" else fluid)
+        for name, own in forms.items() for fluid, tree in own.items()
+    ])  # fmt: skip
+
+
+def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = _RANGES_SHOWN) -> Bullets:
+    """One line a reason, with runs of rows as ranges."""
+    by_reason: dict[tuple[str, str], list[int]] = {}
+    for row in excluded:
+        by_reason.setdefault((row.file, row.reason), []).append(row.row)
+    lines = []
+    for (file, reason), rows in sorted(by_reason.items(), key=lambda item: -len(item[1]))[:most]:
+        spans: list[list[int]] = []
+        for number in sorted(rows):
+            if spans and number <= spans[-1][1] + 1:
+                spans[-1][1] = number
+            else:
+                spans.append([number, number])
+        places = listing((f"{a}" if a == b else f"{a}–{b}" for a, b in spans), most)
+        where = f"{row_word}{'s' * (len(rows) > 1)} {places}{file and ' of '}{file}"
+        lines.append(f"{where}: {reason}" if len(rows) == 1 else f"{counted(len(rows), 'row')} ({where}): {reason}")
+    if len(by_reason) > most:
+        lines.append(f"and {counted(len(by_reason) - most, 'other reason')}; the JSON result lists every row")
+    return Bullets(lines)
+
+
+def read_as(origins: Mapping[str, str], full: bool = False) -> Bullets:
+    """Names with the same origin share a line. Only a `full` list has what is merely worked out from the rest."""
+    shared: dict[str, list[str]] = {}
+    for name, origin in origins.items():
+        if full or not (origin.startswith("from ") or origin in (*DERIVED.values(), "standard gravity", "p / p_crit")):
+            shared.setdefault(origin, []).append(name)
+    return Bullets([f"{', '.join(names)}: {origin}" for origin, names in shared.items()])
+
+
+def origins_of(table: Table, names: Iterable[str]) -> dict[str, str]:
+    """What the user supplied comes first."""
+    ordered = sorted(names, key=lambda name: name not in table.given and name not in table.labels)
+    return {name: table.origins[name] for name in ordered if name in table.origins}
+
+
+def provenance(about: Mapping[str, str], origins: Mapping[str, str], versions: Mapping[str, str], command: str) -> list[Block | None]:
+    rows = [line.split(": ", 1) for line in read_as(origins, full=True).items]
+    return [
+        f"Data ({about.get('obtained', 'published')}): {about['source']}." if "source" in about else None,
+        about.get("credit"),
+        Grid(["Quantity", "Where it came from"], rows, (0, 1)),
+        f"Versions: {', '.join(f'{name} {version}' for name, version in versions.items())}.",
+        "This command repeats the run:",
+        Code(command),
+    ]

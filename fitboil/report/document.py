@@ -1,0 +1,71 @@
+"""What a report says, apart from how it is shown. All text in it is plain; each renderer escapes it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Status = Literal["ok", "caution", "failed"]
+
+
+@dataclass(frozen=True)
+class Grid:
+    headers: list[str]
+    rows: list[list[str]]
+    text_columns: tuple[int, ...] = (0,)  # the rest hold numbers
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: list[str]
+
+
+@dataclass(frozen=True)
+class Equations:
+    lines: list[tuple[str, str]]  # LaTeX, and the case that it is for
+
+
+@dataclass(frozen=True)
+class Plot:
+    draw: Callable[[Any], object]  # on matplotlib axes or, with `panels`, on a figure
+    caption: str
+    size: tuple[float, float] = (4.6, 3.6)
+    panels: bool = False
+
+    def draw_on(self, figure: Any) -> Any:
+        target = figure if self.panels else figure.add_subplot()
+        self.draw(target)
+        return target
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+Block = str | Grid | Bullets | Equations | Plot | Code
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block]
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    status: Status
+    verdict: str
+    warnings: list[str]
+    sections: list[Section] = field(default_factory=list)
+
+
+def sections(*parts: tuple[str, Iterable[Block | None]]) -> list[Section]:
+    """Without empty blocks, and without sections that have nothing left."""
+
+    def present(block: Block | None) -> bool:
+        return bool(block and getattr(block, "items", True) and getattr(block, "rows", True))
+
+    built = [Section(title, [block for block in blocks if block and present(block)]) for title, blocks in parts]
+    return [section for section in built if section.blocks]

@@ -1,0 +1,102 @@
+"""Documents as terminal text, Markdown and LaTeX."""
+
+import re
+import textwrap
+from collections.abc import Callable
+
+from fitboil.report.document import Block, Bullets, Code, Document, Equations, Grid
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LATEX = str.maketrans({
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "µ": r"$\mu$",
+    "μ": r"$\mu$", "²": "$^2$", "³": "$^3$", "°": r"$^\circ$", "±": r"$\pm$", "−": "$-$", "·": r"$\cdot$",
+    "×": r"$\times$", "α": r"$\alpha$", "Δ": r"$\Delta$", "∆": r"$\Delta$", "π": r"$\pi$", "…": r"\ldots{}",
+    "∞": r"$\infty$", "ą": "a", "″": "''",
+})  # fmt: skip
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return _CONTROL.sub("?", text)
+
+
+def as_text(document: Document, width: int = 10_000) -> str:
+    def wrap(text: str, first: str = "", rest: str = "") -> str:
+        return textwrap.fill(text, width, initial_indent=first, subsequent_indent=rest, break_long_words=False, break_on_hyphens=False)
+
+    def block(item: Block) -> str:
+        match item:
+            case str():
+                return wrap(item)
+            case Bullets():
+                return "\n".join(wrap(line, "  - ", "    ") for line in item.items)
+            case Code():
+                return item.text
+            case Grid():
+                return "\n".join([*filter(None, [wrap(item.caption)]), *("  " + "  ".join(row).rstrip() for row in _padded(item, str))])
+        return ""
+
+    warnings = [wrap(line, "  ! ", "    ") for line in document.warnings]
+    parts = ["\n".join(filter(None, [wrap(document.title), wrap(document.verdict), *warnings]))]
+    for section in document.sections:
+        parts.append("\n".join(filter(None, [section.title and f"{section.title}:", *map(block, section.blocks)])))
+    return printable("\n\n".join(filter(None, parts)))
+
+
+def _padded(grid: Grid, escape: Callable[[str], str]) -> list[list[str]]:
+    rows = [[escape(cell) for cell in row] for row in (grid.headers, *grid.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [[(cell.ljust if i in grid.text_columns else cell.rjust)(widths[i]) for i, cell in enumerate(row)] for row in rows]
+
+
+def _markdown(text: str) -> str:
+    text = re.sub(r"([\\`*\[\]|$#~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def as_markdown(document: Document, depth: int = 1) -> str:
+    def block(item: Block) -> str:
+        match item:
+            case str():
+                return _markdown(item)
+            case Bullets():
+                return "\n".join(f"- {_markdown(line)}" for line in item.items)
+            case Code():
+                return textwrap.indent(item.text, "    ")
+            case Equations():
+                return "\n\n".join(f"{case and _markdown(case) + ':' + chr(10) * 2}$${line}$$" for line, case in item.lines)
+            case Grid():
+                head, *rows = _padded(item, _markdown)
+                rule = [":" + "-" * max(len(c) - 1, 2) if i in item.text_columns else "-" * max(len(c) - 1, 2) + ":" for i, c in enumerate(head)]
+                table = "\n".join(f"| {' | '.join(row)} |" for row in (head, rule, *rows))
+                return f"{_markdown(item.caption)}\n\n{table}" if item.caption else table
+        return ""
+
+    parts = [f"{'#' * depth} {_markdown(document.title)}", _markdown(document.verdict), block(Bullets(document.warnings))]
+    for section in document.sections:
+        if blocks := list(filter(None, map(block, section.blocks))):
+            parts += [section.title and f"{'#' * (depth + 1)} {_markdown(section.title)}", *blocks]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def as_latex(document: Document) -> str:
+    """The verdict as comments, then the equations and tables, to be pasted into a manuscript. It needs only amsmath."""
+    parts = ["\n".join(f"% {' '.join(line.translate(_LATEX).split())}" for line in (document.title, document.verdict, *document.warnings))]
+    for section in document.sections:
+        for item in section.blocks:
+            if isinstance(item, Equations):
+                notes = [rf"\quad\text{{({case.translate(_LATEX)})}}" if case else "" for _, case in item.lines]
+                parts += [rf"\[ {line}{note} \]" for (line, _), note in zip(item.lines, notes, strict=True)]
+            elif isinstance(item, Grid):
+                head, *rows = (" & ".join(row) + r" \\" for row in _padded(item, _latex_cell))
+                align = "".join("l" if i in item.text_columns else "r" for i in range(len(item.headers)))
+                caption = (item.caption or section.title).translate(_LATEX)
+                lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\begin{{tabular}}{{{align}}}", r"\hline"]
+                parts.append("\n".join([*lines, head, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"]))
+    return printable("\n\n".join(parts)) + "\n"
+
+
+def _latex_cell(text: str) -> str:
+    return re.sub(r"(?:^|(?<= ))-(?=\d)", "$-$", text.translate(_LATEX))

@@ -1,0 +1,40 @@
+"""Numbers rounded to what their uncertainty supports."""
+
+import math
+
+UNAVAILABLE = "unavailable"
+
+
+def _known(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
+
+
+def plain(value: float | None, digits: int = 4) -> str:
+    if value is None or not _known(value):
+        return UNAVAILABLE
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:.12g}" if not rounded or 1e-4 <= abs(rounded) < 1e7 else f"{rounded:.{digits}g}"
+
+
+def rounded(value: float | None, uncertainty: float | None, like: float | None = None) -> str:
+    """To the second significant digit of the uncertainty, in the notation that suits `like`."""
+    if value is None or uncertainty is None or not (_known(value) and _known(uncertainty) and uncertainty > 0):
+        return plain(value, 5)
+    size = abs(value if like is None else like) or uncertainty
+    place = max(math.floor(math.log10(float(f"{uncertainty:.2g}"))) - 1, math.floor(math.log10(size)) - 9)
+    if value and abs(value) < 10.0**place:
+        return plain(value, 2) if like is not None else "0" if place >= 0 else f"{0:.{-place}f}"
+    if 1e-4 <= size < 1e7 and abs(value) < 1e9:
+        return f"{round(value, -place):.{max(-place, 0)}f}"
+    return f"{value:.{min(max(math.floor(math.log10(abs(value) or size)) - place, 0), 12)}e}"
+
+
+def percent(fraction: float | None, signed: bool = False) -> str:
+    if fraction is None or not _known(fraction):
+        return UNAVAILABLE
+    text = f"{100 * fraction:{'+' if signed else ''}.{'1f' if abs(fraction) < 100 else '2g'}}%"
+    return "0.0%" if text in ("+0.0%", "-0.0%") else text
+
+
+def level_text(level: float) -> str:
+    return f"{100 * level:g}%"

@@ -1,0 +1,1 @@
+"""Studies: a paper's printed claims, recomputed."""

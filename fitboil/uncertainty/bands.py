@@ -1,0 +1,142 @@
+"""Predictions of a fit, with the confidence band of the curve and the prediction band of a new measurement.
+
+A new measurement comes from a new run and has no bias of its own, so its band contains the confidence band.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitboil.data.stated import is_stated
+from fitboil.data.table import Table
+from fitboil.fitting.constants import fixed_values, spec_value
+from fitboil.fitting.estimate import Estimate, effective_dof, t_factor
+from fitboil.fitting.formula import Formula
+from fitboil.fitting.metrics import predictions
+from fitboil.fitting.problem import Problem
+from fitboil.fitting.record import Record
+from fitboil.fitting.sources import stated_columns
+from fitboil.spec.evaluation import Array
+from fitboil.uncertainty.intervals import posterior_draws, systematic_shifts
+
+_EDGES = ("ci_low", "ci_high", "pi_low", "pi_high")
+_DRAWS, _CELLS = 12_000, 4_000_000
+
+
+def held_for(record: Record, table: Table) -> dict[str, Any]:
+    fixed, varied = fixed_values(record.model, record.options), {p.constant for p in record.parameters}
+    return {name: fixed[name] if name in fixed else spec_value(record.model, name, table) for name in record.model.constants if name not in varied}
+
+
+def predict_with_bands(record: Record, table: Table, given: str = "q") -> dict[str, Array]:
+    """The table must hold every input. Bands that cannot be known are NaN."""
+    model, table = record.model, table.copy()
+    held = held_for(record, table)
+    on = model.predicts if not model.is_boiling else "h" if given == "q" else "q"
+    table.values[on] = predictions(model, table, held, on, record.parameters, record.theta)
+    values = table.values
+    if model.is_boiling:
+        other = "dT" if given == "q" else "h"
+        values[other] = values["q"] / values["h" if given == "q" else "dT"]
+        table.basis = record.table.basis
+    problem = Problem(model, table, model.predicts, held, record.parameters, replace(record.options, runs=None), predicting=True)
+    offsets = _offsets(record, problem)
+    with np.errstate(all="ignore"):
+        if not model.is_boiling:
+            edges = values[on] * np.exp(offsets) if problem.formula.log else values[on] + offsets
+            return {on: values[on]} | _named(on, edges)
+        result = {name: values[name] for name in ("q", "dT", "h")}
+        superheats = _named("dT", values["dT"] * np.exp(-offsets[[1, 0, 3, 2]]))
+        if given == "q":
+            return result | _named("h", values["h"] * np.exp(offsets)) | superheats
+        # At a fixed superheat, a higher h raises q and so h again.
+        exponent = problem.formula.slopes(record.theta, ["q"]).get("q", 0.0) * values["q"]
+        factors = np.exp(offsets / np.abs(1 - exponent))
+        return result | _named("h", values["h"] * factors) | superheats | _named("q", values["q"] * factors)
+
+
+def _named(name: str, edges: Array) -> dict[str, Array]:
+    return {f"{name}_{edge}": row for edge, row in zip(_EDGES, edges, strict=True)}
+
+
+def _offsets(record: Record, problem: Problem) -> Array:
+    """The four edges, as distances from the formula's response."""
+    main, theta, level = record.estimates[-1], record.theta, record.options.level
+    jacobian = problem.formula.with_jacobian(theta)[1]
+    noise = problem.response_per_residual(theta) * np.ones(len(problem.table))
+    stated, carried = _stated_variance(record, problem), _carried_scatter(record, problem)
+    if draws := posterior_draws(record):
+        offsets = _from_draws(problem.formula, theta, draws, noise, noise**2 * stated + carried, level, record.options.seed)
+    else:
+        shared = sum(((jacobian @ shift) ** 2 for shift in systematic_shifts(record).values()), np.zeros(len(noise)))
+        halves = []
+        for new in (False, True):
+            variance, doubt, first = shared + new * carried, new * carried**2 / len(main.residuals), 0
+            for estimate in record.estimates:
+                columns = jacobian[:, first : first + len(estimate.theta)]
+                own = estimate.statistical(columns, noise if new and estimate is main else None, stated)
+                variance, doubt, first = variance + own[0], doubt + own[1], first + len(estimate.theta)
+            half = t_factor(level, effective_dof(variance, doubt)) * np.sqrt(variance)
+            halves += [-half, half]
+        offsets = np.array(halves)
+    unknown = [p.name in e.idle or not e.known for e in record.estimates for p in e.parameters]
+    return np.where((np.abs(jacobian[:, unknown]) > 1e-12).any(axis=1), np.nan, offsets)
+
+
+def _from_draws(formula: Formula, theta: Array, draws: tuple[Array, Array], noise: Array, extra: Array, level: float, seed: int) -> Array:
+    thetas, scatters = (part.reshape(-1, part.shape[-1]) for part in draws)
+    step = -(-len(thetas) // _DRAWS)
+    thetas, variances = thetas[::step], (scatters[::step] ** 2).sum(axis=1, keepdims=True)
+    normal = np.random.default_rng([seed, 2]).standard_normal((len(thetas), 1))  # the same for every row: a smooth band
+    parts, ends = [], [(1 - level) / 2, (1 + level) / 2]
+    for rows in np.array_split(np.arange(len(noise)), -(-len(noise) * len(thetas) // _CELLS)):
+        held = {key: value[rows] if np.ndim(value) else value for key, value in formula.held.items()}
+        own = Formula(formula.model, formula.table.take(rows), formula.target, held, formula.parameters, log=formula.log)
+        curves = own(thetas) - own(theta)
+        new = curves + normal * np.sqrt(variances * noise[rows] ** 2 + extra[rows])
+        parts.append(np.concatenate([np.quantile(curves, ends, axis=0), np.quantile(new, ends, axis=0)]))
+    return np.concatenate(parts, axis=1)
+
+
+def _stated_variance(record: Record, problem: Problem) -> Array:
+    """Of a new point. Where the fit had uncertainty columns and the new rows have none, it follows their trend with q."""
+    fitted = record.estimates[-1].stated
+    random = {key for key in stated_columns(record.table) if not key.startswith("sys_")}
+    if random <= set(problem.table.values) or not fitted.any():
+        return problem.stated_variance(record.theta)
+    if not record.model.is_boiling or not fitted.all():
+        return np.full(len(problem.table), fitted.mean())
+    old, new = np.log(record.table.values["q"]), np.log(problem.table.values["q"])
+    powers = min(3, len(np.unique(old.round(2))))
+    design, wanted = (np.vander(x - old.mean(), powers) for x in (old, np.clip(new, old.min(), old.max())))
+    trend = np.linalg.lstsq(design, np.log(fitted))[0]
+    return np.exp(wanted @ trend) * np.mean(fitted / np.exp(design @ trend))
+
+
+def _carried_scatter(record: Record, problem: Problem) -> Array:
+    """The variance that measured quantities' own scatter adds, where their fitted laws now stand in for them."""
+    table, model = problem.table.copy(), record.model
+    laws: list[Estimate] = [estimate for estimate in record.estimates[:-1] if estimate.target not in table.given]
+    if not laws:
+        return np.zeros(len(table))
+    scales = []
+    for law in laws:
+        own = replace(problem, table=table, target=law.target)
+        response = own.formula(record.theta)
+        table.values[law.target] = np.exp(response) if own.formula.log else response
+        scales.append(own.response_per_residual(record.theta) * (table.values[law.target] if own.formula.log else 1))
+    table.given |= {law.target: "" for law in laws}
+    slopes = replace(problem, table=table).formula.slopes(record.theta, [law.target for law in laws])
+    effects = np.array([slopes.get(law.target, 0.0) * scale * np.ones(len(table)) for law, scale in zip(laws, scales, strict=True)])
+    residuals = np.array([law.residuals for law in laws])
+    covariance = residuals @ residuals.T / max(residuals.shape[1] - max(len(law.theta) for law in laws), 1)
+    return np.einsum("ki,kl,li->i", effects, covariance, effects)
+
+
+def like_row(record: Record, row: int, name: str, values: Array) -> Table:
+    """The conditions of one fitted row, repeated along other values of `name`."""
+    table = record.table.take(np.full(len(values), row))
+    table.values = {key: column for key, column in table.values.items() if not is_stated(key)} | {name: values}
+    table.given = {key: unit for key, unit in table.given.items() if key not in record.model.measurable}
+    return table

@@ -1,0 +1,130 @@
+"""Propagating a rig's errors: Moffat's root-sum-square, the worst case, and Monte Carlo."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitboil.fitting.estimate import effective_dof, t_factor
+from fitboil.spec.evaluation import Array, Program
+from fitboil.uncertainty.bench import Bench, Cause
+
+_MOST_DRAWS, _FEWEST_DRAWS, _BUDGET = 200_000, 10_000, 4_000_000
+_BENT = 0.1  # an end of the interval that moves by this share of its half-width means that linearisation has failed
+
+
+@dataclass(frozen=True)
+class Line:
+    """One cause's line in an output's budget."""
+
+    source: str
+    systematic: bool
+    sensitivities: dict[str, Array]
+    uncertainties: dict[str, Array]
+    contribution: Array  # a standard uncertainty, in the output's unit; signed where the cause has one piece
+
+
+@dataclass(frozen=True)
+class Output:
+    unit: str
+    value: Array
+    lines: list[Line]
+    random: Array  # the precision index
+    figures: dict[str, Array]  # u, and what else the method gives; NaN where unavailable or infinite
+
+
+def effects(sensitivities: dict[str, Array], cause: Cause) -> Array:
+    """(pieces, rows)."""
+    return sum(sensitivities.get(key, 0.0) * shift for key, shift in cause.shifts.items())
+
+
+def propagate(bench: Bench, causes: list[Cause], method: str, level: float, seed: int) -> tuple[dict[str, Output], dict[str, Array]]:
+    """Each output, and the correlation of q with dT: in 'all' errors and in the 'random' ones."""
+    size, outputs, spread = len(bench.table), {}, {}
+    causes = [cause for cause in causes if cause.shifts]
+    for key, tree in bench.trees.items():
+        value, gradient = Program(tree)(bench.table.values, bench.inputs, bench.outside)
+        gradient = {name: np.broadcast_to(slope, size) for name, slope in gradient.items()}
+        spread[key] = [effects(gradient, cause) for cause in causes]
+        outputs[key] = _output(bench.outputs[key].si, np.broadcast_to(value, size), gradient, causes, spread[key], method, level)
+    correlations = {}
+    if causes and {"q", "dT"} <= set(outputs):
+        for kind in ("all", "random"):
+            chosen = [index for index, cause in enumerate(causes) if kind == "all" or not cause.systematic]
+            q, dT = (np.concatenate([np.zeros((1, size)), *(spread[key][i] for i in chosen)]) for key in ("q", "dT"))
+            correlations[kind] = _correlation(q, dT)
+    if causes and method == "monte-carlo":
+        _monte_carlo(bench, causes, outputs, spread, correlations, level, seed)
+    return outputs, correlations
+
+
+def _correlation(first: Array, second: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.clip((first * second).sum(axis=0) / np.sqrt((first**2).sum(axis=0) * (second**2).sum(axis=0)), -1, 1)
+
+
+def _output(unit: str, value: Array, gradient: dict[str, Array], causes: list[Cause], spread: list[Array], method: str, level: float) -> Output:
+    zero, lines = np.zeros(len(value)), []
+    bias = random = doubt = linear = stated = zero
+    for cause, pieces in zip(causes, spread, strict=True):
+        if not (inputs := [key for key in cause.shifts if key in gradient]):
+            continue
+        square = (pieces**2).sum(axis=0)
+        sizes = {key: np.sqrt((cause.shifts[key] ** 2).sum(axis=0)) for key in inputs}
+        contribution = pieces[0] if len(pieces) == 1 else np.sqrt(square)
+        lines.append(Line(cause.name, cause.systematic, {key: gradient[key] for key in inputs}, sizes, contribution))
+        bias, random = bias + square * cause.systematic, random + square * (not cause.systematic)
+        doubt, linear, stated = doubt + square**2 / cause.dof, linear + np.sqrt(square), stated + np.sqrt(square) * cause.divisor
+    if method == "worst-case":
+        figures = {"u": linear, "limit": stated}
+    else:
+        limit = t_factor(level, np.inf) * np.sqrt(bias)
+        figures = {
+            "u": np.sqrt(bias + random),
+            "B": limit,
+            "S": np.sqrt(random),
+            "U": np.hypot(limit, t_factor(level, effective_dof(random, doubt)) * np.sqrt(random)),
+            "dof": effective_dof(bias + random, doubt),
+        }
+    # With nothing stated the uncertainty is unknown, which is not the same as zero.
+    figures = {key: np.where(np.isfinite(figure) & bool(lines), figure, np.nan) for key, figure in figures.items()}
+    return Output(unit, value, lines, np.sqrt(random), figures)
+
+
+def _monte_carlo(
+    bench: Bench, causes: list[Cause], outputs: dict[str, Output], spread: dict[str, list[Array]],
+    correlations: dict[str, Array], level: float, seed: int,
+) -> None:  # fmt: skip
+    """Replace u and U by the standard deviation and the interval of the draws, and compare with the linear model's."""
+    table, generator = bench.table, np.random.default_rng(seed)
+    count = int(np.clip(_BUDGET // len(table), _FEWEST_DRAWS, _MOST_DRAWS))
+    draws = [
+        generator.uniform(-np.sqrt(3), np.sqrt(3), shape) if cause.rectangular else generator.standard_normal(shape)
+        for cause in causes for shape in [(count, len(next(iter(cause.shifts.values()))))]
+    ]  # fmt: skip
+    results = {key: np.full((3, len(table)), np.nan) for key in outputs}
+    bent, ends = {key: np.zeros(len(table), dtype=bool) for key in outputs}, [(1 - level) / 2, (1 + level) / 2]
+    for rows in np.array_split(np.arange(len(table)), -(-len(table) * count // _BUDGET)):
+        part = bench.take(rows)
+        values = dict(part.table.values)
+        for cause, draw in zip(causes, draws, strict=True):
+            values |= {key: values[key] + draw @ shift[:, rows] for key, shift in cause.shifts.items()}
+        found = {}
+        for key in (key for key, output in outputs.items() if output.lines):
+            found[key] = sample = Program(part.trees[key])(values, (), part.outside)[0]
+            linear = outputs[key].value[rows] + sum(draw @ pieces[:, rows] for draw, pieces in zip(draws, spread[key], strict=True))
+            with np.errstate(all="ignore"):
+                interval, expected = np.quantile(sample, ends, axis=0), np.quantile(linear, ends, axis=0)
+                results[key][:, rows] = [sample.std(axis=0), *interval]
+                slack = _BENT * (expected[1] - expected[0]) / 2 + 1e-12 * np.abs(expected[0])
+                bent[key][rows] = ~(np.abs(interval - expected).max(axis=0) <= slack)
+        if {"q", "dT"} <= set(found):
+            correlations["all"][rows] = _correlation(*(found[key] - found[key].mean(axis=0) for key in ("q", "dT")))
+    for key, (deviation, low, high) in results.items():
+        outputs[key] = replace(outputs[key], figures={"u": deviation, "low": low, "high": high})
+        if bent[key].any():
+            table.log.warn(
+                "nonlinear",
+                f"Linearisation fails for {key} on {table.place(np.flatnonzero(bent[key]))}: its distribution is skewed, "
+                "as happens at small superheat. Quote the interval, not ± u.",
+            )
+    table.log.assume(f"Monte Carlo: {count:,} draws with seed {seed}. The budget's shares are those of the linear model.")
