@@ -50,10 +50,11 @@ def test_conformance(name, backend):
     assert fit.predict().to_numpy() == pytest.approx(reference.predict().to_numpy(), rel=0.04 if backend == "emcee" else 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Argument .tol not used")  # it is passed on to the optimiser all the same
 def test_runs_agree_with_mixedlm():
     data = fitboil.load_dataset("jabardo").query("q >= 1e4")
     design = sm.add_constant(np.log(data[["q", "Ra"]] / [1, 0.4e-6]))
-    theirs = sm.MixedLM(np.log(data["q"] / data["dT"]), design, data["curve"]).fit(reml=True, method="nm", maxiter=1000)
+    theirs = sm.MixedLM(np.log(data["q"] / data["dT"]), design, data["curve"]).fit(reml=True, method="nm", xtol=1e-10, ftol=1e-12, maxiter=1000)
     fit = fitboil.fit("power-law", data, vary="C,n,m", runs="curve")
     ours, scatter = fit.constants, fit.to_dict()["scatter"]
     assert [np.log(ours["C"].value), ours["n"].value, ours["m"].value] == pytest.approx(list(theirs.fe_params), rel=1e-6)

@@ -37,7 +37,7 @@ def _aliases() -> dict[str, str]:
 
 def standard_name(name: str) -> str | None:
     """The quantity or label that this name, without a unit, stands for."""
-    found = _aliases().get(key_of(name))
+    found = None if re.fullmatch(r"[qQ][_ ]W", name) else _aliases().get(key_of(name))  # a power in watts
     return None if found in _CASE_MATTERS and name.strip() not in (found, QUANTITIES[found].meaning) else found
 
 
@@ -51,13 +51,17 @@ def split_bracket(header: str) -> tuple[str, str | None]:
 @lru_cache(maxsize=4096)
 def readings(header: str) -> list[tuple[str, str | None, bool]]:
     """Every way to cut a header into (name, unit, whether the unit is in brackets), the longest name first."""
+    wholes: list[tuple[str, str | None, bool]] = []
     ways: list[tuple[str, str | None, bool]] = []
-    for text in dict.fromkeys([header[:200].strip(), _QUALIFIER.sub(" ", header[:200]).strip(" _,")]):
+    for text in dict.fromkeys([_QUALIFIER.sub(" ", header[:200]).strip(" _,"), header[:200].strip()]):
         name, unit = split_bracket(text)
-        ways += [(text, None, False)] + ([(name, unit, True)] if unit is not None else [])
-        cuts = list(re.finditer(r"\s+in\s+|[\s_,/:]+", text))
-        ways += [(text[: cut.start()], text[cut.end() :], False) for cut in reversed(cuts) if cut.start() and cut.end() < len(text)]
-    return ways
+        if unit is None or name.casefold() == "u" or standard_name(unit):  # "Heat flux (q)" is a name; "q (W)" is not qw
+            wholes.insert(0, (text, None, False))
+        if unit is not None:
+            ways.append((name, unit, True))
+        cuts = [cut for cut in re.finditer(r"\s+in\s+|[\s_,/:]+", text) if cut.start() and cut.end() < len(text)]
+        ways += [(text[: cut.start()], text[cut.end() :], False) for cut in reversed(cuts)]
+    return wholes + ways
 
 
 def _spellings(text: str) -> Iterator[str]:

@@ -17,7 +17,6 @@ MATERIALS = {
     "nickel": (90.7, 8900.0, 444.0, "Ni"),
     "silicon": (148.0, 2330.0, 712.0, "Si"),
     "chromium": (93.7, 7160.0, 449.0, "chrome, Cr"),
-    "titanium": (21.9, 4500.0, 522.0, "Ti"),
 }
 _SPELLINGS = {plain(also): name for name, entry in MATERIALS.items() for also in (name, *entry[3].split(","))}
 
