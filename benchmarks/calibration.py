@@ -7,7 +7,6 @@ confidence band against the true curve, and the prediction band against a new me
 import argparse
 import warnings
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -43,13 +42,9 @@ SCENARIOS = {
 }
 
 
-@cache
-def rohsenow_factor():
-    return fitboil.predict("rohsenow", {"q": 1e5}, **WATER, fix={"C_sf": 0.013})["h"][0] / 1e5 ** (2 / 3)
-
-
 def true_h(scenario, q):
-    return rohsenow_factor() * q ** (2 / 3) if scenario.model == "rohsenow" else np.hypot(3 * q**0.7, 6000)
+    """Rohsenow with C_sf = 0.013 gives 11179.42 W/m²K for water at 1 atm and 100 kW/m²."""
+    return 11179.42 * (q / 1e5) ** (2 / 3) if scenario.model == "rohsenow" else np.hypot(3 * q**0.7, 6000)
 
 
 def stated_error(q):

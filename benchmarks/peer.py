@@ -1,8 +1,9 @@
 """The script that fitboil replaces: pandas, array calls to CoolProp, and lmfit.
 
-It asks CoolProp only for what each formula needs, once, outside the residual. As a command it fits Rohsenow to a CSV.
+It looks up the saturated state of every row once, outside the residual. As a command it fits Rohsenow to a CSV.
 """
 
+import contextlib
 import sys
 
 import lmfit
@@ -11,19 +12,25 @@ import pandas as pd
 from CoolProp.CoolProp import PropsSI
 
 
+def saturated(p, fluid):
+    """Several outputs in one call solve each state once, which is CoolProp's fastest form."""
+    *liquid, h_l = PropsSI(["pcrit", "D", "V", "L", "C", "I", "H"], "P", p, "Q", 0, fluid).T
+    rho_v, h_v = PropsSI(["D", "H"], "P", p, "Q", 1, fluid).T
+    return *liquid, rho_v, h_v - h_l
+
+
 def rohsenow(data):
     p, q, dT = (data[name].to_numpy() for name in ("p", "q", "dT"))
-    # Several outputs in one call solve each state once, which is CoolProp's fastest form.
-    rho_l, mu, k, cp, sigma, h_l = PropsSI(["D", "V", "L", "C", "I", "H"], "P", p, "Q", 0, "Water").T
-    rho_v, h_v = PropsSI(["D", "H"], "P", p, "Q", 1, "Water").T
-    h_fg = h_v - h_l
+    _, rho_l, mu, k, cp, sigma, rho_v, h_fg = saturated(p, "Water")
     base = h_fg / cp * (q * np.sqrt(sigma / (9.80665 * (rho_l - rho_v))) / (mu * h_fg)) ** (1 / 3) * cp * mu / k
     start = lmfit.create_params(C_sf={"value": 0.013, "min": 0})
     return lmfit.minimize(lambda x: np.log(x["C_sf"].value * base / dT), start)
 
 
-def gorenflo(data, sample=False):
-    p_red, q, dT = data["p"].to_numpy() / PropsSI("pcrit", "Ethanol"), data["q"].to_numpy(), data["dT"].to_numpy()
+def gorenflo(data, sample=False, lean=False):
+    """Gorenflo needs only the critical pressure, and a `lean` script asks for nothing else."""
+    p, q, dT = (data[name].to_numpy() for name in ("p", "q", "dT"))
+    p_red = p / (PropsSI("pcrit", "Ethanol") if lean else saturated(p, "Ethanol")[0])
     factor = 0.7 * p_red**0.2 + 4 * p_red + 1.4 * p_red / (1 - p_red)
 
     def residual(x):
@@ -34,7 +41,8 @@ def gorenflo(data, sample=False):
         return best
     start = best.params.copy()
     start.add("__lnsigma", value=np.log(best.redchi) / 2)
-    return lmfit.minimize(residual, start, method="emcee", is_weighted=False, steps=1000, burn=300, seed=1, progress=False)
+    with contextlib.redirect_stdout(None):  # it remarks on the length of the chain
+        return lmfit.minimize(residual, start, method="emcee", is_weighted=False, steps=1000, burn=300, seed=1, progress=False)
 
 
 if __name__ == "__main__":

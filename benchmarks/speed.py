@@ -1,7 +1,6 @@
 """fitboil against the peer script, as ratios in one run: python benchmarks/speed.py. All data are synthetic."""
 
 import json
-import logging
 import os
 import shutil
 import subprocess
@@ -85,12 +84,13 @@ def gorenflo():
     def ours(**more):
         return fitboil.fit("gorenflo-modified", data, fluid="ethanol", vary=["h0", "n0", "n1"], **more)
 
-    mine, theirs, a, b = race(ours, lambda: peer.gorenflo(data), 101)
-    for name in ("h0", "n0", "n1"):
-        agree(a.constants[name].value, b.params[name].value, 1e-5)
-        agree(a.constants[name].stderr, b.params[name].stderr, 1e-3)
-    row("Gorenflo, three constants, 400 points, in a running process", f"{1e3 * mine:.1f} ms", f"{1e3 * theirs:.1f} ms", f"{mine / theirs:.2f} × the time", "≤ 1")
-    mine, theirs, a, b = race(lambda: ours(backend="emcee"), lambda: peer.gorenflo(data, sample=True), 3)
+    for lean, work in ((False, "Gorenflo, three constants, 400 points, in a running process"), (True, "The same, with the script asking CoolProp only for p_crit")):
+        mine, theirs, a, b = race(lambda: ours().constants, lambda lean=lean: peer.gorenflo(data, lean=lean), 101)
+        for name in ("h0", "n0", "n1"):
+            agree(a[name].value, b.params[name].value, 1e-5)
+            agree(a[name].stderr, b.params[name].stderr, 1e-3)
+        row(work, f"{1e3 * mine:.1f} ms", f"{1e3 * theirs:.1f} ms", f"{mine / theirs:.2f} × the time", "≤ 1")
+    mine, theirs, a, b = race(lambda: ours(backend="emcee"), lambda: peer.gorenflo(data, sample=True, lean=True), 3)
     agree(a.constants["n0"].stderr, b.params["n0"].stderr, 0.1)
     agree(a.constants["n0"].value, b.params["n0"].value, 0.005)
     rates = a.to_dict()["diagnostics"]["ess"] / mine, min(diagnose(b.chain[..., i].T)[0] for i in range(3)) / theirs
@@ -111,7 +111,6 @@ def large(folder):
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)  # emcee's remarks on the length of the peer's chain
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["FITBOIL_CACHE"] = os.path.join(scratch, "cache")
         print("| Work | fitboil | Script | Ratio | Goal |\n|---|---|---|---|---|")

@@ -8,6 +8,7 @@ import sys
 import tomllib
 import uuid
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -36,6 +37,7 @@ def shipped(name: str) -> Path:
     return next(path for path in (_PACKAGE / name, _PACKAGE / f"_{name}", _PACKAGE.parent / name) if path.is_dir())
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A name without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())

@@ -35,6 +35,7 @@ def _aliases() -> dict[str, str]:
     return table
 
 
+@lru_cache(maxsize=4096)
 def standard_name(name: str) -> str | None:
     """The quantity or label that this name, without a unit, stands for."""
     found = None if re.fullmatch(r"[qQ][_ ]W", name) else _aliases().get(key_of(name))  # a power in watts
@@ -81,6 +82,7 @@ def unit_for(text: str, quantity: Quantity) -> Unit | None:
     return None
 
 
+@lru_cache(maxsize=4096)
 def recognised(header: str) -> str | None:
     """The standard quantity that a header seems to name, judging by the name alone."""
     return next(filter(None, (standard_name(name) for name, _, _ in readings(header))), None)

@@ -47,28 +47,27 @@ def outside_nucleate(table: Table, curves: list[Array]) -> tuple[Array, Array]:
 
 def _line(x: Array, y: Array) -> tuple[float, Array]:
     """The slope and the residuals."""
-    x, y = x - x.mean(), y - y.mean()
+    x, y = x - x.sum() / len(x), y - y.sum() / len(y)
     slope = x @ y / (x @ x or 1)
     return slope, y - slope * x
 
 
 def _knee(flux: Array, superheat: Array) -> float:
     """The ln q at which a convective slope gives way to a boiling one, if two lines fit far better than one."""
-    places = np.unique(np.linspace(1, len(flux) - 3, min(len(flux) - 3, 40)).astype(int))
-    slope, residuals = _line(flux, superheat)
-    x = flux - flux.mean()
-    hinges = np.maximum(flux[places, None] - flux, 0)
-    hinges -= hinges.mean(axis=1, keepdims=True)
-    tilts = hinges @ x / (x @ x or 1)
-    hinges -= tilts[:, None] * x
-    sizes = np.maximum((hinges**2).sum(axis=1), 1e-12)
-    steps = hinges @ residuals / sizes
+    size, (slope, residuals) = len(flux), _line(flux, superheat)
+    x = flux - flux.sum() / size
+    # Sums over the points up to each possible knee give the hinge's products with 1, x, itself and the residuals.
+    count, at = np.arange(2, size - 1), x[1:-2]
+    sum_x, sum_xx, sum_r, sum_xr = np.cumsum([x, x * x, residuals, x * residuals], axis=1)[:, 1:-2]
+    tilts = (at * sum_x - sum_xx) / (x @ x or 1)
+    sizes = np.maximum(count * at**2 - 2 * at * sum_x + sum_xx - (count * at - sum_x) ** 2 / size - tilts**2 * (x @ x), 1e-9)
+    steps = (at * sum_r - sum_xr) / sizes
     gains = np.where(steps < 0, steps**2 * sizes, 0)
     best = int(gains.argmax())
     upper = slope - steps[best] * tilts[best]
     lower = upper - steps[best]
     clear = gains[best] * (len(flux) - 3) > 16 * (residuals @ residuals - gains[best]) and gains[best] > 0.1**2
-    return flux[places[best]] if clear and lower > _CONVECTIVE_SLOPE and upper < 0.6 * lower else -np.inf
+    return flux[best + 1] if clear and lower > _CONVECTIVE_SLOPE and upper < 0.6 * lower else -np.inf
 
 
 def _bend(flux: Array, superheat: Array) -> float:
@@ -77,18 +76,19 @@ def _bend(flux: Array, superheat: Array) -> float:
         return np.inf
     order = np.argsort(superheat, kind="stable")
     if len(order) > 60:  # dense records are judged by the medians of neighbouring points
-        parts = np.array_split(order, 30)
-        flux, superheat = (np.array([np.median(values[part]) for part in parts]) for values in (flux, superheat))
+        size = len(order) // 30 | 1
+        parts = order[len(order) % size :].reshape(-1, size)
+        flux, superheat = (np.sort(values[parts], axis=1)[:, size // 2] for values in (flux, superheat))
     else:
         flux, superheat = flux[order], superheat[order]
     h = flux - superheat
     peak = int(h.argmax())
-    if peak < 3 or peak == len(h) - 1 or np.ptp(flux[: peak + 1]) < 0.4:
+    if peak < 3 or h[peak] - h[-1] <= 0.05 or np.ptp(flux[: peak + 1]) < 0.4:
         return np.inf
     slope, residuals = _line(flux[: peak + 1], superheat[: peak + 1])
     trend = superheat[: peak + 1].mean() + slope * (flux[-1] - flux[: peak + 1].mean())
     scatter = np.sqrt(residuals @ residuals / (peak - 1))
-    falls = h[peak] - h[-1] > 0.05 and superheat[-1] - trend > max(0.1, 5 * scatter)
+    falls = superheat[-1] - trend > max(0.1, 5 * scatter)
     return superheat[peak] + 1e-9 if falls else np.inf
 
 

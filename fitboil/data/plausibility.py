@@ -24,9 +24,10 @@ def check_size(table: Table, name: str, superheat: np.ndarray | None = None) -> 
     if not quantity or not quantity.plausible or name not in table.given:
         return
     values = table.values[name][:: max(1, len(table) // 2000)]
-    if not (usable := values > 0).any():
+    (low, high), largest = quantity.plausible, np.fmax.reduce(values, initial=0)
+    if not largest or 10 * low <= largest <= high:
         return
-    (low, high), largest, typical = quantity.plausible, values[usable].max(), np.median(values[usable])
+    typical = np.median(values[usable := values > 0])
     small, likely = largest < low, quantity.likely
     if name == "q" and superheat is not None and largest < 10 * low:
         # Helium does boil at a few hundred W/m², but then under a fraction of a kelvin.

@@ -84,7 +84,7 @@ class Table:
         )
 
     def put(self, name: str, values: Array | float, origin: str) -> None:
-        self.values[name] = np.broadcast_to(values, len(self))
+        self.values[name] = values if isinstance(values, np.ndarray) and values.ndim else np.full(len(self), values)
         self.origins[name] = origin
 
     def file_of(self, index: int) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -47,8 +48,9 @@ class Parameter:
         return self.fitted(-math.inf if self.low is None else self.low), self.fitted(math.inf if self.high is None else self.high)
 
 
-def fluid_keys(*typed: str) -> set[str]:
-    return {plain(name) for word in typed for name in (word, fluid_name(word))}
+@cache
+def fluid_keys(*typed: str) -> frozenset[str]:
+    return frozenset(plain(name) for word in typed for name in (word, fluid_name(word)))
 
 
 def fixed_values(model: Model, options: Options) -> dict[str, float]:
@@ -94,7 +96,7 @@ def spec_value(model: Model, name: str, table: Table) -> float | Array:
         return constant.value
     values = np.empty(len(table))
     for fluid, rows in fluids_of(table):
-        listed = next((value for key, value in constant.fluids.items() if fluid_keys(key) & set(fluid.keys)), None)
+        listed = next((value for key, value in constant.fluids.items() if not fluid_keys(key).isdisjoint(fluid.keys)), None)
         if listed is not None or not constant.otherwise:
             values[rows] = constant.value if listed is None else listed
             continue

@@ -44,11 +44,12 @@ def _solved(
     model: Model, target: str, measured: tuple[str, ...], known: tuple[tuple[str, float], ...], logs: tuple[str, ...], given: str, log: bool
 ) -> Response:
     tree = substitute(bind(model.tree(target, measured), dict(known)), {key: apply("exp", name(key)) for key in logs})
+    positive = {key for key in QUANTITIES if key not in model.constants and (key not in CURVE or model.is_boiling)}
     if is_curve(model, target):
-        return Response.solving(target, tree, given)
+        return Response.solving(target, tree, given, positive)
     if target in names(tree):
-        return Response.solving(target, tree, None)
-    return Response(bind(logarithm(tree), {}) if log else tree)
+        return Response.solving(target, tree, None, positive)
+    return Response(bind(logarithm(tree, positive), {}) if log else tree)
 
 
 def inputs_of(model: Model, response: Response) -> list[str]:
@@ -111,7 +112,7 @@ class Formula:
         self.model, self.table, self.target, self.held, self.parameters = model, table, target, held, parameters
         self.given = given
         self.general = solved(model, table, target, held, {p.constant for p in parameters if p.log}, given, log)
-        self.log = log or is_curve(model, target) or target in names(model.equations[target]) or self.general.implicit
+        self.log = log or is_curve(model, target) or target in names(model.tree(target))
         self.inputs = inputs_of(model, self.general)
         self.outside = fluid_function(table)
         self.known = {key: table.values[key] for key in self.inputs} | dict(held)
@@ -120,7 +121,11 @@ class Formula:
                 self.known[key] = fluid_mask(table, fluid_keys(key.removeprefix(FLUID_TEST)))
         self.places = self._places()
         self._last: tuple[bytes, tuple[Array, Gradient]] | None = None
-        self.response = self.general.bound(self.known, self.outside)
+
+    @cached_property
+    def bound(self) -> Response:
+        """With the data worked in, for when there will be many evaluations."""
+        return self.general.bound(self.known, self.outside)
 
     def _places(self) -> dict[str, int | Array]:
         """For each varied constant, the index of its parameter: one for all rows, or one a row."""
@@ -140,20 +145,24 @@ class Formula:
 
     @cached_property
     def is_linear(self) -> bool:
-        return self.response.is_linear(self.places)
+        return self.general.is_linear(self.places) or self.bound.is_linear(self.places)
 
     def _constants(self, theta: Array) -> dict[str, Array]:
         return {key: theta[..., [place] if isinstance(place, int) else place] for key, place in self.places.items()}
 
     def __call__(self, theta: Array) -> Array:
         """One value a row; or, for several parameter vectors, a row of them for each."""
-        value = self._solved_at(theta)[0] if theta.ndim == 1 and self.response.implicit else self.response(self._constants(theta), (), self.outside)[0]
+        if theta.ndim == 1 and (self.general.implicit or not self.places or self.is_linear):
+            value = self._solved_at(theta)[0]
+        else:
+            value = self.bound(self._constants(theta), (), self.outside)[0]
         return np.broadcast_to(value, (*theta.shape[:-1], len(self.table)))
 
     def _solved_at(self, theta: Array) -> tuple[Array, Gradient]:
-        """Solvers ask for the same point several times running, and an implicit equation is costly."""
+        """Solvers ask for the same point several times running. A linear problem needs too few points to repay binding."""
         if self._last is None or self._last[0] != theta.tobytes():
-            self._last = theta.tobytes(), self.response(self._constants(theta.copy()), self.places, self.outside)
+            response = self.general if self.general.is_linear(self.places) or not self.places else self.bound
+            self._last = theta.tobytes(), response(self.known | self._constants(theta.copy()), self.places, self.outside)
         return self._last[1]
 
     def with_jacobian(self, theta: Array) -> tuple[Array, Array]:
@@ -171,7 +180,7 @@ class Formula:
 
     def why_not_finite(self, values: Array) -> FitboilError:
         rows = np.flatnonzero(~np.isfinite(values))
-        if names(self.general.tree, "call"):
+        if self.general.calls_fluid:
             return FitboilError(
                 f"{self.model.name} has no value on {self.table.place(rows)}: the wall would be above the critical "
                 "temperature, where there is no vapour pressure. Leave those rows out, or use another model."

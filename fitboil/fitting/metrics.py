@@ -24,6 +24,11 @@ def predictions(
 ) -> Array:
     """h or dT at the measured flux, q at the measured superheat, or what any other model predicts."""
     formula = Formula(model, table, model.predicts, held, parameters, "dT" if on == "q" else "q", model.spec.residual == "log")
+    return predicted_by(formula, on, theta)
+
+
+def predicted_by(formula: Formula, on: str, theta: Array) -> Array:
+    model, table = formula.model, formula.table
     with np.errstate(all="ignore"):
         values = np.exp(formula(theta)) if formula.log else formula(theta)
         if model.is_boiling and on != "h":
@@ -38,15 +43,15 @@ def metrics_of(predicted: Array, measured: Array) -> Metrics:
     """All unavailable if a measured value is zero."""
     with np.errstate(all="ignore"):
         errors = (predicted - measured) / measured
-        sizes = np.abs(errors)
+        sizes, count = np.abs(errors), len(errors)
         metrics = {
-            "mean_error": errors.mean(),
-            "mean_abs_error": sizes.mean(),
-            "rms_error": np.sqrt(np.mean(errors**2)),
+            "mean_error": errors.sum() / count,
+            "mean_abs_error": sizes.sum() / count,
+            "rms_error": np.sqrt(errors @ errors / count),
             "min_error": errors.min(),
             "max_error": errors.max(),
             "min_abs_error": sizes.min(),
             "max_abs_error": sizes.max(),
-        } | {f"within_{limit}": np.mean(sizes <= limit / 100) for limit in (20, 30, 40)}
+        } | {f"within_{limit}": np.count_nonzero(sizes <= limit / 100) / count for limit in (20, 30, 40)}
     usable = np.isfinite(metrics["rms_error"])
     return {key: float(value) if usable else None for key, value in metrics.items()}

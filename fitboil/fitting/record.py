@@ -15,8 +15,9 @@ from fitboil.fitting.backends import backend_for
 from fitboil.fitting.bootstrap import bootstrapped
 from fitboil.fitting.constants import Parameter, matching_pairs, published_values
 from fitboil.fitting.estimate import Estimate
-from fitboil.fitting.metrics import Metrics, error_quantity, metrics_of, predictions
-from fitboil.fitting.setup import Setup, set_up, usable_rows
+from fitboil.fitting.formula import inputs_of, solved
+from fitboil.fitting.metrics import Metrics, error_quantity, metrics_of, predicted_by, predictions
+from fitboil.fitting.setup import Setup, set_up
 from fitboil.options import Options
 from fitboil.quantities import DERIVED, STATE
 from fitboil.spec.evaluation import Array
@@ -95,7 +96,8 @@ def fit_table(model: Model, table: Table, options: Options) -> Record:
     on = error_quantity(model, options.errors_on)
     parameters = [parameter for estimate in estimates for parameter in estimate.parameters]
     theta = np.concatenate([estimate.theta for estimate in estimates])
-    predicted = predictions(model, table, setup.held, on, parameters, theta)
+    reusable = len(estimates) == 1 and problem.target == model.predicts and not (model.is_boiling and on == "q")
+    predicted = predicted_by(problem.formula, on, theta) if reusable else predictions(model, table, setup.held, on, parameters, theta)
     published, before = _as_published(model, table, on)
     return Record(
         spec=model.text,
@@ -146,9 +148,9 @@ def _as_published(model: Model, table: Table, on: str) -> tuple[dict[str, Any], 
     try:
         table = table.copy()
         values = published_values(model, table, {})
-        if len(rows := usable_rows(model, table, [model.predicts], {}, [], [])) < len(table):
-            return {}, None
-        return values, metrics_of(predictions(model, rows, values, on), rows.values[on])
+        if not set(inputs_of(model, solved(model, table, model.predicts, values))) <= set(table.values):
+            return values, None  # the refit held an exponent at zero, and so did without some input
+        return values, metrics_of(predictions(model, table, values, on), table.values[on])
     except FitboilError:
         return {}, None
 

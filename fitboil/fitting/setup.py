@@ -14,9 +14,7 @@ from fitboil.fitting.formula import inputs_of, is_curve, solved, with_inputs
 from fitboil.fitting.problem import Problem, compared_quantity
 from fitboil.fitting.sources import stated_columns
 from fitboil.options import Options
-from fitboil.spec.algebra import factors
 from fitboil.spec.evaluation import Array
-from fitboil.spec.expression import names
 from fitboil.spec.model import Model
 
 
@@ -37,7 +35,7 @@ def usable_rows(model: Model, table: Table, targets: list[str], fixed: dict[str,
     plain = {name: constant.value for name, constant in model.constants.items() if not constant.fluids and name not in varied}
     responses = [solved(model, table, target, plain | fixed, given=given) for target in targets]
     wanted = [name for response in responses for name in inputs_of(model, response)]
-    return with_inputs(model, table, list(dict.fromkeys([*wanted, *also])), any(names(r.tree, "call") for r in responses))
+    return with_inputs(model, table, list(dict.fromkeys([*wanted, *also])), any(r.calls_fluid for r in responses))
 
 
 def set_up(model: Model, table: Table, options: Options) -> Setup:
@@ -72,7 +70,7 @@ def set_up(model: Model, table: Table, options: Options) -> Setup:
         if shared := [name for name in varied if name in responses[target].names and name not in own]:
             raise FitboilError(f"{listing(shared)} appears in two measured equations, which are fitted one by one. Hold it with --fix.")
         if own:
-            prefactors = factors(responses[target].tree) if kind == "log" or is_curve(model, target) else set()
+            prefactors = responses[target].factors if kind == "log" or is_curve(model, target) else set()
             pairs = [pair for name in own for pair in _parameters(model, table, name, options.per.get(name), name in prefactors)]
             problems.append(Problem(model, table, target, held, [parameter for parameter, _ in pairs], options))
             starts.append(np.array([start for _, start in pairs]))

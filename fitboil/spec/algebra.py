@@ -7,17 +7,20 @@ from fitboil.spec.expression import Node, apply, fold, number, walk
 _ZERO, _ONE = number(0.0), number(1.0)
 
 
-def logarithm(root: Node) -> Node:
+def logarithm(root: Node, positive: Collection[str] = ()) -> Node:
     """ln(root), with products and powers turned into sums so that huge exponents cannot overflow.
 
     Size and sign are carried apart: two negative factors still make a positive product, and a negative result is NaN.
+    Names known to be `positive` need no sign.
     """
 
     def visit(node: Node, args: list[tuple[Node, Node]]) -> tuple[Node, Node]:
         sizes, signs = [size for size, _ in args], [sign for _, sign in args]
         match node.op:
             case "*" | "/":
-                return apply("+" if node.op == "*" else "-", *sizes), apply("*", *signs)
+                return apply("+" if node.op == "*" else "-", *sizes), _ONE if set(signs) == {_ONE} else apply("*", *signs)
+            case "name" | "number" if node.value in positive or (node.op == "number" and node.value > 0):
+                return apply("log", node), _ONE
             case "**" | "sqrt":
                 exponent = node.args[1] if node.op == "**" else number(0.5)
                 return apply("*", exponent, sizes[0]), _ONE if signs[0] is _ONE else apply("**", signs[0], exponent)

@@ -11,6 +11,8 @@ Array = np.ndarray
 Gradient = dict[str, Any]
 Outside = Callable[[str, Any], tuple[Any, Any]]  # (function, argument) -> (value, derivative)
 
+_UNIT = 1.0  # a derivative of exactly one, by which nothing need be multiplied
+
 
 def _power_by_exponent(result: Any, base: Any, exponent: Any) -> Any:
     return np.where(result == 0, 0.0, result * np.log(np.abs(base)))
@@ -18,8 +20,8 @@ def _power_by_exponent(result: Any, base: Any, exponent: Any) -> Any:
 
 # Each operation, then its derivative by each argument as a function of (result, *arguments).
 RULES: dict[str, tuple[Callable[..., Any], ...]] = {
-    "+": (np.add, lambda y, a, b: 1.0, lambda y, a, b: 1.0),
-    "-": (np.subtract, lambda y, a, b: 1.0, lambda y, a, b: -1.0),
+    "+": (np.add, lambda y, a, b: _UNIT, lambda y, a, b: _UNIT),
+    "-": (np.subtract, lambda y, a, b: _UNIT, lambda y, a, b: -1.0),
     "*": (np.multiply, lambda y, a, b: b, lambda y, a, b: a),
     "/": (np.divide, lambda y, a, b: np.divide(1, b), lambda y, a, b: -y / b),
     "**": (np.power, lambda y, a, b: b * np.power(a, b - 1), _power_by_exponent),
@@ -57,7 +59,7 @@ class Program:
                 if node.op == "number":
                     done[node] = node.value, {}
                 elif node.op == "name":
-                    done[node] = values[node.value], {node.value: 1.0} if node.value in by else {}
+                    done[node] = values[node.value], {node.value: _UNIT} if node.value in by else {}
                 else:
                     done[node] = _step(node, [done[arg] for arg in node.args], outside)
                     for arg in node.args:
@@ -82,7 +84,7 @@ def _step(node: Node, inputs: list[tuple[Any, Gradient]], outside: Outside | Non
         if inner:
             slope = partial(result, *args)
             for key, value in inner.items():
-                term = value if isinstance(slope, float) and slope == 1 else slope * value
+                term = value if slope is _UNIT else slope if value is _UNIT else slope * value
                 gradient[key] = gradient[key] + term if key in gradient else term
     return result, gradient
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.spec.algebra import logarithm, split_linear
+from fitboil.spec.algebra import factors, logarithm, split_linear
 from fitboil.spec.evaluation import Gradient, Outside, Program, bind
 from fitboil.spec.expression import Node, apply, name, names, substitute
 
@@ -20,9 +20,10 @@ class Response:
     def __init__(self, tree: Node, implicit: bool = False) -> None:
         self.tree = tree
         self.implicit = implicit
+        self._linear: dict[tuple[str, ...], bool] = {}
 
     @classmethod
-    def solving(cls, target: str, equation: Node, given: str | None) -> "Response":
+    def solving(cls, target: str, equation: Node, given: str | None, positive: Collection[str]) -> "Response":
         """ln h at the `given` q or dT of a boiling equation; with nothing given, ln(target)."""
         unknown = apply("exp", name(_UNKNOWN))
         if given is None:
@@ -31,7 +32,7 @@ class Response:
             superheat = apply("/", name("q"), unknown) if given == "q" else name("dT")
             flux = name("q") if given == "q" else apply("*", unknown, superheat)
             variables = {"h": unknown, "q": flux, "dT": superheat, "T_wall": apply("+", name("T_sat"), superheat)}
-        sides = [logarithm(substitute(side, variables)) for side in (equation, name(target))]
+        sides = [logarithm(substitute(side, variables), positive) for side in (equation, name(target))]
         misfit = bind(apply("-", *sides), {})
         if parts := split_linear(misfit, [_UNKNOWN]):
             return cls(bind(apply("/", parts[0], apply("neg", parts[1])), {}))
@@ -45,11 +46,21 @@ class Response:
     def names(self) -> list[str]:
         return [used for used in names(self.tree) if used != _UNKNOWN]
 
+    @cached_property
+    def calls_fluid(self) -> bool:
+        return bool(names(self.tree, "call"))
+
+    @cached_property
+    def factors(self) -> set[str]:
+        return factors(self.tree)
+
     def bound(self, values: Mapping[str, Any], outside: Outside | None = None) -> "Response":
         return Response(bind(self.tree, values, outside), self.implicit)
 
     def is_linear(self, variables: Collection[str]) -> bool:
-        return not self.implicit and split_linear(self.tree, variables) is not None
+        if (key := tuple(variables)) not in self._linear:
+            self._linear[key] = not self.implicit and split_linear(self.tree, variables) is not None
+        return self._linear[key]
 
     def __call__(
         self, values: Mapping[str, Any], by: Collection[str] = (), outside: Outside | None = None
