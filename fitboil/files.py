@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 import tomllib
+import unicodedata
 import uuid
 from collections.abc import Iterable
 from functools import lru_cache
@@ -40,7 +41,7 @@ def shipped(name: str) -> Path:
 @lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def is_file(path: PathLike) -> bool:

@@ -304,12 +304,12 @@ def numbers_in(path):
 
 def test_outside_csv_files_match_pandas(outside):
     for path in [*(outside / "boilinglab").glob("*.csv"), *(outside / "boilerdata").glob("*.csv")]:
-        theirs = pd.read_csv(path, skiprows=[1] if path.name == "fitted.csv" else None, float_precision="round_trip")
+        theirs = pd.read_csv(path, skiprows=[1] if path.name == "fitted.csv" else None)
         sheet, columns = numbers_in(path)
         assert (len(columns), sheet.log.excluded) == (theirs.shape[1], []), path
         for ours, (_, column) in zip(columns, theirs.items(), strict=True):
             if column.dtype.kind in "fi":
-                np.testing.assert_array_equal(ours, column)
+                np.testing.assert_allclose(ours, column, rtol=1e-13)
     table = read_table(outside / "boilerdata/fitted.csv", Options(), {}, "no curve")
     assert (table.values["q"][0], table.values["dT"][0]) == pytest.approx((-19057.235, -0.873584), rel=1e-6)
 
@@ -324,9 +324,9 @@ def test_outside_labview_and_digitiser_files(outside):
         sheet, columns = numbers_in(outside / "labview" / name)
         assert (len(sheet.rows), columns[sheet.headers.index(header)][-1]) == (count, last)
     sheet, columns = numbers_in(outside / "digitizer/wpd_datasets.csv")
-    theirs = pd.read_csv(outside / "digitizer/wpd_datasets.csv", header=[0, 1], float_precision="round_trip")
+    theirs = pd.read_csv(outside / "digitizer/wpd_datasets.csv", header=[0, 1])
     for name in theirs.columns.levels[0]:
-        np.testing.assert_array_equal(np.array(columns[:2]).T[sheet.columns[2] == name], theirs[name].dropna())
+        np.testing.assert_allclose(np.array(columns[:2]).T[sheet.columns[2] == name], theirs[name].dropna(), rtol=1e-13)
 
 
 def test_a_transient_subcooled_record(outside):

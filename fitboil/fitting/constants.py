@@ -159,8 +159,12 @@ def published_values(model: Model, table: Table, fixed: Mapping[str, float], pai
             table.log.assume(f"Published constants for {entry.fluid} on {entry.material}: {shown} ({entry.name}).")
     if model.spec.pairs and not covered.all() and (general := [name for name in refitted if name not in fixed]):
         shown = listing(f"{name} = {model.constants[name].value:g}" for name in general)
-        table.log.warn(
-            "no-published-pair",
-            f"No published constants match the fluid and material, so {model.name} uses its general {shown}, which can be far off.",
-        )
+        usual = [e for e, rows in matching_pairs(model, table) if rows.all() and all(np.all(values[k] == v) for k, v in e.constants.items())]
+        if usual:
+            table.log.assume(f"No material is given, so {shown}, as published for {usual[0].fluid} on {usual[0].material}.")
+        else:
+            table.log.warn(
+                "no-published-pair",
+                f"No published constants match the fluid and material, so {model.name} uses its general {shown}, which can be far off.",
+            )
     return values

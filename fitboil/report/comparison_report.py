@@ -30,7 +30,7 @@ def draw_errors(result: Result, ax: Any) -> None:
 
 def comparison_plot(result: Result) -> Plot:
     size = (9.2, 1.3 + 0.24 * len(result["ranking"]))
-    return Plot(lambda ax: draw_errors(result, ax), "The correlations in order of mean absolute error.", size)
+    return Plot(lambda ax: draw_errors(result, ax), "The correlations in order of mean absolute error. The axis ends at 150% at most.", size)
 
 
 def comparison_document(result: Result, full: bool) -> Document:

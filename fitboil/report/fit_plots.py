@@ -15,7 +15,7 @@ from fitboil.spec.evaluation import Array
 from fitboil.uncertainty.bands import like_row, predict_with_bands
 from fitboil.uncertainty.intervals import Constant, constants_of, posterior_draws
 
-MOST_BANDS, MOST_PANELS, _MOST_SAMPLED = 5, 60, 6
+MOST_BANDS, MOST_PANELS, _MOST_SAMPLED = 3, 60, 6
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class FitPlots:
     def _line(self, ax: Any, rows: Array, x: str, y: str, colour: str, bands: bool) -> list[tuple[Any, str]]:
         record, quantities = self.record, self.record.model.quantities
         span = record.table.values[self.along][rows]
-        grid = (np.geomspace if record.model.is_boiling else np.linspace)(span.min(), span.max(), 80 if record.model.is_boiling else 300)
+        grid = np.geomspace(0.97 * span.min(), 1.03 * span.max(), 80) if record.model.is_boiling else np.linspace(span.min(), span.max(), 300)
         try:
             found = {self.along: grid} | predict_with_bands(record, like_row(record, rows[len(rows) // 2], self.along, grid))
         except FitboilError:
@@ -143,9 +143,9 @@ class FitPlots:
         entries = self._scatter(ax, measured, predicted)
         ends = np.array([min(measured.min(), predicted.min()), max(measured.max(), predicted.max())])
         limit = next((limit for limit in (5, 10, 20, 30) if 190 * (self.record.metrics["rms_error"] or 0) <= limit), 40)
-        ax.plot(ends, ends, color=style.GREY, linewidth=1)
+        ax.plot(ends, ends, color=style.GREY, linewidth=1, zorder=4)
         for side in (-1, 1):
-            dashes = ax.plot(ends, ends * (1 + side * limit / 100), "--", color=style.GREY, linewidth=0.8)
+            dashes = ax.plot(ends, ends * (1 + side * limit / 100), "--", color=style.GREY, linewidth=0.8, zorder=4)
         style.finish(ax, style.axis_label(quantity, "measured "), style.axis_label(quantity, "predicted "), "xy" if ends[1] > 5 * ends[0] > 0 else "")
         style.legend(ax, [*(entries if len(entries) > 1 else []), (dashes[0], f"±{limit}%")])
 

@@ -26,7 +26,7 @@ def axis_label(quantity: Quantity, prefix: str = "") -> str:
     unit = "" if quantity.display.text == "1" else f" ({quantity.display.text})"
     name = {"h": "h", "dT": "wall superheat ΔT", "q": "heat flux q"}.get(quantity.name, quantity.meaning) if quantity.standard else quantity.name
     text = f"{prefix}{name}"
-    return literal((text[0].upper() + text[1:] if " " in text else text) + unit, 70)
+    return literal((text[0].upper() + text[1:] if " " in text or (quantity.standard and name != "h") else text) + unit, 70)
 
 
 def shown(quantity: Quantity, values: Array) -> Array:
@@ -61,7 +61,11 @@ def finish(ax: Any, x_label: str, y_label: str, log: str = "") -> None:
 def legend(ax: Any, entries: list[tuple[Any, str]]) -> None:
     if entries:
         handles, labels = zip(*entries, strict=True)
-        box = ax.legend(handles, [literal(label) for label in labels], fontsize=7.5, framealpha=0.85, edgecolor="none", loc="upper left")
+        texts = [literal(label) for label in labels]
+        box = ax.legend(  # above the axes, where it can hide no point
+            handles, texts, fontsize=7.5, frameon=False, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0,
+            ncols=max(1, min(4, 62 // (max(map(len, texts)) + 6))), columnspacing=1, handletextpad=0.4,
+        )  # fmt: skip
         for handle in box.legend_handles:
             if hasattr(handle, "set_markersize"):
                 handle.set(markersize=5, alpha=1)

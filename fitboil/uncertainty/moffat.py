@@ -43,7 +43,9 @@ def propagate(bench: Bench, causes: list[Cause], method: str, level: float, seed
     causes = [cause for cause in causes if cause.shifts]
     for key, tree in bench.trees.items():
         value, gradient = Program(tree)(bench.table.values, bench.inputs, bench.outside)
-        gradient = {name: np.broadcast_to(slope, size) for name, slope in gradient.items()}
+        # An input that cancels, as k does in q·depth/k, leaves a sensitivity of rounding alone.
+        noise = {name: np.abs(slope * bench.table.values[name]) < 1e-14 * np.abs(value) for name, slope in gradient.items()}
+        gradient = {name: np.where(noise[name] & (bench.table.values[name] != 0), 0.0, slope) for name, slope in gradient.items()}
         spread[key] = [effects(gradient, cause) for cause in causes]
         outputs[key] = _output(bench.outputs[key].si, np.broadcast_to(value, size), gradient, causes, spread[key], method, level)
     correlations = {}
