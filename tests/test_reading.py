@@ -333,3 +333,17 @@ def test_a_transient_subcooled_record(outside):
     fit = fitboil.fit("rohsenow", outside / "boilinglab/curves.csv", fluid="water", pressure="97.4 kPa")
     assert sum(row.reason == "the superheat is not positive" for row in fit.excluded) == 223
     assert "saturated nucleate boiling" in message(fit, "not-nucleate")
+
+
+def test_excel_percentages_are_not_guessed():
+    curve_d().assign(**{"u_q [%]": 0.05}).to_excel("d.xlsx", index=False)
+    with pytest.raises(fitboil.FitboilError, match=r"0\.05% or 5%"):
+        fitboil.fit("rohsenow", "d.xlsx", **WATER)
+    told = fitboil.fit("rohsenow", "d.xlsx", **WATER, columns={"u_q": "3 [fraction]"})
+    assert told.constants["C_sf"].interval == pytest.approx(fitboil.fit("rohsenow", curve_d(), **WATER, random={"q": "5%"}).constants["C_sf"].interval)
+
+
+def test_the_pressure_wins_over_a_reduced_pressure_that_disagrees():
+    both = fitboil.fit("cooper", curve_d().assign(p=101325, p_red=0.5), fluid="water")
+    assert both.constants["C"].value == fitboil.fit("cooper", curve_d(), **WATER).constants["C"].value
+    assert "p_red disagrees with p" in message(both, "redundant-columns")

@@ -8,6 +8,7 @@ from fitboil.spec.evaluation import Array
 
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000
+MAX_LINE = 1_000_000
 MAX_CELLS = 100_000_000
 
 
@@ -31,6 +32,7 @@ class Sheet:
     row_word: str = "line"
     delimiter: str = ""
     decimal: str | None = None
+    workbook: bool = False
     log: Log = field(default_factory=Log)
     conditions: dict[str, Given] = field(default_factory=dict)
     about: dict[str, str] = field(default_factory=dict)  # a dataset's source and credit

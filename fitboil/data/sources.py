@@ -116,6 +116,7 @@ def _pick_sheet(grids: dict[str, Grid], name: str) -> Sheet:
     if len(candidates := curves or tables) > 1:
         raise FitboilError(f"the sheets {listing(map(brief, candidates))} each hold a table. Choose one with --sheet.")
     title, sheet = candidates.popitem()
+    sheet.workbook = True
     if len(grids) > 1:
         sheet.log.assume(f"Sheet {brief(title)} of {name} is read (--sheet chooses another).")
     return sheet

@@ -182,7 +182,8 @@ def locate_states(table: Table, strict: bool = True) -> None:
     for name, values in (("p", p), ("p_red", p / critical)):
         if name in table.given and name != basis and strict:
             warn_if_apart(table, name, values, str(basis))
-        if name not in table.given and (np.isfinite(values).all() or not strict):
+        if name != basis and (np.isfinite(values).all() or not (strict or name in table.given)):
+            table.given.pop(name, None)
             table.put(name, values, "p / p_crit" if name == "p_red" else f"from {basis or 'the fluid file'}")
     if strict:
         check_size(table, "p")

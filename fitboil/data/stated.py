@@ -65,12 +65,19 @@ def _is_percent(unit: object) -> bool:
 
 def _read(columns: Columns, table: Table, key: str, index: int, override: str | None, quantity: Quantity) -> None:
     header, first = columns.sheet.headers[index], columns.sheet.columns[index][0]
-    relative = _is_percent(override or header) or (not override and _is_percent(first))
+    fraction = override == "fraction"
+    relative = fraction or _is_percent(override or header) or (not override and _is_percent(first))
     if relative and quantity.display.offset:
         raise FitboilError(f"{table.name}: {brief(header)} is a percentage of a temperature, which depends on its scale. Give it in K.")
     kind = replace(quantity, name=key, difference=True, unit="1" if relative else quantity.unit)
     if relative:
-        column = columns.read(index, "%", kind, None)
+        column = columns.read(index, "1" if fraction else "%", kind, None)
+        # A cell formatted as a percentage shows 2% and holds 0.02.
+        if columns.sheet.workbook and not override and not isinstance(first, str) and 0 < np.fmax.reduce(column.values) < 0.002:
+            raise FitboilError(
+                f"{table.name}: column {brief(header)} holds numbers like {first}, which could be {first}% or {100 * first:g}%. "
+                f'Say which, with --column "{key}={index + 1} [%]" or [fraction].'
+            )
     else:
         column = columns.read(index, override, kind, None if re.fullmatch(r"(?i)u\([^()]*\)", header) else "?")
     unit = table.given.get(quantity.name)
@@ -81,4 +88,6 @@ def _read(columns: Columns, table: Table, key: str, index: int, override: str | 
         )
     if key.startswith("u_") and (column.values < 0).any():
         raise FitboilError(f"{key} is negative on {table.place(np.flatnonzero(column.values < 0))}. Give its size, without a sign.")
+    if key.startswith("u_") and column.unit is None and quantity.name in table.values and 0 < np.fmax.reduce(column.values) < 1e-5 * np.fmax.reduce(table.values[quantity.name]):
+        table.log.warn("implausible", f'{key} is tiny if it is in {quantity.unit}. If it is relative, add --column "{key}={header} [fraction]" or [%].')
     table.put(key + RELATIVE * relative, column.values, column.origin)

@@ -12,7 +12,7 @@ from itertools import islice, zip_longest
 import numpy as np
 
 from fitboil.data.cells import is_number
-from fitboil.data.sheet import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Grid
+from fitboil.data.sheet import MAX_CELLS, MAX_COLUMNS, MAX_LINE, MAX_ROWS, Grid
 from fitboil.errors import FitboilError
 from fitboil.units import split_number
 
@@ -22,12 +22,15 @@ _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])]+(?!\S))?')
 
 
 def read_text(text: str, decimal: str | None) -> Grid:
+    if len(text) > MAX_LINE and "\n" not in text[:MAX_LINE]:
+        raise FitboilError(f"its first line is longer than the limit of {MAX_LINE:,} characters. Save it with one row a line.")
     if text.startswith("LabVIEW Measurement"):
         return _labview(text)
     if announced := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         return _split(text[announced.end() - 1 :], announced[1])
     delimiter = _delimiter(text, decimal)
     if delimiter != SPACES:
+        check_size(text.count("\n") - 1, min((line.count(delimiter) + 1 for line in _sample(text)[-10:]), default=1))
         return _split(text, delimiter)
     grid = _split(_tabbed(text), "\t")
     grid.delimiter = SPACES

@@ -9,7 +9,7 @@ import numpy as np
 from fitboil.data.curve import missing_column
 from fitboil.data.plausibility import check_size
 from fitboil.data.reading import with_curve
-from fitboil.data.state import SUPPLIED, fluid_function, fluid_mask, state_basis, state_names, supply
+from fitboil.data.state import SUPPLIED, fluid_function, fluid_mask, locate_states, state_basis, state_names, supply
 from fitboil.data.table import Labels, Table
 from fitboil.errors import FitboilError, listing
 from fitboil.fitting.constants import Parameter, fluid_keys
@@ -79,8 +79,8 @@ def with_inputs(model: Model, table: Table, wanted: Sequence[str], needs_state: 
                 check_size(table, key)
     table.check_not_empty()
     supply(table, wanted)
-    if uses_fluid and state_basis(table) and all(fluid.pressures and not fluid.by_temperature for fluid in table.fluids.values()):
-        supply(table, ["p"])  # so that an impossible state is refused even where only p_red is used
+    if uses_fluid and state_basis(table) and not any(fluid.by_temperature for fluid in table.fluids.values()):
+        locate_states(table)  # so that an impossible state is refused even where only p_red is used
     return table
 
 

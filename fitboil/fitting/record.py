@@ -21,7 +21,7 @@ from fitboil.fitting.setup import Setup, set_up
 from fitboil.options import Options
 from fitboil.quantities import DERIVED, STATE
 from fitboil.spec.evaluation import Array
-from fitboil.spec.expression import names
+from fitboil.spec.expression import names, parse
 from fitboil.spec.model import Model, parse_model
 
 
@@ -71,7 +71,9 @@ class Record:
         kept = {*self.used, *STATE, "q", "h", "dT", COORDINATE, *self.options.random, *self.options.systematic}
         table.values = {name: values for name, values in table.values.items() if name in kept or name in table.given}
         states = table.values.get(COORDINATE, np.zeros(0))
-        table.fluids = {name: fluid.keeping({*self.used, "sigma"}, states) for name, fluid in table.fluids.items()}
+        estimated = [c.otherwise for c in self.model.constants.values() if c.otherwise not in (None, "unknown")]
+        needed = {*(name for name in self.used if name not in table.given), *(used for text in estimated for used in names(parse(text or "")))}
+        table.fluids = {name: fluid.keeping(needed, states) for name, fluid in table.fluids.items()}
         table.unread, table.faults = {}, {}
         return replace(self, table=table)
 

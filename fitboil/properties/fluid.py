@@ -129,7 +129,7 @@ class Fluid:
         calls = [(key, *key.split()) for key in self.direct]
         wanted = np.isin([float(p) for _, _, p in calls], pressures)
         direct = {key: self.direct[key] for (key, name, _), kept in zip(calls, wanted, strict=True) if kept and name in names}
-        return replace(self, curves={name: self.curves[name] for name in sorted(names & set(self.curves))}, direct=direct)
+        return replace(self, curves={name: self._curve(name) for name in sorted(names & {*ALONG_CURVE[:-2], "T_dew"})}, direct=direct)
 
 
 def _log(values: Array) -> Array:

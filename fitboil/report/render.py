@@ -1,5 +1,6 @@
 """Documents as terminal text, Markdown and LaTeX."""
 
+import html
 import re
 import textwrap
 from collections.abc import Callable
@@ -64,7 +65,8 @@ def as_markdown(document: Document, depth: int = 1) -> str:
             case Bullets():
                 return "\n".join(f"- {_markdown(line)}" for line in item.items)
             case Code():
-                return textwrap.indent(item.text, "    ")
+                tagged = re.search(r"<[A-Za-z/!]", item.text)  # not every viewer of Markdown keeps a tag in code inert
+                return f"<pre>{html.escape(item.text)}</pre>" if tagged else textwrap.indent(item.text, "    ")
             case Equations():
                 return "\n\n".join(f"{case and _markdown(case) + ':' + chr(10) * 2}$${line}$$" for line, case in item.lines)
             case Grid():

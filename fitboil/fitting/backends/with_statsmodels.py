@@ -70,7 +70,7 @@ def _diagnostics(solution: Solution) -> dict[str, object]:
             {"row": int(problem.table.rows[i]), "cooks_distance": float(distances[i])}
             for i in np.argsort(-distances)[:20] if distances[i] > 4 / len(distances)
         ],
-        "summary": _summary(fitted.summary(yname=problem.target, xname=objective.names, alpha=1 - problem.options.level)),
+        "summary": _summary(fitted.summary(yname=problem.target, xname=objective.names, alpha=round(1 - problem.options.level, 10))),
     }  # fmt: skip
 
 
