@@ -37,7 +37,9 @@ SCENARIOS = {
     "Scatter alone, 8 points": Scenario(8, 0.05),
     "Unequal stated errors, 20 points": Scenario(20, 0.02, stated=True),
     "Five runs of 12, with shared errors": Scenario(12, 0.02, runs=5, run_scatter=0.03, biased=True),
-    "Not log-linear, 15 points": Scenario(15, 0.04, str(HERE / "superposition.toml"), {"C": 3.0, "n": 0.7, "h_0": 6000.0}),
+    "Not log-linear, 15 points": Scenario(
+        15, 0.04, str(HERE / "superposition.toml"), {"C": 3.0, "n": 0.7, "h_0": 6000.0}
+    ),
     "Raw readings from biased sensors": Scenario(12, 0.02, raw=True),
 }
 
@@ -61,25 +63,43 @@ def readings(q, dT, generator):
     k, length, depth = generator.normal([390, 0.01, 0.004], [7.8, 5e-5, 5e-5])
     upper = 100 + generator.normal(0, 0.2) + dT + q * depth / k
     true = {"T_up": upper, "T_low": upper + q * length / k}
-    return pd.DataFrame({name: value + generator.normal(0, 0.2) + generator.normal(0, 0.05, len(q)) for name, value in true.items()})
+    return pd.DataFrame(
+        {name: value + generator.normal(0, 0.2) + generator.normal(0, 0.05, len(q)) for name, value in true.items()}
+    )
 
 
 def measure(scenario, generator):
-    """The data as plain least squares would take them, as fitboil takes them, and the options that state their errors."""
+    """The data for plain least squares, the data for fitboil, and the options that state their errors."""
     q = np.tile(np.geomspace(5e4, 8e5, scenario.points), scenario.runs)
     run = np.repeat(np.arange(scenario.runs), scenario.points)
     dT = superheats(scenario, q, generator.normal(0, scenario.run_scatter, scenario.runs)[run], generator)
     if scenario.raw:
         raw = readings(q, dT, generator)
         flux = 39000 * (raw["T_low"] - raw["T_up"])
-        return pd.DataFrame({"q": flux, "dT": raw["T_up"] - flux * 0.004 / 390 - 100}), raw, {"rig": HERE / "block.toml"}
-    plain = pd.DataFrame({"q": q * (1 + scenario.biased * generator.normal(0, 0.03)), "dT": dT + scenario.biased * generator.normal(0, 0.3)})
+        return (
+            pd.DataFrame({"q": flux, "dT": raw["T_up"] - flux * 0.004 / 390 - 100}),
+            raw,
+            {"rig": HERE / "block.toml"},
+        )
+    plain = pd.DataFrame(
+        {
+            "q": q * (1 + scenario.biased * generator.normal(0, 0.03)),
+            "dT": dT + scenario.biased * generator.normal(0, 0.3),
+        }
+    )
     full = plain.assign(run=run, **({"u_dT": stated_error(q)} if scenario.stated else {}))
-    return plain, full, {"runs": "run" if scenario.runs > 1 else None, "systematic": {"dT": 0.3, "q": "3%"} if scenario.biased else None}
+    return (
+        plain,
+        full,
+        {
+            "runs": "run" if scenario.runs > 1 else None,
+            "systematic": {"dT": 0.3, "q": "3%"} if scenario.biased else None,
+        },
+    )
 
 
 def campaign(scenario, method, seed):
-    """The share of constants, of confidence bands and of prediction bands that hold the truth; and whether it converged."""
+    """The shares of intervals, confidence bands and prediction bands that hold; and whether it converged."""
     generator = np.random.default_rng([list(SCENARIOS.values()).index(scenario), seed])
     plain, full, options = measure(scenario, generator)
     new = PROBES / superheats(scenario, PROBES, generator.normal(0, scenario.run_scatter, len(PROBES)), generator)
@@ -90,8 +110,14 @@ def campaign(scenario, method, seed):
         else:
             fit = fitboil.fit(scenario.model, full, **WATER, **options, backend=method, seed=seed)
         bands = fit.predict({"q": PROBES})
-    held = [bool(ends := fit.constants[name].interval) and ends[0] <= value <= ends[1] for name, value in scenario.truth.items()]
-    inside = [np.mean((bands[f"h_{kind}_low"] <= h) & (h <= bands[f"h_{kind}_high"])) for kind, h in (("ci", true_h(scenario, PROBES)), ("pi", new))]
+    held = [
+        bool(ends := fit.constants[name].interval) and ends[0] <= value <= ends[1]
+        for name, value in scenario.truth.items()
+    ]
+    inside = [
+        np.mean((bands[f"h_{kind}_low"] <= h) & (h <= bands[f"h_{kind}_high"]))
+        for kind, h in (("ci", true_h(scenario, PROBES)), ("pi", new))
+    ]
     return np.mean(held), *inside, fit.converged
 
 
@@ -105,9 +131,16 @@ if __name__ == "__main__":
     parser.add_argument("--sampled", type=int, default=400, help="campaigns for emcee")
     parser.add_argument("--jobs", type=int, default=-1)
     asked = parser.parse_args()
-    print("| Scenario | Method | Campaigns | Constants | Confidence band | Prediction band | Converged |\n|---|---|--:|--:|--:|--:|--:|")
+    print(
+        "| Scenario | Method | Campaigns | Constants | Confidence band | Prediction band | Converged |\n"
+        "|---|---|--:|--:|--:|--:|--:|"
+    )
     for title, scenario in SCENARIOS.items():
-        for method, words, count in (("scipy", "fitboil", asked.campaigns), ("emcee", "fitboil, emcee", asked.sampled), ("plain", "plain least squares", asked.campaigns)):
+        for method, words, count in (
+            ("scipy", "fitboil", asked.campaigns),
+            ("emcee", "fitboil, emcee", asked.sampled),
+            ("plain", "plain least squares", asked.campaigns),
+        ):
             if count:
                 shares = " | ".join(f"{share:.1%}" for share in coverage(scenario, method, count, asked.jobs))
                 print(f"| {title * (method == 'scipy')} | {words} | {count:,} | {shares} |", flush=True)

@@ -42,7 +42,9 @@ def gorenflo(data, sample=False, lean=False):
     start = best.params.copy()
     start.add("__lnsigma", value=np.log(best.redchi) / 2)
     with contextlib.redirect_stdout(None):  # it remarks on the length of the chain
-        return lmfit.minimize(residual, start, method="emcee", is_weighted=False, steps=1000, burn=300, seed=1, progress=False)
+        return lmfit.minimize(
+            residual, start, method="emcee", is_weighted=False, steps=1000, burn=300, seed=1, progress=False
+        )
 
 
 if __name__ == "__main__":

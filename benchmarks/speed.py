@@ -68,23 +68,42 @@ def commands(folder):
     def ours(cold):
         if cold:
             shutil.rmtree(folder / "cache")
-        return json.loads(run(*COMMAND, "fit", "rohsenow", path, "--fluid", "water", "--json"))["constants"]["C_sf"]["value"]
+        return json.loads(run(*COMMAND, "fit", "rohsenow", path, "--fluid", "water", "--json"))["constants"]["C_sf"][
+            "value"
+        ]
 
     for cold, work, goal in ((True, "first use of the fluid", 1.2), (False, "fluid used before", 0.33)):
-        mine, theirs, a, b = race(lambda cold=cold: ours(cold), lambda: float(run(sys.executable, peer.__file__, path)), 5)
+        mine, theirs, a, b = race(
+            lambda cold=cold: ours(cold), lambda: float(run(sys.executable, peer.__file__, path)), 5
+        )
         agree(a, b)
-        row(f"Whole command, 50 rows, {work}", f"{mine:.2f} s", f"{theirs:.2f} s", f"{mine / theirs:.2f} × the time", f"≤ {goal}")
+        row(
+            f"Whole command, 50 rows, {work}",
+            f"{mine:.2f} s",
+            f"{theirs:.2f} s",
+            f"{mine / theirs:.2f} × the time",
+            f"≤ {goal}",
+        )
     mine, bare, *_ = race(lambda: run(*COMMAND, "--help"), lambda: run(sys.executable, "-c", ""), 9)
     row("`fitboil --help`; beside it, an empty Python", f"{mine:.2f} s", f"{bare:.2f} s", "", "≤ 0.4 s")
 
 
 def gorenflo():
-    data = fitboil.simulate("gorenflo-modified", fluid="ethanol", over={"p": "1, 2, 4.1, 6.1 bar", "q": "20..600 kW/m2"}, points=100, scatter="8%")[["q", "dT", "p"]]
+    data = fitboil.simulate(
+        "gorenflo-modified",
+        fluid="ethanol",
+        over={"p": "1, 2, 4.1, 6.1 bar", "q": "20..600 kW/m2"},
+        points=100,
+        scatter="8%",
+    )[["q", "dT", "p"]]
 
     def ours(**more):
         return fitboil.fit("gorenflo-modified", data, fluid="ethanol", vary=["h0", "n0", "n1"], **more)
 
-    for lean, work in ((False, "Gorenflo, three constants, 400 points, in a running process"), (True, "The same, with the script asking CoolProp only for p_crit")):
+    for lean, work in (
+        (False, "Gorenflo, three constants, 400 points, in a running process"),
+        (True, "The same, with the script asking CoolProp only for p_crit"),
+    ):
         mine, theirs, a, b = race(lambda: ours().constants, lambda lean=lean: peer.gorenflo(data, lean=lean), 101)
         for name in ("h0", "n0", "n1"):
             agree(a[name].value, b.params[name].value, 1e-5)
@@ -94,20 +113,37 @@ def gorenflo():
     agree(a.constants["n0"].stderr, b.params["n0"].stderr, 0.1)
     agree(a.constants["n0"].value, b.params["n0"].value, 0.005)
     rates = a.to_dict()["diagnostics"]["ess"] / mine, min(diagnose(b.chain[..., i].T)[0] for i in range(3)) / theirs
-    row("Effective samples a second on that problem", *(f"{rate:,.0f}" for rate in rates), f"{rates[0] / rates[1]:.0f} × the rate", "≥ 100")
+    row(
+        "Effective samples a second on that problem",
+        *(f"{rate:,.0f}" for rate in rates),
+        f"{rates[0] / rates[1]:.0f} × the rate",
+        "≥ 100",
+    )
 
 
 def large(folder):
     data = water(100_000, (1e5, 1e6))
     mine, theirs, a, b = race(lambda: fitboil.fit("rohsenow", data, fluid="water"), lambda: peer.rohsenow(data), 5)
     agree(a.constants["C_sf"].value, b.params["C_sf"].value)
-    row("100,000 rows, each at its own pressure", f"{mine:.2f} s", f"{theirs:.2f} s", f"{theirs / mine:.0f} × faster", "≥ 10")
+    row(
+        "100,000 rows, each at its own pressure",
+        f"{mine:.2f} s",
+        f"{theirs:.2f} s",
+        f"{theirs / mine:.0f} × faster",
+        "≥ 10",
+    )
     figures = []
     for size in (100_000, 1_000_000):
         water(size, (1e5, 1e6)).assign(run=np.arange(size) // 100).to_pickle(folder / "large.pickle")
         figures.append(list(map(float, run(sys.executable, "-c", LARGE, str(folder / "large.pickle")).split())))
     (small, _), (big, memory) = figures
-    row("1,000,000 rows with runs and systematic errors; beside it, 100,000", f"{big:.2f} s, {memory:.2f} GB", f"{small:.2f} s", f"{big / small:.1f} × the time", "≤ 12, under 1.5 GB")
+    row(
+        "1,000,000 rows with runs and systematic errors; beside it, 100,000",
+        f"{big:.2f} s, {memory:.2f} GB",
+        f"{small:.2f} s",
+        f"{big / small:.1f} × the time",
+        "≤ 12, under 1.5 GB",
+    )
 
 
 if __name__ == "__main__":

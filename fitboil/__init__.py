@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fitboil.errors import FitboilError
+from fitboil.version import __version__ as __version__
 
-__version__ = "1.0.0"
 __all__ = [
     "FitboilError", "compare", "fit", "load", "load_dataset", "load_model", "predict", "reduce", "run_study",
     "simulate",

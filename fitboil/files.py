@@ -62,7 +62,9 @@ def read_bytes(path: PathLike, limit: int = MAX_DATA_BYTES) -> bytes:
         cause = getattr(error, "strerror", None) or error
         raise FitboilError(f"Cannot read {path}: {cause}. Check the path, and close it in other programs.") from None
     if content is None or len(content) > limit:
-        raise FitboilError(f"{path} is larger than the limit of {limit >> 20:,} MB. Split it, or remove what is unused.")
+        raise FitboilError(
+            f"{path} is larger than the limit of {limit >> 20:,} MB. Split it, or remove what is unused."
+        )
     return content
 
 
@@ -109,7 +111,7 @@ def parse_toml(text: str, schema: type[Schema]) -> Schema:
             content = tomllib.loads(text)
         except tomllib.TOMLDecodeError:
             # Word processors curl quotes and harden spaces.
-            content = tomllib.loads(text.translate(str.maketrans("“”„‘’\u00a0−", "\"\"\"'' -")))
+            content = tomllib.loads(text.translate(str.maketrans("“”„‘’\u00a0−", '"""\'\' -')))
     except (ValueError, RecursionError) as error:
         raise FitboilError(
             f"not valid TOML: {error}. Put text and units in straight quotes, write numbers with a decimal point, "

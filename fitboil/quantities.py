@@ -60,7 +60,9 @@ class Quantity:
         return unit.to_si(value, self.difference), unit
 
     def parse_uncertainty(self, given: object) -> Amount:
-        value, unit = parse_amount(given.strip().removeprefix("±").removeprefix("+-") if isinstance(given, str) else given)
+        value, unit = parse_amount(
+            given.strip().removeprefix("±").removeprefix("+-") if isinstance(given, str) else given
+        )
         if value < 0:
             raise FitboilError(f"the uncertainty of {self.name} is negative ({given}). Give its size, without a sign.")
         if unit and unit.dimensions == NO_DIMENSIONS and unit.scale == 0.01:

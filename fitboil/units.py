@@ -167,8 +167,7 @@ _NUMBER = re.compile(
 )
 _RAISED = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789")
 _WRITTEN = {
-    mark: re.compile(rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?")
-    for mark, group in (".,", ",.")
+    mark: re.compile(rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?") for mark, group in (".,", ",.")
 }
 
 

@@ -16,7 +16,9 @@ from fitboil.cli.commands import fitboil as group
 
 def test_help_has_examples_and_loads_nothing_numerical(cli):
     assert all("Example:" in cli(*words, "--help").out for words in [[], *([name] for name in group.commands)])
-    modules = subprocess.run([sys.executable, "-X", "importtime", "-m", "fitboil", "--help"], capture_output=True, text=True).stderr
+    modules = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "fitboil", "--help"], capture_output=True, text=True
+    ).stderr
     assert "click" in modules
     assert not any(name in modules for name in ("numpy", "pandas", "scipy", "CoolProp", "pint", "matplotlib"))
 
@@ -24,13 +26,21 @@ def test_help_has_examples_and_loads_nothing_numerical(cli):
 @pytest.mark.parametrize("name", ["fit", "predict", "compare", "reduce", "simulate"])
 def test_every_option_is_a_python_keyword(name):
     options = {option.name for option in group.commands[name].params if option.param_type_name == "option"}
-    keywords = {key for key, own in inspect.signature(getattr(fitboil, name)).parameters.items() if own.kind == own.KEYWORD_ONLY}
+    keywords = {
+        key for key, own in inspect.signature(getattr(fitboil, name)).parameters.items() if own.kind == own.KEYWORD_ONLY
+    }
     assert options - {"json", "output", "report", "plot"} == keywords
 
 
 def test_json_has_the_promised_keys(cli):
     result = cli("fit", "rohsenow", "vajc", "--json").json
-    assert (result["format"], result["backend"], result["n"], result["level"], result["excluded"]) == (1, "scipy", 8, 0.95, [])
+    assert (result["format"], result["backend"], result["n"], result["level"], result["excluded"]) == (
+        1,
+        "scipy",
+        8,
+        0.95,
+        [],
+    )
     assert set(result["constants"]["C_sf"]) >= {"value", "stderr", "interval", "varied"}
     assert set(result["metrics"]) >= {"mean_error", "mean_abs_error", "rms_error"}
     assert (set(result["warnings"][0]), result["diagnostics"]) == ({"code", "message"}, {})
@@ -39,13 +49,33 @@ def test_json_has_the_promised_keys(cli):
 @pytest.mark.parametrize(
     "line",
     [
-        "fit rohsenow vajc --vary C_sf,n", "fit rohsenow nowhere.csv", "fit rohsenow", "fit rohsenow vajc --fix n", "fit rohsenow vajc --level 95",
-        "fit rohsenow vajc --backend stan", "fit rohsenow vajc --vary Csf", "fit rohsenow vajc --where q>1 --where q>2", "fit rohsenow vajc --bogus",
-        "fit rohsenow vajc --report none/r.html", "fit rohsenow vajc --plot pairs=p.png", "fit rohsenow vajc -o r.xlsx", "fit rohsenow .",
-        "fit rohsenow vajc --random dT=-1K", "fit rohsenow vajc --systematic Ra=1kg", "fit rohsenow vajc --runs nothing", "fit rohsenow vajc --set C_sf=1",
-        "predict rohsenow", "compare vajc --runs No.", "reduce rod", "reduce block-vajc vajc", "study", "study nobody", "report vajc.json", "simulate rohsenow",
+        "fit rohsenow vajc --vary C_sf,n",
+        "fit rohsenow nowhere.csv",
+        "fit rohsenow",
+        "fit rohsenow vajc --fix n",
+        "fit rohsenow vajc --level 95",
+        "fit rohsenow vajc --backend stan",
+        "fit rohsenow vajc --vary Csf",
+        "fit rohsenow vajc --where q>1 --where q>2",
+        "fit rohsenow vajc --bogus",
+        "fit rohsenow vajc --report none/r.html",
+        "fit rohsenow vajc --plot pairs=p.png",
+        "fit rohsenow vajc -o r.xlsx",
+        "fit rohsenow .",
+        "fit rohsenow vajc --random dT=-1K",
+        "fit rohsenow vajc --systematic Ra=1kg",
+        "fit rohsenow vajc --runs nothing",
+        "fit rohsenow vajc --set C_sf=1",
+        "predict rohsenow",
+        "compare vajc --runs No.",
+        "reduce rod",
+        "reduce block-vajc vajc",
+        "study",
+        "study nobody",
+        "report vajc.json",
+        "simulate rohsenow",
     ],
-)  # fmt: skip
+)
 def test_a_refusal_is_one_line_and_touches_no_file(cli, line):
     write("old.json", "old")
     run = cli(*line.split(), "-o", "out.csv" if line.startswith("simulate") else "old.json")
@@ -69,7 +99,9 @@ def test_list_and_show(cli):
             kind = {"studies": "study"}.get(entry["kind"], entry["kind"][:-1])
             assert entry["title"].split(" (")[0] in cli("show", kind, entry["name"]).out
     write("shown.csv", cli("show", "vajc").out)
-    assert fitboil.fit("rohsenow", "shown.csv", fluid="water", pressure=98800).constants["C_sf"].value == pytest.approx(0.013519, abs=5e-7)
+    assert fitboil.fit("rohsenow", "shown.csv", fluid="water", pressure=98800).constants["C_sf"].value == pytest.approx(
+        0.013519, abs=5e-7
+    )
     assert "Did you mean rohsenow" in cli("show", "rohsenov").err
 
 
@@ -97,7 +129,13 @@ def test_cross_validation_leaves_out_whole_runs():
 
 
 def test_the_best_refit_predicts_a_left_out_curve_of_jabardo():
-    result = fitboil.compare("jabardo", models="reduced-pressure,gorenflo,cooper", refit=True, runs="curve", where="q >= 10 kW/m2 and Ra <= 3.5 um")
+    result = fitboil.compare(
+        "jabardo",
+        models="reduced-pressure,gorenflo,cooper",
+        refit=True,
+        runs="curve",
+        where="q >= 10 kW/m2 and Ra <= 3.5 um",
+    )
     best, *others = result.ranking
     assert (result.to_dict()["n"], result.to_dict()["folds"], best["model"]) == (303, 36, "reduced-pressure")
     assert best["metrics"]["mean_abs_error"] < 0.12
@@ -106,11 +144,26 @@ def test_the_best_refit_predicts_a_left_out_curve_of_jabardo():
 
 def test_compare_on_critical_heat_flux():
     ranking = fitboil.compare({"q_chf [MW/m2]": [1.1076], "p [atm]": 1}, fluid="water").ranking
-    assert [(entry["model"], entry["metrics"]["mean_abs_error"] < 1e-3) for entry in ranking] == [("zuber", True), ("hedh-montinsky", False)]
+    assert [(entry["model"], entry["metrics"]["mean_abs_error"] < 1e-3) for entry in ranking] == [
+        ("zuber", True),
+        ("hedh-montinsky", False),
+    ]
 
 
 def test_simulate_is_seeded_labelled_and_fits_on_its_own(cli):
-    line = ["simulate", "cooper", *WATER_FLAGS, "--fix", "C=70", "--over", "Ra=0.1,1 um", "--scatter", "1%", "--seed", 3]
+    line = [
+        "simulate",
+        "cooper",
+        *WATER_FLAGS,
+        "--fix",
+        "C=70",
+        "--over",
+        "Ra=0.1,1 um",
+        "--scatter",
+        "1%",
+        "--seed",
+        3,
+    ]
     text = cli(*line).out
     assert text == cli(*line).out != cli(*line[:-1], 4).out
     fit = cli("fit", "cooper", write("s.csv", text), "--json").json

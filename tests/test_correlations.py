@@ -11,7 +11,8 @@ import fitboil
 from fitboil.report.catalogue import catalogue
 from fitboil.spec.catalogue import built_in
 
-# h at 100 kW/m², Ra = 0.4 µm, on copper: water at 1 atm, and ethanol at 2 bar. Evaluated apart from fitboil, with CoolProp 8.1.
+# h at 100 kW/m², Ra = 0.4 µm, on copper: water at 1 atm, and ethanol at 2 bar.
+# Evaluated apart from fitboil, with CoolProp 8.1.
 REFERENCE = {
     "rohsenow": (11179, 1330), "gorenflo": (7775, 8877), "gorenflo-modified": (None, 9227),
     "stephan-abdelsalam": (8863, 6985), "nishikawa": (8996, 12385), "mostinski": (9525, 5861), "yagov": (8562, 7136),
@@ -21,7 +22,9 @@ REFERENCE = {
 
 
 def h_of(model, fluid, pressure, q=1e5, fix=None, **conditions):
-    return fitboil.predict(model, {"q [W/m2]": q}, fluid=fluid, pressure=pressure, conditions=conditions, fix=fix)["h"].iloc[0]
+    return fitboil.predict(model, {"q [W/m2]": q}, fluid=fluid, pressure=pressure, conditions=conditions, fix=fix)[
+        "h"
+    ].iloc[0]
 
 
 @pytest.mark.parametrize("model", REFERENCE)
@@ -60,7 +63,9 @@ def test_agreement_with_ht(fluid, p):
     if fluid in ("Ethanol", "R134a"):
         expected["stephan-abdelsalam"] = ht.Stephan_Abdelsalam(**full, Tsat=T, q=q, correlation="hydrocarbon")
     if fluid == "R134a":
-        expected["stephan-abdelsalam-refrigerant"] = ht.Stephan_Abdelsalam(**full, Tsat=T, q=q, correlation="refrigerant")
+        expected["stephan-abdelsalam-refrigerant"] = ht.Stephan_Abdelsalam(
+            **full, Tsat=T, q=q, correlation="refrigerant"
+        )
     if fluid == "Nitrogen":
         # ht 1.2.0 has the latent heat in X3 where its documentation has cp T_sat; its default wall density is in g/cm³.
         theirs = ht.Stephan_Abdelsalam(**full, Tsat=T, q=q, correlation="cryogenic", kw=401, rhow=8933, Cpw=385)
@@ -68,7 +73,9 @@ def test_agreement_with_ht(fluid, p):
     for model, h in expected.items():
         assert h_of(model, fluid, p, q, Ra=0.7e-6) == pytest.approx(h, rel=1e-6), model
     wall = fitboil.predict("forster-zuber", {"dT": 6.0}, fluid=fluid, pressure=p)["h"][0]
-    assert wall == pytest.approx(ht.Forster_Zuber(**full, dPsat=PropsSI("P", "T", T + 6, "Q", 0, fluid) - p, Te=6), rel=1e-6)
+    assert wall == pytest.approx(
+        ht.Forster_Zuber(**full, dPsat=PropsSI("P", "T", T + 6, "Q", 0, fluid) - p, Te=6), rel=1e-6
+    )
     for model, flux in (("zuber", ht.Zuber(**base, K=np.pi / 24)), ("hedh-montinsky", ht.HEDH_Montinsky(p, Pc))):
         assert fitboil.predict(model, fluid=fluid, pressure=p)["q_chf"][0] == pytest.approx(flux, rel=1e-6)
 
@@ -87,7 +94,9 @@ def test_h0_is_found_under_any_name_and_estimated_where_untabulated():
     p = 0.1 * PropsSI("pcrit", "R245fa")
     slope = 2 / (PropsSI("T", "P", p + 1, "Q", 0, "R245fa") - PropsSI("T", "P", p - 1, "Q", 0, "R245fa"))
     notes = fitboil.predict("gorenflo", {"q": 2e4}, fluid="R-245fa", pressure=p).attrs
-    assert notes["constants"]["h0"] == pytest.approx(3580 * (slope / PropsSI("I", "P", p, "Q", 0, "R245fa") / 1e6) ** 0.6, rel=1e-5)
+    assert notes["constants"]["h0"] == pytest.approx(
+        3580 * (slope / PropsSI("I", "P", p, "Q", 0, "R245fa") / 1e6) ** 0.6, rel=1e-5
+    )
     assert notes["warnings"][0]["code"] == "estimated-constant"
 
 
@@ -116,13 +125,22 @@ def test_published_pairs_follow_fluid_and_material():
 
 
 def test_names_are_forgiving_but_never_fall_through():
-    for typed, name in {"Forster_Zuber": "forster-zuber", "Strąk": "strak", "Montinsky": "mostinski", "modified Gorenflo": "gorenflo-modified"}.items():
+    for typed, name in {
+        "Forster_Zuber": "forster-zuber",
+        "Strąk": "strak",
+        "Montinsky": "mostinski",
+        "modified Gorenflo": "gorenflo-modified",
+    }.items():
         assert fitboil.load_model(typed).name == name
     with pytest.raises(fitboil.FitboilError, match="kutateladze-new or kutateladze-old"):
         fitboil.load_model("kutateladze")
     with pytest.raises(fitboil.FitboilError, match="Did you mean rohsenow"):
         fitboil.load_model("rohsnow")
-    for model, fluid in (("gorenflo-modified", "water"), ("stephan-abdelsalam", "LN2"), ("stephan-abdelsalam-cryogenic", "R134a")):
+    for model, fluid in (
+        ("gorenflo-modified", "water"),
+        ("stephan-abdelsalam", "LN2"),
+        ("stephan-abdelsalam-cryogenic", "R134a"),
+    ):
         with pytest.raises(fitboil.FitboilError, match=r"not for|only for"):
             h_of(model, fluid, "2 bar")
 

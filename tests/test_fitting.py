@@ -14,11 +14,20 @@ JONES_WATER = "fluid == 'water' and q > 50 kW/m2"
 
 
 def spec(equation, constants, residual="log", inputs='x = "1"'):
-    return write("spec.toml", f'predicts = "y"\nresidual = "{residual}"\n[inputs]\n{inputs}\n[equations]\ny = "{equation}"\n[constants]\n{constants}')
+    return write(
+        "spec.toml",
+        f'predicts = "y"\nresidual = "{residual}"\n[inputs]\n{inputs}\n[equations]\ny = "{equation}"\n'
+        f"[constants]\n{constants}",
+    )
 
 
 def rohsenow_with(extra):
-    return write("own.toml", fitboil.load_model("rohsenow").text.replace("value = 0.013, positive = true", f"value = 0.013, positive = true, {extra}"))
+    return write(
+        "own.toml",
+        fitboil.load_model("rohsenow").text.replace(
+            "value = 0.013, positive = true", f"value = 0.013, positive = true, {extra}"
+        ),
+    )
 
 
 def test_vajc():
@@ -26,12 +35,16 @@ def test_vajc():
     assert fit.constants["C_sf"].value == pytest.approx(0.013519, abs=5e-7)
     assert fit.constants["C_sf"].interval == pytest.approx((0.011955, 0.015288), abs=5e-7)
     assert "not based on T_sat" in message(fit, "redundant-columns")
-    assert fitboil.fit("rohsenow", "vajc", columns={"h": "none"}).constants["C_sf"].value == pytest.approx(0.012591, abs=5e-7)
+    assert fitboil.fit("rohsenow", "vajc", columns={"h": "none"}).constants["C_sf"].value == pytest.approx(
+        0.012591, abs=5e-7
+    )
 
 
 def test_jones():
     fits = fitboil.fit("rohsenow", "jones", where=JONES_WATER, by="Ra")
-    assert [fit.constants["C_sf"].value for fit in fits] == pytest.approx([0.02285, 0.01460, 0.01440, 0.01503, 0.01124], rel=2e-3)
+    assert [fit.constants["C_sf"].value for fit in fits] == pytest.approx(
+        [0.02285, 0.01460, 0.01440, 0.01503, 0.01124], rel=2e-3
+    )
     assert fits[0].group == {"Ra": pytest.approx(0.038e-6)}
     law = fitboil.fit("power-law", "jones", where=JONES_WATER, vary=["C", "n", "m"]).constants
     assert (law["n"].value, law["m"].value, law["m"].stderr) == pytest.approx((0.8229, 0.1088, 0.0047), abs=5e-5)
@@ -50,42 +63,66 @@ def test_bands_are_those_of_linear_regression():
 
     data, new = curve_d(), np.array([3e4, 2e5, 8e5])
     q = 1e3 * data["q [kW/m2]"]
-    reference = sm.OLS(np.log(q / data["dT [K]"]), sm.add_constant(np.log(q))).fit().get_prediction(sm.add_constant(np.log(new)))
-    expected = np.exp(reference.summary_frame(alpha=0.1)[["mean", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper"]])
+    reference = (
+        sm.OLS(np.log(q / data["dT [K]"]), sm.add_constant(np.log(q)))
+        .fit()
+        .get_prediction(sm.add_constant(np.log(new)))
+    )
+    expected = np.exp(
+        reference.summary_frame(alpha=0.1)[["mean", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper"]]
+    )
     fit = fitboil.fit("power-law", data, level=0.9)
     ours = fit.predict(pd.DataFrame({"q": new}))
-    assert ours[["h", "h_ci_low", "h_ci_high", "h_pi_low", "h_pi_high"]].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-9)
+    assert ours[["h", "h_ci_low", "h_ci_high", "h_pi_low", "h_pi_high"]].to_numpy() == pytest.approx(
+        expected.to_numpy(), rel=1e-9
+    )
     assert (ours["dT_pi_low"] * ours["h_pi_high"]).to_numpy() == pytest.approx(new)
 
 
 def test_bands_at_a_given_superheat_are_the_same_bands():
     fit = fitboil.fit("rohsenow", curve_d(), **WATER, systematic={"dT": 0.5})
     at_superheat = fit.predict({"dT": [10.0]})
-    assert fit.predict({"q": at_superheat["q_ci_high"]})["dT_ci_high"][0] == pytest.approx(10 * (at_superheat["q_ci_high"] / at_superheat["q"])[0] ** (2 / 3))
+    assert fit.predict({"q": at_superheat["q_ci_high"]})["dT_ci_high"][0] == pytest.approx(
+        10 * (at_superheat["q_ci_high"] / at_superheat["q"])[0] ** (2 / 3)
+    )
     assert fit.predict({"q": at_superheat["q_ci_high"]})["dT_ci_low"][0] == pytest.approx(10)
 
 
 @pytest.mark.parametrize("form", ['predicts = "q"', 'predicts = "dT"'])
 def test_the_answer_does_not_depend_on_which_way_the_equation_is_written(form):
-    equation = 'q = "mu_l * h_fg / L_c * (cp_l * dT / (C * h_fg * Pr_l))**3"' if '"q"' in form else 'dT = "C * h_fg / cp_l * (q * L_c / mu_l / h_fg)**(1/3) * Pr_l"'
+    equation = (
+        'q = "mu_l * h_fg / L_c * (cp_l * dT / (C * h_fg * Pr_l))**3"'
+        if '"q"' in form
+        else 'dT = "C * h_fg / cp_l * (q * L_c / mu_l / h_fg)**(1/3) * Pr_l"'
+    )
     path = write("own.toml", f"{form}\n[equations]\n{equation}\n[constants]\nC = {{ value = 1 }}")
     errors = {"random": {"q": "2%", "dT": 0.1}, "systematic": {"q": "3%", "p": "2 kPa"}}
     own = fitboil.fit(path, curve_d(), **WATER, **errors, backend="statsmodels").constants["C"]
-    assert own.interval == pytest.approx(fitboil.fit("rohsenow", curve_d(), **WATER, **errors).constants["C_sf"].interval, rel=1e-9)
+    assert own.interval == pytest.approx(
+        fitboil.fit("rohsenow", curve_d(), **WATER, **errors).constants["C_sf"].interval, rel=1e-9
+    )
 
 
 @pytest.mark.parametrize(
     ("model", "truth", "design"),
     [
         ("rohsenow", {"C_sf": 0.008, "r": 0.3, "n": 1.2}, {"fluid": "water", "over": {"p": "0.5, 1, 5 bar"}}),
-        ("gorenflo-modified", {"h0": 5000, "n0": 0.9, "n1": 0.4}, {"fluid": "ethanol", "over": {"p": "1, 2, 4, 6 bar"}}),
+        (
+            "gorenflo-modified",
+            {"h0": 5000, "n0": 0.9, "n1": 0.4},
+            {"fluid": "ethanol", "over": {"p": "1, 2, 4, 6 bar"}},
+        ),
         ("yagov", {"C": 5e-4}, WATER),
         ("forster-zuber", {"C": 0.002}, WATER),
         ("akbari", {"A1": 3e-3, "A2": -3.5, "A4": 4.0}, WATER | {"over": {"Ra": "0.08, 0.3, 0.98 um"}}),
         (
             "strak",
             {"C": 0.02, "a": 0.5, "b": 0.3, "c": 0.4, "d": -0.2, "e": -0.6},
-            {"pressure": "1 atm", "conditions": {"w_tun": "0.6 mm"}, "over": {"fluid": "water, ethanol, FC-72, Novec 649", "d_p": "0.05, 0.1, 0.3 mm"}},
+            {
+                "pressure": "1 atm",
+                "conditions": {"w_tun": "0.6 mm"},
+                "over": {"fluid": "water, ethanol, FC-72, Novec 649", "d_p": "0.05, 0.1, 0.3 mm"},
+            },
         ),
     ],
 )
@@ -93,21 +130,48 @@ def test_known_constants_are_recovered_from_synthetic_data(model, truth, design)
     exact = fitboil.fit(model, fitboil.simulate(model, fix=truth, **design), vary=list(truth))
     assert {name: exact.constants[name].value for name in truth} == pytest.approx(truth, rel=1e-7)
     assert "synthetic" in codes(exact)
-    noisy = fitboil.fit(model, fitboil.simulate(model, fix=truth, scatter="3%", seed=1, **design), vary=list(truth), level=0.999)
-    assert all(noisy.constants[name].interval[0] < value < noisy.constants[name].interval[1] for name, value in truth.items())
+    noisy = fitboil.fit(
+        model, fitboil.simulate(model, fix=truth, scatter="3%", seed=1, **design), vary=list(truth), level=0.999
+    )
+    assert all(
+        noisy.constants[name].interval[0] < value < noisy.constants[name].interval[1] for name, value in truth.items()
+    )
 
 
-AKBARI = {"A1": 0.9, "A2": 0.55, "A3": 0.3, "A4": 0.05, "c1": 0.02, "c2": 0.1, "c3": 0.7, "b1": 20, "b2": 0.2, "b3": 0.6, "e1": 0.001, "e2": -0.05, "e3": 0.08}
+AKBARI = {
+    "A1": 0.9,
+    "A2": 0.55,
+    "A3": 0.3,
+    "A4": 0.05,
+    "c1": 0.02,
+    "c2": 0.1,
+    "c3": 0.7,
+    "b1": 20,
+    "b2": 0.2,
+    "b3": 0.6,
+    "e1": 0.001,
+    "e2": -0.05,
+    "e3": 0.08,
+}
 
 
 def bubbles(generator, scatter):
     """Synthetic: bubble columns scattered about their laws, and h from equation 9."""
-    q, Ra = (axis.ravel() for axis in np.meshgrid(np.geomspace(5e3, 1.1e5, 8), np.array([0.08, 0.24, 0.48, 0.98]) * 1e-6))
+    q, Ra = (
+        axis.ravel() for axis in np.meshgrid(np.geomspace(5e3, 1.1e5, 8), np.array([0.08, 0.24, 0.48, 0.98]) * 1e-6)
+    )
     k = AKBARI
-    f, N, d = (k[f"{s}1"] * (Ra / 0.08e-6) ** k[f"{s}2"] * q ** k[f"{s}3"] * np.exp(generator.normal(0, scatter, 32)) for s in "cbe")
-    rho_v, mu_v, k_l = (PropsSI(key, "P", 101325, "Q", quality, "Water") for key, quality in (("D", 1), ("V", 1), ("L", 0)))
+    f, N, d = (
+        k[f"{s}1"] * (Ra / 0.08e-6) ** k[f"{s}2"] * q ** k[f"{s}3"] * np.exp(generator.normal(0, scatter, 32))
+        for s in "cbe"
+    )
+    rho_v, mu_v, k_l = (
+        PropsSI(key, "P", 101325, "Q", quality, "Water") for key, quality in (("D", 1), ("V", 1), ("L", 0))
+    )
     h = k_l / d * k["A1"] * (rho_v * f * d**2 / mu_v) ** k["A2"] * N ** k["A3"] * (Ra / 0.08e-6) ** k["A4"]
-    return pd.DataFrame({"q": q, "Ra": Ra, "f_b": f, "N_A": N, "d_b": d, "h": h * np.exp(generator.normal(0, scatter / 5, 32))})
+    return pd.DataFrame(
+        {"q": q, "Ra": Ra, "f_b": f, "N_A": N, "d_b": d, "h": h * np.exp(generator.normal(0, scatter / 5, 32))}
+    )
 
 
 @pytest.mark.parametrize("backend", ["scipy", "emcee"])
@@ -123,7 +187,12 @@ def test_akbari_predictions_carry_the_uncertainty_of_both_steps():
     truth = bubbles(generator, 0)
     for _ in range(150):
         bands = fitboil.fit("akbari", bubbles(generator, 0.05), **WATER).predict(truth[["q", "Ra"]])
-        inside.append([truth["h"].between(bands["h_ci_low"], bands["h_ci_high"]).mean(), bubbles(generator, 0.05)["h"].between(bands["h_pi_low"], bands["h_pi_high"]).mean()])
+        inside.append(
+            [
+                truth["h"].between(bands["h_ci_low"], bands["h_ci_high"]).mean(),
+                bubbles(generator, 0.05)["h"].between(bands["h_pi_low"], bands["h_pi_high"]).mean(),
+            ]
+        )
     assert np.mean(inside, axis=0) == pytest.approx([0.95, 0.95], abs=0.025)
 
 
@@ -137,7 +206,9 @@ def test_akbari_holds_a3_where_the_bubbles_add_nothing():
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_inseparable_constants_are_refused_by_name(backend):
-    with pytest.raises(fitboil.FitboilError, match=r"C_sf and n cannot both be fitted: every row has Pr_l = 1.75.*--fix n=1"):
+    with pytest.raises(
+        fitboil.FitboilError, match=r"C_sf and n cannot both be fitted: every row has Pr_l = 1.75.*--fix n=1"
+    ):
         fitboil.fit("rohsenow", curve_d(), **WATER, vary=["C_sf", "n"], backend=backend)
     frame = pd.DataFrame({"x": [1, 2, 3, 4.0], "Pr": 1.75, "y": [1, 2.1, 2.9, 4.2]})
     with pytest.raises(fitboil.FitboilError, match="C and b cannot both"):
@@ -146,7 +217,10 @@ def test_inseparable_constants_are_refused_by_name(backend):
 
 def test_inseparable_constants_of_a_nonlinear_model():
     with pytest.raises(fitboil.FitboilError, match="a and b cannot both"):
-        fitboil.fit(spec("a * b * x + exp(-c * x)", "a = 1\nb = 2\nc = 1", "absolute"), {"x": [1, 2, 3, 4, 5], "y": [2.4, 4.1, 6.1, 8, 10.1]})
+        fitboil.fit(
+            spec("a * b * x + exp(-c * x)", "a = 1\nb = 2\nc = 1", "absolute"),
+            {"x": [1, 2, 3, 4, 5], "y": [2.4, 4.1, 6.1, 8, 10.1]},
+        )
 
 
 def test_unknown_uncertainty_is_unavailable_and_never_zero():
@@ -169,7 +243,11 @@ def test_a_constant_on_a_bound(backend):
     assert (fit.constants["C_sf"].value, fit.constants["C_sf"].stderr) == (0.01, None)
     assert "C_sf is on a bound" in message(fit, "on-bound")
     x = np.linspace(0, 4, 9)
-    bent = fitboil.fit(spec("a * exp(-b * x)", "a = 1\nb = { value = 0.2, min = 0, max = 0.5 }", "absolute"), {"x": x, "y": 2 * np.exp(-x)}, backend=backend)
+    bent = fitboil.fit(
+        spec("a * exp(-b * x)", "a = 1\nb = { value = 0.2, min = 0, max = 0.5 }", "absolute"),
+        {"x": x, "y": 2 * np.exp(-x)},
+        backend=backend,
+    )
     assert (bent.constants["b"].value, bent.converged, "on-bound" in codes(bent)) == (0.5, True, True)
 
 
@@ -178,11 +256,15 @@ def test_a_constant_on_a_bound(backend):
 def test_a_tiny_constant_beside_its_bound(residual, backend):
     q = np.linspace(1e4, 1e6, 8)
     path = spec("a * q**3", "a = { value = 1, min = 0 }", residual, inputs="")
-    assert fitboil.fit(path, {"q": q, "y": 3e-17 * q**3}, backend=backend).constants["a"].value == pytest.approx(3e-17, rel=1e-9, abs=0)
+    assert fitboil.fit(path, {"q": q, "y": 3e-17 * q**3}, backend=backend).constants["a"].value == pytest.approx(
+        3e-17, rel=1e-9, abs=0
+    )
 
 
 def test_a_constant_named_e_and_reversed_bounds():
-    assert fitboil.fit(spec("e * x", "e = 1"), {"x": [1, 2, 3], "y": [5, 10, 15]}).constants["e"].value == pytest.approx(5)
+    assert fitboil.fit(spec("e * x", "e = 1"), {"x": [1, 2, 3], "y": [5, 10, 15]}).constants[
+        "e"
+    ].value == pytest.approx(5)
     with pytest.raises(fitboil.FitboilError, match=r"C_sf: min \(0.1\) must be below max"):
         fitboil.load_model(rohsenow_with("min = 0.1, max = 0.01"))
 
@@ -195,7 +277,9 @@ def test_a_negative_superheat_is_excluded_with_its_line():
 
 
 def test_stated_errors_set_the_width():
-    small, large = (fitboil.fit("rohsenow", curve_d(), **WATER, random={"h": size}).constants["C_sf"] for size in ("5%", "50%"))
+    small, large = (
+        fitboil.fit("rohsenow", curve_d(), **WATER, random={"h": size}).constants["C_sf"] for size in ("5%", "50%")
+    )
     assert large.stderr / large.value == pytest.approx(0.5 / np.sqrt(8))
     assert np.log(small.interval[1] / small.value) == pytest.approx(stats.norm.ppf(0.975) * 0.05 / np.sqrt(8))
 
@@ -207,7 +291,9 @@ def test_uncertainty_columns_give_weighted_least_squares():
     weights = (data["dT [K]"] / sizes) ** 2
     for column in ({"u_dT [K]": sizes}, {"u(dT) [%]": 100 * sizes / data["dT [K]"]}, {"u_dT (°F)": 1.8 * sizes}):
         found = fitboil.fit("rohsenow", data.assign(**column), **WATER).constants["C_sf"]
-        assert (np.log(found.value), found.stderr / found.value) == pytest.approx((np.average(each, weights=weights), weights.sum() ** -0.5))
+        assert (np.log(found.value), found.stderr / found.value) == pytest.approx(
+            (np.average(each, weights=weights), weights.sum() ** -0.5)
+        )
     with pytest.raises(fitboil.FitboilError, match="has no unit, while q is in kW/m2"):
         fitboil.fit("rohsenow", data.assign(u_q=3), **WATER)
     with pytest.raises(fitboil.FitboilError, match="u_dT is negative on row 0"):
@@ -218,15 +304,21 @@ SHIFTS = {"dT": 0.5, "q": 5e3, "p": 2e3, "T_sat": 0.4, "T_wall": 0.4, "Ra": 1e-7
 USES = {"rohsenow": ["k_l", "Pr_l"], "nishikawa": ["Ra"], "forster-zuber": ["k_l"]}
 
 
-@pytest.mark.parametrize(("model", "name"), [(model, name) for model, own in USES.items() for name in ("dT", "q", "p", "T_sat", "T_wall", *own)])
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [(model, name) for model, own in USES.items() for name in ("dT", "q", "p", "T_sat", "T_wall", *own)],
+)
 def test_systematic_error_is_the_effect_of_shifting_the_data(model, name):
-    # The sensitivities leave out terms in the residuals, so the comparison is exact only for data that follow the model.
+    # The sensitivities leave out terms in the residuals, so this is exact only for data that follow the model.
     size, curve = SHIFTS[name], fitboil.simulate(model, **WATER, scatter=1e-4)
     base = pd.DataFrame({"q": curve["q"], "T_wall": curve["dT"] + 373.124})
     base = base.assign(Ra=5e-7, **({"T_sat": 373.124} if name == "T_sat" else {"p": 101325.0}))
     base = base.assign(**{name: {"k_l": 0.68, "Pr_l": 1.75}[name]}) if name in ("k_l", "Pr_l") else base
     column, constant = "T_wall" if name == "dT" else name, "C_sf" if model == "rohsenow" else "C"
-    up, middle, down = (fitboil.fit(model, base.assign(**{column: base[column] + step * size}), fluid="water").constants[constant] for step in (1e-3, 0, -1e-3))
+    up, middle, down = (
+        fitboil.fit(model, base.assign(**{column: base[column] + step * size}), fluid="water").constants[constant]
+        for step in (1e-3, 0, -1e-3)
+    )
     found = fitboil.fit(model, base, fluid="water", systematic={name: size}).constants[constant]
     assert found.value == middle.value
     assert found.stderr * found.budget[name] ** 0.5 == pytest.approx(abs(up.value - down.value) / 2e-3, rel=1e-4)
@@ -254,7 +346,10 @@ def test_nucleate_on_the_water_curves_of_jones():
 
 
 def test_sound_data_seldom_draw_a_warning():
-    fits = [fitboil.fit("rohsenow", fitboil.simulate("rohsenow", **WATER, points=15, scatter="5%", seed=seed)) for seed in range(100)]
+    fits = [
+        fitboil.fit("rohsenow", fitboil.simulate("rohsenow", **WATER, points=15, scatter="5%", seed=seed))
+        for seed in range(100)
+    ]
     assert sum(codes(fit) != {"synthetic"} for fit in fits) <= 5
 
 
@@ -289,7 +384,9 @@ def test_errors_are_relative_to_the_measurement_on_the_quantity_asked_for():
     for on, given, measured in (("dT", "q", data["dT [K]"]), ("q", "dT", 1e3 * data["q [kW/m2]"])):
         fit = fitboil.fit("rohsenow", data, **WATER, errors_on=on)
         errors = fit.predict(data, given=given)[on] / measured - 1
-        assert [fit.metrics[key] for key in ("mean_error", "rms_error")] == pytest.approx([errors.mean(), np.sqrt((errors**2).mean())])
+        assert [fit.metrics[key] for key in ("mean_error", "rms_error")] == pytest.approx(
+            [errors.mean(), np.sqrt((errors**2).mean())]
+        )
 
 
 def test_a_fit_is_immutable_and_leaves_its_input_alone():

@@ -25,7 +25,10 @@ def problems(folder):
 def attempt(equation, rows, frame, start, backend):
     inputs = "".join(f'{name} = "1"\n' for name in frame if name != "y")
     constants = "".join(f"{row[0]} = {{ value = {float(row[start])} }}\n" for row in rows)
-    spec = f'predicts = "y"\nresidual = "absolute"\n[inputs]\n{inputs}[equations]\ny = "{equation}"\n[constants]\n{constants}'
+    spec = (
+        f'predicts = "y"\nresidual = "absolute"\n[inputs]\n{inputs}[equations]\ny = "{equation}"\n[constants]\n'
+        f"{constants}"
+    )
     return fitboil.fit(write("spec.toml", spec), frame, backend=backend)
 
 

@@ -15,8 +15,38 @@ from fitboil.properties import cache
 from fitboil.properties.lookup import find_fluid
 from fitboil.properties.materials import MATERIALS
 
-FLUIDS = ["water", "ethanol", "methanol", "acetone", "isopropanol", "pentane", "nitrogen", "ammonia", "R-11", "R-113", "R-123", "R-134a", "R-141b", "R-245fa", "R-1233zd(E)", "R-1234ze(E)", "FC-72", "FC-77", "Novec 649", "HFE-7000", "HFE-7100"]  # fmt: skip
-KEYS = {"T_sat": ("T", 0), "rho_l": ("D", 0), "rho_v": ("D", 1), "mu_l": ("V", 0), "k_l": ("L", 0), "cp_l": ("C", 0), "sigma": ("I", 0)}
+FLUIDS = [
+    "water",
+    "ethanol",
+    "methanol",
+    "acetone",
+    "isopropanol",
+    "pentane",
+    "nitrogen",
+    "ammonia",
+    "R-11",
+    "R-113",
+    "R-123",
+    "R-134a",
+    "R-141b",
+    "R-245fa",
+    "R-1233zd(E)",
+    "R-1234ze(E)",
+    "FC-72",
+    "FC-77",
+    "Novec 649",
+    "HFE-7000",
+    "HFE-7100",
+]
+KEYS = {
+    "T_sat": ("T", 0),
+    "rho_l": ("D", 0),
+    "rho_v": ("D", 1),
+    "mu_l": ("V", 0),
+    "k_l": ("L", 0),
+    "cp_l": ("C", 0),
+    "sigma": ("I", 0),
+}
 
 
 def h_of(fluid, pressure="1 atm", model="rohsenow", **conditions):
@@ -27,13 +57,23 @@ def h_of(fluid, pressure="1 atm", model="rohsenow", **conditions):
 def test_rohsenow_runs_and_names_its_sources(fluid):
     result = h_of(fluid)
     assert 300 < result["h"][0] < 3e4
-    assert all(any(word in result.attrs["sources"][name] for word in ("CoolProp", "thermo", "McHale")) for name in ("mu_l", "k_l", "sigma"))
+    assert all(
+        any(word in result.attrs["sources"][name] for word in ("CoolProp", "thermo", "McHale"))
+        for name in ("mu_l", "k_l", "sigma")
+    )
     doubts = {notice["code"] for notice in result.attrs["warnings"]} - {"no-published-pair"}
     assert doubts == {"FC-72": {"surrogate"}, "HFE-7100": {"fluid", "estimated-properties"}}.get(fluid, set())
 
 
 def test_names_as_people_type_them():
-    for typed, usual in {"DI water": "water", "LN2": "nitrogen", "ipa": "isopropanol", "HFC-134a": "R-134a", "novec649": "Novec 649", "fc77": "FC-77"}.items():
+    for typed, usual in {
+        "DI water": "water",
+        "LN2": "nitrogen",
+        "ipa": "isopropanol",
+        "HFC-134a": "R-134a",
+        "novec649": "Novec 649",
+        "fc77": "FC-77",
+    }.items():
         assert find_fluid(typed).name == usual
     assert "thermo" in h_of("acetone").attrs["sources"]["mu_l"]
     assert find_fluid("strak-ethanol").fixed["cp_l"] == 723
@@ -42,7 +82,9 @@ def test_names_as_people_type_them():
 @pytest.mark.parametrize("fluid", ["Water", "R134a", "Nitrogen", "Ammonia"])
 def test_interpolation_is_within_a_millionth_of_coolprop(fluid):
     generator, low, high = np.random.default_rng(0), PropsSI("ptriple", fluid) * 1.001, PropsSI("pcrit", fluid) * 0.9995
-    p = np.r_[np.exp(generator.uniform(np.log(low), np.log(high), 400)), generator.uniform(0.05 * high, high, 400), high]
+    p = np.r_[
+        np.exp(generator.uniform(np.log(low), np.log(high), 400)), generator.uniform(0.05 * high, high, 400), high
+    ]
     for name, (key, quality) in KEYS.items():
         expected = PropsSI(key, "P", p, "Q", quality, fluid)
         known = np.isfinite(expected)
@@ -90,7 +132,9 @@ def test_a_blend_draws_a_warning():
 
 
 def test_given_properties_override_or_replace_the_library():
-    assert h_of("water", k_l="0.5 W/m/K")["h"][0] / h_of("water")["h"][0] == pytest.approx(0.5 / PropsSI("L", "P", 101325, "Q", 0, "Water"))
+    assert h_of("water", k_l="0.5 W/m/K")["h"][0] / h_of("water")["h"][0] == pytest.approx(
+        0.5 / PropsSI("L", "P", 101325, "Q", 0, "Water")
+    )
     own = {name: value for name, value in find_fluid("FC-77").fixed.items() if name != "T_sat"}
     assert h_of("my oil 7", None, **own)["h"][0] == pytest.approx(h_of("FC-77")["h"][0])
 
@@ -101,11 +145,17 @@ def test_fluid_files(cli):
     p = np.geomspace(5e4, 1e6, 9)
     columns = {name: PropsSI(key, "P", p, "Q", quality, "Water") for name, (key, quality) in KEYS.items()}
     columns["h_fg"] = PropsSI("H", "P", p, "Q", 1, "Water") - PropsSI("H", "P", p, "Q", 0, "Water")
-    by_temperature = 'name = "water"\n[table]\n' + "".join(f'{name} = {{ unit = "", values = {values.tolist()} }}\n' for name, values in columns.items())
+    by_temperature = 'name = "water"\n[table]\n' + "".join(
+        f'{name} = {{ unit = "", values = {values.tolist()} }}\n' for name, values in columns.items()
+    )
     by_pressure = write("p.toml", by_temperature + f'p = {{ unit = "kPa", values = {(p / 1e3).tolist()} }}')
     for model in ("rohsenow", "forster-zuber"):
-        assert h_of(by_pressure, "3 bar", model)["h"][0] == pytest.approx(h_of("water", "3 bar", model)["h"][0], rel=2e-3)
-    assert h_of(write("t.toml", by_temperature), None, T_sat="130 C")["h"][0] == pytest.approx(h_of("water", None, T_sat="130 C")["h"][0], rel=1e-3)
+        assert h_of(by_pressure, "3 bar", model)["h"][0] == pytest.approx(
+            h_of("water", "3 bar", model)["h"][0], rel=2e-3
+        )
+    assert h_of(write("t.toml", by_temperature), None, T_sat="130 C")["h"][0] == pytest.approx(
+        h_of("water", None, T_sat="130 C")["h"][0], rel=1e-3
+    )
     with pytest.raises(fitboil.FitboilError, match="last state in the table"):
         h_of(by_pressure, "20 bar")
     with pytest.raises(fitboil.FitboilError, match="Give T_sat"):
@@ -141,11 +191,20 @@ def test_the_cache_survives_damage_and_follows_versions(monkeypatch):
 
 
 def test_cold_racing_and_warm_runs_agree_and_the_warm_one_spares_coolprop():
-    code = "import sys, fitboil; print(fitboil.fit('rohsenow', 'vajc').constants['C_sf'].value, 'CoolProp' in sys.modules, 'pint' in sys.modules)"
+    code = (
+        "import sys, fitboil; print(fitboil.fit('rohsenow', 'vajc').constants['C_sf'].value, "
+        "'CoolProp' in sys.modules, 'pint' in sys.modules)"
+    )
 
     def start():
-        return subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True, env=os.environ | {"FITBOIL_CACHE": "cache"})
+        return subprocess.Popen(
+            [sys.executable, "-c", code], stdout=subprocess.PIPE, text=True, env=os.environ | {"FITBOIL_CACHE": "cache"}
+        )
 
     first, second = (process.communicate()[0].split() for process in [start(), start()])
-    assert first[0] == second[0] == repr(fitboil.fit("rohsenow", "vajc", **WATER | {"pressure": None}).constants["C_sf"].value)
+    assert (
+        first[0]
+        == second[0]
+        == repr(fitboil.fit("rohsenow", "vajc", **WATER | {"pressure": None}).constants["C_sf"].value)
+    )
     assert start().communicate()[0].split() == [first[0], "False", "False"]

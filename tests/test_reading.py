@@ -71,24 +71,51 @@ def test_layouts(kind):
     assert_is_d(write("d.csv", TEXTS[kind]))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "cp1253"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "cp1253"]
+)
 def test_encodings(encoding):
-    assert_is_d(write("d.csv", (FANCY.replace("Wall superheat", "ΔT") if encoding == "cp1253" else FANCY) + lines(), encoding))
+    assert_is_d(
+        write("d.csv", (FANCY.replace("Wall superheat", "ΔT") if encoding == "cp1253" else FANCY) + lines(), encoding)
+    )
 
 
 @pytest.mark.parametrize(
     ("header", "name", "value"),
     [
-        ("q''", "q", 2), ("q (measured)", "q", 2), ("Heat flux (q)", "q", 2), ("q exp. [kW/m2]", "q", 2e3), ("Heat flux (W/cm²)", "q", 2e4), ("heat_flux_W_cm2", "q", 2e4), ("q_kWm2", "q", 2e3),
-        ("HEAT FLUX [KW/M2]", "q", 2e3), ("Heat flux, q (MW m-2)", "q", 2e6), ("q (Btu/hr-ft2)", "q", 6.309181),
-        ("q / kW m⁻²", "q", 2e3), ('q" [W/m^2]', "q", 2), ("ΔT", "dT", 2), ("∆T_sat [°C]", "dT", 2), ("Te", "dT", 2),
-        ("Wall superheat", "dT", 2), ("delta T (F)", "dT", 2 / 1.8), ("HTC (kW/m2K)", "h", 2e3), ("α", "h", 2),
-        ("h [W/(cm2 °C)]", "h", 2e4), ("h (Btu/hr-ft2-F)", "h", 11.35653), ("Tw (C)", "T_wall", 275.15),
-        ("T_sat, deg F", "T_sat", 256.48333), ("Ra (µm)", "Ra", 2e-6), ("P (psia)", "p", 13789.51),
-        ("p [bar(g)]", "p", 301325), ("Pressure (psig)", "p", 115114.5), ("pressure_mpa", "p", 2e6),
-        ("k_l [W/mK]", "k_l", 2), ("mu_l [mPa.s]", "mu_l", 2e-3), ("cp_l (kJ/kgK)", "cp_l", 2e3),
+        ("q''", "q", 2),
+        ("q (measured)", "q", 2),
+        ("Heat flux (q)", "q", 2),
+        ("q exp. [kW/m2]", "q", 2e3),
+        ("Heat flux (W/cm²)", "q", 2e4),
+        ("heat_flux_W_cm2", "q", 2e4),
+        ("q_kWm2", "q", 2e3),
+        ("HEAT FLUX [KW/M2]", "q", 2e3),
+        ("Heat flux, q (MW m-2)", "q", 2e6),
+        ("q (Btu/hr-ft2)", "q", 6.309181),
+        ("q / kW m⁻²", "q", 2e3),
+        ('q" [W/m^2]', "q", 2),
+        ("ΔT", "dT", 2),
+        ("∆T_sat [°C]", "dT", 2),
+        ("Te", "dT", 2),
+        ("Wall superheat", "dT", 2),
+        ("delta T (F)", "dT", 2 / 1.8),
+        ("HTC (kW/m2K)", "h", 2e3),
+        ("α", "h", 2),
+        ("h [W/(cm2 °C)]", "h", 2e4),
+        ("h (Btu/hr-ft2-F)", "h", 11.35653),
+        ("Tw (C)", "T_wall", 275.15),
+        ("T_sat, deg F", "T_sat", 256.48333),
+        ("Ra (µm)", "Ra", 2e-6),
+        ("P (psia)", "p", 13789.51),
+        ("p [bar(g)]", "p", 301325),
+        ("Pressure (psig)", "p", 115114.5),
+        ("pressure_mpa", "p", 2e6),
+        ("k_l [W/mK]", "k_l", 2),
+        ("mu_l [mPa.s]", "mu_l", 2e-3),
+        ("cp_l (kJ/kgK)", "cp_l", 2e3),
     ],
-)  # fmt: skip
+)
 def test_headers(header, name, value):
     table = read_table({header: [2.0]}, Options(), {}, "no curve")
     assert table.values[name][0] == pytest.approx(value, rel=1e-6)
@@ -149,7 +176,14 @@ def test_many_exclusions_are_summarised():
 
 @pytest.mark.parametrize("suffix", ["xlsx", "ods", "xls"])
 def test_workbooks(suffix):
-    rows = [["Pool boiling, May"], [], ["ΔT", "q″"], ["°C", "kW/m²"], *([dT, q if dT != 9 else str(q)] for dT, q in D), [4, "#N/A"]]
+    rows = [
+        ["Pool boiling, May"],
+        [],
+        ["ΔT", "q″"],
+        ["°C", "kW/m²"],
+        *([dT, q if dT != 9 else str(q)] for dT, q in D),
+        [4, "#N/A"],
+    ]
     sheets = {"Notes": [["Nothing here"]], "Run 1": rows}
 
     def save():
@@ -191,27 +225,37 @@ def test_labview():
     settings = "Channels\t2\nY_Unit_Label\tK\tkW/m^2\nDelta_X\t0,5\t0,5\n***End_of_Header***\nX_Value\tdT\tq\tComment\n"
     rows = lines("\t{0},000\t{1},000").splitlines(keepends=True)
     head = "LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t,\n***End_of_Header***\n\n"
-    assert not assert_is_d(write("d.lvm", head + settings + "".join(rows[:4]) + "\n" + settings + "".join(rows[4:]))).log.excluded
+    assert not assert_is_d(
+        write("d.lvm", head + settings + "".join(rows[:4]) + "\n" + settings + "".join(rows[4:]))
+    ).log.excluded
 
 
 def test_digitiser_exports():
     axes = {"columns": {"dT": "X [K]", "q": "Y [kW/m2]"}}
     assert_is_d(write("one.csv", lines("{0}, {1}")), **axes)
     assert_is_d(write("one.csv", lines("{0},0; {1},0")), columns={"dT": 1, "q": "2 [kW/m2]"})
-    ragged = "smooth,,rough,\nX,Y,X,Y\n" + "".join(f"{a},{b},{c},{d}\n" for (a, b), (c, d) in zip(D[:5], [*D[5:], ("", ""), ("", "")], strict=True))
+    ragged = "smooth,,rough,\nX,Y,X,Y\n" + "".join(
+        f"{a},{b},{c},{d}\n" for (a, b), (c, d) in zip(D[:5], [*D[5:], ("", ""), ("", "")], strict=True)
+    )
     table = assert_is_d(write("many.csv", ragged), **axes)
     assert (list(table.labels["curve"].cells), table.log.excluded) == (["smooth"] * 5 + ["rough"] * 3, [])
 
 
 def test_standard_input_and_several_files(cli, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO((HEAD + lines()).encode("utf-16"))))
-    assert cli("fit", "rohsenow", "-", *WATER_FLAGS, "--json").json["constants"]["C_sf"]["value"] == pytest.approx(D_C_SF, abs=5e-7)
+    assert cli("fit", "rohsenow", "-", *WATER_FLAGS, "--json").json["constants"]["C_sf"]["value"] == pytest.approx(
+        D_C_SF, abs=5e-7
+    )
     write("a.csv", HEAD + lines())
     write("b.csv", "Heat flux (W/cm2);Te\n" + lines("{1};{0}", 0.1) + "5;-1\n")
     fits = cli("fit", "rohsenow", "a.csv", "b.csv", *WATER_FLAGS, "--by", "curve", "--json").json
-    assert [(fit["group"], round(fit["constants"]["C_sf"]["value"], 6)) for fit in fits] == [({"curve": name}, D_C_SF) for name in ("a.csv", "b.csv")]
+    assert [(fit["group"], round(fit["constants"]["C_sf"]["value"], 6)) for fit in fits] == [
+        ({"curve": name}, D_C_SF) for name in ("a.csv", "b.csv")
+    ]
     assert fits[1]["excluded"] == [{"row": 10, "reason": "the superheat is not positive", "file": "b.csv"}]
-    assert cli("fit", "rohsenow", "a.csv", "b.csv", *WATER_FLAGS, "--where", "curve == 'b.csv'", "--json").json["n"] == 8
+    assert (
+        cli("fit", "rohsenow", "a.csv", "b.csv", *WATER_FLAGS, "--where", "curve == 'b.csv'", "--json").json["n"] == 8
+    )
 
 
 @pytest.mark.parametrize(
@@ -259,7 +303,10 @@ def test_limits(monkeypatch):
     with zipfile.ZipFile("far.xlsx", "w") as archive:
         archive.writestr("xl/worksheets/sheet1.xml", '<c r="A1"><v>1</v></c><c r="ALL1048576"><v>1</v></c>')
     with zipfile.ZipFile("far.ods", "w") as archive:
-        archive.writestr("content.xml", '<table:table-row table:number-rows-repeated="99999999"><table:table-cell office:value-type="float">')
+        archive.writestr(
+            "content.xml",
+            '<table:table-row table:number-rows-repeated="99999999"><table:table-cell office:value-type="float">',
+        )
     write("long.csv", b"1\n" * 10_000_005)
     write("wide.csv", "1," * 3000)
     for name in ("huge.csv", "bomb.xlsx", "far.xlsx", "far.ods", "long.csv", "wide.csv"):
@@ -270,16 +317,44 @@ def test_limits(monkeypatch):
     assert list(assert_is_d(write("d.csv", HEAD + lines())).rows) == list(range(2, 10))
 
 
-CELLS = st.sampled_from(["", "5", "7,5", "1.050", "19000", "-3", "1e400", "#N/A", '"', "dT", "q [kW/m2]", "Tw (C)", "K", "u_q", "fluid", "x y", "#", "5 K", "Mean", "p", "\0"])
+CELLS = st.sampled_from(
+    [
+        "",
+        "5",
+        "7,5",
+        "1.050",
+        "19000",
+        "-3",
+        "1e400",
+        "#N/A",
+        '"',
+        "dT",
+        "q [kW/m2]",
+        "Tw (C)",
+        "K",
+        "u_q",
+        "fluid",
+        "x y",
+        "#",
+        "5 K",
+        "Mean",
+        "p",
+        "\0",
+    ]
+)
 
 
-@given(st.one_of(
-    st.binary(max_size=200),
-    st.builds(
-        lambda head, rows, delimiter: "\n".join(delimiter.join(row) for row in [*head, *rows]).encode(),
-        st.sampled_from([[], [["dT", "q"]], [["q", "h", "p"]]]), st.lists(st.lists(CELLS, max_size=4), max_size=8), st.sampled_from(",;\t |"),
-    ),
-))  # fmt: skip
+@given(
+    st.one_of(
+        st.binary(max_size=200),
+        st.builds(
+            lambda head, rows, delimiter: "\n".join(delimiter.join(row) for row in [*head, *rows]).encode(),
+            st.sampled_from([[], [["dT", "q"]], [["q", "h", "p"]]]),
+            st.lists(st.lists(CELLS, max_size=4), max_size=8),
+            st.sampled_from(",;\t |"),
+        ),
+    )
+)
 def test_any_file_is_answered_or_refused(content):
     try:
         fit = fitboil.fit("rohsenow", write("any.csv", content), **WATER)
@@ -289,7 +364,33 @@ def test_any_file_is_answered_or_refused(content):
         assert fit.constants["C_sf"].value > 0
 
 
-@given(st.lists(st.sampled_from(["q", "dT", "fluid", ">", "==", "in", "not", "and", "(", ")", ",", "5", "1e5", "kW/m2", "'water'", "`", "-", "°"]), max_size=9))
+@given(
+    st.lists(
+        st.sampled_from(
+            [
+                "q",
+                "dT",
+                "fluid",
+                ">",
+                "==",
+                "in",
+                "not",
+                "and",
+                "(",
+                ")",
+                ",",
+                "5",
+                "1e5",
+                "kW/m2",
+                "'water'",
+                "`",
+                "-",
+                "°",
+            ]
+        ),
+        max_size=9,
+    )
+)
 def test_any_filter_is_answered_or_refused(words):
     try:
         assert 1 <= fitboil.fit("rohsenow", curve_d(), **WATER, where=" ".join(words)).n <= 8
@@ -340,7 +441,9 @@ def test_excel_percentages_are_not_guessed():
     with pytest.raises(fitboil.FitboilError, match=r"0\.05% or 5%"):
         fitboil.fit("rohsenow", "d.xlsx", **WATER)
     told = fitboil.fit("rohsenow", "d.xlsx", **WATER, columns={"u_q": "3 [fraction]"})
-    assert told.constants["C_sf"].interval == pytest.approx(fitboil.fit("rohsenow", curve_d(), **WATER, random={"q": "5%"}).constants["C_sf"].interval)
+    assert told.constants["C_sf"].interval == pytest.approx(
+        fitboil.fit("rohsenow", curve_d(), **WATER, random={"q": "5%"}).constants["C_sf"].interval
+    )
 
 
 def test_the_pressure_wins_over_a_reduced_pressure_that_disagrees():

@@ -25,7 +25,14 @@ def odd_fit():
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(0.013519, 0.000703, "0.01352"), (3054.2, 117, "3050"), (1.628, 0.0996, "1.63"), (3.0123e-17, 2.2e-19, "3.012e-17"), (0.0004, 0.2, "0.00"), (-12.345, 0.5, "-12.35")],
+    [
+        (0.013519, 0.000703, "0.01352"),
+        (3054.2, 117, "3050"),
+        (1.628, 0.0996, "1.63"),
+        (3.0123e-17, 2.2e-19, "3.012e-17"),
+        (0.0004, 0.2, "0.00"),
+        (-12.345, 0.5, "-12.35"),
+    ],
 )
 def test_values_are_rounded_to_their_uncertainty(value, error, text):
     assert rounded(value, error) == text
@@ -36,30 +43,59 @@ def test_typesetting_keeps_the_meaning():
     assert latex(parse("(x**2)**3 * -y")) == r"\left(x^{2}\right)^{3}\, \left(-y\right)"
     assert latex(parse("(1e-4)**rho_l / (dT * 2)")) == r"\dfrac{0.0001^{\rho_{\mathrm{l}}}}{\Delta T \cdot 2}"
     for name in built_in("correlations"):
-        assert all(_equation(latex(form)) for forms in fitboil.load_model(name).forms.values() for form in forms.values()), name
+        assert all(
+            _equation(latex(form)) for forms in fitboil.load_model(name).forms.values() for form in forms.values()
+        ), name
 
 
 def test_the_report_has_its_parts_in_order_and_says_what_was_done():
-    fit = fitboil.fit("rohsenow", "jones", where="fluid == 'water'", nucleate=True, runs="curve", systematic={"q": "3%"})
+    fit = fitboil.fit(
+        "rohsenow", "jones", where="fluid == 'water'", nucleate=True, runs="curve", systematic={"q": "3%"}
+    )
     fit.save("fit.html")
     page = Path("fit.html").read_text("utf-8")
-    places = [page.index(words) for words in ("Verdict", ">Equation<", ">Constants<", ">Plots<", ">Uncertainty budget<", ">Excluded rows<", ">Methods<", ">Sources<")]
+    places = [
+        page.index(words)
+        for words in (
+            "Verdict",
+            ">Equation<",
+            ">Constants<",
+            ">Plots<",
+            ">Uncertainty budget<",
+            ">Excluded rows<",
+            ">Methods<",
+            ">Sources<",
+        )
+    ]
     assert places == sorted(places)
-    assert all(words in page for words in ("same curve shared a random offset", "from q (3%)", "CC BY 4.0", "CoolProp", "--nucleate"))
+    assert all(
+        words in page
+        for words in ("same curve shared a random offset", "from q (3%)", "CC BY 4.0", "CoolProp", "--nucleate")
+    )
     assert "random offset" not in fitboil.fit("rohsenow", "vajc").table()
 
 
 def test_the_reports_command_repeats_the_run(cli):
     import shlex
 
-    fit = fitboil.fit("power-law", "jones", where="fluid == 'water' and q > 50 kW/m2", vary=["C", "m"], fix={"n": 0.8}, random={"dT": 0.2}, level=0.9)
+    fit = fitboil.fit(
+        "power-law",
+        "jones",
+        where="fluid == 'water' and q > 50 kW/m2",
+        vary=["C", "m"],
+        fix={"n": 0.8},
+        random={"dT": 0.2},
+        level=0.9,
+    )
     assert cli(*shlex.split(fit.to_dict()["command"])[1:], "--json").json["constants"] == fit.to_dict()["constants"]
 
 
 def test_users_text_stays_text():
     fit = odd_fit()
     assert "<script>" not in fit.table("markdown") + fit._repr_html_()
-    assert all(escaped in fit.table("latex") for escaped in (r"a\_b\%\$", r"\textbackslash{}input\{x\}", r"\textless{}script"))
+    assert all(
+        escaped in fit.table("latex") for escaped in (r"a\_b\%\$", r"\textbackslash{}input\{x\}", r"\textless{}script")
+    )
     assert r"\input" not in fit.table("latex")
     reduced = fitboil.reduce(write("rig.toml", BLOCK), {"T_low": [130] * 4, "T_up": 120, "@note": ODD})
     cells = [row[0] for row in csv.reader(io.StringIO(reduced.table("csv")))]
@@ -74,7 +110,12 @@ def test_plots_go_on_the_callers_axes_in_engineers_units():
 
     fit, ax = fitboil.fit("rohsenow", curve_d(), **WATER), Figure().add_subplot()
     assert fit.plot(ax=ax) is ax
-    assert (ax.get_xlabel(), ax.get_ylabel(), ax.lines[0].get_ydata()[-1], len(ax.collections)) == ("Wall superheat ΔT (K)", "Heat flux q (kW/m²)", 900, 2)
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.lines[0].get_ydata()[-1], len(ax.collections)) == (
+        "Wall superheat ΔT (K)",
+        "Heat flux q (kW/m²)",
+        900,
+        2,
+    )
     assert "kW/m²K" in fit.plot("htc").get_ylabel()
     with pytest.raises(fitboil.FitboilError, match="It has curve, htc, parity"):
         fit.plot("pairs")
@@ -96,7 +137,9 @@ def test_pages_in_a_browser(cli):
         assert cli(*line.split(), "--report", f"{name}.html").code == 0
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page(viewport={"width": 360, "height": 700})
+        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page(
+            viewport={"width": 360, "height": 700}
+        )
         events = []
         for kind in ("console", "pageerror", "dialog"):
             page.on(kind, lambda event: events.append(str(event)))
@@ -104,7 +147,9 @@ def test_pages_in_a_browser(cli):
         for path in sorted(Path().glob("*.html")):
             page.goto(path.resolve().as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
-            assert page.evaluate("document.images.length > 0 && [...document.images].every(image => image.naturalWidth > 0)"), path
+            assert page.evaluate(
+                "document.images.length > 0 && [...document.images].every(image => image.naturalWidth > 0)"
+            ), path
             assert page.locator("script").count() == 0
             assert path.stem != "odd" or all(text in page.inner_text("body") for text in ODD)
     assert events == []

@@ -17,7 +17,15 @@ STORED = ROOT / "tests/stored/1"
 
 @pytest.mark.parametrize("backend", ["scipy", "statsmodels", "emcee"])
 def test_a_loaded_fit_is_the_same_fit(backend):
-    fit = fitboil.fit("cooper", "jabardo", where="q > 20 kW/m2", per={"C": "material"}, runs="curve", systematic={"q": "3%"}, backend=backend)
+    fit = fitboil.fit(
+        "cooper",
+        "jabardo",
+        where="q > 20 kW/m2",
+        per={"C": "material"},
+        runs="curve",
+        systematic={"q": "3%"},
+        backend=backend,
+    )
     fit.save("fit.json")
     loaded = fitboil.load("fit.json")
     new = {"q": [3e4], "Ra": 1e-6, "p": 5e5, "fluid": "R123", "material": "brass"}
@@ -32,10 +40,13 @@ def test_a_saved_fit_needs_neither_its_files_nor_the_libraries():
     os.remove("d.csv")
     os.remove("own.toml")
     code = (
-        "import sys; sys.modules['CoolProp'] = sys.modules['thermo'] = None; import fitboil; fit = fitboil.load('fit.json');"
+        "import sys; sys.modules['CoolProp'] = sys.modules['thermo'] = None; import fitboil; fit = "
+        "fitboil.load('fit.json');"
         "fit.save('fit.md'); print(fit.predict({'q': 2e5}, pressure='3 bar')['h_pi_high'][0])"
     )
-    later = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | {"FITBOIL_CACHE": "empty"})
+    later = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | {"FITBOIL_CACHE": "empty"}
+    )
     assert float(later.stdout or "nan") == fit.predict({"q": 2e5}, pressure="3 bar")["h_pi_high"][0], later.stderr
     assert Path("fit.md").read_text("utf-8") == fit.table()
 
@@ -45,13 +56,23 @@ def test_predictions_keep_the_fits_conditions_unless_told_otherwise():
     assert fit.predict({"q": 19e3})["h"][0] == pytest.approx(fit.predict()["h"][0])
     with pytest.warns(UserWarning) as caught:
         fit.predict({"q": 5e6}, pressure="2 bar")
-    assert all(words in " ".join(str(w.message) for w in caught) for words in ("your own k_l", "q is outside", "p is outside"))
+    assert all(
+        words in " ".join(str(w.message) for w in caught) for words in ("your own k_l", "q is outside", "p is outside")
+    )
     with pytest.raises(fitboil.FitboilError, match="several values of Ra"):
         fitboil.fit("cooper", "jones", where="fluid == 'water'").predict({"q": 1e5})
     assert list(fit.predict(pd.DataFrame({"q": [1e5, -1, 2e5]}, index=list("abc"))).index) == ["a", "c"]
 
 
-@pytest.mark.parametrize("damage", [lambda text: text[:500], lambda text: "[]", lambda text: text.replace('"theta":[', '"theta":[1,'), lambda text: text.replace("Re_b**r", "__import__(1)")])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda text: text[:500],
+        lambda text: "[]",
+        lambda text: text.replace('"theta":[', '"theta":[1,'),
+        lambda text: text.replace("Re_b**r", "__import__(1)"),
+    ],
+)
 def test_a_damaged_result_is_refused(damage):
     with pytest.raises(fitboil.FitboilError, match=r"fit\.json"):
         fitboil.load(write("fit.json", damage((STORED / "fit.json").read_text("utf-8"))))
@@ -106,11 +127,17 @@ def test_stored_results_open_whole(name):
 
 
 def test_stored_specs_rigs_fluids_and_studies_still_work():
-    assert fitboil.load(STORED / "fit.json").predict({"q": 1e5})["h"][0] == pytest.approx(11107 * 0.013 / 0.013519, rel=1e-3)
+    assert fitboil.load(STORED / "fit.json").predict({"q": 1e5})["h"][0] == pytest.approx(
+        11107 * 0.013 / 0.013519, rel=1e-3
+    )
     own = fitboil.fit(STORED / "model.toml", curve_d(), fluid=STORED / "fluid.toml")
     assert own.constants["C_sf"].value == pytest.approx(0.012998, rel=1e-4)
-    assert fitboil.reduce(STORED / "rig.toml", {"T2": 106, "T3": 106.625, "T_sat": 100}).rows[0]["u_q"] == pytest.approx(1131.4, abs=0.1)
-    assert [claim["verdict"] for claim in fitboil.run_study(STORED / "study").claims] == [claim["verdict"] for claim in fitboil.load(STORED / "study.json").claims]
+    assert fitboil.reduce(STORED / "rig.toml", {"T2": 106, "T3": 106.625, "T_sat": 100}).rows[0][
+        "u_q"
+    ] == pytest.approx(1131.4, abs=0.1)
+    assert [claim["verdict"] for claim in fitboil.run_study(STORED / "study").claims] == [
+        claim["verdict"] for claim in fitboil.load(STORED / "study.json").claims
+    ]
     from_csv, from_json = (fitboil.fit("rohsenow", STORED / name) for name in ("reduction.csv", "reduction.json"))
     assert from_csv.constants["C_sf"].interval == pytest.approx(from_json.constants["C_sf"].interval)
     assert "T3" in from_csv.constants["C_sf"].budget

@@ -15,7 +15,10 @@ from fitboil.spec.evaluation import Program, evaluate
 from fitboil.spec.expression import parse
 from fitboil.units import EVERYDAY, parse_unit, pint_symbol
 
-LAW = 'name = "my-law"\npredicts = "h"\n[inputs]\nd_p = "mm"\n[equations]\nh = "C * d_p**a * q**0.7"\n[constants]\nC = { value = 1, positive = true }\na = { value = 0.5 }\n'
+LAW = (
+    'name = "my-law"\npredicts = "h"\n[inputs]\nd_p = "mm"\n[equations]\nh = "C * d_p**a * q**0.7"\n[constants]\n'
+    "C = { value = 1, positive = true }\na = { value = 0.5 }\n"
+)
 
 
 def test_the_everyday_symbols_are_pints():
@@ -23,26 +26,65 @@ def test_the_everyday_symbols_are_pints():
         assert pint_symbol(symbol) == (pytest.approx(scale, rel=1e-12), dimensions), symbol
 
 
-@pytest.mark.parametrize("typed", ["1atm", "1,013 bar", "101.3 kPa", "101,325 Pa", "1,013 mbar", "101 325", "1.013e5", "1.013×10⁵ Pa", "14.7 psia", "0 bar(g)", "760 mmHg", 101325])
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "1atm",
+        "1,013 bar",
+        "101.3 kPa",
+        "101,325 Pa",
+        "1,013 mbar",
+        "101 325",
+        "1.013e5",
+        "1.013×10⁵ Pa",
+        "14.7 psia",
+        "0 bar(g)",
+        "760 mmHg",
+        101325,
+    ],
+)
 def test_pressures_as_typed(typed):
     assert QUANTITIES["p"].parse(typed)[0] == pytest.approx(101325, rel=1e-3)
 
 
-@pytest.mark.parametrize(("typed", "words"), [("1,013 kPa", "could be 1.013 or 1013"), ("1 m", "not a unit of p"), ("high", "not a number"), (math.nan, "finite"), ("9**9**9 Pa", "not a unit")])
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [
+        ("1,013 kPa", "could be 1.013 or 1013"),
+        ("1 m", "not a unit of p"),
+        ("high", "not a number"),
+        (math.nan, "finite"),
+        ("9**9**9 Pa", "not a unit"),
+    ],
+)
 def test_values_that_are_refused(typed, words):
     with pytest.raises(fitboil.FitboilError, match=words):
         QUANTITIES["p"].parse(typed)
 
 
 def test_laboratory_spellings():
-    for text in ("W/m2K", "W/m^2/K", "W/(m²·K)", "W m-2 K-1", "W/m2-K", "W/m2°C", "W·m⁻²·K⁻¹", "w/m2k", "W/m**2/degC", "W/m2C"):
+    for text in (
+        "W/m2K",
+        "W/m^2/K",
+        "W/(m²·K)",
+        "W m-2 K-1",
+        "W/m2-K",
+        "W/m2°C",
+        "W·m⁻²·K⁻¹",
+        "w/m2k",
+        "W/m**2/degC",
+        "W/m2C",
+    ):
         assert (parse_unit(text).scale, parse_unit(text).dimensions) == (1, (0, 1, -3, -1, 0, 0)), text
     assert QUANTITIES["dT"].parse("9 °F")[0] == pytest.approx(5)
     assert QUANTITIES["T_wall"].parse_uncertainty("±0.2 C").size == 0.2
 
 
 def test_every_function_and_its_derivative():
-    text = "exp(x/9) + log(x)*log10(y) - sqrt(x*y) + abs(-x)**y/min(x, y, 9) + max(x, y)^2 + sin(x)*cos(y) + tan(x/4) - arctan(pi*y)"
+    text = (
+        "exp(x/9) + log(x)*log10(y) - sqrt(x*y) + abs(-x)**y/min(x, y, 9) + max(x, "
+        "y)^2 + sin(x)*cos(y) + tan(x/4) - arctan(pi*y)"
+    )
 
     def closed(x, y):
         first = np.exp(x / 9) + np.log(x) * np.log10(y) - np.sqrt(x * y) + x**y / (x if x.real < y.real else y)
@@ -63,16 +105,41 @@ def test_logarithms_neither_overflow_nor_lose_signs():
 
 @pytest.mark.parametrize(
     "text",
-    ["__import__('os')", "x.real", "x[0]", "[x]", "x if x else 1", "lambda: 1", "'a'", "exp(x=1)", "x < 1", "2 x", "1j", "", "1e999", "0,5 * x",
-     "(" * 300 + "x" + ")" * 300, "-" * 5000 + "x", "x+" * 4000 + "x", "x" * 20_000],
+    [
+        "__import__('os')",
+        "x.real",
+        "x[0]",
+        "[x]",
+        "x if x else 1",
+        "lambda: 1",
+        "'a'",
+        "exp(x=1)",
+        "x < 1",
+        "2 x",
+        "1j",
+        "",
+        "1e999",
+        "0,5 * x",
+        "(" * 300 + "x" + ")" * 300,
+        "-" * 5000 + "x",
+        "x+" * 4000 + "x",
+        "x" * 20_000,
+    ],
     ids=lambda text: text[:20],
-)  # fmt: skip
+)
 def test_only_the_whitelist_is_accepted(text):
     with pytest.raises(fitboil.FitboilError):
         parse(text)
 
 
-@given(st.one_of(st.text(max_size=30), st.lists(st.sampled_from([*"x()+-*/^,.", "**", "9", "0", "1e308", "exp", "min", "lambda", " "]), max_size=14).map("".join)))
+@given(
+    st.one_of(
+        st.text(max_size=30),
+        st.lists(
+            st.sampled_from([*"x()+-*/^,.", "**", "9", "0", "1e308", "exp", "min", "lambda", " "]), max_size=14
+        ).map("".join),
+    )
+)
 def test_any_text_is_parsed_or_refused(text):
     try:
         tree = parse(text)
@@ -118,7 +185,9 @@ def test_errors_name_the_file_the_key_and_the_fix(old, new, words):
 def test_equations_that_double_at_each_step_stay_small():
     chain = "".join(f'x{i + 1} = "(x{i} + x{i}) / 2"\n' for i in range(300))
     path = write("law.toml", f'predicts = "h"\n[equations]\nx0 = "q"\n{chain}h = "C * x300**0.7"\n[constants]\nC = 1')
-    assert fitboil.fit(path, {"q": [1e4, 1e5], "h": [3 * 1e4**0.7, 3 * 1e5**0.7]}).constants["C"].value == pytest.approx(3)
+    assert fitboil.fit(path, {"q": [1e4, 1e5], "h": [3 * 1e4**0.7, 3 * 1e5**0.7]}).constants[
+        "C"
+    ].value == pytest.approx(3)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -34,21 +34,40 @@ def test_vajcs_table_2():
 def test_changing_a_printed_value_or_a_formula_changes_the_verdict():
     assert verdicts(fitboil.run_study(copy_of("vajc", "9572", "9972")))["table2-rohsenow"] == "differs"
     Path("own/changed.toml").write_text(fitboil.load_model("mostinski").text.replace("**0.69", "**0.68"), "utf-8")
-    assert verdicts(fitboil.run_study(copy_of("vajc", 'predict = "mostinski"', 'predict = "changed.toml"')))["table2-mostinski"] == "differs"
+    assert (
+        verdicts(fitboil.run_study(copy_of("vajc", 'predict = "mostinski"', 'predict = "changed.toml"')))[
+            "table2-mostinski"
+        ]
+        == "differs"
+    )
 
 
 def test_a_cause_that_does_not_explain_is_not_reported():
     claims = fitboil.run_study(copy_of("vajc", "R = 8314.462618", "R = 9")).claims
-    assert [(claim["verdict"], claim["cause"]) for claim in claims if claim["id"] == "table2-yagov"] == [("differs", None)]
+    assert [(claim["verdict"], claim["cause"]) for claim in claims if claim["id"] == "table2-yagov"] == [
+        ("differs", None)
+    ]
 
 
 @pytest.mark.parametrize(
     ("name", "reproduced", "differing"),
     [
-        ("oliveira", {"bubble-diameter", "gorenflo-best"}, {"reduced-pressure", "gorenflo-reference", "gorenflo-table1"}),
+        (
+            "oliveira",
+            {"bubble-diameter", "gorenflo-best"},
+            {"reduced-pressure", "gorenflo-reference", "gorenflo-table1"},
+        ),
         ("akbari", {"uncertainty"}, {"area-error", "model-size"}),
-        ("agma", {"table4-vachon", "table4-griffith", "table4-das", "roughness", "q-uncertainty"}, {"table4-pioro", "abstract", "table5-cooper"}),
-        ("strak", {"capillary-length", "bond-novec", "bond-fc-72"}, {"table2-cp-l", "table2-rho-v", "smooth-law", "equation-8"}),
+        (
+            "agma",
+            {"table4-vachon", "table4-griffith", "table4-das", "roughness", "q-uncertainty"},
+            {"table4-pioro", "abstract", "table5-cooper"},
+        ),
+        (
+            "strak",
+            {"capillary-length", "bond-novec", "bond-fc-72"},
+            {"table2-cp-l", "table2-rho-v", "smooth-law", "equation-8"},
+        ),
         ("jones", {"water-m", "fc77-m", "water-n"}, {"nishikawa-water", "akbari-water"}),
     ],
 )
@@ -62,10 +81,26 @@ def test_the_other_studies(name, reproduced, differing):
 
 
 SUPPLIED = {
-    "oliveira": ("c-sf", "rohsenow", {"fluid": "ethanol", "conditions": {"material": "platinum"}, "over": {"p": "1, 2, 4.1, 6.1 bar"}}),
+    "oliveira": (
+        "c-sf",
+        "rohsenow",
+        {"fluid": "ethanol", "conditions": {"material": "platinum"}, "over": {"p": "1, 2, 4.1, 6.1 bar"}},
+    ),
     "agma": ("table4-measured", "rohsenow", WATER | {"fix": {"C_sf": 0.01506}}),
-    "akbari": ("roughness-gain", "power-law", {"fix": {"C": 3, "n": 0.7, "m": 0.188}, "over": {"Ra": "0.08, 0.3, 0.98 um"}}),
-    "strak": ("tolerance", "strak", {"pressure": "1 atm", "conditions": {"w_tun": "0.6 mm"}, "over": {"fluid": "water, ethanol, FC-72, Novec 649", "d_p": "0.05, 0.3 mm"}}),
+    "akbari": (
+        "roughness-gain",
+        "power-law",
+        {"fix": {"C": 3, "n": 0.7, "m": 0.188}, "over": {"Ra": "0.08, 0.3, 0.98 um"}},
+    ),
+    "strak": (
+        "tolerance",
+        "strak",
+        {
+            "pressure": "1 atm",
+            "conditions": {"w_tun": "0.6 mm"},
+            "over": {"fluid": "water, ethanol, FC-72, Novec 649", "d_p": "0.05, 0.3 mm"},
+        },
+    ),
 }
 
 

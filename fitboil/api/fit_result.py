@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitboil.api.prediction import from_fit
+from fitboil.api.fit_prediction import from_fit
 from fitboil.api.result import Result
 from fitboil.errors import Exclusion, FitboilError, Notice
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
 from fitboil.options import Given, Options
 from fitboil.report.document import Document, Plot
+from fitboil.report.fit_json import fit_dict
 from fitboil.report.fit_plots import draw_groups
-from fitboil.report.fit_report import fit_dict, fit_report, fit_summary, group_text, groups_overview, plots_of
+from fitboil.report.fit_report import fit_report, fit_summary, group_text, groups_overview, plots_of
 from fitboil.uncertainty.intervals import Constant, constants_of, posterior_draws
 
 _CSV = ("constant", "value", "stderr", "low", "high", "varied", "published")
@@ -80,8 +81,14 @@ class Fit(Result):
         """The posterior as (chain, draw) arrays, for arviz.from_dict(posterior=...)."""
         if not (draws := posterior_draws(self._record)):
             raise FitboilError('This fit has no posterior draws. Fit with backend="emcee".')
-        constants = {p.name: p.natural(draws[0][..., i]) for i, p in enumerate(self._record.parameters) if np.ptp(draws[0][..., i])}
-        return constants | dict(zip(("point_scatter", "run_scatter"), np.moveaxis(draws[1].copy(), -1, 0), strict=False))
+        constants = {
+            p.name: p.natural(draws[0][..., i])
+            for i, p in enumerate(self._record.parameters)
+            if np.ptp(draws[0][..., i])
+        }
+        return constants | dict(
+            zip(("point_scatter", "run_scatter"), np.moveaxis(draws[1].copy(), -1, 0), strict=False)
+        )
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -103,7 +110,10 @@ class Fit(Result):
         return plots_of(self._record, self._constants)
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-        return _CSV, [(name, c.value, c.stderr, *(c.interval or (None, None)), c.varied, c.published) for name, c in self.constants.items()]
+        return _CSV, [
+            (name, c.value, c.stderr, *(c.interval or (None, None)), c.varied, c.published)
+            for name, c in self.constants.items()
+        ]
 
 
 class Fits(Result, list[Fit]):
@@ -126,7 +136,14 @@ class Fits(Result, list[Fit]):
     def _plots(self) -> dict[str, Plot]:
         fits = [(group_text(fit._record), fit._constants) for fit in self]
         count = sum(constant.varied for constant in self[0].constants.values())
-        return {"constants": Plot(lambda figure: draw_groups(fits, figure), "The constants of each group.", (3 + 3 * min(count, 3), 1.2 + 0.28 * len(self)), True)}
+        return {
+            "constants": Plot(
+                lambda figure: draw_groups(fits, figure),
+                "The constants of each group.",
+                (3 + 3 * min(count, 3), 1.2 + 0.28 * len(self)),
+                True,
+            )
+        }
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
         return (*self[0].group, *_CSV), [(*fit.group.values(), *row) for fit in self for row in fit._csv()[1]]

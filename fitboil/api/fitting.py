@@ -73,7 +73,7 @@ def fit_with(given: PathLike | Model, data: Any, options: Options) -> Fit | Fits
     backend_for(options)
     if data is None:
         raise FitboilError("A fit needs data: a dataset's name, a file or a DataFrame.")
-    source = readable(data)
+    source: Any = readable(data)
     if options.rig:
         rig = load_rig(options.rig)
         source, fitting = reduced_for_fit(rig, source, options, model.inputs)
@@ -81,7 +81,12 @@ def fit_with(given: PathLike | Model, data: Any, options: Options) -> Fit | Fits
         raise FitboilError("--steady averages raw readings, so it needs --rig.")
     table = read_table(source, fitting, model.inputs, "curve" if model.is_boiling else "no curve")
     if options.by:
-        records = run_each(partial(_fit_group, model, replace(fitting, jobs=1)), _groups(table, options.by), options.jobs, "Fitting groups")
+        records = run_each(
+            partial(_fit_group, model, replace(fitting, jobs=1)),
+            _groups(table, options.by),
+            options.jobs,
+            "Fitting groups",
+        )
     else:
         records = [fit_table(model, table, fitting)]
     command = options.command("fit", model.origin, *data_words(data))
@@ -96,7 +101,10 @@ def _groups(table: Table, by: list[str]) -> list[tuple[dict[str, Any], Table]]:
     groups: list[tuple[dict[str, Any], Table]] = [({}, table)]
     for name in map(table.column_named, by):
         groups = [
-            (group | {name: label if name in part.labels else float(part.values[name][rows[0]])}, part.take(np.sort(rows)))
+            (
+                group | {name: label if name in part.labels else float(part.values[name][rows[0]])},
+                part.take(np.sort(rows)),
+            )
             for group, part in groups
             for label, rows in part.grouping(name).groups()
         ]

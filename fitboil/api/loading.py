@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 import pandas as pd
 
-from fitboil.api.comparison import Comparison, Studies, Study
 from fitboil.api.fit_result import Fit, Fits
+from fitboil.api.json_results import Comparison, Studies, Study
 from fitboil.api.reducing import Reduction
 from fitboil.api.result import Result
 from fitboil.data.datasets import built_in_datasets, dataset_folder
@@ -20,7 +20,16 @@ from fitboil.options import Options
 from fitboil.properties.cache import from_json
 from fitboil.uncertainty.reduction import Reduced
 
-_DAMAGE = (msgspec.MsgspecError, AssertionError, AttributeError, IndexError, KeyError, RecursionError, TypeError, ValueError)
+_DAMAGE = (
+    msgspec.MsgspecError,
+    AssertionError,
+    AttributeError,
+    IndexError,
+    KeyError,
+    RecursionError,
+    TypeError,
+    ValueError,
+)
 
 
 def is_saved(path: PathLike) -> bool:
@@ -40,7 +49,9 @@ def load(path: PathLike) -> Any:
             (kind,) = {type(result) for result in results}
             return together[kind](results)
         except _DAMAGE as error:
-            raise FitboilError(f"this is not a result saved by fitboil, or it is damaged ({brief(error)}). Save it again with -o.") from None
+            raise FitboilError(
+                f"this is not a result saved by fitboil, or it is damaged ({brief(error)}). Save it again with -o."
+            ) from None
 
 
 def _result(parts: dict[str, msgspec.Raw]) -> Result:
@@ -48,7 +59,10 @@ def _result(parts: dict[str, msgspec.Raw]) -> Result:
     check_format(plain["format"])
     kind = plain["kind"]
     if kind in ("fit", "reduction", "prediction") and "stored" not in parts:
-        raise FitboilError(f"this is only the printed summary of a {kind}. Save a fit or a reduction with -o FILE.json to use it again.")
+        raise FitboilError(
+            f"this is only the printed summary of a {kind}. "
+            "Save a fit or a reduction with -o FILE.json to use it again."
+        )
     result: Result
     if kind == "fit":
         result = Fit(from_json(parts["stored"], Record))
@@ -62,7 +76,10 @@ def _result(parts: dict[str, msgspec.Raw]) -> Result:
 
 def readable(data: Any) -> list[Any]:
     """The data, with any reduction, saved or not, as the table that it holds."""
-    items = [load(item) if isinstance(item, str | os.PathLike) and is_saved(item) and is_file(item) else item for item in as_list(data)]
+    items = [
+        load(item) if isinstance(item, str | os.PathLike) and is_saved(item) and is_file(item) else item
+        for item in as_list(data)
+    ]
     if any(isinstance(item, Result) and not isinstance(item, Reduction) for item in items):
         raise FitboilError("Of saved results, only a reduction can serve as data. Give the data file itself.")
     return [item._sheet() if isinstance(item, Reduction) else item for item in items]
@@ -71,7 +88,10 @@ def readable(data: Any) -> list[Any]:
 def load_dataset(name: PathLike) -> pd.DataFrame:
     """A built-in dataset, or a folder like one, in SI and with its conditions as columns. `attrs` holds its credit."""
     if dataset_folder(os.fspath(name)) is None:
-        raise FitboilError(f"There is no dataset {brief(name)}.{suggestion(str(name), built_in_datasets())} 'fitboil list datasets' shows them.")
+        raise FitboilError(
+            f"There is no dataset {brief(name)}.{suggestion(str(name), built_in_datasets())} 'fitboil list "
+            "datasets' shows them."
+        )
     table = read_table(name, Options(), {}, "no curve", everything=True)
     frame = pd.DataFrame({key: labels.cells for key, labels in table.labels.items()} | table.values)
     frame.attrs = dict(table.about)

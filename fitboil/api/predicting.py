@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from fitboil.api.fit_prediction import from_fit
 from fitboil.api.fit_result import Fit, Fits
 from fitboil.api.loading import is_saved, load
-from fitboil.api.prediction import Prediction, from_fit, read_conditions, with_constants
+from fitboil.api.prediction import Prediction, read_conditions, with_constants
 from fitboil.errors import FitboilError
 from fitboil.files import PathLike
 from fitboil.options import Given, Options
@@ -41,9 +42,14 @@ def prediction(model: Any, data: Any, options: Options) -> Prediction:
     if isinstance(model, str | os.PathLike) and is_saved(model):
         path, model = model, load(model)
         if not isinstance(model, Fit | Fits):
-            raise FitboilError(f"{path} is not a fit, so it cannot predict. Save one with 'fitboil fit ... -o fit.json'.")
+            raise FitboilError(
+                f"{path} is not a fit, so it cannot predict. Save one with 'fitboil fit ... -o fit.json'."
+            )
     if isinstance(model, Fits):
-        raise FitboilError("This result holds a separate fit for each group. Predict from one of them in Python, or fit with --per instead of --by.")
+        raise FitboilError(
+            "This result holds a separate fit for each group. Predict from one of them in Python, "
+            "or fit with --per instead of --by."
+        )
     if isinstance(model, Fit):
         return from_fit(model._record, data, options)
     loaded = load_model(model)

@@ -91,7 +91,8 @@ def reduce(
 ) -> Reduction:
     """Turn raw readings into q, dT and h with an uncertainty budget: one point from `conditions`, or a table.
 
-    `random` and `systematic` replace those parts of the rig's inputs. Each keyword is an option of `fitboil reduce --help`.
+    `random` and `systematic` replace those parts of the rig's inputs.
+    Each keyword is an option of `fitboil reduce --help`.
     """
     return reduce_with(rig, data, Options.of({**locals(), "rig": None}))
 
@@ -100,14 +101,20 @@ def reduce_with(given: PathLike, data: Any, options: Options) -> Reduction:
     rig = load_rig(given)
     reduced = reduce_readings(rig, data, options)
     inputs = [os.path.abspath(path) for path in (*paths_in(data), rig.origin, options.fluid) if path]
-    return Reduction(replace(reduced, command=options.command("reduce", rig.origin, *data_words(data)), versions=versions()), inputs)
+    return Reduction(
+        replace(reduced, command=options.command("reduce", rig.origin, *data_words(data)), versions=versions()), inputs
+    )
 
 
 def reduced_for_fit(rig: Rig, data: Any, options: Options, models: Collection[str]) -> tuple[Sheet, Options]:
     """The reduced table, and the options that are left for the fit. `models` are the model's own inputs."""
 
     def of_rig(name: str) -> bool:
-        return name in rig.inputs or name.rstrip("0123456789") in rig.inputs or (name in (*FROM_FLUID, "p") and name not in rig.equations)
+        return (
+            name in rig.inputs
+            or name.rstrip("0123456789") in rig.inputs
+            or (name in (*FROM_FLUID, "p") and name not in rig.equations)
+        )
 
     def part(entries: dict[str, Given], test: Any) -> tuple[dict[str, Given], dict[str, Given]]:
         return {k: v for k, v in entries.items() if test(k)}, {k: v for k, v in entries.items() if not test(k)}
@@ -121,7 +128,11 @@ def reduced_for_fit(rig: Rig, data: Any, options: Options, models: Collection[st
     }
     first: dict[str, Any] = {key: parts[0] for key, parts in split.items()}
     second: dict[str, Any] = {key: parts[1] for key, parts in split.items()}
-    reduced = reduce_readings(rig, data, replace(options, where=None, nucleate=False, by=[], per={}, runs=None, **first))
+    reduced = reduce_readings(
+        rig, data, replace(options, where=None, nucleate=False, by=[], per={}, runs=None, **first)
+    )
     sheet = Reduction(reduced)._sheet()
-    sheet.log.assume(f"The rig reads {'; '.join(f'{name} as {reduced.table.origins[name]}' for name in reduced.inputs)}.")
+    sheet.log.assume(
+        f"The rig reads {'; '.join(f'{name} as {reduced.table.origins[name]}' for name in reduced.inputs)}."
+    )
     return sheet, replace(options, fluid=None, pressure=None, sheet=None, decimal=None, **second)

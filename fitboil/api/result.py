@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from fitboil import __version__
 from fitboil.data.export import csv_bytes, csv_text
 from fitboil.data.sources import as_list
 from fitboil.errors import FitboilError, brief, listing
@@ -16,6 +15,7 @@ from fitboil.report.document import Document, Plot
 from fitboil.report.page import as_html
 from fitboil.report.render import as_latex, as_markdown, as_text
 from fitboil.report.style import figure_bytes
+from fitboil.version import __version__
 
 TABLES = {".md": "markdown", ".tex": "latex", ".csv": "csv"}
 PICTURES = (".png", ".svg", ".pdf")
@@ -73,7 +73,9 @@ class Result(ABC):
     def _plot(self, kind: str | None) -> Plot:
         plots = self._plots()
         if (kind or next(iter(plots), None)) not in plots:
-            raise FitboilError(f"This result has no plot{f' {brief(kind)}' if kind else ''}. It has {listing(plots) or 'none'}.")
+            raise FitboilError(
+                f"This result has no plot{f' {brief(kind)}' if kind else ''}. It has {listing(plots) or 'none'}."
+            )
         return plots[kind or next(iter(plots))]
 
     def plot(self, kind: str | None = None, ax: Any = None) -> Any:
@@ -98,7 +100,10 @@ class Result(ABC):
         if suffix in TABLES:
             return (csv_bytes if suffix == ".csv" else str.encode)(self.table(TABLES[suffix]))
         if suffix not in (".json", ""):
-            raise FitboilError(f"Cannot tell what to write to {path}. End it in {listing(['.json', '.html', *TABLES, *PICTURES], last='or')}.")
+            raise FitboilError(
+                f"Cannot tell what to write to {path}. "
+                f"End it in {listing(['.json', '.html', *TABLES, *PICTURES], last='or')}."
+            )
         return to_json(self._saved()) + b"\n"
 
     def save(self, path: PathLike, plot: str | None = None) -> None:

@@ -51,7 +51,9 @@ def simulate(
     for notice in truth.rows.log.warnings:
         warnings.warn(notice.message, FitboilWarning, stacklevel=2)
     # A bare column would be read in the spec's own unit, which these values are not in.
-    return frame.rename(columns={name: f"{name} [{q.si}]" for name, q in truth.model.inputs.items() if not q.bare.is_si})
+    return frame.rename(
+        columns={name: f"{name} [{q.si}]" for name, q in truth.model.inputs.items() if not q.bare.is_si}
+    )
 
 
 def _simulated(model: PathLike | Model, data: Any, given: Mapping[str, Any]) -> tuple[Prediction, pd.DataFrame]:
@@ -82,7 +84,9 @@ def _values(model: Model, name: str, given: str | Sequence[Given], points: int) 
     return list((np.geomspace if min(values) > 0 else np.linspace)(values[0], values[1], points)) if spaced else values
 
 
-def design(model: Model, data: Any, options: Options, over: Mapping[str, str | Sequence[Given]] | None, points: int) -> Prediction:
+def design(
+    model: Model, data: Any, options: Options, over: Mapping[str, str | Sequence[Given]] | None, points: int
+) -> Prediction:
     """The true values at each point of one run."""
     over = dict(over or {})
     if not isinstance(points, int) or not 1 <= points <= MAX_ROWS:
@@ -95,7 +99,9 @@ def design(model: Model, data: Any, options: Options, over: Mapping[str, str | S
         axes = {}
         for name in sorted(over, key=lambda name: name in CURVE):
             with located(f"--over {name}"):
-                axes[name if name in LABELS else f"{name} [{model.quantity(name).si}]"] = _values(model, name, over[name], points)
+                axes[name if name in LABELS else f"{name} [{model.quantity(name).si}]"] = _values(
+                    model, name, over[name], points
+                )
         if np.prod([float(len(values)) for values in axes.values()]) > MAX_ROWS:
             raise FitboilError(f"That design has more than {MAX_ROWS:,} rows. Use fewer values.")
         data = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
@@ -120,14 +126,20 @@ def synthetic(truth: Prediction, options: Options, runs: int, scatter: Given, ru
     model, table, generator = truth.model, truth.rows, np.random.default_rng(options.seed)
     if not isinstance(runs, int) or not 1 <= runs * len(table) <= MAX_ROWS:
         raise FitboilError(f"--runs is the number of runs: at least 1, and no more than make {MAX_ROWS:,} rows.")
-    known = {name: table.values[name] for name in table.given if name in table.values and name in model.quantities and name != "T_wall"}
+    known = {
+        name: table.values[name]
+        for name in table.given
+        if name in table.values and name in model.quantities and name != "T_wall"
+    }
     values: dict[str, Array] = {name: np.tile(column, runs) for name, column in (known | truth.columns).items()}
     run, target = np.repeat(np.arange(runs), len(table)), "h" if model.is_boiling else model.predicts
     for amount, draws in (
         (_scatter(model, scatter, "--scatter"), generator.standard_normal(len(run))),
         (_scatter(model, run_scatter, "--run-scatter"), generator.standard_normal(runs)[run]),
     ):
-        values[target] = values[target] * np.exp(amount.size * draws) if amount.relative else values[target] + amount.size * draws
+        values[target] = (
+            values[target] * np.exp(amount.size * draws) if amount.relative else values[target] + amount.size * draws
+        )
     if model.is_boiling:
         values["dT"] = values["q"] / values["h"]
     for option, stated, size in (("--random", options.random, len(run)), ("--systematic", options.systematic, 1)):
@@ -135,7 +147,12 @@ def synthetic(truth: Prediction, options: Options, runs: int, scatter: Given, ru
             with located(f"{option} {name}"):
                 _disturb(values, model.quantity(name), given, generator.standard_normal(size), model.is_boiling)
     labels = {name: np.tile(labels.cells, runs) for name, labels in table.labels.items() if name in LABELS}
-    return pd.DataFrame({"curve": np.array([f"run {n + 1}" for n in range(runs)], dtype=object)[run]} | labels | values | {"origin": f"synthetic: {model.name}, seed {options.seed}"})
+    return pd.DataFrame(
+        {"curve": np.array([f"run {n + 1}" for n in range(runs)], dtype=object)[run]}
+        | labels
+        | values
+        | {"origin": f"synthetic: {model.name}, seed {options.seed}"}
+    )
 
 
 def _disturb(values: dict[str, Array], quantity: Quantity, given: Given, draws: Array, is_curve: bool) -> None:

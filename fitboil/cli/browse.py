@@ -33,7 +33,9 @@ def _datasets() -> dict[str, str]:
 
 def _fluids() -> dict[str, str]:
     common = {name: ", ".join(entry.get("also", [])[:4]) for name, entry in common_fluids().items()}
-    return common | {name: f"one state, from {source.split(',')[0]}" for name, source in _titles(built_in(BUNDLED), "source").items()}
+    return common | {
+        name: f"one state, from {source.split(',')[0]}" for name, source in _titles(built_in(BUNDLED), "source").items()
+    }
 
 
 _LISTS: dict[str, Callable[[], dict[str, str]]] = {
@@ -42,14 +44,18 @@ _LISTS: dict[str, Callable[[], dict[str, str]]] = {
     "studies": lambda: _titles(_studies()),
     "rigs": lambda: _titles(built_in("rigs")),
     "fluids": _fluids,
-    "materials": lambda: {name: f"{k:g} W/m/K, {rho:g} kg/m3, {cp:g} J/kg/K" for name, (k, rho, cp, _) in MATERIALS.items()},
+    "materials": lambda: {
+        name: f"{k:g} W/m/K, {rho:g} kg/m3, {cp:g} J/kg/K" for name, (k, rho, cp, _) in MATERIALS.items()
+    },
 }
 
 
 def print_lists(kinds: list[str], as_json: bool) -> None:
     lists = {kind: _LISTS[kind]() for kind in kinds}
     if as_json:
-        entries = [{"kind": kind, "name": name, "title": title} for kind, own in lists.items() for name, title in own.items()]
+        entries = [
+            {"kind": kind, "name": name, "title": title} for kind, own in lists.items() for name, title in own.items()
+        ]
         click.echo(json.dumps(entries, indent=2))
         return
     for kind, own in lists.items():

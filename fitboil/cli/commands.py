@@ -5,12 +5,12 @@ from typing import Any
 
 import click
 
-from fitboil import __version__
 from fitboil.cli.flags import READING, WRITING, flags
 from fitboil.cli.output import deliver, targets
 from fitboil.errors import FitboilError
 from fitboil.files import check_output, write_files
 from fitboil.options import Options
+from fitboil.version import __version__
 
 KINDS = ("models", "datasets", "studies", "rigs", "fluids", "materials")
 
@@ -44,7 +44,9 @@ def fit(model: str, data: tuple[str, ...], **given: Any) -> int:
     """
     from fitboil.api.fitting import fit_with
 
-    return deliver(lambda: fit_with(model, data, Options.of(given)), given, [model, *data, given["rig"], given["fluid"]])
+    return deliver(
+        lambda: fit_with(model, data, Options.of(given)), given, [model, *data, given["rig"], given["fluid"]]
+    )
 
 
 @fitboil.command()

@@ -46,7 +46,9 @@ FLAGS = {
     "fluid": _value("NAME|FILE", "The fluid of all rows, such as water or R-134a."),
     "pressure": _value("VALUE", 'The pressure of all rows, such as "1 atm".'),
     "conditions": _named("NAME=VALUE", "Any other condition or property, such as Ra=0.3um."),
-    "columns": _named("NAME=HEADER", 'Which column holds a quantity, and its unit: "q=Flux [W/cm2]". NAME=none ignores one.'),
+    "columns": _named(
+        "NAME=HEADER", 'Which column holds a quantity, and its unit: "q=Flux [W/cm2]". NAME=none ignores one.'
+    ),
     "sheet": _value("NAME", "The sheet of a workbook, by name or number."),
     "decimal": _value("point|comma", "The decimal mark, where the file leaves it in doubt."),
     "where": _value("TEST", "Keep the rows that pass: \"q > 50 kW/m2 and fluid == 'water'\"."),
@@ -84,7 +86,9 @@ FLAGS = {
     "scatter": _value("SIZE", "Scatter from point to point, such as 2%."),
     "run_scatter": _value("SIZE", "Scatter from run to run, such as 3%."),
     "json": _switch("Print JSON, in SI, and nothing else."),
-    "output": _list("FILE", "Save by ending: .json to load again; .html; tables as .md, .tex or .csv; .png, .svg or .pdf."),
+    "output": _list(
+        "FILE", "Save by ending: .json to load again; .html; tables as .md, .tex or .csv; .png, .svg or .pdf."
+    ),
     "report": _value("FILE", "Write the report: .html, or its tables as .md or .tex."),
     "plot": _list("[KIND=]FILE", "Save a plot, such as parity=parity.pdf."),
 }

@@ -33,7 +33,7 @@ def targets(arguments: dict[str, Any]) -> list[tuple[str, str | None]]:
 
 
 def deliver(run: Callable[[], Any], arguments: dict[str, Any], inputs: Iterable[Any]) -> int:
-    """Outputs are checked before the work, and all are made before any is written, so that a refusal touches no file."""
+    """All outputs are checked and made before any is written, so that a refusal touches no file."""
     from fitboil.api.result import json_text
 
     files, sources = targets(arguments), [str(path) for path in inputs if path]
@@ -60,6 +60,10 @@ def show(text: str) -> None:
     from rich.text import Text
 
     styled = Text(text)
-    for pattern, style in ((r"(?m)^Verdict:.*", "bold"), (r"(?m)^  !", "bold yellow"), (r"(?m)^[A-Z][\w (*)]{2,22}:$", "bold")):
+    for pattern, style in (
+        (r"(?m)^Verdict:.*", "bold"),
+        (r"(?m)^  !", "bold yellow"),
+        (r"(?m)^[A-Z][\w (*)]{2,22}:$", "bold"),
+    ):
         styled.highlight_regex(pattern, style)
     Console().print(styled, soft_wrap=True)

@@ -25,7 +25,9 @@ def find_clock(sheet: Sheet) -> int | None:
         return any((name if wanted == "t" else key_of(name)) == wanted and (not unit or bracketed or find_unit(unit))
                    for name, unit, bracketed in readings(header))  # fmt: skip
 
-    return next((i for wanted in (*_NAMES, "t") for i, header in enumerate(sheet.headers) if names_time(header, wanted)), None)
+    return next(
+        (i for wanted in (*_NAMES, "t") for i, header in enumerate(sheet.headers) if names_time(header, wanted)), None
+    )
 
 
 def set_clock(sheet: Sheet, chosen: Given | None) -> None:
@@ -34,7 +36,8 @@ def set_clock(sheet: Sheet, chosen: Given | None) -> None:
     index, unit = columns.chosen.get("time") or (find_clock(sheet), None)
     if index is None:
         raise FitboilError(
-            f"--steady needs a time column, and {sheet.name} has {listing(map(brief, filter(None, sheet.headers))) or 'none'}. "
+            "--steady needs a time column, "
+            f"and {sheet.name} has {listing(map(brief, filter(None, sheet.headers))) or 'none'}. "
             'Point to one with --column "time=HEADER [s]".'
         )
     if columns.is_numeric(index):
@@ -46,15 +49,23 @@ def set_clock(sheet: Sheet, chosen: Given | None) -> None:
         seconds = _from_stamps(sheet.columns[index])
     known = np.flatnonzero(np.isfinite(seconds))
     if len(known) < 2:
-        raise FitboilError(f"{sheet.name}: cannot read {brief(sheet.headers[index])} as times. Use seconds, 14:52:59 or ISO dates.")
+        raise FitboilError(
+            f"{sheet.name}: cannot read {brief(sheet.headers[index])} as times. Use seconds, 14:52:59 or ISO dates."
+        )
     if len(back := known[1:][np.diff(seconds[known]) < 0]):
-        raise FitboilError(f"{sheet.name}: time runs backwards on {sheet.row_word} {sheet.rows[back[0]]}. Give each log as a file of its own.")
-    sheet.headers = ["time [s]" if i == index else "" if key_of(header) in _NAMES else header for i, header in enumerate(sheet.headers)]
+        raise FitboilError(
+            f"{sheet.name}: time runs backwards on {sheet.row_word} {sheet.rows[back[0]]}. "
+            "Give each log as a file of its own."
+        )
+    sheet.headers = [
+        "time [s]" if i == index else "" if key_of(header) in _NAMES else header
+        for i, header in enumerate(sheet.headers)
+    ]
     sheet.columns = [seconds if i == index else cells for i, cells in enumerate(sheet.columns)]
 
 
 def _from_stamps(cells: Array) -> Array:
-    """Seconds from the first stamp. Where day and month could be swapped, the order that runs forward most briefly wins."""
+    """Seconds from the first stamp. Of day-first and month-first, the one that runs forward most briefly wins."""
     text = pd.Series(cells, dtype=str).str.strip().str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
     readings = []
     for settings in ({"format": "ISO8601"}, {"dayfirst": False}, {"dayfirst": True}):

@@ -57,7 +57,11 @@ class Columns:
         typed = " ".join(typed.split())
         for fold in (str, str.casefold, key_of):
             for part in (str, lambda header: split_bracket(header)[0]):
-                found = [i for i, header in enumerate(self.sheet.headers) if fold(typed) and fold(part(header)) == fold(typed)]
+                found = [
+                    i
+                    for i, header in enumerate(self.sheet.headers)
+                    if fold(typed) and fold(part(header)) == fold(typed)
+                ]
                 if found and (fold is not key_of or split_bracket(typed)[1] is None):
                     return found
         return []
@@ -72,7 +76,9 @@ class Columns:
     def find_label(self, name: str) -> int | None:
         if name in self.chosen:
             return self.chosen[name][0]
-        found = [i for i, header in enumerate(self.sheet.headers) if i not in self.taken and standard_name(header) == name]
+        found = [
+            i for i, header in enumerate(self.sheet.headers) if i not in self.taken and standard_name(header) == name
+        ]
         found = [i for i in found if key_of(self.sheet.headers[i]) == name or not self.is_numeric(i)]
         if any((self.sheet.columns[i] != self.sheet.columns[found[0]]).any() for i in found[1:]):
             raise self._disagree(name, found)
@@ -85,20 +91,31 @@ class Columns:
         if aliases and not exact:
             tests = [lambda name: standard_name(name) == quantity.name]
         else:
-            tests = [lambda name: name == quantity.name, lambda name: not exact and key_of(name) == key_of(quantity.name)]
+            tests = [
+                lambda name: name == quantity.name,
+                lambda name: not exact and key_of(name) == key_of(quantity.name),
+            ]
         for test in tests:
             found = []
             for index, header in enumerate(self.sheet.headers):
                 for name, unit, bracketed in readings(header) if index not in self.taken else []:
                     if test(name) and (unit is None or bracketed or unit_for(unit, quantity)):
-                        if unit and not unit_for(unit, quantity) and find_unit(unit) and (aliases or quantity.unit != "1"):
+                        if (
+                            unit
+                            and not unit_for(unit, quantity)
+                            and find_unit(unit)
+                            and (aliases or quantity.unit != "1")
+                        ):
                             self.unsuitable[quantity.name] = header
                         else:
                             found.append(self.read(index, None, quantity, unit))
                         break
             found = [column for column in found if not np.isnan(column.values).all()] or found[:1]
             with np.errstate(invalid="ignore"):
-                if any((np.abs(other.values - found[0].values) > 1e-3 * np.abs(found[0].values)).any() for other in found[1:]):
+                if any(
+                    (np.abs(other.values - found[0].values) > 1e-3 * np.abs(found[0].values)).any()
+                    for other in found[1:]
+                ):
                     raise self._disagree(quantity.name, [column.index for column in found])
             if found:
                 return min(found, key=lambda column: int(np.isnan(column.values).sum()))
@@ -115,7 +132,9 @@ class Columns:
     def _header_unit(self, header: str, quantity: Quantity) -> str | None:
         for name, unit, bracketed in readings(header):
             # In T_f or x_m the last letter is a subscript rather than a unit.
-            if unit and (bracketed or (unit_for(unit, quantity) and not (len(name) == len(unit) == 1 and unit.islower()))):
+            if unit and (
+                bracketed or (unit_for(unit, quantity) and not (len(name) == len(unit) == 1 and unit.islower()))
+            ):
                 return unit
         return None
 

@@ -18,14 +18,21 @@ def parse_conditions(options: Options, quantities: Mapping[str, Quantity]) -> di
         name = typed if typed in quantities else standard_name(typed)
         if name is None:
             known = [*quantities, *LABELS]
-            raise FitboilError(f"--set {typed}: that is not a quantity used here.{suggestion(typed, known)} To hold a constant, use --fix.")
+            raise FitboilError(
+                f"--set {typed}: that is not a quantity used here.{suggestion(typed, known)} To hold a "
+                "constant, use --fix."
+            )
         if given is not None and conditions.setdefault(name, given) != given:
             raise FitboilError(f"{name} is given twice, as {conditions[name]} and as {given}. Give it once.")
     return conditions
 
 
 def apply_conditions(
-    table: Table, own: Mapping[str, Given], users: Mapping[str, Given], quantities: Mapping[str, Quantity], check: bool = True
+    table: Table,
+    own: Mapping[str, Given],
+    users: Mapping[str, Given],
+    quantities: Mapping[str, Quantity],
+    check: bool = True,
 ) -> None:
     """The user's conditions override columns, which override the dataset's `own` conditions."""
     for name, given in own.items():
@@ -47,11 +54,15 @@ def apply_conditions(
                     f"{name} is given as {given}, but the data hold {listing(old_labels.names)}. To choose rows, use "
                     f"--where \"{name} == '{old_labels.names[0]}'\"."
                 )
-            table.log.warn("overridden", f"The {name} is taken to be {given}, though the data say {old_labels.names[0]}.")
+            table.log.warn(
+                "overridden", f"The {name} is taken to be {given}, though the data say {old_labels.names[0]}."
+            )
         elif name in own and name in LABELS and SPELLINGS[name](str(own[name])) != table.labels[name].names[0]:
             table.log.warn("overridden", f"The {name} is taken to be {given}, though the dataset says {own[name]}.")
         if old_values is not None and (np.abs(old_values - table.values[name]) > 0.02 * np.abs(old_values)).any():
-            table.log.warn("overridden", f"{name} = {given} replaces the data's own {name} column, which differs from it.")
+            table.log.warn(
+                "overridden", f"{name} = {given} replaces the data's own {name} column, which differs from it."
+            )
 
 
 def _put(table: Table, name: str, given: Given, quantities: Mapping[str, Quantity], origin: str) -> None:
@@ -72,4 +83,6 @@ def _put(table: Table, name: str, given: Given, quantities: Mapping[str, Quantit
     table.put(name, value, f"{quantity.format(value, 6)} ({origin}{'' if unit or quantity.unit == '1' else ', in SI'})")
     table.given[name] = unit.text if unit else ""
     if unit and unit.is_gauge:
-        table.log.assume(f"{name} is a gauge pressure, so 101.325 kPa is added. Give it as absolute if the barometer differs.")
+        table.log.assume(
+            f"{name} is a gauge pressure, so 101.325 kPa is added. Give it as absolute if the barometer differs."
+        )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fitboil.data.plausibility import check_size, check_temperature
-from fitboil.data.state import supply, warn_if_apart
+from fitboil.data.state import warn_if_apart
+from fitboil.data.supply import supply
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, brief, listing
 from fitboil.quantities import QUANTITIES
@@ -18,13 +19,13 @@ def missing_column(table: Table, name: str, meaning: str, unit: str) -> FitboilE
         return FitboilError(f'{what} is not given. Give a data file, or --set "{name}=VALUE {unit}".')
     return FitboilError(
         f"{table.name} has no column for {what}.{unsuitable} Its columns are "
-        f"{listing(map(brief, filter(None, table.headers)), 20)}. Point to one with --column \"{name}=HEADER [{unit}]\""
+        f'{listing(map(brief, filter(None, table.headers)), 20)}. Point to one with --column "{name}=HEADER [{unit}]"'
         + ("." if name in _WORDS else f', or give one value with --set "{name}=VALUE {unit}".')
     )
 
 
 def choose_basis(table: Table, given: str | None = None, whole: bool = True) -> None:
-    """A `whole` curve needs two of the columns. Otherwise one will do: the `given` one, or else the flux if possible."""
+    """A `whole` curve needs two columns. Otherwise one will do: the `given` one, or else the flux if possible."""
     present = {*table.values, *table.faults}
     singles = [["q"]] if given == "q" else [["dT"], ["T_wall"]] if given else [["q"], ["dT"], ["T_wall"]]
     table.basis = next((basis for basis in (_BASES if whole else [*singles, *_BASES]) if set(basis) <= present), [])
@@ -84,7 +85,8 @@ def _check_redundant(table: Table, curve: dict[str, np.ndarray]) -> None:
         name = table.basis[1]
         table.log.warn(
             "redundant-columns",
-            f"The given {name} ({table.origins[name].split(' in ')[0]}) is not based on T_sat: it follows T_wall − T_liquid. "
+            f"The given {name} ({table.origins[name].split(' in ')[0]}) is not based on T_sat: "
+            "it follows T_wall − T_liquid. "
             f"With T_wall − T_sat, h would be {ratio.min() - 1:+.1%} to {ratio.max() - 1:+.1%} different. "
             f'To use that instead, add --column "{name}=none".',
         )

@@ -3,7 +3,7 @@
 import json
 
 from fitboil.data.reading import read_table
-from fitboil.data.state import supply
+from fitboil.data.supply import supply
 from fitboil.options import Options
 from fitboil.properties.fluid import ALONG_CURVE
 from fitboil.properties.lookup import BUNDLED, find_fluid
@@ -18,7 +18,10 @@ def fluid_file(name: str, pressure: str) -> str | None:
     table = read_table(None, Options(fluid=name, pressure=pressure), {}, "no curve")
     keys = [key for key in (*ALONG_CURVE, "p_crit", "T_crit", "M") if key not in DERIVED and fluid.has(key)]
     supply(table, keys)
-    lines = [f'{key} = "{table.values[key][0]:.6g} {QUANTITIES[key].unit}"'.ljust(34) + f"# {table.origins[key]}" for key in ("p", *keys)]
+    lines = [
+        f'{key} = "{table.values[key][0]:.6g} {QUANTITIES[key].unit}"'.ljust(34) + f"# {table.origins[key]}"
+        for key in ("p", *keys)
+    ]
     families = [family for family in ("water", "organic", "refrigerant", "cryogen") if family in fluid.keys]
     caution = " ".join(notice.message for notice in table.log.warnings)
     head = {"name": fluid.name, "families": families} | ({"caution": caution} if caution else {})

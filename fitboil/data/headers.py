@@ -26,7 +26,7 @@ def key_of(name: str) -> str:
 def _aliases() -> dict[str, str]:
     names = {key: [key, q.meaning, *q.aliases.split(",")] for key, q in QUANTITIES.items()}
     names |= {key: [key, *aliases.split(",")] for key, aliases in LABELS.items()}
-    table = {}
+    table: dict[str, str] = {}
     for key, typed in names.items():
         words = [key_of(word) for word in typed if word.strip()]
         for long in (word for word in words if len(word) > 7):  # "Heat flux, q" and "q (heat flux)"
@@ -56,7 +56,9 @@ def readings(header: str) -> list[tuple[str, str | None, bool]]:
     ways: list[tuple[str, str | None, bool]] = []
     for text in dict.fromkeys([_QUALIFIER.sub(" ", header[:200]).strip(" _,"), header[:200].strip()]):
         name, unit = split_bracket(text)
-        if unit is None or name.casefold() == "u" or standard_name(unit):  # "Heat flux (q)" is a name; "q (W)" is not qw
+        if (
+            unit is None or name.casefold() == "u" or standard_name(unit)
+        ):  # "Heat flux (q)" is a name; "q (W)" is not qw
             wholes.insert(0, (text, None, False))
         if unit is not None:
             ways.append((name, unit, True))

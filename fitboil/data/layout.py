@@ -28,7 +28,10 @@ def find_table(grid: Grid, name: str) -> Sheet:
     log = Log()
     if top is None:
         pair = len([column for column in grid.columns if any(cell != "" for cell in column[start:_HEAD])]) == 2
-        headers = ["XY"[numeric.index(i)] if pair and len(numeric) == 2 and i in numeric else str(i + 1) for i in range(len(grid.columns))]
+        headers = [
+            "XY"[numeric.index(i)] if pair and len(numeric) == 2 and i in numeric else str(i + 1)
+            for i in range(len(grid.columns))
+        ]
         heading: list[Row] = []
     else:
         heading = [head[top]]
@@ -40,7 +43,9 @@ def find_table(grid: Grid, name: str) -> Sheet:
             headers, start = _with_units(headers, _names(head[below])), below + 1
     above = [i for i in range(start if top is None else top) if _filled(head[i])]
     if any(is_number(cell) for i in above for cell in head[i]):
-        log.assume(f"The table starts on line {grid.lines[start if top is None else top]}; what stands above it is not read.")
+        log.assume(
+            f"The table starts on line {grid.lines[start if top is None else top]}; what stands above it is not read."
+        )
     columns, lines = [column[start:] for column in grid.columns], grid.lines[start:]
     width = grid.widths[top] if top is not None and grid.widths else len(columns)
     keep = _data_rows(columns, lines, numeric, heading, width, log)
@@ -67,14 +72,19 @@ def _numeric_columns(head: list[Row]) -> list[int]:
     del patterns[()]
     if not patterns:
         raise FitboilError("no table of numbers was found in it. It needs a header row and rows of numbers below.")
-    return list(max(patterns, key=lambda pattern: patterns[pattern] * len(pattern) ** 1.5))
+    commonest = max(patterns, key=lambda pattern: patterns[pattern] * len(pattern) ** 1.5)
+    return list(commonest)
 
 
 def _is_heading(row: Row, numeric: list[int]) -> bool:
     words = sum(isinstance(row[i], str) and not is_missing(row[i]) and not is_number(row[i]) for i in numeric)
     numbers = sum(is_number(row[i]) and str(row[i]).strip() != "1" for i in numeric)
     known = sum(bool(recognised(cell)) for cell in row if isinstance(cell, str) and cell)
-    return words >= min(2, len(numeric)) and words >= len(numeric) / 3 and (not numbers or (known >= 2 and words > numbers))
+    return (
+        words >= min(2, len(numeric))
+        and words >= len(numeric) / 3
+        and (not numbers or (known >= 2 and words > numbers))
+    )
 
 
 def _is_units(row: Row, numeric: list[int]) -> bool:
@@ -83,7 +93,11 @@ def _is_units(row: Row, numeric: list[int]) -> bool:
         return False
     if any(recognised(cell) in ("q", "dT", "T_wall", "Ra", "p") for cell in cells):
         return False
-    units = [cell for cell in cells if not is_missing(cell) and cell != "1" and (find_unit(cell.strip("[]")) or cell[0] in "[(")]
+    units = [
+        cell
+        for cell in cells
+        if not is_missing(cell) and cell != "1" and (find_unit(cell.strip("[]")) or cell[0] in "[(")
+    ]
     return len(units) >= max(1, len([cell for cell in cells if not is_missing(cell) and cell != "1"]) / 2)
 
 
@@ -95,9 +109,9 @@ def _locate(head: list[Row], numeric: list[int]) -> tuple[int | None, int]:
             if blocks[-1][1]:
                 blocks.append(([], []))
             blocks[-1][0].append(index)
-        elif sum(is_number(row[i]) for i in numeric) > len(numeric) / 2 and not _COMMENT.match(str(row[0])):
-            blocks[-1][1].append(index)
-        elif all(is_number(row[i]) for i in numeric):
+        elif (sum(is_number(row[i]) for i in numeric) > len(numeric) / 2 and not _COMMENT.match(str(row[0]))) or all(
+            is_number(row[i]) for i in numeric
+        ):
             blocks[-1][1].append(index)
 
     def score(index: int) -> int:
@@ -120,11 +134,15 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
     for name, unit in zip(names, units, strict=True):
         inside = split_bracket(unit)
         unit = inside[1] if inside[1] is not None and not inside[0] else unit
-        merged.append(f"{name} [{unit}]" if unit and unit.casefold() not in ("-", "unit", "units", name.casefold()) else name)
+        merged.append(
+            f"{name} [{unit}]" if unit and unit.casefold() not in ("-", "unit", "units", name.casefold()) else name
+        )
     return merged
 
 
-def _data_rows(columns: list[np.ndarray], lines: np.ndarray, numeric: list[int], heading: list[Row], width: int, log: Log) -> np.ndarray:
+def _data_rows(
+    columns: list[np.ndarray], lines: np.ndarray, numeric: list[int], heading: list[Row], width: int, log: Log
+) -> np.ndarray:
     """Which rows to keep. Only those that do not begin like a number are looked at one by one."""
     keep = np.ones(len(lines), dtype=bool)
     odd = {i for i, cell in enumerate(columns[numeric[0]]) if type(cell) is str and not cell[:1].isdigit()}
@@ -152,7 +170,12 @@ def _data_rows(columns: list[np.ndarray], lines: np.ndarray, numeric: list[int],
             reason = "it has more cells than the header, as when a number holds an unquoted comma"
         elif not numbers:
             reason = f"it holds no numbers ({brief(row[_filled(row)[0]], 30)})"
-        if not numbers and reason and _is_heading(row, numeric) and (_is_units(row, numeric) or sum(bool(recognised(n)) for n in _names(row)) >= min(2, len(numeric))):
+        if (
+            not numbers
+            and reason
+            and _is_heading(row, numeric)
+            and (_is_units(row, numeric) or sum(bool(recognised(n)) for n in _names(row)) >= min(2, len(numeric)))
+        ):
             raise FitboilError(
                 f"line {lines[i]} starts a second table, with other headers or units. Give each table a file or "
                 "sheet of its own."
@@ -164,7 +187,7 @@ def _data_rows(columns: list[np.ndarray], lines: np.ndarray, numeric: list[int],
 
 
 def _stacked(sheet: Sheet, titles: list[str]) -> Sheet:
-    """Series side by side under repeated headers, as WebPlotDigitizer saves them, become one table with a curve column."""
+    """Series side by side under repeated headers, as WebPlotDigitizer saves them, become curves of one table."""
     used = [i for i, header in enumerate(sheet.headers) if header]
     names = [sheet.headers[i] for i in used]
     size = len(set(names))

@@ -16,7 +16,9 @@ def curves_of(table: Table, runs: str | None = None) -> list[Array]:
     """The rows of each curve: one run, fluid, material, roughness and pressure."""
     keys = [table.labels[name].codes for name in ("fluid", "material", table.curve_label()) if name in table.labels]
     keys += [table.grouping(runs).codes] if runs else []
-    settings = [name for name in table.given if name not in ("q", "h", "dT", "T_wall", "T_liquid") and name in table.values]
+    settings = [
+        name for name in table.given if name not in ("q", "h", "dT", "T_wall", "T_liquid") and name in table.values
+    ]
     for name in settings:
         distinct = np.unique(table.values[name][:: max(1, len(table) // 5000)])
         if name in ("p", "p_red"):
@@ -60,7 +62,9 @@ def _knee(flux: Array, superheat: Array) -> float:
     count, at = np.arange(2, size - 1), x[1:-2]
     sum_x, sum_xx, sum_r, sum_xr = np.cumsum([x, x * x, residuals, x * residuals], axis=1)[:, 1:-2]
     tilts = (at * sum_x - sum_xx) / (x @ x or 1)
-    sizes = np.maximum(count * at**2 - 2 * at * sum_x + sum_xx - (count * at - sum_x) ** 2 / size - tilts**2 * (x @ x), 1e-9)
+    sizes = np.maximum(
+        count * at**2 - 2 * at * sum_x + sum_xx - (count * at - sum_x) ** 2 / size - tilts**2 * (x @ x), 1e-9
+    )
     steps = (at * sum_r - sum_xr) / sizes
     gains = np.where(steps < 0, steps**2 * sizes, 0)
     best = int(gains.argmax())
@@ -95,6 +99,8 @@ def _bend(flux: Array, superheat: Array) -> float:
 def nucleate_only(table: Table, runs: str | None) -> Table:
     curves = curves_of(table, runs)
     if short := sum(len(rows) for rows in curves if len(rows) < _FEWEST):
-        table.log.warn("not-judged", f"--nucleate kept {short} points on curves of fewer than {_FEWEST}, too short to judge.")
+        table.log.warn(
+            "not-judged", f"--nucleate kept {short} points on curves of fewer than {_FEWEST}, too short to judge."
+        )
     below, beyond = outside_nucleate(table, curves)
     return table.without(below | beyond, lambda index: BELOW if below[index] else BEYOND)

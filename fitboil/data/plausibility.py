@@ -38,12 +38,16 @@ def check_size(table: Table, name: str, superheat: np.ndarray | None = None) -> 
     other = {"q": "W/cm2", "q_chf": "W/cm2", "h": "W/cm2K", "p": "bar", "p_crit": "MPa"}.get(name)
     if other and largest < {"p": 9, "h": 1, "p_crit": 100}.get(name, 300):
         likely, other = other, likely
-    said = f"{table.name}: {name} {'reaches only' if small else 'is around'} {largest if small else typical:.4g} {quantity.unit}"
+    said = (
+        f"{table.name}: {name} {'reaches only' if small else 'is around'} {largest if small else typical:.4g} "
+        f"{quantity.unit}"
+    )
     if table.given[name]:
         table.log.warn("implausible", f"{said}, which is implausible for boiling. Check its unit, {table.given[name]}.")
     else:
         raise FitboilError(
-            f"{said} if it is in SI, which is implausible. It is probably in {likely}{f' (or {other})' if other else ''}: "
+            f"{said} if it is in SI, which is implausible. "
+            f"It is probably in {likely}{f' (or {other})' if other else ''}: "
             f"add {remedy(table, name, likely)}. If it is in {quantity.unit}, say that in the same way."
         )
 
@@ -52,6 +56,7 @@ def check_temperature(table: Table, name: str, saturation: np.ndarray) -> None:
     gap = (saturation - table.values[name])[np.isfinite(saturation - table.values[name])]
     if table.given.get(name) == "" and len(gap) and np.median(gap) > _COLDEST_CELSIUS_GAP:
         raise FitboilError(
-            f"{table.name}: {name} is {np.median(gap):.0f} K below saturation if it is in kelvin. It is probably in °C: "
+            f"{table.name}: {name} is {np.median(gap):.0f} K below saturation if it is in kelvin. "
+            "It is probably in °C: "
             f"add {remedy(table, name, 'degC')}."
         )

@@ -13,8 +13,9 @@ from fitboil.data.headers import readings, recognised, split_bracket
 from fitboil.data.nucleate import nucleate_only
 from fitboil.data.sheet import Sheet
 from fitboil.data.sources import open_sheets
-from fitboil.data.state import SUPPLIED, state_names, supply
+from fitboil.data.state import state_names
 from fitboil.data.stated import is_stated, read_stated
+from fitboil.data.supply import SUPPLIED, supply
 from fitboil.data.table import CURVE_LABELS, Labels, Table, concatenate
 from fitboil.data.where import SPELLINGS, Filter, parse_filter, select
 from fitboil.errors import FitboilError, brief, counted, listing, suggestion
@@ -28,7 +29,12 @@ Need = Literal["curve", "one of the curve", "no curve"]
 
 
 def read_table(
-    data: Any, options: Options, inputs: Mapping[str, Quantity], need: Need, exact: Collection[str] = (), everything: bool = False,
+    data: Any,
+    options: Options,
+    inputs: Mapping[str, Quantity],
+    need: Need,
+    exact: Collection[str] = (),
+    everything: bool = False,
     fluids: Mapping[str, Fluid] | None = None,
 ) -> Table:
     """`inputs` are a spec's own quantities. Those in `exact` are found only under their own name, in the same case.
@@ -53,7 +59,9 @@ def read_table(
             probe = _probe(table, sheet, conditions, quantities, test, several=len(sheets) > 1)
             chosen, doubtful = select(probe, test, quantities)
             contents, passed = _contents(probe, test, quantities), passed + int(chosen.sum())
-            table = table.without(doubtful, "a value that --where tests is missing").take(np.flatnonzero(chosen[~doubtful]))
+            table = table.without(doubtful, "a value that --where tests is missing").take(
+                np.flatnonzero(chosen[~doubtful])
+            )
         apply_conditions(table, sheet.conditions, conditions, quantities)
         if need != "no curve" and len(table):
             table = with_curve(table, options.given, whole=need == "curve")
@@ -63,7 +71,9 @@ def read_table(
     table = concatenate([table for table in tables if len(table) or table.log.excluded], several=len(sheets) > 1)
     if test:
         table.log.assume(f"--where keeps {passed:,} of {counted(sum(len(sheet.rows) for sheet in sheets), 'row')}.")
-    table = table.complete_in([table.column_named(name) for name in grouping if name not in SUPPLIED or name in table.values])
+    table = table.complete_in(
+        [table.column_named(name) for name in grouping if name not in SUPPLIED or name in table.values]
+    )
     if options.nucleate:
         if need != "curve":
             raise FitboilError("--nucleate needs a measured boiling curve, with both flux and superheat. Leave it out.")
@@ -80,7 +90,14 @@ def with_curve(table: Table, given: str | None = None, whole: bool = True) -> Ta
     return curve.without_unusable(table)
 
 
-def _read_sheet(sheet: Sheet, options: Options, inputs: Mapping[str, Quantity], extra: list[str], exact: Collection[str], everything: bool) -> Table:
+def _read_sheet(
+    sheet: Sheet,
+    options: Options,
+    inputs: Mapping[str, Quantity],
+    extra: list[str],
+    exact: Collection[str],
+    everything: bool,
+) -> Table:
     ignored = {name for name, given in options.columns.items() if given == "none" and given not in sheet.headers}
     columns = Columns(sheet, {name: given for name, given in options.columns.items() if name not in ignored})
     table = Table(sheet.name, sheet.rows, sheet.row_word, about=dict(sheet.about), log=sheet.log, headers=sheet.headers)
@@ -116,7 +133,9 @@ def _store(table: Table, name: str, column: Column) -> None:
     table.given[name] = column.unit.text if column.unit else ""
     table.unread |= {f"{name} {table.name} {table.rows[row]}": text for row, text in column.text.items()}
     if column.unit and column.unit.is_gauge:
-        table.log.assume(f"{name} is a gauge pressure, so 101.325 kPa is added. Give it as absolute if the barometer differs.")
+        table.log.assume(
+            f"{name} is a gauge pressure, so 101.325 kPa is added. Give it as absolute if the barometer differs."
+        )
 
 
 def _read_labels(columns: Columns, table: Table, used: set[int], ignored: set[str]) -> None:
@@ -152,7 +171,9 @@ def _read_extra(columns: Columns, table: Table, name: str) -> None:
         table.given[name] = table.given[meaning]
     elif columns.is_numeric(found[0]):
         written = columns.chosen.get(name, (0, None))[1] or split_bracket(header)[1]
-        written = written or next((unit for stem, unit, _ in readings(header) if unit and plain(stem) == plain(name)), None)
+        written = written or next(
+            (unit for stem, unit, _ in readings(header) if unit and plain(stem) == plain(name)), None
+        )
         unit = find_unit(written) if written else None
         quantity = declared(name, si_name(unit.dimensions) if unit else "1")
         _store(table, name, columns.read(found[0], None, quantity, written if unit else None))
@@ -161,12 +182,19 @@ def _read_extra(columns: Columns, table: Table, name: str) -> None:
 
 
 def _probe(
-    table: Table, sheet: Sheet, conditions: dict[str, Any], quantities: Mapping[str, Quantity], test: Filter, several: bool
+    table: Table,
+    sheet: Sheet,
+    conditions: dict[str, Any],
+    quantities: Mapping[str, Quantity],
+    test: Filter,
+    several: bool,
 ) -> Table:
     """The table with all that --where tests. Rows that it will drop must not be able to cause a refusal."""
     probe = table.copy()
     own = {name for name in test.columns if name in table.values or name in table.labels}
-    apply_conditions(probe, sheet.conditions, {k: v for k, v in conditions.items() if k not in own}, quantities, check=False)
+    apply_conditions(
+        probe, sheet.conditions, {k: v for k, v in conditions.items() if k not in own}, quantities, check=False
+    )
     if set(CURVE) & set(test.columns):
         with suppress(FitboilError):
             curve.choose_basis(probe)

@@ -59,7 +59,9 @@ def _open(item: Any, options: Options) -> Sheet:
         return replace(sheet, name=path, conditions=dict(manifest.conditions), about=manifest.about)
     if path != "-" and not os.path.exists(path):
         near = suggestion(path, [*built_in_datasets(), *os.listdir()[:1000]])
-        raise FitboilError(f"There is no file or dataset {brief(path, 200)}.{near} 'fitboil list datasets' shows those built in.")
+        raise FitboilError(
+            f"There is no file or dataset {brief(path, 200)}.{near} 'fitboil list datasets' shows those built in."
+        )
     return _read_file(path, options)
 
 

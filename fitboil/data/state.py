@@ -1,24 +1,18 @@
-"""Adding the saturated state and the properties of fluid and wall to a table, once for a whole fit."""
+"""Each row's fluid and saturated state."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fitboil.data.plausibility import check_size, check_temperature, remedy
 from fitboil.data.table import Table
-from fitboil.errors import FitboilError, brief, listing, suggestion
-from fitboil.properties import materials
+from fitboil.errors import FitboilError
 from fitboil.properties.fluid import Fluid
-from fitboil.properties.libraries import ESTIMATE
-from fitboil.properties.lookup import common_fluids, find_fluid
-from fitboil.quantities import DERIVED, PROPERTIES, QUANTITIES, STANDARD_GRAVITY, STATE, WALL
-from fitboil.spec.evaluation import Array, evaluate
-from fitboil.spec.expression import names, parse
+from fitboil.properties.lookup import find_fluid
+from fitboil.quantities import STATE
+from fitboil.spec.evaluation import Array
 
-FORMULAS = {name: parse(text) for name, text in DERIVED.items()}
-SUPPLIED = (*STATE, *PROPERTIES, *WALL, "g")
 COORDINATE = "_state"  # each row's place on its fluid's curves
 _SAME_STATE, _NEAR_STATE = 0.01, 0.10
 
@@ -50,110 +44,6 @@ def state_names(table: Table) -> list[str]:
     return ["fluid", *filter(None, [state_basis(table)])]
 
 
-def supply(table: Table, wanted: Iterable[str], strict: bool = True) -> None:
-    """Put in whichever of these the user has not given. Unless `strict`, an impossible state just gives NaN."""
-    wanted = list(dict.fromkeys(wanted))
-    derived = [name for name in wanted if name in FORMULAS and name not in table.values and not _tabulated(table, name)]
-    direct = [used for name in wanted for used in (names(FORMULAS[name]) if name in derived else [name])]
-    for name in direct:
-        table.check_usable(name)
-    lacking = [name for name in dict.fromkeys(direct) if name not in table.values]
-    if "g" in lacking:
-        table.put("g", STANDARD_GRAVITY, "standard gravity")
-    _from_material(table, [name for name in lacking if name in WALL])
-    if needed := [name for name in lacking if name in STATE or name in PROPERTIES]:
-        _from_fluids(table, needed, strict)
-    for name in direct if strict else []:
-        if name in SUPPLIED:
-            check_size(table, name)
-    for name in derived:
-        table.put(name, evaluate(FORMULAS[name], table.values), DERIVED[name])
-
-
-def _tabulated(table: Table, name: str) -> bool:
-    return "fluid" in table.labels and all(fluid.has(name) for fluid, _ in fluids_of(table))
-
-
-def _from_material(table: Table, needed: list[str]) -> None:
-    if not needed:
-        return
-    table.check_usable("material")
-    walls = table.labels.get("material")
-    found = [materials.wall_properties(name) for name in walls.names] if walls else [None]
-    if walls is None or None in found:
-        name = walls.names[found.index(None)] if walls else ""
-        cause = f"The material {brief(name)} is not known.{suggestion(name, materials.MATERIALS)}" if walls else "No material is given."
-        raise FitboilError(f"{cause} Use --set material= with one of {listing(materials.MATERIALS, last='or')}, or --set {listing(needed)}.")
-    for name in needed:
-        values = np.array([wall[name] for wall in found if wall] + [np.nan])
-        table.put(name, values[walls.codes], f"{listing(walls.names)}: {materials.SOURCE}")
-    if "fluid" in table.labels and any("cryogen" in fluid.keys for fluid, _ in fluids_of(table)):
-        table.log.warn("wall-properties", f"The wall's {listing(needed)} are for 300 K. Give them at the test temperature with --set.")
-
-
-def _from_fluids(table: Table, needed: list[str], strict: bool) -> None:
-    fluids = list(fluids_of(table))
-    for fluid, _ in fluids:
-        _check_complete(table, fluid, needed)
-    varying = any(name not in fluid.fixed and name != "P_f" for name in needed for fluid, _ in fluids)
-    if varying or (state_basis(table) and any(fluid.state for fluid, _ in fluids)):
-        locate_states(table, strict)
-    states = table.values.get(COORDINATE, np.full(len(table), np.nan))
-    columns = {name: np.full(len(table), np.nan) for name in needed if name not in ("p", "p_red")}
-    sources: dict[str, list[str]] = {name: [] for name in columns}
-    for fluid, rows in fluids:
-        codes, distinct = pd.factorize(states[rows], use_na_sentinel=False)
-        estimated = []
-        for name, column in columns.items():
-            values, used = fluid.at(name, distinct)
-            column[rows] = values[codes]
-            sources[name] += [f"{fluid.name}: {source}" if len(fluids) > 1 else source for source in used]
-            estimated += [name] if any(ESTIMATE in source for source in used) else []
-            if strict and not (values > 0).all():
-                bad = np.arange(len(table))[rows][~(values > 0)[codes]]
-                found = "no value" if np.isnan(column[bad[0]]) else f"a negative value ({column[bad[0]]:.3g})"
-                raise FitboilError(
-                    f"The libraries give {found} for the {QUANTITIES[name].meaning} of {fluid.name} on {table.place(bad)}, "
-                    f"at {STATE['p'].format(states[bad[0]])}. Leave that state out with --where, or give {name} with --set."
-                )
-        if strict:
-            _cautions(table, fluid, distinct, estimated)
-    for name, column in columns.items():
-        table.put(name, column, "; ".join(sources[name]))
-    if unknown := [name for name in needed if name not in table.values]:
-        raise FitboilError(f"{listing(unknown)} cannot be found for this fluid. Give --pressure, and p_crit with --set.")
-
-
-def _check_complete(table: Table, fluid: Fluid, needed: list[str]) -> None:
-    asked = ["p_crit" if name == "p_red" else name for name in needed if name != "p"]
-    missing = [name for name in dict.fromkeys(asked) if name not in table.values and not fluid.has(name)]
-    if missing and fluid.source:
-        raise FitboilError(f"{fluid.name} has no value for {listing(missing, 20)}. Give each with --set, or in a fluid file.")
-    if missing:
-        raise FitboilError(
-            f"The fluid {brief(fluid.name)} is in no library.{suggestion(fluid.name, common_fluids())} It needs "
-            f"{listing(missing, 20)}: give each with --set, or in a fluid file ('fitboil show FC-77' prints one to copy)."
-        )
-
-
-def _cautions(table: Table, fluid: Fluid, pressures: Array, estimated: list[str]) -> None:
-    if fluid.caution:
-        table.log.warn("surrogate" if "surrogate" in fluid.caution else "fluid", fluid.caution)
-    if estimated:
-        table.log.warn(
-            "estimated-properties",
-            f"For {fluid.name}, {listing(estimated)} are estimated, not measured, and may be off by tens of per cent. "
-            "Give the maker's values with --set or in a fluid file.",
-        )
-    if fluid.blend and np.isfinite(pressures).all():
-        glide = np.max(fluid.at("T_dew", pressures)[0] - fluid.at("T_sat", pressures)[0])
-        table.log.warn(
-            "mixture",
-            f"{fluid.name} is a mixture with {glide:.1f} K of glide, so pure-fluid correlations do not apply. "
-            "T_sat is its bubble point.",
-        )
-
-
 def locate_states(table: Table, strict: bool = True) -> None:
     """Find each row's pressure, and check that the fluid can boil there."""
     if COORDINATE in table.values:
@@ -170,11 +60,14 @@ def locate_states(table: Table, strict: bool = True) -> None:
             p[rows] = fluid.state
             table.log.assume(f"{fluid.name} is at {STATE['p'].format(fluid.state)}, the one state in its file.")
         if fluid.by_temperature and "T_sat" not in table.given:
-            raise FitboilError(f"{fluid.name} is tabulated against temperature only. Give T_sat, as a column or with --set.")
+            raise FitboilError(
+                f"{fluid.name} is tabulated against temperature only. Give T_sat, as a column or with --set."
+            )
         states[rows] = table.values["T_sat"][rows] if fluid.by_temperature else p[rows]
         if basis is None and not fluid.state:
             raise FitboilError(
-                'The pressure is not given. Add it, as in --pressure "1 atm", or give the data a column p, p_red or T_sat.'
+                'The pressure is not given. Add it, as in --pressure "1 atm", or give the data a column p, '
+                "p_red or T_sat."
             )
         if strict:
             _check_states(table, fluid, np.arange(len(table))[rows], states[rows], basis)
@@ -207,20 +100,38 @@ def _check_states(table: Table, fluid: Fluid, rows: Array, states: Array, basis:
         if bad.any() and basis:
             where = "" if bad.all() and np.ptp(table.values[basis][rows]) == 0 else f" on {table.place(rows[bad])}"
             value = table.values[basis][rows[bad][0]]
-            shown = STATE[basis].format(value) if table.given[basis] else f"{value:g} {STATE[basis].unit}".removesuffix(" 1")
-            fix = f"If it is in {hint}, use {remedy(table, basis, hint)}" if hint and not table.given[basis] else "Check the value, its unit and the fluid"
-            raise FitboilError(f"{basis} = {shown}{where} is {cause}. {fix}{', or leave it out with --where' if where else ''}.")
+            shown = (
+                STATE[basis].format(value)
+                if table.given[basis]
+                else f"{value:g} {STATE[basis].unit}".removesuffix(" 1")
+            )
+            fix = (
+                f"If it is in {hint}, use {remedy(table, basis, hint)}"
+                if hint and not table.given[basis]
+                else "Check the value, its unit and the fluid"
+            )
+            raise FitboilError(
+                f"{basis} = {shown}{where} is {cause}. {fix}{', or leave it out with --where' if where else ''}."
+            )
 
     if fluid.pressures:
         low, high = fluid.pressures
         show = STATE["T_sat" if fluid.by_temperature else "p"].format
-        ends = ("triple point", "critical pressure") if fluid.library else ("first state in the table", "last state in the table")
+        ends = (
+            ("triple point", "critical pressure")
+            if fluid.library
+            else ("first state in the table", "last state in the table")
+        )
         below, above = states < low * (1 - 1e-9), states > high * (1 + (-1e-9 if fluid.library else 1e-9))
         if basis == "T_sat" and fluid.has_curve:
             cold = table.values["T_sat"][rows] < fluid.at("T_sat", np.array([np.sqrt(low * high)]))[0]
             below, above = np.isnan(states) & cold, np.isnan(states) & ~cold
             ends = ends[0], ends[1].replace("pressure", "point")
-        refuse(below, f"below the {ends[0]} of {fluid.name} ({show(low)})", {"p": "kPa", "T_sat": "degC"}.get(basis or "", ""))
+        refuse(
+            below,
+            f"below the {ends[0]} of {fluid.name} ({show(low)})",
+            {"p": "kPa", "T_sat": "degC"}.get(basis or "", ""),
+        )
         refuse(above, f"at or above the {ends[1]} of {fluid.name} ({show(high)})")
         if "T_sat" in table.given and basis != "T_sat" and fluid.has_curve:
             _check_saturation(table, fluid, rows, states)
@@ -231,7 +142,10 @@ def _check_states(table: Table, fluid: Fluid, rows: Array, states: Array, basis:
             gaps = 0.03 * np.abs(table.values["T_sat"][rows] - fluid.fixed["T_sat"])
         refuse(gaps > _NEAR_STATE, f"too far from {known}")
         if (gaps > _SAME_STATE).any():
-            table.log.warn("fluid-state", f"The state is up to {np.nanmax(gaps):.0%} from {known}; its properties are used unchanged.")
+            table.log.warn(
+                "fluid-state",
+                f"The state is up to {np.nanmax(gaps):.0%} from {known}; its properties are used unchanged.",
+            )
 
 
 def _check_saturation(table: Table, fluid: Fluid, rows: Array, states: Array) -> None:

@@ -32,11 +32,17 @@ def read_stated(columns: Columns, table: Table, quantities: Mapping[str, Quantit
             found[match[0]] = index, None, match[1]
         elif name := _uncertain(header, quantities):
             if f"u_{name}" in found and f"u_{name}" not in columns.chosen:
-                table.faults[f"u_{name}"] = f'Two columns could be u_{name}. Choose one with --column "u_{name}=HEADER".'
+                table.faults[f"u_{name}"] = (
+                    f'Two columns could be u_{name}. Choose one with --column "u_{name}=HEADER".'
+                )
             found[f"u_{name}"] = index, None, name
         elif _UNREAD.search(header):
             table.log.assume("Columns of errors are read only when named like u_q or u_dT, or chosen with --column.")
-    found |= {key: (*place, key[2:]) for key, place in columns.chosen.items() if key.startswith("u_") and key not in quantities}
+    found |= {
+        key: (*place, key[2:])
+        for key, place in columns.chosen.items()
+        if key.startswith("u_") and key not in quantities
+    }
     for key, (index, override, name) in found.items():
         try:
             if key not in table.faults:
@@ -54,7 +60,11 @@ def _uncertain(header: str, quantities: Mapping[str, Quantity]) -> str | None:
         if (match := _RANDOM.fullmatch(text)) and text not in quantities:
             typed = match[1] or match[2]
             name = typed if typed in quantities else standard_name(typed) if split_bracket(typed)[1] is None else None
-            if name in quantities and (not unit or bracketed or _is_percent(unit) or unit_for(unit, quantities[name])):
+            if (
+                name
+                and name in quantities
+                and (not unit or bracketed or _is_percent(unit) or unit_for(unit, quantities[name]))
+            ):
                 return name
     return None
 
@@ -68,26 +78,49 @@ def _read(columns: Columns, table: Table, key: str, index: int, override: str | 
     fraction = override == "fraction"
     relative = fraction or _is_percent(override or header) or (not override and _is_percent(first))
     if relative and quantity.display.offset:
-        raise FitboilError(f"{table.name}: {brief(header)} is a percentage of a temperature, which depends on its scale. Give it in K.")
+        raise FitboilError(
+            f"{table.name}: {brief(header)} is a percentage of a temperature, which depends on its scale. Give it in K."
+        )
     kind = replace(quantity, name=key, difference=True, unit="1" if relative else quantity.unit)
     if relative:
         column = columns.read(index, "1" if fraction else "%", kind, None)
         # A cell formatted as a percentage shows 2% and holds 0.02.
-        if columns.sheet.workbook and not override and not isinstance(first, str) and 0 < np.fmax.reduce(column.values) < 0.002:
+        if (
+            columns.sheet.workbook
+            and not override
+            and not isinstance(first, str)
+            and 0 < np.fmax.reduce(column.values) < 0.002
+        ):
             raise FitboilError(
-                f"{table.name}: column {brief(header)} holds numbers like {first}, which could be {first}% or {100 * first:g}%. "
+                f"{table.name}: column {brief(header)} holds numbers like {first}, "
+                f"which could be {first}% or {100 * first:g}%. "
                 f'Say which, with --column "{key}={index + 1} [%]" or [fraction].'
             )
     else:
         column = columns.read(index, override, kind, None if re.fullmatch(r"(?i)u\([^()]*\)", header) else "?")
     unit = table.given.get(quantity.name)
-    if column.unit is None and unit and abs(quantity.parse_uncertainty(f"1 {unit}").size / quantity.bare.scale - 1) > 1e-9:
+    if (
+        column.unit is None
+        and unit
+        and abs(quantity.parse_uncertainty(f"1 {unit}").size / quantity.bare.scale - 1) > 1e-9
+    ):
         raise FitboilError(
             f"{table.name}: column {brief(header)} has no unit, while {quantity.name} is in {unit}. "
             f'Say which, as in --column "{key}={header} [{unit}]" or [%].'
         )
     if key.startswith("u_") and (column.values < 0).any():
-        raise FitboilError(f"{key} is negative on {table.place(np.flatnonzero(column.values < 0))}. Give its size, without a sign.")
-    if key.startswith("u_") and column.unit is None and quantity.name in table.values and 0 < np.fmax.reduce(column.values) < 1e-5 * np.fmax.reduce(table.values[quantity.name]):
-        table.log.warn("implausible", f'{key} is tiny if it is in {quantity.unit}. If it is relative, add --column "{key}={header} [fraction]" or [%].')
+        raise FitboilError(
+            f"{key} is negative on {table.place(np.flatnonzero(column.values < 0))}. Give its size, without a sign."
+        )
+    if (
+        key.startswith("u_")
+        and column.unit is None
+        and quantity.name in table.values
+        and 0 < np.fmax.reduce(column.values) < 1e-5 * np.fmax.reduce(table.values[quantity.name])
+    ):
+        table.log.warn(
+            "implausible",
+            f"{key} is tiny if it is in {quantity.unit}. If it is relative, "
+            f'add --column "{key}={header} [fraction]" or [%].',
+        )
     table.put(key + RELATIVE * relative, column.values, column.origin)

@@ -25,7 +25,10 @@ class Labels:
     @classmethod
     def of(cls, cells: Array, spell: Callable[[str], str] = str) -> "Labels":
         codes, distinct = pd.factorize(cells)
-        typed = [cell.strip() if isinstance(cell, str) else f"{cell:.12g}" if isinstance(cell, float) else str(cell) for cell in distinct]
+        typed = [
+            cell.strip() if isinstance(cell, str) else f"{cell:.12g}" if isinstance(cell, float) else str(cell)
+            for cell in distinct
+        ]
         spelt = [spell(text) if text else "" for text in typed]
         place = {name: code for code, name in enumerate(dict.fromkeys(filter(None, spelt)))}
         return cls(np.array([place.get(name, -1) for name in spelt] + [-1])[codes], list(place))
@@ -41,7 +44,9 @@ class Labels:
     def take(self, rows: Array) -> "Labels":
         codes = self.codes[rows]
         used = np.bincount(codes + 1, minlength=len(self.names) + 1)[1:] > 0
-        return Labels(np.append(np.cumsum(used) - 1, -1)[codes], [name for name, u in zip(self.names, used, strict=True) if u])
+        return Labels(
+            np.append(np.cumsum(used) - 1, -1)[codes], [name for name, u in zip(self.names, used, strict=True) if u]
+        )
 
     def groups(self) -> Iterator[tuple[str, Array]]:
         order = np.argsort(self.codes, kind="stable")
@@ -169,11 +174,15 @@ def concatenate(tables: list[Table], several: bool) -> Table:
     """Several files as one table, each a curve."""
     if not several:
         return tables[0]
-    whole = Table(listing((table.name for table in tables), 4), np.concatenate([t.rows for t in tables]), tables[0].row_word)
+    whole = Table(
+        listing((table.name for table in tables), 4), np.concatenate([t.rows for t in tables]), tables[0].row_word
+    )
     for table in tables:
         own = table.labels.get("curve")
         table.labels["file"], table.origins["file"] = Labels.same(table.name, len(table)), "the file's name"
-        table.labels["curve"] = replace(own, names=[f"{table.name}: {name}" for name in own.names]) if own else table.labels["file"]
+        table.labels["curve"] = (
+            replace(own, names=[f"{table.name}: {name}" for name in own.names]) if own else table.labels["file"]
+        )
         table.origins.setdefault("curve", "the file's name")
         whole.log.warnings += [notice for notice in table.log.warnings if notice not in whole.log.warnings]
         whole.log.assumed += [note for note in table.log.assumed if note not in whole.log.assumed]
@@ -192,7 +201,9 @@ def concatenate(tables: list[Table], several: bool) -> Table:
         elif all(name in table.labels for table in tables):
             whole.labels[name] = Labels.of(np.concatenate([table.labels[name].cells for table in tables]))
         else:
-            whole.faults.setdefault(name, f"{name} is missing from {listing(lacking) or 'some files'}. Give it in every file or in none.")
+            whole.faults.setdefault(
+                name, f"{name} is missing from {listing(lacking) or 'some files'}. Give it in every file or in none."
+            )
             whole.given.pop(name, None)
             continue
         whole.origins[name] = "; ".join(dict.fromkeys(table.origins[name] for table in tables if name in table.origins))

@@ -23,7 +23,9 @@ _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])]+(?!\S))?')
 
 def read_text(text: str, decimal: str | None) -> Grid:
     if len(text) > MAX_LINE and "\n" not in text[:MAX_LINE]:
-        raise FitboilError(f"its first line is longer than the limit of {MAX_LINE:,} characters. Save it with one row a line.")
+        raise FitboilError(
+            f"its first line is longer than the limit of {MAX_LINE:,} characters. Save it with one row a line."
+        )
     if text.startswith("LabVIEW Measurement"):
         return _labview(text)
     if announced := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
@@ -47,7 +49,9 @@ def _delimiter(text: str, decimal: str | None) -> str:
 
     def numbers(delimiter: str) -> tuple[int, float]:
         """The lines that it splits into cells with a number among them, and the share of such cells."""
-        rows = [line.split() if delimiter == SPACES else next(csv.reader([line], delimiter=delimiter)) for line in lines]
+        rows = [
+            line.split() if delimiter == SPACES else next(csv.reader([line], delimiter=delimiter)) for line in lines
+        ]
         rows = [[cell for cell in row[:200] if cell.strip()] for row in rows]
         found = [[is_number(cell) and cell.strip()[-1] != "," for cell in row] for row in rows if len(row) > 1]
         return sum(map(any, found)), sum(sum(row) / len(row) for row in found)
@@ -58,7 +62,11 @@ def _delimiter(text: str, decimal: str | None) -> str:
         if scores[delimiter][0] > most / 2:
             return delimiter
     alone = sum(is_number(line) for line in lines)
-    if alone > len(lines) / 2 and (decimal == "comma" or scores[","][0] < alone / 2) and scores[SPACES][1] < 0.75 * alone:
+    if (
+        alone > len(lines) / 2
+        and (decimal == "comma" or scores[","][0] < alone / 2)
+        and scores[SPACES][1] < 0.75 * alone
+    ):
         return "\t"  # a single column
     return SPACES if scores[SPACES][1] > scores[","][1] else ","
 
@@ -82,7 +90,9 @@ def _tabbed(text: str) -> str:
             mark, bare = ("#", line.lstrip()[1:]) if line.lstrip().startswith("# ") else ("", line)
             tried = [way(bare) for way in (usual, *ways[1:], ways[0])]
             # A short row cannot say which of its cells is missing, so it stays in one piece and is excluded.
-            cells = next((c for c in tried if len(c) == width), tried[0] if len(tried[0]) > width else [" ".join(cells)])
+            cells = next(
+                (c for c in tried if len(c) == width), tried[0] if len(tried[0]) > width else [" ".join(cells)]
+            )
             if mark and not cells[0].startswith("#"):
                 cells[0] = f"# {cells[0]}"
         lines.append("\t".join(cells))
@@ -146,7 +156,11 @@ def _swallows_rows(cell: str, delimiter: str) -> bool:
 
 
 def check_size(rows: int, columns: int = 1) -> None:
-    for size, limit, kind in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns"), (rows * columns, MAX_CELLS, "cells")):
+    for size, limit, kind in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
         if size > limit:
             raise FitboilError(f"it has more than the limit of {limit:,} {kind}. Split it, or remove what is unused.")
 

@@ -46,7 +46,7 @@ class Filter:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        text = text.translate(str.maketrans({"≥": ">=", "≤": "<=", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"'})).strip()
+        text = text.replace("≥", ">=").replace("≤", "<=").translate(str.maketrans("−‘’“”", "-''\"\"")).strip()
         self.tokens: list[tuple[str, str]] = []
         at = 0
         while at < len(text):
@@ -56,7 +56,9 @@ class _Parser:
             kind, word, at = str(match.lastgroup), match[0].strip(), match.end()
             if kind == "sign" or word.lower() in ("and", "or", "not", "in"):
                 kind, word = "sign", _SAME_AS.get(word, word.lower())
-            self.tokens.append(("column" if kind == "word" else kind, word[1:-1] if kind in ("text", "column") else word))
+            self.tokens.append(
+                ("column" if kind == "word" else kind, word[1:-1] if kind in ("text", "column") else word)
+            )
         self.tokens.reverse()
 
     @staticmethod
@@ -95,7 +97,8 @@ class _Parser:
             if not self.accept(")"):
                 raise self.fail()
             return inner
-        left, parts = self.operand(), []
+        left = self.operand()
+        parts: list[Filter] = []
         negated = self.accept("not")
         if self.accept("in") and self.accept("(", "["):
             while not parts or self.accept(","):
@@ -178,5 +181,8 @@ def _limit(table: Table, name: str, part: Filter, quantities: Mapping[str, Quant
         if len(known := values[values > 0]) and limit > 0:
             middle = np.median(known)
             if abs(np.log(meant / middle)) < abs(np.log(limit / middle)):
-                raise FitboilError(f"a bare {limit:g} is in SI, but {name} is in {own.text}. Write {name} {part.op} {limit:g} {own.text}.")
+                raise FitboilError(
+                    f"a bare {limit:g} is in SI, but {name} is in {own.text}. "
+                    f"Write {name} {part.op} {limit:g} {own.text}."
+                )
     return limit

@@ -46,7 +46,9 @@ def _sheet_named(wanted: str, names: list[str]) -> str:
             return name
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    raise FitboilError(f"there is no sheet {brief(wanted)}.{suggestion(wanted, names)} Its sheets are {listing(names)}.")
+    raise FitboilError(
+        f"there is no sheet {brief(wanted)}.{suggestion(wanted, names)} Its sheets are {listing(names)}."
+    )
 
 
 def _grid(sheet: Any) -> Grid:
@@ -67,7 +69,9 @@ def _check_archive(content: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         expanded = sum(member.file_size for member in archive.infolist())
         if expanded > min(MAX_EXPANDED_BYTES, max(MAX_EXPANSION * len(content), 20 << 20)):
-            raise FitboilError(f"the workbook expands to {expanded >> 20:,} MB, beyond the limit. Save the table as CSV.")
+            raise FitboilError(
+                f"the workbook expands to {expanded >> 20:,} MB, beyond the limit. Save the table as CSV."
+            )
         for name in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 with archive.open(name) as stream:

@@ -7,9 +7,9 @@ import numpy as np
 
 from fitboil.data.table import Labels
 from fitboil.errors import FitboilError
+from fitboil.fitting.descent import Minimiser
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.problem import Problem
-from fitboil.fitting.descent import Minimiser
 from fitboil.fitting.solve import Solution, solve
 from fitboil.parallel import run_each
 from fitboil.spec.evaluation import Array
@@ -46,16 +46,26 @@ def bootstrapped(solution: Solution, estimate: Estimate, minimise: Minimiser) ->
     thetas = [theta for batch in run_each(work, batches, problem.options.jobs, "Resampling") for theta in batch]
     if len(thetas) < 0.5 * wanted or not estimate.known:
         raise FitboilError(
-            f"Only {len(thetas)} of {wanted} resamples could be fitted: there are too few points or runs for a bootstrap. "
+            f"Only {len(thetas)} of {wanted} resamples could be fitted: "
+            "there are too few points or runs for a bootstrap. "
             "Leave out --bootstrap."
         )
     if len(thetas) < 0.95 * wanted:
-        problem.table.log.warn("bootstrap", f"{wanted - len(thetas)} of {wanted} resamples could not be fitted, so the intervals may be too narrow.")
+        problem.table.log.warn(
+            "bootstrap",
+            f"{wanted - len(thetas)} of {wanted} resamples could not be fitted, so the intervals may be too narrow.",
+        )
     units, spent = len(problem.table), int(solution.free.sum())
     if problem.runs is not None:
         units = int(problem.runs.max()) + 1
-        within = solution.jacobian - (solution.noise.sums(solution.jacobian).T / np.bincount(problem.runs)).T[problem.runs]
-        spent = max(spent - int(np.linalg.matrix_rank(within, tol=1e-9 * np.abs(solution.jacobian).max() * len(within))), 1)
+        within = (
+            solution.jacobian - (solution.noise.sums(solution.jacobian).T / np.bincount(problem.runs)).T[problem.runs]
+        )
+        spent = max(
+            spent - int(np.linalg.matrix_rank(within, tol=1e-9 * np.abs(solution.jacobian).max() * len(within))), 1
+        )
     dof = max(units - spent, 1)
     covariance = np.atleast_2d(np.cov(np.array(thetas).T)) * units / dof
-    return replace(estimate.rescaled(covariance), dof=float(dof), diagnostics=estimate.diagnostics | {"resamples": len(thetas)})
+    return replace(
+        estimate.rescaled(covariance), dof=float(dof), diagnostics=estimate.diagnostics | {"resamples": len(thetas)}
+    )

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.data.state import fluid_mask, fluids_of, supply
+from fitboil.data.state import fluid_mask, fluids_of
+from fitboil.data.supply import supply
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, brief, listing, located
 from fitboil.files import plain
@@ -45,7 +46,9 @@ class Parameter:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return self.fitted(-math.inf if self.low is None else self.low), self.fitted(math.inf if self.high is None else self.high)
+        return self.fitted(-math.inf if self.low is None else self.low), self.fitted(
+            math.inf if self.high is None else self.high
+        )
 
 
 @cache
@@ -81,12 +84,20 @@ def check_fluids(model: Model, table: Table) -> None:
     for fluid, _ in fluids_of(table):
         own = set(fluid.keys)
         if own & fluid_keys(*spec.not_for):
-            raise FitboilError(f"{model.name} is not for {fluid.name}. Choose another model, or other rows with --where.")
+            raise FitboilError(
+                f"{model.name} is not for {fluid.name}. Choose another model, or other rows with --where."
+            )
         if spec.only_for and not own & fluid_keys(*spec.only_for):
             remedy = "Choose another model" if fluid.library else "If it is, say so under 'families' in a fluid file"
-            raise FitboilError(f"{model.name} is only for {listing(spec.only_for)} fluids, and {fluid.name} is not listed as one. {remedy}.")
+            raise FitboilError(
+                f"{model.name} is only for {listing(spec.only_for)} fluids, "
+                f"and {fluid.name} is not listed as one. {remedy}."
+            )
         if spec.made_for and not own & fluid_keys(*spec.made_for):
-            table.log.warn("out-of-range", f"The published constants of {model.name} are for {listing(spec.made_for)}, not {fluid.name}.")
+            table.log.warn(
+                "out-of-range",
+                f"The published constants of {model.name} are for {listing(spec.made_for)}, not {fluid.name}.",
+            )
 
 
 def spec_value(model: Model, name: str, table: Table) -> float | Array:
@@ -96,19 +107,24 @@ def spec_value(model: Model, name: str, table: Table) -> float | Array:
         return constant.value
     values = np.empty(len(table))
     for fluid, rows in fluids_of(table):
-        listed = next((value for key, value in constant.fluids.items() if not fluid_keys(key).isdisjoint(fluid.keys)), None)
+        listed = next(
+            (value for key, value in constant.fluids.items() if not fluid_keys(key).isdisjoint(fluid.keys)), None
+        )
         if listed is not None or not constant.otherwise:
             values[rows] = constant.value if listed is None else listed
             continue
         formula = None if constant.otherwise == "unknown" else parse(constant.otherwise)
         if formula is None or not all(used in table.values or fluid.has(used) for used in names(formula)):
-            raise FitboilError(f"{model.name} has no published {name} for {fluid.name}. Fit it, or give it with --fix {name}=VALUE.")
+            raise FitboilError(
+                f"{model.name} has no published {name} for {fluid.name}. Fit it, or give it with --fix {name}=VALUE."
+            )
         own = table.take(np.arange(len(table))[rows])
         supply(own, names(formula))
         values[rows] = evaluate(formula, own.values)
         table.log.warn(
             "estimated-constant",
-            f"{name} is not tabulated for {fluid.name}, so it is estimated as {values[rows][0]:.4g} from {constant.otherwise}.",
+            f"{name} is not tabulated for {fluid.name}, "
+            f"so it is estimated as {values[rows][0]:.4g} from {constant.otherwise}.",
         )
     return float(values[0]) if np.ptp(values) == 0 else values
 
@@ -141,9 +157,16 @@ def published_values(model: Model, table: Table, fixed: Mapping[str, float], pai
     values = {name: fixed[name] if name in fixed else spec_value(model, name, table) for name in model.constants}
     pairs = matching_pairs(model, table)
     if pair:
-        if not (chosen := [(entry, rows) for entry, rows in pairs if plain(entry.name) == plain(pair)]) or len(chosen) > 1 or not chosen[0][1].all():
+        if (
+            not (chosen := [(entry, rows) for entry, rows in pairs if plain(entry.name) == plain(pair)])
+            or len(chosen) > 1
+            or not chosen[0][1].all()
+        ):
             offered = listing((f"{entry.name} ({entry.fluid} on {entry.material})" for entry, _ in pairs), last="or")
-            raise FitboilError(f"--pair {brief(pair)} does not name one pair for this fluid and material. There is {offered or 'none'}.")
+            raise FitboilError(
+                f"--pair {brief(pair)} does not name one pair for this fluid and material. "
+                f"There is {offered or 'none'}."
+            )
         pairs = chosen
     elif "material" not in table.labels:
         pairs = []
@@ -154,17 +177,26 @@ def published_values(model: Model, table: Table, fixed: Mapping[str, float], pai
             if not (pair or refitted - set(fixed)):
                 continue  # the user's own constants go with the spec's exponents, not with another author's
             for name in set(entry.constants) - set(fixed):
-                values[name] = entry.constants[name] if rows.all() else np.where(rows, entry.constants[name], values[name])
+                values[name] = (
+                    entry.constants[name] if rows.all() else np.where(rows, entry.constants[name], values[name])
+                )
             shown = listing(f"{name} = {value:g}" for name, value in entry.constants.items() if name not in fixed)
             table.log.assume(f"Published constants for {entry.fluid} on {entry.material}: {shown} ({entry.name}).")
     if model.spec.pairs and not covered.all() and (general := [name for name in refitted if name not in fixed]):
         shown = listing(f"{name} = {model.constants[name].value:g}" for name in general)
-        usual = [e for e, rows in matching_pairs(model, table) if rows.all() and all(np.all(values[k] == v) for k, v in e.constants.items())]
+        usual = [
+            e
+            for e, rows in matching_pairs(model, table)
+            if rows.all() and all(np.all(values[k] == v) for k, v in e.constants.items())
+        ]
         if usual:
-            table.log.assume(f"No material is given, so {shown}, as published for {usual[0].fluid} on {usual[0].material}.")
+            table.log.assume(
+                f"No material is given, so {shown}, as published for {usual[0].fluid} on {usual[0].material}."
+            )
         else:
             table.log.warn(
                 "no-published-pair",
-                f"No published constants match the fluid and material, so {model.name} uses its general {shown}, which can be far off.",
+                "No published constants match the fluid and material, "
+                f"so {model.name} uses its general {shown}, which can be far off.",
             )
     return values

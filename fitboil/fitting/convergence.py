@@ -45,7 +45,9 @@ def _size(chains: Array) -> float:
     if np.ptp(chains) == 0:
         return 0.0
     length, covariances = chains.shape[1], autocovariance(chains).mean(axis=0)
-    correlations = 1 - (covariances[0] * length / (length - 1) - covariances) / (covariances[0] + chains.mean(axis=1).var(ddof=1))
+    correlations = 1 - (covariances[0] * length / (length - 1) - covariances) / (
+        covariances[0] + chains.mean(axis=1).var(ddof=1)
+    )
     correlations[0] = 1
     return float(chains.size / max(correlation_time(correlations), 1 / np.log10(chains.size)))
 

@@ -80,7 +80,11 @@ def summarise(solution: Solution) -> Estimate:
     size, count = basis.shape
     # The algebra is done at unit variance, which data without any noise do not have.
     unit = float(noise.scatter + noise.stated.mean())
-    unit_noise = Noise(noise.stated / unit, noise.scatter / unit, noise.run / unit, noise.runs) if unit else Noise(noise.stated, 1.0)
+    unit_noise = (
+        Noise(noise.stated / unit, noise.scatter / unit, noise.run / unit, noise.runs)
+        if unit
+        else Noise(noise.stated, 1.0)
+    )
     linear = Linearised(basis, np.zeros(size), unit_noise)
     embed = np.zeros((len(free), count))
     embed[free] = back @ linear.covariance

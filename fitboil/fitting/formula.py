@@ -9,7 +9,8 @@ import numpy as np
 from fitboil.data.curve import missing_column
 from fitboil.data.plausibility import check_size
 from fitboil.data.reading import with_curve
-from fitboil.data.state import SUPPLIED, fluid_function, fluid_mask, locate_states, state_basis, state_names, supply
+from fitboil.data.state import fluid_function, fluid_mask, locate_states, state_basis, state_names
+from fitboil.data.supply import SUPPLIED, supply
 from fitboil.data.table import Labels, Table
 from fitboil.errors import FitboilError, listing
 from fitboil.fitting.constants import Parameter, fluid_keys
@@ -27,7 +28,13 @@ def is_curve(model: Model, target: str) -> bool:
 
 
 def solved(
-    model: Model, table: Table, target: str, held: Mapping[str, Any], logs: Collection[str] = (), given: str = "q", log: bool = True
+    model: Model,
+    table: Table,
+    target: str,
+    held: Mapping[str, Any],
+    logs: Collection[str] = (),
+    given: str = "q",
+    log: bool = True,
 ) -> Response:
     """The equation for `target`, without the branches that these fluids and zero exponents rule out."""
     known = {key: 0.0 for key, value in held.items() if np.ndim(value) == 0 and value == 0}
@@ -41,7 +48,13 @@ def solved(
 
 @lru_cache(maxsize=512)
 def _solved(
-    model: Model, target: str, measured: tuple[str, ...], known: tuple[tuple[str, float], ...], logs: tuple[str, ...], given: str, log: bool
+    model: Model,
+    target: str,
+    measured: tuple[str, ...],
+    known: tuple[tuple[str, float], ...],
+    logs: tuple[str, ...],
+    given: str,
+    log: bool,
 ) -> Response:
     tree = substitute(bind(model.tree(target, measured), dict(known)), {key: apply("exp", name(key)) for key in logs})
     positive = {key for key in QUANTITIES if key not in model.constants and (key not in CURVE or model.is_boiling)}
@@ -87,7 +100,11 @@ def with_inputs(model: Model, table: Table, wanted: Sequence[str], needs_state: 
 def _apply_defaults(model: Model, table: Table, wanted: Sequence[str]) -> None:
     for key, given in model.spec.defaults.items():
         if key == "material":
-            if key not in table.labels and key not in table.faults and any(w in WALL and w not in table.values for w in wanted):
+            if (
+                key not in table.labels
+                and key not in table.faults
+                and any(w in WALL and w not in table.values for w in wanted)
+            ):
                 table.labels[key] = Labels.same(material_name(str(given)), len(table))
                 table.origins[key] = f"{given} (the model's default)"
                 table.log.assume(f"The wall is {given}, as none is given (--set material=...).")
@@ -138,7 +155,8 @@ class Formula:
                 labels = self.table.grouping(parameter.per)
                 if unknown := [group for group in labels.names if group not in own]:
                     raise FitboilError(
-                        f"{parameter.constant} was fitted for {parameter.per} = {listing(own)}, but not for {listing(unknown)}."
+                        f"{parameter.constant} was fitted for {parameter.per} = {listing(own)}, "
+                        f"but not for {listing(unknown)}."
                     )
                 places[parameter.constant] = np.array([own[group] for group in labels.names])[labels.codes]
         return places
@@ -159,10 +177,13 @@ class Formula:
         return np.broadcast_to(value, (*theta.shape[:-1], len(self.table)))
 
     def _solved_at(self, theta: Array) -> tuple[Array, Gradient]:
-        """Solvers ask for the same point several times running. A linear problem needs too few points to repay binding."""
+        """Solvers ask for the same point repeatedly. A linear problem asks for too few to repay binding."""
         if self._last is None or self._last[0] != theta.tobytes():
             response = self.general if self.general.is_linear(self.places) or not self.places else self.bound
-            self._last = theta.tobytes(), response(self.known | self._constants(theta.copy()), self.places, self.outside)
+            self._last = (
+                theta.tobytes(),
+                response(self.known | self._constants(theta.copy()), self.places, self.outside),
+            )
         return self._last[1]
 
     def with_jacobian(self, theta: Array) -> tuple[Array, Array]:
@@ -186,7 +207,12 @@ class Formula:
                 "temperature, where there is no vapour pressure. Leave those rows out, or use another model."
             )
         return FitboilError(
-            f"{self.model.name} gives no {'positive' if self.log else 'finite'} {self.target} on {self.table.place(rows)} "
+            f"{self.model.name} gives no {'positive' if self.log else 'finite'} {self.target} on "
+            f"{self.table.place(rows)} "
             "with these constants. Check the equations, the constants' values and those rows"
-            + ('; if it can be zero or negative, set residual = "absolute".' if self.log and not self.model.is_boiling else ".")
+            + (
+                '; if it can be zero or negative, set residual = "absolute".'
+                if self.log and not self.model.is_boiling
+                else "."
+            )
         )

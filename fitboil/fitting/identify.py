@@ -51,17 +51,23 @@ def refusal(problem: Problem, theta: Array, tangled: Array, count: int) -> Insep
         return Inseparable(f"{start} to {len(problem.table)} point(s). Add points, or hold some ({fix}).")
     if len(parameters) == 1:
         return Inseparable(
-            f"{parameters[0].name} has no effect at the values where the search ended. Start it nearer the answer, or hold it ({fix})."
+            f"{parameters[0].name} has no effect at the values where the search ended. "
+            f"Start it nearer the answer, or hold it ({fix})."
         )
     uniform = _uniform_bases(problem, constants)
-    cause = f"every row has {listing(f'{base} = {value}' for base, value, _ in uniform.values())}, so " if uniform else ""
+    cause = (
+        f"every row has {listing(f'{base} = {value}' for base, value, _ in uniform.values())}, so " if uniform else ""
+    )
     combination = "a combination of them"
     if len(uniform) == 1 and len(constants) == 2 and constants[1] in uniform and "/" not in uniform[constants[1]][0]:
         combination = f"{constants[0]}·{uniform[constants[1]][0]}^{constants[1]}"
     settings = dict.fromkeys(setting for _, _, own in uniform.values() for setting in own) or _uniform_inputs(problem)
-    more = f"add points at another {listing(settings, last='or')}" if settings else "add points where they act differently"
+    more = (
+        f"add points at another {listing(settings, last='or')}" if settings else "add points where they act differently"
+    )
     return Inseparable(
-        f"{start}: {cause}{'only' if uniform else 'these data leave just'} {combination}{' is' if uniform else ''} determined. "
+        f"{start}: {cause}{'only' if uniform else 'these data leave just'} "
+        f"{combination}{' is' if uniform else ''} determined. "
         f"Hold {'one' if count == 1 else count} ({fix}), or {more}."
     )
 
@@ -72,7 +78,9 @@ def _setting(problem: Problem, name: str) -> str:
 
 def _uniform_inputs(problem: Problem) -> dict[str, None]:
     values = problem.table.values
-    return dict.fromkeys(_setting(problem, name) for name in problem.formula.inputs if name != "g" and np.ptp(values[name]) == 0)
+    return dict.fromkeys(
+        _setting(problem, name) for name in problem.formula.inputs if name != "g" and np.ptp(values[name]) == 0
+    )
 
 
 def _uniform_bases(problem: Problem, constants: list[str]) -> dict[str, tuple[str, str, list[str]]]:

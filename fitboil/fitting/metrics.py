@@ -20,10 +20,17 @@ def error_quantity(model: Model, errors_on: str) -> str:
 
 
 def predictions(
-    model: Model, table: Table, held: Mapping[str, Any], on: str, parameters: Sequence[Parameter] = (), theta: Array = _NONE
+    model: Model,
+    table: Table,
+    held: Mapping[str, Any],
+    on: str,
+    parameters: Sequence[Parameter] = (),
+    theta: Array = _NONE,
 ) -> Array:
     """h or dT at the measured flux, q at the measured superheat, or what any other model predicts."""
-    formula = Formula(model, table, model.predicts, held, parameters, "dT" if on == "q" else "q", model.spec.residual == "log")
+    formula = Formula(
+        model, table, model.predicts, held, parameters, "dT" if on == "q" else "q", model.spec.residual == "log"
+    )
     return predicted_by(formula, on, theta)
 
 

@@ -61,19 +61,28 @@ class Posterior:
 
     def _log_density(self, points: Array) -> Array:
         theta, logs = self.whole(points), points[:, self.free.sum() :]
-        residuals = self._line[0] + (theta - self.theta) @ self._line[1] if self._line else self.problem.residuals(theta)
+        residuals = (
+            self._line[0] + (theta - self.theta) @ self._line[1] if self._line else self.problem.residuals(theta)
+        )
         scatter, size = np.exp(2 * logs[:, 0]), len(self.stated)
         weights = 1 / (self._stated + scatter[:, None])
         weighted = weights * residuals
-        density = (np.log(weights).sum(axis=1) * (size / weights.shape[1]) - np.einsum("ij,ij->i", weighted, residuals)) / 2
+        density = (
+            np.log(weights).sum(axis=1) * (size / weights.shape[1]) - np.einsum("ij,ij->i", weighted, residuals)
+        ) / 2
         typical = scatter + self._stated.mean()
         density += np.log(scatter / typical)
         if self.problem.runs is not None:
             (order, starts), run = self._by_run, np.exp(2 * logs[:, 1:])
-            totals, sums = (np.add.reduceat(np.broadcast_to(a, residuals.shape)[:, order], starts, axis=1) for a in (weights, weighted))
+            totals, sums = (
+                np.add.reduceat(np.broadcast_to(a, residuals.shape)[:, order], starts, axis=1)
+                for a in (weights, weighted)
+            )
             density += (run * sums**2 / (1 + run * totals) - np.log1p(run * totals)).sum(axis=1) / 2
             density += np.log(run[:, 0] / (run[:, 0] + typical * len(starts) / size))
-        return np.where(((theta >= self.low) & (theta <= self.high)).all(axis=1), density + self._log_prior(theta), -np.inf)
+        return np.where(
+            ((theta >= self.low) & (theta <= self.high)).all(axis=1), density + self._log_prior(theta), -np.inf
+        )
 
     def _log_prior(self, theta: Array) -> Any:
         total: Any = 0.0

@@ -6,10 +6,10 @@ import numpy as np
 
 from fitboil.errors import FitboilError, listing, located
 from fitboil.fitting import identify
+from fitboil.fitting.descent import Minimiser
 from fitboil.fitting.estimate import Estimate, summarise
 from fitboil.fitting.posterior import Posterior
 from fitboil.fitting.problem import Problem, column_sizes
-from fitboil.fitting.descent import Minimiser
 from fitboil.fitting.solve import Solution, solve
 from fitboil.spec.evaluation import Array
 from fitboil.spec.priors import Prior
@@ -46,15 +46,20 @@ def start_from_priors(problem: Problem, theta: Array, minimise: Minimiser) -> St
         centres[index], precisions[index] = parameter.fitted(middle), width**-2
     solution = _least_squares(problem, centres, precisions > 0, minimise)
     result, theta, noise = summarise(solution), solution.theta, solution.noise
-    if noise.scatter + noise.stated.mean() < 1e-22 * np.mean(problem.measured**2) and len(problem.table) > solution.free.sum():
-        raise FitboilError("The model passes through every point exactly, so there is no scatter to sample. State one with --random.")
+    if (
+        noise.scatter + noise.stated.mean() < 1e-22 * np.mean(problem.measured**2)
+        and len(problem.table) > solution.free.sum()
+    ):
+        raise FitboilError(
+            "The model passes through every point exactly, so there is no scatter to sample. State one with --random."
+        )
     free = solution.free | (precisions > 0)
     jacobian = noise.whiten(problem.linearised(theta)[1])[:, free]
     stacked = np.vstack([jacobian, np.diag(np.sqrt(precisions[free]))])
     sizes = column_sizes(stacked)
     root = np.linalg.inv(np.linalg.qr(stacked / sizes, mode="r")) / sizes[:, None]
     covariance = root @ root.T
-    pulls = np.where([prior.kind != "uniform" if (prior := priors.get(i)) else False for i in range(len(theta))], precisions, 0)
+    pulls = precisions * [index in priors and priors[index].kind != "uniform" for index in range(len(theta))]
     centre = theta[free] + covariance @ (pulls * (centres - theta))[free]
     _check_conflict(problem, result, priors, centres, pulls, low, high)
     margin = np.minimum(np.sqrt(np.diag(covariance)) / 10, np.abs(high - low)[free] / 4)
@@ -98,13 +103,23 @@ def _least_squares(problem: Problem, start: Array, has_prior: Array, minimise: M
     return solution
 
 
-def _check_conflict(problem: Problem, result: Estimate, priors: dict[int, Prior], centres: Array, precisions: Array, low: Array, high: Array) -> None:
+def _check_conflict(
+    problem: Problem,
+    result: Estimate,
+    priors: dict[int, Prior],
+    centres: Array,
+    precisions: Array,
+    low: Array,
+    high: Array,
+) -> None:
     for index, prior in priors.items():
         parameter, value, variance = problem.parameters[index], result.theta[index], result.covariance[index, index]
         far = precisions[index] and (value - centres[index]) ** 2 > 9 * (variance + 1 / precisions[index])
         if (far or not low[index] <= value <= high[index]) and not result.idle:
             problem.table.log.warn(
-                "prior-conflict", f"The data alone give {parameter.name} = {parameter.natural(value):.4g}, at odds with its prior {prior}."
+                "prior-conflict",
+                f"The data alone give {parameter.name} = {parameter.natural(value):.4g}, "
+                f"at odds with its prior {prior}.",
             )
 
 

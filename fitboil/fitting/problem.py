@@ -116,7 +116,10 @@ class Problem:
             slopes["q"] = slopes.get("q", 0.0) + slope / values["q"]
         slopes[self.compared] = 1 / values[self.compared] if self.kind == "log" else 1.0
         zero = np.zeros(len(self.table))
-        return [sum((slopes[key] * shift for key, shift in s.shifts.items() if key in slopes), zero) / self._divisor for s in sources]
+        return [
+            sum((slopes[key] * shift for key, shift in s.shifts.items() if key in slopes), zero) / self._divisor
+            for s in sources
+        ]
 
     def stated_variance(self, theta: Array) -> Array:
         return sum((effect**2 for effect in self.effects(theta, self.random)), np.zeros(len(self.table)))
@@ -146,7 +149,11 @@ class Objective:
 
     @property
     def names(self) -> list[str]:
-        return [("ln " if p.log else "") + p.name for p, free in zip(self.problem.parameters, self.free, strict=True) if free]
+        return [
+            ("ln " if p.log else "") + p.name
+            for p, free in zip(self.problem.parameters, self.free, strict=True)
+            if free
+        ]
 
     def whole(self, x: Array) -> Array:
         theta = self.theta.copy()

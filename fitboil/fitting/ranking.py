@@ -26,7 +26,9 @@ def folds_of(table: Table, options: Options) -> Array:
     """Each row's fold. A run is never split, since its points share their errors."""
     units = table.grouping(options.runs).codes if options.runs else np.arange(len(table))
     count = units.max() + 1
-    return np.random.default_rng(options.seed).permutation(count)[units] % (MOST_RUN_FOLDS if options.runs else POINT_FOLDS)
+    return np.random.default_rng(options.seed).permutation(count)[units] % (
+        MOST_RUN_FOLDS if options.runs else POINT_FOLDS
+    )
 
 
 def assess(table: Table, options: Options, model: Model) -> tuple[dict[str, Any], Log, dict[str, str]]:
@@ -64,7 +66,11 @@ def _all_rows(table: Table, usable: Table) -> Table:
 
 def _refitted(model: Model, table: Table, options: Options, on: str) -> dict[str, Any]:
     several = "fluid" in table.labels and len(table.labels["fluid"].names) > 1
-    per = {name: "fluid" for name, constant in model.constants.items() if constant.fluids and constant.vary is True and several}
+    per = {
+        name: "fluid"
+        for name, constant in model.constants.items()
+        if constant.fluids and constant.vary is True and several
+    }
     setup = set_up(model, table, replace(options, per=per))
     _all_rows(table, setup.table)
     table.values |= setup.table.values
@@ -76,7 +82,9 @@ def _refitted(model: Model, table: Table, options: Options, on: str) -> dict[str
         rows = np.flatnonzero(folds == fold)
         if len(rows) == len(table):
             raise FitboilError("one point cannot be cross-validated.")
-        solution = solve(_with_enough_runs(problem.take(np.flatnonzero(folds != fold))), whole.theta, minimise, search=False)
+        solution = solve(
+            _with_enough_runs(problem.take(np.flatnonzero(folds != fold))), whole.theta, minimise, search=False
+        )
         if not (solution.converged and whole.converged):
             raise FitboilError("its refit does not converge.")
         test = problem.take(rows)
@@ -87,11 +95,13 @@ def _refitted(model: Model, table: Table, options: Options, on: str) -> dict[str
     return {
         "metrics": metrics_of(left_out, table.values[on]),
         "fitted": metrics_of(fitted, table.values[on]),
-        "constants": {p.name: float(p.natural(value)) for p, value in zip(problem.parameters, whole.theta, strict=True)},
+        "constants": {
+            p.name: float(p.natural(value)) for p, value in zip(problem.parameters, whole.theta, strict=True)
+        },
     }
 
 
 def _with_enough_runs(problem: Problem) -> Problem:
-    """With hardly more runs than constants, run-to-run scatter is left out of the fit; the folds still follow the runs."""
+    """With hardly more runs than constants, the fit leaves out their scatter; the folds still follow them."""
     enough = problem.runs is None or problem.runs.max() >= len(problem.parameters) + 1
     return problem if enough else replace(problem, options=replace(problem.options, runs=None))

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.data.state import COORDINATE, FORMULAS
+from fitboil.data.state import COORDINATE
 from fitboil.data.stated import is_stated
+from fitboil.data.supply import FORMULAS
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, Log
 from fitboil.fitting import checks
@@ -72,7 +73,10 @@ class Record:
         table.values = {name: values for name, values in table.values.items() if name in kept or name in table.given}
         states = table.values.get(COORDINATE, np.zeros(0))
         estimated = [c.otherwise for c in self.model.constants.values() if c.otherwise not in (None, "unknown")]
-        needed = {*(name for name in self.used if name not in table.given), *(used for text in estimated for used in names(parse(text or "")))}
+        needed = {
+            *(name for name in self.used if name not in table.given),
+            *(used for text in estimated for used in names(parse(text or ""))),
+        }
         table.fluids = {name: fluid.keeping(needed, states) for name, fluid in table.fluids.items()}
         table.unread, table.faults = {}, {}
         return replace(self, table=table)
@@ -89,7 +93,9 @@ def fit_table(model: Model, table: Table, options: Options) -> Record:
         checks.check_residuals(solution, estimate)
         estimates.append(estimate)
         converged &= solution.converged
-    used = used_names(table, [name for problem in setup.problems for name in (*problem.formula.inputs, problem.compared)], options)
+    used = used_names(
+        table, [name for problem in setup.problems for name in (*problem.formula.inputs, problem.compared)], options
+    )
     checks.check_range(model, table, used)
     if model.is_boiling:
         checks.check_regime(table, options.runs, options.nucleate)
@@ -99,7 +105,11 @@ def fit_table(model: Model, table: Table, options: Options) -> Record:
     parameters = [parameter for estimate in estimates for parameter in estimate.parameters]
     theta = np.concatenate([estimate.theta for estimate in estimates])
     reusable = len(estimates) == 1 and problem.target == model.predicts and not (model.is_boiling and on == "q")
-    predicted = predicted_by(problem.formula, on, theta) if reusable else predictions(model, table, setup.held, on, parameters, theta)
+    predicted = (
+        predicted_by(problem.formula, on, theta)
+        if reusable
+        else predictions(model, table, setup.held, on, parameters, theta)
+    )
     published, before = _as_published(model, table, on)
     return Record(
         spec=model.text,
@@ -110,7 +120,13 @@ def fit_table(model: Model, table: Table, options: Options) -> Record:
         held=by_group(table, setup.held),
         published=by_group(table, published),
         pairs=[
-            {"name": pair.name, "fluid": pair.fluid, "material": pair.material, "constants": pair.constants, "source": pair.source}
+            {
+                "name": pair.name,
+                "fluid": pair.fluid,
+                "material": pair.material,
+                "constants": pair.constants,
+                "source": pair.source,
+            }
             for pair, _ in matching_pairs(model, table)
         ],
         estimates=estimates,
@@ -123,7 +139,9 @@ def fit_table(model: Model, table: Table, options: Options) -> Record:
 
 def used_names(table: Table, inputs: list[str], options: Options) -> list[str]:
     """The inputs, what they were computed from, and the columns that shaped the fit."""
-    parts = [used for name in inputs if table.origins.get(name) == DERIVED.get(name, "") for used in names(FORMULAS[name])]
+    parts = [
+        used for name in inputs if table.origins.get(name) == DERIVED.get(name, "") for used in names(FORMULAS[name])
+    ]
     state = ["fluid", next((name for name in STATE if name in table.given), "p")] if table.fluids else []
     wall = ["material"] if any(name.endswith("_w") for name in inputs) else []
     grouping = [table.column_named(name) for name in (*options.by, *options.per.values(), options.runs) if name]
@@ -159,17 +177,25 @@ def _as_published(model: Model, table: Table, on: str) -> tuple[dict[str, Any], 
 
 def _state_assumptions(model: Model, setup: Setup, options: Options) -> None:
     log, main = setup.table.log, setup.problems[-1]
-    if setup.table.about.get("obtained") == "synthetic":
-        log.warn("synthetic", "These data are synthetic. The result is not a measurement.")
+    checks.check_origin(setup.table)
     if model.is_boiling and not main.systematic:
-        log.assume('No systematic error is stated, so the intervals cover scatter only. Add, say, --systematic dT=0.3K --systematic q=3%.')
+        log.assume(
+            "No systematic error is stated, so the intervals cover scatter only. Add, say, "
+            "--systematic dT=0.3K --systematic q=3%."
+        )
     if options.backend != "emcee" and any(model.constants[p.constant].prior for p in main.parameters):
         log.assume("The spec's priors are not used: only --backend emcee takes priors.")
     if measured := [name for name in model.measurable if name in setup.table.given]:
         log.assume(
-            f"The measured {', '.join(measured)} enter the equation for {model.predicts} as they are. Where their scatter is "
+            f"The measured {', '.join(measured)} enter the equation for {model.predicts} as they are. "
+            "Where their scatter is "
             "measurement error, it pulls their exponents towards zero."
         )
     if unmeasured := [name for name in model.measurable if name not in measured]:
-        held = [name for name, constant in model.constants.items() if constant.vary in unmeasured and name in setup.held]
-        log.assume(f"Without columns for {', '.join(unmeasured)}, {', '.join(held)} are held, and the fitted constants go only with them.")
+        held = [
+            name for name, constant in model.constants.items() if constant.vary in unmeasured and name in setup.held
+        ]
+        log.assume(
+            f"Without columns for {', '.join(unmeasured)}, {', '.join(held)} are held, "
+            "and the fitted constants go only with them."
+        )

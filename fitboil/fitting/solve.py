@@ -1,7 +1,6 @@
 """Finding the constants: a back-end minimises, the variances are estimated again, and so on until neither moves."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -47,7 +46,9 @@ def _factors(jacobian: Array) -> tuple[Array, Array]:
     return basis, np.linalg.inv(triangle) / sizes[:, None]
 
 
-def solve(problem: Problem, start: Array, minimise: Minimiser, free: Array | None = None, search: bool = True) -> Solution:
+def solve(
+    problem: Problem, start: Array, minimise: Minimiser, free: Array | None = None, search: bool = True
+) -> Solution:
     """With `search`, a model that is not linear is also tried from other starts."""
     theta = np.clip(start, *problem.bounds)
     residuals, jacobian = problem.linearised(theta)
@@ -57,7 +58,8 @@ def solve(problem: Problem, start: Array, minimise: Minimiser, free: Array | Non
     free = ~identify.without_effect(problem, theta, jacobian) & (True if free is None else free)
     if not free.any():
         raise identify.Inseparable(
-            f"{problem.parameters[0].name} has no effect on {problem.target} in these data, so there is nothing to fit. "
+            f"{problem.parameters[0].name} has no effect on {problem.target} in these data, "
+            "so there is nothing to fit. "
             "Vary another constant, or check the equations."
         )
     if problem.is_linear or len(residuals) < free.sum():

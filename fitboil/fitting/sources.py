@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.data.state import COORDINATE, FORMULAS, fluids_of, state_basis
+from fitboil.data.state import COORDINATE, fluids_of, state_basis
 from fitboil.data.stated import CORRELATION, RELATIVE, is_stated
+from fitboil.data.supply import FORMULAS
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, located
 from fitboil.options import Given
@@ -38,7 +39,9 @@ def _columns(table: Table, prefix: str) -> Iterator[tuple[str, str, Any]]:
     """The quantity, the source and the size in SI of each such column that concerns a quantity in use."""
     for key in stated_columns(table):
         name, _, source = key.removeprefix(prefix).removesuffix(RELATIVE).partition(":")
-        if key.startswith(prefix) and (name in table.values or (name in ("T_wall", "T_sat") and not key.endswith(RELATIVE))):
+        if key.startswith(prefix) and (
+            name in table.values or (name in ("T_wall", "T_sat") and not key.endswith(RELATIVE))
+        ):
             yield name, source, table.values[key] * (table.values[name] if key.endswith(RELATIVE) else 1)
 
 
@@ -51,7 +54,9 @@ def _sizes(model: Model, table: Table, stated: Mapping[str, Given], option: str,
             if key not in table.values and (amount.relative or key not in ("T_wall", "T_sat")):
                 if not strict:
                     continue
-                raise FitboilError(f"{model.name} does not use {key} here, so its uncertainty has no effect. Leave it out.")
+                raise FitboilError(
+                    f"{model.name} does not use {key} here, so its uncertainty has no effect. Leave it out."
+                )
             if amount.relative and quantity.display.offset:
                 raise FitboilError("a percentage of a temperature depends on its scale. Give it in K.")
         sizes[key] = amount.of(table.values.get(key))
@@ -65,7 +70,9 @@ def _independent(table: Table, sizes: Shifts, used: Collection[str]) -> list[Sou
         table.log.assume("The uncertainty of h follows from those of q and dT, so the stated one is not added again.")
         sizes, curve = {key: size for key, size in sizes.items() if key != "h"}, {"q", "dT"}
     elif curve == {"q", "h"} and table.basis:
-        table.log.assume("The errors of q and h are taken as independent. If h was found from q, state that of dT instead.")
+        table.log.assume(
+            "The errors of q and h are taken as independent. If h was found from q, state that of dT instead."
+        )
     sources = []
     for key, size in sizes.items():
         shifts = {key: size}
@@ -77,7 +84,9 @@ def _independent(table: Table, sizes: Shifts, used: Collection[str]) -> list[Sou
     return sources
 
 
-def random_sources(model: Model, table: Table, stated: Mapping[str, Given], used: Collection[str], strict: bool = True) -> list[Source]:
+def random_sources(
+    model: Model, table: Table, stated: Mapping[str, Given], used: Collection[str], strict: bool = True
+) -> list[Source]:
     sizes = {name: size for name, _, size in _columns(table, "u_")}
     for key in set(sizes) & set(stated):
         raise FitboilError(f"The random uncertainty of {key} is given both by a column and by --random. Give it once.")
@@ -115,13 +124,13 @@ def _followed(table: Table, stated: Shifts, used: Collection[str], total: bool) 
     if not {"dT", "h"} & set(shifts):
         counts = "T_wall" in table.basis or ("T_sat" in stated and not total)
         shifts["dT"] = shifts.get("T_wall", 0.0) - (shifts.get("T_sat", 0.0) if counts else 0.0)
-    q, h, dT = (shifts[key] / values[key] if key in shifts else None for key in CURVE)
-    if dT is None:
-        shifts["dT"] = ((0.0 if q is None else q) - h) * values["dT"]
-    elif q is None and h is not None:
+    q, h, dT = (shifts.get(key, 0.0) / values[key] for key in CURVE)
+    if "dT" not in shifts:
+        shifts["dT"] = (q - h) * values["dT"]
+    elif "q" not in shifts and "h" in shifts:
         shifts["q"] = (h + dT) * values["q"]
     else:
-        shifts["h"] = ((0.0 if q is None else q) - dT) * values["h"]
+        shifts["h"] = (q - dT) * values["h"]
     return shifts
 
 
@@ -133,7 +142,11 @@ def _follow_state(table: Table, shifts: Shifts, used: Collection[str]) -> None:
         return
     change = shifts[setting or "T_sat"] / values[setting or "T_sat"] * np.ones(len(table))
     if COORDINATE in values:
-        along = [key for key in ALONG_CURVE if key in values and key not in table.given and table.origins[key] != DERIVED.get(key)]
+        along = [
+            key
+            for key in ALONG_CURVE
+            if key in values and key not in table.given and table.origins[key] != DERIVED.get(key)
+        ]
         slopes = {key: np.zeros(len(table)) for key in (*along, *([] if setting else ["T_sat"]))}
         for fluid, rows in fluids_of(table):
             for key in slopes:

@@ -93,13 +93,18 @@ class Linearised:
             summed, cross = noise.sums(solved), squares @ noise.shrink**2
             quadratic.append((noise.sums(self.projected) ** 2).sum())
             traces = [w.sum() - pull @ squares, total.sum()]
-            products = np.array([[w @ w - 2 * pull @ cubes + ((pull * squares) ** 2).sum(), cross], [cross, total @ total]])
+            products = np.array(
+                [[w @ w - 2 * pull @ cubes + ((pull * squares) ** 2).sum(), cross], [cross, total @ total]]
+            )
             mixed = noise.sums(twice).T @ summed
             inner = [[inner[0][0], mixed], [mixed, (summed.T * total) @ summed]]
         scaled = [inverse @ part for part in self.parts]
         score = np.array([q - t + np.trace(part) for q, t, part in zip(quadratic, traces, scaled, strict=True)]) / 2
         information = products + np.array(
-            [[np.sum(a * b.T) - 2 * np.sum(inverse * inner[i][j]) for j, b in enumerate(scaled)] for i, a in enumerate(scaled)]
+            [
+                [np.sum(a * b.T) - 2 * np.sum(inverse * inner[i][j]) for j, b in enumerate(scaled)]
+                for i, a in enumerate(scaled)
+            ]
         )
         lost = np.diag(information) <= 1e-8 * np.diag(products)
         if noise.runs is not None and (lost.any() or information[0, 1] ** 2 > (1 - 1e-9) * np.diag(information).prod()):
@@ -110,7 +115,9 @@ class Linearised:
         return score, information / 2
 
 
-def estimate_noise(basis: Array, residuals: Array, stated: Array, runs: Array | None, start: Noise | None = None) -> Noise:
+def estimate_noise(
+    basis: Array, residuals: Array, stated: Array, runs: Array | None, start: Noise | None = None
+) -> Noise:
     """Restricted maximum likelihood, by Fisher scoring with both variances kept at zero or above."""
     size, constants = basis.shape
     left = residuals - basis @ (basis.T @ residuals)

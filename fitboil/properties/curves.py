@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Curve:
         return np.searchsorted(self.edges[1:-1], log_p)
 
     def __call__(self, log_p: Array, pieces: Array, with_slope: bool = False) -> tuple[Array, Array]:
-        """ln(value) and, if asked, its derivative by ln(p). NaN outside the curve and on pieces without a polynomial."""
+        """ln(value) and, if asked, its derivative by ln(p). NaN wherever there is no polynomial."""
         start = self.edges.take(pieces)
         half = (self.edges.take(pieces + 1) - start) / 2
         x = (log_p - start) / half - 1
@@ -48,7 +49,7 @@ class Curve:
 def interpolate(sample: Sample, low: float, high: float, gapless: bool = False) -> Curve:
     """Halve each piece until it matches the library between its nodes. What never does is left to direct calls."""
     cuts = np.linspace(math.log(low), math.log(high), 9)
-    queue = [(float(a), float(b), 0) for a, b in zip(cuts[:-1], cuts[1:], strict=True)]
+    queue = [(float(a), float(b), 0) for a, b in pairwise(cuts)]
     pieces: list[tuple[float, Array, str]] = []
     while queue:
         start, end, depth = queue.pop(0)

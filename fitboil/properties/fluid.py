@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-
 from functools import cached_property
 
 import numpy as np
@@ -92,7 +91,7 @@ class Fluid:
         return slopes
 
     def p_sat(self, T: Array) -> tuple[Array, Array]:
-        """The vapour pressure and its derivative, from the T_sat curve itself so that the two agree. NaN beyond its ends."""
+        """The vapour pressure and its derivative, by inverting the T_sat curve. NaN beyond its ends."""
         curve, target = self._curve("T_sat"), _log(T)
         log_p = np.interp(target, *self._vapour_line)
         for _ in range(3):
@@ -128,8 +127,14 @@ class Fluid:
         names = {*names, "T_sat", *(["sigma"] if "P_f" in names else []), *(["T_dew"] if self.blend else [])}
         calls = [(key, *key.split()) for key in self.direct]
         wanted = np.isin([float(p) for _, _, p in calls], pressures)
-        direct = {key: self.direct[key] for (key, name, _), kept in zip(calls, wanted, strict=True) if kept and name in names}
-        return replace(self, curves={name: self._curve(name) for name in sorted(names & {*ALONG_CURVE[:-2], "T_dew"})}, direct=direct)
+        direct = {
+            key: self.direct[key] for (key, name, _), kept in zip(calls, wanted, strict=True) if kept and name in names
+        }
+        return replace(
+            self,
+            curves={name: self._curve(name) for name in sorted(names & {*ALONG_CURVE[:-2], "T_dew"})},
+            direct=direct,
+        )
 
 
 def _log(values: Array) -> Array:

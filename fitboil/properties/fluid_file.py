@@ -52,7 +52,17 @@ def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) 
             curves = {key: through(p[order], values[order], source) for key, values in table.items() if key != "p"}
             state, ends = None, (float(p.min()), float(p.max()))
         keys = [plain(word) for word in (name, usual_name(name), *file.families)]
-        return Fluid(name, keys, source, fixed, ends, state, file.caution, by_temperature=bool(table) and "p" not in table, curves=curves)
+        return Fluid(
+            name,
+            keys,
+            source,
+            fixed,
+            ends,
+            state,
+            file.caution,
+            by_temperature=bool(table) and "p" not in table,
+            curves=curves,
+        )
 
 
 def _value(key: str, given: Any) -> float:
@@ -65,7 +75,9 @@ def _value(key: str, given: Any) -> float:
         if value <= 0:
             raise FitboilError("it must be above zero.")
         if unit is None and not low <= value <= high:
-            raise FitboilError(f'{value:g} {quantity.unit} is implausible. Give its unit: "{value:g} {quantity.likely}".')
+            raise FitboilError(
+                f'{value:g} {quantity.unit} is implausible. Give its unit: "{value:g} {quantity.likely}".'
+            )
     return value
 
 

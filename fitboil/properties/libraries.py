@@ -25,7 +25,8 @@ _THERMO = {
 }  # fmt: skip
 # thermo's methods that rest on measurements of the fluid itself. The others predict from its structure.
 _FROM_DATA = re.compile(
-    r"HEOS|REFPROP|IAPWS|DIPPR_PERRY|VDI_|WAGNER|ANTOINE|LANDOLT|ZABRANSKY|Fit |JASPER|SOMAYAJULU|VISWANATH|DUTT|WEBBOOK"
+    r"HEOS|REFPROP|IAPWS|DIPPR_PERRY|VDI_|WAGNER|ANTOINE|LANDOLT|ZABRANSKY|Fit "
+    r"|JASPER|SOMAYAJULU|VISWANATH|DUTT|WEBBOOK"
 )
 
 
@@ -93,7 +94,9 @@ class Library:
                 return value, self.substance.source
             if name not in self._gaps:
                 # CoolProp also fails at the very ends of curves that it has; only real gaps are filled.
-                probes = [max(share * self.substance.p_crit, 1.1 * self.substance.p_triple) for share in (1e-3, 0.02, 0.3)]
+                probes = [
+                    max(share * self.substance.p_crit, 1.1 * self.substance.p_triple) for share in (1e-3, 0.02, 0.3)
+                ]
                 self._gaps[name] = any(math.isnan(self._from_coolprop(name, probe)) for probe in probes)
             if not (self._gaps[name] and name in _THERMO and self.substance.pure):
                 return _NOTHING
@@ -141,7 +144,11 @@ class Library:
         methods = [method for method in correlations.valid_methods(T) if method != "COOLPROP"]
         method = min(methods, key=lambda method: (not _FROM_DATA.match(method), method != correlations.method))
         value = float(correlations.calculate(T, method))
-        per_mole = {"rho_l": self.substance.M / value, "cp_l": value / self.substance.M, "h_fg": value / self.substance.M}
+        per_mole = {
+            "rho_l": self.substance.M / value,
+            "cp_l": value / self.substance.M,
+            "h_fg": value / self.substance.M,
+        }
         return per_mole.get(name, value), _thermo_source(method)
 
 

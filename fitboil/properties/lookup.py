@@ -47,7 +47,9 @@ def find_fluid(typed: str) -> Fluid:
 def _from_library(name: str) -> Fluid:
     entry = common_fluids().get(name, {})
     asked = entry.get("library", name)
-    found = remembered(f"substance {asked}", list[Substance], lambda: list(filter(None, [plain(asked) and identify(asked)])))
+    found = remembered(
+        f"substance {asked}", list[Substance], lambda: [known] if plain(asked) and (known := identify(asked)) else []
+    )
     if not found:
         return Fluid(name, [plain(name)])
     substance = found[0]

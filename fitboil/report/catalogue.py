@@ -2,7 +2,7 @@
 
 from fitboil.errors import listing
 from fitboil.report import common
-from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.document import Block, Bullets, Document, Grid, sections
 from fitboil.report.render import as_markdown
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import Model, load_model
@@ -12,8 +12,14 @@ def model_page(model: Model) -> Document:
     spec, rows = model.spec, []
     for name, constant in model.constants.items():
         by_fluid = "".join(f"; {fluid} {value:g}" for fluid, value in constant.fluids.items())
-        value = f"tabulated for {len(constant.fluids)} fluids" if len(constant.fluids) > 3 else f"{constant.value:.6g}{by_fluid}"
-        varies = f"if {constant.vary} is measured" if isinstance(constant.vary, str) else "yes" if constant.vary else "no"
+        value = (
+            f"tabulated for {len(constant.fluids)} fluids"
+            if len(constant.fluids) > 3
+            else f"{constant.value:.6g}{by_fluid}"
+        )
+        varies = (
+            f"if {constant.vary} is measured" if isinstance(constant.vary, str) else "yes" if constant.vary else "no"
+        )
         rows.append([name, value, varies, constant.meaning])
     show = {name: model.quantities[name].format for name in model.ranges}
     facts = {
@@ -23,13 +29,18 @@ def model_page(model: Model) -> Document:
         "Own inputs": listing(f"{name} ({unit})" for name, unit in spec.inputs.items()),
         "Units other than SI": listing(f"{name} in {unit.text}" for name, unit in model.native.items()),
         "Assumed unless given": listing(f"{name} = {value}" for name, value in spec.defaults.items()),
-        "Range": listing(f"{name} from {show[name](low)} to {show[name](high)}" for name, (low, high) in model.ranges.items()),
+        "Range": listing(
+            f"{name} from {show[name](low)} to {show[name](high)}" for name, (low, high) in model.ranges.items()
+        ),
         "Only for": listing(spec.only_for),
         "Not for": listing(spec.not_for),
         "Constants published for": listing(spec.made_for),
     }
-    pairs = [[pair.name, f"{pair.fluid} on {pair.material}", ", ".join(f"{k} = {v:g}" for k, v in pair.constants.items())] for pair in spec.pairs]
-    blocks = [
+    pairs = [
+        [pair.name, f"{pair.fluid} on {pair.material}", ", ".join(f"{k} = {v:g}" for k, v in pair.constants.items())]
+        for pair in spec.pairs
+    ]
+    blocks: list[Block] = [
         common.equations(model.forms),
         Grid(["Constant", "Value", "Varies", "Meaning"], rows, (0, 1, 2, 3)),
         Grid(["Pair", "For", "Constants"], pairs, (0, 1, 2)),
@@ -41,8 +52,10 @@ def model_page(model: Model) -> Document:
 def catalogue() -> str:
     head = (
         "# Catalogue of correlations\n\n"
-        "Generated from the specs by `python -m fitboil.report.catalogue > docs/catalogue.md`. `fitboil show NAME` prints a "
-        "spec to copy.\n\nA point outside a range draws a warning. The range of p_red from 0.001 to 0.9 is fitboil's own guard, "
+        "Generated from the specs by `python -m fitboil.report.catalogue > docs/catalogue.md`. "
+        "`fitboil show NAME` prints a "
+        "spec to copy.\n\nA point outside a range draws a warning. "
+        "The range of p_red from 0.001 to 0.9 is fitboil's own guard, "
         "used where the sources that we opened state none.\n"
     )
     return "\n".join([head, *(as_markdown(model_page(load_model(name)), depth=2) for name in built_in("correlations"))])

@@ -1,6 +1,7 @@
 """Parts that every kind of report has."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from fitboil.data.table import Table
 from fitboil.errors import Exclusion, counted, listing
@@ -25,6 +26,11 @@ def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:
         (f"{symbol(name)} = {latex(tree)}", "" if len(own) == 1 else "other fluids" if fluid == "other" else fluid)
         for name, own in forms.items() for fluid, tree in own.items()
     ])  # fmt: skip
+
+
+def excluded_rows(excluded: list[Exclusion]) -> list[dict[str, Any]]:
+    ordered = sorted(excluded, key=lambda row: (row.file, row.row))
+    return [{"row": row.row, "reason": row.reason} | ({"file": row.file} if row.file else {}) for row in ordered]
 
 
 def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = _RANGES_SHOWN) -> Bullets:
@@ -63,7 +69,9 @@ def origins_of(table: Table, names: Iterable[str]) -> dict[str, str]:
     return {name: table.origins[name] for name in ordered if name in table.origins}
 
 
-def provenance(about: Mapping[str, str], origins: Mapping[str, str], versions: Mapping[str, str], command: str) -> list[Block | None]:
+def provenance(
+    about: Mapping[str, str], origins: Mapping[str, str], versions: Mapping[str, str], command: str
+) -> list[Block | None]:
     rows = [line.split(": ", 1) for line in read_as(origins, full=True).items]
     return [
         f"Data ({about.get('obtained', 'published')}): {about['source']}." if "source" in about else None,

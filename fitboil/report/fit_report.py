@@ -1,80 +1,15 @@
-"""A fit as JSON, as a terminal summary and as a full report."""
-
-from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any
-
-import numpy as np
+"""A fit as a terminal summary and as a full report."""
 
 from fitboil.errors import counted
-from fitboil.files import FORMAT
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
 from fitboil.report import common
 from fitboil.report.document import Block, Bullets, Code, Document, Grid, Plot, sections
+from fitboil.report.fit_json import Constants, t_tests
 from fitboil.report.fit_plots import MOST_BANDS, FitPlots
 from fitboil.report.methods import methods_paragraph, scatter_sentence
 from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
 from fitboil.uncertainty.intervals import RUNS, SCATTER, Constant
-
-Constants = dict[str, Constant]
-
-
-def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
-    main, log, table = record.estimates[-1], record.log, record.table
-    diagnostics = dict(main.diagnostics)
-    if "ess" in diagnostics:
-        r_hats = [estimate.diagnostics["r_hat"] for estimate in record.estimates]
-        diagnostics |= {"ess": min(e.diagnostics["ess"] for e in record.estimates), "r_hat": None if None in r_hats else max(r_hats)}
-    if record.options.backend == "statsmodels":
-        diagnostics["t_tests"] = t_tests(record, constants)
-    return {
-        "format": FORMAT,
-        "kind": "fit",
-        "model": record.model.name,
-        "data": table.name,
-        **({"group": dict(record.group)} if record.group else {}),
-        "backend": record.options.backend,
-        "n": len(table),
-        "level": record.options.level,
-        "converged": record.converged,
-        "verdict": common.verdict_of(len(log.warnings), record.converged)[0],
-        "constants": {name: asdict(c) | {"interval": c.interval and list(c.interval)} for name, c in constants.items()},
-        "errors_on": record.errors_on,
-        "metrics": dict(record.metrics),
-        "published_metrics": record.published_metrics and dict(record.published_metrics),
-        "scatter": {
-            "stated": float(np.sqrt(main.stated.mean())) or None,
-            "point": main.scatter**0.5 if main.known else None,
-            "run": None if main.run is None else main.run**0.5,
-        },
-        "warnings": [asdict(notice) for notice in log.warnings],
-        "assumed": list(log.assumed),
-        "excluded": excluded_rows(log.excluded),
-        "diagnostics": diagnostics,
-        "sources": common.origins_of(table, record.used),
-        "credit": dict(table.about),
-        "versions": dict(record.versions),
-        "command": record.command,
-    }
-
-
-def excluded_rows(excluded: list[Any]) -> list[dict[str, Any]]:
-    ordered = sorted(excluded, key=lambda row: (row.file, row.row))
-    return [{"row": row.row, "reason": row.reason} | ({"file": row.file} if row.file else {}) for row in ordered]
-
-
-def t_tests(record: Record, constants: Constants) -> dict[str, dict[str, float]]:
-    """Whether each exponent differs from zero, using its whole uncertainty. For a prefactor that would mean nothing."""
-    from scipy.special import stdtr
-
-    tests = {}
-    for parameter in record.parameters:
-        constant = constants[parameter.name]
-        if constant.stderr and not parameter.log:
-            t = constant.value / constant.stderr
-            tests[parameter.name] = {"t": t, "p": float(2 * stdtr(constant.dof or 1e12, -abs(t)))}
-    return tests
 
 
 def group_text(record: Record) -> str:
@@ -86,26 +21,47 @@ def _title(record: Record, long: bool = False) -> str:
     model, group = record.model, group_text(record)
     name = (long and model.spec.title) or model.name
     synthetic = "synthetic " * (record.table.about.get("obtained") == "synthetic")
-    return f"{name}, fitted to {counted(len(record.table), synthetic + 'point')} of {record.table.name}{group and ', '}{group}"
+    return (
+        f"{name}, fitted to {counted(len(record.table), synthetic + 'point')} of "
+        f"{record.table.name}{group and ', '}{group}"
+    )
 
 
 def constant_cells(constant: Constant) -> list[str]:
     if not constant.varied:
         return [plain(constant.value, 6), "held", ""]
     value, error = constant.value, constant.stderr
-    interval = " to ".join(rounded(end, error, value) for end in constant.interval) if constant.interval else UNAVAILABLE
+    interval = (
+        " to ".join(rounded(end, error, value) for end in constant.interval) if constant.interval else UNAVAILABLE
+    )
     return [rounded(value, error), rounded(error, error, value) if error else UNAVAILABLE, interval]
 
 
 def _constants(record: Record, constants: Constants, meanings: bool = False) -> Grid:
     kind = "credible interval" if record.options.backend == "emcee" else "interval"
-    headers = ["Constant", "Value", "Standard error", f"{level_text(record.options.level)} {kind}", "Published", "Meaning"]
+    headers = [
+        "Constant",
+        "Value",
+        "Standard error",
+        f"{level_text(record.options.level)} {kind}",
+        "Published",
+        "Meaning",
+    ]
     rows = [
-        [name, *constant_cells(c), "" if c.published is None else plain(c.published, 6), record.model.constants[name.partition("[")[0]].meaning]
+        [
+            name,
+            *constant_cells(c),
+            "" if c.published is None else plain(c.published, 6),
+            record.model.constants[name.partition("[")[0]].meaning,
+        ]
         for name, c in constants.items()
     ]
     kept = [i for i in range(5 + meanings) if any(row[i] for row in rows)]
-    return Grid([headers[i] for i in kept], [[row[i] for i in kept] for row in rows], (0, *([len(kept) - 1] if 5 in kept else [])))
+    return Grid(
+        [headers[i] for i in kept],
+        [[row[i] for i in kept] for row in rows],
+        (0, *([len(kept) - 1] if 5 in kept else [])),
+    )
 
 
 def error_cells(metrics: Metrics) -> list[str]:
@@ -117,15 +73,29 @@ ERROR_HEADERS = ["Mean", "Mean absolute", "RMS", "Lowest", "Highest"]
 
 
 def _errors(record: Record) -> Grid | None:
-    rows = [[name, *error_cells(metrics)] for name, metrics in (("published constants", record.published_metrics), ("refitted", record.metrics))
-            if metrics and metrics["rms_error"] is not None]  # fmt: skip
+    rows = [
+        [name, *error_cells(metrics)]
+        for name, metrics in (("published constants", record.published_metrics), ("refitted", record.metrics))
+        if metrics and metrics["rms_error"] is not None
+    ]
     return Grid([f"Error in {record.errors_on}", *ERROR_HEADERS], rows)
 
 
 def _pairs(record: Record, sources: bool = True) -> Grid:
-    rows = [[pair["name"], f"{pair['fluid']} on {pair['material']}", ", ".join(f"{k} = {v:g}" for k, v in pair["constants"].items()), pair["source"]]
-            for pair in record.pairs]  # fmt: skip
-    return Grid(["Published pair", "For", "Constants", "Source"][: 3 + sources], [row[: 3 + sources] for row in rows], (0, 1, 2, 3))
+    rows = [
+        [
+            pair["name"],
+            f"{pair['fluid']} on {pair['material']}",
+            ", ".join(f"{k} = {v:g}" for k, v in pair["constants"].items()),
+            pair["source"],
+        ]
+        for pair in record.pairs
+    ]
+    return Grid(
+        ["Published pair", "For", "Constants", "Source"][: 3 + sources],
+        [row[: 3 + sources] for row in rows],
+        (0, 1, 2, 3),
+    )
 
 
 def _budget(constants: Constants, always: bool = False) -> Grid | None:
@@ -133,10 +103,15 @@ def _budget(constants: Constants, always: bool = False) -> Grid | None:
     sources = list(dict.fromkeys(source for budget in budgets.values() for source in budget))
     if len(sources) < 2 - always:
         return None
-    words = [{SCATTER: "point scatter", RUNS: "run-to-run scatter"}.get(source, f"systematic: {source}") for source in sources]
+    words = [
+        {SCATTER: "point scatter", RUNS: "run-to-run scatter"}.get(source, f"systematic: {source}")
+        for source in sources
+    ]
     cells = [[percent(budget.get(source, 0.0)) for budget in budgets.values()] for source in sources]
     if len(budgets) > max(len(sources), 5):
-        return Grid(["Share of variance", *words], [[name, *column] for name, *column in zip(budgets, *cells, strict=True)])
+        return Grid(
+            ["Share of variance", *words], [[name, *column] for name, *column in zip(budgets, *cells, strict=True)]
+        )
     return Grid(["Share of variance", *budgets], [[word, *row] for word, row in zip(words, cells, strict=True)])
 
 
@@ -145,8 +120,13 @@ def _regression(record: Record, constants: Constants) -> list[Block | None]:
     if "summary" not in diagnostics:
         return []
     tests = t_tests(record, constants)
-    rows = [[name, *(plain(tests[name][key], 3) if name in tests else "" for key in "tp"), plain(vif, 3)] for name, vif in diagnostics["vif"].items()]
-    influential = ", ".join(f"{point['row']} ({point['cooks_distance']:.2g})" for point in diagnostics["influential"][:8])
+    rows = [
+        [name, *(plain(tests[name][key], 3) if name in tests else "" for key in "tp"), plain(vif, 3)]
+        for name, vif in diagnostics["vif"].items()
+    ]
+    influential = ", ".join(
+        f"{point['row']} ({point['cooks_distance']:.2g})" for point in diagnostics["influential"][:8]
+    )
     return [
         Grid(["Constant", "t", "p", "Variance inflation"], rows),
         influential and f"Most influential {record.table.row_word}s, with Cook's distance: {influential}.",
@@ -158,7 +138,9 @@ def _regression(record: Record, constants: Constants) -> list[Block | None]:
 def fit_summary(record: Record, constants: Constants) -> Document:
     log = record.log
     return Document(
-        _title(record), *common.verdict_of(len(log.warnings), record.converged), [notice.message for notice in log.warnings],
+        _title(record),
+        *common.verdict_of(len(log.warnings), record.converged),
+        [notice.message for notice in log.warnings],
         sections(
             ("", [_constants(record, constants)]),
             ("", [_errors(record)]),
@@ -170,18 +152,26 @@ def fit_summary(record: Record, constants: Constants) -> Document:
             ("Assumed", [Bullets(log.assumed)]),
             ("Excluded", [common.exclusions(log.excluded, record.table.row_word, 6)]),
         ),
-    )  # fmt: skip
+    )
 
 
 def plots_of(record: Record, constants: Constants) -> dict[str, Plot]:
     plots, found = FitPlots(record), {}
     many = len(plots.lines) > MOST_BANDS
-    bands = "" if many or not plots.lines else " The confidence band is for the curve; the prediction band, for a new measurement."
-    found["curve"] = Plot(plots.curve, ("The boiling curve." if record.model.is_boiling else "The data and the fit.") + bands)
+    bands = (
+        ""
+        if many or not plots.lines
+        else " The confidence band is for the curve; the prediction band, for a new measurement."
+    )
+    found["curve"] = Plot(
+        plots.curve, ("The boiling curve." if record.model.is_boiling else "The data and the fit.") + bands
+    )
     if record.model.is_boiling:
         found["htc"] = Plot(plots.htc, "Heat transfer coefficient against heat flux.")
     found["parity"] = Plot(plots.parity, "Predicted against measured.")
-    found["residuals"] = Plot(plots.residuals, "Errors of the fit. A trend or clusters mean that the model misses something.")
+    found["residuals"] = Plot(
+        plots.residuals, "Errors of the fit. A trend or clusters mean that the model misses something."
+    )
     if many:
         caption = "Each curve with its confidence band (dark) and prediction band (light)."
         found["panels"] = Plot(plots.panels, caption, (9.2, 0.6 + 1.55 * -(-len(plots.lines) // 5)), True)
@@ -189,7 +179,9 @@ def plots_of(record: Record, constants: Constants) -> dict[str, Plot]:
         found["pairs"] = Plot(plots.pairs, "The posterior, constant by constant and in pairs.", (4.6, 4.4), True)
         found["traces"] = Plot(plots.traces, "The draws. Converged ensembles overlap.", (4.6, 4.4), True)
     if count := sum(bool(constant.budget) for constant in constants.values()):
-        found["budget"] = Plot(plots.budget, "Where each constant's variance comes from.", (9.2, max(1.7, 0.9 + 0.3 * count)))
+        found["budget"] = Plot(
+            plots.budget, "Where each constant's variance comes from.", (9.2, max(1.7, 0.9 + 0.3 * count))
+        )
     return found
 
 
@@ -198,22 +190,40 @@ def fit_report(record: Record, constants: Constants) -> Document:
     budget = plots.pop("budget", None)
     units = ", ".join(f"{name} in {unit.text}" for name, unit in model.native.items())
     return Document(
-        _title(record, long=True), *common.verdict_of(len(log.warnings), record.converged), [notice.message for notice in log.warnings],
+        _title(record, long=True),
+        *common.verdict_of(len(log.warnings), record.converged),
+        [notice.message for notice in log.warnings],
         sections(
-            ("Equation", [
-                common.equations(model.forms),
-                f"All in SI{units and ', except '}{units}. {model.notes}",
-                model.spec.source and f"Source: {model.spec.source}.",
-            ]),
+            (
+                "Equation",
+                [
+                    common.equations(model.forms),
+                    f"All in SI{units and ', except '}{units}. {model.notes}",
+                    model.spec.source and f"Source: {model.spec.source}.",
+                ],
+            ),
             ("Constants", [_constants(record, constants, meanings=True), _errors(record), _pairs(record)]),
             ("Plots", plots.values()),
-            ("Uncertainty budget", [scatter_sentence(record), _budget(constants, always=True), budget if _budget(constants) else None]),
+            (
+                "Uncertainty budget",
+                [scatter_sentence(record), _budget(constants, always=True), budget if _budget(constants) else None],
+            ),
             ("Regression", _regression(record, constants)),
-            ("Excluded rows", [common.exclusions(log.excluded, table.row_word, 200) if log.excluded else "No row had to be excluded."]),
+            (
+                "Excluded rows",
+                [
+                    common.exclusions(log.excluded, table.row_word, 200)
+                    if log.excluded
+                    else "No row had to be excluded."
+                ],
+            ),
             ("Methods", [methods_paragraph(record), Bullets(log.assumed)]),
-            ("Sources", common.provenance(table.about, common.origins_of(table, record.used), record.versions, record.command)),
+            (
+                "Sources",
+                common.provenance(table.about, common.origins_of(table, record.used), record.versions, record.command),
+            ),
         ),
-    )  # fmt: skip
+    )
 
 
 def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Document:
@@ -224,23 +234,47 @@ def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Docume
         for notice in record.log.warnings:
             warnings.setdefault(notice.message, []).append(group_text(record))
     rows = [
-        [group_text(record), str(len(record.table)), name, *constant_cells(constant), percent(record.metrics["mean_abs_error"])]
-        for record, constants in fits for name, constant in constants.items() if constant.varied
-    ]  # fmt: skip
-    headers = ["Group", "Points", "Constant", "Value", "Standard error", f"{level_text(first.options.level)} interval", "Mean abs. error"]
+        [
+            group_text(record),
+            str(len(record.table)),
+            name,
+            *constant_cells(constant),
+            percent(record.metrics["mean_abs_error"]),
+        ]
+        for record, constants in fits
+        for name, constant in constants.items()
+        if constant.varied
+    ]
+    headers = [
+        "Group",
+        "Points",
+        "Constant",
+        "Value",
+        "Standard error",
+        f"{level_text(first.options.level)} interval",
+        "Mean abs. error",
+    ]
     held = dict.fromkeys(f"{name} = {value:.6g}" for record in records for name, value in record.held.items())
-    origins = {f"{name}": origin for record in records for name, origin in common.origins_of(record.table, record.used).items()}
+    origins = {
+        f"{name}": origin for record in records for name, origin in common.origins_of(record.table, record.used).items()
+    }
     for name in origins:
         origins[name] = "; ".join(dict.fromkeys(r.table.origins[name] for r in records if name in r.table.origins))
     excluded = dict.fromkeys(row for record in records for row in record.log.excluded)
     return Document(
         f"{first.model.name}, fitted to each of {counted(len(fits), 'group')} of {first.table.name}",
         *common.verdict_of(len(warnings), all(record.converged for record in records)),
-        [message if len(groups) == len(fits) else f"{'; '.join(groups)}: {message}" for message, groups in warnings.items()],
+        [
+            message if len(groups) == len(fits) else f"{'; '.join(groups)}: {message}"
+            for message, groups in warnings.items()
+        ],
         sections(
             ("", [Grid(headers, rows, (0, 2)), f"Held: {', '.join(held)}." if held else None]),
             ("Read as", [common.read_as(origins)] * notes),
-            ("Assumed", [Bullets(list(dict.fromkeys(note for record in records for note in record.log.assumed)))] * notes),
+            (
+                "Assumed",
+                [Bullets(list(dict.fromkeys(note for record in records for note in record.log.assumed)))] * notes,
+            ),
             ("Excluded", [common.exclusions(excluded, first.table.row_word, 6)] * notes),
         ),
-    )  # fmt: skip
+    )

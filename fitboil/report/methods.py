@@ -3,7 +3,6 @@
 import numpy as np
 
 from fitboil.errors import counted, listing
-
 from fitboil.fitting.problem import compared_quantity
 from fitboil.fitting.record import Record
 from fitboil.report.rounding import level_text, plain
@@ -27,44 +26,74 @@ def scatter_sentence(record: Record) -> str | None:
 
     def size(variance: float) -> str:
         unit = "" if quantity.si == "1" else f" {quantity.si}"
-        return f"{plain(variance**0.5, 2)}{unit}" if _kind(record) == "absolute" else f"{plain(100 * variance**0.5, 2)}%"
+        return (
+            f"{plain(variance**0.5, 2)}{unit}" if _kind(record) == "absolute" else f"{plain(100 * variance**0.5, 2)}%"
+        )
 
     parts = [f"{size(main.scatter)} from point to point"]
     if main.stated.any():
         beyond = f"a further {size(main.scatter)} estimated" if main.scatter else "no more than that found"
         parts = [f"{size(float(np.mean(main.stated)))} stated for a typical point, and {beyond}"]
     if main.run is not None:
-        parts.append(f"{size(main.run)} from run to run ({counted(len(record.table.grouping(record.options.runs or '').names), 'run')})")
+        parts.append(
+            f"{size(main.run)} from run to run "
+            f"({counted(len(record.table.grouping(record.options.runs or '').names), 'run')})"
+        )
     sampler = ""
     if main.diagnostics.get("r_hat"):
-        sampler = f" Sampler: R-hat {main.diagnostics['r_hat']:.3f}, effective sample size {main.diagnostics['ess']:,.0f}."
+        sampler = (
+            f" Sampler: R-hat {main.diagnostics['r_hat']:.3f}, effective sample size {main.diagnostics['ess']:,.0f}."
+        )
     return f"Scatter in {quantity.name}, as a standard deviation: {'; '.join(parts)}.{sampler}"
 
 
 def methods_paragraph(record: Record) -> str:
     options, model, table, main = record.options, record.model, record.table, record.estimates[-1]
-    varied = listing(dict.fromkeys(p.constant + (f" (one for each {p.per})" if p.per else "") for p in record.parameters), 30)
+    varied = listing(
+        dict.fromkeys(p.constant + (f" (one for each {p.per})" if p.per else "") for p in record.parameters), 30
+    )
     held = listing((f"{name} = {value:.6g}" for name, value in record.held.items()), 30)
     compared = compared_quantity(model, main.target)
-    residual = {"log": "ln(measured / predicted)", "relative": "(measured − predicted) / measured", "absolute": "measured − predicted"}
+    residual = {
+        "log": "ln(measured / predicted)",
+        "relative": "(measured − predicted) / measured",
+        "absolute": "measured − predicted",
+    }
     logs = listing(dict.fromkeys(p.constant for p in record.parameters if p.log))
     sentences = [
-        record.rig and f"Raw readings were reduced with the rig {options.rig}{', averaging each steady state' * options.steady}.",
-        f"{model.spec.title or model.name} was fitted to {counted(len(table), 'point')} with fitboil {record.versions.get('fitboil', '')}, "
+        record.rig
+        and f"Raw readings were reduced with the rig {options.rig}{', averaging each steady state' * options.steady}.",
+        f"{model.spec.title or model.name} was fitted to {counted(len(table), 'point')} with fitboil "
+        f"{record.versions.get('fitboil', '')}, "
         f"varying {varied}{held and ' and holding '}{held}.",
         options.where and f"Rows were selected by: {options.where}.",
         options.nucleate and "Only the fully developed nucleate branch of each curve, judged by its shape, was kept.",
-        len(record.estimates) > 1 and f"The laws for {listing(e.target for e in record.estimates[:-1])} were first fitted to their own measurements.",
+        len(record.estimates) > 1
+        and (
+            f"The laws for {listing(e.target for e in record.estimates[:-1])} were first fitted to their own "
+            "measurements."
+        ),
         f"Residuals were {residual[_kind(record)]} in {compared}{', at the measured heat flux' * model.is_boiling}.",
         logs and f"The logarithm of {logs} was the fitted parameter.",
-        main.stated.any() and "Points were weighted by their stated random uncertainties, carried through the model's derivatives, plus any further scatter that the residuals showed.",
+        main.stated.any()
+        and (
+            "Points were weighted by their stated random uncertainties, carried through the model's derivatives, "
+            "plus any further scatter that the residuals showed."
+        ),
         options.runs and f"Points of the same {options.runs} shared a random offset.",
         *(_sampling(record) if options.backend == "emcee" else _minimising(record)),
     ]
     if main.systematic:
-        sizes = listing((f"{name} ({options.systematic[name]})" if name in options.systematic else name for name in main.systematic), 30)
+        sizes = listing(
+            (
+                f"{name} ({options.systematic[name]})" if name in options.systematic else name
+                for name in main.systematic
+            ),
+            30,
+        )
         sentences.append(
-            f"Systematic standard uncertainties from {sizes}, common to all points, were carried into the constants through "
+            f"Systematic standard uncertainties from {sizes}, common to all points, "
+            "were carried into the constants through "
             "the estimator's sensitivities. They widen the intervals and do not move the estimates."
         )
     return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
@@ -72,11 +101,19 @@ def methods_paragraph(record: Record) -> str:
 
 def _minimising(record: Record) -> list[object]:
     options, main = record.options, record.estimates[-1]
-    tool = f"{options.backend} {record.versions.get(options.backend, '')}{options.optimizer and ', ' + options.optimizer or ''}"
+    tool = (
+        f"{options.backend} "
+        f"{record.versions.get(options.backend, '')}{(options.optimizer and ', ' + options.optimizer) or ''}"
+    )
     if options.bootstrap:
-        basis = f"the covariance of {main.diagnostics['resamples']} bootstrap resamples of {'whole runs' if options.runs else 'points'} (seed {options.seed}) and Student's t"
+        basis = (
+            f"the covariance of {main.diagnostics['resamples']} bootstrap resamples of "
+            f"{'whole runs' if options.runs else 'points'} (seed {options.seed}) and Student's t"
+        )
     else:
-        basis = "the profile likelihood" if options.profile else "Student's t, with Welch–Satterthwaite degrees of freedom"
+        basis = (
+            "the profile likelihood" if options.profile else "Student's t, with Welch–Satterthwaite degrees of freedom"
+        )
     return [
         f"The fit minimised {_LOSSES[options.loss]} of the residuals ({tool} back-end).",
         (options.runs or main.stated.any()) and "Variances were estimated by restricted maximum likelihood.",
@@ -86,12 +123,16 @@ def _minimising(record: Record) -> list[object]:
 
 def _sampling(record: Record) -> list[object]:
     options, main = record.options, record.estimates[-1]
-    stated = {p.constant: options.priors.get(p.constant, record.model.constants[p.constant].prior) for p in record.parameters}
+    stated = {
+        p.constant: options.priors.get(p.constant, record.model.constants[p.constant].prior) for p in record.parameters
+    }
     priors = listing(f"{name} ~ {Prior.parse(text)}" for name, text in stated.items() if text)
     if main.draws is None:
         return ["Sampling failed, and the values are those of least squares."]
     return [
-        f"The posterior was sampled with emcee {record.versions.get('emcee', '')} in {len(main.draws)} independent ensembles (seed {options.seed}).",
-        f"Priors were {priors and priors + ', and otherwise '}flat in the fitted parameters and in the logarithm of the scatter.",
+        f"The posterior was sampled with emcee {record.versions.get('emcee', '')} in {len(main.draws)} "
+        f"independent ensembles (seed {options.seed}).",
+        f"Priors were {priors and priors + ', and otherwise '}flat in the fitted parameters and in the "
+        "logarithm of the scatter.",
         f"Values are posterior medians, with equal-tailed {level_text(options.level)} credible intervals.",
     ]

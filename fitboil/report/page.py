@@ -28,7 +28,9 @@ def _equation(latex: str) -> str:
         figure = Figure(figsize=(0.1, 0.1))
         figure.text(0, 0, f"${latex}$", fontsize=13)
         try:
-            figure.savefig(stream, format="svg", bbox_inches="tight", pad_inches=0.04, transparent=True, metadata={"Date": None})
+            figure.savefig(
+                stream, format="svg", bbox_inches="tight", pad_inches=0.04, transparent=True, metadata={"Date": None}
+            )
         except (ValueError, RecursionError):
             return ""
     return _image(stream.getvalue())

@@ -10,8 +10,8 @@ from fitboil.errors import FitboilError, counted
 from fitboil.files import FORMAT
 from fitboil.quantities import QUANTITIES, Quantity, declared
 from fitboil.report import common, style
+from fitboil.report.common import excluded_rows
 from fitboil.report.document import Bullets, Document, Grid, Plot, sections
-from fitboil.report.fit_report import excluded_rows
 from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
 from fitboil.spec.evaluation import Array
 from fitboil.spec.rig import parse_rig
@@ -21,11 +21,17 @@ from fitboil.uncertainty.reduction import Reduced
 _STEADY = ("time", "duration", "samples", "last_row")
 _ROWS_SHOWN = {False: 30, True: 500}
 _METHODS = {
-    "rss": "Errors were propagated to first order and combined by root-sum-square, after Moffat. u is the combined standard "
-    "uncertainty, B the bias limit at {level}, S the precision index, and U = √(B² + (tS)²) with Student's t at {level}.",
-    "worst-case": "Errors were propagated to first order and added linearly, as if all acted in the same direction. u is the "
+    "rss": "Errors were propagated to first order and combined by root-sum-square, after Moffat. "
+    "u is the combined standard "
+    "uncertainty, B the bias limit at {level}, S the precision index, "
+    "and U = √(B² + (tS)²) with Student's t at {level}.",
+    "worst-case": "Errors were propagated to first order and added linearly, as if all acted in the same direction. "
+    "u is the "
     "sum of the standard contributions, and the limit is the sum of the figures as they were stated.",
-    "monte-carlo": "Errors were propagated by Monte Carlo. u is the standard deviation of the draws, and the interval holds {level} of them.",
+    "monte-carlo": (
+        "Errors were propagated by Monte Carlo. u is the standard deviation of the draws, "
+        "and the interval holds {level} of them."
+    ),
 }
 
 
@@ -42,10 +48,14 @@ def shares(reduced: Reduced, output: Output) -> Array:
 
 def reduction_dict(reduced: Reduced) -> dict[str, Any]:
     table = reduced.table
-    columns: dict[str, list[Any]] = {"row": table.rows.tolist()} | {name: labels.cells.tolist() for name, labels in table.labels.items()}
+    columns: dict[str, list[Any]] = {"row": table.rows.tolist()} | {
+        name: labels.cells.tolist() for name, labels in table.labels.items()
+    }
     columns |= {name: _cells(table.values[name]) for name in _STEADY if reduced.options.steady}
     for name, output in reduced.outputs.items():
-        columns |= {name: _cells(output.value)} | {f"{key}_{name}": _cells(figure) for key, figure in output.figures.items()}
+        columns |= {name: _cells(output.value)} | {
+            f"{key}_{name}": _cells(figure) for key, figure in output.figures.items()
+        }
     if reduced.correlation is not None:
         columns["corr_q_dT"] = _cells(reduced.correlation)
     budget = []
@@ -90,8 +100,15 @@ def _figure(reduced: Reduced, name: str, key: str | None, row: int) -> str:
     figure = (output.value if key is None else output.figures[key])[row]
     if key == "dof":
         return plain(figure, 3) if math.isfinite(figure) else "∞" if output.lines else UNAVAILABLE
-    value, size = quantity.display.from_si(output.value[row], quantity.difference), output.figures["u"][row] / quantity.display.scale
-    return rounded(quantity.display.from_si(figure, quantity.difference or key not in (None, "low", "high")), size, None if key is None else value)
+    value, size = (
+        quantity.display.from_si(output.value[row], quantity.difference),
+        output.figures["u"][row] / quantity.display.scale,
+    )
+    return rounded(
+        quantity.display.from_si(figure, quantity.difference or key not in (None, "low", "high")),
+        size,
+        None if key is None else value,
+    )
 
 
 def _relative(output: Output, row: int) -> str:
@@ -107,7 +124,12 @@ def _heading(reduced: Reduced, name: str) -> str:
 def _one_row(reduced: Reduced, row: int, caption: str) -> Grid:
     keys = list(next(iter(reduced.outputs.values())).figures)
     rows = [
-        [_heading(reduced, name), _figure(reduced, name, None, row), *(_figure(reduced, name, key, row) for key in keys), _relative(reduced.outputs[name], row)]
+        [
+            _heading(reduced, name),
+            _figure(reduced, name, None, row),
+            *(_figure(reduced, name, key, row) for key in keys),
+            _relative(reduced.outputs[name], row),
+        ]
         for name in reduced.headline
     ]
     return Grid(["", "Value", *keys, "u / value"], rows, caption=caption)
@@ -118,24 +140,42 @@ def _all_rows(reduced: Reduced, most: int) -> Grid:
     headers = [table.row_word.capitalize() + "s" * steady, *(["Samples"] * steady)]
     headers += [word for name in reduced.headline for word in (_heading(reduced, name), "u")]
     rows = [
-        [f"{table.file_of(row)} {table.rows[row]}".strip() + (f"–{table.values['last_row'][row]:.0f}" if steady else "")]
+        [
+            f"{table.file_of(row)} {table.rows[row]}".strip()
+            + (f"–{table.values['last_row'][row]:.0f}" if steady else "")
+        ]
         + ([f"{table.values['samples'][row]:.0f}"] if steady else [])
         + [_figure(reduced, name, key, row) for name in reduced.headline for key in (None, "u")]
         for row in range(min(len(table), most))
-    ]  # fmt: skip
-    return Grid(headers, rows, caption=f"The first {most} of {len(table):,} rows; save as CSV for all." if len(table) > most else "")
+    ]
+    return Grid(
+        headers,
+        rows,
+        caption=f"The first {most} of {len(table):,} rows; save as CSV for all." if len(table) > most else "",
+    )
 
 
 def _budget(reduced: Reduced, name: str, row: int) -> Grid:
     output, rows = reduced.outputs[name], []
-    for line, share in sorted(zip(output.lines, shares(reduced, output), strict=True), key=lambda item: -np.nan_to_num(item[1][row])):
+    for line, share in sorted(
+        zip(output.lines, shares(reduced, output), strict=True), key=lambda item: -np.nan_to_num(item[1][row])
+    ):
         alone = next(iter(line.sensitivities)) if len(line.sensitivities) == 1 else None
-        rows.append([
-            line.source, "systematic" if line.systematic else "random",
-            plain(line.uncertainties[alone][row], 3) if alone else "shared", plain(line.sensitivities[alone][row]) if alone else "",
-            plain(abs(line.contribution[row]), 3), percent(share[row]),
-        ])  # fmt: skip
-    return Grid([f"Budget of {name}", "Kind", "u (SI)", "Sensitivity (SI)", f"Contribution ({output.unit})", "Share"], rows, (0, 1))
+        rows.append(
+            [
+                line.source,
+                "systematic" if line.systematic else "random",
+                plain(line.uncertainties[alone][row], 3) if alone else "shared",
+                plain(line.sensitivities[alone][row]) if alone else "",
+                plain(abs(line.contribution[row]), 3),
+                percent(share[row]),
+            ]
+        )
+    return Grid(
+        [f"Budget of {name}", "Kind", "u (SI)", "Sensitivity (SI)", f"Contribution ({output.unit})", "Share"],
+        rows,
+        (0, 1),
+    )
 
 
 def typical_row(reduced: Reduced) -> int:
@@ -159,7 +199,9 @@ def draw_curve(reduced: Reduced, ax: Any, x: str = "dT", y: str = "q") -> None:
         raise FitboilError(f"The rig does not give both {x} and {y}. Plot 'budget'.")
     values = [style.shown(QUANTITIES[name], reduced.outputs[name].value) for name in (x, y)]
     if len(reduced.table) <= 300:
-        across, up = (np.nan_to_num(reduced.outputs[name].figures["u"]) / QUANTITIES[name].display.scale for name in (x, y))
+        across, up = (
+            np.nan_to_num(reduced.outputs[name].figures["u"]) / QUANTITIES[name].display.scale for name in (x, y)
+        )
         ax.errorbar(*values, yerr=up, xerr=across, linestyle="none", color=style.COLOURS[0], linewidth=0.8)
     style.points(ax, values[0], values[1], 0, len(reduced.table))
     style.finish(ax, style.axis_label(QUANTITIES[x]), style.axis_label(QUANTITIES[y]))
@@ -169,28 +211,49 @@ def reduction_plots(reduced: Reduced) -> dict[str, Plot]:
     plots = {}
     if {"q", "dT", "h"} <= set(reduced.outputs) and len(reduced.table) > 1:
         plots["curve"] = Plot(lambda ax: draw_curve(reduced, ax), "The boiling curve. Bars are ± u.")
-        plots["htc"] = Plot(lambda ax: draw_curve(reduced, ax, "q", "h"), "Heat transfer coefficient against heat flux. Bars are ± u.")
+        plots["htc"] = Plot(
+            lambda ax: draw_curve(reduced, ax, "q", "h"), "Heat transfer coefficient against heat flux. Bars are ± u."
+        )
     if any(reduced.outputs[name].lines for name in reduced.headline):
         plots["budget"] = Plot(lambda ax: draw_budget(reduced, ax), "Where the uncertainty comes from.", (9.2, 2.3))
     return plots
 
 
 def reduction_document(reduced: Reduced, full: bool) -> Document:
-    table, log, row, rig = reduced.table, reduced.table.log, typical_row(reduced), parse_rig(reduced.rig, reduced.origin)
+    table, log, row, rig = (
+        reduced.table,
+        reduced.table.log,
+        typical_row(reduced),
+        parse_rig(reduced.rig, reduced.origin),
+    )
     plots = reduction_plots(reduced) if full else {}
     budget_plot = plots.pop("budget", None)
     caption = f"In detail for the middle row, {table.place([row])}:" if len(table) > 1 else ""
-    correlation = reduced.correlation is not None and math.isfinite(reduced.correlation[row]) and reduced.correlation[row]
+    correlation = (
+        reduced.correlation is not None and math.isfinite(reduced.correlation[row]) and reduced.correlation[row]
+    )
     budgets = [_budget(reduced, name, row) for name in (reduced.headline if full else reduced.headline[-1:])]
     return Document(
-        f"{(full and rig.title) or rig.name}: {counted(len(table), 'steady state' if reduced.options.steady else 'point')} from {table.name}",
+        f"{(full and rig.title) or rig.name}: "
+        f"{counted(len(table), 'steady state' if reduced.options.steady else 'point')} from {table.name}",
         *common.verdict_of(len(log.warnings)),
         [notice.message for notice in log.warnings],
         sections(
             ("Equations", [common.equations({name: {"other": tree} for name, tree in rig.equations.items()})] * full),
-            ("Results" * full, [_all_rows(reduced, _ROWS_SHOWN[full])] * (len(table) > 1 or reduced.options.steady or full)),
+            (
+                "Results" * full,
+                [_all_rows(reduced, _ROWS_SHOWN[full])] * (len(table) > 1 or reduced.options.steady or full),
+            ),
             ("Plots", plots.values()),
-            ("Uncertainty budget" * full, [_one_row(reduced, row, caption), f"The errors of q and dT have a correlation of {correlation:+.2f}." if correlation else None, *budgets * full, budget_plot]),
+            (
+                "Uncertainty budget" * full,
+                [
+                    _one_row(reduced, row, caption),
+                    f"The errors of q and dT have a correlation of {correlation:+.2f}." if correlation else None,
+                    *budgets * full,
+                    budget_plot,
+                ],
+            ),
             ("", budgets * (not full)),
             ("Excluded rows", [common.exclusions(log.excluded, table.row_word, 200 if full else 6)]),
             ("Methods" * full, [_METHODS[reduced.options.method].format(level=level_text(reduced.options.level))]),
@@ -198,4 +261,4 @@ def reduction_document(reduced: Reduced, full: bool) -> Document:
             ("Assumed", [Bullets(log.assumed)]),
             ("Sources", common.provenance(table.about, _origins(reduced), reduced.versions, reduced.command) * full),
         ),
-    )  # fmt: skip
+    )

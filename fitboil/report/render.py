@@ -25,7 +25,9 @@ def printable(text: str) -> str:
 
 def as_text(document: Document, width: int = 10_000) -> str:
     def wrap(text: str, first: str = "", rest: str = "") -> str:
-        return textwrap.fill(text, width, initial_indent=first, subsequent_indent=rest, break_long_words=False, break_on_hyphens=False)
+        return textwrap.fill(
+            text, width, initial_indent=first, subsequent_indent=rest, break_long_words=False, break_on_hyphens=False
+        )
 
     def block(item: Block) -> str:
         match item:
@@ -36,7 +38,12 @@ def as_text(document: Document, width: int = 10_000) -> str:
             case Code():
                 return item.text
             case Grid():
-                return "\n".join([*filter(None, [wrap(item.caption)]), *("  " + "  ".join(row).rstrip() for row in _padded(item, str))])
+                return "\n".join(
+                    [
+                        *filter(None, [wrap(item.caption)]),
+                        *("  " + "  ".join(row).rstrip() for row in _padded(item, str)),
+                    ]
+                )
         return ""
 
     warnings = [wrap(line, "  ! ", "    ") for line in document.warnings]
@@ -49,7 +56,10 @@ def as_text(document: Document, width: int = 10_000) -> str:
 def _padded(grid: Grid, escape: Callable[[str], str]) -> list[list[str]]:
     rows = [[escape(cell) for cell in row] for row in (grid.headers, *grid.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [[(cell.ljust if i in grid.text_columns else cell.rjust)(widths[i]) for i, cell in enumerate(row)] for row in rows]
+    return [
+        [(cell.ljust if i in grid.text_columns else cell.rjust)(widths[i]) for i, cell in enumerate(row)]
+        for row in rows
+    ]
 
 
 def _markdown(text: str) -> str:
@@ -68,15 +78,24 @@ def as_markdown(document: Document, depth: int = 1) -> str:
                 tagged = re.search(r"<[A-Za-z/!]", item.text)  # not every viewer of Markdown keeps a tag in code inert
                 return f"<pre>{html.escape(item.text)}</pre>" if tagged else textwrap.indent(item.text, "    ")
             case Equations():
-                return "\n\n".join(f"{case and _markdown(case) + ':' + chr(10) * 2}$${line}$$" for line, case in item.lines)
+                return "\n\n".join(
+                    f"{case and _markdown(case) + ':' + chr(10) * 2}$${line}$$" for line, case in item.lines
+                )
             case Grid():
                 head, *rows = _padded(item, _markdown)
-                rule = [":" + "-" * max(len(c) - 1, 2) if i in item.text_columns else "-" * max(len(c) - 1, 2) + ":" for i, c in enumerate(head)]
+                rule = [
+                    ":" + "-" * max(len(c) - 1, 2) if i in item.text_columns else "-" * max(len(c) - 1, 2) + ":"
+                    for i, c in enumerate(head)
+                ]
                 table = "\n".join(f"| {' | '.join(row)} |" for row in (head, rule, *rows))
                 return f"{_markdown(item.caption)}\n\n{table}" if item.caption else table
         return ""
 
-    parts = [f"{'#' * depth} {_markdown(document.title)}", _markdown(document.verdict), block(Bullets(document.warnings))]
+    parts = [
+        f"{'#' * depth} {_markdown(document.title)}",
+        _markdown(document.verdict),
+        block(Bullets(document.warnings)),
+    ]
     for section in document.sections:
         if blocks := list(filter(None, map(block, section.blocks))):
             parts += [section.title and f"{'#' * (depth + 1)} {_markdown(section.title)}", *blocks]
@@ -85,7 +104,12 @@ def as_markdown(document: Document, depth: int = 1) -> str:
 
 def as_latex(document: Document) -> str:
     """The verdict as comments, then the equations and tables, to be pasted into a manuscript. It needs only amsmath."""
-    parts = ["\n".join(f"% {' '.join(line.translate(_LATEX).split())}" for line in (document.title, document.verdict, *document.warnings))]
+    parts = [
+        "\n".join(
+            f"% {' '.join(line.translate(_LATEX).split())}"
+            for line in (document.title, document.verdict, *document.warnings)
+        )
+    ]
     for section in document.sections:
         for item in section.blocks:
             if isinstance(item, Equations):
@@ -95,7 +119,13 @@ def as_latex(document: Document) -> str:
                 head, *rows = (" & ".join(row) + r" \\" for row in _padded(item, _latex_cell))
                 align = "".join("l" if i in item.text_columns else "r" for i in range(len(item.headers)))
                 caption = (item.caption or section.title).translate(_LATEX)
-                lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\begin{{tabular}}{{{align}}}", r"\hline"]
+                lines = [
+                    r"\begin{table}",
+                    r"\centering",
+                    rf"\caption{{{caption}}}",
+                    rf"\begin{{tabular}}{{{align}}}",
+                    r"\hline",
+                ]
                 parts.append("\n".join([*lines, head, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"]))
     return printable("\n\n".join(parts)) + "\n"
 

@@ -33,7 +33,13 @@ def _difference(claim: Result, computed: list[float | None]) -> str:
         return "×" + " to ".join(dict.fromkeys(plain(end([b / a for a, b in pairs]), 2) for end in (min, max)))
     else:
         gaps, unit = [100 * (b / a - 1) for a, b in pairs], "%"
-    ends = dict.fromkeys(f"{gap:+.{0 if abs(gap) >= 100 else 2}f}" if (gap := round(end(gaps), 2)) else "0" for end in (min, max)) if gaps else {}
+    ends = (
+        dict.fromkeys(
+            f"{gap:+.{0 if abs(gap) >= 100 else 2}f}" if (gap := round(end(gaps), 2)) else "0" for end in (min, max)
+        )
+        if gaps
+        else {}
+    )
     return " to ".join(ends) + unit * bool(gaps)
 
 
@@ -45,11 +51,16 @@ def _detail(claim: Result) -> str:
     if claim["computed"]:
         parts.append(f"Computed: {_values(claim['computed'], claim['unit'], 5)}.")
     if claim["verdict"] != NOT_CHECKABLE:
-        sizes = " to ".join(dict.fromkeys(plain(end(size or 0 for size in claim["tolerance"]), 2) for end in (min, max)))
+        sizes = " to ".join(
+            dict.fromkeys(plain(end(size or 0 for size in claim["tolerance"]), 2) for end in (min, max))
+        )
         unit = "points" if claim["unit"] == "%" else claim["unit"]
         parts.append(f"Tolerance {f'{sizes} {unit}'.strip()}: {claim['reason']}.")
     if cause := claim["cause"]:
-        parts.append(f"Cause shown: {cause['says']} That gives {_values(cause['computed'], claim['unit'], 5)} ({_difference(claim, cause['computed'])}).")
+        parts.append(
+            f"Cause shown: {cause['says']} That gives {_values(cause['computed'], claim['unit'], 5)} "
+            f"({_difference(claim, cause['computed'])})."
+        )
     elif claim["verdict"] == DIFFERS:
         parts.append("No cause is shown.")
     if claim["missing"]:
@@ -62,21 +73,45 @@ def _recovery(recovery: Result) -> list[Block]:
     if recovery["refused"]:
         return [f"{head} The fit is refused: {recovery['refused']}"]
     rows = [
-        [name, "" if own["true"] is None else plain(own["true"]), plain(own["median"]), " to ".join(plain(end, 3) for end in own["range"]),
-         "" if own["coverage"] is None else f"{own['coverage']:.0%}"]
+        [
+            name,
+            "" if own["true"] is None else plain(own["true"]),
+            plain(own["median"]),
+            " to ".join(plain(end, 3) for end in own["range"]),
+            "" if own["coverage"] is None else f"{own['coverage']:.0%}",
+        ]
         for name, own in recovery["constants"].items()
-    ]  # fmt: skip
-    return [head, Grid(["Constant", "True", "Median", f"95% of {recovery['campaigns']} synthetic campaigns", "Intervals that cover"], rows)]
+    ]
+    return [
+        head,
+        Grid(
+            [
+                "Constant",
+                "True",
+                "Median",
+                f"95% of {recovery['campaigns']} synthetic campaigns",
+                "Intervals that cover",
+            ],
+            rows,
+        ),
+    ]
 
 
 def study_plot(result: Result) -> Plot | None:
-    claims = [claim for claim in result["claims"] if claim["relation"] == "equals" and claim["tolerance"] and all(claim["tolerance"])]
+    claims = [
+        claim
+        for claim in result["claims"]
+        if claim["relation"] == "equals" and claim["tolerance"] and all(claim["tolerance"])
+    ]
 
     def draw(ax: Any) -> None:
         ax.axvspan(-1, 1, color=style.COLOURS[5], alpha=0.25, linewidth=0)
         for place, claim in enumerate(claims):
             sizes = claim["tolerance"] * len(claim["computed"])
-            gaps = [max(-9.7, min((b - a) / size, 9.7)) for (a, b), size in zip(_pairs(claim, claim["computed"]), sizes, strict=False)]
+            gaps = [
+                max(-9.7, min((b - a) / size, 9.7))
+                for (a, b), size in zip(_pairs(claim, claim["computed"]), sizes, strict=False)
+            ]
             style.points(ax, gaps, [place] * len(gaps), claim["verdict"] == DIFFERS, 1)  # type: ignore[arg-type]
         ax.set_yticks(range(len(claims)), [style.literal(claim["id"]) for claim in claims])
         ax.set(xlim=(-10, 10), ylim=(len(claims) - 0.4, -0.6))
@@ -89,7 +124,15 @@ def study_plot(result: Result) -> Plot | None:
 def study_document(result: Result, full: bool) -> Document:
     claims = result["claims"]
     counts = Counter(claim["verdict"] for claim in claims)
-    rows = [[c["id"], c["verdict"], _difference(c, c["computed"]) if c["verdict"] != NOT_CHECKABLE else "", *[c["says"]] * full] for c in claims]
+    rows = [
+        [
+            c["id"],
+            c["verdict"],
+            _difference(c, c["computed"]) if c["verdict"] != NOT_CHECKABLE else "",
+            *[c["says"]] * full,
+        ]
+        for c in claims
+    ]
 
     def details(verdict: str) -> list[Block | None]:
         return [Bullets([_detail(claim) for claim in claims if claim["verdict"] == verdict])]
@@ -97,16 +140,29 @@ def study_document(result: Result, full: bool) -> Document:
     return Document(
         f"{result['study']}: {result['title']}",
         "caution" if counts[DIFFERS] else "ok",
-        f"Verdict: {counts[REPRODUCED]} reproduced, {counts[DIFFERS]} differing, {counts[NOT_CHECKABLE]} not checkable.",
+        f"Verdict: {counts[REPRODUCED]} reproduced, {counts[DIFFERS]} differing, "
+        f"{counts[NOT_CHECKABLE]} not checkable.",
         result["data_warnings"],
         sections(
             ("", [f"{result['paper']}. {result['notes']}"]),
-            ("Claims" * full, [Grid(["Claim", "Verdict", "Difference", *["What the paper says"] * full], rows, (0, 1, 3)), study_plot(result) if full else None]),
+            (
+                "Claims" * full,
+                [
+                    Grid(["Claim", "Verdict", "Difference", *["What the paper says"] * full], rows, (0, 1, 3)),
+                    study_plot(result) if full else None,
+                ],
+            ),
             ("Differing", details(DIFFERS)),
             ("Not checkable", details(NOT_CHECKABLE)),
             ("Reproduced", details(REPRODUCED) * full),
-            ("Also follows", [Bullets([f"{own['says']}: {_values(own['computed'], own['unit'])}." for own in result["findings"]])]),
-            ("Recovery on synthetic data, which reproduces nothing", [block for own in result["recoveries"] for block in _recovery(own)]),
+            (
+                "Also follows",
+                [Bullets([f"{own['says']}: {_values(own['computed'], own['unit'])}." for own in result["findings"]])],
+            ),
+            (
+                "Recovery on synthetic data, which reproduces nothing",
+                [block for own in result["recoveries"] for block in _recovery(own)],
+            ),
             ("Sources", [*result["credits"], *common.provenance({}, {}, result["versions"], result["command"]) * full]),
         ),
     )

@@ -24,9 +24,15 @@ def literal(text: str, most: int = 44) -> str:
 
 def axis_label(quantity: Quantity, prefix: str = "") -> str:
     unit = "" if quantity.display.text == "1" else f" ({quantity.display.text})"
-    name = {"h": "h", "dT": "wall superheat ΔT", "q": "heat flux q"}.get(quantity.name, quantity.meaning) if quantity.standard else quantity.name
+    name = (
+        {"h": "h", "dT": "wall superheat ΔT", "q": "heat flux q"}.get(quantity.name, quantity.meaning)
+        if quantity.standard
+        else quantity.name
+    )
     text = f"{prefix}{name}"
-    return literal((text[0].upper() + text[1:] if " " in text or (quantity.standard and name != "h") else text) + unit, 70)
+    return literal(
+        (text[0].upper() + text[1:] if " " in text or (quantity.standard and name != "h") else text) + unit, 70
+    )
 
 
 def shown(quantity: Quantity, values: Array) -> Array:
@@ -37,9 +43,18 @@ def points(ax: Any, x: Array, y: Array, series: int, total: int) -> Any:
     """Markers that shrink as the `total` grows. Many are drawn as an image, which keeps a page small."""
     size = 5.5 if total <= 60 else 3.8 if total <= 1000 else 1.6 if total <= 10_000 else 0.8
     return ax.plot(
-        x, y, linestyle="none", marker=MARKERS[series % 8], color=COLOURS[series % 8], markersize=size, zorder=3,
-        markeredgecolor="white", markeredgewidth=0.4 * (total <= 1000), alpha=1 if total <= 1000 else 0.3, rasterized=total > 1000,
-    )[0]  # fmt: skip
+        x,
+        y,
+        linestyle="none",
+        marker=MARKERS[series % 8],
+        color=COLOURS[series % 8],
+        markersize=size,
+        zorder=3,
+        markeredgecolor="white",
+        markeredgewidth=0.4 * (total <= 1000),
+        alpha=1 if total <= 1000 else 0.3,
+        rasterized=total > 1000,
+    )[0]
 
 
 def finish(ax: Any, x_label: str, y_label: str, log: str = "") -> None:
@@ -77,7 +92,11 @@ def share_bars(ax: Any, budgets: dict[str, dict[str, float]], label: str = "Shar
     for budget in budgets.values():
         largest |= {source: max(share, largest.get(source, 0)) for source, share in budget.items()}
     ranked = sorted(largest, key=lambda source: -largest[source])
-    groups = [(source, [source]) for source in ranked] if len(ranked) <= 8 else [*((s, [s]) for s in ranked[:7]), ("all others", ranked[7:])]
+    groups = (
+        [(source, [source]) for source in ranked]
+        if len(ranked) <= 8
+        else [*((s, [s]) for s in ranked[:7]), ("all others", ranked[7:])]
+    )
     left, bars = np.zeros(len(budgets)), []
     for colour, (_, sources) in zip(COLOURS, groups, strict=False):
         widths = np.array([100 * sum(budget.get(source, 0) for source in sources) for budget in budgets.values()])
@@ -86,7 +105,14 @@ def share_bars(ax: Any, budgets: dict[str, dict[str, float]], label: str = "Shar
     ax.set_yticks(range(len(budgets)), [literal(name, 28) for name in budgets])
     ax.set(xlim=(0, 100), ylim=(len(budgets) - 0.4, -0.6))
     finish(ax, label, "")
-    ax.legend(bars, [literal(name, 26) for name, _ in groups], fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(
+        bars,
+        [literal(name, 26) for name, _ in groups],
+        fontsize=8,
+        frameon=False,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+    )
 
 
 def figure_bytes(draw: Callable[[Any], object], size: tuple[float, float], kind: str) -> bytes:
@@ -98,5 +124,7 @@ def figure_bytes(draw: Callable[[Any], object], size: tuple[float, float], kind:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size, layout="constrained")
         draw(figure)
-        figure.savefig(stream, format=kind, dpi=200, metadata={"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind))
+        figure.savefig(
+            stream, format=kind, dpi=200, metadata={"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+        )
     return stream.getvalue()

@@ -18,7 +18,9 @@ def logarithm(root: Node, positive: Collection[str] = ()) -> Node:
         sizes, signs = [size for size, _ in args], [sign for _, sign in args]
         match node.op:
             case "*" | "/":
-                return apply("+" if node.op == "*" else "-", *sizes), _ONE if set(signs) == {_ONE} else apply("*", *signs)
+                return apply("+" if node.op == "*" else "-", *sizes), _ONE if set(signs) == {_ONE} else apply(
+                    "*", *signs
+                )
             case "name" | "number" if node.value in positive or (node.op == "number" and node.value > 0):
                 return apply("log", node), _ONE
             case "**" | "sqrt":

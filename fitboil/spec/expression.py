@@ -18,6 +18,7 @@ FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "arctan"
 
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _KEYWORDS = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
+_AS_TYPED = {ord(sign): plain for sign, plain in zip("^−–×·²³", ["**", "-", "-", "*", "*", "**2", "**3"], strict=True)}
 _ESCAPE = "_keyword_"
 Folded = TypeVar("Folded")
 
@@ -103,7 +104,9 @@ def check_names(tree: Node, known: Iterable[str], remedy: str) -> None:
 
 def check_identifier(text: str) -> None:
     if not text.isidentifier() or text == "pi" or text.startswith("_") or unicodedata.normalize("NFKC", text) != text:
-        raise FitboilError(f"{brief(text)} cannot be a name. Use letters, digits and _, starting with a letter; not pi.")
+        raise FitboilError(
+            f"{brief(text)} cannot be a name. Use letters, digits and _, starting with a letter; not pi."
+        )
 
 
 def parse(text: str, outside: Collection[str] = (), dotted: bool = False) -> Node:
@@ -112,7 +115,7 @@ def parse(text: str, outside: Collection[str] = (), dotted: bool = False) -> Nod
         raise FitboilError(f"the expression is longer than {MAX_LENGTH:,} characters. Split it into several equations.")
     if "#" in text:
         raise FitboilError(f"{brief(text)} holds a #. Put comments outside the quotes.")
-    tidy = text.translate(str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"}))
+    tidy = text.translate(_AS_TYPED)
     tidy = _KEYWORDS.sub(rf"{_ESCAPE}\1", " ".join(tidy.split()))  # lambda is a conductivity here
     try:
         with warnings.catch_warnings():

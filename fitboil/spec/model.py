@@ -146,7 +146,9 @@ class Model:
         kept = {self.predicts, *measured}
         others = {key: value for key, value in expression.inline(self.equations, kept).items() if key not in kept}
         converted = {
-            key: apply("/", apply("-", name(key), number(unit.offset)) if unit.offset else name(key), number(unit.scale))
+            key: apply(
+                "/", apply("-", name(key), number(unit.offset)) if unit.offset else name(key), number(unit.scale)
+            )
             for key, unit in self.native.items()
         }
         return expression.substitute(expression.substitute(tree, others), converted)
@@ -185,7 +187,8 @@ def parse_model(text: str, origin: str) -> Model:
 
 
 def _inputs(spec: Spec) -> tuple[dict[str, Quantity], dict[str, Unit]]:
-    inputs, native = {}, {}
+    inputs: dict[str, Quantity] = {}
+    native = {}
     for key, text in (spec.inputs | spec.units).items():
         with located(f"[{'units' if key in spec.units else 'inputs'}] {key}"):
             expression.check_identifier(key)
@@ -193,7 +196,9 @@ def _inputs(spec: Spec) -> tuple[dict[str, Quantity], dict[str, Unit]]:
             unit = parse_unit(text)
             quantity.check(unit)
             if key not in QUANTITIES and key not in spec.inputs:
-                raise FitboilError(f"this is not a known quantity.{suggestion(key, QUANTITIES)} List it under [inputs].")
+                raise FitboilError(
+                    f"this is not a known quantity.{suggestion(key, QUANTITIES)} List it under [inputs]."
+                )
         if not unit.is_si:
             native[key] = Unit(text, unit.scale, unit.dimensions, 0.0 if quantity.difference else unit.offset)
     if spec.predicts not in QUANTITIES:

@@ -113,7 +113,9 @@ def _input(key: str, given: Any, others: dict[str, Any]) -> Input:
             fields = {**family, "numbered": False, **fields}
         entry = validate(fields, _Input)
         standard = QUANTITIES.get(key)
-        number, typed = (None, None) if entry.value is None else parse_amount(entry.value, standard and standard.plausible)
+        number, typed = (
+            (None, None) if entry.value is None else parse_amount(entry.value, standard.plausible if standard else None)
+        )
         unit = parse_unit(entry.unit) if entry.unit is not None else typed
         if standard and (unit is None or unit.dimensions == standard.bare.dimensions):
             quantity = replace(standard, unit=unit.text if unit else standard.unit)

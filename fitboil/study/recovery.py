@@ -18,13 +18,26 @@ from fitboil.uncertainty.intervals import Constant, constants_of
 def recover(study: Loaded, recovery: Recovery) -> dict[str, Any]:
     maker, model = (load_model(study.beside(name)) for name in (recovery.model, recovery.fit or recovery.model))
     making = Options(
-        fluid=study.beside(recovery.fluid), pressure=recovery.pressure, conditions=recovery.conditions, fix=recovery.truth,
-        random=recovery.random, systematic=recovery.systematic,
-    )  # fmt: skip
+        fluid=study.beside(recovery.fluid),
+        pressure=recovery.pressure,
+        conditions=recovery.conditions,
+        fix=recovery.truth,
+        random=recovery.random,
+        systematic=recovery.systematic,
+    )
     truth = design(maker, None, making, recovery.over, recovery.points)
-    held = {name: value for name, value in recovery.truth.items() if recovery.vary and name not in recovery.vary and not recovery.fit}
+    held = {
+        name: value
+        for name, value in recovery.truth.items()
+        if recovery.vary and name not in recovery.vary and not recovery.fit
+    }
     fitting = Options(vary=recovery.vary, fix=held, random=recovery.random, systematic=recovery.systematic)
-    result: dict[str, Any] = {"title": recovery.title, "assumes": " ".join(recovery.assumes.split()), "synthetic": True, "points": len(truth.rows)}
+    result: dict[str, Any] = {
+        "title": recovery.title,
+        "assumes": " ".join(recovery.assumes.split()),
+        "synthetic": True,
+        "points": len(truth.rows),
+    }
     found: list[dict[str, Constant]] = []
     for seed in range(recovery.campaigns):
         frame = synthetic(truth, replace(making, seed=seed), 1, recovery.scatter, 0)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.api.comparison import Studies, Study
+from fitboil.api.json_results import Studies, Study
 from fitboil.api.result import data_words, versions
 from fitboil.data.sources import open_sheets, paths_in
 from fitboil.errors import FitboilError, located
@@ -19,7 +19,7 @@ from fitboil.study.spec import Claim, Finding, Loaded, built_in_studies, load_st
 from fitboil.study.steps import run_step, uses_supplied
 from fitboil.units import Unit, parse_plain, parse_unit, split_number
 
-_REDUCERS = {
+_REDUCERS: dict[str, Any] = {
     "mean": np.mean, "lowest": np.min, "highest": np.max, "count": np.size,
     "first": lambda values: np.ravel(values)[0], "last": lambda values: np.ravel(values)[-1],
 }  # fmt: skip
@@ -60,7 +60,9 @@ class _Workings:
             self.credits += [table.about["credit"]] if "credit" in table.about else []
             if name in self.needs_data:
                 self.notes += [notice.message for notice in table.log.warnings]
-                self.notes += [f"{len(table.log.excluded)} rows of {table.name} could not be used."] if table.log.excluded else []
+                self.notes += (
+                    [f"{len(table.log.excluded)} rows of {table.name} could not be used."] if table.log.excluded else []
+                )
         if refusals and len(refusals) == len(self.needs_data):
             raise refusals[0]
 
@@ -92,10 +94,19 @@ def _cells(values: Array) -> list[float | None]:
 def _judge(claim: Claim, workings: _Workings) -> dict[str, Any]:
     unit = parse_unit(claim.unit)
     entry: dict[str, Any] = {
-        "id": claim.id, "says": claim.says, "verdict": NOT_CHECKABLE, "printed": [], "computed": [], "unit": claim.unit,
-        "relation": claim.relation, "tolerance": [], "reason": claim.reason, "cause": None, "missing": claim.missing or None,
+        "id": claim.id,
+        "says": claim.says,
+        "verdict": NOT_CHECKABLE,
+        "printed": [],
+        "computed": [],
+        "unit": claim.unit,
+        "relation": claim.relation,
+        "tolerance": [],
+        "reason": claim.reason,
+        "cause": None,
+        "missing": claim.missing or None,
         "note": " ".join(claim.note.split()),
-    }  # fmt: skip
+    }
     try:
         printed = workings([] if claim.printed is None else claim.printed, unit)
         entry["printed"] = _cells(printed)
@@ -108,7 +119,10 @@ def _judge(claim: Claim, workings: _Workings) -> dict[str, Any]:
         if claim.missing:
             return entry
         tolerance = _tolerance(claim, printed, unit, workings)
-        entry |= {"tolerance": _cells(tolerance), "verdict": REPRODUCED if _meets(claim, computed, printed, tolerance) else DIFFERS}
+        entry |= {
+            "tolerance": _cells(tolerance),
+            "verdict": REPRODUCED if _meets(claim, computed, printed, tolerance) else DIFFERS,
+        }
         if claim.cause and entry["verdict"] == DIFFERS:
             other = workings(claim.cause.computed, unit)
             if len(other) == len(computed) and _meets(claim, other, printed, tolerance):
@@ -136,13 +150,24 @@ def _meets(claim: Claim, computed: Array, printed: Array, tolerance: Array) -> b
 
 def _found(finding: Finding, workings: _Workings) -> list[dict[str, Any]]:
     try:
-        return [{"says": finding.says, "computed": _cells(workings(finding.computed, parse_unit(finding.unit))), "unit": finding.unit}]
+        return [
+            {
+                "says": finding.says,
+                "computed": _cells(workings(finding.computed, parse_unit(finding.unit))),
+                "unit": finding.unit,
+            }
+        ]
     except _Unavailable:
         return []
 
 
 def run_study(
-    study: PathLike, data: Any = None, *, columns: dict[str, Given] | None = None, sheet: str | int | None = None, decimal: str | None = None
+    study: PathLike,
+    data: Any = None,
+    *,
+    columns: dict[str, Given] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
 ) -> Study:
     """Recompute a paper's claims, from a built-in study or a folder. `data` is the paper's points, digitised."""
     options, loaded = Options.of(locals()), load_study(study)
@@ -171,7 +196,9 @@ def run_study(
         "data_warnings": list(dict.fromkeys(workings.notes)),
         "credits": list(dict.fromkeys(workings.credits)),
         "versions": versions(),
-        "command": options.command("study", loaded.origin, *(word for name in data_words(data) for word in ("--data", name))),
+        "command": options.command(
+            "study", loaded.origin, *(word for name in data_words(data) for word in ("--data", name))
+        ),
     }
     beside = [loaded.beside(value) for step in spec.steps.values() for value in step.values() if isinstance(value, str)]
     return Study(result, [os.path.abspath(path) for path in (loaded.path, *beside, *paths_in(data))])

@@ -106,5 +106,8 @@ def load_study(given: PathLike) -> Loaded:
         for claim in spec.claims:
             complete = claim.printed is not None and claim.computed and claim.tolerance is not None and claim.reason
             if not (complete or claim.missing):
-                raise FitboilError(f"claim {claim.id} needs printed, computed, tolerance and reason; or else 'missing', to say why it cannot be checked.")
+                raise FitboilError(
+                    f"claim {claim.id} needs printed, computed, tolerance and reason; or else 'missing', "
+                    "to say why it cannot be checked."
+                )
     return Loaded(path.resolve().parent.name if path.name == "study.toml" else path.stem, origin, path, spec)

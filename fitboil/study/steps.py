@@ -11,7 +11,7 @@ from fitboil.api.predicting import prediction
 from fitboil.api.reducing import reduce_with
 from fitboil.data.reading import read_table
 from fitboil.data.sheet import Sheet
-from fitboil.data.state import supply
+from fitboil.data.supply import supply
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, listing, suggestion
 from fitboil.fitting.constants import fixed_values, published_values
@@ -64,7 +64,12 @@ def _fit(model: Any, data: Any, options: Options) -> tuple[Values, Table]:
         values: Values = fit.metrics | {"points": fit.n}
         for name, constant in fit.constants.items():
             low, high = constant.interval or (None, None)
-            values |= {name: constant.value, f"{name}_stderr": constant.stderr, f"{name}_low": low, f"{name}_high": high}
+            values |= {
+                name: constant.value,
+                f"{name}_stderr": constant.stderr,
+                f"{name}_low": low,
+                f"{name}_high": high,
+            }
         found.append(values)
     record = fits[0]._record
     rows = {} if isinstance(result, Fits) else record.table.values | {"predicted": record.predicted}
@@ -72,7 +77,8 @@ def _fit(model: Any, data: Any, options: Options) -> tuple[Values, Table]:
 
 
 def _reduce(rig: Any, data: Any, options: Options) -> tuple[Values, Table]:
-    reduced, values = reduce_with(rig, data, options)._reduced, {}
+    reduced = reduce_with(rig, data, options)._reduced
+    values: Values = {}
     for name, output in reduced.outputs.items():
         values |= {name: output.value} | {f"{key}_{name}": figure for key, figure in output.figures.items()}
     return values, reduced.table
@@ -82,10 +88,19 @@ def _stacked(groups: list[Any]) -> dict[str, Array]:
     return {key: np.array([group.get(key) for group in groups], dtype=float) for key in groups[0]}
 
 
-_KINDS = {"table": _table, "properties": _properties, "predict": _predict, "errors": _errors, "fit": _fit, "reduce": _reduce}
+_KINDS = {
+    "table": _table,
+    "properties": _properties,
+    "predict": _predict,
+    "errors": _errors,
+    "fit": _fit,
+    "reduce": _reduce,
+}
 
 
-def run_step(study: Loaded, step: dict[str, Any], supplied: list[Sheet] | None, columns: dict[str, Any]) -> tuple[Values, Table]:
+def run_step(
+    study: Loaded, step: dict[str, Any], supplied: list[Sheet] | None, columns: dict[str, Any]
+) -> tuple[Values, Table]:
     known = ["data", *_KINDS, *(option.name for option in fields(Options))]
     for key in step:
         if key not in known:
@@ -96,7 +111,9 @@ def run_step(study: Loaded, step: dict[str, Any], supplied: list[Sheet] | None, 
     options = Options.of(step | {key: study.beside(step.get(key)) for key in ("fluid", "rig")})
     if uses_supplied(step):
         options = replace(options, columns=options.columns | columns)
-    subject, data = (supplied if step.get(key) == SUPPLIED else study.beside(step.get(key)) for key in (kinds[0], "data"))
+    subject, data = (
+        supplied if step.get(key) == SUPPLIED else study.beside(step.get(key)) for key in (kinds[0], "data")
+    )
     return _KINDS[kinds[0]](subject, data, options)
 
 

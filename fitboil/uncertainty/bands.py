@@ -26,7 +26,11 @@ _DRAWS, _CELLS = 12_000, 4_000_000
 
 def held_for(record: Record, table: Table) -> dict[str, Any]:
     fixed, varied = fixed_values(record.model, record.options), {p.constant for p in record.parameters}
-    return {name: fixed[name] if name in fixed else spec_value(record.model, name, table) for name in record.model.constants if name not in varied}
+    return {
+        name: fixed[name] if name in fixed else spec_value(record.model, name, table)
+        for name in record.model.constants
+        if name not in varied
+    }
 
 
 def predict_with_bands(record: Record, table: Table, given: str = "q") -> dict[str, Array]:
@@ -40,7 +44,9 @@ def predict_with_bands(record: Record, table: Table, given: str = "q") -> dict[s
         other = "dT" if given == "q" else "h"
         values[other] = values["q"] / values["h" if given == "q" else "dT"]
         table.basis = record.table.basis
-    problem = Problem(model, table, model.predicts, held, record.parameters, replace(record.options, runs=None), predicting=True)
+    problem = Problem(
+        model, table, model.predicts, held, record.parameters, replace(record.options, runs=None), predicting=True
+    )
     offsets = _offsets(record, problem)
     with np.errstate(all="ignore"):
         if not model.is_boiling:
@@ -67,7 +73,9 @@ def _offsets(record: Record, problem: Problem) -> Array:
     noise = problem.response_per_residual(theta) * np.ones(len(problem.table))
     stated, carried = _stated_variance(record, problem), _carried_scatter(record, problem)
     if draws := posterior_draws(record):
-        offsets = _from_draws(problem.formula, theta, draws, noise, noise**2 * stated + carried, level, record.options.seed)
+        offsets = _from_draws(
+            problem.formula, theta, draws, noise, noise**2 * stated + carried, level, record.options.seed
+        )
     else:
         shared = sum(((jacobian @ shift) ** 2 for shift in systematic_shifts(record).values()), np.zeros(len(noise)))
         halves = []
@@ -84,7 +92,9 @@ def _offsets(record: Record, problem: Problem) -> Array:
     return np.where((np.abs(jacobian[:, unknown]) > 1e-12).any(axis=1), np.nan, offsets)
 
 
-def _from_draws(formula: Formula, theta: Array, draws: tuple[Array, Array], noise: Array, extra: Array, level: float, seed: int) -> Array:
+def _from_draws(
+    formula: Formula, theta: Array, draws: tuple[Array, Array], noise: Array, extra: Array, level: float, seed: int
+) -> Array:
     thetas, scatters = (part.reshape(-1, part.shape[-1]) for part in draws)
     step = -(-len(thetas) // _DRAWS)
     thetas, variances = thetas[::step], (scatters[::step] ** 2).sum(axis=1, keepdims=True)
@@ -92,7 +102,9 @@ def _from_draws(formula: Formula, theta: Array, draws: tuple[Array, Array], nois
     parts, ends = [], [(1 - level) / 2, (1 + level) / 2]
     for rows in np.array_split(np.arange(len(noise)), -(-len(noise) * len(thetas) // _CELLS)):
         held = {key: value[rows] if np.ndim(value) else value for key, value in formula.held.items()}
-        own = Formula(formula.model, formula.table.take(rows), formula.target, held, formula.parameters, log=formula.log)
+        own = Formula(
+            formula.model, formula.table.take(rows), formula.target, held, formula.parameters, log=formula.log
+        )
         curves = own(thetas) - own(theta)
         new = curves + normal * np.sqrt(variances * noise[rows] ** 2 + extra[rows])
         parts.append(np.concatenate([np.quantile(curves, ends, axis=0), np.quantile(new, ends, axis=0)]))
@@ -100,7 +112,7 @@ def _from_draws(formula: Formula, theta: Array, draws: tuple[Array, Array], nois
 
 
 def _stated_variance(record: Record, problem: Problem) -> Array:
-    """Of a new point. Where the fit had uncertainty columns and the new rows have none, it follows their trend with q."""
+    """Of a new point. Where only the fit's rows had uncertainty columns, it follows their trend with q."""
     fitted = record.estimates[-1].stated
     random = {key for key in stated_columns(record.table) if not key.startswith("sys_")}
     if random <= set(problem.table.values) or not fitted.any():
@@ -116,7 +128,7 @@ def _stated_variance(record: Record, problem: Problem) -> Array:
 
 def _carried_scatter(record: Record, problem: Problem) -> Array:
     """The variance that measured quantities' own scatter adds, where their fitted laws now stand in for them."""
-    table, model = problem.table.copy(), record.model
+    table = problem.table.copy()
     laws: list[Estimate] = [estimate for estimate in record.estimates[:-1] if estimate.target not in table.given]
     if not laws:
         return np.zeros(len(table))
@@ -128,7 +140,9 @@ def _carried_scatter(record: Record, problem: Problem) -> Array:
         scales.append(own.response_per_residual(record.theta) * (table.values[law.target] if own.formula.log else 1))
     table.given |= {law.target: "" for law in laws}
     slopes = replace(problem, table=table).formula.slopes(record.theta, [law.target for law in laws])
-    effects = np.array([slopes.get(law.target, 0.0) * scale * np.ones(len(table)) for law, scale in zip(laws, scales, strict=True)])
+    effects = np.array(
+        [slopes.get(law.target, 0.0) * scale * np.ones(len(table)) for law, scale in zip(laws, scales, strict=True)]
+    )
     residuals = np.array([law.residuals for law in laws])
     covariance = residuals @ residuals.T / max(residuals.shape[1] - max(len(law.theta) for law in laws), 1)
     return np.einsum("ki,kl,li->i", effects, covariance, effects)

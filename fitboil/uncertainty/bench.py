@@ -10,7 +10,8 @@ import numpy as np
 from fitboil.data.curve import missing_column
 from fitboil.data.headers import readings
 from fitboil.data.sheet import Sheet
-from fitboil.data.state import fluid_function, fluids_of, locate_states, state_basis, state_names, supply
+from fitboil.data.state import fluid_function, fluids_of, locate_states, state_basis, state_names
+from fitboil.data.supply import supply
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, Log, listing, located, suggestion
 from fitboil.options import Options
@@ -61,23 +62,32 @@ def written_out(rig: Rig, sheets: list[Sheet], options: Options, log: Log) -> Ri
     inputs = {}
     for key, entry in rig.inputs.items():
         for own in [f"{key}{n}" for n in numbers] if entry.numbered else [key]:
-            inputs[own] = rig.inputs.get(own) or replace(entry, quantity=replace(entry.quantity, name=own), numbered=False)
+            inputs[own] = rig.inputs.get(own) or replace(
+                entry, quantity=replace(entry.quantity, name=own), numbered=False
+            )
     for option, stated in (("--systematic", options.systematic), ("--random", options.random)):
         for key in sorted(stated, key=lambda key: key not in families):
             if key in _IMPLIED and key not in inputs and key not in rig.equations:
                 inputs[key] = Input(QUANTITIES[key], None, ())
             if key not in inputs and key not in families:
-                raise FitboilError(f"{option} {key}: {rig.name} has no such input.{suggestion(key, inputs)} It has {listing(inputs, 20)}.")
+                raise FitboilError(
+                    f"{option} {key}: {rig.name} has no such input.{suggestion(key, inputs)} It has "
+                    f"{listing(inputs, 20)}."
+                )
             for own in [f"{key}{n}" for n in numbers] if key in families else [key]:
                 with located(f"{option} {key}"):
                     new = parse_parts(inputs[own].quantity, stated[key], option == "--systematic")
-                inputs[own] = replace(inputs[own], parts=(*(p for p in inputs[own].parts if p.systematic != new[0].systematic), *new))
+                inputs[own] = replace(
+                    inputs[own], parts=(*(p for p in inputs[own].parts if p.systematic != new[0].systematic), *new)
+                )
     return replace(rig, inputs=inputs, **_expanded(rig, families, numbers))
 
 
 def _numbers(rig: Rig, families: list[str], sheets: list[Sheet], options: Options, log: Log) -> list[int]:
     def among(words: list[str], family: str) -> set[int]:
-        return {int(match[1]) for word in words if (match := re.fullmatch(rf"{family}_?(\d{{1,4}})", word, re.IGNORECASE))}
+        return {
+            int(match[1]) for word in words if (match := re.fullmatch(rf"{family}_?(\d{{1,4}})", word, re.IGNORECASE))
+        }
 
     stems = [stem for sheet in sheets for header in sheet.headers for stem, _, _ in readings(header)]
     named = set().union(*(among([*rig.inputs, *options.conditions, *options.columns], family) for family in families))
@@ -85,7 +95,8 @@ def _numbers(rig: Rig, families: list[str], sheets: list[Sheet], options: Option
     numbers = sorted(named | set.intersection(*columns) if columns else named)
     if len(numbers) < 2:
         raise FitboilError(
-            f"{rig.name} needs {listing(f'{family}1, {family}2, ...' for family in families)} for at least two positions. "
+            f"{rig.name} needs {listing(f'{family}1, {family}2, ...' for family in families)} for at least two "
+            "positions. "
             f"Give each as a column or with --set, as in --set {families[-1]}1=5mm."
         )
     if spare := [f"{family}{n}" for family in families for n in sorted(among(stems, family) - set(numbers))]:
@@ -101,11 +112,15 @@ def _expanded(rig: Rig, families: list[str], numbers: list[int]) -> dict[str, An
             raise FitboilError(f"{rig.name}: mean() averages over numbered inputs, and this one holds none.")
         total = number(0.0)
         for n in numbers:
-            total = apply("+", total, expression.substitute(args[0], {family: name(f"{family}{n}") for family in families}))
+            total = apply(
+                "+", total, expression.substitute(args[0], {family: name(f"{family}{n}") for family in families})
+            )
         return apply("/", total, number(float(len(numbers))))
 
     trees = {key: expression.fold(tree, visit) for key, tree in expression.inline(rig.equations).items()}
-    trees = {key: tree for key, tree in trees.items() if not set(names(tree)) & set(families)}  # one value for each sensor
+    trees = {
+        key: tree for key, tree in trees.items() if not set(names(tree)) & set(families)
+    }  # one value for each sensor
     return {"equations": trees, "outputs": {key: rig.outputs[key] for key in trees}}
 
 
@@ -118,7 +133,11 @@ def bind_rig(rig: Rig, table: Table) -> Bench:
             table.put(key, entry.value, f"{entry.quantity.format(entry.value, 6)} (the rig)")
             table.given[key] = entry.quantity.unit
     _complete_curve(trees, table, rig.inputs)
-    used = list(dict.fromkeys([*(key for tree in trees.values() for key in names(tree)), *(k for k, e in rig.inputs.items() if e.parts)]))
+    used = list(
+        dict.fromkeys(
+            [*(key for tree in trees.values() for key in names(tree)), *(k for k, e in rig.inputs.items() if e.parts)]
+        )
+    )
     inputs = {key: rig.inputs.get(key) or Input(QUANTITIES[key], None, ()) for key in used}
     lacking = [key for key in used if key not in table.values]
     for key in lacking:
@@ -166,11 +185,15 @@ def causes_of(bench: Bench, logged: Cause | None = None) -> list[Cause]:
         for systematic in (True, False):
             parts = [part for part in entry.parts if part.systematic == systematic]
             if not systematic and logged and key in logged.shifts and parts:
-                bench.table.log.assume("The scatter in the log replaces the rig's stated random uncertainty of logged inputs.")
+                bench.table.log.assume(
+                    "The scatter in the log replaces the rig's stated random uncertainty of logged inputs."
+                )
                 continue
             for index, part in enumerate(parts):
                 source = part.source or key + (f" ({index + 1})" if any(not p.source for p in parts[:index]) else "")
                 new = Cause(source, systematic, {}, part.dof, part.divisor, part.kind == "rectangular")
                 shifts = causes.setdefault((source, systematic), new).shifts
-                shifts[key] = shifts.get(key, 0) + np.broadcast_to(part.stated.of(reading) / part.divisor, (1, len(bench.table)))
+                shifts[key] = shifts.get(key, 0) + np.broadcast_to(
+                    part.stated.of(reading) / part.divisor, (1, len(bench.table))
+                )
     return [*causes.values(), *([logged] if logged else [])]

@@ -42,8 +42,12 @@ def posterior_draws(record: Record) -> tuple[Array, Array] | None:
     length = min(chain.shape[1] for chain in chains)
     generator = np.random.default_rng([record.options.seed, 1])
     # Equations sampled from one seed would be spuriously correlated draw by draw.
-    chains = [chain[:, generator.permutation(chain.shape[1])[:length]] for chain in chains[:-1]] + [chains[-1][:, :length]]
-    thetas = np.concatenate([chain[..., : len(e.theta)] for chain, e in zip(chains, record.estimates, strict=True)], axis=2)
+    chains = [chain[:, generator.permutation(chain.shape[1])[:length]] for chain in chains[:-1]] + [
+        chains[-1][:, :length]
+    ]
+    thetas = np.concatenate(
+        [chain[..., : len(e.theta)] for chain, e in zip(chains, record.estimates, strict=True)], axis=2
+    )
     for shift in systematic_shifts(record).values():
         thetas = thetas + generator.standard_normal((*thetas.shape[:2], 1)) * shift
     low, high = np.array([parameter.bounds for parameter in record.parameters]).T
@@ -58,13 +62,17 @@ def constants_of(record: Record) -> dict[str, Constant]:
         variances, doubts = estimate.statistical(np.eye(len(estimate.theta)))
         for index, parameter in enumerate(estimate.parameters):
             sample = None if draws is None else draws[0][..., first + index].ravel()
-            found[parameter.name] = _constant(record, estimate, index, float(variances[index]), float(doubts[index]), sample)
+            found[parameter.name] = _constant(
+                record, estimate, index, float(variances[index]), float(doubts[index]), sample
+            )
         first += len(estimate.theta)
     order = list(record.model.constants)
     return dict(sorted(found.items(), key=lambda item: order.index(item[0].partition("[")[0])))
 
 
-def _constant(record: Record, estimate: Estimate, index: int, variance: float, doubt: float, sample: Array | None) -> Constant:
+def _constant(
+    record: Record, estimate: Estimate, index: int, variance: float, doubt: float, sample: Array | None
+) -> Constant:
     parameter, theta, level = estimate.parameters[index], float(estimate.theta[index]), record.options.level
     value = float(parameter.natural(theta))
     published = record.published.get(parameter.name, record.published.get(parameter.constant))

@@ -34,20 +34,29 @@ class Output:
 
 def effects(sensitivities: dict[str, Array], cause: Cause) -> Array:
     """(pieces, rows)."""
-    return sum(sensitivities.get(key, 0.0) * shift for key, shift in cause.shifts.items())
+    return np.sum([sensitivities.get(key, 0.0) * shift for key, shift in cause.shifts.items()], axis=0)
 
 
-def propagate(bench: Bench, causes: list[Cause], method: str, level: float, seed: int) -> tuple[dict[str, Output], dict[str, Array]]:
+def propagate(
+    bench: Bench, causes: list[Cause], method: str, level: float, seed: int
+) -> tuple[dict[str, Output], dict[str, Array]]:
     """Each output, and the correlation of q with dT: in 'all' errors and in the 'random' ones."""
     size, outputs, spread = len(bench.table), {}, {}
     causes = [cause for cause in causes if cause.shifts]
     for key, tree in bench.trees.items():
         value, gradient = Program(tree)(bench.table.values, bench.inputs, bench.outside)
         # An input that cancels, as k does in q·depth/k, leaves a sensitivity of rounding alone.
-        noise = {name: np.abs(slope * bench.table.values[name]) < 1e-14 * np.abs(value) for name, slope in gradient.items()}
-        gradient = {name: np.where(noise[name] & (bench.table.values[name] != 0), 0.0, slope) for name, slope in gradient.items()}
+        noise = {
+            name: np.abs(slope * bench.table.values[name]) < 1e-14 * np.abs(value) for name, slope in gradient.items()
+        }
+        gradient = {
+            name: np.where(noise[name] & (bench.table.values[name] != 0), 0.0, slope)
+            for name, slope in gradient.items()
+        }
         spread[key] = [effects(gradient, cause) for cause in causes]
-        outputs[key] = _output(bench.outputs[key].si, np.broadcast_to(value, size), gradient, causes, spread[key], method, level)
+        outputs[key] = _output(
+            bench.outputs[key].si, np.broadcast_to(value, size), gradient, causes, spread[key], method, level
+        )
     correlations = {}
     if causes and {"q", "dT"} <= set(outputs):
         for kind in ("all", "random"):
@@ -64,7 +73,15 @@ def _correlation(first: Array, second: Array) -> Array:
         return np.clip((first * second).sum(axis=0) / np.sqrt((first**2).sum(axis=0) * (second**2).sum(axis=0)), -1, 1)
 
 
-def _output(unit: str, value: Array, gradient: dict[str, Array], causes: list[Cause], spread: list[Array], method: str, level: float) -> Output:
+def _output(
+    unit: str,
+    value: Array,
+    gradient: dict[str, Array],
+    causes: list[Cause],
+    spread: list[Array],
+    method: str,
+    level: float,
+) -> Output:
     zero, lines = np.zeros(len(value)), []
     bias = random = doubt = linear = stated = zero
     for cause, pieces in zip(causes, spread, strict=True):
@@ -75,7 +92,11 @@ def _output(unit: str, value: Array, gradient: dict[str, Array], causes: list[Ca
         contribution = pieces[0] if len(pieces) == 1 else np.sqrt(square)
         lines.append(Line(cause.name, cause.systematic, {key: gradient[key] for key in inputs}, sizes, contribution))
         bias, random = bias + square * cause.systematic, random + square * (not cause.systematic)
-        doubt, linear, stated = doubt + square**2 / cause.dof, linear + np.sqrt(square), stated + np.sqrt(square) * cause.divisor
+        doubt, linear, stated = (
+            doubt + square**2 / cause.dof,
+            linear + np.sqrt(square),
+            stated + np.sqrt(square) * cause.divisor,
+        )
     if method == "worst-case":
         figures = {"u": linear, "limit": stated}
     else:
@@ -113,7 +134,9 @@ def _monte_carlo(
         found = {}
         for key in (key for key, output in outputs.items() if output.lines):
             found[key] = sample = Program(part.trees[key])(values, (), part.outside)[0]
-            linear = outputs[key].value[rows] + sum(draw @ pieces[:, rows] for draw, pieces in zip(draws, spread[key], strict=True))
+            linear = outputs[key].value[rows] + sum(
+                draw @ pieces[:, rows] for draw, pieces in zip(draws, spread[key], strict=True)
+            )
             with np.errstate(all="ignore"):
                 interval, expected = np.quantile(sample, ends, axis=0), np.quantile(linear, ends, axis=0)
                 results[key][:, rows] = [sample.std(axis=0), *interval]
@@ -126,7 +149,10 @@ def _monte_carlo(
         if bent[key].any():
             table.log.warn(
                 "nonlinear",
-                f"Linearisation fails for {key} on {table.place(np.flatnonzero(bent[key]))}: its distribution is skewed, "
+                f"Linearisation fails for {key} on {table.place(np.flatnonzero(bent[key]))}: "
+                "its distribution is skewed, "
                 "as happens at small superheat. Quote the interval, not ± u.",
             )
-    table.log.assume(f"Monte Carlo: {count:,} draws with seed {seed}. The budget's shares are those of the linear model.")
+    table.log.assume(
+        f"Monte Carlo: {count:,} draws with seed {seed}. The budget's shares are those of the linear model."
+    )

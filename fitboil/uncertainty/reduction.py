@@ -53,9 +53,15 @@ def reduce_readings(rig: Rig, data: Any, options: Options) -> Reduced:
         if options.steady:
             set_clock(sheet, options.columns.get("time"))
         elif len(sheet.rows) > _LONG_LOG and find_clock(sheet) is not None:
-            log.warn("not-averaged", "This looks like a logger's record, and every sample is reduced. Add --steady to average its steady states.")
+            log.warn(
+                "not-averaged",
+                "This looks like a logger's record, and every sample is reduced. "
+                "Add --steady to average its steady states.",
+            )
     whole = written_out(rig, sheets, options, log)
-    quantities = {key: entry.quantity for key, entry in whole.inputs.items()} | ({"time": TIME} if options.steady else {})
+    quantities = {key: entry.quantity for key, entry in whole.inputs.items()} | (
+        {"time": TIME} if options.steady else {}
+    )
     reading = replace(options, columns={key: given for key, given in options.columns.items() if key != "time"})
     valued = [key for key, entry in whole.inputs.items() if entry.value is not None]
     table = read_table(sheets, reading, quantities, "no curve", exact=valued, everything=True)
@@ -77,7 +83,9 @@ def reduce_readings(rig: Rig, data: Any, options: Options) -> Reduced:
 
 def _finite_rows(bench: Bench) -> Bench:
     for key in bench.trees:
-        bad = ~np.isfinite(np.broadcast_to(evaluate(bench.trees[key], bench.table.values, bench.outside), len(bench.table)))
+        bad = ~np.isfinite(
+            np.broadcast_to(evaluate(bench.trees[key], bench.table.values, bench.outside), len(bench.table))
+        )
         if bad.any():
             log = bench.table.without(bad, f"the equation for {key} has no finite value").check_not_empty().log
             bench = bench.take(np.flatnonzero(~bad))
@@ -89,21 +97,39 @@ def _check(bench: Bench, causes: list[Cause], outputs: dict[str, Output], method
     table = bench.table
     exact = [key for key, entry in bench.inputs.items() if not any(p.systematic for p in entry.parts) and key != "g"]
     if not any(cause.systematic for cause in causes):
-        table.log.warn("no-uncertainty", "No input has a systematic uncertainty, so that part is unavailable. State them in the rig, or with --systematic.")
+        table.log.warn(
+            "no-uncertainty",
+            "No input has a systematic uncertainty, so that part is unavailable. State them in the rig, "
+            "or with --systematic.",
+        )
     elif exact:
         table.log.assume(f"No systematic uncertainty is stated for {listing(exact)}.")
     for key in ("q", "dT"):
         if key in outputs and (bad := outputs[key].value <= 0).any():
-            table.log.warn("not-boiling", f"{key} is not positive on {table.place(np.flatnonzero(bad))}, so that is not boiling. Check the sensors' order and units.")
+            table.log.warn(
+                "not-boiling",
+                f"{key} is not positive on {table.place(np.flatnonzero(bad))}, so that is not boiling. "
+                "Check the sensors' order and units.",
+            )
     if "dT" in outputs:
         superheat = outputs["dT"]
         if (hot := superheat.value > 150).any():
-            table.log.warn("implausible", f"dT is over 150 K on {table.place(np.flatnonzero(hot))}. Check whether the temperatures are in K or °C.")
+            table.log.warn(
+                "implausible",
+                f"dT is over 150 K on {table.place(np.flatnonzero(hot))}. "
+                "Check whether the temperatures are in K or °C.",
+            )
         if method == "rss" and (small := superheat.figures["u"] > 0.1 * np.abs(superheat.value)).any():
-            table.log.warn("nonlinear", f"dT is uncertain by over 10% on {table.place(np.flatnonzero(small))}, so the ± of h is rough there. Use --method monte-carlo.")
+            table.log.warn(
+                "nonlinear",
+                f"dT is uncertain by over 10% on {table.place(np.flatnonzero(small))}, "
+                "so the ± of h is rough there. Use --method monte-carlo.",
+            )
 
 
-def _columns(bench: Bench, causes: list[Cause], outputs: dict[str, Output], correlation: Array | None) -> dict[str, Array]:
+def _columns(
+    bench: Bench, causes: list[Cause], outputs: dict[str, Output], correlation: Array | None
+) -> dict[str, Array]:
     """Values; u_ (random) and uc_ (combined) uncertainties; and what each systematic source does to each quantity."""
     table, columns = bench.table, {}
 
@@ -115,7 +141,11 @@ def _columns(bench: Bench, causes: list[Cause], outputs: dict[str, Output], corr
     for key, unit in table.given.items():
         standard = key in QUANTITIES and (key not in bench.inputs or bench.inputs[key].quantity.standard)
         if key in table.values and key not in outputs and (standard or key not in bench.inputs):
-            known = QUANTITIES[key].unit if standard and (unit or key in bench.inputs) else unit and si_name(parse_unit(unit).dimensions)
+            known = (
+                QUANTITIES[key].unit
+                if standard and (unit or key in bench.inputs)
+                else unit and si_name(parse_unit(unit).dimensions)
+            )
             columns[header(key, known)] = table.values[key]
     curve = [key for key in CURVE if key in outputs]
     # h and T_wall follow from q and dT, and stating their errors too would count them twice.
@@ -127,12 +157,20 @@ def _columns(bench: Bench, causes: list[Cause], outputs: dict[str, Output], corr
         if key not in implied:
             if any(not cause.systematic for cause in causes) and (key in curve or output.random.any()):
                 columns[header(f"u_{key}", output.unit)] = output.random
-            systematic |= {header(f"sys_{key}:{line.source}", output.unit): line.contribution for line in output.lines if line.systematic}
+            systematic |= {
+                header(f"sys_{key}:{line.source}", output.unit): line.contribution
+                for line in output.lines
+                if line.systematic
+            }
     for key, entry in bench.inputs.items():
         from_library = key == "T_sat" and key not in table.given
         if entry.quantity.standard and key not in outputs and key not in implied and not from_library:
             own = [(cause, cause.shifts[key]) for cause in causes if key in cause.shifts]
-            systematic |= {header(f"sys_{key}:{cause.name}", entry.quantity.si): shift[0] for cause, shift in own if cause.systematic}
+            systematic |= {
+                header(f"sys_{key}:{cause.name}", entry.quantity.si): shift[0]
+                for cause, shift in own
+                if cause.systematic
+            }
             if random := [(shift**2).sum(axis=0) for cause, shift in own if not cause.systematic]:
                 columns[header(f"u_{key}", entry.quantity.si)] = np.sqrt(sum(random))
     if correlation is not None and any(not cause.systematic for cause in causes):

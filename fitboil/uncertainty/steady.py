@@ -18,9 +18,9 @@ _FEWEST_SAMPLES, _FEWEST_PIECES, _MOST_PIECES = 5, 3, 60
 
 
 def find_plateaus(time: Array, temperatures: Array, window: float, tolerance: float) -> list[Array]:
-    """Vajc and Dostál's rule: a sample is steady if every temperature is within the tolerance of its value a window earlier.
+    """Vajc and Dostál's rule: in a steady sample, no temperature has moved by the tolerance over the window.
 
-    A plateau is at least a window of steady samples. Stretches parted only by noise, and at the same temperatures, are one.
+    A plateau is at least a window of steady samples. Stretches at the same temperatures, parted by noise, are one.
     """
     earlier = np.searchsorted(time, time - window * (1 - 1e-9), side="right") - 1
     covered = (earlier >= 0) & (time - time[earlier] <= 2 * window)
@@ -79,21 +79,41 @@ def averaged(bench: Bench, options: Options) -> tuple[Table, Cause]:
             table.log.warn("not-steady", f"{file} has no steady state, so nothing of it is used.")
     rule = f"every temperature changes by under {tolerance:g} K in {window:g} s"
     if not plateaus:
-        raise FitboilError(f"{table.name} has no steady state: no {window:g} s in which {rule}. Log for longer, or loosen --tolerance or --window.")
+        raise FitboilError(
+            f"{table.name} has no steady state: no {window:g} s in which {rule}. Log for longer, "
+            "or loosen --tolerance or --window."
+        )
     means = table.take(np.array([rows[0] for rows in plateaus]))
-    means.values = {key: np.array([_mean(table.values[key][rows]) for rows in plateaus]) for key in table.given if key in table.values}
-    for key, unit, values in (("time", "s", [time[r[0]] for r in plateaus]), ("duration", "s", [np.ptp(time[r]) for r in plateaus]),
-                              ("samples", "", [len(r) for r in plateaus]), ("last_row", "", [table.rows[r[-1]] for r in plateaus])):  # fmt: skip
+    means.values = {
+        key: np.array([_mean(table.values[key][rows]) for rows in plateaus])
+        for key in table.given
+        if key in table.values
+    }
+    for key, unit, values in (
+        ("time", "s", [time[r[0]] for r in plateaus]),
+        ("duration", "s", [np.ptp(time[r]) for r in plateaus]),
+        ("samples", "", [len(r) for r in plateaus]),
+        ("last_row", "", [table.rows[r[-1]] for r in plateaus]),
+    ):
         means.put(key, np.array(values, dtype=float), "the steady state")
         means.given[key] = unit
-    means.log.assume(f"Steady means that {rule}: {counted(len(plateaus), 'plateau')}, from {sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}.")
+    means.log.assume(
+        f"Steady means that {rule}: {counted(len(plateaus), 'plateau')}, "
+        f"from {sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}."
+    )
     for index, rows in enumerate(plateaus):
         fifth = max(len(rows) // 5, 1)
         drift = np.abs(temperatures[:, rows[-fifth:]].mean(axis=1) - temperatures[:, rows[:fifth]].mean(axis=1)).max()
         if drift > 2 * tolerance:
-            means.log.warn("drift", f"The plateau from {means.place([index])} meets the rule but drifts by {drift:.2g} K. Tighten --tolerance or lengthen --window.")
+            means.log.warn(
+                "drift",
+                f"The plateau from {means.place([index])} meets the rule but drifts by {drift:.2g} K. "
+                "Tighten --tolerance or lengthen --window.",
+            )
     channels = [key for key in channels if np.ptp(table.values[key])]
-    pieces = [mean_errors(np.array([table.values[key][rows] for key in channels]).reshape(-1, len(rows))) for rows in plateaus]
+    pieces = [
+        mean_errors(np.array([table.values[key][rows] for key in channels]).reshape(-1, len(rows))) for rows in plateaus
+    ]
     shifts = np.zeros((len(channels), max(map(len, pieces)), len(plateaus)))
     for index, own in enumerate(pieces):
         shifts[:, : len(own), index] = own.T

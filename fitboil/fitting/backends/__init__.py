@@ -32,7 +32,9 @@ def backend_for(options: Options) -> ModuleType:
             asked[flag(option)] = [name for name, backend in BACKENDS.items() if option in backend.options]
     for words, able in sorted(asked.items()):
         if options.backend not in able:
-            raise FitboilError(f"The {options.backend} back-end does not support {words}. Use --backend {listing(able, last='or')}.")
+            raise FitboilError(
+                f"The {options.backend} back-end does not support {words}. Use --backend {listing(able, last='or')}."
+            )
     if options.profile and (options.bootstrap or options.loss != "squares"):
         raise FitboilError("--profile traces the least-squares likelihood, so it cannot go with --bootstrap or --loss.")
     return import_module(f"{__name__}.{chosen.module}")

@@ -26,10 +26,15 @@ _MIXTURE = np.array([(0.85, 7, 1), (0.15, 2, 3)])
 
 def _student(centre: Array, root: Array, size: int, random: np.random.RandomState) -> Array:
     _, dof, width = _MIXTURE[(random.rand(size) < _MIXTURE[1, 0]).astype(int)].T
-    return centre + random.standard_normal((size, len(centre))) @ root.T * (width / np.sqrt(random.chisquare(dof) / dof))[:, None]
+    return (
+        centre
+        + random.standard_normal((size, len(centre))) @ root.T * (width / np.sqrt(random.chisquare(dof) / dof))[:, None]
+    )
 
 
-def _independent(centre: Array, root: Array, inverse: Array, points: Array, random: np.random.RandomState) -> tuple[Array, Array]:
+def _independent(
+    centre: Array, root: Array, inverse: Array, points: Array, random: np.random.RandomState
+) -> tuple[Array, Array]:
     """Proposals shaped like the posterior, and the log ratio of their densities that keeps the chain exact."""
     proposed, size = _student(centre, root, len(points), random), len(centre)
     distances = (((np.array([points, proposed]) - centre) @ inverse.T) ** 2).sum(axis=2)
@@ -41,7 +46,9 @@ def _independent(centre: Array, root: Array, inverse: Array, points: Array, rand
     return proposed, old - new
 
 
-def _advance(posterior: Posterior, state: emcee.State, centre: Array, root: Array, steps: int, thin: int = 1) -> tuple[emcee.State, Array]:
+def _advance(
+    posterior: Posterior, state: emcee.State, centre: Array, root: Array, steps: int, thin: int = 1
+) -> tuple[emcee.State, Array]:
     jump = emcee.moves.MHMove(partial(_independent, centre, root, np.linalg.inv(root)))
     moves = [(jump, 0.8), (emcee.moves.DEMove(), 0.2)]
     sampler = emcee.EnsembleSampler(*state.coords.shape, posterior, moves=moves, vectorize=True)
@@ -98,7 +105,10 @@ def estimate(problem: Problem, theta: Array) -> tuple[Solution, Estimate]:
     start, log = start_from_priors(problem, theta, minimise), problem.table.log
     solution, result, posterior = start.solution, start.estimate, start.posterior
     if len(problem.table) <= solution.free.sum():
-        raise FitboilError("Sampling needs more points than constants, to learn the scatter. Add points, or hold a constant with --fix.")
+        raise FitboilError(
+            "Sampling needs more points than constants, to learn the scatter. Add points, "
+            "or hold a constant with --fix."
+        )
     seeds = np.random.SeedSequence(problem.options.seed).spawn(ENSEMBLES)
     states = [state for seed in seeds if (state := _first_state(posterior, start, seed)) is not None]
     if len(states) < ENSEMBLES:
@@ -113,7 +123,8 @@ def estimate(problem: Problem, theta: Array) -> tuple[Solution, Estimate]:
     if not converged:
         log.warn(
             "not-converged",
-            f"The chain has not converged after {steps:,} steps: R-hat is {r_hat:.3f} (it must be under {AGREED}) and the "
+            f"The chain has not converged after {steps:,} steps: "
+            f"R-hat is {r_hat:.3f} (it must be under {AGREED}) and the "
             f"effective sample size {size:,.0f} (at least {ENOUGH:,}). Raise --steps, hold a constant, or add a prior.",
         )
     flat = points.reshape(-1, points.shape[-1])

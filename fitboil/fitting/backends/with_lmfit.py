@@ -51,24 +51,34 @@ def minimise(objective: Objective) -> Array:
 def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
     method = problem.options.optimizer or "leastsq"
     if method not in OPTIMIZERS:
-        raise FitboilError(f"--optimizer {brief(method)} is unknown.{suggestion(method, OPTIMIZERS)} Choose {listing(OPTIMIZERS, 20, 'or')}.")
+        raise FitboilError(
+            f"--optimizer {brief(method)} is unknown.{suggestion(method, OPTIMIZERS)} Choose "
+            f"{listing(OPTIMIZERS, 20, 'or')}."
+        )
     if method in BOXED and (open_ended := [p.name for p in problem.parameters if not np.isfinite(p.bounds).all()]):
-        raise FitboilError(f"{method} searches between bounds. Give {listing(open_ended)} a min and a max in the spec (above zero for a positive constant).")
+        raise FitboilError(
+            f"{method} searches between bounds. "
+            f"Give {listing(open_ended)} a min and a max in the spec (above zero for a positive constant)."
+        )
     if method != "leastsq":
         everything = np.ones(len(start), dtype=bool)
         start = _run(Objective(problem, np.clip(start, *problem.bounds), everything, np.asarray), method)
     solution = solve(problem, start, minimise)
     result = summarise(solution)
-    return solution, replace(result, profile=_profile(solution, result)) if problem.options.profile and result.known else result
+    return solution, replace(
+        result, profile=_profile(solution, result)
+    ) if problem.options.profile and result.known else result
 
 
 def _profile(solution: Solution, result: Estimate) -> dict[str, tuple[float | None, float | None]]:
     """Where the sum of squares, with the other constants refitted, has risen by t², relative to the linear interval."""
     variance, doubt = result.statistical(np.eye(len(result.theta)))
     best, ends = solution.objective.cost(solution.objective.start), {}
-    for index in np.flatnonzero(solution.free & ~solution.on_bound & (variance > 0)):
+    for index in np.flatnonzero(solution.free & ~solution.on_bound & (variance > 0)).tolist():
         rise = t_factor(solution.problem.options.level, effective_dof(variance[index], doubt[index]))
-        low, high = (_end(solution, result, index, side * rise * np.sqrt(variance[index]), best + rise**2) for side in (-1, 1))
+        low, high = (
+            _end(solution, result, index, side * rise * np.sqrt(variance[index]), best + rise**2) for side in (-1, 1)
+        )
         ends[result.parameters[index].name] = low, high
     return ends
 
@@ -79,9 +89,14 @@ def _end(solution: Solution, result: Estimate, index: int, half: float, limit: f
 
     def excess(multiple: float) -> float:
         theta = np.clip(solution.theta + valley * half * multiple, *solution.problem.bounds)
-        starts = [Objective(solution.problem, np.where(others, at, theta), others, solution.noise.whiten) for at in (theta, solution.theta)]
+        starts = [
+            Objective(solution.problem, np.where(others, at, theta), others, solution.noise.whiten)
+            for at in (theta, solution.theta)
+        ]
         objective = min(starts, key=lambda option: option.cost(option.start))
-        cost = objective.cost(minimise(objective) if others.any() and np.isfinite(objective.cost(objective.start)) else objective.start)
+        cost = objective.cost(
+            minimise(objective) if others.any() and np.isfinite(objective.cost(objective.start)) else objective.start
+        )
         return min(cost, _FAILED) - limit
 
     inner = 0.0

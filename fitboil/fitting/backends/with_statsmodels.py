@@ -26,7 +26,9 @@ def _regression(objective: Objective) -> tuple[Array, Array]:
 
 def minimise(objective: Objective) -> Array:
     if not objective.exact:
-        raise FitboilError("The best fit lies beyond a constant's bound, which statsmodels cannot keep to. Use --backend scipy.")
+        raise FitboilError(
+            "The best fit lies beyond a constant's bound, which statsmodels cannot keep to. Use --backend scipy."
+        )
     response, design = _regression(objective)
     sizes = column_sizes(design)
     return OLS(response, design / sizes).fit(method="qr").params / sizes
@@ -36,7 +38,8 @@ def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
     if not problem.is_linear:
         raise FitboilError(
             f"statsmodels needs a model that is linear in logarithms, and {problem.model.name} is not when "
-            f"{listing(dict.fromkeys(p.constant for p in problem.parameters))} vary, with {problem.kind} residuals. Use --backend scipy."
+            f"{listing(dict.fromkeys(p.constant for p in problem.parameters))} vary, "
+            f"with {problem.kind} residuals. Use --backend scipy."
         )
     solution = solve(problem, start, minimise)
     result = summarise(solution)
@@ -65,13 +68,20 @@ def _diagnostics(solution: Solution) -> dict[str, object]:
     inflation = np.diag(np.linalg.inv(centred.T @ centred))
     names = [p.name for p, free in zip(problem.parameters, solution.free, strict=True) if free]
     return {
-        "vif": dict(zip((name for name, flat in zip(names, prefactor, strict=True) if not flat), inflation.tolist(), strict=True)),
+        "vif": dict(
+            zip(
+                (name for name, flat in zip(names, prefactor, strict=True) if not flat), inflation.tolist(), strict=True
+            )
+        ),
         "influential": [
             {"row": int(problem.table.rows[i]), "cooks_distance": float(distances[i])}
-            for i in np.argsort(-distances)[:20] if distances[i] > 4 / len(distances)
+            for i in np.argsort(-distances)[:20]
+            if distances[i] > 4 / len(distances)
         ],
-        "summary": _summary(fitted.summary(yname=problem.target, xname=objective.names, alpha=round(1 - problem.options.level, 10))),
-    }  # fmt: skip
+        "summary": _summary(
+            fitted.summary(yname=problem.target, xname=objective.names, alpha=round(1 - problem.options.level, 10))
+        ),
+    }
 
 
 def _summary(summary: object) -> str:

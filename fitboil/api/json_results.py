@@ -57,8 +57,13 @@ class Study(_Plain):
         rows = []
         for claim in self._result["claims"]:
             count = max(len(claim["printed"]), len(claim["computed"]), 1)
-            printed, computed = ((claim[key] or [None]) * (count // max(len(claim[key]), 1)) for key in ("printed", "computed"))
-            rows += [(self._result["study"], claim["id"], claim["verdict"], *pair, claim["unit"]) for pair in zip(printed, computed, strict=True)]
+            printed, computed = (
+                (claim[key] or [None]) * (count // max(len(claim[key]), 1)) for key in ("printed", "computed")
+            )
+            rows += [
+                (self._result["study"], claim["id"], claim["verdict"], *pair, claim["unit"])
+                for pair in zip(printed, computed, strict=True)
+            ]
         return ("study", "claim", "verdict", "printed", "computed", "unit"), rows
 
 

@@ -1,0 +1,142 @@
+"""Adding the properties of fluid and wall to a table, once for a whole fit."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from fitboil.data.plausibility import check_size
+from fitboil.data.state import COORDINATE, fluids_of, locate_states, state_basis
+from fitboil.data.table import Table
+from fitboil.errors import FitboilError, brief, listing, suggestion
+from fitboil.properties import materials
+from fitboil.properties.fluid import Fluid
+from fitboil.properties.libraries import ESTIMATE
+from fitboil.properties.lookup import common_fluids
+from fitboil.quantities import DERIVED, PROPERTIES, QUANTITIES, STANDARD_GRAVITY, STATE, WALL
+from fitboil.spec.evaluation import Array, evaluate
+from fitboil.spec.expression import names, parse
+
+FORMULAS = {name: parse(text) for name, text in DERIVED.items()}
+SUPPLIED = (*STATE, *PROPERTIES, *WALL, "g")
+
+
+def supply(table: Table, wanted: Iterable[str], strict: bool = True) -> None:
+    """Put in whichever of these the user has not given. Unless `strict`, an impossible state just gives NaN."""
+    wanted = list(dict.fromkeys(wanted))
+    derived = [name for name in wanted if name in FORMULAS and name not in table.values and not _tabulated(table, name)]
+    direct = [used for name in wanted for used in (names(FORMULAS[name]) if name in derived else [name])]
+    for name in direct:
+        table.check_usable(name)
+    lacking = [name for name in dict.fromkeys(direct) if name not in table.values]
+    if "g" in lacking:
+        table.put("g", STANDARD_GRAVITY, "standard gravity")
+    _from_material(table, [name for name in lacking if name in WALL])
+    if needed := [name for name in lacking if name in STATE or name in PROPERTIES]:
+        _from_fluids(table, needed, strict)
+    for name in direct if strict else []:
+        if name in SUPPLIED:
+            check_size(table, name)
+    for name in derived:
+        table.put(name, evaluate(FORMULAS[name], table.values), DERIVED[name])
+
+
+def _tabulated(table: Table, name: str) -> bool:
+    return "fluid" in table.labels and all(fluid.has(name) for fluid, _ in fluids_of(table))
+
+
+def _from_material(table: Table, needed: list[str]) -> None:
+    if not needed:
+        return
+    table.check_usable("material")
+    walls = table.labels.get("material")
+    found = [materials.wall_properties(name) for name in walls.names] if walls else [None]
+    if walls is None or None in found:
+        name = walls.names[found.index(None)] if walls else ""
+        cause = (
+            f"The material {brief(name)} is not known.{suggestion(name, materials.MATERIALS)}"
+            if walls
+            else "No material is given."
+        )
+        raise FitboilError(
+            f"{cause} Use --set material= with one of {listing(materials.MATERIALS, last='or')}, "
+            f"or --set {listing(needed)}."
+        )
+    for name in needed:
+        values = np.array([wall[name] for wall in found if wall] + [np.nan])
+        table.put(name, values[walls.codes], f"{listing(walls.names)}: {materials.SOURCE}")
+    if "fluid" in table.labels and any("cryogen" in fluid.keys for fluid, _ in fluids_of(table)):
+        table.log.warn(
+            "wall-properties",
+            f"The wall's {listing(needed)} are for 300 K. Give them at the test temperature with --set.",
+        )
+
+
+def _from_fluids(table: Table, needed: list[str], strict: bool) -> None:
+    fluids = list(fluids_of(table))
+    for fluid, _ in fluids:
+        _check_complete(table, fluid, needed)
+    varying = any(name not in fluid.fixed and name != "P_f" for name in needed for fluid, _ in fluids)
+    if varying or (state_basis(table) and any(fluid.state for fluid, _ in fluids)):
+        locate_states(table, strict)
+    states = table.values.get(COORDINATE, np.full(len(table), np.nan))
+    columns = {name: np.full(len(table), np.nan) for name in needed if name not in ("p", "p_red")}
+    sources: dict[str, list[str]] = {name: [] for name in columns}
+    for fluid, rows in fluids:
+        codes, distinct = pd.factorize(states[rows], use_na_sentinel=False)
+        estimated = []
+        for name, column in columns.items():
+            values, used = fluid.at(name, distinct)
+            column[rows] = values[codes]
+            sources[name] += [f"{fluid.name}: {source}" if len(fluids) > 1 else source for source in used]
+            estimated += [name] if any(ESTIMATE in source for source in used) else []
+            if strict and not (values > 0).all():
+                bad = np.arange(len(table))[rows][~(values > 0)[codes]]
+                found = "no value" if np.isnan(column[bad[0]]) else f"a negative value ({column[bad[0]]:.3g})"
+                raise FitboilError(
+                    f"The libraries give {found} for the {QUANTITIES[name].meaning} of {fluid.name} on "
+                    f"{table.place(bad)}, "
+                    f"at {STATE['p'].format(states[bad[0]])}. Leave that state out with --where, "
+                    f"or give {name} with --set."
+                )
+        if strict:
+            _cautions(table, fluid, distinct, estimated)
+    for name, column in columns.items():
+        table.put(name, column, "; ".join(sources[name]))
+    if unknown := [name for name in needed if name not in table.values]:
+        raise FitboilError(
+            f"{listing(unknown)} cannot be found for this fluid. Give --pressure, and p_crit with --set."
+        )
+
+
+def _check_complete(table: Table, fluid: Fluid, needed: list[str]) -> None:
+    asked = ["p_crit" if name == "p_red" else name for name in needed if name != "p"]
+    missing = [name for name in dict.fromkeys(asked) if name not in table.values and not fluid.has(name)]
+    if missing and fluid.source:
+        raise FitboilError(
+            f"{fluid.name} has no value for {listing(missing, 20)}. Give each with --set, or in a fluid file."
+        )
+    if missing:
+        raise FitboilError(
+            f"The fluid {brief(fluid.name)} is in no library.{suggestion(fluid.name, common_fluids())} It needs "
+            f"{listing(missing, 20)}: give each with --set, "
+            "or in a fluid file ('fitboil show FC-77' prints one to copy)."
+        )
+
+
+def _cautions(table: Table, fluid: Fluid, pressures: Array, estimated: list[str]) -> None:
+    if fluid.caution:
+        table.log.warn("surrogate" if "surrogate" in fluid.caution else "fluid", fluid.caution)
+    if estimated:
+        table.log.warn(
+            "estimated-properties",
+            f"For {fluid.name}, {listing(estimated)} are estimated, not measured, and may be off by tens of per cent. "
+            "Give the maker's values with --set or in a fluid file.",
+        )
+    if fluid.blend and np.isfinite(pressures).all():
+        glide = np.max(fluid.at("T_dew", pressures)[0] - fluid.at("T_sat", pressures)[0])
+        table.log.warn(
+            "mixture",
+            f"{fluid.name} is a mixture with {glide:.1f} K of glide, so pure-fluid correlations do not apply. "
+            "T_sat is its bubble point.",
+        )

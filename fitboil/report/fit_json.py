@@ -1,0 +1,68 @@
+"""A fit as JSON."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from fitboil.files import FORMAT
+from fitboil.fitting.record import Record
+from fitboil.report import common
+from fitboil.uncertainty.intervals import Constant
+
+Constants = dict[str, Constant]
+
+
+def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
+    main, log, table = record.estimates[-1], record.log, record.table
+    diagnostics = dict(main.diagnostics)
+    if "ess" in diagnostics:
+        r_hats = [estimate.diagnostics["r_hat"] for estimate in record.estimates]
+        diagnostics |= {
+            "ess": min(e.diagnostics["ess"] for e in record.estimates),
+            "r_hat": None if None in r_hats else max(r_hats),
+        }
+    if record.options.backend == "statsmodels":
+        diagnostics["t_tests"] = t_tests(record, constants)
+    return {
+        "format": FORMAT,
+        "kind": "fit",
+        "model": record.model.name,
+        "data": table.name,
+        **({"group": dict(record.group)} if record.group else {}),
+        "backend": record.options.backend,
+        "n": len(table),
+        "level": record.options.level,
+        "converged": record.converged,
+        "verdict": common.verdict_of(len(log.warnings), record.converged)[0],
+        "constants": {name: asdict(c) | {"interval": c.interval and list(c.interval)} for name, c in constants.items()},
+        "errors_on": record.errors_on,
+        "metrics": dict(record.metrics),
+        "published_metrics": record.published_metrics and dict(record.published_metrics),
+        "scatter": {
+            "stated": float(np.sqrt(main.stated.mean())) or None,
+            "point": main.scatter**0.5 if main.known else None,
+            "run": None if main.run is None else main.run**0.5,
+        },
+        "warnings": [asdict(notice) for notice in log.warnings],
+        "assumed": list(log.assumed),
+        "excluded": common.excluded_rows(log.excluded),
+        "diagnostics": diagnostics,
+        "sources": common.origins_of(table, record.used),
+        "credit": dict(table.about),
+        "versions": dict(record.versions),
+        "command": record.command,
+    }
+
+
+def t_tests(record: Record, constants: Constants) -> dict[str, dict[str, float]]:
+    """Whether each exponent differs from zero, using its whole uncertainty. For a prefactor that would mean nothing."""
+    from scipy.special import stdtr
+
+    tests = {}
+    for parameter in record.parameters:
+        constant = constants[parameter.name]
+        if constant.stderr and not parameter.log:
+            t = constant.value / constant.stderr
+            tests[parameter.name] = {"t": t, "p": float(2 * stdtr(constant.dof or 1e12, -abs(t)))}
+    return tests
