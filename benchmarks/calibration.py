@@ -37,16 +37,14 @@ SCENARIOS = {
     "Scatter alone, 8 points": Scenario(8, 0.05),
     "Unequal stated errors, 20 points": Scenario(20, 0.02, stated=True),
     "Five runs of 12, with shared errors": Scenario(12, 0.02, runs=5, run_scatter=0.03, biased=True),
-    "Not log-linear, 15 points": Scenario(
-        15, 0.04, str(HERE / "superposition.toml"), {"C": 3.0, "n": 0.7, "h_0": 6000.0}
-    ),
+    "Not log-linear, 15 points": Scenario(15, 0.04, str(HERE / "coated.toml"), {"C": 3.0, "R": 2e-5}),
     "Raw readings from biased sensors": Scenario(12, 0.02, raw=True),
 }
 
 
 def true_h(scenario, q):
     """Rohsenow with C_sf = 0.013 gives 11179.42 W/m²K for water at 1 atm and 100 kW/m²."""
-    return 11179.42 * (q / 1e5) ** (2 / 3) if scenario.model == "rohsenow" else np.hypot(3 * q**0.7, 6000)
+    return 11179.42 * (q / 1e5) ** (2 / 3) if scenario.model == "rohsenow" else 1 / (1 / (3 * q**0.7) + 2e-5)
 
 
 def stated_error(q):

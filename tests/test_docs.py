@@ -12,7 +12,9 @@ BLOCK = re.compile(r"(?:`([\w./-]+)`:\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(console|python)", page.read_text("utf-8"))], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if re.search("```(console|python)", page.read_text("utf-8"))],
+    ids=lambda page: page.name,
 )
 def test_examples(page, cli):
     names = {}

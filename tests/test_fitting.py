@@ -355,6 +355,9 @@ def test_sound_data_seldom_draw_a_warning():
 
 def test_the_verdict_names_what_is_wrong():
     assert "trend" in codes(fitboil.fit("rohsenow", "jones", where=JONES_WATER + " and Ra == 10 um"))
+    assert "wall temperature" in message(fitboil.fit("rohsenow", curve_d().add([100, 0]), **WATER), "not-nucleate")
+    with pytest.raises(fitboil.FitboilError, match="implausibly small"):
+        fitboil.fit("rohsenow", curve_d(), **WATER, systematic={"q": 0.03})
     assert "subcooled" in codes(fitboil.fit("rohsenow", curve_d(), **WATER, conditions={"T_liquid": "90 degC"}))
     assert "out-of-range" in codes(fitboil.fit("rohsenow", curve_d(), fluid="water", pressure="20 kPa"))
     assert "row 8" in message(fitboil.fit("rohsenow", curve_d((12, 700)), **WATER), "outlier")
@@ -397,3 +400,14 @@ def test_a_fit_is_immutable_and_leaves_its_input_alone():
         fit.constants["C_sf"] = None
     with pytest.raises(AttributeError):
         fit.constants["C_sf"].value = 1
+
+
+def test_a_stated_uncertainty_of_zero_is_questioned():
+    fit = fitboil.fit("rohsenow", curve_d().assign(u_dT=[0, 1, 1, 1, 1, 1, 1, 1]), **WATER)
+    assert "zero on row 0" in message(fit, "implausible")
+
+
+def test_new_rows_get_the_same_bands_as_the_fitted_ones():
+    data = fitboil.load_dataset("jabardo").query("curve == 'Fig9c_Cu_Ra0p5SP'")
+    fit = fitboil.fit("gorenflo", data, random={"p": "10%"})
+    assert fit.predict(data).to_numpy() == pytest.approx(fit.predict().to_numpy())

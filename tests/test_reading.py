@@ -127,6 +127,7 @@ def test_headers(header, name, value):
     [
         ("dT,q\n" + lines(), r'probably in kW/m2.*--column "q=q \[kW/m2\]"'),
         ("dT,q\n" + lines(scale=0.1), "probably in W/cm2"),
+        ("dT,q\n" + lines(scale=5), "probably in kW/m2"),
         ("q,h\n" + lines("{1}000,{0}"), "probably in kW/m2K"),
         ("Tw,q\n" + lines("1{0:02},{1}000"), "probably in °C"),
         ("dT,q,Heat flux\n" + lines("{0},{1}000,{1}500"), "could each be q, and they disagree"),

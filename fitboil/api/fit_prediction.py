@@ -12,6 +12,7 @@ from fitboil.data.table import Labels, Table
 from fitboil.errors import FitboilError, Log, counted, listing
 from fitboil.fitting.constants import fixed_values
 from fitboil.fitting.record import Record
+from fitboil.fitting.setup import uncertain_states
 from fitboil.options import Options
 from fitboil.properties.cache import library_version
 from fitboil.quantities import CURVE, PROPERTIES, STATE, WALL
@@ -100,6 +101,7 @@ def _at_new_conditions(record: Record, data: Any, options: Options) -> tuple[Tab
         given,
         fixed_values(model, record.options),
         [p.constant for p in record.parameters],
+        uncertain_states(record.options),
     )
     if replaced := [
         name

@@ -144,7 +144,7 @@ def with_constants(model: Model, table: Table, given: str, options: Options) -> 
     fixed = fixed_values(model, options)
     if model.spec.unusable:
         published_values(model, table.copy(), fixed)  # its refusal says more than that of a missing input would
-    table = ready(model, table, given, fixed, [])
+    table = ready(model, table, given, fixed, [], [])
     values = published_values(model, table, fixed, options.pair)
     on = model.predicts if not model.is_boiling else "h" if given == "q" else "q"
     columns = {on: predictions(model, table, values, on)}
@@ -156,10 +156,10 @@ def with_constants(model: Model, table: Table, given: str, options: Options) -> 
     return Prediction(model, table, columns, by_group(table, values))
 
 
-def ready(model: Model, table: Table, given: str, fixed: dict[str, float], varied: list[str]) -> Table:
+def ready(model: Model, table: Table, given: str, fixed: dict[str, float], varied: list[str], also: list[str]) -> Table:
     if model.is_boiling:  # whichever is not given is predicted, and its column plays no part
         table = table.copy()
         for name in set(CURVE) - {given}:
             table.values.pop(name, None)
             table.faults.pop(name, None)
-    return usable_rows(model, table, [model.predicts], fixed, varied, [], given)
+    return usable_rows(model, table, [model.predicts], fixed, varied, also, given)

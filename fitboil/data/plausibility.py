@@ -32,7 +32,9 @@ def check_size(table: Table, name: str, superheat: np.ndarray | None = None) -> 
     if name == "q" and superheat is not None and largest < 10 * low:
         # Helium does boil at a few hundred W/m², but then under a fraction of a kelvin.
         usable &= (superheat := superheat[:: max(1, len(table) // 2000)]) > 0
-        small = bool(usable.any() and np.median(values[usable] / superheat[usable]) < 150)
+        small = bool(
+            usable.any() and np.median(values[usable] / superheat[usable]) < (700 if largest < 5 * low else 150)
+        )
     if not small and typical <= high:
         return
     other = {"q": "W/cm2", "q_chf": "W/cm2", "h": "W/cm2K", "p": "bar", "p_crit": "MPa"}.get(name)

@@ -61,7 +61,7 @@ def _delimiter(text: str, decimal: str | None) -> str:
     for delimiter in "\t;|":
         if scores[delimiter][0] > most / 2:
             return delimiter
-    alone = sum(is_number(line) for line in lines)
+    alone = sum(is_number(line) and not line.rstrip().endswith(",") for line in lines)
     if (
         alone > len(lines) / 2
         and (decimal == "comma" or scores[","][0] < alone / 2)

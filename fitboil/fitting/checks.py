@@ -11,12 +11,14 @@ from fitboil.data.supply import supply
 from fitboil.data.table import Labels, Table
 from fitboil.errors import FitboilError, counted, listing
 from fitboil.fitting.estimate import Estimate
+from fitboil.fitting.problem import LEAST_SHARE
 from fitboil.fitting.solve import Solution
 from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model
 
 _RANGE_SLACK = 0.05  # so that a barometer a little under 1 atm is not out of a range that starts there
 _SIGNIFICANT, _NOTICEABLE = 0.002, 0.01
+_HOTTEST = 70
 _CURVES_JUDGED = 200
 
 
@@ -43,6 +45,12 @@ def check_range(model: Model, table: Table, used: Collection[str]) -> None:
 def check_regime(table: Table, runs: str | None, selected: bool) -> None:
     """Whether the points look like saturated nucleate boiling. `selected` means --nucleate has already chosen them."""
     _check_subcooling(table)
+    if (hot := table.values["dT"] > _HOTTEST).sum() > len(table) / 2:
+        table.log.warn(
+            "not-nucleate",
+            f"{counted(int(hot.sum()), 'superheat')} exceed {_HOTTEST} K, too high for nucleate boiling. Check that "
+            "the column is not the wall temperature, and whether temperatures are in K or °C.",
+        )
     if selected:
         return
     curves = curves_of(table, runs)[:_CURVES_JUDGED]
@@ -114,15 +122,25 @@ def check_constants(solution: Solution, estimate: Estimate) -> None:
             "With as many constants as points, the fit is exact and tests nothing. "
             f"The uncertainty of {names} {outcome}.",
         )
+    if len(exact := np.flatnonzero(estimate.stated < 2 * LEAST_SHARE * estimate.stated.mean())):
+        log.warn(
+            "implausible",
+            f"The stated uncertainty is zero on {solution.problem.table.place(exact)}, which can force the fit "
+            "through there. If it is unknown, give a typical value.",
+        )
     deviations = np.sqrt(np.diag(estimate.covariance))
     vague = [
         p.name for p, value, deviation in zip(estimate.parameters, estimate.theta, deviations, strict=True)
         if deviation > (1.0 if p.log else max(abs(value), 0.25))
     ]  # fmt: skip
+    if estimate.draws is not None and estimate.run is None and size >= len(estimate.theta) + 5:
+        # Draws that span a factor of a thousand have found a region where the constant no longer matters.
+        spans = np.ptp(estimate.draws, axis=(0, 1))
+        vague += [p.name for p, span in zip(estimate.parameters, spans, strict=False) if p.log and span > 7]
     if vague and estimate.known:
         log.warn(
             "poorly-determined",
-            f"The data say little about {listing(vague)}. Hold a constant with --fix, or widen the range of the data.",
+            f"The data say little about {listing(dict.fromkeys(vague))}. Hold a constant with --fix, bound it, or widen the range of the data.",
         )
 
 

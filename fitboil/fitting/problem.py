@@ -15,6 +15,8 @@ from fitboil.options import Options
 from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model
 
+LEAST_SHARE = 1e-6  # of the mean stated variance: a point with none would have infinite weight
+
 
 def compared_quantity(model: Model, target: str) -> str:
     """What a residual is a difference of. At the measured flux, that is h or the superheat."""
@@ -122,7 +124,8 @@ class Problem:
         ]
 
     def stated_variance(self, theta: Array) -> Array:
-        return sum((effect**2 for effect in self.effects(theta, self.random)), np.zeros(len(self.table)))
+        variance = sum((effect**2 for effect in self.effects(theta, self.random)), np.zeros(len(self.table)))
+        return variance if self.predicting else np.maximum(variance, LEAST_SHARE * variance.mean())
 
     def take(self, rows: Array) -> "Problem":
         held = {key: value[rows] if np.ndim(value) else value for key, value in self.held.items()}

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from fitboil.data.state import fluids_of
-from fitboil.data.supply import SUPPLIED
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, listing
 from fitboil.fitting.constants import Parameter, check_fluids, fixed_values, spec_value, varied_names
@@ -49,6 +48,11 @@ def usable_rows(
     return with_inputs(model, table, list(dict.fromkeys([*wanted, *also])), any(r.calls_fluid for r in responses))
 
 
+def uncertain_states(options: Options) -> list[str]:
+    """A pressure with an uncertainty is needed even by a model that takes only p_red, and the other way round."""
+    return [name for name in ("p", "p_red") if name in options.random or name in options.systematic]
+
+
 def set_up(model: Model, table: Table, options: Options) -> Setup:
     for name in model.measurable:
         table.check_usable(name)
@@ -63,8 +67,7 @@ def set_up(model: Model, table: Table, options: Options) -> Setup:
     if unused := [name for name in options.priors if name not in varied]:
         raise FitboilError(f"--prior: {listing(unused)} does not vary, so a prior has no effect. Add it to --vary.")
     compared = [compared_quantity(model, target) for target in targets]
-    uncertain = [name for name in (*options.random, *options.systematic) if name in ("p", "p_red") and name in SUPPLIED]
-    table = usable_rows(model, table, targets, fixed, varied, [*compared, *uncertain])
+    table = usable_rows(model, table, targets, fixed, varied, [*compared, *uncertain_states(options)])
     table = table.complete_in(stated_columns(table))
     kind = options.residual or model.spec.residual
     for name in compared if kind != "absolute" else []:

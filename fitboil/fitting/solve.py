@@ -114,7 +114,8 @@ def _robust(solution: Solution, minimise: Minimiser) -> Solution:
                     break
     theta = objective.whole(x)
     residuals, jacobian = problem.linearised(theta)
-    jacobian = jacobian[:, solution.free]
+    jacobian = np.nan_to_num(jacobian[:, solution.free])
+    _check_separable(problem, solution.theta, solution.free, jacobian)
     pseudo = solution.noise.colour(losses.pseudo_residuals(whiten(residuals), loss, len(x)))
     noise = estimate_noise(_factors(jacobian)[0], pseudo, problem.stated_variance(theta), problem.runs)
     return Solution(problem, theta, solution.free, noise, residuals, jacobian, converged, weights)

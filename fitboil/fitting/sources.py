@@ -16,6 +16,7 @@ from fitboil.properties.fluid import ALONG_CURVE
 from fitboil.quantities import CURVE, DERIVED, Quantity
 from fitboil.spec.evaluation import Program
 from fitboil.spec.model import Model
+from fitboil.units import split_number
 
 Shifts = dict[str, Any]
 
@@ -59,6 +60,11 @@ def _sizes(model: Model, table: Table, stated: Mapping[str, Given], option: str,
                 )
             if amount.relative and quantity.display.offset:
                 raise FitboilError("a percentage of a temperature depends on its scale. Give it in K.")
+            bare = isinstance(given, float) or not split_number(given)[2]
+            if strict and bare and key in ("q", "h", "p", "q_chf") and 0 < amount.size < 1e-3 * table.values[key].min():
+                raise FitboilError(
+                    f"a bare {given} is in {quantity.unit}, which is implausibly small. Write it with % or its unit."
+                )
         sizes[key] = amount.of(table.values.get(key))
     return sizes
 
