@@ -328,3 +328,7 @@ def test_a_real_log_against_an_independent_regression(outside):
     line = stats.linregress(depths * 0.0254, [log[f"T{i}cal (C)"].mean() for i in range(1, 6)])
     assert row["samples"] == len(log)
     assert (row["q"], row["T_wall"]) == pytest.approx((393 * line.slope, line.intercept + 273.15), rel=1e-9)
+
+
+def test_a_measured_saturation_temperature_replaces_the_rigs_own():
+    assert fitboil.reduce(write("rig.toml", BLOCK), POINT | {"Tsat (C)": 99}).rows[0]["dT"] == pytest.approx(17)

@@ -152,3 +152,8 @@ def test_datasets_are_in_si_and_carry_their_credit():
     assert fitboil.load_dataset("agma-table4")["mean_error"][0] == pytest.approx(-0.1369)
     for folder in (ROOT / "datasets").iterdir():
         assert fitboil.load_dataset(folder.name).attrs["obtained"] in ("printed", "digitised")
+
+
+def test_the_group_of_a_per_constant_can_be_set():
+    fit = fitboil.fit("rohsenow", curve_d().assign(day=list("abababab")), **WATER, per={"C_sf": "day"})
+    assert fit.predict({"q": 44e3}, conditions={"day": "b"})["h"][0] == pytest.approx(fit.predict()["h"][1])

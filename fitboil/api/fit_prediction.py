@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.prediction import Prediction, given_in, ready
-from fitboil.data.reading import read_table
+from fitboil.data.reading import Need, read_table
 from fitboil.data.sources import open_sheets
+from fitboil.data.state import state_basis
 from fitboil.data.table import Labels, Table
 from fitboil.errors import FitboilError, Log, counted, listing
 from fitboil.fitting.constants import fixed_values
 from fitboil.fitting.record import Record
 from fitboil.fitting.setup import uncertain_states
-from fitboil.options import Options
+from fitboil.options import Given, Options
 from fitboil.properties.cache import library_version
-from fitboil.quantities import CURVE, PROPERTIES, STATE, WALL
+from fitboil.quantities import CURVE, LABELS, PROPERTIES, STATE, WALL
 from fitboil.spec.evaluation import Array
 from fitboil.uncertainty.bands import predict_with_bands
 
@@ -35,79 +36,63 @@ def from_fit(record: Record, data: Any, options: Options) -> Prediction:
 
 
 def _at_new_conditions(record: Record, data: Any, options: Options) -> tuple[Table, str]:
-    """What the new rows do not say is taken from the fit, where it was the same for every fitted point."""
-    model, old = record.model, record.table
-    sheets = open_sheets(data, options)
+    model, old, sheets = record.model, record.table, open_sheets(data, options)
     per = {p.constant: p.per for p in record.parameters if p.per}
-    labels = {
-        name: str(value)
-        for name, value in options.conditions.items()
-        if name in per.values() and name not in model.quantities
-    }
-    reading = replace(
-        options,
-        conditions={
-            key: value for key, value in options.conditions.items() if key not in labels or key in ("fluid", "material")
-        },
-    )
-    probe = read_table(sheets, reading, model.inputs, "no curve")
-    stated = {*probe.given, *probe.labels, *probe.faults}
+    # --set may also name the group of a --per constant, in a column that is no quantity.
+    own = [name for name in per.values() if name in options.conditions and name not in (*model.quantities, *LABELS)]
+    reading = replace(options, conditions={key: value for key, value in options.conditions.items() if key not in own})
+    inherited = _inherited(record, read_table(sheets, reading, model.inputs, "no curve"))
+    for sheet in sheets:
+        sheet.conditions = inherited | sheet.conditions
+    reading = replace(reading, per={constant: name for constant, name in per.items() if name not in own})
+    need: Need = "one of the curve" if model.is_boiling else "no curve"
+    table = read_table(sheets, reading, model.inputs, need, fluids=old.fluids)
+    table.labels |= {name: Labels.same(str(options.conditions[name]), len(table)) for name in own}
+    for name in set(inherited) & set(table.origins):
+        table.origins[name] = table.origins[name].replace("the dataset", "as in the fit")
+    for name in set(model.measurable) - set(old.given):
+        table.given.pop(name, None)  # the constants were fitted with its law, and hold only with that
+    given, varied = given_in(table, options), [p.constant for p in record.parameters]
+    fixed = fixed_values(model, record.options)
+    table = ready(model, table, given, fixed, varied, uncertain_states(record.options))
+    _warn_of_other_properties(record, table)
+    return table, given
 
-    def unchanged(name: str) -> bool:
-        if name in probe.labels and name in old.labels:
-            return probe.labels[name].names == old.labels[name].names
-        return name not in stated or (
-            name in old.values
-            and name in probe.values
-            and np.allclose(probe.values[name], old.values[name][0], rtol=1e-6)
-        )
 
-    same_state = all(map(unchanged, ("fluid", *STATE)))
-    inherited: dict[str, Any] = {}
-    for name in (
-        name
-        for name in record.used
-        if name not in stated and name not in (*CURVE, "T_wall", model.predicts, *model.measurable)
-    ):
-        if name in ("fluid", "material") and len(old.labels[name].names) == 1:
+def _inherited(record: Record, new: Table) -> dict[str, Given]:
+    """What the new rows do not say, and was the same for every fitted point."""
+    model, old, stated = record.model, record.table, {*new.given, *new.labels, *new.faults}
+
+    def changed(name: str) -> bool:
+        if name in new.labels and name in old.labels:
+            return new.labels[name].names != old.labels[name].names
+        both = name in old.values and name in new.values
+        return name in stated and not (both and np.allclose(new.values[name], old.values[name][0], rtol=1e-6))
+
+    skipped = {*stated, *CURVE, "T_wall", model.predicts, *model.measurable}
+    if stated & set(STATE):
+        skipped |= {"p", "p_red"}
+    if any(map(changed, ("fluid", *STATE))):
+        skipped |= {*PROPERTIES, *(["T_sat"] if stated & set(STATE) or state_basis(old) != "T_sat" else [])}
+    if changed("material"):
+        skipped |= set(WALL)
+    inherited: dict[str, Given] = {}
+    for name in (name for name in record.used if name not in skipped):
+        supplied = name in old.given and name in model.quantities
+        if name in LABELS and len(old.labels[name].names) == 1:
             inherited[name] = old.labels[name].names[0]
-        elif (
-            name in old.given
-            and name in model.quantities
-            and np.ptp(old.values[name]) <= 1e-12 * abs(old.values[name][0])
-        ):
-            lapsed = (name in PROPERTIES and not same_state) or (name in WALL and not unchanged("material"))
-            if not lapsed and not (name in STATE and (stated & set(STATE) and (name != "T_sat" or not same_state))):
-                inherited[name] = f"{float(old.values[name][0])!r} {model.quantities[name].si}".removesuffix(" 1")
-        elif name in model.spec.defaults and (name in old.given or name in old.labels):
+        elif supplied and np.ptp(old.values[name]) <= 1e-12 * abs(old.values[name][0]):
+            inherited[name] = f"{float(old.values[name][0])!r} {model.quantities[name].si}".removesuffix(" 1")
+        elif name in model.spec.defaults and (supplied or name in old.labels):
             raise FitboilError(
                 f"The fit covers several values of {name}. Give it for the prediction, as a column or with --set."
             )
-    for sheet in sheets:
-        sheet.conditions = inherited | sheet.conditions
-    table = read_table(sheets, replace(reading, per={k: v for k, v in per.items() if v not in labels}), model.inputs,
-                       "one of the curve" if model.is_boiling else "no curve", fluids=old.fluids)  # fmt: skip
-    table.labels = {name: Labels.same(value, len(table)) for name, value in labels.items()} | table.labels
-    table.origins |= {
-        name: table.origins[name].replace("the dataset", "as in the fit") for name in inherited if name in table.origins
-    }
-    table.given = {
-        name: unit for name, unit in table.given.items() if name not in model.measurable or name in old.given
-    }
-    given = given_in(table, options)
-    table = ready(
-        model,
-        table.complete_in(per.values()),
-        given,
-        fixed_values(model, record.options),
-        [p.constant for p in record.parameters],
-        uncertain_states(record.options),
-    )
-    if replaced := [
-        name
-        for name in record.used
-        if name in PROPERTIES | WALL and name in old.given and name in table.values and name not in table.given
-    ]:
+    return inherited
+
+
+def _warn_of_other_properties(record: Record, table: Table) -> None:
+    old, from_library = record.table, set(table.values) - set(table.given)
+    if replaced := [name for name in (*PROPERTIES, *WALL) if name in old.given and name in from_library]:
         table.log.warn(
             "properties-changed",
             f"The fit used your own {listing(replaced)}; this prediction uses the library's. "
@@ -118,7 +103,6 @@ def _at_new_conditions(record: Record, data: Any, options: Options) -> tuple[Tab
             "properties-changed",
             "This fluid is not saved with the fit, so its properties come from a different CoolProp.",
         )
-    return table, given
 
 
 def _warn_of_limits(record: Record, table: Table, columns: dict[str, Array]) -> None:

@@ -85,10 +85,10 @@ class Columns:
         return found[0] if found else None
 
     def find(self, quantity: Quantity, aliases: bool = True, exact: bool = False) -> Column | None:
-        """With `aliases`, under any usual name; with `exact`, only under its own, in the same case."""
+        """With `aliases`, under any usual name; otherwise under its own, and with `exact` in the same case."""
         if quantity.name in self.chosen:
             return self.read(*self.chosen[quantity.name], quantity)
-        if aliases and not exact:
+        if aliases:
             tests = [lambda name: standard_name(name) == quantity.name]
         else:
             tests = [

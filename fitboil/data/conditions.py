@@ -81,8 +81,4 @@ def _put(table: Table, name: str, given: Given, quantities: Mapping[str, Quantit
         if quantity.standard and value <= 0 and name not in CURVE:
             raise FitboilError(f"it must be above zero, not {given}.")
     table.put(name, value, f"{quantity.format(value, 6)} ({origin}{'' if unit or quantity.unit == '1' else ', in SI'})")
-    table.given[name] = unit.text if unit else ""
-    if unit and unit.is_gauge:
-        table.log.assume(
-            f"{name} is a gauge pressure, so 101.325 kPa is added. Give it as absolute if the barometer differs."
-        )
+    table.mark_given(name, unit)

@@ -203,5 +203,6 @@ def _stacked(sheet: Sheet, titles: list[str]) -> Sheet:
         cells = [sheet.columns[i][present] for i in group]
         pieces.append([*cells, np.full(present.sum(), title, dtype=object), sheet.rows[present]])
     *sheet.columns, sheet.rows = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
+    sheet.log.assume(f"The {len(pieces)} series that stand side by side are read as separate curves.")
     sheet.headers = [*names[:size], "series" if "curve" in map(str.casefold, names) else "curve"]
     return sheet

@@ -130,12 +130,8 @@ def _read_sheet(
 
 def _store(table: Table, name: str, column: Column) -> None:
     table.put(name, column.values, column.origin)
-    table.given[name] = column.unit.text if column.unit else ""
+    table.mark_given(name, column.unit)
     table.unread |= {f"{name} {table.name} {table.rows[row]}": text for row, text in column.text.items()}
-    if column.unit and column.unit.is_gauge:
-        table.log.assume(
-            f"{name} is a gauge pressure, so 101.325 kPa is added. Give it as absolute if the barometer differs."
-        )
 
 
 def _read_labels(columns: Columns, table: Table, used: set[int], ignored: set[str]) -> None:

@@ -11,6 +11,7 @@ from fitboil.files import plain
 from fitboil.properties.fluid import Fluid
 from fitboil.quantities import QUANTITIES
 from fitboil.spec.evaluation import Array
+from fitboil.units import Unit
 
 CURVE_LABELS = ("curve", "run", "series", "testid", "test", "surface", "sample", "file")
 
@@ -91,6 +92,13 @@ class Table:
     def put(self, name: str, values: Array | float, origin: str) -> None:
         self.values[name] = values if isinstance(values, np.ndarray) and values.ndim else np.full(len(self), values)
         self.origins[name] = origin
+
+    def mark_given(self, name: str, unit: Unit | None) -> None:
+        self.given[name] = unit.text if unit else ""
+        if unit and unit.is_gauge:
+            self.log.assume(
+                f"{name} is a gauge pressure, so 101.325 kPa is added. Give it as absolute if the barometer differs."
+            )
 
     def file_of(self, index: int) -> str:
         files = self.labels.get("file")

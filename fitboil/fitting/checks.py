@@ -140,7 +140,8 @@ def check_constants(solution: Solution, estimate: Estimate) -> None:
     if vague and estimate.known:
         log.warn(
             "poorly-determined",
-            f"The data say little about {listing(dict.fromkeys(vague))}. Hold a constant with --fix, bound it, or widen the range of the data.",
+            f"The data say little about {listing(dict.fromkeys(vague))}. "
+            "Hold a constant with --fix, bound it, or widen the range of the data.",
         )
 
 

@@ -70,8 +70,8 @@ def methods_paragraph(record: Record) -> str:
         options.nucleate and "Only the fully developed nucleate branch of each curve, judged by its shape, was kept.",
         len(record.estimates) > 1
         and (
-            f"The laws for {listing(e.target for e in record.estimates[:-1])} were first fitted to their own "
-            "measurements."
+            f"The laws for {listing(e.target for e in record.estimates[:-1])} were first fitted "
+            "to their own measurements."
         ),
         f"Residuals were {residual[_kind(record)]} in {compared}{', at the measured heat flux' * model.is_boiling}.",
         logs and f"The logarithm of {logs} was the fitted parameter.",

@@ -21,16 +21,18 @@ from fitboil.uncertainty.reduction import Reduced
 _STEADY = ("time", "duration", "samples", "last_row")
 _ROWS_SHOWN = {False: 30, True: 500}
 _METHODS = {
-    "rss": "Errors were propagated to first order and combined by root-sum-square, after Moffat. "
-    "u is the combined standard "
-    "uncertainty, B the bias limit at {level}, S the precision index, "
-    "and U = √(B² + (tS)²) with Student's t at {level}.",
-    "worst-case": "Errors were propagated to first order and added linearly, as if all acted in the same direction. "
-    "u is the "
-    "sum of the standard contributions, and the limit is the sum of the figures as they were stated.",
+    "rss": (
+        "Errors were propagated to first order and combined by root-sum-square, after Moffat. "
+        "u is the combined standard uncertainty, B the bias limit at {level}, S the precision index, "
+        "and U = √(B² + (tS)²) with Student's t at {level}."
+    ),
+    "worst-case": (
+        "Errors were propagated to first order and added linearly, as if all acted in the same direction. "
+        "u is the sum of the standard contributions, and the limit is the sum of the figures as they were stated."
+    ),
     "monte-carlo": (
-        "Errors were propagated by Monte Carlo. u is the standard deviation of the draws, "
-        "and the interval holds {level} of them."
+        "Errors were propagated by Monte Carlo. "
+        "u is the standard deviation of the draws, and the interval holds {level} of them."
     ),
 }
 

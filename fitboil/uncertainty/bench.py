@@ -96,8 +96,7 @@ def _numbers(rig: Rig, families: list[str], sheets: list[Sheet], options: Option
     if len(numbers) < 2:
         raise FitboilError(
             f"{rig.name} needs {listing(f'{family}1, {family}2, ...' for family in families)} for at least two "
-            "positions. "
-            f"Give each as a column or with --set, as in --set {families[-1]}1=5mm."
+            f"positions. Give each as a column or with --set, as in --set {families[-1]}1=5mm."
         )
     if spare := [f"{family}{n}" for family in families for n in sorted(among(stems, family) - set(numbers))]:
         log.warn("unused-sensor", f"{listing(spare)} is not used, as {rig.name} has no position for it.")
@@ -118,9 +117,8 @@ def _expanded(rig: Rig, families: list[str], numbers: list[int]) -> dict[str, An
         return apply("/", total, number(float(len(numbers))))
 
     trees = {key: expression.fold(tree, visit) for key, tree in expression.inline(rig.equations).items()}
-    trees = {
-        key: tree for key, tree in trees.items() if not set(names(tree)) & set(families)
-    }  # one value for each sensor
+    # An equation with a value for each sensor is only a step on the way, not an output.
+    trees = {key: tree for key, tree in trees.items() if not set(names(tree)) & set(families)}
     return {"equations": trees, "outputs": {key: rig.outputs[key] for key in trees}}
 
 
