@@ -66,6 +66,21 @@ def readings(q, dT, generator):
     )
 
 
+def reduced(raw):
+    flux = 39000 * (raw["T_low"] - raw["T_up"])
+    return pd.DataFrame({"q": flux, "dT": raw["T_up"] - flux * 0.004 / 390 - 100})
+
+
+def new_measurements(scenario, generator):
+    """q and h at the probes, each from a run of its own, through sensors that are noisy but not biased."""
+    dT = superheats(scenario, PROBES, generator.normal(0, scenario.run_scatter, len(PROBES)), generator)
+    if not scenario.raw:
+        return PROBES, PROBES / dT
+    upper, noise = 100 + dT + PROBES * 0.004 / 390, generator.normal(0, 0.05, (2, len(PROBES)))
+    read = reduced({"T_up": upper + noise[0], "T_low": upper + PROBES / 39000 + noise[1]})
+    return read["q"].to_numpy(), (read["q"] / read["dT"]).to_numpy()
+
+
 def measure(scenario, generator):
     """The data for plain least squares, the data for fitboil, and the options that state their errors."""
     q = np.tile(np.geomspace(5e4, 8e5, scenario.points), scenario.runs)
@@ -73,12 +88,7 @@ def measure(scenario, generator):
     dT = superheats(scenario, q, generator.normal(0, scenario.run_scatter, scenario.runs)[run], generator)
     if scenario.raw:
         raw = readings(q, dT, generator)
-        flux = 39000 * (raw["T_low"] - raw["T_up"])
-        return (
-            pd.DataFrame({"q": flux, "dT": raw["T_up"] - flux * 0.004 / 390 - 100}),
-            raw,
-            {"rig": HERE / "block.toml"},
-        )
+        return reduced(raw), raw, {"rig": HERE / "block.toml"}
     plain = pd.DataFrame(
         {
             "q": q * (1 + scenario.biased * generator.normal(0, 0.03)),
@@ -100,21 +110,21 @@ def campaign(scenario, method, seed):
     """The shares of intervals, confidence bands and prediction bands that hold; and whether it converged."""
     generator = np.random.default_rng([list(SCENARIOS.values()).index(scenario), seed])
     plain, full, options = measure(scenario, generator)
-    new = PROBES / superheats(scenario, PROBES, generator.normal(0, scenario.run_scatter, len(PROBES)), generator)
+    q, new = new_measurements(scenario, generator)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         if method == "plain":
             fit = fitboil.fit(scenario.model, plain, **WATER)
         else:
             fit = fitboil.fit(scenario.model, full, **WATER, **options, backend=method, seed=seed)
-        bands = fit.predict({"q": PROBES})
+        bands = fit.predict({"q": q})
     held = [
         bool(ends := fit.constants[name].interval) and ends[0] <= value <= ends[1]
         for name, value in scenario.truth.items()
     ]
     inside = [
         np.mean((bands[f"h_{kind}_low"] <= h) & (h <= bands[f"h_{kind}_high"]))
-        for kind, h in (("ci", true_h(scenario, PROBES)), ("pi", new))
+        for kind, h in (("ci", true_h(scenario, q)), ("pi", new))
     ]
     return np.mean(held), *inside, fit.converged
 
