@@ -200,7 +200,9 @@ def test_workbooks(suffix):
         else:
             with pd.ExcelWriter(f"d.{suffix}") as writer:
                 for name, own in sheets.items():
-                    pd.DataFrame(own).to_excel(writer, sheet_name=name, header=False, index=False)
+                    pd.DataFrame([dict(enumerate(row)) for row in own]).to_excel(
+                        writer, sheet_name=name, header=False, index=False
+                    )
         return f"d.{suffix}"
 
     assert [row.row for row in assert_is_d(save()).log.excluded] == [13]

@@ -267,9 +267,9 @@ class FitPlots:
             for column, (x_name, x) in enumerate(columns.items()):
                 ax = axes[row, column]
                 if column == row:
-                    ax.hist(x, 40, limits[column], color=style.COLOURS[0])
+                    ax.hist(x, bins=40, range=limits[column], color=style.COLOURS[0])
                 elif column < row:
-                    ax.hist2d(x, y, 40, [limits[column], limits[row]], cmap="Blues", rasterized=True)
+                    ax.hist2d(x, y, bins=40, range=[limits[column], limits[row]], cmap="Blues", rasterized=True)
                 style.finish(
                     ax,
                     style.literal(x_name, 22) * (row == len(columns) - 1),

@@ -22,7 +22,7 @@ def built_in(folder: str) -> dict[str, str]:
 
 
 def find_built_in(given: str, folder: str) -> str | None:
-    key = plain(unicodedata.normalize("NFKD", given))
+    key = plain("".join(c for c in unicodedata.normalize("NFKD", given) if not unicodedata.combining(c)))
     key = plain(_SPELLINGS.get(key, key))
     return next((known for known in built_in(folder) if plain(known) == key), None)
 
