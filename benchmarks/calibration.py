@@ -30,7 +30,8 @@ class Scenario:
     run_scatter: float = 0
     stated: bool = False  # each point has its own u_dT, from 0.1 K at the lowest flux to 1 K at the highest
     biased: bool = False  # by 0.3 K in dT and 3% in q
-    raw: bool = False  # the data are thermocouple readings
+    rig: str = ""  # the data are this rig's thermocouple readings
+    matched: bool = False  # its two thermocouples share one bias, which cancels in the flux
 
 
 SCENARIOS = {
@@ -38,7 +39,8 @@ SCENARIOS = {
     "Unequal stated errors, 20 points": Scenario(20, 0.02, stated=True),
     "Five runs of 12, with shared errors": Scenario(12, 0.02, runs=5, run_scatter=0.03, biased=True),
     "Not log-linear, 15 points": Scenario(15, 0.04, str(HERE / "coated.toml"), {"C": 3.0, "R": 2e-5}),
-    "Raw readings from biased sensors": Scenario(12, 0.02, raw=True),
+    "Raw readings from biased sensors": Scenario(12, 0.02, rig="block.toml"),
+    "The same, with one bias shared by both": Scenario(12, 0.02, rig="matched-block.toml", matched=True),
 }
 
 
@@ -56,14 +58,17 @@ def superheats(scenario, q, offsets, generator):
     return scattered + scenario.stated * generator.normal(0, stated_error(q))
 
 
-def readings(q, dT, generator):
-    """What the block of block.toml would read, with each of its errors drawn."""
+def readings(scenario, q, dT, generator):
+    """What the block would read, with each of its errors drawn."""
     k, length, depth = generator.normal([390, 0.01, 0.004], [7.8, 5e-5, 5e-5])
     upper = 100 + generator.normal(0, 0.2) + dT + q * depth / k
     true = {"T_up": upper, "T_low": upper + q * length / k}
-    return pd.DataFrame(
-        {name: value + generator.normal(0, 0.2) + generator.normal(0, 0.05, len(q)) for name, value in true.items()}
-    )
+    read, bias = {}, None
+    for name, value in true.items():
+        if bias is None or not scenario.matched:
+            bias = generator.normal(0, 0.2)
+        read[name] = value + bias + generator.normal(0, 0.05, len(q))
+    return pd.DataFrame(read)
 
 
 def reduced(raw):
@@ -74,7 +79,7 @@ def reduced(raw):
 def new_measurements(scenario, generator):
     """q and h at the probes, each from a run of its own, through sensors that are noisy but not biased."""
     dT = superheats(scenario, PROBES, generator.normal(0, scenario.run_scatter, len(PROBES)), generator)
-    if not scenario.raw:
+    if not scenario.rig:
         return PROBES, PROBES / dT
     upper, noise = 100 + dT + PROBES * 0.004 / 390, generator.normal(0, 0.05, (2, len(PROBES)))
     read = reduced({"T_up": upper + noise[0], "T_low": upper + PROBES / 39000 + noise[1]})
@@ -86,9 +91,9 @@ def measure(scenario, generator):
     q = np.tile(np.geomspace(5e4, 8e5, scenario.points), scenario.runs)
     run = np.repeat(np.arange(scenario.runs), scenario.points)
     dT = superheats(scenario, q, generator.normal(0, scenario.run_scatter, scenario.runs)[run], generator)
-    if scenario.raw:
-        raw = readings(q, dT, generator)
-        return reduced(raw), raw, {"rig": HERE / "block.toml"}
+    if scenario.rig:
+        raw = readings(scenario, q, dT, generator)
+        return reduced(raw), raw, {"rig": HERE / scenario.rig}
     plain = pd.DataFrame(
         {
             "q": q * (1 + scenario.biased * generator.normal(0, 0.03)),

@@ -4,20 +4,33 @@ import pytest
 from calibration import SCENARIOS, coverage
 from scipy import stats
 
+BENT = "Raw readings from biased sensors"
+
 
 def assert_covers(shares, campaigns):
     """Coverage may fall anywhere that a true 95% would in all but one run of a thousand."""
     low, high = (end / campaigns for end in stats.binom.interval(0.999, campaigns, 0.95))
-    assert all(low <= share <= high for share in shares[:3]), shares
-    assert shares[3] == 1
+    assert all(low <= share <= high for share in shares), shares
 
 
-@pytest.mark.parametrize("title", SCENARIOS)
+@pytest.mark.parametrize("title", [title for title in SCENARIOS if title != BENT])
 def test_intervals_and_bands_cover(title):
-    assert_covers(coverage(SCENARIOS[title], "scipy", 200), 200)
+    *shares, converged = coverage(SCENARIOS[title], "scipy", 200)
+    assert_covers(shares, 200)
+    assert converged == 1
+
+
+def test_a_bias_that_bends_the_curve_leaves_intervals_right_and_the_prediction_band_too_wide():
+    """The bend cannot be told from a misfit of the correlation, so it also counts as scatter."""
+    *shares, prediction, converged = coverage(SCENARIOS[BENT], "scipy", 200)
+    assert_covers(shares, 200)
+    assert prediction >= 0.95
+    assert converged == 1
 
 
 def test_sampling_covers_where_plain_least_squares_does_not():
     scenario = SCENARIOS["Five runs of 12, with shared errors"]
-    assert_covers(coverage(scenario, "emcee", 20), 20)
+    *shares, converged = coverage(scenario, "emcee", 20)
+    assert_covers(shares, 20)
+    assert converged == 1
     assert coverage(scenario, "plain", 60)[0] < 0.4
