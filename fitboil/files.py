@@ -122,7 +122,7 @@ def parse_toml(text: str, schema: type[Schema]) -> Schema:
 
 
 def check_format(version: object) -> None:
-    if version != FORMAT:
+    if version not in (FORMAT, str(FORMAT)):
         raise FitboilError(f"it has format {brief(version)}, and this fitboil reads format {FORMAT}. Upgrade fitboil.")
 
 

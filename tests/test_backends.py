@@ -224,7 +224,7 @@ def test_emcee_on_vajc_and_in_arviz():
     assert found["r_hat"] < 1.01
     posterior = arviz.from_dict(posterior=fit.to_arviz())
     assert found["ess"] == pytest.approx(float(arviz.ess(posterior)["C_sf"]), rel=0.01)
-    assert found["r_hat"] == pytest.approx(float(arviz.rhat(posterior).to_array().max()), abs=2e-4)
+    assert found["r_hat"] == pytest.approx(float(max(arviz.rhat(posterior).values())), abs=2e-4)
     assert fit.draws["C_sf"].median() == pytest.approx(fit.constants["C_sf"].value)
 
 

@@ -160,6 +160,8 @@ def test_fluid_files(cli):
         h_of(by_pressure, "20 bar")
     with pytest.raises(fitboil.FitboilError, match="Give T_sat"):
         h_of("t.toml")
+    with pytest.raises(fitboil.FitboilError, match=r"empty\.toml: it is empty"):
+        h_of(write("empty.toml", ""))
     assert "fluid-state" in codes(fitboil.fit("rohsenow", curve_d(), fluid="one.toml", pressure="1.9 bar"))
 
 

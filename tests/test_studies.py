@@ -42,6 +42,28 @@ def test_changing_a_printed_value_or_a_formula_changes_the_verdict():
     )
 
 
+@pytest.mark.parametrize(
+    ("printed", "tolerance", "verdict"),
+    [
+        ("100", "0.05", "reproduced"),
+        ('"100"', '"0.05"', "reproduced"),
+        ('["212 degF"]', '"0.09 degF"', "reproduced"),
+        ('"373.15 K"', '"0.05 degC"', "reproduced"),
+        ('"273.15 + 100"', '"0.1 / 2"', "reproduced"),
+        ('"100"', '"0.02 degC"', "differs"),
+    ],
+)
+def test_numbers_in_quotes_or_with_units_mean_what_they_say(printed, tolerance, verdict):
+    """Water boils at 99.974 °C at 1 atm."""
+    Path("s.toml").write_text(
+        'title = "t"\npaper = "p"\n[steps.water]\nproperties = ["T_sat"]\nfluid = "water"\npressure = "1 atm"\n'
+        '[[claims]]\nid = "boils"\nsays = "s"\nunit = "degC"\ncomputed = "water.T_sat"\nreason = "r"\n'
+        f"printed = {printed}\ntolerance = {tolerance}\n"
+    )
+    (claim,) = fitboil.run_study("s.toml").claims
+    assert (claim["printed"], claim["verdict"]) == (pytest.approx([100]), verdict)
+
+
 def test_a_cause_that_does_not_explain_is_not_reported():
     claims = fitboil.run_study(copy_of("vajc", "R = 8314.462618", "R = 9")).claims
     assert [(claim["verdict"], claim["cause"]) for claim in claims if claim["id"] == "table2-yagov"] == [
@@ -118,6 +140,7 @@ def test_supplied_data_make_real_checks_unless_they_are_synthetic(name):
     [
         ('"rohsenow.h"', '"rohsenow.hh"', "claim table2-rohsenow: 'rohsenow.hh' is not defined"),
         ('"rohsenow.h"', "\"__import__('os')\"", "claim table2-rohsenow"),
+        ("9572, ", '"9572 K", ', "'9572 K' is not of the kind of its unit"),
         ("9572, ", "", "4 printed values and 5 computed"),
         ('predict = "yagov"', 'predikt = "yagov"', "step yagov: unknown key 'predikt'"),
         ("tolerance = 0.05\n", "", "needs printed, computed, tolerance and reason"),

@@ -35,6 +35,8 @@ class _File(msgspec.Struct, forbid_unknown_fields=True):
 def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) -> Fluid:
     with located(origin):
         file = parse_toml(text, _File)
+        if file == _File():
+            raise FitboilError("it is empty. 'fitboil show water' prints a file to copy.")
         name = file.name or os.path.splitext(os.path.basename(origin))[0]
         source = file.source or f"the file {os.path.basename(origin)}"
         fixed = {key: _value(key, given) for key, given in file.properties.items()}

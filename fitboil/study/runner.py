@@ -1,6 +1,7 @@
 """fitboil.run_study: every verdict is computed here, and none is stored."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fitboil.api.json_results import Studies, Study
 from fitboil.api.result import data_words, versions
 from fitboil.data.sources import open_sheets, paths_in
-from fitboil.errors import FitboilError, located
+from fitboil.errors import FitboilError, brief, located
 from fitboil.files import FORMAT, PathLike
 from fitboil.options import Given, Options
 from fitboil.report.study_report import DIFFERS, NOT_CHECKABLE, REPRODUCED
@@ -17,7 +18,7 @@ from fitboil.spec.evaluation import Array, evaluate
 from fitboil.study.recovery import recover
 from fitboil.study.spec import Claim, Finding, Loaded, built_in_studies, load_study
 from fitboil.study.steps import run_step, uses_supplied
-from fitboil.units import Unit, parse_plain, parse_unit, split_number
+from fitboil.units import Unit, parse_amount, parse_plain, parse_unit, split_number
 
 _REDUCERS: dict[str, Any] = {
     "mean": np.mean, "lowest": np.min, "highest": np.max, "count": np.size,
@@ -66,11 +67,18 @@ class _Workings:
         if refusals and len(refusals) == len(self.needs_data):
             raise refusals[0]
 
-    def __call__(self, given: float | list[float] | str | list[str], unit: Unit) -> Array:
-        """In `unit`. Numbers are taken to be in it already; expressions are in SI."""
+    def __call__(self, given: Given | Sequence[Given], unit: Unit, difference: bool = False) -> Array:
+        """In `unit`. A number without a unit is in it already, even in quotes; an expression is in SI."""
         parts = []
-        for item in given if isinstance(given, list) else [given]:
-            parts.append(np.ravel(unit.from_si(self._evaluate(item)) if isinstance(item, str) else item))
+        for item in [given] if isinstance(given, str | float | int) else given:
+            if isinstance(item, str) and not _is_amount(item):
+                value = unit.from_si(self._evaluate(item), difference)
+            else:
+                value, own = parse_amount(item)
+                if own and own.dimensions != unit.dimensions:
+                    raise FitboilError(f"{brief(item)} is not of the kind of its unit, {unit.text!r}. Correct either.")
+                value = unit.from_si(own.to_si(value, difference), difference) if own else value
+            parts.append(np.ravel(value))
         return np.concatenate([np.zeros(0), *parts])
 
     def _evaluate(self, text: str) -> Any:
@@ -85,6 +93,11 @@ class _Workings:
             return evaluate(tree, self.values, lambda name, values: (_REDUCERS[name](values), 0.0))
         except ValueError:
             raise FitboilError("it combines lists of different lengths.") from None
+
+
+def _is_amount(text: str) -> bool:
+    point, comma, rest = split_number(text)
+    return (point, comma) != (None, None) and not rest.startswith(tuple("+-*/^"))
 
 
 def _cells(values: Array) -> list[float | None]:
@@ -133,11 +146,11 @@ def _judge(claim: Claim, workings: _Workings) -> dict[str, Any]:
 
 
 def _tolerance(claim: Claim, printed: Array, unit: Unit, workings: _Workings) -> Array:
-    """A number in the claim's unit, a percentage of the printed value, or an expression in SI."""
+    """A number, a percentage of the printed value, or an expression in SI."""
     assert claim.tolerance is not None
     if isinstance(claim.tolerance, str) and split_number(claim.tolerance)[2].strip() == "%":
         return parse_plain(claim.tolerance) * np.abs(printed)
-    tolerance = workings(claim.tolerance, Unit(unit.text, unit.scale))
+    tolerance = workings(claim.tolerance, unit, difference=True)
     if len(tolerance) not in (1, len(printed)) or (tolerance < 0).any():
         raise FitboilError("its tolerance must be one size, or one for each printed value, and not negative.")
     return np.broadcast_to(tolerance, printed.shape)

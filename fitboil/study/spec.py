@@ -24,7 +24,7 @@ class Cause(msgspec.Struct, forbid_unknown_fields=True):
 class Claim(msgspec.Struct, forbid_unknown_fields=True):
     id: str
     says: str
-    printed: float | list[float] | str | None = None
+    printed: Given | list[Given] | None = None
     computed: str | list[str] | None = None
     unit: str = ""
     relation: Literal["equals", "at most", "at least"] = "equals"  # the computed value, against the printed one
