@@ -3,6 +3,7 @@
 import csv
 import io
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -88,6 +89,28 @@ def test_the_reports_command_repeats_the_run(cli):
         level=0.9,
     )
     assert cli(*shlex.split(fit.to_dict()["command"])[1:], "--json").json["constants"] == fit.to_dict()["constants"]
+
+
+def test_latex_compiles_and_fits_the_page():
+    signs = curve_d().assign(surface=["θ ≥ 90° m⁻² CO₂ --x", "σ ≈ 2 µm"] * 4)
+    results = [
+        odd_fit(),
+        fitboil.fit("rohsenow", signs, **WATER, by="surface"),
+        fitboil.run_study("vajc"),
+        fitboil.compare("vajc"),
+    ]
+    tables = "\\clearpage\n".join(result.table("latex") for result in results)
+    assert r"$\theta$ $\geq$ 90$^\circ$ m$^-$$^2$ CO$_2$ -{}-x" in tables
+    assert r"\caption{}" not in tables
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is absent")
+    write(
+        "paper.tex",
+        r"\documentclass{article}\usepackage{amsmath,graphicx}\begin{document}" + tables + r"\end{document}",
+    )
+    run = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], stdin=subprocess.DEVNULL, capture_output=True)
+    assert run.returncode == 0, run.stdout
+    assert b"Overfull" not in run.stdout, run.stdout
 
 
 def test_users_text_stays_text():

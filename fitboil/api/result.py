@@ -12,8 +12,9 @@ from fitboil.errors import FitboilError, brief, listing
 from fitboil.files import PathLike, write_files
 from fitboil.properties.cache import library_version, to_json
 from fitboil.report.document import Document, Plot
+from fitboil.report.latex import as_latex
 from fitboil.report.page import as_html
-from fitboil.report.render import as_latex, as_markdown, as_text
+from fitboil.report.render import as_markdown, as_text
 from fitboil.report.style import figure_bytes
 from fitboil.version import __version__
 

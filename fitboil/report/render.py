@@ -1,4 +1,4 @@
-"""Documents as terminal text, Markdown and LaTeX."""
+"""Documents as terminal text and Markdown."""
 
 import html
 import re
@@ -8,14 +8,6 @@ from collections.abc import Callable
 from fitboil.report.document import Block, Bullets, Code, Document, Equations, Grid
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_LATEX = str.maketrans({
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "µ": r"$\mu$",
-    "μ": r"$\mu$", "²": "$^2$", "³": "$^3$", "°": r"$^\circ$", "±": r"$\pm$", "−": "$-$", "·": r"$\cdot$",
-    "×": r"$\times$", "α": r"$\alpha$", "Δ": r"$\Delta$", "∆": r"$\Delta$", "π": r"$\pi$", "…": r"\ldots{}",
-    "∞": r"$\infty$", "ą": "a", "″": "''",
-})  # fmt: skip
 
 
 def printable(text: str) -> str:
@@ -41,7 +33,7 @@ def as_text(document: Document, width: int = 10_000) -> str:
                 return "\n".join(
                     [
                         *filter(None, [wrap(item.caption)]),
-                        *("  " + "  ".join(row).rstrip() for row in _padded(item, str)),
+                        *("  " + "  ".join(row).rstrip() for row in padded(item, str)),
                     ]
                 )
         return ""
@@ -53,7 +45,7 @@ def as_text(document: Document, width: int = 10_000) -> str:
     return printable("\n\n".join(filter(None, parts)))
 
 
-def _padded(grid: Grid, escape: Callable[[str], str]) -> list[list[str]]:
+def padded(grid: Grid, escape: Callable[[str], str]) -> list[list[str]]:
     rows = [[escape(cell) for cell in row] for row in (grid.headers, *grid.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
@@ -82,7 +74,7 @@ def as_markdown(document: Document, depth: int = 1) -> str:
                     f"{case and _markdown(case) + ':' + chr(10) * 2}$${line}$$" for line, case in item.lines
                 )
             case Grid():
-                head, *rows = _padded(item, _markdown)
+                head, *rows = padded(item, _markdown)
                 rule = [
                     ":" + "-" * max(len(c) - 1, 2) if i in item.text_columns else "-" * max(len(c) - 1, 2) + ":"
                     for i, c in enumerate(head)
@@ -100,35 +92,3 @@ def as_markdown(document: Document, depth: int = 1) -> str:
         if blocks := list(filter(None, map(block, section.blocks))):
             parts += [section.title and f"{'#' * (depth + 1)} {_markdown(section.title)}", *blocks]
     return "\n\n".join(filter(None, parts)) + "\n"
-
-
-def as_latex(document: Document) -> str:
-    """The verdict as comments, then the equations and tables, to be pasted into a manuscript. It needs only amsmath."""
-    parts = [
-        "\n".join(
-            f"% {' '.join(line.translate(_LATEX).split())}"
-            for line in (document.title, document.verdict, *document.warnings)
-        )
-    ]
-    for section in document.sections:
-        for item in section.blocks:
-            if isinstance(item, Equations):
-                notes = [rf"\quad\text{{({case.translate(_LATEX)})}}" if case else "" for _, case in item.lines]
-                parts += [rf"\[ {line}{note} \]" for (line, _), note in zip(item.lines, notes, strict=True)]
-            elif isinstance(item, Grid):
-                head, *rows = (" & ".join(row) + r" \\" for row in _padded(item, _latex_cell))
-                align = "".join("l" if i in item.text_columns else "r" for i in range(len(item.headers)))
-                caption = (item.caption or section.title).translate(_LATEX)
-                lines = [
-                    r"\begin{table}",
-                    r"\centering",
-                    rf"\caption{{{caption}}}",
-                    rf"\begin{{tabular}}{{{align}}}",
-                    r"\hline",
-                ]
-                parts.append("\n".join([*lines, head, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}"]))
-    return printable("\n\n".join(parts)) + "\n"
-
-
-def _latex_cell(text: str) -> str:
-    return re.sub(r"(?:^|(?<= ))-(?=\d)", "$-$", text.translate(_LATEX))

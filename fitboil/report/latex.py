@@ -1,0 +1,86 @@
+"""A document's equations and tables as LaTeX, to be pasted into a manuscript."""
+
+import re
+
+from fitboil.report.document import Document, Equations, Grid
+from fitboil.report.render import padded, printable
+
+_SYMBOLS = (
+    "α alpha β beta γ gamma δ delta ε varepsilon ζ zeta η eta θ theta ι iota κ kappa λ lambda μ mu µ mu ν nu ξ xi π pi "
+    "ρ rho σ sigma τ tau υ upsilon φ varphi χ chi ψ psi ω omega Γ Gamma Δ Delta ∆ Delta Θ Theta Λ Lambda Ξ Xi Π Pi "
+    "Σ Sigma Φ Phi Ψ Psi Ω Omega ± pm · cdot × times ∞ infty ≥ geq ≤ leq ≈ approx ≠ neq √ surd → to"
+)
+_ESCAPES = str.maketrans({
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    **{sign: f"$\\{name}$" for sign, name in re.findall(r"(\S) (\w+)", _SYMBOLS)},
+    **{sign: f"$^{plain}$" for sign, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True)},
+    **{sign: f"$_{plain}$" for plain, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "°": r"$^\circ$",
+    "−": "$-$", "…": r"\ldots{}", "ą": "a", "″": "''",
+})  # fmt: skip
+# About how many characters fit across an article's page, in its normal size and in \footnotesize.
+_NORMAL, _SMALL = 66, 84
+_GAP = 2  # between columns, in characters
+
+
+def as_latex(document: Document) -> str:
+    """The verdict goes in comments."""
+    said = (document.title, document.verdict, *document.warnings)
+    parts = [
+        "\n".join(
+            [*(f"% {' '.join(_escaped(line).split())}" for line in said), r"% Needs \usepackage{amsmath,graphicx}."]
+        )
+    ]
+    for section in document.sections:
+        heading = section.title or document.title
+        grids = [item for item in section.blocks if isinstance(item, Grid)]
+        for item in section.blocks:
+            if isinstance(item, Equations):
+                notes = [rf"\quad\text{{({_escaped(case)})}}" if case else "" for _, case in item.lines]
+                parts += [rf"\[ {line}{note} \]" for (line, _), note in zip(item.lines, notes, strict=True)]
+            elif isinstance(item, Grid):
+                parts.append(_table(item, item.caption or (item is not grids[0] and item.headers[0]) or heading))
+    return printable("\n\n".join(parts)) + "\n"
+
+
+def _escaped(text: str) -> str:
+    text = re.sub("-(?=-)", "-{}", text.translate(_ESCAPES))
+    return re.sub(r"(?:^|(?<= ))-(?=\d)", "$-$", text)
+
+
+def _table(grid: Grid, caption: str) -> str:
+    """A wide table is set smaller, then has its text wrapped, and at last is scaled to the page."""
+    widths = [max(map(len, column)) for column in zip(grid.headers, *grid.rows, strict=True)]
+    wrapped = _wrapped(grid, widths)
+    columns = "".join(
+        rf"p{{{wrapped[i] / _SMALL:.2f}\linewidth}}" if wrapped[i] < width else "l" if i in grid.text_columns else "r"
+        for i, width in enumerate(widths)
+    )
+    head, *rows = (" & ".join(row) + r" \\" for row in padded(grid, _escaped))
+    body = "\n".join(
+        [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+    )
+    if _across(wrapped) > _SMALL:
+        body = f"\\resizebox{{\\linewidth}}{{!}}{{%\n{body}}}"
+    size = [r"\footnotesize\setlength{\tabcolsep}{3pt}"] * (_across(widths) > _NORMAL)
+    return "\n".join(
+        [r"\begin{table}", r"\centering", rf"\caption{{{_escaped(caption)}}}", *size, body, r"\end{table}"]
+    )
+
+
+def _across(widths: list[int]) -> int:
+    return sum(widths) + _GAP * len(widths)
+
+
+def _wrapped(grid: Grid, widths: list[int]) -> list[int]:
+    """The longest columns of text are narrowed, as far as the page needs and their longest words allow."""
+    least = [
+        max(len(word) for cell in column for word in ("", *cell.split())) if i in grid.text_columns else widths[i]
+        for i, column in enumerate(zip(grid.headers, *grid.rows, strict=True))
+    ]
+    for most in range(_SMALL, 15, -1):
+        wrapped = [max(low, min(width, most)) for low, width in zip(least, widths, strict=True)]
+        if _across(wrapped) <= _SMALL:
+            break
+    return wrapped
