@@ -329,6 +329,19 @@ def test_a_shared_half_kelvin_is_about_five_per_cent():
     assert found.stderr / found.value == pytest.approx(0.05, abs=0.002)
 
 
+@pytest.mark.parametrize("model", ["rohsenow", "cooper"])
+def test_a_flux_ten_times_too_large_draws_a_warning(model):
+    assert "unit of q" in message(fitboil.fit(model, curve_d().mul([1, 10]), **WATER), "beyond-critical")
+    assert "beyond-critical" not in codes(fitboil.fit(model, curve_d(), **WATER))
+
+
+def test_a_prediction_beyond_the_critical_heat_flux_draws_a_warning():
+    """Zuber gives 1.1 MW/m² for water at 1 atm, and Rohsenow goes on to 30 MW/m² at 60 K."""
+    (warning,) = fitboil.predict("rohsenow", {"dT": [10, 20, 60]}, **WATER).attrs["warnings"]
+    assert warning["code"] == "beyond-critical"
+    assert "On 1 row" in warning["message"]
+
+
 def test_a_curve_that_bends_over():
     data = curve_d((25, 1050), (30, 1100))
     assert "bends over" in message(fitboil.fit("rohsenow", data, **WATER), "not-nucleate")

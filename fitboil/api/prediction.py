@@ -14,6 +14,7 @@ from fitboil.errors import FitboilWarning, listing
 from fitboil.files import FORMAT
 from fitboil.fitting import checks
 from fitboil.fitting.constants import fixed_values, published_values
+from fitboil.fitting.critical import check_predicted_flux
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.record import by_group, used_names
 from fitboil.fitting.setup import usable_rows
@@ -152,6 +153,7 @@ def with_constants(model: Model, table: Table, given: str, options: Options) -> 
         flux = table.values["q"] if given == "q" else columns["q"]
         superheat = flux / columns["h"] if given == "q" else table.values["dT"]
         columns = {"q": flux, "dT": superheat, "h": flux / superheat}
+        check_predicted_flux(table, flux)
     checks.check_range(model, replace(table, values=table.values | columns), table.values)
     return Prediction(model, table, columns, by_group(table, values))
 

@@ -10,6 +10,7 @@ from fitboil.data.plausibility import check_temperature
 from fitboil.data.supply import supply
 from fitboil.data.table import Labels, Table
 from fitboil.errors import FitboilError, counted, listing
+from fitboil.fitting.critical import check_measured_flux
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.problem import LEAST_SHARE
 from fitboil.fitting.solve import Solution
@@ -45,6 +46,7 @@ def check_range(model: Model, table: Table, used: Collection[str]) -> None:
 def check_regime(table: Table, runs: str | None, selected: bool) -> None:
     """Whether the points look like saturated nucleate boiling. `selected` means --nucleate has already chosen them."""
     _check_subcooling(table)
+    check_measured_flux(table)
     if (hot := table.values["dT"] > _HOTTEST).sum() > len(table) / 2:
         table.log.warn(
             "not-nucleate",

@@ -1,0 +1,41 @@
+"""Warnings of a flux that nucleate boiling cannot reach. The correlations themselves go on rising without end."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from fitboil.data.supply import supply
+from fitboil.data.table import Table
+from fitboil.errors import FitboilError, counted
+from fitboil.fitting.metrics import predictions
+from fitboil.quantities import QUANTITIES
+from fitboil.spec.evaluation import Array
+from fitboil.spec.model import load_model
+
+_ESTIMATES = {"zuber": ("h_fg", "rho_l", "rho_v", "sigma", "g"), "hedh-montinsky": ("p_crit", "p_red")}
+_PLAIN = 1.4  # the largest usual constant, 0.18, over Zuber's own
+_ENHANCED = 4  # leaves room for wires and structured surfaces, and still catches most slips of a factor of ten
+
+
+def check_predicted_flux(table: Table, flux: Array) -> None:
+    _check(table, flux, "zuber", _PLAIN, "A plain surface would have left nucleate boiling there.")
+
+
+def check_measured_flux(table: Table) -> None:
+    """By whichever estimate needs no further property from the libraries."""
+    estimate = "zuber" if "h_fg" in table.values else "hedh-montinsky"
+    _check(table, table.values["q"], estimate, _ENHANCED, "Check the unit of q, and the heater's area.")
+
+
+def _check(table: Table, flux: Array, estimate: str, times: float, advice: str) -> None:
+    model, probe = load_model(estimate), table.copy()
+    with suppress(FitboilError):  # without a fluid and its state, there is nothing to compare with
+        supply(probe, _ESTIMATES[estimate])
+        limit = predictions(model, probe, {name: own.value for name, own in model.constants.items()}, "q_chf")
+        if (beyond := int((flux > times * limit).sum())) > 0:
+            worst, show = int(np.argmax(flux / limit)), QUANTITIES["q"].format
+            table.log.warn(
+                "beyond-critical",
+                f"On {counted(beyond, 'row')}, the flux is over {times:g} times the critical heat flux that {estimate} "
+                f"gives: up to {show(flux[worst])}, against {show(limit[worst])}. {advice}",
+            )
