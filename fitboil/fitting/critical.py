@@ -1,15 +1,15 @@
 """Warnings of a flux that nucleate boiling cannot reach. The correlations themselves go on rising without end."""
 
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
 from fitboil.data.supply import supply
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, counted
-from fitboil.fitting.metrics import predictions
 from fitboil.quantities import QUANTITIES
-from fitboil.spec.evaluation import Array
+from fitboil.spec.evaluation import Array, Program, bind
 from fitboil.spec.model import load_model
 
 _ESTIMATES = {"zuber": ("h_fg", "rho_l", "rho_v", "sigma", "g"), "hedh-montinsky": ("p_crit", "p_red")}
@@ -27,11 +27,19 @@ def check_measured_flux(table: Table) -> None:
     _check(table, table.values["q"], estimate, _ENHANCED, "Check the unit of q, and the heater's area.")
 
 
+@cache
+def _formula(estimate: str) -> Program:
+    model = load_model(estimate)
+    return Program(bind(model.tree("q_chf"), {name: own.value for name, own in model.constants.items()}))
+
+
 def _check(table: Table, flux: Array, estimate: str, times: float, advice: str) -> None:
-    model, probe = load_model(estimate), table.copy()
+    probe = table.copy()
+    if {"p", "p_red"} <= probe.values.keys():
+        probe.values.setdefault("p_crit", probe.values["p"] / probe.values["p_red"])
     with suppress(FitboilError):  # without a fluid and its state, there is nothing to compare with
         supply(probe, _ESTIMATES[estimate])
-        limit = predictions(model, probe, {name: own.value for name, own in model.constants.items()}, "q_chf")
+        limit = _formula(estimate)(probe.values)[0]
         if (beyond := int((flux > times * limit).sum())) > 0:
             worst, show = int(np.argmax(flux / limit)), QUANTITIES["q"].format
             table.log.warn(

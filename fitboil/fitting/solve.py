@@ -1,7 +1,6 @@
 """Finding the constants: a back-end minimises, the variances are estimated again, and so on until neither moves."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -22,13 +21,9 @@ class Solution:
     noise: Noise
     residuals: Array
     jacobian: Array  # of the free parameters
+    factors: tuple[Array, Array]  # its orthonormal columns, and what turns their coefficients into those parameters
     converged: bool
     weights: Array | None = None  # of a robust loss
-
-    @cached_property
-    def factors(self) -> tuple[Array, Array]:
-        """Orthonormal columns, and the matrix that turns their coefficients into the free parameters."""
-        return _factors(self.jacobian)
 
     @property
     def objective(self) -> Objective:
@@ -76,7 +71,8 @@ def solve(
         jacobian = np.nan_to_num(jacobian if free.all() else jacobian[:, free])
         if not problem.is_linear:
             _check_separable(problem, theta, free, jacobian, np.clip(start, *problem.bounds))
-        noise = estimate_noise(_factors(jacobian)[0], residuals, problem.stated_variance(theta), problem.runs, noise)
+        factors = _factors(jacobian)
+        noise = estimate_noise(factors[0], residuals, problem.stated_variance(theta), problem.runs, noise)
         objective = Objective(problem, theta, free, noise.whiten if noise.scatter or noise.stated.all() else np.asarray)
         uniform = not noise.run and np.ptp(noise.stated) == 0 and not problem.random
         previous, x = x, x if uniform else descend(objective, minimise, near=True)
@@ -84,7 +80,7 @@ def solve(
             break
     assert noise is not None
     converged = settled and (problem.is_linear or has_settled(objective, objective.start))
-    solution = Solution(problem, theta, free, noise, residuals, jacobian, converged)
+    solution = Solution(problem, theta, free, noise, residuals, jacobian, factors, converged)
     return solution if problem.options.loss == "squares" else _robust(solution, minimise)
 
 
@@ -117,5 +113,6 @@ def _robust(solution: Solution, minimise: Minimiser) -> Solution:
     jacobian = np.nan_to_num(jacobian[:, solution.free])
     _check_separable(problem, solution.theta, solution.free, jacobian)
     pseudo = solution.noise.colour(losses.pseudo_residuals(whiten(residuals), loss, len(x)))
-    noise = estimate_noise(_factors(jacobian)[0], pseudo, problem.stated_variance(theta), problem.runs)
-    return Solution(problem, theta, solution.free, noise, residuals, jacobian, converged, weights)
+    factors = _factors(jacobian)
+    noise = estimate_noise(factors[0], pseudo, problem.stated_variance(theta), problem.runs)
+    return Solution(problem, theta, solution.free, noise, residuals, jacobian, factors, converged, weights)

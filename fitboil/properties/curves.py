@@ -12,6 +12,7 @@ from fitboil.spec.evaluation import Array
 ABSENT, DIRECT = "", "direct"  # in place of a piece's source: there is no value; ask the library itself
 Sample = Callable[[float], tuple[float, str]]  # pressure -> (value, source)
 
+_BLOCK = 16_384  # states whose working arrays stay in the processor's cache
 _ORDER = 10
 _NODES = np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
 _CHECKS = np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER) * (1 - 1e-9)  # where the error of such a polynomial peaks
@@ -33,6 +34,9 @@ class Curve:
 
     def __call__(self, log_p: Array, pieces: Array, with_slope: bool = False) -> tuple[Array, Array]:
         """ln(value) and, if asked, its derivative by ln(p). NaN wherever there is no polynomial."""
+        if np.ndim(log_p) == 1 and len(log_p) > _BLOCK and not with_slope:
+            blocks = (slice(first, first + _BLOCK) for first in range(0, len(log_p), _BLOCK))
+            return np.concatenate([self(log_p[block], pieces[block])[0] for block in blocks]), np.zeros(())
         start = self.edges.take(pieces)
         half = (self.edges.take(pieces + 1) - start) / 2
         x = (log_p - start) / half - 1

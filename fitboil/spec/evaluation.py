@@ -46,41 +46,47 @@ class Program:
     """A tree laid out for repeated evaluation. Intermediate arrays are dropped after their last use."""
 
     def __init__(self, root: Node) -> None:
-        self.nodes = walk(root)
-        self._last_use = {arg: node for node in self.nodes for arg in node.args}
+        nodes = walk(root)
+        place = {node: index for index, node in enumerate(nodes)}
+        last_use = {arg: node for node in nodes for arg in node.args}
+        self._steps = [
+            (node, [place[arg] for arg in node.args], [place[arg] for arg in node.args if last_use[arg] is node])
+            for node in nodes
+        ]
 
     def __call__(
         self, values: Mapping[str, Any], by: Collection[str] = (), outside: Outside | None = None
     ) -> tuple[Any, Gradient]:
         """The value, and its derivatives by those names in `by` that it depends on."""
-        done: dict[Node, tuple[Any, Gradient]] = {}
+        done: list[Any] = []
         with np.errstate(all="ignore"):
-            for node in self.nodes:
+            for node, args, spent in self._steps:
                 if node.op == "number":
-                    done[node] = node.value, {}
+                    done.append((node.value, {}))
                 elif node.op == "name":
-                    done[node] = values[node.value], {node.value: _UNIT} if node.value in by else {}
+                    done.append((values[node.value], {node.value: _UNIT} if node.value in by else {}))
                 else:
-                    done[node] = _step(node, [done[arg] for arg in node.args], outside)
-                    for arg in node.args:
-                        if self._last_use[arg] is node:
-                            done.pop(arg, None)
-        return done[self.nodes[-1]]
+                    done.append(_step(node, [done[arg] for arg in args], outside))
+                    for arg in spent:
+                        done[arg] = None
+        return done[-1]
 
 
 def _step(node: Node, inputs: list[tuple[Any, Gradient]], outside: Outside | None) -> tuple[Any, Gradient]:
-    args = [value for value, _ in inputs]
+    args, gradients = zip(*inputs, strict=True)
     if node.op == "call":
         assert outside is not None
         result, slope = outside(node.value, args[0])
-        return result, {key: slope * inner for key, inner in inputs[0][1].items()}
-    operation, *partials = RULES[node.op]
-    result = operation(*args)
+        return result, {key: slope * inner for key, inner in gradients[0].items()}
+    rule = RULES[node.op]
+    result = rule[0](*args)
     gradient: Gradient = {}
+    if not any(gradients):
+        return result, gradient
     if node.op == "select":
-        chosen, other = inputs[1][1], inputs[2][1]
+        _, chosen, other = gradients
         return result, {key: np.where(args[0], chosen.get(key, 0.0), other.get(key, 0.0)) for key in chosen | other}
-    for partial, (_, inner) in zip(partials, inputs, strict=False):
+    for partial, inner in zip(rule[1:], gradients, strict=False):
         if inner:
             slope = partial(result, *args)
             for key, value in inner.items():
