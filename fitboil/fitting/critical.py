@@ -9,10 +9,10 @@ from fitboil.data.supply import supply
 from fitboil.data.table import Table
 from fitboil.errors import FitboilError, counted
 from fitboil.quantities import QUANTITIES
-from fitboil.spec.evaluation import Array, Program, bind
+from fitboil.spec.evaluation import Array, bind
 from fitboil.spec.model import load_model
+from fitboil.spec.response import Response
 
-_ESTIMATES = {"zuber": ("h_fg", "rho_l", "rho_v", "sigma", "g"), "hedh-montinsky": ("p_crit", "p_red")}
 _PLAIN = 1.4  # the largest usual constant, 0.18, over Zuber's own
 _ENHANCED = 4  # leaves room for wires and structured surfaces, and still catches most slips of a factor of ten
 
@@ -28,18 +28,18 @@ def check_measured_flux(table: Table) -> None:
 
 
 @cache
-def _formula(estimate: str) -> Program:
+def _formula(estimate: str) -> Response:
     model = load_model(estimate)
-    return Program(bind(model.tree("q_chf"), {name: own.value for name, own in model.constants.items()}))
+    return Response(bind(model.tree("q_chf"), {name: own.value for name, own in model.constants.items()}))
 
 
 def _check(table: Table, flux: Array, estimate: str, times: float, advice: str) -> None:
-    probe = table.copy()
-    if {"p", "p_red"} <= probe.values.keys():
+    formula, probe = _formula(estimate), table.copy()
+    if "p_crit" in formula.names and {"p", "p_red"} <= probe.values.keys():  # quicker than asking the fluid again
         probe.values.setdefault("p_crit", probe.values["p"] / probe.values["p_red"])
     with suppress(FitboilError):  # without a fluid and its state, there is nothing to compare with
-        supply(probe, _ESTIMATES[estimate])
-        limit = _formula(estimate)(probe.values)[0]
+        supply(probe, formula.names)
+        limit = formula(probe.values)[0]
         if (beyond := int((flux > times * limit).sum())) > 0:
             worst, show = int(np.argmax(flux / limit)), QUANTITIES["q"].format
             table.log.warn(

@@ -33,14 +33,14 @@ def as_latex(document: Document) -> str:
         )
     ]
     for section in document.sections:
-        heading = section.title or document.title
-        grids = [item for item in section.blocks if isinstance(item, Grid)]
+        first = next((item for item in section.blocks if isinstance(item, Grid)), None)
         for item in section.blocks:
             if isinstance(item, Equations):
                 notes = [rf"\quad\text{{({_escaped(case)})}}" if case else "" for _, case in item.lines]
                 parts += [rf"\[ {line}{note} \]" for (line, _), note in zip(item.lines, notes, strict=True)]
             elif isinstance(item, Grid):
-                parts.append(_table(item, item.caption or (item is not grids[0] and item.headers[0]) or heading))
+                subject = "" if item is first else item.headers[0]  # so that a section's tables differ in caption
+                parts.append(_table(item, item.caption or subject or section.title or document.title))
     return printable("\n\n".join(parts)) + "\n"
 
 
