@@ -10,9 +10,9 @@ import numpy as np
 from nptdms import ChannelObject, TdmsWriter
 
 import fitboil
-from fitboil.errors import FitboilWarning
+from fitboil.core.errors import FitboilWarning
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from served import serving
 
 

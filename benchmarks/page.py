@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import fitboil
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from served import CHROMIUM, QUIET, serving
 
 ROUNDS = 9

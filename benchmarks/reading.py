@@ -19,8 +19,8 @@ print(time.process_time(), int(peak.split()[1]) / 1024, seconds[-1] - seconds[0]
 """
 OURS = """
 import sys
-from fitboil.quantities import declared
-from fitboil.reading.clock import TIME, set_clock
+from fitboil.core.quantities import declared
+from fitboil.reading.loggers.clock import TIME, set_clock
 from fitboil.reading.columns import Columns
 from fitboil.reading.sources import open_sheets
 (sheet,) = open_sheets(sys.argv[1])

@@ -3,12 +3,10 @@
 The names in ``__all__`` are the public interface. Every submodule is internal.
 """
 
-import sys
 from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from fitboil.errors import FitboilError
+from fitboil.core.errors import FitboilError
 from fitboil.version import __version__ as __version__
 
 __all__ = [
@@ -24,8 +22,8 @@ if TYPE_CHECKING:
     from fitboil.api.predicting import predict
     from fitboil.api.reducing import reduce
     from fitboil.api.simulating import simulate
+    from fitboil.project.runner import run_study
     from fitboil.spec.model import load_model
-    from fitboil.study.runner import run_study
 
 # Imported on first use, so that `fitboil --help` loads no numerical library.
 _HOMES = {
@@ -37,24 +35,9 @@ _HOMES = {
     "load_model": "spec.model",
     "predict": "api.predicting",
     "reduce": "api.reducing",
-    "run_study": "study.runner",
+    "run_study": "project.runner",
     "simulate": "api.simulating",
 }
-
-
-class _Package(ModuleType):
-    """Importing the subpackage `curves` would otherwise put it in the place of the function of that name."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not (name in _HOMES and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """joblib sends the modules that a script's function uses to its workers, and knows only plain ones."""
-        return import_module, (self.__name__,)
-
-
-sys.modules[__name__].__class__ = _Package
 
 
 def __getattr__(name: str) -> Any:

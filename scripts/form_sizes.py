@@ -11,7 +11,7 @@ import json
 
 import numpy as np
 
-from fitboil.fitting import literature
+from fitboil.fitting.bayes import literature
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import load_model
 from fitboil.uncertainty.form import sizes

@@ -8,35 +8,35 @@ from typing import Any
 
 from fitboil.api.measuring import readable
 from fitboil.api.result import JsonResult, Result, data_words, input_paths, versions
-from fitboil.campaign.assembly import read_table
-from fitboil.campaign.checks import check_rows
-from fitboil.campaign.joining import by_layout
-from fitboil.campaign.selection import Group, split_by
-from fitboil.campaign.state import state_names
-from fitboil.campaign.structure import Campaign
-from fitboil.campaign.table import Table
-from fitboil.curves.nucleate import selected
-from fitboil.errors import FitboilError, Log, located
-from fitboil.files import PathLike
-from fitboil.fitting.leaving_out import ALWAYS_FITTED, folds_of
+from fitboil.boiling.nucleate import selected
+from fitboil.core.errors import FitboilError, Log, located
+from fitboil.core.files import PathLike
+from fitboil.core.notices import assume, collecting, repeat, warn
+from fitboil.core.options import CompareOptions, Given
+from fitboil.core.options.wording import for_python
+from fitboil.core.parallel import run_each
+from fitboil.core.quantities import CURVE
+from fitboil.data.derived.state import state_names
+from fitboil.data.joining import by_layout
+from fitboil.data.selection import Group, split_by
+from fitboil.data.table import Table
+from fitboil.experiment.checks import check_rows
+from fitboil.experiment.loading import read_table
+from fitboil.experiment.structure import Campaign
+from fitboil.fitting.crossval.ranking import Assessment, assess
+from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
+from fitboil.fitting.diagnostics.regime import check_regime
 from fitboil.fitting.metrics import error_quantity
-from fitboil.fitting.ranking import Assessment, assess
-from fitboil.fitting.regime import check_regime
-from fitboil.notices import assume, collecting, repeat, warn
-from fitboil.options import CompareOptions, Given
-from fitboil.options.wording import for_python
-from fitboil.parallel import run_each
-from fitboil.quantities import CURVE
 from fitboil.reading.headers import recognised
 from fitboil.reading.sources import open_sheets
 from fitboil.report import provenance
-from fitboil.report.chart import Plot
-from fitboil.report.common import excluded_rows
-from fitboil.report.comparison_plots import comparison_plots
-from fitboil.report.comparison_report import comparison_document, comparisons_overview
+from fitboil.report.charts.chart import Plot
+from fitboil.report.charts.comparison import comparison_plots
 from fitboil.report.document import Document
-from fitboil.report.sheets import comparison_sheets
-from fitboil.report.workbook import Rows
+from fitboil.report.documents.common import excluded_rows
+from fitboil.report.documents.comparison import comparison_document, comparisons_overview
+from fitboil.report.render.workbook import Rows
+from fitboil.report.tables.fit import comparison_sheets
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import Model, load_model
 from fitboil.storage.measurements import restore_measurements, store_measurements

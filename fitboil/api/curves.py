@@ -9,34 +9,35 @@ import numpy as np
 
 from fitboil.api.measuring import measured
 from fitboil.api.result import JsonResult, data_words, input_paths, versions
-from fitboil.campaign.checks import check_rows, check_stated_errors, note_pressure_error
-from fitboil.campaign.errors import ErrorSource, standard_uncertainty
-from fitboil.campaign.labels import Labels
-from fitboil.campaign.propagation import random_sources, systematic_sources, with_usable_errors
-from fitboil.campaign.provenance import Origin
-from fitboil.campaign.selection import short_name
-from fitboil.campaign.structure import Campaign
-from fitboil.campaign.table import Table
-from fitboil.curves.critical import published_fluxes
-from fitboil.curves.groups import Grouping, grouped, references
-from fitboil.curves.marks import is_mark_header
-from fitboil.curves.nucleate import nucleate_only
-from fitboil.curves.regimes import NUCLEATE, REGIMES
-from fitboil.curves.summary import Summary
-from fitboil.curves.survey import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
-from fitboil.errors import Notice, brief, listing
-from fitboil.files import PathLike
-from fitboil.fitting.regime import check_regime
-from fitboil.notices import assume, collecting, warn
-from fitboil.options import CurvesOptions, Given
-from fitboil.options.wording import for_python
-from fitboil.quantities import CURVE
-from fitboil.report import curves_tables, provenance
-from fitboil.report.chart import Plot
-from fitboil.report.common import excluded_rows
-from fitboil.report.curves_plots import curves_plots
-from fitboil.report.curves_report import curves_document, verdict_on
+from fitboil.boiling.classification import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
+from fitboil.boiling.critical_flux import published_fluxes
+from fitboil.boiling.critical_marks import is_mark_header
+from fitboil.boiling.groups import Grouping, grouped, references
+from fitboil.boiling.nucleate import nucleate_only
+from fitboil.boiling.regimes import NUCLEATE, REGIMES
+from fitboil.boiling.summary import Summary
+from fitboil.core.errors import Notice, brief, listing
+from fitboil.core.files import PathLike
+from fitboil.core.notices import assume, collecting, warn
+from fitboil.core.options import CurvesOptions, Given
+from fitboil.core.options.wording import for_python
+from fitboil.core.quantities import CURVE
+from fitboil.data.errors.propagation import random_sources, systematic_sources, with_usable_errors
+from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
+from fitboil.data.labels import Labels
+from fitboil.data.provenance import Origin
+from fitboil.data.selection import short_name
+from fitboil.data.table import Table
+from fitboil.experiment.checks import check_rows, check_stated_errors, note_pressure_error
+from fitboil.experiment.structure import Campaign
+from fitboil.fitting.diagnostics.regime import check_regime
+from fitboil.report import provenance
+from fitboil.report.charts.chart import Plot
+from fitboil.report.charts.curves import curves_plots
 from fitboil.report.document import Document
+from fitboil.report.documents.common import excluded_rows
+from fitboil.report.documents.curves import curves_document, verdict_on
+from fitboil.report.tables import curves as curves_tables
 from fitboil.spec.model import load_model
 from fitboil.storage.measurements import restore_measurements, store_measurements
 from fitboil.version import RESULT_FORMAT

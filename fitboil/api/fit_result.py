@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fitboil.api.result import Result
-from fitboil.errors import Exclusion, FitboilError, Notice
+from fitboil.core.errors import Exclusion, FitboilError, Notice
+from fitboil.core.options import Given, PredictOptions
+from fitboil.core.options.wording import for_python
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
-from fitboil.options import Given, PredictOptions
-from fitboil.options.wording import for_python
-from fitboil.report.chart import Plot
+from fitboil.report.charts.chart import Plot
+from fitboil.report.charts.fit import plots_of, plots_of_groups
 from fitboil.report.document import Document
-from fitboil.report.fit_json import fit_dict
-from fitboil.report.fit_plots import plots_of, plots_of_groups
-from fitboil.report.fit_report import fit_report, fit_summary, groups_overview
-from fitboil.report.sheets import fit_sheets
-from fitboil.report.workbook import Rows
+from fitboil.report.documents.fit import fit_report, fit_summary, groups_overview
+from fitboil.report.render.workbook import Rows
+from fitboil.report.tables.fit import fit_sheets
+from fitboil.report.tables.fit_json import fit_dict
 from fitboil.storage.fits import restore_fit, store_fit
 from fitboil.uncertainty.contrasts import Contrast, contrasts_of
 from fitboil.uncertainty.covariance import covariance_of, draws_of_constants

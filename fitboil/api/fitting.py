@@ -7,15 +7,15 @@ from typing import Any
 from fitboil.api.fit_result import Fit, Fits
 from fitboil.api.measuring import measured
 from fitboil.api.result import data_words, input_paths, versions
-from fitboil.campaign.selection import Group, split_by
-from fitboil.errors import Log, located
-from fitboil.files import PathLike
+from fitboil.core.errors import Log, located
+from fitboil.core.files import PathLike
+from fitboil.core.notices import assume, collecting
+from fitboil.core.options import FitOptions, Given
+from fitboil.core.options.wording import for_python
+from fitboil.core.parallel import run_each
+from fitboil.data.selection import Group, split_by
 from fitboil.fitting.record import Record
 from fitboil.fitting.workflow import OVERLAP, fit_table
-from fitboil.notices import assume, collecting
-from fitboil.options import FitOptions, Given
-from fitboil.options.wording import for_python
-from fitboil.parallel import run_each
 from fitboil.spec.model import Model, load_model
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from fitboil.api.result import KINDS, LISTS, Result
-from fitboil.campaign.assembly import read_table
-from fitboil.errors import FitboilError, brief, located, suggestion
-from fitboil.files import PathLike, decode, read_bytes
-from fitboil.notices import collecting
-from fitboil.options import ReadOptions
+from fitboil.core.errors import FitboilError, brief, located, suggestion
+from fitboil.core.files import PathLike, decode, read_bytes
+from fitboil.core.notices import collecting
+from fitboil.core.options import ReadOptions
+from fitboil.experiment.loading import read_table
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
 from fitboil.report.provenance import credit_of
 from fitboil.version import RESULT_FORMAT

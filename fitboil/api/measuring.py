@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from fitboil.api.loading import is_saved, load
 from fitboil.api.result import Result
-from fitboil.campaign.assembly import Need, read_table
-from fitboil.campaign.table import Table
-from fitboil.errors import FitboilError
-from fitboil.files import is_file
-from fitboil.options import UncertainOptions
-from fitboil.quantities import Quantity
+from fitboil.core.errors import FitboilError
+from fitboil.core.files import is_file
+from fitboil.core.options import UncertainOptions
+from fitboil.core.quantities import Quantity
+from fitboil.data.table import Table
+from fitboil.experiment.loading import Need, read_table
 from fitboil.reading.sources import as_list
 
 if TYPE_CHECKING:

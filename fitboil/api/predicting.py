@@ -10,18 +10,18 @@ import numpy as np
 
 from fitboil.api.loading import is_saved, load
 from fitboil.api.result import Result
-from fitboil.errors import FitboilError, FitboilWarning
-from fitboil.files import PathLike
-from fitboil.notices import collecting
-from fitboil.options import Given, PredictOptions
-from fitboil.options.wording import for_python
+from fitboil.core.errors import FitboilError, FitboilWarning
+from fitboil.core.files import PathLike
+from fitboil.core.notices import collecting
+from fitboil.core.options import Given, PredictOptions
+from fitboil.core.options.wording import for_python
 from fitboil.prediction.fitted import from_fits
 from fitboil.prediction.published import from_published
-from fitboil.report import common
-from fitboil.report.chart import Plot
+from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document
-from fitboil.report.prediction_report import PredictionReport
-from fitboil.report.workbook import Rows
+from fitboil.report.documents import common
+from fitboil.report.documents.prediction import PredictionReport
+from fitboil.report.render.workbook import Rows
 from fitboil.spec.model import Model, load_model
 
 if TYPE_CHECKING:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from fitboil.api.result import Result, data_words, input_paths, versions
-from fitboil.errors import Notice
-from fitboil.files import PathLike
-from fitboil.options import Given, ReduceOptions
-from fitboil.options.wording import for_python
-from fitboil.report.chart import Plot
+from fitboil.core.errors import Notice
+from fitboil.core.files import PathLike
+from fitboil.core.options import Given, ReduceOptions
+from fitboil.core.options.wording import for_python
+from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document
-from fitboil.report.export import frame_rows
-from fitboil.report.reduction_report import reduction_dict, reduction_document, reduction_plots, reduction_sheets
-from fitboil.report.workbook import Rows
+from fitboil.report.documents.reduction import reduction_dict, reduction_document, reduction_plots, reduction_sheets
+from fitboil.report.render.csv_file import frame_rows
+from fitboil.report.render.workbook import Rows
 from fitboil.rigs.reduction import Reduced, reduce_readings
 from fitboil.rigs.spec import load_rig
 from fitboil.storage.reductions import restore_reduction, store_reduction

@@ -9,21 +9,21 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from fitboil.errors import FitboilError, FitboilWarning, brief, listing
-from fitboil.files import PathLike, write_files
-from fitboil.options.wording import for_python
+from fitboil.core.errors import FitboilError, FitboilWarning, brief, listing
+from fitboil.core.files import PathLike, write_files
+from fitboil.core.options.wording import for_python
 from fitboil.properties.cache import library_version, to_json
 from fitboil.reading.sources import as_list, paths_in
-from fitboil.report.chart import Plot
-from fitboil.report.charting import Charting
+from fitboil.report.charts.chart import Plot
+from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.requests import Charting
 from fitboil.report.document import Document
-from fitboil.report.export import csv_bytes, csv_text
-from fitboil.report.figure import draw_on_axes, draw_on_figure, figure_bytes, settings
-from fitboil.report.figure_options import FigureOptions
-from fitboil.report.latex import as_latex
-from fitboil.report.page import as_html
-from fitboil.report.render import as_markdown, as_text
-from fitboil.report.workbook import Rows, workbook_bytes
+from fitboil.report.render.csv_file import csv_bytes, csv_text
+from fitboil.report.render.figure import draw_on_axes, draw_on_figure, figure_bytes, settings
+from fitboil.report.render.html import as_html
+from fitboil.report.render.latex import as_latex
+from fitboil.report.render.text import as_markdown, as_text
+from fitboil.report.render.workbook import Rows, workbook_bytes
 from fitboil.version import RESULT_FORMAT, __version__
 
 TABLES = {".md": "markdown", ".tex": "latex", ".csv": "csv"}

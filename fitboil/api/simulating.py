@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitboil.errors import FitboilError, FitboilWarning, Log, located
-from fitboil.files import PathLike
-from fitboil.notices import collecting
-from fitboil.options import Given, PredictOptions, SimulateOptions
-from fitboil.options.wording import for_python
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, FitboilWarning, Log, located
+from fitboil.core.files import PathLike
+from fitboil.core.notices import collecting
+from fitboil.core.options import Given, PredictOptions, SimulateOptions
+from fitboil.core.options.wording import for_python
+from fitboil.core.quantities import CURVE, LABELS, Amount, Quantity
+from fitboil.core.units import parse_plain, split_number
 from fitboil.prediction.outcome import Predicted
 from fitboil.prediction.published import from_published
-from fitboil.quantities import CURVE, LABELS, Amount, Quantity
 from fitboil.reading.sheet import MAX_ROWS
-from fitboil.report.export import csv_text, frame_rows
-from fitboil.spec.evaluation import Array
+from fitboil.report.render.csv_file import csv_text, frame_rows
 from fitboil.spec.model import Model, load_model
-from fitboil.units import parse_plain, split_number
 
 _USUAL_FLUXES = "20..200 kW/m2"
 

@@ -5,10 +5,10 @@ from itertools import zip_longest
 from typing import Any
 
 from fitboil.api.result import JsonResult, Result
-from fitboil.report.chart import Plot
-from fitboil.report.claims import claims_of
+from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document
-from fitboil.report.study_report import overview_document, study_document, study_plot
+from fitboil.report.documents.claims import claims_of
+from fitboil.report.documents.study import overview_document, study_document, study_plot
 
 
 class Study(JsonResult, kind="study"):

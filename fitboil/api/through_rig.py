@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from fitboil.campaign.assembly import Need, group_columns, read_table
-from fitboil.campaign.table import Table
-from fitboil.campaign.where import Filter, parse_filter
-from fitboil.notices import assume
-from fitboil.options import ReduceOptions, UncertainOptions
-from fitboil.quantities import CURVE, LABELS, QUANTITIES, Quantity
+from fitboil.core.notices import assume
+from fitboil.core.options import ReduceOptions, UncertainOptions
+from fitboil.core.quantities import CURVE, LABELS, QUANTITIES, Quantity
+from fitboil.data.table import Table
+from fitboil.data.where import Filter, parse_filter
+from fitboil.experiment.loading import Need, group_columns, read_table
 from fitboil.report import provenance
 from fitboil.rigs.reduction import reduce_readings
 from fitboil.rigs.sheets import as_sheets

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from fitboil.options import flag
-from fitboil.options.commands import PROPERTIES
-from fitboil.options.wording import mentions
+from fitboil.core.options import flag
+from fitboil.core.options.commands import PROPERTIES
+from fitboil.core.options.wording import mentions
 from fitboil.report.document import Bullets, Code, Document, Grid, Section
 
 _MOST_ROWS = 200

@@ -10,8 +10,8 @@ import fitboil
 from fitboil.api.predicting import prediction
 from fitboil.api.result import Result
 from fitboil.app.choices import quantities
-from fitboil.errors import FitboilError, brief
-from fitboil.options import (
+from fitboil.core.errors import FitboilError, brief
+from fitboil.core.options import (
     CompareOptions,
     CurvesOptions,
     FitOptions,
@@ -20,10 +20,10 @@ from fitboil.options import (
     ReduceOptions,
     StudyOptions,
 )
-from fitboil.quantities import QUANTITIES
+from fitboil.core.quantities import QUANTITIES
+from fitboil.project.study_file import built_in_studies
 from fitboil.reading.datasets import built_in_datasets
 from fitboil.spec.catalogue import built_in
-from fitboil.study.spec import built_in_studies
 
 _OPTIONS: dict[str, type[Options]] = {
     "fit": FitOptions, "compare": CompareOptions, "curves": CurvesOptions, "predict": PredictOptions,

@@ -7,16 +7,16 @@ from typing import Any
 
 from fitboil.app.blocks import worded
 from fitboil.app.choices import units_of
-from fitboil.app.survey import column_keys, sheets_of
-from fitboil.errors import FitboilError
-from fitboil.options import ReadOptions
+from fitboil.app.preview import column_keys, sheets_of
+from fitboil.core.errors import FitboilError
+from fitboil.core.options import ReadOptions
+from fitboil.core.units import TEMPERATURE
 from fitboil.reading.columns import Columns
 from fitboil.reading.headers import readings
 from fitboil.reading.sheet import Sheet
 from fitboil.rigs.sensors import numbered_inputs, numbers_among
 from fitboil.rigs.spec import FROM_FLUID, IMPLIED, Input, Rig, load_rig
 from fitboil.spec.catalogue import locate
-from fitboil.units import TEMPERATURE
 
 _TIME = {"name": "time", "meaning": "", "otherwise": "Automatic", "units": ["s", "min", "h", "ms"], "unit": ""}
 

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from fitboil.errors import FitboilError
-from fitboil.files import read_spec
-from fitboil.options import CompareOptions, CurvesOptions, FitOptions, Options, PredictOptions
+from fitboil.core.errors import FitboilError
+from fitboil.core.files import read_spec
+from fitboil.core.options import CompareOptions, CurvesOptions, FitOptions, Options, PredictOptions
+from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
+from fitboil.core.units import parse_unit
+from fitboil.project.study_file import built_in_studies
 from fitboil.properties.lookup import BUNDLED, common_fluids
 from fitboil.properties.materials import MATERIALS
-from fitboil.quantities import CURVE, QUANTITIES, Quantity
 from fitboil.reading.datasets import built_in_datasets, read_manifest
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import load_model
-from fitboil.study.spec import built_in_studies
-from fitboil.units import parse_unit
 
 _UNITS = (
     "W/m², kW/m², W/cm², MW/m², Btu/h ft², W/m²K, kW/m²K, W/cm²K, K, °C, °F, Pa, kPa, bar, atm, MPa, psia, bar(g), "

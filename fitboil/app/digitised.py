@@ -17,11 +17,11 @@ from typing import Annotated, Literal
 import msgspec
 
 from fitboil.app.choices import quantities
-from fitboil.campaign.roles import RIG_ID, rig_identity
-from fitboil.errors import FitboilError, brief, located
-from fitboil.quantities import QUANTITIES
-from fitboil.report.export import csv_text
-from fitboil.units import parse_plain, parse_unit
+from fitboil.core.errors import FitboilError, brief, located
+from fitboil.core.quantities import QUANTITIES
+from fitboil.core.units import parse_plain, parse_unit
+from fitboil.data.header_words import RIG_ID, rig_identity
+from fitboil.report.render.csv_file import csv_text
 
 _LEAST_SPAN = 20  # pixels between two ticks
 _MOST_SKEW = 3.0  # degrees from a right angle; beyond it, a tick was more likely marked off its axis

@@ -5,8 +5,8 @@ from typing import Any
 
 from fitboil.api.curves import Curves
 from fitboil.app.blocks import worded
-from fitboil.errors import Exclusion, counted
-from fitboil.report.common import exclusions
+from fitboil.core.errors import Exclusion, counted
+from fitboil.report.documents.common import exclusions
 
 _MOST_POINTS = 3000
 _PLACE = ["file", "sheet", "row"]

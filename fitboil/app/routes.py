@@ -12,8 +12,8 @@ from flask import Flask, Response, abort, request, send_file, send_from_director
 from fitboil.app.digitised import Figure, dataset_files, read_off
 from fitboil.app.jobs import Job, Jobs
 from fitboil.app.workspace import Entry, Workspace, contents_of, image_type, zipped
-from fitboil.errors import FitboilError
-from fitboil.files import MAX_DATA_BYTES, validate
+from fitboil.core.errors import FitboilError
+from fitboil.core.files import MAX_DATA_BYTES, validate
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}  # Windows' own table may be wrong

@@ -15,8 +15,8 @@ from fitboil.app.guard import HOST, guard
 from fitboil.app.jobs import Jobs
 from fitboil.app.routes import create_app
 from fitboil.app.workspace import Workspace
-from fitboil.errors import FitboilError
-from fitboil.files import MAX_DATA_BYTES
+from fitboil.core.errors import FitboilError
+from fitboil.core.files import MAX_DATA_BYTES
 
 
 @dataclass(frozen=True)

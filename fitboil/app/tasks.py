@@ -10,18 +10,19 @@ import msgspec
 
 from fitboil.api.measuring import readable
 from fitboil.api.result import Result
-from fitboil.app import calls, survey
+from fitboil.app import calls
+from fitboil.app import preview as survey
 from fitboil.app.blocks import laid_out, worded
 from fitboil.app.calls import Call, check_data, check_names, checked, own_specs
 from fitboil.app.channels import channels
 from fitboil.app.choices import choices, model_facts, quantities
 from fitboil.app.points import clickable
 from fitboil.app.workspace import contents_of, zipped
-from fitboil.campaign.assembly import read_table
-from fitboil.errors import FitboilError, brief
-from fitboil.files import validate
-from fitboil.notices import collecting
-from fitboil.options import GroupingOptions, ReadOptions, flag
+from fitboil.core.errors import FitboilError, brief
+from fitboil.core.files import validate
+from fitboil.core.notices import collecting
+from fitboil.core.options import GroupingOptions, ReadOptions, flag
+from fitboil.experiment.loading import read_table
 from fitboil.spec.catalogue import built_in
 
 _PLOT_NAMES = {

@@ -10,8 +10,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from fitboil.errors import FitboilError, FitboilWarning, brief
-from fitboil.files import confine, shipped
+from fitboil.core.errors import FitboilError, FitboilWarning, brief
+from fitboil.core.files import confine, shipped
 
 STOP = "stop"
 _PROGRESS_SECONDS = 0.1
@@ -42,7 +42,7 @@ def main(pipe: Connection, folder: Path) -> None:
 def _outcome(pipe: Connection, task: str, request: dict[str, Any], revision: int) -> dict[str, Any]:
     from fitboil.app.blocks import worded
     from fitboil.app.tasks import perform
-    from fitboil.parallel import watching
+    from fitboil.core.parallel import watching
 
     reported = 0.0
 

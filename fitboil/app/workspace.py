@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
 
-from fitboil.errors import FitboilError, brief
-from fitboil.files import MAX_DATA_BYTES, MAX_SPEC_BYTES, read_bytes, read_spec
+from fitboil.core.errors import FitboilError, brief
+from fitboil.core.files import MAX_DATA_BYTES, MAX_SPEC_BYTES, read_bytes, read_spec
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
 
 Kind = Literal["table", "dataset", "result", "image", "model", "rig", "fluid"]

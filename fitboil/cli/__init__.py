@@ -11,7 +11,7 @@ import unicodedata
 import click
 
 from fitboil.cli.commands import fitboil
-from fitboil.errors import FitboilError
+from fitboil.core.errors import FitboilError
 
 REFUSED = 2
 _SIGNS = {"−": "-", "–": "-", "…": "...", "±": "+/-", "×": "x", "·": "*", "≥": ">=", "≤": "<=", "√": "sqrt", "∞": "inf",

@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import click
 
-from fitboil.errors import FitboilError, brief, suggestion
-from fitboil.files import is_file, plain, read_spec
+from fitboil.core.errors import FitboilError, brief, suggestion
+from fitboil.core.files import is_file, plain, read_spec
+from fitboil.project.study_file import built_in_studies
 from fitboil.properties.lookup import BUNDLED, common_fluids, is_product_code
 from fitboil.properties.materials import MATERIALS
 from fitboil.reading.datasets import built_in_datasets, read_manifest
 from fitboil.spec.catalogue import built_in, find_built_in
-from fitboil.study.spec import built_in_studies
 
 _FOLDERS = {"model": "correlations", "rig": "rigs/built_in"}
 
@@ -81,7 +81,7 @@ def text_of(words: tuple[str, ...], pressure: str | None) -> str:
     if is_file(name):
         return read_spec(name)
     if kind in ("fluid", None) and plain(name):
-        from fitboil.report.fluid_file import fluid_file
+        from fitboil.report.tables.fluid_file import fluid_file
 
         if text := fluid_file(name, pressure or "1 atm"):
             return text

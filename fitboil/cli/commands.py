@@ -9,9 +9,9 @@ from fitboil.cli.curves import curves
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, json_flag, saving, write_report, writing
 from fitboil.cli.study import study
-from fitboil.errors import FitboilError
-from fitboil.files import check_output, write_files
-from fitboil.options import (
+from fitboil.core.errors import FitboilError
+from fitboil.core.files import check_output, write_files
+from fitboil.core.options import (
     CompareOptions,
     FitOptions,
     PredictOptions,
@@ -155,7 +155,7 @@ def simulate(model: str, data: str | None, json: bool, output: str | None, **giv
     """
     from fitboil.api.result import json_text
     from fitboil.api.simulating import simulated
-    from fitboil.report.export import csv_bytes
+    from fitboil.report.render.csv_file import csv_bytes
 
     sources = [path for path in (model, data, given["fluid"]) if path]
     if output:

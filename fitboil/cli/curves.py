@@ -6,7 +6,7 @@ import click
 
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, writing
-from fitboil.options import CurvesOptions
+from fitboil.core.options import CurvesOptions
 
 
 @click.command()

@@ -7,8 +7,8 @@ from typing import Any, get_origin
 
 import click
 
-from fitboil.options import Options, flag
-from fitboil.options.declare import Declaration
+from fitboil.core.options import Options, flag
+from fitboil.core.options.declare import Declaration
 
 Command = Callable[..., Any]
 

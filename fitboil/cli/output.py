@@ -11,8 +11,8 @@ import click
 
 from fitboil.cli.flags import once
 from fitboil.cli.waiting import waiting
-from fitboil.errors import FitboilError
-from fitboil.files import check_output
+from fitboil.core.errors import FitboilError
+from fitboil.core.files import check_output
 
 NOT_CONVERGED = 3
 Command = Callable[..., Any]
@@ -63,7 +63,7 @@ def writing(command: Command) -> Command:
 
 
 def _figure_options(arguments: dict[str, Any]) -> Any:
-    from fitboil.report.figure_options import FigureOptions
+    from fitboil.report.charts.figure_options import FigureOptions
 
     return FigureOptions.of(**{name: arguments.get(name) or None for name in _FIGURE_FLAGS})
 
@@ -87,7 +87,7 @@ def targets(arguments: dict[str, Any]) -> list[tuple[str, str | None]]:
 
 def _tell(warnings: list[str]) -> None:
     """What concerns the figures goes to standard error, so that it cannot spoil JSON."""
-    from fitboil.report.render import printable
+    from fitboil.report.render.text import printable
 
     for warning in warnings:
         click.echo(printable(f"fitboil: {warning}"), err=True)

@@ -7,8 +7,8 @@ import click
 
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, targets, writing
-from fitboil.errors import FitboilError, brief
-from fitboil.options import StudyOptions
+from fitboil.core.errors import FitboilError, brief
+from fitboil.core.options import StudyOptions
 
 
 def _check_plots(given: dict[str, Any], every: bool) -> None:
@@ -41,7 +41,7 @@ def study(name: str | None, every: bool, data: str | None, **given: Any) -> int:
     if every == bool(name) or (every and data):
         raise FitboilError("Name one study, or give --all without --data. 'fitboil list studies' shows them.")
     _check_plots(given, every)
-    from fitboil.study.runner import run_all, run_study
+    from fitboil.project.runner import run_all, run_study
 
     reading = {key: given[key] for key in ("columns", "sheet", "decimal")}
     return deliver(lambda: run_study(name, data, **reading) if name else run_all(), given, [name, data])

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from fitboil.parallel import watching
+from fitboil.core.parallel import watching
 
 QUIET_SECONDS = 1.5
 _REDRAW_SECONDS = 0.25

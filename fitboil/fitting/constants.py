@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.arrays import is_uniform
-from fitboil.campaign.state import fluids_of
-from fitboil.campaign.supply import supply_quietly
-from fitboil.campaign.table import Table
-from fitboil.errors import FitboilError, listing, located
-from fitboil.files import plain
-from fitboil.notices import warn
-from fitboil.options import FitOptions, Given
+from fitboil.core.arrays import Array, is_uniform
+from fitboil.core.errors import FitboilError, listing, located
+from fitboil.core.files import plain
+from fitboil.core.notices import warn
+from fitboil.core.options import FitOptions, Given
+from fitboil.core.units import parse_plain
+from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.derived.state import fluids_of
+from fitboil.data.table import Table
 from fitboil.properties.lookup import fluid_name
-from fitboil.spec.evaluation import Array, evaluate
+from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import names, parse
 from fitboil.spec.model import Model
-from fitboil.units import parse_plain
 
 
 @dataclass(frozen=True)

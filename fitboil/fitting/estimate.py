@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.fitting import losses
+from fitboil.core.arrays import Array
 from fitboil.fitting.constants import Parameter
-from fitboil.fitting.solve import Solution
-from fitboil.spec.evaluation import Array
+from fitboil.fitting.solving import losses
+from fitboil.fitting.solving.solve import Solution
 from fitboil.stats.components import RUNS, SCATTER, Component
 from fitboil.stats.reml import Noise
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.arrays import spread
-from fitboil.campaign.labels import LEVEL_GAPS
-from fitboil.campaign.state import fluid_function, fluid_mask
-from fitboil.campaign.table import Table
-from fitboil.errors import FitboilError, listing
+from fitboil.core.arrays import Array, spread
+from fitboil.core.errors import FitboilError, listing
+from fitboil.core.quantities import CURVE, QUANTITIES
+from fitboil.data.derived.state import fluid_function, fluid_mask
+from fitboil.data.labels import LEVEL_GAPS
+from fitboil.data.table import Table
 from fitboil.fitting.constants import Parameter, fluid_keys
-from fitboil.quantities import CURVE, QUANTITIES
 from fitboil.spec.algebra import logarithm
-from fitboil.spec.evaluation import Array, Gradient, bind
+from fitboil.spec.evaluation import Gradient, bind
 from fitboil.spec.expression import apply, name, names, substitute
 from fitboil.spec.model import FLUID_TEST, Model
 from fitboil.spec.response import Response

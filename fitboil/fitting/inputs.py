@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from functools import partial
 
-from fitboil.campaign.basis import missing_column, with_curve
-from fitboil.campaign.conditions import with_condition
-from fitboil.campaign.joining import by_layout
-from fitboil.campaign.passed_over import warn_of_passed_over
-from fitboil.campaign.plausibility import check_size
-from fitboil.campaign.provenance import Origin
-from fitboil.campaign.state import state_basis, state_names, with_fluids, with_states
-from fitboil.campaign.supply import SUPPLIED, supply
-from fitboil.campaign.table import Table
+from fitboil.core.notices import assume
+from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, STATE, WALL
+from fitboil.data.conditions import with_condition
+from fitboil.data.derived.curve import missing_column, with_curve
+from fitboil.data.derived.properties import SUPPLIED, supply
+from fitboil.data.derived.state import state_basis, state_names, with_fluids, with_states
+from fitboil.data.joining import by_layout
+from fitboil.data.plausibility import check_size
+from fitboil.data.provenance import Origin
+from fitboil.data.table import Table
+from fitboil.data.unread_columns import warn_of_passed_over
 from fitboil.fitting.constants import check_fluids
 from fitboil.fitting.formula import inputs_of, solved
-from fitboil.notices import assume
-from fitboil.quantities import CURVE, PROPERTIES, QUANTITIES, STATE, WALL
 from fitboil.spec.model import Model
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.table import Table
+from fitboil.core.arrays import Array
+from fitboil.data.table import Table
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.formula import Formula
-from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model
 
 Metrics = dict[str, float | None]

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.checks import parts_without
-from fitboil.campaign.errors import ErrorSource
-from fitboil.campaign.propagation import random_sources, systematic_sources
-from fitboil.campaign.table import Table
+from fitboil.core.arrays import Array
+from fitboil.core.options import FitOptions
+from fitboil.core.quantities import CURVE
+from fitboil.data.errors.propagation import random_sources, systematic_sources
+from fitboil.data.errors.sources import ErrorSource
+from fitboil.data.table import Table
+from fitboil.experiment.checks import parts_without
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.formula import Formula, is_curve
-from fitboil.options import FitOptions
-from fitboil.quantities import CURVE
-from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model
 
 LEAST_SHARE = 1e-6  # of the mean stated variance: a point with none would have infinite weight

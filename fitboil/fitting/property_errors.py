@@ -10,20 +10,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitboil.arrays import finite, spread
-from fitboil.campaign.basis import on_library_saturation
-from fitboil.campaign.errors import ErrorSource, Identity
-from fitboil.campaign.joining import layouts
-from fitboil.campaign.shifts import Shifts, followed
-from fitboil.campaign.state import fluids_of, state_basis
-from fitboil.campaign.table import Table
+from fitboil.core.arrays import Array, finite, spread
+from fitboil.core.quantities import PROPERTIES
+from fitboil.data.derived.curve import on_library_saturation
+from fitboil.data.derived.state import fluids_of, state_basis
+from fitboil.data.errors.shifts import Shifts, followed
+from fitboil.data.errors.sources import ErrorSource, Identity
+from fitboil.data.joining import layouts
+from fitboil.data.table import Table
+from fitboil.fitting.bayes.prior_start import priors_of
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import Formula
-from fitboil.fitting.prior_start import priors_of
 from fitboil.fitting.problem import Problem, column_sizes
-from fitboil.quantities import PROPERTIES
-from fitboil.spec.evaluation import Array
 from fitboil.stats.reml import Noise
 
 NEGLIGIBLE = 1e-9  # of a constant: what is left by rounding where a property cancels

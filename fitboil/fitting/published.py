@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.state import fluid_mask
-from fitboil.campaign.table import Table
-from fitboil.errors import FitboilError, brief, listing
-from fitboil.files import plain
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.files import plain
+from fitboil.core.notices import assume, warn
+from fitboil.data.derived.state import fluid_mask
+from fitboil.data.table import Table
 from fitboil.fitting.constants import fluid_keys, spec_value
-from fitboil.notices import assume, warn
 from fitboil.properties.materials import is_finish, material_and_finish
-from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model, Pair
 
 Match = tuple[Pair, Array]  # a published pair, and the rows that it suits

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.structure import Campaign, RunCount
-from fitboil.campaign.table import Table
-from fitboil.errors import Log
+from fitboil.core.arrays import Array
+from fitboil.core.errors import Log
+from fitboil.core.options import FitOptions
+from fitboil.data.table import Table
+from fitboil.experiment.structure import Campaign, RunCount
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.metrics import Metrics, error_quantity
 from fitboil.fitting.property_errors import PropertyError
-from fitboil.options import FitOptions
-from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model, parse_model
 from fitboil.version import RESULT_FORMAT
 

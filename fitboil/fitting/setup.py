@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.checks import naming_exclusions
-from fitboil.campaign.passed_over import warn_of_passed_over
-from fitboil.campaign.propagation import with_usable_errors
-from fitboil.campaign.state import fluids_of
-from fitboil.campaign.structure import Campaign, reference_group
-from fitboil.campaign.table import Table
-from fitboil.errors import FitboilError, brief, listing
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.notices import collecting, warn
+from fitboil.core.options import FitOptions
+from fitboil.data.derived.state import fluids_of
+from fitboil.data.errors.propagation import with_usable_errors
+from fitboil.data.table import Table
+from fitboil.data.unread_columns import warn_of_passed_over
+from fitboil.experiment.checks import naming_exclusions
+from fitboil.experiment.structure import Campaign, reference_group
 from fitboil.fitting.constants import Parameter, fixed_values, held_values, spec_value, varied_names
 from fitboil.fitting.formula import is_curve, solved
 from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.problem import Problem, compared_quantity
-from fitboil.notices import collecting, warn
-from fitboil.options import FitOptions
-from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model
 
 

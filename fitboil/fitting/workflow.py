@@ -5,37 +5,37 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.basis import follows_saturation
-from fitboil.campaign.checks import (
+from fitboil.boiling.nucleate import selected
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, Log
+from fitboil.core.notices import assume, collecting, warn
+from fitboil.core.options import FitOptions
+from fitboil.core.quantities import STATE, WALL
+from fitboil.data.derived.curve import follows_saturation
+from fitboil.data.derived.properties import FORMULAS
+from fitboil.data.table import Table
+from fitboil.experiment.checks import (
     check_resolved,
     check_rows,
     check_stated_errors,
     naming_exclusions,
     note_pressure_error,
 )
-from fitboil.campaign.structure import Campaign
-from fitboil.campaign.supply import FORMULAS
-from fitboil.campaign.table import Table
-from fitboil.curves.nucleate import selected
-from fitboil.errors import FitboilError, Log
-from fitboil.fitting import checks
+from fitboil.experiment.structure import Campaign
 from fitboil.fitting.backends import backend_for
-from fitboil.fitting.bootstrap import bootstrapped
 from fitboil.fitting.constants import Parameter, by_group
+from fitboil.fitting.diagnostics import checks
+from fitboil.fitting.diagnostics.property_checks import check_properties
+from fitboil.fitting.diagnostics.regime import check_regime
+from fitboil.fitting.diagnostics.run_offsets import check_run_offsets
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import inputs_of, solved
 from fitboil.fitting.metrics import Metrics, error_quantity, metrics_of, predicted_by, predictions
-from fitboil.fitting.property_checks import check_properties
 from fitboil.fitting.property_errors import property_errors
 from fitboil.fitting.published import matching_pairs, published_for
 from fitboil.fitting.record import Record
-from fitboil.fitting.regime import check_regime
-from fitboil.fitting.run_offsets import check_run_offsets
 from fitboil.fitting.setup import Setup, set_up
-from fitboil.notices import assume, collecting, warn
-from fitboil.options import FitOptions
-from fitboil.quantities import STATE, WALL
-from fitboil.spec.evaluation import Array
+from fitboil.fitting.solving.bootstrap import bootstrapped
 from fitboil.spec.expression import names
 from fitboil.spec.model import Model
 

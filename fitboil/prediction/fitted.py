@@ -6,31 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.assembly import completed, gather, warn_without_data, with_groups
-from fitboil.campaign.basis import on_library_saturation
-from fitboil.campaign.columns import Wanted
-from fitboil.campaign.labels import Labels, is_swept, levels
-from fitboil.campaign.provenance import Origin
-from fitboil.campaign.roles import SATURATION
-from fitboil.campaign.selection import filtered, group_text, has_setting, without_lines
-from fitboil.campaign.settings import WORST_SURFACE
-from fitboil.campaign.state import state_basis
-from fitboil.campaign.supply import supply_quietly
-from fitboil.campaign.table import Table
-from fitboil.campaign.where import parse_filter
-from fitboil.errors import FitboilError, listing
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, listing
+from fitboil.core.notices import assume, collecting
+from fitboil.core.options import Given, PredictOptions
+from fitboil.core.quantities import CURVE, LABELS, PROPERTIES, STATE, WALL
+from fitboil.data.columns import Wanted
+from fitboil.data.derived.curve import on_library_saturation
+from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.derived.state import state_basis
+from fitboil.data.header_words import SATURATION
+from fitboil.data.labels import Labels, is_swept, levels
+from fitboil.data.provenance import Origin
+from fitboil.data.selection import filtered, group_text, has_setting, without_lines
+from fitboil.data.table import Table
+from fitboil.data.where import parse_filter
+from fitboil.experiment.loading import completed, gather, warn_without_data, with_groups
+from fitboil.experiment.settings import WORST_SURFACE
 from fitboil.fitting.constants import by_group, fixed_values
 from fitboil.fitting.record import Record
 from fitboil.fitting.setup import uncertain_states
-from fitboil.notices import assume, collecting
-from fitboil.options import Given, PredictOptions
 from fitboil.prediction.form_notices import form_error_for, note_form_error
 from fitboil.prediction.limits import warn_of_limits, warn_of_other_properties
 from fitboil.prediction.outcome import Predicted, given_in, with_inputs
-from fitboil.quantities import CURVE, LABELS, PROPERTIES, STATE, WALL
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
-from fitboil.spec.evaluation import Array
 from fitboil.uncertainty.bands import bands_at, held_for
 
 

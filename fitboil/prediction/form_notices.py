@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from fitboil.campaign.roles import role_of
-from fitboil.campaign.state import fluid_mask
-from fitboil.campaign.supply import supply_quietly
-from fitboil.campaign.table import Table
-from fitboil.errors import FitboilError, counted, listing
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, counted, listing
+from fitboil.core.notices import assume, warn, warned
+from fitboil.core.options import PredictOptions
+from fitboil.core.quantities import STATE
+from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.derived.state import fluid_mask
+from fitboil.data.header_words import role_of
+from fitboil.data.table import Table
 from fitboil.fitting.record import Record
-from fitboil.notices import assume, warn, warned
-from fitboil.options import PredictOptions
-from fitboil.quantities import STATE
-from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model
 from fitboil.uncertainty.form.fitted import has_form_error, sizes_of
 from fitboil.uncertainty.form.sizes import Sizes, shipped_sizes

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fitboil.campaign.state import state_basis
-from fitboil.campaign.supply import UNCERTAIN
-from fitboil.campaign.table import Table
-from fitboil.errors import counted, listing
+from fitboil.core.arrays import Array
+from fitboil.core.errors import counted, listing
+from fitboil.core.notices import warn
+from fitboil.core.quantities import CURVE, PROPERTIES, STATE, WALL
+from fitboil.data.derived.properties import UNCERTAIN
+from fitboil.data.derived.state import state_basis
+from fitboil.data.table import Table
 from fitboil.fitting.record import Record
-from fitboil.notices import warn
 from fitboil.properties.cache import library_version
 from fitboil.properties.fluid import ALONG_CURVE
-from fitboil.quantities import CURVE, PROPERTIES, STATE, WALL
-from fitboil.spec.evaluation import Array
 from fitboil.uncertainty.changed_properties import CHANGED, warn_of_changes
 from fitboil.uncertainty.uncancelled_properties import warn_of_uncancelled
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from fitboil.campaign.table import Table
+from fitboil.core.arrays import Array
+from fitboil.core.options import PredictOptions
+from fitboil.core.quantities import CURVE
+from fitboil.data.table import Table
 from fitboil.fitting.inputs import usable_rows
-from fitboil.options import PredictOptions
-from fitboil.quantities import CURVE
-from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model
 
 

@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.assembly import completed, gather
-from fitboil.campaign.columns import Wanted
-from fitboil.campaign.table import Table
-from fitboil.fitting.checks import check_range
+from fitboil.core.arrays import Array
+from fitboil.core.notices import assume
+from fitboil.core.options import PredictOptions
+from fitboil.data.columns import Wanted
+from fitboil.data.table import Table
+from fitboil.experiment.loading import completed, gather
 from fitboil.fitting.constants import by_group, fixed_values
-from fitboil.fitting.critical import check_predicted_flux
+from fitboil.fitting.diagnostics.checks import check_range
+from fitboil.fitting.diagnostics.flux_limits import check_predicted_flux
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.published import Published, check_usable, published_for
-from fitboil.notices import assume
-from fitboil.options import PredictOptions
 from fitboil.prediction.form_notices import note_published_band, published_band_applies
 from fitboil.prediction.outcome import Predicted, given_in, with_inputs
-from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model
 from fitboil.uncertainty.bands import curve_bands, curve_through, flux_damping
 from fitboil.uncertainty.form.sizes import published_half_width, sizes_for_published

@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from fitboil.errors import FitboilError
-from fitboil.files import write_files
+from fitboil.core.errors import FitboilError
+from fitboil.core.files import write_files
 from fitboil.version import __version__
 
 Stored = TypeVar("Stored")

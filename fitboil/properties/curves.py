@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
 
 ABSENT, DIRECT = "", "direct"  # in place of a piece's source: there is no value; ask the library itself
 Sample = Callable[[float], tuple[float, str]]  # pressure -> (value, source)

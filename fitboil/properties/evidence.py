@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from fitboil.core.arrays import Array
 from fitboil.properties import store
 from fitboil.properties.cache import remembered
 from fitboil.properties.curves import ABSENT, DIRECT, Curve, interpolate
 from fitboil.properties.evidence import Evidence
 from fitboil.properties.libraries import from_coolprop
 from fitboil.properties.unaudited import unaudited
-from fitboil.spec.evaluation import Array
 
 ALONG_CURVE = (*store.CURVES, "Pr_l", "L_c")
 

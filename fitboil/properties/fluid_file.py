@@ -7,13 +7,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from fitboil.errors import FitboilError, listing, located, suggestion
-from fitboil.files import parse_toml, plain
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, listing, located, suggestion
+from fitboil.core.files import parse_toml, plain
+from fitboil.core.quantities import QUANTITIES
 from fitboil.properties.curves import through
 from fitboil.properties.evidence import Evidence
 from fitboil.properties.fluid import ALONG_CURVE, Fluid
-from fitboil.quantities import QUANTITIES
-from fitboil.spec.evaluation import Array
 
 _KEYS = ("p", *ALONG_CURVE, "p_crit", "T_crit", "M")
 

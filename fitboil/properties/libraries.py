@@ -12,8 +12,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from fitboil.errors import FitboilError
-from fitboil.files import plain
+from fitboil.core.errors import FitboilError
+from fitboil.core.files import plain
 from fitboil.properties.cache import library_version
 
 ESTIMATE = "estimated"

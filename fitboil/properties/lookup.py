@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from fitboil.files import is_file, plain, read_spec
+from fitboil.core.files import is_file, plain, read_spec
 from fitboil.properties.cache import remembered
 from fitboil.properties.fluid import Fluid
 from fitboil.properties.fluid_file import parse_fluid

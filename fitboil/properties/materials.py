@@ -2,7 +2,7 @@
 
 import re
 
-from fitboil.files import plain
+from fitboil.core.files import plain
 
 SOURCE = "handbook values at 300 K"
 # Conductivity in W/m/K, density in kg/m3, specific heat in J/kg/K, and other names.

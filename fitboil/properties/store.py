@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fitboil.files import plain
+from fitboil.core.files import plain
 from fitboil.properties.cache import from_json, remembered
 from fitboil.properties.curves import Curve
 from fitboil.properties.evidence import Evidence

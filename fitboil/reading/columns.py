@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitboil.errors import FitboilError, brief, listing, located, suggestion
-from fitboil.options import Given
-from fitboil.quantities import Quantity
-from fitboil.reading.cells import is_number, read_numbers
-from fitboil.reading.codes import is_code, overloaded
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
+from fitboil.core.options import Given
+from fitboil.core.quantities import Quantity
+from fitboil.core.units import TEMPERATURE, Unit, find_unit, parse_unit
 from fitboil.reading.headers import (
     Factor,
     key_of,
@@ -21,10 +21,10 @@ from fitboil.reading.headers import (
     standard_name,
     unit_for,
 )
-from fitboil.reading.pairs import block_of, curve_blocks, how_to_choose
+from fitboil.reading.layout.unlike_series import block_of, curve_blocks, how_to_choose
+from fitboil.reading.loggers.overload_codes import is_code, overloaded
+from fitboil.reading.numbers import is_number, read_numbers
 from fitboil.reading.sheet import Sheet
-from fitboil.spec.evaluation import Array
-from fitboil.units import TEMPERATURE, Unit, find_unit, parse_unit
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Literal
 
 import msgspec
 
-from fitboil.errors import located
-from fitboil.files import is_file, parse_toml, plain, read_spec, shipped
+from fitboil.core.errors import located
+from fitboil.core.files import is_file, parse_toml, plain, read_spec, shipped
 
 
 class Manifest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

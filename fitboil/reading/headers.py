@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from fitboil.files import plain
-from fitboil.quantities import LABELS, QUANTITIES, Quantity
-from fitboil.units import Unit, find_unit
+from fitboil.core.files import plain
+from fitboil.core.quantities import LABELS, QUANTITIES, Quantity
+from fitboil.core.units import Unit, find_unit
 
 _QUALIFIER = re.compile(
     r"(?i)[(\[]?(?<![^\W_])(?:measured|meas|exp|experimental|mean|avg|ave|average|last|corrected)(?![^\W_])\.?[)\]]?"

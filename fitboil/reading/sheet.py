@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from fitboil.errors import FitboilError, Log, brief, listing
-from fitboil.options import Given
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, Log, brief, listing
+from fitboil.core.options import Given
 
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000

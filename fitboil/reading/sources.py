@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fitboil.arrays import is_frame
-from fitboil.errors import FitboilError, brief, listing, located, suggestion
-from fitboil.files import open_bytes
-from fitboil.quantities import CURVE
-from fitboil.reading.choice import Choice, Wanted, choose
+from fitboil.core.arrays import is_frame
+from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
+from fitboil.core.files import open_bytes
+from fitboil.core.quantities import CURVE
 from fitboil.reading.datasets import built_in_datasets, dataset_folder, read_manifest
-from fitboil.reading.frames import from_frame
+from fitboil.reading.formats.frames import from_frame
+from fitboil.reading.formats.text_files import read_text_file
+from fitboil.reading.formats.workbook import is_workbook, read_workbook
 from fitboil.reading.headers import recognised
-from fitboil.reading.layout import NoTableError, find_table
+from fitboil.reading.layout.table_bounds import NoTableError, find_table
+from fitboil.reading.loggers.tdms import is_tdms, read_tdms
 from fitboil.reading.sheet import Grid, Sheet
-from fitboil.reading.streams import read_text_file
-from fitboil.reading.tdms import is_tdms, read_tdms
-from fitboil.reading.workbook import is_workbook, read_workbook
+from fitboil.reading.sheet_choice import Choice, Wanted, choose
 
 if TYPE_CHECKING:
     import pandas as pd

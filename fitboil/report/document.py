@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from fitboil.report.chart import Plot
+from fitboil.report.charts.chart import Plot
 
 Status = Literal["ok", "caution", "failed"]
 

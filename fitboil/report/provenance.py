@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
-from fitboil.campaign.provenance import Origin
-from fitboil.campaign.table import Table
-from fitboil.errors import brief
+from fitboil.core.errors import brief
+from fitboil.data.provenance import Origin
+from fitboil.data.table import Table
 
 _VALUES = {
     "given": "given",

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from fitboil.options.wording import mentions
+from fitboil.core.options.wording import mentions
 
 _BRACKETS = re.compile(r" \((?:[^()]|\([^()]*\))*\)")
 _SENTENCE_ENDS = re.compile(r"(?<=[.?!]) (?=[A-Z-])")

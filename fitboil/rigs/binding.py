@@ -6,22 +6,23 @@ from functools import partial
 
 import numpy as np
 
-from fitboil.campaign.basis import missing_column
-from fitboil.campaign.errors import ErrorSource, Identity
-from fitboil.campaign.joining import by_layout
-from fitboil.campaign.provenance import Origin
-from fitboil.campaign.state import fluid_function, fluids_of, state_basis, state_names, warn_if_apart, with_states
-from fitboil.campaign.supply import supply
-from fitboil.campaign.table import Table
-from fitboil.errors import FitboilError, brief, listing
-from fitboil.notices import assume, warn
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.notices import assume, warn
+from fitboil.core.quantities import DERIVED, QUANTITIES, Quantity
+from fitboil.core.units import parse_unit
+from fitboil.data.derived.curve import missing_column
+from fitboil.data.derived.properties import supply
+from fitboil.data.derived.state import fluid_function, fluids_of, state_basis, state_names, warn_if_apart, with_states
+from fitboil.data.errors.sources import ErrorSource, Identity
+from fitboil.data.joining import by_layout
+from fitboil.data.provenance import Origin
+from fitboil.data.table import Table
 from fitboil.properties.fluid import ALONG_CURVE
-from fitboil.quantities import DERIVED, QUANTITIES, Quantity
 from fitboil.rigs.spec import FROM_FLUID, IMPLIED, Input, Rig
 from fitboil.spec import expression
-from fitboil.spec.evaluation import Array, Outside, evaluate
+from fitboil.spec.evaluation import Outside, evaluate
 from fitboil.spec.expression import Node, apply, name, names
-from fitboil.units import parse_unit
 
 _SATURATION_ERROR = "error of T_sat"  # no input can have such a name
 

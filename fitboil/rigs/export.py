@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fitboil.campaign.errors import ErrorSource
-from fitboil.campaign.stated import CORRELATION
-from fitboil.quantities import CURVE, QUANTITIES
+from fitboil.core.arrays import Array
+from fitboil.core.quantities import CURVE, QUANTITIES
+from fitboil.core.units import parse_unit, si_name
+from fitboil.data.errors.sources import ErrorSource
+from fitboil.data.errors.stated import CORRELATION
 from fitboil.rigs.binding import BoundRig
 from fitboil.rigs.moffat import Output
-from fitboil.spec.evaluation import Array
-from fitboil.units import parse_unit, si_name
 
 
 def header(name: str, unit: str) -> str:

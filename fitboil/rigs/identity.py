@@ -3,9 +3,9 @@
 import hashlib
 from collections.abc import Iterable
 
-from fitboil.campaign.roles import rig_identity
-from fitboil.options import ReduceOptions
-from fitboil.quantities import QUANTITIES
+from fitboil.core.options import ReduceOptions
+from fitboil.core.quantities import QUANTITIES
+from fitboil.data.header_words import rig_identity
 from fitboil.rigs.spec import Input, Rig, StatedError, with_errors
 from fitboil.spec.expression import Node, fold
 

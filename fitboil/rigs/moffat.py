@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitboil.campaign.errors import ErrorSource
-from fitboil.notices import assume, warn
+from fitboil.core.arrays import Array
+from fitboil.core.notices import assume, warn
+from fitboil.data.errors.sources import ErrorSource
 from fitboil.rigs.binding import BoundRig
-from fitboil.spec.evaluation import Array, Program
+from fitboil.spec.evaluation import Program
 from fitboil.spec.expression import Node
 from fitboil.stats.student import t_factor, welch_satterthwaite
 

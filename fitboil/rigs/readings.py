@@ -6,26 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.campaign.assembly import gather
-from fitboil.campaign.columns import Wanted
-from fitboil.campaign.labels import Labels
-from fitboil.campaign.provenance import Origin
-from fitboil.campaign.roles import CHOOSABLE, role_of
-from fitboil.campaign.selection import filtered
-from fitboil.campaign.table import Table
-from fitboil.campaign.where import Filter, parse_filter
-from fitboil.errors import FitboilError, brief, suggestion
-from fitboil.notices import assume, warn
-from fitboil.options import Given, ReduceOptions
-from fitboil.quantities import CURVE, QUANTITIES
-from fitboil.reading.clock import TIME, find_clock, set_clock
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, suggestion
+from fitboil.core.notices import assume, warn
+from fitboil.core.options import Given, ReduceOptions
+from fitboil.core.quantities import CURVE, QUANTITIES
+from fitboil.core.units import parse_unit
+from fitboil.data.columns import Wanted
+from fitboil.data.header_words import CHOOSABLE, role_of
+from fitboil.data.labels import Labels
+from fitboil.data.provenance import Origin
+from fitboil.data.selection import filtered
+from fitboil.data.table import Table
+from fitboil.data.where import Filter, parse_filter
+from fitboil.experiment.loading import gather
 from fitboil.reading.headers import readings, recognised, split_bracket, standard_name, unit_for
+from fitboil.reading.loggers.clock import TIME, find_clock, set_clock
 from fitboil.reading.sheet import Sheet
 from fitboil.rigs.binding import BoundRig, without_absent
 from fitboil.rigs.sensors import left_out, numbered_inputs, sensor_numbers, written_out
 from fitboil.rigs.spec import Input, Rig
-from fitboil.spec.evaluation import Array
-from fitboil.units import parse_unit
 
 _LONG_LOG = 100
 

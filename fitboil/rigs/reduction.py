@@ -7,26 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fitboil.campaign.assembly import warn_without_data
-from fitboil.campaign.roles import RIG_ID, SATURATION
-from fitboil.campaign.table import Table
-from fitboil.campaign.where import Filter
-from fitboil.errors import Log
-from fitboil.notices import collecting
-from fitboil.options import ReduceOptions
-from fitboil.quantities import QUANTITIES, Quantity
+from fitboil.core.arrays import Array
+from fitboil.core.errors import Log
+from fitboil.core.notices import collecting
+from fitboil.core.options import ReduceOptions
+from fitboil.core.quantities import QUANTITIES, Quantity
+from fitboil.data.header_words import RIG_ID, SATURATION
+from fitboil.data.table import Table
+from fitboil.data.where import Filter
+from fitboil.experiment.loading import warn_without_data
 from fitboil.reading.sources import open_sheets
 from fitboil.rigs.binding import BoundRig, bind_rig, on_rows, sources_of
-from fitboil.rigs.checks import check_exclusions, check_results, check_rig
+from fitboil.rigs.diagnostics.checks import check_exclusions, check_results, check_rig
 from fitboil.rigs.export import reduced_columns
 from fitboil.rigs.identity import identity_of
+from fitboil.rigs.logs.steady import Rule, averaged
+from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Output, propagate
 from fitboil.rigs.readings import passing, read_for, split_where
 from fitboil.rigs.sensors import numbers_among, stated_inputs
 from fitboil.rigs.spec import Input, Rig, parse_rig
-from fitboil.rigs.steady import Rule, averaged
-from fitboil.rigs.trace import Trace
-from fitboil.spec.evaluation import Array
 from fitboil.spec.expression import inline, name, names
 from fitboil.version import RESULT_FORMAT
 

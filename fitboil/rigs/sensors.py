@@ -4,10 +4,10 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from fitboil.errors import FitboilError, listing, located, suggestion
-from fitboil.notices import assume, warn
-from fitboil.options import ReduceOptions
-from fitboil.quantities import QUANTITIES
+from fitboil.core.errors import FitboilError, listing, located, suggestion
+from fitboil.core.notices import assume, warn
+from fitboil.core.options import ReduceOptions
+from fitboil.core.quantities import QUANTITIES
 from fitboil.reading.headers import readings, split_bracket
 from fitboil.reading.sheet import Sheet
 from fitboil.rigs.spec import IMPLIED, Input, Rig, Station, with_errors

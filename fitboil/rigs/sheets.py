@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.errors import Log, counted
-from fitboil.files import plain
+from fitboil.core.errors import Log, counted
+from fitboil.core.files import plain
 from fitboil.reading.headers import split_bracket
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import from_frame

@@ -8,15 +8,15 @@ from typing import Any
 
 import msgspec
 
-from fitboil.errors import FitboilError, listing, located, suggestion
-from fitboil.files import PathLike, parse_toml, validate
-from fitboil.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, declared
+from fitboil.core.errors import FitboilError, listing, located, suggestion
+from fitboil.core.files import PathLike, parse_toml, validate
+from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, declared
+from fitboil.core.units import TEMPERATURE, Dimensions, Unit, parse_amount, parse_unit, si_name
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
 from fitboil.spec.dimensions import dimensions_of
 from fitboil.spec.expression import Node
 from fitboil.spec.temperatures import is_temperature, used_as_temperatures
-from fitboil.units import TEMPERATURE, Dimensions, Unit, parse_amount, parse_unit, si_name
 
 FROM_FLUID = ("T_sat", *PROPERTIES)
 IMPLIED = (*FROM_FLUID, "p", "g")  # usable in equations, and able to carry an uncertainty, without being declared

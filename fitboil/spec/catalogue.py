@@ -4,8 +4,8 @@ import os
 import unicodedata
 from functools import cache
 
-from fitboil.errors import FitboilError, brief, listing, suggestion
-from fitboil.files import PathLike, is_file, plain, read_spec, shipped
+from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.files import PathLike, is_file, plain, read_spec, shipped
 
 _SPELLINGS = {
     "rohsenhow": "rohsenow", "roshenow": "rohsenow", "rosenow": "rohsenow", "modifiedgorenflo": "gorenflo-modified",

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from fitboil.errors import FitboilError
-from fitboil.quantities import QUANTITIES
+from fitboil.core.errors import FitboilError
+from fitboil.core.quantities import QUANTITIES
+from fitboil.core.units import NO_DIMENSIONS, Dimensions, si_name
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import Node, fold, names
-from fitboil.units import NO_DIMENSIONS, Dimensions, si_name
 
 
 def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:

@@ -7,7 +7,6 @@ import numpy as np
 
 from fitboil.spec.expression import Node, fold, number, walk
 
-Array = np.ndarray
 Gradient = dict[str, Any]
 Outside = Callable[[str, Any], tuple[Any, Any]]  # (function, argument) -> (value, derivative)
 

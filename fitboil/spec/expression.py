@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from fitboil.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.errors import FitboilError, brief, listing, suggestion
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200

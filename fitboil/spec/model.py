@@ -9,14 +9,14 @@ from typing import Any, Literal
 
 import msgspec
 
-from fitboil.errors import FitboilError, listing, located, suggestion
-from fitboil.files import PathLike, parse_toml, validate
-from fitboil.quantities import CURVE, QUANTITIES, Quantity, declared
+from fitboil.core.errors import FitboilError, listing, located, suggestion
+from fitboil.core.files import PathLike, parse_toml, validate
+from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, declared
+from fitboil.core.units import Unit, parse_plain, parse_unit
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
 from fitboil.spec.expression import Node, apply, name, names, number
 from fitboil.spec.priors import Prior
-from fitboil.units import Unit, parse_plain, parse_unit
 
 FLUID_TEST = "fluid is "  # prefix of the names that choose between an equation's forms
 

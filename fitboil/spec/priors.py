@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitboil.errors import FitboilError, brief
-from fitboil.spec.evaluation import Array
-from fitboil.units import parse_plain
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief
+from fitboil.core.units import parse_plain
 
 
 @dataclass(frozen=True)

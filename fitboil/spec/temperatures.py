@@ -8,9 +8,9 @@ of 1, and seldom multiply anything but a difference. So k * (T_sub - T_top) / L 
 from collections.abc import Collection, Mapping
 from itertools import combinations
 
-from fitboil.quantities import QUANTITIES, Quantity
+from fitboil.core.quantities import QUANTITIES, Quantity
+from fitboil.core.units import TEMPERATURE
 from fitboil.spec.expression import Node, fold, inline
-from fitboil.units import TEMPERATURE
 
 _MOST_AT_ONCE, _MOST_NAMES = 3, 12
 

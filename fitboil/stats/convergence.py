@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
 
 
 def _normal_scores(draws: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
 from fitboil.stats.reml import Linearised, Noise, maximised
 
 _STEP = 1e-6  # of the differences that give the information

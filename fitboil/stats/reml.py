@@ -17,9 +17,8 @@ from itertools import product
 
 import numpy as np
 
-from fitboil.arrays import is_uniform
-from fitboil.errors import FitboilError
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array, is_uniform
+from fitboil.core.errors import FitboilError
 
 _TINY = 1e-290
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from fitboil.errors import Log, Notice
+from fitboil.core.errors import Log, Notice
 
 Target = TypeVar("Target")
 Numbers = np.ndarray  # nested lists, with null for NaN

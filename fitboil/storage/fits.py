@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.structure import RunCount
-from fitboil.campaign.table import Table
+from fitboil.core.options import FitOptions
+from fitboil.core.quantities import CURVE, STATE
+from fitboil.data.table import Table
+from fitboil.experiment.structure import RunCount
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.record import Record
-from fitboil.options import FitOptions
-from fitboil.quantities import CURVE, STATE
 from fitboil.spec.expression import names, parse
 from fitboil.storage import format1
 from fitboil.storage.base import Numbers, Stored, StoredLog, decoded, restore_log, restored_as, store_log, stored_from

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.quantities import QUANTITIES
+from fitboil.core.quantities import QUANTITIES
 
 Json = dict[str, Any]
 _STATED = re.compile(r"(?:u_(?P<random>.+?)|sys_(?P<biased>\w+):(?P<sensor>.+?)|corr_q_dT)(?P<relative> \(relative\))?")

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from fitboil.options import ReduceOptions
+from fitboil.core.options import ReduceOptions
+from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Line, Output
 from fitboil.rigs.reduction import Reduced
-from fitboil.rigs.trace import Trace
 from fitboil.storage import format1
 from fitboil.storage.base import Numbers, Stored, StoredLog, decoded, restore_log, restored_as, store_log, stored_from
 from fitboil.storage.tables import StoredTable, restore_table, store_table

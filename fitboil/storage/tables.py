@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from fitboil.campaign.labels import Labels
-from fitboil.campaign.provenance import Origin, Part, StatedColumn
-from fitboil.campaign.table import Dropped, Table
+from fitboil.data.labels import Labels
+from fitboil.data.provenance import Origin, Part, StatedColumn
+from fitboil.data.table import Dropped, Table
 from fitboil.storage.base import Numbers, Stored, restored_as, stored_from
 from fitboil.storage.fluids import StoredFluid, restore_fluid, store_fluid
 

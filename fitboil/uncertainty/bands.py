@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.campaign.labels import crossed
-from fitboil.campaign.provenance import Origin
-from fitboil.campaign.table import Table
+from fitboil.core.arrays import Array
+from fitboil.data.labels import crossed
+from fitboil.data.provenance import Origin
+from fitboil.data.table import Table
 from fitboil.fitting.constants import fixed_values, held_values
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import Formula, places_of
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.record import Record
-from fitboil.spec.evaluation import Array
 from fitboil.stats.components import Component, half_width, total_variance
 from fitboil.uncertainty.covariance import components_of, posterior_draws
 from fitboil.uncertainty.form.fitted import FormError, has_form_error

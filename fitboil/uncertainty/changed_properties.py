@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.campaign.basis import follows_saturation
-from fitboil.campaign.joining import by_layout
-from fitboil.campaign.supply import supply
-from fitboil.campaign.table import Table
-from fitboil.errors import FitboilError, Log, Notice, counted, listing
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, Log, Notice, counted, listing
+from fitboil.core.notices import collecting, warn
+from fitboil.core.quantities import PROPERTIES, STATE
+from fitboil.data.derived.curve import follows_saturation
+from fitboil.data.derived.properties import supply
+from fitboil.data.joining import by_layout
+from fitboil.data.table import Table
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.property_errors import Sensitivity
 from fitboil.fitting.record import Record
-from fitboil.notices import collecting, warn
 from fitboil.properties.lookup import find_fluid
-from fitboil.quantities import PROPERTIES, STATE
-from fitboil.spec.evaluation import Array
 from fitboil.uncertainty.bands import held_for
 from fitboil.version import __version__
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fitboil.core.arrays import Array
 from fitboil.fitting.record import Record
-from fitboil.spec.evaluation import Array
 from fitboil.stats.components import half_width
 from fitboil.uncertainty.covariance import components_of_constants, draws_of_constants
 from fitboil.uncertainty.intervals import Constant

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fitboil.core.arrays import Array
 from fitboil.fitting.record import Record
-from fitboil.spec.evaluation import Array
 from fitboil.stats.components import Component
 
 PROPERTIES = "properties"  # its label in a budget

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fitboil.core.arrays import Array
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.property_errors import relative_uncertainty, unknown_errors
 from fitboil.fitting.record import Record
-from fitboil.spec.evaluation import Array
 from fitboil.stats.components import RUNS, SCATTER, Component, shares, total_dof, total_variance
 from fitboil.stats.student import t_factor
 from fitboil.uncertainty.covariance import components_of_constants, draws_of_constants

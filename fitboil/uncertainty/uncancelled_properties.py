@@ -6,15 +6,15 @@ fitted state the two are equal and opposite.
 
 import numpy as np
 
-from fitboil.campaign.joining import layouts
-from fitboil.campaign.supply import UNCERTAIN
-from fitboil.campaign.table import Table
+from fitboil.core.arrays import Array
+from fitboil.core.notices import collecting, warn
+from fitboil.data.derived.properties import UNCERTAIN
+from fitboil.data.joining import layouts
+from fitboil.data.table import Table
 from fitboil.fitting.constants import fixed_values, held_values
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.property_errors import input_shifts, property_names, relative_sizes
 from fitboil.fitting.record import Record
-from fitboil.notices import collecting, warn
-from fitboil.spec.evaluation import Array
 
 _WORTH_A_WARNING = 0.05
 _MOST_ROWS = 200

@@ -6,7 +6,7 @@ A problem that is linear in logarithms reaches `minimise` already solved, with `
 from importlib import import_module
 from types import ModuleType
 
-from fitboil.options import FitOptions
+from fitboil.core.options import FitOptions
 
 
 def backend_for(options: FitOptions) -> ModuleType:

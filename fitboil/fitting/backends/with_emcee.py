@@ -7,16 +7,16 @@ from functools import partial
 import emcee
 import numpy as np
 
-from fitboil.errors import FitboilError
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError
+from fitboil.core.notices import warn
+from fitboil.core.parallel import progress
 from fitboil.fitting.backends.with_scipy import minimise
+from fitboil.fitting.bayes.posterior import Posterior
+from fitboil.fitting.bayes.prior_start import Start, start_from_priors
 from fitboil.fitting.estimate import Estimate
-from fitboil.fitting.posterior import Posterior
-from fitboil.fitting.prior_start import Start, start_from_priors
 from fitboil.fitting.problem import Problem
-from fitboil.fitting.solve import Solution
-from fitboil.notices import warn
-from fitboil.parallel import progress
-from fitboil.spec.evaluation import Array
+from fitboil.fitting.solving.solve import Solution
 from fitboil.stats.convergence import diagnose, tail_size
 
 ENSEMBLES, ENOUGH, AGREED = 4, 4000, 1.01

@@ -7,11 +7,11 @@ import lmfit
 import numpy as np
 from scipy.optimize import brentq
 
-from fitboil.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, listing, suggestion
 from fitboil.fitting.estimate import Estimate, summarise
 from fitboil.fitting.problem import Objective, Problem, column_sizes
-from fitboil.fitting.solve import Solution, solve
-from fitboil.spec.evaluation import Array
+from fitboil.fitting.solving.solve import Solution, solve
 from fitboil.stats.components import total_dof, total_variance
 from fitboil.stats.student import t_factor
 

@@ -1,10 +1,10 @@
 """scipy's trust-region least squares."""
 
-from fitboil.fitting.descent import trust_region
+from fitboil.core.arrays import Array
 from fitboil.fitting.estimate import Estimate, summarise
 from fitboil.fitting.problem import Objective, Problem
-from fitboil.fitting.solve import Solution, solve
-from fitboil.spec.evaluation import Array
+from fitboil.fitting.solving.descent import trust_region
+from fitboil.fitting.solving.solve import Solution, solve
 
 
 def minimise(objective: Objective) -> Array:

@@ -10,12 +10,12 @@ from statsmodels.robust import norms
 from statsmodels.robust.robust_linear_model import RLM
 from statsmodels.stats.outliers_influence import OLSInfluence
 
-from fitboil.errors import FitboilError, listing
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, listing
 from fitboil.fitting.estimate import Estimate, summarise
-from fitboil.fitting.losses import TUNING
 from fitboil.fitting.problem import Objective, Problem, column_sizes
-from fitboil.fitting.solve import Solution, solve
-from fitboil.spec.evaluation import Array
+from fitboil.fitting.solving.losses import TUNING
+from fitboil.fitting.solving.solve import Solution, solve
 
 
 def _regression(objective: Objective) -> tuple[Array, Array]:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.errors import counted
+from fitboil.core.arrays import Array
+from fitboil.core.errors import counted
 from fitboil.properties.audit import sources
 from fitboil.properties.audit.chain import Chain, Link, chain
 from fitboil.properties.audit.sources import COOLPROP, PENG_ROBINSON, Source
@@ -16,7 +17,6 @@ from fitboil.properties.audit.vote import Ballot, points_of, vote
 from fitboil.properties.curves import ABSENT, Curve, absent, interpolate, joined
 from fitboil.properties.evidence import Evidence
 from fitboil.properties.libraries import ESTIMATE, Substance, chemical, from_coolprop, imported, quietly
-from fitboil.spec.evaluation import Array
 
 CRITICAL = {"p_crit": "Pc", "T_crit": "Tc"}
 CRITICAL_ESTIMATES = ("JOBACK", "WILSON_JASPERSON")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fitboil.core.arrays import Array
 from fitboil.properties.audit.sources import Source
-from fitboil.spec.evaluation import Array
 
 _BLEND = 0.02  # of T_crit: the span over which the slope turns from that of one source to that of the next
 _STEP = 1e-3  # K, for slopes

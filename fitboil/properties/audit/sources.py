@@ -13,6 +13,8 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
+from fitboil.core.arrays import Array
+from fitboil.core.quantities import QUANTITIES
 from fitboil.properties.cache import library_version
 from fitboil.properties.libraries import (
     THERMO,
@@ -25,8 +27,6 @@ from fitboil.properties.libraries import (
     quietly,
     thermo_label,
 )
-from fitboil.quantities import QUANTITIES
-from fitboil.spec.evaluation import Array
 
 Kind = Literal["reference", "handbook", "recorded", "estimate"]
 COOLPROP, PENG_ROBINSON = "CoolProp", "Peng-Robinson"

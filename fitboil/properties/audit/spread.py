@@ -8,8 +8,8 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from fitboil.core.arrays import Array
 from fitboil.properties.audit.vote import DISAGREEMENT
-from fitboil.spec.evaluation import Array
 
 # The reduced pressures at which sources are compared.
 P_RED = np.array([0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85])

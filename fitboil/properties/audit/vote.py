@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from fitboil.errors import listing
+from fitboil.core.arrays import Array
+from fitboil.core.errors import listing
 from fitboil.properties.audit.sources import COOLPROP, Source
-from fitboil.spec.evaluation import Array
 
 DISAGREEMENT = 0.07  # in ln(value). Sound compilations of one property rarely differ by more
 _COPY = {"p_sat": 2e-4, "rho_l": 2e-4, "rho_v": 5e-4, "h_fg": 5e-4}  # closer than this, one was made from the other

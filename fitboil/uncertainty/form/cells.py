@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitboil.campaign.labels import crossed
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
+from fitboil.data.labels import crossed
 from fitboil.uncertainty.form.kernel import Sites
 
 MOST_CELLS = 400

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
 from fitboil.stats.student import t_factor
 from fitboil.uncertainty.form.cells import Cells, combined
 from fitboil.uncertainty.form.kernel import NEW, UNSAID, Sites

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitboil.campaign.supply import supply_quietly
-from fitboil.campaign.table import Table
+from fitboil.core.arrays import Array
+from fitboil.core.quantities import STATE
+from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.table import Table
 from fitboil.fitting.constants import fixed_values, held_values
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.record import Record
-from fitboil.quantities import STATE
-from fitboil.spec.evaluation import Array
 from fitboil.uncertainty.form.departure import Departure, onset, widened
 from fitboil.uncertainty.form.kernel import NEW, UNSAID, Sites
 from fitboil.uncertainty.form.sizes import Sizes, sizes_for_fit

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
 
 # A stored fit keeps its sizes but not these lengths, so changing one changes what stored fits predict.
 BEND_LENGTH, PRESSURE_LENGTH, ROUGHNESS_LENGTH = 1.2, 0.4, 0.3

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
 from fitboil.uncertainty.form.cells import Cells, combined
 from fitboil.uncertainty.form.kernel import Sites, correlations
 

@@ -10,17 +10,17 @@ from functools import cache
 
 import numpy as np
 
-from fitboil.campaign.assembly import read_table
-from fitboil.campaign.table import Table
-from fitboil.errors import FitboilError
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError
+from fitboil.core.notices import collecting
+from fitboil.core.options import ReadOptions
+from fitboil.data.table import Table
+from fitboil.experiment.loading import read_table
 from fitboil.fitting.constants import Parameter, held_values
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.published import published_for
-from fitboil.notices import collecting
-from fitboil.options import ReadOptions
 from fitboil.reading.datasets import built_in_datasets
-from fitboil.spec.evaluation import Array
 from fitboil.spec.model import Model
 from fitboil.uncertainty.form.kernel import NEW, Sites
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.fitting.literature import is_built_in
-from fitboil.spec.evaluation import Array
+from fitboil.core.arrays import Array
+from fitboil.fitting.bayes.literature import is_built_in
 from fitboil.spec.model import Model
 from fitboil.stats.student import t_factor
 from fitboil.uncertainty.form.cells import Cells

@@ -1,0 +1,227 @@
+"""The sweeps of a campaign and the regime of every row. `curves`, --nucleate and the plots all read it here."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import Literal
+
+import numpy as np
+
+from fitboil.boiling.critical_flux import critical_formula
+from fitboil.boiling.critical_marks import marked_rows, stated_fluxes
+from fitboil.boiling.landmarks import transition
+from fitboil.boiling.regimes import (
+    CONVECTION,
+    LARGEST_CONVECTION,
+    NEAR_CRITICAL,
+    NUCLEATE,
+    POST_CRITICAL,
+    UNMISTAKABLE,
+    Shape,
+    classify,
+    is_straight,
+    may_convect,
+    plate_convection,
+)
+from fitboil.boiling.trend import strays
+from fitboil.core.arrays import Array
+from fitboil.core.errors import brief, counted, listing
+from fitboil.core.notices import warn
+from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.table import Table
+from fitboil.experiment.structure import Campaign
+from fitboil.experiment.sweeps import Direction, sweeps_of
+
+_FAR_BELOW = 0.15  # of Zuber's flux: a bend down there has some other cause
+
+
+@dataclass(frozen=True)
+class Critical:
+    status: Literal["marked", "detected"]
+    q: float
+    row: int | None  # the point at that flux, if there is one
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One sweep of the flux."""
+
+    name: str
+    rows: Array
+    direction: Direction
+    regimes: Array
+    critical: Critical | None
+    doubt: str
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    curves: list[Curve]
+    size: int
+
+    @cached_property
+    def regimes(self) -> Array:
+        regimes = np.full(self.size, NUCLEATE)
+        for curve in self.curves:
+            regimes[curve.rows] = curve.regimes
+        return regimes
+
+    @cached_property
+    def codes(self) -> Array:
+        """Each row's index into `curves`."""
+        codes = np.full(self.size, -1)
+        for code, curve in enumerate(self.curves):
+            codes[curve.rows] = code
+        return codes
+
+    @property
+    def directions(self) -> Array:
+        return np.array([*(curve.direction for curve in self.curves), "unknown"], dtype=object)[self.codes]
+
+    @property
+    def critical_rows(self) -> list[int]:
+        return [row for curve in self.curves if curve.critical and (row := curve.critical.row) is not None]
+
+
+def survey(campaign: Campaign, most: int | None = None) -> Survey:
+    """Judge each curve from its own rows alone; with `most`, only so many of them."""
+    table, curves = campaign.table, []
+    q, dT = table.values["q"], table.values["dT"]
+    marked, stated = marked_rows(table), stated_fluxes(table)
+    for name, rows in islice(campaign.curves.groups(), most):
+        declared = campaign.directions[rows[0]]
+        # Points read off a figure come in the order of the clicks.
+        timed = table.parts[table.part_codes[rows[0]]].about.get("obtained") != "digitised"
+        sweeps = sweeps_of(q[rows], dT[rows], declared)
+        for sweep in sweeps:
+            own, direction = rows[sweep.rows], sweep.direction if timed else declared
+            shape = _shape(table, own)
+            if len(sweeps) == 1 and direction == "down" != declared and _must_have_risen(q[own], dT[own], shape):
+                direction = "unknown"
+            regimes, critical = _with_critical(q[own], dT[own], shape, direction, marked[own], stated[own])
+            if critical and critical.row is not None:
+                critical = replace(critical, row=int(own[critical.row]))
+            curves.append(Curve(name, own, direction, regimes, critical, shape.doubt))
+    return Survey(curves, len(table))
+
+
+def _must_have_risen(q: Array, dT: Array, shape: Shape) -> bool:
+    """A table may list a rising curve from the top down. An overshoot or a burnout gives it away."""
+    change = transition(q, dT, shape.regimes, falling=False)
+    burnout = shape.critical is not None and q[shape.critical] > 0.7 * q.max()
+    return burnout or (change is not None and change.drop > 0.1 * change.dT)
+
+
+def _ending(q: Array) -> int:
+    """The row at the end to which the flux has risen steadily, or -1."""
+    if (q[1:-1] > 0.95 * q[:-2]).all():
+        return len(q) - 1
+    return 0 if (q[1:-1] > 0.95 * q[2:]).all() else -1
+
+
+def _shape(table: Table, rows: Array) -> Shape:
+    """The fluid is looked up only where it can matter, which spares a plain fit the time."""
+    q, dT = table.values["q"][rows], table.values["dT"][rows]
+    if is_straight(q, dT):
+        return Shape(np.full(len(q), NUCLEATE, dtype=np.int8))
+    shape = classify(q, dT, LARGEST_CONVECTION, last=_ending(q))
+    if (shape.regimes == CONVECTION).any() or may_convect(q, dT) or "T_liquid" in table.values:
+        state = table.take(rows[[q.argmin()]])
+        shape = classify(q, dT, _convection(state), _subcooling(state), _ending(q))
+    unmistakable = shape.critical is not None and dT.max() > UNMISTAKABLE * dT[shape.critical]
+    if shape.regimes.max() > NUCLEATE and not unmistakable and _far_below_critical(table.take(rows[[q.argmax()]])):
+        return Shape(np.minimum(shape.regimes, NUCLEATE), None, shape.doubt)
+    return shape
+
+
+def _far_below_critical(top: Table) -> bool:
+    zuber = critical_formula("zuber")
+    supplied = supply_quietly(top, zuber.names)
+    return supplied is not None and bool(top.values["q"][0] < _FAR_BELOW * zuber(supplied.values)[0][0])
+
+
+def _convection(state: Table) -> float | None:
+    names = ["k_l", "rho_l", "mu_l", "cp_l", "T_crit", "T_sat", "g"]
+    if (supplied := supply_quietly(state, names)) is None:
+        return None
+    k_l, rho_l, mu_l, cp_l, critical, boiling, g = (float(supplied.values[name][0]) for name in names)
+    known = all(value > 0 for value in (k_l, rho_l, mu_l, cp_l, critical - boiling, g))
+    return plate_convection(k_l, rho_l, mu_l, cp_l, critical - boiling, g) if known else None
+
+
+def _subcooling(state: Table) -> float:
+    if "T_liquid" not in state.values or (supplied := supply_quietly(state, ["T_sat"])) is None:
+        return 0.0
+    below = float(supplied.values["T_sat"][0] - state.values["T_liquid"][0])
+    return below if 0 < below < 150 else 0.0  # more than that is a slip of the unit
+
+
+def _with_critical(
+    q: Array, dT: Array, shape: Shape, direction: Direction, marked: Array, stated: Array
+) -> tuple[Array, Critical | None]:
+    """The data's own word comes before the shape. A flux that only falls passes through no crisis of its own."""
+    regimes = shape.regimes.copy()
+    # A word on many rows names the test, not a point. A stated flux well under those measured is something else too.
+    if 0 < np.count_nonzero(marked) <= max(len(q) / 4, 1):
+        row = int(marked.argmax())
+        regimes[row] = max(regimes[row], NEAR_CRITICAL)
+        later = (np.arange(len(q)) > row) | (q > q[row])
+        regimes[later & (dT > dT[row]) & (regimes != CONVECTION)] = POST_CRITICAL
+        return regimes, Critical("marked", float(q[row]), row)
+    if direction == "down":
+        return regimes, None
+    fluxes = stated[stated > 0]
+    if len(fluxes) and len(fluxes := fluxes[fluxes > 0.8 * q[regimes != POST_CRITICAL].max(initial=0)]):
+        flux = float(np.median(fluxes))
+        row = int(np.abs(np.where(regimes == POST_CRITICAL, np.inf, q) - flux).argmin())
+        if abs(q[row] / flux - 1) > 0.01:
+            return regimes, Critical("marked", flux, None)
+        regimes[row] = NEAR_CRITICAL
+        return regimes, Critical("marked", flux, row)
+    if shape.critical is None:
+        return regimes, None
+    return regimes, Critical("detected", float(q[shape.critical]), shape.critical)
+
+
+def warn_of_doubts(found: Survey) -> None:
+    by_doubt: dict[str, list[Curve]] = {}
+    for curve in (curve for curve in found.curves if curve.doubt):
+        by_doubt.setdefault(curve.doubt, []).append(curve)
+    for doubt, curves in by_doubt.items():
+        names = listing(dict.fromkeys(brief(curve.name) for curve in curves if curve.name), 4)
+        kept = sum(int((curve.regimes == NUCLEATE).sum()) for curve in curves)
+        warn(
+            "not-judged",
+            f"{counted(len(curves), 'curve')}{names and f' ({names})'} cannot be judged, having {doubt}. "
+            f"Nucleate boiling is assumed for {counted(kept, 'point')} there: check that it is so.",
+        )
+
+
+def warn_of_mixtures(table: Table, found: Survey) -> None:
+    """One sweep cannot boil at fluxes where it is still in convection."""
+    for curve in found.curves:
+        q = table.values["q"][curve.rows]
+        if (q[curve.regimes == NUCLEATE] < 0.8 * q[curve.regimes == CONVECTION].max(initial=0)).sum() > 1:
+            warn(
+                "several-curves",
+                f"The rows{curve.name and ' of '}{curve.name} show both convection and boiling at the same fluxes, as "
+                "rising and falling curves do when they are sorted together. Add a column that names the direction.",
+            )
+            return
+
+
+def warn_of_strays(table: Table, found: Survey) -> None:
+    """Single points far from their neighbours, and dry ones on a curve that has no crisis."""
+    q, dT, suspects = table.values["q"], table.values["dT"], []
+    for curve in found.curves:
+        boiling = curve.rows[curve.regimes == NUCLEATE]
+        boiling = boiling[np.argsort(q[boiling])]
+        suspects += boiling[strays(np.log(q[boiling]), np.log(dT[boiling]))].tolist()
+        if curve.critical is None and curve.direction != "down":
+            suspects += curve.rows[curve.regimes == POST_CRITICAL].tolist()
+    if suspects:
+        warn(
+            "outlier",
+            f"The superheat on {table.place(sorted(suspects))} is far from the rest of its curve. Check the reading; "
+            "--exclude leaves it out.",
+        )

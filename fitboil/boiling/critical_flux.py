@@ -1,0 +1,48 @@
+"""The critical heat flux that the published correlations give."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError
+from fitboil.core.notices import assume, collecting
+from fitboil.data.derived.properties import supply
+from fitboil.data.table import Table
+from fitboil.spec.evaluation import bind
+from fitboil.spec.model import load_model
+from fitboil.spec.response import Response
+
+
+@cache
+def critical_formula(name: str) -> Response:
+    model = load_model(name)
+    return Response(bind(model.tree("q_chf"), {key: own.value for key, own in model.constants.items()}))
+
+
+def published_fluxes(table: Table) -> tuple[dict[str, float | None], Table]:
+    """Zuber's and Kandlikar's for these rows, where they can be had, and the rows with the properties used.
+
+    They only stand beside the measured flux, so doubts about the fluid are notes and not warnings.
+    """
+    fluxes: dict[str, float | None] = {"zuber": None, "kandlikar": None}
+    try:
+        with collecting() as log:
+            table = supply(table, critical_formula("zuber").names)
+    except FitboilError as error:
+        assume(f"There is no published critical heat flux to compare with. {error}")
+        return fluxes, table
+    for notice in log.warnings:
+        assume(f"Of the properties behind the published critical heat flux: {notice.message}")
+    fluxes["zuber"] = _typical("zuber", table.values)
+    if "contact_angle" in table.values:
+        if "inclination" not in table.values:
+            assume("For Kandlikar's flux the heater faces up, as no inclination is given (--set inclination=...).")
+        fluxes["kandlikar"] = _typical("kandlikar", {"inclination": np.zeros(len(table)), **table.values})
+    return fluxes, table
+
+
+def _typical(name: str, values: Mapping[str, Array]) -> float | None:
+    fluxes = critical_formula(name)(values)[0]
+    return float(np.median(fluxes[fluxes > 0])) if (fluxes > 0).any() else None

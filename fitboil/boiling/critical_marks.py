@@ -1,0 +1,55 @@
+"""Where the data themselves say that the critical heat flux was reached."""
+
+import re
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.files import plain
+from fitboil.data.table import Table
+
+# A cell must say just this, so that "near CHF" and "CHF not reached" mark nothing.
+_MARK = re.compile(
+    r"(?i)\W*(at )?(chf|burn[ -]?out|critical heat flux|boiling crisis)"
+    r"( (reached|point|here|occurred|observed))?[ .!*)]*"
+)
+_HEADER = re.compile(r"(is|at)?(chf|burnout)(reached|flag|mark|point)?")
+_YES = re.compile(r"(?i)x|y|yes|true|1|\*|✓")
+
+
+def is_mark_header(header: str) -> bool:
+    return bool(_HEADER.fullmatch(plain(header)))
+
+
+def _says_so(cell: str, ticks: bool) -> bool:
+    return bool(_MARK.fullmatch(cell) or (ticks and _YES.fullmatch(cell)))
+
+
+def marked_rows(table: Table) -> Array:
+    """A mask of the rows with a note such as 'CHF', or with a tick in a column of that name."""
+    marked = table.values["q_chf"] == 1 if "q_chf" in table.values else np.zeros(len(table), dtype=bool)
+    for code, part in enumerate(table.parts):  # words in a column of numbers
+        cells = ((name, *cell) for name, own in part.unread.items() for cell in own.items())
+        if lines := [line for name, line, cell in cells if _says_so(cell, ticks=name == "q_chf")]:
+            marked = marked | ((table.part_codes == code) & np.isin(table.rows, lines))
+    for name, labels in table.labels.items():
+        ticks = is_mark_header(name)
+        says = [_says_so(cell, ticks) for cell in labels.names]
+        if any(says):
+            marked = marked | np.array([*says, False])[labels.codes]
+    return marked
+
+
+def stated_fluxes(table: Table) -> Array:
+    """Each row's critical flux where one is stated, else NaN.
+
+    It comes from a column q_chf, or from a marked line just below that was excluded, since a burnout often has a flux
+    but no steady temperature.
+    """
+    fluxes = table.values["q_chf"].copy() if "q_chf" in table.entered else np.full(len(table), np.nan)
+    codes = {part.order: code for code, part in enumerate(table.parts)}
+    for lost in (lost.table for lost in table.dropped if not lost.asked and "q" in lost.table.values):
+        for index in np.flatnonzero(marked_rows(lost)):
+            part = codes.get(lost.parts[lost.part_codes[index]].order)
+            fluxes[(table.part_codes == part) & (table.rows == lost.rows[index] - 1)] = lost.values["q"][index]
+    return fluxes

@@ -1,0 +1,107 @@
+"""What a paper quotes of a boiling curve: onset, overshoot, hysteresis, peak h, and their means over runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitboil.boiling.regimes import CONVECTION, CONVECTIVE_SLOPE, NEAR_CRITICAL, NUCLEATE, POST_CRITICAL
+from fitboil.boiling.trend import outline, scatter_of
+from fitboil.core.arrays import Array
+from fitboil.stats.student import t_factor, welch_satterthwaite
+
+_PARTING = 0.45
+
+
+@dataclass(frozen=True)
+class Transition:
+    """Between convection and boiling. `q` and `dT` are those of the last convective point."""
+
+    q: float
+    dT: float
+    q_bracket: tuple[float, float]
+    dT_bracket: tuple[float, float]
+    drop: float  # of the superheat across it, or zero
+
+
+def transition(q: Array, dT: Array, regimes: Array, falling: bool) -> Transition | None:
+    """With a rising flux, the wall may have gone on heating by convection right up to the next flux."""
+    convective = np.flatnonzero(regimes == CONVECTION)
+    if not len(convective):
+        return None
+    last = convective[q[convective].argmax()]
+    later = np.flatnonzero(((regimes == NUCLEATE) | (regimes == NEAR_CRITICAL)) & (q > q[last]))
+    if not len(later):
+        return None
+    flux, superheat = _by_flux(q[later], dT[later])
+    next_q, next_dT = float(q[later].min()), float(superheat[0])
+    hottest = max(next_dT, dT[last] * (1 if falling else (next_q / q[last]) ** CONVECTIVE_SLOPE))
+    coolest = superheat[flux <= 1.2 * flux[0]].min()  # a dense record takes several points to cool
+    at_q, at_dT, scatter = float(q[last]), float(dT[last]), _scatter_near(q, dT, q[last])
+    # The branches part at a slope of about 0.45, so within some distance of the knee scatter hides which a point is on.
+    blur = float(np.exp(max(2 * scatter / _PARTING - np.log(next_q / at_q) / 2, 0)))
+    fluxes = at_q / blur, next_q * blur
+    superheats = at_dT / blur**CONVECTIVE_SLOPE, float(hottest) * blur**CONVECTIVE_SLOPE
+    return Transition(at_q, at_dT, fluxes, superheats, max(at_dT - float(coolest), 0.0))
+
+
+def _scatter_near(q: Array, dT: Array, flux: float) -> float:
+    """That of the boiling points just above this flux, if there are enough to tell."""
+    near = np.flatnonzero((q > flux) & (q < 3 * flux))
+    near = near[np.argsort(q[near])]
+    return scatter_of(np.log(q[near]), np.log(dT[near])).sd if len(near) > 7 else 0.0
+
+
+def _by_flux(q: Array, dT: Array) -> tuple[Array, Array]:
+    order = np.lexsort((dT, q))
+    return outline(q[order], dT[order])
+
+
+def peak_h(q: Array, h: Array, regimes: Array) -> tuple[float, int] | None:
+    """The highest h of the boiling points, and the point nearest to it."""
+    boiling = np.flatnonzero((regimes != CONVECTION) & (regimes != POST_CRITICAL))
+    if not len(boiling):
+        return None
+    flux, coefficient = _by_flux(q[boiling], h[boiling])
+    peak = coefficient.argmax()
+    distances = np.abs(q[boiling] / flux[peak] - 1) + np.abs(h[boiling] / coefficient[peak] - 1)
+    return float(coefficient[peak]), int(boiling[distances.argmin()])
+
+
+def hysteresis(rising: tuple[Array, Array], falling: tuple[Array, Array]) -> tuple[float, float] | None:
+    """The rising superheat less the falling one, and the flux, where they differ by the largest factor.
+
+    The widest gap in kelvins would mostly be the scatter of the hottest points. Each curve is (q, dT).
+    The falling curve, which has no jump, is interpolated in logarithms at the fluxes of the rising one.
+    """
+    (q, dT), (q_down, dT_down) = _by_flux(*rising), _by_flux(*falling)
+    if len(q_down) < 2 or not (shared := (q >= q_down[0]) & (q <= q_down[-1])).any():
+        return None
+    gaps = dT[shared] - np.exp(np.interp(np.log(q[shared]), np.log(q_down), np.log(dT_down)))
+    widest = np.abs(np.log1p(-gaps / dT[shared])).argmax()
+    return float(gaps[widest]), float(q[shared][widest])
+
+
+@dataclass(frozen=True)
+class Mean:
+    value: float
+    interval: tuple[float, float] | None  # None for a single run
+    runs: int
+
+
+def mean_over_runs(
+    values: Array, runs: Array, level: float, biases: Sequence[tuple[Array, float]] = (), geometric: bool = True
+) -> Mean:
+    """Student's interval for the mean of the runs. Each bias is a standard shift of every value, with its dof."""
+    run = np.unique(runs, return_inverse=True)[1]
+    weights = 1 / np.bincount(run)[run]
+    by_run = np.bincount(run, weights * (np.log(values) if geometric else values))
+    count, centre, back = len(by_run), by_run.mean(), np.exp if geometric else float
+    if count == 1:
+        return Mean(float(values[0] if len(values) == 1 else back(centre)), None, 1)
+    parts = [(by_run.var(ddof=1) / count, count - 1.0)]
+    parts += [((weights @ (shift / values if geometric else shift) / count) ** 2, dof) for shift, dof in biases]
+    variance = sum(part for part, _ in parts)
+    half = t_factor(level, welch_satterthwaite(variance, sum(part**2 / dof for part, dof in parts))) * np.sqrt(variance)
+    half = max(half, t_factor(level, count - 1) * np.sqrt(parts[0][0]))  # a bias must not narrow it
+    return Mean(float(back(centre)), (float(back(centre - half)), float(back(centre + half))), count)

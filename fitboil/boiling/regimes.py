@@ -1,0 +1,338 @@
+"""The regime of each point of one sweep, from the shape of x = ln q against y = ln dT. Their order plays no part.
+
+The slope dy/dx is 0.75 to 0.8 in natural convection, and typically 0.1 to 0.4 in nucleate boiling. It passes 1 at the
+peak of h, and grows without limit at the critical flux. The place where it passes a value s is an extreme of y − s x,
+which can be found without differentiating noisy data. Points beyond such a place leave the nucleate regime only if they
+also leave its trend by more than the curve's own scatter allows.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitboil.boiling.trend import Line, line_through, median, outline, scatter_of
+from fitboil.core.arrays import Array, steps
+
+REGIMES = ("convection", "nucleate", "near-critical", "post-critical")
+CONVECTION, NUCLEATE, NEAR_CRITICAL, POST_CRITICAL = range(4)
+FEWEST = 5  # points from which a shape can be judged
+
+CONVECTIVE_SLOPE = 0.75
+_KNEE, _STILL_CONVECTIVE, _BEND, _RUNAWAY = 0.55, 0.65, 0.7, 4  # slopes
+_WINDOW = np.log(5)  # the range of flux over which boiling is taken to follow one power law
+_NARROWEST = np.log(1.5)  # the least range of flux that shows a trend
+_SHARP_DROP = 0.2  # in ln dT, from one flux to the next
+UNMISTAKABLE = 2  # an excursion by this factor in superheat needs no other evidence
+
+# Convection as multiples of a large plate's: ordinary heaters, fins and wires, and whatever an overshoot can prove.
+_PLAIN, _SMALL, _ANY = 4, 10, 30
+_ALL_BUT = 1.7  # up to here convection alone would carry most of the flux
+LARGEST_CONVECTION = 600  # W/m²K^(4/3): boiling water's, which stands in for an unknown fluid's as an upper limit
+_OFFSET = 0.5  # K: what a thermocouple may be out by
+
+_HOT, _HOTTEST = 40, 100  # K: where a wall may be dry, and where it must be
+_STRAIGHT_SCATTER, _MOST_SCATTER = 0.1, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    regimes: Array  # indices into REGIMES
+    critical: int | None = None  # the point of highest flux before an excursion
+    doubt: str = ""  # why the sweep could not be judged, so that what may be convection counts as nucleate
+
+
+def plate_convection(k_l: float, rho_l: float, mu_l: float, cp_l: float, below_critical: float, g: float) -> float:
+    """C in q = C dT^(4/3), for natural convection above a large plate.
+
+    McAdams's Nu = 0.15 Ra^(1/3), cited through the ht library, does not depend on the plate's size. The liquid's
+    expansion coefficient is taken as 1 / (4 (T_crit − T_sat)); only its cube root counts.
+    """
+    return 0.15 * k_l * (g / (4 * below_critical) * rho_l**2 * cp_l / (mu_l * k_l)) ** (1 / 3)
+
+
+def classify(q: Array, dT: Array, convection: float | None = None, subcooling: float = 0.0, last: int = -1) -> Shape:
+    """Judge one sweep, whose `q` and `dT` are positive and in SI.
+
+    `convection` is the fluid's `plate_convection`, if known, and `subcooling` is in K. `last` is the point
+    that ended a rising sweep, where the order of the rows shows one: alone, it can be a burnout and not a misreading.
+    """
+    regimes = np.full(len(q), NUCLEATE, dtype=np.int8)
+    if len(q) < FEWEST:
+        return Shape(regimes, doubt=f"fewer than {FEWEST} points")
+    x, y = np.log(q), np.log(dT)
+    order = np.argsort(x + 1e-10 * y)
+    critical, beyond = _crisis(x[order], y[order], order == last)
+    regimes[order[beyond]] = POST_CRITICAL
+    rows, doubt = order[~beyond], ""
+    if len(rows) < FEWEST:
+        doubt = f"fewer than {FEWEST} points below the critical flux"
+    elif x[rows[-1]] - x[rows[0]] < _NARROWEST:
+        doubt = "too narrow a range of flux"
+    else:
+        regimes[rows], doubt = _wetted(x[rows], y[rows], convection, subcooling)
+    if critical is None:
+        return Shape(regimes, None, doubt)
+    regimes[order[critical]] = NEAR_CRITICAL
+    if len(top := rows[(regimes[rows] == NUCLEATE) & (q[rows] > q[order[critical]] / 2)]):
+        # With the crisis certain, a fall of h needs no further proof.
+        best = top[(x[top] - y[top]).argmax()]
+        regimes[top[(y[top] > y[best]) & (x[top] - y[top] < x[best] - y[best] - 0.1)]] = NEAR_CRITICAL
+    return Shape(regimes, int(order[critical]), doubt)
+
+
+def is_straight(q: Array, dT: Array) -> bool:
+    """Whether a long sweep is plainly one power law of nucleate slope, which is far quicker to tell than its regimes.
+
+    No point, and no stretch at either end, may be off the line by more than chance allows.
+    """
+    if len(q) < 30 or dT.max() > _HOTTEST:
+        return False
+    x, y = np.log(q), np.log(dT)
+    line = line_through(x, y)
+    if not 0 < line.slope < 0.5:
+        return False
+    centred = x - line.x
+    room = np.maximum(1 - 1 / len(x) - centred**2 / line.sum_xx, 1e-6)  # one less the leverage
+    residuals = (y - line.y - line.slope * centred) / np.sqrt(room)
+    if (furthest := np.abs(residuals).max()) >= 4 * _STRAIGHT_SCATTER:
+        return False
+    order = q.argsort()
+    residuals = residuals[order]
+    jumps = steps(residuals)
+    # For normal scatter the median step is about one standard deviation. It keeps a jump from passing for scatter.
+    scatter = max(min(math.sqrt(jumps @ jumps / len(jumps) / 2), 1.25 * median(np.abs(jumps))), 0.002)
+    if x[order[-1]] - x[order[0]] < _NARROWEST or scatter >= _STRAIGHT_SCATTER or furthest >= 4 * scatter:
+        return False
+    ends = np.maximum(np.abs(residuals.cumsum()), np.abs(residuals[::-1].cumsum()))
+    return bool((ends / np.sqrt(np.arange(1.0, len(x) + 1))).max() < 2.8 * scatter)
+
+
+def may_convect(q: Array, dT: Array) -> bool:
+    """Whether the lowest flux is so low that, in some fluid, convection would carry most of it."""
+    return bool(q.min() < _ALL_BUT * LARGEST_CONVECTION * (dT[q.argmin()] + _OFFSET) ** (4 / 3))
+
+
+def _crisis(x: Array, y: Array, last: Array) -> tuple[int | None, Array]:
+    """The critical point, and a mask of those beyond it: where the superheat runs away, or rises as the flux falls."""
+    dry = _dry(x, y)
+    runaway = y - _RUNAWAY * x
+    turn = int(np.where(dry, np.inf, runaway).argmin())
+    rise, none = y - y[turn], (None, dry)
+    # An overshoot before onset can be as hot, but only at a low flux.
+    excursion = (rise > 0.15) & (runaway > runaway[turn] + 0.4) & (x > x[turn] - np.log(4))
+    excursion |= last & (rise > 0.4)
+    if not excursion.any():
+        return none
+    before = rise <= 0.15
+    # The hottest and the coolest of n normal points are about 2 √(2 ln n) standard deviations apart.
+    excursion &= rise > scatter_of(x[before], y[before]).sd * (2 + 2 * np.sqrt(2 * np.log(len(x))))
+    if np.ptp(x[before]) < _NARROWEST:  # no boiling curve leads up to it
+        excursion &= rise > np.log(UNMISTAKABLE)
+    if excursion.sum() < 2 and not (excursion & (rise > 0.4) & (last | (x > x[turn] - 0.35))).any():
+        return none  # one stray point
+    critical = int(np.flatnonzero(before)[-1])
+    hotter = (y > y[critical]) & (x > x[critical] - 0.05)
+    hotter |= (y > y[critical] + 0.1) & (x > x[turn] - np.log(4))
+    return critical, dry | hotter | excursion | (y > y[excursion].max())
+
+
+def _dry(x: Array, y: Array) -> Array:
+    """Film boiling: a very hot wall, or one as hot as a point whose h is under a third of that at some lower flux."""
+    best = np.maximum.accumulate(np.where(y > np.log(3), x - y, -np.inf))  # h means little at a small superheat
+    collapsed = (y > np.log(_HOT)) & (x - y < best - np.log(3))
+    dry = y >= y[collapsed].min(initial=np.log(_HOTTEST))
+    return dry & (len(x) - dry.sum() >= 3)  # otherwise more likely wall temperatures than superheats
+
+
+def _wetted(x: Array, y: Array, convection: float | None, subcooling: float) -> tuple[Array, str]:
+    """The regimes of the points up to the critical flux, and any doubt."""
+    regimes = np.full(len(x), NUCLEATE, dtype=np.int8)
+    outline_x, outline_y = outline(x, y)
+    over_pool = np.exp(outline_y) + subcooling + _OFFSET
+    size = np.exp(outline_x) / ((convection or LARGEST_CONVECTION) * over_pool ** (4 / 3))
+    onset = _onset(outline_x, outline_y, size)
+    if onset and onset.x == outline_x[0]:  # one wild first point can hide the true knee
+        onset = _onset(outline_x[1:], outline_y[1:], size[1:]) or onset
+    onset = _onset_at_drop(outline_x, outline_y, size, onset) or onset
+    if onset := onset or (_faint_onset(outline_x, outline_y, size) if convection else None):
+        regimes[_convective(x, y, onset)] = CONVECTION
+    elif size[len(size) // 2 :].max() < _PLAIN and _looks_convective(outline_x, outline_y):
+        if convection is None:
+            return regimes, "the slope of natural convection, and no fluid properties to check its size"
+        return np.full_like(regimes, CONVECTION), ""
+    boiling = np.flatnonzero(regimes == NUCLEATE)
+    if len(boiling) >= FEWEST:
+        regimes[boiling[_bend(x[boiling], y[boiling])]] = NEAR_CRITICAL
+    if (regimes == NUCLEATE).all() and scatter_of(outline_x, outline_y).sd > _MOST_SCATTER:
+        return regimes, "too much scatter for one curve"
+    return regimes, ""
+
+
+def _looks_convective(x: Array, y: Array) -> bool:
+    line = line_through(x, y)
+    clearly_steep = line.slope - scatter_of(x, y).limit / np.sqrt(line.sum_xx) > 0.45
+    return line.slope > _STILL_CONVECTIVE and clearly_steep
+
+
+@dataclass(frozen=True)
+class _Onset:
+    x: float  # of the last convective point
+    y: float
+    boiling: Line  # the trend just above it
+    tolerance: float  # of y about that trend
+
+
+def _onset(x: Array, y: Array, size: Array, strays: int = 3) -> _Onset | None:
+    """Where convection ends, if it clearly does. `size` is each flux over that of natural convection on a plate."""
+    height = y - _KNEE * x
+    lowest_from = np.minimum.accumulate(height[::-1])[::-1]
+    fall = height - lowest_from[np.minimum(np.searchsorted(x, x + 0.4), len(x) - 1)]
+    rise = height - np.minimum.accumulate(height)
+    prominence = np.where(size < _ANY, fall + np.minimum(rise, fall), 0)
+    knee = int(prominence.argmax())
+    return _onset_at(x, y, size, knee, strays) if prominence[knee] > 0 else None
+
+
+def _onset_at_drop(x: Array, y: Array, size: Array, found: _Onset | None) -> _Onset | None:
+    """A wall that cools sharply as the flux rises has begun to boil, whatever the slope before that.
+
+    A bias in the lowest fluxes can flatten convection until it has the slope of boiling, and so hide the knee.
+    """
+    drops = np.where(size[1:-3] < _SMALL, y[1:-3] - np.maximum(y[2:-2], y[3:-1] - 0.2), 0)
+    if drops.max(initial=0) < _SHARP_DROP:
+        return None
+    knee = 1 + int(drops.argmax())
+    steady = (np.diff(y[: knee + 1]) > 0).all() and y[knee - 1] > y[knee + 1] - _SHARP_DROP  # unlike a stray point
+    flattened = y[knee] - y[knee - 1] < CONVECTIVE_SLOPE * (x[knee] - x[knee - 1])
+    if not (steady and flattened) or (found and found.x >= x[knee]):
+        return None
+    return _onset_at(x, y, size, knee, strays=0)
+
+
+def _onset_at(x: Array, y: Array, size: Array, knee: int, strays: int) -> _Onset | None:
+    """Whether convection does end at the point `knee`. So many `strays` may be set aside to look again."""
+    if len(x) - knee <= 3:
+        return _late_onset(x, y, knee) if size[knee] < _SMALL else None
+    above, height = _above(x, knee), (y - _KNEE * x)[: knee + 1]
+    # The flux of the very first points is often mostly error, so the slope is taken from where convection begins.
+    foot = slice(int(height.argmin()), knee + 1)
+    boiling, convecting = line_through(x[above], y[above]), line_through(x[foot], y[foot])
+    near = slice(0, max(above.stop, 10))
+    scatter = max(scatter_of(x, y, knee), scatter_of(x[near], y[near], knee), key=lambda found: found.sd)
+    clear = _off_trend(x, y, boiling, above, scatter.limit)
+    if _is_stray(x, y, knee, boiling, clear):
+        return _onset(np.delete(x, knee), np.delete(y, knee), np.delete(size, knee), strays - 1) if strays else None
+    kink = convecting.slope - boiling.slope
+    chance = scatter.limit * np.sqrt(1 / convecting.sum_xx + 1 / boiling.sum_xx)
+    rise = height[knee] - height.min()
+    kinked = convecting.count > 2 and rise > 0.15 and x[knee] - x[foot.start] > 1 and kink > chance
+    steep = convecting.slope > 0.6 and kink > 0.25 and line_through(x[: knee + 1], y[: knee + 1]).slope > 0.5
+    overshoot = bool(clear[knee] and y[knee] > y[knee + 1] + 0.1)
+    alone = knee == 0 and (y[0] < boiling.at(x[0]) or _steps_down(x, y))
+    largest = _ANY if steep and overshoot else _SMALL if steep or overshoot else _PLAIN if alone else 0
+    if size[knee] > largest or not (clear.any() or kinked):
+        return None
+    # The knee itself may be the first boiling point.
+    if knee > 0 and not clear[knee] and y[knee] - y[knee - 1] < _STILL_CONVECTIVE * (x[knee] - x[knee - 1]):
+        knee -= int(y[knee] - boiling.at(x[knee]) < 0.03)
+    return _Onset(x[knee], y[knee], boiling, max(scatter_of(x[knee + 1 :], y[knee + 1 :]).limit, 0.05))
+
+
+def _above(x: Array, knee: int) -> slice:
+    """The points whose trend stands for boiling just after the knee."""
+    return slice(knee + 1, max(knee + 5, int(np.searchsorted(x, x[knee + 1] + _WINDOW))))
+
+
+def _is_stray(x: Array, y: Array, knee: int, boiling: Line, clear: Array) -> bool:
+    """A hot point is an overshoot only if convection leads up to it."""
+    before = slice(max(knee - 4, 0), knee)
+    off = y[: knee + 1] - boiling.at(x[: knee + 1])
+    if knee == 0 or not clear[knee] or off[knee] < 0 or (off[before] > max(off[knee] / 2, 0.07)).any():
+        return False
+    leaps = y[knee] - y[knee - 1] > 1.3 * (x[knee] - x[knee - 1]) + 0.05 and abs(off[knee - 1]) < off[knee] / 2
+    return bool(leaps or (knee > 1 and line_through(x[before], y[before]).slope < 0.5))
+
+
+def _faint_onset(x: Array, y: Array, size: Array) -> _Onset | None:
+    """First points that carry no more than convection would need less evidence: to lie somewhat below the trend."""
+    knee = int((size > _ALL_BUT).argmax()) - 1
+    if not 0 <= knee < len(x) - FEWEST:
+        return None
+    boiling, below = line_through(x[_above(x, knee)], y[_above(x, knee)]), slice(0, knee + 1)
+    short = boiling.at(x[below]) - y[below]
+    lowest = knee // 2 + 1
+    error = np.sqrt(boiling.inflation(x[:lowest].mean()) ** 2 - 1 + 1 / lowest)  # of their mean, over the scatter
+    if short[:lowest].mean() < max(0.07, 3.3 * error * scatter_of(x[knee + 1 :], y[knee + 1 :]).sd):
+        return None
+    knee = int(np.flatnonzero(short > 0.035)[-1])
+    return _Onset(x[knee], y[knee], boiling, 0.0)
+
+
+def _steps_down(x: Array, y: Array) -> bool:
+    """Whether a first point above the trend is so by a step, and not because the whole curve is concave."""
+    return bool(y[1] - y[0] < max(line_through(x[1:4], y[1:4]).slope - 0.2, 0) * (x[1] - x[0]))
+
+
+def _off_trend(x: Array, y: Array, boiling: Line, above: slice, limit: float) -> Array:
+    """Which points below the rows `above` clearly leave their trend.
+
+    Scatter may be a share of the superheat or a number of kelvins, so a point must be clear of both.
+    """
+    below, cooler = slice(0, above.start), slice(above.start, max(above.stop, (above.start + len(x)) // 2))
+    trend, centre = boiling.at(x[below]), np.exp(boiling.y)
+    kelvins = 4 * centre * scatter_of(x[cooler], np.exp(y[cooler]) / centre).sd
+    clear = np.abs(y[below] - trend) > np.maximum(limit * boiling.inflation(x[below]), 0.07)
+    return clear & (np.abs(np.exp(y[below]) - np.exp(trend)) > max(kelvins, _OFFSET))
+
+
+def _late_onset(x: Array, y: Array, knee: int) -> _Onset | None:
+    """With too few boiling points for a trend of their own, they must leave the trend of convection."""
+    below = slice(0, knee + 1)
+    line, limit = line_through(x[below], y[below]), scatter_of(x[below], y[below]).limit
+    cooler = y[knee] + CONVECTIVE_SLOPE * (x[-1] - x[knee]) - y[-1]
+    if not _looks_convective(x[below], y[below]) or cooler < max(limit * line.inflation(x[-1]), 0.1):
+        return None
+    return _Onset(x[knee], y[knee], line_through(x[knee + 1 :], y[knee + 1 :]), 0.0)
+
+
+def _convective(x: Array, y: Array, onset: _Onset) -> Array:
+    """The points up to the onset. Where sweeps are mixed, the two branches overlap, and a point goes to the nearer."""
+    below = x <= onset.x + 1e-9
+    if not onset.tolerance:
+        return below
+    off_boiling = y - onset.boiling.at(x)
+    off_convection = onset.y + (x - onset.x) - y  # at the steepest that convection is found
+    boils = (np.abs(off_boiling) < onset.tolerance) & (off_convection > 2 * onset.tolerance)
+    lags = (off_boiling > 2 * onset.tolerance) & (off_boiling > off_convection) & (x < onset.x + np.log(2))
+    return np.where(below, ~boils, lags)
+
+
+def _bend(every_x: Array, every_y: Array) -> Array:
+    """A mask of the boiling points that bend over towards the critical flux.
+
+    That flux is at least the highest one measured, so no point under half of the highest can be near it.
+    """
+    x, y = outline(every_x, every_y)
+    none = np.zeros(len(every_x), dtype=bool)
+    first = max(int(np.searchsorted(x, x[-1] - np.log(2))) - 1, 2)
+    slope = max(_BEND, _trend_up_to(x, y, first).slope + 0.3)
+    knee = first + int((y[first:] - slope * x[first:]).argmin())
+    if knee == len(x) - 1:
+        return none
+    trend, scatter = _trend_up_to(x, y, knee), scatter_of(x[: knee + 1], y[: knee + 1])
+    departure = y[knee + 1 :] - trend.at(x[knee + 1 :])
+    clear = departure > np.maximum(scatter.limit * trend.inflation(x[knee + 1 :]), 0.05)
+    # A stray point is followed by others on the trend; a bend is not.
+    if not clear.any() or departure[-1] < median(departure[clear]) / 2:
+        return none
+    if knee > 3:  # with wide steps, the knee itself may have left the trend
+        earlier = _trend_up_to(x, y, knee - 1)
+        allowed = 2 * scatter_of(x[:knee], y[:knee]).sd * earlier.inflation(x[knee])
+        knee -= int(x[knee] > x[-1] - np.log(2) and y[knee] - earlier.at(x[knee]) > max(allowed, 0.035))
+    return (every_x > x[knee] + 1e-9) | ((every_x > x[first]) & (every_y > y[knee] + max(scatter.limit, 0.05)))
+
+
+def _trend_up_to(x: Array, y: Array, last: int) -> Line:
+    first = max(min(last - 4, int(np.searchsorted(x, x[last] - _WINDOW))), 0)
+    return line_through(x[first : last + 1], y[first : last + 1])

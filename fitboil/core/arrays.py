@@ -1,0 +1,53 @@
+"""Lean forms of a few functions of pandas and numpy.
+
+Importing pandas takes longer than all the rest of a small fit. And on a few hundred points, numpy's general functions
+spend several times longer on their arguments than on the arithmetic.
+"""
+
+import sys
+from typing import TYPE_CHECKING, TypeGuard
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Array = np.ndarray
+
+_FEW = 5000  # up to here, a dict is as quick as a hash table in C
+
+
+def finite(values: Array, nan: float = 0.0) -> Array:
+    """As `np.nan_to_num`, but an array that needs no change is not copied."""
+    return values if np.isfinite(values).all() else np.nan_to_num(values, nan=nan)
+
+
+def steps(values: Array) -> Array:
+    """As `np.diff`, of a flat array."""
+    return values[1:] - values[:-1]
+
+
+def spread(values: Array, shape: tuple[int, ...]) -> Array:
+    """As `np.broadcast_to`, but an array that has the shape is returned as it is."""
+    return values if getattr(values, "shape", None) == shape else np.broadcast_to(values, shape)
+
+
+def is_uniform(values: Array) -> bool:
+    """Whether all are equal to the first, which NaN is not."""
+    return not np.count_nonzero(values != values[0])
+
+
+def is_frame(item: object) -> TypeGuard["pd.DataFrame"]:
+    """Nothing can be a DataFrame before pandas has been imported."""
+    return "pandas" in sys.modules and isinstance(item, sys.modules["pandas"].DataFrame)
+
+
+def factorize(cells: Array) -> tuple[Array, Array]:
+    """Each cell's index into the distinct cells, and those in order of appearance. NaN and None get -1."""
+    if len(cells) > _FEW or "pandas" in sys.modules:
+        import pandas as pd
+
+        return pd.factorize(cells)
+    places: dict[object, int] = {}
+    codes = [-1 if cell is None or cell != cell else places.setdefault(cell, len(places)) for cell in cells.tolist()]
+    return np.array(codes, dtype=np.intp), np.array(list(places), dtype=cells.dtype)

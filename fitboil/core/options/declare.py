@@ -1,0 +1,157 @@
+"""How an option is declared once, and from that is checked, saved and written as a flag."""
+
+import numbers
+import os
+import re
+import shlex
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, Field, dataclass, field, fields
+from functools import cache
+from typing import Any, Self, TypeVar
+
+import msgspec
+
+from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.options import rules
+from fitboil.core.options.wording import flag
+
+Given = float | str  # a number in SI, or text with a unit
+Other = TypeVar("Other", bound="Options")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    metavar: str
+    help: str
+    choices: tuple[str, ...] = ()
+    least: int | None = None
+    commas: bool = False  # it takes several names, as a list or with commas between them
+    separator: str = ","  # as a regular expression
+    bare: tuple[str, ...] = ()  # of NAME=VALUE options, the names that stand alone
+
+
+def option(default: Any, metavar: str, help: str, **more: Any) -> Any:
+    """A field of an options class. A `default` of list or dict makes an empty one."""
+    metadata = {"declared": Declaration(metavar, help, **more)}
+    if default in (list, dict):
+        return field(default_factory=default, metadata=metadata)
+    return field(default=default, metadata=metadata)
+
+
+def switch(help: str) -> Any:
+    return option(False, "", help)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    @classmethod
+    @cache
+    def declared(cls) -> dict[str, Field[Any]]:
+        return {own.name: own for own in fields(cls)}
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Self:
+        """This command's options among a function's arguments, checked. None stands for the default."""
+        options = cls.restored(arguments)
+        options.check()
+        rules.check(options.chosen(), cls.declared())
+        return options
+
+    @classmethod
+    def restored(cls, arguments: Mapping[str, Any]) -> Self:
+        """Without the rules of what goes together, which a saved result has already passed."""
+        given = [(own, value) for name, own in cls.declared().items() if (value := arguments.get(name)) is not None]
+        return cls(**{own.name: _converted(own, value) for own, value in given if not _is_default(own, value)})
+
+    def check(self) -> None:
+        """Limits beyond those that the declarations state."""
+
+    def chosen(self) -> dict[str, Any]:
+        """The options that are not at their defaults."""
+        values = ((name, getattr(self, name), own.default) for name, own in self.declared().items())
+        return {name: value for name, value, default in values if (value if default is MISSING else value != default)}
+
+    def idle(self) -> list[str]:
+        return rules.idle(self.chosen())
+
+    def as_(self, kind: type[Other], **changes: Any) -> Other:
+        """The options that another command has too."""
+        return kind(**{name: getattr(self, name) for name in kind.declared() if name in self.declared()} | changes)
+
+    def command(self, *words: str) -> str:
+        """The command line that gives these options."""
+        line = ["fitboil", *words]
+        for name, value in self.chosen().items():
+            if name != "jobs":
+                line += _words(name, value)
+        return " ".join(map(quoted, line))
+
+
+def quoted(word: str) -> str:
+    """In double quotes where those mean the same to bash, cmd and PowerShell; otherwise for this system's shell."""
+    if re.fullmatch(r"[\w%+=:./-]+", word, re.ASCII):
+        return word
+    if not re.search(r"""["$`\n]|!(?!=)|\\(?:\\|$)""", word):
+        return f'"{word}"'
+    if sys.platform == "win32":
+        return '"' + re.sub(r'(\\*)("|$)', lambda end: end[1] * 2 + end[2].replace('"', '\\"'), word) + '"'
+    return shlex.quote(word)
+
+
+def _words(name: str, value: Any) -> list[str]:
+    if isinstance(value, dict):
+        pairs = [key if item is True else f"{key}={item}" for key, item in value.items() if item is not False]
+        return [word for pair in pairs for word in (flag(name), pair)]
+    if value is True:
+        return [flag(name)]
+    return [flag(name), ",".join(value) if isinstance(value, list) else str(value)]
+
+
+def _is_default(own: Field[Any], value: Any) -> bool:
+    return type(value) is type(own.default) and value == own.default
+
+
+def _converted(own: Field[Any], given: Any) -> Any:
+    declared: Declaration = own.metadata["declared"]
+    try:
+        value = msgspec.convert(_simplified(own, given), own.type)
+    except msgspec.ValidationError as error:
+        raise FitboilError(f"{own.name} cannot be {brief(given)}: {str(error).replace('`', '')}.") from None
+    if declared.choices and value not in declared.choices:
+        raise FitboilError(
+            f"{flag(own.name)} cannot be {brief(value)}.{suggestion(value, declared.choices)}",
+            f"Choose {listing(declared.choices, last='or')}.",
+        )
+    if declared.least is not None and value < declared.least:
+        raise FitboilError(f"{flag(own.name)} must be at least {declared.least}.")
+    for key, item in value.items() if isinstance(value, dict) else ():
+        if isinstance(item, bool) != (key in declared.bare):
+            wanted = "takes no size: name it alone, or in Python give True" if key in declared.bare else "needs a value"
+            raise FitboilError(f"{flag(own.name)} {key} {wanted}.")
+    return value
+
+
+def _simplified(own: Field[Any], value: Any) -> Any:
+    if own.name == "sheet":
+        return [str(item) for item in value] if isinstance(value, list | tuple) else str(value)
+    if not own.metadata["declared"].commas:
+        return _storable(value)
+    parts = (
+        [str(part) for part in value] if isinstance(value, Iterable) and not isinstance(value, str) else [str(value)]
+    )
+    if own.type == str | None:  # left whole, since one header may itself hold a comma
+        return ",".join(dict.fromkeys(parts)) or None
+    words = (word.strip() for part in parts for word in re.split(own.metadata["declared"].separator, part))
+    return list(dict.fromkeys(filter(None, words)))
+
+
+def _storable(value: Any) -> Any:
+    """Paths and numpy values as the plain values that can be saved."""
+    if isinstance(value, Mapping):
+        return {key: _storable(item) for key, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return str(value)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return value

@@ -1,1 +1,0 @@
-"""The boiling curve itself, without a correlation."""

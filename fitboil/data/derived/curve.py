@@ -1,0 +1,161 @@
+"""The boiling curve: q, dT and h from whichever two were measured. All rows here have the same columns."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.notices import assume, warn
+from fitboil.core.quantities import QUANTITIES, declared
+from fitboil.data.derived.properties import supply, supply_quietly
+from fitboil.data.derived.state import state_names, warn_if_apart, with_states
+from fitboil.data.header_words import SATURATION
+from fitboil.data.plausibility import check_size, check_temperature
+from fitboil.data.provenance import Origin
+from fitboil.data.table import Table
+from fitboil.reading.headers import split_bracket, unit_for
+
+_BASES = (["q", "dT"], ["q", "h"], ["q", "T_wall"], ["h", "dT"], ["h", "T_wall"])
+_WORDS = {"q": "the heat flux", "h": "h", "dT": "the superheat", "T_wall": "T_wall − T_sat"}
+
+
+def missing_column(table: Table, name: str, meaning: str, unit: str) -> FitboilError:
+    """`unit` is one of the right kind. The remedy leaves the user to fill in their own."""
+    what = name if meaning == name else f"{name} ({meaning})"
+    value, column = ("VALUE", "HEADER") if unit == "1" else ("VALUE UNIT", "HEADER [UNIT]")
+    kind = "" if unit == "1" else f" Write its own unit for UNIT, of the same kind as {unit}."
+    if not table.headers:
+        return FitboilError(f"{what} is not given.", f'Give a data file, or --set "{name}={value}".{kind}')
+    hint = ""
+    if header := table.parts[0].unsuitable.get(name):
+        written = split_bracket(header)[1]
+        suits = not written or unit_for(written, declared(name, unit))
+        hint = f" Is it {brief(header)}?" if suits else f" The unit of {brief(header)} does not suit it."
+    return FitboilError(
+        f"{table.name} has no column for {what}.{hint} Its columns are {listing(map(brief, table.headers), 20)}.",
+        f'Point to one with --column "{name}={column}"'
+        + ("." if name in _WORDS else f', or give one value with --set "{name}={value}".')
+        + kind,
+    )
+
+
+def with_curve(table: Table, given: str | None = None, whole: bool = True) -> Table:
+    """Only rows with a positive superheat and flux can be boiling."""
+    table = with_basis(table, given, whole)
+    basis = table.basis
+    if "T_wall" in basis:
+        table = table.complete_in(["T_sat"] if "T_sat" in table.entered else state_names(table)).check_not_empty()
+    elif SATURATION in table.labels:
+        table = table.complete_in(state_names(table)).check_not_empty()
+        with suppress(FitboilError):  # a fit that needs no fluid can do without
+            table = with_states(table)
+        table = supply_quietly(table, ["T_sat"]) or table
+    table = with_derived(table).complete_in(basis)
+    for name in ("dT", "q", "h"):
+        if name in basis or (name == "dT" and "T_wall" in basis):
+            table = table.without(~(table.values[name] > 0), f"{_WORDS[name]} is not positive")
+    return table
+
+
+def on_library_saturation(table: Table) -> Array:
+    """On each row, whether the data declare that their superheat, and any T_sat of theirs, came from the library."""
+    if SATURATION not in table.labels or "T_sat" not in table.values:
+        return np.zeros(len(table), dtype=bool)
+    return table.labels[SATURATION].rows_of("library")
+
+
+def follows_saturation(table: Table) -> Array:
+    """On each row, whether the superheat falls as T_sat rises: it was found from T_wall, here or by a rig."""
+    return on_library_saturation(table) | ("T_wall" in table.basis)
+
+
+def with_basis(table: Table, given: str | None = None, whole: bool = True) -> Table:
+    """A `whole` curve needs two columns. Otherwise one will do: the `given` one, or else the flux if possible."""
+    present = {*table.values, *table.parts[0].faults}
+    singles = [["q"]] if given == "q" else [["dT"], ["T_wall"]] if given else [["q"], ["dT"], ["T_wall"]]
+    basis = next((basis for basis in (_BASES if whole else [*singles, *_BASES]) if set(basis) <= present), None)
+    if basis is None:
+        name = given or ("dT" if "q" in present else "q")
+        raise missing_column(table, name, QUANTITIES[name].meaning, "K" if name == "dT" else "kW/m2")
+    for name in basis:
+        table.check_usable(name)
+    return table.with_basis(basis)
+
+
+def with_derived(table: Table, strict: bool = True) -> Table:
+    """The rest of the curve from its basis, in place of any redundant columns."""
+    basis = table.basis
+    if "T_wall" in basis:
+        table = supply(table, ["T_sat"], strict)
+    curve = _curve(table)
+    if strict:
+        if "T_wall" in basis:
+            check_temperature(table, "T_wall", table.values["T_sat"])
+            check_temperature(table, "T_sat", table.values["T_wall"] - 150)
+        for name in basis:
+            check_size(table, name, curve.get("dT") if "h" not in basis else None)
+        if len(basis) == 2 and len(table):
+            _check_redundant(table, curve)
+            _check_errors_of_ignored(table)
+    derived = {name: column for name, column in curve.items() if name not in basis}
+    origins = dict.fromkeys(derived, Origin("derived", listing(basis)))
+    return table.with_values(derived, origins | ({"dT": Origin("difference")} if "T_wall" in basis else {}))
+
+
+def _curve(table: Table) -> dict[str, Array]:
+    curve = {name: table.values[name] for name in table.basis}
+    with np.errstate(all="ignore"):
+        if "T_wall" in curve:
+            curve["dT"] = curve.pop("T_wall") - table.values["T_sat"]
+        if len(curve) == 2:
+            if "q" not in curve:
+                curve["q"] = curve["h"] * curve["dT"]
+            curve.setdefault("dT", curve["q"] / curve.get("h", np.nan))
+            curve.setdefault("h", curve["q"] / curve["dT"])
+    return curve
+
+
+def _check_redundant(table: Table, curve: dict[str, Array]) -> None:
+    values, used = table.values, listing(table.basis)
+    for name in ("h", "T_wall"):
+        if table.is_faulty(name):
+            assume(f"The curve comes from {used}, so the doubtful {name} column is not used.")
+    if "h" in table.entered and "h" not in table.basis:
+        warn_if_apart(table, "h", values["h"], curve["h"], used)
+    if "T_wall" not in table.entered or "T_wall" in table.basis:
+        return
+    if (saturated := supply_quietly(table, ["T_sat"])) is None:
+        return  # without a saturation temperature there is nothing to compare
+    with np.errstate(all="ignore"):
+        superheat = values["T_wall"] - saturated.values["T_sat"]
+        ratio = curve["dT"] / superheat
+        from_liquid = curve["dT"] / (values["T_wall"] - values.get("T_liquid", np.nan))
+    if np.nan_to_num(np.abs(ratio - 1)).max() > 0.02 and (np.abs(from_liquid - 1) <= 0.02).all():
+        name = table.basis[1]
+        header = f" (column {brief(table.origins[name].detail)})" * (table.origins[name].kind == "column")
+        given = [own for own in ("dT", "h") if own in table.entered and own != table.basis[0]]
+        ignoring = " ".join(f'--column "{own}=none"' for own in given)
+        remedy = "reduce the readings again with that in the rig" if _has_rigs_superheat(table) else f"add {ignoring}"
+        warn(
+            "redundant-columns",
+            f"The given {name}{header} is not based on T_sat: it follows T_wall − T_liquid. "
+            f"With T_wall − T_sat, h would be {ratio.min() - 1:+.1%} to {ratio.max() - 1:+.1%} different. "
+            f"To use that instead, {remedy}.",
+        )
+    else:
+        warn_if_apart(table, "T_wall − T_sat", superheat, curve["dT"], used)
+
+
+def _has_rigs_superheat(table: Table) -> bool:
+    """Whether it holds what each of a rig's sensors does to dT."""
+    return any(column.kind == "systematic" and column.quantity == "dT" for column in table.stated)
+
+
+def _check_errors_of_ignored(table: Table) -> None:
+    if "T_wall" in table.basis and _has_rigs_superheat(table) and "dT" not in table.entered:
+        warn(
+            "redundant-columns",
+            "The superheat is T_wall − T_sat, but its stated errors are those of the rig's own dT, which is not read. "
+            "If that was another difference, reduce the readings again with T_wall − T_sat in the rig.",
+        )

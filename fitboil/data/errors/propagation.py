@@ -1,0 +1,254 @@
+"""Stated uncertainties as sources of error, each with its first-order effect on every quantity in use."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, listing, located, suggestion
+from fitboil.core.notices import assume, warn
+from fitboil.core.options import Given
+from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
+from fitboil.core.units import split_number
+from fitboil.data.errors.shifts import Shifts, followed
+from fitboil.data.errors.sources import ErrorSource, Identity
+from fitboil.data.errors.stated import CORRELATION
+from fitboil.data.header_words import RIG_ID, rig_parts
+from fitboil.data.joining import layouts
+from fitboil.data.labels import Labels
+from fitboil.data.provenance import StatedColumn
+from fitboil.data.table import Table
+
+_TEMPERATURES = ("T_wall", "T_sat")  # an error in these shifts the superheat, even where they are not in the table
+
+
+def with_usable_errors(table: Table) -> Table:
+    """Without the rows that have an empty cell in a column of uncertainties."""
+    for part in table.parts:
+        if part.stated_faults:
+            raise FitboilError(part.stated_faults[0])
+    for column in list(table.stated):
+        if column in table.stated:
+            table = table.without(np.isnan(table.stated[column]), f"{column.header} is empty or not a finite number")
+    return table
+
+
+def random_sources(
+    table: Table,
+    stated: Mapping[str, Given],
+    used: Collection[str] = (),
+    quantities: Mapping[str, Quantity] = QUANTITIES,
+    strict: bool = True,
+) -> list[ErrorSource]:
+    """From the table's u_ columns, and from what --random has `stated`.
+
+    The shifts reach q, dT and h, and the inputs that are `used`. Unless `strict`, an error of a quantity that the table
+    lacks is passed over. Where only some parts have a column, the option serves the others.
+    """
+    if not (stated or table.stated):
+        return []
+    partly = {column.quantity for column in table.stated if any(column not in part.stated for part in table.parts)}
+
+    def of_layout(own: Table) -> list[ErrorSource]:
+        sizes = {column.quantity: size for column, size in _columns(own, "random")}
+        if twice := (set(sizes) & set(stated)) - partly:
+            raise FitboilError(
+                f"The random uncertainty of {min(twice)} is given both by a column and by --random.", "Give it once."
+            )
+        added = {key: given for key, given in stated.items() if key not in sizes}
+        sizes |= _sizes(own, table, added, quantities, "--random", strict)
+        if CORRELATION in own.stated and {"q", "dT"} <= set(sizes):
+            # What the option adds is not in the table's totals, so it has yet to reach the superheat.
+            beyond = {key: sizes.pop(key) for key in added if key in sizes and key not in CURVE}
+            return [*_correlated(own, sizes, used), *_independent(own, beyond, used, "random")]
+        return _independent(own, sizes, used, "random")
+
+    return _over_layouts(table, of_layout)
+
+
+def systematic_sources(
+    table: Table,
+    stated: Mapping[str, Given],
+    used: Collection[str] = (),
+    quantities: Mapping[str, Quantity] = QUANTITIES,
+) -> list[ErrorSource]:
+    """From the rigs that reduced the table, and from what --systematic has `stated`. No two have the same label."""
+
+    def of_layout(own: Table) -> list[ErrorSource]:
+        sizes = _sizes(own, table, stated, quantities, "--systematic", strict=True)
+        return [*_of_rigs(own, used), *_independent(own, sizes, used, "systematic")]
+
+    sources = _over_layouts(table, of_layout) if stated or table.stated else []
+    return _distinctly_labelled(table, sources) + _possibly_shared(sources)
+
+
+def _over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> list[ErrorSource]:
+    """A source that several layouts have is one source. It does nothing on the rows of the others."""
+    found: dict[Identity, ErrorSource] = {}
+    for rows, own in layouts(table):
+        if own is table:
+            return work(table)
+        for source in work(own):
+            shifts = dict(found[source.identity].shifts) if source.identity in found else {}
+            for key, shift in source.shifts.items():
+                shifts.setdefault(key, np.zeros(len(table)))[rows] = shift
+            found[source.identity] = replace(source, shifts=shifts)
+    return list(found.values())
+
+
+def _columns(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
+    """Each column of this kind that concerns a quantity in use, with its sizes in SI."""
+    return [
+        (column, sizes * table.values[column.quantity] if column.relative else sizes)
+        for column, sizes in table.stated.items()
+        if column.kind == kind
+        and (column.quantity in table.values or (column.quantity in _TEMPERATURES and not column.relative))
+    ]
+
+
+def _sizes(
+    table: Table,
+    whole: Table,
+    stated: Mapping[str, Given],
+    quantities: Mapping[str, Quantity],
+    option: str,
+    strict: bool,
+) -> Shifts:
+    sizes = {}
+    for key, given in stated.items():
+        with located(f"{option} {key}"):
+            if key not in quantities:
+                raise FitboilError(f"'{key}' is not a quantity or an input.{suggestion(key, quantities)}")
+            quantity, amount = quantities[key], quantities[key].parse_uncertainty(given)
+            if amount.relative and quantity.display.offset:
+                raise FitboilError("a percentage of a temperature depends on its scale.", "Give it in K.")
+            if key not in table.values and (amount.relative or key not in _TEMPERATURES):
+                if strict and key not in whole.values:
+                    raise FitboilError(f"{key} is not used here, so its uncertainty has no effect.", "Leave it out.")
+                continue
+            bare = not isinstance(given, str) or not split_number(given)[2]
+            if strict and bare and key in ("q", "h", "p", "q_chf") and 0 < amount.size < 1e-3 * table.values[key].min():
+                raise FitboilError(
+                    f"a bare {given} is in {quantity.unit}, which is implausibly small.", "Write it with % or its unit."
+                )
+        sizes[key] = amount.of(table.values.get(key))
+    return sizes
+
+
+def _independent(
+    table: Table, sizes: Shifts, used: Collection[str], kind: Literal["systematic", "random"]
+) -> list[ErrorSource]:
+    """Each size as a source of its own. Two of q, h and dT are independent, and the third follows from them."""
+    curve = {key for key in CURVE if key in sizes} | ({"dT"} if set(_TEMPERATURES) & set(sizes) else set())
+    if len(curve) == 3 and table.basis:
+        assume("The uncertainty of h follows from those of q and dT, so the stated one is not added again.")
+        sizes, curve = {key: size for key, size in sizes.items() if key != "h"}, {"q", "dT"}
+    elif curve == {"q", "h"} and table.basis:
+        assume("The errors of q and h are taken as independent. If h was found from q, state that of dT instead.")
+    sources = []
+    for key, size in sizes.items():
+        shifts = {key: size}
+        if key in ("q", "dT") and "h" in curve:
+            shifts["h"] = 0.0
+        elif key == "h" and "dT" in curve:
+            shifts["dT"] = 0.0
+        sources.append(ErrorSource(Identity(key), key, kind, followed(table, shifts, used, total=False)))
+    return sources
+
+
+def _correlated(table: Table, sizes: Shifts, used: Collection[str]) -> list[ErrorSource]:
+    """A reduced table's uncertainties are totals. Those of q and dT share sensors, so a Cholesky factor parts them."""
+    correlation, flux, superheat = table.stated[CORRELATION], sizes["q"], sizes["dT"]
+    parts = {
+        "q": {"q": flux, "dT": correlation * superheat},
+        "dT": {"dT": np.sqrt(np.maximum(1 - correlation**2, 0)) * superheat},
+    } | {key: {key: size, "dT": 0.0} for key, size in sizes.items() if key not in (*CURVE, "T_wall")}
+    return [
+        ErrorSource(Identity(key), key, "random", followed(table, own, used, total=True)) for key, own in parts.items()
+    ]
+
+
+def _of_rigs(table: Table, used: Collection[str]) -> list[ErrorSource]:
+    """A source for each sensor of each rig. Rows that name no rig are taken file by file."""
+    sensors: dict[str, Shifts] = {}
+    for column, size in _columns(table, "systematic"):
+        sensors.setdefault(column.sensor, {})[column.quantity] = size
+    if not sensors:
+        return []
+    rigs = Labels.of(table.labels[RIG_ID].cells, lambda cell: rig_parts(cell)[1]) if RIG_ID in table.labels else None
+    unnamed = rigs.codes < 0 if rigs else np.ones(len(table), dtype=bool)
+    owners = {Identity("", rig=name): rigs.codes == code for code, name in enumerate(rigs.names)} if rigs else {}
+    owners |= {
+        Identity("", file=part.name): unnamed & (table.part_codes == code) for code, part in enumerate(table.parts)
+    }
+    sources = []
+    for sensor, stated in sensors.items():
+        shifts = followed(table, stated, used, total=True)
+        for owner, rows in owners.items():
+            if rows.any():
+                own = shifts if rows.all() else {key: shift * rows for key, shift in shifts.items()}
+                sources.append(ErrorSource(replace(owner, sensor=sensor), sensor, "systematic", own))
+    return sources
+
+
+def _distinctly_labelled(table: Table, sources: list[ErrorSource]) -> list[ErrorSource]:
+    """Same-named sensors are told apart by their rig's name, and if need be by its fingerprint."""
+    cells = {rig_parts(cell)[1]: cell for cell in (table.labels[RIG_ID].names if RIG_ID in table.labels else [])}
+    names = Counter(rig_parts(cell)[0] for cell in cells.values())
+    rigs = {key: cell if names[rig_parts(cell)[0]] > 1 else rig_parts(cell)[0] for key, cell in cells.items()}
+    in_tables = Counter(s.identity.sensor for s in sources if s.identity.rig or s.identity.file)
+    if alike := [name for name, count in names.items() if count > 1]:
+        warn(
+            "unknown-rig",
+            f"The data come from several rigs named {listing(alike)}, whose inputs, uncertainties or equations differ. "
+            f"Their errors are taken as independent. If they are one rig, give them the same {RIG_ID}.",
+        )
+    labelled = []
+    for source in sources:
+        owner = rigs.get(source.identity.rig) or source.identity.file
+        if in_tables[source.label] > bool(owner):
+            source = replace(source, label=f"{source.label} ({owner or 'added'})")
+        labelled.append(source)
+    return labelled
+
+
+def _possibly_shared(sources: list[ErrorSource]) -> list[ErrorSource]:
+    """For same-named sensors of which it is not known whether they are one.
+
+    Their correlation matrix is I if they are apart, and 11' if they are one. I + (n − 1)/n · 11' is the least matrix
+    that is at least both, so no interval is narrower than under either. Its second term is the source made here.
+    """
+    sensors: dict[str, list[ErrorSource]] = {}
+    for source in sources:
+        if source.identity.rig or source.identity.file:
+            sensors.setdefault(source.identity.sensor, []).append(source)
+    added = []
+    for sensor, own in sensors.items():
+        if len(own) > 1 and any(source.identity.file for source in own):
+            share = np.sqrt(1 - 1 / len(own))
+            keys = dict.fromkeys(key for source in own for key in source.shifts)
+            shifts = {key: share * sum(source.shifts.get(key, 0.0) for source in own) for key in keys}
+            added.append(ErrorSource(Identity(sensor, rig="unknown"), f"{sensor} (if shared)", "systematic", shifts))
+    if added:
+        files = dict.fromkeys(
+            s.identity.file for own in sensors.values() if len(own) > 1 for s in own if s.identity.file
+        )
+        warn(
+            "unknown-rig",
+            f"It is not known which rig reduced {listing(files)}, and so whether the errors of "
+            f"{listing(source.identity.sensor for source in added)} are shared between the files. Each interval allows "
+            f"for the worse case. Reduce the readings again, or add a column {RIG_ID} that names each file's rig.",
+        )
+    return added
+
+
+def rows_reached(sources: list[ErrorSource], size: int) -> Array:
+    """Whether any of these sources shifts each row."""
+    reached = np.zeros(size, dtype=bool)
+    for source in sources:
+        for shift in source.shifts.values():
+            reached |= np.asarray(shift) != 0
+    return reached

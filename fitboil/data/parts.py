@@ -1,0 +1,78 @@
+"""Files and sheets made ready to be one table: like names for like columns, and labels that tell them apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fitboil.core.errors import brief
+from fitboil.core.files import plain
+from fitboil.core.notices import assume
+from fitboil.core.quantities import QUANTITIES
+from fitboil.data.columns import Wanted
+from fitboil.data.header_words import role_of
+from fitboil.data.labels import Labels
+from fitboil.data.provenance import Origin
+from fitboil.data.table import Table
+
+
+def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
+    """`Run` in one file is `run` in the next. `Specimen` stands in for a `surface` that an option names."""
+    if len(tables) < 2:
+        return tables
+    usual: dict[str, str] = {}
+    alike = []
+    for table in tables:
+        for name in [name for name in table.origins if name not in (*QUANTITIES, *wanted.inputs)]:
+            if plain(name) and (first := usual.setdefault(plain(name), name)) not in table.origins:
+                table = table.renamed(name, first)
+        alike.append(table)
+    for name in filter(None, (usual.get(plain(typed)) for typed in (*wanted.groups, *wanted.tested))):
+        alike = [_with_synonym(table, name, wanted) for table in alike]
+    return alike
+
+
+def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:
+    role, taken = role_of(name), {*map(plain, wanted.groups), *map(plain, wanted.tested)}
+    others = [own for own in table.origins if role_of(own) == role and plain(own) not in taken]
+    if name in table.origins or role in ("", "file") or len(others) != 1:
+        return table
+    assume(f"In {table.name}, the column {brief(others[0])} serves as {name}.")
+    return table.renamed(others[0], name)
+
+
+def labelled(tables: list[Table], name_sheets: bool) -> list[Table]:
+    """With the labels `file`, `sheet` and `curve`, as far as they tell the parts apart."""
+    parts = [table.parts[0] for table in tables]
+    sheets = len({part.file for part in parts}) < len(parts) or (name_sheets and any(part.sheet for part in parts))
+    found = []
+    for table, part in zip(tables, parts, strict=True):
+        if sheets and (table.several or "sheet" not in table.origins):
+            table = _with_name(table, "sheet", part.sheet or part.file)
+        if table.several:
+            table = _with_name(table, "file", part.file)
+        if table.several and "curve" not in table.labels:
+            table = table.with_labels("curve", Labels.same(part.name, len(table)), Origin("file", "file"))
+        found.append(table)
+    return found
+
+
+def _with_name(table: Table, column: str, name: str) -> Table:
+    """A table that was itself made from several files, as a reduced one may be, keeps them apart."""
+    labels = Labels.same(name, len(table))
+    if column in table.origins and len((own := table.grouping(column)).names) > 1:
+        labels = Labels(own.codes, [f"{name}: {inner}" for inner in own.names])
+    return table.without_columns([column]).with_labels(column, labels, Origin("file", column))
+
+
+def with_curves_by_part(table: Table) -> Table:
+    """Curves of the same name in two parts are two curves."""
+    if not table.several:
+        return table
+    cells = table.labels["curve"]
+    width = len(cells.names) + 1
+    pairs = Labels.of(table.part_codes.astype(int) * width + cells.codes + 1)
+    names = []
+    for pair in map(int, pairs.names):
+        part, curve = table.parts[pair // width].name, ["", *cells.names][pair % width]
+        names.append(curve if not curve or curve == part or curve.startswith(f"{part}: ") else f"{part}: {curve}")
+    return replace(table, labels={**table.labels, "curve": Labels.of(np.array(names, dtype=object)).take(pairs.codes)})

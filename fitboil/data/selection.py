@@ -1,0 +1,179 @@
+"""The rows that the user chooses: --exclude, --where, and the groups of --by."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, counted, listing
+from fitboil.core.notices import assume, collecting, warn
+from fitboil.core.options import Given
+from fitboil.core.quantities import CURVE, Quantity
+from fitboil.data.conditions import with_condition
+from fitboil.data.derived.curve import with_basis, with_derived
+from fitboil.data.derived.properties import SUPPLIED, supply
+from fitboil.data.joining import by_layout
+from fitboil.data.labels import LEVEL_GAPS
+from fitboil.data.provenance import Part
+from fitboil.data.table import Dropped, Table
+from fitboil.data.where import Filter, select
+
+_LINES = re.compile(r"(?:(.+):)?\s*(\d{1,12})(?:\s*[-–]\s*(\d{1,12}))?", re.DOTALL)
+
+
+def without_lines(table: Table, items: Sequence[str]) -> Table:
+    """Each item is like 12, 20-25 or NAME:12. A name holds for the items after it."""
+    gone, name = np.zeros(len(table), dtype=bool), ""
+    for item in items:
+        if not (match := _LINES.fullmatch(item)):
+            raise FitboilError(f"--exclude cannot read {brief(item)}.", "Write lines like 12,20-25, or like NAME:12.")
+        name = (match[1] or name).strip()
+        named = [code for code, part in enumerate(table.parts) if not name or name in part_names(part)]
+        if len(named) != 1:
+            known = listing((brief(short_name(table, part)) for part in table.parts), last="or")
+            raise FitboilError(
+                f"--exclude {brief(item)} does not name one file or sheet.",
+                f"Write it as NAME:{match[2]}, with {known}.",
+            )
+        rows = (
+            (table.part_codes == named[0]) & (table.rows >= int(match[2])) & (table.rows <= int(match[3] or match[2]))
+        )
+        if not rows.any():
+            raise FitboilError(
+                f"--exclude {brief(item)}: {table.parts[named[0]].name} has no data on that {table.row_word}.",
+                f"Give the number of the {table.row_word} as the output lists it.",
+            )
+        gone |= rows
+    return table.without(gone, "it was left out by the user", asked=True)
+
+
+def part_names(part: Part) -> list[str]:
+    """What --exclude may call a part, the most fitting first."""
+    file = os.path.basename(part.file)
+    return [
+        part.sheet,
+        file,
+        f"{file}/{part.sheet}",
+        part.file,
+        f"{part.file}/{part.sheet}",
+        part.name,
+        os.path.splitext(file)[0],
+    ]
+
+
+def short_name(table: Table, part: Part) -> str:
+    others = {name for other in table.parts if other is not part for name in part_names(other)}
+    return next((name for name in part_names(part) if name and name not in others), part.name)
+
+
+def filtered(table: Table, test: Filter, conditions: Mapping[str, Given], quantities: Mapping[str, Quantity]) -> Table:
+    """The rows that pass. `conditions` are those that the user gives, which the test may name too."""
+    with collecting():  # rows that the test will drop must cause neither a warning nor a refusal
+        probe = by_layout(table, partial(_with_tested, test, conditions, quantities))
+    chosen, doubtful = select(probe, test, quantities)
+    for name in dict.fromkeys(filter(None, map(probe.find, test.columns))):
+        if lacking := [part.name for part in probe.parts if name not in part.origins]:
+            kept = int(chosen[~probe.having(name)].sum())
+            warn(
+                "missing-column",
+                f"--where tests {name}, which {listing(lacking)} lacks, and keeps {counted(kept, 'row')} from there. "
+                "Give that column in every file.",
+            )
+    if not chosen.any():
+        raise FitboilError(
+            f"--where {brief(test.text, 200)} leaves no row of {table.name}. {_contents(probe, test, quantities)}"
+        )
+    assume(f"--where keeps {chosen.sum():,} of {counted(len(table), 'row')}.")
+    return table.without(doubtful, "a value that --where tests is missing").take(np.flatnonzero(chosen[~doubtful]))
+
+
+def _with_tested(
+    test: Filter, conditions: Mapping[str, Given], quantities: Mapping[str, Quantity], table: Table
+) -> Table:
+    for name, given in conditions.items():
+        if not (name in test.columns and name in table.origins and table.origins[name].kind == "column"):
+            table = with_condition(table, name, given, quantities, "given")
+    if "p_red" in conditions and "p" not in (*conditions, *test.columns):
+        table = table.without_columns(["p"])
+    if set(CURVE) & set(test.columns):
+        with suppress(FitboilError):
+            table = with_derived(with_basis(table), strict=False)
+    return supply(table, [name for name in test.columns if name in SUPPLIED], strict=False)
+
+
+def _contents(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> str:
+    """What the tested columns hold, to show why nothing passed."""
+    parts = []
+    for name in dict.fromkeys(filter(None, map(table.find, test.columns)) if len(test.columns) < 20 else []):
+        if name in table.labels:
+            parts.append(f"{name} is {listing(map(brief, table.labels[name].names), 6, 'or')}")
+        elif len(known := table.values[name][np.isfinite(table.values[name])]):
+            show = quantities[name].format if name in quantities else "{:.4g}".format
+            parts.append(f"{name} runs from {show(known.min())} to {show(known.max())}")
+    return f"There, {listing(parts)}." if parts else "Loosen it."
+
+
+@dataclass(frozen=True)
+class Group:
+    """The rows that share a value in each column of --by. `settings` holds those values, and `names` their text."""
+
+    settings: dict[str, float | str]
+    names: dict[str, str]
+    table: Table
+
+    def __str__(self) -> str:
+        return group_text(self.names)
+
+
+def group_text(names: Mapping[str, str]) -> str:
+    return ", ".join(f"{column} = {name}" for column, name in names.items())
+
+
+def split_by(table: Table, columns: Sequence[str]) -> list[Group]:
+    """Each group keeps only its own exclusions, and those that cannot be placed."""
+    groups = [Group({}, {}, table)]
+    for column in map(table.column_named, columns):
+        _warn_of_lost_groups(table, column)
+        groups = [own for group in groups for own in _split(group, column)]
+    return groups
+
+
+def _split(group: Group, column: str) -> list[Group]:
+    found, table = [], group.table
+    for name, rows in table.grouping(column).groups():
+        own = table.take(rows)
+        setting = name if column in own.labels else float(np.median(own.values[column]))
+        dropped = [_own_share(lost, own, column, setting) for lost in own.dropped]
+        own = replace(own, dropped=tuple(lost for lost in dropped if len(lost.table)))
+        found.append(Group(group.settings | {column: setting}, group.names | {column: name}, own))
+    return found
+
+
+def has_setting(table: Table, column: str, setting: float | str) -> Array:
+    """The rows that belong to a group with this value."""
+    if column in table.labels or isinstance(setting, str):
+        return table.grouping(column).rows_of(setting if isinstance(setting, str) else f"{setting:.12g}")
+    return np.isclose(table.values[column], setting, rtol=LEVEL_GAPS.get(column, 1e-9), atol=0)
+
+
+def _own_share(lost: Dropped, group: Table, column: str, setting: float | str) -> Dropped:
+    table, orders = lost.table, [part.order for part in group.parts]
+    mine = np.array([part.order in orders for part in table.parts])[table.part_codes]
+    if column in table.origins:
+        mine = has_setting(table, column, setting) | (mine & (table.grouping(column).codes < 0))
+    rows = np.flatnonzero(mine)
+    return Dropped(table.take(rows), lost.reasons.take(rows), lost.asked)
+
+
+def _warn_of_lost_groups(table: Table, column: str) -> None:
+    if column not in table.labels:
+        return
+    for lost in table.dropped:
+        held = lost.table.labels.get(column) if not lost.asked else None
+        if gone := [name for name in (held.names if held else []) if name not in table.labels[column].names]:
+            warn("many-excluded", f"No usable row is left for {column} = {listing(gone)}: {lost.reasons.names[0]}.")

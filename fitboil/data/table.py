@@ -1,0 +1,262 @@
+"""The data in SI, with where each column came from and what was left out. A table never changes."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import Exclusion, FitboilError, brief, counted, listing, suggestion
+from fitboil.core.files import plain
+from fitboil.data.labels import Labels, of_numbers
+from fitboil.data.provenance import Origin, Part, StatedColumn
+from fitboil.properties.fluid import Fluid
+from fitboil.reading.loggers.overload_codes import OVERLOADED
+
+Frozen = TypeVar("Frozen", "Table", Part)
+
+
+@dataclass(frozen=True, eq=False)
+class Dropped:
+    """Rows that were left out, with whatever was known of them by then."""
+
+    table: "Table"
+    reasons: Labels
+    asked: bool = False  # by the user, with --nucleate or --exclude
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    parts: tuple[Part, ...]  # those that have rows
+    part_codes: Array  # each row's index into them
+    rows: Array  # each row's line in its file, or its index in a DataFrame
+    values: Mapping[str, Array] = field(default_factory=dict)  # NaN on the rows of a part that lacks one
+    labels: Mapping[str, Labels] = field(default_factory=dict)
+    stated: Mapping[StatedColumn, Array] = field(default_factory=dict)  # zero on the rows of a part that lacks one
+    fluids: Mapping[str, Fluid] = field(default_factory=dict)  # those that were drawn on
+    states: Array | None = None  # each row's place on its fluid's curves, once found
+    dropped: tuple[Dropped, ...] = ()
+    several: bool = False  # the user gave several parts, so that a row is known by its part and its line
+
+    @classmethod
+    def of_part(cls, part: Part, rows: Array, **columns: Any) -> "Table":
+        return cls(part.name, (part,), np.zeros(len(rows), dtype=np.int32), rows, **columns)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    # Provenance
+
+    @cached_property
+    def origins(self) -> dict[str, Origin]:
+        """Of each column, in the first part that has it. `origins_of` gives them all."""
+        found: dict[str, Origin] = {}
+        for part in self.parts:
+            found |= {name: origin for name, origin in part.origins.items() if name not in found}
+        return found
+
+    def origins_of(self, name: str) -> list[Origin]:
+        return list(dict.fromkeys(part.origins[name] for part in self.parts if name in part.origins))
+
+    @cached_property
+    def entered(self) -> dict[str, str]:
+        """The values that are the user's own in some part, each with the unit that they wrote ('' if none)."""
+        return {
+            name: origin.unit
+            for part in self.parts
+            for name, origin in part.origins.items()
+            if origin.entered and name in self.values
+        }
+
+    @property
+    def basis(self) -> list[str]:
+        """The columns that the boiling curve came from."""
+        return list(dict.fromkeys(name for part in self.parts for name in part.basis))
+
+    @property
+    def row_word(self) -> str:
+        return self.parts[0].row_word
+
+    @property
+    def headers(self) -> list[str]:
+        return list(dict.fromkeys(header for part in self.parts for header in part.headers if header))
+
+    @property
+    def synthetic_rows(self) -> int:
+        return int(np.array([part.synthetic for part in self.parts])[self.part_codes].sum())
+
+    def file_of(self, index: int) -> str:
+        return self.parts[self.part_codes[index]].name if self.several else ""
+
+    def place(self, indices: Iterable[int]) -> str:
+        """'lines 3 and 4', for a message."""
+        indices = list(indices)
+        shown = [f"{self.rows[i]}" + (f" of {self.file_of(i)}" if self.several else "") for i in indices[:6]]
+        more = f" and {len(indices) - 6:,} more" if len(indices) > 6 else ""
+        return f"{self.row_word}{'s' if len(indices) > 1 else ''} {', '.join(shown) + more if more else listing(shown)}"
+
+    # Other columns
+
+    def with_parts(self, change: Callable[[Part], dict[str, Any]], **changes: Any) -> "Table":
+        return _replaced(self, parts=tuple(_replaced(part, **change(part)) for part in self.parts), **changes)
+
+    def with_values(self, values: Mapping[str, Array | float], origins: Mapping[str, Origin] | None = None) -> "Table":
+        """Without an origin, a column keeps the one that it has, and a new one counts as predicted."""
+        if not values:
+            return self
+        arrays = {name: own if getattr(own, "ndim", 0) else np.full(len(self), own) for name, own in values.items()}
+        new = {name: Origin("predicted") for name in values if name not in self.values} | dict(origins or {})
+        return self._with_origins(new, values={**self.values, **arrays})
+
+    def with_value(self, name: str, values: Array | float, origin: Origin) -> "Table":
+        return self.with_values({name: values}, {name: origin})
+
+    def with_labels(self, name: str, labels: Labels, origin: Origin) -> "Table":
+        return self._with_origins({name: origin}, labels={**self.labels, name: labels})
+
+    def _with_origins(self, origins: Mapping[str, Origin], **changes: Any) -> "Table":
+        return self.with_parts(
+            lambda part: {"origins": {**part.origins, **origins}, "faults": _but(part.faults, origins)}, **changes
+        )
+
+    def with_basis(self, basis: Sequence[str]) -> "Table":
+        return self.with_parts(lambda _: {"basis": tuple(basis)})
+
+    def without_columns(self, names: Iterable[str]) -> "Table":
+        names = set(names)
+        return self.with_parts(
+            lambda part: {"origins": _but(part.origins, names), "faults": _but(part.faults, names)},
+            values=_but(self.values, names),
+            labels=_but(self.labels, names),
+        )
+
+    def renamed(self, old: str, new: str) -> "Table":
+        def under_new(columns: Mapping[str, Any]) -> dict[str, Any]:
+            return {new if name == old else name: column for name, column in columns.items()}
+
+        return self.with_parts(
+            lambda part: {"origins": under_new(part.origins), "unread": under_new(part.unread)},
+            values=under_new(self.values),
+            labels=under_new(self.labels),
+        )
+
+    def without_stated(self) -> "Table":
+        return self.with_parts(lambda _: {"stated": {}, "stated_faults": ()}, stated={})
+
+    # Other rows
+
+    def take(self, rows: Array) -> "Table":
+        """These rows, by index. A column goes with the last part that has it."""
+        parts, codes = self.parts, self.part_codes[rows]
+        if len(parts) > 1 and len(codes):
+            kept = np.bincount(codes, minlength=len(parts)) > 0
+            parts = tuple(part for part, has_rows in zip(parts, kept, strict=True) if has_rows)
+            codes = (np.cumsum(kept, dtype=np.int32) - 1)[codes]
+        had = {key for part in parts for key in (*part.origins, *part.stated)}
+        return replace(
+            self,
+            parts=parts,
+            part_codes=codes,
+            rows=self.rows[rows],
+            values={name: values[rows] for name, values in self.values.items() if name in had},
+            labels={name: labels.take(rows) for name, labels in self.labels.items() if name in had},
+            stated={column: values[rows] for column, values in self.stated.items() if column in had},
+            states=None if self.states is None else self.states[rows],
+        )
+
+    def without(self, unusable: Array, reason: str | Callable[[int], str], asked: bool = False) -> "Table":
+        """The other rows, with these listed as excluded. `reason` may be a function of a row's index."""
+        if not np.count_nonzero(unusable):
+            return self
+        gone = np.flatnonzero(unusable)
+        if isinstance(reason, str):
+            reasons = Labels.same(reason, len(gone))
+        else:
+            reasons = Labels.of(np.array([reason(index) for index in gone.tolist()], dtype=object))
+        lost = Dropped(replace(self.take(gone), dropped=(), fluids={}), reasons, asked)
+        return replace(self.take(np.flatnonzero(~unusable)), dropped=(*self.dropped, lost))
+
+    def complete_in(self, names: Iterable[str]) -> "Table":
+        """Without the rows that have an empty cell under one of these. A part without the column keeps its rows."""
+        table = self
+        for name in names:
+            if name in table.values and np.count_nonzero(gaps := np.isnan(table.values[name])):
+                table = table.without(gaps & table.having(name), partial(table.gap, name))
+            elif name in table.labels and name not in table.values and not table.labels[name].is_one_group:
+                table = table.without((table.labels[name].codes < 0) & table.having(name), f"{name} is empty")
+        return table
+
+    def having(self, name: str) -> Array:
+        """Whether each row's part has this column."""
+        return np.array([name in part.origins for part in self.parts])[self.part_codes]
+
+    def gap(self, name: str, index: int) -> str:
+        """Why a cell has no number."""
+        text = self.parts[self.part_codes[index]].unread.get(name, {}).get(int(self.rows[index]))
+        if text == OVERLOADED:
+            return f"{name} holds a code for {text}"
+        return f"{name} is not a number ({brief(text, 30)})" if text else f"{name} is empty or not a finite number"
+
+    @cached_property
+    def excluded(self) -> list[Exclusion]:
+        return [
+            Exclusion(row, reason, lost.table.file_of(index))
+            for lost in self.dropped
+            for index, (row, reason) in enumerate(zip(lost.table.rows.tolist(), lost.reasons.cells, strict=True))
+        ]
+
+    # Refusals, and columns by the names that users type
+
+    def check_not_empty(self) -> "Table":
+        if not len(self):
+            last = self.excluded[-1]
+            raise FitboilError(
+                f"No usable row is left in {self.name}: {counted(len(self.excluded), 'row')} had to be excluded. "
+                f"On {self.row_word} {last.row}, {last.reason}.",
+                "Check the columns and their units.",
+            )
+        return self
+
+    def is_faulty(self, name: str) -> bool:
+        return any(name in part.faults for part in self.parts)
+
+    def check_usable(self, name: str) -> None:
+        for part in self.parts:
+            if name in part.faults:
+                raise FitboilError(part.faults[name])
+
+    def check_in_every_part(self, name: str) -> None:
+        if 0 < len(lacking := [part.name for part in self.parts if name not in part.origins]) < len(self.parts):
+            raise FitboilError(f"{name} is missing from {listing(lacking)}.", "Give it in every file or in none.")
+
+    def find(self, typed: str) -> str | None:
+        known = [*self.labels, *self.values]
+        return typed if typed in known else next((name for name in known if plain(name) == plain(typed)), None)
+
+    def column_named(self, typed: str) -> str:
+        if (found := self.find(typed)) is None:
+            self.check_usable(typed)
+            raise FitboilError(
+                f"{self.name} has no column {brief(typed)}.{suggestion(typed, [*self.origins, *self.headers])} "
+                f"Its columns are {listing(map(brief, self.headers), 20) or 'none'}."
+            )
+        return found
+
+    def grouping(self, typed: str) -> Labels:
+        """Any column as labels. Numbers come in rising order."""
+        name = self.column_named(typed)
+        return self.labels[name] if name in self.labels else of_numbers(name, self.values[name])
+
+
+def _replaced(old: Frozen, **changes: Any) -> Frozen:
+    """As `dataclasses.replace`, in a third of the time. A fit makes dozens of tables, each with one more column."""
+    new, had = object.__new__(type(old)), vars(old)
+    vars(new).update({name: had[name] for name in old.__dataclass_fields__}, **changes)
+    return new
+
+
+def _but(columns: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: column for name, column in columns.items() if name not in names}

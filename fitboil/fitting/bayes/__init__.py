@@ -1,0 +1,1 @@
+"""Bayesian inference: the posterior density, priors from the literature, and where sampling starts."""

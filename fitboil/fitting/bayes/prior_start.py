@@ -1,0 +1,149 @@
+"""Where sampling starts: the least-squares fit, drawn towards the priors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, listing, located
+from fitboil.core.notices import warn
+from fitboil.fitting.bayes.literature import from_literature, is_literature
+from fitboil.fitting.bayes.posterior import Posterior
+from fitboil.fitting.diagnostics import identifiability as identify
+from fitboil.fitting.estimate import Estimate, summarise
+from fitboil.fitting.problem import Problem, column_sizes
+from fitboil.fitting.solving.descent import Minimiser
+from fitboil.fitting.solving.solve import Solution, solve
+from fitboil.spec.priors import Prior
+
+_CONFLICT, _POOLED_CONFLICT = 3.0, 1.96  # standard deviations between the data and a prior
+
+
+@dataclass(frozen=True)
+class Start:
+    solution: Solution
+    estimate: Estimate
+    posterior: Posterior
+    centre: Array
+    root: Array  # of the covariance
+
+
+def priors_of(problem: Problem) -> dict[int, Prior]:
+    priors = {}
+    for index, parameter in enumerate(problem.parameters):
+        if text := problem.options.priors.get(parameter.constant, problem.model.constants[parameter.constant].prior):
+            with located(f"--prior {parameter.constant}"):
+                priors[index] = from_literature(problem, index) if is_literature(text) else Prior.parse(text)
+    return priors
+
+
+def start_from_priors(problem: Problem, theta: Array, minimise: Minimiser) -> Start:
+    priors, (low, high) = priors_of(problem), (ends.copy() for ends in problem.bounds)
+    centres, precisions = theta.copy(), np.zeros(len(theta))  # each prior as the nearest normal, in fitted terms
+    for index, prior in priors.items():
+        parameter, (middle, width) = problem.parameters[index], prior.centre_and_width
+        ends = [parameter.fitted(end) for end in prior.support]
+        low[index], high[index] = max(low[index], ends[0]), min(high[index], ends[1])
+        if parameter.log:
+            middle = middle if middle > 0 else width
+            width /= middle
+        centres[index], precisions[index] = parameter.fitted(middle), width**-2
+    solution = _least_squares(problem, centres, precisions > 0, minimise)
+    result, theta, noise = summarise(solution), solution.theta, solution.noise
+    if (
+        noise.scatter + noise.stated.mean() < 1e-22 * np.mean(problem.measured**2)
+        and len(problem.table) > solution.free.sum()
+    ):
+        raise FitboilError(
+            "The model passes through every point exactly, so there is no scatter to sample.",
+            "State one with --random.",
+        )
+    free = solution.free | (precisions > 0)
+    jacobian = noise.whiten(problem.linearised(theta)[1])[:, free]
+    stacked = np.vstack([jacobian, np.diag(np.sqrt(precisions[free]))])
+    sizes = column_sizes(stacked)
+    root = np.linalg.inv(np.linalg.qr(stacked / sizes, mode="r")) / sizes[:, None]
+    covariance = root @ root.T
+    pulls = precisions * [index in priors and priors[index].kind != "uniform" for index in range(len(theta))]
+    centre = theta[free] + covariance @ (pulls * (centres - theta))[free]
+    _check_conflict(problem, result, priors, centres, pulls, low, high)
+    margin = np.minimum(np.sqrt(np.diag(covariance)) / 10, np.abs(high - low)[free] / 4)
+    with np.errstate(invalid="ignore"):
+        centre = np.nan_to_num(np.clip(centre, low[free] + margin, high[free] - margin))
+
+    systematic = {}
+    for source, effect in zip(problem.systematic, problem.effects(theta, problem.systematic), strict=True):
+        systematic[source.label] = np.zeros(len(theta))
+        systematic[source.label][free] = -covariance @ (jacobian.T @ noise.whiten(effect))
+    idle = [p.name for p, own in zip(problem.parameters, free, strict=True) if not own]
+    logs, widths = _scatter_start(solution)
+    whole = np.diag(np.append(np.zeros(len(centre)), widths))
+    whole[: len(centre), : len(centre)] = root
+    posterior = Posterior(problem, theta, free, noise.stated, priors, low, high)
+    return Start(solution, replace(result, systematic=systematic, idle=idle), posterior, np.append(centre, logs), whole)
+
+
+def _least_squares(problem: Problem, start: Array, has_prior: Array, minimise: Minimiser) -> Solution:
+    """Constants that only their priors settle are held at those priors' centres."""
+    try:
+        solution = solve(problem, start, minimise)
+        settled = has_prior & ~solution.free
+    except identify.Inseparable:
+        jacobian = np.nan_to_num(problem.linearised(np.clip(start, *problem.bounds))[1])
+        tangled, free = identify.entangled(jacobian)[0], np.ones(len(start), dtype=bool)
+        for index in np.flatnonzero(has_prior)[::-1]:
+            if free.sum() > 1 and identify.entangled(jacobian[:, free])[0][free[:index].sum()]:
+                free[index] = False
+        if free.all():
+            raise
+        solution, settled = solve(problem, start, minimise, free), tangled
+    if settled.any():
+        names = [p.name for p, own in zip(problem.parameters, settled, strict=True) if own]
+        given = [p.name for p, own in zip(problem.parameters, settled & has_prior, strict=True) if own]
+        warn(
+            "prior-settled",
+            f"The data cannot determine {listing(names)} separately: the prior on {listing(given)} settled them. "
+            "Report that prior with the result.",
+        )
+    return solution
+
+
+def _check_conflict(
+    problem: Problem,
+    result: Estimate,
+    priors: dict[int, Prior],
+    centres: Array,
+    precisions: Array,
+    low: Array,
+    high: Array,
+) -> None:
+    for index, prior in priors.items():
+        parameter, value, variance = problem.parameters[index], result.theta[index], result.covariance[index, index]
+        # The user has not seen a pooled prior, and a surface unlike those behind it is common, so that is said sooner.
+        pooled = is_literature(problem.options.priors.get(parameter.constant, ""))
+        limit = _POOLED_CONFLICT if pooled else _CONFLICT
+        far = precisions[index] and (value - centres[index]) ** 2 > limit**2 * (variance + 1 / precisions[index])
+        if (far or not low[index] <= value <= high[index]) and not result.idle:
+            warn(
+                "prior-conflict",
+                f"The data alone give {parameter.name} = {parameter.natural(value):.4g}, "
+                f"at odds with its prior {prior}."
+                + " That is pooled mostly from plain surfaces. If yours is not one, fit without it."
+                * pooled,
+            )
+
+
+def _scatter_start(solution: Solution) -> tuple[list[float], list[float]]:
+    """The centre and width of ln(scatter), and of ln(run scatter). Near zero, both have a long tail."""
+    noise, size = solution.noise, len(solution.residuals)
+    parts = [(noise.scatter, float(noise.stated.mean()), size - solution.free.sum())]
+    if noise.runs is not None:
+        count = noise.runs.max() + 1
+        parts.append((noise.run, (noise.scatter + noise.stated.mean()) * count / size, count - 1))
+    logs, widths = [], []
+    for variance, rest, dof in parts:
+        error = (variance + rest) * np.sqrt(2 / max(dof, 1))
+        centre = max(variance, min(error, rest) / 2, 1e-300)
+        logs.append(np.log(centre) / 2)
+        widths.append(min(error / centre / 2, 0.8))
+    return logs, widths

@@ -1,0 +1,106 @@
+"""One model's place in a comparison: its errors as published, and after a cross-validated refit."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, Log
+from fitboil.core.notices import collecting
+from fitboil.core.options import CompareOptions, FitOptions
+from fitboil.core.quantities import CURVE
+from fitboil.data.provenance import Origin
+from fitboil.data.table import Table
+from fitboil.experiment.structure import Campaign
+from fitboil.fitting.constants import by_group
+from fitboil.fitting.crossval.refits import refits, whole_fit
+from fitboil.fitting.crossval.splits import ALWAYS_FITTED
+from fitboil.fitting.diagnostics import checks
+from fitboil.fitting.inputs import usable_rows
+from fitboil.fitting.metrics import error_quantity, metrics_of, predictions
+from fitboil.fitting.problem import Problem
+from fitboil.fitting.published import check_usable, published_values
+from fitboil.fitting.setup import set_up
+from fitboil.fitting.workflow import used_names
+from fitboil.spec.model import Model
+
+
+@dataclass(frozen=True)
+class Assessment:
+    entry: dict[str, Any]  # holds a 'reason' if the model cannot be ranked
+    log: Log = field(default_factory=Log)
+    origins: dict[str, list[Origin]] = field(default_factory=dict)  # of the inputs that the model used
+
+
+def assess(campaign: Campaign, options: CompareOptions, folds: Array | None, model: Model) -> Assessment:
+    """With `folds`, as `folds_of` gives them, the model is refitted without each in turn."""
+    table, on = campaign.table, error_quantity(model, options.errors_on)
+    entry: dict[str, Any] = {"model": model.name, "published": None}
+    with collecting() as log:
+        try:
+            try:
+                table, entry = _as_published(model, table, on, entry)
+            except FitboilError:
+                if folds is None:
+                    raise
+            if folds is not None:
+                table, entry = _refitted(model, replace(campaign, table=table), options, folds, on, entry)
+            if entry["metrics"]["rms_error"] is None:
+                raise FitboilError("its relative errors are not finite.")
+        except FitboilError as error:
+            return Assessment({"model": model.name, "reason": str(error)})
+        checks.check_range(model, table, table.values)
+    supplied = [name for name in table.values if name not in table.entered and name not in CURVE]
+    return Assessment(entry, log, {name: table.origins_of(name) for name in used_names(table, supplied, campaign)})
+
+
+def _all_rows(table: Table, usable: Table) -> Table:
+    if len(usable) < len(table):
+        lost = usable.excluded[-1]
+        raise FitboilError(f"it cannot use every row: on {table.row_word} {lost.row}, {lost.reason}.")
+    return usable
+
+
+def _as_published(model: Model, table: Table, on: str, entry: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
+    check_usable(model, {})  # its refusal says more than that of a missing input would
+    table = _all_rows(table, usable_rows(model, table, [model.predicts], {}, [], [on]))
+    values = published_values(model, table, {})
+    metrics = metrics_of(predictions(model, table, values, on), table.values[on])
+    return table, entry | {"published": metrics, "metrics": metrics, "constants": by_group(table, values)}
+
+
+def _refitted(
+    model: Model, campaign: Campaign, options: CompareOptions, folds: Array, on: str, entry: dict[str, Any]
+) -> tuple[Table, dict[str, Any]]:
+    table = campaign.table
+    several = "fluid" in table.labels and len(table.labels["fluid"].names) > 1
+    per = {name: "fluid" for name, own in model.constants.items() if own.fluids and own.vary is True and several}
+    setup = set_up(model, table, options.as_(FitOptions, per=per))
+    table = _all_rows(table, setup.table)
+    problem, start = replace(setup.problems[-1], runs=campaign.run_codes), setup.starts[-1]
+    whole = whole_fit(problem, start)
+    scored = np.flatnonzero(folds != ALWAYS_FITTED)
+    distinct, own_fold = np.unique(folds[scored], return_inverse=True)
+    if (folds == distinct[0]).all():
+        raise FitboilError(f"one {'run' if options.runs else 'point'} cannot be cross-validated.")
+    thetas = refits(whole, start, [folds != fold for fold in distinct])
+    left_out = _each_with_its_own(problem.take(scored), thetas, own_fold, on)
+    fitted = predictions(model, table, setup.held, on, problem.parameters, whole.theta)
+    if entry["published"] and len(scored) < len(table):  # so that both errors are of the same points
+        with collecting():
+            entry = _as_published(model, table.take(scored), on, entry)[1]
+    return table, entry | {
+        "metrics": metrics_of(left_out, table.values[on][scored]),
+        "fitted": metrics_of(fitted, table.values[on]),
+        "constants": {
+            p.name: float(p.natural(value)) for p, value in zip(problem.parameters, whole.theta, strict=True)
+        },
+    }
+
+
+def _each_with_its_own(problem: Problem, thetas: Array, fold: Array, on: str) -> Array:
+    """Each row as predicted with the parameters of its fold."""
+    natural = np.column_stack([p.natural(column) for p, column in zip(problem.parameters, thetas.T, strict=True)])
+    constants = {name: natural[fold, place] for name, place in problem.formula.places.items()}
+    return predictions(problem.model, problem.table, {**problem.held, **constants}, on)

@@ -1,0 +1,41 @@
+"""Warnings of a flux that nucleate boiling cannot reach. The correlations themselves go on rising without end."""
+
+import numpy as np
+
+from fitboil.boiling.critical_flux import critical_formula
+from fitboil.core.arrays import Array
+from fitboil.core.errors import counted
+from fitboil.core.notices import warn
+from fitboil.core.quantities import QUANTITIES
+from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.table import Table
+
+_PLAIN = 1.4  # the largest usual constant, 0.18, over Zuber's own
+_ENHANCED = 4  # leaves room for wires and structured surfaces, and still catches most slips of a factor of ten
+
+
+def check_predicted_flux(table: Table, flux: Array) -> None:
+    _check(table, flux, "zuber", _PLAIN, "A plain surface would have left nucleate boiling there.")
+
+
+def check_measured_flux(table: Table) -> None:
+    """By whichever estimate needs no further property from the libraries."""
+    estimate = "zuber" if "h_fg" in table.values else "hedh-montinsky"
+    _check(table, table.values["q"], estimate, _ENHANCED, "Check the unit of q, and the heater's area.")
+
+
+def _check(table: Table, flux: Array, estimate: str, times: float, advice: str) -> None:
+    formula, values = critical_formula(estimate), dict(table.values)
+    if "p_crit" in formula.names and {"p", "p_red"} <= values.keys():  # quicker than asking the fluid again
+        values.setdefault("p_crit", values["p"] / values["p_red"])
+    lacking = [name for name in formula.names if name not in values or np.isnan(values[name]).any()]
+    # Without a fluid and its state, there is nothing to compare with.
+    if (supplied := supply_quietly(table, lacking)) is not None:
+        limit = formula(values | dict(supplied.values))[0]
+        if (beyond := int((flux > times * limit).sum())) > 0:
+            worst, show = int(np.nanargmax(flux / limit)), QUANTITIES["q"].format
+            warn(
+                "beyond-critical",
+                f"On {counted(beyond, 'row')}, the flux is over {times:g} times the critical heat flux that {estimate} "
+                f"gives: up to {show(flux[worst])}, against {show(limit[worst])}. {advice}",
+            )

@@ -1,0 +1,119 @@
+"""Whether the data can tell the constants apart and, if not, which and why."""
+
+import math
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, listing
+from fitboil.core.quantities import PROPERTIES, STATE
+from fitboil.fitting.problem import Problem, column_sizes
+from fitboil.spec.evaluation import evaluate
+from fitboil.spec.expression import Node, names, walk
+from fitboil.spec.model import FLUID_TEST
+
+# Below this ratio of singular values, a combination of constants is set by rounding alone.
+_SINGULAR = 1e-9
+
+
+class Inseparable(FitboilError):
+    pass
+
+
+def entangled(jacobian: Array) -> tuple[Array, int]:
+    """The columns that take part in a combination with no effect, and the number of such combinations."""
+    return entangled_in(np.asarray(np.linalg.qr(jacobian / column_sizes(jacobian), mode="r")))
+
+
+def entangled_in(triangle: Array) -> tuple[Array, int]:
+    """The same, from the triangular factor of the scaled Jacobian."""
+    # The determinant is the product of the singular values, and none of those exceeds the norm.
+    size, norm = triangle.shape[1], math.sqrt(np.vdot(triangle, triangle))
+    if len(triangle) == size and norm and abs((triangle.diagonal() / norm).prod()) > _SINGULAR:
+        return np.zeros(size, dtype=bool), 0
+    _, values, vectors = np.linalg.svd(triangle)
+    lost = np.append(values, np.zeros(len(vectors) - len(values))) <= _SINGULAR * values[0]
+    return (np.abs(vectors[lost]) > 1e-5).any(axis=0), int(lost.sum())
+
+
+def without_effect(problem: Problem, theta: Array, jacobian: Array) -> Array:
+    """Parameters that change no residual, here or nearby."""
+
+    def flat(at: Array, columns: Array) -> Array:
+        scale = 1.0 if problem.kind != "absolute" else 0.0
+        return np.abs(columns).max(axis=0) * np.maximum(np.abs(at), 1) <= 1e-14 * scale
+
+    idle = flat(theta, jacobian)
+    if idle.any() and not problem.is_linear:
+        for factor in (0.6, 1.3, 1e-3):
+            nearby = theta * factor + 0.1 * (theta == 0)
+            idle &= flat(nearby, np.nan_to_num(problem.linearised(nearby)[1]))
+    return idle
+
+
+def refusal(problem: Problem, theta: Array, tangled: Array, count: int) -> Inseparable:
+    parameters = [p for p, involved in zip(problem.parameters, tangled, strict=True) if involved]
+    constants = list(dict.fromkeys(p.constant for p in parameters))
+    values = {p.constant: float(p.natural(value)) for p, value in zip(problem.parameters, theta, strict=True)}
+    held = sorted(constants, key=lambda name: problem.model.constants[name].vary is not True)[-count:]
+    fix = " ".join(f"--fix {name}={values[name]:.4g}" for name in held)
+    start = f"{listing(p.name for p in parameters)} cannot {'both' if len(parameters) == 2 else 'all'} be fitted"
+    if len(problem.table) < len(problem.parameters):
+        return Inseparable(f"{start} to {len(problem.table)} point(s).", f"Add points, or hold some ({fix}).")
+    if len(parameters) == 1:
+        return Inseparable(
+            f"{parameters[0].name} has no effect at the values where the search ended.",
+            f"Start it nearer the answer, or hold it ({fix}).",
+        )
+    uniform = _uniform_bases(problem, constants)
+    cause = (
+        f"every row has {listing(f'{base} = {value}' for base, value, _ in uniform.values())}, so " if uniform else ""
+    )
+    combination = "a combination of them"
+    if len(uniform) == 1 and len(constants) == 2 and constants[1] in uniform and "/" not in uniform[constants[1]][0]:
+        combination = f"{constants[0]}·{uniform[constants[1]][0]}^{constants[1]}"
+    settings = dict.fromkeys(setting for _, _, own in uniform.values() for setting in own) or _uniform_inputs(problem)
+    more = (
+        f"add points at another {listing(settings, last='or')}" if settings else "add points where they act differently"
+    )
+    return Inseparable(
+        f"{start}: {cause}{'only' if uniform else 'these data leave just'} "
+        f"{combination}{' is' if uniform else ''} determined.",
+        f"Hold {'one' if count == 1 else count} ({fix}), or {more}.",
+    )
+
+
+def _setting(problem: Problem, name: str) -> str:
+    return "pressure" if name in PROPERTIES or name in STATE else problem.model.quantities[name].meaning
+
+
+def _uniform_inputs(problem: Problem) -> dict[str, None]:
+    values = problem.table.values
+    return dict.fromkeys(
+        _setting(problem, name) for name in problem.formula.inputs if name != "g" and np.ptp(values[name]) == 0
+    )
+
+
+def _uniform_bases(problem: Problem, constants: list[str]) -> dict[str, tuple[str, str, list[str]]]:
+    """For each exponent whose base is the same on every row: that base, its value, and what would change it."""
+    model, formula, found = problem.model, problem.formula, {}
+    for tree in model.equations.values():
+        for node in walk(tree):
+            if node.op != "**" or node.args[1].op != "name" or node.args[1].value not in constants:
+                continue
+            base = model.in_si(node.args[0], [key for key in model.measurable if key in problem.table.entered])
+            if not set(names(base)) <= set(formula.known) or names(base, "call"):
+                continue
+            values = np.atleast_1d(evaluate(base, formula.known))
+            inputs = [name for name in names(base) if name in formula.inputs and not name.startswith(FLUID_TEST)]
+            if inputs and np.ptp(values) <= 1e-9 * np.abs(values).max():
+                found[node.args[1].value] = _described(problem, node.args[0], inputs, values[0])
+    return found
+
+
+def _described(problem: Problem, base: Node, inputs: list[str], value: float) -> tuple[str, str, list[str]]:
+    settings = list(dict.fromkeys(_setting(problem, name) for name in inputs if name != "g"))
+    if base.op == "name" and base.value not in problem.model.quantities:
+        return base.value, f"{value:.3g}", settings
+    shown = [problem.model.quantities[name].format(problem.table.values[name][0], 3) for name in inputs]
+    return ("/".join(inputs), f"{value:.3g}", settings) if len(inputs) > 1 else (inputs[0], shown[0], settings)

@@ -1,0 +1,54 @@
+"""Warnings that the points are not saturated nucleate boiling, which is all that the correlations describe."""
+
+import numpy as np
+
+from fitboil.boiling.nucleate import check_nucleate
+from fitboil.core.errors import FitboilError, counted
+from fitboil.core.notices import assume, collecting, warn
+from fitboil.data.derived.properties import supply
+from fitboil.data.joining import layouts
+from fitboil.data.plausibility import check_temperature
+from fitboil.data.table import Table
+from fitboil.experiment.structure import Campaign
+from fitboil.fitting.diagnostics.flux_limits import check_measured_flux
+
+_HOTTEST = 70
+
+
+def check_regime(campaign: Campaign, selected: bool) -> None:
+    """`selected` means that --nucleate has already chosen the points."""
+    table = campaign.table
+    for _, own in layouts(table):
+        _check_subcooling(own)
+    check_measured_flux(table)
+    if (hot := table.values["dT"] > _HOTTEST).sum() > len(table) / 2:
+        warn(
+            "not-nucleate",
+            f"{counted(int(hot.sum()), 'superheat')} exceed {_HOTTEST} K, too high for nucleate boiling. Check that "
+            "the column is not the wall temperature, and whether temperatures are in K or °C.",
+        )
+    if not selected:
+        check_nucleate(campaign)
+    if (early := (table.values["dT"] < 1) & (table.values["h"] > 3e5)).any():
+        warn(
+            "subcooled",
+            f"{counted(int(early.sum()), 'point')} pass a large flux at under 1 K of superheat. That is not saturated "
+            "nucleate boiling: the pool was probably subcooled, or the record is not steady.",
+        )
+
+
+def _check_subcooling(table: Table) -> None:
+    if "T_liquid" not in table.values:
+        return
+    try:
+        with collecting():
+            saturation = supply(table, ["T_sat"]).values["T_sat"]
+            check_temperature(table, "T_liquid", saturation)
+    except FitboilError as error:
+        assume(f"Subcooling is not checked. {error}")
+        return
+    if (subcooling := np.nan_to_num(saturation - table.values["T_liquid"]).max()) > 1:
+        warn(
+            "subcooled",
+            f"The liquid is up to {subcooling:.1f} K below saturation. The correlations are for saturated boiling.",
+        )

@@ -1,0 +1,67 @@
+"""Where a random offset for each run pulls the fitted curve away from the points."""
+
+import numpy as np
+
+from fitboil.core.errors import FitboilError
+from fitboil.core.notices import warn
+from fitboil.fitting.estimate import Estimate
+from fitboil.fitting.solving.solve import UNLIKE_RUNS, Solution
+
+_NOTICEABLE_PULL, _RUINOUS_PULL = 0.005, 0.25
+_NOTICEABLE_MISS = 0.05
+
+
+def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
+    """A run's offset is added to its residuals, which is right only if those are logarithms or the offsets are small.
+
+    Relative residuals within a run shrink with the prediction, which pulls it down by about points × run variance.
+    """
+    problem = solution.problem
+    if problem.runs is None or not problem.model.is_boiling:
+        return
+    _check_level(solution)
+    pull = len(problem.runs) / (problem.runs.max() + 1) * (estimate.run or 0)
+    if problem.kind == "relative" and pull > _RUINOUS_PULL:
+        raise FitboilError(
+            "With relative residuals, runs that differ this much pull the fitted curve far below the points.",
+            "Use --residual log, or give unlike runs their own constant with --per.",
+        )
+    if problem.kind == "absolute":
+        harm = (
+            "runs of a boiling curve differ by a factor and not by a fixed amount, so the intervals are far too narrow"
+        )
+    elif problem.kind == "relative" and pull > _NOTICEABLE_PULL:
+        harm = f"run-to-run scatter pulls the fitted curve down, here by about {pull:.0%}"
+    else:
+        return
+    warn("run-offsets", f"With {problem.kind} residuals and --runs, {harm}. Use --residual log.")
+
+
+def missed_level(solution: Solution) -> float:
+    """The offset in ln h that all runs share, though the constants could have removed it; 0 if it is small.
+
+    A constant such as Forster and Zuber's sets both the level of a curve and, a little, its slope. The slope within
+    runs is measured far better than the level of unlike runs. So where the model's slope is wrong, the likelihood
+    gives up the level for it, and blames the runs. A pure prefactor leaves no shared offset: 1'V⁻¹r is then zero.
+    """
+    problem, noise, basis = solution.problem, solution.noise, solution.factors[0]
+    if problem.runs is None or problem.is_linear or problem.kind != "log" or not (noise.run and noise.scatter):
+        return 0.0
+    ones = np.ones(len(basis))
+    weights = noise.solve(ones)
+    offset = float(weights @ solution.residuals / weights.sum())
+    means = noise.sums(solution.residuals) / np.bincount(problem.runs)
+    level_is_free = np.square(basis.T @ ones).sum() > 0.8 * len(ones)
+    return offset if level_is_free and abs(offset) > max(_NOTICEABLE_MISS, means.std() / np.sqrt(len(means))) else 0.0
+
+
+def _check_level(solution: Solution) -> None:
+    if not (offset := missed_level(solution)):
+        return
+    cause = (
+        f"With --runs, the fitted curve is {abs(np.expm1(-offset)):.0%} too {'low' if offset > 0 else 'high'} on "
+        "average: its constants have followed the slope within the runs, at the cost of their level."
+    )
+    if abs(offset) > _RUINOUS_PULL:
+        raise FitboilError(cause, UNLIKE_RUNS)
+    warn("run-offsets", f"{cause} {UNLIKE_RUNS}")

@@ -1,0 +1,1 @@
+"""The numerical work that the back-ends share: minimising, robust losses and the bootstrap."""

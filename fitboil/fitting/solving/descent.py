@@ -1,0 +1,107 @@
+"""Minimising one sum of squares to full precision, and making sure that it is the minimum."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.fitting.diagnostics import identifiability as identify
+from fitboil.fitting.problem import Objective
+
+Minimiser = Callable[[Objective], Array]
+_RESTARTS, _SCOUTING = 8, 50  # further starts, and the evaluations in which each must show promise
+
+
+def trust_region(objective: Objective, evaluations: int = 2000) -> Array:
+    from scipy.optimize import least_squares
+
+    size = np.sqrt(objective.cost(objective.start)) or 1.0  # the tolerance on the gradient is not relative
+    try:
+        with np.errstate(all="ignore"):
+            return least_squares(
+                lambda x: objective.residuals(x) / size, objective.start, lambda x: objective.jacobian(x) / size,
+                objective.bounds, x_scale="jac", ftol=1e-12, xtol=1e-13, gtol=None, max_nfev=evaluations,
+            ).x  # fmt: skip
+    except (ValueError, np.linalg.LinAlgError):
+        return objective.start  # overflow on the way; the convergence check reports it
+
+
+def descend(objective: Objective, minimise: Minimiser, near: bool = False) -> Array:
+    """The back-end's minimum. A linear problem starts from its exact solution; any other is finished by Newton steps.
+
+    Where the start is `near`, because only weights or a few rows have changed, those steps are usually enough.
+    """
+    low, high = objective.bounds
+    linear = objective.problem.is_linear
+    if linear:
+        x = objective.start
+        for _ in range(4):  # a start many orders of magnitude off leaves rounding errors of its own size
+            step = objective.newton_step(x)[0]
+            x = x + step
+            if (np.abs(step) <= 1e4 * np.abs(x)).all():
+                break
+        inside = bool(((low < x) & (x < high)).all())
+        objective = replace(objective, theta=objective.whole(x if inside else x.clip(low, high)), exact=inside)
+        if inside:
+            return minimise(objective)
+    if near and not linear and has_settled(objective, x := _polished(objective, objective.start)):
+        return x
+    return _polished(objective, minimise(objective))
+
+
+def _polished(objective: Objective, x: Array) -> Array:
+    """Optimisers stop on small changes in cost, which leaves half the digits, and never quite reach a bound."""
+    low, high = objective.bounds
+    for _ in range(30):
+        step, residuals, jacobian = objective.newton_step(x, within_bounds=True)
+        trial = np.clip(x + step, low, high)
+        if not objective.cost(trial) <= residuals @ residuals * (1 + 1e-12):
+            touching = np.isclose(x, trial, rtol=1e-6, atol=1e-12) & ((trial == low) | (trial == high))
+            if not (touching & (x != trial)).any():
+                break
+            trial = np.where(touching, trial, x)
+        x = trial
+        if np.linalg.norm(jacobian @ step) <= 1e-9 * np.linalg.norm(residuals):
+            break
+    return x
+
+
+def _floor(objective: Objective) -> float:
+    """The size of residuals that are nothing but rounding."""
+    problem = objective.problem
+    scale = np.abs(problem.measured) if problem.kind == "absolute" else np.ones(len(problem.table))
+    return 1e-11 * float(np.linalg.norm(objective.weigh(scale)))
+
+
+def has_settled(objective: Objective, x: Array) -> bool:
+    """Whether a further Newton step would be negligible beside the standard errors."""
+    step, residuals, jacobian = objective.newton_step(x, within_bounds=True)
+    if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
+        return False
+    return bool(np.linalg.norm(jacobian @ step) <= 1e-3 * np.sqrt(np.mean(residuals**2)) + _floor(objective))
+
+
+def restarted(objective: Objective, found: Array) -> Array:
+    """Start again from scattered points, and keep a clearly better minimum. The scatter is the same on every run."""
+    generator, start = np.random.default_rng(0), objective.start
+    logs = np.array([p.log for p in objective.problem.parameters])[objective.free]
+
+    def sound(x: Array) -> bool:
+        return has_settled(objective, x) and not identify.entangled(objective.jacobian(x))[1]
+
+    best, cost, good = found, objective.cost(found), sound(found)
+    for attempt in range(5 * _RESTARTS):
+        if attempt >= _RESTARTS and good:
+            break
+        jumps = generator.normal(size=len(start)) * (0.3, 1.0)[attempt % 2]
+        trial = np.clip(np.where(logs | (start == 0), start + jumps, start * np.exp(jumps)), *objective.bounds)
+        if np.isfinite(objective.cost(trial)):
+            x = trust_region(replace(objective, theta=objective.whole(trial)), _SCOUTING)
+            if good and objective.cost(x) >= cost * (1 - 1e-6):
+                continue
+            x = descend(replace(objective, theta=objective.whole(x)), trust_region, near=True)
+            new = objective.cost(x)
+            if new < cost * (1 - 1e-6) - _floor(objective) ** 2 or (not good and new <= cost * (1 + 1e-6) and sound(x)):
+                best, cost, good = x, new, sound(x)
+    return best

@@ -1,0 +1,1 @@
+"""The runner of studies, which recompute a paper's printed claims."""

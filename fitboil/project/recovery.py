@@ -1,0 +1,62 @@
+"""How well a paper's design and stated errors could have determined its constants, on synthetic data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitboil.api.simulating import design, synthetic
+from fitboil.core.notices import collecting
+from fitboil.core.options import FitOptions, SimulateOptions
+from fitboil.experiment.loading import read_table
+from fitboil.fitting.diagnostics.identifiability import Inseparable
+from fitboil.fitting.workflow import fit_table
+from fitboil.project.study_file import Loaded, Recovery
+from fitboil.spec.model import load_model
+from fitboil.uncertainty.intervals import Constant, constants_of
+
+
+def recover(study: Loaded, recovery: Recovery) -> dict[str, Any]:
+    maker, model = (load_model(study.beside(name)) for name in (recovery.model, recovery.fit or recovery.model))
+    making = SimulateOptions(
+        over=recovery.over,
+        points=recovery.points,
+        scatter=recovery.scatter,
+        fluid=study.beside(recovery.fluid),
+        pressure=recovery.pressure,
+        conditions=recovery.conditions,
+        fix=recovery.truth,
+        random=recovery.random,
+        systematic=recovery.systematic,
+    )
+    with collecting():
+        truth = design(maker, None, making)
+    held = {
+        name: value
+        for name, value in recovery.truth.items()
+        if recovery.vary and name not in recovery.vary and not recovery.fit
+    }
+    fitting = FitOptions(vary=recovery.vary, fix=held, random=recovery.random, systematic=recovery.systematic)
+    result: dict[str, Any] = {
+        "title": recovery.title,
+        "assumes": " ".join(recovery.assumes.split()),
+        "synthetic": True,
+        "points": len(truth.table),
+    }
+    found: list[dict[str, Constant]] = []
+    for seed in range(recovery.campaigns):
+        frame = synthetic(maker, truth, replace(making, seed=seed))
+        with collecting():
+            table = read_table(frame, fitting, model.inputs, "curve" if model.is_boiling else "no curve")
+        try:
+            found.append(constants_of(fit_table(model, table, fitting)))
+        except Inseparable as error:
+            return result | {"campaigns": 0, "refused": str(error), "constants": {}}
+    constants = {}
+    for name in (name for name, constant in found[0].items() if constant.varied):
+        true = None if recovery.fit else truth.constants.get(name)
+        low, median, high = np.quantile([own[name].value for own in found], [0.025, 0.5, 0.975]).tolist()
+        intervals = [own[name].interval or (np.nan, np.nan) for own in found]
+        coverage = None if true is None else float(np.mean([a <= true <= b for a, b in intervals]))
+        constants[name] = {"true": true, "median": median, "range": [low, high], "coverage": coverage}
+    return result | {"campaigns": recovery.campaigns, "refused": None, "constants": constants}

@@ -1,0 +1,148 @@
+"""The study file: steps that compute, claims that compare, and recoveries on synthetic data."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from fitboil.core.errors import FitboilError, brief, located, suggestion
+from fitboil.core.files import PathLike, is_file, parse_toml, read_spec, shipped
+from fitboil.core.units import NO_DIMENSIONS, parse_amount, parse_unit, split_number
+
+Given = float | str
+
+
+class Explanation(msgspec.Struct, forbid_unknown_fields=True):
+    """The cause of a difference. It is reported only if its own recomputation meets the printed value."""
+
+    says: str
+    computed: str | list[str]
+    in_copy: bool = False  # the flaw is in the checker's copy of the paper, so it is no finding against the paper
+    assumed: bool = False  # it is another value for an input that the paper leaves unsaid
+
+
+class Claim(msgspec.Struct, forbid_unknown_fields=True):
+    id: str
+    says: str
+    title: str = ""  # for tables and plots, in the paper's words
+    labels: list[str] = []  # one for each value
+    printed: Given | list[Given] | None = None
+    yardstick: str = ""  # what `printed` is, where the paper does not print that figure
+    computed: str | list[str] | None = None
+    unit: str = ""  # by default that of the printed values
+    relation: Literal["equals", "at most", "at least"] = "equals"  # the computed value, against the printed one
+    tolerance: Given | None = None
+    reason: str = ""
+    cause: Explanation | None = None
+    copy_doubt: str = ""  # why a difference may lie in the checker's copy, where no recomputation can show it
+    own_test: bool = False  # the checker asks this, and the paper does not claim it
+    missing: str = ""
+    note: str = ""
+
+
+class Finding(msgspec.Struct, forbid_unknown_fields=True):
+    """A figure that follows from the paper but is not printed in it."""
+
+    says: str
+    computed: str | list[str]
+    unit: str = ""
+
+
+class Recovery(msgspec.Struct, forbid_unknown_fields=True):
+    title: str
+    model: str
+    assumes: str
+    truth: dict[str, Given] = {}
+    fit: str | None = None  # where another model is fitted than the one that made the data
+    vary: list[str] | None = None
+    over: dict[str, str | list[Given]] = {}
+    points: int = 12
+    fluid: str | None = None
+    pressure: Given | None = None
+    conditions: dict[str, Given] = {}
+    scatter: Given = 0
+    random: dict[str, Given] = {}
+    systematic: dict[str, Given] = {}
+    campaigns: Annotated[int, msgspec.Meta(ge=20, le=10_000)] = 200
+
+
+class StudySpec(msgspec.Struct, forbid_unknown_fields=True):
+    title: str
+    paper: str
+    claims: list[Claim]
+    notes: str = ""
+    needs: str = "the paper's measured points"
+    expected_warnings: list[str] = []  # codes that the author has weighed, for the study's own data
+    steps: dict[str, dict[str, Any]] = {}
+    findings: list[Finding] = []
+    recoveries: list[Recovery] = []
+
+
+@dataclass(frozen=True)
+class Loaded:
+    name: str
+    origin: str
+    path: Path
+    spec: StudySpec
+
+    def beside(self, name: Any) -> Any:
+        """A file in the study's folder, if there is one of this name; else the name, which may be built in."""
+        own = os.path.join(self.path.parent, name) if isinstance(name, str) else ""
+        return own if os.path.exists(own) else name
+
+
+@cache
+def built_in_studies() -> dict[str, Path]:
+    return {path.parent.name: path.parent for path in sorted(shipped("studies").glob("*/study.toml"))}
+
+
+def is_amount(given: Given) -> bool:
+    """Whether it is a number, with or without a unit, and not an expression."""
+    if not isinstance(given, str):
+        return True
+    point, comma, rest = split_number(given)
+    return (point, comma) != (None, None) and not rest.startswith(tuple("+-*/^"))
+
+
+def _printed_unit(claim: Claim) -> str:
+    """The first unit among the printed values. Without one that has dimensions, the claim is in plain numbers."""
+    printed = claim.printed if isinstance(claim.printed, list) else [claim.printed]
+    units = [parse_amount(item)[1] for item in printed if item is not None and is_amount(item)]
+    named = [unit for unit in units if unit and unit.dimensions != NO_DIMENSIONS]
+    if claim.tolerance and is_amount(claim.tolerance):
+        units.append(parse_amount(claim.tolerance)[1])
+    if None in units and len({(unit.scale, unit.offset) for unit in named}) > 1:
+        raise FitboilError(
+            "its printed values are in several units, so a number without one could be in any of them.",
+            'Add unit = "[UNIT]" to the claim.',
+        )
+    return named[0].text if named else ""
+
+
+def load_study(given: PathLike) -> Loaded:
+    origin = os.fspath(given)
+    path = Path(origin) if is_file(origin) else Path(origin, "study.toml")
+    if not is_file(path):
+        if origin.lower() not in built_in_studies():
+            raise FitboilError(
+                f"There is no study {brief(origin, 200)}, and no folder of that name with a study.toml."
+                f"{suggestion(origin, built_in_studies())} 'fitboil list studies' shows those built in."
+            )
+        path = built_in_studies()[origin.lower()] / "study.toml"
+    text = read_spec(path)
+    with located(origin):
+        spec = parse_toml(text, StudySpec)
+        for claim in spec.claims:
+            complete = claim.printed is not None and claim.computed and claim.tolerance is not None and claim.reason
+            if not (complete or claim.missing):
+                raise FitboilError(
+                    f"claim {claim.id} needs printed, computed, tolerance and reason; or else 'missing', "
+                    "to say why it cannot be checked."
+                )
+            with located(f"claim {claim.id}"):
+                claim.unit = claim.unit or _printed_unit(claim)
+                parse_unit(claim.unit)
+    return Loaded(path.resolve().parent.name if path.name == "study.toml" else path.stem, origin, path, spec)

@@ -1,0 +1,110 @@
+"""Excel and OpenDocument workbooks as grids."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from fitboil.core.errors import FitboilError, brief
+from fitboil.reading.formats.workbook_formatting import Formatting, formatting_of
+from fitboil.reading.sheet import Grid, check_size
+from fitboil.reading.sheet_choice import Choice, Wanted, choose
+
+MAX_EXPANDED_BYTES = 1 << 30
+MAX_EXPANSION = 500  # times the file's size; tables of numbers pack about tenfold
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_workbook(content: bytes, wanted: Wanted) -> tuple[dict[str, Grid], Choice]:
+    """The sheets asked for, or else every visible sheet."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        if content.startswith(b"PK"):
+            _check_archive(content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
+        choice = choose(wanted, book.sheet_names, hidden)
+        formats = formatting_of(content, choice.titles)
+        return {title: _grid(book.get_sheet_by_name(title), formats[title]) for title in choice.titles}, choice
+    except (FitboilError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a panic in calamine is not an Exception
+        raise FitboilError(
+            f"the workbook cannot be opened ({brief(error)}).", "Remove any password, and save it again as xlsx or CSV."
+        ) from None
+
+
+def _grid(sheet: Any, formatting: Formatting) -> Grid:
+    rows = sheet.to_python(skip_empty_area=False)
+    cells = np.array(rows, dtype=object).reshape(len(rows), -1 if rows else 0)
+    merged = [(top, bottom, left) for (top, left), (bottom, _) in sheet.merged_cell_ranges or []]
+    for top, bottom, left in [*merged, *formatting.merged]:
+        if top < len(cells) and left < cells.shape[1]:
+            cells[top : bottom + 1, left] = cells[top, left]  # a cell merged down a block belongs to every row
+    columns = [
+        np.array([cell if type(cell) in (float, int, str) else str(cell) for cell in column], dtype=object)
+        for column in cells.T
+    ]
+    return Grid(
+        columns,
+        np.arange(1, len(rows) + 1),
+        hidden=[row for row in range(1, len(rows) + 1) if row in formatting.hidden],
+    )
+
+
+def _check_archive(content: bytes) -> None:
+    """Refuse what would exhaust memory: a packed file that expands hugely, or a few cells very far apart."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        expanded = sum(member.file_size for member in archive.infolist())
+        if expanded > min(MAX_EXPANDED_BYTES, max(MAX_EXPANSION * len(content), 20 << 20)):
+            raise FitboilError(
+                f"the workbook expands to {expanded >> 20:,} MB, beyond the limit.", "Save the table as CSV."
+            )
+        for name in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                with archive.open(name) as stream:
+                    _check_xlsx(stream)
+            elif name == "content.xml":
+                _check_ods(archive.read(name))
+
+
+def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
+    tail = b""
+    while block := stream.read(1 << 22):
+        yield tail + block
+        tail = block[-200:]
+
+
+def _check_xlsx(stream: IO[bytes]) -> None:
+    rows = columns = 1
+    for block in _blocks(stream):
+        places = re.findall(rb"""\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>(?!</)""", block)
+        for letters in {letters for letters, _ in places}:
+            columns = max(columns, sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1])))
+        rows = max(rows, *(int(row) for _, row in places), 1)
+        check_size(rows, columns)
+
+
+def _check_ods(content: bytes) -> None:
+    def repeats(tag: bytes) -> int:
+        found = re.search(rb"""-repeated=["'](\d+)""", tag)
+        return int(found[1]) if found else 1
+
+    row = column = width = 0
+    for match in re.finditer(rb"<table:(table-row|table-cell|table)[\s>][^>]*", content):
+        if match[1] == b"table":
+            row = width = 0
+        elif match[1] == b"table-row":
+            row, column = row + repeats(match[0]), 0
+        else:
+            column += repeats(match[0])
+            if b"value-type" in match[0]:
+                width = max(width, column)
+                check_size(row, width)

@@ -1,0 +1,1 @@
+"""What data loggers write: their file formats, channel tables, clocks and overload codes."""

@@ -1,0 +1,314 @@
+"""Plots of a fit, or of separate fits to groups together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError
+from fitboil.core.notices import collecting
+from fitboil.core.quantities import CURVE, declared
+from fitboil.data.table import Table
+from fitboil.fitting.formula import Formula
+from fitboil.fitting.metrics import predictions
+from fitboil.fitting.record import Record
+from fitboil.report.charts import fit_lines
+from fitboil.report.charts.boiling import Scene, boiling_plots
+from fitboil.report.charts.budget import budget_chart
+from fitboil.report.charts.chart import (
+    Axis,
+    Chart,
+    Panel,
+    Plot,
+    Series,
+    axis_of,
+    category_axis,
+    number_axis,
+    percent_axis,
+)
+from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.fit_lines import Line, line_series
+from fitboil.report.charts.measurements import Measurements
+from fitboil.report.charts.parity import parity_chart
+from fitboil.report.charts.points import Points, marks_explained
+from fitboil.report.charts.posterior import pairs_chart, traces_chart
+from fitboil.report.charts.subjects import MOST_SETS
+from fitboil.report.rounding import level_text
+from fitboil.spec.evaluation import evaluate
+from fitboil.spec.expression import names
+from fitboil.spec.model import Model
+from fitboil.stats.components import RUNS, SCATTER
+from fitboil.uncertainty.bands import held_for, like_row
+from fitboil.uncertainty.covariance import draws_of_constants
+from fitboil.uncertainty.intervals import Constant
+
+MOST_BANDS, _MOST_SAMPLED, _MOST_CONSTANTS = 3, 6, 4
+_BEYOND = 1.6  # how far past the data, as a factor in flux, a band that grows there is drawn by default
+_BANDS = "The confidence band is for the curve; the prediction band, for a new measurement."
+
+Constants = Mapping[str, Constant]
+
+
+def source_words(source: str) -> str:
+    """A source of a constant's budget."""
+    return {SCATTER: "point scatter", RUNS: "run-to-run scatter"}.get(source, f"systematic: {source}")
+
+
+def plots_of(record: Record, constants: Constants) -> dict[str, Plot]:
+    found = _FitPlots([record]).plots()
+    if record.estimates[-1].draws is not None:
+        found["pairs"] = Plot(lambda _: pairs_chart(_sampled(record)))
+        found["traces"] = Plot(lambda _: traces_chart(_sampled(record)))
+    budgets = {
+        name: {source_words(source): share for source, share in constant.budget.items()}
+        for name, constant in constants.items()
+        if constant.budget
+    }
+    if budgets:
+        found["budget"] = Plot(lambda _: budget_chart(budgets, "Where each constant's variance comes from."))
+    return found
+
+
+def plots_of_groups(fits: Sequence[tuple[Record, Constants]]) -> dict[str, Plot]:
+    return {"constants": Plot(lambda _: _constants_chart(fits))} | _FitPlots([record for record, _ in fits]).plots()
+
+
+@dataclass(frozen=True, eq=False)
+class _FitPlots:
+    records: Sequence[Record]
+
+    @property
+    def model(self) -> Model:
+        return self.records[0].model
+
+    @cached_property
+    def along(self) -> str:
+        return fit_lines.along(self.records[0])
+
+    @cached_property
+    def laws(self) -> list[str]:
+        """The intermediate quantities that were fitted to measurements of their own."""
+        targets = [{estimate.target for estimate in record.estimates[:-1]} for record in self.records]
+        return [name for name in self.model.measurable if all(name in own for own in targets)]
+
+    @cached_property
+    def measured(self) -> Measurements:
+        options = self.records[0].options
+        shown = CURVE if self.model.is_boiling else dict.fromkeys([self.along, self.model.predicts])
+        campaigns = [record.campaign for record in self.records]
+        return Measurements(campaigns, [*shown, *self.laws], options.random, options.biases, self.model.quantities)
+
+    @cached_property
+    def row_sets(self) -> list[list[tuple[str, Array]] | None]:
+        return [fit_lines.row_sets(record) for record in self.records]
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """A line has the colour of its points, if they have only one."""
+        lines = []
+        for index, (record, sets) in enumerate(zip(self.records, self.row_sets, strict=True)):
+            groups = self.measured.points.groups[self.measured.rows_of(index)]
+            for name, rows in sets or ():
+                label = ", ".join(filter(None, [_group_name(record), name]))
+                lines.append(Line(record, index, rows, label, None if np.ptp(groups[rows]) else int(groups[rows[0]])))
+        return lines
+
+    def plots(self) -> dict[str, Plot]:
+        found = boiling_plots(self.scene) if self.model.is_boiling else {"curve": Plot(self.relation)}
+        found["parity"] = Plot(self.parity)
+        if self.model.is_boiling and _is_nusselt_form(self.model):
+            found["nusselt"] = Plot(self.nusselt)
+        found["residuals"] = Plot(self.residuals)
+        if self.laws:
+            found["laws"] = Plot(self.laws_chart)
+        if MOST_BANDS < sum(len(sets or ()) for sets in self.row_sets) <= MOST_SETS:
+            found["panels"] = Plot(self.panels)
+        return found
+
+    def _axis(self, name: str, prefix: str = "") -> Axis:
+        return axis_of(self.model.quantities[name], "wide" if self.model.is_boiling else "linear", prefix)
+
+    # The points with the fitted lines
+
+    def _reach(self, line: Line, options: FigureOptions) -> tuple[float, float] | None:
+        """A lone band that allows for the correlation's own error is shown growing, but not past a critical flux."""
+        if not self.model.is_boiling:
+            return None
+        fluxes = line.record.table.values["q"][line.rows]
+        if options.extend is not None:
+            return options.reach(fluxes) if options.extend else None
+        if len(self.lines) > 1 or line.record.options.form_error == "none" or line.record.format < 2:
+            return None
+        ceiling = self.measured.critical["q"].max(initial=0) or np.inf
+        return fluxes.min() / _BEYOND, max(1.03 * fluxes.max(), min(_BEYOND * fluxes.max(), ceiling))
+
+    def _fitted(self, x: str, y: str, options: FigureOptions) -> list[Series]:
+        bands = len(self.lines) <= MOST_BANDS or bool(options.extend)
+        return [
+            *(own for line in self.lines for own in line_series(line, x, y, bands, self._reach(line, options))),
+            *(fit_lines.crosses(own, x, y) for own, sets in zip(self.records, self.row_sets, strict=True) if not sets),
+        ]
+
+    def _explained(self, series: Sequence[Series]) -> str:
+        roles = {own.role for own in series}
+        sentences = [
+            f"The fitted model is {self.model.spec.title or self.model.name}.",
+            _BANDS
+            if "prediction" in roles
+            else "Its bands would overlap, and are left out." * (len(self.lines) > MOST_BANDS),
+            "Beyond the data, that band allows for the error of the correlation's form." * ("corrected" in roles),
+        ]
+        return " ".join(filter(None, sentences))
+
+    def scene(self, x: str, y: str, options: FigureOptions) -> Scene:
+        measured, lines = self.measured, self._fitted(x, y, options)
+        scene = Scene(measured.points, measured.table, measured.heading, "wide", lines, measured.critical)
+        fluxes = [own.x if x == "q" else own.y for own in lines]
+        drawn = np.concatenate([np.zeros(0), *fluxes])
+        short = [end for end in options.extend or () if not (drawn <= end).any() or not (drawn >= end).any()]
+        why = "the model has no value that far out" if self.lines else "the conditions change from row to row"
+        warnings = [f"--extend is not applied to the fit, since {why}."] * bool(short)
+        return replace(scene, caption=self._explained(lines), warnings=warnings)
+
+    def relation(self, options: FigureOptions) -> Chart:
+        """For a model that gives no boiling curve."""
+        x, y = self.along, self.model.predicts
+        series = [*self.measured.points.series(x, y), *self._fitted(x, y, options)]
+        caption = " ".join(filter(None, ["The data and the fit.", marks_explained(series), self._explained(series)]))
+        return Chart([Panel(self._axis(x), self._axis(y), series)], caption, self.measured.heading)
+
+    def panels(self, options: FigureOptions) -> Chart:
+        """Each curve on its own, for when there are too many to overlay their bands."""
+        x, y = self.along, "h" if self.model.is_boiling else self.model.predicts
+        panels = []
+        for line in self.lines:
+            own = self.measured.points.take(self.measured.rows_of(line.fit)[line.rows])
+            series = [
+                *replace(own, groups=np.zeros_like(own.groups), names=[""]).series(x, y),
+                *line_series(replace(line, name="", colour=0), x, y, True, self._reach(line, options)),
+            ]
+            panels.append(Panel(self._axis(x), self._axis(y), series, line.name))
+        caption = f"Each curve on its own. {self._explained(panels[0].series)}"
+        return Chart(panels, caption, self.measured.heading, "grid", wide=True)
+
+    def laws_chart(self, options: FigureOptions) -> Chart:
+        x, panels = self.along, []
+        for law in self.laws:
+            series = self.measured.points.series(x, law)
+            for line in self.lines:
+                fitted = line.record.table.values[x][line.rows]
+                grid = np.linspace(fitted.min(), fitted.max(), 60)
+                table = like_row(line.record, line.rows[len(line.rows) // 2], x, grid)
+                series.append(Series("fit", grid, _value_of(line.record, law, table), line.name, "fit", line.colour))
+            if not self.lines:
+                fitted = np.concatenate([_value_of(record, law, record.table) for record in self.records])
+                series.append(
+                    Series("computed", self.used.values[x], fitted, meaning="fit, at each point's conditions")
+                )
+            as_measured = replace(self.model.quantities[law], shown=self.measured.table.entered.get(law, ""))
+            panels.append(Panel(self._axis(x), axis_of(as_measured, "wide"), series))
+        caption = f"The laws for {', '.join(self.laws)}, each fitted to its own measurements."
+        return Chart(panels, caption, self.measured.heading, "grid", wide=len(panels) > 1)
+
+    # The fit against its own points
+
+    @cached_property
+    def used(self) -> Points:
+        """Fit by fit, in the order of each one's table."""
+        return self.measured.points.take(np.concatenate([self.measured.rows_of(i) for i in range(len(self.records))]))
+
+    @cached_property
+    def predicted(self) -> Array:
+        return np.concatenate([record.predicted for record in self.records])
+
+    def parity(self, options: FigureOptions) -> Chart:
+        name = self.records[0].errors_on
+        axes = self._axis(name, "measured "), self._axis(name, "predicted ")
+        return self._parity(axes, self.used.values[name], self.predicted, self.used.error(name))
+
+    def nusselt(self, options: FigureOptions) -> Chart:
+        """Nu goes as h, so the measured Nu is the predicted one times the ratio of the two h."""
+        h, nusselt = np.concatenate([_h_and_nusselt(record) for record in self.records], axis=1)
+        error, quantity = self.used.error("h"), declared("Nu", "1")
+        axes = axis_of(quantity, prefix="measured "), axis_of(quantity, prefix="predicted ")
+        return self._parity(
+            axes, self.used.values["h"] * nusselt / h, nusselt, None if error is None else error * nusselt / h
+        )
+
+    def _parity(self, axes: tuple[Axis, Axis], measured: Array, predicted: Array, error: Array | None) -> Chart:
+        errors = {} if error is None else {"measured": error}
+        points = replace(self.used, values={"measured": measured, "predicted": predicted}, errors=errors)
+        return parity_chart(axes, points.series("measured", "predicted"), self.measured.heading)
+
+    def residuals(self, options: FigureOptions) -> Chart:
+        first = self.records[0]
+        target = self.model.quantities[first.errors_on]
+        x, measured, predicted = self.used.values[self.along], self.used.values[target.name], self.predicted
+        if (first.options.residual or self.model.spec.residual) == "absolute":
+            axis = axis_of(replace(target, difference=True), "signed", "error of predicted ")
+            errors = predicted - measured
+        else:
+            axis, errors = percent_axis("error", f"Error of predicted {target.name}"), predicted / measured - 1
+        series = [
+            *replace(self.used, values={"x": x, "error": errors}, errors={}).series("x", "error"),
+            Series("guide", np.array([x.min(), x.max()]), np.zeros(2), "zero"),
+        ]
+        caption = f"Errors of the fit: predicted less measured. {marks_explained(series)}".strip()
+        return Chart([Panel(self._axis(self.along), axis, series)], caption, self.measured.heading)
+
+
+def _group_name(record: Record) -> str:
+    """Of a fit to one group of --by, as a legend would have it."""
+    return record.campaign.sorted_by(list(record.group_names)).names[0]
+
+
+def _value_of(record: Record, target: str, table: Table) -> Array:
+    """One of the model's equations, with the fitted constants."""
+    with collecting():
+        formula = Formula(record.model, table, target, held_for(record, table), record.parameters, log=False)
+        return np.exp(formula(record.theta)) if formula.log else formula(record.theta)
+
+
+def _is_nusselt_form(model: Model) -> bool:
+    """Whether h is Nu times something that does not depend on Nu."""
+    users = [name for name, tree in model.equations.items() if "Nu" in names(tree)]
+    if "Nu" not in model.equations or users != ["h"]:
+        return False
+    tree = model.equations["h"]
+    with np.errstate(all="ignore"):
+        h = evaluate(tree, dict.fromkeys(names(tree), np.full(2, 0.37)) | {"Nu": np.array([1.0, 3.0])})
+    return bool(np.isclose(h[1], 3 * h[0]))
+
+
+def _h_and_nusselt(record: Record) -> Array:
+    """Both as predicted at the measured flux."""
+    table = record.table
+    with collecting():
+        h = predictions(record.model, table, held_for(record, table), "h", record.parameters, record.theta)
+    return np.array([h, _value_of(record, "Nu", table.with_values({"h": h, "dT": table.values["q"] / h}))])
+
+
+def _sampled(record: Record) -> dict[str, Array]:
+    """The draws of the first few constants and of the scatter, each (ensemble, draw)."""
+    if not (draws := draws_of_constants(record)):
+        raise FitboilError("This fit has no posterior draws.", "Fit with --backend emcee.")
+    columns = {p.name: p.natural(draws[0][..., i]) for i, p in enumerate(record.parameters) if np.ptp(draws[0][..., i])}
+    return dict(list(columns.items())[: _MOST_SAMPLED - 1]) | {"point scatter": draws[1][..., 0]}
+
+
+def _constants_chart(fits: Sequence[tuple[Record, Constants]]) -> Chart:
+    """The first few constants of separate fits, with their intervals."""
+    first = fits[0][0]
+    groups = category_axis(", ".join(first.group_names), [_group_name(record) for record, _ in fits])
+    varied = dict.fromkeys(name for _, constants in fits for name, constant in constants.items() if constant.varied)
+    panels = []
+    for name in list(varied)[:_MOST_CONSTANTS]:
+        own = {place: constants[name] for place, (_, constants) in enumerate(fits) if name in constants}
+        low, high = np.array([constant.interval or (np.nan, np.nan) for constant in own.values()]).T
+        values = np.array([constant.value for constant in own.values()])
+        series = Series("measured", values, np.array(list(own)), colour=0, x_edges=(low, high))
+        panels.append(Panel(number_axis(name, name), groups, [series]))
+    caption = f"The constants of each group, with their {level_text(first.options.level)} intervals."
+    return Chart(panels, caption, layout="grid", wide=len(panels) > 1)

@@ -1,0 +1,23 @@
+"""Predicted against measured, with lines that hold most of the points."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fitboil.report.charts.chart import Axis, Chart, Panel, Scale, Series
+from fitboil.report.charts.points import marks_explained
+
+
+def parity_chart(axes: tuple[Axis, Axis], points: list[Series], heading: str) -> Chart:
+    measured, predicted = np.concatenate([own.x for own in points]), np.concatenate([own.y for own in points])
+    ends = np.linspace(min(measured.min(), predicted.min()), max(measured.max(), predicted.max()), 50)
+    with np.errstate(all="ignore"):
+        rms = np.sqrt(np.mean((predicted / measured - 1) ** 2))
+    limit = next((limit for limit in (0.05, 0.1, 0.2, 0.3) if 1.9 * rms <= limit), 0.4)
+    guides = [
+        Series("guide", ends, ends * (1 + side), f"{side:+.0%}", f"±{limit:.0%}", variant=3) for side in (-limit, limit)
+    ]
+    scale: Scale = "wide" if ends[-1] > 5 * ends[0] > 0 else "linear"
+    x, y = (replace(axis, scale=scale) for axis in axes)
+    panel = Panel(x, y, [*points, Series("guide", ends, ends, "equality"), *guides])
+    return Chart([panel], f"Predicted against measured. {marks_explained(points)}".strip(), heading)

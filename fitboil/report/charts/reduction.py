@@ -1,0 +1,36 @@
+"""The boiling curve of a reduction, and its budget."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fitboil.core.quantities import CURVE, QUANTITIES
+from fitboil.experiment.structure import Campaign
+from fitboil.report.charts.boiling import Scene, boiling_plots
+from fitboil.report.charts.budget import budget_chart
+from fitboil.report.charts.chart import Plot
+from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.points import Points
+from fitboil.report.charts.subjects import legend_groups, named
+from fitboil.rigs.reduction import Reduced
+
+
+def curve_and_budget(reduced: Reduced, budgets: Mapping[str, Mapping[str, float]]) -> dict[str, Plot]:
+    """`budgets` holds each output's shares by source."""
+
+    def scene(x: str, y: str, options: FigureOptions) -> Scene:
+        values = {name: reduced.outputs[name].value for name in CURVE}
+        errors = {name: reduced.outputs[name].figures["u"] for name in CURVE}
+        # Raw readings are no settings, however often they repeat.
+        table = reduced.table.without_columns(name for name in reduced.inputs if name not in QUANTITIES)
+        campaign = Campaign(table.with_values(values))
+        groups = legend_groups(campaign)
+        names, heading = named(table, groups.names)
+        points = Points(values, groups.codes, names, np.zeros(len(table), bool), campaign.directions == "down", errors)
+        return Scene(points, campaign.table, heading, "linear")
+
+    plots = boiling_plots(scene) if set(CURVE) <= set(reduced.outputs) and len(reduced.table) > 1 else {}
+    if budgets:
+        of = "sum" if reduced.options.method == "worst-case" else "variance"
+        plots["budget"] = Plot(lambda _: budget_chart(budgets, "Where the uncertainty comes from.", of))
+    return plots

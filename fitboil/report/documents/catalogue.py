@@ -1,0 +1,65 @@
+"""A model's page in the catalogue, generated from its spec."""
+
+from fitboil.core.errors import listing
+from fitboil.report.document import Block, Bullets, Document, Grid, sections
+from fitboil.report.documents import common
+from fitboil.report.render.text import as_markdown
+from fitboil.spec.catalogue import built_in
+from fitboil.spec.model import Model, load_model
+
+
+def model_page(model: Model) -> Document:
+    spec, rows = model.spec, []
+    for name, constant in model.constants.items():
+        by_fluid = "".join(f"; {fluid} {value:g}" for fluid, value in constant.fluids.items())
+        value = (
+            f"tabulated for {len(constant.fluids)} fluids"
+            if len(constant.fluids) > 3
+            else f"{constant.value:.6g}{by_fluid}"
+        )
+        varies = (
+            f"if {constant.vary} is measured" if isinstance(constant.vary, str) else "yes" if constant.vary else "no"
+        )
+        rows.append([name, value, varies, constant.meaning])
+    show = {name: model.quantities[name].format for name in model.ranges}
+    facts = {
+        "Source": spec.source,
+        "Must be fitted first": spec.unusable,
+        "Caution": spec.caution,
+        "Own inputs": listing(f"{name} ({unit})" for name, unit in spec.inputs.items()),
+        "Units other than SI": listing(f"{name} in {unit.text}" for name, unit in model.native.items()),
+        "Assumed unless given": listing(f"{name} = {value}" for name, value in spec.defaults.items()),
+        "Range": listing(
+            f"{name} from {show[name](low)} to {show[name](high)}" for name, (low, high) in model.ranges.items()
+        ),
+        "Only for": listing(spec.only_for),
+        "Not for": listing(spec.not_for),
+        "Constants published for": listing(spec.made_for),
+    }
+    pairs = [
+        [pair.name, f"{pair.fluid} on {pair.surface}", ", ".join(f"{k} = {v:g}" for k, v in pair.constants.items())]
+        for pair in spec.pairs
+    ]
+    blocks: list[Block] = [
+        common.equations(model.forms),
+        Grid(["Constant", "Value", "Varies", "Meaning"], rows, (0, 1, 2, 3)),
+        Grid(["Pair", "For", "Constants"], pairs, (0, 1, 2)),
+        Bullets([f"{label}: {text}." for label, text in facts.items() if text]),
+    ]
+    return Document(model.name, "ok", f"{spec.title}. {model.notes}", [], sections(("", blocks)))
+
+
+def catalogue() -> str:
+    head = (
+        "# Catalogue of correlations\n\n"
+        "Generated from the specs by `python -m fitboil.report.documents.catalogue > docs/catalogue.md`. "
+        "`fitboil show NAME` prints a "
+        "spec to copy.\n\nA point outside a range draws a warning. "
+        "The range of p_red from 0.001 to 0.9 is fitboil's own guard, "
+        "used where the sources that we opened state none.\n"
+    )
+    return "\n".join([head, *(as_markdown(model_page(load_model(name)), depth=2) for name in built_in("correlations"))])
+
+
+if __name__ == "__main__":
+    print(catalogue(), end="")

@@ -1,0 +1,221 @@
+"""A study's judged claims, as a table and in sentences."""
+
+import math
+import re
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from fitboil.report.charts.figure_options import RAISED
+from fitboil.report.document import Grid
+from fitboil.report.rounding import plain
+
+REPRODUCED, DIFFERS, NOT_CHECKABLE = "reproduced", "differs", "not checkable"
+IN_COPY, OWN_TEST = "our copy", "own test"  # why a claim is counted apart
+PERHAPS_COPY, PERHAPS_ASSUMED = "differs, perhaps our copy", "differs, perhaps our assumption"
+Values = list[float | None]
+
+_BOUNDS = {"equals": "", "at most": "≤ ", "at least": "≥ "}
+_DEGREES = ("°C", "°F")
+_DIGITS, _MOST_DIGITS = 4, 7
+
+
+@dataclass(frozen=True)
+class JudgedClaim:
+    """One of the JSON's claims. The fields with defaults are absent from results of format 1."""
+
+    id: str
+    says: str
+    verdict: str
+    printed: Values
+    computed: Values
+    unit: str
+    relation: str
+    tolerance: Values
+    reason: str
+    cause: dict[str, Any] | None
+    missing: str | None
+    note: str
+    title: str = ""
+    labels: tuple[str, ...] = ()
+    yardstick: str | None = None
+    apart: str | None = None
+    mended: dict[str, Any] | None = None
+    copy_doubt: str | None = None
+
+    @property
+    def counted_as(self) -> str:
+        return self.apart or self.verdict
+
+    @property
+    def doubt(self) -> str | None:
+        """Why a difference that is counted may not be the paper's."""
+        if self.counted_as != DIFFERS:
+            return None
+        return PERHAPS_COPY if self.copy_doubt else PERHAPS_ASSUMED if (self.cause or {}).get("assumed") else None
+
+    @property
+    def shown(self) -> Values:
+        """The computed values that the paper is judged by: with the copy mended, where that has a flaw."""
+        return self.mended["computed"] if self.mended else self.computed
+
+
+def claims_of(result: dict[str, Any]) -> list[JudgedClaim]:
+    """A single printed value and its tolerance are repeated for each computed one."""
+    claims = []
+    for entry in result["claims"]:
+        claim = JudgedClaim(**{own.name: entry[own.name] for own in fields(JudgedClaim) if own.name in entry})
+        repeats = max(len(claim.computed), 1) if len(claim.printed) == 1 else 1
+        printed, tolerance = claim.printed * repeats, claim.tolerance * repeats
+        title, labels = claim.title or claim.id, tuple(claim.labels)
+        claims.append(replace(claim, title=title, labels=labels, printed=printed, tolerance=tolerance))
+    return claims
+
+
+def _unit(text: str) -> str:
+    text = re.sub(r"(?<=m)\^?([23])(?![\d.])", lambda power: power[1].translate(RAISED), text)
+    return {"um": "µm", "degC": "°C", "degF": "°F"}.get(text, text)
+
+
+def listed(values: Values, unit: str, digits: int = _DIGITS) -> str:
+    known = [value for value in values if value is not None]
+    suffix = unit if unit in ("", "%") else f" {_unit(unit)}"
+    if len(values) > 8 and known:
+        return f"{plain(min(known), digits)} to {plain(max(known), digits)}{suffix} ({len(values)} values)"
+    return ", ".join(plain(value, digits) for value in values) + suffix if values else ""
+
+
+def _digits(claim: JudgedClaim) -> int:
+    """Enough to show every digit that the paper prints, and a difference of one tolerance."""
+    printed = [] if claim.yardstick else claim.printed
+    steps = max(
+        (abs(v) / size for v, size in zip(claim.printed, claim.tolerance, strict=False) if v and size), default=1
+    )
+    for digits in range(_DIGITS + (_unit(claim.unit) in _DEGREES), _MOST_DIGITS):
+        if 10 ** (digits - 1) >= steps and all(plain(v, digits) == plain(v, _MOST_DIGITS) for v in printed):
+            return digits
+    return _MOST_DIGITS
+
+
+def _basis(printed: float, unit: str) -> tuple[float, str]:
+    """The factor and the unit of a difference: points for percentages, and else per cent of the printed value.
+
+    A share of zero, or of a temperature in degrees, would mean nothing, so there it stays in the claim's unit.
+    """
+    if unit == "%":
+        return 1, " points"
+    if not printed or _unit(unit) in _DEGREES:
+        return 1, f" {_unit(unit)}".rstrip()
+    return 100 / abs(printed), "%"
+
+
+def _compared(claim: JudgedClaim, place: int) -> list[str]:
+    """One value's difference and its tolerance, on the same basis. A gross difference is given as a factor."""
+    printed, computed = claim.printed[place], claim.shown[place]
+    if printed is None or computed is None:
+        return ["", ""]
+    factor, suffix = _basis(printed, claim.unit)
+    gap, allowed = factor * (computed - printed), factor * (claim.tolerance[place] or 0)
+    if suffix == "%" and computed / printed > 0 and not 0.2 < computed / printed < 5:
+        difference = f"×{plain(computed / printed, 2)}"
+    else:
+        difference = "+" * (gap > 0) + plain(gap, 2 if abs(gap) < 1 else 3) + suffix
+    return [difference, plain(allowed, 2 if allowed < 1 else 3) + suffix]
+
+
+def _excesses(claim: JudgedClaim) -> list[float]:
+    """How far each value lies beyond its tolerance, over the printed value. One that agrees is at or below zero."""
+    excesses = []
+    for printed, computed, size in zip(claim.printed, claim.shown, claim.tolerance, strict=True):
+        if printed is None or computed is None:
+            excesses.append(math.inf)
+            continue
+        gap = {"equals": abs(computed - printed), "at most": computed - printed, "at least": printed - computed}
+        excesses.append((gap[claim.relation] - (size or 0)) / (abs(printed) or 1) - 1e-12)
+    return excesses
+
+
+def _outcome(claim: JudgedClaim) -> str:
+    if claim.apart == IN_COPY:
+        return "agrees, our copy mended"
+    if claim.apart == OWN_TEST:
+        return f"our test: {'agrees' if claim.verdict == REPRODUCED else claim.verdict}"
+    return claim.doubt or claim.verdict
+
+
+def _rows(claim: JudgedClaim) -> list[list[str]]:
+    """A row for each value, under one for the claim. A longer list that agrees is shown by its furthest value."""
+    count, digits = max(len(claim.printed), len(claim.shown)), _digits(claim)
+    labels = claim.labels or tuple(f"value {place + 1}" for place in range(count))
+
+    def cells(place: int) -> list[str]:
+        printed, computed = claim.printed[place : place + 1], claim.shown[place : place + 1]
+        return [
+            _BOUNDS[claim.relation] + listed(printed, "", digits) + "*" * bool(claim.yardstick) if printed else "",
+            listed(computed, "", digits),
+            _unit(claim.unit),
+            *(["", ""] if claim.verdict == NOT_CHECKABLE else _compared(claim, place)),
+        ]
+
+    if count <= 1:
+        return [[claim.title, *cells(0), _outcome(claim)]]
+    if claim.verdict == NOT_CHECKABLE and not claim.computed:
+        return [[claim.title, f"{count} values", "", _unit(claim.unit), "", "", _outcome(claim)]]
+    head = [claim.title, *[""] * 5, _outcome(claim)]
+    if claim.verdict == NOT_CHECKABLE:
+        return [head, *([f"· {label}", *cells(place), ""] for place, label in enumerate(labels))]
+    excesses = _excesses(claim)
+    furthest = excesses.index(max(excesses))
+    if count > 8 or (count > 2 and excesses[furthest] <= 0):
+        return [[f"{claim.title} (furthest of {count})", *cells(furthest), _outcome(claim)]]
+    mixed = min(excesses) <= 0 < max(excesses)
+    marks = ["· outside" if mixed and own > 0 else "" for own in excesses]
+    return [head, *([f"· {label}", *cells(place), marks[place]] for place, label in enumerate(labels))]
+
+
+def claims_table(claims: list[JudgedClaim]) -> Grid:
+    caption = "Printed and computed values."
+    if any(claim.yardstick for claim in claims):
+        caption += " A * marks a yardstick that the paper does not print as such."
+    headers = ["Claim", "Printed", "Computed", "Unit", "Difference", "Allowed", "Verdict"]
+    return Grid(headers, [row for claim in claims for row in _rows(claim)], (0, 3, 6), caption)
+
+
+def _tolerance(claim: JudgedClaim) -> str:
+    sizes = " to ".join(dict.fromkeys(plain(end(size or 0 for size in claim.tolerance), 2) for end in (min, max)))
+    unit = "points" if claim.unit == "%" else _unit(claim.unit)
+    return f"Tolerance {f'{sizes} {unit}'.strip()}: {claim.reason}."
+
+
+def _sentence(text: str) -> str:
+    return text if text.rstrip().endswith((".", "?", "!", ":")) else f"{text}."
+
+
+def described(claim: JudgedClaim) -> str:
+    """What the paper says, both sets of values, the tolerance, and what is known of a difference."""
+
+    def values(own: Values) -> str:
+        return listed(own, claim.unit, _digits(claim))
+
+    parts = [f"{claim.title}{':' if claim.title == claim.id else '.'}", _sentence(claim.says)]
+    if claim.printed:
+        name = f"Yardstick, {claim.yardstick}" if claim.yardstick else "Printed"
+        once = claim.printed[:1] if len(set(claim.printed)) == 1 else claim.printed
+        parts.append(f"{name}: {_BOUNDS[claim.relation]}{values(once)}.")
+    if claim.computed:
+        parts.append(f"{'As our copy reads' if claim.mended else 'Computed'}: {values(claim.computed)}.")
+    if claim.verdict != NOT_CHECKABLE:
+        parts.append(_tolerance(claim))
+    if claim.mended:
+        still = "" if claim.cause else ", which differs too"
+        parts.append(f"{_sentence(claim.mended['says'])} Mended, it gives {values(claim.shown)}{still}.")
+    elif claim.cause:
+        parts.append(
+            f"A cause that fits: {_sentence(claim.cause['says'])} That gives {values(claim.cause['computed'])}."
+        )
+    elif claim.counted_as == DIFFERS:
+        parts.append("No cause is shown.")
+    if claim.copy_doubt:
+        parts.append(f"Our copy may be at fault: {claim.copy_doubt.rstrip('.')}.")
+    if claim.missing:
+        parts.append(f"Missing: {claim.missing.rstrip('.')}.")
+    return " ".join(filter(None, [*parts, claim.note]))

@@ -1,0 +1,85 @@
+"""Parts that every kind of report has."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from fitboil.core.errors import Exclusion, counted, listing
+from fitboil.report.document import Block, Bullets, Code, Equations, Grid, Status
+from fitboil.spec.expression import Node
+from fitboil.spec.typeset import latex, symbol
+
+_RANGES_SHOWN = 12
+
+
+def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:
+    if not converged:
+        return "failed", "Verdict: do not use. The fit has not converged."
+    if warnings:
+        return "caution", f"Verdict: use with care ({counted(warnings, 'warning')})."
+    return "ok", "Verdict: no problem found."
+
+
+def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:
+    return Equations([
+        (f"{symbol(name)} = {latex(tree)}", "" if len(own) == 1 else "other fluids" if fluid == "other" else fluid)
+        for name, own in forms.items() for fluid, tree in own.items()
+    ])  # fmt: skip
+
+
+def excluded_rows(excluded: list[Exclusion]) -> list[dict[str, Any]]:
+    ordered = sorted(excluded, key=lambda row: (row.file, row.row))
+    return [{"row": row.row, "reason": row.reason} | ({"file": row.file} if row.file else {}) for row in ordered]
+
+
+def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = _RANGES_SHOWN) -> Bullets:
+    """One line a reason, with runs of rows as ranges."""
+    by_reason: dict[tuple[str, str], list[int]] = {}
+    for row in excluded:
+        by_reason.setdefault((row.file, row.reason), []).append(row.row)
+    lines = []
+    for (file, reason), rows in sorted(by_reason.items(), key=lambda item: -len(item[1]))[:most]:
+        spans: list[list[int]] = []
+        for number in sorted(rows):
+            if spans and number <= spans[-1][1] + 1:
+                spans[-1][1] = number
+            else:
+                spans.append([number, number])
+        places = listing((f"{a}" if a == b else f"{a}–{b}" for a, b in spans), most)
+        where = f"{row_word}{'s' * (len(rows) > 1)} {places}{file and ' of '}{file}"
+        lines.append(f"{where}: {reason}" if len(rows) == 1 else f"{counted(len(rows), 'row')} ({where}): {reason}")
+    if len(by_reason) > most:
+        lines.append(f"and {counted(len(by_reason) - most, 'other reason')}; the JSON result lists every row")
+    return Bullets(lines)
+
+
+def read_as(origins: Mapping[str, str]) -> Bullets:
+    return Bullets([f"{names}: {origin}" for names, origin in _shared(origins)])
+
+
+def _shared(origins: Mapping[str, str]) -> list[list[str]]:
+    """Names with the same origin share a line."""
+    shared: dict[str, list[str]] = {}
+    for name, origin in origins.items():
+        shared.setdefault(origin, []).append(name)
+    return [[", ".join(names), origin] for origin, names in shared.items()]
+
+
+def sources(
+    credits: Sequence[Mapping[str, str]], origins: Mapping[str, str], versions: Mapping[str, str], command: str
+) -> list[Block | None]:
+    """`credits` has an entry for each file that names its source."""
+    blocks: list[Block | None] = []
+    for about in credits:
+        data = f"Data of {about['file']}" if len(credits) > 1 else "Data"
+        if "source" in about or len(credits) > 1:
+            blocks.append(
+                f"{data} ({about.get('obtained', 'published')}){': ' * ('source' in about)}{about.get('source', '')}."
+            )
+        blocks.append(about.get("credit"))
+    return [
+        *blocks,
+        Grid(["Quantity", "Where it came from"], _shared(origins), (0, 1)),
+        f"Versions: {', '.join(f'{name} {version}' for name, version in versions.items())}.",
+        "This command repeats the run:",
+        Code(command),
+    ]

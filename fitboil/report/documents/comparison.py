@@ -1,0 +1,109 @@
+"""A comparison of correlations, from its JSON form."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from fitboil.core.errors import Exclusion, counted
+from fitboil.report.charts.chart import Plot
+from fitboil.report.charts.comparison import model_of
+from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.documents import common
+from fitboil.report.documents.fit import ERROR_HEADERS, error_cells
+from fitboil.report.rounding import percent
+from fitboil.report.statements import statements
+
+Result = dict[str, Any]
+_LEFT_OUT = {
+    "pressure": "whole pressures",
+    "surface": "whole surfaces",
+    "flux": "the lowest or the highest third of each curve's fluxes",
+}
+
+
+def _references(result: Result) -> Grid | None:
+    """A result of format 1 does not say which of its models were the user's own."""
+    if "specs" not in result:
+        return None
+    rows = [[entry["model"], model_of(result, entry).spec.source] for entry in result["ranking"]]
+    return Grid(["Model", "Source"], [row for row in rows if row[1]], (0, 1))
+
+
+def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
+    ranking, refit = result["ranking"], result["refit"]
+    rows = [
+        [
+            entry["model"] + "*" * bool(entry["warnings"]),
+            *error_cells(entry["metrics"]),
+            *(f"{entry['metrics'][f'within_{limit}']:.0%}" for limit in (20, 30, 40)),
+        ]
+        + ([percent(entry["published"]["mean_abs_error"]) if entry["published"] else ""] if refit else [])
+        for entry in ranking
+    ]
+    how = f"Errors in {result['errors_on']}, (predicted − measured) / measured, "
+    left_out = f"whole runs ({result['runs']})" if result["runs"] else "points"
+    left_out = _LEFT_OUT.get(result.get("leave_out") or "", left_out)
+    how += (
+        f"on {left_out} left out of each refit, in {result['folds']} folds." if refit else "with published constants."
+    )
+    headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if refit else [])]
+    constants = [
+        [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
+        for entry in ranking
+    ]
+    warnings = [notice["message"] for notice in result["warnings"]]
+    status, verdict = common.verdict_of(len(warnings))
+    excluded = [Exclusion(**row) for row in result["excluded"]]
+    data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
+    return Document(
+        f"Correlations compared on {counted(result['n'], 'point')} of {data}",
+        status,
+        f"{verdict} Closest is {ranking[0]['model']}, "
+        f"with a mean absolute error of {percent(ranking[0]['metrics']['mean_abs_error'])}.",
+        warnings,
+        sections(
+            (
+                "Ranking" * full,
+                [
+                    Grid(headers, rows, caption=f"{how} ±20% is the share of points within that."),
+                    *(plots if full else ()),
+                ],
+            ),
+            (
+                "Notes (*)",
+                [
+                    Bullets(
+                        [f"{entry['model']}: {notice['message']}" for entry in ranking for notice in entry["warnings"]]
+                    )
+                ],
+            ),
+            (
+                "Constants",
+                [Grid(["Model", "Refitted to all points" if refit else "As published"], constants, (0, 1))] * full,
+            ),
+            ("Not applicable", [Bullets([f"{entry['model']}: {entry['reason']}" for entry in result["inapplicable"]])]),
+            ("Read as", [common.read_as(result["read_as" if "read_as" in result else "sources"])] * (not full)),
+            ("Assumed", [Bullets(statements(result["assumed"]) if full else result["assumed"])]),
+            ("Excluded rows", [common.exclusions(excluded, result["row_word"], 200 if full else 6)]),
+            ("References", [_references(result)] if full else []),
+            (
+                "Sources",
+                common.sources(
+                    result.get("credits", [result["credit"]]), result["sources"], result["versions"], result["command"]
+                )
+                * full,
+            ),
+        ),
+    )
+
+
+def comparisons_overview(results: Sequence[Result], plots: Iterable[Plot]) -> Document:
+    """The closest correlation of each group. The groups' own reports follow it, with their warnings."""
+    best = [(own, own["ranking"][0]) for own in results]
+    rows = [[own["group_name"], str(own["n"]), entry["model"], *error_cells(entry["metrics"])] for own, entry in best]
+    warnings = {notice["message"] for own in results for notice in own["warnings"]}
+    return Document(
+        f"Correlations compared on each of {counted(len(results), 'group')} of {results[0]['data']}",
+        *common.verdict_of(len(warnings)),
+        [],
+        sections(("", [Grid(["Group", "Points", "Closest", *ERROR_HEADERS], rows, (0, 2))]), ("Plots", plots)),
+    )

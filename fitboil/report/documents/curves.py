@@ -1,0 +1,212 @@
+"""Whole boiling curves and their ratios, from the result's JSON form."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fitboil.core.errors import Exclusion, counted, listing
+from fitboil.report.charts.chart import Plot
+from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.documents import common
+from fitboil.report.rounding import level_text, plain, rounded
+from fitboil.report.statements import statements
+
+Entry = Mapping[str, Any]
+
+_NONE = "–"
+_CURVES_SHOWN = 40
+_DIRECTIONS = {"up": "rising", "down": "falling", "unknown": "unknown"}
+
+
+def _between(value: float | None, ends: Sequence[float] | None, scale: float = 1) -> str:
+    """'1.87 (1.78 to 1.97)'."""
+    if value is None:
+        return _NONE
+    if not ends or not any(ends):
+        return plain(value / scale, 3)
+    half = max((ends[1] - ends[0]) / 2, abs(value) / 1000) / scale
+    middle, low, high = (rounded(number / scale, half) for number in (value, *ends))
+    return f"{middle} ({low} to {high})"
+
+
+def _span(ends: Sequence[float] | None, scale: float = 1) -> str:
+    return f"{plain(ends[0] / scale, 3)} to {plain(ends[-1] / scale, 3)}" if ends else _NONE
+
+
+def _mean(mean: Entry | None, scale: float = 1) -> str:
+    return _between(mean["value"], mean["interval"], scale) if mean else _NONE
+
+
+def verdict_on(ratio: Entry, groups: Sequence[Entry]) -> str:
+    """One ratio in plain words."""
+    name = ratio["label"]
+    if ratio["value"] is None:
+        return f"{name} cannot be compared: {ratio['reason']}"
+    reference, times = groups[ratio["reference_index"]]["label"], _between(ratio["value"], ratio["interval"])
+    size = f"h is {times} times as high, from {_span(ratio['q'], 1e3)} kW/m²"
+    if ratio["interval"] is None:
+        return f"{name} against {reference}: {size}. There are too few points to say whether they differ."
+    # One run shows how the surfaces did that time, and not how they are.
+    opening = f"In one run of each, {name} was" if ratio["basis"] == "points" else f"{name} is"
+    if ratio["crosses"]:
+        return f"{opening} better than {reference} at some fluxes and worse at others. On average {size}."
+    if not ratio["differs"]:
+        return f"{opening} not shown to differ from {reference}: {size}."
+    return f"{opening} {'better' if ratio['value'] > 1 else 'worse'} than {reference}: {size}."
+
+
+def _grid(headers: list[str], rows: list[list[str]], text: int, caption: str) -> Grid:
+    """Without the columns that hold nothing. The first `text` columns are words."""
+    kept = [index for index in range(len(headers)) if any(row[index] not in ("", _NONE) for row in rows)]
+    cells = [[row[index] for index in kept] for row in rows]
+    words = tuple(place for place, index in enumerate(kept) if index < text)
+    return Grid([headers[index] for index in kept], cells, words, caption)
+
+
+def _ratios(result: Entry) -> Grid:
+    rows = [
+        [ratio["label"], _between(ratio["value"], ratio["interval"]), _span(ratio["q"], 1e3)]
+        for ratio in result["ratios"]
+    ]
+    caption = f"h over that of {result['reference']} at equal heat flux, with {level_text(result['level'])} intervals."
+    return _grid(["Group", "Ratio", "Flux (kW/m²)"], rows, 1, caption)
+
+
+def _groups(result: Entry) -> Grid:
+    rows = [
+        [
+            group["label"],
+            str(group["runs"]),
+            _span((group["onset_dT"] or {}).get("interval")),
+            _span((group["onset_q"] or {}).get("interval"), 1e3),
+            _mean(group["overshoot"]),
+            _mean(group["hysteresis"]),
+            _mean(group["peak_h"], 1e3),
+        ]
+        for group in result["groups"]
+    ]
+    headers = ["Group", "Runs", "Onset (K)", "Onset (kW/m²)", "Overshoot (K)", "Hysteresis (K)", "Peak h (kW/m²K)"]
+    notes = [
+        "Onset is from the last convective point to where convection would have led at the next flux."
+        * any(group["onset_q"] for group in result["groups"]),
+        _over_runs(result) * any((group["peak_h"] or {}).get("interval") is not None for group in result["groups"]),
+    ]
+    return _grid(headers, rows, 1, " ".join(filter(None, notes)))
+
+
+def _over_runs(result: Entry) -> str:
+    return f"Means are over runs, with {level_text(result['level'])} intervals."
+
+
+def _flux(critical: Entry) -> str:
+    if critical["q"] is None:
+        return f"at least {plain(critical['at_least'] / 1e3, 3)}" if critical["at_least"] else _NONE
+    return _between(critical["q"], critical.get("interval"), 1e3)
+
+
+def _critical(result: Entry) -> Grid:
+    rows = []
+    for group in result["groups"]:
+        own = group["chf"]
+        share = plain(own["q"] / own["zuber"], 3) if own["q"] and own["zuber"] else _NONE
+        zuber, kandlikar = (_between(own[name], None, 1e3) for name in ("zuber", "kandlikar"))
+        status = own["status"].replace("-", " ")
+        rows.append([group["label"], status, str(own["runs"] or _NONE), _flux(own), zuber, share, kandlikar])
+    caption = "Critical heat flux, in kW/m²."
+    if any(group["chf"]["interval"] for group in result["groups"]):
+        caption += f" {_over_runs(result)}"
+    return _grid(["Group", "Status", "Runs", "Measured", "Zuber", "Measured / Zuber", "Kandlikar"], rows, 2, caption)
+
+
+def _curves(result: Entry, most: int | None) -> Grid:
+    rows = [
+        [
+            result["groups"][curve["group_index"]]["label"],
+            curve["run"] or "",
+            _DIRECTIONS[curve["direction"]] + ", not judged" * (not curve["judged"]),
+            *(str(count or _NONE) for count in curve["regimes"].values()),
+            _span((curve["onset"] or {}).get("dT_bracket")),
+            _between(curve["peak_h"], None, 1e3),
+            _flux(curve["chf"]) if curve["chf"]["q"] or curve["direction"] != "down" else _NONE,
+        ]
+        for curve in result["curves"][:most]
+    ]
+    regimes = [regime.capitalize() for regime in result["curves"][0]["regimes"]]
+    headers = ["Group", "Run", "Flux", *regimes, "Onset (K)", "Peak h (kW/m²K)", "Critical flux (kW/m²)"]
+    which = f"the first {len(rows)} curves" if len(rows) < len(result["curves"]) else "each curve"
+    return _grid(headers, rows, 3, f"The number of points in each regime, on {which}.")
+
+
+def _methods(result: Entry) -> str:
+    """Each sentence stands only if that was done."""
+    curves, groups, level = result["curves"], result["groups"], level_text(result["level"])
+    judged, statuses = sum(curve["judged"] for curve in curves), {curve["chf"]["status"] for curve in curves}
+    bases = {ratio["basis"] for ratio in result["ratios"] if ratio["interval"]}
+    sentences = {
+        f"The points of {counted(judged, 'curve')} were assigned to natural convection, nucleate boiling, the approach "
+        "to the critical heat flux or the region beyond it, from the local slope of ln ΔT against ln q and the curve's "
+        f"own scatter, with fitboil {result['versions']['fitboil']}.": judged,
+        f"The regimes of {counted(len(curves) - judged, 'curve')} could not be judged.": judged < len(curves),
+        "The onset of boiling lies between the last convective point and the next flux, and the overshoot is the fall "
+        "in superheat across it.": any(curve["onset"] for curve in curves),
+        "Hysteresis is the rising less the falling superheat of a run, at the flux where they differ by the largest "
+        "factor.": any(group["hysteresis"] for group in groups),
+        "The critical heat flux was taken as marked in the data.": "marked" in statuses,
+        f"{'Elsewhere, the' if 'marked' in statuses else 'The'} critical heat flux was taken as the highest flux "
+        "before an excursion of the wall temperature.": "detected" in statuses,
+        "Where no crisis was seen, the highest flux is given as a lower bound.": any(
+            group["chf"]["at_least"] for group in groups
+        ),
+        "Zuber's value uses K = π/24.": any(group["chf"]["zuber"] for group in groups),
+        "Kandlikar's value (J. Heat Transfer 123, 1071, 2001) takes the contact angle as the receding one.": any(
+            group["chf"]["kandlikar"] for group in groups
+        ),
+        f"Means over runs have {level} intervals from Student's t.": any(
+            (group["peak_h"] or {}).get("interval") for group in groups
+        ),
+        f"The enhancement ratio is h over that of {result['reference']} at equal heat flux, from polynomials in ln q "
+        "through the nucleate points, and is averaged geometrically over the range of flux in which both boil.": any(
+            ratio["value"] for ratio in result["ratios"]
+        ),
+        "Its interval is from the scatter between runs, pooled over the two surfaces.": "runs" in bases,
+        "Its interval is from the scatter between runs, which were paired.": "paired runs" in bases,
+        "With one run of each surface, its interval is from the scatter of the points alone.": "points" in bases,
+    }
+    return " ".join([*(sentence for sentence, done in sentences.items() if done), *_errors(result, bool(bases))])
+
+
+def _errors(result: Entry, of_ratios: bool) -> list[str]:
+    sentences = []
+    for kind, sizes in result["stated"].items():
+        names = [own["source"] for own in result["errors"] if own["kind"] == kind]
+        if names:
+            stated = listing(f"{name} ({sizes[name]})" if name in sizes else name for name in names)
+            sentences.append(f"The {kind} errors of {stated} were propagated to first order.")
+            if kind == "systematic" and of_ratios:
+                sentences.append("Each shifts all the surfaces that share it together.")
+        elif kind == "systematic":
+            sentences.append("No systematic error is included.")
+    return sentences
+
+
+def curves_document(result: Entry, plots: list[Plot] | None) -> Document:
+    """With `plots` it is the full report, and without them the summary for a terminal."""
+    full, warnings = plots is not None, [notice["message"] for notice in result["warnings"]]
+    excluded = [Exclusion(**row) for row in result["excluded"]]
+    judged = sum(curve["n"] for curve in result["curves"])
+    sources = common.sources(result["credits"], result["sources"], result["versions"], result["command"])
+    return Document(
+        f"{counted(len(result['curves']), 'boiling curve')} in {counted(judged, 'point')} of {result['data']}",
+        *common.verdict_of(len(warnings)),
+        warnings,
+        sections(
+            ("Enhancement", [Bullets([own["verdict"] for own in result["ratios"]]), _ratios(result) if full else None]),
+            ("Surfaces" * full, [_groups(result), _critical(result)]),
+            ("Plots", plots or []),
+            ("Curves" * full, [_curves(result, None if full else _CURVES_SHOWN)]),
+            ("Methods", [_methods(result)] * full),
+            ("Read as", [common.read_as(result["read_as"])] * (not full)),
+            ("Assumed", [Bullets(statements(result["assumed"]) if full else result["assumed"])]),
+            ("Excluded rows", [common.exclusions(excluded, result["row_word"], 200 if full else 6)]),
+            ("Sources", sources * full),
+        ),
+    )

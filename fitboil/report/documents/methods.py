@@ -1,0 +1,164 @@
+"""A methods paragraph, written from what a fit really did."""
+
+import numpy as np
+
+from fitboil.core.errors import counted, listing
+from fitboil.fitting.bayes.literature import is_literature
+from fitboil.fitting.problem import compared_quantity
+from fitboil.fitting.record import Record
+from fitboil.report.documents.property_table import property_sentence
+from fitboil.report.rounding import level_text, plain
+from fitboil.spec.priors import Prior
+from fitboil.uncertainty.form.fitted import has_form_error
+
+_LOSSES = {
+    "squares": "the sum of squares", "huber": "Huber's loss (k = 1.345)", "tukey": "Tukey's biweight (c = 4.685)",
+    "lad": "the sum of absolute values",
+}  # fmt: skip
+
+
+def _kind(record: Record) -> str:
+    return record.options.residual or record.model.spec.residual
+
+
+def scatter_sentence(record: Record) -> str | None:
+    main = record.estimates[-1]
+    if not main.known:
+        return None
+    quantity = record.model.quantities[compared_quantity(record.model, main.target)]
+
+    def size(variance: float) -> str:
+        unit = "" if quantity.si == "1" else f" {quantity.si}"
+        return (
+            f"{plain(variance**0.5, 2)}{unit}" if _kind(record) == "absolute" else f"{plain(100 * variance**0.5, 2)}%"
+        )
+
+    parts = [f"{size(main.scatter)} from point to point"]
+    if main.stated.any():
+        beyond = f"a further {size(main.scatter)} estimated" if main.scatter else "no more than that found"
+        parts = [f"{size(float(np.mean(main.stated)))} stated for a typical point, and {beyond}"]
+    if main.run is not None and record.runs:
+        parts.append(f"{size(main.run)} from run to run ({counted(record.runs.count, 'run')})")
+    sampler = ""
+    if main.diagnostics.get("r_hat"):
+        sampler = (
+            f" Sampler: R-hat {main.diagnostics['r_hat']:.3f}, effective sample size {main.diagnostics['ess']:,.0f}."
+        )
+    return f"Scatter in {quantity.name}, as a standard deviation: {'; '.join(parts)}.{sampler}"
+
+
+def methods_paragraph(record: Record) -> str:
+    options, model, table, main = record.options, record.model, record.table, record.estimates[-1]
+    varied = listing(
+        dict.fromkeys(p.constant + (f" (one for each {p.per})" if p.per else "") for p in record.parameters), 30
+    )
+    held = listing((f"{name} = {value:.6g}" for name, value in record.held.items()), 30)
+    compared = compared_quantity(model, main.target)
+    residual = {
+        "log": "ln(measured / predicted)",
+        "relative": "(measured − predicted) / measured",
+        "absolute": "measured − predicted",
+    }
+    logs = listing(dict.fromkeys(p.constant for p in record.parameters if p.log))
+    sentences = [
+        record.rig
+        and f"Raw readings were reduced with the rig {options.rig}{', averaging each steady state' * options.steady}.",
+        f"{model.spec.title or model.name} was fitted to {counted(len(table), 'point')} with fitboil "
+        f"{record.versions.get('fitboil', '')}, "
+        f"varying {varied}{held and ' and holding '}{held}.",
+        options.where and f"Rows were selected by: {options.where}.",
+        options.exclude and f"These {table.row_word}s were left out by choice: {listing(options.exclude, 30)}.",
+        options.nucleate and _screening(record),
+        len(record.estimates) > 1
+        and (
+            f"The laws for {listing(e.target for e in record.estimates[:-1])} were first fitted "
+            "to their own measurements."
+        ),
+        f"Residuals were {residual[_kind(record)]} in {compared}{', at the measured heat flux' * model.is_boiling}.",
+        logs and f"The logarithm of {logs} was the fitted parameter.",
+        main.stated.any()
+        and (
+            "Points were weighted by their stated random uncertainties, carried through the model's derivatives, "
+            "plus any further scatter that the residuals showed."
+        ),
+        record.runs
+        and f"Points of the same {listing([*record.runs.within, *record.runs.columns])} shared a random offset "
+        f"({counted(record.runs.count, 'run')}).",
+        *(_sampling(record) if options.backend == "emcee" else _minimising(record)),
+    ]
+    if main.systematic:
+        sizes = listing(
+            (
+                f"{name} ({options.systematic[name]})" if name in options.systematic else name
+                for name in main.systematic
+            ),
+            30,
+        )
+        sentences.append(
+            f"Systematic standard uncertainties from {sizes}, common to all points, "
+            "were carried into the constants through "
+            "the estimator's sensitivities. They widen the intervals and do not move the estimates."
+        )
+    sentences.append(property_sentence(record))
+    if has_form_error(record):
+        sentences.append(
+            "Beyond the fitted conditions, prediction bands also include the correlation's form error: a Gaussian "
+            "process for ln(measured / predicted) in flux, pressure and roughness, sized on published boiling curves "
+            "and updated by these points. Its mean gives the corrected curve. It does not affect the constants."
+        )
+    if record.references:
+        sentences.append(
+            f"Groups were compared with {listing(dict.fromkeys(record.references.values()))} through the constants' "
+            "full covariance, so that the errors which they share cancel as far as they act alike."
+        )
+    return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
+
+
+def _screening(record: Record) -> str:
+    unjudged = any(notice.code == "not-judged" for notice in record.log.warnings)
+    return (
+        "Each curve was screened for natural convection and for the approach to the critical heat flux, "
+        "and any point found in either was left out."
+    ) + " Where a curve could not be judged, nucleate boiling was assumed." * unjudged
+
+
+def _minimising(record: Record) -> list[object]:
+    options, main = record.options, record.estimates[-1]
+    tool = (
+        f"{options.backend} "
+        f"{record.versions.get(options.backend, '')}{(options.optimizer and ', ' + options.optimizer) or ''}"
+    )
+    if options.bootstrap:
+        basis = (
+            f"the covariance of {main.diagnostics['resamples']} bootstrap resamples of "
+            f"{'whole runs' if options.runs else 'points'} (seed {options.seed}) and Student's t"
+        )
+    else:
+        basis = (
+            "the profile likelihood" if options.profile else "Student's t, with Welch–Satterthwaite degrees of freedom"
+        )
+    return [
+        f"The fit minimised {_LOSSES[options.loss]} of the residuals ({tool} back-end).",
+        (options.runs or main.stated.any()) and "Variances were estimated by restricted maximum likelihood.",
+        main.known and f"Intervals are at {level_text(options.level)}, from {basis}.",
+    ]
+
+
+def _sampling(record: Record) -> list[object]:
+    options, main = record.options, record.estimates[-1]
+    stated = {
+        p.constant: options.priors.get(p.constant, record.model.constants[p.constant].prior) for p in record.parameters
+    }
+    if main.draws is None:
+        return ["Sampling failed, and the values are those of least squares."]
+    # A prior from the literature is known by what it came to when the fit was made.
+    used = {name: text for own in record.estimates for name, text in own.diagnostics.get("priors", {}).items()}
+    used = used or {name: text if is_literature(text) else Prior.parse(text) for name, text in stated.items() if text}
+    priors = listing(f"{name} ~ {prior}" for name, prior in used.items())
+    return [
+        f"The posterior was sampled with emcee {record.versions.get('emcee', '')} in {len(main.draws)} "
+        f"independent ensembles (seed {options.seed}).",
+        f"Priors were {priors and priors + ', and otherwise '}flat in the fitted parameters and in the "
+        "logarithm of the scatter.",
+        f"Values are posterior medians, with equal-tailed {level_text(options.level)} credible intervals.",
+    ]

@@ -1,0 +1,225 @@
+"""A prediction as a table, as JSON and as a summary."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import Exclusion, Log, listing
+from fitboil.core.quantities import LABELS, STATE
+from fitboil.fitting.workflow import used_names
+from fitboil.prediction.outcome import Predicted
+from fitboil.report import provenance
+from fitboil.report.charts.budget import budget_chart
+from fitboil.report.charts.chart import Plot
+from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.documents import common
+from fitboil.report.rounding import level_text, plain
+from fitboil.spec.model import Model
+from fitboil.uncertainty.bands import FORM_ERROR
+from fitboil.version import RESULT_FORMAT
+
+_ROWS_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class PredictionReport:
+    """The pieces end to end. Where each row has one group, they are put back in the order of the data."""
+
+    model: Model
+    pieces: list[Predicted]
+    log: Log
+
+    @property
+    def level(self) -> float | None:
+        return self.pieces[0].level
+
+    @cached_property
+    def _order(self) -> Array:
+        files = np.concatenate(
+            [np.array([part.order for part in own.table.parts])[own.table.part_codes] for own in self.pieces]
+        )
+        rows = np.concatenate([own.table.rows for own in self.pieces])
+        once = len(self.pieces) > 1 and len(set(zip(files.tolist(), rows.tolist(), strict=True))) == len(rows)
+        return np.lexsort([rows, files]) if once else np.arange(len(rows))
+
+    def _joined(self, columns: list[Array]) -> Array:
+        return np.concatenate(columns)[self._order]
+
+    @cached_property
+    def rows(self) -> Array:
+        return self._joined([own.table.rows for own in self.pieces])
+
+    @cached_property
+    def groups(self) -> dict[str, Array]:
+        names = self.pieces[0].group
+        return {
+            name: self._joined([np.full(len(own.table), own.group[name], dtype=object) for own in self.pieces])
+            for name in names
+        }
+
+    @cached_property
+    def columns(self) -> dict[str, Array]:
+        return {name: self._joined([own.columns[name] for own in self.pieces]) for name in self.pieces[0].columns}
+
+    @cached_property
+    def budget(self) -> dict[str, Array]:
+        """Each source's share of the variance behind the prediction band, on each row."""
+        labels = dict.fromkeys(label for own in self.pieces for label in own.budget)
+        return {
+            label: self._joined([own.budget.get(label, 0.0) * np.ones(len(own.table)) for own in self.pieces])
+            for label in labels
+        }
+
+    def budget_lists(self) -> dict[str, list[float | None]]:
+        unknown = np.isnan(self.columns[f"{self._banded}_pi_low"]) if self.budget else False
+        return {label: np.where(unknown, np.array(None), shares).tolist() for label, shares in self.budget.items()}
+
+    @property
+    def _banded(self) -> str | None:
+        return next((name for name in ("q", "h", self.model.predicts) if f"{name}_pi_low" in self.columns), None)
+
+    @property
+    def row_word(self) -> str:
+        return self.pieces[0].table.row_word
+
+    @cached_property
+    def excluded(self) -> list[Exclusion]:
+        return list(dict.fromkeys(row for own in self.pieces for row in own.table.excluded))
+
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        """One that differs is named for its fit of --by, and if it differs within that, for its group too."""
+        values: dict[tuple[str, str], set[float]] = {}
+        for own in self.pieces:
+            for name, value in own.constants.items():
+                values.setdefault((name, own.names[0]), set()).add(value)
+        fits, found = {own.names[0] for own in self.pieces}, {}
+        for own in self.pieces:
+            for name, value in own.constants.items():
+                same = all(values.get((name, fit)) == {value} for fit in fits)
+                names = own.names[: 1 if len(values[name, own.names[0]]) == 1 else 2]
+                found[name if same else f"{name}[{', '.join(filter(None, names))}]"] = value
+        return found
+
+    def sources(self, full: bool = True) -> dict[str, str]:
+        origins = provenance.merged(
+            provenance.origins_of(
+                own.table, used_names(own.table, [n for n in own.table.values if n not in own.columns]), True
+            )
+            for own in self.pieces
+        )
+        return provenance.in_words(origins, full)
+
+    def notes(self) -> dict[str, Any]:
+        return {
+            "constants": self.constants,
+            "warnings": [asdict(notice) for notice in self.log.warnings],
+            "assumed": list(self.log.assumed),
+            "excluded": common.excluded_rows(self.excluded),
+            "sources": self.sources(),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        columns = {"row": self.rows} | self.groups | self.columns
+        cells = zip(*(column.tolist() for column in columns.values()), strict=True)
+        rows = [dict(zip(columns, row, strict=True)) for row in cells]
+        return {
+            "format": RESULT_FORMAT,
+            "kind": "prediction",
+            "model": self.model.name,
+            "level": self.level,
+            "rows": rows,
+            "budget": self.budget_lists(),
+        } | self.notes()
+
+    def _quantity(self, column: str) -> Any:
+        """The quantity of a column such as h_ci_low or h_corrected."""
+        return self.model.quantities[column if column in self.model.quantities else column.rsplit("_", 2)[0]]
+
+    def csv(self) -> tuple[list[str], Any]:
+        units = {name: self._quantity(name).si for name in self.columns}
+        headers = [name if unit == "1" else f"{name} [{unit}]" for name, unit in units.items()]
+        columns = (self.rows, *self.groups.values(), *self.columns.values())
+        return [self.row_word, *self.groups, *headers], zip(*(column.tolist() for column in columns), strict=True)
+
+    def _cells(self, name: str, count: int) -> list[str]:
+        quantity = self._quantity(name)
+        return [plain(value) for value in quantity.display.from_si(self.columns[name][:count], quantity.difference)]
+
+    def _conditions(self, count: int) -> dict[str, list[str]]:
+        """Those that the rows state and differ in, so that a table can be read without its input."""
+        tables, cells = [own.table for own in self.pieces], {}
+        inputs = [name for name in self.model.inputs if name not in self.columns]
+        for name in (name for name in dict.fromkeys([*LABELS, *STATE, "Ra", *inputs]) if name not in self.groups):
+            if all(name in table.labels for table in tables):
+                header, shown = name, list(self._joined([table.labels[name].cells for table in tables])[:count])
+            elif name not in self.columns and all(name in table.entered for table in tables):
+                quantity, values = self.model.quantities[name], self._joined([table.values[name] for table in tables])
+                header = name if quantity.display.text == "1" else f"{name} ({quantity.display.text})"
+                shown = [plain(value) for value in quantity.display.from_si(values[:count], quantity.difference)]
+            else:
+                continue
+            if len(set(shown)) > 1:
+                cells[header] = shown
+        return cells
+
+    def _grid(self, count: int) -> Grid:
+        cells = {self.row_word.capitalize(): [str(row) for row in self.rows[:count]]}
+        cells |= {name: list(own[:count]) for name, own in self.groups.items()}
+        labels = len(cells)
+        cells |= self._conditions(count)
+        for name in (name for name in self.columns if name in self.model.quantities):
+            unit = self.model.quantities[name].display.text
+            cells[name if unit == "1" else f"{name} ({unit})"] = self._cells(name, count)
+        if f"{self._banded}_corrected" in self.columns:
+            cells[f"{self._banded} corrected"] = self._cells(f"{self._banded}_corrected", count)
+        for kind, words in (("ci", "confidence"), ("pi", "prediction")):
+            if f"{self._banded}_{kind}_low" in self.columns:
+                ends = (self._cells(f"{self._banded}_{kind}_{side}", count) for side in ("low", "high"))
+                cells[f"{level_text(self.level or 0)} {words} of {self._banded}"] = [
+                    " to ".join(dict.fromkeys(own)) for own in zip(*ends, strict=True)
+                ]
+        caption = f"The first {count} of {len(self.rows):,} rows; -o FILE.csv saves all." * (count < len(self.rows))
+        rows = [list(row) for row in zip(*cells.values(), strict=True)]
+        return Grid(list(cells), rows, tuple(range(labels)), caption)
+
+    def budgets(self) -> dict[str, dict[str, float]]:
+        """Of the rows where form error counts least and most; without it, of the first."""
+        if not self.budget or not len(known := np.flatnonzero(~np.isnan(self.columns[f"{self._banded}_pi_low"]))):
+            return {}
+        form, found = self.budget.get(FORM_ERROR, np.zeros(len(self.rows)))[known], {}
+        for row in known[sorted({int(form.argmin()), int(form.argmax())})]:
+            name = [f"{self.row_word.capitalize()} {self.rows[row]}", *(own[row] for own in self.groups.values())]
+            found[", ".join(name)] = {label: float(shares[row]) for label, shares in self.budget.items()}
+        return found
+
+    def budget_plot(self) -> Plot:
+        return Plot(lambda _: budget_chart(self.budgets(), self._budget_caption))
+
+    @property
+    def _budget_caption(self) -> str:
+        where = ", where form error counts least and most" * (len(self.budgets()) > 1)
+        return f"Shares of the variance behind the prediction band{where}."
+
+    def _budget_grid(self) -> Grid | None:
+        budgets = self.budgets()
+        rows = [[label, *(f"{own[label]:.0%}" for own in budgets.values())] for label in self.budget]
+        return Grid(["Source", *budgets], rows, caption=self._budget_caption) if budgets else None
+
+    def document(self, full: bool) -> Document:
+        constants = listing((f"{name} = {value:.6g}" for name, value in self.constants.items()), 20)
+        return Document(
+            f"{self.model.name}, with {constants or 'no constants'}",
+            *common.verdict_of(len(self.log.warnings)),
+            [notice.message for notice in self.log.warnings],
+            sections(
+                ("", [self._grid(len(self.rows) if full else _ROWS_SHOWN)]),
+                ("Budget", [self._budget_grid()]),
+                ("Read as", [common.read_as(self.sources(full=False))]),
+                ("Assumed", [Bullets(self.log.assumed)]),
+                ("Excluded", [common.exclusions(self.excluded, self.row_word, 6)]),
+            ),
+        )

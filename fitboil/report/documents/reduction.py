@@ -1,0 +1,193 @@
+"""A reduction as JSON, as a terminal summary and as a full report."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import counted
+from fitboil.report import provenance
+from fitboil.report.charts.chart import Plot
+from fitboil.report.charts.log import log_plot
+from fitboil.report.charts.reduction import curve_and_budget
+from fitboil.report.document import Block, Bullets, Document, Section, sections
+from fitboil.report.documents import common
+from fitboil.report.documents import reduction_tables as tables
+from fitboil.report.documents.common import excluded_rows
+from fitboil.report.documents.reduction_tables import shares
+from fitboil.report.render.workbook import Rows
+from fitboil.report.rounding import level_text
+from fitboil.report.statements import statements
+from fitboil.rigs.reduction import Reduced
+
+_STEADY = ("time", "duration", "samples", "last_row")
+_ROWS_SHOWN, _ROWS_REPORTED = 30, 500
+_METHODS = {
+    "rss": (
+        "Errors were propagated to first order and combined by root-sum-square, after Moffat. "
+        "u is the combined standard uncertainty, B the bias limit at {level}, S the precision index, "
+        "and U = √(B² + (tS)²) with Student's t at {level}."
+    ),
+    "worst-case": (
+        "Errors were propagated to first order and added linearly, as if all acted in the same direction. "
+        "u is the sum of the standard contributions, and the limit is the sum of the figures as they were stated."
+    ),
+    "monte-carlo": (
+        "Errors were propagated by Monte Carlo. "
+        "u is the standard deviation of the draws, and the interval holds {level} of them."
+    ),
+}
+
+
+def _cells(values: Array) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def reduction_dict(reduced: Reduced) -> dict[str, Any]:
+    table = reduced.table
+    columns: dict[str, list[Any]] = {"row": table.rows.tolist()} | {
+        name: labels.cells.tolist() for name, labels in table.labels.items()
+    }
+    columns |= {name: _cells(table.values[name]) for name in _STEADY if reduced.options.steady}
+    for name, output in reduced.outputs.items():
+        columns |= {name: _cells(output.value)} | {
+            f"{key}_{name}": _cells(figure) for key, figure in output.figures.items()
+        }
+    if reduced.correlation is not None:
+        columns["corr_q_dT"] = _cells(reduced.correlation)
+    budget = []
+    for name in reduced.headline:
+        for line, share in zip(reduced.outputs[name].lines, shares(reduced, reduced.outputs[name]), strict=True):
+            budget.append({
+                "output": name, "source": line.source, "kind": "systematic" if line.systematic else "random",
+                "sensitivity": {key: _cells(values) for key, values in line.sensitivities.items()},
+                "uncertainty": {key: _cells(values) for key, values in line.uncertainties.items()},
+                "contribution": _cells(np.abs(line.contribution)), "share": _cells(share),
+            })  # fmt: skip
+    return {
+        "format": reduced.format,
+        "kind": "reduction",
+        "rig": reduced.origin,
+        "data": table.name,
+        "method": reduced.options.method,
+        "level": reduced.options.level,
+        "rows": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+        "units": {name: output.unit for name, output in reduced.outputs.items()},
+        "budget": budget,
+        "warnings": [asdict(notice) for notice in reduced.log.warnings],
+        "assumed": list(reduced.log.assumed),
+        "excluded": excluded_rows(table.excluded),
+        "sources": _origins(reduced),
+        "versions": dict(reduced.versions),
+        "command": reduced.command,
+    }
+
+
+def _origins(reduced: Reduced, full: bool = True) -> dict[str, str]:
+    return provenance.in_words(
+        provenance.origins_of(reduced.table, dict.fromkeys([*reduced.inputs, "fluid", "p", "T_sat(p)"])), full
+    )
+
+
+def typical_row(reduced: Reduced) -> int:
+    return int(np.argsort(reduced.outputs[reduced.headline[0]].value, kind="stable")[len(reduced.table) // 2])
+
+
+def reduction_plots(reduced: Reduced) -> dict[str, Plot]:
+    row, budgets = typical_row(reduced), {}
+    for name in reduced.headline:
+        output = reduced.outputs[name]
+        if output.lines:
+            labels = [line.source + ("" if line.systematic else " (random)") for line in output.lines]
+            budgets[name] = dict(zip(labels, np.nan_to_num(shares(reduced, output)[:, row]), strict=True))
+    return curve_and_budget(reduced, budgets) | log_plot(reduced)
+
+
+def reduction_sheets(reduced: Reduced) -> dict[str, Rows]:
+    """The Moffat tables for a workbook, with every figure at full precision."""
+    result = reduction_dict(reduced)
+    figures = list(next(iter(reduced.outputs.values())).figures)
+    units = result["units"]
+    place = ["row", *(name for name in ("file", "sheet") if name in reduced.table.labels)]
+    uncertainty = (
+        (*map(row.get, place), name, unit, row[name], *(row[f"{key}_{name}"] for key in figures))
+        for name, unit in units.items()
+        for row in result["rows"]
+    )
+    budget = (
+        (*map(row.get, place), line["output"], line["source"], line["kind"], effect, units[line["output"]], share)
+        for line in result["budget"]
+        for row, effect, share in zip(
+            result["rows"][:_ROWS_REPORTED], line["contribution"], line["share"], strict=False
+        )
+    )
+    return {
+        "Uncertainty": (
+            [*place, "output", "unit", "value", *(tables.heading_of(reduced, key) for key in figures)],
+            uncertainty,
+        ),
+        "Budget": ([*place, "output", "source", "kind", "standard effect", "unit", "share"], budget),
+    }
+
+
+def reduction_document(reduced: Reduced, full: bool) -> Document:
+    table, log, rig = reduced.table, reduced.log, reduced.spec
+    count = counted(len(table), "steady state" if reduced.options.steady else "point")
+    return Document(
+        f"{(full and rig.title) or rig.name}: {count} from {table.name}",
+        *common.verdict_of(len(log.warnings)),
+        [notice.message for notice in log.warnings],
+        _report(reduced) if full else _summary(reduced),
+    )
+
+
+def _summary(reduced: Reduced) -> list[Section]:
+    table, row = reduced.table, typical_row(reduced)
+    several = len(table) > 1 or reduced.options.steady
+    return sections(
+        *(("", [grid]) for grid in tables.steps(reduced, _ROWS_SHOWN) if several),
+        ("", [tables.ranges(reduced)] * (len(table) > 1)),
+        ("", _in_detail(reduced, row)),
+        ("", [tables.budget(reduced, reduced.headline[-1], row)]),
+        ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 6)]),
+        ("", [_method(reduced)]),
+        ("Read as", [common.read_as(_origins(reduced, full=False))]),
+        ("Assumed", [Bullets(reduced.log.assumed)]),
+    )
+
+
+def _report(reduced: Reduced) -> list[Section]:
+    table, row, plots = reduced.table, typical_row(reduced), reduction_plots(reduced)
+    budget_plot = plots.pop("budget", None)
+    budgets = [tables.budget(reduced, name, row) for name in (*reduced.headline, *reduced.further)]
+    credits = provenance.credits_of(table)
+    return sections(
+        ("Equations", [common.equations({name: {"other": tree} for name, tree in reduced.spec.equations.items()})]),
+        ("Instruments", [tables.instruments(reduced)]),
+        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), *[tables.ranges(reduced)] * (len(table) > 1)]),
+        ("Plots", plots.values()),
+        ("Uncertainty budget", [*_in_detail(reduced, row), budget_plot, *budgets]),
+        ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 200)]),
+        ("Methods", [_method(reduced)]),
+        ("Assumed", [Bullets(statements(reduced.log.assumed))]),
+        ("Sources", common.sources(credits, _origins(reduced), reduced.versions, reduced.command)),
+    )
+
+
+def _in_detail(reduced: Reduced, row: int) -> list[Block]:
+    caption = f"In detail for the middle row, {reduced.table.place([row])}:" if len(reduced.table) > 1 else ""
+    correlation = 0.0 if reduced.correlation is None else np.nan_to_num(reduced.correlation[row])
+    said = f"The errors of q and dT have a correlation of {correlation:+.2f}." if correlation else ""
+    return [tables.detail(reduced, row, caption), said]
+
+
+def _method(reduced: Reduced) -> str:
+    lines = [line for name in reduced.headline for line in reduced.outputs[name].lines]
+    said = _METHODS[reduced.options.method].format(level=level_text(reduced.options.level))
+    kinds = {line.systematic for line in lines}
+    if len(kinds) == 1:
+        missing, present = ("random", "systematic") if kinds == {True} else ("systematic", "random")
+        said += f" No {missing} error is stated, so the uncertainties hold the {present} part only."
+    return said

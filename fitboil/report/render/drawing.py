@@ -1,0 +1,191 @@
+"""One panel of a chart, drawn on matplotlib's axes in the units and on the scales that the user chose."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.report.charts.chart import Axis, Panel, Series
+from fitboil.report.charts.figure_options import RAISED, FigureOptions
+from fitboil.report.render import markers as marks
+
+_MOST_BARS = 2000  # of a series; more would merge into a blot
+_WIDE = 4  # the ratio of highest to lowest from which a "wide" axis is logarithmic
+
+
+def shown(axis: Axis, values: Any, options: FigureOptions, difference: bool = False) -> Array:
+    """SI values in the axis's unit. An uncertainty is a `difference`, whatever the quantity."""
+    unit = options.unit_of(axis.quantity)
+    return unit.from_si(np.asarray(values, dtype=float), difference or axis.quantity.difference)
+
+
+def label_of(axis: Axis, options: FigureOptions) -> str:
+    unit = options.unit_of(axis.quantity).text
+    return marks.literal(axis.title if unit == "1" else f"{axis.title} ({unit})")
+
+
+def values_along(side: str, panels: Sequence[Panel], options: FigureOptions) -> Array:
+    parts = [shown(getattr(p, side), getattr(series, side), options).ravel() for p in panels for series in p.series]
+    values = np.concatenate([np.zeros(0), *parts])
+    return values[np.isfinite(values)]
+
+
+def logarithmic_sides(panels: Sequence[Panel], options: FigureOptions) -> str:
+    """Which of "x" and "y" are logarithmic, for panels that share their axes. By default, both are or neither."""
+    axes = {"x": panels[0].x, "y": panels[0].y}
+    values = {side: values_along(side, panels, options) for side in axes}
+    free = {side: values[side] for side, axis in axes.items() if axis.scale == "wide" and len(values[side])}
+    positive = {side: own for side, own in free.items() if own.min() > 0}
+    wide = any(own.max() > _WIDE * own.min() for own in positive.values())
+    from_zero = any(options.limits.get(axis.quantity.name, (1,))[0] <= 0 for axis in axes.values())
+    sides = ""
+    for side, axis in axes.items():
+        asked = options.scale_of(side, axis.quantity)
+        possible = axis.scale != "signed" and (values[side] > 0).any()
+        if possible and (asked == "log" or (asked is None and wide and side in positive and not from_zero)):
+            sides += side
+    return sides
+
+
+def draw_series(ax: Any, panel: Panel, options: FigureOptions, log: str, smallest: bool = False) -> None:
+    """`smallest` is for one of many small panels."""
+    for side in log:
+        getattr(ax, f"set_{side}scale")("log", nonpositive="clip")
+    count = sum(len(series.x) for series in panel.series if series.role in ("measured", "excluded"))
+    size = min(marks.marker_size(count), 3.2 if smallest else np.inf)
+    stacked = np.zeros(len(panel.y.categories))
+    for series in panel.series:
+        x, y = shown(panel.x, series.x, options), shown(panel.y, series.y, options)
+        x, y = (np.where(own > 0, own, np.nan) if side in log else own for side, own in (("x", x), ("y", y)))
+        if series.role == "share":
+            ax.barh(y, x, 0.6, stacked, **marks.area_style(series))
+            stacked = stacked + x
+        elif series.role in marks.AREAS:
+            _band(ax, panel, series, x, y, options)
+        elif series.role == "span":
+            low, high = shown(panel.x, series.x_edges, options)
+            ax.hlines(y, low, high, marks.colour_of(series), linewidth=marks.SPAN_WIDTH, alpha=marks.SPAN_OPACITY)
+        elif series.role in marks.POINTS:
+            _points(ax, panel, series, x, y, size, options, as_image=max(count, len(x)) > marks.MOST_VECTOR_POINTS)
+            _error_bars(ax, panel, series, x, y, options, as_image=count > marks.MOST_VECTOR_POINTS)
+        else:
+            ax.plot(x, y, **marks.line_style(series), rasterized=len(x) > marks.MOST_VECTOR_POINTS)
+
+
+def _band(ax: Any, panel: Panel, series: Series, x: Array, y: Array, options: FigureOptions) -> None:
+    if series.x_edges is not None:
+        ax.fill_betweenx(y, *shown(panel.x, series.x_edges, options), **marks.area_style(series))
+    else:
+        ax.fill_between(x, *shown(panel.y, series.y_edges, options), **marks.area_style(series))
+
+
+def _points(
+    ax: Any, panel: Panel, series: Series, x: Array, y: Array, size: float, options: FigureOptions, as_image: bool
+) -> None:
+    style = marks.point_style(series, size, downwards=panel.y.quantity.name == "h")
+    if panel.x.limits and series.role != "cloud":
+        low, high = shown(panel.x, panel.x.limits, options)
+        for beyond, edge, marker in ((x < low, low, "<"), (x > high, high, ">")):
+            if beyond.any():
+                ax.plot(np.full(beyond.sum(), edge), y[beyond], **style | {"marker": marker, "clip_on": False})
+    # A label makes the entry reappear where the caller adds data and then makes a legend of their own.
+    label = marks.literal(series.group) if series.role == "measured" and not series.falling else None
+    ax.plot(x, y, **style, label=label, rasterized=as_image)
+
+
+def _error_bars(
+    ax: Any, panel: Panel, series: Series, x: Array, y: Array, options: FigureOptions, as_image: bool
+) -> None:
+    """They do not set the limits of a logarithmic axis, which a bar that nears zero would stretch without end."""
+    from matplotlib.collections import LineCollection
+
+    for side, axis, centre, error, edges in (
+        ("x", panel.x, x, series.x_error, series.x_edges),
+        ("y", panel.y, y, series.y_error, series.y_edges),
+    ):
+        if error is not None:
+            half = shown(axis, error, options, difference=True)
+            ends = np.array([centre - half, centre + half])
+        elif edges is not None:
+            ends = shown(axis, edges, options)
+        else:
+            continue
+        segments = np.stack([ends.T, np.c_[y, y]] if side == "x" else [np.c_[x, x], ends.T], axis=-1)
+        segments = segments[np.isfinite(segments).all(axis=(1, 2))][:: -(-len(segments) // _MOST_BARS) or 1]
+        bars = LineCollection(
+            list(segments), colors=marks.colour_of(series), linewidths=0.5 if edges is None else 1.0, zorder=2.7
+        )
+        bars.set_rasterized(as_image)
+        ax.add_collection(bars, autolim=False)
+        if getattr(ax, f"get_{side}scale")() == "log":
+            ends = np.maximum(ends, centre / 2)
+        for end in ends:
+            ax.update_datalim(np.c_[end, y] if side == "x" else np.c_[x, end])
+
+
+def finish(ax: Any, panel: Panel, options: FigureOptions, most_ticks: int = 7) -> None:
+    """Limits, ticks and labels, once all that shares these axes is drawn."""
+    ax.autoscale_view()
+    for side, axis in (("x", panel.x), ("y", panel.y)):
+        own, set_limits = getattr(ax, f"{side}axis"), getattr(ax, f"set_{side}lim")
+        own.set_label_text(label_of(axis, options))
+        if axis.categories:
+            own.set_ticks(range(len(axis.categories)), [marks.literal(name) for name in axis.categories])
+            own.set_tick_params(length=0)
+            set_limits(len(axis.categories) - 0.4, -0.6)
+            continue
+        if axis.limits:
+            set_limits(*shown(axis, axis.limits, options))
+        if own.get_scale() == "linear" and (edge := _edge_for_data(panel, side, options)) < own.get_view_interval()[1]:
+            set_limits(None, edge)
+        lowest, top = getattr(ax.dataLim, f"{side}min"), own.get_view_interval()[1]
+        if own.get_scale() == "linear" and axis.quantity.standard and 0 <= lowest < 0.2 * top:
+            set_limits(min(0, lowest - 0.02 * top), None, auto=None)  # from zero, but with whole markers
+        if axis.scale != "signed" and axis.quantity.name in options.limits:
+            low, high = shown(axis, options.limits[axis.quantity.name], options)
+            set_limits(low if low > 0 or own.get_scale() == "linear" else None, high)
+        _set_ticks(own, most_ticks)
+        own.set_tick_params(which="both", direction="in")
+        own.grid(color="#e3e3e3", linewidth=0.4)
+    ax.set_axisbelow(True)
+
+
+def _edge_for_data(panel: Panel, side: str, options: FigureOptions) -> float:
+    """Where to end a linear axis, so that a correlation which is far off shows but does not squeeze the points."""
+    lines = [getattr(series, side) for series in panel.series if series.role == "published"]
+    others = replace(panel, series=[series for series in panel.series if series.role != "published"])
+    if not lines:
+        return np.inf
+    starts = shown(getattr(panel, side), [1.3 * line.min() for line in lines], options)
+    return max(1.6 * values_along(side, [others], options).max(), starts.max())
+
+
+def _set_ticks(axis: Any, most: int) -> None:
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    log, largest = axis.get_scale() == "log", max(abs(low), abs(high))
+    in_powers = not 1e-3 <= largest < 1e5
+    most = min(most, 4) if in_powers and axis.axis_name == "x" else most
+    if log and high / low >= 3.5:
+        choices = ((1, 2, 3, 5, 7), (1, 2, 5), (1, 3))
+        multiples = next((own for own in choices if len(own) * np.log10(high / low) <= most), (1,))
+        axis.set_major_locator(LogLocator(subs=multiples, numticks=most + 3))
+    else:
+        axis.set_major_locator(MaxNLocator(most - log, steps=[1, 2, 5, 10]))
+    if log or in_powers:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: _tick_text(value, in_powers)))
+        axis.set_minor_formatter(NullFormatter())
+    elif hasattr(axis.get_major_formatter(), "set_useOffset"):
+        axis.get_major_formatter().set_useOffset(False)
+
+
+def _tick_text(value: float, in_powers: bool) -> str:
+    """Plain text, where matplotlib's own would be mathematics, which a drawing program cannot edit."""
+    if value == 0 or not in_powers:
+        return f"{value:.8g}".replace("-", "−")
+    digits, power = f"{value:.7e}".split("e")
+    factor = f"{float(digits):g}×".replace("-", "−")
+    return f"{'' if factor == '1×' else factor}10{str(int(power)).translate(RAISED)}"

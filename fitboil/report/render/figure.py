@@ -1,0 +1,226 @@
+"""A whole chart as a figure of a given printed size, and as a PNG, SVG or PDF file."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.errors import counted
+from fitboil.report.charts.chart import Chart, Panel
+from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.render import markers as marks
+from fitboil.report.render.drawing import draw_series, finish, label_of, logarithmic_sides, shown, values_along
+from fitboil.report.render.legend import add_legend, wrapped
+
+_POINTS = 72  # in an inch
+_SCREEN_WIDTHS = {False: 4.6, True: 9.2}  # in inches, where no size is asked for
+_BESIDE_FROM = 6.0  # the width from which a legend goes beside its axes
+SETTINGS_LOCK = threading.RLock()  # matplotlib's settings are global, and the page serves several requests at once
+
+
+@cache
+def _fonts() -> list[str]:
+    """Journals ask for Arial or Helvetica. DejaVu comes with matplotlib, and supplies any sign that they lack."""
+    from matplotlib.font_manager import fontManager
+
+    installed = {font.name for font in fontManager.ttflist}
+    return [*[name for name in ("Arial", "Helvetica", "Liberation Sans") if name in installed][:1], "DejaVu Sans"]
+
+
+def _small_font(options: FigureOptions) -> float:
+    """In points. Elsevier's artwork instructions ask for 7 at the printed size."""
+    return 7 if options.width else 8
+
+
+@contextmanager
+def settings(options: FigureOptions) -> Iterator[None]:
+    """matplotlib's settings for a figure of our own."""
+    from matplotlib import rc_context
+
+    small = _small_font(options)
+    chosen: Any = {
+        "font.family": [*_fonts(), "sans-serif"],
+        "font.size": small + 1,
+        "axes.labelsize": small + 1,
+        "axes.titlesize": small,
+        "figure.labelsize": small + 1,
+        "xtick.labelsize": small,
+        "ytick.labelsize": small,
+        "axes.linewidth": 0.6,
+        "xtick.major.width": 0.6,
+        "ytick.major.width": 0.6,
+        "xtick.minor.width": 0.4,
+        "ytick.minor.width": 0.4,
+        "axes.xmargin": 0.07,  # room for the arrow of the critical flux
+        "hatch.linewidth": 0.5,
+        "text.usetex": False,
+        "savefig.bbox": "standard",  # "tight" would change the size
+        "svg.hashsalt": "fitboil",
+        "svg.fonttype": "none",  # text as text
+        "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3
+    }
+    with SETTINGS_LOCK, rc_context(chosen), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def _width(chart: Chart, options: FigureOptions) -> float:
+    """In inches."""
+    return options.width or _SCREEN_WIDTHS[chart.wide]
+
+
+def is_wide(chart: Chart, options: FigureOptions) -> bool:
+    return _width(chart, options) >= _BESIDE_FROM
+
+
+def draw_on_axes(ax: Any, chart: Chart, options: FigureOptions) -> None:
+    """On the caller's axes, whose size and fonts are theirs."""
+    from matplotlib import rcParams
+
+    _draw_single(ax, chart, options)
+    room = ax.get_position().width * ax.figure.bbox.width * _POINTS / ax.figure.dpi
+    add_legend(ax, chart, room, 0.8 * rcParams["font.size"])
+
+
+def _draw_single(ax: Any, chart: Chart, options: FigureOptions) -> None:
+    draw_series(ax, chart.panels[0], options, logarithmic_sides(chart.panels, options))
+    finish(ax, chart.panels[0], options)
+
+
+def draw_on_figure(figure: Any, chart: Chart, options: FigureOptions) -> Any:
+    """Sets the figure's size too. Returns the axes of a single panel, and otherwise the figure. Needs `settings`."""
+    width, font = _width(chart, options), _small_font(options)
+    chart = replace(chart, panels=[_with_short_names(panel, width * _POINTS, font) for panel in chart.panels])
+    figure.set_layout_engine("constrained", h_pad=0.03, w_pad=0.04)
+    figure.set_size_inches(width, width)
+    listed = bool(chart.panels[0].y.categories)
+    beside = chart.layout == "single" and is_wide(chart, options) and not listed
+    if chart.layout == "single":
+        target = figure.add_subplot()
+        _draw_single(target, chart, options)
+        height = _listed_height(chart.panels[0], font) if listed else min(0.78 * width, 4.2)
+    else:
+        target, height = figure, _draw_panels(figure, chart, options, width)
+    if beside:
+        legend = add_legend(target, chart, 0.28 * width * _POINTS, font, beside=True)
+    elif listed or target is figure:
+        legend = add_legend(figure, chart, (width - 0.2) * _POINTS, font)
+    else:
+        legend = add_legend(target, chart, (width - 0.7) * _POINTS, font)
+    # The figure grows to hold its legend, so that the axes keep their shape.
+    extra = legend.get_window_extent().height / figure.dpi if legend else 0
+    figure.set_size_inches(width, options.height or (max(height, extra + 0.6) if beside else height + extra))
+    return target
+
+
+def _with_short_names(panel: Panel, width: float, font: float) -> Panel:
+    """Names beside the axes take at most 40% of the `width`, in points, and the title below has the rest."""
+    if not panel.y.categories:
+        return panel
+    names = tuple(wrapped(name, 0.4 * width, font) for name in panel.y.categories)
+    title = wrapped(panel.x.title, 0.52 * width, font + 1)
+    return replace(panel, x=replace(panel.x, title=title), y=replace(panel.y, categories=names))
+
+
+def _listed_height(panel: Panel, font: float) -> float:
+    lines = max(name.count("\n") + 1 for name in panel.y.categories)
+    return 0.65 + (len(panel.y.categories) + 0.2) * (1.2 * lines + 0.8) * font / _POINTS
+
+
+def _places(chart: Chart, width: float) -> list[tuple[int, int]]:
+    """Each panel's row and column."""
+    count = len(chart.panels)
+    if chart.layout == "triangle":
+        return [(row, column) for row in range(count) for column in range(row + 1)][:count]
+    alike = _alike(chart.panels, "x") and _alike(chart.panels, "y")
+    most = 1 if chart.layout == "stack" else max(1, int(width / ((1.6 if count <= 12 else 1.2) if alike else 2.2)))
+    rows = -(-count // most)
+    return [divmod(index, -(-count // rows)) for index in range(count)]
+
+
+def _alike(panels: list[Panel], side: str) -> bool:
+    return all(getattr(panel, side) == getattr(panels[0], side) for panel in panels)
+
+
+def _draw_panels(figure: Any, chart: Chart, options: FigureOptions, width: float) -> float:
+    """Panels with the same axis share it. Returns the height that suits them."""
+    places, font = _places(chart, width), _small_font(options)
+    rows, columns = (max(place[i] for place in places) + 1 for i in (0, 1))
+    shared = {side: _alike(chart.panels, side) for side in "xy"}
+    cells, axes = figure.add_gridspec(rows, columns), list[Any]()
+    for panel, place in zip(chart.panels, places, strict=True):
+        first = axes[0] if axes else None
+        axes.append(figure.add_subplot(cells[place], **{f"share{side}": first for side in "xy" if shared[side]}))
+        log = logarithmic_sides(chart.panels if all(shared.values()) else [panel], options)
+        draw_series(axes[-1], panel, options, log, smallest=columns > 1 and not panel.y.categories)
+        if panel.title:
+            axes[-1].set_title(marks.literal(wrapped(panel.title, (width - 0.8) / columns * _POINTS, font)), pad=3)
+    for ax, panel, (row, column) in zip(axes, chart.panels, places, strict=True):
+        finish(ax, panel, options, most_ticks=3 if chart.layout == "triangle" else 4 if width / columns < 3 else 5)
+        inner = chart.layout == "triangle"
+        if (shared["x"] or inner) and (row + 1, column) in places:
+            ax.set_xlabel("")
+            ax.tick_params(labelbottom=False)
+        if ((shared["y"] or inner) and column) or (inner and not row):
+            ax.set_ylabel("")
+            ax.tick_params(labelleft=False)
+    if all(shared.values()) and len(axes) > 1:
+        for ax in axes:
+            ax.set(xlabel="", ylabel="")
+        figure.supxlabel(label_of(chart.panels[0].x, options))
+        figure.supylabel(label_of(chart.panels[0].y, options))
+    if chart.panels[0].y.categories:
+        return rows * _listed_height(chart.panels[0], font)
+    return 0.45 + rows * min(0.9 if chart.layout == "stack" else 2.2, 0.9 * width / columns)
+
+
+def unseen(chart: Chart, options: FigureOptions) -> list[str]:
+    """Warnings of points that the scale or the limits asked for cannot show."""
+    measured = [
+        replace(panel, series=[series for series in panel.series if series.role in ("measured", "excluded")])
+        for panel in chart.panels
+    ]
+    lost = sum(
+        int(np.count_nonzero(values_along(side, [points], options) <= 0))
+        for panel, points in zip(chart.panels, measured, strict=True)
+        for side in logarithmic_sides([panel], options)
+    )
+    found = [f"A logarithmic axis cannot show {counted(lost, 'value')} at or below zero."] * bool(lost)
+    for side, axis in (("x", measured[0].x), ("y", measured[0].y)):
+        if axis.scale != "signed" and axis.quantity.name in options.limits:
+            values = values_along(side, measured, options)
+            low, high = shown(axis, options.limits[axis.quantity.name], options)
+            if not ((values >= low) & (values <= high)).any():
+                found.append(f"No point lies within the --limits of {axis.quantity.name}. A bare number is in SI.")
+    return found
+
+
+def figure_bytes(chart: Chart, options: FigureOptions, kind: str) -> bytes:
+    """`kind` is png, svg or pdf. The same chart gives the same bytes."""
+    from matplotlib.figure import Figure
+
+    stream = io.BytesIO()
+    with settings(options):
+        figure = Figure()
+        draw_on_figure(figure, chart, options)
+        if kind == "svg":
+            _lay_out_as_svg(figure)
+        undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+        figure.savefig(stream, format=kind, dpi=600 if options.width else 200, metadata=undated)
+    return stream.getvalue()
+
+
+def _lay_out_as_svg(figure: Any) -> None:
+    """Left to `savefig`, this would cost a whole second drawing, and the page waits for it after every change."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+    FigureCanvasSVG(figure)
+    figure.set_dpi(_POINTS)
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)

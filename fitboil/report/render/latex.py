@@ -1,0 +1,100 @@
+"""A document's equations and tables as LaTeX, to be pasted into a manuscript."""
+
+import re
+import textwrap
+from itertools import pairwise
+
+from fitboil.report.document import Document, Equations, Grid
+from fitboil.report.render.text import one_line, padded, printable
+
+_SYMBOLS = (
+    "α alpha β beta γ gamma δ delta ε varepsilon ζ zeta η eta θ theta ι iota κ kappa λ lambda μ mu µ mu ν nu ξ xi π pi "
+    "ρ rho σ sigma τ tau υ upsilon φ varphi χ chi ψ psi ω omega Γ Gamma Δ Delta ∆ Delta Θ Theta Λ Lambda Ξ Xi Π Pi "
+    "Σ Sigma Φ Phi Ψ Psi Ω Omega ± pm · cdot × times ∞ infty ≥ geq ≤ leq ≈ approx ≠ neq √ surd → to"
+)
+_ESCAPES = str.maketrans({
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    **{sign: f"$\\{name}$" for sign, name in re.findall(r"(\S) (\w+)", _SYMBOLS)},
+    **{sign: f"$^{plain}$" for sign, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True)},
+    **{sign: f"$_{plain}$" for plain, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "°": r"$^\circ$",
+    "−": "$-$", "…": r"\ldots{}", "″": "''",
+})  # fmt: skip
+# About how many characters fit across an article's page, in its normal size and in \footnotesize.
+_NORMAL, _SMALL = 66, 84
+_LINES = 36  # that fit down the page, with a caption
+_GAP = 2  # between columns, in characters
+
+
+def as_latex(document: Document) -> str:
+    """The verdict goes in comments."""
+    parts: list[str] = []
+    for section in document.sections:
+        first = next((item for item in section.blocks if isinstance(item, Grid)), None)
+        for item in section.blocks:
+            if isinstance(item, Equations):
+                notes = [rf"\quad\text{{({_escaped(case)})}}" if case else "" for _, case in item.lines]
+                parts += [rf"\[ {line}{note} \]" for (line, _), note in zip(item.lines, notes, strict=True)]
+            elif isinstance(item, Grid):
+                subject = "" if item is first else item.headers[0]  # so that a section's tables differ in caption
+                parts.append(_table(item, item.caption or subject or section.title or document.title))
+    said = [f"% {' '.join(_escaped(line).split())}" for line in (document.title, document.verdict, *document.warnings)]
+    # LaTeX's default font encoding has no ogonek, eth, thorn or guillemets.
+    encoding = r" and \usepackage[T1]{fontenc}" if re.search("(?i)[ąęįųǫðþđŋ«»‹›„‚]", "".join(parts)) else ""
+    head = "\n".join([*said, rf"% Needs \usepackage{{amsmath,graphicx}}{encoding}."])
+    return printable("\n\n".join([head, *parts])) + "\n"
+
+
+def _escaped(text: str) -> str:
+    text = re.sub("-(?=-)", "-{}", one_line(text).translate(_ESCAPES))
+    return re.sub(r"(?:^|(?<= ))-(?=\d)", "$-$", text)
+
+
+def _table(grid: Grid, caption: str) -> str:
+    """A wide table is set smaller, then has its text wrapped, and at last is scaled to the page."""
+    widths = [max(map(len, column)) for column in zip(grid.headers, *grid.rows, strict=True)]
+    wrapped = _wrapped(grid, widths)
+    columns = "".join(
+        rf"p{{{wrapped[i] / _SMALL:.2f}\linewidth}}" if wrapped[i] < width else "l" if i in grid.text_columns else "r"
+        for i, width in enumerate(widths)
+    )
+    head, *rows = (" & ".join(row) + r" \\" for row in padded(grid, _escaped))
+    size = [r"\footnotesize\setlength{\tabcolsep}{3pt}"] * (_across(widths) > _NORMAL)
+    floats: list[str] = []
+    for page in _pages(grid, wrapped):
+        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *rows[page], r"\hline"]
+        body = "\n".join([*lines, r"\end{tabular}"])
+        if _across(wrapped) > _SMALL:
+            body = f"\\resizebox{{\\linewidth}}{{!}}{{%\n{body}}}"
+        title = r"\addtocounter{table}{-1}\caption{Continued}" if floats else rf"\caption{{{_escaped(caption)}}}"
+        floats.append("\n".join([r"\begin{table}", r"\centering", title, *size, body, r"\end{table}"]))
+    return "\n\\clearpage\n".join(floats)  # LaTeX can keep only so many floats waiting
+
+
+def _pages(grid: Grid, widths: list[int]) -> list[slice]:
+    """LaTeX drops what a float has beyond the foot of its page, so a long table goes on in further ones."""
+    starts, filled = [0], 0
+    for index, row in enumerate(grid.rows):
+        lines = max(len(textwrap.wrap(cell, max(width, 1))) or 1 for cell, width in zip(row, widths, strict=True))
+        if filled and filled + lines > _LINES:
+            starts, filled = [*starts, index], 0
+        filled += lines
+    return [slice(*ends) for ends in pairwise([*starts, len(grid.rows)])]
+
+
+def _across(widths: list[int]) -> int:
+    return sum(widths) + _GAP * len(widths)
+
+
+def _wrapped(grid: Grid, widths: list[int]) -> list[int]:
+    """The longest columns of text are narrowed, as far as the page needs and their longest words allow."""
+    least = [
+        max(len(word) for cell in column for word in ("", *cell.split())) if i in grid.text_columns else widths[i]
+        for i, column in enumerate(zip(grid.headers, *grid.rows, strict=True))
+    ]
+    for most in range(_SMALL, 15, -1):
+        wrapped = [max(low, min(width, most)) for low, width in zip(least, widths, strict=True)]
+        if _across(wrapped) <= _SMALL:
+            break
+    return wrapped

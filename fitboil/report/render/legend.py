@@ -1,0 +1,126 @@
+"""A chart's legend: first whose the points are, then what each kind of mark means. It lies outside the axes."""
+
+import textwrap
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitboil.report.charts.chart import Chart, Series
+from fitboil.report.render import markers as marks
+
+Entry = tuple[Any, str]
+
+_MOST_LINES = 3
+_HANDLE, _PAD, _GAP = 2.0, 0.4, 1.0  # in units of the font's size
+
+
+def entries_of(chart: Chart) -> list[Entry]:
+    series = [own for panel in chart.panels for own in panel.series if len(own.x)]
+    groups: dict[str, Series] = {}
+    for own in series:
+        if own.group and own.role in ("measured", "excluded", "ratio", "share"):
+            role = "measured" if own.role == "excluded" else own.role
+            groups.setdefault(own.group, replace(own, role=role, falling=False))
+    meanings: dict[str, list[Series]] = {}
+    for own in series:
+        if own.meaning:
+            meanings.setdefault(own.meaning, []).append(own)
+    entries = [(_handle(own), group) for group, own in sorted(groups.items(), key=lambda item: item[1].colour or 0)]
+    for meaning, alike in meanings.items():
+        shared = len({own.colour for own in alike}) > 1 or (len(groups) > 1 and alike[0].group in groups)
+        key = replace(alike[0], colour=None if shared else alike[0].colour, falling=all(s.falling for s in alike))
+        entries.append((_handle(key), meaning))
+    if any(own.x_error is not None or own.y_error is not None for own in series):
+        entries.append((_error_bar(), "± standard uncertainty"))
+    return entries
+
+
+def _handle(series: Series) -> Any:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    if series.role in marks.AREAS:
+        return Patch(**marks.area_style(series))
+    if series.role in marks.POINTS:
+        style = marks.point_style(series, marks.marker_size(1))
+        style["markersize"] = min(style["markersize"], 8 if series.role == "onset" else 13)
+        return Line2D([], [], **style)
+    return Line2D([], [], **marks.line_style(series))
+
+
+def _error_bar() -> Any:
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], linestyle="none", marker="+", markersize=8, markeredgewidth=0.5, color=marks.GREY)
+
+
+def _width(text: str, font: float) -> float:
+    """In points."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    measure = text_to_path.get_text_width_height_descent
+    return max(measure(line, FontProperties(size=font), ismath=False)[0] for line in text.split("\n"))
+
+
+def wrapped(text: str, room: float, font: float) -> str:
+    """Broken into lines of at most `room` points. Too long a text loses its middle, since ends differ more."""
+    text = " ".join(marks.printable(text).split())
+    if (width := _width(text, font)) <= room:
+        return text
+    letters = max(8, int(0.95 * len(text) * room / width))
+    if len(text) > (most := (_MOST_LINES - 1) * letters + letters // 2):
+        text = f"{text[: most // 2]}…{text[-most // 2 :]}"
+    clauses = text.replace(", ", ",\n", 1).split("\n")
+    return "\n".join(clauses if max(map(len, clauses)) <= letters else textwrap.wrap(text, letters))
+
+
+def _arranged(labels: list[str], room: float, font: float) -> tuple[list[str], int]:
+    """The labels as wrapped, and the number of columns, that fit side by side in the fewest lines."""
+    mark, choices = (_HANDLE + _PAD) * font, []
+    for share in (1, 0.6, 0.5, 0.42):
+        own = [wrapped(label, share * room - mark, font) for label in labels]
+        if share < 1 and any(text.split() != label.split() for text, label in zip(own, labels, strict=True)):
+            break  # a word would be broken
+        sizes = np.array([(_width(text, font) + mark + _GAP * font, text.count("\n") + 1) for text in own])
+        for count in range(1, min(len(labels), 6) + 1):
+            columns = np.array_split(sizes, count)  # as matplotlib fills them
+            if count == 1 or sum(column[:, 0].max() for column in columns) - _GAP * font <= room:
+                choices.append((max(column[:, 1].sum() for column in columns), -share, count, own))
+    _, _, count, own = min(choices, default=(0, 0, 1, labels))
+    return own, count
+
+
+def add_legend(owner: Any, chart: Chart, room: float, font: float, beside: bool = False) -> Any:
+    """Above `owner`, which is axes or a figure, or else `beside` it; at most `room` points wide. None if empty."""
+    entries = entries_of(chart)
+    if not entries and not chart.heading:
+        return None
+    labels, columns = [wrapped(label, room - (_HANDLE + _PAD) * font, font) for _, label in entries], 1
+    if not beside:
+        labels, columns = _arranged([label for _, label in entries], room, font)
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    if beside:
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.4}
+    elif not hasattr(owner, "xaxis"):
+        place = {"loc": "outside upper left"}
+    legend = owner.legend(
+        [handle for handle, _ in entries],
+        ["label"] * len(entries),  # set below, since matplotlib drops one that starts with an underscore
+        ncols=columns,
+        title=marks.literal(wrapped(chart.heading, room, font)) or None,
+        alignment="left",
+        fontsize=font,
+        title_fontsize=font,
+        frameon=False,
+        handlelength=_HANDLE,
+        handletextpad=_PAD,
+        columnspacing=_GAP,
+        labelspacing=0.3,
+        borderpad=0.3,
+        **place,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(marks.literal(label))
+    return legend

@@ -1,0 +1,178 @@
+"""A result as an Excel workbook: its text, its tables as numbers, and the data behind each plot."""
+
+import io
+import math
+import numbers
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import islice, zip_longest
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.quantities import CURVE, QUANTITIES
+from fitboil.core.units import Unit, find_unit
+from fitboil.report.charts.chart import Axis, Chart, Panel, Series
+from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.document import Bullets, Code, Document, Equations, Grid
+from fitboil.report.render.drawing import shown
+
+Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]  # headers like "q [W/m2]", and rows of numbers in SI or text
+
+# Excel's limits. A table that passes them goes on in further sheets, and a longer text is cut.
+MOST_ROWS, MOST_COLUMNS, _MOST_LETTERS, _LONGEST_NAME = 1_048_576, 16_384, 32_767, 31
+_HEADER = re.compile(r"(.*) \[([^\[\]]+)\]", re.DOTALL)
+
+
+def workbook_bytes(
+    documents: list[Document], tables: Mapping[str, Rows], charts: Mapping[str, Chart], options: FigureOptions
+) -> bytes:
+    from xlsxwriter import Workbook
+
+    stream = io.BytesIO()
+    with Workbook(stream, {"in_memory": True}) as book:
+        book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same result gives the same bytes
+        captions = [(f"Plot {kind}", chart.caption) for kind, chart in charts.items()]
+        _write_text(book, [line for document in documents for line in _lines(document)] + captions)
+        for name, table in tables.items():
+            _write_table(book, name, _in_chosen_units(table, options))
+        for kind, chart in charts.items():
+            _write_table(book, f"Plot {kind}", chart_rows(chart, options))
+    return stream.getvalue()
+
+
+def _lines(document: Document) -> Iterator[tuple[str, str]]:
+    """What the report says in words, each line beside its section's name. Numbers have their own sheets."""
+    yield "Result", document.title
+    yield "Verdict", document.verdict.removeprefix("Verdict: ")
+    yield from (("Warning", warning) for warning in document.warnings)
+    for section in document.sections:
+        for block in section.blocks:
+            lines: list[str] = []
+            match block:
+                case str():
+                    lines = [block]
+                case Bullets():
+                    lines = block.items
+                case Code():
+                    lines = [block.text]
+                case Equations():
+                    lines = [f"In LaTeX{case and ', for '}{case}: {latex}" for latex, case in block.lines]
+                case Grid() if len(block.text_columns) == len(block.headers):
+                    lines = [f"{row[0]}: {'; '.join(row[1:])}" for row in block.rows]
+            yield from ((section.title, line) for line in lines)
+
+
+def _chosen_for(name: str, unit: Unit, options: FigureOptions) -> Unit | None:
+    """A column's unit says that it is a flux or an h. A kelvin may be a temperature, so there it must be named dT."""
+    for quantity in map(QUANTITIES.__getitem__, CURVE):
+        chosen = options.unit_of(quantity)
+        named = quantity.name != "dT" or "dT" in re.split(r"[\W_]+", name)
+        if named and unit.dimensions == chosen.dimensions and chosen != FigureOptions().unit_of(quantity):
+            return chosen
+    return None
+
+
+def _in_chosen_units(table: Rows, options: FigureOptions) -> Rows:
+    """Columns of q, h and dT, in the unit that the user chose for each, if any."""
+    headers, factors = list(table[0]), {}
+    for column, header in enumerate(table[0]):
+        match = _HEADER.fullmatch(header)
+        if match and (own := find_unit(match[2])) and (chosen := _chosen_for(match[1], own, options)):
+            headers[column], factors[column] = f"{match[1]} [{chosen.text}]", own.scale / chosen.scale
+    if not factors:
+        return table
+    return headers, (
+        [cell * factors[i] if i in factors and isinstance(cell, numbers.Real) else cell for i, cell in enumerate(row)]
+        for row in table[1]
+    )
+
+
+def chart_rows(chart: Chart, options: FigureOptions) -> Rows:
+    """Each series as adjacent columns, x first, in the units of the axes: as Origin and Excel take them for a plot."""
+    headers, columns = [], []
+    for panel in chart.panels:
+        for series in (own for own in panel.series if len(own.x)):
+            if series.role in ("guide", "prediction") and panel.y.categories:
+                continue
+            parts = [panel.title, series.group, series.meaning, "falling flux" * series.falling]
+            name = ", ".join(dict.fromkeys(filter(None, parts))) or series.role
+            for title, values in _columns(panel, series, options):
+                headers.append(f"{name}: {title}")
+                columns.append(values)
+    return headers, zip_longest(*columns)
+
+
+def _columns(panel: Panel, series: Series, options: FigureOptions) -> Iterator[tuple[str, list[Any]]]:
+    def column(axis: Axis, values: Any, form: str = "{}", difference: bool = False) -> tuple[str, list[Any]]:
+        # Two axes of one quantity, as in a parity plot, are told apart by their titles.
+        name = axis.title if panel.x.quantity == panel.y.quantity or not axis.quantity.standard else axis.quantity.name
+        if axis.categories:
+            places = np.clip(np.rint(values).astype(int), 0, len(axis.categories) - 1)
+            return axis.quantity.name, [axis.categories[place] for place in places]
+        unit = options.unit_of(axis.quantity).text
+        return form.format(name) + f" [{unit}]" * (unit != "1"), shown(axis, values, options, difference).tolist()
+
+    yield column(panel.x, series.x)
+    yield column(panel.y, series.y)
+    for axis, error, edges in ((panel.x, series.x_error, series.x_edges), (panel.y, series.y_error, series.y_edges)):
+        if error is not None:
+            yield column(axis, error, "u({})", difference=True)
+        if edges is not None:
+            yield column(axis, edges[0], "{} low")
+            yield column(axis, edges[1], "{} high")
+
+
+def _new_sheet(book: Any, wanted: str) -> Any:
+    """Under the nearest name that Excel allows and that is still free."""
+    stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", wanted).strip() or "Table"
+    taken = {sheet.name.casefold() for sheet in book.worksheets()} | {"history"}
+    endings = (f" {number}" if number > 1 else "" for number in range(1, len(taken) + 2))
+    names = (stem[: _LONGEST_NAME - len(ending)] + ending for ending in endings)
+    return book.add_worksheet(next(name for name in names if name.casefold() not in taken))
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
+    """Text is written as text whatever it looks like, so nothing becomes a formula, a link or a number."""
+    if isinstance(value, bool | np.bool_):
+        sheet.write_boolean(row, column, bool(value), style)
+    elif isinstance(value, numbers.Real):
+        if math.isfinite(value):
+            sheet.write_number(row, column, value, style)
+        elif math.isinf(value):
+            sheet.write_string(row, column, "−∞" if value < 0 else "∞", style)
+    elif value is not None and (text := str(value).encode(errors="replace").decode()):
+        if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take this for its own markup
+            text += " "
+        sheet.write_string(row, column, text if len(text) <= _MOST_LETTERS else text[: _MOST_LETTERS - 1] + "…", style)
+
+
+def _write_text(book: Any, lines: list[tuple[str, str]]) -> None:
+    sheet = _new_sheet(book, "Summary")
+    styles = (
+        book.add_format({"bold": True, "valign": "top", "text_wrap": True}),
+        book.add_format({"valign": "top", "text_wrap": True}),
+    )
+    sheet.set_column(0, 0, 20)
+    sheet.set_column(1, 1, 120)
+    for row, line in enumerate(lines[:MOST_ROWS]):
+        for column in (0, 1):
+            _write_cell(sheet, row, column, line[column], styles[column])
+
+
+def _write_table(book: Any, name: str, table: Rows) -> None:
+    """One row of headers, then the numbers."""
+    headers, rows = table[0], iter(table[1])
+    style = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "bottom"})
+    while part := list(islice(rows, MOST_ROWS - 1)):
+        for first in range(0, len(headers), MOST_COLUMNS):
+            sheet, columns = _new_sheet(book, name), slice(first, first + MOST_COLUMNS)
+            sheet.freeze_panes(1, 0)
+            for column, header in enumerate(headers[columns]):
+                texts = [len(row[first + column]) for row in part[:200] if isinstance(row[first + column], str)]
+                sheet.set_column(column, column, min(max(13, len(header) // 3 + 6, *texts) + 2, 60))
+                _write_cell(sheet, 0, column, header, style)
+            for number, row in enumerate(part, 1):
+                for column, value in enumerate(row[columns]):
+                    _write_cell(sheet, number, column, value)

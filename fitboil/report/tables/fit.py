@@ -1,0 +1,156 @@
+"""The tables of fits and comparisons for a workbook: numbers in SI, at full precision."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Quantity
+from fitboil.data.derived.state import fluids_of
+from fitboil.data.errors.stated import COMBINED
+from fitboil.data.joining import layouts
+from fitboil.data.table import Table
+from fitboil.experiment.structure import Campaign
+from fitboil.fitting.record import Record
+from fitboil.report.charts.measurements import standard_uncertainties
+from fitboil.report.provenance import sentence
+from fitboil.report.render.workbook import Rows
+
+Entry = Mapping[str, Any]
+
+
+def header(name: str, quantity: Quantity | None) -> str:
+    return name if quantity is None or quantity.si == "1" else f"{name} [{quantity.si}]"
+
+
+def _cells(entry: Entry, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in entry.items():
+        if isinstance(value, Mapping):
+            yield from _cells(value, f"{prefix}{key} ")
+        elif key.endswith("interval"):
+            yield from zip((f"{prefix}{key} low", f"{prefix}{key} high"), value or (None, None), strict=True)
+        elif not isinstance(value, list | tuple):
+            yield prefix + key, value
+
+
+def rows_of(entries: Iterable[Entry]) -> Rows:
+    """Pieces of a result's JSON as a table. A nested key has its own column, and an interval has two."""
+    flat = [dict(_cells(entry)) for entry in entries]
+    headers = list(dict.fromkeys(key for row in flat for key, value in row.items() if value is not None))
+    return headers, [[row.get(key) for key in headers] for row in flat]
+
+
+def _group(result: Entry) -> dict[str, Any]:
+    return {header(name, QUANTITIES.get(name)): value for name, value in result.get("group", {}).items()}
+
+
+def _fractions(metrics: Entry | None) -> dict[str, Any]:
+    return {f"{name} (fraction)": value for name, value in (metrics or {}).items()}
+
+
+def _constant(constant: Entry) -> dict[str, Any]:
+    names = {"stderr": "standard error", "property_uncertainty": "uncertainty from properties (fraction)"}
+    return {names.get(key, key): value for key, value in constant.items() if key != "budget"}
+
+
+def _excluded(results: Sequence[Entry]) -> Rows:
+    return rows_of({**_group(result), **row} for result in results for row in result["excluded"])
+
+
+def _points(table: Table, names: Iterable[str], quantities: Mapping[str, Quantity]) -> dict[str, list[Any]]:
+    columns = {table.row_word: table.rows.tolist()}
+    columns |= {name: labels.cells.tolist() for name, labels in table.labels.items()}
+    for name in dict.fromkeys([*CURVE, *names]):
+        if name in table.values:
+            columns[header(name, quantities.get(name))] = table.values[name].tolist()
+    return columns
+
+
+def _stacked(tables: Sequence[Mapping[str, list[Any]]]) -> Rows:
+    headers = list(dict.fromkeys(name for columns in tables for name in columns))
+    sizes = [len(next(iter(columns.values()))) for columns in tables]
+    return headers, (
+        row
+        for columns, size in zip(tables, sizes, strict=True)
+        for row in zip(*(columns.get(name, [None] * size) for name in headers), strict=True)
+    )
+
+
+def _fitted_points(record: Record) -> dict[str, list[Any]]:
+    """With every condition and property that the fit used."""
+    table, on, quantities = record.table, record.errors_on, record.model.quantities
+    with np.errstate(all="ignore"):
+        errors = record.predicted / table.values[on] - 1
+    shown = [name for name in dict.fromkeys([*CURVE, on]) if name in table.values]
+    sizes = standard_uncertainties(table, shown, record.options.random, record.options.biases, quantities)
+    return _points(table, [*table.entered, *record.used], quantities) | {
+        **{header(f"{COMBINED} ({key})", quantities[key]): own.tolist() for key, own in sizes.items() if own.any()},
+        header(f"predicted {on}", quantities[on]): record.predicted.tolist(),
+        "error (fraction)": errors.tolist(),
+    }
+
+
+def _properties(record: Record) -> Iterator[Entry]:
+    """The range of each over the fitted states. An uncertainty is known only for a library's value."""
+    for _, table in layouts(record.table):
+        for fluid, rows in fluids_of(table) if table.fluids else ():
+            states = np.ones(1) if table.states is None else np.unique(table.states[rows])
+            for name in (name for name in PROPERTIES if name in record.used and name in table.values):
+                values, looked_up = table.values[name][rows], table.origins[name].kind == "library"
+                yield {
+                    "fluid": fluid.name,
+                    "property": name,
+                    "unit": PROPERTIES[name].si,
+                    "lowest": values.min(),
+                    "highest": values.max(),
+                    "standard uncertainty (fraction)": fluid.uncertainty(name, states).max() if looked_up else None,
+                    "source": "; ".join(fluid.at(name, states)[1]) if looked_up else sentence(table.origins[name]),
+                }
+
+
+def fit_sheets(records: Sequence[Record], results: Sequence[Entry]) -> dict[str, Rows]:
+    """`results` are the records' JSON forms."""
+    constants = [(_group(own), name, constant) for own in results for name, constant in own["constants"].items()]
+    errors = [
+        {**_group(own), "constants": which, "of": own["errors_on"], "points": own["n"], **_fractions(own[key])}
+        for own in results
+        for which, key in (("refitted", "metrics"), ("published", "published_metrics"))
+        if own[key]
+    ]
+    return {
+        "Constants": rows_of({**group, "constant": name, **_constant(own)} for group, name, own in constants),
+        "Contrasts": rows_of(
+            {**_group(own), "constant": name, **contrast}
+            for own in results
+            for name, contrast in own.get("contrasts", {}).items()
+        ),
+        "Errors": rows_of(errors),
+        "Budget": rows_of(
+            {**group, "constant": name, "source": source, "share of variance (fraction)": share}
+            for group, name, own in constants
+            for source, share in (own["budget"] or {}).items()
+        ),
+        "Properties": rows_of(
+            {**_group(own), **row} for record, own in zip(records, results, strict=True) for row in _properties(record)
+        ),
+        "Points": _stacked([_fitted_points(record) for record in records]),
+        "Excluded": _excluded(results),
+    }
+
+
+def comparison_sheets(results: Sequence[Entry], campaigns: Sequence[Campaign | None]) -> dict[str, Rows]:
+    entries = [({**_group(own), "model": entry["model"]}, own, entry) for own in results for entry in own["ranking"]]
+    return {
+        "Ranking": rows_of(
+            {**key, "of": own["errors_on"], **_fractions(entry["metrics"])}
+            | {"published": _fractions(entry["published"]) if own["refit"] else None}
+            for key, own, entry in entries
+        ),
+        "Constants": rows_of(
+            {**key, "constant": name, "value": value, "refitted": own["refit"]}
+            for key, own, entry in entries
+            for name, value in entry["constants"].items()
+        ),
+        "Points": _stacked([_points(own.table, own.table.entered, QUANTITIES) for own in campaigns if own]),
+        "Excluded": _excluded(results),
+    }

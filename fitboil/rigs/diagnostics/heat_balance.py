@@ -1,0 +1,98 @@
+"""The heat that reaches the surface, against the electrical power that the heater takes.
+
+No name is relied on. The power is a part of the equations that holds watts, volts or amperes and no temperature; the
+heat is a part that holds q and nothing electrical; and the rig compares them by a difference or a ratio.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from fitboil.core.notices import assume, warn
+from fitboil.core.units import TEMPERATURE, parse_unit
+from fitboil.data.errors.sources import ErrorSource
+from fitboil.rigs.binding import BoundRig
+from fitboil.rigs.moffat import standard_uncertainty
+from fitboil.rigs.spec import AMPERE, VOLT, known_dimensions
+from fitboil.spec.dimensions import dimensions_of
+from fitboil.spec.expression import Node, apply, names, walk
+
+MOST_LOSS = 0.3
+_COVERAGE = 3  # standard uncertainties by which a limit must be passed
+_LEAST_SLACK = 0.03  # for a rig that states few errors or none
+_WATT, _FLUX = (parse_unit(unit).dimensions for unit in ("W", "W/m2"))
+
+
+def electrical_inputs(bound: BoundRig) -> set[str]:
+    """Without the signal of a transducer, from which the rig finds the pressure or a temperature."""
+    sensed = {used for key in ("p", "T_sat", "T_liquid") if key in bound.trees for used in names(bound.trees[key])}
+    kinds = {key: entry.quantity.bare.dimensions for key, entry in bound.inputs.items()}
+    return {key for key, kind in kinds.items() if kind in (_WATT, VOLT, AMPERE) and key not in sensed}
+
+
+def delivered_share(bound: BoundRig) -> Node | None:
+    """The heat over the power, if the rig has both and q does not come from the power."""
+    electrical, flux, known = electrical_inputs(bound), bound.trees.get("q"), known_dimensions(bound.inputs)
+    if flux is None or not electrical or electrical & set(names(flux)):
+        return None
+    for power, heat in _compared(bound, flux):
+        used = set(names(power))
+        if not used & electrical or any(known.get(key) == TEMPERATURE for key in used):
+            continue
+        if _holds(heat, flux) and not electrical & set(names(heat)):
+            dimensions = dimensions_of(power, known)
+            if dimensions in (_WATT, _FLUX) and dimensions == dimensions_of(heat, known):
+                return apply("/", heat, power)
+    return None
+
+
+def _compared(bound: BoundRig, flux: Node) -> Iterator[tuple[Node, Node]]:
+    """Both sides of each difference and ratio; and then each output beside q."""
+    for tree in bound.trees.values():
+        for node in walk(tree):
+            if node.op in ("-", "/"):
+                yield node.args[0], node.args[1]
+                yield node.args[1], node.args[0]
+    yield from ((tree, flux) for tree in bound.trees.values())
+
+
+def _holds(tree: Node, part: Node) -> bool:
+    return part in walk(tree)
+
+
+def check_balance(
+    bound: BoundRig, sources: Sequence[ErrorSource], passed: Collection[str], failed: Collection[str]
+) -> None:
+    """`passed` and `failed` are the rig's own checks. One on its balance replaces the usual limit to the loss."""
+    if (share := delivered_share(bound)) is None:
+        return
+    electrical = electrical_inputs(bound)
+    balances = {
+        key for key, own in bound.trees.items() if _holds(own, bound.trees["q"]) and electrical & set(names(own))
+    }
+    if balances & set(failed):
+        return
+    delivered, power = bound.value_of(share), bound.value_of(share.args[1])
+    rows = np.flatnonzero(np.isfinite(delivered) & (power > 0.02 * np.nanmax(power)))  # the heater is on
+    if not len(rows):
+        return
+    slack = np.maximum(_COVERAGE * standard_uncertainty(bound, share, sources), _LEAST_SLACK)
+    top = rows[np.argmax(power[rows])]
+    remedy = "Check the conductivity, the depths, the area and the power's unit."
+    if len(over := rows[(delivered - slack)[rows] > 1]):
+        warn(
+            "heat-balance",
+            f"More heat leaves the surface than the heater takes, on {bound.table.place(over)}: up to "
+            f"{delivered[over].max():.0%} of the electrical power, beyond the uncertainty. {remedy}",
+        )
+    elif not balances & set(passed) and 0 < delivered[top] < 1 - MOST_LOSS - slack[top]:
+        warn(
+            "heat-balance",
+            f"At the highest power, only {100 * delivered[top]:.2g}% of it reaches the surface. {remedy} "
+            "If the rig does lose that much, give its loss a max under [checks].",
+        )
+    else:
+        low, high = (f"{own:.0%}" for own in (delivered[rows].min(), delivered[rows].max()))
+        assume(
+            f"Heat balance: {low if low == high else f'{low} to {high}'} of the electrical power reaches the surface."
+        )

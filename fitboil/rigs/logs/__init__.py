@@ -1,0 +1,1 @@
+"""From a logger's record to its steady states."""

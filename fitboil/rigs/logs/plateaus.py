@@ -1,0 +1,131 @@
+"""The stretches of one log in which everything that is watched holds still, and the precision of a mean over one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+
+_FEWEST_SAMPLES, _FEWEST_PIECES, _MOST_PIECES = 5, 3, 60
+_REMEMBERED = 20  # a stretch is compared with this many before it
+_NOISE_FACTOR = 5  # a change of this many standard deviations is not noise
+_NOISE_SPAN = 25  # noise is measured over this many neighbouring values
+_MEDIAN_NORMAL = 0.6745  # the median of |z|
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The window that ends at each sample."""
+
+    time: Array
+    length: float
+    first: Array  # the sample that it begins with
+    covered: Array  # whether the log reaches that far back, without a long gap
+
+    @classmethod
+    def of(cls, time: Array, length: float) -> "Windows":
+        first = np.searchsorted(time, time - length * (1 - 1e-9), side="right") - 1
+        return cls(time, length, first, (first >= 0) & (time - time[first] <= 2 * length))
+
+
+@dataclass(frozen=True)
+class Stillness:
+    """How one quantity fares at each sample."""
+
+    still: Array
+    level: Array  # its value, smoothed if it is noisy
+    allowed: Array  # the change of level that counts as none
+
+
+def within_tolerance(values: Array, windows: Windows, tolerance: float) -> Stillness:
+    """Vajc and Dostál's rule: the value is within the tolerance of what it was a window earlier."""
+    with np.errstate(invalid="ignore"):
+        still = np.abs(values - values[windows.first]) < tolerance
+    return Stillness(still, values, np.broadcast_to(tolerance, len(values)))
+
+
+def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array | float) -> Stillness:
+    """The same rule, for a quantity whose noise may exceed the tolerance. A change counts if it exceeds both.
+
+    It is applied to single samples, which place a sharp step exactly, and to the means over the window's first and
+    last quarters, which show a step that is smaller than the noise.
+    """
+    finite = np.isfinite(values)
+    values, time, quarter = np.where(finite, values, 0.0), windows.time, windows.length / 4
+    sudden = np.abs(values - values[windows.first]) > np.maximum(tolerance, change_by_noise(values))
+
+    sums, here = np.concatenate([[0.0], np.cumsum(values)]), np.arange(len(values))
+
+    def mean(start: Array, end: Array) -> Array:
+        return (sums[end] - sums[start]) / (end - start)
+
+    trailing = mean(np.searchsorted(time, time - quarter, side="right"), here + 1)
+    leading = mean(here, np.searchsorted(time, time + quarter))
+    _, starts, blocks = np.unique((time - time[0]) // quarter, return_index=True, return_inverse=True)
+    allowed = np.maximum(tolerance, change_by_noise(mean(starts, np.append(starts[1:], len(time))))[blocks])
+    return Stillness(finite & ~sudden & (np.abs(trailing - leading[windows.first]) <= allowed), trailing, allowed)
+
+
+def change_by_noise(values: Array) -> Array:
+    """The most by which noise parts two values near each place.
+
+    Second differences have √6 times the noise's standard deviation, and their median ignores ramps and steps.
+    """
+    from scipy.ndimage import median_filter
+
+    if len(values) < 2 * _FEWEST_SAMPLES:
+        return np.zeros(len(values))
+    noise = median_filter(np.abs(np.diff(values, 2)), min(_NOISE_SPAN, len(values) - 2)) / (_MEDIAN_NORMAL * np.sqrt(6))
+    return _NOISE_FACTOR * np.sqrt(2) * np.pad(noise, 1, mode="edge")
+
+
+def find_plateaus(windows: Windows, watched: Sequence[Stillness]) -> list[Array]:
+    """The samples of each. A plateau spans at least a window, and at least half of its samples are steady."""
+    rows = np.flatnonzero(np.logical_and.reduce([windows.covered, *(own.still for own in watched)]))
+    if not len(rows):
+        return []
+    time = windows.time
+    return [
+        own for own in np.split(rows, _breaks(rows, windows, watched))
+        if len(own) >= max(_FEWEST_SAMPLES, (own[-1] - own[0]) / 2) and time[own[-1]] - time[own[0]] >= windows.length
+    ]  # fmt: skip
+
+
+def _breaks(rows: Array, windows: Windows, watched: Sequence[Stillness]) -> list[int]:
+    """Where in the steady `rows` a new plateau begins. Stretches at the same level, parted only by noise, are one."""
+    starts = np.concatenate([[0], np.flatnonzero(np.diff(rows) > 1) + 1])
+    counts = np.append(starts, len(rows))
+    sums = np.zeros((len(counts), len(watched)))  # over all the stretches before each
+    for column, own in enumerate(watched):
+        sums[1:, column] = np.cumsum(np.add.reduceat(own.level[rows] - own.level[rows[0]], starts))
+    levels = np.diff(sums, axis=0) / np.diff(counts)[:, None]
+    allowed = np.column_stack([own.allowed[rows[starts]] for own in watched])
+    pauses = windows.time[rows[starts]] - windows.time[rows[starts - 1]]
+    begun = [0]
+    for index in range(1, len(starts)):
+        since = max(begun[-1], index - _REMEMBERED)
+        before = (sums[index] - sums[since]) / (counts[index] - counts[since])
+        if pauses[index] > 2 * windows.length or (np.abs(levels[index] - before) >= allowed[index]).any():
+            begun.append(index)
+    return starts[begun[1:]].tolist()
+
+
+def mean_errors(channels: Sequence[Array]) -> Array:
+    """(channel, piece), such that the sum of products over pieces estimates the covariance of the channels' means.
+
+    The pieces are the slowest cosine components of the record, which carry the same variance as its mean does however
+    the noise is correlated in time or between channels. Their number is the degrees of freedom.
+    """
+    from scipy.fft import dct
+
+    from fitboil.stats.convergence import autocovariance, correlation_time
+
+    size, slowest, components = len(channels[0]), 1.0, []
+    for values in channels:
+        noise = values - values[0]
+        if (covariances := autocovariance(noise))[0] > 0:
+            slowest = max(slowest, correlation_time(covariances / covariances[0]))
+        components.append(dct(noise)[1 : _MOST_PIECES + 1] / 2)
+    count = min(int(np.clip(size / (4 * slowest), _FEWEST_PIECES, _MOST_PIECES)), size - 1)
+    return np.array(components)[:, :count] * np.sqrt(2 / count) / size

@@ -1,0 +1,266 @@
+"""A logger's record as one row for each steady state: what is watched, the means, and their scatter."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, counted, listing, located
+from fitboil.core.notices import assume, warn
+from fitboil.core.options import ReduceOptions
+from fitboil.core.quantities import QUANTITIES, Quantity, declared
+from fitboil.core.units import TEMPERATURE, parse_plain
+from fitboil.data.errors.sources import ErrorSource, Identity
+from fitboil.data.provenance import Origin
+from fitboil.data.table import Table
+from fitboil.rigs.binding import BoundRig
+from fitboil.rigs.logs.plateaus import (
+    Stillness,
+    Windows,
+    change_by_noise,
+    find_plateaus,
+    mean_errors,
+    within_tolerance,
+    within_tolerance_or_noise,
+)
+from fitboil.rigs.logs.steps import note_missed_steps, note_runaways, split_steps
+from fitboil.rigs.logs.trace import Trace, trace_of
+from fitboil.spec.expression import names
+
+LOG_SCATTER = "scatter in the log"
+_USUAL_SHARE = 0.01
+_NEAR_ZERO = 0.02  # a value under this share of its highest has the tolerance of that share
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Over the `window`, a temperature may change by `kelvins`, and anything else by a `share` of its value."""
+
+    window: float
+    kelvins: float
+    share: float
+
+    @classmethod
+    def of(cls, options: ReduceOptions) -> "Rule":
+        with located("--window"):
+            window = declared("window", "s").parse(options.window)[0]
+        kelvins, share = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], _USUAL_SHARE
+        with located("--tolerance"):
+            for item in re.split(r"(?<=[^\d\s])\s*,|,\s", str(options.tolerance)):  # but not at a decimal comma
+                if "%" in item:
+                    share = parse_plain(item.strip())
+                else:
+                    kelvins = declared("dT", "K").parse(item.strip())[0]
+        if not min(window, kelvins, share) > 0:
+            raise FitboilError("--window and --tolerance must be above zero.")
+        return cls(window, kelvins, share)
+
+
+@dataclass(frozen=True)
+class Watched:
+    """A quantity that must hold still."""
+
+    quantity: Quantity
+    values: Array
+    thermometer: bool = False  # its tolerance is not widened to its noise
+
+    @property
+    def in_kelvins(self) -> bool:
+        return self.quantity.bare.dimensions == TEMPERATURE
+
+    def judged(self, rows: slice | Array, windows: Windows, rule: Rule) -> Stillness:
+        values = self.values[rows]
+        if self.thermometer:
+            return within_tolerance(values, windows, rule.kelvins)
+        if self.in_kelvins:
+            return within_tolerance_or_noise(values, windows, rule.kelvins)
+        sizes = np.abs(np.where(np.isfinite(values), values, 0.0))
+        least = max(_NEAR_ZERO * np.quantile(sizes, 0.99), np.finfo(float).tiny / rule.share)
+        return within_tolerance_or_noise(values, windows, rule.share * np.maximum(sizes, least))
+
+    def in_words(self, change: float, level: float) -> str:
+        return f"{change:.2g} K" if self.in_kelvins or not level else f"{float(f'{100 * change / abs(level):.2g}'):g}%"
+
+
+@dataclass(frozen=True)
+class Averaged:
+    means: Table  # a row for each plateau
+    scatter: ErrorSource
+    trace: Trace
+
+
+def averaged(bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()) -> Averaged:
+    """`clocks` say how each file's time was read, since a wrong unit of time looks like a log that never settles."""
+    rule, table, watched = Rule.of(options), bound.table, _watched(bound)
+    plateaus, drifts, unsteady = [], [], {}
+    for code, part in enumerate(table.parts):
+        rows = np.flatnonzero(table.part_codes == code)
+        span = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows  # a slice copies nothing
+        windows = Windows.of(table.values["time"][span], rule.window)
+        judged = [own.judged(span, windows, rule) for own in watched]
+        found = find_plateaus(windows, judged)
+        plateaus += [rows[own] for own in found]
+        drifts += [_drift(own, watched, judged) for own in found]
+        if not found:
+            unsteady[part.name] = _obstacle(windows, watched, judged)
+    if not plateaus:
+        raise FitboilError(
+            f"{table.name} has no steady state: no {rule.window:g} s in which {_in_words(rule, watched)}. "
+            + " ".join([next(iter(unsteady.values())), *clocks[:1]]),
+            "Check the time's unit; log for longer; or loosen --tolerance or shorten --window.",
+        )
+    for file, obstacle in unsteady.items():
+        warn("not-steady", f"{file} has no steady state, so nothing of it is used. {obstacle}")
+    assume(
+        f"Steady means that {_in_words(rule, watched)}: {counted(len(plateaus), 'plateau')}, "
+        f"from {sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}."
+    )
+    means = _means(table, plateaus)
+    _warn_of_trimmed(means)
+    channels = [key for key in _logged(bound) if np.ptp(table.values[key])]
+    series = {key: table.values[key] for key in channels}
+    series |= {key: bound.value_of(bound.trees[key]) for key in ("q", "dT") if key in bound.trees}
+    split = split_steps(bound, series, plateaus, rule.window)
+    _warn_of_drift(means, {index: drift for index, drift in enumerate(drifts) if index not in split})
+    note_missed_steps(bound, series, plateaus, rule.window)
+    if "dT" in series:
+        note_runaways(table, series["dT"], plateaus)
+    return Averaged(means, _scatter(table, channels, plateaus), trace_of(table, series, plateaus))
+
+
+def _logged(bound: BoundRig) -> list[str]:
+    table = bound.table
+    return [key for key in bound.inputs if any(origin.kind == "column" for origin in table.origins_of(key))]
+
+
+def _watched(bound: BoundRig) -> list[Watched]:
+    """The logged temperatures; every other input that varies; and what those others do to the flux and the superheat.
+
+    A wire's temperature moves by a kelvin when its voltage moves by 0.3%, so watching the voltage is not enough.
+    """
+    values, logged = bound.table.values, _logged(bound)
+    inputs = {key: entry.quantity for key, entry in bound.inputs.items() if entry.steady}
+    temperatures = [key for key in inputs if key in logged and inputs[key].bare.dimensions == TEMPERATURE]
+    others = [key for key in inputs if key not in temperatures and (values[key] != values[key][0]).any()]
+    watched = [Watched(inputs[key], values[key], thermometer=True) for key in temperatures]
+    if "T_wall" in bound.trees and not watched:  # a wire is its own thermometer
+        watched = [Watched(QUANTITIES["T_wall"], bound.value_of(bound.trees["T_wall"]), thermometer=True)]
+    watched += [Watched(inputs[key], values[key]) for key in others]
+    moved = [key for key in ("q", "T_wall", "dT") if key in bound.trees and set(names(bound.trees[key])) & set(others)]
+    if moved:
+        held = {key: float(np.median(values[key])) for key in logged if key not in others}
+        known = [own.quantity.name for own in watched]
+        watched += [
+            Watched(QUANTITIES[key], bound.value_of(bound.trees[key], held)) for key in moved if key not in known
+        ]
+    if not watched:
+        raise FitboilError("--steady has nothing to watch, since none of the rig's inputs varies in the log.")
+    return watched
+
+
+def _in_words(rule: Rule, watched: Sequence[Watched]) -> str:
+    worked_out = [own.quantity.name for own in watched if own.in_kelvins and not own.thermometer]
+    others = [own.quantity.name for own in watched if not own.in_kelvins]
+    clauses = []
+    if len(others) < len(watched):
+        among = f", {listing(worked_out)} among them," if worked_out else ""
+        clauses.append(f"every temperature{among} changes by under {rule.kelvins:g} K")
+    if others:
+        verb = "" if clauses else " change" if others[1:] else " changes"
+        clauses.append(f"{listing(others)}{verb} by under {100 * rule.share:g}% or the noise,")
+    return f"{', and '.join(clauses)} in {rule.window:g} s"
+
+
+def _obstacle(windows: Windows, watched: Sequence[Watched], judged: Sequence[Stillness]) -> str:
+    """What keeps a log from having a plateau."""
+    covered, step = windows.covered, float(np.median(np.diff(windows.time))) if len(windows.time) > 1 else 0.0
+    if covered.sum() < 5 or np.ptp(windows.time) < 2 * windows.length:
+        return f"It is too short, or its samples are too far apart: one every {step:.3g} s."
+    own, stillness = min(zip(watched, judged, strict=True), key=lambda pair: pair[1].still[covered].mean())
+    level = np.nan_to_num(stillness.level)
+    change = own.in_words(np.median(np.abs(level - level[windows.first])[covered]), np.median(np.abs(level)))
+    noise = np.median(change_by_noise(level))
+    if own.thermometer and noise > 2.5 * stillness.allowed[0]:
+        return (
+            f"{own.quantity.name} is noisy: from sample to sample it needs a --tolerance of about {0.6 * noise:.1g} K."
+        )
+    if step > windows.length / 5:
+        return f"It has one sample every {step:.3g} s, and a plateau needs five steady ones."
+    if (share := stillness.still[covered].mean()) > 0.25:
+        return f"{own.quantity.name} is the least steady: it meets that in {share:.0%} of the samples."
+    return f"{own.quantity.name} is the least steady: it typically changes by {change} in {windows.length:g} s."
+
+
+def _drift(rows: Array, watched: Sequence[Watched], judged: Sequence[Stillness]) -> tuple[float, str]:
+    """The largest change from a plateau's first fifth to its last, over what is allowed in a window; and in words."""
+    fifth, found = max(len(rows) // 5, 1), []
+    for own, stillness in zip(watched, judged, strict=True):
+        first, last = stillness.level[rows[:fifth]].mean(), stillness.level[rows[-fifth:]].mean()
+        words = f"{own.quantity.name} drifts by {own.in_words(abs(last - first), max(abs(first), abs(last)))}"
+        found.append((float(abs(last - first) / stillness.allowed[rows].mean()), words))
+    return max(found)
+
+
+def _warn_of_drift(means: Table, drifts: Mapping[int, tuple[float, str]]) -> None:
+    if drifting := [index for index, (ratio, _) in drifts.items() if ratio > 2]:
+        which = (
+            f"plateaus from {means.place(drifting)} meet"
+            if drifting[1:]
+            else f"plateau from {means.place(drifting)} meets"
+        )
+        warn(
+            "drift",
+            f"The {which} the rule, but {max(drifts.values())[1]}{' in the worst' * (len(drifting) > 1)}. "
+            "Tighten --tolerance or lengthen --window.",
+        )
+
+
+def _warn_of_trimmed(means: Table) -> None:
+    """Messages name a plateau by its first line, and so a user may give only that line to --exclude."""
+    for lost in (own.table for own in means.dropped if own.asked):
+        alone = [index for index, row in enumerate(lost.rows) if row - 1 not in lost.rows] if len(lost) < 100 else []
+        starts = {(lost.file_of(index), int(lost.rows[index]) + 1) for index in alone}
+        for index, row in enumerate(means.rows.tolist()):
+            if (means.file_of(index), row) in starts:
+                warn(
+                    "ignored-option",
+                    f"--exclude leaves out samples, so the plateau from {means.place([index])} remains. To leave it "
+                    f"out, give the range {row - 1}-{means.values['last_row'][index]:.0f}.",
+                )
+
+
+def _means(table: Table, plateaus: Sequence[Array]) -> Table:
+    time = table.values["time"]
+    means = table.take(np.array([rows[0] for rows in plateaus]))
+    entered = [key for key in means.entered if key in table.values]
+    means = replace(means.without_columns(set(means.values) - set(entered)).without_stated(), states=None)
+    means = means.with_values({key: np.array([_mean(table.values[key][rows]) for rows in plateaus]) for key in entered})
+    for key, unit, values in (
+        ("time", "s", [time[rows[0]] for rows in plateaus]),
+        ("duration", "s", [np.ptp(time[rows]) for rows in plateaus]),
+        ("samples", "", [len(rows) for rows in plateaus]),
+        ("last_row", "", [table.rows[rows[-1]] for rows in plateaus]),
+    ):
+        means = means.with_value(key, np.array(values, dtype=float), Origin("steady state", unit=unit))
+    return means
+
+
+def _mean(values: Array) -> float:
+    """Exact for a constant column, so that it still matches its like."""
+    known = values[np.isfinite(values)]
+    return float(known[0] + np.mean(known - known[0])) if len(known) else np.nan
+
+
+def _scatter(table: Table, channels: Sequence[str], plateaus: Sequence[Array]) -> ErrorSource:
+    """Its shifts are (pieces, plateaus), which give the covariance of the channels' means."""
+    source = ErrorSource(Identity(LOG_SCATTER), LOG_SCATTER, "random", {})
+    if not channels:
+        return source
+    errors = [mean_errors([table.values[key][rows] for key in channels]) for rows in plateaus]
+    counts = np.array([own.shape[1] for own in errors])
+    shifts = np.zeros((len(channels), counts.max(), len(plateaus)))
+    for index, own in enumerate(errors):
+        shifts[:, : counts[index], index] = own
+    return replace(source, shifts=dict(zip(channels, shifts, strict=True)), dof=counts.astype(float))

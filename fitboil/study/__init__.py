@@ -1,1 +1,0 @@
-"""Studies: a paper's printed claims, recomputed."""
