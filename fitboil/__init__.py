@@ -6,12 +6,12 @@ The names in ``__all__`` are the public interface. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fitboil.core.errors import FitboilError
+from fitboil.core.errors import FitboilError, FitboilWarning
 from fitboil.version import __version__ as __version__
 
 __all__ = [
-    "FitboilError", "compare", "curves", "fit", "load", "load_dataset", "load_model", "predict", "reduce",
-    "run_study", "simulate",
+    "FitboilError", "FitboilWarning", "compare", "curves", "fit", "load", "load_dataset", "load_model", "predict",
+    "reduce", "run_study", "simulate",
 ]  # fmt: skip
 
 if TYPE_CHECKING:

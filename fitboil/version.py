@@ -1,2 +1,2 @@
-__version__ = "1.1.0"
-RESULT_FORMAT = 2  # of saved results and of --json
+__version__ = "1.2.0"
+RESULT_FORMAT = 3  # of saved results and of --json

@@ -2,16 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from fitboil.api.measuring import readable
 from fitboil.api.result import JsonResult, Result, data_words, input_paths, versions
 from fitboil.boiling.nucleate import selected
-from fitboil.core.errors import FitboilError, Log, located
+from fitboil.core.errors import FitboilError, located
 from fitboil.core.files import PathLike
-from fitboil.core.notices import assume, collecting, repeat, warn
+from fitboil.core.notices import Log, assume, collecting, repeat, warn
 from fitboil.core.options import CompareOptions, Given
 from fitboil.core.options.wording import for_python
 from fitboil.core.parallel import run_each
@@ -51,7 +51,7 @@ class Comparison(JsonResult, kind="comparison"):
     _campaign: Campaign | None = None  # the points that were compared on; format 1 did not keep them
 
     @classmethod
-    def _restored(cls, saved: dict[str, Any], stored: Any) -> "Comparison":
+    def _restored(cls, saved: dict[str, Any], stored: Any, version: int) -> "Comparison":
         return cls(saved, (), restore_measurements(stored) if stored else None)
 
     def _stored(self) -> Any:
@@ -115,6 +115,7 @@ def compare(
     leave_out: str | None = None,
     runs: list[str] | str | None = None,
     shared_runs: bool = False,
+    roles: dict[str, str] | None = None,
     by: list[str] | str | None = None,
     fluid: PathLike | None = None,
     pressure: Given | None = None,
@@ -122,6 +123,7 @@ def compare(
     columns: dict[str, Given] | None = None,
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     nucleate: bool = False,
@@ -163,7 +165,7 @@ def compare_with(data: Any, options: CompareOptions) -> Comparison | Comparisons
 
 def _read(data: Any, options: CompareOptions, models: list[Model]) -> tuple[Table, list[Model]]:
     """The rows that all are judged on, and the models that predict what they hold: a curve, or else q_chf."""
-    sheets = open_sheets(readable(data), options.sheet, options.decimal)
+    sheets = open_sheets(readable(data), options)
     inputs = {name: quantity for model in models for name, quantity in model.inputs.items()}
     held = {*(recognised(header) for sheet in sheets for header in sheet.headers), *options.columns}
     candidates = [model for model in models if model.is_boiling]
@@ -218,8 +220,7 @@ def _compared(
         "ranking": sorted(ranking, key=lambda entry: entry["metrics"]["mean_abs_error"]),
         "inapplicable": inapplicable,
         "specs": {model.name: model.text for model in candidates if model.origin not in built_in("correlations")},
-        "warnings": [asdict(notice) for notice in log.warnings],
-        "assumed": log.assumed,
+        **log.to_json(),
         "excluded": excluded_rows(table.excluded),
         "row_word": table.row_word,
         "sources": provenance.in_words(origins),
@@ -241,7 +242,7 @@ def _entry(assessed: Assessment, refit: bool) -> dict[str, Any]:
     log = assessed.log
     repeat(replace(log, warnings=[notice for notice in log.warnings if notice.code not in _OF_A_MODEL]))
     own = [notice for notice in log.warnings if notice.code in (_OF_A_MODEL[:1] if refit else _OF_A_MODEL)]
-    return assessed.entry | {"warnings": [asdict(notice) for notice in own]}
+    return assessed.entry | {"warnings": [notice.to_json() for notice in own]}
 
 
 def _check(campaign: Campaign, options: CompareOptions, is_curve: bool) -> None:

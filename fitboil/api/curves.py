@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -16,9 +16,9 @@ from fitboil.boiling.groups import Grouping, grouped, references
 from fitboil.boiling.nucleate import nucleate_only
 from fitboil.boiling.regimes import NUCLEATE, REGIMES
 from fitboil.boiling.summary import Summary
-from fitboil.core.errors import Notice, brief, listing
+from fitboil.core.errors import brief, listing
 from fitboil.core.files import PathLike
-from fitboil.core.notices import assume, collecting, warn
+from fitboil.core.notices import Notice, assume, collecting, warn
 from fitboil.core.options import CurvesOptions, Given
 from fitboil.core.options.wording import for_python
 from fitboil.core.quantities import CURVE
@@ -39,6 +39,7 @@ from fitboil.report.documents.common import excluded_rows
 from fitboil.report.documents.curves import curves_document, verdict_on
 from fitboil.report.tables import curves as curves_tables
 from fitboil.spec.model import load_model
+from fitboil.storage.logs import restore_log
 from fitboil.storage.measurements import restore_measurements, store_measurements
 from fitboil.version import RESULT_FORMAT
 
@@ -57,7 +58,7 @@ class Curves(JsonResult, kind="curves"):
     _needs_stored: ClassVar[bool] = True
 
     @classmethod
-    def _restored(cls, saved: dict[str, Any], stored: Any) -> "Curves":
+    def _restored(cls, saved: dict[str, Any], stored: Any, version: int) -> "Curves":
         import pandas as pd
 
         points = pd.DataFrame(saved.pop("points")).astype(dict.fromkeys(_NUMBERS, float))
@@ -92,7 +93,7 @@ class Curves(JsonResult, kind="curves"):
 
     @property
     def warnings(self) -> list[Notice]:
-        return [Notice(**notice) for notice in self._result["warnings"]]
+        return restore_log(self._result).warnings
 
     def _documents(self, full: bool) -> list[Document]:
         return [curves_document(self._result, list(self._plots().values()) if full else None)]
@@ -115,12 +116,15 @@ def curves(
     reference: Given | None = None,
     runs: list[str] | str | None = None,
     shared_runs: bool = False,
+    roles: dict[str, str] | None = None,
+    repeats: str = "pooled",
     fluid: PathLike | None = None,
     pressure: Given | None = None,
     conditions: dict[str, Given] | None = None,
     columns: dict[str, Given] | None = None,
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     nucleate: bool = False,
@@ -183,8 +187,7 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
         "ratios": ratios,
         "errors": [{"source": source.label, "kind": source.kind} for source in sources],
         "stated": {"random": options.random, "systematic": options.biases},
-        "warnings": [asdict(notice) for notice in log.warnings],
-        "assumed": log.assumed,
+        **log.to_json(),
         "excluded": excluded_rows(table.excluded),
         "row_word": table.row_word,
         "sources": provenance.in_words(origins),

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fitboil.api.result import Result
-from fitboil.core.errors import Exclusion, FitboilError, Notice
+from fitboil.core.errors import FitboilError
+from fitboil.core.notices import Exclusion, Notice
 from fitboil.core.options import Given, PredictOptions
 from fitboil.core.options.wording import for_python
 from fitboil.fitting.metrics import Metrics
@@ -44,6 +45,7 @@ class _Predicting(Result):
         columns: dict[str, Given] | None = None,
         sheet: str | int | list[str] | None = None,
         decimal: str | None = None,
+        encoding: str | None = None,
         where: str | None = None,
         given: str | None = None,
         form_error: str | None = None,
@@ -150,8 +152,8 @@ class Fit(_Predicting, kind="fit"):
         return store_fit(self._record)
 
     @classmethod
-    def _restored(cls, saved: dict[str, Any], stored: Any) -> "Fit":
-        return cls(restore_fit(stored, int(saved["format"])))
+    def _restored(cls, saved: dict[str, Any], stored: Any, version: int) -> "Fit":
+        return cls(restore_fit(stored, version))
 
     def _documents(self, full: bool) -> list[Document]:
         return [(fit_report if full else fit_summary)(self._record, self._constants)]

@@ -7,9 +7,9 @@ from typing import Any
 from fitboil.api.fit_result import Fit, Fits
 from fitboil.api.measuring import measured
 from fitboil.api.result import data_words, input_paths, versions
-from fitboil.core.errors import Log, located
+from fitboil.core.errors import located
 from fitboil.core.files import PathLike
-from fitboil.core.notices import assume, collecting
+from fitboil.core.notices import Log, assume, collecting
 from fitboil.core.options import FitOptions, Given
 from fitboil.core.options.wording import for_python
 from fitboil.core.parallel import run_each
@@ -30,6 +30,7 @@ def fit(
     columns: dict[str, Given] | None = None,
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     nucleate: bool = False,
@@ -40,6 +41,8 @@ def fit(
     reference: Given | None = None,
     runs: list[str] | str | None = None,
     shared_runs: bool = False,
+    roles: dict[str, str] | None = None,
+    repeats: str = "pooled",
     random: dict[str, Given] | None = None,
     systematic: dict[str, Given | bool] | None = None,
     rig: PathLike | None = None,
@@ -71,6 +74,7 @@ def fit(
         columns: Which column holds a quantity, and its unit, as {"q": "Flux [W/cm2]"}. "none" ignores one.
         sheet: The sheets of a workbook: a name, a number, a list or "all". Several add the column `sheet`.
         decimal: "point" or "comma", where a file leaves that in doubt.
+        encoding: That of a text file, as "shift-jis", where the file does not mark it.
         where: Keeps the rows that pass, as "q > 50 kW/m2 and fluid == 'water'".
         exclude: Rows to leave out, by line or index: [12, "20-25"]; of several files or sheets, ["plain:12"].
         nucleate: Keeps only the fully developed nucleate branch of each curve.
@@ -81,6 +85,9 @@ def fit(
         reference: The group of `per` that the others are compared with, in `contrasts`.
         runs: The columns that name a run, whose points share an offset. Each surface, file and sheet has its own runs.
         shared_runs: A run is the same on all of those, as a day on which all surfaces were boiled.
+        roles: What columns are, as {"Finish": "surface", "Day": "block"}. `fitboil.design` lists the roles.
+        repeats: "pooled": all surfaces share one run-to-run scatter. "each": each has its own. "none": intervals
+            allow only for the runs that `runs` names.
         random: Standard uncertainties that differ from point to point, as {"dT": "0.1 K"}.
         systematic: Standard uncertainties common to all points, as {"q": "3 %"}. {"properties": True} adds the fluid's.
         rig: The data are raw readings, which this rig reduces first.

@@ -68,7 +68,8 @@ def _result(saved: dict[str, Any]) -> Result:
             f"this is only the printed summary of a {kind}.",
             "Save a fit or a reduction with -o FILE.json to use it again.",
         )
-    result = KINDS[kind]._restored(saved, stored)
+    saved_in, saved["format"] = int(saved["format"]), saved.pop("made_in", saved["format"])
+    result = KINDS[kind]._restored(saved, stored, saved_in)
     str(result)  # damage shows now, as a refusal, rather than later
     return result
 

@@ -81,6 +81,7 @@ def predict(
     columns: dict[str, Given] | None = None,
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     given: str | None = None,
@@ -100,8 +101,8 @@ def predict(
         model: A correlation's name or file; or a fit, a list of fits from `by`, or the file that either was saved to.
         data: Rows that give the flux or the superheat. Rows that name no group of a fit are predicted for each group.
             Without data, `conditions` give one point; without those too, a fit predicts at its own points.
-        fluid, pressure, conditions, columns, sheet, decimal, where, exclude: As for `fit`. A fit lends whichever
-            conditions the rows do not give.
+        fluid, pressure, conditions, columns, sheet, decimal, encoding, where, exclude: As for `fit`. A fit lends
+            whichever conditions the rows do not give.
         given: "q" or "dT", to predict from, where the rows give both.
         fix: Values in place of published constants, as {"C_sf": 0.01}.
         pair: Whose published constants to use, as "Vachon".

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from fitboil.api.result import Result, data_words, input_paths, versions
-from fitboil.core.errors import Notice
 from fitboil.core.files import PathLike
+from fitboil.core.notices import Notice
 from fitboil.core.options import Given, ReduceOptions
 from fitboil.core.options.wording import for_python
 from fitboil.report.charts.chart import Plot
@@ -54,8 +54,8 @@ class Reduction(Result, kind="reduction"):
         return store_reduction(self._reduced)
 
     @classmethod
-    def _restored(cls, saved: dict[str, Any], stored: Any) -> "Reduction":
-        return cls(restore_reduction(stored, int(saved["format"])))
+    def _restored(cls, saved: dict[str, Any], stored: Any, version: int) -> "Reduction":
+        return cls(restore_reduction(stored, version))
 
     def _documents(self, full: bool) -> list[Document]:
         return [reduction_document(self._reduced, full)]
@@ -82,6 +82,7 @@ def reduce(
     columns: dict[str, Given] | None = None,
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     random: dict[str, Given] | None = None,

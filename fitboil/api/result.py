@@ -67,8 +67,8 @@ class Result(ABC):
             LISTS[list_of] = cls
 
     @classmethod
-    def _restored(cls, saved: dict[str, Any], stored: Any) -> "Result":
-        """From what `to_dict` and `_stored` gave."""
+    def _restored(cls, saved: dict[str, Any], stored: Any, version: int) -> "Result":
+        """Rebuild the result from what `to_dict` and `_stored` gave, in a file of format `version`."""
         raise NotImplementedError
 
     def _stored(self) -> Any:
@@ -88,8 +88,9 @@ class Result(ABC):
     def _saved(self) -> Any:
         if isinstance(self, list):
             return [own._saved() for own in self]
-        stored = self._stored()
-        return self.to_dict() | ({"format": RESULT_FORMAT, "stored": stored} if stored else {})
+        printed, stored = self.to_dict(), self._stored()
+        # An older result is saved again in today's format, and still prints the format that it was made in.
+        return printed | ({"format": RESULT_FORMAT, "made_in": printed["format"], "stored": stored} if stored else {})
 
     def _plots(self) -> Mapping[str, Plot]:
         return {}
@@ -258,7 +259,7 @@ class JsonResult(Result):
     _needs_stored: ClassVar[bool] = False
 
     @classmethod
-    def _restored(cls, saved: dict[str, Any], stored: Any) -> Result:
+    def _restored(cls, saved: dict[str, Any], stored: Any, version: int) -> Result:
         return cls(saved)
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, FitboilWarning, Log, located
+from fitboil.core.errors import FitboilError, FitboilWarning, located
 from fitboil.core.files import PathLike
-from fitboil.core.notices import collecting
+from fitboil.core.notices import Log, collecting
 from fitboil.core.options import Given, PredictOptions, SimulateOptions
 from fitboil.core.options.wording import for_python
 from fitboil.core.quantities import CURVE, LABELS, Amount, Quantity

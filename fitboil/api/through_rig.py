@@ -56,7 +56,7 @@ def _shared_out(rig: Rig, options: Own, inputs: Mapping[str, Quantity]) -> tuple
         first[option] = {name: value for name, value in getattr(options, option).items() if test(name)}
         second[option] = {name: value for name, value in getattr(options, option).items() if not test(name)}
     reducing = options.as_(ReduceOptions, where=None, exclude=[], **first)
-    return reducing, replace(options, fluid=None, pressure=None, sheet=None, decimal=None, **second)
+    return reducing, replace(options, fluid=None, pressure=None, sheet=None, decimal=None, encoding=None, **second)
 
 
 def _tests(rig: Rig, where: str | None) -> tuple[Filter | None, Filter | None]:

@@ -14,11 +14,11 @@ from fitboil.core.errors import FitboilError, brief
 from fitboil.core.options import (
     CompareOptions,
     CurvesOptions,
+    FileOptions,
     FitOptions,
     Options,
     PredictOptions,
     ReduceOptions,
-    StudyOptions,
 )
 from fitboil.core.quantities import QUANTITIES
 from fitboil.project.study_file import built_in_studies
@@ -27,7 +27,7 @@ from fitboil.spec.catalogue import built_in
 
 _OPTIONS: dict[str, type[Options]] = {
     "fit": FitOptions, "compare": CompareOptions, "curves": CurvesOptions, "predict": PredictOptions,
-    "reduce": ReduceOptions, "study": StudyOptions, "load": Options,
+    "reduce": ReduceOptions, "study": FileOptions, "load": Options,
 }  # fmt: skip
 _PREDICTED_POINTS = 6
 SAVED_FIT = "fit.json"

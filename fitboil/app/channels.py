@@ -25,7 +25,7 @@ def channels(name: str, data: Sequence[str], options: ReadOptions, added: int, s
     """`added` counts the sensors that the user has added to a numbered rig. A faulty rig still gives its text."""
     facts = {"text": locate(name, "rigs/built_in", "rig")[0], "title": "", "numbered": False}
     try:
-        rig, sheet = load_rig(name), sheets_of(data, options.sheet, options.decimal)[0]
+        rig, sheet = load_rig(name), sheets_of(data, options)[0]
     except FitboilError as error:
         return facts | {"problem": worded(str(error))}
     inputs = numbered_inputs(rig, _numbers(rig, sheet, added))

@@ -5,7 +5,8 @@ from typing import Any
 
 from fitboil.api.curves import Curves
 from fitboil.app.blocks import worded
-from fitboil.core.errors import Exclusion, counted
+from fitboil.core.errors import counted
+from fitboil.core.notices import Exclusion
 from fitboil.report.documents.common import exclusions
 
 _MOST_POINTS = 3000

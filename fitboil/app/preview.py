@@ -1,6 +1,7 @@
 """The data as they were read: each sheet's cells, what each column was taken for, and what may group the rows."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from fitboil.api.measuring import readable
@@ -26,11 +27,11 @@ _MOST_GROUPS = 100
 
 
 def sheet_titles(data: Sequence[str], options: ReadOptions) -> list[str]:
-    return list(dict.fromkeys(sheet.title for sheet in sheets_of(data, "all", options.decimal) if sheet.title))
+    return list(dict.fromkeys(sheet.title for sheet in sheets_of(data, replace(options, sheet="all")) if sheet.title))
 
 
-def sheets_of(data: Sequence[str], wanted: str | list[str] | None, decimal: str | None) -> list[Sheet]:
-    return open_sheets(readable(list(data)), wanted, decimal)
+def sheets_of(data: Sequence[str], options: ReadOptions) -> list[Sheet]:
+    return open_sheets(readable(list(data)), options)
 
 
 def column_keys(sheet: Sheet) -> list[str]:
@@ -43,7 +44,7 @@ def column_keys(sheet: Sheet) -> list[str]:
 
 def survey(data: Sequence[str], options: ReadOptions, known: Mapping[str, Quantity]) -> dict[str, Any]:
     """A column that cannot be read is a problem to show beside the table, since the table is where it is mended."""
-    sheets = sheets_of(data, options.sheet, options.decimal)
+    sheets = sheets_of(data, options)
     wanted = Wanted({name: known[name] for name in known if name not in QUANTITIES}, everything=True)
     try:
         table = gather(sheets, ReadOptions(columns=options.columns), wanted)

@@ -8,7 +8,7 @@ import click
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, targets, writing
 from fitboil.core.errors import FitboilError, brief
-from fitboil.core.options import StudyOptions
+from fitboil.core.options import FileOptions
 
 
 def _check_plots(given: dict[str, Any], every: bool) -> None:
@@ -29,7 +29,7 @@ def _check_plots(given: dict[str, Any], every: bool) -> None:
 @click.argument("name", metavar="NAME|PATH", required=False)
 @click.option("--all", "every", is_flag=True, help="Run every built-in study, after an overview.")
 @click.option("--data", metavar="FILE", help="The paper's points, digitised, for the claims that need them.")
-@flags(StudyOptions)
+@flags(FileOptions)
 @writing
 def study(name: str | None, every: bool, data: str | None, **given: Any) -> int:
     """Check a paper's printed claims.

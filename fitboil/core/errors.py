@@ -1,68 +1,37 @@
-"""Refusals, warnings, and the log of what a run assumed and left out."""
+"""Refusals, and the small pieces of wording that all messages share."""
 
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+
+from fitboil.core.messages import OptionValue, message
 
 
 class FitboilError(Exception):
     """The input or the request cannot be used. Its text is the `cause`, then the `remedy`.
 
-    Both name an option by its flag. `fitboil.core.options.wording` puts that into another front end's words.
+    Both may name options by placeholders, as in `messages.message`. `message` holds the whole as data.
     """
 
-    def __init__(self, cause: str, remedy: str = "") -> None:
-        super().__init__(f"{cause} {remedy}" if remedy else cause)
-        self.cause, self.remedy = cause, remedy
+    def __init__(self, cause: str, remedy: str = "", **options: OptionValue) -> None:
+        self.message = message(cause, remedy, **options)
+        self.cause, self.remedy = self.message.fact, " ".join(self.message.suggestions)
+        super().__init__(str(self.message))
 
 
 class FitboilWarning(UserWarning):
     """Issued by functions that return a bare table, which has no verdict to carry their warnings."""
 
 
-@dataclass(frozen=True)
-class Notice:
-    code: str
-    message: str
-
-
-@dataclass(frozen=True)
-class Exclusion:
-    row: int
-    reason: str
-    file: str = ""
-
-
-@dataclass
-class Log:
-    """What a reader of the result must be told."""
-
-    warnings: list[Notice] = field(default_factory=list)
-    assumed: list[str] = field(default_factory=list)
-    excluded: list[Exclusion] = field(default_factory=list)
-
-    def warn(self, code: str, message: str) -> None:
-        if Notice(code, message) not in self.warnings:
-            self.warnings.append(Notice(code, message))
-
-    def assume(self, message: str) -> None:
-        if message not in self.assumed:
-            self.assumed.append(message)
-
-    def copy(self) -> "Log":
-        return Log(list(self.warnings), list(self.assumed), list(self.excluded))
-
-
 @contextmanager
-def located(place: str) -> Iterator[None]:
+def located(place: str, **options: OptionValue) -> Iterator[None]:
     """Prefix any refusal raised inside with the file, key or option that it concerns."""
     try:
         yield
     except FitboilError as error:
         if not place:
             raise
-        raise FitboilError(f"{place}: {error.cause}", error.remedy) from None
+        raise FitboilError(error.message.prefixed(message(f"{place}: ", **options))) from None
 
 
 def listing(items: Iterable[object], most: int = 12, last: str = "and") -> str:

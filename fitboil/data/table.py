@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import Exclusion, FitboilError, brief, counted, listing, suggestion
+from fitboil.core.errors import FitboilError, brief, counted, listing, suggestion
 from fitboil.core.files import plain
+from fitboil.core.notices import Exclusion
 from fitboil.data.labels import Labels, of_numbers
 from fitboil.data.provenance import Origin, Part, StatedColumn
 from fitboil.properties.fluid import Fluid

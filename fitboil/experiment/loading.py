@@ -69,7 +69,7 @@ def gather(
     wanted = replace(wanted, tested=test.columns if test else [])
     conditions = parse_conditions(options, quantities)
     _check_options(data, options, [*quantities, *LABELS, *CHOOSABLE, *wanted.groups, *wanted.tested])
-    sheets, tables = open_sheets(data, options.sheet, options.decimal), []
+    sheets, tables = open_sheets(data, options), []
     named = options.sheet or "sheet" in (*wanted.groups, *wanted.tested)
     for order, sheet in enumerate(sheets):
         table = table_of(sheet, options.columns if data is not None else {}, wanted, order, len(sheets) > 1)
@@ -96,7 +96,7 @@ def _check_options(data: Any, options: ReadOptions, known: Sequence[str]) -> Non
 
 
 def warn_without_data(options: ReadOptions) -> None:
-    if idle := [flag(name) for name in ("columns", "sheet", "decimal") if getattr(options, name)]:
+    if idle := [flag(name) for name in ("columns", "sheet", "decimal", "encoding") if getattr(options, name)]:
         warn("ignored-option", f"{listing(idle)} can have no effect, since no data file is given.")
 
 

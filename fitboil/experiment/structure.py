@@ -170,6 +170,19 @@ class Campaign(Repeats):
             found = np.where(own != "", own, found)
         return found
 
+    @cached_property
+    def levels(self) -> dict[str, Labels]:
+        """The rows of each surface, specimen, block, run and curve. A level that the design lacks is left out."""
+        specimens = [name for name in self.surface_columns if name != "fluid"]
+        surfaces = [name for name in specimens if name not in self.specimen_columns] or specimens
+        conditions = [*self.pressure_columns, "fluid"]
+        runs = [name for name in self.repeat_columns if name not in conditions or name in self.run_columns]
+        found = {"surface": surfaces, "specimen": [*surfaces, *self.specimen_columns]}
+        found |= {"run": [*runs, *self.surface_columns, *self.run_columns], "curve": self.curve_columns}
+        if self.shared_runs:
+            found["block"] = list(self.run_columns)
+        return {level: self.sorted_by(columns) for level, columns in found.items() if self.parting(columns)[1] > 1}
+
     @property
     def rigs(self) -> Labels:
         """The rig that reduced each row. Its code is -1 where the data do not say."""

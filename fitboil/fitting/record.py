@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import Log
+from fitboil.core.notices import Log
 from fitboil.core.options import FitOptions
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign, RunCount

@@ -7,8 +7,8 @@ import numpy as np
 
 from fitboil.boiling.nucleate import selected
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, Log
-from fitboil.core.notices import assume, collecting, warn
+from fitboil.core.errors import FitboilError
+from fitboil.core.notices import Log, assume, collecting, warn
 from fitboil.core.options import FitOptions
 from fitboil.core.quantities import STATE, WALL
 from fitboil.data.derived.curve import follows_saturation

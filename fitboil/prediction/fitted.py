@@ -43,7 +43,7 @@ def from_fits(records: Sequence[Record], data: Any, options: PredictOptions) -> 
     labelled = len(records) > 1
     if data is None and not (options.conditions or options.fluid or options.pressure):
         return _at_fitted_rows(records, options)
-    sheets = open_sheets(data, options.sheet, options.decimal)
+    sheets = open_sheets(data, options)
     options = options if data is not None else replace(options, columns={})
     with collecting():
         stated = _read(records[0], sheets, options, {})

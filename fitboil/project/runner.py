@@ -12,7 +12,7 @@ from fitboil.api.studies import Studies, Study
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, counted, listing, located
 from fitboil.core.files import PathLike
-from fitboil.core.options import Given, StudyOptions
+from fitboil.core.options import FileOptions, Given
 from fitboil.core.units import TEMPERATURE, Unit, parse_amount, parse_plain, parse_unit, split_number
 from fitboil.project.recovery import recover
 from fitboil.project.steps import run_step, uses_supplied
@@ -36,7 +36,7 @@ class _Unavailable(Exception):
 class _StepResults:
     """The steps' values, and why any step could not be run."""
 
-    def __init__(self, study: Loaded, data: Any, options: StudyOptions) -> None:
+    def __init__(self, study: Loaded, data: Any, options: FileOptions) -> None:
         self.values: dict[str, Array] = {}
         self.lacking: dict[str, str] = {}
         self.credits: list[str] = []
@@ -44,7 +44,7 @@ class _StepResults:
         self.needs_data = [name for name, step in study.spec.steps.items() if uses_supplied(step)]
         if data is not None and not self.needs_data:
             raise FitboilError("this study has no claim that takes --data.", "Leave it out.")
-        supplied, refusals = None if data is None else open_sheets(data, options.sheet, options.decimal), []
+        supplied, refusals = None if data is None else open_sheets(data, options), []
         for name, step in study.spec.steps.items():
             if name in self.needs_data and supplied is None:
                 self.lacking[name] = f"{study.spec.needs} (--data)"
@@ -63,7 +63,7 @@ class _StepResults:
             self.values |= {f"{name}.{key}": value for key, value in values.items()}
             self.credits += [part.about["credit"] for part in table.parts if "credit" in part.about]
             expected = [] if name in self.needs_data else study.spec.expected_warnings
-            said = [notice.message for notice in log.warnings if notice.code not in expected]
+            said: list[str] = [notice.message for notice in log.warnings if notice.code not in expected]
             if lost := sum(len(own.table) for own in table.dropped if not own.asked):
                 said.append(f"{counted(lost, 'row')} of {table.name} could not be used.")
             for message in said:
@@ -270,6 +270,7 @@ def run_study(
     columns: dict[str, Given] | None = None,
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Study:
     """Recompute a paper's claims.
 
@@ -280,7 +281,7 @@ def run_study(
         sheet: The sheets of a workbook, by name or number, or "all".
         decimal: "point" or "comma", where the file leaves it in doubt.
     """
-    options, loaded = StudyOptions.of(locals()), load_study(study)
+    options, loaded = FileOptions.of(locals()), load_study(study)
     spec, claims, findings, recoveries = loaded.spec, [], [], []
     with located(loaded.origin):
         results = _StepResults(loaded, data, options)

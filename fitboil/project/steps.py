@@ -10,8 +10,8 @@ from fitboil.api.predicting import prediction
 from fitboil.api.reducing import reduce_with
 from fitboil.boiling.nucleate import selected
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, Log, listing, suggestion
-from fitboil.core.notices import collecting, repeat
+from fitboil.core.errors import FitboilError, listing, suggestion
+from fitboil.core.notices import Log, collecting, repeat
 from fitboil.core.options import CompareOptions, FitOptions, PredictOptions, ReadOptions, ReduceOptions
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.derived.properties import supply

@@ -30,7 +30,7 @@ def library_version(name: str) -> str:
 
 def to_json(value: Any) -> bytes:
     """JSON of dataclasses and arrays. NaN becomes null."""
-    return msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
+    return msgspec.json.encode(value, enc_hook=lambda item: str(item) if isinstance(item, str) else item.tolist())
 
 
 def from_json(content: bytes | msgspec.Raw, kind: type[Stored]) -> Stored:

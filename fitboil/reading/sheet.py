@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, Log, brief, listing
+from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.notices import Log
 from fitboil.core.options import Given
 
 MAX_ROWS = 10_000_000

@@ -10,6 +10,7 @@ import numpy as np
 from fitboil.core.arrays import is_frame
 from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
 from fitboil.core.files import open_bytes
+from fitboil.core.options import FileOptions
 from fitboil.core.quantities import CURVE
 from fitboil.reading.datasets import built_in_datasets, dataset_folder, read_manifest
 from fitboil.reading.formats.frames import from_frame
@@ -24,6 +25,8 @@ from fitboil.reading.sheet_choice import Choice, Wanted, choose
 if TYPE_CHECKING:
     import pandas as pd
 
+_DEFAULTS = FileOptions()
+
 
 def as_list(data: Any) -> list[Any]:
     return [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
@@ -35,13 +38,13 @@ def paths_in(data: Any) -> list[str]:
     return paths + [str(file) for path in paths if (folder := dataset_folder(path)) for file in folder.iterdir()]
 
 
-def open_sheets(data: Any, wanted: Wanted = None, decimal: str | None = None) -> list[Sheet]:
+def open_sheets(data: Any, options: FileOptions = _DEFAULTS) -> list[Sheet]:
     """Every table in `data`: a path, a dataset's name, a DataFrame, a dict of DataFrames, or a list of these.
 
-    `wanted` chooses the sheets of each workbook or dict: "all", or names and numbers, in a list or with commas between.
+    `options.sheet` chooses the sheets of each workbook or dict: "all", or names and numbers.
     Without data there is one empty row, for the conditions to fill.
     """
-    items = as_list(data)
+    items, wanted, decimal = as_list(data), options.sheet, options.decimal
     if data is not None and not items:
         raise FitboilError("The list of data files is empty.")
     frames = [place for place, item in enumerate(items) if is_frame(item) or isinstance(item, Mapping)]

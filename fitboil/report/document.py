@@ -1,6 +1,6 @@
 """What a report says, apart from how it is shown. All text in it is plain; each renderer escapes it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -19,7 +19,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Bullets:
-    items: list[str]
+    items: Sequence[str]
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import Log
-from fitboil.core.notices import collecting
+from fitboil.core.notices import Log, collecting
 from fitboil.core.options import ReduceOptions
 from fitboil.core.quantities import QUANTITIES, Quantity
 from fitboil.data.header_words import RIG_ID, SATURATION
@@ -106,7 +105,7 @@ def reduce_readings(
     with collecting() as log:
         if data is None:
             warn_without_data(options)
-        sheets = open_sheets(data, options.sheet, options.decimal)
+        sheets = open_sheets(data, options)
         before, after = split_where(rig, sheets, options.where) if options.where else (test, None)
         whole, table, clocks = read_for(rig, sheets, replace(options, where=None), groups, before)
         bound, scatter, trace = bind_rig(whole, table), None, None

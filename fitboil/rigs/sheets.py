@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.core.errors import Log, counted
+from fitboil.core.errors import counted
 from fitboil.core.files import plain
+from fitboil.core.notices import Log
 from fitboil.reading.headers import split_bracket
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import from_frame

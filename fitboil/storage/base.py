@@ -5,8 +5,6 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from fitboil.core.errors import Log, Notice
-
 Target = TypeVar("Target")
 Numbers = np.ndarray  # nested lists, with null for NaN
 
@@ -33,21 +31,3 @@ def decoded(content: Any, kind: type[Target]) -> Target:
         return result if result.dtype.kind in "if" else np.array(items, dtype=float)
 
     return msgspec.convert(content, kind, dec_hook=array)
-
-
-class StoredNotice(Stored):
-    code: str
-    message: str
-
-
-class StoredLog(Stored):
-    warnings: list[StoredNotice]
-    assumed: list[str]
-
-
-def store_log(log: Log) -> StoredLog:
-    return stored_from(log, StoredLog, warnings=[stored_from(notice, StoredNotice) for notice in log.warnings])
-
-
-def restore_log(log: StoredLog) -> Log:
-    return restored_as(log, Log, warnings=[restored_as(notice, Notice) for notice in log.warnings])

@@ -14,8 +14,9 @@ from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.record import Record
 from fitboil.spec.expression import names, parse
 from fitboil.storage import format1
-from fitboil.storage.base import Numbers, Stored, StoredLog, decoded, restore_log, restored_as, store_log, stored_from
+from fitboil.storage.base import Numbers, Stored, decoded, restored_as, stored_from
 from fitboil.storage.fluids import StoredPropertyError, restore_property_errors, store_property_errors
+from fitboil.storage.logs import restore_log
 from fitboil.storage.tables import StoredTable, restore_table, store_table
 from fitboil.uncertainty.changed_properties import with_notice_of_changes
 from fitboil.uncertainty.form.fitted import with_sizes
@@ -63,7 +64,7 @@ class StoredFit(Stored):
     origin: str
     options: dict[str, Any]  # by their public keywords, without those at their defaults
     table: StoredTable
-    log: StoredLog
+    log: dict[str, Any]
     used: list[str]
     held: dict[str, float]
     published: dict[str, float]
@@ -91,7 +92,7 @@ def store_fit(record: Record) -> StoredFit:
         StoredFit,
         options=record.options.chosen(),
         table=store_table(_trimmed(record)),
-        log=store_log(record.log),
+        log=record.log.to_json(),
         form_sizes=with_sizes(record).form_sizes,
         estimates=[
             stored_from(own, StoredEstimate, parameters=[stored_from(p, StoredParameter) for p in own.parameters])

@@ -7,7 +7,8 @@ from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Line, Output
 from fitboil.rigs.reduction import Reduced
 from fitboil.storage import format1
-from fitboil.storage.base import Numbers, Stored, StoredLog, decoded, restore_log, restored_as, store_log, stored_from
+from fitboil.storage.base import Numbers, Stored, decoded, restored_as, stored_from
+from fitboil.storage.logs import restore_log
 from fitboil.storage.tables import StoredTable, restore_table, store_table
 
 
@@ -40,7 +41,7 @@ class StoredReduction(Stored):
     origin: str
     options: dict[str, Any]
     table: StoredTable
-    log: StoredLog
+    log: dict[str, Any]
     inputs: list[str]
     outputs: dict[str, StoredOutput]
     correlation: Numbers | None
@@ -57,7 +58,7 @@ def store_reduction(reduced: Reduced) -> StoredReduction:
         StoredReduction,
         options=reduced.options.chosen(),
         table=store_table(reduced.table),
-        log=store_log(reduced.log),
+        log=reduced.log.to_json(),
         trace=reduced.trace and stored_from(reduced.trace, StoredTrace),
         outputs={
             name: stored_from(own, StoredOutput, lines=[stored_from(line, StoredLine) for line in own.lines])

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, Log, Notice, counted, listing
-from fitboil.core.notices import collecting, warn
+from fitboil.core.errors import FitboilError, counted, listing
+from fitboil.core.notices import Log, collecting, warn
 from fitboil.core.quantities import PROPERTIES, STATE
 from fitboil.data.derived.curve import follows_saturation
 from fitboil.data.derived.properties import supply
@@ -32,7 +32,10 @@ def with_notice_of_changes(record: Record) -> Record:
     message = _change_in_constants(record) if _older_fluids(record) else ""
     if not message and len(kept) == len(record.log.warnings):
         return record
-    return replace(record, log=Log(kept + [Notice(CHANGED, message)] * bool(message), record.log.assumed))
+    log = Log(kept, record.log.assumed)
+    if message:
+        log.warn(CHANGED, message)
+    return replace(record, log=log)
 
 
 def warn_of_changes(record: Record, table: Table) -> None:

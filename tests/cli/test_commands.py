@@ -37,7 +37,7 @@ def test_every_option_is_a_python_keyword(name):
 def test_json_has_the_promised_keys(cli):
     result = cli("fit", "rohsenow", "vajc", "--json").json
     assert (result["format"], result["backend"], result["n"], result["level"], result["excluded"]) == (
-        2,
+        3,
         "scipy",
         8,
         0.95,
@@ -45,7 +45,10 @@ def test_json_has_the_promised_keys(cli):
     )
     assert set(result["constants"]["C_sf"]) >= {"value", "stderr", "interval", "varied"}
     assert set(result["metrics"]) >= {"mean_error", "mean_abs_error", "rms_error"}
-    assert (set(result["warnings"][0]), result["diagnostics"]) == ({"code", "message"}, {})
+    assert (set(result["warnings"][0]), result["diagnostics"]) == (
+        {"code", "message", "fact", "suggestions", "options"},
+        {},
+    )
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 from samples import ROOT, WATER, WATER_FLAGS, curve_d, write
 
 import fitboil
-from fitboil.core.options.declare import quoted
+from fitboil.core.messages import quoted
 
 WORDS = ["q=3%", "C_sf,r", "fluid != 'FC-77' and q > 5 W/cm2", r"C:\My data\run 1.csv", "a&b|c", "ΔT (K)", "@run"]
 AWKWARD = ['q" [W/m2]', "$HOME", "`my note` == 'a'", "done!", "folder\\", r"\\server\share"]

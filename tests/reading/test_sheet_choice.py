@@ -5,6 +5,7 @@ import pytest
 import xlsxwriter
 
 from fitboil import FitboilError
+from fitboil.core.options import FileOptions
 from fitboil.reading.sources import open_sheets
 
 CURVE = [["q [kW/m2]", "dT [K]"], [100, 9.0], [300, 13.0], [600, 16.4]]
@@ -30,13 +31,13 @@ def book(tmp_path):
 
 @pytest.mark.parametrize("wanted", ["all", "ALL", "plain,rough", "Plain, 2", ["plain", "rough"], [1, 2], "1,2,plain"])
 def test_several_sheets_are_opened_under_their_own_names(book, wanted):
-    assert [(sheet.file, sheet.title, sheet.name) for sheet in open_sheets(book, wanted)] == [
+    assert [(sheet.file, sheet.title, sheet.name) for sheet in open_sheets(book, FileOptions(sheet=wanted))] == [
         (book, title, f"{book}, sheet {title}") for title in ("plain", "rough")
     ]
 
 
 def test_all_says_what_it_passes_over(book):
-    assert open_sheets(book, "all")[0].log.assumed == [
+    assert open_sheets(book, FileOptions(sheet="all"))[0].log.assumed == [
         f"Sheet 'old' of {book} is passed over (hidden).",
         f"Sheet 'notes' of {book} is passed over (no table).",
         f"Sheet 'probes' of {book} is passed over (no boiling curve).",
@@ -48,7 +49,7 @@ def test_all_says_what_it_passes_over(book):
 )
 def test_a_real_name_wins(tmp_path, wanted, titles):
     path = workbook(tmp_path / "book.xlsx", dict.fromkeys(["a", "b", "a,b", "all", "2"], CURVE))
-    assert [sheet.title for sheet in open_sheets(path, wanted)] == titles
+    assert [sheet.title for sheet in open_sheets(path, FileOptions(sheet=wanted))] == titles
 
 
 @pytest.mark.parametrize(
@@ -56,18 +57,18 @@ def test_a_real_name_wins(tmp_path, wanted, titles):
 )
 def test_sheets_that_cannot_be_had_are_refused(book, wanted, message):
     with pytest.raises(FitboilError, match=message):
-        open_sheets(book, wanted)
+        open_sheets(book, FileOptions(sheet=wanted))
 
 
 def test_a_dict_of_frames_is_a_workbook():
     frames = {"plain": FRAME, "rough": FRAME}
     assert [(sheet.file, sheet.title) for sheet in open_sheets(frames)] == [("the DataFrame", key) for key in frames]
-    assert [sheet.title for sheet in open_sheets(frames, "rough")] == ["rough"]
+    assert [sheet.title for sheet in open_sheets(frames, FileOptions(sheet="rough"))] == ["rough"]
     assert [sheet.file for sheet in open_sheets([FRAME, FRAME])] == ["the DataFrame 1", "the DataFrame 2"]
 
 
 @pytest.mark.parametrize("data", [FRAME, "jones"])
 def test_a_sheet_asked_of_what_has_none_is_warned_of(data):
-    (sheet,) = open_sheets(data, "nope")
+    (sheet,) = open_sheets(data, FileOptions(sheet="nope"))
     assert [notice.code for notice in sheet.log.warnings] == ["ignored-option"]
     assert sheet.title == ""

@@ -80,7 +80,7 @@ def test_a_damaged_result_is_refused(damage):
 
 def test_a_newer_format_and_a_mere_summary_are_refused(cli):
     with pytest.raises(fitboil.FitboilError, match="Upgrade"):
-        fitboil.load(write("new.json", '{"format": 3}'))
+        fitboil.load(write("new.json", '{"format": 99}'))
     with pytest.raises(fitboil.FitboilError, match="only the printed summary"):
         fitboil.load(write("summary.json", cli("fit", "rohsenow", "vajc", "--json").out))
 

@@ -1,21 +1,32 @@
 """The options of each command. The command line and the Python functions both end up here."""
 
+from fitboil.core.messages import flag
 from fitboil.core.options.commands import (
     CompareOptions,
     CurvesOptions,
+    FileOptions,
     FitOptions,
     GroupingOptions,
     PredictOptions,
     ReadOptions,
     ReduceOptions,
     SimulateOptions,
-    StudyOptions,
     UncertainOptions,
 )
 from fitboil.core.options.declare import Given, Options
-from fitboil.core.options.wording import flag
 
 __all__ = [
-    "CompareOptions", "CurvesOptions", "FitOptions", "Given", "GroupingOptions", "Options", "PredictOptions",
-    "ReadOptions", "ReduceOptions", "SimulateOptions", "StudyOptions", "UncertainOptions", "flag",
+    "CompareOptions",
+    "CurvesOptions",
+    "FileOptions",
+    "FitOptions",
+    "Given",
+    "GroupingOptions",
+    "Options",
+    "PredictOptions",
+    "ReadOptions",
+    "ReduceOptions",
+    "SimulateOptions",
+    "UncertainOptions",
+    "flag",
 ]  # fmt: skip

@@ -27,15 +27,16 @@ class _Columns(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class StudyOptions(_Columns):
+class FileOptions(_Columns):
     sheet: str | list[str] | None = option(None, "NAME|all", "The sheets of a workbook, by name or number, or all.")
     decimal: str | None = option(
         None, "point|comma", "The decimal mark, where the file leaves it in doubt.", choices=("point", "comma")
     )
+    encoding: str | None = option(None, "NAME", "The encoding of a text file, such as shift-jis or cp1252.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions(StudyOptions, _Conditions):
+class ReadOptions(FileOptions, _Conditions):
     where: str | None = option(None, "TEST", "Keep the rows that pass: \"q > 50 kW/m2 and fluid == 'water'\".")
     exclude: list[str] = option(
         list,
@@ -50,6 +51,11 @@ class ReadOptions(StudyOptions, _Conditions):
 class GroupingOptions(ReadOptions):
     """Of the commands that take measured curves."""
 
+    roles: dict[str, str] = option(
+        dict,
+        "COLUMN=ROLE",
+        "What a column is: surface, specimen, run, block, condition, direction, measured or ignore.",
+    )
     nucleate: bool = switch("Keep only the fully developed nucleate branch of each curve.")
     by: list[str] = option(list, "COLUMN", "Treat each group separately.", commas=True)
     runs: str | None = option(
@@ -132,6 +138,12 @@ class UncertainOptions(_Readings, GroupingOptions):
 
     rig: str | None = option(None, "NAME|FILE", "DATA holds raw readings: reduce them with this rig first.")
     reference: Given | None = option(None, "GROUP", "Compare the other groups with this one, such as plain.")
+    repeats: str = option(
+        "pooled",
+        "pooled|each|none",
+        "Whether surfaces share one run-to-run scatter, or each has its own; none uses only what --runs names.",
+        choices=("pooled", "each", "none"),
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

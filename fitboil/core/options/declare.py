@@ -3,8 +3,6 @@
 import numbers
 import os
 import re
-import shlex
-import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields
 from functools import cache
@@ -13,8 +11,8 @@ from typing import Any, Self, TypeVar
 import msgspec
 
 from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.messages import flag, quoted
 from fitboil.core.options import rules
-from fitboil.core.options.wording import flag
 
 Given = float | str  # a number in SI, or text with a unit
 Other = TypeVar("Other", bound="Options")
@@ -86,17 +84,6 @@ class Options:
             if name != "jobs":
                 line += _words(name, value)
         return " ".join(map(quoted, line))
-
-
-def quoted(word: str) -> str:
-    """In double quotes where those mean the same to bash, cmd and PowerShell; otherwise for this system's shell."""
-    if re.fullmatch(r"[\w%+=:./-]+", word, re.ASCII):
-        return word
-    if not re.search(r"""["$`\n]|!(?!=)|\\(?:\\|$)""", word):
-        return f'"{word}"'
-    if sys.platform == "win32":
-        return '"' + re.sub(r'(\\*)("|$)', lambda end: end[1] * 2 + end[2].replace('"', '\\"'), word) + '"'
-    return shlex.quote(word)
 
 
 def _words(name: str, value: Any) -> list[str]:

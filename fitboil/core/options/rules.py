@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from fitboil.core.errors import FitboilError, listing
-from fitboil.core.options.wording import flag
+from fitboil.core.messages import flag
 
 
 @dataclass(frozen=True)

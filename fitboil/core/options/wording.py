@@ -7,11 +7,11 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 from fitboil.core.errors import FitboilError
+from fitboil.core.messages import _FLAGS, flag
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-_FLAGS = {"conditions": "set", "columns": "column", "priors": "prior"}
 _KEYWORDS = {short: name for name, short in _FLAGS.items()}
 _SWITCHES = "nucleate steady profile refit shared-runs another-surface json all"
 _VALUE = r"""[ ](?:"(?P<quoted>[^"]*)"|(?P<pair>[\w()]+=(?:[^\s,;)]*[^\s,;.)]|\.\.\.)?))"""
@@ -27,11 +27,6 @@ class Mention:
     option: str
     value: str
     text: str
-
-
-def flag(name: str) -> str:
-    """The flag of a Python keyword."""
-    return "--" + _FLAGS.get(name, name).replace("_", "-")
 
 
 def _mention(match: re.Match[str]) -> Mention:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, Log
-from fitboil.core.notices import collecting
+from fitboil.core.errors import FitboilError
+from fitboil.core.notices import Log, collecting
 from fitboil.core.options import CompareOptions, FitOptions
 from fitboil.core.quantities import CURVE
 from fitboil.data.provenance import Origin

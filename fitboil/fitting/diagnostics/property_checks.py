@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitboil.core.errors import Log, Notice, listing
+from fitboil.core.errors import listing
+from fitboil.core.messages import Message
+from fitboil.core.notices import Log, Notice
 from fitboil.core.options import FitOptions
 from fitboil.data.derived.properties import ESTIMATED, UNCERTAIN, estimated_words
 from fitboil.data.derived.state import fluids_of
@@ -47,8 +49,10 @@ def check_properties(
         if _warn_of_estimates(fluid.name, constants, own, log) or options.with_properties:
             continue
         if message := _matter_more(fluid.name, constants, own, errors):
-            if (surrogate := Notice("surrogate", fluid.caution)) in log.warnings:
-                log.warnings[log.warnings.index(surrogate)] = Notice(surrogate.code, f"{fluid.caution} {message}")
+            if (surrogate := Notice("surrogate", Message.of(fluid.caution))) in log.warnings:
+                log.warnings[log.warnings.index(surrogate)] = Notice(
+                    surrogate.code, Message.of(f"{fluid.caution} {message}")
+                )
             else:
                 log.warn(UNCERTAIN, message)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import Exclusion, FitboilError, brief, listing
+from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.notices import Exclusion
 from fitboil.core.units import find_unit, parse_unit
 from fitboil.reading.headers import split_bracket
 from fitboil.reading.numbers import has_doubtful_exponent, split_error

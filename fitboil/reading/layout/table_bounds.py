@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import Exclusion, FitboilError, Log, brief
+from fitboil.core.errors import FitboilError, brief
+from fitboil.core.messages import Message
+from fitboil.core.notices import Exclusion, Log
 from fitboil.core.units import find_unit
 from fitboil.reading.formats.long_logs import as_floats, joined
 from fitboil.reading.formats.text import ways_to_split
@@ -117,7 +119,7 @@ def _split_header(above: list[Row], numeric: list[int]) -> bool:
 
 def read_rows(layout: Layout, parts: Iterable[Grid], name: str, decimal: str | None = None) -> Sheet:
     """The sheet made of these parts of a table's body. With a `decimal` mark, its numbers are kept as floats."""
-    log, asides = Log(assumed=[layout.note] if layout.note else []), list[Aside]()
+    log, asides = Log(assumed=[Message.of(layout.note)] if layout.note else []), list[Aside]()
 
     def data_in(part: Grid) -> Grid:
         keep = _data_rows(part, layout, log, asides)

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from fitboil.core.errors import Exclusion, counted, listing
+from fitboil.core.errors import counted, listing
+from fitboil.core.notices import Exclusion
 from fitboil.report.document import Block, Bullets, Code, Equations, Grid, Status
 from fitboil.spec.expression import Node
 from fitboil.spec.typeset import latex, symbol

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fitboil.core.errors import Exclusion, counted
+from fitboil.core.errors import counted
+from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import model_of
 from fitboil.report.document import Bullets, Document, Grid, sections

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fitboil.core.errors import Exclusion, counted, listing
+from fitboil.core.errors import counted, listing
+from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Bullets, Document, Grid, sections
 from fitboil.report.documents import common

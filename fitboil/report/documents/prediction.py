@@ -1,13 +1,14 @@
 """A prediction as a table, as JSON and as a summary."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import Exclusion, Log, listing
+from fitboil.core.errors import listing
+from fitboil.core.notices import Exclusion, Log
 from fitboil.core.quantities import LABELS, STATE
 from fitboil.fitting.workflow import used_names
 from fitboil.prediction.outcome import Predicted
@@ -116,8 +117,7 @@ class PredictionReport:
     def notes(self) -> dict[str, Any]:
         return {
             "constants": self.constants,
-            "warnings": [asdict(notice) for notice in self.log.warnings],
-            "assumed": list(self.log.assumed),
+            **self.log.to_json(),
             "excluded": common.excluded_rows(self.excluded),
             "sources": self.sources(),
         }

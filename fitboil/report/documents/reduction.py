@@ -1,7 +1,6 @@
 """A reduction as JSON, as a terminal summary and as a full report."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -76,8 +75,7 @@ def reduction_dict(reduced: Reduced) -> dict[str, Any]:
         "rows": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
         "units": {name: output.unit for name, output in reduced.outputs.items()},
         "budget": budget,
-        "warnings": [asdict(notice) for notice in reduced.log.warnings],
-        "assumed": list(reduced.log.assumed),
+        **reduced.log.to_json(),
         "excluded": excluded_rows(table.excluded),
         "sources": _origins(reduced),
         "versions": dict(reduced.versions),

@@ -54,7 +54,7 @@ def _lines(document: Document) -> Iterator[tuple[str, str]]:
                 case str():
                     lines = [block]
                 case Bullets():
-                    lines = block.items
+                    lines = list(block.items)
                 case Code():
                     lines = [block.text]
                 case Equations():
