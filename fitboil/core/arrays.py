@@ -22,6 +22,11 @@ def finite(values: Array, nan: float = 0.0) -> Array:
     return values if np.isfinite(values).all() else np.nan_to_num(values, nan=nan)
 
 
+def thin(size: int, most: int) -> Array:
+    """Return the indices of at most `most` of `size` items, evenly spread, with the first and the last."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
+
+
 def steps(values: Array) -> Array:
     """As `np.diff`, of a flat array."""
     return values[1:] - values[:-1]

@@ -45,10 +45,8 @@ def test_json_has_the_promised_keys(cli):
     )
     assert set(result["constants"]["C_sf"]) >= {"value", "stderr", "interval", "varied"}
     assert set(result["metrics"]) >= {"mean_error", "mean_abs_error", "rms_error"}
-    assert (set(result["warnings"][0]), result["diagnostics"]) == (
-        {"code", "message", "fact", "suggestions", "options"},
-        {},
-    )
+    assert set(result["warnings"][0]) == {"code", "message", "fact", "suggestions", "options"}
+    assert result["diagnostics"] == {}
 
 
 @pytest.mark.parametrize(
