@@ -20,7 +20,7 @@ import fitboil
 from fitboil.reading.datasets import built_in_datasets
 from fitboil.spec.catalogue import built_in
 from fitboil.uncertainty.form import sizes
-from fitboil.uncertainty.form.reference import EXPERIMENTS, misses_of
+from fitboil.uncertainty.form.reference import EXPERIMENTS, residuals_of
 
 FITS = {
     "rohsenow": ("rohsenow", None),
@@ -52,7 +52,7 @@ def below_peak(rows, share):
 
 @cache
 def misses(model):
-    return misses_of(fitboil.load_model(model))
+    return residuals_of(fitboil.load_model(model))
 
 
 @cache

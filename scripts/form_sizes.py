@@ -15,7 +15,7 @@ from fitboil.fitting.bayes import literature
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import load_model
 from fitboil.uncertainty.form import sizes
-from fitboil.uncertainty.form.reference import measurements, misses_of
+from fitboil.uncertainty.form.reference import measurements, residuals_of
 
 HEADING = "# Written by scripts/form_sizes.py, from the bundled measurements. Do not edit.\n"
 
@@ -53,7 +53,7 @@ def fitted_prefactors(model, misses):
     for one in misses:
         for wall in np.unique(one.sites.wall):
             own = one.take(one.sites.wall == wall)
-            value = constant.value * np.exp(own.miss.mean() / own.absorbed.mean())
+            value = constant.value * np.exp(own.values.mean() / own.absorbed.mean())
             yield name, {"experiment": one.experiment, "fluid": one.fluid, "value": float(f"{value:.3g}")}
 
 
@@ -68,7 +68,7 @@ def literature_file(misses):
 
 if __name__ == "__main__":
     models = [model for model in map(load_model, built_in("correlations")) if model.is_boiling]
-    misses = {model: misses_of(model) for model in models}
+    misses = {model: residuals_of(model) for model in models}
     sizes.SHIPPED.write_text(sizes_file(misses), "utf-8")
     literature.SHIPPED.write_text(literature_file(misses), "utf-8")
     print(f"{len(models)} correlations, on {sum(len(rows) for *_, rows in measurements())} points")

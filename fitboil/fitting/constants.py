@@ -11,6 +11,7 @@ import numpy as np
 from fitboil.core.arrays import Array, is_uniform
 from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.files import plain
+from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.core.options import FitOptions, Given
 from fitboil.core.units import parse_plain
@@ -60,10 +61,10 @@ def fluid_keys(*typed: str) -> frozenset[str]:
 
 
 def fixed_values(model: Model, fix: Mapping[str, Given]) -> dict[str, float]:
-    model.check_constants(fix, "--fix")
+    model.check_constants(fix, message("$fix", fix=True))
     fixed = {}
     for name, given in fix.items():
-        with located(f"--fix {name}"):
+        with located("$fix", fix=name):
             fixed[name] = parse_plain(given)
             if model.constants[name].positive and fixed[name] <= 0:
                 raise FitboilError("it must be above zero.")
@@ -71,37 +72,44 @@ def fixed_values(model: Model, fix: Mapping[str, Given]) -> dict[str, float]:
 
 
 def varied_names(model: Model, options: FitOptions, measured: list[str]) -> list[str]:
-    model.check_constants(options.vary or [], "--vary")
-    model.check_constants(options.per, "--per")
+    model.check_constants(options.vary or [], message("$vary", vary=True))
+    model.check_constants(options.per, message("$per", per=True))
     if both := set(options.fix) & {*(options.vary or []), *options.per}:
         raise FitboilError(f"{listing(sorted(both))} cannot be both fixed and varied.", "Choose one.")
     usual = [name for name, constant in model.constants.items() if constant.vary is True or constant.vary in measured]
     chosen = {*(usual if options.vary is None else options.vary), *options.per} - set(options.fix)
     if not chosen:
         raise FitboilError(
-            "No constant is left to vary.", "Name one with --vary, or use 'fitboil predict' or 'fitboil compare'."
+            "No constant is left to vary.",
+            "Name one with $vary, or use 'fitboil predict' or 'fitboil compare'.",
+            vary=True,
         )
-    model.check_constants(options.priors, "--prior")
+    model.check_constants(options.priors, message("$priors", priors=True))
     if unused := [name for name in options.priors if name not in chosen]:
-        raise FitboilError(f"--prior: {listing(unused)} does not vary, so a prior has no effect.", "Add it to --vary.")
+        raise FitboilError(
+            f"$priors: {listing(unused)} does not vary, so a prior has no effect.",
+            "Add it to $vary.",
+            priors=True,
+            vary=True,
+        )
     return [name for name in model.constants if name in chosen]
 
 
 def check_fluids(model: Model, table: Table) -> None:
     spec = model.spec
     for fluid, _ in fluids_of(table):
-        own = set(fluid.keys)
-        if own & fluid_keys(*spec.not_for):
+        keys = set(fluid.keys)
+        if keys & fluid_keys(*spec.not_for):
             raise FitboilError(
-                f"{model.name} is not for {fluid.name}.", "Choose another model, or other rows with --where."
+                f"{model.name} is not for {fluid.name}.", "Choose another model, or other rows with $where.", where=True
             )
-        if spec.only_for and not own & fluid_keys(*spec.only_for):
+        if spec.only_for and not keys & fluid_keys(*spec.only_for):
             remedy = "Choose another model" if fluid.library else "If it is, say so under 'families' in a fluid file"
             raise FitboilError(
-                f"{model.name} is only for {listing(spec.only_for)} fluids, "
-                f"and {fluid.name} is not listed as one. {remedy}."
+                f"{model.name} is only for {listing(spec.only_for)} fluids, and {fluid.name} is not listed as one.",
+                f"{remedy}.",
             )
-        if spec.made_for and not own & fluid_keys(*spec.made_for):
+        if spec.made_for and not keys & fluid_keys(*spec.made_for):
             warn(
                 "out-of-range",
                 f"The published constants of {model.name} are for {listing(spec.made_for)}, not {fluid.name}.",
@@ -126,12 +134,12 @@ def spec_value(model: Model, name: str, table: Table) -> float | Array:
 
 
 def _estimated(model: Model, name: str, fluid: str, table: Table) -> Array:
-    """By the constant's `otherwise`, for a fluid that it does not list."""
+    """Estimate a constant from its `otherwise`, for a fluid that it does not list."""
     text = model.constants[name].otherwise or "unknown"
     supplied = None if text == "unknown" else supply_quietly(table, names(parse(text)))
     if supplied is None or not set(names(parse(text))) <= set(supplied.values):
         raise FitboilError(
-            f"{model.name} has no published {name} for {fluid}.", f"Fit it, or give it with --fix {name}=VALUE."
+            f"{model.name} has no published {name} for {fluid}.", "Fit it, or give it with $fix.", fix=f"{name}=VALUE"
         )
     values = np.broadcast_to(evaluate(parse(text), supplied.values), len(table))
     shown = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (values.min(), values.max())))
@@ -146,7 +154,7 @@ def held_values(model: Model, table: Table, fixed: Mapping[str, float], varied: 
 
 
 def by_group(table: Table, constants: Mapping[str, Any]) -> dict[str, float]:
-    """One number a name. Constants that differ between rows are named for their fluid and, if need be, their wall.
+    """Return one number for each name. A constant that differs between rows is named for its fluid or wall.
 
     One that differs even then, as with pressure, gives its lowest and highest values. An unknown one is left out.
     """
@@ -159,8 +167,10 @@ def by_group(table: Table, constants: Mapping[str, Any]) -> dict[str, float]:
             groups = {fluid: values[rows]}
             if np.ptp(values[rows]) != 0 and "material" in table.labels:
                 walls = table.labels["material"].take(rows).groups()
-                groups = {f"{fluid} on {wall}": values[rows[own]] for wall, own in walls}
-            for group, own in groups.items():
-                ends = {", lowest": own.min(), ", highest": own.max()} if np.ptp(own) > 0 else {"": own[0]}
+                groups = {f"{fluid} on {wall}": values[rows[members]] for wall, members in walls}
+            for group, members in groups.items():
+                ends = (
+                    {", lowest": members.min(), ", highest": members.max()} if np.ptp(members) > 0 else {"": members[0]}
+                )
                 named |= {f"{name}[{group}{end}]": float(value) for end, value in ends.items()}
     return {name: value for name, value in named.items() if not math.isnan(value)}

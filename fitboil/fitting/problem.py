@@ -83,7 +83,7 @@ class Problem:
         return self.measured if self.kind == "relative" else 1.0
 
     def residuals(self, theta: Array) -> Array:
-        """Measured less predicted. `theta` may hold one parameter vector in each row."""
+        """Return measured less predicted. `theta` may hold one parameter vector in each row."""
         with np.errstate(all="ignore"):
             return (self.measured - self._predicted(self.formula(theta))[0]) / self._divisor
 
@@ -113,7 +113,7 @@ class Problem:
         )
 
     def _felt(self, sources: list[ErrorSource]) -> list[ErrorSource]:
-        """Without the errors, stated for themselves, of quantities that this equation does not depend on."""
+        """Drop the errors that are stated for quantities on which this equation does not depend."""
         used = {*self.formula.inputs, self.compared, *(CURVE if self.model.is_boiling else ())}
         return [
             source
@@ -150,7 +150,8 @@ class Problem:
     def take(self, rows: Array) -> "Problem":
         held = {key: value[rows] if np.ndim(value) else value for key, value in self.held.items()}
         runs, boils = (
-            None if own is None else np.unique(own[rows], return_inverse=True)[1] for own in (self.runs, self.boils)
+            None if codes is None else np.unique(codes[rows], return_inverse=True)[1]
+            for codes in (self.runs, self.boils)
         )
         return replace(self, table=self.table.take(rows), held=held, runs=runs, boils=boils)
 

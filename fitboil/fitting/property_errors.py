@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitboil.core.arrays import Array, finite, spread
+from fitboil.core.arrays import Array, finite, spread, thin
 from fitboil.core.quantities import PROPERTIES
 from fitboil.data.derived.curve import on_library_saturation
 from fitboil.data.derived.state import fluids_of, state_basis
@@ -70,7 +70,7 @@ def _sample(problem: Problem) -> Array:
         return np.arange(len(table))
     columns = {p.per for p in problem.parameters if p.per} | ({"fluid"} & set(table.labels))
     firsts = [np.unique(table.grouping(column).codes, return_index=True)[1] for column in columns]
-    return np.unique(np.concatenate([np.linspace(0, len(table) - 1, _MOST_ROWS).astype(int), *firsts]))
+    return np.unique(np.concatenate([thin(len(table), _MOST_ROWS), *firsts]))
 
 
 def _prior_weights(problem: Problem) -> Array:
@@ -82,28 +82,28 @@ def _prior_weights(problem: Problem) -> Array:
 
 
 def property_names(used: Collection[str]) -> list[str]:
-    """With the critical pressure, where it stands behind a reduced one."""
+    """Return the properties among the `used` names, with the critical pressure if a reduced one needs it."""
     return [name for name in (*PROPERTIES, "T_sat") if name in used or (name == "p_crit" and "p_red" in used)]
 
 
 def property_errors(
     problems: Sequence[Problem], estimates: Sequence[Estimate], used: Collection[str]
 ) -> list[PropertyError]:
-    """For each property among the `used` names."""
+    """Return what each property among the `used` names does to the parameters."""
     names = property_names(used)
-    found: dict[tuple[str, str, bool], Array] = {}
+    shifts: dict[tuple[str, str, bool], Array] = {}
     first, count = 0, sum(len(estimate.theta) for estimate in estimates)
     estimated = set()
     for problem, estimate in zip(problems, estimates, strict=True) if names else ():
         sensitivity = Sensitivity(problem, estimate)
         sources = list(_sources(sensitivity.problem, names))
-        effects = sensitivity.problem.effects(estimate.theta, [own.source for own in sources])
-        for own, shift in zip(sources, sensitivity(effects) if sources else (), strict=True):
-            key = own.fluid, own.name, own.known
-            found.setdefault(key, np.zeros(count))[first : first + len(shift)] += shift
-            estimated |= {key} if own.estimated else set()
+        effects = sensitivity.problem.effects(estimate.theta, [entry.source for entry in sources])
+        for entry, shift in zip(sources, sensitivity(effects) if sources else (), strict=True):
+            key = entry.fluid, entry.name, entry.known
+            shifts.setdefault(key, np.zeros(count))[first : first + len(shift)] += shift
+            estimated |= {key} if entry.estimated else set()
         first += len(estimate.theta)
-    return [PropertyError(*key[:2], shift, key[2], key in estimated) for key, shift in found.items()]
+    return [PropertyError(*key[:2], shift, key[2], key in estimated) for key, shift in shifts.items()]
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class _Source:
 
 
 def _sources(problem: Problem, names: Sequence[str]) -> Iterator[_Source]:
-    """One for each property, fluid and layout of the table."""
+    """Yield a source of error for each property, fluid and layout of the table."""
     size = len(problem.table)
     for rows, table in layouts(problem.table):
         for name in names:
@@ -157,11 +157,11 @@ def input_shifts(formula: Formula, table: Table, name: str, relative: Array) -> 
     """What a `relative` error in one property does to the formula's inputs. All rows have the same columns."""
     values, inputs = table.values, formula.inputs
     if name == "p_crit":
-        own = {name: relative * values[name]} if name in values else {}
+        direct = {name: relative * values[name]} if name in values else {}
         if state_basis(table) != "p_red":
-            return own | ({"p_red": -relative * values["p_red"]} if "p_red" in values else {})
+            return direct | ({"p_red": -relative * values["p_red"]} if "p_red" in values else {})
         moved = followed(table, {"p": relative * values["p"]}, inputs, total=True) if "p" in values else {}
-        return own | moved | {"p_red": 0.0}
+        return direct | moved | {"p_red": 0.0}
     shifts = followed(table, {name: relative * values[name]}, inputs, total=True)
     if name == "T_sat" and formula.general.calls_fluid:  # p_sat() is the same curve, and moves with it
         del shifts[name]
@@ -169,7 +169,7 @@ def input_shifts(formula: Formula, table: Table, name: str, relative: Array) -> 
 
 
 def relative_uncertainty(errors: Sequence[PropertyError], parameter: Parameter, index: int, value: float) -> float:
-    """Of one constant, from those of the `errors` whose size is known."""
+    """Return one constant's relative uncertainty from those of the `errors` whose size is known."""
     size = math.hypot(*(relative_shift(error, parameter, index, value) for error in errors if error.known))
     return size if size > NEGLIGIBLE else 0.0
 
@@ -182,5 +182,5 @@ def relative_shift(error: PropertyError, parameter: Parameter, index: int, value
 def unknown_errors(
     errors: Sequence[PropertyError], parameter: Parameter, index: int, value: float
 ) -> list[PropertyError]:
-    """Those of unknown size that move this constant."""
+    """Return the errors of unknown size that move this constant."""
     return [e for e in errors if not e.known and abs(relative_shift(e, parameter, index, value)) > NEGLIGIBLE]

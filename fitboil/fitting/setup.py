@@ -61,7 +61,7 @@ def set_up(model: Model, table: Table, options: FitOptions) -> Setup:
     with naming_exclusions(campaign.table):  # which has also lost the rows that lack an input
         if campaign.run_count and campaign.run_count.count < 2:
             raise FitboilError(
-                f"--runs {options.runs} needs at least two runs, and these rows are all one.", "Leave it out."
+                "$runs needs at least two runs, and these rows are all one.", "Leave it out.", runs=options.runs or True
             )
         held = held_values(model, campaign.table, fixed, varied)
         problems, starts = _problems(model, campaign, targets, held, varied, options)
@@ -69,7 +69,7 @@ def set_up(model: Model, table: Table, options: FitOptions) -> Setup:
 
 
 def _with_residuals(table: Table, compared: list[str], kind: str) -> Table:
-    """Only the rows that have a residual of this kind, and its stated uncertainty."""
+    """Keep the rows that have a residual of this kind, and its stated uncertainty."""
     table = with_usable_errors(table)
     for name in compared if kind != "absolute" else []:
         bad = table.values[name] <= 0 if kind == "log" else table.values[name] == 0
@@ -84,19 +84,22 @@ def _problems(
 ) -> tuple[list[Problem], list[Array]]:
     table, runs = campaign.table, campaign.run_codes
     responses = {target: solved(model, table, target, held) for target in targets}
-    owners = {name: next((own for own in targets if name in responses[own].names), model.predicts) for name in varied}
+    owners = {name: next((key for key in targets if name in responses[key].names), model.predicts) for name in varied}
     problems, starts = [], []
     for target in targets:
-        own = [name for name in varied if owners[name] == target]
-        if shared := [name for name in varied if name in responses[target].names and name not in own]:
+        owned = [name for name in varied if owners[name] == target]
+        if shared := [name for name in varied if name in responses[target].names and name not in owned]:
             raise FitboilError(
                 f"{listing(shared)} appears in two measured equations, which are fitted one by one.",
-                "Hold it with --fix.",
+                "Hold it with $fix.",
+                fix=True,
             )
         in_logs = (options.residual or model.spec.residual) == "log" or is_curve(model, target)
         prefactors = responses[target].factors if in_logs else set()
         pairs = [
-            pair for name in own for pair in _parameters(model, table, name, options.per.get(name), name in prefactors)
+            pair
+            for name in owned
+            for pair in _parameters(model, table, name, options.per.get(name), name in prefactors)
         ]
         if pairs:
             problems.append(
@@ -127,27 +130,36 @@ def _parameters(
             warn(
                 "shared-constant",
                 f"One {name} is fitted to {listing(fluid.name for fluid, _ in fluids_of(table))}, though each has its "
-                f"own published value. Add --per {name}=fluid.",
+                "own published value.",
+                "Add $per.",
+                per=f"{name}=fluid",
             )
     log = constant.positive or (is_prefactor and values.min() > 0 and constant.max > 0)
     low, high = (end if math.isfinite(end) else None for end in (constant.min, constant.max))
     groups: list[tuple[str | None, Any]] = list(table.grouping(per).groups()) if per else [(None, slice(None))]
     if len(groups) * len(table) > 2e8 or len(groups) > 1000:
         raise FitboilError(
-            f"--per {name}={per} makes {len(groups):,} constants, too many to fit.",
-            f"Treat them as runs, with --runs {per}.",
+            f"$per makes {len(groups):,} constants, too many to fit.",
+            "Treat them as runs, with $runs.",
+            per=f"{name}={per}",
+            runs=per or True,
         )
     parameters = [Parameter(name, bool(log), low, high, per and table.column_named(per), group) for group, _ in groups]
-    return [(own, own.fitted(float(values[rows][0]))) for own, (_, rows) in zip(parameters, groups, strict=True)]
+    return [
+        (parameter, parameter.fitted(float(values[rows][0])))
+        for parameter, (_, rows) in zip(parameters, groups, strict=True)
+    ]
 
 
 def _references(table: Table, options: FitOptions) -> dict[str, str]:
     if options.reference is None:
         return {}
-    found = {name: reference_group(table, column, options.reference) for name, column in options.per.items()}
-    if not any(found.values()):
+    matches = {name: reference_group(table, column, options.reference) for name, column in options.per.items()}
+    if not any(matches.values()):
         groups = (brief(group) for column in options.per_columns for group in table.grouping(column).names)
         raise FitboilError(
-            f"--reference {brief(options.reference)} is none of the groups.", f"Choose {listing(groups, last='or')}."
+            f"$reference {brief(options.reference)} is none of the groups.",
+            f"Choose {listing(groups, last='or')}.",
+            reference=True,
         )
-    return {name: group for name, group in found.items() if group}
+    return {name: group for name, group in matches.items() if group}

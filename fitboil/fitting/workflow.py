@@ -41,13 +41,12 @@ from fitboil.spec.model import Model
 
 OVERLAP = (
     "Do not judge whether groups differ by whether their intervals overlap: errors that they share widen each "
-    "interval, "
-    "but cancel between them."
+    "interval, but cancel between them."
 )
 
 
 def fit_table(model: Model, table: Table, options: FitOptions, said: Log | None = None) -> Record:
-    """`said` holds the notices from reading the table."""
+    """Fit the model to the table. `said` holds the notices from reading it."""
     with collecting(said) as log:
         with naming_exclusions(table):
             table = selected(table, options)
@@ -134,20 +133,20 @@ def _as_published(model: Model, setup: Setup, on: str) -> tuple[dict[str, float]
     table, parameters = setup.table, setup.parameters
     with collecting():
         try:
-            found = published_for(model, table, {})
-            values = found.values
-            predicted = None if found.borrowed.any() else _predicted_with(model, setup, values, on)
+            published = published_for(model, table, {})
+            values = published.values
+            predicted = None if published.borrowed.any() else _predicted_with(model, setup, values, on)
         except FitboilError:
             return {}, None
-    if found.borrowed.any():  # another fluid's constant is no published value of this one
+    if published.borrowed.any():  # another fluid's constant is no published value of this one
         refitted = [name for name, constant in model.constants.items() if constant.vary is True]
-        values = values | {name: np.where(found.borrowed, np.nan, values[name]) for name in refitted}
+        values = values | {name: np.where(published.borrowed, np.nan, values[name]) for name in refitted}
     metrics = None if predicted is None else metrics_of(predicted, table.values[on])
     return by_group(table, values) | _of_groups(table, values, parameters), metrics
 
 
 def _predicted_with(model: Model, setup: Setup, values: dict[str, Any], on: str) -> Array | None:
-    """With other values of the constants. None if an input is lacking, as when a refit held its exponent at zero."""
+    """Predict with other values of the constants. Return None if an input that they need is lacking."""
     parameters = setup.parameters
     plain = all(isinstance(value, float) for value in (*values.values(), *setup.held.values()))
     if plain and setup.held.items() <= values.items() and all(values[p.constant] > 0 for p in parameters):
@@ -158,15 +157,15 @@ def _predicted_with(model: Model, setup: Setup, values: dict[str, Any], on: str)
 
 
 def _of_groups(table: Table, values: dict[str, Any], parameters: list[Parameter]) -> dict[str, float]:
-    """For each constant of --per, the value that all rows of its group have."""
+    """Return, for each constant of a group, the value that all its rows have."""
     columns = {p.per for p in parameters if p.per and np.ndim(values[p.constant])}
     rows = {column: dict(table.grouping(column).groups()) for column in columns}
-    own = {
+    by_parameter = {
         p.name: values[p.constant][rows[p.per][p.group or ""]]
         for p in parameters
         if p.per in rows and np.ndim(values[p.constant])
     }
-    return {name: float(found[0]) for name, found in own.items() if np.ptp(found) == 0}
+    return {name: float(of_rows[0]) for name, of_rows in by_parameter.items() if np.ptp(of_rows) == 0}
 
 
 def _note_stated_errors(model: Model, setup: Setup, options: FitOptions) -> None:
@@ -174,30 +173,32 @@ def _note_stated_errors(model: Model, setup: Setup, options: FitOptions) -> None
     check_stated_errors(setup.table, main.random, main.systematic)
     if model.is_boiling:
         check_resolved(setup.table, [*main.random, *main.systematic])
-    for option, stated, kind in (
-        ("--random", options.random, "random"),
-        ("--systematic", options.biases, "systematic"),
-    ):
+    for kind, stated in (("random", options.random), ("systematic", options.biases)):
         felt = {source.identity.sensor for problem in setup.problems for source in getattr(problem, kind)}
         for name in stated:
             if name not in felt and name not in ("q", "h", "dT"):
-                warn("ignored-option", f"{option} {name} has no effect, since {model.name} does not depend on it here.")
+                warn(
+                    "ignored-option",
+                    f"${kind} has no effect, since {model.name} does not depend on it here.",
+                    **{kind: name},
+                )
     if model.is_boiling:
         note_pressure_error(setup.table, options)
     if model.is_boiling and not main.systematic:
+        covered = "scatter and the properties" if options.with_properties else "scatter"
         assume(
-            "No systematic error is stated, so the intervals cover scatter "
-            f"{'and the properties ' * options.with_properties}only. Add, say, "
-            "--systematic dT=0.3K --systematic q=3%."
+            f"No systematic error is stated, so the intervals cover {covered} only.",
+            "Add, say, $systematic.",
+            systematic=["dT=0.3K", "q=3%"],
         )
 
 
 def _state_assumptions(model: Model, setup: Setup, options: FitOptions) -> None:
     grouped = [parameter for parameter in setup.parameters if parameter.per]
     if len(grouped) > len(options.per) and options.reference is None:
-        assume(f"{OVERLAP} Add --reference with one of the groups, such as {grouped[0].group}.")
+        assume(OVERLAP, f"Add $reference with one of the groups, such as {grouped[0].group}.", reference=True)
     if options.backend != "emcee" and any(model.constants[p.constant].prior for p in setup.problems[-1].parameters):
-        assume("The spec's priors are not used: only --backend emcee takes priors.")
+        assume("The spec's priors are not used.", "Only $backend takes priors.", backend="emcee")
     if measured := [name for name in model.measurable if name in setup.table.entered]:
         assume(
             f"The measured {', '.join(measured)} enter the equation for {model.predicts} as they are. "

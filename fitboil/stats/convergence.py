@@ -22,7 +22,7 @@ def _r_hat(chains: Array) -> float:
 
 
 def autocovariance(series: Array) -> Array:
-    """Along the last axis, at each lag."""
+    """Return the autocovariance along the last axis, at each lag."""
     length = series.shape[-1]
     padded = next_fast_len(2 * length, real=True)
     spectrum = rfft(series - series.mean(axis=-1, keepdims=True), padded)
@@ -53,7 +53,7 @@ def _size(chains: Array) -> float:
 
 
 def diagnose(draws: Array) -> tuple[float, float]:
-    """(bulk effective sample size, R-hat)."""
+    """Return the bulk effective sample size and R-hat."""
     split = _halves(draws)
     scores = _normal_scores(split)
     return _size(scores), max(_r_hat(scores), _r_hat(_normal_scores(np.abs(split - np.median(split)))))

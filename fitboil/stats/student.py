@@ -12,8 +12,8 @@ _FEW = 8
 def t_factor(level: float, dof: Any) -> Any:
     """The half-width, in standard uncertainties, of a two-sided interval that covers `level`."""
     dofs = np.asarray(dof, dtype=float)
-    if dofs.size <= _FEW and 0 < level < 1 and all(1 <= own <= MOST_DOF for own in dofs.flat):
-        return np.reshape([t_for_level(level, float(own)) for own in dofs.flat], dofs.shape)[()]
+    if dofs.size <= _FEW and 0 < level < 1 and all(1 <= value <= MOST_DOF for value in dofs.flat):
+        return np.reshape([t_for_level(level, float(value)) for value in dofs.flat], dofs.shape)[()]
     from scipy.special import stdtrit
 
     return stdtrit(np.minimum(dofs, 1e12), (1 + level) / 2)

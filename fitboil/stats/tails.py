@@ -31,7 +31,7 @@ def t_tails(t: float, dof: float) -> float:
 
 @lru_cache(maxsize=256)
 def t_for_level(level: float, dof: float) -> float:
-    """Where `t_tails` is 1 − level, for 1 to MOST_DOF degrees of freedom.
+    """Return the t at which `t_tails` is 1 − level, for 1 to MOST_DOF degrees of freedom.
 
     The tail is convex and the normal quantile lies below the root, so Newton's method rises to it from there.
     """

@@ -95,8 +95,10 @@ def store_fit(record: Record) -> StoredFit:
         log=record.log.to_json(),
         form_sizes=with_sizes(record).form_sizes,
         estimates=[
-            stored_from(own, StoredEstimate, parameters=[stored_from(p, StoredParameter) for p in own.parameters])
-            for own in record.estimates
+            stored_from(
+                estimate, StoredEstimate, parameters=[stored_from(p, StoredParameter) for p in estimate.parameters]
+            )
+            for estimate in record.estimates
         ],
         runs=record.runs and stored_from(record.runs, StoredRuns),
         properties=store_property_errors(record.properties),
@@ -112,8 +114,8 @@ def restore_fit(content: Any, version: int) -> Record:
         table=restore_table(fit.table),
         log=restore_log(fit.log),
         estimates=[
-            restored_as(own, Estimate, parameters=[restored_as(p, Parameter) for p in own.parameters])
-            for own in fit.estimates
+            restored_as(estimate, Estimate, parameters=[restored_as(p, Parameter) for p in estimate.parameters])
+            for estimate in fit.estimates
         ],
         runs=fit.runs and restored_as(fit.runs, RunCount),
         properties=restore_property_errors(fit.properties),
@@ -122,10 +124,14 @@ def restore_fit(content: Any, version: int) -> Record:
 
 
 def _trimmed(record: Record) -> Table:
-    """With only the columns that were used, and with the fluids' curves that predictions will need."""
+    """Return the table with only the columns that were used, and the fluids' curves that predictions need."""
     table, options = record.table, record.options
     kept = {*record.used, *STATE, *CURVE, *options.random, *options.systematic, *table.entered}
-    estimates = [own.otherwise for own in record.model.constants.values() if own.otherwise not in (None, "unknown")]
+    estimates = [
+        constant.otherwise
+        for constant in record.model.constants.values()
+        if constant.otherwise not in (None, "unknown")
+    ]
     supplied = [name for name in record.used if not all(origin.entered for origin in table.origins_of(name))]
     needed = {*supplied, *(name for text in estimates for name in names(parse(text or "")))}
     states = np.zeros(0) if table.states is None else table.states

@@ -6,7 +6,7 @@ fitted state the two are equal and opposite.
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, thin
 from fitboil.core.notices import collecting, warn
 from fitboil.data.derived.properties import UNCERTAIN
 from fitboil.data.joining import layouts
@@ -24,9 +24,9 @@ def warn_of_uncancelled(record: Record, table: Table) -> None:
     if not record.properties or table.states is None or _at_fitted_states(record.table, table):
         return
     by_state = np.lexsort((table.states, table.labels["fluid"].codes))
-    rows = np.unique(by_state[np.linspace(0, len(table) - 1, _MOST_ROWS).astype(int)])
+    rows = np.sort(by_state[thin(len(table), _MOST_ROWS)])
     with collecting(), np.errstate(all="ignore"):
-        size = max(float(np.nan_to_num(_uncancelled(record, own)).max()) for _, own in layouts(table.take(rows)))
+        size = max(float(np.nan_to_num(_uncancelled(record, part)).max()) for _, part in layouts(table.take(rows)))
     if size > _WORTH_A_WARNING:
         warn(
             UNCERTAIN,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from fitboil.core.errors import FitboilError, listing
-from fitboil.core.messages import flag
+from fitboil.core.messages import message
 
 
 @dataclass(frozen=True)
@@ -52,17 +52,17 @@ def check(chosen: Mapping[str, Any], offered: Collection[str]) -> None:
     for rule in RULES:
         if rule.option not in chosen or rule.other not in offered:
             continue
-        said, other = f"{flag(rule.option)} {rule.because}, so it", flag(rule.other)
+        said, named = f"${rule.option} {rule.because}, so it", {rule.option: True, rule.other: True}
         if rule.relation == "needs" and rule.other not in chosen:
-            raise FitboilError(f"{said} needs {other}.", f"Add that, or leave out {flag(rule.option)}.")
+            raise FitboilError(f"{said} needs ${rule.other}.", f"Add that, or leave out ${rule.option}.", **named)
         if rule.relation == "excludes" and rule.other in chosen:
-            raise FitboilError(f"{said} cannot go with {other}.", "Leave out one of them.")
+            raise FitboilError(f"{said} cannot go with ${rule.other}.", "Leave out one of them.", **named)
 
 
 def idle(chosen: Mapping[str, Any]) -> list[str]:
     """A sentence for each option that has no effect."""
     return [
-        f"{flag(rule.option)} has no effect without {flag(rule.other)}."
+        message(f"${rule.option} has no effect without ${rule.other}.", **{rule.option: True, rule.other: True})
         for rule in RULES
         if rule.relation == "is idle without" and rule.option in chosen and rule.other not in chosen
     ]
@@ -71,10 +71,10 @@ def idle(chosen: Mapping[str, Any]) -> list[str]:
 def _check_backend(chosen: Mapping[str, Any]) -> None:
     """A back-end refuses what it cannot do, rather than solve some other problem."""
     name, loss = chosen.get("backend", "scipy"), chosen.get("loss", "squares")
-    able = {f"--loss {loss}": [key for key, backend in BACKENDS.items() if loss in backend.losses]}
-    able |= {flag(option): [key for key, own in BACKENDS.items() if option in own.options] for option in chosen}
-    for words, backends in sorted(able.items()):
+    able = {option: [key for key, backend in BACKENDS.items() if option in backend.options] for option in chosen}
+    able["loss"] = [key for key, backend in BACKENDS.items() if loss in backend.losses]
+    for option, backends in sorted(able.items()):
         if backends and name not in backends:
-            raise FitboilError(
-                f"The {name} back-end does not support {words}.", f"Use --backend {listing(backends, last='or')}."
-            )
+            choices = listing(["$backend", *backends[1:]], last="or")
+            named = {option: loss if option == "loss" else True, "backend": backends[0]}
+            raise FitboilError(f"The {name} back-end does not support ${option}.", f"Use {choices}.", **named)

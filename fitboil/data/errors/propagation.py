@@ -26,7 +26,7 @@ _TEMPERATURES = ("T_wall", "T_sat")  # an error in these shifts the superheat, e
 
 
 def with_usable_errors(table: Table) -> Table:
-    """Without the rows that have an empty cell in a column of uncertainties."""
+    """Drop the rows that have an empty cell in a column of uncertainties."""
     for part in table.parts:
         if part.stated_faults:
             raise FitboilError(part.stated_faults[0])
@@ -43,7 +43,7 @@ def random_sources(
     quantities: Mapping[str, Quantity] = QUANTITIES,
     strict: bool = True,
 ) -> list[ErrorSource]:
-    """From the table's u_ columns, and from what --random has `stated`.
+    """Return the random errors of the table's u_ columns, and those that are `stated` as an option.
 
     The shifts reach q, dT and h, and the inputs that are `used`. Unless `strict`, an error of a quantity that the table
     lacks is passed over. Where only some parts have a column, the option serves the others.
@@ -52,19 +52,21 @@ def random_sources(
         return []
     partly = {column.quantity for column in table.stated if any(column not in part.stated for part in table.parts)}
 
-    def of_layout(own: Table) -> list[ErrorSource]:
-        sizes = {column.quantity: size for column, size in _columns(own, "random")}
+    def of_layout(part: Table) -> list[ErrorSource]:
+        sizes = {column.quantity: size for column, size in _columns(part, "random")}
         if twice := (set(sizes) & set(stated)) - partly:
             raise FitboilError(
-                f"The random uncertainty of {min(twice)} is given both by a column and by --random.", "Give it once."
+                f"The random uncertainty of {min(twice)} is given both by a column and by $random.",
+                "Give it once.",
+                random=True,
             )
         added = {key: given for key, given in stated.items() if key not in sizes}
-        sizes |= _sizes(own, table, added, quantities, "--random", strict)
-        if CORRELATION in own.stated and {"q", "dT"} <= set(sizes):
+        sizes |= _sizes(part, table, added, quantities, "random", strict)
+        if CORRELATION in part.stated and {"q", "dT"} <= set(sizes):
             # What the option adds is not in the table's totals, so it has yet to reach the superheat.
             beyond = {key: sizes.pop(key) for key in added if key in sizes and key not in CURVE}
-            return [*_correlated(own, sizes, used), *_independent(own, beyond, used, "random")]
-        return _independent(own, sizes, used, "random")
+            return [*_correlated(part, sizes, used), *_independent(part, beyond, used, "random")]
+        return _independent(part, sizes, used, "random")
 
     return _over_layouts(table, of_layout)
 
@@ -75,11 +77,11 @@ def systematic_sources(
     used: Collection[str] = (),
     quantities: Mapping[str, Quantity] = QUANTITIES,
 ) -> list[ErrorSource]:
-    """From the rigs that reduced the table, and from what --systematic has `stated`. No two have the same label."""
+    """Return the systematic errors of the rigs that reduced the table, and those `stated` as an option."""
 
-    def of_layout(own: Table) -> list[ErrorSource]:
-        sizes = _sizes(own, table, stated, quantities, "--systematic", strict=True)
-        return [*_of_rigs(own, used), *_independent(own, sizes, used, "systematic")]
+    def of_layout(part: Table) -> list[ErrorSource]:
+        sizes = _sizes(part, table, stated, quantities, "systematic", strict=True)
+        return [*_of_rigs(part, used), *_independent(part, sizes, used, "systematic")]
 
     sources = _over_layouts(table, of_layout) if stated or table.stated else []
     return _distinctly_labelled(table, sources) + _possibly_shared(sources)
@@ -87,16 +89,16 @@ def systematic_sources(
 
 def _over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> list[ErrorSource]:
     """A source that several layouts have is one source. It does nothing on the rows of the others."""
-    found: dict[Identity, ErrorSource] = {}
-    for rows, own in layouts(table):
-        if own is table:
+    merged: dict[Identity, ErrorSource] = {}
+    for rows, part in layouts(table):
+        if part is table:
             return work(table)
-        for source in work(own):
-            shifts = dict(found[source.identity].shifts) if source.identity in found else {}
+        for source in work(part):
+            shifts = dict(merged[source.identity].shifts) if source.identity in merged else {}
             for key, shift in source.shifts.items():
                 shifts.setdefault(key, np.zeros(len(table)))[rows] = shift
-            found[source.identity] = replace(source, shifts=shifts)
-    return list(found.values())
+            merged[source.identity] = replace(source, shifts=shifts)
+    return list(merged.values())
 
 
 def _columns(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
@@ -119,7 +121,7 @@ def _sizes(
 ) -> Shifts:
     sizes = {}
     for key, given in stated.items():
-        with located(f"{option} {key}"):
+        with located(f"${option}", **{option: key}):
             if key not in quantities:
                 raise FitboilError(f"'{key}' is not a quantity or an input.{suggestion(key, quantities)}")
             quantity, amount = quantities[key], quantities[key].parse_uncertainty(given)
@@ -141,7 +143,7 @@ def _sizes(
 def _independent(
     table: Table, sizes: Shifts, used: Collection[str], kind: Literal["systematic", "random"]
 ) -> list[ErrorSource]:
-    """Each size as a source of its own. Two of q, h and dT are independent, and the third follows from them."""
+    """Make each size a source of its own. Two of q, h and dT are independent, and the third follows."""
     curve = {key for key in CURVE if key in sizes} | ({"dT"} if set(_TEMPERATURES) & set(sizes) else set())
     if len(curve) == 3 and table.basis:
         assume("The uncertainty of h follows from those of q and dT, so the stated one is not added again.")
@@ -167,7 +169,8 @@ def _correlated(table: Table, sizes: Shifts, used: Collection[str]) -> list[Erro
         "dT": {"dT": np.sqrt(np.maximum(1 - correlation**2, 0)) * superheat},
     } | {key: {key: size, "dT": 0.0} for key, size in sizes.items() if key not in (*CURVE, "T_wall")}
     return [
-        ErrorSource(Identity(key), key, "random", followed(table, own, used, total=True)) for key, own in parts.items()
+        ErrorSource(Identity(key), key, "random", followed(table, shifts, used, total=True))
+        for key, shifts in parts.items()
     ]
 
 
@@ -189,8 +192,8 @@ def _of_rigs(table: Table, used: Collection[str]) -> list[ErrorSource]:
         shifts = followed(table, stated, used, total=True)
         for owner, rows in owners.items():
             if rows.any():
-                own = shifts if rows.all() else {key: shift * rows for key, shift in shifts.items()}
-                sources.append(ErrorSource(replace(owner, sensor=sensor), sensor, "systematic", own))
+                masked = shifts if rows.all() else {key: shift * rows for key, shift in shifts.items()}
+                sources.append(ErrorSource(replace(owner, sensor=sensor), sensor, "systematic", masked))
     return sources
 
 
@@ -216,7 +219,7 @@ def _distinctly_labelled(table: Table, sources: list[ErrorSource]) -> list[Error
 
 
 def _possibly_shared(sources: list[ErrorSource]) -> list[ErrorSource]:
-    """For same-named sensors of which it is not known whether they are one.
+    """Return an extra source for same-named sensors that may or may not be one sensor.
 
     Their correlation matrix is I if they are apart, and 11' if they are one. I + (n − 1)/n · 11' is the least matrix
     that is at least both, so no interval is narrower than under either. Its second term is the source made here.
@@ -226,15 +229,19 @@ def _possibly_shared(sources: list[ErrorSource]) -> list[ErrorSource]:
         if source.identity.rig or source.identity.file:
             sensors.setdefault(source.identity.sensor, []).append(source)
     added = []
-    for sensor, own in sensors.items():
-        if len(own) > 1 and any(source.identity.file for source in own):
-            share = np.sqrt(1 - 1 / len(own))
-            keys = dict.fromkeys(key for source in own for key in source.shifts)
-            shifts = {key: share * sum(source.shifts.get(key, 0.0) for source in own) for key in keys}
+    for sensor, namesakes in sensors.items():
+        if len(namesakes) > 1 and any(source.identity.file for source in namesakes):
+            share = np.sqrt(1 - 1 / len(namesakes))
+            keys = dict.fromkeys(key for source in namesakes for key in source.shifts)
+            shifts = {key: share * sum(source.shifts.get(key, 0.0) for source in namesakes) for key in keys}
             added.append(ErrorSource(Identity(sensor, rig="unknown"), f"{sensor} (if shared)", "systematic", shifts))
     if added:
         files = dict.fromkeys(
-            s.identity.file for own in sensors.values() if len(own) > 1 for s in own if s.identity.file
+            s.identity.file
+            for namesakes in sensors.values()
+            if len(namesakes) > 1
+            for s in namesakes
+            if s.identity.file
         )
         warn(
             "unknown-rig",

@@ -17,8 +17,8 @@ Shifts = dict[str, Any]
 
 
 def followed(table: Table, stated: Shifts, used: Collection[str], total: bool) -> Shifts:
-    """All rows have the same columns. If `total`, a shift of dT is already complete, as a rig's is."""
-    shifts = stated | _of_state(table, stated, used)
+    """Propagate the `stated` shifts through a table of one layout. With `total`, a shift of dT is complete."""
+    shifts = stated | _state_shifts(table, stated, used)
     for key, formula in FORMULAS.items():
         if key in table.values and table.origins[key].kind == "formula" and (by := [n for n in shifts if n != key]):
             gradient = Program(formula)(table.values, by)[1]
@@ -30,11 +30,11 @@ def followed(table: Table, stated: Shifts, used: Collection[str], total: bool) -
         if "T_sat" in shifts:
             counts = True if "T_sat" in stated and not total else follows_saturation(table)
             shifts["dT"] = shifts["dT"] - shifts["T_sat"] * counts
-    return shifts | _third_of_curve(table, shifts)
+    return shifts | _complete_curve(table, shifts)
 
 
-def _third_of_curve(table: Table, shifts: Shifts) -> Shifts:
-    """h = q / dT, so δh/h = δq/q − δdT/dT."""
+def _complete_curve(table: Table, shifts: Shifts) -> Shifts:
+    """Return the shift of the last of q, h and dT. Since h = q / dT, δh/h = δq/q − δdT/dT."""
     values = table.values
     q, h, dT = (shifts.get(key, 0.0) / values[key] for key in CURVE)
     if "dT" not in shifts:
@@ -44,7 +44,7 @@ def _third_of_curve(table: Table, shifts: Shifts) -> Shifts:
     return {"h": (q - dT) * values["h"]}
 
 
-def _of_state(table: Table, shifts: Shifts, used: Collection[str]) -> Shifts:
+def _state_shifts(table: Table, shifts: Shifts, used: Collection[str]) -> Shifts:
     """An error in pressure moves the state, and every library property with it."""
     values, moved = table.values, {}
     setting = next((key for key in ("p", "p_red") if key in shifts), None)

@@ -39,7 +39,7 @@ class ErrorSource:
 
 
 def standard_uncertainty(sources: Sequence[ErrorSource], name: str, size: int) -> np.ndarray:
-    """Of q, dT or h on each row: the root sum of squares of all stated errors, or NaN where none reaches it."""
+    """Return each row's root sum of squares of the stated errors of q, dT or h, or NaN where none reaches it."""
     # The source of an unknown rig only allows for a correlation between files, and adds nothing to any one point.
     shifts = (source.shifts.get(name, 0.0) for source in sources if source.identity.rig != "unknown")
     total = np.sqrt(sum(map(np.square, shifts), np.zeros(size)))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.errors import FitboilError, brief
+from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.quantities import Quantity, declared
 from fitboil.core.units import Unit
@@ -43,22 +44,22 @@ def column_origin(sheet: Sheet, column: Column, quantity: Quantity) -> Origin:
 def with_stated(columns: Columns, table: Table, quantities: Mapping[str, Quantity]) -> Table:
     """`table` is the one sheet that `columns` reads. A fault here is refused only by what needs the uncertainties."""
     places, faults = _places(columns, quantities)
-    found = {}
+    stated_columns = {}
     for stated, (index, override) in places.items():
         try:
             key, values, origin = _read(columns, table, stated, index, override, quantities[stated.quantity])
-            found[key] = values, origin
+            stated_columns[key] = values, origin
         except FitboilError as error:
-            faults.append(str(error))
+            faults.append(error.message)
     plain_number = declared(CORRELATION.header, "1")
     if column := columns.find(plain_number, aliases=False):
-        found[CORRELATION] = np.nan_to_num(column.values), column_origin(columns.sheet, column, plain_number)
+        stated_columns[CORRELATION] = np.nan_to_num(column.values), column_origin(columns.sheet, column, plain_number)
         if (np.abs(column.values) > 1 + 1e-9).any():
             faults.append(f"{CORRELATION.header} must lie between -1 and 1.")
-    origins = {key: origin for key, (_, origin) in found.items()}
+    origins = {key: origin for key, (_, origin) in stated_columns.items()}
     return table.with_parts(
         lambda _: {"stated": origins, "stated_faults": tuple(faults)},
-        stated={key: values for key, (values, _) in found.items()},
+        stated={key: values for key, (values, _) in stated_columns.items()},
     )
 
 
@@ -67,7 +68,7 @@ def _places(
 ) -> tuple[dict[StatedColumn, tuple[int, str | None]], list[str]]:
     """Each column's index and the unit that --column gives it; and the faults that the headers show."""
     places: dict[StatedColumn, tuple[int, str | None]] = {}
-    faults = []
+    faults: list[str] = []
     for index, header in enumerate(columns.sheet.headers):
         if index in columns.taken:
             continue
@@ -75,16 +76,24 @@ def _places(
             places[StatedColumn("systematic", match[1], match[2])] = index, None
         elif name := _uncertain(header, quantities):
             if StatedColumn("random", name) in places and f"u_{name}" not in columns.chosen:
-                faults.append(f'Two columns could be u_{name}. Choose one with --column "u_{name}=HEADER".')
+                faults.append(
+                    message(f"Two columns could be u_{name}.", "Choose one with $columns.", columns=f"u_{name}=HEADER")
+                )
             places[StatedColumn("random", name)] = index, None
         elif header.startswith(f"{COMBINED} ("):
             warn(
                 "combined-errors",
-                f"The columns '{COMBINED}' are not used, since their random and systematic parts cannot be told apart. "
-                "Use the file that they came from, or state the errors again with --random and --systematic.",
+                f"The columns '{COMBINED}' are not used, since their random and systematic parts cannot be told apart.",
+                "Use the file that they came from, or state the errors again with $random and $systematic.",
+                random=True,
+                systematic=True,
             )
         elif _UNREAD.search(header):
-            assume("Columns of errors are read only when named like u_q or u_dT, or chosen with --column.")
+            assume(
+                "Columns of errors are read only when named like u_q or u_dT.",
+                "Choose another with $columns.",
+                columns=True,
+            )
     for key, place in columns.chosen.items():
         if key.startswith("u_") and key not in quantities and key[2:] in quantities:
             places[StatedColumn("random", key[2:])] = place
@@ -134,7 +143,8 @@ def _read(
             raise FitboilError(
                 f"{table.name}: column {brief(header)} holds numbers like {first}, "
                 f"which could be {first}% or {100 * first:g}%.",
-                f'Say which, with --column "{key}={index + 1} [%]" or [fraction].',
+                "Say which, with $columns or [fraction].",
+                columns=f"{key}={index + 1} [%]",
             )
     else:
         column = columns.read(index, override, kind, None if re.fullmatch(r"(?i)u\([^()]*\)", header) else "?")
@@ -146,7 +156,8 @@ def _read(
     ):
         raise FitboilError(
             f"{table.name}: column {brief(header)} has no unit, while {quantity.name} is in {unit}.",
-            f'Say which it has, with --column "{key}={columns.typed(index)} [UNIT]". The unit may be %.',
+            "Say which it has, with $columns. The unit may be %.",
+            columns=f"{key}={columns.typed(index)} [UNIT]",
         )
     if stated.kind == "random" and (column.values < 0).any():
         raise FitboilError(
@@ -160,7 +171,8 @@ def _read(
     ):
         warn(
             "implausible",
-            f"{key} is tiny if it is in {quantity.unit}. If it is relative, "
-            f'add --column "{key}={header} [fraction]" or [%].',
+            f"{key} is tiny if it is in {quantity.unit}.",
+            "If it is relative, add $columns or [%].",
+            columns=f"{key}={header} [fraction]",
         )
     return replace(stated, relative=relative), column.values, column_origin(columns.sheet, column, kind)

@@ -60,12 +60,12 @@ def _advance(
 
 def _first_state(posterior: Posterior, start: Start, seed: np.random.SeedSequence) -> emcee.State | None:
     random, walkers = np.random.RandomState(np.random.MT19937(seed)), max(48, 4 * len(start.centre))
-    found = np.empty((0, len(start.centre)))
+    usable = np.empty((0, len(start.centre)))
     for attempt in range(30):
         points = _student(start.centre, start.root * 0.5**attempt, 4 * walkers, random)
-        found = np.concatenate([found, points[np.isfinite(posterior(points))]])
-        if len(found) >= walkers:
-            return emcee.State(found[:walkers], random_state=random.get_state())
+        usable = np.concatenate([usable, points[np.isfinite(posterior(points))]])
+        if len(usable) >= walkers:
+            return emcee.State(usable[:walkers], random_state=random.get_state())
     return None
 
 
@@ -108,7 +108,8 @@ def estimate(problem: Problem, theta: Array) -> tuple[Solution, Estimate]:
     if len(problem.table) <= solution.free.sum():
         raise FitboilError(
             "Sampling needs more points than constants, to learn the scatter.",
-            "Add points, or hold a constant with --fix.",
+            "Add points, or hold a constant with $fix.",
+            fix=True,
         )
     seeds = np.random.SeedSequence(problem.options.seed).spawn(ENSEMBLES)
     states = [state for seed in seeds if (state := _first_state(posterior, start, seed)) is not None]
@@ -116,7 +117,8 @@ def estimate(problem: Problem, theta: Array) -> tuple[Solution, Estimate]:
         warn(
             "not-converged",
             "The posterior probability is zero everywhere that was tried, so nothing was sampled and the values are "
-            "those of least squares. Check that the priors overlap the constants' bounds.",
+            "those of least squares.",
+            "Check that the priors overlap the constants' bounds.",
         )
         return replace(solution, converged=False), replace(result, known=False, diagnostics={"ess": 0.0, "r_hat": None})
     points, size, r_hat, steps = _sample(start, states, problem.options.steps)
@@ -126,7 +128,9 @@ def estimate(problem: Problem, theta: Array) -> tuple[Solution, Estimate]:
             "not-converged",
             f"The chain has not converged after {steps:,} steps: "
             f"R-hat is {r_hat:.3f} (it must be under {AGREED}) and the "
-            f"effective sample size {size:,.0f} (at least {ENOUGH:,}). Raise --steps, hold a constant, or add a prior.",
+            f"effective sample size {size:,.0f} (at least {ENOUGH:,}).",
+            "Raise $steps, hold a constant, or add a prior.",
+            steps=True,
         )
     flat = points.reshape(-1, points.shape[-1])
     thetas, scatters = posterior.whole(flat), np.exp(flat[:, posterior.free.sum() :])

@@ -42,8 +42,8 @@ def _run(objective: Objective, method: str) -> Array:
     settings |= {"ftol": 1e-14, "xtol": 1e-14} if method == "leastsq" else {}  # type: ignore[dict-item]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        found = point(lmfit.minimize(misfit, parameters, method, calc_covar=False, **settings).params)
-    return found if objective.cost(found) < objective.cost(start) else start
+        best = point(lmfit.minimize(misfit, parameters, method, calc_covar=False, **settings).params)
+    return best if objective.cost(best) < objective.cost(start) else start
 
 
 def minimise(objective: Objective) -> Array:
@@ -54,8 +54,9 @@ def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
     method = problem.options.optimizer or "leastsq"
     if method not in OPTIMIZERS:
         raise FitboilError(
-            f"--optimizer {brief(method)} is unknown.{suggestion(method, OPTIMIZERS)}",
+            f"$optimizer {brief(method)} is unknown.{suggestion(method, OPTIMIZERS)}",
             f"Choose {listing(OPTIMIZERS, 20, 'or')}.",
+            optimizer=True,
         )
     if method in BOXED and (open_ended := [p.name for p in problem.parameters if not np.isfinite(p.bounds).all()]):
         raise FitboilError(
@@ -67,9 +68,9 @@ def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
         start = _run(Objective(problem, np.clip(start, *problem.bounds), everything, np.asarray), method)
     solution = solve(problem, start, minimise)
     result = summarise(solution)
-    return solution, replace(
-        result, profile=_profile(solution, result)
-    ) if problem.options.profile and result.known else result
+    if problem.options.profile and result.known:
+        result = replace(result, profile=_profile(solution, result))
+    return solution, result
 
 
 def _profile(solution: Solution, result: Estimate) -> dict[str, tuple[float | None, float | None]]:

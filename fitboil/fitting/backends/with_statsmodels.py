@@ -27,7 +27,9 @@ def _regression(objective: Objective) -> tuple[Array, Array]:
 def minimise(objective: Objective) -> Array:
     if not objective.exact:
         raise FitboilError(
-            "The best fit lies beyond a constant's bound, which statsmodels cannot keep to.", "Use --backend scipy."
+            "The best fit lies beyond a constant's bound, which statsmodels cannot keep to.",
+            "Use $backend.",
+            backend="scipy",
         )
     response, design = _regression(objective)
     sizes = column_sizes(design)
@@ -40,7 +42,8 @@ def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
             f"statsmodels needs a model that is linear in logarithms, and {problem.model.name} is not when "
             f"{listing(dict.fromkeys(p.constant for p in problem.parameters))} vary, "
             f"with {problem.kind} residuals.",
-            "Use --backend scipy.",
+            "Use $backend.",
+            backend="scipy",
         )
     solution = solve(problem, start, minimise)
     result = summarise(solution)
@@ -86,5 +89,5 @@ def _diagnostics(solution: Solution) -> dict[str, object]:
 
 
 def _summary(summary: object) -> str:
-    """Without the date and time, so that the same fit gives the same result."""
+    """Return the summary without the date and time, so that the same fit gives the same result."""
     return re.sub(r"(?m)^(?:Date|Time):.{33}", " " * 38, str(summary))

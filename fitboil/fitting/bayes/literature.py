@@ -95,7 +95,9 @@ def _check_others(problem: Problem, name: str) -> None:
     usual = {other: spec_value(model, other, problem.table) for other in fixed}
     if changed := [k for k in fixed if not np.allclose(problem.held[k], usual[k], rtol=_SAME_EXPONENT, atol=0)]:
         raise FitboilError(
-            f"the known values of {name} go with the published {listing(changed)}, which --fix changes.", _OWN_PRIOR
+            f"the known values of {name} go with the published {listing(changed)}, which $fix changes.",
+            _OWN_PRIOR,
+            fix=True,
         )
     if varied := list(dict.fromkeys(p.constant for p in problem.parameters if p.constant != name)):
         assume(f"The known values of {name} go with the published {listing(varied)}, which this fit varies.")

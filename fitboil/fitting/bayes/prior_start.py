@@ -9,7 +9,7 @@ from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.notices import warn
 from fitboil.fitting.bayes.literature import from_literature, is_literature
 from fitboil.fitting.bayes.posterior import Posterior
-from fitboil.fitting.diagnostics import identifiability as identify
+from fitboil.fitting.diagnostics import identifiability
 from fitboil.fitting.estimate import Estimate, summarise
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.fitting.solving.descent import Minimiser
@@ -32,7 +32,7 @@ def priors_of(problem: Problem) -> dict[int, Prior]:
     priors = {}
     for index, parameter in enumerate(problem.parameters):
         if text := problem.options.priors.get(parameter.constant, problem.model.constants[parameter.constant].prior):
-            with located(f"--prior {parameter.constant}"):
+            with located("$priors", priors=parameter.constant):
                 priors[index] = from_literature(problem, index) if is_literature(text) else Prior.parse(text)
     return priors
 
@@ -56,7 +56,8 @@ def start_from_priors(problem: Problem, theta: Array, minimise: Minimiser) -> St
     ):
         raise FitboilError(
             "The model passes through every point exactly, so there is no scatter to sample.",
-            "State one with --random.",
+            "State one with $random.",
+            random=True,
         )
     free = solution.free | (precisions > 0)
     jacobian = noise.whiten(problem.linearised(theta)[1])[:, free]
@@ -75,7 +76,7 @@ def start_from_priors(problem: Problem, theta: Array, minimise: Minimiser) -> St
     for source, effect in zip(problem.systematic, problem.effects(theta, problem.systematic), strict=True):
         systematic[source.label] = np.zeros(len(theta))
         systematic[source.label][free] = -covariance @ (jacobian.T @ noise.whiten(effect))
-    idle = [p.name for p, own in zip(problem.parameters, free, strict=True) if not own]
+    idle = [p.name for p, is_free in zip(problem.parameters, free, strict=True) if not is_free]
     logs, widths = _scatter_start(solution)
     whole = np.diag(np.append(np.zeros(len(centre)), widths))
     whole[: len(centre), : len(centre)] = root
@@ -88,21 +89,21 @@ def _least_squares(problem: Problem, start: Array, has_prior: Array, minimise: M
     try:
         solution = solve(problem, start, minimise)
         settled = has_prior & ~solution.free
-    except identify.Inseparable:
+    except identifiability.Inseparable:
         jacobian = np.nan_to_num(problem.linearised(np.clip(start, *problem.bounds))[1])
-        tangled, free = identify.entangled(jacobian)[0], np.ones(len(start), dtype=bool)
+        collinear, free = identifiability.collinear_columns(jacobian)[0], np.ones(len(start), dtype=bool)
         for index in np.flatnonzero(has_prior)[::-1]:
-            if free.sum() > 1 and identify.entangled(jacobian[:, free])[0][free[:index].sum()]:
+            if free.sum() > 1 and identifiability.collinear_columns(jacobian[:, free])[0][free[:index].sum()]:
                 free[index] = False
         if free.all():
             raise
-        solution, settled = solve(problem, start, minimise, free), tangled
+        solution, settled = solve(problem, start, minimise, free), collinear
     if settled.any():
-        names = [p.name for p, own in zip(problem.parameters, settled, strict=True) if own]
-        given = [p.name for p, own in zip(problem.parameters, settled & has_prior, strict=True) if own]
+        names = [p.name for p, chosen in zip(problem.parameters, settled, strict=True) if chosen]
+        given = [p.name for p, chosen in zip(problem.parameters, settled & has_prior, strict=True) if chosen]
         warn(
             "prior-settled",
-            f"The data cannot determine {listing(names)} separately: the prior on {listing(given)} settled them. "
+            f"The data cannot determine {listing(names)} separately: the prior on {listing(given)} settled them.",
             "Report that prior with the result.",
         )
     return solution
@@ -127,9 +128,8 @@ def _check_conflict(
             warn(
                 "prior-conflict",
                 f"The data alone give {parameter.name} = {parameter.natural(value):.4g}, "
-                f"at odds with its prior {prior}."
-                + " That is pooled mostly from plain surfaces. If yours is not one, fit without it."
-                * pooled,
+                f"at odds with its prior {prior}.",
+                "That is pooled mostly from plain surfaces. If yours is not one, fit without it." if pooled else "",
             )
 
 

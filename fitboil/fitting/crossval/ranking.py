@@ -75,17 +75,21 @@ def _refitted(
 ) -> tuple[Table, dict[str, Any]]:
     table = campaign.table
     several = "fluid" in table.labels and len(table.labels["fluid"].names) > 1
-    per = {name: "fluid" for name, own in model.constants.items() if own.fluids and own.vary is True and several}
+    per = {
+        name: "fluid"
+        for name, constant in model.constants.items()
+        if constant.fluids and constant.vary is True and several
+    }
     setup = set_up(model, table, options.as_(FitOptions, per=per))
     table = _all_rows(table, setup.table)
     problem, start = replace(setup.problems[-1], runs=campaign.run_codes), setup.starts[-1]
     whole = whole_fit(problem, start)
     scored = np.flatnonzero(folds != ALWAYS_FITTED)
-    distinct, own_fold = np.unique(folds[scored], return_inverse=True)
+    distinct, fold_of_row = np.unique(folds[scored], return_inverse=True)
     if (folds == distinct[0]).all():
         raise FitboilError(f"one {'run' if options.runs else 'point'} cannot be cross-validated.")
     thetas = refits(whole, start, [folds != fold for fold in distinct])
-    left_out = _each_with_its_own(problem.take(scored), thetas, own_fold, on)
+    left_out = _out_of_fold(problem.take(scored), thetas, fold_of_row, on)
     fitted = predictions(model, table, setup.held, on, problem.parameters, whole.theta)
     if entry["published"] and len(scored) < len(table):  # so that both errors are of the same points
         with collecting():
@@ -99,8 +103,8 @@ def _refitted(
     }
 
 
-def _each_with_its_own(problem: Problem, thetas: Array, fold: Array, on: str) -> Array:
-    """Each row as predicted with the parameters of its fold."""
+def _out_of_fold(problem: Problem, thetas: Array, fold: Array, on: str) -> Array:
+    """Predict each row with the parameters of its fold."""
     natural = np.column_stack([p.natural(column) for p, column in zip(problem.parameters, thetas.T, strict=True)])
     constants = {name: natural[fold, place] for name, place in problem.formula.places.items()}
     return predictions(problem.model, problem.table, {**problem.held, **constants}, on)

@@ -39,8 +39,8 @@ def refits(whole: Solution, start: Array, kept: list[Array]) -> Array:
     problem = whole.problem
     thetas = _all_at_once(problem, whole, kept)
     for fold in np.flatnonzero(np.isnan(thetas).any(axis=1)):
-        own = _with_enough_runs(problem.take(np.flatnonzero(kept[fold])))
-        solution = _converged(solve(own, whole.theta, minimise, search=False))
+        training = _with_enough_runs(problem.take(np.flatnonzero(kept[fold])))
+        solution = _converged(solve(training, whole.theta, minimise, search=False))
         # A constant that only the left-out rows could fix must not keep the value that they gave it.
         thetas[fold] = np.where(solution.free, solution.theta, start)
     return thetas
@@ -86,7 +86,7 @@ def _all_at_once(problem: Problem, whole: Solution, kept: list[Array]) -> Array:
 
 
 def _columns(problem: Problem, theta: Array, back: Array) -> Array:
-    """The Jacobian, made nearly orthonormal, and beside it what a step has to add to the residuals."""
+    """Return the Jacobian, made nearly orthonormal, and beside it the negated residuals."""
     residuals, jacobian = problem.linearised(theta)
     return np.column_stack([jacobian @ back, -residuals])
 

@@ -45,8 +45,8 @@ def check_constants(solution: Solution, estimate: Estimate) -> None:
     if not solution.converged and not warned("not-converged"):
         warn(
             "not-converged",
-            "The search did not reach a minimum. Start the constants nearer the answer, give them bounds, "
-            "or hold some.",
+            "The search did not reach a minimum.",
+            "Start the constants nearer the answer, give them bounds, or hold some.",
         )
     for name in estimate.idle:
         warn(
@@ -56,7 +56,8 @@ def check_constants(solution: Solution, estimate: Estimate) -> None:
     for name in estimate.on_bound:
         warn(
             "on-bound",
-            f"{name} is on a bound, and the data would take it further. Widen the bound, or question the model.",
+            f"{name} is on a bound, and the data would take it further.",
+            "Widen the bound, or question the model.",
         )
     if size <= solution.free.sum():
         names = listing(p.name for p in estimate.parameters if p.name not in estimate.idle)
@@ -71,13 +72,15 @@ def check_constants(solution: Solution, estimate: Estimate) -> None:
         warn(
             "implausible",
             f"The stated uncertainty is zero on {solution.problem.table.place(exact)}, which can force the fit "
-            "through there. If it is unknown, give a typical value.",
+            "through there.",
+            "If it is unknown, give a typical value.",
         )
     if estimate.known and (vague := _vague(estimate)):
         warn(
             "poorly-determined",
-            f"The data say little about {listing(dict.fromkeys(vague))}. "
-            "Hold a constant with --fix, bound it, or widen the range of the data.",
+            f"The data say little about {listing(dict.fromkeys(vague))}.",
+            "Hold a constant with $fix, bound it, or widen the range of the data.",
+            fix=True,
         )
 
 
@@ -138,11 +141,17 @@ def check_residuals(solution: Solution, campaign: Campaign, estimate: Estimate) 
     ):
         warn(
             "clustered",
-            "Neighbouring rows have like residuals, so the intervals are too narrow. "
-            "Average each steady state, or use --runs.",
+            "Neighbouring rows have like residuals, so the intervals are too narrow.",
+            "Average each steady state, or use $runs.",
+            runs=True,
         )
     if outlier is not None:
-        warn("outlier", f"The point on {table.place([outlier])} is far from the rest. Check it, or use --loss huber.")
+        warn(
+            "outlier",
+            f"The point on {table.place([outlier])} is far from the rest.",
+            "Check it, or use $loss.",
+            loss="huber",
+        )
 
 
 def _outlier(white: Array, columns: Array, spare: int) -> int | None:
@@ -155,15 +164,15 @@ def _outlier(white: Array, columns: Array, spare: int) -> int | None:
 
 def _absorbing(row: int, white: Array, columns: Array) -> tuple[Array, Array]:
     """The residuals and orthonormal columns of a fit that gives this row a constant of its own."""
-    own = -columns @ columns[row]
-    own[row] += 1
-    own /= np.linalg.norm(own)
-    return white - own * (own @ white), np.column_stack([columns, own])
+    indicator = -columns @ columns[row]
+    indicator[row] += 1
+    indicator /= np.linalg.norm(indicator)
+    return white - indicator * (indicator @ white), np.column_stack([columns, indicator])
 
 
 def _check_trend(solution: Solution, white: Array, columns: Array) -> bool:
     """Whether a slope and a bend against the flux (or, for other models, an input) would fit clearly better."""
-    problem, found = solution.problem, False
+    problem, any_trend = solution.problem, False
     table, inputs = problem.table, problem.formula.inputs
     for name in ["q"] if problem.model.is_boiling else inputs[:4]:
         values = table.values[name]
@@ -182,16 +191,21 @@ def _check_trend(solution: Solution, white: Array, columns: Array) -> bool:
         gained, rest = float(amounts @ amounts), len(white) - columns.shape[1] - added.shape[1]
         share = gained / max(white @ white, len(white) * _ROUNDING**2)
         if added.shape[1] and rest > 0 and is_clear(share, added.shape[1], rest):
-            found = True
+            any_trend = True
             variance = (white @ white - gained) / rest
             if _biases_could_cause(solution, added, amounts, variance):
                 cause = ". The stated systematic errors could cause that, and so could the model's shape."
                 remedy = "Before freeing an exponent, leave out the least certain points."
             else:
                 cause = f": the model's shape is off, and the constants hold only for this range of {name}."
-                remedy = "Free an exponent with --vary, or narrow the range."
-            warn("trend", f"The residuals trend with {name}{cause} {_by_halves(solution, name)}{remedy}")
-    return found
+                remedy = "Free an exponent with $vary, or narrow the range."
+            warn(
+                "trend",
+                f"The residuals trend with {name}{cause} {_by_halves(solution, name)}".strip(),
+                remedy,
+                vary=True,
+            )
+    return any_trend
 
 
 def _biases_could_cause(solution: Solution, shapes: Array, amounts: Array, variance: float) -> bool:
@@ -210,10 +224,10 @@ def _by_halves(solution: Solution, name: str) -> str:
     """
     parameters = [p for p, free in zip(solution.problem.parameters, solution.free, strict=True) if free]
     leading = next((p for p in parameters if p.log), parameters[0])
-    own = solution.jacobian[:, [p.constant == leading.constant for p in parameters]]
+    columns = solution.jacobian[:, [p.constant == leading.constant for p in parameters]]
     values = solution.problem.table.values[name]
     upper = values > (middle := np.median(values))
-    design = solution.noise.whiten(np.column_stack([own, own.sum(axis=1) * upper]))
+    design = solution.noise.whiten(np.column_stack([columns, columns.sum(axis=1) * upper]))
     steps, _, rank, _ = np.linalg.lstsq(design, -solution.noise.whiten(solution.residuals))
     lower = solution.theta[solution.problem.parameters.index(leading)] + steps[0]
     before, after = leading.natural(lower), leading.natural(lower + steps[-1])
@@ -221,9 +235,9 @@ def _by_halves(solution: Solution, name: str) -> str:
         return ""
     change, where = after / before - 1, solution.problem.model.quantities[name].format(middle, 3)
     if abs(change) < NOTICEABLE:
-        return f"Over all the points, {leading.constant} differs by under 1% between the lower and the upper half. "
-    both = f" ({after:.3g} against {before:.3g})" if own.shape[1] == 1 else ""
+        return f"Over all the points, {leading.constant} differs by under 1% between the lower and the upper half."
+    both = f" ({after:.3g} against {before:.3g})" if columns.shape[1] == 1 else ""
     return (
         f"{leading.constant} is {abs(change):.0%} {'higher' if after > before else 'lower'} in the upper half, "
-        f"above {where}, than in the lower{both}. "
+        f"above {where}, than in the lower{both}."
     )

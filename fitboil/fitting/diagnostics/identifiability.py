@@ -20,13 +20,13 @@ class Inseparable(FitboilError):
     pass
 
 
-def entangled(jacobian: Array) -> tuple[Array, int]:
-    """The columns that take part in a combination with no effect, and the number of such combinations."""
-    return entangled_in(np.asarray(np.linalg.qr(jacobian / column_sizes(jacobian), mode="r")))
+def collinear_columns(jacobian: Array) -> tuple[Array, int]:
+    """Return a mask of the columns that take part in a combination with no effect, and the number of those."""
+    return collinear_in_triangle(np.asarray(np.linalg.qr(jacobian / column_sizes(jacobian), mode="r")))
 
 
-def entangled_in(triangle: Array) -> tuple[Array, int]:
-    """The same, from the triangular factor of the scaled Jacobian."""
+def collinear_in_triangle(triangle: Array) -> tuple[Array, int]:
+    """Do as `collinear_columns` does, given the triangular factor of the scaled Jacobian."""
     # The determinant is the product of the singular values, and none of those exceeds the norm.
     size, norm = triangle.shape[1], math.sqrt(np.vdot(triangle, triangle))
     if len(triangle) == size and norm and abs((triangle.diagonal() / norm).prod()) > _SINGULAR:
@@ -37,33 +37,34 @@ def entangled_in(triangle: Array) -> tuple[Array, int]:
 
 
 def without_effect(problem: Problem, theta: Array, jacobian: Array) -> Array:
-    """Parameters that change no residual, here or nearby."""
+    """Return a mask of the parameters that change no residual, here or nearby."""
 
     def flat(at: Array, columns: Array) -> Array:
         scale = 1.0 if problem.kind != "absolute" else 0.0
         return np.abs(columns).max(axis=0) * np.maximum(np.abs(at), 1) <= 1e-14 * scale
 
-    idle = flat(theta, jacobian)
-    if idle.any() and not problem.is_linear:
+    no_effect = flat(theta, jacobian)
+    if no_effect.any() and not problem.is_linear:
         for factor in (0.6, 1.3, 1e-3):
             nearby = theta * factor + 0.1 * (theta == 0)
-            idle &= flat(nearby, np.nan_to_num(problem.linearised(nearby)[1]))
-    return idle
+            no_effect &= flat(nearby, np.nan_to_num(problem.linearised(nearby)[1]))
+    return no_effect
 
 
-def refusal(problem: Problem, theta: Array, tangled: Array, count: int) -> Inseparable:
-    parameters = [p for p, involved in zip(problem.parameters, tangled, strict=True) if involved]
+def refusal(problem: Problem, theta: Array, collinear: Array, count: int) -> Inseparable:
+    parameters = [p for p, involved in zip(problem.parameters, collinear, strict=True) if involved]
     constants = list(dict.fromkeys(p.constant for p in parameters))
     values = {p.constant: float(p.natural(value)) for p, value in zip(problem.parameters, theta, strict=True)}
     held = sorted(constants, key=lambda name: problem.model.constants[name].vary is not True)[-count:]
-    fix = " ".join(f"--fix {name}={values[name]:.4g}" for name in held)
+    fix = [f"{name}={values[name]:.4g}" for name in held]
     start = f"{listing(p.name for p in parameters)} cannot {'both' if len(parameters) == 2 else 'all'} be fitted"
     if len(problem.table) < len(problem.parameters):
-        return Inseparable(f"{start} to {len(problem.table)} point(s).", f"Add points, or hold some ({fix}).")
+        return Inseparable(f"{start} to {len(problem.table)} point(s).", "Add points, or hold some ($fix).", fix=fix)
     if len(parameters) == 1:
         return Inseparable(
             f"{parameters[0].name} has no effect at the values where the search ended.",
-            f"Start it nearer the answer, or hold it ({fix}).",
+            "Start it nearer the answer, or hold it ($fix).",
+            fix=fix,
         )
     uniform = _uniform_bases(problem, constants)
     cause = (
@@ -72,14 +73,17 @@ def refusal(problem: Problem, theta: Array, tangled: Array, count: int) -> Insep
     combination = "a combination of them"
     if len(uniform) == 1 and len(constants) == 2 and constants[1] in uniform and "/" not in uniform[constants[1]][0]:
         combination = f"{constants[0]}·{uniform[constants[1]][0]}^{constants[1]}"
-    settings = dict.fromkeys(setting for _, _, own in uniform.values() for setting in own) or _uniform_inputs(problem)
+    settings = dict.fromkeys(setting for _, _, remedies in uniform.values() for setting in remedies) or _uniform_inputs(
+        problem
+    )
     more = (
         f"add points at another {listing(settings, last='or')}" if settings else "add points where they act differently"
     )
     return Inseparable(
         f"{start}: {cause}{'only' if uniform else 'these data leave just'} "
         f"{combination}{' is' if uniform else ''} determined.",
-        f"Hold {'one' if count == 1 else count} ({fix}), or {more}.",
+        f"Hold {'one' if count == 1 else count} ($fix), or {more}.",
+        fix=fix,
     )
 
 
@@ -96,7 +100,7 @@ def _uniform_inputs(problem: Problem) -> dict[str, None]:
 
 def _uniform_bases(problem: Problem, constants: list[str]) -> dict[str, tuple[str, str, list[str]]]:
     """For each exponent whose base is the same on every row: that base, its value, and what would change it."""
-    model, formula, found = problem.model, problem.formula, {}
+    model, formula, bases = problem.model, problem.formula, {}
     for tree in model.equations.values():
         for node in walk(tree):
             if node.op != "**" or node.args[1].op != "name" or node.args[1].value not in constants:
@@ -107,8 +111,8 @@ def _uniform_bases(problem: Problem, constants: list[str]) -> dict[str, tuple[st
             values = np.atleast_1d(evaluate(base, formula.known))
             inputs = [name for name in names(base) if name in formula.inputs and not name.startswith(FLUID_TEST)]
             if inputs and np.ptp(values) <= 1e-9 * np.abs(values).max():
-                found[node.args[1].value] = _described(problem, node.args[0], inputs, values[0])
-    return found
+                bases[node.args[1].value] = _described(problem, node.args[0], inputs, values[0])
+    return bases
 
 
 def _described(problem: Problem, base: Node, inputs: list[str], value: float) -> tuple[str, str, list[str]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitboil.core.errors import listing
-from fitboil.core.messages import Message
+from fitboil.core.messages import Message, message
 from fitboil.core.notices import Log, Notice
 from fitboil.core.options import FitOptions
 from fitboil.data.derived.properties import ESTIMATED, UNCERTAIN, estimated_words
@@ -45,32 +45,31 @@ def check_properties(
         return
     log.warnings[:] = [notice for notice in log.warnings if notice.code not in (ESTIMATED, UNCERTAIN)]
     for fluid, _ in fluids_of(table):
-        own = [error for error in errors if error.fluid == fluid.name]
-        if _warn_of_estimates(fluid.name, constants, own, log) or options.with_properties:
+        of_fluid = [error for error in errors if error.fluid == fluid.name]
+        if _warn_of_estimates(fluid.name, constants, of_fluid, log) or options.with_properties:
             continue
-        if message := _matter_more(fluid.name, constants, own, errors):
-            if (surrogate := Notice("surrogate", Message.of(fluid.caution))) in log.warnings:
-                log.warnings[log.warnings.index(surrogate)] = Notice(
-                    surrogate.code, Message.of(f"{fluid.caution} {message}")
-                )
+        if warning := _matter_more(fluid.name, constants, of_fluid, errors):
+            surrogate = Notice("surrogate", Message.of(fluid.caution))
+            if surrogate in log.warnings:
+                log.warnings[log.warnings.index(surrogate)] = Notice("surrogate", warning.prefixed(f"{fluid.caution} "))
             else:
-                log.warn(UNCERTAIN, message)
+                log.warn(UNCERTAIN, warning)
 
 
 def _constants(estimates: Sequence[Estimate]) -> list[_Fitted]:
-    """Those that are fitted as logarithms, if there are any: a per cent of an exponent near zero says little."""
-    found: list[_Fitted] = []
+    """Return the constants fitted as logarithms, if there are any: a per cent of an exponent says little."""
+    constants: list[_Fitted] = []
     for estimate in estimates:
         errors = np.sqrt(np.diag(estimate.covariance) + sum(shift**2 for shift in estimate.systematic.values()))
         for parameter, theta, error in zip(estimate.parameters, estimate.theta, errors, strict=True):
             value = float(parameter.natural(theta))
             relative = error if parameter.log else error / abs(value) if value else np.inf
-            found.append(_Fitted(parameter, len(found), value, float(relative) if estimate.known else np.inf))
-    return [constant for constant in found if constant.parameter.log] or found
+            constants.append(_Fitted(parameter, len(constants), value, float(relative) if estimate.known else np.inf))
+    return [constant for constant in constants if constant.parameter.log] or constants
 
 
 def _warn_of_estimates(fluid: str, constants: list[_Fitted], errors: list[PropertyError], log: Log) -> bool:
-    """Returns whether that warning covers most of what all the fluid's properties do."""
+    """Warn of estimated properties, and return whether they account for most of what the fluid's errors do."""
     estimates = [error for error in errors if error.estimated]
     if not estimates:
         return False
@@ -82,31 +81,36 @@ def _warn_of_estimates(fluid: str, constants: list[_Fitted], errors: list[Proper
     log.warn(
         ESTIMATED,
         f"{said} That alone makes {worst.parameter.name} uncertain by {size:.0%} (one standard deviation), "
-        f"most of it from {_largest(worst, estimates)}. Give the maker's values with --set or in a fluid file.",
+        f"most of it from {_largest(worst, estimates)}.",
+        "Give the maker's values with $conditions or in a fluid file.",
+        conditions=True,
     )
     return size > 0.8 * worst.due_to(errors)
 
 
 def _matter_more(
     fluid: str, constants: list[_Fitted], errors: list[PropertyError], every: Sequence[PropertyError]
-) -> str:
-    """`errors` are this fluid's, out of `every` one of the fit."""
-    swamped = [own for own in constants if own.due_to(errors) > max(own.measurement, _WORTH_A_WARNING)]
+) -> Message | None:
+    """Return a warning if this fluid's `errors`, out of `every` one of the fit, outweigh the measurement's."""
+    swamped = [
+        constant for constant in constants if constant.due_to(errors) > max(constant.measurement, _WORTH_A_WARNING)
+    ]
     if not swamped:
-        return ""
+        return None
     worst = _worst(swamped, errors)
     unknown = listing(dict.fromkeys(e.name for e in unknown_errors(every, worst.parameter, worst.index, worst.value)))
-    return (
+    return message(
         f"The properties of {fluid}, chiefly {_largest(worst, errors)}, make {worst.parameter.name} uncertain by "
         f"{worst.due_to(errors):.1%}{unknown and f' (leaving out {unknown}, whose uncertainty is not known)'}, where "
         f"the measurement gives {worst.measurement:.1%}. That cancels between surfaces, and in fitboil's predictions "
-        "at this state. It does not cancel between fluids or against another author's constant: quote the property "
-        "values, or add --systematic properties to put it in the interval."
+        "at this state. It does not cancel between fluids or against another author's constant.",
+        "Quote the property values, or add $systematic to put it in the interval.",
+        systematic="properties",
     )
 
 
 def _worst(constants: list[_Fitted], errors: Sequence[PropertyError]) -> _Fitted:
-    """The first of equals, as the groups of --per often are, whatever their rounding errors."""
+    """Return the constant that the errors move most. Of equals, the first wins, whatever the rounding."""
     return max(constants, key=lambda constant: round(constant.due_to(errors), 9))
 
 
@@ -116,14 +120,23 @@ def _largest(constant: _Fitted, errors: Sequence[PropertyError]) -> str:
 
 
 def _check_option(constants: list[_Fitted], errors: Sequence[PropertyError], log: Log) -> None:
-    unknown = [error for own in constants for error in unknown_errors(errors, own.parameter, own.index, own.value)]
+    unknown = [
+        error
+        for constant in constants
+        for error in unknown_errors(errors, constant.parameter, constant.index, constant.value)
+    ]
     if names := dict.fromkeys(
         f"{error.name} of {error.fluid}" if error.fluid else f"your {error.name}" for error in unknown
     ):
         log.warn(
             "unknown-property-uncertainty",
-            f"The uncertainty of {listing(names)} is not known, so the intervals leave it out. State each by name, "
-            f"as in --systematic {unknown[0].name}=[SIZE]%, or under [uncertainty] in a fluid file.",
+            f"The uncertainty of {listing(names)} is not known, so the intervals leave it out.",
+            "State each by name, as in $systematic, or under [uncertainty] in a fluid file.",
+            systematic=f"{unknown[0].name}=SIZE%",
         )
     elif not any(np.any(error.shift) for error in errors):
-        log.warn("ignored-option", "--systematic properties has no effect, since no fluid property is looked up here.")
+        log.warn(
+            "ignored-option",
+            "$systematic has no effect, since no fluid property is looked up here.",
+            systematic="properties",
+        )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fitboil.core.errors import FitboilError
+from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.solving.solve import UNLIKE_RUNS, Solution
@@ -24,7 +25,9 @@ def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
     if problem.kind == "relative" and pull > _RUINOUS_PULL:
         raise FitboilError(
             "With relative residuals, runs that differ this much pull the fitted curve far below the points.",
-            "Use --residual log, or give unlike runs their own constant with --per.",
+            "Use $residual, or give unlike runs their own constant with $per.",
+            residual="log",
+            per=True,
         )
     if problem.kind == "absolute":
         harm = (
@@ -34,7 +37,9 @@ def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
         harm = f"run-to-run scatter pulls the fitted curve down, here by about {pull:.0%}"
     else:
         return
-    warn("run-offsets", f"With {problem.kind} residuals and --runs, {harm}. Use --residual log.")
+    warn(
+        "run-offsets", f"With {problem.kind} residuals and $runs, {harm}.", "Use $residual.", runs=True, residual="log"
+    )
 
 
 def missed_level(solution: Solution) -> float:
@@ -58,10 +63,11 @@ def missed_level(solution: Solution) -> float:
 def _check_level(solution: Solution) -> None:
     if not (offset := missed_level(solution)):
         return
-    cause = (
-        f"With --runs, the fitted curve is {abs(np.expm1(-offset)):.0%} too {'low' if offset > 0 else 'high'} on "
-        "average: its constants have followed the slope within the runs, at the cost of their level."
+    cause = message(
+        f"With $runs, the fitted curve is {abs(np.expm1(-offset)):.0%} too {'low' if offset > 0 else 'high'} on "
+        "average: its constants have followed the slope within the runs, at the cost of their level.",
+        runs=True,
     )
     if abs(offset) > _RUINOUS_PULL:
         raise FitboilError(cause, UNLIKE_RUNS)
-    warn("run-offsets", f"{cause} {UNLIKE_RUNS}")
+    warn("run-offsets", cause, UNLIKE_RUNS)

@@ -35,7 +35,7 @@ def _resampled(problem: Problem, units: list[Array] | None, strata: Array | None
         picks = generator.integers(count, size=count)
     else:
         alike = (np.flatnonzero(strata == stratum) for stratum in range(strata.max() + 1))
-        picks = np.concatenate([generator.choice(own, len(own)) for own in alike])
+        picks = np.concatenate([generator.choice(members, len(members)) for members in alike])
     if units is None:
         return problem.take(picks)
     runs = np.repeat(np.arange(count), [len(units[pick]) for pick in picks])  # a run drawn twice counts as two
@@ -44,7 +44,7 @@ def _resampled(problem: Problem, units: list[Array] | None, strata: Array | None
 
 
 def _refits(problem: Problem, theta: Array, free: Array, minimise: Minimiser, replicates: range) -> list[Array]:
-    units, strata, found = None, _strata(problem), []
+    units, strata, thetas = None, _strata(problem), []
     if problem.runs is not None:
         units = np.split(np.argsort(problem.runs, kind="stable"), np.cumsum(np.bincount(problem.runs))[:-1])
     for replicate in replicates:
@@ -54,8 +54,8 @@ def _refits(problem: Problem, theta: Array, free: Array, minimise: Minimiser, re
         except FitboilError:
             continue
         if solution.converged and (solution.free == free).all():
-            found.append(solution.theta)
-    return found
+            thetas.append(solution.theta)
+    return thetas
 
 
 def bootstrapped(solution: Solution, estimate: Estimate, minimise: Minimiser) -> Estimate:
@@ -71,7 +71,8 @@ def bootstrapped(solution: Solution, estimate: Estimate, minimise: Minimiser) ->
         raise FitboilError(
             f"Only {len(thetas)} of {wanted} resamples could be fitted: there are too few points or runs for a "
             "bootstrap.",
-            "Leave out --bootstrap.",
+            "Leave out $bootstrap.",
+            bootstrap=True,
         )
     if len(thetas) < 0.95 * wanted:
         warn(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.fitting.diagnostics import identifiability as identify
+from fitboil.fitting.diagnostics import identifiability
 from fitboil.fitting.problem import Objective
 
 Minimiser = Callable[[Objective], Array]
@@ -82,15 +82,15 @@ def has_settled(objective: Objective, x: Array) -> bool:
     return bool(np.linalg.norm(jacobian @ step) <= 1e-3 * np.sqrt(np.mean(residuals**2)) + _floor(objective))
 
 
-def restarted(objective: Objective, found: Array) -> Array:
+def restarted(objective: Objective, first: Array) -> Array:
     """Start again from scattered points, and keep a clearly better minimum. The scatter is the same on every run."""
     generator, start = np.random.default_rng(0), objective.start
     logs = np.array([p.log for p in objective.problem.parameters])[objective.free]
 
     def sound(x: Array) -> bool:
-        return has_settled(objective, x) and not identify.entangled(objective.jacobian(x))[1]
+        return has_settled(objective, x) and not identifiability.collinear_columns(objective.jacobian(x))[1]
 
-    best, cost, good = found, objective.cost(found), sound(found)
+    best, cost, good = first, objective.cost(first), sound(first)
     for attempt in range(5 * _RESTARTS):
         if attempt >= _RESTARTS and good:
             break

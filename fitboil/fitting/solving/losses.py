@@ -60,7 +60,7 @@ def shift_of_estimate(residuals: Array, jacobian: Array, effect: Array, loss: st
 
 
 def _linear_fit(residuals: Array, jacobian: Array, loss: str) -> Array:
-    """The x that minimises the loss of residuals + jacobian x."""
+    """Return the x that minimises the loss of residuals + jacobian x."""
     x = np.linalg.lstsq(jacobian, -residuals)[0]
     if loss == "lad":
         result = _linear_program(residuals, jacobian, [(None, None)] * len(x))

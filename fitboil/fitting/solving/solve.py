@@ -7,7 +7,8 @@ import numpy as np
 
 from fitboil.core.arrays import Array, finite, is_uniform
 from fitboil.core.errors import FitboilError
-from fitboil.fitting.diagnostics import identifiability as identify
+from fitboil.core.messages import message
+from fitboil.fitting.diagnostics import identifiability
 from fitboil.fitting.problem import Objective, Problem, column_sizes
 from fitboil.fitting.solving import losses
 from fitboil.fitting.solving.descent import Minimiser, descend, has_settled, restarted
@@ -15,7 +16,9 @@ from fitboil.stats.nested import with_boils
 from fitboil.stats.reml import Noise, estimate_noise
 
 _RESTART_ROWS = 2000
-UNLIKE_RUNS = "Give unlike runs their own constant with --per or --by, or leave out --runs."
+UNLIKE_RUNS = message(
+    "Give unlike runs their own constant with $per or $by, or leave out $runs.", per=True, by=True, runs=True
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +53,12 @@ def solve(
     if not np.isfinite(residuals).all():
         raise problem.formula.why_not_finite(residuals)
     jacobian = finite(jacobian)
-    free = ~identify.without_effect(problem, theta, jacobian) & (True if free is None else free)
+    free = ~identifiability.without_effect(problem, theta, jacobian) & (True if free is None else free)
     if not free.any():
-        raise identify.Inseparable(
+        raise identifiability.Inseparable(
             f"{problem.parameters[0].name} has no effect on {problem.target} in these data, "
-            "so there is nothing to fit. "
-            "Vary another constant, or check the equations."
+            "so there is nothing to fit.",
+            "Vary another constant, or check the equations.",
         )
     start, factors = theta, None
     if problem.is_linear or len(residuals) < free.sum():
@@ -111,11 +114,11 @@ def _factors(problem: Problem, theta: Array, free: Array, jacobian: Array) -> tu
     """As `Solution.factors`. Constants that cannot be told apart are refused, with their values in `theta`."""
     sizes = column_sizes(jacobian)
     basis, triangle = np.linalg.qr(jacobian / sizes)
-    involved, count = identify.entangled_in(triangle)
+    involved, count = identifiability.collinear_in_triangle(triangle)
     if count:
-        tangled = np.zeros(len(theta), dtype=bool)
-        tangled[free] = involved
-        raise identify.refusal(problem, theta, tangled, count)
+        collinear = np.zeros(len(theta), dtype=bool)
+        collinear[free] = involved
+        raise identifiability.refusal(problem, theta, collinear, count)
     return basis, np.linalg.inv(triangle) / sizes[:, None]
 
 

@@ -33,7 +33,7 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
     ranking, refit = result["ranking"], result["refit"]
     rows = [
         [
-            entry["model"] + "*" * bool(entry["warnings"]),
+            entry["model"] + ("*" if entry["warnings"] else ""),
             *error_cells(entry["metrics"]),
             *(f"{entry['metrics'][f'within_{limit}']:.0%}" for limit in (20, 30, 40)),
         ]
@@ -63,7 +63,7 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
         warnings,
         sections(
             (
-                "Ranking" * full,
+                "Ranking" if full else "",
                 [
                     Grid(headers, rows, caption=f"{how} ±20% is the share of points within that."),
                     *(plots if full else ()),
@@ -79,10 +79,12 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
             ),
             (
                 "Constants",
-                [Grid(["Model", "Refitted to all points" if refit else "As published"], constants, (0, 1))] * full,
+                [Grid(["Model", "Refitted to all points" if refit else "As published"], constants, (0, 1))]
+                if full
+                else [],
             ),
             ("Not applicable", [Bullets([f"{entry['model']}: {entry['reason']}" for entry in result["inapplicable"]])]),
-            ("Read as", [common.read_as(result["read_as" if "read_as" in result else "sources"])] * (not full)),
+            ("Read as", [] if full else [common.read_as(result["read_as" if "read_as" in result else "sources"])]),
             ("Assumed", [Bullets(statements(result["assumed"]) if full else result["assumed"])]),
             ("Excluded rows", [common.exclusions(excluded, result["row_word"], 200 if full else 6)]),
             ("References", [_references(result)] if full else []),
@@ -91,7 +93,8 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
                 common.sources(
                     result.get("credits", [result["credit"]]), result["sources"], result["versions"], result["command"]
                 )
-                * full,
+                if full
+                else [],
             ),
         ),
     )
@@ -99,9 +102,12 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
 
 def comparisons_overview(results: Sequence[Result], plots: Iterable[Plot]) -> Document:
     """The closest correlation of each group. The groups' own reports follow it, with their warnings."""
-    best = [(own, own["ranking"][0]) for own in results]
-    rows = [[own["group_name"], str(own["n"]), entry["model"], *error_cells(entry["metrics"])] for own, entry in best]
-    warnings = {notice["message"] for own in results for notice in own["warnings"]}
+    best = [(result, result["ranking"][0]) for result in results]
+    rows = [
+        [result["group_name"], str(result["n"]), entry["model"], *error_cells(entry["metrics"])]
+        for result, entry in best
+    ]
+    warnings = {notice["message"] for result in results for notice in result["warnings"]}
     return Document(
         f"Correlations compared on each of {counted(len(results), 'group')} of {results[0]['data']}",
         *common.verdict_of(len(warnings)),

@@ -107,11 +107,11 @@ def _flux(critical: Entry) -> str:
 def _critical(result: Entry) -> Grid:
     rows = []
     for group in result["groups"]:
-        own = group["chf"]
-        share = plain(own["q"] / own["zuber"], 3) if own["q"] and own["zuber"] else _NONE
-        zuber, kandlikar = (_between(own[name], None, 1e3) for name in ("zuber", "kandlikar"))
-        status = own["status"].replace("-", " ")
-        rows.append([group["label"], status, str(own["runs"] or _NONE), _flux(own), zuber, share, kandlikar])
+        critical = group["chf"]
+        share = plain(critical["q"] / critical["zuber"], 3) if critical["q"] and critical["zuber"] else _NONE
+        zuber, kandlikar = (_between(critical[name], None, 1e3) for name in ("zuber", "kandlikar"))
+        status = critical["status"].replace("-", " ")
+        rows.append([group["label"], status, str(critical["runs"] or _NONE), _flux(critical), zuber, share, kandlikar])
     caption = "Critical heat flux, in kW/m²."
     if any(group["chf"]["interval"] for group in result["groups"]):
         caption += f" {_over_runs(result)}"
@@ -123,7 +123,7 @@ def _curves(result: Entry, most: int | None) -> Grid:
         [
             result["groups"][curve["group_index"]]["label"],
             curve["run"] or "",
-            _DIRECTIONS[curve["direction"]] + ", not judged" * (not curve["judged"]),
+            _DIRECTIONS[curve["direction"]] + ("" if curve["judged"] else ", not judged"),
             *(str(count or _NONE) for count in curve["regimes"].values()),
             _span((curve["onset"] or {}).get("dT_bracket")),
             _between(curve["peak_h"], None, 1e3),
@@ -178,7 +178,7 @@ def _methods(result: Entry) -> str:
 def _errors(result: Entry, of_ratios: bool) -> list[str]:
     sentences = []
     for kind, sizes in result["stated"].items():
-        names = [own["source"] for own in result["errors"] if own["kind"] == kind]
+        names = [error["source"] for error in result["errors"] if error["kind"] == kind]
         if names:
             stated = listing(f"{name} ({sizes[name]})" if name in sizes else name for name in names)
             sentences.append(f"The {kind} errors of {stated} were propagated to first order.")
@@ -200,14 +200,17 @@ def curves_document(result: Entry, plots: list[Plot] | None) -> Document:
         *common.verdict_of(len(warnings)),
         warnings,
         sections(
-            ("Enhancement", [Bullets([own["verdict"] for own in result["ratios"]]), _ratios(result) if full else None]),
-            ("Surfaces" * full, [_groups(result), _critical(result)]),
+            (
+                "Enhancement",
+                [Bullets([ratio["verdict"] for ratio in result["ratios"]]), _ratios(result) if full else None],
+            ),
+            ("Surfaces" if full else "", [_groups(result), _critical(result)]),
             ("Plots", plots or []),
-            ("Curves" * full, [_curves(result, None if full else _CURVES_SHOWN)]),
-            ("Methods", [_methods(result)] * full),
-            ("Read as", [common.read_as(result["read_as"])] * (not full)),
+            ("Curves" if full else "", [_curves(result, None if full else _CURVES_SHOWN)]),
+            ("Methods", [_methods(result)] if full else []),
+            ("Read as", [] if full else [common.read_as(result["read_as"])]),
             ("Assumed", [Bullets(statements(result["assumed"]) if full else result["assumed"])]),
             ("Excluded rows", [common.exclusions(excluded, result["row_word"], 200 if full else 6)]),
-            ("Sources", sources * full),
+            ("Sources", sources if full else []),
         ),
     )

@@ -26,7 +26,7 @@ def group_text(record: Record) -> str:
 def _title(record: Record, long: bool = False) -> str:
     model, group, table = record.model, group_text(record), record.table
     name, synthetic = (long and model.spec.title) or model.name, table.synthetic_rows
-    points = counted(len(table), "synthetic " * (synthetic == len(table)) + "point")
+    points = counted(len(table), "synthetic point" if synthetic == len(table) else "point")
     some = f" ({synthetic:,} synthetic)" if 0 < synthetic < len(table) else ""
     return f"{name}, fitted to {points}{some} of {table.name}{group and ', '}{group}"
 
@@ -39,14 +39,21 @@ def _sources(records: list[Record], full: bool) -> dict[str, str]:
 def _contrasts(record: Record, constants: Constants) -> list[Block | None]:
     """A table for each reference. An exponent is compared by its difference."""
     level, tables = level_text(record.options.level), dict[str, Grid]()
-    for name, own in contrasts_of(record, constants).items():
-        by_ratio = own.difference is None
-        value, ends = (own.ratio, own.interval) if by_ratio else (own.difference, own.difference_interval)
+    for name, contrast in contrasts_of(record, constants).items():
+        by_ratio = contrast.difference is None
+        value, ends = (
+            (contrast.ratio, contrast.interval) if by_ratio else (contrast.difference, contrast.difference_interval)
+        )
         error = ends and (ends[1] - ends[0]) / 4
-        headers = [f"Against {own.reference}", "Ratio" if by_ratio else "Difference", f"{level} interval", "Differs?"]
+        headers = [
+            f"Against {contrast.reference}",
+            "Ratio" if by_ratio else "Difference",
+            f"{level} interval",
+            "Differs?",
+        ]
         interval = " to ".join(rounded(end, error, value) for end in ends) if ends else UNAVAILABLE
-        verdict = {True: "yes", False: "not shown", None: UNAVAILABLE}[own.differs]
-        tables.setdefault(own.reference, Grid(headers, [], (0, 3))).rows.append(
+        verdict = {True: "yes", False: "not shown", None: UNAVAILABLE}[contrast.differs]
+        tables.setdefault(contrast.reference, Grid(headers, [], (0, 3))).rows.append(
             [name, rounded(value, error), interval, verdict]
         )
     return list(tables.values())
@@ -121,7 +128,9 @@ def _pairs(record: Record, full: bool = True) -> Grid:
         for pair in record.pairs
     ]
     shown = rows if full else [row[:3] for row in rows[:_PAIRS_SHOWN]]
-    caption = f"The first {len(shown)} of {len(rows)} published pairs; the report lists all." * (len(shown) < len(rows))
+    caption = ""
+    if len(shown) < len(rows):
+        caption = f"The first {len(shown)} of {len(rows)} published pairs; the report lists all."
     return Grid(["Published pair", "For", "Constants", "Source"][: 3 + full], shown, (0, 1, 2, 3), caption)
 
 
@@ -265,6 +274,7 @@ def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Docume
         "Mean abs. error",
     ]
     held = dict.fromkeys(f"{name} = {value:.6g}" for record in records for name, value in record.held.items())
+    assumed = list(dict.fromkeys(note for record in records for note in record.log.assumed))
     excluded = dict.fromkeys(row for record in records for row in record.table.excluded)
     return Document(
         f"{first.model.name}, fitted to each of {counted(len(fits), 'group')} of {first.table.name}",
@@ -277,11 +287,8 @@ def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Docume
             ("", [Grid(headers, rows, (0, 2)), f"Held: {', '.join(held)}." if held else None]),
             *((group_text(record), _contrasts(record, constants)) for record, constants in fits if notes),
             ("Plots", [] if notes else plots_of_groups(fits).values()),
-            ("Read as", [common.read_as(_sources(records, full=False))] * notes),
-            (
-                "Assumed",
-                [Bullets(list(dict.fromkeys(note for record in records for note in record.log.assumed)))] * notes,
-            ),
-            ("Excluded", [common.exclusions(excluded, first.table.row_word, 6)] * notes),
+            ("Read as", [common.read_as(_sources(records, full=False))] if notes else []),
+            ("Assumed", [Bullets(assumed)] if notes else []),
+            ("Excluded", [common.exclusions(excluded, first.table.row_word, 6)] if notes else []),
         ),
     )

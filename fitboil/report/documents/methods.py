@@ -152,7 +152,9 @@ def _sampling(record: Record) -> list[object]:
     if main.draws is None:
         return ["Sampling failed, and the values are those of least squares."]
     # A prior from the literature is known by what it came to when the fit was made.
-    used = {name: text for own in record.estimates for name, text in own.diagnostics.get("priors", {}).items()}
+    used = {
+        name: text for estimate in record.estimates for name, text in estimate.diagnostics.get("priors", {}).items()
+    }
     used = used or {name: text if is_literature(text) else Prior.parse(text) for name, text in stated.items() if text}
     priors = listing(f"{name} ~ {prior}" for name, prior in used.items())
     return [

@@ -40,9 +40,9 @@ class PredictionReport:
     @cached_property
     def _order(self) -> Array:
         files = np.concatenate(
-            [np.array([part.order for part in own.table.parts])[own.table.part_codes] for own in self.pieces]
+            [np.array([part.order for part in piece.table.parts])[piece.table.part_codes] for piece in self.pieces]
         )
-        rows = np.concatenate([own.table.rows for own in self.pieces])
+        rows = np.concatenate([piece.table.rows for piece in self.pieces])
         once = len(self.pieces) > 1 and len(set(zip(files.tolist(), rows.tolist(), strict=True))) == len(rows)
         return np.lexsort([rows, files]) if once else np.arange(len(rows))
 
@@ -51,26 +51,26 @@ class PredictionReport:
 
     @cached_property
     def rows(self) -> Array:
-        return self._joined([own.table.rows for own in self.pieces])
+        return self._joined([piece.table.rows for piece in self.pieces])
 
     @cached_property
     def groups(self) -> dict[str, Array]:
         names = self.pieces[0].group
         return {
-            name: self._joined([np.full(len(own.table), own.group[name], dtype=object) for own in self.pieces])
+            name: self._joined([np.full(len(piece.table), piece.group[name], dtype=object) for piece in self.pieces])
             for name in names
         }
 
     @cached_property
     def columns(self) -> dict[str, Array]:
-        return {name: self._joined([own.columns[name] for own in self.pieces]) for name in self.pieces[0].columns}
+        return {name: self._joined([piece.columns[name] for piece in self.pieces]) for name in self.pieces[0].columns}
 
     @cached_property
     def budget(self) -> dict[str, Array]:
         """Each source's share of the variance behind the prediction band, on each row."""
-        labels = dict.fromkeys(label for own in self.pieces for label in own.budget)
+        labels = dict.fromkeys(label for piece in self.pieces for label in piece.budget)
         return {
-            label: self._joined([own.budget.get(label, 0.0) * np.ones(len(own.table)) for own in self.pieces])
+            label: self._joined([piece.budget.get(label, 0.0) * np.ones(len(piece.table)) for piece in self.pieces])
             for label in labels
         }
 
@@ -88,29 +88,29 @@ class PredictionReport:
 
     @cached_property
     def excluded(self) -> list[Exclusion]:
-        return list(dict.fromkeys(row for own in self.pieces for row in own.table.excluded))
+        return list(dict.fromkeys(row for piece in self.pieces for row in piece.table.excluded))
 
     @cached_property
     def constants(self) -> dict[str, float]:
-        """One that differs is named for its fit of --by, and if it differs within that, for its group too."""
+        """The constants by name. One that differs between fits or groups is named for them."""
         values: dict[tuple[str, str], set[float]] = {}
-        for own in self.pieces:
-            for name, value in own.constants.items():
-                values.setdefault((name, own.names[0]), set()).add(value)
-        fits, found = {own.names[0] for own in self.pieces}, {}
-        for own in self.pieces:
-            for name, value in own.constants.items():
+        for piece in self.pieces:
+            for name, value in piece.constants.items():
+                values.setdefault((name, piece.names[0]), set()).add(value)
+        fits, named = {piece.names[0] for piece in self.pieces}, {}
+        for piece in self.pieces:
+            for name, value in piece.constants.items():
                 same = all(values.get((name, fit)) == {value} for fit in fits)
-                names = own.names[: 1 if len(values[name, own.names[0]]) == 1 else 2]
-                found[name if same else f"{name}[{', '.join(filter(None, names))}]"] = value
-        return found
+                names = piece.names[: 1 if len(values[name, piece.names[0]]) == 1 else 2]
+                named[name if same else f"{name}[{', '.join(filter(None, names))}]"] = value
+        return named
 
     def sources(self, full: bool = True) -> dict[str, str]:
         origins = provenance.merged(
             provenance.origins_of(
-                own.table, used_names(own.table, [n for n in own.table.values if n not in own.columns]), True
+                piece.table, used_names(piece.table, [n for n in piece.table.values if n not in piece.columns]), True
             )
-            for own in self.pieces
+            for piece in self.pieces
         )
         return provenance.in_words(origins, full)
 
@@ -150,8 +150,8 @@ class PredictionReport:
         return [plain(value) for value in quantity.display.from_si(self.columns[name][:count], quantity.difference)]
 
     def _conditions(self, count: int) -> dict[str, list[str]]:
-        """Those that the rows state and differ in, so that a table can be read without its input."""
-        tables, cells = [own.table for own in self.pieces], {}
+        """Return the conditions in which the rows differ, so that the table can be read without its input."""
+        tables, cells = [piece.table for piece in self.pieces], {}
         inputs = [name for name in self.model.inputs if name not in self.columns]
         for name in (name for name in dict.fromkeys([*LABELS, *STATE, "Ra", *inputs]) if name not in self.groups):
             if all(name in table.labels for table in tables):
@@ -168,7 +168,7 @@ class PredictionReport:
 
     def _grid(self, count: int) -> Grid:
         cells = {self.row_word.capitalize(): [str(row) for row in self.rows[:count]]}
-        cells |= {name: list(own[:count]) for name, own in self.groups.items()}
+        cells |= {name: list(texts[:count]) for name, texts in self.groups.items()}
         labels = len(cells)
         cells |= self._conditions(count)
         for name in (name for name in self.columns if name in self.model.quantities):
@@ -180,33 +180,35 @@ class PredictionReport:
             if f"{self._banded}_{kind}_low" in self.columns:
                 ends = (self._cells(f"{self._banded}_{kind}_{side}", count) for side in ("low", "high"))
                 cells[f"{level_text(self.level or 0)} {words} of {self._banded}"] = [
-                    " to ".join(dict.fromkeys(own)) for own in zip(*ends, strict=True)
+                    " to ".join(dict.fromkeys(texts)) for texts in zip(*ends, strict=True)
                 ]
-        caption = f"The first {count} of {len(self.rows):,} rows; -o FILE.csv saves all." * (count < len(self.rows))
+        caption = (
+            f"The first {count} of {len(self.rows):,} rows; -o FILE.csv saves all." if count < len(self.rows) else ""
+        )
         rows = [list(row) for row in zip(*cells.values(), strict=True)]
         return Grid(list(cells), rows, tuple(range(labels)), caption)
 
     def budgets(self) -> dict[str, dict[str, float]]:
-        """Of the rows where form error counts least and most; without it, of the first."""
+        """Return the budgets of the rows where form error counts least and most; without it, that of the first."""
         if not self.budget or not len(known := np.flatnonzero(~np.isnan(self.columns[f"{self._banded}_pi_low"]))):
             return {}
-        form, found = self.budget.get(FORM_ERROR, np.zeros(len(self.rows)))[known], {}
+        form, budgets = self.budget.get(FORM_ERROR, np.zeros(len(self.rows)))[known], {}
         for row in known[sorted({int(form.argmin()), int(form.argmax())})]:
-            name = [f"{self.row_word.capitalize()} {self.rows[row]}", *(own[row] for own in self.groups.values())]
-            found[", ".join(name)] = {label: float(shares[row]) for label, shares in self.budget.items()}
-        return found
+            name = [f"{self.row_word.capitalize()} {self.rows[row]}", *(labels[row] for labels in self.groups.values())]
+            budgets[", ".join(name)] = {label: float(shares[row]) for label, shares in self.budget.items()}
+        return budgets
 
     def budget_plot(self) -> Plot:
         return Plot(lambda _: budget_chart(self.budgets(), self._budget_caption))
 
     @property
     def _budget_caption(self) -> str:
-        where = ", where form error counts least and most" * (len(self.budgets()) > 1)
+        where = ", where form error counts least and most" if len(self.budgets()) > 1 else ""
         return f"Shares of the variance behind the prediction band{where}."
 
     def _budget_grid(self) -> Grid | None:
         budgets = self.budgets()
-        rows = [[label, *(f"{own[label]:.0%}" for own in budgets.values())] for label in self.budget]
+        rows = [[label, *(f"{shares[label]:.0%}" for shares in budgets.values())] for label in self.budget]
         return Grid(["Source", *budgets], rows, caption=self._budget_caption) if budgets else None
 
     def document(self, full: bool) -> Document:

@@ -18,12 +18,12 @@ _UNITS = {"q": "W/m2", "dT": "K", "h": "W/m2K"}
 
 def point_rows(frame: "pd.DataFrame") -> Rows:
     """Python's own types, with None for what is not known."""
-    columns = [own.astype(object).where(own.notna(), None).tolist() for _, own in frame.items()]
+    columns = [column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()]
     return list(frame.columns), zip(*columns, strict=True)
 
 
 def points(result: Entry, frame: "pd.DataFrame") -> Rows:
-    """It can be read back as data. Its uncertainties are totals, so they are not named as random ones are."""
+    """Return the points so that they can be read back. Their uncertainties are totals, and are named so."""
     import pandas as pd
 
     def of_curve(cells: list[Any]) -> Any:

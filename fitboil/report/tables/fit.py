@@ -77,14 +77,14 @@ def _stacked(tables: Sequence[Mapping[str, list[Any]]]) -> Rows:
 
 
 def _fitted_points(record: Record) -> dict[str, list[Any]]:
-    """With every condition and property that the fit used."""
+    """Return the columns of the points, with every condition and property that the fit used."""
     table, on, quantities = record.table, record.errors_on, record.model.quantities
     with np.errstate(all="ignore"):
         errors = record.predicted / table.values[on] - 1
     shown = [name for name in dict.fromkeys([*CURVE, on]) if name in table.values]
     sizes = standard_uncertainties(table, shown, record.options.random, record.options.biases, quantities)
     return _points(table, [*table.entered, *record.used], quantities) | {
-        **{header(f"{COMBINED} ({key})", quantities[key]): own.tolist() for key, own in sizes.items() if own.any()},
+        **{header(f"{COMBINED} ({key})", quantities[key]): size.tolist() for key, size in sizes.items() if size.any()},
         header(f"predicted {on}", quantities[on]): record.predicted.tolist(),
         "error (fraction)": errors.tolist(),
     }
@@ -110,28 +110,38 @@ def _properties(record: Record) -> Iterator[Entry]:
 
 def fit_sheets(records: Sequence[Record], results: Sequence[Entry]) -> dict[str, Rows]:
     """`results` are the records' JSON forms."""
-    constants = [(_group(own), name, constant) for own in results for name, constant in own["constants"].items()]
+    constants = [
+        (_group(result), name, constant) for result in results for name, constant in result["constants"].items()
+    ]
     errors = [
-        {**_group(own), "constants": which, "of": own["errors_on"], "points": own["n"], **_fractions(own[key])}
-        for own in results
+        {
+            **_group(result),
+            "constants": which,
+            "of": result["errors_on"],
+            "points": result["n"],
+            **_fractions(result[key]),
+        }
+        for result in results
         for which, key in (("refitted", "metrics"), ("published", "published_metrics"))
-        if own[key]
+        if result[key]
     ]
     return {
-        "Constants": rows_of({**group, "constant": name, **_constant(own)} for group, name, own in constants),
+        "Constants": rows_of({**group, "constant": name, **_constant(entry)} for group, name, entry in constants),
         "Contrasts": rows_of(
-            {**_group(own), "constant": name, **contrast}
-            for own in results
-            for name, contrast in own.get("contrasts", {}).items()
+            {**_group(result), "constant": name, **contrast}
+            for result in results
+            for name, contrast in result.get("contrasts", {}).items()
         ),
         "Errors": rows_of(errors),
         "Budget": rows_of(
             {**group, "constant": name, "source": source, "share of variance (fraction)": share}
-            for group, name, own in constants
-            for source, share in (own["budget"] or {}).items()
+            for group, name, entry in constants
+            for source, share in (entry["budget"] or {}).items()
         ),
         "Properties": rows_of(
-            {**_group(own), **row} for record, own in zip(records, results, strict=True) for row in _properties(record)
+            {**_group(result), **row}
+            for record, result in zip(records, results, strict=True)
+            for row in _properties(record)
         ),
         "Points": _stacked([_fitted_points(record) for record in records]),
         "Excluded": _excluded(results),
@@ -139,18 +149,22 @@ def fit_sheets(records: Sequence[Record], results: Sequence[Entry]) -> dict[str,
 
 
 def comparison_sheets(results: Sequence[Entry], campaigns: Sequence[Campaign | None]) -> dict[str, Rows]:
-    entries = [({**_group(own), "model": entry["model"]}, own, entry) for own in results for entry in own["ranking"]]
+    entries = [
+        ({**_group(result), "model": entry["model"]}, result, entry)
+        for result in results
+        for entry in result["ranking"]
+    ]
     return {
         "Ranking": rows_of(
-            {**key, "of": own["errors_on"], **_fractions(entry["metrics"])}
-            | {"published": _fractions(entry["published"]) if own["refit"] else None}
-            for key, own, entry in entries
+            {**key, "of": result["errors_on"], **_fractions(entry["metrics"])}
+            | {"published": _fractions(entry["published"]) if result["refit"] else None}
+            for key, result, entry in entries
         ),
         "Constants": rows_of(
-            {**key, "constant": name, "value": value, "refitted": own["refit"]}
-            for key, own, entry in entries
+            {**key, "constant": name, "value": value, "refitted": result["refit"]}
+            for key, result, entry in entries
             for name, value in entry["constants"].items()
         ),
-        "Points": _stacked([_points(own.table, own.table.entered, QUANTITIES) for own in campaigns if own]),
+        "Points": _stacked([_points(data.table, data.table.entered, QUANTITIES) for data in campaigns if data]),
         "Excluded": _excluded(results),
     }

@@ -43,7 +43,11 @@ def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
         "converged": record.converged,
         "verdict": common.verdict_of(len(log.warnings), record.converged)[0],
         "constants": {name: _as_json(constant) for name, constant in constants.items()},
-        **({"contrasts": {name: _as_json(own) for name, own in contrasts.items()}} if record.references else {}),
+        **(
+            {"contrasts": {name: _as_json(contrast) for name, contrast in contrasts.items()}}
+            if record.references
+            else {}
+        ),
         "runs": record.runs and asdict(record.runs),
         "errors_on": record.errors_on,
         "metrics": dict(record.metrics),

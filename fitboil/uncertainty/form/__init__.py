@@ -1,1 +1,6 @@
-"""Form error: how far real curves depart from a correlation, away from the conditions that it was fitted at."""
+"""Form error, which statisticians call model discrepancy: how far true curves depart from a correlation's shape.
+
+The departure, ln(measured h / predicted h), is a Gaussian process. `kernel` holds its covariance function over the
+inputs (`Sites`), and `process` fits it. Its hyperparameters are standard deviations, called sizes as in the manual.
+`sizes` estimates them from the residuals in `reference`. `departure` and `fitted` apply it all to one fit.
+"""

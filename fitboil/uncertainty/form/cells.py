@@ -38,7 +38,7 @@ class Cells:
         coordinates, codes = self.sites.coordinates, self.sites.codes
         # Flux is coarsened first: two pressures or roughnesses in one cell would lose more.
         widths = np.array([width, *[max(_FINEST, width / 8)] * 2])[:, None]
-        cell = combined(*((coordinates - coordinates.min(axis=1, keepdims=True)) // widths).astype(int), *codes)
+        cell = crossed_codes(*((coordinates - coordinates.min(axis=1, keepdims=True)) // widths).astype(int), *codes)
         count = np.bincount(cell, self.count)
 
         def mean(values: Array) -> Array:
@@ -51,6 +51,6 @@ class Cells:
         return Cells(Sites(*map(mean, coordinates), *codes[:, member]), departure, mean(self.stated), count, within)
 
 
-def combined(*codes: Array) -> Array:
-    """One code from 0 up for each combination of these codes, which may be negative."""
+def crossed_codes(*codes: Array) -> Array:
+    """Number each combination of these codes from 0. They may be negative."""
     return crossed([code - code.min() for code in codes], len(codes[0]))

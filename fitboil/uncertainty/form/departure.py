@@ -9,8 +9,8 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.stats.student import t_factor
-from fitboil.uncertainty.form.cells import Cells, combined
-from fitboil.uncertainty.form.kernel import NEW, UNSAID, Sites
+from fitboil.uncertainty.form.cells import Cells, crossed_codes
+from fitboil.uncertainty.form.kernel import MISSING, NEW, Sites
 from fitboil.uncertainty.form.process import Process
 from fitboil.uncertainty.form.sizes import SHAPE_TERMS
 
@@ -26,7 +26,7 @@ _MOST_FAMILIES = 60
 
 @dataclass(frozen=True, eq=False)
 class Departure:
-    """The fitted points. Nothing is learned from them until it is asked for."""
+    """The departure of one fit's points. Its Gaussian process is fitted only when a prediction needs it."""
 
     sites: Sites
     measured: Array  # ln(measured / predicted)
@@ -42,7 +42,7 @@ class Departure:
         return mean
 
     def variance(self, sites: Sites, another_surface: bool = False) -> Array:
-        """Of one new measurement about the mean, without its stated errors."""
+        """Return the variance of one new measurement about the mean, without its stated errors."""
         (sites, like), variance = self._completed(sites, another_surface), np.empty(len(sites))
         for process, rows in self._processes(sites):
             variance[rows] = process.variance(like.take(rows), sites.take(rows))
@@ -53,24 +53,24 @@ class Departure:
 
     def distance(self, sites: Sites) -> Array:
         """How far each site is beyond the points fitted for its fluid and surface. A new kind is infinitely far."""
-        lows, highs, own = self._ranges_for(sites)
+        lows, highs, places = self._ranges_for(sites)
         beyond = np.nan_to_num(sites.coordinates - np.clip(sites.coordinates, lows[:3], highs[:3]))
         known = self._families[1]
-        family = combined(*np.hstack([known.codes[:3], sites.codes[:3]]))
-        found = np.where(
-            sites.wall == UNSAID, own < len(self._ranges[0]), np.isin(family[len(known) :], family[: len(known)])
+        family = crossed_codes(*np.hstack([known.codes[:3], sites.codes[:3]]))
+        fitted = np.where(
+            sites.wall == MISSING, places < len(self._ranges[0]), np.isin(family[len(known) :], family[: len(known)])
         )
-        new = (~found & (sites.fluid != UNSAID)) | (sites.wall == NEW)
-        return np.where(new, np.inf, np.maximum(np.linalg.norm(beyond, axis=0), self._into_corners(sites, own)))
+        new = (~fitted & (sites.fluid != MISSING)) | (sites.wall == NEW)
+        return np.where(new, np.inf, np.maximum(np.linalg.norm(beyond, axis=0), self._into_corners(sites, places)))
 
-    def _into_corners(self, sites: Sites, own: Array) -> Array:
+    def _into_corners(self, sites: Sites, places: Array) -> Array:
         """High fluxes at a high pressure and low ones at a low pressure leave two corners of the ranges unmeasured.
 
         So in each plane of two conditions, a site is also measured against the points' convex hull.
         """
         furthest, coordinates = np.zeros(len(sites)), sites.coordinates
         for axes, direction, reach in self._hull:
-            furthest = np.fmax(furthest, direction @ coordinates[axes] - reach[own] - _CORNER_SLACK)
+            furthest = np.fmax(furthest, direction @ coordinates[axes] - reach[places] - _CORNER_SLACK)
         return furthest
 
     @cached_property
@@ -89,31 +89,31 @@ class Departure:
     @cached_property
     def _by_level(self) -> tuple[Array, Array]:
         """The points in order of their fluid and surface, and where each of those starts."""
-        level = combined(self.sites.fluid, self.sites.surface)
+        level = crossed_codes(self.sites.fluid, self.sites.surface)
         order = np.argsort(level, kind="stable")
         return order, np.searchsorted(level[order], np.arange(level.max() + 1))
 
     def _completed(self, sites: Sites, another_surface: bool) -> tuple[Sites, Sites]:
-        """With what they leave unsaid taken from the fitted points; and the same as the kernel is to see them.
+        """Fill in missing inputs from the fitted points. Return those sites, and a copy for the kernel.
 
-        Where those points differ in it, the site is taken for an unknown surface among theirs.
+        Where the fitted points differ in a missing input, the copy is an unknown surface among theirs.
         """
         lows, highs, _ = self._ranges_for(sites)
-        unsaid = np.isnan(sites.coordinates)
-        _, pressure, roughness = np.where(unsaid, (lows + highs)[:3] / 2, sites.coordinates)
-        wall = np.where((sites.wall == UNSAID) & (lows[3] == highs[3]), lows[3].astype(int), sites.wall)
+        missing = np.isnan(sites.coordinates)
+        _, pressure, roughness = np.where(missing, (lows + highs)[:3] / 2, sites.coordinates)
+        wall = np.where((sites.wall == MISSING) & (lows[3] == highs[3]), lows[3].astype(int), sites.wall)
         sites = replace(sites, pressure=pressure, roughness=roughness, wall=wall)
-        unknown = (unsaid & ((highs - lows)[:3] > _ONE_SETTING)).any(axis=0)
+        unknown = (missing & ((highs - lows)[:3] > _ONE_SETTING)).any(axis=0)
         return sites, replace(sites, surface=np.where(unknown | another_surface, NEW, sites.surface))
 
     def _ranges_for(self, sites: Sites) -> tuple[Array, Array, Array]:
         """The ranges of each site's fluid and surface or else of all the points, and their place in `_ranges`."""
         known, lows, highs = self._ranges
-        both = combined(np.append(known.fluid, sites.fluid), np.append(known.surface, sites.surface))
+        both = crossed_codes(np.append(known.fluid, sites.fluid), np.append(known.surface, sites.surface))
         place = np.full(both.max() + 1, len(known))
         place[both[: len(known)]] = np.arange(len(known))
-        own = place[both[len(known) :]]
-        return lows[:, own], highs[:, own], own
+        places = place[both[len(known) :]]
+        return lows[:, places], highs[:, places], places
 
     @cached_property
     def _ranges(self) -> tuple[Sites, Array, Array]:
@@ -129,20 +129,20 @@ class Departure:
     @cached_property
     def _families(self) -> tuple[Array, Sites]:
         """Each point's combination of fluid, wall and surface, and one point of each."""
-        family = combined(*self.sites.codes[:3])
+        family = crossed_codes(*self.sites.codes[:3])
         return family, self.sites.take(np.unique(family, return_index=True)[1])
 
     def _processes(self, sites: Sites) -> Iterator[tuple[Process, Array]]:
-        """One process serves all. Where the families are too many for that, each site has one of its nearest kin."""
+        """Yield each process with the rows that it serves. Of very many families, only the most similar are used."""
         known = self._families[1]
         if len(known) <= _MOST_FAMILIES:
             yield self._process(tuple(range(len(known)))), np.arange(len(sites))
             return
-        wanted = combined(*sites.codes[:3])
+        wanted = crossed_codes(*sites.codes[:3])
         for code, first in enumerate(np.unique(wanted, return_index=True)[1]):
             likeness = np.array([4, 1, 2]) @ (known.codes[:3] == sites.take([first]).codes[:3])
-            kin = np.flatnonzero(likeness == likeness.max())[:_MOST_FAMILIES]
-            yield self._process(tuple(kin.tolist())), np.flatnonzero(wanted == code)
+            similar = np.flatnonzero(likeness == likeness.max())[:_MOST_FAMILIES]
+            yield self._process(tuple(similar.tolist())), np.flatnonzero(wanted == code)
 
     def _process(self, families: tuple[int, ...]) -> Process:
         if families not in self._learned:
@@ -156,14 +156,14 @@ class Departure:
         return self._learned[families]
 
 
-def onset(distance: Array) -> Array:
-    """From 0 within the fitted conditions to 1 a little beyond them, without a step or a corner."""
+def extrapolation_weight(distance: Array) -> Array:
+    """Return a weight that rises smoothly from 0 within the fitted conditions to 1 a little beyond them."""
     share = np.minimum(distance / _ONSET, 1)
     return share**2 * (3 - 2 * share)
 
 
 def widened(offsets: Array, mean: Array, variance: Array, weight: Array, level: float) -> Array:
-    """The four edges (confidence low and high, prediction low and high), with form error in the last two.
+    """Add form error to the last two of the four edges (confidence low and high, prediction low and high).
 
     The departure's own band is its mean ± t sd, with each side of the confidence band added in quadrature for the
     constants and the systematic errors. An edge of the prediction band moves out to it by `weight`, and never in.

@@ -12,8 +12,8 @@ from fitboil.fitting.constants import fixed_values, held_values
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.record import Record
-from fitboil.uncertainty.form.departure import Departure, onset, widened
-from fitboil.uncertainty.form.kernel import NEW, UNSAID, Sites
+from fitboil.uncertainty.form.departure import Departure, extrapolation_weight, widened
+from fitboil.uncertainty.form.kernel import MISSING, NEW, Sites
 from fitboil.uncertainty.form.sizes import Sizes, sizes_for_fit
 
 _TROUTON = 10.5  # d ln p / d ln T_sat = h_fg / (R T), for data that give a temperature and no pressure
@@ -22,13 +22,13 @@ _STEPS, _NUDGE, _STEEPEST, _FURTHEST = 12, 1e-4, 0.25, np.log(10)
 
 
 def has_form_error(record: Record, asked: str | None = None) -> bool:
-    """As `asked`, or else as the fit was made. Release 1 made them without."""
+    """Return whether bands include form error: as `asked`, or else as the fit was made. Format 1 had none."""
     choice = asked or record.options.form_error or ("none" if record.format == 1 else "learned")
     return record.model.is_boiling and choice == "learned"
 
 
 def sizes_of(record: Record) -> Sizes:
-    """Those that were stored with the fit, or else today's."""
+    """Return the sizes that were stored with the fit, or else today's."""
     if record.form_sizes:
         return record.form_sizes
     model, varied = record.model, {parameter.constant for parameter in record.parameters}
@@ -39,13 +39,13 @@ def sizes_of(record: Record) -> Sizes:
 
 
 def with_sizes(record: Record) -> Record:
-    """Ready to be stored, so that it predicts the same whatever later releases learn."""
+    """Return the record with its sizes in it, so that it predicts the same whatever later releases learn."""
     return replace(record, form_sizes=sizes_of(record)) if has_form_error(record) else record
 
 
 @dataclass(frozen=True)
 class Widened:
-    """In ln h, from the correlation's value."""
+    """Bands with form error. Distances are in ln h, from the correlation's value."""
 
     offsets: Array  # the four edges of the bands
     departure: Array
@@ -62,7 +62,7 @@ class FormError:
 
     @classmethod
     def of(cls, record: Record) -> "FormError":
-        """Kept on the record as a cached_property would be, since a report asks for many predictions."""
+        """Return a fit's form error. It is cached on the record, since a report asks for many predictions."""
         if "_form_error" not in vars(record):
             vars(record)["_form_error"] = cls._from_points(record)
         return vars(record)["_form_error"]
@@ -99,7 +99,7 @@ class FormError:
 
 
 def _sites(table: Table, formula: Formula, fitted: Table, state: str | None) -> Sites:
-    """In the codes of the `fitted` table. A surface is a group of --per, known by the parameters that it takes."""
+    """Return the rows' inputs, coded as in the `fitted` table. A surface is a group with constants of its own."""
     surface = np.zeros(len(table), dtype=int)
     for place in formula.places.values():
         if np.ndim(place):
@@ -126,9 +126,9 @@ def _codes(table: Table, fitted: Table, name: str) -> Array:
     if not known or (name not in table.labels and len(known) == 1):
         return np.zeros(len(table), dtype=int)
     if name not in table.labels:
-        return np.full(len(table), UNSAID)
+        return np.full(len(table), MISSING)
     labels = table.labels[name]
-    return np.array([*(known.index(own) if own in known else NEW for own in labels.names), UNSAID])[labels.codes]
+    return np.array([*(known.index(label) if label in known else NEW for label in labels.names), MISSING])[labels.codes]
 
 
 def _filled(values: Array) -> Array:
@@ -139,7 +139,7 @@ def _filled(values: Array) -> Array:
 
 def _named(codes: Array) -> Array:
     """The fitted points that name no fluid, or no wall, share one."""
-    return np.where(codes == UNSAID, max(codes.max(), 0) + 1, codes)
+    return np.where(codes == MISSING, max(codes.max(), 0) + 1, codes)
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ class AtRows:
         self, offsets: Array, sites: Sites, mean: Array, damping: Array | float, slope: Array | float
     ) -> Widened:
         """Edges are divided by `damping`, and the departure's deviation also by the corrected curve's `slope`."""
-        weight = np.ones(len(sites)) if self.another_surface else onset(self.departure.distance(sites))
+        weight = np.ones(len(sites)) if self.another_surface else extrapolation_weight(self.departure.distance(sites))
         variance, beyond = self.noise.copy(), weight > 0
         if beyond.any():
             variance[beyond] += self.departure.variance(sites.take(beyond), self.another_surface)

@@ -25,12 +25,12 @@ from fitboil.core.arrays import Array
 # A stored fit keeps its sizes but not these lengths, so changing one changes what stored fits predict.
 BEND_LENGTH, PRESSURE_LENGTH, ROUGHNESS_LENGTH = 1.2, 0.4, 0.3
 NEW = -1  # the code of a fluid, wall, surface or run that the data do not hold
-UNSAID = -2  # of one that a row to predict at does not name
+MISSING = -2  # the code of one that a row to predict at does not name
 
 
 @dataclass(frozen=True)
 class Sites:
-    """Where points lie. The last four are integer codes, and a negative code is like no other point's."""
+    """The inputs of the process at some points. The last four are codes, and a negative code matches no other."""
 
     flux: Array  # ln q
     pressure: Array  # ln p. Zeros if the data give none, and NaN where a row to predict at gives none.
@@ -66,13 +66,13 @@ class Sites:
 
 
 def _matern(difference: Array, length: float) -> Array:
-    """Of order 5/2. It is smooth at zero, so a pressure that wanders a little is not mistaken for many pressures."""
+    """Return the Matérn 5/2 correlation. It is smooth at zero, so a wandering pressure is not taken for many."""
     distance = np.sqrt(5) / length * np.abs(difference)
     return (1 + distance + distance**2 / 3) * np.exp(-distance)
 
 
 def correlations(a: Sites, b: Sites, same_point: bool = False) -> dict[str, Array]:
-    """Each term's covariance at unit size, but for scatter. The two sets of sites are broadcast against each other.
+    """Return each term's covariance at unit size, except scatter. The two sets of sites are broadcast together.
 
     With `same_point`, a and b are the same points, so even negative codes match.
     """

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.uncertainty.form.cells import Cells, combined
+from fitboil.uncertainty.form.cells import Cells, crossed_codes
 from fitboil.uncertainty.form.kernel import Sites, correlations
 
 _ITERATIONS = 25  # fixed, so that the result is a smooth function of the data
@@ -43,21 +43,21 @@ class Sample:
         """`absorbed` has the derivatives by constants that a fit would vary, for cells of one level."""
         origin = cells.sites.coordinates.mean(axis=1)
         sites = cells.sites.measured_from(origin)
-        kernels, level = correlations(sites.as_column(), sites), combined(sites.fluid, sites.surface)
+        kernels, level = correlations(sites.as_column(), sites), crossed_codes(sites.fluid, sites.surface)
         design = np.eye(level.max() + 1)[level]
         if absorbed is not None:
             design = np.hstack([design, _shapes(absorbed)])
         return cls(cells, origin, sites, list(terms), np.array([kernels[term] for term in terms]), level, design)
 
     def inverses(self, variances: Array, scatter: float) -> tuple[Array, Array, Array]:
-        """C⁻¹, C⁻¹X and (XᵀC⁻¹X)⁻¹."""
+        """Return C⁻¹, C⁻¹X and (XᵀC⁻¹X)⁻¹."""
         noise = (scatter + self.cells.stated) / self.cells.count + _LEAST_NOISE**2
         inverse = np.linalg.inv(np.tensordot(variances, self.kernels, 1) + np.diag(noise))
         weighted = inverse @ self.design
         return inverse, weighted, np.linalg.inv(self.design.T @ weighted)
 
     def evidence(self, variances: Array, scatter: float) -> tuple[Array, Array, float]:
-        """For each term vₖ² rᵀP Kₖ P r and vₖ tr(P Kₖ); and the next value of this sample's own scatter."""
+        """Return vₖ² rᵀP Kₖ P r and vₖ tr(P Kₖ) for each term, and the next value of this sample's scatter."""
         cells = self.cells
         inverse, weighted, of_levels = self.inverses(variances, scatter)
         projector = inverse - weighted @ of_levels @ weighted.T
@@ -65,9 +65,9 @@ class Sample:
         squares = variances**2 * (self.kernels @ weights @ weights)
         dofs = variances * (self.kernels.reshape(len(variances), -1) @ projector.ravel())
         replicates = cells.count - 1
-        own_squares = scatter**2 * (weights**2 / cells.count).sum() + max(cells.within - replicates @ cells.stated, 0)
-        own_dof = scatter * (np.diag(projector) / cells.count).sum() + replicates.sum()
-        return squares, dofs, float((_SCATTER_DOF * _SCATTER**2 + own_squares) / (_SCATTER_DOF + own_dof))
+        point_squares = scatter**2 * (weights**2 / cells.count).sum() + max(cells.within - replicates @ cells.stated, 0)
+        point_dof = scatter * (np.diag(projector) / cells.count).sum() + replicates.sum()
+        return squares, dofs, float((_SCATTER_DOF * _SCATTER**2 + point_squares) / (_SCATTER_DOF + point_dof))
 
 
 def _shapes(derivatives: Array) -> Array:
@@ -83,20 +83,21 @@ def _shapes(derivatives: Array) -> Array:
 def estimate_sizes(
     samples: Sequence[Sample], prior: Mapping[str, float], prior_dof: float
 ) -> tuple[dict[str, float], list[float]]:
-    """The sizes that the samples share, and the variance of each one's point scatter."""
+    """Estimate the sizes that the samples share, and the variance of each one's point scatter."""
     terms = samples[0].terms
     centres = np.array([prior[term] for term in terms]) ** 2
     variances, scatters = centres, [_SCATTER**2] * len(samples)
     for _ in range(_ITERATIONS):
-        found = [sample.evidence(variances, scatter) for sample, scatter in zip(samples, scatters, strict=True)]
-        squares, dofs, own = (np.array(part) for part in zip(*found, strict=True))
-        variances, scatters = (prior_dof * centres + squares.sum(axis=0)) / (prior_dof + dofs.sum(axis=0)), own.tolist()
+        evidence = [sample.evidence(variances, scatter) for sample, scatter in zip(samples, scatters, strict=True)]
+        squares, dofs, next_scatters = (np.array(part) for part in zip(*evidence, strict=True))
+        variances = (prior_dof * centres + squares.sum(axis=0)) / (prior_dof + dofs.sum(axis=0))
+        scatters = next_scatters.tolist()
     return dict(zip(terms, np.sqrt(variances).tolist(), strict=True)), scatters
 
 
 @dataclass(frozen=True)
 class Process:
-    """The departure, given one sample."""
+    """The posterior of the departure, given one sample."""
 
     sample: Sample
     sizes: dict[str, float]
@@ -118,20 +119,20 @@ class Process:
         return cls(sample, sizes, scatter, inverse, weighted, of_levels, levels, weights)
 
     def mean(self, sites: Sites, level_of: Sites) -> Array:
-        """At `sites`, which have the level of the fluid and surface of `level_of`."""
+        """Return the posterior mean at `sites`, with the level of the fluid and surface of `level_of`."""
         return np.concatenate([
             self._design(level_of.take(rows)) @ self.levels + self._across(sites.take(rows)) @ self.weights
             for rows in self._blocks(len(sites))
         ])  # fmt: skip
 
     def variance(self, sites: Sites, level_of: Sites) -> Array:
-        """Of one new measurement, with its point scatter but without its stated errors."""
+        """Return the variance of one new measurement, with its point scatter but without its stated errors."""
         parts = []
         for rows in self._blocks(len(sites)):
-            own, across = sites.take(rows).measured_from(self.sample.origin), self._across(sites.take(rows))
+            centred, across = sites.take(rows).measured_from(self.sample.origin), self._across(sites.take(rows))
             unexplained = self._design(level_of.take(rows)) - across @ self.weighted
             parts.append(
-                self._covariance(own, own, same_point=True)
+                self._covariance(centred, centred, same_point=True)
                 - np.einsum("ij,ij->i", across @ self.inverse, across)
                 + np.einsum("ij,ij->i", unexplained @ self.of_levels, unexplained)
             )

@@ -37,48 +37,48 @@ WITH_PRESSURES = "jabardo"  # the one experiment that varies pressure and wall
 
 
 @dataclass(frozen=True)
-class Misses:
-    """One fluid in one experiment. Each array has a row for each point, and a miss is ln(measured / predicted)."""
+class Residuals:
+    """A correlation's residuals, ln(measured / predicted), for one fluid in one experiment. Rows are points."""
 
     experiment: str
     fluid: str
     surface: Array  # a name, such as "copper, 0.16 um"
     sites: Sites
-    miss: Array  # with the constants that the spec starts from
-    absorbed: Array  # its derivatives by the constants that a fit varies
+    values: Array  # with the constants that the spec starts from
+    absorbed: Array  # their derivatives by the constants that a fit varies
     published: Array  # with the published constants; NaN if there are none
     paired: Array  # whether those were published for this fluid
 
-    def take(self, rows: Array) -> "Misses":
+    def take(self, rows: Array) -> "Residuals":
         return replace(
-            self, surface=self.surface[rows], sites=self.sites.take(rows), miss=self.miss[rows],
+            self, surface=self.surface[rows], sites=self.sites.take(rows), values=self.values[rows],
             absorbed=self.absorbed[rows], published=self.published[rows], paired=self.paired[rows],
         )  # fmt: skip
 
 
 @cache
 def measurements() -> list[tuple[str, str, Table]]:
-    """The experiment, the fluid and the rows."""
-    found = []
+    """Return the name of the experiment, the fluid and the rows, for each fluid of each bundled experiment."""
+    tables = []
     for experiment, where in EXPERIMENTS.items():
         with collecting():
             table = read_table(built_in_datasets()[experiment], ReadOptions(where=where), {}, "curve")
-        found += [(experiment, fluid, table.take(np.sort(rows))) for fluid, rows in table.labels["fluid"].groups()]
-    return found
+        tables += [(experiment, fluid, table.take(np.sort(rows))) for fluid, rows in table.labels["fluid"].groups()]
+    return tables
 
 
-def misses_of(model: Model, fixed: Mapping[str, float] | None = None) -> list[Misses]:
-    """On all the measurements that the model can run on. A fit varies its usual constants, but for those `fixed`."""
-    found = []
+def residuals_of(model: Model, fixed: Mapping[str, float] | None = None) -> list[Residuals]:
+    """Return the residuals on all measurements that the model can run on. The `fixed` constants do not vary."""
+    usable = []
     for experiment, fluid, table in [] if model.measurable else measurements():  # they hold no bubble measurements
         with collecting(), suppress(FitboilError):
-            misses = _misses(model, dict(fixed or {}), experiment, fluid, table)
-            if np.isfinite(misses.miss).all() and np.isfinite(misses.absorbed).all():
-                found.append(misses)
-    return found
+            residuals = _residuals(model, dict(fixed or {}), experiment, fluid, table)
+            if np.isfinite(residuals.values).all() and np.isfinite(residuals.absorbed).all():
+                usable.append(residuals)
+    return usable
 
 
-def _misses(model: Model, fixed: dict[str, float], experiment: str, fluid: str, given: Table) -> Misses:
+def _residuals(model: Model, fixed: dict[str, float], experiment: str, fluid: str, given: Table) -> Residuals:
     varied = {name: c for name, c in model.constants.items() if c.vary is True and name not in fixed}
     table = usable_rows(model, given, [model.predicts], fixed, list(varied), ["h", "p_red"])
     held = held_values(model, table, fixed, set(varied))
@@ -89,9 +89,9 @@ def _misses(model: Model, fixed: dict[str, float], experiment: str, fluid: str, 
     with np.errstate(all="ignore"):
         predicted, absorbed = Formula(model, table, model.predicts, held, parameters).with_jacobian(start)
         with suppress(FitboilError):
-            found = published_for(model, table, {})
-            published = measured - Formula(model, table, model.predicts, found.values)(np.zeros(0))
-            paired = ~found.borrowed
+            constants = published_for(model, table, {})
+            published = measured - Formula(model, table, model.predicts, constants.values)(np.zeros(0))
+            paired = ~constants.borrowed
     zeros = np.zeros(len(table), dtype=int)
     roughness = table.values["Ra"] if "Ra" in table.entered else np.ones(len(table))
     walls = table.labels.get("material")
@@ -102,4 +102,4 @@ def _misses(model: Model, fixed: dict[str, float], experiment: str, fluid: str, 
     surface = np.full(len(table), "plain")
     if walls and "Ra" in table.entered:
         surface = np.array([f"{wall}, {Ra * 1e6:g} um" for wall, Ra in zip(walls.cells, roughness, strict=True)])
-    return Misses(experiment, fluid, surface, sites, measured - predicted, absorbed, published, paired)
+    return Residuals(experiment, fluid, surface, sites, measured - predicted, absorbed, published, paired)

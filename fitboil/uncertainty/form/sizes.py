@@ -17,7 +17,7 @@ from fitboil.spec.model import Model
 from fitboil.stats.student import t_factor
 from fitboil.uncertainty.form.cells import Cells
 from fitboil.uncertainty.form.process import Sample, estimate_sizes
-from fitboil.uncertainty.form.reference import EXPERIMENTS, WITH_PRESSURES, Misses, misses_of
+from fitboil.uncertainty.form.reference import EXPERIMENTS, WITH_PRESSURES, Residuals, residuals_of
 
 Sizes = dict[str, float]
 
@@ -32,38 +32,40 @@ _START, _START_DOF = 0.1, 1.0
 _FEWEST_EXPERIMENTS = 2
 
 
-def own_sizes(misses: Sequence[Misses]) -> Sizes:
-    """As `shape_sizes`, but empty unless the misses span pressures and walls. Pooled sizes are then better."""
-    return shape_sizes(misses) if any(one.experiment == WITH_PRESSURES for one in misses) else {}
+def own_sizes(residuals: Sequence[Residuals]) -> Sizes:
+    """Return `shape_sizes` if the residuals span pressures and walls. Otherwise pooled sizes are better."""
+    return shape_sizes(residuals) if any(entry.experiment == WITH_PRESSURES for entry in residuals) else {}
 
 
-def shape_sizes(misses: Sequence[Misses]) -> Sizes:
-    """The sizes of the terms of `kernel`, and of a fluid's level.
+def shape_sizes(residuals: Sequence[Residuals]) -> Sizes:
+    """Estimate the sizes of the terms of `kernel`, and of a fluid's level.
 
     The bend that a fluid's surfaces share is the geometric mean of each experiment's own estimate. Estimated jointly,
     it would be that of the two experiments with the most curves, which bend the least.
     """
-    samples = [Sample.of(Cells.of(one.sites, one.miss), SHAPE_TERMS, one.absorbed) for one in misses]
+    samples = [Sample.of(Cells.of(entry.sites, entry.values), SHAPE_TERMS, entry.absorbed) for entry in residuals]
     start = dict.fromkeys(SHAPE_TERMS, _START)
     by_experiment: dict[str, list[Sample]] = {}
-    for one, sample in zip(misses, samples, strict=True):
-        by_experiment.setdefault(one.experiment, []).append(sample)
-    bends = [estimate_sizes(own, start, _START_DOF)[0]["flux_bend"] for own in by_experiment.values()]
+    for entry, sample in zip(residuals, samples, strict=True):
+        by_experiment.setdefault(entry.experiment, []).append(sample)
+    bends = [estimate_sizes(experiment, start, _START_DOF)[0]["flux_bend"] for experiment in by_experiment.values()]
     sizes = estimate_sizes(samples, start, _START_DOF)[0] | {"flux_bend": float(np.exp(np.mean(np.log(bends))))}
-    levels = [one.published.mean() for one in misses if np.isfinite(one.published).all()]
+    levels = [entry.published.mean() for entry in residuals if np.isfinite(entry.published).all()]
     return sizes | ({"fluid_offset": _spread([levels])} if len(levels) > 2 else {})
 
 
-def laboratory_offset(misses_by_model: Iterable[Sequence[Misses]]) -> float:
-    """The spread of the levels that different experiments find for the same fluid.
+def laboratory_offset(residuals_by_model: Iterable[Sequence[Residuals]]) -> float:
+    """Estimate the spread of the levels that different experiments find for the same fluid.
 
     It belongs to the laboratories and not to a correlation, so it is the median over those that give one.
     """
     spreads = []
-    for misses in misses_by_model:
-        fluids = dict.fromkeys(one.fluid for one in misses)
-        if len(fluids) < len(misses):
-            spreads.append(_spread([one.miss.mean() for one in misses if one.fluid == fluid] for fluid in fluids))
+    for residuals in residuals_by_model:
+        fluids = dict.fromkeys(entry.fluid for entry in residuals)
+        if len(fluids) < len(residuals):
+            spreads.append(
+                _spread([entry.values.mean() for entry in residuals if entry.fluid == fluid] for fluid in fluids)
+            )
     return float(np.median(spreads))
 
 
@@ -75,25 +77,25 @@ def _spread(groups: Iterable[list[float]]) -> float:
     return float(np.sqrt(squares / dof))
 
 
-def published_sizes(misses: Sequence[Misses]) -> Sizes:
-    """The root mean square miss of the published constants, with each experiment weighted alike, and their number.
+def published_sizes(residuals: Sequence[Residuals]) -> Sizes:
+    """Return the RMS residual of the published constants, weighting experiments alike, and their number.
 
     A correlation with fluid-surface pairs misses by more for a fluid that has none, so "unpaired" is kept apart.
     """
     sizes: Sizes = {}
     for name, paired in (("published", True), ("unpaired", False)):
         squares: dict[str, list[float]] = {}
-        for one in misses:
-            if (rows := (one.paired == paired) & np.isfinite(one.published)).any():
-                squares.setdefault(one.experiment, []).append(float(np.mean(one.published[rows] ** 2)))
+        for entry in residuals:
+            if (rows := (entry.paired == paired) & np.isfinite(entry.published)).any():
+                squares.setdefault(entry.experiment, []).append(float(np.mean(entry.published[rows] ** 2)))
         if len(squares) >= _FEWEST_EXPERIMENTS:
-            sizes[name] = float(np.sqrt(np.mean([np.mean(own) for own in squares.values()])))
+            sizes[name] = float(np.sqrt(np.mean([np.mean(by_fluid) for by_fluid in squares.values()])))
             sizes[f"{name}_experiments"] = len(squares)
     return sizes
 
 
 def published_half_width(sizes: Sizes, unpaired: Array, level: float) -> Array:
-    """In ln h, on each row: Student's t times the size, with a degree of freedom for each experiment behind it."""
+    """Return each row's half-width in ln h: the size times t, with a degree of freedom for each experiment."""
     paired_half, unpaired_half = (
         t_factor(level, sizes.get(f"{name}_experiments") or len(EXPERIMENTS)) * sizes.get(name, np.nan)
         for name in ("published", "unpaired")
@@ -112,24 +114,24 @@ def _shipped_for(model: Model) -> Sizes | None:
 
 @lru_cache(maxsize=64)
 def sizes_for_fit(model: Model, fixed: tuple[tuple[str, float], ...] = ()) -> Sizes:
-    """What a fit's form error starts from. "pooled" is 1 if the model cannot run on the measurements.
+    """Return the sizes that a fit starts from. "pooled" is 1 if the model cannot run on the measurements.
 
     `fixed` are the values of constants that a fit would usually vary, and this one held.
     """
-    own = None if fixed else _shipped_for(model)
-    own = own_sizes(misses_of(model, dict(fixed))) if own is None else own
+    specific = None if fixed else _shipped_for(model)
+    specific = own_sizes(residuals_of(model, dict(fixed))) if specific is None else specific
     pooled = shipped_sizes()["pooled"]
-    sizes = {name: own.get(name, pooled[name]) for name in (*SHAPE_TERMS, "fluid_offset", "laboratory_offset")}
-    return sizes | {"pooled": float(SHAPE_TERMS[0] not in own)}
+    sizes = {name: specific.get(name, pooled[name]) for name in (*SHAPE_TERMS, "fluid_offset", "laboratory_offset")}
+    return sizes | {"pooled": float(SHAPE_TERMS[0] not in specific)}
 
 
 @lru_cache(maxsize=64)
 def sizes_for_published(model: Model) -> Sizes:
-    """As `published_sizes`. Where a pooled size stands in, its number of experiments is zero."""
-    own = _shipped_for(model)
-    own = published_sizes(misses_of(model)) if own is None else own
+    """Return a model's `published_sizes`. Where a pooled size stands in, its number of experiments is zero."""
+    specific = _shipped_for(model)
+    specific = published_sizes(residuals_of(model)) if specific is None else specific
     sizes: Sizes = {}
     for name in ("published", "unpaired"):
-        sizes[name] = own.get(name, max(shipped_sizes()["pooled"]["published"], own.get("published", 0)))
-        sizes[f"{name}_experiments"] = own.get(f"{name}_experiments", 0)
+        sizes[name] = specific.get(name, max(shipped_sizes()["pooled"]["published"], specific.get("published", 0)))
+        sizes[f"{name}_experiments"] = specific.get(f"{name}_experiments", 0)
     return sizes
