@@ -12,6 +12,7 @@ from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, declared
 from fitboil.data.table import Table
 from fitboil.fitting.formula import Formula
+from fitboil.fitting.levels import LEVELS
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.record import Record
 from fitboil.report.charts import fit_lines
@@ -39,7 +40,7 @@ from fitboil.report.rounding import level_text
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import names
 from fitboil.spec.model import Model
-from fitboil.stats.components import RUNS, SCATTER
+from fitboil.stats.components import SCATTER
 from fitboil.uncertainty.bands import held_for, like_row
 from fitboil.uncertainty.covariance import draws_of_constants
 from fitboil.uncertainty.intervals import Constant
@@ -53,7 +54,10 @@ Constants = Mapping[str, Constant]
 
 def source_words(source: str) -> str:
     """A source of a constant's budget."""
-    return {SCATTER: "point scatter", RUNS: "run-to-run scatter"}.get(source, f"systematic: {source}")
+    words = {f"{level}s": f"{level}-to-{level} scatter" for level in (*LEVELS, "group")}
+    return (words | {SCATTER: "point scatter", "slopes": "scatter of the runs' slopes"}).get(
+        source, f"systematic: {source}"
+    )
 
 
 def plots_of(record: Record, constants: Constants) -> dict[str, Plot]:
