@@ -14,9 +14,12 @@ from fitboil.data.errors.propagation import random_sources, systematic_sources
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.table import Table
 from fitboil.experiment.checks import parts_without
+from fitboil.experiment.structure import Campaign
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.formula import Formula, is_curve
+from fitboil.fitting.levels import design_terms, weighting_terms
 from fitboil.spec.model import Model
+from fitboil.stats.noise import Term
 
 LEAST_SHARE = 1e-6  # of the mean stated variance: a point with none would have infinite weight
 
@@ -36,6 +39,7 @@ class Problem:
     options: FitOptions
     runs: Array | None = None  # each row's run, numbered from 0
     boils: Array | None = None  # where runs are shared, each row's surface within its run
+    campaign: Campaign | None = None  # whose design gives the intervals; a refit of some rows has none
     predicting: bool = False  # the table holds predicted values, and may lack some uncertain inputs
 
     @cached_property
@@ -45,6 +49,16 @@ class Problem:
     @cached_property
     def formula(self) -> Formula:
         return Formula(self.model, self.table, self.target, self.held, self.parameters, log=self.kind == "log")
+
+    @cached_property
+    def weighting_terms(self) -> list[Term]:
+        return weighting_terms(self.runs, self.boils)
+
+    @cached_property
+    def design_terms(self) -> list[Term]:
+        if self.campaign is None or self.options.repeats == "none":
+            return self.weighting_terms
+        return design_terms(self.campaign, self.options.repeats, self.model.is_boiling)
 
     @cached_property
     def compared(self) -> str:
@@ -153,7 +167,7 @@ class Problem:
             None if codes is None else np.unique(codes[rows], return_inverse=True)[1]
             for codes in (self.runs, self.boils)
         )
-        return replace(self, table=self.table.take(rows), held=held, runs=runs, boils=boils)
+        return replace(self, table=self.table.take(rows), held=held, runs=runs, boils=boils, campaign=None)
 
 
 @dataclass(frozen=True, eq=False)

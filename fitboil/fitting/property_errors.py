@@ -23,7 +23,7 @@ from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.problem import Problem, column_sizes
-from fitboil.stats.reml import Noise
+from fitboil.stats.noise import Noise
 
 NEGLIGIBLE = 1e-9  # of a constant: what is left by rounding where a property cancels
 _TRIAL = 0.01  # for a property of unknown uncertainty, to see whether it matters
@@ -48,8 +48,9 @@ class Sensitivity:
         self.rows = _sample(problem)
         self.problem = problem if len(self.rows) == len(problem.table) else problem.take(self.rows)
         stated = spread(estimate.stated, (len(problem.table),))[self.rows]
-        noise = Noise(stated, estimate.scatter, estimate.run or 0.0, self.problem.runs)
-        self._whiten = noise.whiten if estimate.scatter or stated.all() else np.asarray
+        terms = self.problem.weighting_terms[: len(estimate.weighting) - 1]
+        noise = Noise.of(stated, estimate.weighting[: len(terms) + 1], terms)
+        self._whiten = noise.whiten if noise.scatter or stated.all() else np.asarray
         self._free = np.array([p.name not in estimate.idle for p in estimate.parameters])
         jacobian = self._whiten(finite(self.problem.linearised(estimate.theta)[1]))
         self._design = np.vstack([jacobian, np.diag(_prior_weights(problem))])[:, self._free]

@@ -102,17 +102,9 @@ def _problems(
             for pair in _parameters(model, table, name, options.per.get(name), name in prefactors)
         ]
         if pairs:
+            parameters = [parameter for parameter, _ in pairs]
             problems.append(
-                Problem(
-                    model,
-                    table,
-                    target,
-                    held,
-                    [parameter for parameter, _ in pairs],
-                    options,
-                    runs,
-                    campaign.boil_codes,
-                )
+                Problem(model, table, target, held, parameters, options, runs, campaign.boil_codes, campaign)
             )
             starts.append(np.array([start for _, start in pairs]))
     return problems, starts

@@ -1,214 +1,208 @@
-"""The covariance of the residuals, V = diag(stated + scatter²) + run² ZZ', and its estimation by REML.
+"""The variances of a `Noise`, by restricted maximum likelihood (REML). The tests hold it to R's lme4.
 
-Z marks each point's run. With X the Jacobian and P = V⁻¹ − V⁻¹X (X'V⁻¹X)⁻¹ X'V⁻¹, the restricted likelihood has
+With X the Jacobian, Vₖ the derivative of V by a variance, and P = V⁻¹ − V⁻¹X (X'V⁻¹X)⁻¹ X'V⁻¹, that likelihood has
 
     deviance      ln|V| + ln|X'V⁻¹X| + r'Pr
     score         sₖ  = (r'P Vₖ P r − tr(P Vₖ)) / 2
     information   Iₖₗ = tr(P Vₖ P Vₗ) / 2
 
-where V₁ = I and V₂ = ZZ' are the derivatives of V by the two variances. The tests hold it to statsmodels' MixedLM.
-By the Sherman–Morrison formula, V⁻¹ takes from each point a share of its run's weighted mean. So everything is done
-with sums over runs, and no N×N matrix is formed.
+Only the span of X matters, so it is given as a `basis` of orthonormal columns.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import product
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitboil.core.arrays import Array, is_uniform
-from fitboil.core.errors import FitboilError
+from fitboil.stats.noise import Noise, Term, by_row
 
-_TINY = 1e-290
+_LEAST_DOF = 0.1  # a term whose effects the constants can follow this closely is theirs, and has no variance
+_DISTINCT = 1e-6  # the least share of a variance's information that the earlier variances must leave
+_WORTH_COMPRESSING = 500  # rows
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
-    stated: Array  # each point's stated variance
-    scatter: float  # the variance beyond that
-    run: float = 0.0  # the variance of a run's offset
-    runs: Array | None = None
+class Variances:
+    """A noise model, and the covariance of its estimated variances, which is the inverse of their information."""
 
-    @cached_property
-    def weights(self) -> Array:
-        return 1 / np.maximum(self.stated + self.scatter, _TINY)
+    noise: Noise
+    covariance: Array
 
-    @property
-    def variances(self) -> Array:
-        """Those that are estimated."""
-        return np.array([self.scatter] if self.runs is None else [self.scatter, self.run])
-
-    @cached_property
-    def is_uniform(self) -> bool:
-        """Whether V is a multiple of the identity."""
-        return self.runs is None and is_uniform(self.stated)
-
-    def with_variances(self, variances: Array, unit: float = 1.0) -> "Noise":
-        """With these in their place, and all variances divided by `unit`."""
-        run = 0.0 if self.runs is None else float(variances[1]) / unit
-        return Noise(self.stated / unit, float(variances[0]) / unit, run, self.runs)
-
-    @property
-    def log_determinant(self) -> float:
-        return float(-np.log(self.weights).sum() - (np.log(self.shrink).sum() if self.run else 0))
-
-    def linearised(self, basis: Array, residuals: Array) -> "Linearised":
-        return Linearised(basis, residuals, self)
-
-    def sums(self, values: Array) -> Array:
-        """Z'values."""
-        assert self.runs is not None
-        if values.ndim == 1:
-            return np.bincount(self.runs, values)
-        if not values.shape[1]:  # every constant is on a bound
-            return np.empty((len(self.run_weights), 0))
-        return np.stack([np.bincount(self.runs, column) for column in values.T], axis=1)
-
-    @cached_property
-    def run_weights(self) -> Array:
-        return self.sums(self.weights)
-
-    @cached_property
-    def shrink(self) -> Array:
-        """For each run, the share of its weighted mean that V⁻¹ leaves."""
-        return 1 / (1 + self.run * self.run_weights)
-
-    def _less_run_means(self, values: Array, share: Array) -> Array:
-        """values.T, less a share of each run's weighted mean."""
-        means = self.sums((values.T * self.weights).T).T * (share / self.run_weights)
-        return values.T - means[..., self.runs]
-
-    def solve(self, values: Array) -> Array:
-        """V⁻¹ values."""
-        return ((self._less_run_means(values, 1 - self.shrink) if self.run else values.T) * self.weights).T
-
-    def whiten(self, values: Array) -> Array:
-        """Residuals made independent, with variance one."""
-        centred = self._less_run_means(values, 1 - np.sqrt(self.shrink)) if self.run else values.T
-        return (centred * np.sqrt(self.weights)).T
-
-    def unwhiten(self, white: Array) -> Array:
-        """The inverse of `whiten`."""
-        values = white / np.sqrt(self.weights)
-        return self._less_run_means(values, 1 - 1 / np.sqrt(self.shrink)) if self.run else values
+    @classmethod
+    def assumed(cls, basis: Array, noise: Noise) -> "Variances":
+        """Return what a design would give if these were its variances, without the terms that it cannot estimate."""
+        unit = float(noise.variances.sum() + noise.stated.mean())
+        data = _Data.of(basis, np.zeros(len(basis)), noise.scaled(unit))
+        kept = _estimable(data)
+        information = _Likelihood(data.keeping(kept)).score_and_information()[1]
+        return cls(_keeping(noise, kept), np.linalg.inv(information) * unit**2)
 
 
-class Linearised:
-    """Generalised least squares of residuals on orthonormal columns, with what REML needs from it."""
+def estimate_variances(
+    basis: Array, residuals: Array, stated: Array, terms: Sequence[Term] = (), start: Noise | None = None
+) -> Variances:
+    """Estimate the scatter beyond the `stated` variances, and the variance of each term. None is below zero.
 
-    def __init__(self, basis: Array, residuals: Array, noise: Noise) -> None:
-        self.basis, self.noise = basis, noise
-        self.solved = noise.solve(basis)
-        self.covariance = np.linalg.inv(basis.T @ self.solved)
-        left = residuals - basis @ (self.covariance @ (self.solved.T @ residuals))
-        self.projected = noise.solve(left)
-        self._left = left
-
-    @cached_property
-    def deviance(self) -> float:
-        return float(self.noise.log_determinant - np.linalg.slogdet(self.covariance)[1] + self._left @ self.projected)
-
-    @cached_property
-    def parts(self) -> list[Array]:
-        """How the constants' covariance grows with each variance component, before multiplying out."""
-        parts = [self.solved.T @ self.solved]
-        if self.noise.runs is not None:
-            summed = self.noise.sums(self.solved)
-            parts.append(summed.T @ summed)
-        return parts
-
-    @property
-    def variance_covariance(self) -> Array:
-        """Of the estimated variances: the inverse of their information. For a single one it is 2σ⁴ / (n − p)."""
-        if self.noise.is_uniform:
-            return np.array([[2 / self.noise.weights[0] ** 2 / (len(self.basis) - len(self.covariance))]])
-        return np.linalg.inv(self.score_and_information()[1])
-
-    def score_and_information(self) -> tuple[Array, Array]:
-        """The gradient of the restricted log-likelihood by (scatter², run²), and its expected information."""
-        noise, inverse, solved = self.noise, self.covariance, self.solved
-        w, twice = noise.weights, noise.solve(solved)
-        quadratic, traces = [self.projected @ self.projected], [w.sum()]
-        products, inner = np.array([[w @ w]]), [[solved.T @ twice]]
-        if noise.runs is not None:
-            squares, cubes = noise.sums(w * w), noise.sums(w * w * w)
-            pull, total = noise.run * noise.shrink, noise.run_weights * noise.shrink
-            summed, cross = noise.sums(solved), squares @ noise.shrink**2
-            quadratic.append((noise.sums(self.projected) ** 2).sum())
-            traces = [w.sum() - pull @ squares, total.sum()]
-            products = np.array(
-                [[w @ w - 2 * pull @ cubes + ((pull * squares) ** 2).sum(), cross], [cross, total @ total]]
-            )
-            mixed = noise.sums(twice).T @ summed
-            inner = [[inner[0][0], mixed], [mixed, (summed.T * total) @ summed]]
-        scaled = [inverse @ part for part in self.parts]
-        score = np.array([q - t + np.trace(part) for q, t, part in zip(quadratic, traces, scaled, strict=True)]) / 2
-        information = products + np.array(
-            [
-                [np.sum(a * b.T) - 2 * np.sum(inverse * inner[i][j]) for j, b in enumerate(scaled)]
-                for i, a in enumerate(scaled)
-            ]
-        )
-        lost = np.diag(information) <= 1e-8 * np.diag(products)
-        if noise.runs is not None and (lost.any() or information[0, 1] ** 2 > (1 - 1e-9) * np.diag(information).prod()):
-            raise FitboilError(
-                "Run-to-run scatter cannot be told from the constants and the point scatter: it needs more runs than "
-                "there are constants that differ between runs, and several points a run.",
-                "Add runs, or leave out --runs.",
-            )
-        return score, information / 2
-
-
-def estimate_noise(
-    basis: Array, residuals: Array, stated: Array, runs: Array | None, start: Noise | None = None
-) -> Noise:
-    """Restricted maximum likelihood, by Fisher scoring with both variances kept at zero or above."""
-    size, constants = basis.shape
+    A term is left out if the constants account for it, or if it cannot be told from the scatter and the earlier terms.
+    """
+    spare = basis.shape[0] - basis.shape[1]
+    if spare <= 0:
+        return Variances(Noise.of(stated, [0.0]), np.zeros((1, 1)))
     left = residuals - basis @ (basis.T @ residuals)
-    pooled = float(left @ left) / max(size - constants, 1)
-    if runs is None and (is_uniform(stated) or size == constants):
-        return Noise(stated, max(pooled - float(stated[0]), 0.0) if size > constants else 0.0)
+    pooled = float(left @ left) / spare
+    if not terms and is_uniform(stated):
+        total = max(pooled, float(stated[0]))
+        return Variances(Noise.of(stated, [total - stated[0]]), np.array([[2 * total**2 / spare]]))
     # Working in units of the residuals keeps the information matrix in range even for data without noise.
     unit = max(pooled, float(stated.mean())) or 1.0
-    guess = (start.scatter / unit, start.run / unit) if start else (0.5, 0.5)
-    found = maximised(basis, left / np.sqrt(unit), Noise(stated / unit, *guess, runs))
-    return Noise(stated, found.scatter * unit, found.run * unit, runs)
+    noise = replace(start, stated=stated) if start else Noise.of(stated, np.full(len(terms) + 1, unit / 2), terms)
+    data = _Data.of(basis, left / np.sqrt(unit), noise.scaled(unit))
+    if not start and len(kept := _estimable(data)) < len(terms):
+        noise, data = _keeping(noise, kept), data.keeping(kept)
+    variances, information = _maximised(data)
+    return Variances(replace(noise, variances=variances * unit), np.linalg.inv(information) * unit**2)
 
 
-def maximised(basis: Array, residuals: Array, start: Noise) -> Noise:
-    """Fisher scoring, with each step halved until the deviance does not rise. The variances should be near one."""
-    least = np.zeros(len(start.variances))
-    least[0] = 0.0 if start.stated.min() > 0 else 1e-12
+def _keeping(noise: Noise, kept: list[int]) -> Noise:
+    variances = [noise.scatter, *(noise.variances[index + 1] for index in kept)]
+    return Noise.of(noise.stated, variances, [noise.terms[index] for index in kept])
 
-    def at(variances: Array) -> Linearised:
-        return start.with_variances(np.maximum(variances, least)).linearised(basis, residuals)
 
-    current = at(start.variances)
+@dataclass(frozen=True, eq=False)
+class _Data:
+    basis: Array
+    residuals: Array
+    noise: Noise
+    empty_rows: int = 0  # further rows in which the basis, the residual and every term are zero
+
+    @classmethod
+    def of(cls, basis: Array, residuals: Array, noise: Noise) -> "_Data":
+        """Where all rows have one variance, a rotation leaves a row or two for each cell, whatever its size.
+
+        A cell holds the rows that are in the same group of every term.
+        """
+        if len(basis) < _WORTH_COMPRESSING or not noise.terms or not is_uniform(noise.stated):
+            return cls(basis, residuals, noise)
+        cells = noise.terms[noise.nested[0] - 1]
+        for term in noise.terms:
+            if not cells.is_within(term):
+                cells = Term("", np.unique(cells.groups * term.count + term.groups, return_inverse=True)[1])
+        axes = _orthonormal_in_cells(cells.groups, noise.terms)
+        rest, rotated = np.column_stack([basis, residuals]), []
+        for axis in axes:
+            rotated.append(axis.project(rest))
+            rest -= by_row(axis.values, rotated[-1][cells.groups])
+        columns = np.vstack([*rotated, np.linalg.qr(rest, mode="r")])
+        padding = len(columns) - len(axes) * cells.count
+        origins = np.append(np.tile(cells.first_rows, len(axes)), np.zeros(padding, dtype=int))
+        terms = []
+        for term in noise.terms:
+            values = [axis.project(term.values * np.ones(len(basis))) for axis in axes]
+            terms.append(replace(term, groups=term.groups[origins], values=np.append(values, np.zeros(padding))))
+        small = replace(noise, stated=np.full(len(columns), noise.stated[0]), terms=tuple(terms))
+        return cls(columns[:, :-1], columns[:, -1], small, len(basis) - len(columns))
+
+    def keeping(self, kept: list[int]) -> "_Data":
+        return replace(self, noise=_keeping(self.noise, kept))
+
+    def at(self, variances: Array) -> "_Likelihood":
+        return _Likelihood(replace(self, noise=replace(self.noise, variances=variances)))
+
+
+def _orthonormal_in_cells(cells: Array, terms: Sequence[Term]) -> list[Term]:
+    """Orthonormalise the terms' values within each cell, by Gram and Schmidt's method."""
+    axes: list[Term] = []
+    for term in terms:
+        values = term.values * np.ones(len(cells))
+        floor = 1e-12 * np.bincount(cells, values**2)
+        for axis in axes:
+            values = values - axis.times(values)
+        squares = np.bincount(cells, values**2)
+        if (squares > floor).any():
+            axes.append(Term("", cells, values / np.sqrt(np.where(squares > floor, squares, np.inf))[cells]))
+    return axes
+
+
+class _Likelihood:
+    """The restricted likelihood at one set of variances. P = U⁻¹ − FF', where U has only the nested terms."""
+
+    def __init__(self, data: _Data) -> None:
+        self.data, noise = data, data.noise
+        solved = noise.solve(data.basis)
+        triangle = np.linalg.cholesky(data.basis.T @ solved)
+        inverse = np.linalg.inv(triangle)
+        fitted = solved @ inverse.T
+        left = data.residuals - data.basis @ (inverse.T @ (fitted.T @ data.residuals))
+        self.factor, self.projected = np.hstack([noise.woodbury[0], fitted]), noise.solve(left)
+        determinants = noise.log_determinant + 2 * np.log(triangle.diagonal()).sum()
+        self.deviance = float(determinants - data.empty_rows * np.log(noise.weights[0]) + left @ self.projected)
+
+    def score_and_information(self) -> tuple[Array, Array]:
+        noise, factor = self.data.noise, self.factor
+        traces, products = noise.nested_traces()
+        traces[0] += self.data.empty_rows * noise.weights[0]
+        products[0, 0] += self.data.empty_rows * noise.weights[0] ** 2
+        moved = noise.times_each(factor)
+        inner = np.array([factor.T @ columns for columns in moved])
+        for place, columns in enumerate(moved):
+            solved = noise.solve_nested(columns)
+            products[place] -= [2 * np.vdot(solved, other) for other in moved]
+        squares = np.array(noise.times_each(self.projected)) @ self.projected
+        score = squares - traces + np.trace(inner, axis1=1, axis2=2)
+        flat = inner.reshape(len(inner), -1)
+        return score / 2, (products + flat @ flat.T) / 2
+
+
+def _estimable(data: _Data) -> list[int]:
+    """Return the indices of the terms whose variances these rows can give."""
+    terms = data.noise.terms
+    if not terms:
+        return []
+    plain = replace(data, noise=replace(data.noise, stated=np.zeros(len(data.basis))))
+    information = plain.at(np.eye(len(terms) + 1)[0]).score_and_information()[1]
+    kept = [0]
+    for place, term in enumerate(terms, 1):
+        sizes = term.project(term.values * np.ones(len(data.basis)))
+        followed = (term.project(data.basis) ** 2).sum(axis=1)
+        dof = np.sum(1 - followed[sizes > 0] / sizes[sizes > 0])
+        explained = information[place, kept] @ np.linalg.solve(
+            information[np.ix_(kept, kept)], information[kept, place]
+        )
+        if dof > _LEAST_DOF and explained < (1 - _DISTINCT) * information[place, place]:
+            kept.append(place)
+    return [place - 1 for place in kept[1:]]
+
+
+def _maximised(data: _Data) -> tuple[Array, Array]:
+    """Return the variances and their information, by Fisher scoring. A step is halved until the deviance falls."""
+    least = np.zeros(len(data.noise.variances))
+    least[0] = 0.0 if data.noise.stated.min() > 0 else 1e-12
+    current = data.at(np.maximum(data.noise.variances, least))
     for _ in range(200):
-        (score, information), variances = current.score_and_information(), current.noise.variances
+        (score, information), variances = current.score_and_information(), current.data.noise.variances
         sizes = np.sqrt(np.abs(np.diag(information)))
         step = _bounded_step(score / sizes, information / np.outer(sizes, sizes), (least - variances) * sizes) / sizes
         if np.abs(step * sizes).max() < 1e-8:
             break
         for _ in range(30):
-            trial = at(variances + step)
-            if trial.deviance <= current.deviance + 1e-13 * len(residuals):
+            moved = variances + step
+            trial = data.at(np.where(moved > least + 1e-14 * variances, moved, least))
+            if trial.deviance <= current.deviance + 1e-13 * (len(data.residuals) + data.empty_rows):
                 break
             step /= 2
         current = trial
-    return current.noise
+    return variances, information
 
 
 def _bounded_step(score: Array, information: Array, least: Array) -> Array:
-    """The best step of the quadratic model that goes no lower than `least`: each variance is free, or held there."""
-    step = np.linalg.solve(information, score)
-    if (step >= least).all():
-        return step
-    options = []
-    for free in map(np.array, product([False, True], repeat=len(step))):
-        option = least.copy()
-        pull = score[free] - information[np.ix_(free, ~free)] @ least[~free]
-        option[free] = np.linalg.solve(information[np.ix_(free, free)], pull)
-        options.append(np.maximum(option, least))
-    return max(options, key=lambda option: score @ option - option @ information @ option / 2)
+    """Return the best step of the quadratic model that goes no lower than `least`, by Murty's pivoting."""
+    free, step = np.ones(len(score), dtype=bool), np.linalg.solve(information, score)
+    for _ in range(20 * len(score)):
+        wrong = np.where(free, step < least, score - information @ step > 1e-12)
+        if not wrong.any():
+            break
+        free[wrong.argmax()] ^= True
+        step = np.where(free, 0.0, least)
+        step[free] = np.linalg.solve(information[np.ix_(free, free)], (score - information @ step)[free])
+    return np.maximum(step, least)

@@ -1,5 +1,6 @@
 """A fit, with all that it needs to report and predict without its files."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.record import Record
 from fitboil.spec.expression import names, parse
+from fitboil.stats.sandwich import Level, Sandwich
 from fitboil.storage import format1
 from fitboil.storage.base import Numbers, Stored, decoded, restored_as, stored_from
 from fitboil.storage.fluids import StoredPropertyError, restore_property_errors, store_property_errors
@@ -31,6 +33,21 @@ class StoredParameter(Stored):
     group: str | None
 
 
+class StoredLevel(Stored):
+    name: str
+    count: int
+    subset: str
+
+
+class StoredSandwich(Stored):
+    levels: list[StoredLevel]
+    variances: Numbers
+    variance_covariance: Numbers
+    covariance: Numbers
+    slopes: Numbers
+    parts: Numbers
+
+
 class StoredEstimate(Stored):
     target: str
     parameters: list[StoredParameter]
@@ -39,18 +56,15 @@ class StoredEstimate(Stored):
     on_bound: list[str]
     residuals: Numbers
     stated: Numbers
-    scatter: float
-    run: float | None
+    weighting: Numbers
     known: bool
-    covariance: Numbers
-    from_runs: Numbers
-    covariance_slopes: Numbers
-    variance_covariance: Numbers
+    sandwich: StoredSandwich
     systematic: dict[str, Numbers]
     dof: float | None
     profile: dict[str, tuple[float | None, float | None]]
     draws: Numbers | None
     diagnostics: dict[str, Any]
+    stretched: bool = False
 
 
 class StoredRuns(Stored):
@@ -94,33 +108,71 @@ def store_fit(record: Record) -> StoredFit:
         table=store_table(_trimmed(record)),
         log=record.log.to_json(),
         form_sizes=with_sizes(record).form_sizes,
-        estimates=[
-            stored_from(
-                estimate, StoredEstimate, parameters=[stored_from(p, StoredParameter) for p in estimate.parameters]
-            )
-            for estimate in record.estimates
-        ],
+        estimates=[_store_estimate(estimate) for estimate in record.estimates],
         runs=record.runs and stored_from(record.runs, StoredRuns),
         properties=store_property_errors(record.properties),
     )
 
 
 def restore_fit(content: Any, version: int) -> Record:
-    fit = decoded(format1.fit(content) if version == 1 else content, StoredFit)
+    fit = decoded(_with_sandwiches(format1.fit(content) if version == 1 else content), StoredFit)
     record = restored_as(
         fit,
         Record,
         options=FitOptions.restored(fit.options),
         table=restore_table(fit.table),
         log=restore_log(fit.log),
-        estimates=[
-            restored_as(estimate, Estimate, parameters=[restored_as(p, Parameter) for p in estimate.parameters])
-            for estimate in fit.estimates
-        ],
+        estimates=[_restore_estimate(estimate) for estimate in fit.estimates],
         runs=fit.runs and restored_as(fit.runs, RunCount),
         properties=restore_property_errors(fit.properties),
     )
     return with_notice_of_changes(record)
+
+
+def _store_estimate(estimate: Estimate) -> StoredEstimate:
+    levels = [stored_from(level, StoredLevel) for level in estimate.sandwich.levels]
+    return stored_from(
+        estimate,
+        StoredEstimate,
+        parameters=[stored_from(parameter, StoredParameter) for parameter in estimate.parameters],
+        sandwich=stored_from(estimate.sandwich, StoredSandwich, levels=levels),
+    )
+
+
+def _restore_estimate(stored: StoredEstimate) -> Estimate:
+    levels = [restored_as(level, Level) for level in stored.sandwich.levels]
+    return restored_as(
+        stored,
+        Estimate,
+        parameters=[restored_as(parameter, Parameter) for parameter in stored.parameters],
+        sandwich=restored_as(stored.sandwich, Sandwich, levels=levels),
+    )
+
+
+def _with_sandwiches(content: Any) -> Any:
+    """Rewrite the estimates of formats 1 and 2, which knew only the scatter of points and of named runs.
+
+    Shared runs had two variances, of which only the sum was kept. Anything malformed is left for decoding to refuse.
+    """
+    with suppress(KeyError, TypeError, ValueError):
+        return content | {"estimates": [_with_sandwich(old, content["runs"]) for old in content["estimates"]]}
+    return content
+
+
+def _with_sandwich(old: dict[str, Any], runs: dict[str, Any] | None) -> dict[str, Any]:
+    size = len(old["covariance_slopes"])
+    covariance, from_runs = (np.array(old[key], dtype=float) for key in ("covariance", "from_runs"))
+    variances = [old["scatter"], old["run"], 0.0][:size]
+    sandwich = {
+        "levels": [{"name": "run", "count": runs["count"], "subset": ""}] * (size - 1) if runs else [],
+        "variances": variances,
+        "variance_covariance": old["variance_covariance"],
+        "covariance": old["covariance"],
+        "slopes": old["covariance_slopes"],
+        "parts": np.array([covariance - from_runs, from_runs, 0 * from_runs])[:size].tolist(),
+    }
+    systematic = {label: [shifts] for label, shifts in old["systematic"].items()}
+    return old | {"sandwich": sandwich, "weighting": variances[:2], "systematic": systematic}
 
 
 def _trimmed(record: Record) -> Table:

@@ -1,6 +1,7 @@
 """Predictions of a fit, with the confidence band of the curve and the prediction band of a new measurement.
 
-A new measurement comes from a new run and has no bias of its own, so its band contains the confidence band.
+A new measurement comes from a new member of every level that has a variance: a new run, and a new specimen or surface
+where the constants span several. It has no bias of its own, so its band contains the confidence band.
 Beyond the fitted conditions it also allows for the correlation's own error, which the package `form` supplies.
 """
 
@@ -17,11 +18,13 @@ from fitboil.data.table import Table
 from fitboil.fitting.constants import fixed_values, held_values
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import Formula, places_of
+from fitboil.fitting.levels import SLOPE, design_terms
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.record import Record
-from fitboil.stats.components import Component, half_width, total_variance
-from fitboil.uncertainty.covariance import components_of, posterior_draws
+from fitboil.stats.components import Component, shares, total_variance
+from fitboil.stats.student import t_factor
+from fitboil.uncertainty.covariance import components_of, half_width_in, posterior_draws
 from fitboil.uncertainty.form.fitted import FormError, has_form_error
 
 FORM_ERROR = "form error"
@@ -48,7 +51,8 @@ class _Spread:
 
     offsets: Array  # the four edges, as distances from it
     components: list[Component]  # of a new measurement
-    own: Array  # the part of that measurement's variance that is stated, or carried in from measured laws
+    stated: Array  # the part of that measurement's variance that is stated, or carried in from measured laws
+    unshared: Any  # the part of the confidence band's width that is left without the scatter of runs and other levels
 
 
 def predict_with_bands(record: Record, table: Table, given: str = "q") -> dict[str, Array]:
@@ -57,7 +61,7 @@ def predict_with_bands(record: Record, table: Table, given: str = "q") -> dict[s
 
 
 def bands_at(record: Record, table: Table, given: str, form_error: bool, another_surface: bool = False) -> Bands:
-    """The table must hold every input. Bands that cannot be known are NaN."""
+    """Predict at the rows of a table that holds every input. Bands that cannot be known are NaN."""
     model, held = record.model, held_for(record, table)
     on = model.predicts if not model.is_boiling else "h" if given == "q" else "q"
     values = {on: predictions(model, table, held, on, record.parameters, record.theta)}
@@ -75,7 +79,7 @@ def bands_at(record: Record, table: Table, given: str, form_error: bool, another
         if not form_error:
             shifts = offsets if damping is None else offsets / np.abs(damping)
             return Bands(values | curve_bands(values, given, offsets, shifts), _budget(spread.components), none)
-        form = FormError.of(record).at(table, problem.formula, spread.own, another_surface)
+        form = FormError.of(record).at(table, problem.formula, spread.stated, spread.unshared, another_surface)
         at_flux = form.at_flux(offsets)
         wanted = at_flux if damping is None else form.at_superheat(offsets, damping)
         columns = values | curve_bands(values, given, at_flux.offsets, wanted.offsets)
@@ -114,16 +118,11 @@ def _named(name: str, rows: Array, edges: Sequence[str]) -> dict[str, Array]:
 
 
 def _budget(components: list[Component], form_share: Array | None = None) -> dict[str, Array]:
-    """A component that is nowhere felt is left out."""
-    total, found = total_variance(components), dict[str, Array]()
-    for component in components:
-        clash = component.kind == "systematic" and component.label in (*found, FORM_ERROR)
-        label = f"{component.label} (systematic)" if clash else component.label
-        if np.any(component.variance):
-            found[label] = found.get(label, 0.0) + component.variance / total
+    """Return each source's share. A component that is nowhere felt is left out."""
+    budget = shares([component for component in components if np.any(component.variance)], [FORM_ERROR])
     if form_share is None:
-        return found
-    return {label: share * (1 - form_share) for label, share in found.items()} | {FORM_ERROR: form_share}
+        return budget
+    return {label: share * (1 - form_share) for label, share in budget.items()} | {FORM_ERROR: form_share}
 
 
 def _spread(record: Record, problem: Problem) -> _Spread:
@@ -132,14 +131,53 @@ def _spread(record: Record, problem: Problem) -> _Spread:
     noise = problem.response_per_residual(theta) * np.ones(len(problem.table))
     stated, carried = _stated_variance(record, problem), _carried_scatter(record, problem)
     laws = Component("measured laws", "scatter", carried, carried**2 / len(main.residuals))
-    components, own = [*components_of(record, jacobian, noise, stated), laws], noise**2 * stated + carried
+    loadings, known = _loadings(record, problem.table) * noise**2, noise**2 * stated + carried
+    of_curve, components = components_of(record, jacobian), [*components_of(record, jacobian, loadings, stated), laws]
     if draws := posterior_draws(record):
-        offsets = _from_draws(problem.formula, theta, draws, noise, own, level, record.options.seed)
+        offsets = _from_draws(problem.formula, theta, draws, noise, known, level, record.options.seed)
+        if main.stretched:  # the draws of the scatter lack some levels
+            new = half_width_in(
+                record, [*main.components(np.zeros((len(noise), len(main.theta))), loadings, stated), laws]
+            )
+            offsets[2:] = -np.hypot(offsets[0], new), np.hypot(offsets[1], new)
     else:
-        curve, new = half_width(components_of(record, jacobian), level), half_width(components, level)
+        curve, new = half_width_in(record, of_curve), half_width_in(record, components)
         offsets = np.array([-curve, curve, -new, new])
     unknown = [p.name in e.idle or not e.known for e in record.estimates for p in e.parameters]
-    return _Spread(np.where((np.abs(jacobian[:, unknown]) > 1e-12).any(axis=1), np.nan, offsets), components, own)
+    offsets = np.where((np.abs(jacobian[:, unknown]) > 1e-12).any(axis=1), np.nan, offsets)
+    return _Spread(offsets, components, known, _unshared(record, of_curve, offsets))
+
+
+def _unshared(record: Record, of_curve: list[Component], offsets: Array) -> Any:
+    """Form error has its own terms for runs and surfaces, so it takes the confidence band without theirs."""
+    if record.format < 3 or not record.estimates[-1].sandwich.levels:
+        return 1.0
+    variance = total_variance([component for component in of_curve if component.kind != "level"])
+    with np.errstate(all="ignore"):
+        return np.fmin(2 * t_factor(record.options.level, np.inf) * np.sqrt(variance) / (offsets[1] - offsets[0]), 1)
+
+
+def _loadings(record: Record, table: Table) -> Array:
+    """Return the factor by which each variance enters a new measurement at each row."""
+    levels = record.estimates[-1].sandwich.levels
+    loadings = np.ones((len(levels) + 1, len(table)))
+    if not any(level.subset or level.name == SLOPE for level in levels):
+        return loadings
+    old, new = _group_codes(record, table, by_fluid=True)
+
+    def typical(values: Array) -> Array:
+        """Return the mean over the fitted rows of each new row's group, or over all where it has none."""
+        counts = np.bincount(old, minlength=new.max() + 1)
+        return np.where(counts, np.bincount(old, values, len(counts)) / np.maximum(counts, 1), values.mean())[new]
+
+    terms = design_terms(record.campaign, "each", False) if record.options.repeats == "each" else []
+    subsets = {term.subset: term.values for term in terms}
+    for place, level in enumerate(levels, 1):
+        if level.name == SLOPE:
+            loadings[place] = (np.log(table.values["q"]) - typical(np.log(record.table.values["q"]))) ** 2
+        elif level.subset:
+            loadings[place] = typical(subsets[level.subset] ** 2)
+    return loadings
 
 
 def _from_draws(
@@ -152,17 +190,17 @@ def _from_draws(
     parts, ends = [], [(1 - level) / 2, (1 + level) / 2]
     for rows in np.array_split(np.arange(len(noise)), -(-len(noise) * len(thetas) // _CELLS)):
         held = {key: value[rows] if np.ndim(value) else value for key, value in formula.held.items()}
-        own = Formula(
+        part = Formula(
             formula.model, formula.table.take(rows), formula.target, held, formula.parameters, log=formula.log
         )
-        curves = own(thetas) - own(theta)
+        curves = part(thetas) - part(theta)
         new = curves + normal * np.sqrt(variances * noise[rows] ** 2 + extra[rows])
         parts.append(np.concatenate([np.quantile(curves, ends, axis=0), np.quantile(new, ends, axis=0)]))
     return np.concatenate(parts, axis=1)
 
 
 def _stated_variance(record: Record, problem: Problem) -> Array:
-    """Of a new point. Where only the fit's rows had uncertainty columns, it follows their trend with q."""
+    """Return that of a new point. Where only the fit's rows had uncertainties, it follows their trend with q."""
     fitted = record.estimates[-1].stated
     random = {column for column in record.table.stated if column.kind != "systematic"}
     if random <= set(problem.table.stated) or not fitted.any():
@@ -178,12 +216,16 @@ def _stated_variance(record: Record, problem: Problem) -> Array:
     return variances
 
 
-def _group_codes(record: Record, table: Table) -> list[Array]:
-    """The groups of --per, for the fitted rows and for these. A better surface has a larger relative error in dT."""
+def _group_codes(record: Record, table: Table, by_fluid: bool = False) -> list[Array]:
+    """Number the groups that have their own constants, for the fitted rows and for these."""
     grouped = [parameter for parameter in record.parameters if parameter.per and record.format > 1]
-    old, new = (places_of(own, grouped) for own in (record.table, table))
-    codes = crossed([np.append(old[name], new[name]) for name in old], len(record.table) + len(table))
-    return np.split(codes, [len(record.table)])
+    old, new = (places_of(rows, grouped) for rows in (record.table, table))
+    columns = [np.append(old[name], new[name]) for name in old]
+    if by_fluid and "fluid" in record.table.labels and "fluid" in table.labels:
+        fitted, wanted = record.table.labels["fluid"], table.labels["fluid"]
+        places = [fitted.names.index(name) if name in fitted.names else len(fitted.names) for name in wanted.names]
+        columns.append(np.append(fitted.codes, np.array(places)[wanted.codes]))
+    return np.split(crossed(columns, len(record.table) + len(table)), [len(record.table)])
 
 
 def _trend(variances: Array, fluxes: Array, at: Array) -> Array:
@@ -203,10 +245,12 @@ def _carried_scatter(record: Record, problem: Problem) -> Array:
         return np.zeros(len(table))
     scales = []
     for law in laws:
-        own = replace(problem, table=table, target=law.target)
-        response = own.formula(record.theta)
-        table = table.with_values({law.target: np.exp(response) if own.formula.log else response})
-        scales.append(own.response_per_residual(record.theta) * (table.values[law.target] if own.formula.log else 1))
+        of_law = replace(problem, table=table, target=law.target)
+        response = of_law.formula(record.theta)
+        table = table.with_values({law.target: np.exp(response) if of_law.formula.log else response})
+        scales.append(
+            of_law.response_per_residual(record.theta) * (table.values[law.target] if of_law.formula.log else 1)
+        )
     as_measured = {law.target: table.values[law.target] for law in laws}
     table = table.with_values(as_measured, dict.fromkeys(as_measured, Origin("fit")))
     slopes = replace(problem, table=table).formula.slopes(record.theta, [law.target for law in laws])

@@ -1,14 +1,16 @@
 """Each group's constant over that of a reference group. Errors that the two share cancel as far as they really do."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.fitting.record import Record
-from fitboil.stats.components import half_width
-from fitboil.uncertainty.covariance import components_of_constants, draws_of_constants
+from fitboil.stats.components import total_dof
+from fitboil.stats.dunnett import simultaneous_level
+from fitboil.uncertainty.covariance import components_of_constants, covariance_of, draws_of_constants, half_width_in
 from fitboil.uncertainty.intervals import Constant
 
 Interval = tuple[float, float]
@@ -24,32 +26,52 @@ class Contrast:
     differs: bool | None = None
     difference: float | None = None  # of a constant that is not fitted as its logarithm, such as an exponent
     difference_interval: Interval | None = None
+    # The same intervals and verdict, widened to hold for all comparisons with this reference at once.
+    simultaneous: dict[str, Any] | None = None
 
 
 def contrasts_of(record: Record, constants: Mapping[str, Constant]) -> dict[str, Contrast]:
-    places = {(p.constant, p.group): index for index, p in enumerate(record.parameters)}
     draws = draws_of_constants(record) if record.references else None
     sample = None if draws is None else draws[0].reshape(-1, len(record.theta))
-    found = {}
-    for index, parameter in enumerate(record.parameters):
-        if record.references.get(parameter.constant, parameter.group) != parameter.group:
-            base = places[parameter.constant, record.references[parameter.constant]]
-            own, reference = constants[parameter.name], constants[record.parameters[base].name]
-            ratio = own.value / reference.value if reference.value else None
-            known = own.stderr is not None and reference.stderr is not None
-            name = record.parameters[base].name
-            found[parameter.name] = _contrast(record, index, base, ratio, sample) if known else Contrast(name, ratio)
-    return found
+    names, contrasts = [parameter.name for parameter in record.parameters], {}
+    for constant, group in record.references.items():
+        base = names.index(f"{constant}[{group}]")
+        others = [i for i, parameter in enumerate(record.parameters) if parameter.constant == constant and i != base]
+        reference = constants[names[base]]
+        known = [i for i in others if constants[names[i]].stderr is not None and reference.stderr is not None]
+        joint_level = _joint_level(record, known, base) if known and record.format > 2 else None
+        for index in others:
+            ratio = constants[names[index]].value / reference.value if reference.value else None
+            contrast = Contrast(names[base], ratio)
+            if index in known:
+                contrast = _contrast(record, index, base, ratio, sample, record.options.level)
+            if index in known and joint_level:
+                joint = _contrast(record, index, base, ratio, sample, joint_level)
+                keys = ["interval", "differs", *([] if joint.difference is None else ["difference_interval"])]
+                contrast = replace(contrast, simultaneous={key: getattr(joint, key) for key in keys})
+            contrasts[names[index]] = contrast
+    return {name: contrasts[name] for name in names if name in contrasts}
 
 
-def _contrast(record: Record, index: int, base: int, ratio: float | None, sample: Array | None) -> Contrast:
-    theta, level, name = record.theta, record.options.level, record.parameters[base].name
+def _joint_level(record: Record, others: list[int], base: int) -> float:
+    """Return Dunnett's level. Only the scatter sets the correlation, so that stating a bias cannot lower it."""
+    gradients = np.eye(len(record.theta))[others] - np.eye(len(record.theta))[base]
+    covariance = gradients @ covariance_of(record, with_biases=False) @ gradients.T
+    dof = float(np.max(total_dof(components_of_constants(record, gradients))))
+    with np.errstate(all="ignore"):
+        return simultaneous_level(record.options.level, covariance.min() / covariance.diagonal(), dof)
+
+
+def _contrast(
+    record: Record, index: int, base: int, ratio: float | None, sample: Array | None, level: float
+) -> Contrast:
+    theta, name = record.theta, record.parameters[base].name
     ends = [(1 - level) / 2, (1 + level) / 2]
 
-    def linear(centre: float, by_own: float, by_reference: float) -> Interval:
+    def linear(centre: float, by_group: float, by_reference: float) -> Interval:
         gradient = np.zeros((1, len(theta)))
-        gradient[0, [index, base]] = by_own, by_reference
-        half = float(half_width(components_of_constants(record, gradient), level)[0])
+        gradient[0, [index, base]] = by_group, by_reference
+        half = float(half_width_in(record, components_of_constants(record, gradient), level)[0])
         return centre - half, centre + half
 
     def sampled(values: Array) -> Interval:
@@ -66,8 +88,10 @@ def _contrast(record: Record, index: int, base: int, ratio: float | None, sample
     least, most = linear(float(theta[base]), 0, 1)
     interval = None
     if ratio is not None and not least <= 0 <= most:
-        by_own = 1 / float(theta[base])
+        by_group = 1 / float(theta[base])
         interval = (
-            linear(ratio, by_own, -ratio * by_own) if sample is None else sampled(sample[:, index] / sample[:, base])
+            linear(ratio, by_group, -ratio * by_group)
+            if sample is None
+            else sampled(sample[:, index] / sample[:, base])
         )
     return Contrast(name, ratio, interval, differs, difference, (low, high))

@@ -5,58 +5,69 @@ So what --systematic properties adds is in the functions "of constants", and in 
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.fitting.record import Record
-from fitboil.stats.components import Component
+from fitboil.stats.components import Component, half_width
 
 PROPERTIES = "properties"  # its label in a budget
 
 
 def systematic_shifts(record: Record) -> dict[str, Array]:
-    """What one standard deviation of each source does to all the parameters."""
-    sources = dict.fromkeys(source for estimate in record.estimates for source in estimate.systematic)
+    """Return, for each source, a row of shifts of all the parameters for each of its independent errors."""
+    counts = {label: len(shifts) for estimate in record.estimates for label, shifts in estimate.systematic.items()}
     return {
-        source: np.concatenate([e.systematic.get(source, np.zeros(len(e.theta))) for e in record.estimates])
-        for source in sources
+        label: np.hstack([e.systematic.get(label, np.zeros((count, len(e.theta)))) for e in record.estimates])
+        for label, count in counts.items()
     }
 
 
+def half_width_in(record: Record, components: Sequence[Component], level: float | None = None) -> Any:
+    """Return `half_width` at the fit's level. Fits of formats 1 and 2 keep the intervals that they were saved with."""
+    return half_width(components, level or record.options.level, monotone=record.format > 2)
+
+
 def property_shifts(record: Record) -> list[Array]:
-    """The same for each property of each fluid, if the fit was asked to include them."""
+    """Return the shifts by each property of each fluid, if the fit was asked to include them."""
     return [error.shift for error in record.properties or () if error.known and record.options.with_properties]
 
 
 def components_of_constants(record: Record, gradients: Array) -> list[Component]:
-    """Of the constants themselves, or of their ratios."""
-    variances = [(gradients @ shift) ** 2 for shift in property_shifts(record)]
-    return components_of(record, gradients) + [Component(PROPERTIES, "properties", sum(variances))] * bool(variances)
+    """Return the components of the constants themselves, or of their ratios."""
+    components = components_of(record, gradients)
+    if variances := [(gradients @ shift) ** 2 for shift in property_shifts(record)]:
+        components.append(Component(PROPERTIES, "properties", sum(variances)))
+    return components
 
 
-def components_of(record: Record, gradients: Array, noise: Array | None = None, stated: Any = 0.0) -> list[Component]:
-    """Of results whose derivatives by the parameters are the rows of `gradients`.
+def components_of(
+    record: Record, gradients: Array, loadings: Array | None = None, stated: Any = 0.0
+) -> list[Component]:
+    """Return the components of results whose derivatives by the parameters are the rows of `gradients`.
 
-    With `noise` and `stated`, as in `Estimate.components`, the results are new measurements.
+    With `loadings` and `stated`, as in `Sandwich.components`, the results are new measurements.
     """
-    found, first = [], 0
+    components, first = [], 0
     for estimate in record.estimates:
-        own = gradients[:, first : first + len(estimate.theta)]
-        found += estimate.components(own, noise if estimate is record.estimates[-1] else None, stated)
+        columns = gradients[:, first : first + len(estimate.theta)]
+        components += estimate.components(columns, loadings if estimate is record.estimates[-1] else None, stated)
         first += len(estimate.theta)
-    shifts = systematic_shifts(record)
-    return found + [Component(label, "systematic", (gradients @ shift) ** 2) for label, shift in shifts.items()]
+    for label, shifts in systematic_shifts(record).items():
+        components.append(Component(label, "systematic", ((gradients @ shifts.T) ** 2).sum(axis=1)))
+    return components
 
 
-def covariance_of(record: Record) -> Array:
-    """Of the fitted parameters. Equations are fitted apart, and share only systematic error."""
+def covariance_of(record: Record, with_biases: bool = True) -> Array:
+    """Return the covariance of the fitted parameters. Equations are fitted apart, and share only systematic error."""
     total, first = np.zeros((len(record.theta), len(record.theta))), 0
     for estimate in record.estimates:
-        own = slice(first, first + len(estimate.theta))
-        total[own, own], first = estimate.covariance, own.stop
-    shifts = [*systematic_shifts(record).values(), *property_shifts(record)]
+        block = slice(first, first + len(estimate.theta))
+        total[block, block], first = estimate.covariance, block.stop
+    shifts = [*chain(*systematic_shifts(record).values()), *property_shifts(record)] if with_biases else []
     return total + sum(np.outer(shift, shift) for shift in shifts)
 
 
@@ -65,19 +76,19 @@ def draws_of_constants(record: Record) -> tuple[Array, Array] | None:
 
 
 def posterior_draws(record: Record, more_shifts: Sequence[Array] = ()) -> tuple[Array, Array] | None:
-    """The parameters with systematic error added, and the main scatters, each (ensemble, draw, column)."""
+    """Return the parameters with systematic error added, and the main scatters, each (ensemble, draw, column)."""
     chains = [estimate.draws for estimate in record.estimates if estimate.draws is not None]
     if len(chains) < len(record.estimates):
         return None
-    length = min(chain.shape[1] for chain in chains)
+    length = min(draws.shape[1] for draws in chains)
     generator = np.random.default_rng([record.options.seed, 1])
     # Equations sampled from one seed would be spuriously correlated draw by draw.
-    laws = [chain[:, generator.permutation(chain.shape[1])[:length]] for chain in chains[:-1]]
+    laws = [draws[:, generator.permutation(draws.shape[1])[:length]] for draws in chains[:-1]]
     chains = [*laws, chains[-1][:, :length]]
     thetas = np.concatenate(
-        [chain[..., : len(e.theta)] for chain, e in zip(chains, record.estimates, strict=True)], axis=2
+        [draws[..., : len(e.theta)] for draws, e in zip(chains, record.estimates, strict=True)], axis=2
     )
-    for shift in (*systematic_shifts(record).values(), *more_shifts):
+    for shift in chain(*systematic_shifts(record).values(), more_shifts):
         thetas = thetas + generator.standard_normal((*thetas.shape[:2], 1)) * shift
     low, high = np.array([parameter.bounds for parameter in record.parameters]).T
     return np.clip(thetas, low, high), chains[-1][..., len(record.estimates[-1].theta) :]

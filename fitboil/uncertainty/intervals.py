@@ -10,9 +10,8 @@ from fitboil.core.arrays import Array
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.property_errors import relative_uncertainty, unknown_errors
 from fitboil.fitting.record import Record
-from fitboil.stats.components import RUNS, SCATTER, Component, shares, total_dof, total_variance
-from fitboil.stats.student import t_factor
-from fitboil.uncertainty.covariance import components_of_constants, draws_of_constants
+from fitboil.stats.components import shares, total_dof, total_variance
+from fitboil.uncertainty.covariance import components_of_constants, draws_of_constants, half_width_in
 
 
 @dataclass(frozen=True)
@@ -33,21 +32,23 @@ class Constant:
 class _Spread(NamedTuple):
     variance: float
     dof: float
-    t: float
+    half_width: float
+    scatter: float  # the part of the variance that is no bias
 
 
 def constants_of(record: Record) -> dict[str, Constant]:
-    """In the order of the spec."""
-    found = {name: Constant(value, published=record.published.get(name)) for name, value in record.held.items()}
+    """Return every constant, in the order of the spec."""
+    constants = {name: Constant(value, published=record.published.get(name)) for name, value in record.held.items()}
     draws, components = draws_of_constants(record), components_of_constants(record, np.eye(len(record.theta)))
     owners = [estimate for estimate in record.estimates for _ in estimate.parameters]
-    dofs = total_dof(components)
-    spreads = zip(total_variance(components), dofs, t_factor(record.options.level, dofs), strict=True)
+    dofs, budget = total_dof(components), shares(components)
+    scatter = total_variance([component for component in components if not component.is_bias])
+    spreads = zip(total_variance(components), dofs, half_width_in(record, components), scatter, strict=True)
     for index, (parameter, estimate, spread) in enumerate(zip(record.parameters, owners, spreads, strict=True)):
         sample = None if draws is None else draws[0][..., index].ravel()
-        found[parameter.name] = _constant(record, estimate, index, components, _Spread(*map(float, spread)), sample)
+        constants[parameter.name] = _constant(record, estimate, index, budget, _Spread(*map(float, spread)), sample)
     order = list(record.model.constants)
-    return dict(sorted(found.items(), key=lambda item: order.index(item[0].partition("[")[0])))
+    return dict(sorted(constants.items(), key=lambda item: order.index(item[0].partition("[")[0])))
 
 
 def _from_properties(record: Record, estimate: Estimate, index: int, value: float) -> float | None:
@@ -62,12 +63,12 @@ def _constant(
     record: Record,
     estimate: Estimate,
     index: int,
-    components: list[Component],
+    budget: dict[str, Array],
     spread: _Spread,
     sample: Array | None,
 ) -> Constant:
     parameter, theta, level = record.parameters[index], float(record.theta[index]), record.options.level
-    value, (total, dof, t) = float(parameter.natural(theta)), spread
+    value, (total, dof, half, scatter) = float(parameter.natural(theta)), spread
     of_properties = _from_properties(record, estimate, index, value)
     published = record.published.get(parameter.name, record.published.get(parameter.constant))
     if parameter.name in estimate.on_bound and sample is None:
@@ -79,9 +80,8 @@ def _constant(
         low, high = np.quantile(sample, [(1 - level) / 2, (1 + level) / 2])
     else:
         # A profile stretches each side of the part that comes from scatter.
-        scatter = sum(float(own.variance[index]) for own in components if own.kind in (SCATTER, RUNS))
         below, above = (
-            math.inf if stretch is None else t * math.sqrt(total + (stretch**2 - 1) * scatter)
+            math.inf if stretch is None else half * math.sqrt(1 + (stretch**2 - 1) * scatter / total)
             for stretch in estimate.profile.get(parameter.name, (1.0, 1.0))
         )
         least, most = parameter.bounds
@@ -93,7 +93,7 @@ def _constant(
         interval=interval if all(map(math.isfinite, (low, *interval))) else None,
         varied=True,
         dof=dof if math.isfinite(dof) and sample is None else None,
-        budget=shares(components, index),
+        budget={label: float(share[index]) for label, share in budget.items()},
         published=published,
         property_uncertainty=of_properties,
     )

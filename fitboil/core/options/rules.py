@@ -38,9 +38,9 @@ class Backend:
 
 
 BACKENDS = {
-    "scipy": Backend(("squares", "huber", "tukey", "lad"), ("bootstrap", "shared_runs")),
-    "lmfit": Backend(("squares", "huber", "tukey"), ("bootstrap", "optimizer", "profile", "shared_runs")),
-    "statsmodels": Backend(("squares", "huber", "tukey"), ("bootstrap", "shared_runs")),
+    "scipy": Backend(("squares", "huber", "tukey", "lad"), ("bootstrap",)),
+    "lmfit": Backend(("squares", "huber", "tukey"), ("bootstrap", "optimizer", "profile")),
+    "statsmodels": Backend(("squares", "huber", "tukey"), ("bootstrap",)),
     "emcee": Backend(("squares",), ("priors", "steps")),
 }
 

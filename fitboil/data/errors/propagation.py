@@ -1,5 +1,6 @@
 """Stated uncertainties as sources of error, each with its first-order effect on every quantity in use."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
@@ -78,13 +79,23 @@ def systematic_sources(
     quantities: Mapping[str, Quantity] = QUANTITIES,
 ) -> list[ErrorSource]:
     """Return the systematic errors of the rigs that reduced the table, and those `stated` as an option."""
+    amounts, columns = {}, {}
+    for key, given in stated.items():
+        amounts[key], columns[key] = _split_per(given)
 
     def of_layout(part: Table) -> list[ErrorSource]:
-        sizes = _sizes(part, table, stated, quantities, "systematic", strict=True)
-        return [*_of_rigs(part, used), *_independent(part, sizes, used, "systematic")]
+        sizes = _sizes(part, table, amounts, quantities, "systematic", strict=True)
+        typed = _independent(part, sizes, used, "systematic")
+        return [*_of_rigs(part, used), *(replace(source, per=columns[source.label]) for source in typed)]
 
     sources = _over_layouts(table, of_layout) if stated or table.stated else []
     return _distinctly_labelled(table, sources) + _possibly_shared(sources)
+
+
+def _split_per(given: Given) -> tuple[Given, str]:
+    """Split '0.3 K per surface' into the size and the column."""
+    match = re.fullmatch(r"(?is)(.+?)\s+per\s+(.+)", given.strip()) if isinstance(given, str) else None
+    return (match[1], match[2]) if match else (given, "")
 
 
 def _over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> list[ErrorSource]:
@@ -124,6 +135,12 @@ def _sizes(
         with located(f"${option}", **{option: key}):
             if key not in quantities:
                 raise FitboilError(f"'{key}' is not a quantity or an input.{suggestion(key, quantities)}")
+            if _split_per(given)[1]:
+                raise FitboilError(
+                    "an error that a group's points share is systematic.",
+                    "Use $systematic.",
+                    systematic=f"{key}={given}",
+                )
             quantity, amount = quantities[key], quantities[key].parse_uncertainty(given)
             if amount.relative and quantity.display.offset:
                 raise FitboilError("a percentage of a temperature depends on its scale.", "Give it in K.")

@@ -32,6 +32,7 @@ class ErrorSource:
     dof: Any = math.inf  # one number, or one a row
     divisor: float = 1.0  # the figure that was stated, over the standard uncertainty
     distribution: str = "normal"
+    per: str = ""  # a column or a level, each of whose groups has a systematic error of its own of this size
 
     @property
     def systematic(self) -> bool:

@@ -135,10 +135,13 @@ def estimate(problem: Problem, theta: Array) -> tuple[Solution, Estimate]:
     flat = points.reshape(-1, points.shape[-1])
     thetas, scatters = posterior.whole(flat), np.exp(flat[:, posterior.free.sum() :])
     theta, covariance = np.median(thetas, axis=0), np.atleast_2d(np.cov(thetas.T))
+    sandwich = result.sandwich.rescaled(covariance)
+    if not result.stretched:
+        sandwich = replace(sandwich, variances=np.median(scatters, axis=0) ** 2)
+    if scatters.shape[1] > 2:  # shared runs have two levels, which are kept together
+        scatters = np.column_stack([scatters[:, 0], np.hypot(*scatters[:, 1:].T)])
     result = replace(
-        result.rescaled(covariance), theta=theta,
-        residuals=problem.residuals(theta), scatter=float(np.median(scatters[:, 0]) ** 2),
-        run=None if result.run is None else float(np.median(scatters[:, -1]) ** 2),
+        result, sandwich=sandwich, theta=theta, residuals=problem.residuals(theta),
         draws=np.hstack([thetas, scatters]).reshape(*points.shape[:2], -1),
         diagnostics={"ess": size, "r_hat": r_hat if np.isfinite(r_hat) else None, "steps": steps}
         | {"priors": {problem.parameters[index].name: str(prior) for index, prior in posterior.priors.items()}},

@@ -9,11 +9,11 @@ from scipy.optimize import brentq
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing, suggestion
-from fitboil.fitting.estimate import Estimate, summarise
+from fitboil.fitting.estimate import Estimate, sensitivity_of, summarise
 from fitboil.fitting.problem import Objective, Problem, column_sizes
 from fitboil.fitting.solving.solve import Solution, solve
-from fitboil.stats.components import total_dof, total_variance
-from fitboil.stats.student import t_factor
+from fitboil.stats.components import half_width
+from fitboil.stats.sandwich import Sandwich
 
 LOCAL = ("leastsq", "least_squares", "nelder", "powell", "lbfgsb", "bfgs", "cg", "cobyla", "slsqp", "tnc")
 BOXED = ("differential_evolution", "dual_annealing", "shgo", "brute")  # these search between the bounds
@@ -75,21 +75,20 @@ def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
 
 def _profile(solution: Solution, result: Estimate) -> dict[str, tuple[float | None, float | None]]:
     """Where the sum of squares, with the other constants refitted, has risen by t², relative to the linear interval."""
-    components = result.components(np.eye(len(result.theta)))
-    variance, dof = total_variance(components), total_dof(components)
+    widths = half_width(result.components(np.eye(len(result.theta))), solution.problem.options.level)
     best, ends = solution.objective.cost(solution.objective.start), {}
-    for index in np.flatnonzero(solution.free & ~solution.on_bound & (variance > 0)).tolist():
-        rise = t_factor(solution.problem.options.level, dof[index])
-        low, high = (
-            _end(solution, result, index, side * rise * np.sqrt(variance[index]), best + rise**2) for side in (-1, 1)
-        )
+    # The sum of squares knows only the noise that weighted it, so its limit is raised to suit the whole design.
+    weighted = Sandwich.of(sensitivity_of(solution), solution.variances).covariance
+    for index in np.flatnonzero(solution.free & ~solution.on_bound & (widths > 0)).tolist():
+        half, valley = widths[index], weighted[index] / weighted[index, index]
+        limit = best + half**2 / weighted[index, index]
+        low, high = (_end(solution, valley, index, side * half, limit) for side in (-1, 1))
         ends[result.parameters[index].name] = low, high
     return ends
 
 
-def _end(solution: Solution, result: Estimate, index: int, half: float, limit: float) -> float | None:
+def _end(solution: Solution, valley: Array, index: int, half: float, limit: float) -> float | None:
     others = solution.free & (np.arange(len(solution.free)) != index)
-    valley = result.covariance[index] / result.covariance[index, index]
 
     def excess(multiple: float) -> float:
         theta = np.clip(solution.theta + valley * half * multiple, *solution.problem.bounds)

@@ -62,7 +62,8 @@ def _diagnostics(solution: Solution) -> dict[str, object]:
     ordinary = fitted = OLS(response, design).fit()
     if loss != "squares":
         norm = norms.HuberT(TUNING[loss]) if loss == "huber" else norms.TukeyBiweight(TUNING[loss])
-        fitted = RLM(response, design, norm).fit(start_params=objective.start)
+        # statsmodels 0.14 cannot take a start of one number, so a single constant starts from least squares.
+        fitted = RLM(response, design, norm).fit(start_params=objective.start if len(objective.start) > 1 else None)
     distances = OLSInfluence(ordinary).cooks_distance[0]
     # The inflation of each variance over what it would be if the constant shared its column with no other.
     raw = solution.jacobian

@@ -9,25 +9,34 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.fitting.problem import Problem
 from fitboil.spec.priors import Prior
+from fitboil.stats.noise import Noise, Term
 
 _CELLS = 2_000_000  # walkers times rows evaluated at a time
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """A point is the free parameters, then ln(scatter), then with runs ln(run scatter).
+    """A point is the free parameters, then ln(scatter), then the logarithm of each run level's scatter.
 
     The default priors are flat in the parameters, in ln(stated + scatter²), and in the log variance of a run's mean.
     Flat in ln(scatter) itself would be improper wherever the data allow that scatter to be zero.
+
+    Where the design has levels that the weights lack, the likelihood is stretched about its peak until it is as wide
+    as the design makes it. Priors and bounds are not stretched.
     """
 
     problem: Problem
     theta: Array
     free: Array
-    stated: Array
+    noise: Noise  # by which least squares weighted the points
     priors: dict[int, Prior]
     low: Array
     high: Array
+    shrink: Array | None = None  # the inverse of the stretch
+
+    @property
+    def stated(self) -> Array:
+        return self.noise.stated
 
     @cached_property
     def _line(self) -> tuple[Array, Array] | None:
@@ -37,10 +46,14 @@ class Posterior:
         return residuals, np.ascontiguousarray(jacobian.T)
 
     @cached_property
-    def _by_run(self) -> tuple[Array, Array]:
-        assert self.problem.runs is not None
-        order = np.argsort(self.problem.runs, kind="stable")
-        return order, np.flatnonzero(np.diff(self.problem.runs[order], prepend=-1))
+    def _nesting(self) -> list[tuple[int, Term]]:
+        """For each level of runs, the finest first: its place among the variances, and how it groups the last one's."""
+        nesting, members = [], np.arange(len(self.stated))
+        for place in self.noise.nested:
+            term = self.noise.terms[place - 1]
+            nesting.append((place, Term(term.name, term.groups[members])))
+            members = term.first_rows
+        return nesting
 
     @cached_property
     def _stated(self) -> Array:
@@ -61,9 +74,11 @@ class Posterior:
 
     def _log_density(self, points: Array) -> Array:
         theta, logs = self.whole(points), points[:, self.free.sum() :]
-        residuals = (
-            self._line[0] + (theta - self.theta) @ self._line[1] if self._line else self.problem.residuals(theta)
-        )
+        steps = theta - self.theta if self.shrink is None else (theta - self.theta) @ self.shrink.T
+        if self._line:
+            residuals = self._line[0] + steps @ self._line[1]
+        else:
+            residuals = self.problem.residuals(theta if self.shrink is None else self.theta + steps)
         scatter, size = np.exp(2 * logs[:, 0]), len(self.stated)
         weights = 1 / (self._stated + scatter[:, None])
         weighted = weights * residuals
@@ -72,14 +87,13 @@ class Posterior:
         ) / 2
         typical = scatter + self._stated.mean()
         density += np.log(scatter / typical)
-        if self.problem.runs is not None:
-            (order, starts), run = self._by_run, np.exp(2 * logs[:, 1:])
-            totals, sums = (
-                np.add.reduceat(np.broadcast_to(a, residuals.shape)[:, order], starts, axis=1)
-                for a in (weights, weighted)
-            )
-            density += (run * sums**2 / (1 + run * totals) - np.log1p(run * totals)).sum(axis=1) / 2
-            density += np.log(run[:, 0] / (run[:, 0] + typical * len(starts) / size))
+        totals, sums = np.broadcast_to(weights, residuals.shape).T, weighted.T
+        for place, term in self._nesting:
+            run, totals, sums = np.exp(2 * logs[:, place]), term.totals(totals), term.totals(sums)
+            density += (run * sums**2 / (1 + run * totals) - np.log1p(run * totals)).sum(axis=0) / 2
+            typical = run + typical * term.count / len(term.groups)
+            density += np.log(run / typical)
+            totals, sums = totals / (1 + run * totals), sums / (1 + run * totals)
         return np.where(
             ((theta >= self.low) & (theta <= self.high)).all(axis=1), density + self._log_prior(theta), -np.inf
         )

@@ -10,11 +10,13 @@ from fitboil.core.notices import warn
 from fitboil.fitting.bayes.literature import from_literature, is_literature
 from fitboil.fitting.bayes.posterior import Posterior
 from fitboil.fitting.diagnostics import identifiability
-from fitboil.fitting.estimate import Estimate, summarise
+from fitboil.fitting.estimate import Estimate, sensitivity_of, summarise
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.fitting.solving.descent import Minimiser
 from fitboil.fitting.solving.solve import Solution, solve
 from fitboil.spec.priors import Prior
+from fitboil.stats.components import half_width
+from fitboil.stats.sandwich import Sandwich
 
 _CONFLICT, _POOLED_CONFLICT = 3.0, 1.96  # standard deviations between the data and a prior
 
@@ -60,7 +62,9 @@ def start_from_priors(problem: Problem, theta: Array, minimise: Minimiser) -> St
             random=True,
         )
     free = solution.free | (precisions > 0)
-    jacobian = noise.whiten(problem.linearised(theta)[1])[:, free]
+    shrink = _inverse_stretch(solution, result)
+    jacobian = noise.whiten(problem.linearised(theta)[1])
+    jacobian = (jacobian if shrink is None else jacobian @ shrink)[:, free]
     stacked = np.vstack([jacobian, np.diag(np.sqrt(precisions[free]))])
     sizes = column_sizes(stacked)
     root = np.linalg.inv(np.linalg.qr(stacked / sizes, mode="r")) / sizes[:, None]
@@ -72,16 +76,35 @@ def start_from_priors(problem: Problem, theta: Array, minimise: Minimiser) -> St
     with np.errstate(invalid="ignore"):
         centre = np.nan_to_num(np.clip(centre, low[free] + margin, high[free] - margin))
 
-    systematic = {}
-    for source, effect in zip(problem.systematic, problem.effects(theta, problem.systematic), strict=True):
-        systematic[source.label] = np.zeros(len(theta))
-        systematic[source.label][free] = -covariance @ (jacobian.T @ noise.whiten(effect))
+    followed = np.zeros((len(theta), len(theta)))  # how far the posterior follows a shift of the likelihood
+    followed[np.ix_(free, free)] = jacobian.T @ jacobian @ covariance
+    systematic = {label: shifts @ followed for label, shifts in result.systematic.items()}
     idle = [p.name for p, is_free in zip(problem.parameters, free, strict=True) if not is_free]
     logs, widths = _scatter_start(solution)
     whole = np.diag(np.append(np.zeros(len(centre)), widths))
     whole[: len(centre), : len(centre)] = root
-    posterior = Posterior(problem, theta, free, noise.stated, priors, low, high)
-    return Start(solution, replace(result, systematic=systematic, idle=idle), posterior, np.append(centre, logs), whole)
+    posterior = Posterior(problem, theta, free, noise, priors, low, high, shrink)
+    result = replace(result, systematic=systematic, idle=idle, stretched=shrink is not None)
+    return Start(solution, result, posterior, np.append(centre, logs), whole)
+
+
+def _inverse_stretch(solution: Solution, estimate: Estimate) -> Array | None:
+    """Return the matrix that shrinks the design's intervals to those of the weighted fit, or None if they are the same.
+
+    Along the directions in which both covariances are diagonal, it is the ratio of the two half-widths.
+    """
+    weighted, level = Sandwich.of(sensitivity_of(solution), solution.variances), solution.problem.options.level
+    moving = np.flatnonzero(weighted.covariance.diagonal() > 0)
+    if estimate.sandwich.levels == weighted.levels or not len(moving):
+        return None
+    root = np.linalg.cholesky(weighted.covariance[np.ix_(moving, moving)])
+    standardise = np.linalg.inv(root) @ np.eye(len(solution.theta))[moving]
+    axes = np.linalg.eigh(standardise @ estimate.covariance @ standardise.T)[1]
+    directions = axes.T @ standardise
+    ratios = half_width(weighted.components(directions), level) / half_width(estimate.components(directions), level)
+    shrink = np.eye(len(solution.theta))
+    shrink[moving] = root @ axes * ratios @ directions
+    return shrink
 
 
 def _least_squares(problem: Problem, start: Array, has_prior: Array, minimise: Minimiser) -> Solution:
@@ -136,12 +159,14 @@ def _check_conflict(
 def _scatter_start(solution: Solution) -> tuple[list[float], list[float]]:
     """The centre and width of ln(scatter), and of ln(run scatter). Near zero, both have a long tail."""
     noise, size = solution.noise, len(solution.residuals)
-    parts = [(noise.scatter, float(noise.stated.mean()), size - solution.free.sum())]
-    if noise.runs is not None:
-        count = noise.runs.max() + 1
-        parts.append((noise.run, (noise.scatter + noise.stated.mean()) * count / size, count - 1))
+    parts = {0: (noise.scatter, float(noise.stated.mean()), size - solution.free.sum())}
+    finer = 0
+    for place in noise.nested:  # each level's means also scatter by what the finer one leaves in them
+        count = noise.terms[place - 1].count
+        parts[place] = (noise.variances[place], sum(parts[finer][:2]) * count / size, count - 1)
+        finer, size = place, count
     logs, widths = [], []
-    for variance, rest, dof in parts:
+    for _, (variance, rest, dof) in sorted(parts.items()):
         error = (variance + rest) * np.sqrt(2 / max(dof, 1))
         centre = max(variance, min(error, rest) / 2, 1e-300)
         logs.append(np.log(centre) / 2)

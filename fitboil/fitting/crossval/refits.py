@@ -61,7 +61,7 @@ def _with_enough_runs(problem: Problem) -> Problem:
 def _all_at_once(problem: Problem, whole: Solution, kept: list[Array]) -> Array:
     """Gauss–Newton steps from the whole fit. NaN for the folds that this does not settle."""
     thetas, runs, noise = np.tile(whole.theta, (len(kept), 1)), whole.problem.runs, whole.noise
-    plain = whole.free.all() and noise.run and noise.scatter and not noise.stated.any() and problem.boils is None
+    plain = whole.free.all() and noise.variances.all() and not noise.stated.any() and problem.boils is None
     if runs is None or not plain or thetas.size * len(runs) > _MOST_NUMBERS:
         return thetas * np.nan
     order = np.argsort(runs, kind="stable")
@@ -73,7 +73,7 @@ def _all_at_once(problem: Problem, whole: Solution, kept: list[Array]) -> Array:
     for _ in range(_STEPS):
         if not np.isfinite(columns).all():
             return thetas * np.nan
-        steps, usual = _random_intercept_fits(columns, masks, starts, noise.run / noise.scatter)
+        steps, usual = _random_intercept_fits(columns, masks, starts, noise.variances[1] / noise.scatter)
         settled = problem.is_linear | (np.linalg.norm(steps, axis=1) <= 1e-7 * np.linalg.norm(whole.residuals))
         moved, last = _accelerated(steps, last, moved) * usual[:, None], steps
         thetas = thetas + moved @ back.T

@@ -15,7 +15,7 @@ from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.problem import LEAST_SHARE
 from fitboil.fitting.solving.solve import Solution
 from fitboil.spec.model import Model
-from fitboil.stats.components import Component, half_width, total_variance
+from fitboil.stats.components import half_width, total_variance
 from fitboil.stats.tails import t_tails
 
 _RANGE_SLACK = 0.05  # so that a barometer a little under 1 atm is not out of a range that starts there
@@ -87,7 +87,7 @@ def check_constants(solution: Solution, estimate: Estimate) -> None:
 def _vague(estimate: Estimate) -> list[str]:
     """The parameters that are no larger than their errors, or whose 95% interval spans a large factor."""
     parameters, deviations = estimate.parameters, np.sqrt(estimate.covariance.diagonal())
-    biases = [Component(label, "systematic", shift**2) for label, shift in estimate.systematic.items()]
+    biases = estimate.biases
     widest = math.log(_WIDE if all(p.log for p in parameters) else _WIDE_WITH_EXPONENTS)
     spans = 2 * _LARGEST_T * np.sqrt(deviations**2 + total_variance(biases))
     if spans.max() > widest:  # only then do the degrees of freedom matter
@@ -97,7 +97,7 @@ def _vague(estimate: Estimate) -> list[str]:
         for p, value, deviation, span in zip(parameters, estimate.theta, deviations, spans, strict=True)
         if (span > widest if p.log else deviation > max(abs(value), 0.25))
     ]
-    if estimate.draws is not None and estimate.run is None and len(estimate.residuals) >= len(parameters) + 5:
+    if estimate.draws is not None and not estimate.sandwich.levels and len(estimate.residuals) >= len(parameters) + 5:
         # Draws that span a factor of a thousand have found a region where the constant no longer matters.
         reached = np.ptp(estimate.draws, axis=(0, 1))
         vague += [p.name for p, span in zip(parameters, reached, strict=False) if p.log and span > 7]

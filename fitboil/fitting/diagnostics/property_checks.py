@@ -15,6 +15,7 @@ from fitboil.data.table import Table
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.property_errors import PropertyError, relative_shift, relative_uncertainty, unknown_errors
+from fitboil.stats.components import total_variance
 
 # Below this, properties are known better than most rigs measure a superheat, however small a fit's scatter is.
 _WORTH_A_WARNING = 0.05
@@ -60,7 +61,7 @@ def _constants(estimates: Sequence[Estimate]) -> list[_Fitted]:
     """Return the constants fitted as logarithms, if there are any: a per cent of an exponent says little."""
     constants: list[_Fitted] = []
     for estimate in estimates:
-        errors = np.sqrt(np.diag(estimate.covariance) + sum(shift**2 for shift in estimate.systematic.values()))
+        errors = np.sqrt(np.diag(estimate.covariance) + total_variance(estimate.biases))
         for parameter, theta, error in zip(estimate.parameters, estimate.theta, errors, strict=True):
             value = float(parameter.natural(theta))
             relative = error if parameter.log else error / abs(value) if value else np.inf

@@ -21,7 +21,7 @@ def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
     if problem.runs is None or not problem.model.is_boiling:
         return
     _check_level(solution)
-    pull = len(problem.runs) / (problem.runs.max() + 1) * (estimate.run or 0)
+    pull = len(problem.runs) / (problem.runs.max() + 1) * estimate.weighting[1:].sum()
     if problem.kind == "relative" and pull > _RUINOUS_PULL:
         raise FitboilError(
             "With relative residuals, runs that differ this much pull the fitted curve far below the points.",
@@ -50,12 +50,12 @@ def missed_level(solution: Solution) -> float:
     gives up the level for it, and blames the runs. A pure prefactor leaves no shared offset: 1'V⁻¹r is then zero.
     """
     problem, noise, basis = solution.problem, solution.noise, solution.factors[0]
-    if problem.runs is None or problem.is_linear or problem.kind != "log" or not (noise.run and noise.scatter):
+    if problem.runs is None or problem.is_linear or problem.kind != "log" or not noise.variances[:2].all():
         return 0.0
     ones = np.ones(len(basis))
     weights = noise.solve(ones)
     offset = float(weights @ solution.residuals / weights.sum())
-    means = noise.sums(solution.residuals) / np.bincount(problem.runs)
+    means = np.bincount(problem.runs, solution.residuals) / np.bincount(problem.runs)
     level_is_free = np.square(basis.T @ ones).sum() > 0.8 * len(ones)
     return offset if level_is_free and abs(offset) > max(_NOTICEABLE_MISS, means.std() / np.sqrt(len(means))) else 0.0
 

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError
+from fitboil.core.errors import FitboilError, listing
 from fitboil.core.notices import assume, collecting, warn
 from fitboil.core.parallel import run_each
 from fitboil.data.labels import crossed
-from fitboil.fitting.estimate import Estimate
+from fitboil.fitting.estimate import Estimate, sensitivity_of
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.solving.descent import Minimiser
 from fitboil.fitting.solving.solve import Solution, solve
@@ -82,17 +82,34 @@ def bootstrapped(solution: Solution, estimate: Estimate, minimise: Minimiser) ->
     units, dof = _units_and_dof(solution)
     covariance = np.atleast_2d(np.cov(np.array(thetas).T)) * units / dof
     free = np.ix_(solution.free, solution.free)
-    if _smallest_group(problem) < _FEWEST_IN_A_GROUP and np.diag(estimate.covariance[free]).all():
+    unsampled = _unsampled_levels(problem, estimate)
+    if unsampled and np.diag(covariance[free]).all():
+        assume(
+            f"Resampling {'points' if problem.runs is None else 'runs'} does not show the scatter between "
+            f"{listing(unsampled)}, so no interval is taken narrower than that of the fit itself."
+        )
+        covariance[free] = _at_least_both(covariance[free], estimate.covariance[free])
+    elif _smallest_group(problem) < _FEWEST_IN_A_GROUP and np.diag(estimate.covariance[free]).all():
         assume(
             f"A group has fewer than {_FEWEST_IN_A_GROUP} {'points' if problem.runs is None else 'runs'} to resample, "
             "so no standard error is taken below that of the fit itself."
         )
         covariance[free] = _at_least_both(covariance[free], estimate.covariance[free])
-    elif solution.noise.stated.any():
+    elif solution.noise.stated.any() and not solution.on_bound.any():
         covariance[free] = _at_least_both(covariance[free], _from_stated_errors(solution))
     return replace(
-        estimate.rescaled(covariance), dof=float(dof), diagnostics=estimate.diagnostics | {"resamples": len(thetas)}
+        estimate,
+        sandwich=estimate.sandwich.rescaled(covariance),
+        dof=None if unsampled else float(dof),
+        diagnostics=estimate.diagnostics | {"resamples": len(thetas)},
     )
+
+
+def _unsampled_levels(problem: Problem, estimate: Estimate) -> list[str]:
+    """Return the labels of the levels whose effects are shared between the units that are resampled."""
+    runs = problem.weighting_terms[:1]
+    wider = {term.name for term in problem.design_terms if not (runs and term.is_within(runs[0]))}
+    return list(dict.fromkeys(level.label for level in estimate.sandwich.levels if level.name in wider))
 
 
 def _smallest_group(problem: Problem) -> float:
@@ -108,21 +125,16 @@ def _units_and_dof(solution: Solution) -> tuple[int, int]:
     runs, jacobian = solution.problem.runs, solution.jacobian
     if runs is None:
         return len(jacobian), max(len(jacobian) - jacobian.shape[1], 1)
-    within = jacobian - (solution.noise.sums(jacobian).T / np.bincount(runs)).T[runs]
+    within = jacobian - (solution.noise.terms[0].totals(jacobian).T / np.bincount(runs)).T[runs]
     rank = int(np.linalg.matrix_rank(within, tol=1e-9 * np.abs(jacobian).max() * len(within)))
     units = int(runs.max()) + 1
     return units, max(units - max(jacobian.shape[1] - rank, 1), 1)
 
 
 def _from_stated_errors(solution: Solution) -> Array:
-    """G diag(stated) G', where G = (J'V⁻¹J)⁻¹ J'V⁻¹ turns residuals into constants.
-
-    Resampling sees only the scatter that the points show, which may be less than what the user has stated.
-    """
-    basis, back = solution.factors
-    weighted = solution.noise.solve(basis)
-    estimator = back @ np.linalg.solve(basis.T @ weighted, weighted.T)
-    return (estimator * solution.noise.stated) @ estimator.T
+    """Return S diag(stated) S'. Resampling sees only the scatter that the points show, which may be less."""
+    sensitivity = sensitivity_of(solution)[:, solution.free]
+    return (sensitivity.T * solution.noise.stated) @ sensitivity
 
 
 def _at_least_both(first: Array, second: Array) -> Array:

@@ -1,7 +1,8 @@
 """Finding the constants: a back-end minimises, the variances are estimated again, and so on until neither moves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from fitboil.fitting.diagnostics import identifiability
 from fitboil.fitting.problem import Objective, Problem, column_sizes
 from fitboil.fitting.solving import losses
 from fitboil.fitting.solving.descent import Minimiser, descend, has_settled, restarted
-from fitboil.stats.nested import with_boils
-from fitboil.stats.reml import Noise, estimate_noise
+from fitboil.stats.noise import Noise
+from fitboil.stats.reml import Variances, estimate_variances
 
-_RESTART_ROWS = 2000
+_RESTART_ROWS, _ROUNDS = 2000, 3
 UNLIKE_RUNS = message(
     "Give unlike runs their own constant with $per or $by, or leave out $runs.", per=True, by=True, runs=True
 )
@@ -26,13 +27,26 @@ class Solution:
     problem: Problem
     theta: Array
     free: Array
-    noise: Noise
+    variances: Variances  # of the noise by which the points are weighted
     residuals: Array
     jacobian: Array  # of the free parameters
     factors: tuple[Array, Array]  # its orthonormal columns, and what turns their coefficients into those parameters
     converged: bool
     whiten: Callable[[Array], Array] | None = None  # as a robust loss weighed the points
-    shown: Noise | None = None  # the points' own scatter, where `noise` also holds the inefficiency of that loss
+    pseudo_residuals: Array | None = None  # of that loss: their least-squares covariance is the robust fit's
+    sound_residuals: Array | None = None  # without outliers, where the pseudo-residuals say nothing of the scatter
+
+    @property
+    def noise(self) -> Noise:
+        return self.variances.noise
+
+    @cached_property
+    def moving_factors(self) -> tuple[Array, Array]:
+        """As `factors`, with the constants on a bound held. The second has a row for every parameter."""
+        basis, back = _without_bounded(self.problem, self.theta, self.free, self.jacobian, self.factors)
+        to_parameters = np.zeros((len(self.theta), basis.shape[1]))
+        to_parameters[self.free & ~self.on_bound] = back
+        return basis, to_parameters
 
     @property
     def objective(self) -> Objective:
@@ -68,23 +82,24 @@ def solve(
     cheap = len(residuals) <= _RESTART_ROWS and not problem.formula.general.implicit
     if search and not problem.is_linear and (cheap or not has_settled(objective, x)):
         x = restarted(objective, x)
-    noise = None
+    variances = None
     for _ in range(100):
         theta = objective.whole(x)
         residuals, jacobian = problem.linearised(theta)
         jacobian = finite(jacobian if free.all() else jacobian[:, free])
         if not (factors and problem.is_linear):
             factors = _factors(problem, start, free, jacobian)
-        basis = _moving_basis(problem, theta, free, jacobian, factors[0])
-        noise = _noise(problem, basis, residuals, _stated_variance(problem, theta), noise)
+        basis = _without_bounded(problem, theta, free, jacobian, factors)[0]
+        variances = _weighting(problem, basis, residuals, _stated_variance(problem, theta), variances)
+        noise = variances.noise
         objective = Objective(problem, theta, free, noise.whiten if noise.scatter or noise.stated.all() else np.asarray)
         uniform = not noise.variances[1:].any() and is_uniform(noise.stated) and not problem.random
         previous, x = x, x if uniform else descend(objective, minimise, near=True)
         if settled := uniform or bool(np.abs(objective.weigh(jacobian @ (x - previous))).max() < 1e-7):
             break
-    assert noise and factors
+    assert variances and factors
     converged = settled and (problem.is_linear or has_settled(objective, objective.start))
-    solution = Solution(problem, theta, free, noise, residuals, jacobian, factors, converged)
+    solution = Solution(problem, theta, free, variances, residuals, jacobian, factors, converged)
     return solution if problem.options.loss == "squares" else _robust(solution, minimise)
 
 
@@ -97,17 +112,31 @@ def _stated_variance(problem: Problem, theta: Array) -> Array:
     return variance
 
 
-def _moving_basis(problem: Problem, theta: Array, free: Array, jacobian: Array, basis: Array) -> Array:
-    """Without the constants on a bound. The misfit that they could not take up must count as scatter."""
+def _without_bounded(
+    problem: Problem, theta: Array, free: Array, jacobian: Array, factors: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """Return the factors without the constants on a bound. The misfit that those could not take up is scatter."""
     inside = ((problem.bounds[0] < theta) & (theta < problem.bounds[1]))[free]
-    return basis if inside.all() else np.linalg.qr(jacobian[:, inside] / column_sizes(jacobian)[inside])[0]
+    if inside.all():
+        return factors
+    sizes = column_sizes(jacobian)[inside]
+    basis, triangle = np.linalg.qr(jacobian[:, inside] / sizes)
+    return basis, np.linalg.inv(triangle) / sizes[:, None]
 
 
-def _noise(problem: Problem, basis: Array, residuals: Array, stated: Array, start: Noise | None = None) -> Noise:
-    noise = estimate_noise(basis, residuals, stated, problem.runs, start)
-    return (
-        noise if problem.runs is None or problem.boils is None else with_boils(basis, residuals, noise, problem.boils)
-    )
+def _weighting(
+    problem: Problem, basis: Array, residuals: Array, stated: Array, last: Variances | None = None
+) -> Variances:
+    terms = problem.weighting_terms
+    variances = estimate_variances(basis, residuals, stated, terms, last.noise if last else None)
+    if terms and terms[0] not in variances.noise.terms:
+        raise FitboilError(
+            "Run-to-run scatter cannot be told from the constants and the point scatter: it needs more runs than "
+            "there are constants that differ between runs, and several points a run.",
+            "Add runs, or leave out $runs.",
+            runs=True,
+        )
+    return variances
 
 
 def _factors(problem: Problem, theta: Array, free: Array, jacobian: Array) -> tuple[Array, Array]:
@@ -123,31 +152,49 @@ def _factors(problem: Problem, theta: Array, free: Array, jacobian: Array) -> tu
 
 
 def _robust(solution: Solution, minimise: Minimiser) -> Solution:
-    """From the least-squares solution, whose variances keep weighting the points."""
-    problem, objective, whiten = solution.problem, solution.objective, solution.noise.whiten
-    loss, converged = problem.options.loss, False
-    if loss == "lad":
-        x, converged = losses.least_absolute(objective)
-    else:
-        x = objective.start
-        for stage in losses.stages(loss):
-            for _ in range(500):
-                root = np.sqrt(losses.weights(objective.residuals(x), stage))
-                weighted = Objective(problem, objective.whole(x), solution.free, lambda v, r=root: (whiten(v).T * r).T)  # type: ignore[misc]
-                previous, x = x, descend(weighted, minimise, near=True)
-                if converged := bool(np.abs(objective.residuals(x) - objective.residuals(previous)).max() < 1e-9):
-                    break
-    theta = objective.whole(x)
+    """Minimise a robust loss, starting from the least-squares solution."""
+    problem = solution.problem
+    if problem.options.loss == "lad":
+        x, converged = losses.least_absolute(solution.objective)
+        theta, noise = solution.objective.whole(x), solution.noise
+        white = noise.whiten(problem.residuals(theta))
+        pseudo = noise.unwhiten(losses.pseudo_residuals(white, "lad", len(x)))
+        sound = noise.unwhiten(losses.without_outliers(white, len(x)))
+        return replace(_moved(solution, theta, pseudo, converged), whiten=noise.whiten, sound_residuals=sound)
+    # Outliers inflate the point scatter, which hides the runs' offsets. So those variances are estimated again.
+    weighted_by = solution
+    for stage in losses.stages(problem.options.loss):
+        for _ in range(_ROUNDS if solution.noise.terms else 1):
+            weighted_by = solution if solution.noise.terms else weighted_by
+            solution = _reweighted(solution, weighted_by.noise, stage, minimise)
+    return solution
+
+
+def _reweighted(solution: Solution, noise: Noise, loss: str, minimise: Minimiser) -> Solution:
+    """Reweight the points until they settle. Each is judged against its own run, so an outlier taints no other."""
+    problem, theta, roots = solution.problem, solution.theta, np.sqrt(noise.weights)
+    offsets = solution.noise.effects(
+        solution.residuals if solution.pseudo_residuals is None else solution.pseudo_residuals
+    )
+    white, converged = (solution.residuals - offsets) * roots, False
+    for _ in range(500):
+        weighted = noise.reweighted(losses.weights(white, loss))
+        objective = Objective(problem, theta, solution.free, weighted.whiten)
+        theta = objective.whole(descend(objective, minimise, near=True))
+        residuals = problem.residuals(theta)
+        offsets = weighted.effects(residuals)
+        previous, white = white, (residuals - offsets) * roots
+        if converged := bool(np.abs(white - previous).max() < 1e-9):
+            break
+    pseudo = offsets + losses.pseudo_residuals(white, loss, int(solution.free.sum())) / roots
+    return replace(_moved(solution, theta, pseudo, converged), whiten=noise.whiten)
+
+
+def _moved(solution: Solution, theta: Array, pseudo_residuals: Array, converged: bool) -> Solution:
+    problem, free = solution.problem, solution.free
     residuals, jacobian = problem.linearised(theta)
-    jacobian = finite(jacobian[:, solution.free])
-    factors = _factors(problem, solution.theta, solution.free, jacobian)
-    stated, white = problem.stated_variance(theta), whiten(residuals)
-
-    basis = _moving_basis(problem, theta, solution.free, jacobian, factors[0])
-
-    def noise_of(white: Array) -> Noise:
-        return _noise(problem, basis, solution.noise.unwhiten(white), stated)
-
-    noise = noise_of(losses.pseudo_residuals(white, loss, len(x)))
-    shown = noise_of(losses.without_outliers(white, len(x))) if loss == "lad" else None
-    return Solution(problem, theta, solution.free, noise, residuals, jacobian, factors, converged, whiten, shown)
+    jacobian = finite(jacobian[:, free])
+    factors = _factors(problem, solution.theta, free, jacobian)
+    basis = _without_bounded(problem, theta, free, jacobian, factors)[0]
+    variances = _weighting(problem, basis, pseudo_residuals, problem.stated_variance(theta))
+    return Solution(problem, theta, free, variances, residuals, jacobian, factors, converged, None, pseudo_residuals)

@@ -1,5 +1,7 @@
 """A fit as a terminal summary and as a full report."""
 
+from collections import Counter
+
 from fitboil.core.errors import counted
 from fitboil.data import selection
 from fitboil.fitting.metrics import Metrics
@@ -13,7 +15,7 @@ from fitboil.report.documents.property_table import property_blocks, property_ce
 from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
 from fitboil.report.statements import statements
 from fitboil.report.tables.fit_json import Constants, t_tests
-from fitboil.uncertainty.contrasts import contrasts_of
+from fitboil.uncertainty.contrasts import Interval, contrasts_of
 from fitboil.uncertainty.intervals import Constant
 
 _PAIRS_SHOWN = 5
@@ -37,13 +39,13 @@ def _sources(records: list[Record], full: bool) -> dict[str, str]:
 
 
 def _contrasts(record: Record, constants: Constants) -> list[Block | None]:
-    """A table for each reference. An exponent is compared by its difference."""
-    level, tables = level_text(record.options.level), dict[str, Grid]()
-    for name, contrast in contrasts_of(record, constants).items():
+    """Return a table for each reference. An exponent is compared by its difference."""
+    level, tables, contrasts = level_text(record.options.level), dict[str, Grid](), contrasts_of(record, constants)
+    counts = Counter(contrast.reference for contrast in contrasts.values() if contrast.simultaneous)
+    for name, contrast in contrasts.items():
         by_ratio = contrast.difference is None
-        value, ends = (
-            (contrast.ratio, contrast.interval) if by_ratio else (contrast.difference, contrast.difference_interval)
-        )
+        value, key = (contrast.ratio, "interval") if by_ratio else (contrast.difference, "difference_interval")
+        ends = getattr(contrast, key)
         error = ends and (ends[1] - ends[0]) / 4
         headers = [
             f"Against {contrast.reference}",
@@ -51,12 +53,21 @@ def _contrasts(record: Record, constants: Constants) -> list[Block | None]:
             f"{level} interval",
             "Differs?",
         ]
-        interval = " to ".join(rounded(end, error, value) for end in ends) if ends else UNAVAILABLE
-        verdict = {True: "yes", False: "not shown", None: UNAVAILABLE}[contrast.differs]
-        tables.setdefault(contrast.reference, Grid(headers, [], (0, 3))).rows.append(
-            [name, rounded(value, error), interval, verdict]
+        row, caption = [name, rounded(value, error), *_verdict_cells(ends, contrast.differs, error, value)], ""
+        if counts[contrast.reference] > 1:
+            joint = contrast.simultaneous or {}
+            headers += ["Simultaneous", "Differs?"]
+            row += _verdict_cells(joint.get(key), joint.get("differs"), error, value)
+            caption = f"The simultaneous intervals hold for all {counts[contrast.reference]} comparisons at once."
+        tables.setdefault(contrast.reference, Grid(headers, [], (0, 3, 5)[: len(headers) // 2], caption)).rows.append(
+            row
         )
     return list(tables.values())
+
+
+def _verdict_cells(ends: Interval | None, differs: bool | None, error: float | None, value: float | None) -> list[str]:
+    interval = " to ".join(rounded(end, error, value) for end in ends) if ends else UNAVAILABLE
+    return [interval, {True: "yes", False: "not shown", None: UNAVAILABLE}[differs]]
 
 
 def constant_cells(constant: Constant) -> list[str]:

@@ -1,14 +1,18 @@
 """A methods paragraph, written from what a fit really did."""
 
+import re
+
 import numpy as np
 
 from fitboil.core.errors import counted, listing
 from fitboil.fitting.bayes.literature import is_literature
+from fitboil.fitting.levels import SLOPE
 from fitboil.fitting.problem import compared_quantity
 from fitboil.fitting.record import Record
 from fitboil.report.documents.property_table import property_sentence
 from fitboil.report.rounding import level_text, plain
 from fitboil.spec.priors import Prior
+from fitboil.stats.sandwich import Level
 from fitboil.uncertainty.form.fitted import has_form_error
 
 _LOSSES = {
@@ -19,6 +23,36 @@ _LOSSES = {
 
 def _kind(record: Record) -> str:
     return record.options.residual or record.model.spec.residual
+
+
+def _distinct_levels(record: Record) -> list[Level]:
+    """Return one level of each name, the finest first."""
+    levels: dict[str, Level] = {}
+    for level in record.estimates[-1].sandwich.levels:
+        levels.setdefault(level.name, level)
+    return list(levels.values())
+
+
+def _levels_sentence(record: Record) -> str:
+    if record.format < 3 or record.options.repeats == "none" or not (levels := _distinct_levels(record)):
+        return ""
+    offsets = [
+        f"each {level.name} (with a variance for each surface)"
+        if level.subset
+        else f"each of {counted(level.count, level.name)}"
+        for level in levels
+        if level.name != SLOPE
+    ]
+    effects = [f"a random offset for {listing(offsets)}"] if offsets else []
+    if levels[-1].name == SLOPE:
+        effects.append("a random slope against ln q for each run")
+    how = "carried into the constants through the estimator's sensitivities"
+    if record.options.backend == "emcee":
+        how = "the likelihood was widened about its peak to match"
+    return (
+        f"The intervals allow for {', and '.join(effects)}. Variances were estimated by restricted maximum "
+        f"likelihood, and {how}."
+    )
 
 
 def scatter_sentence(record: Record) -> str | None:
@@ -37,8 +71,17 @@ def scatter_sentence(record: Record) -> str | None:
     if main.stated.any():
         beyond = f"a further {size(main.scatter)} estimated" if main.scatter else "no more than that found"
         parts = [f"{size(float(np.mean(main.stated)))} stated for a typical point, and {beyond}"]
-    if main.run is not None and record.runs:
-        parts.append(f"{size(main.run)} from run to run ({counted(record.runs.count, 'run')})")
+    for level in _distinct_levels(record):
+        variance = main.sandwich.variance_of(level.name) or 0.0
+        if level.name == SLOPE:
+            slope = f"{size(variance)} per unit of ln q" if _kind(record) == "absolute" else plain(variance**0.5, 2)
+            parts.append(f"{slope} in the slope of a run")
+        elif level.subset:
+            pairs = zip(main.sandwich.levels, main.sandwich.variances[1:], strict=True)
+            each = listing((f"{size(variance)} for {part.subset}" for part, variance in pairs if part.subset), 40)
+            parts.append(f"from {level.name} to {level.name}, {each}")
+        else:
+            parts.append(f"{size(variance)} from {level.name} to {level.name} ({counted(level.count, level.name)})")
     sampler = ""
     if main.diagnostics.get("r_hat"):
         sampler = (
@@ -63,7 +106,7 @@ def methods_paragraph(record: Record) -> str:
     sentences = [
         record.rig
         and f"Raw readings were reduced with the rig {options.rig}{', averaging each steady state' * options.steady}.",
-        f"{model.spec.title or model.name} was fitted to {counted(len(table), 'point')} with fitboil "
+        f"{_subject(record)} was fitted to {counted(len(table), 'point')} with fitboil "
         f"{record.versions.get('fitboil', '')}, "
         f"varying {varied}{held and ' and holding '}{held}.",
         options.where and f"Rows were selected by: {options.where}.",
@@ -84,9 +127,12 @@ def methods_paragraph(record: Record) -> str:
         record.runs
         and f"Points of the same {listing([*record.runs.within, *record.runs.columns])} shared a random offset "
         f"({counted(record.runs.count, 'run')}).",
+        _levels_sentence(record),
         *(_sampling(record) if options.backend == "emcee" else _minimising(record)),
     ]
     if main.systematic:
+        by_group = any(len(shifts) > 1 for shifts in main.systematic.values())
+        sharing = "all points or, where so stated, to those of each group" if by_group else "all points"
         sizes = listing(
             (
                 f"{name} ({options.systematic[name]})" if name in options.systematic else name
@@ -95,9 +141,8 @@ def methods_paragraph(record: Record) -> str:
             30,
         )
         sentences.append(
-            f"Systematic standard uncertainties from {sizes}, common to all points, "
-            "were carried into the constants through "
-            "the estimator's sensitivities. They widen the intervals and do not move the estimates."
+            f"Systematic standard uncertainties from {sizes}, common to {sharing}, were carried into the constants "
+            "through the estimator's sensitivities. They widen the intervals and do not move the estimates."
         )
     sentences.append(property_sentence(record))
     if has_form_error(record):
@@ -111,15 +156,26 @@ def methods_paragraph(record: Record) -> str:
             f"Groups were compared with {listing(dict.fromkeys(record.references.values()))} through the constants' "
             "full covariance, so that the errors which they share cancel as far as they act alike."
         )
+    if record.format > 2 and sum(parameter.constant in record.references for parameter in record.parameters) > 2 * len(
+        record.references
+    ):
+        sentences.append("Simultaneous intervals, which hold for all those comparisons at once, follow Dunnett.")
     return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
+
+
+def _subject(record: Record) -> str:
+    """A title such as 'Gorenflo (2010), as modified by Oliveira' needs its second comma."""
+    title = record.model.spec.title or record.model.name
+    return f"{title}," if ", " in re.sub(r"\(.*?\)", "", title) else title
 
 
 def _screening(record: Record) -> str:
     unjudged = any(notice.code == "not-judged" for notice in record.log.warnings)
-    return (
+    screened = (
         "Each curve was screened for natural convection and for the approach to the critical heat flux, "
         "and any point found in either was left out."
-    ) + " Where a curve could not be judged, nucleate boiling was assumed." * unjudged
+    )
+    return f"{screened} Where a curve could not be judged, nucleate boiling was assumed." if unjudged else screened
 
 
 def _minimising(record: Record) -> list[object]:
@@ -139,7 +195,9 @@ def _minimising(record: Record) -> list[object]:
         )
     return [
         f"The fit minimised {_LOSSES[options.loss]} of the residuals ({tool} back-end).",
-        (options.runs or main.stated.any()) and "Variances were estimated by restricted maximum likelihood.",
+        (options.runs or main.stated.any())
+        and not _levels_sentence(record)
+        and "Variances were estimated by restricted maximum likelihood.",
         main.known and f"Intervals are at {level_text(options.level)}, from {basis}.",
     ]
 

@@ -1,10 +1,12 @@
 """A fit as JSON."""
 
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 from typing import Any
 
 import numpy as np
 
+from fitboil.fitting.estimate import Estimate
+from fitboil.fitting.levels import LEVELS, SLOPE
 from fitboil.fitting.record import Record
 from fitboil.report import provenance
 from fitboil.report.documents import common
@@ -15,8 +17,25 @@ from fitboil.uncertainty.intervals import Constant
 Constants = dict[str, Constant]
 
 
-def _as_json(item: Any) -> dict[str, Any]:
-    return {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(item).items()}
+def _as_json(item: Any) -> Any:
+    if is_dataclass(item) or isinstance(item, dict):
+        return {key: _as_json(value) for key, value in (item if isinstance(item, dict) else vars(item)).items()}
+    return list(item) if isinstance(item, tuple) else item
+
+
+def _scatter(estimate: Estimate) -> dict[str, Any]:
+    """Return the standard deviation at each level, which is None where the fit has no variance for it."""
+    sandwich = estimate.sandwich
+    variances = {"point": estimate.scatter if estimate.known else None}
+    variances |= {
+        name: sandwich.variance_of(name) for name in (*LEVELS, SLOPE, *(level.name for level in sandwich.levels))
+    }
+    pairs = zip(sandwich.levels, sandwich.variances[1:].tolist(), strict=True)
+    return {
+        "stated": float(np.sqrt(estimate.stated.mean())) or None,
+        **{name: None if variance is None else variance**0.5 for name, variance in variances.items()},
+        "each": {level.subset: variance**0.5 for level, variance in pairs if level.subset} or None,
+    }
 
 
 def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
@@ -52,11 +71,7 @@ def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
         "errors_on": record.errors_on,
         "metrics": dict(record.metrics),
         "published_metrics": record.published_metrics and dict(record.published_metrics),
-        "scatter": {
-            "stated": float(np.sqrt(main.stated.mean())) or None,
-            "point": main.scatter**0.5 if main.known else None,
-            "run": None if main.run is None else main.run**0.5,
-        },
+        "scatter": _scatter(main),
         **log.to_json(),
         "excluded": common.excluded_rows(table.excluded),
         "diagnostics": diagnostics,

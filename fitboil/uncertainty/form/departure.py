@@ -162,14 +162,16 @@ def extrapolation_weight(distance: Array) -> Array:
     return share**2 * (3 - 2 * share)
 
 
-def widened(offsets: Array, mean: Array, variance: Array, weight: Array, level: float) -> Array:
+def widened(
+    offsets: Array, mean: Array, variance: Array, weight: Array, level: float, unshared: Array | float = 1.0
+) -> Array:
     """Add form error to the last two of the four edges (confidence low and high, prediction low and high).
 
-    The departure's own band is its mean ± t sd, with each side of the confidence band added in quadrature for the
-    constants and the systematic errors. An edge of the prediction band moves out to it by `weight`, and never in.
+    The departure's own band is its mean ± t sd, with the `unshared` part of the confidence band added in quadrature
+    for the constants and the systematic errors. An edge of the prediction band moves out to it by `weight`, never in.
     """
     confidence_low, confidence_high, low, high = offsets
     half = t_factor(level, _TAIL_DOF) * np.sqrt(variance)
-    further_low = np.minimum(mean - np.hypot(half, confidence_low) - low, 0)
-    further_high = np.maximum(mean + np.hypot(half, confidence_high) - high, 0)
+    further_low = np.minimum(mean - np.hypot(half, unshared * confidence_low) - low, 0)
+    further_high = np.maximum(mean + np.hypot(half, unshared * confidence_high) - high, 0)
     return np.array([confidence_low, confidence_high, low + weight * further_low, high + weight * further_high])

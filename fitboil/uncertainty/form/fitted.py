@@ -1,6 +1,7 @@
 """The form error of one fit: its points as sites, and what it does to a prediction at other rows."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from fitboil.data.derived.properties import supply_quietly
 from fitboil.data.table import Table
 from fitboil.fitting.constants import fixed_values, held_values
 from fitboil.fitting.formula import Formula
+from fitboil.fitting.levels import LEVELS
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.record import Record
 from fitboil.uncertainty.form.departure import Departure, extrapolation_weight, widened
@@ -80,22 +82,34 @@ class FormError:
             stated = stated + measured**2 * (np.abs(measured) > _OUTLYING * np.median(np.abs(measured)))
         state = next((name for name in ("p_red", *STATE) if name in table.values), None)
         sites = _sites(table, problem.formula, table, state)
-        runs = record.campaign.run_codes if record.options.runs else None
+        runs, run_variance = _runs(record)
         sites = replace(
             sites, pressure=_filled(sites.pressure), roughness=_filled(sites.roughness),
             fluid=_named(sites.fluid), wall=_named(sites.wall), run=sites.run if runs is None else runs,
         )  # fmt: skip
-        run_scatter = float(np.sqrt(main.run or 0) * np.mean(scale))
+        run_scatter = float(np.sqrt(run_variance) * np.mean(scale))
         return cls(
             table, state, Departure(sites, measured, stated, sizes_of(record), run_scatter), record.options.level
         )
 
-    def at(self, table: Table, formula: Formula, noise: Array, another_surface: bool) -> "AtRows":
+    def at(self, table: Table, formula: Formula, noise: Array, unshared: Any, another_surface: bool) -> "AtRows":
         """`noise` is the variance of a new measurement that its stated errors account for."""
         if self.state and self.state not in table.values and set(STATE) & set(table.values):
             table = supply_quietly(table, [self.state]) or table
         sites = _sites(table, formula, self.fitted, self.state)
-        return AtRows(self.departure, sites, noise, another_surface, self.level)
+        return AtRows(self.departure, sites, noise, unshared, another_surface, self.level)
+
+
+def _runs(record: Record) -> tuple[Array | None, float]:
+    """Return the runs that get an offset and a slope of their own, and the variance that the fit found between them."""
+    sandwich = record.estimates[-1].sandwich
+    if record.format < 3 or record.options.repeats == "none":
+        return record.campaign.run_codes if record.options.runs else None, sandwich.variance_of("run") or 0.0
+    variances = [sandwich.variance_of(name) for name in LEVELS]
+    runs = record.campaign.levels.get("run")
+    if runs is None or all(variance is None for variance in variances):
+        return None, 0.0
+    return runs.codes, sum(filter(None, variances))
 
 
 def _sites(table: Table, formula: Formula, fitted: Table, state: str | None) -> Sites:
@@ -149,6 +163,7 @@ class AtRows:
     departure: Departure
     sites: Sites
     noise: Array
+    unshared: Any  # the part of the confidence band that is added to the departure's
     another_surface: bool
     level: float
 
@@ -185,6 +200,6 @@ class AtRows:
         if beyond.any():
             variance[beyond] += self.departure.variance(sites.take(beyond), self.another_surface)
         before = offsets / damping
-        after = widened(before, mean, variance / (damping * slope) ** 2, weight, self.level)
+        after = widened(before, mean, variance / (damping * slope) ** 2, weight, self.level, self.unshared)
         share = np.where(beyond, 1 - ((before[3] - before[2]) / (after[3] - after[2])) ** 2, 0.0)
         return Widened(after, mean, share, weight)

@@ -9,8 +9,6 @@ from samples import BLOCK, D_C_SF, ROOT, WATER, WATER_FLAGS, codes, curve_d, mes
 from scipy import stats
 
 import fitboil
-from fitboil.stats.nested import NestedNoise
-from fitboil.stats.reml import Noise
 
 LOW, HIGH = np.geomspace(5e4, 1.5e5, 8), np.geomspace(3e5, 8e5, 8)
 OTHER_BLOCK = BLOCK.replace('"390 W/m/K", systematic = "8', '"390 W/m/K", systematic = "7')
@@ -139,20 +137,6 @@ def test_stated_errors_and_bands_mean_the_same_under_every_kind_of_residual():
     assert np.sqrt(halves[1] ** 2 - halves[0] ** 2) == pytest.approx(1.96 * 500 / 11179, rel=0.01)
 
 
-def test_the_likelihood_of_runs_is_that_of_a_dense_covariance():
-    from fitboil.stats.reml import Linearised, Noise
-
-    generator, runs = np.random.default_rng(0), np.repeat(np.arange(4), [2, 3, 4, 5])
-    basis, residuals = np.linalg.qr(generator.normal(size=(14, 2)))[0], generator.normal(size=14)
-    stated = generator.uniform(0, 1, 14)
-    dense = np.diag(stated + 0.5) + 2.0 * (runs[:, None] == runs)
-    inverse = np.linalg.inv(dense)
-    information = basis.T @ inverse @ basis
-    projection = inverse - inverse @ basis @ np.linalg.solve(information, basis.T @ inverse)
-    expected = np.linalg.slogdet(dense)[1] + np.linalg.slogdet(information)[1] + residuals @ projection @ residuals
-    assert Linearised(basis, residuals, Noise(stated, 0.5, 2.0, runs)).deviance == pytest.approx(expected)
-
-
 def test_monte_carlo_draws_a_random_part_from_students_t():
     rig = write("rig.toml", '[inputs]\na = { value = 1, random = { value = 0.1, dof = 3 } }\n[equations]\ny = "a"')
     (row,) = fitboil.reduce(rig, method="monte-carlo").rows
@@ -271,15 +255,3 @@ def test_exported_totals_of_uncertainty_are_not_read_back_as_random(command, pat
     again = fitboil.fit("rohsenow", path, **WATER, sheet="Points" if path.endswith("xlsx") else None)
     assert again.constants["C_sf"].value == pytest.approx(D_C_SF, rel=1e-4)
     assert "combined-errors" in codes(again)
-
-
-@pytest.mark.parametrize("boil", [0, 0.7])
-def test_whitening_and_its_inverse_are_square_roots_of_the_whole_covariance(boil):
-    """A robust loss works on whitened residuals, and turns them back to estimate the scatter of runs."""
-    stated, boils = np.linspace(0.1, 1, 12), np.repeat(np.arange(5), [2, 3, 1, 4, 2])
-    runs = boils // 2
-    covariance = np.diag(stated + 0.3) + 2.0 * np.equal.outer(runs, runs) + boil * np.equal.outer(boils, boils)
-    noise = NestedNoise(stated, 0.3, 2.0, runs, boil=boil, boils=boils) if boil else Noise(stated, 0.3, 2.0, runs)
-    root = np.column_stack([noise.unwhiten(column) for column in np.eye(12)])
-    assert root @ root.T == pytest.approx(covariance)
-    assert noise.whiten(root) == pytest.approx(np.eye(12))
