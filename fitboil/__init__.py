@@ -10,13 +10,14 @@ from fitboil.core.errors import FitboilError, FitboilWarning
 from fitboil.version import __version__ as __version__
 
 __all__ = [
-    "FitboilError", "FitboilWarning", "compare", "curves", "fit", "load", "load_dataset", "load_model", "predict",
-    "reduce", "run_study", "simulate",
+    "FitboilError", "FitboilWarning", "compare", "curves", "design", "fit", "load", "load_dataset", "load_model",
+    "predict", "reduce", "run_study", "simulate",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from fitboil.api.comparing import compare
     from fitboil.api.curves import curves
+    from fitboil.api.designing import design
     from fitboil.api.fitting import fit
     from fitboil.api.loading import load, load_dataset
     from fitboil.api.predicting import predict
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "compare": "api.comparing",
     "curves": "api.curves",
+    "design": "api.designing",
     "fit": "api.fitting",
     "load": "api.loading",
     "load_dataset": "api.loading",

@@ -35,6 +35,7 @@ from fitboil.report.charts.comparison import comparison_plots
 from fitboil.report.document import Document
 from fitboil.report.documents.common import excluded_rows
 from fitboil.report.documents.comparison import comparison_document, comparisons_overview
+from fitboil.report.documents.design import design_json
 from fitboil.report.render.workbook import Rows
 from fitboil.report.tables.fit import comparison_sheets
 from fitboil.spec.catalogue import built_in
@@ -52,7 +53,7 @@ class Comparison(JsonResult, kind="comparison"):
 
     @classmethod
     def _restored(cls, saved: dict[str, Any], stored: Any, version: int) -> "Comparison":
-        return cls(saved, (), restore_measurements(stored) if stored else None)
+        return cls(saved, (), restore_measurements(stored, version) if stored else None)
 
     def _stored(self) -> Any:
         return self._campaign and store_measurements(self._campaign)
@@ -116,6 +117,8 @@ def compare(
     runs: list[str] | str | None = None,
     shared_runs: bool = False,
     roles: dict[str, str] | None = None,
+    wander: dict[str, Given] | None = None,
+    turn: Given | None = None,
     by: list[str] | str | None = None,
     fluid: PathLike | None = None,
     pressure: Given | None = None,
@@ -195,10 +198,13 @@ def _compared(
         _check_enough(bool(ranked), inapplicable, len(models) if not options.models else None)
         ranking = [_entry(own, options.refit) for own in ranked]
         _check(campaign, options, candidates[0].is_boiling)
-        if options.refit and len(campaign.surfaces.names) > 1:
+        unlike = campaign.drop_redundant([*campaign.fluid_columns, *campaign.surface_columns])
+        if options.refit and unlike:
             assume(
                 "Each correlation is refitted once to all the surfaces or fluids, so its error includes their "
-                f"differences. To rank on each alone, add --by {','.join(campaign.surface_columns)}."
+                "differences.",
+                "To rank on each alone, add $by.",
+                by=",".join(unlike),
             )
     table = campaign.table
     inapplicable += [
@@ -211,6 +217,7 @@ def _compared(
         "data": table.name,
         **({"group": group.settings, "group_name": str(group)} if group.settings else {}),
         "n": len(table),
+        "design": design_json(table.design),
         "errors_on": error_quantity(candidates[0], options.errors_on),
         "refit": options.refit,
         "runs": options.runs,
@@ -249,9 +256,10 @@ def _check(campaign: Campaign, options: CompareOptions, is_curve: bool) -> None:
     if is_curve:
         check_regime(campaign, options.nucleate)
     check_rows(campaign)
-    if options.refit and not (options.runs or options.leave_out) and campaign.repeat_columns:
+    if options.refit and not (options.runs or options.leave_out) and campaign.labelled_columns:
         warn(
             "optimistic",
-            "Points of the same curve are on both sides of each fold, which flatters flexible models. "
-            f"Add --runs {','.join(campaign.repeat_columns)}.",
+            "Points of the same curve are on both sides of each fold, which flatters flexible models.",
+            "Add $runs.",
+            runs=",".join(campaign.labelled_columns),
         )

@@ -12,7 +12,7 @@ from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.boiling.classification import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
 from fitboil.boiling.critical_flux import published_fluxes
 from fitboil.boiling.critical_marks import is_mark_header
-from fitboil.boiling.groups import Grouping, grouped, references
+from fitboil.boiling.groups import grouped, references
 from fitboil.boiling.nucleate import nucleate_only
 from fitboil.boiling.regimes import NUCLEATE, REGIMES
 from fitboil.boiling.summary import Summary
@@ -24,11 +24,10 @@ from fitboil.core.options.wording import for_python
 from fitboil.core.quantities import CURVE
 from fitboil.data.errors.propagation import random_sources, systematic_sources, with_usable_errors
 from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
-from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin
 from fitboil.data.selection import short_name
 from fitboil.data.table import Table
-from fitboil.experiment.checks import check_rows, check_stated_errors, note_pressure_error
+from fitboil.experiment.checks import check_pooling, check_rows, check_stated_errors, note_pressure_error
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.regime import check_regime
 from fitboil.report import provenance
@@ -37,6 +36,7 @@ from fitboil.report.charts.curves import curves_plots
 from fitboil.report.document import Document
 from fitboil.report.documents.common import excluded_rows
 from fitboil.report.documents.curves import curves_document, verdict_on
+from fitboil.report.documents.design import design_json
 from fitboil.report.tables import curves as curves_tables
 from fitboil.spec.model import load_model
 from fitboil.storage.logs import restore_log
@@ -62,7 +62,7 @@ class Curves(JsonResult, kind="curves"):
         import pandas as pd
 
         points = pd.DataFrame(saved.pop("points")).astype(dict.fromkeys(_NUMBERS, float))
-        return cls(saved, _points=points, _campaign=restore_measurements(stored))
+        return cls(saved, _points=points, _campaign=restore_measurements(stored, version))
 
     def _stored(self) -> Any:
         return store_measurements(self._campaign)
@@ -117,6 +117,8 @@ def curves(
     runs: list[str] | str | None = None,
     shared_runs: bool = False,
     roles: dict[str, str] | None = None,
+    wander: dict[str, Given] | None = None,
+    turn: Given | None = None,
     repeats: str = "pooled",
     fluid: PathLike | None = None,
     pressure: Given | None = None,
@@ -158,7 +160,7 @@ def curves(
 
 def curves_with(data: Any, options: CurvesOptions) -> Curves:
     with collecting() as log:
-        read = measured(data, options, load_model("kandlikar").inputs, "curve")
+        read = measured(data, options, load_model("kandlikar").inputs, "curve", fitted=False)
         table = with_usable_errors(read.table).check_not_empty()
         campaign, sources = Campaign.of(table, options), _sources(table, read.options)
         note_pressure_error(table, read.options)
@@ -167,7 +169,7 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
         reference, pairs = (
             (None, {}) if options.reference is None else references(campaign, grouping, options.reference)
         )
-        _check(campaign, found, grouping, options)
+        _check(campaign, found)
         summary = Summary(table, found, grouping, sources, options.level)
         groups, origins = _groups(summary)
         ratios = [entry | {"verdict": verdict_on(entry, groups)} for entry in summary.ratios(pairs)]
@@ -180,6 +182,7 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
         "data": table.name,
         "n": len(table),
         "level": options.level,
+        "design": design_json(table.design),
         "by": grouping.columns,
         "reference": reference,
         "groups": groups,
@@ -216,13 +219,14 @@ def _sources(table: Table, options: CurvesOptions) -> list[ErrorSource]:
         warn("ignored-option", f"The uncertainty of {listing(idle)} has no effect on the flux or the superheat.")
     if not any(source.systematic for source in sources):
         assume(
-            "No systematic error is stated, so the intervals cover scatter only. Add, say, "
-            "--systematic dT=0.3K --systematic q=3%."
+            "No systematic error is stated, so the intervals cover scatter only.",
+            "Add, say, $systematic.",
+            systematic=["dT=0.3K", "q=3%"],
         )
     return sources
 
 
-def _check(campaign: Campaign, found: Survey, grouping: Grouping, options: CurvesOptions) -> None:
+def _check(campaign: Campaign, found: Survey) -> None:
     warn_of_doubts(found)
     warn_of_mixtures(campaign.table, found)
     warn_of_strays(campaign.table, found)
@@ -230,13 +234,12 @@ def _check(campaign: Campaign, found: Survey, grouping: Grouping, options: Curve
     if headers and not any(curve.critical and curve.critical.status == "marked" for curve in found.curves):
         assume(f"No critical flux is marked in {listing(headers)}. To mark one, write CHF in a column of text.")
     check_regime(campaign, selected=True)
-    # Sweeps are told apart here, so rows hold several curves unnoticed only if one sweep does.
-    sweeps = Labels(found.codes, [f"sweep {code + 1}" for code in range(len(found.curves))])
-    check_rows(replace(campaign, table=campaign.table.with_labels("sweep no", sweeps, Origin("derived", "q"))))
-    if grouping.columns and not options.by:
-        assume(f"Groups are told apart by {listing(map(brief, grouping.columns))}. Name other columns with --by.")
-    if any(curve.direction != campaign.directions[curve.rows[0]] for curve in found.curves):
-        assume("Whether the flux rose or fell is read from the order of the rows. A column 'direction' can state it.")
+    check_rows(campaign)
+    check_pooling(campaign)
+    if not campaign.has_stated_direction and any(curve.direction != "unknown" for curve in found.curves):
+        assume(
+            "Whether the flux rose or fell is read from the order of the rows.", "A column 'direction' can state it."
+        )
 
 
 def _groups(summary: Summary) -> tuple[list[dict[str, Any]], dict[str, list[Origin]]]:

@@ -42,6 +42,8 @@ def fit(
     runs: list[str] | str | None = None,
     shared_runs: bool = False,
     roles: dict[str, str] | None = None,
+    wander: dict[str, Given] | None = None,
+    turn: Given | None = None,
     repeats: str = "pooled",
     random: dict[str, Given] | None = None,
     systematic: dict[str, Given | bool] | None = None,
@@ -86,6 +88,8 @@ def fit(
         runs: The columns that name a run, whose points share an offset. Each surface, file and sheet has its own runs.
         shared_runs: A run is the same on all of those, as a day on which all surfaces were boiled.
         roles: What columns are, as {"Finish": "surface", "Day": "block"}. `fitboil.design` lists the roles.
+        wander: How far the readings of a column may wander and still be one level, as {"p": "6 %"}.
+        turn: How far the flux must turn back to begin another sweep, as "25 %" of its range.
         repeats: "pooled": all surfaces share one run-to-run scatter. "each": each has its own. "none": intervals
             allow only for the runs that `runs` names.
         random: Standard uncertainties that differ from point to point, as {"dT": "0.1 K"}.

@@ -47,12 +47,12 @@ def _reduced_tables(result: Result) -> list[Any]:
     return as_sheets(result._reduced)
 
 
-def measured(data: Any, options: Own, inputs: Mapping[str, Quantity], need: Need) -> Measured[Own]:
-    """`inputs` are a model's own quantities."""
+def measured(data: Any, options: Own, inputs: Mapping[str, Quantity], need: Need, fitted: bool = True) -> Measured[Own]:
+    """Read the data. `inputs` are a model's own quantities, which are in use if it is `fitted`."""
     if data is None:
         raise FitboilError("No data are given.", "Give a dataset's name, a file or a DataFrame.")
     if not options.rig:
-        return Measured(read_table(readable(data), options, inputs, need), options)
+        return Measured(read_table(readable(data), options, inputs, need, fitted=fitted), options)
     from fitboil.api.through_rig import through_rig  # the rigs are slow to import, and most commands have none
 
     return Measured(*through_rig(readable(data), options, inputs, need))

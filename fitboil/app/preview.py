@@ -7,11 +7,10 @@ from typing import Any
 from fitboil.api.measuring import readable
 from fitboil.app.blocks import worded
 from fitboil.core.errors import FitboilError, counted
-from fitboil.core.options import Given, ReadOptions
+from fitboil.core.options import Given, GroupingOptions, ReadOptions
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES, STATE, Quantity
 from fitboil.data.columns import Wanted, table_of
-from fitboil.data.header_words import RIG_ID, role_of, surface_word
-from fitboil.data.labels import crossed, levels
+from fitboil.data.header_words import RIG_ID
 from fitboil.data.provenance import Origin, Part
 from fitboil.data.selection import short_name
 from fitboil.data.table import Table
@@ -47,7 +46,7 @@ def survey(data: Sequence[str], options: ReadOptions, known: Mapping[str, Quanti
     sheets = sheets_of(data, options)
     wanted = Wanted({name: known[name] for name in known if name not in QUANTITIES}, everything=True)
     try:
-        table = gather(sheets, ReadOptions(columns=options.columns), wanted)
+        table = gather(sheets, GroupingOptions(columns=options.columns), wanted)
     except FitboilError:
         table = None
     groups = _groups(table) if table else []
@@ -135,7 +134,7 @@ def _groups(table: Table) -> list[dict[str, Any]]:
     """Columns with a few values, each shared by several rows."""
     groups = []
     for name in (*table.labels, *table.values):
-        codes = table.labels[name].codes if name in table.labels else levels(name, table.values[name])
+        codes = Campaign(table).column_codes(name)
         repeats_file = name == "curve" and table.origins[name].kind == "file"
         few = 1 < codes.max() + 1 <= min(_MOST_GROUPS, len(table) / 2)
         if few and (codes >= 0).mean() > 0.5 and name not in (*CURVE, RIG_ID) and not repeats_file:
@@ -155,15 +154,10 @@ def _test(table: Table, name: str, text: str) -> str:
 
 
 def _suggested(table: Table | None, names: list[str]) -> dict[str, str]:
-    """Only where the lists start. A column called curve holds the surfaces unless another does."""
-    named = sorted(filter(surface_word, names), key=lambda name: surface_word(name) != "surface")
-    files = [name for name in ("sheet", "file") if name in names]
-    surfaces = named + files if table and Campaign(table).surfaces_span_files else files + named
-    runs = [name for name in names if role_of(name) == "run"]
-    group = next(iter(surfaces or [name for name in runs if name in ("curve", "series")]), "")
-    if table and group:  # runs that are the surfaces themselves say nothing of run-to-run scatter
-        surface = table.grouping(group).codes
-        runs = [
-            name for name in runs if crossed([surface, table.grouping(name).codes], len(table)).max() > surface.max()
-        ]
-    return {"group": group, "runs": next(iter(runs), "")}
+    """Return the columns that the page's lists of groups and runs start at."""
+    if table is None:
+        return {"group": "", "runs": ""}
+    campaign = Campaign(table)
+    surfaces = [name for name in campaign.surface_columns if name in names]
+    runs = campaign.drop_redundant([name for name in campaign.with_role("specimen", "run") if name in names], surfaces)
+    return {"group": next(iter(surfaces), ""), "runs": next(iter(runs), "")}

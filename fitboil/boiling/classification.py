@@ -30,7 +30,7 @@ from fitboil.core.notices import warn
 from fitboil.data.derived.properties import supply_quietly
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
-from fitboil.experiment.sweeps import Direction, sweeps_of
+from fitboil.experiment.sweeps import Direction
 
 _FAR_BELOW = 0.15  # of Zuber's flux: a bend down there has some other cause
 
@@ -89,20 +89,24 @@ def survey(campaign: Campaign, most: int | None = None) -> Survey:
     q, dT = table.values["q"], table.values["dT"]
     marked, stated = marked_rows(table), stated_fluxes(table)
     for name, rows in islice(campaign.curves.groups(), most):
-        declared = campaign.directions[rows[0]]
-        # Points read off a figure come in the order of the clicks.
-        timed = table.parts[table.part_codes[rows[0]]].about.get("obtained") != "digitised"
-        sweeps = sweeps_of(q[rows], dT[rows], declared)
-        for sweep in sweeps:
-            own, direction = rows[sweep.rows], sweep.direction if timed else declared
-            shape = _shape(table, own)
-            if len(sweeps) == 1 and direction == "down" != declared and _must_have_risen(q[own], dT[own], shape):
-                direction = "unknown"
-            regimes, critical = _with_critical(q[own], dT[own], shape, direction, marked[own], stated[own])
-            if critical and critical.row is not None:
-                critical = replace(critical, row=int(own[critical.row]))
-            curves.append(Curve(name, own, direction, regimes, critical, shape.doubt))
+        direction, shape = campaign.directions[rows[0]], _shape(table, rows)
+        if (
+            direction == "down"
+            and _may_be_listed_backwards(campaign, rows)
+            and _must_have_risen(q[rows], dT[rows], shape)
+        ):
+            direction = "unknown"
+        regimes, critical = _with_critical(q[rows], dT[rows], shape, direction, marked[rows], stated[rows])
+        if critical and critical.row is not None:
+            critical = replace(critical, row=int(rows[critical.row]))
+        curves.append(Curve(name, rows, direction, regimes, critical, shape.doubt))
     return Survey(curves, len(table))
+
+
+def _may_be_listed_backwards(campaign: Campaign, rows: Array) -> bool:
+    """Return whether only the order of these rows says that the flux fell, and no other sweep has their labels."""
+    labelled = campaign.codes(campaign.labelled_columns)
+    return not campaign.has_stated_direction and np.count_nonzero(labelled == labelled[rows[0]]) == len(rows)
 
 
 def _must_have_risen(q: Array, dT: Array, shape: Shape) -> bool:
@@ -222,6 +226,7 @@ def warn_of_strays(table: Table, found: Survey) -> None:
     if suspects:
         warn(
             "outlier",
-            f"The superheat on {table.place(sorted(suspects))} is far from the rest of its curve. Check the reading; "
-            "--exclude leaves it out.",
+            f"The superheat on {table.place(sorted(suspects))} is far from the rest of its curve.",
+            "Check the reading; $exclude leaves it out.",
+            exclude=True,
         )

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from fitboil.cli.app import app
-from fitboil.cli.curves import curves
+from fitboil.cli.curves import curves, design
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, json_flag, saving, write_report, writing
 from fitboil.cli.study import study
@@ -39,6 +39,7 @@ def fitboil() -> None:
 
 fitboil.add_command(app)
 fitboil.add_command(curves)
+fitboil.add_command(design)
 fitboil.add_command(study)
 
 

@@ -1,4 +1,4 @@
-"""The command `curves`."""
+"""The commands that need no correlation: `curves` and `design`."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import click
 
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, writing
-from fitboil.core.options import CurvesOptions
+from fitboil.core.options import CurvesOptions, DesignOptions
 
 
 @click.command()
@@ -26,3 +26,21 @@ def curves(data: tuple[str, ...], **given: Any) -> int:
     from fitboil.api.curves import curves_with
 
     return deliver(lambda: curves_with(data, CurvesOptions.of(given)), given, [*data, given["rig"], given["fluid"]])
+
+
+@click.command()
+@click.argument("data", nargs=-1, required=True)
+@flags(DesignOptions)
+@writing
+def design(data: tuple[str, ...], **given: Any) -> int:
+    """Show which columns are taken for surfaces, specimens, runs and conditions.
+
+    Every other command takes the data in the same way. Correct a column with --role.
+
+    \b
+    Example:
+      fitboil design jones
+    """
+    from fitboil.api.designing import design_with
+
+    return deliver(lambda: design_with(data, DesignOptions.of(given)), given, [*data, given["rig"], given["fluid"]])

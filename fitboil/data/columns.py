@@ -14,7 +14,7 @@ from fitboil.core.options import Given
 from fitboil.core.quantities import LABELS, PROPERTIES, QUANTITIES, STATE, WALL, Quantity, declared
 from fitboil.core.units import find_unit
 from fitboil.data.errors.stated import column_origin, is_stated, with_stated
-from fitboil.data.header_words import ALWAYS_TEXT, CHOOSABLE, RIG_ID, role_of
+from fitboil.data.header_words import CHOOSABLE, RIG_ID, word_of
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin, Part
 from fitboil.data.table import Dropped, Table
@@ -29,6 +29,7 @@ from fitboil.reading.loggers.overload_codes import OVERLOADED
 from fitboil.reading.numbers import is_missing, read_numbers
 from fitboil.reading.sheet import Sheet
 
+_ALWAYS_TEXT = ("curve", "run", "series", "testid", "test", "surface", "sample", "file", plain(RIG_ID))
 _ONCE_A_RUN = ("contact_angle", "inclination")
 
 
@@ -66,10 +67,10 @@ def table_of(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted, order: i
         if (
             index not in found.used
             and stem not in ignored
-            and (role_of(stem) or (wanted.everything and not is_stated(header)))
+            and (word_of(stem) or (wanted.everything and not is_stated(header)))
         ):
             with suppress(FitboilError):  # a column that nothing asked for is no reason to refuse
-                found.extra(stem, is_group=bool(role_of(stem)), asked=bool(role_of(stem)))
+                found.extra(stem, is_group=bool(word_of(stem)), asked=bool(word_of(stem)))
     table = Table.of_part(
         found.part(order), sheet.rows, values=found.values, labels=found.labels, several=several,
         dropped=_skipped(sheet, order, several),
@@ -159,7 +160,7 @@ class _Found:
             )
 
     def _label(self, name: str, index: int) -> None:
-        sorts = name in LABELS or role_of(name) or name in self.groups  # unlike a remark, which is about its own row
+        sorts = name in LABELS or word_of(name) or name in self.groups  # unlike a remark, which is about its own row
         cells = self.sheet.columns[index][self._ditto(index) if sorts else slice(None)]
         if (labels := Labels.of(cells, SPELLINGS.get(name, str))).names:
             self.labels[name], self.origins[name] = labels, Origin("column", self.sheet.headers[index])
@@ -213,7 +214,7 @@ class _Found:
             free = (
                 index not in self.used and index not in places.values() and header not in (*self.values, *self.ignored)
             )
-            if header and free and (plain(header) in (*ALWAYS_TEXT, plain(RIG_ID)) or not columns.is_numeric(index)):
+            if header and free and (plain(header) in _ALWAYS_TEXT or not columns.is_numeric(index)):
                 places.setdefault("curve" if plain(header) == "curve" else header, index)
         for name, place in sorted(places.items(), key=lambda item: item[1] or 0):
             if place is not None:

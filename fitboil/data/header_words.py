@@ -1,28 +1,35 @@
-"""Columns that say how the rows belong together. They are known by their whole name, never by a part of it."""
+"""The words by which a header, or the name of a file, says what part it plays in an experiment."""
 
 import re
 from functools import lru_cache
+from typing import Literal
 
 from fitboil.core.files import plain
 
 RIG_ID = "rig_id"  # the column of a reduced table that says which rig it came from
 SATURATION = "saturation_source"  # a column that says "library" where a given dT or h rests on the library's T_sat
-CHOOSABLE = ("curve", "run", "surface", "direction")  # --column may point these to a column of another name
-ALWAYS_TEXT = ("curve", "run", "series", "testid", "test", "surface", "sample", "file")  # even where they hold numbers
+CHOOSABLE = ("curve", "run", "surface", "direction")  # `columns` may point these to a column of another name
 
-_NAMES = {
+# A coating is only part of what makes a surface. A file, a sheet, a curve and a date may each stand for several things.
+Word = Literal["surface", "coating", "specimen", "run", "block", "direction", "date", "curve", "file", ""]
+_WORDS: dict[Word, str] = {
+    "surface": "surface",
+    "coating": "coating finish treatment texture geometry structure pattern substrate",
+    "specimen": "specimen sample coupon piece testpiece",
+    "run": "run test trial repeat repetition replicate rep cycle experiment boil",
+    "block": "block",
+    "direction": "direction dir sweep branch ramp updown heatingcooling",
+    "date": "date day session",
+    "curve": "curve series",
     "file": "file sheet",
-    "surface": "surface specimen sample coating",
-    "run": "curve run series test trial repeat repetition replicate cycle experiment day date",
-    "direction": "direction dir sweep branch ramp updown heatingcooling fluxdirection heatfluxdirection",
 }
-_ROLES = {
-    word + ending: role
-    for role, words in _NAMES.items()
-    for word in words.split()
-    for ending in (("",) if role == "file" else ("", "s", "no", "nr", "number", "id", "name"))
-    if word + ending != "samples"  # how many readings were averaged
-}
+_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
+_ANY_WORD = "|".join(sorted(_MEANINGS, key=len, reverse=True))
+_HEADER = re.compile(
+    rf"(?P<kind>typeof|kindof)?(?:boiling|heater|heated|heating|heatflux|flux|{_ANY_WORD})??(?P<word>{_ANY_WORD})"
+    r"(?:s|no|nr|num|number|id|name|label|code|index|(?P<type>type|kind))?"
+)
+_NUMBERED = re.compile(rf"(?<![a-z])({_ANY_WORD}|r)(?:[ _#.-]*\d+|[ _#-]+[a-z](?![a-z]))")
 _DIRECTIONS = {
     "up": "up upward upwards rising rise increasing increase inc incr ascending asc heating heat forward ↑ + 1 +1",
     "down": "down downward downwards falling fall decreasing decrease dec decr descending desc cooling cool "
@@ -31,29 +38,41 @@ _DIRECTIONS = {
 
 
 @lru_cache(maxsize=4096)
-def role_of(name: str) -> str:
-    """'file', 'surface', 'run' or 'direction'; or '' for any other column."""
-    return _ROLES.get(plain(name), "")
+def word_of(header: str) -> Word:
+    """Return what a header such as 'Surface type' or 'Run No.' names. All its words count: 'Run time' names nothing."""
+    match = _HEADER.fullmatch(plain(header))
+    if not match or plain(header) == "samples":  # how many readings were averaged
+        return ""
+    meaning = _MEANINGS[match["word"]]
+    if meaning == "file":
+        return meaning if plain(header) in ("file", "sheet") else ""
+    if match["kind"] or match["type"]:  # a type of sample is a surface, but a type of test is no run
+        return "surface" if meaning == "specimen" else meaning if meaning in ("surface", "coating", "direction") else ""
+    return meaning
 
 
-def surface_word(name: str) -> str:
-    """'surface', 'coating' or 'specimen', for a column that may tell surfaces apart. A sample is a specimen."""
-    word = next((word for word in _NAMES["surface"].split() if plain(name).startswith(word)), "")
-    return word.replace("sample", "specimen") if role_of(name) == "surface" else ""
+def numbered_words(name: str) -> set[Word]:
+    """Return what a name such as 'plain_run2.csv' or 'Sample B' counts."""
+    return {_MEANINGS.get(word, "run") for word in _NUMBERED.findall(name.casefold())}
+
+
+def without_numbering(name: str) -> str:
+    """Return the letters of such a name that are left beside what it counts."""
+    return re.sub(r"[\W\d_]", "", _NUMBERED.sub("", name.casefold()))
 
 
 def direction_of(cell: str) -> str:
-    """'up' or 'down', or '' if the cell says neither."""
-    word = cell.strip().casefold().removesuffix(" flux").removesuffix(" heat").removesuffix(" power")
+    """Return 'up' or 'down', or '' if the cell says neither."""
+    word = re.sub(r"( flux| heat| power)$", "", cell.casefold().strip(" .,;:!"))
     return next((direction for direction, words in _DIRECTIONS.items() if word in words.split()), "")
 
 
 def rig_identity(name: str, fingerprint: str) -> str:
-    """What the column RIG_ID holds. Rigs are the same when their fingerprints are, whatever they are called."""
+    """Return what the column RIG_ID holds. Rigs are the same if their fingerprints are, whatever they are called."""
     return f"{name} #{fingerprint}"
 
 
 def rig_parts(cell: str) -> tuple[str, str]:
-    """The name and the fingerprint in such a cell. One that a user wrote is both."""
+    """Return the name and the fingerprint in such a cell. One that a user wrote is both."""
     name, mark, fingerprint = cell.rpartition(" #")
     return (name, fingerprint) if mark and re.fullmatch("[0-9a-f]{8}", fingerprint) else (cell, cell)

@@ -41,6 +41,8 @@ def join(tables: Sequence[Table], name: str) -> Table:
         fluids={key: fluid for table in tables for key, fluid in table.fluids.items()},
         states=stacked([table.states for table in tables], np.nan) if located else None,
         dropped=dropped,
+        design=tables[0].design,
+        levels={key: stacked([table.levels.get(key) for table in tables], -1) for key in tables[0].levels},
         several=tables[0].several,
     )
     return whole if (np.diff(whole.part_codes) >= 0).all() else whole.take(np.argsort(whole.part_codes, kind="stable"))

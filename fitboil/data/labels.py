@@ -1,5 +1,6 @@
 """Rows sorted into named groups."""
 
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,10 +9,6 @@ import numpy as np
 
 from fitboil.core.arrays import Array, factorize, is_uniform, steps
 from fitboil.core.quantities import QUANTITIES
-
-# A barometer's drift, or a valve's, does not start a new level. About 3% in pressure is a kelvin in T_sat.
-LEVEL_GAPS = {"p": 0.04, "p_red": 0.04, "T_sat": 0.003}
-WIDEST_LEVEL = 3  # in gaps; beyond that the pressure is being swept, not held
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class Labels:
             cell.strip() if isinstance(cell, str) else f"{cell:.12g}" if isinstance(cell, float) else str(cell)
             for cell in distinct
         ]
-        spelt = [spell(text) if text else "" for text in typed]
+        spelt = [spell(unicodedata.normalize("NFC", text)) if text else "" for text in typed]
         place = {name: code for code, name in enumerate(dict.fromkeys(filter(None, spelt)))}
         return cls(np.array([place.get(name, -1) for name in spelt] + [-1])[codes], list(place))
 
@@ -46,8 +43,8 @@ class Labels:
         return len(self.names) == 1 and not np.count_nonzero(self.codes)
 
     def rows_of(self, name: str) -> Array:
-        """Whether each row has this name."""
-        return np.array([*(own == name for own in self.names), False])[self.codes]
+        """Return whether each row has this name."""
+        return np.array([*(each == name for each in self.names), False])[self.codes]
 
     def take(self, rows: Array) -> "Labels":
         codes = self.codes[rows]
@@ -63,33 +60,27 @@ class Labels:
         return ((name, order[start:end]) for name, start, end in zip(self.names, ends, ends[1:], strict=False))
 
 
-def levels(name: str, values: Array, gaps: float = 1) -> Array:
-    """A code for each distinct value, in rising order, and -1 for none. Pressures that wander make one level."""
+def exact_codes(values: Array) -> Array:
+    """Return a code for each distinct value, in rising order, and -1 where there is none."""
     missing = np.isnan(values)
     ordered = np.sort(values)[: len(values) - np.count_nonzero(missing)]
     # The same setting typed in two units may differ in its last bits.
-    starts = ordered[1:][steps(ordered) > gaps * LEVEL_GAPS.get(name, 1e-12) * np.abs(ordered[:-1])]
+    starts = ordered[1:][steps(ordered) > 1e-12 * np.abs(ordered[:-1])]
     codes = starts.searchsorted(values, side="right")
     codes[missing] = -1
     return codes
 
 
-def is_swept(name: str, values: Array) -> bool:
-    """Whether values that follow each other closely reach too far to be one setting."""
-    return name in LEVEL_GAPS and bool(np.ptp(values) > WIDEST_LEVEL * LEVEL_GAPS[name] * np.abs(values).min())
+def level_name(column: str, value: float, digits: int = 10) -> str:
+    """Return a value as the names of groups and constants have it: in engineers' units if it is a standard quantity."""
+    return QUANTITIES[column].format(value, digits) if column in QUANTITIES else f"{value:.{digits}g}"
 
 
-def of_numbers(name: str, values: Array) -> Labels:
-    """A numeric column as groups, named by their values."""
-    codes = levels(name, values)
-    found = [values[rows] for _, rows in Labels(codes, [""] * (codes.max(initial=-1) + 1)).groups()]
-    if name in LEVEL_GAPS and any(is_swept(name, own) for own in found):
-        codes = levels("", values)
-        found = [values[rows] for _, rows in Labels(codes, [""] * (codes.max() + 1)).groups()]
-    show = QUANTITIES[name].format if name in QUANTITIES else lambda value, digits: f"{value:.{digits}g}"
-    return Labels(
-        codes, [show(np.median(own), 4) if np.ptp(own) > 1e-9 * abs(own[0]) else show(own[0], 10) for own in found]
-    )
+def of_numbers(column: str, values: Array) -> Labels:
+    """Return a group for each distinct value."""
+    codes = exact_codes(values)
+    distinct, first = np.unique(codes, return_index=True)
+    return Labels(codes, [level_name(column, value) for value in values[first[distinct >= 0]]])
 
 
 def crossed(keys: Sequence[Array], size: int) -> Array:

@@ -9,10 +9,12 @@ from fitboil.core.files import plain
 from fitboil.core.notices import assume
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.columns import Wanted
-from fitboil.data.header_words import role_of
+from fitboil.data.header_words import word_of
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
+
+_SYNONYMS = (("surface", "coating", "specimen"), ("run", "date", "curve"), ("direction",))
 
 
 def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
@@ -32,9 +34,10 @@ def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
 
 
 def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:
-    role, taken = role_of(name), {*map(plain, wanted.groups), *map(plain, wanted.tested)}
-    others = [own for own in table.origins if role_of(own) == role and plain(own) not in taken]
-    if name in table.origins or role in ("", "file") or len(others) != 1:
+    taken = {*map(plain, wanted.groups), *map(plain, wanted.tested)}
+    alike = next((words for words in _SYNONYMS if word_of(name) in words), ())
+    others = [other for other in table.origins if word_of(other) in alike and plain(other) not in taken]
+    if name in table.origins or len(others) != 1:
         return table
     assume(f"In {table.name}, the column {brief(others[0])} serves as {name}.")
     return table.renamed(others[0], name)

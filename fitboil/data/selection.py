@@ -18,7 +18,6 @@ from fitboil.data.conditions import with_condition
 from fitboil.data.derived.curve import with_basis, with_derived
 from fitboil.data.derived.properties import SUPPLIED, supply
 from fitboil.data.joining import by_layout
-from fitboil.data.labels import LEVEL_GAPS
 from fitboil.data.provenance import Part
 from fitboil.data.table import Dropped, Table
 from fitboil.data.where import Filter, select
@@ -147,18 +146,28 @@ def _split(group: Group, column: str) -> list[Group]:
     found, table = [], group.table
     for name, rows in table.grouping(column).groups():
         own = table.take(rows)
-        setting = name if column in own.labels else float(np.median(own.values[column]))
+        setting = setting_of(own, column)
         dropped = [_own_share(lost, own, column, setting) for lost in own.dropped]
         own = replace(own, dropped=tuple(lost for lost in dropped if len(lost.table)))
         found.append(Group(group.settings | {column: setting}, group.names | {column: name}, own))
     return found
 
 
+def setting_of(table: Table, column: str) -> float | str:
+    """Return the text or the level that all these rows have in a column, or '' if they have none."""
+    if column in table.labels:
+        return table.labels[column].cells[0]
+    designed = table.design.column(column)
+    if designed and column in table.levels and table.levels[column][0] >= 0:
+        return designed.levels[table.levels[column][0]].value
+    return "" if np.isnan(table.values[column][0]) else float(np.median(table.values[column]))
+
+
 def has_setting(table: Table, column: str, setting: float | str) -> Array:
     """The rows that belong to a group with this value."""
     if column in table.labels or isinstance(setting, str):
         return table.grouping(column).rows_of(setting if isinstance(setting, str) else f"{setting:.12g}")
-    return np.isclose(table.values[column], setting, rtol=LEVEL_GAPS.get(column, 1e-9), atol=0)
+    return table.rows_at(column, setting)
 
 
 def _own_share(lost: Dropped, group: Table, column: str, setting: float | str) -> Dropped:

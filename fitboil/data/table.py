@@ -11,6 +11,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, counted, listing, suggestion
 from fitboil.core.files import plain
 from fitboil.core.notices import Exclusion
+from fitboil.data.design import Design
 from fitboil.data.labels import Labels, of_numbers
 from fitboil.data.provenance import Origin, Part, StatedColumn
 from fitboil.properties.fluid import Fluid
@@ -40,6 +41,8 @@ class Table:
     fluids: Mapping[str, Fluid] = field(default_factory=dict)  # those that were drawn on
     states: Array | None = None  # each row's place on its fluid's curves, once found
     dropped: tuple[Dropped, ...] = ()
+    design: Design = field(default_factory=Design)
+    levels: Mapping[str, Array] = field(default_factory=dict)  # each row's index into a column's levels in the design
     several: bool = False  # the user gave several parts, so that a row is known by its part and its line
 
     @classmethod
@@ -123,6 +126,9 @@ class Table:
             lambda part: {"origins": {**part.origins, **origins}, "faults": _but(part.faults, origins)}, **changes
         )
 
+    def with_levels(self, levels: Mapping[str, Array]) -> "Table":
+        return _replaced(self, levels={**self.levels, **levels})
+
     def with_basis(self, basis: Sequence[str]) -> "Table":
         return self.with_parts(lambda _: {"basis": tuple(basis)})
 
@@ -132,6 +138,7 @@ class Table:
             lambda part: {"origins": _but(part.origins, names), "faults": _but(part.faults, names)},
             values=_but(self.values, names),
             labels=_but(self.labels, names),
+            levels=_but(self.levels, names),
         )
 
     def renamed(self, old: str, new: str) -> "Table":
@@ -165,6 +172,7 @@ class Table:
             values={name: values[rows] for name, values in self.values.items() if name in had},
             labels={name: labels.take(rows) for name, labels in self.labels.items() if name in had},
             stated={column: values[rows] for column, values in self.stated.items() if column in had},
+            levels={name: codes[rows] for name, codes in self.levels.items()},
             states=None if self.states is None else self.states[rows],
         )
 
@@ -240,6 +248,10 @@ class Table:
     def column_named(self, typed: str) -> str:
         if (found := self.find(typed)) is None:
             self.check_usable(typed)
+            if any(plain(header) == plain(typed) for header in self.headers):
+                raise FitboilError(
+                    f"The column {brief(typed)} of {self.name} is empty.", "Fill it in, or do without it."
+                )
             raise FitboilError(
                 f"{self.name} has no column {brief(typed)}.{suggestion(typed, [*self.origins, *self.headers])} "
                 f"Its columns are {listing(map(brief, self.headers), 20) or 'none'}."
@@ -247,9 +259,25 @@ class Table:
         return found
 
     def grouping(self, typed: str) -> Labels:
-        """Any column as labels. Numbers come in rising order."""
+        """Return any column as labels. Numbers come in rising order, and at the design's levels if it has any."""
         name = self.column_named(typed)
-        return self.labels[name] if name in self.labels else of_numbers(name, self.values[name])
+        if name in self.labels:
+            return self.labels[name]
+        column, values = self.design.column(name), self.values[name]
+        if column is None or not column.levels:
+            return of_numbers(name, values)
+        codes = self.levels[name] if name in self.levels else column.match(values)
+        others = of_numbers(name, np.where(codes < 0, values, np.nan))  # new rows may be at none of those levels
+        codes = np.where(others.codes < 0, codes, len(column.levels) + others.codes)
+        return Labels(codes, [*(level.name for level in column.levels), *others.names]).take(np.arange(len(self)))
+
+    def rows_at(self, name: str, value: float) -> Array:
+        """Return whether each row is at this value of a column: at its level, if the design has one for it."""
+        column, values = self.design.column(name), self.values[name]
+        level = int(column.match(np.array([value]))[0]) if column and column.levels else -1
+        if column is None or level < 0:
+            return np.isclose(values, value, rtol=1e-9, atol=0)  # 3.5 um is not exactly 3.5e-6
+        return (self.levels[name] if name in self.levels else column.match(values)) == level
 
 
 def _replaced(old: Frozen, **changes: Any) -> Frozen:

@@ -154,7 +154,10 @@ def select(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> tu
             return _compare_numbers(flags, part.op, truth)
         if name in table.labels:
             return _compare_text(table.labels[name], name, part)
-        return _compare_numbers(table.values[name], part.op, _limit(table, name, part, quantities))
+        values, limit = table.values[name], _limit(table, name, part, quantities)
+        if name in table.levels and isinstance(limit, float):  # a pressure that wandered about the limit is at it
+            values = np.where(table.rows_at(name, limit), limit, values) if part.op in ("==", "!=") else values
+        return _compare_numbers(values, part.op, limit)
 
     with located("--where"):
         verdict = judge(test)

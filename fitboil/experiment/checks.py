@@ -1,7 +1,7 @@
 """Warnings about the rows themselves, whatever is then done with them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
@@ -9,38 +9,111 @@ import numpy as np
 
 from fitboil.core.arrays import Array, steps
 from fitboil.core.errors import FitboilError, brief, counted, listing
+from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
 from fitboil.core.options import UncertainOptions
 from fitboil.data.derived.curve import follows_saturation
+from fitboil.data.design import Tolerance
 from fitboil.data.errors.propagation import rows_reached
 from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
+from fitboil.data.header_words import word_of
+from fitboil.data.labels import crossed
 from fitboil.data.table import Table
+from fitboil.experiment.levels import quantity_of
+from fitboil.experiment.partition import first_rows
 from fitboil.experiment.structure import Campaign
+from fitboil.experiment.sweeps import SHORTEST_SWEEP
+from fitboil.experiment.unused_columns import check_unused_columns, role_suggestions
 
 _MANY_EXCLUDED, _MANY_REPEATS = 0.2, 0.3  # shares of the rows
 _CURVES_JUDGED, _LONGEST_JUDGED = 200, 2000
-_SWEEP_POINTS, _SWEEP_SPAN = 4, np.log(2.5)  # the least that counts as one pass along a curve
 _APART = 0.15  # in ln dT, between points at one flux that belong to different curves
+_TAKEN_FOR = {"surface": "tell surfaces apart", "condition": "be a condition, whose curves are never pooled"}
+
+
+def check_design(campaign: Campaign, inputs: Collection[str]) -> None:
+    """Warn of roles that are only defaults, and of unused columns that matter. A correlation's `inputs` are in use."""
+    for column in campaign.table.design.columns:
+        if column.doubt and column.name not in inputs and campaign.splits([column.name], []):
+            warn(
+                "assumed-role",
+                f"The column {column.title} is taken to {_TAKEN_FOR[column.role]}, but {column.doubt.reason}.",
+                *role_suggestions(column.title, [*column.doubt.others, column.role]),
+            )
+    check_unused_columns(campaign, inputs)
 
 
 def check_rows(campaign: Campaign) -> None:
-    """All the checks that need no model."""
+    """Run all the checks that need no model."""
     table = campaign.table
     if count := table.synthetic_rows:
         files = listing(part.name for part in table.parts if part.synthetic)
         which = "These data" if count == len(table) else f"{count:,} of these points, those of {files},"
         warn("synthetic", f"{which} are synthetic. The result is not a measurement.")
     if campaign.run_count:
-        nested = bool(campaign.run_count.within) and not campaign.shared_runs
-        advice = " If all were boiled together in each, as on one day, add --shared-runs." * nested
-        assume(f"There are {campaign.run_count}.{advice}")
-        _check_shared(campaign)
+        nested = campaign.run_count.within and not campaign.shared_runs
+        advice = "If all were boiled together in each, as on one day, add $shared_runs." if nested else ""
+        assume(f"There are {campaign.run_count}.", advice, shared_runs=True)
+    _check_shared(campaign)
     if lost := _many_excluded(table):
-        warn("many-excluded", f"{lost} The rest may not stand for the whole. Check the columns and their units.")
+        warn("many-excluded", f"{lost} The rest may not stand for the whole.", "Check the columns and their units.")
     _check_spellings(campaign)
     _check_gaps(campaign)
-    if not _check_repeats(table) and {"q", "dT"} <= table.values.keys() and not warned("clustered"):
+    _check_wandering(campaign, [*campaign.groups, *campaign.run_columns])
+    if not _check_repeats(table) and {"q", "dT"} <= table.values.keys() and not warned("unused-column"):
         _check_unlabelled_curves(campaign)
+
+
+def check_pooling(campaign: Campaign) -> None:
+    """Warn of what would spoil a mean over the runs of each surface and condition."""
+    _check_wandering(campaign, campaign.with_role("condition"))
+    if campaign.run_columns or not any(
+        word_of(name) in ("file", "curve", "direction") for name in campaign.with_role("run")
+    ):
+        return
+    pooled, runs = campaign.codes([*campaign.surface_columns, *campaign.condition_columns]), campaign.runs.codes
+    rising, falling = (np.bincount(runs, campaign.directions == way)[runs] > 0 for way in ("up", "down"))
+    if len(np.intersect1d(pooled[rising & ~falling], pooled[falling & ~rising])):
+        warn(
+            "several-curves",
+            "Rising and falling curves are in files or series of their own, so each counts as a run. If they are "
+            "halves of the same runs, the intervals are too narrow.",
+            "Add a column that names the run.",
+        )
+
+
+def _check_wandering(campaign: Campaign, names: Collection[str]) -> None:
+    """Warn of readings that wander further than their tolerance: they make one wide level, or strays beside it."""
+    table = campaign.table
+    for column in (column for column in table.design.columns if column.name in names and column.name in table.levels):
+        values, levels = table.values[column.name], table.grouping(column.name)
+        show, size = quantity_of(table, column.name).format, 0.0
+        for name, rows in levels.groups():
+            low, high = values[rows].min(), values[rows].max()
+            if high - low > 2 * max(column.tolerance.at(low), 1e-9 * abs(low)):
+                fact = f"{column.title} moves from {show(low)} to {show(high)} along curves that are taken as {name}."
+                size, value = (high - low) / 2, low
+        if column.tolerance != Tolerance() and len(strays := _strays(campaign, column.name)):
+            others = np.delete(values, strays)
+            nearest = np.array([others[np.abs(others - values[row]).argmin()] for row in strays])
+            fact = (
+                f"{column.title} on {table.place(strays.tolist())} is taken as a level apart from the rest of its run."
+            )
+            size, value = np.abs(nearest - values[strays]).max(), np.abs(np.minimum(nearest, values[strays])).min()
+        if size:
+            typed = f"{min(np.ceil(150 * size / max(value, 1e-300)), 99):.0f}%"
+            typed = typed if column.tolerance.relative else f"{np.ceil(1.5 * size):.0f}K"
+            warn(
+                "wandering", fact, "If it only wanders about one level, add $wander.", wander=f"{column.title}={typed}"
+            )
+
+
+def _strays(campaign: Campaign, name: str) -> Array:
+    """Return the rows that are alone at their level of a column, in a run that has whole curves at other levels."""
+    runs = campaign.codes([other for other in _labelling(campaign) if other != name and other in campaign.table.labels])
+    pieces = crossed([runs, campaign.column_codes(name)], len(runs))
+    sizes = np.bincount(pieces)[pieces]
+    return np.flatnonzero((sizes == 1) & (np.bincount(runs, sizes > 1)[runs] > 0))[:1000]
 
 
 def _many_excluded(table: Table) -> str:
@@ -63,48 +136,49 @@ def naming_exclusions(table: Table) -> Iterator[None]:
         yield
     except FitboilError as error:
         if lost := _many_excluded(table):
-            raise type(error)(f"{lost} Of the rest: {error.cause}", error.remedy) from None
+            raise type(error)(error.message.prefixed(f"{lost} Of the rest: ")) from None
         raise
 
 
 def _check_shared(campaign: Campaign) -> None:
     """A date that is typed on one sheet, and formatted on the rest, names other runs."""
-    if (runs := campaign.run_codes) is None or not campaign.shared_runs:
+    shared = campaign.run_columns if campaign.shared_runs else campaign.with_role("block")
+    if not shared:
         return
-    groups = campaign.sorted_by(campaign.groups or campaign.surface_columns_but(campaign.run_columns))
-    if len(groups.names) < 2:
-        return
-    pairs = np.unique(np.column_stack([runs, groups.codes]), axis=0)
+    groups = campaign.group_by(campaign.groups or campaign.surface_columns_without(shared))
+    blocks = campaign.codes(shared) if campaign.run_codes is None else campaign.run_codes
+    pairs = np.unique(np.column_stack([blocks, groups.codes]), axis=0)
     sharing = set(pairs[np.bincount(pairs[:, 0])[pairs[:, 0]] > 1, 1].tolist())
-    if alone := [brief(name) for code, name in enumerate(groups.names) if code not in sharing]:
+    alone = [brief(name) for code, name in enumerate(groups.names) if code not in sharing]
+    if alone and len(groups.names) > 1:
         warn(
             "unshared-runs",
-            f"--shared-runs finds no run that {listing(alone)} {'have' if alone[1:] else 'has'} in common with another "
-            f"group, so no offset cancels there. Write {listing(campaign.run_columns)} alike in all of them.",
+            f"{listing(alone)} {'have' if alone[1:] else 'has'} no run in common with another group, so no offset "
+            "cancels there.",
+            f"Write {listing(shared)} alike in all of them.",
         )
 
 
+def _labelling(campaign: Campaign) -> list[str]:
+    return [*campaign.with_role("surface", "specimen", "block", "run", "condition", "direction"), *campaign.groups]
+
+
 def _check_spellings(campaign: Campaign) -> None:
-    for column in (name for name in campaign.curve_columns if name in campaign.table.labels):
+    for column in (name for name in _labelling(campaign) if name in campaign.table.labels):
         spellings: dict[str, list[str]] = {}
         for name in campaign.table.labels[column].names:
-            spellings.setdefault(" ".join(name.casefold().split()), []).append(name)
+            spellings.setdefault(" ".join(name.casefold().strip(" .").split()), []).append(name)
         if twins := next((names for names in spellings.values() if len(names) > 1), None):
-            warn(
-                "like-labels",
-                f"{listing(map(brief, twins))} under {column} count as different. If they are one, spell them alike.",
-            )
+            fact = f"{listing(map(brief, twins))} under {column} count as different."
+            warn("like-labels", fact, "If they are one, spell them alike.")
 
 
 def _check_gaps(campaign: Campaign) -> None:
     table = campaign.table
-    for column in campaign.curve_columns:
-        if len(gaps := np.flatnonzero((campaign.codes(column) < 0) & table.having(column))):
-            warn(
-                "empty-labels",
-                f"{column} is empty on {table.place(gaps.tolist())}, so those rows count as curves of their own. "
-                "Fill it in, or --exclude them.",
-            )
+    for column in campaign.drop_redundant(_labelling(campaign)):
+        if len(gaps := np.flatnonzero((campaign.column_codes(column) < 0) & table.having(column))):
+            fact = f"{column} is empty on {table.place(gaps.tolist())}, so those rows count as curves of their own."
+            warn("empty-labels", fact, "Fill it in, or leave them out with $exclude.", exclude=True)
             return
 
 
@@ -125,49 +199,35 @@ def _check_repeats(table: Table) -> bool:
 
 def _check_unlabelled_curves(campaign: Campaign) -> None:
     table = campaign.table
+    advice = message(
+        "Add a column that names the run, the surface or the direction, or say what one is with $roles.", roles=True
+    )
+    labelled = campaign.group_by(campaign.labelled_columns)
+    halves = crossed([labelled.codes, campaign.directions == "down"], len(table))
+    sweeps = first_rows(crossed([halves, campaign.repeats], len(table)))
+    if (counts := np.bincount(halves[sweeps])).max() > 1:
+        name = labelled.names[labelled.codes[(halves == counts.argmax()).argmax()]]
+        taken = "They are taken as one run." if campaign.run_columns else "Each is taken as another run."
+        fact = f"The rows{name and ' of '}{name} hold {counts.max()} sweeps of the flux in one direction. {taken}"
+        warn("several-curves", fact, advice)
+        return
     for name, rows in islice(campaign.curves.groups(), _CURVES_JUDGED):
-        if not 2 * _SWEEP_POINTS <= len(rows) <= _LONGEST_JUDGED:
-            continue
-        flux, superheat = (np.log(np.abs(table.values[key][rows]) + 1e-300) for key in ("q", "dT"))
-        count = 1 if steps(superheat).min() >= 0 else _sweeps(flux)  # sorting by superheat interleaves an overshoot
-        if count > 1 or _side_by_side(flux, superheat):
-            held = counted(count, "sweep") + " of the flux" if count > 1 else "several curves at the same fluxes"
-            warn(
-                "several-curves",
-                f"The rows{name and ' of '}{name} hold {held}, and are taken as one curve. {_naming(table, rows)}",
+        flux, superheat = (np.log(np.abs(table.values[key][rows[:_LONGEST_JUDGED]]) + 1e-300) for key in ("q", "dT"))
+        if len(rows) <= _LONGEST_JUDGED and _side_by_side(flux, superheat):
+            fact = (
+                f"The rows{name and ' of '}{name} hold several curves at the same fluxes, and are taken as one curve."
             )
+            texts = [key for key, each in table.labels.items() if 1 < len(each.take(rows).names) <= len(rows) / 2]
+            roles = role_suggestions(texts[0], ["surface", "run"]) if texts else [advice]
+            warn("several-curves", fact, *roles)
             return
-
-
-def _naming(table: Table, rows: Array) -> str:
-    labels = [name for name, own in table.labels.items() if 1 < len(own.take(rows).names) <= len(rows) / _SWEEP_POINTS]
-    if labels:
-        return f"If {listing(labels, last='or')} tells them apart, name it in --runs or --by."
-    return "Add a column that names the run, the surface or the direction."
-
-
-def _sweeps(flux: Array) -> int:
-    """How often the rows pass along one range of flux, if nearly all of them lie on such passes.
-
-    One rise and the fall that follows it are a single boil, and count once.
-    """
-    changes = steps(flux)
-    moves = (np.abs(changes) > 0.03).nonzero()[0]  # a flux that is held for a few rows has not turned
-    if not len(turns := moves[1:][steps(np.sign(changes[moves])) != 0]):
-        return 1
-    ends = np.concatenate([[0], turns, [len(flux) - 1]])
-    long = steps(moves.searchsorted(ends)) >= _SWEEP_POINTS - 1
-    passes = long & (np.abs(steps(flux[ends])) > max(_SWEEP_SPAN, np.ptp(flux) / 2))
-    covered = (steps(ends) + 1)[passes].sum()
-    rises = (steps(flux[ends]) > 0)[passes].tolist()
-    return len(rises) if covered >= 0.85 * len(flux) and rises != [True, False] else 1
 
 
 def _side_by_side(flux: Array, superheat: Array) -> bool:
     """Whether the same fluxes recur with superheats too far apart for scatter."""
     order = flux.argsort(kind="stable")
     later = (steps(flux[order]) > 0.02).nonzero()[0] + 1
-    if not _SWEEP_POINTS <= len(later) + 1 <= len(flux) / 2:
+    if not SHORTEST_SWEEP <= len(later) + 1 <= len(flux) / 2:
         return False
     starts = np.append(0, later)
     spreads = np.maximum.reduceat(superheat[order], starts) - np.minimum.reduceat(superheat[order], starts)
@@ -180,14 +240,17 @@ def check_stated_errors(table: Table, random: list[ErrorSource], systematic: lis
         warn(
             "uneven-errors",
             f"No systematic error is stated for {_which(table, ~reached)}, as it is for the rest, so the intervals "
-            "leave out the bias of those rows. Reduce them with their rig, or add --systematic.",
+            "leave out the bias of those rows.",
+            "Reduce them with their rig, or add $systematic.",
+            systematic=True,
         )
     if random and (unstated := parts_without(table, random)).any() and not warned("uneven-errors"):
         warn(
             "uneven-errors",
             f"No random error is stated for {_which(table, unstated)}, so those rows are given the mean of the "
-            "others'. "
-            "State theirs with --random.",
+            "others'.",
+            "State theirs with $random.",
+            random=True,
         )
 
 
@@ -206,7 +269,9 @@ def check_resolved(table: Table, sources: list[ErrorSource]) -> None:
             warn(
                 "near-zero",
                 f"{name} is within twice its stated uncertainty of zero on {table.place(rows)}. Such points can pull "
-                "the constants far off, and the intervals do not allow for that. Leave them out with --where.",
+                "the constants far off, and the intervals do not allow for that.",
+                "Leave them out with $where.",
+                where=True,
             )
             return
 

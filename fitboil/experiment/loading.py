@@ -1,25 +1,34 @@
-"""From DATA and the options to a table: read each part, join them, choose rows, and only then derive the curve."""
+"""From DATA and the options to a table: read each part, join them, make the design, choose rows, derive the curve."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
+import numpy as np
+
+from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, suggestion
-from fitboil.core.notices import warn
-from fitboil.core.options import Given, GroupingOptions, ReadOptions, flag
-from fitboil.core.quantities import LABELS, QUANTITIES, Quantity
+from fitboil.core.messages import message
+from fitboil.core.notices import collecting, warn
+from fitboil.core.options import Given, GroupingOptions, ReadOptions
+from fitboil.core.quantities import LABELS, QUANTITIES, STATE, Quantity
 from fitboil.data.columns import Wanted, table_of, warn_of_hidden_rows
-from fitboil.data.conditions import parse_conditions, with_background, with_conditions
-from fitboil.data.derived.curve import with_curve
+from fitboil.data.conditions import parse_conditions, with_background, with_condition, with_conditions
+from fitboil.data.derived.curve import with_basis, with_curve, with_derived
 from fitboil.data.derived.properties import SUPPLIED, supply
-from fitboil.data.header_words import CHOOSABLE, role_of
-from fitboil.data.joining import by_layout, join
+from fitboil.data.design import UNUSED
+from fitboil.data.header_words import CHOOSABLE, word_of
+from fitboil.data.joining import by_layout, join, layouts
 from fitboil.data.parts import labelled, named_alike, with_curves_by_part
 from fitboil.data.selection import filtered, without_lines
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
-from fitboil.experiment.structure import run_columns
+from fitboil.experiment.checks import check_design
+from fitboil.experiment.design import with_design, with_supplied_levels
+from fitboil.experiment.roles import run_columns
+from fitboil.experiment.structure import Campaign
 from fitboil.properties.fluid import Fluid
 from fitboil.reading.sources import open_sheets
 
@@ -34,21 +43,33 @@ def read_table(
     *,
     everything: bool = False,
     test: Filter | None = None,
+    fitted: bool = True,
 ) -> Table:
-    """The usable rows. `inputs` are a spec's own quantities. With `everything`, no column is passed over."""
-    wanted = Wanted(inputs, groups=group_columns(options), everything=everything)
-    table = completed(gather(data, options, wanted, test=test), need)
+    """Return the usable rows, with their design if the options are those of a command that groups rows.
+
+    `inputs` are a spec's own quantities, which are in use if it is `fitted`. With `everything`, no column is dropped.
+    """
     if not isinstance(options, GroupingOptions):
-        return table
-    return with_groups(table, [*options.by, *options.per_columns, *run_columns(table, options.runs)])
+        return completed(gather(data, options, Wanted(inputs, everything=everything), test=test), need)
+    wanted = Wanted(inputs, groups=group_columns(options), everything=True)
+    table = completed(gather(data, options, wanted, test=test), need)
+    chosen = [*options.by, *options.per_columns, *run_columns(table, options.runs)]
+    table = with_groups(table, chosen)
+    for name in (name for name in STATE if name in chosen and name in table.values and name not in table.levels):
+        table = with_supplied_levels(table, name, options)
+    check_design(Campaign.of(table, options), inputs if fitted else ())
+    kept = {*QUANTITIES, *inputs, *map(table.find, chosen)}
+    unused = [name for name in table.design.with_role(*UNUSED) if name in table.values and name not in kept]
+    return table if everything else table.without_columns(name for name in unused if not word_of(name))
 
 
 def group_columns(options: ReadOptions) -> list[str]:
-    """The headers that options may be naming to sort the rows."""
+    """Return the headers that options may be naming to group the rows."""
     if not isinstance(options, GroupingOptions):
         return []
     runs = [options.runs, *map(str.strip, options.runs.split(","))] if options.runs else []
-    return list(dict.fromkeys([*options.by, *options.per_columns, *runs]))
+    roles = [name for name, role in options.roles.items() if role not in UNUSED]
+    return list(dict.fromkeys([*options.by, *options.per_columns, *runs, *roles]))
 
 
 def gather(
@@ -57,12 +78,12 @@ def gather(
     wanted: Wanted,
     *,
     test: Filter | None = None,
-    lent: Mapping[str, Given] | None = None,
+    inherited: Mapping[str, Given] | None = None,
     fluids: Mapping[str, Fluid] | None = None,
 ) -> Table:
-    """What the user gave, on the rows that they chose.
+    """Return what the user gave, on the rows that they chose.
 
-    `test` stands in for --where. A fit predicts with the conditions that it has `lent`, and with its own `fluids`.
+    `test` stands in for the option `where`. A prediction has `inherited` conditions from its fit, and its `fluids`.
     """
     quantities = {**QUANTITIES, **wanted.inputs}
     test = test or (parse_filter(options.where) if options.where else None)
@@ -74,10 +95,14 @@ def gather(
     for order, sheet in enumerate(sheets):
         table = table_of(sheet, options.columns if data is not None else {}, wanted, order, len(sheets) > 1)
         table = with_background(table, sheet.conditions, "dataset", conditions, quantities)
-        tables.append(with_background(table, lent or {}, "fit", conditions, quantities))
+        tables.append(with_background(table, inherited or {}, "fit", conditions, quantities))
     tables = labelled(named_alike(tables, wanted), bool(named))
-    name = listing(dict.fromkeys(sheet.file for sheet in sheets), 4)
-    table = without_lines(replace(join(tables, name), fluids=fluids or {}), options.exclude).check_not_empty()
+    table = replace(join(tables, listing(dict.fromkeys(sheet.file for sheet in sheets), 4)), fluids=fluids or {})
+    if isinstance(options, GroupingOptions) and len(table):
+        manifest = {name: role for sheet in sheets for name, role in sheet.roles.items()}
+        replaced = _replaced(table, conditions, wanted.tested)
+        table = with_design(table, options, _rough_curve(table, conditions, quantities), manifest, replaced)
+    table = without_lines(table, options.exclude).check_not_empty()
     if test:
         table = filtered(table, test, conditions, quantities)
         table = table.without_columns(() if wanted.everything else _only_tested(table, wanted))
@@ -85,36 +110,58 @@ def gather(
     return with_conditions(with_curves_by_part(table), conditions, quantities)
 
 
+def _replaced(table: Table, conditions: Collection[str], tested: Collection[str]) -> list[str]:
+    """Return the numeric columns that the user's conditions replace on every row, so that they group nothing."""
+    names = [*conditions, "p"] if "p_red" in conditions else conditions
+    return [name for name in names if name in table.values and name not in tested]
+
+
+def _rough_curve(table: Table, conditions: Mapping[str, Given], quantities: Mapping[str, Quantity]) -> dict[str, Array]:
+    """Return q and dT on every row that has them. Rows that a filter will drop must cause no warning or refusal."""
+    curve = {name: table.values[name].astype(float) for name in ("q", "dT") if name in table.values}
+    if len(curve) == 2 and not any(np.isnan(values).any() for values in curve.values()):
+        return curve
+    curve = {name: curve.get(name, np.full(len(table), np.nan)) for name in ("q", "dT")}
+    for rows, alike in layouts(table):
+        with collecting(), suppress(FitboilError):
+            for name, given in conditions.items():
+                alike = with_condition(alike, name, given, quantities, "given")
+            derived = with_derived(with_basis(alike), strict=False)
+            curve["q"][rows], curve["dT"][rows] = derived.values["q"], derived.values["dT"]
+    return curve
+
+
 def _check_options(data: Any, options: ReadOptions, known: Sequence[str]) -> None:
-    for message in options.idle():
-        warn("ignored-option", message)
+    for idle in options.idle():
+        warn("ignored-option", idle)
     if data is None:
         warn_without_data(options)
     for name in options.columns:
         if name not in known and name.removeprefix("u_") not in known:
-            raise FitboilError(f"--column {name}: that is not a quantity used here.{suggestion(name, known)}")
+            raise FitboilError(f"$columns: that is not a quantity used here.{suggestion(name, known)}", columns=name)
 
 
 def warn_without_data(options: ReadOptions) -> None:
-    if idle := [flag(name) for name in ("columns", "sheet", "decimal", "encoding") if getattr(options, name)]:
-        warn("ignored-option", f"{listing(idle)} can have no effect, since no data file is given.")
+    if idle := [name for name in ("columns", "sheet", "decimal", "encoding") if getattr(options, name)]:
+        text = f"{listing(f'${name}' for name in idle)} can have no effect, since no data file is given."
+        warn("ignored-option", message(text, **dict.fromkeys(idle, True)))
 
 
 def _only_tested(table: Table, wanted: Wanted) -> list[str]:
-    """Numbers that were read for --where alone must not go on to part the curves."""
+    """Return the numbers that were read only for the filter."""
     needed = {*QUANTITIES, *wanted.inputs, *map(table.find, wanted.groups)}
-    return [name for name in wanted.tested if name in table.values and name not in needed and not role_of(name)]
+    return [name for name in wanted.tested if name in table.values and name not in needed and not word_of(name)]
 
 
 def completed(table: Table, need: Need, given: str | None = None) -> Table:
-    """With q, dT and h as far as they are needed, on the rows where they can be boiling."""
+    """Return the table with q, dT and h as far as they are needed, on the rows where they can be boiling."""
     if need != "no curve":
         table = by_layout(table, partial(with_curve, given=given, whole=need == "curve"))
     return table.check_not_empty()
 
 
 def with_groups(table: Table, columns: Sequence[str]) -> Table:
-    """Only the rows that these columns place in a group. A property or a pressure is supplied if need be."""
+    """Keep only the rows that these columns place in a group. A property or a pressure is supplied if need be."""
     for name in columns:
         if name not in SUPPLIED or name in table.values:
             table = table.complete_in([table.column_named(name)]).check_not_empty()

@@ -1,7 +1,7 @@
-"""Which rows are one surface, one run and one curve. Whatever needs to know asks a Campaign."""
+"""The surfaces, specimens, runs and curves of a table, as its design has them. Whatever needs to know asks here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,18 +9,21 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.options import Given, GroupingOptions
-from fitboil.core.quantities import LABELS, QUANTITIES, declared
+from fitboil.core.quantities import LABELS, QUANTITIES
 from fitboil.core.units import find_unit, parse_amount
-from fitboil.data.header_words import RIG_ID, direction_of, role_of, surface_word
-from fitboil.data.labels import LEVEL_GAPS, Labels
+from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, Role
+from fitboil.data.header_words import word_of
+from fitboil.data.labels import Labels
 from fitboil.data.table import Table
 from fitboil.data.where import SPELLINGS
-from fitboil.experiment.repeats import Repeats
+from fitboil.experiment.levels import default_tolerance, quantity_of
+from fitboil.experiment.partition import Partition, first_rows
+from fitboil.experiment.roles import run_columns, state_columns
 
 
 @dataclass(frozen=True)
 class RunCount:
-    """How many runs there are: one for each value of `columns`, within each value of `within`."""
+    """How many runs the option `runs` names: one for each value of `columns`, within each value of `within`."""
 
     count: int
     columns: list[str]
@@ -32,177 +35,243 @@ class RunCount:
 
 
 @dataclass(frozen=True, eq=False)
-class Campaign(Repeats):
-    """A row's file and sheet are those of its part. Its rig, surface, run, direction and curve are found here."""
+class Campaign(Partition):
+    """A table with its design, and the columns that options name as its groups and as its runs. It infers nothing."""
 
+    groups: Sequence[str] = ()
+    run_columns: Sequence[str] = ()
     shared_runs: bool = False
+    nesting: Sequence[str] | None = None  # the columns that a stored fit's runs were nested in
 
     @classmethod
     def of(cls, table: Table, options: GroupingOptions) -> "Campaign":
-        groups, runs = (*options.by, *options.per_columns), run_columns(table, options.runs)
-        return cls(table, [*map(table.column_named, groups)], [*map(table.column_named, runs)], options.shared_runs)
+        """Return the campaign that these options make of a table, and refuse a column that it lacks."""
+        for typed in (*options.by, *options.per_columns, *run_columns(table, options.runs)):
+            table.column_named(typed)
+        return cls.named_by(table, options)
 
-    def sorted_by(self, columns: Sequence[str]) -> Labels:
-        """A group for each combination of these columns, named like 'plain, Run 2, up'."""
-        codes, count = self.parting(columns)
-        order = codes.argsort(kind="stable")
-        first = order[codes[order].searchsorted(np.arange(count))] if len(codes) else order
+    @classmethod
+    def named_by(cls, table: Table, options: GroupingOptions) -> "Campaign":
+        """Do the same, but pass over any column that the table lacks so far."""
+        typed = (*options.by, *options.per_columns), run_columns(table, options.runs)
+        groups, runs = ([name for name in map(table.find, names) if name] for names in typed)
+        return cls(table, groups, runs, options.shared_runs)
+
+    def with_role(self, *roles: Role) -> list[str]:
+        table = self.table
+        return [name for name in table.design.with_role(*roles) if name in table.labels or name in table.values]
+
+    def group_by(self, columns: Sequence[str]) -> Labels:
+        """Return a group for each combination of these columns, named like 'plain, Run 2, up'."""
+        codes = self.codes(columns)
+        first = first_rows(codes)
         words = [self._words(name, first) for name in columns]
-        return Labels(codes, [", ".join(filter(None, own)) for own in zip(*words, strict=True)] or [""])
+        return Labels(codes, [", ".join(filter(None, each)) for each in zip(*words, strict=True)] or [""] * len(first))
 
     def _words(self, name: str, rows: Array) -> list[str]:
-        table = self.table
+        table, column = self.table, self.table.design.column(name)
+        if name in (SWEEP, REPEAT):
+            return [f"sweep {number + 1}" for number in table.levels[name][rows].tolist()]
         if name in table.labels:
             cells = table.labels[name].take(rows).cells
             return [f"{name} {text}" if text.replace(".", "", 1).isdecimal() else text for text in cells]
-        show = (QUANTITIES[name] if name in QUANTITIES else declared(name, table.entered.get(name) or "1")).format
+        if column and name in table.levels:
+            return [f"{name} {column.labels[code]}" if code >= 0 else "" for code in table.levels[name][rows].tolist()]
+        show = quantity_of(table, name).format
         return ["" if np.isnan(value) else f"{name} {show(value)}" for value in table.values[name][rows]]
+
+    # The columns that make each level
+
+    @property
+    def fluid_columns(self) -> list[str]:
+        return ["fluid"] if "fluid" in self.table.labels else []
+
+    @property
+    def pressure_columns(self) -> list[str]:
+        return state_columns(self.table)
 
     @cached_property
     def surface_columns(self) -> list[str]:
-        """What tells one fluid and surface from another. Files and sheets do not, since they may hold repeats.
+        return self.surface_columns_without(())
 
-        A setting may be of the surface or of the pool, so it counts only where no column names the surfaces.
+    def surface_columns_without(self, repeats: Sequence[str]) -> list[str]:
+        """Without a column that names the surfaces, each specimen is one. A material alone names none."""
+        design = self.table.design
+        named = any(
+            len(each.labels) > 1 for each in design.columns if each.role == "surface" and each.name != "material"
+        )
+        columns = self.with_role("surface") if named else self.with_role("specimen", "surface")
+        texts_first = sorted(columns, key=lambda name: name not in self.table.labels)
+        return self._fewest([name for name in texts_first if name not in repeats])
+
+    @cached_property
+    def condition_columns(self) -> list[str]:
+        return self.drop_redundant([*self.fluid_columns, *self.with_role("condition")])
+
+    @cached_property
+    def _specimen_columns(self) -> list[str]:
+        return [*self.surface_columns, *self.with_role("specimen")]
+
+    @cached_property
+    def _run_columns(self) -> list[str]:
+        """A run may pass through several pressures, but not through several fluids."""
+        unlabelled = [REPEAT] if REPEAT in self.table.levels and not self.run_columns else []
+        return [
+            *self._specimen_columns,
+            *self.fluid_columns,
+            *self.with_role("block", "run"),
+            *self.run_columns,
+            *unlabelled,
+        ]
+
+    @cached_property
+    def labelled_columns(self) -> list[str]:
+        """The columns that tell the curves of one direction apart."""
+        columns = [
+            *self.groups,
+            *self.fluid_columns,
+            *self._specimen_columns,
+            *self.condition_columns,
+            *self._run_columns,
+        ]
+        return self._fewest([name for name in columns if name != REPEAT])
+
+    @cached_property
+    def pooled_columns(self) -> list[str]:
+        """The columns within which curves are repeats of each other: those of `by`, or else the surfaces'.
+
+        Different conditions are never pooled.
         """
-        return self.surface_columns_but(())
+        held = ("fluid", *self.pressure_columns)
+        conditions = [name for name in self.condition_columns if name in held or name not in self.run_columns]
+        if self.groups:
+            return [*self.groups, *self.drop_redundant(conditions, self.groups)]
+        surfaces = self.surface_columns_without(self.run_columns)
+        return self._fewest([*self.fluid_columns, *surfaces, *conditions])
 
-    def surface_columns_but(self, without: Sequence[str]) -> list[str]:
-        named = self._with_role("surface")
-        certain = [*self.groups, *self._walls, *([] if named else self.setting_columns)]
-        return self._plainest(*([name for name in own if name not in without] for own in (certain, named)))
+    def _fewest(self, columns: Sequence[str]) -> list[str]:
+        """Return the columns that split the rows as all of these do: one text alone, if one will do."""
+        count = self.count(columns)
+        alone = [name for name in columns if name in self.table.labels and self.count([name]) == count > 1]
+        alone.sort(key=lambda name: name in LABELS)
+        return alone[:1] or self.drop_redundant(columns)
+
+    # The levels
 
     @cached_property
     def surfaces(self) -> Labels:
-        return self.sorted_by(self.surface_columns)
+        return self.group_by(self.surface_columns)
 
     @cached_property
-    def run_count(self) -> RunCount | None:
-        """Runs are nested: run 1 of two surfaces, files or sheets is two runs.
-
-        Where a run is itself a condition, as with --runs material, it is nested only in files and groups. A specimen
-        is also nested in the surface that it has.
-        """
-        if not self.run_columns:
-            return None
-        conditions = all(
-            name in QUANTITIES or name in LABELS or role_of(name) == "surface" for name in self.run_columns
-        )
-        outer = [*self.groups, *(self._of_specimens if conditions else self.surface_columns), *self.repeat_files]
-        columns = self.telling([*self.run_columns, *(self._parting_no_halves(outer) if self.shared_runs else outer)])
-        within = [name for name in columns if name not in self.run_columns]
-        return RunCount(self.parting(columns)[1], list(self.run_columns), within)
-
-    @property
-    def _of_specimens(self) -> list[str]:
-        """Where the runs are specimens: the columns that say what each is a specimen of."""
-        if "specimen" not in map(surface_word, self.run_columns):
-            return []
-        named = [name for name in self._with_role("surface") if surface_word(name) != "specimen"]
-        return [*named, *(name for name in self._materials if name != "fluid")]
-
-    def _parting_no_halves(self, columns: list[str]) -> list[str]:
-        """Where the groups are the rise and the fall, it is they that share a run, and not the surfaces."""
-        groups = self.telling(self.groups)  # a column of --by has one value here
-        if not groups or not all(name in self._direction_columns or self._names_halves(name) for name in groups):
-            return []
-        halves = self.parting(groups)[1]
-
-        def is_paired(columns: list[str]) -> bool:  # most of these runs have both halves
-            return self.parting([*columns, *groups])[1] > (halves + 1) / 2 * self.parting(columns)[1]
-
-        kept: list[str] = []
-        for name in columns:
-            kept += [name] * is_paired([*self.run_columns, *kept, name])
-        return kept
+    def specimens(self) -> Labels:
+        return self.group_by(self.drop_redundant(self._specimen_columns))
 
     @cached_property
-    def run_codes(self) -> Array | None:
-        """Each row's run, numbered from 0, where --runs names them."""
-        if self.run_count is None:
-            return None
-        return self.parting([*self.run_count.columns, *self.run_count.within])[0]
+    def blocks(self) -> Labels:
+        shared = self.run_columns if self.boil_codes is not None and not self.with_role("block") else []
+        return self.group_by(self.drop_redundant([*self.with_role("block"), *shared]))
 
     @cached_property
-    def boil_codes(self) -> Array | None:
-        """Where runs are shared and hold several surfaces or files: the nested runs within them."""
-        if not self.shared_runs or self.run_codes is None:
-            return None
-        nested = replace(self, shared_runs=False).run_codes
-        return nested if nested is not None and nested.max() > self.run_codes.max() else None
-
-    @cached_property
-    def runs(self) -> Labels | None:
-        """The same, with names."""
-        return self.sorted_by([*self.run_count.columns, *self.run_count.within]) if self.run_count else None
-
-    @cached_property
-    def repeat_columns(self) -> list[str]:
-        """What tells the curves of one direction apart, whether or not an option names it."""
-        certain = [*self._chosen, *self.repeat_files, *self._walls, *self.pressure_columns, *self.setting_columns]
-        certain += self.surface_columns  # however short that leaves them, no curve lies on two surfaces
-        surfaces, runs = self._with_role("surface"), self._with_role("run")
-        for name in sorted(runs, key=lambda name: -self.parting([name])[1]):
-            others = [other for other in runs if other != name]
-            if others and self._only_parts_halves(name, [*certain, *surfaces, *others]):
-                runs = others
-        return self._plainest(certain, [*surfaces, *runs])
-
-    def _only_parts_halves(self, name: str, rest: list[str]) -> bool:
-        """A date, or a curve's number, may do no more than part the falling half of a run from its rise."""
-        halves = [*rest, *self._direction_columns]
-        return name in self.telling([*rest, name]) and name not in self.telling([*halves, name])
-
-    @cached_property
-    def curve_columns(self) -> list[str]:
-        return self.telling([*self.repeat_columns, *self._direction_columns], self._with_role("direction"))
+    def runs(self) -> Labels:
+        return self.group_by(self.drop_redundant(self._run_columns))
 
     @cached_property
     def curves(self) -> Labels:
-        return self.sorted_by(self.curve_columns)
+        sweeps = [SWEEP] if SWEEP in self.table.levels else []
+        return self.group_by(self.drop_redundant([*self.labelled_columns, *self.with_role("direction"), *sweeps]))
 
-    @cached_property
-    def directions(self) -> Array:
-        """Each row's 'up' or 'down' as the data state it, or else 'unknown'."""
-        found = np.broadcast_to(np.array("unknown", dtype=object), len(self.table))
-        for name in reversed(self._direction_columns):
-            labels = self.table.grouping(name)
-            own = np.array([*map(direction_of, labels.names), ""], dtype=object)[labels.codes]
-            found = np.where(own != "", own, found)
-        return found
+    def cycles(self, within: Sequence[str]) -> Labels:
+        """Return each rise with its fall, named by what tells it from the others in its group of `within`."""
+        repeats = [REPEAT] if REPEAT in self.table.levels else []
+        columns = self.drop_redundant([*self.run_columns, *self.labelled_columns, *repeats], within)
+        return (
+            self.table.grouping(columns[0])
+            if len(columns) == 1 and columns != [REPEAT] and self.column_codes(columns[0]).min() >= 0
+            else self.group_by(columns)
+        )
 
     @cached_property
     def levels(self) -> dict[str, Labels]:
-        """The rows of each surface, specimen, block, run and curve. A level that the design lacks is left out."""
-        specimens = [name for name in self.surface_columns if name != "fluid"]
-        surfaces = [name for name in specimens if name not in self.specimen_columns] or specimens
-        conditions = [*self.pressure_columns, "fluid"]
-        runs = [name for name in self.repeat_columns if name not in conditions or name in self.run_columns]
-        found = {"surface": surfaces, "specimen": [*surfaces, *self.specimen_columns]}
-        found |= {"run": [*runs, *self.surface_columns, *self.run_columns], "curve": self.curve_columns}
-        if self.shared_runs:
-            found["block"] = list(self.run_columns)
-        return {level: self.sorted_by(columns) for level, columns in found.items() if self.parting(columns)[1] > 1}
+        """The rows of each surface, specimen, block, run and curve. A level with only one member is left out."""
+        names = ("surface", "specimen", "block", "run", "curve")
+        every = dict(zip(names, (self.surfaces, self.specimens, self.blocks, self.runs, self.curves), strict=True))
+        return {level: labels for level, labels in every.items() if len(labels.names) > 1}
 
     @property
-    def rigs(self) -> Labels:
-        """The rig that reduced each row. Its code is -1 where the data do not say."""
-        return self.table.labels.get(RIG_ID) or Labels(np.full(len(self.table), -1), [])
+    def counts(self) -> dict[str, int]:
+        blocks = {"blocks": self.blocks} if "block" in self.levels else {}
+        every = {"surfaces": self.surfaces, "specimens": self.specimens, "runs": self.runs, "curves": self.curves}
+        return {name: len(labels.names) for name, labels in (every | blocks).items()}
+
+    @cached_property
+    def directions(self) -> Array:
+        """Each row's 'up', 'down' or 'unknown', as a column states it or else as the order of the rows shows it."""
+        codes = self.table.levels.get(DIRECTION, np.zeros(len(self.table), dtype=int))
+        return np.array(DIRECTIONS, dtype=object)[np.maximum(codes, 0)]
+
+    @cached_property
+    def has_stated_direction(self) -> bool:
+        return bool(self.with_role("direction"))
+
+    @property
+    def repeats(self) -> Array:
+        """For each row, how many sweeps in its direction went before it with the same labels."""
+        return self.table.levels.get(REPEAT, np.zeros(len(self.table), dtype=int))
+
+    # The runs that the option `runs` names, by which a fit weighs its points
+
+    def _nested_in(self) -> list[str]:
+        """Run 1 of two surfaces or files is two runs, and specimen 1 of two surfaces is two specimens."""
+        named = self.run_columns
+        if set(named) & set(self.with_role("run", "block")) or not self.table.design.columns:
+            files = [name for name in self.with_role("run") if word_of(name) == "file"]
+            return [*self.groups, *self.fluid_columns, *self._specimen_columns, *files]
+        if set(named) & set(self.with_role("specimen")):
+            return [*self.groups, *self.with_role("surface")]
+        return [*self.groups, *(name for name in self.with_role("surface", "specimen") if word_of(name) == "file")]
+
+    @cached_property
+    def run_count(self) -> RunCount | None:
+        if not self.run_columns:
+            return None
+        outer = self._nested_in()
+        if self.shared_runs:  # where the groups are the rise and the fall, they share a run but the surfaces do not
+            groups = self.drop_redundant(self.groups)
+            halves = bool(groups) and set(groups) <= set(self.with_role("direction"))
+            outer = [name for name in outer if halves and name not in groups]
+        within = self.drop_redundant(outer, self.run_columns) if self.nesting is None else list(self.nesting)
+        return RunCount(self.count([*self.run_columns, *within]), list(self.run_columns), within)
+
+    @cached_property
+    def run_codes(self) -> Array | None:
+        """Each row's run, numbered from 0, where the option `runs` names them."""
+        return None if self.run_count is None else self.codes([*self.run_count.columns, *self.run_count.within])
+
+    @cached_property
+    def boil_codes(self) -> Array | None:
+        """Where runs are shared and hold several surfaces or files: the run of each of those within them."""
+        if not self.shared_runs or self.run_count is None:
+            return None
+        nested = [*self.run_columns, *self._nested_in()]
+        return self.codes(nested) if self.count(nested) > self.run_count.count else None
 
 
-def run_columns(table: Table, runs: str | None) -> list[str]:
-    """The columns in 'A,B', unless one column has that whole name."""
-    if not runs:
-        return []
-    return [runs] if runs in table.origins else [word.strip() for word in runs.split(",") if word.strip()]
+def is_one_level(table: Table, name: str) -> bool:
+    """Return whether a numeric column has one value, or wanders about one within its tolerance."""
+    values, column = table.values[name], table.design.column(name)
+    if Partition(table).splits([name], []) and column and column.levels:
+        return False
+    tolerance = column.tolerance if column and column.levels else default_tolerance(name)
+    return bool(np.ptp(values) <= 2 * tolerance.at(values.min()))
 
 
 def reference_group(table: Table, column: str, reference: Given) -> str | None:
-    """The group of this column that the user means: by its name in any case, or by its value in any unit."""
+    """Return the group of this column that the user means: by its name in any case, or by its value in any unit."""
     name, labels = table.column_named(column), table.grouping(column)
     typed = f"{reference:.12g}" if isinstance(reference, float) else SPELLINGS.get(name, str.strip)(str(reference))
     for fold in (str, str.casefold):
-        if found := [group for group in labels.names if fold(group) == fold(typed)]:
-            return found[0]
+        if matches := [group for group in labels.names if fold(group) == fold(typed)]:
+            return matches[0]
     if name not in table.values:
         return None
     try:
@@ -210,6 +279,5 @@ def reference_group(table: Table, column: str, reference: Given) -> str | None:
     except FitboilError:
         return None
     unit = unit or (None if name in QUANTITIES else find_unit(table.entered.get(name, "")))
-    wanted = unit.to_si(value) if unit else value
-    rows = np.isclose(table.values[name], wanted, rtol=LEVEL_GAPS.get(name, 1e-9), atol=0)
-    return labels.names[labels.codes[np.abs(table.values[name] - wanted).argmin()]] if rows.any() else None
+    rows = table.rows_at(name, unit.to_si(value) if unit else value)
+    return labels.names[labels.codes[rows.argmax()]] if rows.any() else None

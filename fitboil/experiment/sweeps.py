@@ -7,13 +7,15 @@ from typing import Literal
 import numpy as np
 
 from fitboil.core.arrays import Array, steps
+from fitboil.experiment.levels import WANDER
 
 Direction = Literal["up", "down", "unknown"]
 
-_REVERSAL = 0.15  # of the range of √q, in which the noise of low and of high fluxes is about alike
-_SHORTEST = 4  # rows in a sweep
-_BLOCKS = 2000
-_HOTTER = 1.15
+TURN = 0.15  # of the range of √q, in which the noise of low and of high fluxes is about alike
+SHORTEST_SWEEP = 4  # rows
+_IN_ORDER = 0.85  # the share of the rows that must lie on sweeps, or else they are in no order of time
+_HOTTER = 1.15  # a wall that heats by this factor as the flux falls has dried out
+_BLOCKS = 2000  # a denser record is averaged into so many blocks before its turns are sought
 
 
 @dataclass(frozen=True)
@@ -21,19 +23,25 @@ class Sweep:
     rows: slice
     direction: Direction
 
+    def __len__(self) -> int:
+        return self.rows.stop - self.rows.start
 
-def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown") -> list[Sweep]:
+
+def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown", turn: float = TURN) -> list[Sweep]:
     """Cut the rows where the flux turns back. Rows in no order of time stay together, in the `declared` direction."""
     whole = [Sweep(slice(0, len(q)), declared)]
     if len(q) < 3 or _sorted_by_superheat(q, dT):
         return whole
-    if declared == "unknown" and q[0] < q[-1] / 2 and steps(q).min() > 0:  # the usual case, which has no turn to seek
+    if declared == "unknown" and steps(q).min() > 0:  # the usual case, which has no turn to seek
         return [Sweep(slice(0, len(q)), "up")]
-    legs = _legs(q, dT, _cooling_only(q, dT, _turns(np.sqrt(q / q.max()))))
-    long = [leg for leg in legs if leg.rows.stop - leg.rows.start >= min(_SHORTEST, len(q))]
-    resets = sum(leg.rows.stop - leg.rows.start == 1 for leg in legs)
-    ordered = sum(leg.rows.stop - leg.rows.start for leg in long) + min(resets, len(long) - 1) >= 0.85 * len(q)
-    if not ordered or (declared != "unknown" and any(leg.direction != declared for leg in long)):
+    height = np.sqrt(q) - np.sqrt(q.min())
+    step = max(turn * height.max(), WANDER.size / 2 * np.sqrt(q.max()))  # a flux that is held wanders too
+    legs = _legs(q, dT, _without_false_falls(height, dT, _turns(height, step), step))
+    long = [leg for leg in legs if len(leg) >= min(SHORTEST_SWEEP, len(q))]
+    resets = min(sum(len(leg) == 1 for leg in legs), len(long) - 1)
+    if sum(map(len, long)) + resets < _IN_ORDER * len(q):
+        return whole
+    if declared != "unknown" and any(leg.direction != declared for leg in long):
         return whole
     # A short leg, such as the drop back to the start of the next run, joins the sweep that follows it.
     ends = [0, *(leg.rows.stop for leg in long[:-1]), len(q)]
@@ -44,50 +52,51 @@ def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown") -> list[Swee
 
 
 def _sorted_by_superheat(q: Array, dT: Array) -> bool:
-    """The superheat never steps back though the flux does, as in points digitised from one side to the other."""
+    """Return whether the superheat never steps back though the flux does, as in points digitised from left to right."""
     if dT[0] > dT[-1]:
         q, dT = q[::-1], dT[::-1]
     return bool(steps(dT).min(initial=0) >= 0 and (steps(q[: q.argmax() + 1]) < 0).any())
 
 
-def _turns(level: Array) -> list[int]:
-    """The extremes between which the level moves by more than `_REVERSAL`. A dense record is first averaged."""
-    size = -(-len(level) // _BLOCKS)
+def _turns(height: Array, step: float) -> list[int]:
+    """Return the extremes between which the height moves by more than `step`."""
+    size = -(-len(height) // _BLOCKS)
     if size == 1:
-        return _extremes(level.tolist())
-    means = level[: len(level) // size * size].reshape(-1, size).mean(axis=1)
-    if means.var() < level.var() / 2:  # neighbouring rows are no more alike than any others
+        return _extremes(height.tolist(), step)
+    means = height[: len(height) // size * size].reshape(-1, size).mean(axis=1)
+    if means.var() < (height.var() - means.var()):  # the rows differ more within the blocks than between them
         return []
-    blocks = _extremes(means.tolist())
+    blocks = _extremes(means.tolist(), step)
     turns = []
     for block, neighbour in zip(blocks, [*blocks[1:], *blocks[-2:-1]], strict=True):
         start = max(block - 1, 0) * size
-        near = level[start : (block + 2) * size]
+        near = height[start : (block + 2) * size]
         turns.append(start + int(near.argmax() if means[block] > means[neighbour] else near.argmin()))
     return turns if all(a < b for a, b in pairwise(turns)) else []
 
 
-def _extremes(levels: list[float]) -> list[int]:
-    step = max(_REVERSAL * (max(levels) - min(levels)), 0.02)
+def _extremes(heights: list[float], step: float) -> list[int]:
     turns, low, high, sign = [], 0, 0, 0
-    for index, level in enumerate(levels):
-        low, high = index if level < levels[low] else low, index if level > levels[high] else high
-        if sign <= 0 and level > levels[low] + step:
+    for index, height in enumerate(heights):
+        low, high = index if height < heights[low] else low, index if height > heights[high] else high
+        if sign <= 0 and height > heights[low] + step:
             turns.append(low)
             sign, high = 1, index
-        elif sign >= 0 and level < levels[high] - step:
+        elif sign >= 0 and height < heights[high] - step:
             turns.append(high)
             sign, low = -1, index
     return [*turns, high if sign > 0 else low] if turns else []
 
 
-def _cooling_only(q: Array, dT: Array, turns: list[int]) -> list[int]:
-    """Without the falls of the flux that do not cool the wall: those are its drying out, or a stray reading."""
+def _without_false_falls(height: Array, dT: Array, turns: list[int], step: float) -> list[int]:
+    """Drop the falls that leave the wall no cooler than a step before the peak: it dried out, or a reading strayed."""
 
     def restarts(peak: int) -> bool:  # the next curve may well begin hotter than this one ended
-        return peak + 3 < len(q) and q[peak + 1] < q[peak] / 4 and q[peak + 1] < q[peak + 3] < q[peak] / 2
+        rise = height[peak + 1 : peak + SHORTEST_SWEEP]
+        return len(rise) == SHORTEST_SWEEP - 1 and rise[0] < step and rise[0] < rise[-1] < height[peak] - step
 
-    false = [(a, b) for a, b in pairwise(turns[1:]) if q[b] < q[a] and dT[b] > 0.95 * dT[a] and not restarts(a)]
+    falls = [(peak, trough) for peak, trough in pairwise(turns[1:]) if height[trough] < height[peak]]
+    false = [(peak, trough) for peak, trough in falls if dT[trough] >= dT[peak - 1] and not restarts(peak)]
     dropped = {turn for peak, trough in false for turn in ((trough,) if trough == turns[-1] else (peak, trough))}
     return [turn for turn in turns if turn not in dropped]
 

@@ -10,7 +10,6 @@ from fitboil.core.arrays import Array, spread
 from fitboil.core.errors import FitboilError, listing
 from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.data.derived.state import fluid_function, fluid_mask
-from fitboil.data.labels import LEVEL_GAPS
 from fitboil.data.table import Table
 from fitboil.fitting.constants import Parameter, fluid_keys
 from fitboil.spec.algebra import logarithm
@@ -69,17 +68,12 @@ def inputs_of(model: Model, response: Response) -> list[str]:
 
 
 def _groups(table: Table, parameter: Parameter, fitted: list[str]) -> Array:
-    """Each row's index into the `fitted` groups of a constant. A pressure belongs to the level that it is close to."""
+    """Return each row's index into the `fitted` groups of a constant."""
     column = table.column_named(parameter.per or "")
     labels, place = table.grouping(column), {group: index for index, group in enumerate(fitted)}
     unknown = [group for group in labels.names if group not in place]
     if not unknown:
         return np.array([place[group] for group in labels.names])[labels.codes]
-    if column in LEVEL_GAPS:
-        centres, values = np.array([QUANTITIES[column].parse(group)[0] for group in fitted]), table.values[column]
-        nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, values)
-        if (np.abs(values / centres[nearest] - 1) <= LEVEL_GAPS[column]).all():
-            return nearest
     raise FitboilError(
         f"{parameter.constant} was fitted for {column} = {listing(fitted)}, but not for {listing(unknown)}.",
         "Choose one of those.",

@@ -1,6 +1,6 @@
 """A finished fit, complete in itself: what every report and prediction is made from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -52,7 +52,7 @@ class Record:
 
     @cached_property
     def campaign(self) -> Campaign:
-        return Campaign.of(self.table, self.options)
+        return replace(Campaign.of(self.table, self.options), nesting=self.runs.within if self.runs else None)
 
     @cached_property
     def parameters(self) -> list[Parameter]:

@@ -16,13 +16,13 @@ from fitboil.data.derived.curve import on_library_saturation
 from fitboil.data.derived.properties import supply_quietly
 from fitboil.data.derived.state import state_basis
 from fitboil.data.header_words import SATURATION
-from fitboil.data.labels import Labels, is_swept, levels
+from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin
-from fitboil.data.selection import filtered, group_text, has_setting, without_lines
+from fitboil.data.selection import filtered, group_text, has_setting, setting_of, without_lines
 from fitboil.data.table import Table
 from fitboil.data.where import parse_filter
 from fitboil.experiment.loading import completed, gather, warn_without_data, with_groups
-from fitboil.experiment.settings import WORST_SURFACE
+from fitboil.experiment.structure import is_one_level
 from fitboil.fitting.constants import by_group, fixed_values
 from fitboil.fitting.record import Record
 from fitboil.fitting.setup import uncertain_states
@@ -32,6 +32,8 @@ from fitboil.prediction.outcome import Predicted, given_in, with_inputs
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
 from fitboil.uncertainty.bands import bands_at, held_for
+
+_LIKE_READINGS = 2  # a median does not stand for readings that differ by a larger factor
 
 
 def from_fits(records: Sequence[Record], data: Any, options: PredictOptions) -> list[Predicted]:
@@ -102,7 +104,8 @@ def _read(record: Record, sheets: list[Sheet], options: PredictOptions, lent: Ma
         if name in columns and name not in (*model.quantities, *LABELS)
     }
     reading = replace(options, conditions={name: own for name, own in options.conditions.items() if name not in groups})
-    table = gather(sheets, reading, Wanted(model.inputs, groups=columns), lent=lent, fluids=record.table.fluids)
+    table = gather(sheets, reading, Wanted(model.inputs, groups=columns), inherited=lent, fluids=record.table.fluids)
+    table = replace(table, design=record.table.design)  # so that its values are matched to the fitted levels
     for name, own in groups.items():
         text = f"{own:.12g}" if isinstance(own, float) else str(own)
         table = table.without_columns([name]).with_labels(name, Labels.same(text, len(table)), Origin("given", text))
@@ -142,7 +145,7 @@ def _unstated_groups(record: Record, stated: Table) -> list[dict[str, Any]]:
     if not open_columns:
         return [{}]
     cells = [record.table.grouping(column).cells for column in open_columns]
-    first = np.unique(record.campaign.sorted_by(open_columns).codes, return_index=True)[1]
+    first = np.unique(record.campaign.group_by(open_columns).codes, return_index=True)[1]
     assume(
         f"No {listing(open_columns)} is given, so every group is predicted (--set {open_columns[0]}=... chooses one)."
     )
@@ -166,11 +169,10 @@ def _lenders(
         return [("", old, rows)]
     tables = {column: _with_column(record, stated, column) or stated for column in columns}
     found, left = [], rows.copy()
-    for name, fitted in record.campaign.sorted_by(columns).groups():
+    for name, fitted in record.campaign.group_by(columns).groups():
         lender, own = old.take(fitted), left.copy()
         for column, table in tables.items():
-            setting = lender.labels[column].names[0] if column in old.labels else np.median(lender.values[column])
-            own &= has_setting(table, table.column_named(column), setting)
+            own &= has_setting(table, table.column_named(column), setting_of(lender, column))
         found.append((name, lender, own))
         left &= ~own
     return [lending for lending in (*found, ("", old, left)) if lending[2].any()]
@@ -206,7 +208,10 @@ def _lendable(record: Record, new: Table) -> list[str]:
 
 def _is_remeasured(record: Record, name: str) -> bool:
     """Read before each run of a group of --per, which then lends its median. Form error follows roughness too."""
-    return record.format > 1 and bool(_per_columns(record)) and name in record.campaign.remeasured
+    campaign, groups = record.campaign, _per_columns(record)
+    if record.format == 1 or not groups or name not in campaign.with_role("measured"):
+        return False
+    return campaign.splits([name], campaign.surface_columns) and not campaign.splits([name], campaign.labelled_columns)
 
 
 def _lent(record: Record, old: Table, new: Table) -> dict[str, Given]:
@@ -217,7 +222,7 @@ def _lent(record: Record, old: Table, new: Table) -> dict[str, Given]:
         entered = name in old.entered and name in model.quantities
         if name in LABELS and len(old.labels[name].names) == 1:
             lent[name] = old.labels[name].names[0]
-        elif entered and (value := _one_value(record, name, old.values[name])) is not None:
+        elif entered and (value := _one_value(record, old, name)) is not None:
             lent[name] = f"{value!r} {model.quantities[name].si}".removesuffix(" 1")
         elif name in model.spec.defaults and (entered or name in old.labels):
             raise FitboilError(
@@ -226,11 +231,12 @@ def _lent(record: Record, old: Table, new: Table) -> dict[str, Given]:
     return lent
 
 
-def _one_value(record: Record, name: str, values: Array) -> float | None:
-    """A pressure that wandered about one level lends its median."""
-    if _is_remeasured(record, name) and values.max() <= WORST_SURFACE * values.min():
+def _one_value(record: Record, fitted: Table, name: str) -> float | None:
+    """Return the median of a column that stayed at one level, or that was only read again before each run."""
+    values = fitted.values[name]
+    if _is_remeasured(record, name) and values.max() <= _LIKE_READINGS * values.min():
         return float(np.median(values))
-    return None if levels(name, values).any() or is_swept(name, values) else float(np.median(values))
+    return float(np.median(values)) if is_one_level(fitted, name) else None
 
 
 def _not_lent(record: Record, old: Table, new: Table) -> set[str]:

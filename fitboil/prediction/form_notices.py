@@ -9,7 +9,6 @@ from fitboil.core.options import PredictOptions
 from fitboil.core.quantities import STATE
 from fitboil.data.derived.properties import supply_quietly
 from fitboil.data.derived.state import fluid_mask
-from fitboil.data.header_words import role_of
 from fitboil.data.table import Table
 from fitboil.fitting.record import Record
 from fitboil.spec.model import Model
@@ -100,7 +99,14 @@ def _warn_of_unknown_changes(record: Record, table: Table, another_surface: bool
             "as was measured, whatever these rows say. Fit again with what was measured (--set), and the band will "
             "allow for a change.",
         )
-    named = [name for name in table.labels if role_of(name) == "surface" and name in old.labels and not another_surface]
+    named = [
+        name
+        for name in table.labels
+        if name in old.design.with_role("surface", "specimen")
+        and name != "material"
+        and name in old.labels
+        and not another_surface
+    ]
     new = [own for name in named for own in table.labels[name].names if own not in old.labels[name].names]
     if new and not warned("extrapolated"):
         warn(

@@ -20,6 +20,7 @@ class Manifest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     credit: str = ""
     notes: str = ""
     conditions: dict[str, float | str] = {}
+    roles: dict[str, str] = {}
 
     @property
     def about(self) -> dict[str, str]:

@@ -38,6 +38,7 @@ class Sheet:
     workbook: bool = False
     log: Log = field(default_factory=Log)
     conditions: dict[str, Given] = field(default_factory=dict)
+    roles: dict[str, str] = field(default_factory=dict)  # of its columns, from a dataset's manifest
     about: dict[str, str] = field(default_factory=dict)  # a dataset's source and credit
     file: str = ""  # the path, the dataset or "the DataFrame"; shared by the sheets of one workbook or dict
     title: str = ""  # the sheet's name in its workbook or dict

@@ -82,7 +82,8 @@ def _open_path(path: str, wanted: Wanted, decimal: str | None) -> list[Sheet]:
     if folder := dataset_folder(path):
         manifest = read_manifest(folder)
         (sheet,) = _read_file(str(folder / "values.csv"), None, decimal)
-        return [replace(sheet, name=path, file=path, conditions=dict(manifest.conditions), about=manifest.about)]
+        stated: dict[str, Any] = {"conditions": dict(manifest.conditions), "roles": dict(manifest.roles)}
+        return [replace(sheet, name=path, file=path, about=manifest.about, **stated)]
     if path != "-" and not os.path.exists(path):
         near = suggestion(path, [*built_in_datasets(), *os.listdir()[:1000]])
         raise FitboilError(

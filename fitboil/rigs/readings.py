@@ -13,7 +13,7 @@ from fitboil.core.options import Given, ReduceOptions
 from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.core.units import parse_unit
 from fitboil.data.columns import Wanted
-from fitboil.data.header_words import CHOOSABLE, role_of
+from fitboil.data.header_words import CHOOSABLE, word_of
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin
 from fitboil.data.selection import filtered
@@ -108,7 +108,7 @@ def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> d
     for key, given in conditions.items():
         if key in inputs or key in QUANTITIES or standard_name(key):
             continue
-        if role_of(key) in ("", "file"):
+        if word_of(key) in ("", "file"):
             raise FitboilError(
                 f"--set {key}: that is not a quantity used here.{suggestion(key, [*inputs, *QUANTITIES, *CHOOSABLE])}",
                 "Give an input of the rig, or a label such as surface or run.",

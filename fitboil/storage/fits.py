@@ -13,7 +13,7 @@ from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.record import Record
 from fitboil.spec.expression import names, parse
-from fitboil.storage import format1
+from fitboil.storage import format1, format2
 from fitboil.storage.base import Numbers, Stored, decoded, restored_as, stored_from
 from fitboil.storage.fluids import StoredPropertyError, restore_property_errors, store_property_errors
 from fitboil.storage.logs import restore_log
@@ -118,6 +118,8 @@ def restore_fit(content: Any, version: int) -> Record:
         runs=fit.runs and restored_as(fit.runs, RunCount),
         properties=restore_property_errors(fit.properties),
     )
+    if version < 3:
+        record = replace(record, table=format2.with_design_of(record.table, record.options))
     return with_notice_of_changes(record)
 
 

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from fitboil.core.options import GroupingOptions
 from fitboil.experiment.structure import Campaign
+from fitboil.storage import format2
 from fitboil.storage.base import Stored, decoded, restored_as, stored_from
 from fitboil.storage.tables import StoredTable, restore_table, store_table
 
@@ -18,6 +20,10 @@ def store_measurements(campaign: Campaign) -> StoredCampaign:
     return stored_from(campaign, StoredCampaign, table=store_table(campaign.table))
 
 
-def restore_measurements(content: Any) -> Campaign:
+def restore_measurements(content: Any, version: int) -> Campaign:
     stored = decoded(content, StoredCampaign)
-    return restored_as(stored, Campaign, table=restore_table(stored.table))
+    table = restore_table(stored.table)
+    if version < 3:
+        named = {"by": stored.groups, "runs": stored.run_columns, "shared_runs": stored.shared_runs}
+        table = format2.with_design_of(table, GroupingOptions.restored(named))
+    return restored_as(stored, Campaign, table=table)

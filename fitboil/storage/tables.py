@@ -1,7 +1,10 @@
 """A table in SI, with its provenance and the rows that were left out."""
 
-from typing import Literal
+from typing import Any, Literal
 
+import msgspec
+
+from fitboil.data.design import Design
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin, Part, StatedColumn
 from fitboil.data.table import Dropped, Table
@@ -62,6 +65,8 @@ class StoredTable(Stored):
     states: Numbers | None
     dropped: list[StoredDropped]
     several: bool
+    design: dict[str, Any] = {}  # noqa: RUF012 (msgspec copies it)
+    levels: dict[str, Numbers] = {}  # noqa: RUF012
 
 
 def store_table(table: Table) -> StoredTable:
@@ -74,6 +79,7 @@ def store_table(table: Table) -> StoredTable:
             )
             for part in table.parts
         ],
+        design=msgspec.to_builtins(table.design),
         labels={name: stored_from(labels, StoredLabels) for name, labels in table.labels.items()},
         stated=[_store_uncertainties(table, column) for column in table.stated],
         fluids={name: store_fluid(fluid) for name, fluid in table.fluids.items()},
@@ -106,13 +112,20 @@ def restore_table(table: StoredTable) -> Table:
         )
         for code, part in enumerate(table.parts)
     ]
-    columns = [table.part_codes, *table.values.values(), *(own.codes for own in table.labels.values())]
+    columns = [
+        table.part_codes,
+        *table.levels.values(),
+        *table.values.values(),
+        *(own.codes for own in table.labels.values()),
+    ]
     if any(column.shape != table.rows.shape for column in (*columns, *(own.sizes for own in table.stated))):
         raise ValueError("its columns differ in length")
     return restored_as(
         table,
         Table,
         parts=tuple(parts),
+        design=msgspec.convert(table.design, Design),
+        levels={name: codes.astype(int) for name, codes in table.levels.items()},
         labels={name: restored_as(labels, Labels) for name, labels in table.labels.items()},
         stated={column: own.sizes for column, own in stated.items()},
         fluids={name: restore_fluid(fluid) for name, fluid in table.fluids.items()},

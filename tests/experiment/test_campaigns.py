@@ -269,7 +269,7 @@ def test_labels_that_look_like_numbers_lose_no_row():
 
 def test_offsets_by_fluid_and_surface_together_are_warned_of_and_can_be_runs():
     fit = fitboil.fit("strak", FAULTS / "mini-fins.csv", pressure="1 atm")
-    assert "--runs fluid,Surface" in message(fit, "clustered")
+    assert '--runs "fluid,Surface"' in message(fit, "clustered")
     data = pd.read_csv(FAULTS / "mini-fins.csv")
     for runs in ("Fluid,Surface", ["fluid", "Surface"]):
         fit = fitboil.fit("strak", FAULTS / "mini-fins.csv", pressure="1 atm", runs=runs)

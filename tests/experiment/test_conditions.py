@@ -1,4 +1,4 @@
-"""Which of a spec's own inputs part the rows into curves, surfaces and runs. All data are synthetic."""
+"""Which numbers tell curves, surfaces and runs apart. All data are synthetic."""
 
 import numpy as np
 import pandas as pd
@@ -49,11 +49,14 @@ def test_a_coarse_reading_that_follows_the_flux_parts_nothing(levels):
 @pytest.mark.parametrize("runs", ["run", "run,x"])
 @pytest.mark.parametrize("digits", [1, 2, 4])
 @pytest.mark.parametrize("levels", [[2, 10, 20], [1, 10, 100]])
-def test_levels_that_wander_are_those_that_were_set(levels, digits, runs):
+def test_levels_that_wander_are_those_that_were_set_or_are_warned_of(levels, digits, runs):
     rows = campaign(["x", "run"], x=levels, run=range(3), q=FLUXES)
     logged = (rows["x"] + np.random.default_rng(1).normal(0, 0.1, len(rows))).round(digits)
-    fit = fitboil.fit(law(), rows.assign(x=logged).rename(columns={"x": "x [mm]"}), runs=runs)
-    assert (runs_counted(fit), codes(fit)) == (9, set())
+    rows = rows.assign(x=logged).rename(columns={"x": "x [mm]"})
+    unstated = fitboil.fit(law(), rows, runs=runs)
+    assert runs_counted(unstated) == 9 or codes(unstated) & {"several-curves", "wandering"}
+    stated = fitboil.fit(law(), rows, runs="run,x", wander={"x": "0.5 mm"})
+    assert (runs_counted(stated), codes(stated)) == (9, set())
 
 
 def test_an_input_swept_within_a_boil_leaves_the_contrast_of_a_randomised_block():
@@ -74,7 +77,7 @@ def test_boils_within_a_named_run_are_warned_of(column):
         rows = campaign(boils, **design, q=FLUXES)
         return fitboil.fit(law(), rows if column == "x" else rows.assign(x=np.log(rows["p"] / 1e5)), runs=runs)
 
-    assert f"--runs run,{column}." in message(fit(list(design), "run"), "clustered")
+    assert f'--runs "run,{column}".' in message(fit(list(design), "run"), "clustered")
     assert "clustered" not in codes(fit(list(design), f"run,{column}")) | codes(fit(["surface", "run"], "run"))
 
 
@@ -152,9 +155,9 @@ def test_curves_that_are_short_or_end_at_different_fluxes_still_show_a_setting(p
     assert runs_counted(fitboil.fit(law(), rows, runs="run")) == 9
 
 
-def test_boils_of_two_points_are_too_short_for_a_setting_and_are_warned_of():
+def test_boils_of_two_points_show_a_setting():
     rows = campaign(["x", "run"], x=range(5), run=range(3), q=[1e5, 3e5])
-    assert "--runs run,x." in message(fitboil.fit(law(), rows, runs="run"), "clustered")
+    assert runs_counted(fitboil.fit(law(), rows, runs="run")) == 15
 
 
 def halves():

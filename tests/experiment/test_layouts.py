@@ -7,7 +7,6 @@ from samples import WATER, codes, message, write
 from scipy import stats
 
 import fitboil
-from fitboil import FitboilError
 
 LEVELS = {"plain": 1.0, "sanded": 0.85, "etched": 0.7}
 FLUXES = np.geomspace(8e4, 6e5, 8)
@@ -39,7 +38,7 @@ def test_a_date_does_not_hide_that_each_pressure_was_a_boil():
     rows = campaign(p=[1e5, 1.2e5])
     rows["Date"] = "day " + rows.groupby(["Surface", "Run", "p"]).ngroup().astype(str)
     fit = fitboil.fit("rohsenow", rows, fluid="water", per={"C_sf": "Surface"}, runs="Run", vary="C_sf,n")
-    assert "--runs Run,p" in message(fit, "clustered")
+    assert '--runs "Run,p"' in message(fit, "clustered")
 
 
 @pytest.mark.parametrize("layout", ["one table", "a sheet for each surface", "a sheet for each half"])
@@ -102,8 +101,7 @@ def test_every_specimen_of_a_surface_is_left_out_with_it():
     assert expected[0] == 3
     assert left_out(rows.assign(Sample=rows["Surface"] + rows["Run"].astype(str))) == expected
     numbered = sheets(rows.rename(columns={"Run": "Sample"}))
-    with pytest.raises(FitboilError, match="--column surface=sheet"):
-        left_out(numbered, sheet="all")
+    assert left_out(numbered, sheet="all") == expected
     assert left_out(numbered, sheet="all", columns={"surface": "sheet"}) == expected
     assert peaks(numbered, sheet="all", runs="Sample") == peaks(rows)
 
@@ -176,9 +174,9 @@ def test_runs_of_one_specimen_are_not_taken_for_independent_unwarned():
     rows = campaign(Boil=[1, 2, 3]).rename(columns={"Surface": "Coating", "Run": "Sample", "Boil": "Run"})
     options = {"per": {"C_sf": "Coating"}, **WATER}
     fits = {runs: fitboil.fit("rohsenow", rows, runs=runs, **options) for runs in ("Run", "Sample")}
-    assert '--runs "Sample"' in message(fits["Run"], "clustered")
+    assert "--runs Sample" in message(fits["Run"], "clustered")
     assert "clustered" not in codes(fits["Sample"])
-    assert '--runs "Sample"' in message(fitboil.curves(rows, by="Coating", **WATER), "clustered")
+    assert "--runs Sample" in message(fitboil.curves(rows, by="Coating", **WATER), "clustered")
     assert "clustered" not in codes(fitboil.curves(rows, by="Coating", runs="Sample", **WATER))
     # Here each boil has its own offset, and the specimens have none.
     alike = campaign(Sample=[1, 2]).assign(Run=lambda own: own["Run"] + 3 * own["Sample"])
@@ -190,12 +188,11 @@ def test_runs_of_one_specimen_are_not_taken_for_independent_unwarned():
 def test_specimens_that_are_lettered_or_named_do_not_pool_the_surfaces():
     rows = campaign()
     lettered = rows.assign(Run=rows["Run"].map(dict(enumerate("-ABC")))).rename(columns={"Run": "Specimen"})
-    assert len(peaks(sheets(lettered), sheet="all")) == 9
+    assert peaks(sheets(lettered), sheet="all") == peaks(rows)
     assert peaks(sheets(lettered), sheet="all", runs="Specimen") == peaks(rows)
     named = lettered.assign(Specimen=lettered["Surface"] + lettered["Specimen"])
     assert peaks(named, runs="Specimen") == peaks(rows)
-    with pytest.raises(FitboilError, match='--by "Surface"'):
-        fitboil.curves(named, reference="plain", **WATER)
+    assert len(fitboil.curves(named, reference="plain", **WATER).ratios) == 2
 
 
 def test_one_word_for_all_surfaces_does_not_pool_the_sheets():

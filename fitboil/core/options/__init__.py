@@ -4,6 +4,7 @@ from fitboil.core.messages import flag
 from fitboil.core.options.commands import (
     CompareOptions,
     CurvesOptions,
+    DesignOptions,
     FileOptions,
     FitOptions,
     GroupingOptions,
@@ -16,17 +17,6 @@ from fitboil.core.options.commands import (
 from fitboil.core.options.declare import Given, Options
 
 __all__ = [
-    "CompareOptions",
-    "CurvesOptions",
-    "FileOptions",
-    "FitOptions",
-    "Given",
-    "GroupingOptions",
-    "Options",
-    "PredictOptions",
-    "ReadOptions",
-    "ReduceOptions",
-    "SimulateOptions",
-    "UncertainOptions",
-    "flag",
+    "CompareOptions", "CurvesOptions", "DesignOptions", "FileOptions", "FitOptions", "Given", "GroupingOptions",
+    "Options", "PredictOptions", "ReadOptions", "ReduceOptions", "SimulateOptions", "UncertainOptions", "flag",
 ]  # fmt: skip

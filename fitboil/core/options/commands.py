@@ -56,6 +56,10 @@ class GroupingOptions(ReadOptions):
         "COLUMN=ROLE",
         "What a column is: surface, specimen, run, block, condition, direction, measured or ignore.",
     )
+    wander: dict[str, Given] = option(
+        dict, "COLUMN=SIZE", "How far readings may wander and be one level: p=6%. [4%, or 1 K of a temperature]"
+    )
+    turn: Given | None = option(None, "SHARE", "How far the flux must turn back to begin another sweep. [15%]")
     nucleate: bool = switch("Keep only the fully developed nucleate branch of each curve.")
     by: list[str] = option(list, "COLUMN", "Treat each group separately.", commas=True)
     runs: str | None = option(
@@ -149,6 +153,11 @@ class UncertainOptions(_Readings, GroupingOptions):
 @dataclass(frozen=True, kw_only=True)
 class CurvesOptions(UncertainOptions):
     pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignOptions(UncertainOptions):
+    """Those of `curves`, so that one command line serves both. The design depends on only some of them."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,6 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import listing
 from fitboil.core.notices import warn
-from fitboil.data.header_words import role_of
 from fitboil.data.labels import crossed
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.solving.solve import Solution
@@ -19,7 +18,7 @@ SIGNIFICANT, NOTICEABLE = 0.002, 0.01  # the level of the residuals' tests, and 
 def check_clusters(campaign: Campaign, solution: Solution, spare: int) -> bool:
     """Without --runs: by curve, and by each column that sorts the rows into groups."""
     table, weights = campaign.table, solution.noise.weights
-    curves = tuple(campaign.repeat_columns)
+    curves = tuple(campaign.labelled_columns)
     candidates = [
         curves,
         *((name,) for name in table.labels),
@@ -27,7 +26,7 @@ def check_clusters(campaign: Campaign, solution: Solution, spare: int) -> bool:
     ]
     residuals, found = solution.residuals - weights @ solution.residuals / weights.sum(), []
     for columns in filter(None, dict.fromkeys(candidates)):
-        codes, count = campaign.parting(columns)
+        codes, count = campaign.codes(columns), campaign.count(columns)
         if 1 < count <= spare / 2 and (share := _share(residuals, weights, codes, count - 1, spare - count + 1)):
             found.append((columns == curves, share, columns))
     if found:
@@ -36,7 +35,9 @@ def check_clusters(campaign: Campaign, solution: Solution, spare: int) -> bool:
         warn(
             "clustered",
             f"The residuals cluster by {listing(columns)}, which accounts for {share:.0%} of their variance, "
-            f"so the intervals are too narrow. Add --runs {','.join(runs)}.",
+            f"so the intervals are too narrow.",
+            "Add $runs.",
+            runs=",".join(runs),
         )
     return bool(found)
 
@@ -55,7 +56,7 @@ def check_runs(campaign: Campaign, solution: Solution) -> None:
 
 def _check_within_runs(campaign: Campaign, solution: Solution, runs: Array, residuals: Array) -> None:
     weights, size, count = solution.noise.weights, len(runs), int(runs.max()) + 1
-    held = {name: campaign.codes(name) for name in campaign.pressure_columns} | campaign.held_through(fewest=3)
+    held = {name: campaign.column_codes(name) for name in campaign.condition_columns}
     columns, curves = [], runs
     for name, codes in held.items():
         if (finer := crossed([curves, codes], size)).max() > curves.max():
@@ -66,14 +67,15 @@ def _check_within_runs(campaign: Campaign, solution: Solution, runs: Array, resi
         warn(
             "clustered",
             f"Within a run, the residuals cluster by {listing(columns)}, which accounts for {share:.0%} of their "
-            "variance, so some intervals are too narrow. Count each as a run of its own: "
-            f"--runs {','.join([*campaign.run_columns, *columns])}.",
+            "variance, so some intervals are too narrow.",
+            "Count each as a run of its own: $runs.",
+            runs=",".join([*campaign.run_columns, *columns]),
         )
 
 
 def _check_hysteresis(campaign: Campaign, solution: Solution, runs: Array, residuals: Array) -> None:
     """Only a falling curve boils at low flux, so a step between the halves passes for another exponent."""
-    if not (columns := [name for name in campaign.curve_columns if role_of(name) == "direction"]):
+    if not (columns := campaign.with_role("direction")):
         return
     weights = solution.noise.weights
     falling = _centred((campaign.directions == "down").astype(float), weights, runs)
@@ -84,34 +86,48 @@ def _check_hysteresis(campaign: Campaign, solution: Solution, runs: Array, resid
             warn(
                 "clustered",
                 f"Rising and falling points differ, which accounts for {share:.0%} of the variance within runs. That "
-                "can pass for a trend with q, and bias an exponent. Keep one direction with --where, or fit each "
-                f"with --by {columns[0]}.",
+                "can pass for a trend with q, and bias an exponent.",
+                "Keep one direction with $where, or fit each with $by.",
+                where=True,
+                by=columns[0],
             )
 
 
 def _check_across_settings(campaign: Campaign, solution: Solution) -> None:
     count = campaign.run_count
     assert count
-    if not (settings := [name for name in count.within if name in campaign.setting_columns]):
+    if not (
+        settings := [
+            name for name in count.within if name in campaign.table.values and name in campaign.surface_columns
+        ]
+    ):
         return
     days = [name for name in (*count.columns, *count.within) if name not in settings]
     if _share_among_runs(campaign, solution, days):
         warn(
             "clustered",
             f"Each {listing(count.columns)} has much the same offset at every {listing(settings)}, so these are not "
-            f"{count.count} separate runs, and some intervals are too narrow. Add --shared-runs.",
+            f"{count.count} separate runs, and some intervals are too narrow.",
+            "Add $shared_runs.",
+            shared_runs=True,
         )
 
 
 def _check_across_specimens(campaign: Campaign, solution: Solution) -> None:
     """A constant for each coating rests on its specimens, however often each was boiled."""
-    for name in campaign.specimen_columns:
+    for name in campaign.with_role("specimen"):
+        if campaign.shared_runs and name in campaign.run_columns:
+            continue
         if share := _share_among_runs(campaign, solution, [name], campaign.groups):
-            remedy = "Add --shared-runs" if name in campaign.run_columns else f'Use --runs "{name}"'
+            remedy = "Add $shared_runs" if name in campaign.run_columns else "Use $runs"
             warn(
                 "clustered",
                 f"The runs of each {name} share an offset, which accounts for {share:.0%} of the variance between "
-                f"runs, so the intervals are too narrow. {remedy}, or give each a constant with --per.",
+                f"runs, so the intervals are too narrow.",
+                f"{remedy}, or give each a constant with $per.",
+                shared_runs=True,
+                runs=name,
+                per=True,
             )
             return
 
@@ -119,7 +135,9 @@ def _check_across_specimens(campaign: Campaign, solution: Solution) -> None:
 def _share_among_runs(campaign: Campaign, solution: Solution, columns: list[str], groups: Sequence[str] = ()) -> float:
     """As `_share`, of the runs' means within the `groups`: what lies between the values of these `columns`."""
     assert solution.problem.runs is not None
-    (group_of, group_count), (cluster_of, count) = campaign.parting(groups), campaign.parting([*groups, *columns])
+    (group_of, group_count), (cluster_of, count) = (
+        (campaign.codes(each), campaign.count(each)) for each in (groups, [*groups, *columns])
+    )
     runs = crossed([cluster_of, solution.problem.runs], len(cluster_of))
     firsts = np.unique(runs, return_index=True)[1]
     if not group_count < count < len(firsts):

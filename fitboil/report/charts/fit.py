@@ -261,7 +261,7 @@ class _FitPlots:
 
 def _group_name(record: Record) -> str:
     """Of a fit to one group of --by, as a legend would have it."""
-    return record.campaign.sorted_by(list(record.group_names)).names[0]
+    return record.campaign.group_by(list(record.group_names)).names[0]
 
 
 def _value_of(record: Record, target: str, table: Table) -> Array:

@@ -48,7 +48,7 @@ class Measurements:
                 lost = by_layout(lost, with_curve)
         known = np.ones(len(lost), dtype=bool)
         for name in (*used.groups, *used.surface_columns, *used.pressure_columns):
-            known &= Campaign(lost).codes(name) >= 0 if name in lost.origins else False
+            known &= Campaign(lost).column_codes(name) >= 0 if name in lost.origins else False
         for name in self.shown:
             known &= lost.values.get(name, np.nan) > (0 if self.quantities[name].standard else -np.inf)
         return lost.take(np.flatnonzero(known))

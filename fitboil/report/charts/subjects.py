@@ -1,15 +1,15 @@
 """What the points of a plot are of: the sets of rows that share conditions, and their names in a legend."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.quantities import QUANTITIES
-from fitboil.data.header_words import role_of
-from fitboil.data.labels import Labels, crossed, is_swept, levels
+from fitboil.data.labels import Labels
+from fitboil.data.selection import setting_of
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.structure import Campaign, is_one_level
 from fitboil.report.charts.points import MOST_GROUPS
 
 MOST_SETS = 60
@@ -17,36 +17,32 @@ _SHORT = 24  # letters; a longer entry would fill a row of the legend
 
 
 def varying(table: Table, names: Iterable[str]) -> list[str]:
-    """Those of these columns that have more than one value, or level."""
-    codes = Campaign(table).codes
-    return [name for name in dict.fromkeys(names) if name in table.origins and np.ptp(codes(name))]
+    """Return those of these columns that have more than one value, or level."""
+    campaign = Campaign(table)
+    columns = [name for name in dict.fromkeys(names) if name in table.origins and campaign.count([name]) > 1]
+    return [name for name in columns if name in table.labels or not is_one_level(table, name)]
 
 
-def _count(campaign: Campaign, columns: list[str]) -> int:
-    return int(crossed([campaign.codes(name) for name in columns], len(campaign.table)).max()) + 1
-
-
-def condition_sets(table: Table, names: Iterable[str]) -> list[tuple[str, Array]] | None:
-    """The named sets of rows that agree in these columns. None where they change from row to row."""
+def condition_sets(table: Table, names: Sequence[str]) -> list[tuple[str, Array]] | None:
+    """Return the named sets of rows that agree in these columns, or None where they change from row to row."""
     campaign, columns = Campaign(table), varying(table, names)
-    if _count(campaign, columns) > min(MOST_SETS, max(len(table) / 2, 1)):
+    if campaign.count(columns) > min(MOST_SETS, max(len(table) / 2, 1)):
         return None
-    sets = list(campaign.sorted_by(columns).groups())
-    numbers = [name for name in dict.fromkeys(names) if name in table.values]
-    return None if any(is_swept(name, table.values[name][rows]) for name in numbers for _, rows in sets) else sets
+    sets = list(campaign.group_by(columns).groups())
+    wandering = [name for name in columns if name in table.levels and name in table.values]
+    return sets if all(is_one_level(table.take(rows), name) for name in wandering for _, rows in sets) else None
 
 
 def legend_groups(campaign: Campaign) -> Labels:
-    """By surface and pressure; where there is one of those, by run or file; where there are too many, more coarsely."""
+    """Group by surface and condition; where there is one of those, by run; where there are too many, more coarsely."""
     table = campaign.table
-    finest = [*campaign.surface_columns, *campaign.pressure_columns]
-    coarser = [campaign.groups, ["fluid", "material"], ["fluid"]]
-    if _count(campaign, finest) == _count(campaign, campaign.surface_columns):
-        finest = campaign.surface_columns  # the pressure would only lengthen the names
+    finest = campaign.drop_redundant([*campaign.groups, *campaign.surface_columns, *campaign.condition_columns])
+    coarser = [campaign.groups, campaign.surface_columns, ["fluid", "material"], ["fluid"]]
     most = min(MOST_GROUPS, len(table) / 2)  # a marker for each point would explain nothing
-    for choice in (finest, *(coarser if varying(table, finest) else [campaign.repeat_columns])):
-        if 1 < _count(campaign, columns := varying(table, choice)) <= most:
-            return campaign.sorted_by(columns)
+    for choice in (finest, *(coarser if finest else [campaign.labelled_columns])):
+        columns = [name for name in choice if name in table.origins]
+        if 1 < campaign.count(columns) <= most:
+            return campaign.group_by(campaign.drop_redundant(columns))
     return Labels.same("", len(table))
 
 
@@ -70,11 +66,16 @@ def shared_conditions(table: Table) -> str:
         return table.labels[name].names[0] if given and len(table.labels[name].names) == 1 else ""
 
     def value(name: str, prefix: str) -> str:
-        own = table.values[name][np.isfinite(table.values[name])] if name in table.entered else np.zeros(0)
-        constant = len(own) and not levels(name, own).any() and not is_swept(name, own)
-        return prefix + QUANTITIES[name].format(float(np.median(own))) if constant else ""
+        known = table.take(np.flatnonzero(np.isfinite(table.values[name]))) if name in table.entered else None
+        if not known or not is_one_level(known, name):
+            return ""
+        return prefix + QUANTITIES[name].format(float(setting_of(known, name)))
 
-    surfaces = [label(name) for name in table.labels if role_of(name) == "surface"]
+    surfaces = [
+        label(name)
+        for name in table.labels
+        if name in table.design.with_role("surface", "specimen") and name != "material"
+    ]
     state = value("p", "") or value("p_red", "reduced pressure ") or value("T_sat", "saturated at ")
     synthetic = (
         "" if not table.synthetic_rows else "synthetic" if table.synthetic_rows == len(table) else "partly synthetic"

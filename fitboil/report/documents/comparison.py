@@ -9,6 +9,7 @@ from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import model_of
 from fitboil.report.document import Bullets, Document, Grid, sections
 from fitboil.report.documents import common
+from fitboil.report.documents.design import design_sentence
 from fitboil.report.documents.fit import ERROR_HEADERS, error_cells
 from fitboil.report.rounding import percent
 from fitboil.report.statements import statements
@@ -83,6 +84,7 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
             ),
             ("Not applicable", [Bullets([f"{entry['model']}: {entry['reason']}" for entry in result["inapplicable"]])]),
             ("Read as", [common.read_as(result["read_as" if "read_as" in result else "sources"])] * (not full)),
+            ("", [design_sentence(result.get("design"), result["n"])]),
             ("Assumed", [Bullets(statements(result["assumed"]) if full else result["assumed"])]),
             ("Excluded rows", [common.exclusions(excluded, result["row_word"], 200 if full else 6)]),
             ("References", [_references(result)] if full else []),

@@ -8,6 +8,7 @@ from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Bullets, Document, Grid, sections
 from fitboil.report.documents import common
+from fitboil.report.documents.design import design_sentence
 from fitboil.report.rounding import level_text, plain, rounded
 from fitboil.report.statements import statements
 
@@ -202,6 +203,7 @@ def curves_document(result: Entry, plots: list[Plot] | None) -> Document:
         sections(
             ("Enhancement", [Bullets([own["verdict"] for own in result["ratios"]]), _ratios(result) if full else None]),
             ("Surfaces" * full, [_groups(result), _critical(result)]),
+            ("", [design_sentence(result.get("design"), result["n"])]),
             ("Plots", plots or []),
             ("Curves" * full, [_curves(result, None if full else _CURVES_SHOWN)]),
             ("Methods", [_methods(result)] * full),

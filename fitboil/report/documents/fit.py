@@ -8,6 +8,7 @@ from fitboil.report import provenance
 from fitboil.report.charts.fit import plots_of, plots_of_groups, source_words
 from fitboil.report.document import Block, Bullets, Code, Document, Grid, sections
 from fitboil.report.documents import common
+from fitboil.report.documents.design import design_json, design_sentence
 from fitboil.report.documents.methods import methods_paragraph, scatter_sentence
 from fitboil.report.documents.property_table import property_blocks, property_cell, property_note
 from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
@@ -159,6 +160,11 @@ def _regression(record: Record, constants: Constants) -> list[Block | None]:
     ]
 
 
+def _design(record: Record, rows: int = 0) -> str:
+    """A fit of format 1 or 2 was not made from a design, and so prints none."""
+    return design_sentence(design_json(record.table.design), rows or len(record.table)) if record.format > 2 else ""
+
+
 def fit_summary(record: Record, constants: Constants) -> Document:
     log = record.log
     return Document(
@@ -168,6 +174,7 @@ def fit_summary(record: Record, constants: Constants) -> Document:
         sections(
             ("", [_constants(record, constants), property_note(record, constants)]),
             *(("", [table]) for table in _contrasts(record, constants)),
+            ("", [_design(record)]),
             ("", [_errors(record)]),
             ("", [_budget(constants)]),
             ("", [scatter_sentence(record)]),
@@ -223,6 +230,7 @@ def fit_report(record: Record, constants: Constants) -> Document:
                 ],
             ),
             ("Methods", [methods_paragraph(record)]),
+            ("Design", [_design(record)]),
             ("Assumed", [Bullets(statements(log.assumed))]),
             (
                 "Sources",
@@ -276,6 +284,7 @@ def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Docume
         sections(
             ("", [Grid(headers, rows, (0, 2)), f"Held: {', '.join(held)}." if held else None]),
             *((group_text(record), _contrasts(record, constants)) for record, constants in fits if notes),
+            ("", [_design(records[0], sum(len(record.table) for record in records))]),
             ("Plots", [] if notes else plots_of_groups(fits).values()),
             ("Read as", [common.read_as(_sources(records, full=False))] * notes),
             (

@@ -8,6 +8,7 @@ import numpy as np
 from fitboil.fitting.record import Record
 from fitboil.report import provenance
 from fitboil.report.documents import common
+from fitboil.report.documents.design import design_json
 from fitboil.stats.tails import t_tails
 from fitboil.uncertainty.contrasts import contrasts_of
 from fitboil.uncertainty.intervals import Constant
@@ -44,6 +45,7 @@ def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
         "verdict": common.verdict_of(len(log.warnings), record.converged)[0],
         "constants": {name: _as_json(constant) for name, constant in constants.items()},
         **({"contrasts": {name: _as_json(own) for name, own in contrasts.items()}} if record.references else {}),
+        "design": design_json(table.design),
         "runs": record.runs and asdict(record.runs),
         "errors_on": record.errors_on,
         "metrics": dict(record.metrics),

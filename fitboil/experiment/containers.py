@@ -1,0 +1,109 @@
+"""The default roles of files, sheets and series, each of which may hold a surface, a specimen, a run or less."""
+
+import os
+import re
+from collections.abc import Collection
+
+from fitboil.core.errors import listing
+from fitboil.core.quantities import QUANTITIES
+from fitboil.data.design import Doubt, Role
+from fitboil.data.header_words import Word, numbered_words, without_numbering, word_of
+from fitboil.experiment.roles import ROLES_OF_WORDS, Roles, file_stem, is_counting
+
+_MEANINGLESS_NAME = re.compile(r"(sheet|tabelle|feuil|hoja|book|data|log|file|table|export|part|batch|thedataframe)*")
+
+
+def give_container_roles(roles: Roles, containers: list[str], chosen: Collection[str | None]) -> None:
+    """Settle first those whose names say most. The `chosen` ones are the groups of an option."""
+    for name in sorted(containers, key=lambda name: (not _role_by_names(roles, name), _are_meaningless(roles, name))):
+        _give_container(roles, name, [other for other in containers if other != name], name in chosen)
+
+
+def _names(roles: Roles, name: str) -> list[str]:
+    """Return the names of some files, sheets or curves, without the file that a curve's name begins with."""
+    return [file_stem(text.rpartition(": ")[2]) for text in roles.table.grouping(name).names]
+
+
+def _are_meaningless(roles: Roles, name: str) -> bool:
+    """Return whether the names are like Sheet1 and Sheet2."""
+    letters = (re.sub(r"[\W\d_]", "", os.path.basename(text).casefold()) for text in _names(roles, name))
+    return all(_MEANINGLESS_NAME.fullmatch(text) or word_of(text) == "curve" for text in letters)
+
+
+def _role_by_names(roles: Roles, name: str) -> Role | None:
+    """Return what names such as 'run 1' and 'run 2', or 'Sample A' and 'Sample B', say that they are."""
+    names = _names(roles, name)
+    counted = set.intersection(*(numbered_words(text) for text in names))
+    words: tuple[Word, ...] = ("run", "date", "specimen", "surface")
+    word = next((word for word in words if word in counted), None)
+    if all(re.fullmatch(r"\d{1,4}([-._])\d\d?\1\d{1,4}", os.path.basename(text)) for text in names):
+        word = "date"
+    return None if word is None else ROLES_OF_WORDS.get(word, "run")
+
+
+def _give_container(roles: Roles, name: str, other_containers: list[str], chosen: bool) -> None:
+    """Settle what each file, sheet or series holds: a surface, a specimen, a run, or only a share of the rows."""
+    rows = roles.rows
+    outer = roles.of("surface", "condition", "direction")
+    roughness = [other for other in roles.open if other == "Ra" and rows.splits([name], ["Ra"])]
+    if not rows.splits([name], outer) or not (
+        rows.splits([name], [*outer, *roughness]) or rows.splits(roughness, [name])
+    ):
+        return roles.give(name, "ignore", "default")
+    by_names = _role_by_names(roles, name)
+    inner = [*roles.of("specimen", "run", "block"), *(other for other in other_containers if other in roles.open)]
+    holds_several = rows.splits(inner, [*outer, name])
+    surfaces = [other for other in roles.varying("surface") if roles.word(other) != "coating" and other != "material"]
+    surfaces += [other for other in roles.varying("specimen") if _names_surfaces(roles, other, name)]
+    # A coating, or one word in every row, may be on several surfaces. Those would each have runs of their own.
+    described = [other for other in roles.of("surface", "specimen") if other != "material" and other not in QUANTITIES]
+    known = bool(surfaces or (described and not holds_several) or roles.word(name) == "direction")
+    only_numbered = len({without_numbering(text) for text in _names(roles, name)}) == 1
+    if by_names == "specimen" and (known or only_numbered) and not roles.of("specimen"):
+        roles.give(name, "specimen", "default")
+    elif by_names == "surface" or (chosen and not by_names):
+        roles.give(name, "surface", "option" if chosen else "default")
+    elif (
+        known
+        or (by_names and only_numbered)
+        or (_are_meaningless(roles, name) and roles.of("run") and not holds_several)
+    ):
+        _give_repeat(roles, name, by_names is None and holds_several, surfaces)
+    else:
+        roles.give(name, "surface", "default")
+        if reason := _doubt_of_surfaces(roles, name, by_names):
+            roles.doubts[name] = Doubt(reason, ("specimen", "run") if holds_several else ("run", "specimen"))
+    return None
+
+
+def _names_surfaces(roles: Roles, specimens: str, container: str) -> bool:
+    """Return whether specimens keep their own names from file to file, as 'plain' does and 'sample 1' need not."""
+    rows = roles.rows
+    in_several = rows.splits([container], [specimens])
+    if not rows.splits([specimens], [container]):
+        return True
+    return in_several and not is_counting(roles.table, specimens)
+
+
+def _give_repeat(roles: Roles, name: str, holds_several_runs: bool, surfaces: list[str]) -> None:
+    """The surfaces are known, so a file is a repeat if it goes over fluxes that another has gone over."""
+    if not roles.tells_curves_apart(name, roles.used):
+        roles.give(name, "ignore", "default")
+    elif not holds_several_runs or roles.of("specimen"):
+        roles.give(name, "run", "default")
+    elif any(roles.word(other) == "file" for other in surfaces) and not _are_meaningless(roles, name):
+        roles.give(name, "surface", "default")
+        roles.doubts[name] = Doubt("files and sheets both have names of their own", ("specimen", "run"))
+    else:
+        roles.give(name, "specimen", "default")
+
+
+def _doubt_of_surfaces(roles: Roles, name: str, by_names: Role | None) -> str:
+    if by_names:
+        return f"their names also count {by_names}s"
+    if _are_meaningless(roles, name):
+        return "no column names the surfaces"
+    conditions = roles.varying("condition", "direction")
+    if conditions and not roles.rows.splits(conditions, [name]):
+        return f"each holds only one {listing(conditions)}"
+    return ""

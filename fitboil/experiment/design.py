@@ -1,0 +1,152 @@
+"""Working out the design of a table: once, from all its rows and columns, before any filter."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, located
+from fitboil.core.options import GroupingOptions
+from fitboil.core.quantities import declared
+from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, UNUSED, Column, Design, Tolerance
+from fitboil.data.header_words import direction_of
+from fitboil.data.labels import Labels, exact_codes
+from fitboil.data.table import Table
+from fitboil.experiment.defaults import give_default_roles
+from fitboil.experiment.levels import level_codes, tolerance_of, with_levels
+from fitboil.experiment.partition import Partition, first_rows
+from fitboil.experiment.roles import Roles, column_titled, file_stem, give_stated_roles, title_of
+from fitboil.experiment.structure import Campaign
+from fitboil.experiment.sweeps import TURN, Direction, sweeps_of
+
+
+def with_design(
+    table: Table,
+    options: GroupingOptions,
+    curve: Mapping[str, Array],
+    manifest: Mapping[str, str] | None = None,
+    replaced: Collection[str] = (),
+) -> Table:
+    """Return the table with its design.
+
+    `curve` has each row's q and dT, as far as they are known. The `replaced` columns give way to the user's conditions.
+    """
+    with np.errstate(all="ignore"):
+        q = curve.get("q", np.full(len(table), np.nan))
+        ln_q = np.where(np.isfinite(q) & (q > 0), np.log(q), np.nan)
+    roles = Roles(Partition(table), ln_q, dict.fromkeys(replaced, ("ignore", "option")))
+    give_stated_roles(roles, options, manifest or {})
+    table, columns = _with_wandering_levels(_with_directions_spelt_alike(table, roles), roles, options)
+    roles.rows = Partition(table)
+    give_default_roles(roles, options)
+    for name in (name for name in table.origins if name in roles.given):
+        column = columns.get(name) or Column(name, title_of(table, name), *roles.given[name])
+        if column.role not in UNUSED and name in table.labels:
+            column = replace(column, labels=tuple(table.labels[name].names))
+        elif column.role not in UNUSED and not column.levels:
+            codes = exact_codes(table.values[name])
+            table, column = table.with_levels({name: codes}), with_levels(column, table, codes)
+        columns[name] = replace(column, doubt=roles.doubts.get(name))
+    turn = _turn(options)
+    sweeps, turned = _sweeps(roles, curve.get("dT"), turn)
+    ordered = tuple(columns[name] for name in table.origins if name in columns and name not in replaced)
+    table = replace(table.with_levels(sweeps), design=Design(ordered, {}, len(table), turn if turned else None))
+    return replace(table, design=replace(table.design, counts=Campaign.named_by(table, options).counts))
+
+
+def with_supplied_levels(table: Table, name: str, options: GroupingOptions) -> Table:
+    """Return the table with levels for a column that was looked up after the design was made, such as a pressure."""
+    tolerance = tolerance_of(table, name, options.wander.get(name))
+    codes = level_codes(table.values[name], tolerance, Campaign(table).curves.codes, np.zeros(len(table)))
+    return with_given_levels(table, name, codes, tolerance)
+
+
+def with_given_levels(table: Table, name: str, codes: Array, tolerance: Tolerance) -> Table:
+    """Return the table with a condition at these levels."""
+    column = with_levels(Column(name, name, "condition", "option", tolerance=tolerance), table, codes)
+    columns = (*(other for other in table.design.columns if other.name != name), column)
+    return replace(table.with_levels({name: codes}), design=replace(table.design, columns=columns))
+
+
+def _with_directions_spelt_alike(table: Table, roles: Roles) -> Table:
+    """'up', 'UP' and 'rising' are one direction, which keeps the spelling that comes first."""
+    for name in (name for name in roles.of("direction") if name in table.labels and roles.word(name) != "file"):
+        labels, first = table.labels[name], dict[str, str]()
+        spelt = Labels.of(np.array([first.setdefault(direction_of(text) or text, text) for text in labels.names]))
+        merged = Labels(np.append(spelt.codes, -1)[labels.codes], spelt.names)
+        table = table.with_labels(name, merged, table.origins[name])
+    return table
+
+
+def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions) -> tuple[Table, dict[str, Column]]:
+    """Find the levels of each condition, and of any other number that the user gives a tolerance."""
+    stated = {}
+    for typed, size in options.wander.items():
+        with located("$wander", wander=f"{typed}={size}"):
+            name = column_titled(table, typed)
+            if name not in table.values:
+                raise FitboilError(f"{name} holds text, and only numbers wander.", "Leave this out.")
+        stated[name] = size
+        roles.give(name, "condition", "option")
+    logged = [name for name in roles.of("run", "block") if table.entered.get(name)]  # a reading, since it has a unit
+    names = [name for name in dict.fromkeys([*roles.of("condition"), *logged, *stated]) if name in table.values]
+    columns: dict[str, Column] = {}
+    for name in names:
+        containers = [other for other in roles.open if roles.word(other) in ("file", "curve")]
+        groups = roles.rows.codes([other for other in (*roles.used, *containers) if other not in names])
+        tolerance = tolerance_of(table, name, stated.get(name))
+        codes = level_codes(table.values[name], tolerance, groups, roles.ln_q)
+        column = Column(name, title_of(table, name), *roles.given[name], tolerance=tolerance)
+        table, columns[name] = table.with_levels({name: codes}), with_levels(column, table, codes)
+    return table, columns
+
+
+def _turn(options: GroupingOptions) -> float:
+    with located("$turn", turn=True):
+        turn = TURN if options.turn is None else declared("it", "1").parse(options.turn)[0]
+        if not 0 < turn <= 1:
+            raise FitboilError("it is a share of the range of flux.", "Give one above 0 and up to 100%, such as 25%.")
+    return turn
+
+
+def _stated_directions(roles: Roles) -> Array:
+    """Return each row's index into DIRECTIONS, as its columns state it."""
+    directions = np.zeros(len(roles.table), dtype=np.int8)
+    for name in reversed(roles.of("direction")):
+        labels = roles.table.grouping(name)
+        words = [direction_of(file_stem(text)) or "unknown" for text in labels.names]
+        stated = np.array([*map(DIRECTIONS.index, words), 0], dtype=np.int8)[labels.codes]
+        directions = np.where(stated > 0, stated, directions)
+    return directions
+
+
+def _sweeps(roles: Roles, dT: Array | None, turn: float) -> tuple[dict[str, Array], bool]:
+    """Return each row's sweep, direction and repeat, within the rows that share all labels; and whether any turned.
+
+    A rise and its fall are sweeps 0 and 1, and both repeat 0. A second rise is repeat 1.
+    """
+    table, rows, stated = roles.table, roles.rows, _stated_directions(roles)
+    sweep, repeat, direction = np.zeros(len(table), np.int32), np.zeros(len(table), np.int32), stated.copy()
+    groups, pieces = rows.codes(roles.used), rows.codes([*roles.used, *roles.separators()])
+    q = np.exp(roles.ln_q)
+    # Where the superheat is unknown, that of ordinary boiling stands in for it, so that the flux alone decides.
+    dT = np.cbrt(q) if dT is None else np.where(np.isfinite(dT), dT, np.cbrt(q))
+    seen: Counter[tuple[int, str]] = Counter()
+    members, turned = [each for _, each in Labels(pieces, [""] * (pieces.max() + 1)).groups()], False
+    for piece in np.argsort(first_rows(pieces)).tolist() if np.isfinite(q).any() else []:
+        every, group = members[piece], int(groups[members[piece][0]])
+        if not len(usable := every[np.isfinite(q[every])]):
+            continue
+        declared_as: Direction = DIRECTIONS[stated[every[0]]]  # type: ignore[assignment]
+        # Points read off a figure come in the order of the clicks.
+        timed = table.parts[table.part_codes[every[0]]].about.get("obtained") != "digitised"
+        found = sweeps_of(q[usable], dT[usable], declared_as, turn)
+        turned |= len(found) > 1
+        for number, each in enumerate(found):
+            way = each.direction if timed else declared_as
+            later = every[every.searchsorted(usable[each.rows.start]) if number else 0 :]
+            sweep[later], repeat[later], direction[later] = seen[group, ""], seen[group, way], DIRECTIONS.index(way)
+            seen.update([(group, ""), (group, way)])
+    return {SWEEP: sweep, DIRECTION: direction, REPEAT: repeat}, turned

@@ -1,0 +1,108 @@
+"""The levels of a number that wanders, such as a pressure that is held at about 1 bar and then at about 2."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fitboil.core.arrays import Array, steps
+from fitboil.core.errors import FitboilError, located
+from fitboil.core.options import Given
+from fitboil.core.quantities import QUANTITIES, Quantity, declared
+from fitboil.core.units import find_unit
+from fitboil.data.design import Column, Level, Tolerance
+from fitboil.data.labels import Labels, crossed, exact_codes, level_name
+from fitboil.data.table import Table
+from fitboil.experiment.partition import repeats_fluxes
+
+# A barometer's drift, or a valve's, does not start a new level. About 3% in pressure is a kelvin in T_sat.
+WANDER, WANDER_OF_TEMPERATURE = Tolerance(0.04), Tolerance(1.0, relative=False)
+
+
+def quantity_of(table: Table, name: str) -> Quantity:
+    """Return a numeric column's quantity, which prints values in the user's own unit if it is no standard one."""
+    if name in QUANTITIES:
+        return QUANTITIES[name]
+    unit = table.entered.get(name, "")
+    return declared(name, unit if unit and find_unit(unit) else "1")
+
+
+def default_tolerance(name: str) -> Tolerance:
+    """Return the tolerance of a column that groups no rows. Of those, only the saturated state may wander."""
+    return {"p": WANDER, "p_red": WANDER, "T_sat": WANDER_OF_TEMPERATURE}.get(name, Tolerance())
+
+
+def tolerance_of(table: Table, name: str, given: Given | None) -> Tolerance:
+    quantity = quantity_of(table, name)
+    if given is None:
+        return WANDER_OF_TEMPERATURE if quantity.si == "K" else WANDER
+    with located("$wander", wander=f"{name}={given}"):
+        amount = quantity.parse_uncertainty(given)
+        if amount.relative and amount.stated >= 1:
+            raise FitboilError("a level cannot wander by 100% or more.", "Give a smaller size, such as 6%.")
+    return Tolerance(amount.stated, amount.relative) if amount.stated else Tolerance()
+
+
+def level_codes(values: Array, tolerance: Tolerance, groups: Array, ln_q: Array) -> Array:
+    """Return each reading's level, in rising order, or -1 where there is no reading.
+
+    Readings that follow each other within the tolerance are one level, if it reaches no further than the tolerance to
+    either side. Where it would, each curve counts at its median, and medians that still reach too far stay apart.
+    `groups` are the curves as far as other columns tell.
+    """
+    codes = _chains(values, tolerance, drifting=True)
+    if not len(wide := np.flatnonzero(_too_wide(values, codes, tolerance))):
+        return codes
+    nominal, pieces = values.copy(), crossed([groups[wide], codes[wide]], len(wide))
+    if not _held_exactly(values[wide], pieces, ln_q[wide]):
+        nominal[wide] = _medians(values[wide], pieces)[pieces]
+    codes = _chains(nominal, tolerance)
+    apart = np.where(_too_wide(nominal, codes, tolerance), exact_codes(nominal), 0)
+    return np.where(codes < 0, -1, crossed([codes, apart], len(codes)) - (codes.min() < 0))
+
+
+def _held_exactly(values: Array, pieces: Array, ln_q: Array) -> bool:
+    """Return whether each value has whole curves of its own, or else the rows are no curves at all."""
+    exact = exact_codes(values)
+    shortest = np.bincount(crossed([pieces, exact], len(exact))).min()
+    return bool(np.isnan(ln_q).all() or (shortest > 1 and repeats_fluxes(ln_q, pieces, exact, either_way=True)))
+
+
+def _chains(values: Array, tolerance: Tolerance, drifting: bool = False) -> Array:
+    """Cut the sorted values at each gap over the tolerance. A `drifting` one may also jump as far as it has drifted."""
+    distinct = np.unique(values[np.isfinite(values)])
+    gaps = steps(distinct)
+    starts, first = [], 0
+    for cut in np.flatnonzero(gaps > tolerance.at(distinct[:-1])).tolist():
+        if not drifting or gaps[cut] > distinct[cut] - distinct[first]:
+            starts.append(first := cut + 1)
+    return np.where(np.isfinite(values), distinct[starts].searchsorted(values, side="right"), -1)
+
+
+def _too_wide(values: Array, codes: Array, tolerance: Tolerance) -> Array:
+    """Return, for each row, whether its level spans over twice the tolerance."""
+    low, high = np.full(codes.max() + 2, np.inf), np.full(codes.max() + 2, -np.inf)
+    np.fmin.at(low, codes, values)
+    np.fmax.at(high, codes, values)
+    return (codes >= 0) & (high - low > 2 * tolerance.at(low))[codes]
+
+
+def _medians(values: Array, codes: Array) -> Array:
+    counts = np.bincount(codes)
+    ordered, starts = values[np.lexsort((values, codes))], counts.cumsum() - counts
+    return (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+
+
+def with_levels(column: Column, table: Table, codes: Array) -> Column:
+    """Return the column with a name and a range for each of these levels."""
+    values, quantity = table.values[column.name], quantity_of(table, column.name)
+    readings = [values[rows] for _, rows in Labels(codes, [""] * (codes.max(initial=-1) + 1)).groups()]
+    levels = [Level("", float(np.median(each)), float(each.min()), float(each.max())) for each in readings]
+    digits = [4 if level.high - level.low > 1e-9 * abs(level.value) else 10 for level in levels]
+    if len({quantity.format(level.value, 4) for level in levels}) < len(levels):
+        digits = [10] * len(levels)
+    pairs = list(zip(levels, digits, strict=True))
+    return replace(
+        column,
+        levels=tuple(replace(level, name=level_name(column.name, level.value, count)) for level, count in pairs),
+        labels=tuple(quantity.format(level.value, count) for level, count in pairs),
+    )

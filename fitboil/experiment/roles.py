@@ -1,0 +1,240 @@
+"""The role of each column, as it is stated: by `roles`, by other options, by a manifest or by its header."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
+from fitboil.core.files import plain
+from fitboil.core.options import GroupingOptions
+from fitboil.core.quantities import CURVE, LABELS, QUANTITIES, STATE
+from fitboil.data.design import ROLES, UNUSED, Doubt, Role, Source
+from fitboil.data.header_words import (
+    RIG_ID,
+    SATURATION,
+    Word,
+    direction_of,
+    word_of,
+)
+from fitboil.data.table import Table
+from fitboil.experiment.partition import Partition, repeats_fluxes, stretches
+from fitboil.reading.headers import split_bracket
+
+ROLES_OF_WORDS: dict[Word, Role] = {
+    "surface": "surface", "coating": "surface", "specimen": "specimen", "run": "run", "block": "block",
+}  # fmt: skip
+_BYSTANDERS = re.compile(
+    r"\b(operator|user|tester|technician|student|initials|by|who|room|ambient|lab|humidity|barometer|level|pool|time"
+    r"|timestamp|comments?|notes?|remarks?|regime|origin|chf|burnout)\b"
+)
+_CONDITIONS = re.compile(r"\b(sub ?cool\w*|d?t ?sub|conc|concentration|inclination|orientation|tilt|gravity|g)\b")
+_GEOMETRY = re.compile(
+    r"\b(r[aqz]|sa|roughness|fins?|pitch|height|width|gap|thickness|pores?|porosity|diameter|spacing|depth)\b"
+)
+
+
+def title_of(table: Table, name: str) -> str:
+    """Return what a column is called in a design: its standard name, or else its header without the unit."""
+    origin = table.origins[name]
+    standard = name in QUANTITIES or name in LABELS or origin.kind != "column"
+    return name if standard or plain(name) == "curve" else split_bracket(origin.detail)[0] or name
+
+
+def column_titled(table: Table, typed: str) -> str:
+    """Return the table's name for a column that the user names by its header, with or without the unit."""
+    for name, origin in table.origins.items():
+        if typed not in table.origins and origin.kind == "column" and typed in (origin.detail, title_of(table, name)):
+            return name
+    titled = (name for name in table.origins if plain(title_of(table, name)) == plain(typed))
+    return table.find(typed) or next(titled, None) or table.column_named(typed)
+
+
+def run_columns(table: Table, runs: str | None) -> list[str]:
+    """Return the columns in 'A,B', unless one column has that whole name."""
+    if not runs:
+        return []
+    return [runs] if runs in table.origins else [word.strip() for word in runs.split(",") if word.strip()]
+
+
+def is_bystander(title: str) -> bool:
+    """Return whether a header names something that is noted beside an experiment, such as its operator or date."""
+    return word_of(title) == "date" or bool(_BYSTANDERS.search(_words(title)))
+
+
+def is_counting(table: Table, name: str) -> bool:
+    """Return whether a column only counts, as 1, 2, 3 or S1, S2 or A, B, C do."""
+    if name in table.labels:
+        return len({re.sub(r"(\d+|.)$", "", text) for text in table.labels[name].names}) == 1
+    distinct = np.unique(table.values[name][np.isfinite(table.values[name])])
+    return not table.entered.get(name) and bool((distinct == distinct[:1].round() + np.arange(len(distinct))).all())
+
+
+def file_stem(name: str) -> str:
+    """Return a file's name without its ending."""
+    stem, ending = os.path.splitext(name)
+    return stem if re.fullmatch(r"\.[a-zA-Z]{3,4}", ending) else name
+
+
+def is_geometry(title: str) -> bool:
+    """Return whether a header names a roughness or a dimension of a surface."""
+    return bool(_GEOMETRY.search(_words(title)))
+
+
+def _words(title: str) -> str:
+    return re.sub(r"[\W_]+", " ", title.casefold())
+
+
+@dataclass(eq=False)
+class Roles:
+    """The roles of one table's columns, as they are settled."""
+
+    rows: Partition
+    ln_q: Array  # NaN where a row has no flux
+    given: dict[str, tuple[Role, Source]] = field(default_factory=dict)
+    doubts: dict[str, Doubt] = field(default_factory=dict)
+
+    @property
+    def table(self) -> Table:
+        return self.rows.table
+
+    def of(self, *roles: Role) -> list[str]:
+        return [name for role in roles for name, (given, _) in self.given.items() if given == role]
+
+    @property
+    def used(self) -> list[str]:
+        """The columns that tell curves apart so far."""
+        return [name for name, (role, _) in self.given.items() if role not in UNUSED]
+
+    @property
+    def open(self) -> list[str]:
+        """The columns that have no role yet."""
+        results = (*CURVE, "T_wall", RIG_ID, SATURATION)
+        names = (name for name in self.table.origins if name in self.table.labels or name in self.table.values)
+        # An option may have had a column read again, under its own name for it.
+        settled = {origin for name in self.given if (origin := self.table.origins[name]).kind == "column"}
+        return [
+            name for name in names if name not in (*self.given, *results) and self.table.origins[name] not in settled
+        ]
+
+    def word(self, name: str) -> Word:
+        return "" if name in self.table.values and self.table.entered.get(name) else word_of(name)
+
+    def give(self, name: str, role: Role, source: Source) -> None:
+        self.given.setdefault(name, (role, source))
+
+    def varying(self, *roles: Role) -> list[str]:
+        return [name for name in self.of(*roles) if self.rows.count([name]) > 1]
+
+    def tells_curves_apart(self, name: str, beside: list[str], either_way: bool = False) -> bool:
+        return repeats_fluxes(self.ln_q, self.rows.codes(beside), self.rows.column_codes(name), either_way)
+
+    def is_held(self, name: str, beside: list[str]) -> bool:
+        """Return whether a column keeps each value through whole curves, which the columns `beside` it run together."""
+        in_blocks = stretches(self.rows.codes(beside), self.rows.column_codes(name)).min() > 1
+        return bool(in_blocks) and self.tells_curves_apart(name, beside)
+
+    def separators(self) -> list[str]:
+        """Return the unused columns that change where one sweep ends and another begins, such as a sheet."""
+        unused = [name for name in self.of(*UNUSED) if self.rows.count([name]) < len(self.table)]
+        return [
+            name
+            for name in unused
+            if (self.word(name) and self.tells_curves_apart(name, self.used, either_way=True) and self._in_blocks(name))
+            or self.is_held(name, self.used)
+        ]
+
+    def _in_blocks(self, name: str) -> bool:
+        return (
+            self.word(name) in ("file", "curve")
+            or stretches(self.rows.codes(self.used), self.rows.column_codes(name)).min() > 1
+        )
+
+    def says_direction(self, name: str) -> bool:
+        """Return whether a column holds the words for up and for down, and nothing else."""
+        names = self.table.grouping(name).names if self.rows.count([name]) < 20 else []
+        return {direction_of(file_stem(text) if self.word(name) == "file" else text) for text in names} == {
+            "up",
+            "down",
+        }
+
+
+def give_stated_roles(roles: Roles, options: GroupingOptions, manifest: Mapping[str, str]) -> None:
+    """Settle the columns whose role the user, a manifest or the header states."""
+    table = roles.table
+    for typed, stated in options.roles.items():
+        if typed in ("file", "sheet") and not table.find(typed):
+            continue  # there is only one
+        with located("$roles", roles=f"{typed}={stated}"):
+            _give_typed(roles, column_titled(table, typed), stated, "role")
+    by_header = {name: _role_by_header(roles, name) for name in roles.open}
+    by_manifest = {table.find(typed): role for typed, role in manifest.items()}
+    groups = [name for typed in (*options.by, *options.per_columns) if (name := table.find(typed))]
+    halves_share_runs = any(by_header.get(name) == "direction" for name in groups)
+    for name in filter(None, map(table.find, run_columns(table, options.runs))):
+        # A surface or a pressure among the runs is still a surface or a pressure.
+        if name in by_header and by_header[name] in (None, "run", "direction") and name not in QUANTITIES:
+            roles.give(name, "block" if options.shared_runs and not halves_share_runs else "run", "option")
+    for name, role in by_header.items():
+        if name in by_manifest:
+            _give_typed(roles, name, by_manifest[name], "manifest")
+        elif role:
+            roles.give(name, role, "option" if name in options.columns else "header")
+    _drop_counters(roles)
+    for name in groups:
+        if roles.word(name) != "file" and name in roles.open:
+            is_surface = name in table.labels or is_geometry(title_of(table, name))
+            role = "run" if roles.word(name) == "date" else "surface" if is_surface else "condition"
+            roles.give(name, role, "option")
+
+
+def _give_typed(roles: Roles, name: str, typed: str, source: Source) -> None:
+    role = next((role for role in ROLES if role == typed.strip().casefold()), None)
+    if role is None:
+        raise FitboilError(
+            f"{brief(typed)} is not a role.{suggestion(typed, ROLES)}", f"Choose {listing(ROLES, last='or')}."
+        )
+    if name in (*CURVE, "T_wall") and role != "measured":
+        raise FitboilError(
+            f"{name} is part of the boiling curve.", "To pass over it, use $columns.", columns=f"{name}=none"
+        )
+    if name == "fluid" and role != "condition" and roles.rows.count([name]) > 1:
+        raise FitboilError("different fluids are never pooled, so the fluid is always a condition.", "Leave this out.")
+    if role == "direction" and not any(map(direction_of, map(file_stem, roles.table.grouping(name).names))):
+        raise FitboilError("no cell of that column says a direction.", "Write up and down, or rising and falling.")
+    roles.give(name, role, source)
+
+
+def _role_by_header(roles: Roles, name: str) -> Role | None:
+    table, word = roles.table, roles.word(name)
+    if name == "fluid" or name in state_columns(table):
+        return "condition"
+    if name == "material":
+        return "surface"
+    if word in ROLES_OF_WORDS:
+        return ROLES_OF_WORDS[word]
+    if name in table.labels or word == "direction":
+        spelt = word == "direction" and not is_counting(table, name) and roles.rows.count([name]) < 20
+        if roles.says_direction(name) or (spelt and any(map(direction_of, table.grouping(name).names))):
+            return "direction"
+    return "condition" if _CONDITIONS.search(_words(title_of(table, name))) else None
+
+
+def state_columns(table: Table) -> list[str]:
+    """Return the columns that set the saturated state. A logged T_sat beside a pressure sets nothing."""
+    entered = ([name for name in STATE if name in part.origins and part.origins[name].entered] for part in table.parts)
+    return list(dict.fromkeys(names[0] for names in entered if names))
+
+
+def _drop_counters(roles: Roles) -> None:
+    """A column such as 'Sample No.' labels nothing if it changes at every point."""
+    whole = np.zeros(len(roles.table), dtype=int)
+    named = [name for name in roles.of("specimen", "run", "block") if roles.given[name][1] == "header"]
+    changing = [name for name in named if stretches(whole, roles.rows.column_codes(name)).max() == 1]
+    steady = [name for name in roles.used if name not in changing and name not in roles.table.values]
+    for name in changing if np.isfinite(roles.ln_q).any() else []:
+        if not roles.tells_curves_apart(name, steady, either_way=True):
+            roles.given[name] = "ignore", "default"

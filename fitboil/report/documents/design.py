@@ -1,0 +1,86 @@
+"""The design of an experiment as JSON, as the line that every result prints, and as a document of its own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fitboil.core.errors import brief, counted, listing
+from fitboil.core.notices import Log
+from fitboil.data.design import UNUSED, Column, Design
+from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.documents.common import verdict_of
+
+_SOURCES = {
+    "role": "you",
+    "option": "an option",
+    "manifest": "the dataset",
+    "header": "its header",
+    "default": "default",
+}
+
+
+def design_json(design: Design) -> dict[str, Any]:
+    columns = [_column_json(column) for column in design.columns]
+    return {"columns": columns, "counts": dict(design.counts), "rows": design.rows, "turn": design.turn}
+
+
+def _column_json(column: Column) -> dict[str, Any]:
+    entry = {"column": column.title, "role": column.role, "source": column.source, "levels": list(column.labels)}
+    if not any(level.high - level.low > 1e-9 * abs(level.value) for level in column.levels):
+        return entry
+    tolerance = {"size": column.tolerance.size, "relative": column.tolerance.relative}
+    return entry | {"ranges": [[level.low, level.high] for level in column.levels], "tolerance": tolerance}
+
+
+def design_sentence(design: Mapping[str, Any] | None, rows_used: int) -> str:
+    """Return a design, given as JSON, in a line or two. Results of formats 1 and 2 may have none."""
+    if not design or not design["counts"]:
+        return ""
+    counts = design["counts"]
+    grouping = [column for column in design["columns"] if len(column["levels"]) > 1]
+
+    def named(noun: str, *roles: str) -> str:
+        columns = [column["column"] for column in grouping if column["role"] in roles]
+        return counted(counts[f"{noun}s"], noun) + (f" ({', '.join(columns)})" if columns else "")
+
+    several_specimens = counts["specimens"] > counts["surfaces"]
+    levels = [named("surface", "surface") if several_specimens else named("surface", "surface", "specimen")]
+    if several_specimens:
+        levels.append(named("specimen", "specimen"))
+    if "blocks" in counts:
+        levels.append(named("block", "block"))
+    levels += [named("run", "run"), named("curve", "direction")]
+    conditions = [_condition(column) for column in design["columns"] if column["role"] == "condition"]
+    whole = "" if rows_used == design["rows"] else f" of all {design['rows']:,} rows"
+    sentence = f"Design{whole}: {', '.join(levels)}"
+    if any(conditions):
+        sentence += f", at {listing(filter(None, conditions))}"
+    if design["turn"]:
+        sentence += f". A sweep ends where the flux turns back by {design['turn']:.0%}"
+    return f"{sentence}."
+
+
+def _condition(column: Mapping[str, Any]) -> str:
+    count = len(column["levels"])
+    if "tolerance" not in column:
+        return f"{count} values of {column['column']}" if count > 1 else ""
+    size, relative = column["tolerance"]["size"], column["tolerance"]["relative"]
+    within = f"{100 * size:.3g}%" if relative else f"{size:.3g} in SI units"
+    return f"{counted(count, 'level')} of {column['column']} (readings within {within} are one)"
+
+
+def design_document(result: Mapping[str, Any], log: Log) -> Document:
+    design = result["design"]
+    rows = [
+        [column["column"], column["role"], _SOURCES[column["source"]], listing(map(brief, column["levels"]), 6)]
+        for column in sorted(design["columns"], key=lambda column: column["role"] in UNUSED)
+    ]
+    return Document(
+        f"The design of {result['data']}",
+        *verdict_of(len(log.warnings)),
+        [notice.message for notice in log.warnings],
+        sections(
+            ("", [design_sentence(design, design["rows"])]),
+            ("Columns", [Grid(["Column", "Role", "Said by", "Levels"], rows, (0, 1, 2, 3))]),
+            ("Assumed", [Bullets(log.assumed)]),
+        ),
+    )
