@@ -46,12 +46,14 @@ def warn_of_changes(record: Record, table: Table) -> None:
     if not (fluids := _older_fluids(record)):
         return None
     model, gaps = record.model, np.zeros(1)
-    on = "h" if model.is_boiling else model.predicts
+    at_superheat = model.is_boiling and "q" not in table.values
+    on = "q" if at_superheat else "h" if model.is_boiling else model.predicts
     with collecting(), suppress(FitboilError), np.errstate(all="ignore"):
         refitted = record.theta + _shift(record, _with_todays(record.table))
+        today = _superheats_with_todays(table) if at_superheat else _with_todays(table)
         old, new = (
-            predictions(model, own, held_for(record, own), on, record.parameters, theta)
-            for own, theta in ((table, record.theta), (_with_todays(table), refitted))
+            predictions(model, rows, held_for(record, rows), on, record.parameters, theta)
+            for rows, theta in ((table, record.theta), (today, refitted))
         )
         gaps = np.nan_to_num(np.abs(new / old - 1))
     if gaps.max() > _MATTERS:
@@ -120,6 +122,14 @@ def _with_todays(table: Table) -> Table:
         )
 
     return by_layout(table, again)
+
+
+def _superheats_with_todays(table: Table) -> Table:
+    """Do the same for rows that give no flux. A superheat moves with T_sat only if it was given as T_wall."""
+    today, superheat = _with_todays(table.without_columns(["dT"])), table.values["dT"]
+    if table.origins["dT"].kind == "difference":
+        superheat = superheat + table.values["T_sat"] - today.values["T_sat"]
+    return today.with_values({"dT": superheat}, {"dT": table.origins["dT"]})
 
 
 def _shift(record: Record, today: Table) -> Array:
