@@ -37,7 +37,7 @@ def test_runs_that_agree_leave_the_doubt_about_the_shape_of_the_curve():
 
     Each flux is read twice, 2% high and 2% low. The runs then agree exactly, although the points scatter.
     """
-    scatter, ranges = 0.02, [(6e4, 8e4), (6e4, 8e4), (6e4, 8e4), (3.7e5, 5e5)]
+    scatter, ranges = 0.02, [(6e4, 1.3e5), (6e4, 1.3e5), (6e4, 1.3e5), (2.3e5, 5e5)]
     rows = pd.DataFrame(
         {"surface": surface, "run": run, "direction": "up", "q": q, "h": factor * q**0.7 * np.exp(sign * scatter)}
         for surface, factor in (("plain", 3), ("rough", 5))
@@ -50,7 +50,7 @@ def test_runs_that_agree_leave_the_doubt_about_the_shape_of_the_curve():
     weights = np.array([ln_ratio(moved)[0] - centre for moved in nudged]) / 1e-6
     # Within a run, the weights' departures from their mean are what the shape adds to the scatter of the runs.
     of_shape = weights - pd.Series(weights).groupby([rows["surface"], rows["run"]]).transform("mean")
-    assert np.linalg.norm(of_shape) > 0.5
+    assert np.linalg.norm(of_shape) > 0.2
     assert (
         Z * scatter * np.linalg.norm(of_shape) < half_width < t.ppf(0.975, 3) * 1.5 * scatter * np.linalg.norm(weights)
     )

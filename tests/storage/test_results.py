@@ -122,7 +122,10 @@ def agrees(stored, current):
 @pytest.mark.parametrize("path", sorted(STORED.parent.glob("*/*.json")), ids=lambda p: f"{p.parent.name}-{p.stem}")
 def test_stored_results_open_whole(path):
     result = fitboil.load(path)
-    assert agrees(json.loads(path.read_text("utf-8")), result.to_dict())
+    current = result.to_dict()
+    if path.stem == "fit-wall":  # Its fluid's properties have been corrected since, and loading adds a warning of that.
+        assert current["warnings"].pop()["code"] == "outdated-properties"
+    assert agrees(json.loads(path.read_text("utf-8")), current)
     assert "Verdict" in result.table()
     result.save("again.json")
     assert fitboil.load("again.json").to_dict() == result.to_dict()
