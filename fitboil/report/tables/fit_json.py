@@ -10,6 +10,7 @@ from fitboil.fitting.levels import LEVELS, SLOPE
 from fitboil.fitting.record import Record
 from fitboil.report import provenance
 from fitboil.report.documents import common
+from fitboil.report.documents.design import design_json
 from fitboil.stats.tails import t_tails
 from fitboil.uncertainty.contrasts import contrasts_of
 from fitboil.uncertainty.intervals import Constant
@@ -67,6 +68,7 @@ def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
             if record.references
             else {}
         ),
+        "design": design_json(table.design),
         "runs": record.runs and asdict(record.runs),
         "errors_on": record.errors_on,
         "metrics": dict(record.metrics),
