@@ -25,6 +25,7 @@ from fitboil.experiment.loading import read_table
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.crossval.ranking import Assessment, assess
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
+from fitboil.fitting.crossval.ties import tied_with_closest
 from fitboil.fitting.diagnostics.regime import check_regime
 from fitboil.fitting.metrics import error_quantity
 from fitboil.reading.headers import recognised
@@ -225,6 +226,7 @@ def _compared(
         "folds": None if folds is None else len(set(folds.tolist()) - {ALWAYS_FITTED}),
         "scored": len(table) if folds is None else int((folds != ALWAYS_FITTED).sum()),
         "ranking": sorted(ranking, key=lambda entry: entry["metrics"]["mean_abs_error"]),
+        "tied": tied_with_closest(campaign, ranked, folds, options.leave_out),
         "inapplicable": inapplicable,
         "specs": {model.name: model.text for model in candidates if model.origin not in built_in("correlations")},
         **log.to_json(),

@@ -10,6 +10,7 @@ import numpy as np
 from fitboil.api.measuring import measured
 from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.boiling.classification import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
+from fitboil.boiling.comparisons import critical_ratios, h_ratios
 from fitboil.boiling.critical_flux import published_fluxes
 from fitboil.boiling.critical_marks import is_mark_header
 from fitboil.boiling.groups import grouped, references
@@ -92,6 +93,11 @@ class Curves(JsonResult, kind="curves"):
         return super().to_dict()["ratios"]
 
     @property
+    def chf_ratios(self) -> list[dict[str, Any]]:
+        """Each group's critical heat flux over that of the reference, where both had a crisis."""
+        return super().to_dict().get("chf_ratios", [])
+
+    @property
     def warnings(self) -> list[Notice]:
         return restore_log(self._result).warnings
 
@@ -150,7 +156,7 @@ def curves(
         The other arguments are those of `fit`.
 
     Returns:
-        A result with `points`, `curves`, `groups`, `ratios` and `warnings`.
+        A result with `points`, `curves`, `groups`, `ratios`, `chf_ratios` and `warnings`.
 
     Raises:
         FitboilError: The input or the request cannot be used.
@@ -170,9 +176,10 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
             (None, {}) if options.reference is None else references(campaign, grouping, options.reference)
         )
         _check(campaign, found)
-        summary = Summary(table, found, grouping, sources, options.level)
+        summary = Summary(campaign, found, grouping, sources, options.level, options.repeats)
         groups, origins = _groups(summary)
-        ratios = [entry | {"verdict": verdict_on(entry, groups)} for entry in summary.ratios(pairs)]
+        ratios = [entry | {"verdict": verdict_on(entry, groups)} for entry in h_ratios(summary, pairs)]
+        chf_ratios = critical_ratios(summary, pairs)
     points = _points(table, found, sources)
     if options.nucleate:
         table, points = nucleate_only(table, found.regimes), points[found.regimes == NUCLEATE].reset_index(drop=True)
@@ -188,6 +195,7 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
         "groups": groups,
         "curves": summary.curves,
         "ratios": ratios,
+        "chf_ratios": chf_ratios,
         "errors": [{"source": source.label, "kind": source.kind} for source in sources],
         "stated": {"random": options.random, "systematic": options.biases},
         **log.to_json(),

@@ -40,6 +40,7 @@ class Critical:
     status: Literal["marked", "detected"]
     q: float
     row: int | None  # the point at that flux, if there is one
+    upper: float | None = None  # the flux of the step that burnt out, if a log showed it
 
 
 @dataclass(frozen=True, eq=False)

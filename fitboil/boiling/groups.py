@@ -7,7 +7,6 @@ import numpy as np
 from fitboil.boiling.classification import Survey
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
-from fitboil.core.notices import warn
 from fitboil.core.options import Given
 from fitboil.data.labels import crossed
 from fitboil.data.selection import setting_of
@@ -38,24 +37,9 @@ def grouped(campaign: Campaign, survey: Survey) -> Grouping:
     if runs is None:
         runs = campaign.blocks.codes if shared else cycles.codes
     run_of = crossed([np.zeros_like(group_of) if shared else group_of, runs[firsts]], len(firsts))
-    _check_specimens(campaign, columns)
     names = [name or None for name in cycles.take(firsts).cells]
     cycle_of = crossed([group_of, cycles.codes[firsts]], len(firsts))
     return Grouping(columns, groups.names, settings, rows, group_of, run_of, names, cycle_of)
-
-
-def _check_specimens(campaign: Campaign, columns: list[str]) -> None:
-    for name in campaign.with_role("specimen"):
-        runs = campaign.run_columns or campaign.labelled_columns
-        if campaign.splits([name], columns) and campaign.splits(runs, [*columns, name]):
-            warn(
-                "clustered",
-                f"A group holds several values of {name}, each with several runs. If those differ more than their runs "
-                "do, the intervals are too narrow.",
-                "Use $runs.",
-                runs=name,
-            )
-            return
 
 
 def references(campaign: Campaign, grouping: Grouping, reference: Given) -> tuple[str, dict[int, int | None]]:

@@ -17,5 +17,7 @@ def groups_sharing(campaign: Campaign, source: ErrorSource) -> Array:
         return np.zeros(len(table), dtype=int)
     if level in _LEVELS and (level in ("specimen", "run") or not table.find(source.per)):
         return campaign.levels[level].codes if level in campaign.levels else np.zeros(len(table), dtype=int)
+    if table.find(source.per) in campaign.with_role("specimen"):
+        return campaign.specimens.codes
     with located("$systematic", systematic=source.identity.sensor):
         return np.unique(table.grouping(source.per).codes, return_inverse=True)[1]

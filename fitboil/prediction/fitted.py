@@ -31,7 +31,7 @@ from fitboil.prediction.limits import warn_of_limits, warn_of_other_properties
 from fitboil.prediction.outcome import Predicted, given_in, with_inputs
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
-from fitboil.uncertainty.bands import bands_at, held_for
+from fitboil.uncertainty.bands import bands_at, held_for, note_new_measurement
 
 _LIKE_READINGS = 2  # a median does not stand for readings that differ by a larger factor
 
@@ -84,6 +84,8 @@ def _predicted(record: Record, table: Table, given: str, options: PredictOptions
     form_error = form_error_for(record, options)
     bands = bands_at(record, table, given, form_error, options.another_surface)
     warn_of_limits(record, table, bands.columns, form_error)
+    if not options.another_surface:
+        note_new_measurement(record)
     if form_error:
         note_form_error(record, table, bands.form_weight, options.another_surface)
     fitted = {p.name: float(p.natural(value)) for p, value in zip(record.parameters, record.theta, strict=True)}
