@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitboil.boiling.regimes import CONVECTION, CONVECTIVE_SLOPE, NEAR_CRITICAL, NUCLEATE, POST_CRITICAL
+from fitboil.boiling.repeats import Error, Repeats, Sample
 from fitboil.boiling.trend import outline, scatter_of
 from fitboil.core.arrays import Array
-from fitboil.stats.student import t_factor, welch_satterthwaite
+from fitboil.stats.components import Component, half_width
 
 _PARTING = 0.45
 
@@ -21,6 +22,8 @@ class Transition:
     dT: float
     q_bracket: tuple[float, float]
     dT_bracket: tuple[float, float]
+    next_q: float  # of the first boiling point
+    next_dT: float
     drop: float  # of the superheat across it, or zero
 
 
@@ -42,7 +45,7 @@ def transition(q: Array, dT: Array, regimes: Array, falling: bool) -> Transition
     blur = float(np.exp(max(2 * scatter / _PARTING - np.log(next_q / at_q) / 2, 0)))
     fluxes = at_q / blur, next_q * blur
     superheats = at_dT / blur**CONVECTIVE_SLOPE, float(hottest) * blur**CONVECTIVE_SLOPE
-    return Transition(at_q, at_dT, fluxes, superheats, max(at_dT - float(coolest), 0.0))
+    return Transition(at_q, at_dT, fluxes, superheats, next_q, next_dT, max(at_dT - float(coolest), 0.0))
 
 
 def _scatter_near(q: Array, dT: Array, flux: float) -> float:
@@ -84,24 +87,30 @@ def hysteresis(rising: tuple[Array, Array], falling: tuple[Array, Array]) -> tup
 
 @dataclass(frozen=True)
 class Mean:
-    value: float
-    interval: tuple[float, float] | None  # None for a single run
+    """A mean over runs, or the difference of two."""
+
+    centre: float
     runs: int
+    components: list[Component]
+    has_scatter: bool  # a single run does not show it, and nor do copies of one
+
+    def ends(self, level: float) -> tuple[float, float]:
+        half = float(np.ravel(half_width(self.components, level))[0])
+        return self.centre - half, self.centre + half
 
 
-def mean_over_runs(
-    values: Array, runs: Array, level: float, biases: Sequence[tuple[Array, float]] = (), geometric: bool = True
-) -> Mean:
-    """Student's interval for the mean of the runs. Each bias is a standard shift of every value, with its dof."""
-    run = np.unique(runs, return_inverse=True)[1]
+def sample_of(values: Array, rows: Array, repeats: Repeats, biases: Sequence[tuple[Error, Array]] = ()) -> Sample:
+    """Average the `values` of each run. Each has a row of the table, and each bias has its shift on every row."""
+    _, firsts, run = np.unique(repeats.units[rows], return_index=True, return_inverse=True)
     weights = 1 / np.bincount(run)[run]
-    by_run = np.bincount(run, weights * (np.log(values) if geometric else values))
-    count, centre, back = len(by_run), by_run.mean(), np.exp if geometric else float
-    if count == 1:
-        return Mean(float(values[0] if len(values) == 1 else back(centre)), None, 1)
-    parts = [(by_run.var(ddof=1) / count, count - 1.0)]
-    parts += [((weights @ (shift / values if geometric else shift) / count) ** 2, dof) for shift, dof in biases]
-    variance = sum(part for part, _ in parts)
-    half = t_factor(level, welch_satterthwaite(variance, sum(part**2 / dof for part, dof in parts))) * np.sqrt(variance)
-    half = max(half, t_factor(level, count - 1) * np.sqrt(parts[0][0]))  # a bias must not narrow it
-    return Mean(float(back(centre)), (float(back(centre - half)), float(back(centre + half))), count)
+    shifts = [error.shifts(rows, (weights * shift[rows] / len(firsts))[:, None]) for error, shift in biases]
+    return Sample(np.bincount(run, weights * values)[:, None], rows[firsts], shifts)
+
+
+def mean_over_runs(samples: Sequence[Sample], repeats: Repeats, errors: Sequence[Error] = ()) -> Mean:
+    """Return the mean of one sample's runs, or the difference of the means of two."""
+    centre = samples[0].values.mean() - sum(sample.values.mean() for sample in samples[1:])
+    has_scatter = any(np.ptp(sample.values) > 1e-12 * np.abs(sample.values).max() for sample in samples)
+    variance, dof, _ = repeats.scatter(samples) if has_scatter else (np.zeros(1), np.inf, "")
+    components = [Component.with_dof("scatter", variance, dof), *repeats.biases(samples, errors, variance)]
+    return Mean(float(centre), min(len(sample.rows) for sample in samples), components, has_scatter)

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from fitboil.core.arrays import Array
+from fitboil.boiling.repeats import Error, Repeats, Sample
+from fitboil.core.arrays import Array, thin
 from fitboil.core.errors import FitboilError
-from fitboil.stats.student import t_factor, welch_satterthwaite
+from fitboil.stats.components import Component, half_width, total_dof
 
 _GRID = 25
 _MOST = 20_000  # points of one surface; a denser record is thinned evenly
@@ -21,83 +22,77 @@ _SAME_FLUX = 0.04  # in ln q
 
 
 @dataclass(frozen=True, eq=False)
-class Error:
-    """What one standard uncertainty of a source does to ln q and ln h of each row."""
-
-    ln_q: Array
-    ln_h: Array
-    systematic: bool  # it moves all rows together, not each on its own
-    dof: float = np.inf
-
-
-@dataclass(frozen=True, eq=False)
 class Ratio:
-    value: float  # the geometric mean over `q`
-    interval: tuple[float, float] | None  # None where nothing shows the scatter
+    """The last place of each array but `q` is for the geometric mean over the fluxes."""
+
     q: Array
-    ratio: Array
-    half_width: Array  # in ln ratio; NaN where unknown
-    basis: str  # the scatter that it rests on: "runs", "paired runs" or "points"
+    ln_ratio: Array
+    budgets: list[list[Component]]  # the widest of these gives the interval; none if nothing shows the scatter
+    basis: str  # the scatter that it rests on: "points", or as `Repeats.scatter` says
     dof: float
+    shared: float  # the share of that scatter's variance that is the reference's
+
+    def half_width(self, level: float) -> Array:
+        """Return it in ln ratio, or NaN where it is unknown."""
+        widths = [half_width(components, level) for components in self.budgets]
+        return np.max(widths, axis=0) if widths else np.full(len(self.ln_ratio), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
-class _Smooth:
-    """One surface on the grid. The last of each array's places is the mean over the grid."""
+class _Smooth(Sample):
+    """One surface's ln h on the grid. The last column of each array is the mean over the grid."""
 
-    runs: Array
-    by_run: Array  # ln h, a row for each run
     shape_variance: Array  # from the shared polynomial, which the scatter between runs does not show
     point_variance: Array
     point_dof: int
     stated_variance: Array
-    shifts: Array  # a row for each systematic error
 
 
 def enhancement(
-    q: Array, h: Array, runs: Array, rows: Array, reference: Array, errors: Sequence[Error] = (), level: float = 0.95
+    q: Array, h: Array, repeats: Repeats, rows: Array, reference: Array, errors: Sequence[Error] = ()
 ) -> Ratio:
-    """h of the `rows` over h of the rows `reference`, on the range of flux that both cover.
-
-    `runs` numbers each row's run. If both surfaces have the same runs, they are compared run by run.
-    """
+    """Divide h of the `rows` by h of the rows `reference`, on the range of flux that both cover."""
     x = np.log(q)
     if min(len(rows), len(reference)) < 2:
         raise FitboilError("one of the two has fewer than two nucleate points.")
     low, high = max(x[rows].min(), x[reference].min()), min(x[rows].max(), x[reference].max())
     if high - low < 2 * _SAME_FLUX:
         raise FitboilError("their nucleate points have no range of flux in common.")
-    grid = np.linspace(low, high, _GRID)
-    own, other = (_smooth(x, h, runs, _covering(x, part, low, high), errors, grid) for part in (rows, reference))
-    ln_ratio = own.by_run.mean(axis=0) - other.by_run.mean(axis=0)
-
-    variance, dof, basis = _scatter(own, other)
-    shifts = (own.shifts - other.shifts) ** 2
-    bias_dof = np.array([error.dof for error in errors if error.systematic])
-
-    def half_width(scatter: Array, scatter_dof: float) -> Array:
-        total = scatter + shifts.sum(axis=0)
-        combined = welch_satterthwaite(total, scatter**2 / scatter_dof + (1 / bias_dof) @ shifts**2)
-        # With few runs, a small bias adds more degrees of freedom than width. It must not narrow the interval.
-        return np.maximum(t_factor(level, combined) * np.sqrt(total), t_factor(level, scatter_dof) * np.sqrt(scatter))
-
+    grid, units = np.linspace(low, high, _GRID), repeats.units
+    pair = [
+        _smooth(x, h, units, _covering(x, _without_copies(x, h, units, part), low, high), errors, grid)
+        for part in (rows, reference)
+    ]
+    variance, dof, basis = _scatter(repeats, pair)
+    scatters = [Component.with_dof("scatter", variance, dof)] if dof else []
     # Stated random errors are a floor: runs that agree better than they allow do so by luck.
-    widths = [half_width(variance, dof)] if dof else []
-    if (stated := own.stated_variance + other.stated_variance).any():
-        widths.append(half_width(stated, min(error.dof for error in errors if not error.systematic)))
-    width = np.max(widths, axis=0) if widths else np.full(_GRID + 1, np.nan)
-    ends = np.exp(ln_ratio[-1] - width[-1]), np.exp(ln_ratio[-1] + width[-1])
-    interval = (float(ends[0]), float(ends[1])) if widths else None
-    return Ratio(float(np.exp(ln_ratio[-1])), interval, np.exp(grid), np.exp(ln_ratio[:-1]), width[:-1], basis, dof)
+    if (stated := pair[0].stated_variance + pair[1].stated_variance).any():
+        scatters.append(
+            Component.with_dof("scatter", stated, min(error.dof for error in errors if not error.systematic))
+        )
+    budgets = [[scatter, *repeats.biases(pair, errors, scatter.variance)] for scatter in scatters]
+    ln_ratio = pair[0].values.mean(axis=0) - pair[1].values.mean(axis=0)
+    return Ratio(
+        np.exp(grid), ln_ratio, budgets, basis, dof, len(pair[0].rows) / (len(pair[0].rows) + len(pair[1].rows))
+    )
+
+
+def _without_copies(x: Array, h: Array, runs: Array, rows: Array) -> Array:
+    """Drop each run whose points are exactly those of an earlier one. A copy says nothing about the scatter."""
+    names, run = np.unique(runs[rows], return_inverse=True)
+    sums = np.column_stack(
+        [np.bincount(run, values) for values in (x[rows], np.log(h[rows]), x[rows] * np.log(h[rows]))]
+    )
+    return rows[np.isin(run, np.unique(sums.round(10), axis=0, return_index=True)[1])] if len(names) > 1 else rows
 
 
 def _covering(x: Array, rows: Array, low: float, high: float) -> Array:
     """The rows within the range, and those at the nearest flux on either side where the range ends between two."""
     rows = rows[np.argsort(x[rows], kind="stable")]
-    own = x[rows]
-    first, last = own[own <= low + _SAME_FLUX].max(), own[own >= high - _SAME_FLUX].min()
-    rows = rows[(own >= min(first, low) - _SAME_FLUX) & (own <= max(last, high) + _SAME_FLUX)]
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST)).round().astype(int)]
+    fluxes = x[rows]
+    first, last = fluxes[fluxes <= low + _SAME_FLUX].max(), fluxes[fluxes >= high - _SAME_FLUX].min()
+    rows = rows[(fluxes >= min(first, low) - _SAME_FLUX) & (fluxes <= max(last, high) + _SAME_FLUX)]
+    return rows[thin(len(rows), _MOST)]
 
 
 def _degree(x: Array) -> int:
@@ -112,11 +107,11 @@ def _smooth(every_x: Array, h: Array, runs: Array, rows: Array, errors: Sequence
     x, y, degree = every_x[rows], np.log(h[rows]), _degree(every_x[rows])
     middle, half = (x[0] + x[-1]) / 2, (x[-1] - x[0]) / 2
     terms, grid_terms = (legendre.legvander((at - middle) / half, degree)[:, 1:] for at in (x, grid))
-    names, run = np.unique(runs[rows], return_inverse=True)
+    _, firsts, run = np.unique(runs[rows], return_index=True, return_inverse=True)
     lines = _RunLines.of(x, run, grid)
-    if lines.sum_xx.sum() < 0.1 * len(x) * x.var() or len(x) - len(names) < degree:
+    if lines.sum_xx.sum() < 0.1 * len(x) * x.var() or len(x) - len(firsts) < degree:
         # Each run holds about one flux, so the scatter of the points already includes that of the runs.
-        names, run = np.array([-1]), np.zeros_like(run)
+        firsts, run = firsts[:1], np.zeros_like(run)
         lines = _RunLines.of(x, run, grid)
 
     within = terms - lines.means(terms)[run]
@@ -127,20 +122,20 @@ def _smooth(every_x: Array, h: Array, runs: Array, rows: Array, errors: Sequence
     coefficients = solver @ y
     left = y - terms @ coefficients
     residuals = left - lines.means(left)[run] - lines.slopes(left)[run] * lines.centred
-    dof = max(len(x) - len(names) - degree - max(int(lines.tilted.sum()) - 1, 0), 0)
+    dof = max(len(x) - len(firsts) - degree - max(int(lines.tilted.sum()) - 1, 0), 0)
     variance = residuals @ residuals / dof if dof else 0.0
 
     # An error in q moves the point along the axis, which changes h at a given flux by the curve's slope.
     slope = legendre.legval((x - middle) / half, legendre.legder([0, *coefficients])) / half
     moves = [(error, error.ln_h[rows] - slope * error.ln_q[rows]) for error in errors]
     return _Smooth(
-        runs=names,
-        by_run=grid_terms @ coefficients + lines.means(left)[:, None] + lines.slopes(left)[:, None] * lines.reach,
+        rows=rows[firsts],
+        values=grid_terms @ coefficients + lines.means(left)[:, None] + lines.slopes(left)[:, None] * lines.reach,
         shape_variance=variance * (shape_weights**2).sum(axis=1),
         point_variance=variance * (weights**2).sum(axis=1),
         point_dof=dof,
         stated_variance=weights**2 @ sum((move**2 for error, move in moves if not error.systematic), np.zeros(len(x))),
-        shifts=np.array([weights @ move for error, move in moves if error.systematic]).reshape(-1, _GRID + 1),
+        shifts=[error.shifts(rows, (weights * move).T) for error, move in moves if error.systematic],
     )
 
 
@@ -184,20 +179,14 @@ class _RunLines:
         return (1 / self.counts[self.run] + self.reach[self.run].T * self._leverage) / len(self.counts)
 
 
-def _scatter(own: _Smooth, other: _Smooth) -> tuple[Array, float, str]:
-    """The variance of ln ratio from scatter, its degrees of freedom, and what it was estimated from."""
-    counts = len(own.runs), len(other.runs)
-    if max(counts) == 1:
-        variance, dof = own.point_variance + other.point_variance, own.point_dof + other.point_dof
-        if not (own.point_dof and other.point_dof):
-            return variance, 0, "points"
-        spread = sum(part.point_variance[-1] ** 2 / part.point_dof for part in (own, other))
-        return variance, min(float(welch_satterthwaite(variance[-1], spread)), dof), "points"
-    if np.array_equal(own.runs, other.runs):
-        between, dof = (own.by_run - other.by_run).var(axis=0, ddof=1) / counts[0], counts[0] - 1
-        basis = "paired runs"
-    else:  # the two surfaces are taken to repeat equally well, as in Student's two-sample test
-        dof, basis = sum(counts) - 2, "runs"
-        pooled = sum(len(part.runs) * part.by_run.var(axis=0) for part in (own, other)) / dof
-        between = pooled * (1 / counts[0] + 1 / counts[1])
-    return between + own.shape_variance + other.shape_variance, dof, basis
+def _scatter(repeats: Repeats, pair: list[_Smooth]) -> tuple[Array, float, str]:
+    """Return the variance of ln ratio from scatter, its degrees of freedom, and what it was estimated from."""
+    first, second = pair
+    if max(len(first.rows), len(second.rows)) > 1:
+        variance, dof, basis = repeats.scatter(pair)
+        return variance + first.shape_variance + second.shape_variance, dof, basis
+    variance = first.point_variance + second.point_variance
+    if not (first.point_dof and second.point_dof):
+        return variance, 0, "points"
+    dof = float(total_dof([Component.with_dof("scatter", part.point_variance[-1], part.point_dof) for part in pair]))
+    return variance, min(dof, first.point_dof + second.point_dof), "points"

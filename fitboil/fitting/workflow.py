@@ -23,10 +23,14 @@ from fitboil.experiment.checks import (
 )
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.backends import backend_for
+from fitboil.fitting.bayes.prior_start import priors_of
 from fitboil.fitting.constants import Parameter, by_group
 from fitboil.fitting.diagnostics import checks
+from fitboil.fitting.diagnostics.identifiability import check_held_pressure
+from fitboil.fitting.diagnostics.influence import check_input_noise
 from fitboil.fitting.diagnostics.property_checks import check_properties
 from fitboil.fitting.diagnostics.regime import check_regime
+from fitboil.fitting.diagnostics.repeats import check_pooled_surfaces, note_repeats
 from fitboil.fitting.diagnostics.run_offsets import check_run_offsets
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import inputs_of, solved
@@ -60,6 +64,7 @@ def fit_table(model: Model, table: Table, options: FitOptions, said: Log | None 
         if model.is_boiling:
             check_regime(campaign, options.nucleate)
         check_rows(campaign)
+        note_repeats(campaign, estimates[-1], options.level)
         properties = property_errors(setup.problems, estimates, used)
         check_properties(table, estimates, properties, options, log)
         _note_stated_errors(model, setup, options)
@@ -95,12 +100,16 @@ def pair_entry(pair: Any) -> dict[str, Any]:
 def _estimates(setup: Setup, options: FitOptions) -> tuple[list[Estimate], bool]:
     backend, estimates, converged = backend_for(options), [], True
     for problem, start in zip(setup.problems, setup.starts, strict=True):
+        if options.backend != "emcee" or not priors_of(problem):
+            check_held_pressure(setup.campaign, problem, start)
         solution, estimate = backend.estimate(problem, start)
         if options.bootstrap:
             estimate = bootstrapped(solution, estimate, backend.minimise)
         check_run_offsets(solution, estimate)
+        check_pooled_surfaces(setup.campaign, solution)
         checks.check_constants(solution, estimate)
         checks.check_residuals(solution, setup.campaign, estimate)
+        check_input_noise(solution, estimate)
         estimates.append(estimate)
         converged &= solution.converged
     return estimates, converged

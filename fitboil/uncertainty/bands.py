@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
+from fitboil.core.notices import assume
 from fitboil.data.labels import crossed
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
@@ -87,6 +88,20 @@ def bands_at(record: Record, table: Table, given: str, form_error: bool, another
         if given == "dT":
             columns["q_corrected"] = columns["h_corrected"] * values["dT"]
         return Bands(columns, _budget(spread.components, wanted.share), wanted.weight)
+
+
+def note_new_measurement(record: Record) -> None:
+    """Say what the prediction band is for, where the fit has more than the scatter of points."""
+    names = {level.name for level in record.estimates[-1].sandwich.levels}
+    if record.format < 3 or not names - {SLOPE}:
+        return
+    if "surface" in names or ("surface" in record.campaign.levels and not any(p.per for p in record.parameters)):
+        subject = "on a new surface like those fitted, since the constants span several"
+    elif "specimen" in names:
+        subject = "in a new run, on a new specimen of a fitted surface"
+    else:
+        subject = "in a new run of a fitted surface"
+    assume(f"The prediction band is for one point measured {subject}.")
 
 
 def curve_through(table: Table, given: str, predicted: Array) -> dict[str, Array]:

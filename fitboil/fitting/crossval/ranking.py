@@ -31,6 +31,7 @@ class Assessment:
     entry: dict[str, Any]  # holds a 'reason' if the model cannot be ranked
     log: Log = field(default_factory=Log)
     origins: dict[str, list[Origin]] = field(default_factory=dict)  # of the inputs that the model used
+    errors: Array = field(default_factory=lambda: np.zeros(0))  # relative, at each point that was scored
 
 
 def assess(campaign: Campaign, options: CompareOptions, folds: Array | None, model: Model) -> Assessment:
@@ -52,7 +53,9 @@ def assess(campaign: Campaign, options: CompareOptions, folds: Array | None, mod
             return Assessment({"model": model.name, "reason": str(error)})
         checks.check_range(model, table, table.values)
     supplied = [name for name in table.values if name not in table.entered and name not in CURVE]
-    return Assessment(entry, log, {name: table.origins_of(name) for name in used_names(table, supplied, campaign)})
+    origins = {name: table.origins_of(name) for name in used_names(table, supplied, campaign)}
+    errors = entry.pop("errors")
+    return Assessment(entry, log, origins, errors)
 
 
 def _all_rows(table: Table, usable: Table) -> Table:
@@ -66,8 +69,13 @@ def _as_published(model: Model, table: Table, on: str, entry: dict[str, Any]) ->
     check_usable(model, {})  # its refusal says more than that of a missing input would
     table = _all_rows(table, usable_rows(model, table, [model.predicts], {}, [], [on]))
     values = published_values(model, table, {})
-    metrics = metrics_of(predictions(model, table, values, on), table.values[on])
-    return table, entry | {"published": metrics, "metrics": metrics, "constants": by_group(table, values)}
+    scores = _scores(predictions(model, table, values, on), table.values[on])
+    return table, entry | scores | {"published": scores["metrics"], "constants": by_group(table, values)}
+
+
+def _scores(predicted: Array, measured: Array) -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        return {"metrics": metrics_of(predicted, measured), "errors": predicted / measured - 1}
 
 
 def _refitted(
@@ -95,7 +103,7 @@ def _refitted(
         with collecting():
             entry = _as_published(model, table.take(scored), on, entry)[1]
     return table, entry | {
-        "metrics": metrics_of(left_out, table.values[on][scored]),
+        **_scores(left_out, table.values[on][scored]),
         "fitted": metrics_of(fitted, table.values[on]),
         "constants": {
             p.name: float(p.natural(value)) for p, value in zip(problem.parameters, whole.theta, strict=True)

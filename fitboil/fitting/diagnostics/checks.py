@@ -11,7 +11,10 @@ from fitboil.core.notices import warn, warned
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.clusters import NOTICEABLE, SIGNIFICANT, check_clusters, check_runs, is_clear
+from fitboil.fitting.diagnostics.influence import effect_of_point
+from fitboil.fitting.diagnostics.repeats import check_equal_scatter
 from fitboil.fitting.estimate import Estimate
+from fitboil.fitting.levels import SLOPE
 from fitboil.fitting.problem import LEAST_SHARE
 from fitboil.fitting.solving.solve import Solution
 from fitboil.spec.model import Model
@@ -75,7 +78,7 @@ def check_constants(solution: Solution, estimate: Estimate) -> None:
             "through there.",
             "If it is unknown, give a typical value.",
         )
-    if estimate.known and (vague := _vague(estimate)):
+    if estimate.known and not warned("pooled-surfaces") and (vague := _vague(estimate)):
         warn(
             "poorly-determined",
             f"The data say little about {listing(dict.fromkeys(vague))}.",
@@ -128,38 +131,54 @@ def check_residuals(solution: Solution, campaign: Campaign, estimate: Estimate) 
         columns = solution.noise.whiten(columns)
         columns = columns @ np.linalg.inv(np.linalg.cholesky(columns.T @ columns)).T
     white = white - columns @ (columns.T @ white)
-    outlier = _outlier(white, columns, spare) if problem.options.loss == "squares" else None
+    outlier = _outlier(solution, white, columns, spare) if problem.options.loss == "squares" else None
     # One cause gives one warning, so a trend must show without the outlier.
     trend = _check_trend(solution, *((white, columns) if outlier is None else _absorbing(outlier, white, columns)))
-    if problem.runs is not None:
-        check_runs(campaign, solution)
-    clustered = problem.runs is not None or check_clusters(campaign, solution, spare)
-    if (
-        not (clustered or trend)
-        and size >= 30
-        and white[1:] @ white[:-1] > max(0.5, 3.5 / np.sqrt(size)) * (white @ white)
-    ):
+    if not (_check_groups(campaign, solution, estimate, spare) or trend):
+        _check_neighbours(white)
+    if outlier is not None:
+        fact = f"The point on {table.place([outlier])} is far from the rest.{effect_of_point(solution, outlier)}"
+        warn("outlier", fact, "Check it, or use $loss.", loss="huber")
+
+
+def _check_groups(campaign: Campaign, solution: Solution, estimate: Estimate, spare: int) -> bool:
+    """Run the checks on groups of rows. Return whether the residuals may share offsets, with or without a warning."""
+    if all(level.name == SLOPE for level in estimate.sandwich.levels):
+        return warned("pooled-surfaces") or check_clusters(campaign, solution, spare)
+    check_runs(campaign, solution)
+    check_equal_scatter(campaign, solution)
+    return True
+
+
+def _check_neighbours(white: Array) -> None:
+    if len(white) >= 30 and white[1:] @ white[:-1] > max(0.5, 3.5 / np.sqrt(len(white))) * (white @ white):
         warn(
             "clustered",
             "Neighbouring rows have like residuals, so the intervals are too narrow.",
             "Average each steady state, or use $runs.",
             runs=True,
         )
-    if outlier is not None:
-        warn(
-            "outlier",
-            f"The point on {table.place([outlier])} is far from the rest.",
-            "Check it, or use $loss.",
-            loss="huber",
-        )
 
 
-def _outlier(white: Array, columns: Array, spare: int) -> int | None:
-    """The point with the largest externally studentised residual, if that passes Bonferroni's limit."""
+def _outlier(solution: Solution, white: Array, columns: Array, spare: int) -> int | None:
+    """Return the point with the largest externally studentised residual, if that passes Bonferroni's limit.
+
+    The points of lowest and highest flux are suspects from the start, so one that decides a constant is judged as one
+    of two.
+    """
     squares = white**2 / np.maximum(1 - np.einsum("ij,ij->i", columns, columns), 1e-9)
-    worst = int(squares.argmax())
-    studentised = np.sqrt(squares[worst] * (spare - 1) / max(white @ white - squares[worst], 1e-300))
-    return worst if len(white) * t_tails(studentised, spare - 1) < SIGNIFICANT else None
+
+    def chance(row: int) -> float:
+        return t_tails(np.sqrt(squares[row] * (spare - 1) / max(white @ white - squares[row], 1e-300)), spare - 1)
+
+    if len(white) * chance(worst := int(squares.argmax())) < SIGNIFICANT:
+        return worst
+    if solution.problem.model.is_boiling and columns.shape[1] > 1:
+        q = solution.problem.table.values["q"]
+        end = max(int(q.argmin()), int(q.argmax()), key=lambda row: squares[row])
+        if 2 * chance(end) < SIGNIFICANT and effect_of_point(solution, end):
+            return end
+    return None
 
 
 def _absorbing(row: int, white: Array, columns: Array) -> tuple[Array, Array]:

@@ -1,6 +1,4 @@
-"""Whether the residuals share offsets that the runs do not allow for, by one-way analyses of variance."""
-
-from collections.abc import Sequence
+"""Whether the residuals share offsets that the intervals do not allow for, by one-way analyses of variance."""
 
 import numpy as np
 
@@ -16,7 +14,7 @@ SIGNIFICANT, NOTICEABLE = 0.002, 0.01  # the level of the residuals' tests, and 
 
 
 def check_clusters(campaign: Campaign, solution: Solution, spare: int) -> bool:
-    """Without --runs: by curve, and by each column that sorts the rows into groups."""
+    """Warn if the residuals of a fit without any offsets cluster by curve, or by any column that groups the rows."""
     table, weights = campaign.table, solution.noise.weights
     curves = tuple(campaign.labelled_columns)
     candidates = [
@@ -24,13 +22,13 @@ def check_clusters(campaign: Campaign, solution: Solution, spare: int) -> bool:
         *((name,) for name in table.labels),
         *((name,) for name in ("Ra", "p", "p_red") if name in table.entered),
     ]
-    residuals, found = solution.residuals - weights @ solution.residuals / weights.sum(), []
+    residuals, clusters = solution.residuals - weights @ solution.residuals / weights.sum(), []
     for columns in filter(None, dict.fromkeys(candidates)):
         codes, count = campaign.codes(columns), campaign.count(columns)
         if 1 < count <= spare / 2 and (share := _share(residuals, weights, codes, count - 1, spare - count + 1)):
-            found.append((columns == curves, share, columns))
-    if found:
-        _, share, columns = max(found)
+            clusters.append((columns == curves, share, columns))
+    if clusters:
+        _, share, columns = max(clusters)
         runs = [name for name in columns if name not in campaign.groups] or columns
         warn(
             "clustered",
@@ -39,38 +37,42 @@ def check_clusters(campaign: Campaign, solution: Solution, spare: int) -> bool:
             "Add $runs.",
             runs=",".join(runs),
         )
-    return bool(found)
+    return bool(clusters)
 
 
 def check_runs(campaign: Campaign, solution: Solution) -> None:
-    """With --runs: the rows cannot say whether a change of pressure or setting starts a new boil. The residuals can."""
-    problem = solution.problem
-    boils = problem.runs if problem.boils is None else problem.boils
-    assert boils is not None
-    within = _centred(solution.residuals, solution.noise.weights, boils)
-    _check_within_runs(campaign, solution, boils, within)
-    _check_across_settings(campaign, solution)
-    _check_across_specimens(campaign, solution)
-    _check_hysteresis(campaign, solution, boils, within)
+    """Warn of offsets within runs or across them, in a fit whose runs have offsets of their own."""
+    problem, weights = solution.problem, solution.noise.weights
+    named = problem.runs if problem.boils is None else problem.boils
+    runs = campaign.runs.codes if named is None else named
+    within = centred(solution.residuals, weights, runs)
+    if problem.options.repeats == "none":
+        _check_curves(campaign, solution, runs, within)
+        _check_specimens(campaign, solution, runs)
+    if named is not None:
+        _check_settings(campaign, solution, named)
+    _check_hysteresis(campaign, solution, runs, within)
 
 
-def _check_within_runs(campaign: Campaign, solution: Solution, runs: Array, residuals: Array) -> None:
-    weights, size, count = solution.noise.weights, len(runs), int(runs.max()) + 1
-    held = {name: campaign.column_codes(name) for name in campaign.condition_columns}
-    columns, curves = [], runs
-    for name, codes in held.items():
-        if (finer := crossed([curves, codes], size)).max() > curves.max():
-            columns.append(name)
-            curves = finer
-    added, rest = int(curves.max()) + 1 - count, size - int(curves.max()) - 1 - int(solution.free.sum())
-    if 0 < added <= rest and (share := _share(residuals, weights, curves, added, rest)):
-        warn(
-            "clustered",
-            f"Within a run, the residuals cluster by {listing(columns)}, which accounts for {share:.0%} of their "
-            "variance, so some intervals are too narrow.",
-            "Count each as a run of its own: $runs.",
-            runs=",".join([*campaign.run_columns, *columns]),
+def _check_curves(campaign: Campaign, solution: Solution, runs: Array, residuals: Array) -> None:
+    curves = crossed([runs, campaign.codes(campaign.condition_columns)], len(runs))
+    added, rest = int(curves.max() - runs.max()), len(runs) - int(curves.max()) - 1 - int(solution.free.sum())
+    if 0 < added <= rest and (share := _share(residuals, solution.noise.weights, curves, added, rest)):
+        _warn_of_level(
+            f"Within a run, each curve has an offset of its own, which accounts for {share:.0%} of the variance"
         )
+
+
+def _check_specimens(campaign: Campaign, solution: Solution, runs: Array) -> None:
+    """A constant for each coating rests on its specimens, however often each was boiled."""
+    if campaign.shared_runs or not campaign.with_role("specimen"):
+        return
+    if share := share_between(solution, runs, campaign.specimens.codes, campaign.codes(campaign.groups)):
+        _warn_of_level(f"The runs of each specimen share an offset, which accounts for {share:.0%} of their variance")
+
+
+def _warn_of_level(fact: str) -> None:
+    warn("clustered", f"{fact}, so some intervals are too narrow.", "Leave out $repeats.", repeats="none")
 
 
 def _check_hysteresis(campaign: Campaign, solution: Solution, runs: Array, residuals: Array) -> None:
@@ -78,7 +80,7 @@ def _check_hysteresis(campaign: Campaign, solution: Solution, runs: Array, resid
     if not (columns := campaign.with_role("direction")):
         return
     weights = solution.noise.weights
-    falling = _centred((campaign.directions == "down").astype(float), weights, runs)
+    falling = centred((campaign.directions == "down").astype(float), weights, runs)
     spread, rest = weights @ falling**2, len(runs) - int(runs.max()) - 2 - int(solution.free.sum())
     if spread > 1e-9 * weights.sum() and rest > 0:
         share = (weights @ (falling * residuals)) ** 2 / spread / max(weights @ residuals**2, 1e-300)
@@ -93,17 +95,13 @@ def _check_hysteresis(campaign: Campaign, solution: Solution, runs: Array, resid
             )
 
 
-def _check_across_settings(campaign: Campaign, solution: Solution) -> None:
+def _check_settings(campaign: Campaign, solution: Solution, runs: Array) -> None:
+    """A number that makes surfaces, such as a tilt, may only have been changed in the course of one run."""
     count = campaign.run_count
     assert count
-    if not (
-        settings := [
-            name for name in count.within if name in campaign.table.values and name in campaign.surface_columns
-        ]
-    ):
-        return
+    settings = [name for name in count.within if name in campaign.table.values and name in campaign.surface_columns]
     days = [name for name in (*count.columns, *count.within) if name not in settings]
-    if _share_among_runs(campaign, solution, days):
+    if settings and "block" not in campaign.levels and share_between(solution, runs, campaign.codes(days), 0 * runs):
         warn(
             "clustered",
             f"Each {listing(count.columns)} has much the same offset at every {listing(settings)}, so these are not "
@@ -113,56 +111,37 @@ def _check_across_settings(campaign: Campaign, solution: Solution) -> None:
         )
 
 
-def _check_across_specimens(campaign: Campaign, solution: Solution) -> None:
-    """A constant for each coating rests on its specimens, however often each was boiled."""
-    for name in campaign.with_role("specimen"):
-        if campaign.shared_runs and name in campaign.run_columns:
-            continue
-        if share := _share_among_runs(campaign, solution, [name], campaign.groups):
-            remedy = "Add $shared_runs" if name in campaign.run_columns else "Use $runs"
-            warn(
-                "clustered",
-                f"The runs of each {name} share an offset, which accounts for {share:.0%} of the variance between "
-                f"runs, so the intervals are too narrow.",
-                f"{remedy}, or give each a constant with $per.",
-                shared_runs=True,
-                runs=name,
-                per=True,
-            )
-            return
+def share_between(solution: Solution, units: Array, clusters: Array, groups: Array) -> float:
+    """Return the share of the variance of the units' means, within the `groups`, that lies between the `clusters`.
 
-
-def _share_among_runs(campaign: Campaign, solution: Solution, columns: list[str], groups: Sequence[str] = ()) -> float:
-    """As `_share`, of the runs' means within the `groups`: what lies between the values of these `columns`."""
-    assert solution.problem.runs is not None
-    (group_of, group_count), (cluster_of, count) = (
-        (campaign.codes(each), campaign.count(each)) for each in (groups, [*groups, *columns])
-    )
-    runs = crossed([cluster_of, solution.problem.runs], len(cluster_of))
-    firsts = np.unique(runs, return_index=True)[1]
+    It is zero if chance explains it, or if it cannot be tested. Each argument has a code for each row.
+    """
+    clusters = crossed([groups, clusters], len(units))
+    units = crossed([clusters, units], len(units))
+    firsts, group_count, count = np.unique(units, return_index=True)[1], groups.max() + 1, clusters.max() + 1
     if not group_count < count < len(firsts):
         return 0.0
     ones = np.ones(len(firsts))
-    means = _centred(_means(solution.residuals, solution.noise.weights, runs), ones, group_of[firsts])
-    return _share(means, ones, cluster_of[firsts], count - group_count, len(firsts) - count)
+    unit_means = centred(means(solution.residuals, solution.noise.weights, units), ones, groups[firsts])
+    return _share(unit_means, ones, clusters[firsts], count - group_count, len(firsts) - count)
 
 
-def _centred(values: Array, weights: Array, codes: Array) -> Array:
-    return values - _means(values, weights, codes)[codes]
+def centred(values: Array, weights: Array, codes: Array) -> Array:
+    return values - means(values, weights, codes)[codes]
 
 
-def _means(values: Array, weights: Array, codes: Array) -> Array:
+def means(values: Array, weights: Array, codes: Array) -> Array:
     return np.bincount(codes, weights * values) / np.bincount(codes, weights)
 
 
 def _share(residuals: Array, weights: Array, codes: Array, between_dof: int, within_dof: int) -> float:
-    """The share of the centred residuals' variance that lies between the groups, or zero if chance explains it."""
-    between = np.bincount(codes, weights * residuals) @ _means(residuals, weights, codes)
+    """Return the share of the centred residuals' variance between the groups, or zero if chance explains it."""
+    between = np.bincount(codes, weights * residuals) @ means(residuals, weights, codes)
     share = float(between / max(weights @ residuals**2, 1e-300))
     return share if is_clear(share, between_dof, within_dof) else 0.0
 
 
 def is_clear(share: float, between_dof: int, within_dof: int) -> bool:
-    """Whether this share of the variance is worth a mention, and more than chance explains by Fisher's test."""
+    """Return whether this share of the variance is worth a mention, and more than chance explains by Fisher's test."""
     ratio = share * within_dof / between_dof / max(1 - share, 1e-15)
     return share > NOTICEABLE and f_tail(ratio, between_dof, within_dof) < SIGNIFICANT

@@ -1,12 +1,14 @@
 """Whether the data can tell the constants apart and, if not, which and why."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
 from fitboil.core.quantities import PROPERTIES, STATE
+from fitboil.experiment.structure import Campaign
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import Node, names, walk
@@ -51,6 +53,33 @@ def without_effect(problem: Problem, theta: Array, jacobian: Array) -> Array:
     return no_effect
 
 
+def check_held_pressure(campaign: Campaign, problem: Problem, start: Array) -> None:
+    """Refuse constants that only a wandering pressure tells apart, as they would be refused if it were steady."""
+    table, columns = problem.table, [*campaign.fluid_columns, *campaign.pressure_columns]
+    following = [name for name in problem.formula.inputs if name in PROPERTIES or name in STATE]
+    if len(start) < 2 or not following or not campaign.pressure_columns:
+        return
+    held = campaign.codes(columns)
+    firsts = np.unique(held, return_index=True)[1][held]
+    steady = {name: table.values[name][firsts] for name in following if name in STATE or name not in table.entered}
+    if all((values == table.values[name]).all() for name, values in steady.items()):
+        return
+    problem, theta = replace(problem, table=table.with_values(steady)), start.clip(*problem.bounds)
+    jacobian = np.nan_to_num(problem.linearised(theta)[1])
+    free = ~without_effect(problem, theta, jacobian)
+    if free.sum() > 1 and (collinear := collinear_columns(jacobian[:, free]))[1]:
+        free[free] = collinear[0]
+        raise refusal(problem, theta, free, collinear[1])
+
+
+def _flux_exponents(problem: Problem) -> list[str]:
+    """Return the held constants that are exponents of something which holds the flux."""
+    model = problem.model
+    powers = [node.args for tree in model.equations.values() for node in walk(tree) if node.op == "**"]
+    held = [(base, power.value) for base, power in powers if power.op == "name" and power.value in problem.held]
+    return [name for base, name in held if "q" in names(model.in_si(base))]
+
+
 def refusal(problem: Problem, theta: Array, collinear: Array, count: int) -> Inseparable:
     parameters = [p for p, involved in zip(problem.parameters, collinear, strict=True) if involved]
     constants = list(dict.fromkeys(p.constant for p in parameters))
@@ -79,11 +108,16 @@ def refusal(problem: Problem, theta: Array, collinear: Array, count: int) -> Ins
     more = (
         f"add points at another {listing(settings, last='or')}" if settings else "add points where they act differently"
     )
+    exponents = _flux_exponents(problem)[:1] if uniform else []
+    instead = f" The exponent of the flux is {exponents[0]}: $vary frees that." if exponents else ""
     return Inseparable(
         f"{start}: {cause}{'only' if uniform else 'these data leave just'} "
         f"{combination}{' is' if uniform else ''} determined.",
-        f"Hold {'one' if count == 1 else count} ($fix), or {more}.",
+        f"Hold {'one' if count == 1 else count} ($fix), or {more}.{instead}",
         fix=fix,
+        vary=",".join(
+            [*(name for name in dict.fromkeys(p.constant for p in problem.parameters) if name not in held), *exponents]
+        ),
     )
 
 

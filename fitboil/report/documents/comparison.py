@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fitboil.core.errors import counted
+from fitboil.core.errors import counted, listing
 from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import model_of
@@ -56,11 +56,13 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
     status, verdict = common.verdict_of(len(warnings))
     excluded = [Exclusion(**row) for row in result["excluded"]]
     data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
+    tied = listing(result.get("tied", []), 6, "or")
+    tie = f" These data cannot tell it from {tied}, at 95%." if tied else ""
     return Document(
         f"Correlations compared on {counted(result['n'], 'point')} of {data}",
         status,
         f"{verdict} Closest is {ranking[0]['model']}, "
-        f"with a mean absolute error of {percent(ranking[0]['metrics']['mean_abs_error'])}.",
+        f"with a mean absolute error of {percent(ranking[0]['metrics']['mean_abs_error'])}.{tie}",
         warnings,
         sections(
             (

@@ -1,5 +1,6 @@
 """Whole boiling curves and their ratios, from the result's JSON form."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ Entry = Mapping[str, Any]
 
 _NONE = "–"
 _CURVES_SHOWN = 40
+_DIFFERS = {True: "yes", False: "not shown", None: _NONE}
 _DIRECTIONS = {"up": "rising", "down": "falling", "unknown": "unknown"}
 
 
@@ -30,11 +32,26 @@ def _between(value: float | None, ends: Sequence[float] | None, scale: float = 1
     return f"{middle} ({low} to {high})"
 
 
+def _times(value: float | None, ends: Sequence[float] | None) -> str:
+    """Write a ratio as `_between` does, but keep two figures of each end, and enough to show its side of 1."""
+    if value is None or not ends:
+        return _between(value, ends)
+    if (ends[1] - ends[0]) / 2 < 10 ** math.floor(math.log10(ends[0]) + 1) and ends[1] - ends[0] < 2:
+        return _between(value, ends)
+    middle, low, high = (
+        f"{number:.2f}" if 0.95 < number < 1.05 else f"{number:#.2g}" if 1e-3 < number < 9.95 else plain(number, 2)
+        for number in (value, *ends)
+    )
+    return f"{middle} ({low} to {high})"
+
+
 def _span(ends: Sequence[float] | None, scale: float = 1) -> str:
     return f"{plain(ends[0] / scale, 3)} to {plain(ends[-1] / scale, 3)}" if ends else _NONE
 
 
 def _mean(mean: Entry | None, scale: float = 1) -> str:
+    if mean and mean["interval"] and 0 < 10 * mean["interval"][0] < mean["interval"][1] and scale > 1:
+        return _times(mean["value"] / scale, [end / scale for end in mean["interval"]])  # so that no end prints as 0
     return _between(mean["value"], mean["interval"], scale) if mean else _NONE
 
 
@@ -43,7 +60,7 @@ def verdict_on(ratio: Entry, groups: Sequence[Entry]) -> str:
     name = ratio["label"]
     if ratio["value"] is None:
         return f"{name} cannot be compared: {ratio['reason']}"
-    reference, times = groups[ratio["reference_index"]]["label"], _between(ratio["value"], ratio["interval"])
+    reference, times = groups[ratio["reference_index"]]["label"], _times(ratio["value"], ratio["interval"])
     size = f"h is {times} times as high, from {_span(ratio['q'], 1e3)} kW/m²"
     if ratio["interval"] is None:
         return f"{name} against {reference}: {size}. There are too few points to say whether they differ."
@@ -64,35 +81,71 @@ def _grid(headers: list[str], rows: list[list[str]], text: int, caption: str) ->
     return Grid([headers[index] for index in kept], cells, words, caption)
 
 
-def _ratios(result: Entry) -> Grid:
-    rows = [
-        [ratio["label"], _between(ratio["value"], ratio["interval"]), _span(ratio["q"], 1e3)]
-        for ratio in result["ratios"]
-    ]
-    caption = f"h over that of {result['reference']} at equal heat flux, with {level_text(result['level'])} intervals."
-    return _grid(["Group", "Ratio", "Flux (kW/m²)"], rows, 1, caption)
+def _ratios(result: Entry, key: str) -> Grid:
+    """Tabulate the ratios of h, or with the `key` chf_ratios those of the critical flux."""
+    ratios, level, rows = result.get(key, []), level_text(result["level"]), []
+    joint = [(ratio.get("simultaneous") or {}).get("interval") for ratio in ratios]
+    several = sum(map(bool, joint)) > 1
+    for ratio, ends in zip(ratios, joint, strict=True):
+        last = _span(ratio["q"], 1e3) if key == "ratios" else _DIFFERS[ratio["differs"]]
+        simultaneous = _times(ratio["value"], ends) if several and ends else _NONE
+        rows.append([ratio["label"], _times(ratio["value"], ratio["interval"]), last, simultaneous])
+    if key == "ratios":
+        header, caption = (
+            "Flux (kW/m²)",
+            f"h over that of {result['reference']} at equal heat flux, with {level} intervals.",
+        )
+    else:
+        header = "Differs?"
+        caption = (
+            f"Critical heat flux over that of {result['reference']}, with {level} intervals that include "
+            "the steps of flux."
+        )
+    if several:
+        caption += " The simultaneous ones hold for all these comparisons at once."
+    return _grid(["Group", "Ratio", header, "Simultaneous"], rows, 1, caption)
+
+
+def _has_next_points(result: Entry) -> bool:
+    """Format 2 did not keep the first boiling point."""
+    return any("next" in (group["onset_q"] or {}) for group in result["groups"])
+
+
+def _onsets(result: Entry) -> Grid | None:
+    if not _has_next_points(result):
+        return None
+    rows = []
+    for group in (group for group in result["groups"] if group["onset_q"]):
+        q, dT = group["onset_q"], group["onset_dT"]
+        points = [f"{plain(dT[key], 3)} K at {plain(q[key] / 1e3, 3)}" for key in ("value", "next")]
+        rows.append([group["label"], *points, _span(dT["interval"]), _span(q["interval"], 1e3)])
+    caption = (
+        "Boiling began between these two measured points (means over runs; fluxes in kW/m²). The limits allow for "
+        "scatter, and for convection going on up to the next flux."
+    )
+    return _grid(["Group", "Last convective", "First boiling", "Onset (K)", "Onset (kW/m²)"], rows, 1, caption)
+
+
+def _onset(onset: Entry | None) -> str:
+    if onset and "next_dT" in onset:
+        return f"{plain(onset['dT'], 3)}, then {plain(onset['next_dT'], 3)}"
+    return _span((onset or {}).get("dT_bracket"))
 
 
 def _groups(result: Entry) -> Grid:
-    rows = [
-        [
-            group["label"],
-            str(group["runs"]),
-            _span((group["onset_dT"] or {}).get("interval")),
-            _span((group["onset_q"] or {}).get("interval"), 1e3),
-            _mean(group["overshoot"]),
-            _mean(group["hysteresis"]),
-            _mean(group["peak_h"], 1e3),
-        ]
-        for group in result["groups"]
-    ]
+    groups, rows = result["groups"], []
+    with_onsets = any(group["onset_q"] for group in groups) and not _has_next_points(result)
+    for group in groups:
+        dT, q = ((group[key] or {}).get("interval") if with_onsets else None for key in ("onset_dT", "onset_q"))
+        means = [_mean(group["overshoot"]), _mean(group["hysteresis"]), _mean(group["peak_h"], 1e3)]
+        rows.append([group["label"], str(group["runs"]), _span(dT), _span(q, 1e3), *means])
     headers = ["Group", "Runs", "Onset (K)", "Onset (kW/m²)", "Overshoot (K)", "Hysteresis (K)", "Peak h (kW/m²K)"]
-    notes = [
-        "Onset is from the last convective point to where convection would have led at the next flux."
-        * any(group["onset_q"] for group in result["groups"]),
-        _over_runs(result) * any((group["peak_h"] or {}).get("interval") is not None for group in result["groups"]),
-    ]
-    return _grid(headers, rows, 1, " ".join(filter(None, notes)))
+    notes = []
+    if with_onsets:
+        notes.append("Onset is from the last convective point to where convection would have led at the next flux.")
+    if any((group["peak_h"] or {}).get("interval") is not None for group in groups):
+        notes.append(_over_runs(result))
+    return _grid(headers, rows, 1, " ".join(notes))
 
 
 def _over_runs(result: Entry) -> str:
@@ -115,7 +168,7 @@ def _critical(result: Entry) -> Grid:
         rows.append([group["label"], status, str(critical["runs"] or _NONE), _flux(critical), zuber, share, kandlikar])
     caption = "Critical heat flux, in kW/m²."
     if any(group["chf"]["interval"] for group in result["groups"]):
-        caption += f" {_over_runs(result)}"
+        caption += f" {_over_runs(result)}{' They include the step of flux.' if 'chf_ratios' in result else ''}"
     return _grid(["Group", "Status", "Runs", "Measured", "Zuber", "Measured / Zuber", "Kandlikar"], rows, 2, caption)
 
 
@@ -126,7 +179,7 @@ def _curves(result: Entry, most: int | None) -> Grid:
             curve["run"] or "",
             _DIRECTIONS[curve["direction"]] + ("" if curve["judged"] else ", not judged"),
             *(str(count or _NONE) for count in curve["regimes"].values()),
-            _span((curve["onset"] or {}).get("dT_bracket")),
+            _onset(curve["onset"]),
             _between(curve["peak_h"], None, 1e3),
             _flux(curve["chf"]) if curve["chf"]["q"] or curve["direction"] != "down" else _NONE,
         ]
@@ -171,7 +224,13 @@ def _methods(result: Entry) -> str:
         ),
         "Its interval is from the scatter between runs, pooled over the two surfaces.": "runs" in bases,
         "Its interval is from the scatter between runs, which were paired.": "paired runs" in bases,
+        "Its interval is from each surface's own scatter between runs, as in Welch's test.": "each surface's runs"
+        in bases,
+        "Its interval allows for the scatter between runs and between the specimens or blocks that they share, as "
+        "estimated by restricted maximum likelihood, with Satterthwaite's degrees of freedom.": "levels" in bases,
         "With one run of each surface, its interval is from the scatter of the points alone.": "points" in bases,
+        "The ratio of critical heat fluxes is that of their geometric means over runs. Its interval is widened by the "
+        "steps of flux around the crises.": result.get("chf_ratios"),
     }
     return " ".join([*(sentence for sentence, done in sentences.items() if done), *_errors(result, bool(bases))])
 
@@ -194,6 +253,7 @@ def curves_document(result: Entry, plots: list[Plot] | None) -> Document:
     """With `plots` it is the full report, and without them the summary for a terminal."""
     full, warnings = plots is not None, [notice["message"] for notice in result["warnings"]]
     excluded = [Exclusion(**row) for row in result["excluded"]]
+    several = sum(bool(ratio.get("simultaneous")) for ratio in result["ratios"]) > 1
     judged = sum(curve["n"] for curve in result["curves"])
     sources = common.sources(result["credits"], result["sources"], result["versions"], result["command"])
     return Document(
@@ -203,9 +263,13 @@ def curves_document(result: Entry, plots: list[Plot] | None) -> Document:
         sections(
             (
                 "Enhancement",
-                [Bullets([ratio["verdict"] for ratio in result["ratios"]]), _ratios(result) if full else None],
+                [
+                    Bullets([ratio["verdict"] for ratio in result["ratios"]]),
+                    _ratios(result, "ratios") if full or several else None,
+                    _ratios(result, "chf_ratios"),
+                ],
             ),
-            ("Surfaces" if full else "", [_groups(result), _critical(result)]),
+            ("Surfaces" if full else "", [_groups(result), _onsets(result), _critical(result)]),
             ("", [design_sentence(result.get("design"), result["n"])]),
             ("Plots", plots or []),
             ("Curves" if full else "", [_curves(result, None if full else _CURVES_SHOWN)]),

@@ -164,9 +164,9 @@ def methods_paragraph(record: Record) -> str:
 
 
 def _subject(record: Record) -> str:
-    """A title such as 'Gorenflo (2010), as modified by Oliveira' needs its second comma."""
+    """A title that goes on after a comma or a colon cannot be the subject of a sentence."""
     title = record.model.spec.title or record.model.name
-    return f"{title}," if ", " in re.sub(r"\(.*?\)", "", title) else title
+    return f"The correlation “{title}”" if re.search(r"[,:] ", re.sub(r"\(.*?\)", "", title)) else title
 
 
 def _screening(record: Record) -> str:

@@ -55,6 +55,7 @@ def summaries(result: Entry) -> dict[str, Rows]:
         "Groups": [_group(group) for group in groups],
         "Critical flux": [_critical(group) for group in groups],
         "Ratios": [_ratio(ratio) for ratio in ratios],
+        "Critical flux ratios": [_compared(ratio) for ratio in result.get("chf_ratios", [])],
         "Ratio bands": bands,
     }
     return {name: (list(rows[0]), [list(row.values()) for row in rows]) for name, rows in tables.items() if rows}
@@ -75,6 +76,8 @@ def _curve(curve: Entry, group: Entry) -> dict[str, Any]:
         **{f"{regime} points": count for regime, count in curve["regimes"].items()},
         **_with_ends("onset q", "W/m2", onset.get("q"), onset.get("q_bracket")),
         **_with_ends("onset dT", "K", onset.get("dT"), onset.get("dT_bracket")),
+        "first boiling q [W/m2]": onset.get("next_q"),
+        "first boiling dT [K]": onset.get("next_dT"),
         "overshoot [K]": curve["overshoot"],
         "hysteresis [K]": curve["hysteresis"],
         "peak h [W/m2K]": curve["peak_h"],
@@ -114,4 +117,17 @@ def _ratio(ratio: Entry) -> dict[str, Any]:
         "from q [W/m2]": low,
         "to q [W/m2]": high,
         "verdict": ratio["verdict"],
+        **_simultaneous(ratio),
     }
+
+
+def _compared(ratio: Entry) -> dict[str, Any]:
+    ends = _with_ends("ratio", "", ratio["value"], ratio["interval"])
+    return {"group": ratio["label"], **ends, "differs": ratio["differs"], **_simultaneous(ratio)}
+
+
+def _simultaneous(ratio: Entry) -> dict[str, Any]:
+    if "simultaneous" not in ratio:  # it was saved in format 2
+        return {}
+    low, high = (ratio["simultaneous"] or {}).get("interval") or (None, None)
+    return {"simultaneous low": low, "simultaneous high": high}

@@ -1,0 +1,164 @@
+"""Each group against its reference, as entries of the result: the ratio of h, and that of the critical heat flux."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fitboil.boiling.landmarks import mean_over_runs
+from fitboil.boiling.ratios import Ratio, enhancement
+from fitboil.boiling.regimes import CONVECTION, NUCLEATE
+from fitboil.boiling.summary import Entry, Summary
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, listing
+from fitboil.core.notices import assume, warn
+from fitboil.stats.components import Component
+from fitboil.stats.dunnett import simultaneous_level
+
+Pairs = Mapping[int, int | None]  # each group's reference
+
+_FEWEST_PAIRS, _FEW_DOF = 3, 3
+_NO_RATIO: Entry = dict.fromkeys(["value", "interval", "differs", "simultaneous", "crosses", "basis", "dof"])
+_NO_RATIO |= dict.fromkeys(["q", "ratio", "low", "high"], ())
+
+
+def h_ratios(summary: Summary, pairs: Pairs) -> list[Entry]:
+    """Return an entry for each group. One that has no reference, or nothing in common with it, gets no value."""
+    q, h, repeats = summary.table.values["q"], summary.table.values["h"], summary.repeats
+    nucleate = [_all_boiling(summary, rows) for rows in summary.grouping.rows] if pairs else []
+    entries, ratios = {group: _heading(summary, group, pairs) | _NO_RATIO for group in pairs}, {}
+    for group, reference in pairs.items():
+        try:
+            if reference is None:
+                raise FitboilError("there is no single reference with the same fluid and pressure.")
+            rows = _of_common_runs(entries[group]["label"], nucleate[group], nucleate[reference], repeats.runs)
+            ratios[group] = enhancement(q, h, repeats, *rows, summary.errors)
+        except FitboilError as error:
+            entries[group]["reason"] = str(error)
+    joint_level = _joint_level(summary.level, pairs, {g: ratio.shared for g, ratio in ratios.items() if ratio.budgets})
+    for group, ratio in ratios.items():
+        entries[group] |= _ratio_entry(ratio, summary.level, joint_level)
+    _warn_of_ratios(list(entries.values()))
+    if repeated := [group for group, ratio in ratios.items() if ratio.basis != "points"]:
+        weakest = min(repeated, key=lambda group: ratios[group].dof)
+        _note_few_runs(entries[weakest]["label"], ratios[weakest], summary.level)
+    return list(entries.values())
+
+
+def critical_ratios(summary: Summary, pairs: Pairs) -> list[Entry]:
+    """Return an entry for each group that had a crisis, as its reference did. Shared errors cancel, and steps count."""
+    criticals = {group: summary.critical_sample(group) for group in {*pairs, *pairs.values()} if group is not None}
+    compared = {}
+    for group, reference in pairs.items():
+        if reference is not None and (first := criticals[group]) and (second := criticals[reference]):
+            compared[group] = first, second
+    shared = {group: len(a.rows) / (len(a.rows) + len(b.rows)) for group, ((a, _), (b, _)) in compared.items()}
+    levels, entries = (summary.level, _joint_level(summary.level, pairs, shared)), []
+    for group, ((sample, steps), (base, base_steps)) in compared.items():
+        mean, brackets = mean_over_runs([sample, base], summary.repeats, summary.errors), np.mean(steps, axis=0)
+        base_brackets = np.mean(base_steps, axis=0)
+        margins = brackets + base_brackets[::-1]
+        if brackets.all() and base_brackets.all():  # marks mean the same on both surfaces, so one step will do
+            margins = np.maximum(brackets, base_brackets[::-1])
+        single, joint = (
+            _verdict(mean.ends(level) + margins * [-1, 1] if mean.has_scatter or margins.any() else None)
+            for level in levels
+        )
+        basis = "runs" if max(len(sample.rows), len(base.rows)) > 1 else "steps"
+        entries.append(
+            _heading(summary, group, pairs)
+            | {"value": float(np.exp(mean.centre)), **single, "simultaneous": joint, "basis": basis}
+        )
+    if lone := listing((entry["label"] for entry in entries if entry["basis"] == "steps"), 6):
+        assume(f"The ratio of critical fluxes of {lone} rests on one run of each, so it leaves out how runs differ.")
+    return entries
+
+
+def _heading(summary: Summary, group: int, pairs: Pairs) -> Entry:
+    grouping = summary.grouping
+    return {
+        "group": grouping.settings[group],
+        "group_index": group,
+        "reference_index": pairs[group],
+        "label": grouping.labels[group],
+    }
+
+
+def _joint_level(level: float, pairs: Pairs, shared: Mapping[int, float]) -> float:
+    """Each pair has its own estimate of the scatter, so Dunnett's level is the higher one for a known scatter."""
+    one_reference = len({pairs[group] for group in shared}) == 1
+    return simultaneous_level(
+        level, np.array(list(shared.values())) if one_reference else np.zeros(len(shared)), np.inf
+    )
+
+
+def _verdict(ln_ends: Sequence[float] | Array | None) -> Entry:
+    if ln_ends is None or np.isnan(ln_ends[0]):
+        return {"interval": None, "differs": None}
+    return {"interval": np.exp(ln_ends).tolist(), "differs": not ln_ends[0] - 1e-9 <= 0 <= ln_ends[1] + 1e-9}
+
+
+def _all_boiling(summary: Summary, rows: Array) -> Array:
+    """Return a group's nucleate points at fluxes where none of its runs was still in convection."""
+    q, regimes, curves = summary.table.values["q"][rows], summary.survey.regimes[rows], summary.survey.codes[rows]
+    boils = np.isin(curves, curves[regimes == NUCLEATE])
+    return rows[(regimes == NUCLEATE) & (q > 1.05 * q[boils & (regimes == CONVECTION)].max(initial=0))]
+
+
+def _of_common_runs(label: object, rows: Array, reference: Array, runs: Array) -> tuple[Array, Array]:
+    """Shared runs cancel best in pairs. So where one surface missed a run, the other's is left out too."""
+    common = np.intersect1d(runs[rows], runs[reference])
+    if not len(common) or not len(np.setxor1d(runs[rows], runs[reference])):
+        return rows, reference
+    if len(common) < _FEWEST_PAIRS:
+        assume(f"{label} has too few runs in common with its reference to pair them, so their offsets do not cancel.")
+        return rows, reference
+    assume(f"The ratio of {label} rests on the {len(common)} runs that it has in common with its reference.")
+    return rows[np.isin(runs[rows], common)], reference[np.isin(runs[reference], common)]
+
+
+def _ratio_entry(ratio: Ratio, level: float, joint_level: float) -> Entry:
+    centres, widths, sides = ratio.ln_ratio, ratio.half_width(level), np.array([-1, 1])
+    low, high = np.exp(centres - widths)[:-1], np.exp(centres + widths)[:-1]
+    return {
+        "value": float(np.exp(centres[-1])),
+        **_verdict(centres[-1] + sides * widths[-1]),
+        "simultaneous": _verdict(centres[-1] + sides * ratio.half_width(joint_level)[-1]),
+        "crosses": bool((low > 1 + 1e-9).any() and (high < 1 - 1e-9).any()) if ratio.budgets else None,
+        "basis": ratio.basis,
+        "dof": float(ratio.dof),
+        "q": ratio.q.tolist(),
+        "ratio": np.exp(centres[:-1]).tolist(),
+        "low": low.tolist() if ratio.budgets else [None] * len(low),
+        "high": high.tolist() if ratio.budgets else [None] * len(low),
+    }
+
+
+def _warn_of_ratios(entries: list[Entry]) -> None:
+    for reason in dict.fromkeys(entry["reason"] for entry in entries if "reason" in entry):
+        failed = listing((entry["label"] for entry in entries if entry.get("reason") == reason), 6)
+        warn("no-ratio", f"No ratio is given for {failed}: {reason}")
+    if single := listing((entry["label"] for entry in entries if entry["basis"] == "points"), 6):
+        warn(
+            "one-run",
+            f"The ratio of {single} rests on one run of each surface, so its interval leaves out how much a surface "
+            "differs from itself when it is boiled again.",
+            "Repeat the runs before claiming a small difference.",
+            "If your sheets or files are repeats, name them in $runs.",
+            runs=True,
+        )
+
+
+def _note_few_runs(label: str, ratio: Ratio, level: float) -> None:
+    """Say what one more run of each surface would give, if runs are what makes the interval wide."""
+    if ratio.basis not in ("runs", "paired runs") or ratio.dof > _FEW_DOF:
+        return
+    (scatter, *biases), added = ratio.budgets[0], 2 if ratio.basis == "runs" else 1
+    runs = ratio.dof / added + 1
+    more = Component.with_dof("scatter", scatter.variance * runs / (runs + 1), ratio.dof + added)
+    then = replace(ratio, budgets=[[more, *biases], *ratio.budgets[1:]]).half_width(level)[-1]
+    if (gain := 1 - then / ratio.half_width(level)[-1]) > 0.1:
+        assume(
+            f"The interval of {label} is wide because it rests on so few runs. With one more of each surface that "
+            f"scatters alike, it would be about {gain:.0%} narrower."
+        )
