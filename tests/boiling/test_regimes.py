@@ -8,7 +8,8 @@ from scipy import stats
 
 import fitboil
 from fitboil.boiling.landmarks import hysteresis, mean_over_runs, transition
-from fitboil.boiling.ratios import Error, enhancement
+from fitboil.boiling.ratios import enhancement
+from fitboil.boiling.repeats import Error, Repeats
 from fitboil.boiling.regimes import (
     CONVECTION,
     NEAR_CRITICAL,
