@@ -13,7 +13,7 @@ from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
 from fitboil.core.options import UncertainOptions
 from fitboil.data.derived.curve import follows_saturation
-from fitboil.data.design import Tolerance
+from fitboil.data.design import Column, Tolerance
 from fitboil.data.errors.propagation import rows_reached
 from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
 from fitboil.data.header_words import word_of
@@ -84,36 +84,51 @@ def check_pooling(campaign: Campaign) -> None:
 
 def _check_wandering(campaign: Campaign, names: Collection[str]) -> None:
     """Warn of readings that wander further than their tolerance: they make one wide level, or strays beside it."""
-    table = campaign.table
-    for column in (column for column in table.design.columns if column.name in names and column.name in table.levels):
-        values, levels = table.values[column.name], table.grouping(column.name)
-        show, size = quantity_of(table, column.name).format, 0.0
-        for name, rows in levels.groups():
-            low, high = values[rows].min(), values[rows].max()
-            if high - low > 2 * max(column.tolerance.at(low), 1e-9 * abs(low)):
-                fact = f"{column.title} moves from {show(low)} to {show(high)} along curves that are taken as {name}."
-                size, value = (high - low) / 2, low
-        if column.tolerance != Tolerance() and len(strays := _strays(campaign, column.name)):
-            others = np.delete(values, strays)
-            nearest = np.array([others[np.abs(others - values[row]).argmin()] for row in strays])
-            fact = (
-                f"{column.title} on {table.place(strays.tolist())} is taken as a level apart from the rest of its run."
-            )
-            size, value = np.abs(nearest - values[strays]).max(), np.abs(np.minimum(nearest, values[strays])).min()
-        if size:
-            typed = f"{min(np.ceil(150 * size / max(value, 1e-300)), 99):.0f}%"
-            typed = typed if column.tolerance.relative else f"{np.ceil(1.5 * size):.0f}K"
-            warn(
-                "wandering", fact, "If it only wanders about one level, add $wander.", wander=f"{column.title}={typed}"
-            )
+    for column in campaign.table.design.columns:
+        if column.name not in names or column.name not in campaign.table.levels or column.tolerance == Tolerance():
+            continue
+        if excess := _strayed(campaign, column) or _drifted(campaign.table, column):
+            fact, size, value = excess
+            share = min(np.ceil(150 * size / max(abs(value), 1e-300)), 99)
+            needed = f"{share:.0f}%" if column.tolerance.relative else f"{np.ceil(1.5 * size):.0f}K"
+            advice = "If it only wanders about one level, add $wander."
+            warn("wandering", fact, advice, wander=f"{column.title}={needed}")
+
+
+def _drifted(table: Table, column: Column) -> tuple[str, float, float] | None:
+    """Return what to say of a level that is too wide, its half-width and its lowest value."""
+    show = quantity_of(table, column.name).format
+    for name, rows in table.grouping(column.name).groups():
+        low, high = table.values[column.name][rows].min(), table.values[column.name][rows].max()
+        if high - low > 2 * column.tolerance.at(low):
+            fact = f"{column.title} moves from {show(low)} to {show(high)} along curves that are taken as {name}."
+            return fact, (high - low) / 2, low
+    return None
+
+
+def _strayed(campaign: Campaign, column: Column) -> tuple[str, float, float] | None:
+    """Return what to say of readings that stray from their curve's level, how far the worst strays, and from what."""
+    if not len(strays := _strays(campaign, column.name)):
+        return None
+    values = campaign.table.values[column.name]
+    before, after = values[np.maximum(strays - 1, 0)], values[np.minimum(strays + 1, len(values) - 1)]
+    gaps = np.abs([before - values[strays], after - values[strays]])
+    sizes = np.nan_to_num(np.where(gaps > 0, gaps, np.inf).min(axis=0), posinf=0)
+    fact = f"{column.title} on {campaign.table.place(strays.tolist())} is taken as a level apart from its neighbours."
+    return fact, sizes.max(), values[strays[sizes.argmax()]]
 
 
 def _strays(campaign: Campaign, name: str) -> Array:
-    """Return the rows that are alone at their level of a column, in a run that has whole curves at other levels."""
+    """Return the rows that are alone at their level of a column, or lie within a sweep at another level."""
     runs = campaign.codes([other for other in _labelling(campaign) if other != name and other in campaign.table.labels])
     pieces = crossed([runs, campaign.column_codes(name)], len(runs))
     sizes = np.bincount(pieces)[pieces]
-    return np.flatnonzero((sizes == 1) & (np.bincount(runs, sizes > 1)[runs] > 0))[:1000]
+    strays = (sizes == 1) & (np.bincount(runs, sizes > 1)[runs] > 0)
+    if "q" in campaign.table.values:
+        rises, ordered = np.sign(steps(campaign.table.values["q"])), campaign.directions != "unknown"
+        between = (pieces[:-2] == pieces[2:]) & (pieces[1:-1] != pieces[2:]) & (runs[1:-1] == runs[2:])
+        strays[1:-1] |= between & (rises[:-1] == rises[1:]) & ordered[2:] & (steps(pieces) == 0).any()
+    return np.flatnonzero(strays)[:1000]
 
 
 def _many_excluded(table: Table) -> str:

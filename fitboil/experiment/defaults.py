@@ -14,56 +14,71 @@ from fitboil.experiment.roles import Roles, is_bystander, is_counting, is_geomet
 
 
 def give_default_roles(roles: Roles, options: GroupingOptions) -> None:
-    """Settle the rest, once the conditions have their levels."""
-    table, chosen = roles.table, [roles.table.find(typed) for typed in (*options.by, *options.per_columns)]
+    """Settle the remaining columns, once the conditions have their levels."""
+    table = roles.table
     containers = [name for name in roles.open if roles.word(name) in ("file", "curve", "direction")]
     containers = [name for name in containers if name != "curve" or table.origins[name].kind != "file"]
     dates = [name for name in roles.open if roles.word(name) == "date"]
-    numbers = [name for name in roles.open if name in table.values and not is_bystander(title_of(table, name))]
+    others = [name for name in roles.open if not roles.word(name) and not is_bystander(title_of(table, name))]
+    numbers = [name for name in others if name in table.values]
     geometry = [name for name in numbers if is_geometry(title_of(table, name))]
-    for name in [*geometry, *(name for name in numbers if name not in (*geometry, *containers, *QUANTITIES))]:
-        _give_setting(roles, name, [*roles.used, *containers, *dates], name in geometry)
-    give_container_roles(roles, containers, chosen)
-    # Specimens that the option `runs` calls repeats leave it to the roughness to say what they are repeats of.
-    repeats = [table.find(typed) for typed in run_columns(table, options.runs)]
-    named = [name for name in roles.varying("surface", "specimen") if name not in ("material", *geometry)]
     for name in geometry:
-        if all(other in repeats and name == "Ra" for other in named):
-            _give_geometry(roles, name)
+        _give_geometry_that_splits(roles, name, [*roles.used, *containers, *dates])
+    for name in (name for name in numbers if name not in (*geometry, *QUANTITIES)):
+        _give_setting(roles, name, [*roles.used, *containers, *dates])
+    give_container_roles(roles, containers, [table.find(typed) for typed in (*options.by, *options.per_columns)])
+    for name in geometry:
+        _give_geometry_that_names(roles, name, [table.find(typed) for typed in run_columns(table, options.runs)])
+    # A date names the runs only as a last resort. A column that counts them, under some other word, is asked about.
+    counts_runs = any(is_counting(table, name) and roles.is_held(name, roles.used) for name in others if dates)
     for name in dates:
-        roles.give(name, "run" if roles.tells_curves_apart(name, roles.used) else "ignore", "default")
+        roles.give(
+            name, "run" if not counts_runs and roles.tells_curves_apart(name, roles.used) else "ignore", "default"
+        )
     for name in roles.open:
         roles.give(name, "measured" if name in table.values else "ignore", "default")
 
 
-def _give_setting(roles: Roles, name: str, beside: list[str], of_surface: bool) -> None:
-    """A number that alone tells curves apart was set, and not merely read."""
-    if of_surface and roles.tells_curves_apart(name, beside) and _has_whole_curves(roles, name, beside):
-        if roles.varying("surface", "specimen") and not roles.of("run"):
-            roles.doubts[name] = Doubt("nothing else tells its curves apart", ("run",))
+def _naming_columns(roles: Roles) -> list[str]:
+    """Return the columns that name surfaces or specimens, rather than describe them as a material or a number does."""
+    named = [name for name in roles.of("surface", "specimen") if roles.word(name) or name in roles.table.labels]
+    return [name for name in named if name != "material"]
+
+
+def _give_geometry_that_splits(roles: Roles, name: str, beside: list[str]) -> None:
+    """A roughness or a dimension that alone tells curves apart describes the surface."""
+    if roles.tells_curves_apart(name, beside) and _has_whole_curves(roles, name, beside):
+        if _naming_columns(roles) and not roles.of("run"):
+            roles.doubts[name] = Doubt("it may have been read before each run", ("run",))
         roles.give(name, "surface", "default")
-    elif roles.is_held(name, beside) and not is_counting(roles.table, name):
-        named = bool(roles.varying("surface", "specimen"))
-        roles.give(name, "condition" if named else "surface", "default")
-        others: tuple[Role, ...] = ("surface",) if named else ("condition",)
-        roles.doubts[name] = Doubt(
-            "nothing else tells its curves apart", others if roles.of("run") else ("run", *others)
-        )
 
 
-def _has_whole_curves(roles: Roles, name: str, beside: list[str]) -> bool:
-    """Return whether no value of a column has only a single point, as it would if it changed along the curves."""
-    return bool(np.bincount(roles.rows.codes([*beside, name])).min() > 1 or np.isnan(roles.ln_q).all())
+def _give_geometry_that_names(roles: Roles, name: str, repeats: list[str | None]) -> None:
+    """A roughness or a dimension names the surface where no other column does.
 
-
-def _give_geometry(roles: Roles, name: str) -> None:
-    """A roughness or a dimension names the surface where no other column does."""
-    if name in roles.given or not (name == "Ra" or _has_whole_curves(roles, name, [])):
-        return
-    if not _has_whole_curves(roles, name, []) and not roles.tells_curves_apart(name, roles.used):
+    Specimens that the option `runs` calls `repeats` leave it to the roughness to say what they are repeats of.
+    """
+    naming = [other for other in _naming_columns(roles) if not (name == "Ra" and other in repeats)]
+    if name in roles.given or naming or not _has_whole_curves(roles, name, []):
         return
     splits = roles.rows.splits([name], roles.of("surface"))
     roles.give(name, "surface", "default")
-    runs = [other for other in roles.of("run", "specimen") if roles.word(other) not in ("curve", "file")]
+    runs = [other for other in roles.of("run", "specimen") if roles.word(other) != "curve"]
     if name == "Ra" and splits and roles.rows.count(runs) > 1 and not roles.rows.splits(runs, roles.of("surface")):
         roles.doubts[name] = Doubt("each of its values has only one run, as if it were read before each", ("measured",))
+
+
+def _has_whole_curves(roles: Roles, name: str, beside: list[str]) -> bool:
+    """Return whether most values of a column have several points, as they would not if it changed along the curves."""
+    points = np.bincount(roles.rows.codes([*beside, name]))
+    return bool(np.median(points) > 1 or np.isnan(roles.ln_q).all())
+
+
+def _give_setting(roles: Roles, name: str, beside: list[str]) -> None:
+    """Any other number that alone tells curves apart was set, and not merely read. Its curves are kept apart."""
+    if not roles.is_held(name, beside) or is_counting(roles.table, name):
+        return
+    likely: tuple[Role, Role] = ("condition", "surface") if _naming_columns(roles) else ("surface", "condition")
+    roles.give(name, likely[0], "default")
+    others: tuple[Role, ...] = likely[1:] if roles.of("run") else ("run", likely[1])
+    roles.doubts[name] = Doubt("its header does not say what it is", others)

@@ -17,7 +17,7 @@ from fitboil.data.table import Table
 from fitboil.experiment.defaults import give_default_roles
 from fitboil.experiment.levels import level_codes, tolerance_of, with_levels
 from fitboil.experiment.partition import Partition, first_rows
-from fitboil.experiment.roles import Roles, column_titled, file_stem, give_stated_roles, title_of
+from fitboil.experiment.roles import Roles, column_titled, file_stem, give_stated_roles, in_file_order, title_of
 from fitboil.experiment.structure import Campaign
 from fitboil.experiment.sweeps import TURN, Direction, sweeps_of
 
@@ -51,7 +51,7 @@ def with_design(
         columns[name] = replace(column, doubt=roles.doubts.get(name))
     turn = _turn(options)
     sweeps, turned = _sweeps(roles, curve.get("dT"), turn)
-    ordered = tuple(columns[name] for name in table.origins if name in columns and name not in replaced)
+    ordered = tuple(columns[name] for name in in_file_order(table) if name in columns and name not in replaced)
     table = replace(table.with_levels(sweeps), design=Design(ordered, {}, len(table), turn if turned else None))
     return replace(table, design=replace(table.design, counts=Campaign.named_by(table, options).counts))
 

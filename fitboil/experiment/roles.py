@@ -27,6 +27,7 @@ from fitboil.reading.headers import split_bracket
 ROLES_OF_WORDS: dict[Word, Role] = {
     "surface": "surface", "coating": "surface", "specimen": "specimen", "run": "run", "block": "block",
 }  # fmt: skip
+_MOST_SPELLINGS = 20  # a column with more values is not searched for directions
 _BYSTANDERS = re.compile(
     r"\b(operator|user|tester|technician|student|initials|by|who|room|ambient|lab|humidity|barometer|level|pool|time"
     r"|timestamp|comments?|notes?|remarks?|regime|origin|chf|burnout)\b"
@@ -42,6 +43,13 @@ def title_of(table: Table, name: str) -> str:
     origin = table.origins[name]
     standard = name in QUANTITIES or name in LABELS or origin.kind != "column"
     return name if standard or plain(name) == "curve" else split_bracket(origin.detail)[0] or name
+
+
+def in_file_order(table: Table) -> list[str]:
+    """Return the table's columns in the order of their headers, which no correlation changes."""
+    places = {header: place for place, header in enumerate(table.headers)}
+    names = [name for name in table.origins if name in table.labels or name in table.values]
+    return sorted(names, key=lambda name: places.get(table.origins[name].detail, len(places)))
 
 
 def column_titled(table: Table, typed: str) -> str:
@@ -112,13 +120,11 @@ class Roles:
     @property
     def open(self) -> list[str]:
         """The columns that have no role yet."""
-        results = (*CURVE, "T_wall", RIG_ID, SATURATION)
-        names = (name for name in self.table.origins if name in self.table.labels or name in self.table.values)
+        origins = self.table.origins
         # An option may have had a column read again, under its own name for it.
-        settled = {origin for name in self.given if (origin := self.table.origins[name]).kind == "column"}
-        return [
-            name for name in names if name not in (*self.given, *results) and self.table.origins[name] not in settled
-        ]
+        settled = {origins[name] for name in self.given if origins[name].kind == "column"}
+        taken = (*self.given, *CURVE, "T_wall", RIG_ID, SATURATION)
+        return [name for name in in_file_order(self.table) if name not in taken and origins[name] not in settled]
 
     def word(self, name: str) -> Word:
         return "" if name in self.table.values and self.table.entered.get(name) else word_of(name)
@@ -152,14 +158,6 @@ class Roles:
             self.word(name) in ("file", "curve")
             or stretches(self.rows.codes(self.used), self.rows.column_codes(name)).min() > 1
         )
-
-    def says_direction(self, name: str) -> bool:
-        """Return whether a column holds the words for up and for down, and nothing else."""
-        names = self.table.grouping(name).names if self.rows.count([name]) < 20 else []
-        return {direction_of(file_stem(text) if self.word(name) == "file" else text) for text in names} == {
-            "up",
-            "down",
-        }
 
 
 def give_stated_roles(roles: Roles, options: GroupingOptions, manifest: Mapping[str, str]) -> None:
@@ -203,8 +201,8 @@ def _give_typed(roles: Roles, name: str, typed: str, source: Source) -> None:
         )
     if name == "fluid" and role != "condition" and roles.rows.count([name]) > 1:
         raise FitboilError("different fluids are never pooled, so the fluid is always a condition.", "Leave this out.")
-    if role == "direction" and not any(map(direction_of, map(file_stem, roles.table.grouping(name).names))):
-        raise FitboilError("no cell of that column says a direction.", "Write up and down, or rising and falling.")
+    if role == "direction" and not _mostly_directions(roles.table.grouping(name).names):
+        raise FitboilError("that column does not say directions.", "Write up and down, or rising and falling.")
     roles.give(name, role, source)
 
 
@@ -216,11 +214,18 @@ def _role_by_header(roles: Roles, name: str) -> Role | None:
         return "surface"
     if word in ROLES_OF_WORDS:
         return ROLES_OF_WORDS[word]
-    if name in table.labels or word == "direction":
-        spelt = word == "direction" and not is_counting(table, name) and roles.rows.count([name]) < 20
-        if roles.says_direction(name) or (spelt and any(map(direction_of, table.grouping(name).names))):
+    if (name in table.labels or word == "direction") and roles.rows.count([name]) < _MOST_SPELLINGS:
+        names = table.grouping(name).names
+        only_directions = {direction_of(file_stem(text)) for text in names} == {"up", "down"}
+        if only_directions or (word == "direction" and _mostly_directions(names)):
             return "direction"
     return "condition" if _CONDITIONS.search(_words(title_of(table, name))) else None
+
+
+def _mostly_directions(names: list[str]) -> bool:
+    """Return whether these are words for up and down, but for a slip. Sweeps that are numbered from 1 are not."""
+    known = [text for text in names if direction_of(file_stem(text))]
+    return 2 * len(known) >= len(names) and not (known == ["1"] and len(names) > 1)
 
 
 def state_columns(table: Table) -> list[str]:

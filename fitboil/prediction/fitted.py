@@ -129,7 +129,7 @@ def _shares(records: Sequence[Record], stated: Table) -> list[Array]:
         rows = np.ones(len(stated), dtype=bool)
         for column, setting in record.group.items():
             if (table := _with_column(record, stated, column)) is not None:
-                rows &= has_setting(table, table.column_named(column), setting)
+                rows &= has_setting(replace(table, design=record.table.design), table.column_named(column), setting)
         shares.append(rows)
     if not (placed := np.any(shares, axis=0)).all():
         raise FitboilError(

@@ -119,7 +119,9 @@ def restore_fit(content: Any, version: int) -> Record:
         properties=restore_property_errors(fit.properties),
     )
     if version < 3:
-        record = replace(record, table=format2.with_design_of(record.table, record.options))
+        named = record.campaign
+        table = format2.with_design_of(record.table, named.groups, named.run_columns, named.shared_runs)
+        record = replace(record, table=table)
     return with_notice_of_changes(record)
 
 

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from fitboil.core.options import GroupingOptions
 from fitboil.experiment.structure import Campaign
 from fitboil.storage import format2
 from fitboil.storage.base import Stored, decoded, restored_as, stored_from
@@ -24,6 +23,5 @@ def restore_measurements(content: Any, version: int) -> Campaign:
     stored = decoded(content, StoredCampaign)
     table = restore_table(stored.table)
     if version < 3:
-        named = {"by": stored.groups, "runs": stored.run_columns, "shared_runs": stored.shared_runs}
-        table = format2.with_design_of(table, GroupingOptions.restored(named))
+        table = format2.with_design_of(table, stored.groups, stored.run_columns, stored.shared_runs)
     return restored_as(stored, Campaign, table=table)

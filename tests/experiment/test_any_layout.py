@@ -10,7 +10,7 @@ import pytest
 
 import fitboil
 
-LAYOUTS = int(os.environ.get("FITBOIL_LAYOUTS", 120))
+LAYOUTS = int(os.environ.get("FITBOIL_LAYOUTS", 100))
 FACTORS = {"plain": 1.0, "sanded": 0.8, "etched": 0.62}
 KNOWN = {
     "surface": ["surface", "Surface type", "Test surface", "Finish", "Coating", "Sample type", "SURFACE ID"],

@@ -80,7 +80,7 @@ def test_the_words_of_a_header(header, role):
         ({"run": "surfaces"}, "Did you mean surface"),
         ({"rnu": "run"}, "no column 'rnu'"),
         ({"q": "run"}, "part of the boiling curve"),
-        ({"run": "direction"}, "says a direction"),
+        ({"run": "direction"}, "not say directions"),
     ],
 )
 def test_a_role_that_cannot_hold_is_refused(stated, words):
@@ -165,7 +165,7 @@ def test_every_fitted_pressure_can_be_predicted_at(wander):
 def test_a_level_has_one_name_and_is_filtered_by_it():
     data = FAULTS / "wandering-pressure.csv"
     (names,) = (entry["levels"] for entry in fitboil.design(data).columns if entry["column"] == "p")
-    assert names == ["101.3 kPa", "200 kPa"]
+    assert names == ["101.3 kPa", "200.1 kPa"]
     assert [group["label"] for group in fitboil.curves(data, by="p").groups] == [f"p {name}" for name in names]
     assert all(f"p = {name}" in str(fitboil.fit("cooper", data, fluid="water", by="p")) for name in names)
     assert [fitboil.fit("cooper", data, fluid="water", where=f"p == {name}").n for name in names] == [20, 20]
@@ -188,7 +188,7 @@ def test_a_surface_is_left_out_in_all_its_fluids():
     options = {"pressure": "1 atm", "refit": True, "leave_out": "surface", "runs": "Sample"}
     result = fitboil.compare(FAULTS / "fins.csv", models=models, **options).to_dict()
     errors = {entry["model"]: entry["metrics"]["mean_abs_error"] for entry in result["ranking"]}
-    assert (result["folds"], errors) == (12, pytest.approx({"fin-law": 0.091, "fin-law-short": 0.089}, abs=6e-4))
+    assert (result["folds"], errors) == (12, pytest.approx({"fin-law": 0.091, "no-porosity": 0.089}, abs=6e-4))
 
 
 def test_advice_can_be_pasted_where_a_header_has_a_space(cli):

@@ -269,4 +269,5 @@ def test_an_old_fit_that_was_right_at_its_own_state_says_so_only_where_it_goes_w
 
 def test_an_old_fit_of_water_has_nothing_to_say():
     path = ROOT / "tests/stored/1/fit.json"
-    assert fitboil.load(path).to_dict()["warnings"] == json.loads(path.read_text("utf-8"))["warnings"]
+    today = [{"code": notice.code, "message": notice.message} for notice in fitboil.load(path).warnings]
+    assert today == json.loads(path.read_text("utf-8"))["warnings"]

@@ -76,15 +76,15 @@ def _surfaces(campaign: Campaign) -> Array:
         )
     fluids = campaign.codes(campaign.fluid_columns)
     pairs = np.unique(crossed([fluids, surfaces], len(fluids)), return_index=True)[1]
-    alone = np.bincount(fluids[pairs])[fluids] < 2
+    # A surface that is some fluid's only one cannot be left out: nothing could predict that fluid.
+    alone = np.isin(surfaces, surfaces[np.bincount(fluids[pairs])[fluids] < 2])
     if alone.all():
         raise FitboilError(
             "$leave_out needs a fluid with two surfaces or more, and these data have none.",
             message("Use $leave_out.", leave_out="flux"),
             leave_out="surface",
         )
-    # A surface that is some fluid's only one cannot be left out: nothing could predict that fluid.
-    return _scored_but(np.isin(surfaces, surfaces[alone]), surfaces, "surface")
+    return _scored_but(alone, surfaces, "surface")
 
 
 def _scored_but(alone: Array, units: Array, what: str) -> Array:

@@ -22,6 +22,7 @@ from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.report.charts.points import Points
 from fitboil.report.charts.subjects import legend_groups, named
+from fitboil.storage import format2
 
 _PLACE = "place among all rows"  # a column that follows the rows through a join
 
@@ -68,7 +69,11 @@ class Measurements:
         parts = {part.order: part for piece in reversed(numbered) for part in piece.parts}
         alike = [replace(piece, parts=tuple(parts[part.order] for part in piece.parts)) for piece in numbered]
         joined = join(alike, self.campaigns[0].table.name)
-        return joined.take(np.lexsort((joined.rows, joined.part_codes)))
+        joined, first = joined.take(np.lexsort((joined.rows, joined.part_codes))), self.campaigns[0]
+        if all(campaign.table.design == first.table.design for campaign in self.campaigns):
+            return joined
+        # The groups of formats 1 and 2 were saved one by one, and so each got a design of its own.
+        return format2.with_design_of(joined, first.groups, first.run_columns, first.shared_runs)
 
     @cached_property
     def _places(self) -> Array:
