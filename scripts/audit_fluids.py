@@ -36,20 +36,20 @@ def listed_auditor(name):
 
 
 def pool():
-    """Every pure fluid of CoolProp, and the listed fluids that only thermo has."""
+    """Return every pure fluid of CoolProp, and the listed fluids that only thermo has."""
     names = imported("CoolProp.CoolProp").get_global_param_string("FluidsList").split(",")
     auditors = [Auditor(identify(name)) for name in sorted(names)]
     auditors += [auditor for name in common_fluids() if not (auditor := listed_auditor(name)).substance.coolprop]
-    return [auditor for auditor in auditors if auditor.found is not None and auditor.substance.T_crit > QUANTUM_LIMIT]
+    return [auditor for auditor in auditors if auditor.thermo is not None and auditor.substance.T_crit > QUANTUM_LIMIT]
 
 
 def on_grid(auditor, values):
-    """Values at an auditor's nodes, which leave out the pressures below its triple point, at all of P_RED."""
+    """Pad values at an auditor's nodes, which leave out the pressures below its triple point, to all of P_RED."""
     return np.r_[np.full(len(P_RED) - len(auditor.nodes), np.nan), values]
 
 
 def typical(values):
-    """The root mean square, with the largest twentieth cut down to the next size: those are misprints."""
+    """Return the root mean square, with the largest twentieth cut down to the next size: those are misprints."""
     sizes = np.abs([value for value in values if np.isfinite(value)])
     return float(f"{rms(np.minimum(sizes, np.quantile(sizes, 0.95))):.3g}") if len(sizes) else np.nan
 
@@ -61,7 +61,7 @@ def by_pressure(rows):
 
 
 def drift(rows, temperatures):
-    """How fast an estimate's error changes with reduced temperature, from p_red = 0.035: about 1 atm."""
+    """Return how fast an estimate's error changes with reduced temperature, from p_red = 0.035: about 1 atm."""
     start = int(np.searchsorted(P_RED, 0.035))
     errors, reduced = np.array(rows)[:, :-2], np.array(temperatures)[:, :-2]
     slopes = np.delete(errors - errors[:, [start]], start, 1) / np.delete(reduced - reduced[:, [start]], start, 1)

@@ -25,7 +25,7 @@ def usual_pressure(fluid):
 
 
 def short(source):
-    """'thermo 0.6.1 (VDI_PPDS)' is VDI_PPDS, and a recorded source goes without its standing."""
+    """Shorten 'thermo 0.6.1 (VDI_PPDS)' to VDI_PPDS, and drop the standing of a recorded source."""
     if method := re.fullmatch(r"\w+ [\d.]+ \((.*)\)", source):
         return method[1]
     return re.sub(r" [\d.]+$", "", source.partition(",")[0])
@@ -91,9 +91,9 @@ PAGES = (DOCS / "fluids.md", DOCS / "fluid-audit.md")
 
 
 def current(page):
-    """The page, with what stands between each pair of markers made anew."""
+    """Return the page, with what stands between each pair of markers made anew."""
     pattern = r"(?s)(<!-- generated: (\w+) -->\n).*?(<!-- end -->)"
-    return re.sub(pattern, lambda found: f"{found[1]}{TABLES[found[2]]()}\n{found[3]}", page.read_text("utf-8"))
+    return re.sub(pattern, lambda match: f"{match[1]}{TABLES[match[2]]()}\n{match[3]}", page.read_text("utf-8"))
 
 
 def write_pages():

@@ -26,24 +26,24 @@ def table(name, entries):
 
 
 def sizes_file(misses):
-    own = {model.name: sizes.own_sizes(found) | sizes.published_sizes(found) for model, found in misses.items()}
+    by_model = {model.name: sizes.own_sizes(each) | sizes.published_sizes(each) for model, each in misses.items()}
     pooled = {
-        name: np.sqrt(np.mean([found[name] ** 2 for found in own.values() if name in found]))
+        name: np.sqrt(np.mean([terms[name] ** 2 for terms in by_model.values() if name in terms]))
         for name in (*sizes.SHAPE_TERMS, "fluid_offset", "published")
     }
     pooled["laboratory_offset"] = sizes.laboratory_offset(misses.values())
-    pressures = np.exp(np.concatenate([one.sites.pressure for found in misses.values() for one in found]))
+    pressures = np.exp(np.concatenate([one.sites.pressure for experiments in misses.values() for one in experiments]))
     return (
         HEADING
         + "# Standard deviations in ln h, but for the numbers of experiments and the reduced pressures.\n"
         + table("measured", {"lowest_p_red": pressures.min(), "highest_p_red": pressures.max()})
         + table("pooled", pooled)
-        + "".join(table(f"correlations.{name}", found) for name, found in own.items())
+        + "".join(table(f"correlations.{name}", terms) for name, terms in by_model.items())
     )
 
 
 def fitted_prefactors(model, misses):
-    """The model's one usual constant for each wall of each experiment and fluid, if it is a plain factor."""
+    """Yield the model's one usual constant for each wall of each experiment and fluid, if it is a plain factor."""
     varied = [(name, constant) for name, constant in model.constants.items() if constant.vary is True]
     if len(varied) != 1 or not varied[0][1].positive or varied[0][1].fluids:
         return
@@ -52,15 +52,15 @@ def fitted_prefactors(model, misses):
     name, constant = varied[0]
     for one in misses:
         for wall in np.unique(one.sites.wall):
-            own = one.take(one.sites.wall == wall)
-            value = constant.value * np.exp(own.miss.mean() / own.absorbed.mean())
+            points = one.take(one.sites.wall == wall)
+            value = constant.value * np.exp(points.miss.mean() / points.absorbed.mean())
             yield name, {"experiment": one.experiment, "fluid": one.fluid, "value": float(f"{value:.3g}")}
 
 
 def literature_file(misses):
     text = HEADING + "# Each constant as fitted to one wall material in one fluid, with the others as published.\n"
-    for model, found in misses.items():
-        if fitted := list(fitted_prefactors(model, found)):
+    for model, experiments in misses.items():
+        if fitted := list(fitted_prefactors(model, experiments)):
             rows = [", ".join(f"{key} = {json.dumps(value)}" for key, value in row.items()) for _, row in fitted]
             text += f"\n[{model.name}]\n{fitted[0][0]} = [\n" + "".join(f"    {{ {row} }},\n" for row in rows) + "]\n"
     return text

@@ -20,7 +20,7 @@ from fitboil.version import RESULT_FORMAT
 if TYPE_CHECKING:
     import pandas as pd
 
-_DAMAGE = (
+_ERRORS_OF_DAMAGE = (
     msgspec.MsgspecError,
     AssertionError,
     AttributeError,
@@ -37,17 +37,17 @@ def is_saved(path: PathLike) -> bool:
 
 
 def load(path: PathLike) -> Any:
-    """Any result that was saved as .json, by this release or an earlier one. Loading never runs code."""
+    """Load a result that this release or an earlier one saved as .json. Loading never runs code."""
     content = read_bytes(path)
     with located(os.fspath(path)):
         try:
-            whole = msgspec.json.decode(decode(content)[0], type=dict[str, Any] | list[dict[str, Any]])
-            if not isinstance(whole, list):
-                return _result(whole)
-            results = [_result(part) for part in whole]
-            (kind,) = {part["kind"] for part in whole}
+            saved = msgspec.json.decode(decode(content)[0], type=dict[str, Any] | list[dict[str, Any]])
+            if not isinstance(saved, list):
+                return _result(saved)
+            results = [_result(entry) for entry in saved]
+            (kind,) = {entry["kind"] for entry in saved}
             return LISTS[kind](results)
-        except _DAMAGE as error:
+        except _ERRORS_OF_DAMAGE as error:
             raise FitboilError(
                 f"this is not a result saved by fitboil, or it is damaged ({brief(error)}).", "Save it again with -o."
             ) from None
@@ -75,7 +75,7 @@ def _result(saved: dict[str, Any]) -> Result:
 
 
 def load_dataset(name: PathLike) -> "pd.DataFrame":
-    """A built-in dataset, or a folder like one, in SI and with its conditions as columns. `attrs` holds its credit."""
+    """Load a built-in dataset, or a folder like one, in SI with its conditions as columns. `attrs` holds its credit."""
     import pandas as pd
 
     if dataset_folder(os.fspath(name)) is None:

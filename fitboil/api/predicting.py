@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Result):
-    """Internal: the command line shows it, and Python users get its `frame`."""
+    """A prediction as the command line shows it. Python users get only its `frame`."""
 
     report: PredictionReport
 
@@ -53,7 +52,7 @@ class Prediction(Result):
     def to_dict(self) -> dict[str, Any]:
         return self.report.to_dict()
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+    def _csv(self) -> Rows:
         return self.report.csv()
 
     def _plots(self) -> dict[str, Plot]:
@@ -62,9 +61,8 @@ class Prediction(Result):
     def _sheets(self) -> dict[str, Rows]:
         report, shares = self.report, self.report.budget_lists()
         rows = zip(report.rows.tolist(), *report.groups.values(), *shares.values(), strict=True)
-        return {"Table": self._csv()} | (
-            {"Budget": ([report.row_word, *report.groups, *shares], rows)} if shares else {}
-        )
+        budget = [report.row_word, *report.groups, *shares], rows
+        return {"Table": self._csv(), "Budget": budget} if shares else {"Table": self._csv()}
 
     def _documents(self, full: bool) -> list[Document]:
         return [self.report.document(full)]
@@ -90,7 +88,7 @@ def predict(
     form_error: str | None = None,
     another_surface: bool = False,
 ) -> "pd.DataFrame":
-    """q, dT and h in SI with their bands, from a model's published constants or from a fit.
+    """Predict q, dT and h in SI with their bands, from a model's published constants or from a fit.
 
     h_pi_low to h_pi_high is where a new measurement should fall. A fit adds h_ci_low and h_ci_high, for the
     correlation's own curve, and h_corrected, which is h plus the departure that the fitted points show from it.

@@ -38,12 +38,12 @@ def versions(*libraries: str) -> dict[str, str]:
 
 
 def data_words(data: Any) -> list[str]:
-    """The data as the command line would name them."""
+    """Return the data as the command line would name them."""
     return [os.fspath(item) if isinstance(item, str | os.PathLike) else "DATA.csv" for item in as_list(data)]
 
 
 def input_paths(data: Any, *others: PathLike | None) -> list[str]:
-    """The files that a run may have read, which its outputs must not overwrite."""
+    """Return the files that a run may have read, which its outputs must not overwrite."""
     return [os.path.abspath(path) for path in (*paths_in(data), *others) if path]
 
 
@@ -72,22 +72,22 @@ class Result(ABC):
         raise NotImplementedError
 
     def _stored(self) -> Any:
-        """What is saved beside its JSON, as a type of `fitboil.storage`."""
+        """Return what is saved beside its JSON, as a type of `fitboil.storage`."""
         return None
 
     @abstractmethod
     def to_dict(self) -> Any:
-        """What --json prints."""
+        """Return the result as the command line prints it in JSON."""
 
     @abstractmethod
     def _documents(self, full: bool) -> list[Document]: ...
 
     @abstractmethod
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]: ...
+    def _csv(self) -> Rows: ...
 
     def _saved(self) -> Any:
         if isinstance(self, list):
-            return [own._saved() for own in self]
+            return [result._saved() for result in self]
         printed, stored = self.to_dict(), self._stored()
         # An older result is saved again in today's format, and still prints the format that it was made in.
         return printed | ({"format": RESULT_FORMAT, "made_in": printed["format"], "stored": stored} if stored else {})
@@ -96,7 +96,7 @@ class Result(ABC):
         return {}
 
     def _sheets(self) -> Mapping[str, Rows]:
-        """The workbook's tables, by name."""
+        """Return the workbook's tables, by name."""
         return {"Table": self._csv()}
 
     def __str__(self) -> str:
@@ -111,7 +111,7 @@ class Result(ABC):
         return as_html(self._documents(full=False), fragment=True)
 
     def table(self, format: str = "markdown") -> str:
-        """The result's tables as 'markdown' or 'latex', or its main table at full precision as 'csv'."""
+        """Return the result's tables as 'markdown' or 'latex', or its main table at full precision as 'csv'."""
         writers: dict[str, Callable[[Document], str]] = {"markdown": as_markdown, "latex": as_latex}
         if format == "csv":
             return csv_text(*self._csv())
@@ -120,13 +120,13 @@ class Result(ABC):
         return "\n".join(map(writers[format], self._documents(full=True)))
 
     def _plot(self, kind: str | None, options: FigureOptions) -> Plot:
-        """By default the first, or the first of boiling curves where an option is meant for those."""
+        """Choose a plot: by default the first, or the first of boiling curves if an option is meant for those."""
         plots = self._plots()
         for_curves = options.overlay or options.extend or options.added
         chosen = kind or next((name for name in plots if for_curves and plots[name].boiling), next(iter(plots), None))
+        if not plots:
+            raise FitboilError("This result has no plots.", "Save its tables instead.")
         if chosen is None or chosen not in plots:
-            if not plots:
-                raise FitboilError("This result has no plots.", "Save its tables instead.")
             raise FitboilError(
                 f"This result has no plot {brief(kind)}. It has {listing(plots)}.", "Choose one of those kinds."
             )
@@ -182,10 +182,10 @@ class Result(ABC):
         return ax
 
     def _figure_warnings(self, charting: Charting) -> list[str]:
-        """Without those that the result has given already."""
-        found = charting.warnings()
-        said = [line for document in self._documents(full=False) for line in document.warnings] if found else []
-        return [line for line in found if not any(line.endswith(own) for own in said)]
+        """Return the warnings of the figures, except those that the result has given already."""
+        lines = charting.warnings()
+        given = tuple(line for document in self._documents(full=False) for line in document.warnings) if lines else ()
+        return [line for line in lines if not line.endswith(given)]
 
     def _content(self, path: PathLike, kind: str | None, charting: Charting) -> bytes:
         suffix = os.path.splitext(path)[1].lower()
@@ -203,17 +203,17 @@ class Result(ABC):
         return to_json(self._saved()) + b"\n"
 
     def _write(self, files: Mapping[PathLike, str | None], options: FigureOptions, inputs: Iterable[str]) -> list[str]:
-        """Each file, with its kind of plot. None is written unless all can be. Returns the figures' warnings."""
+        """Write all the files, each with its kind of plot, or else none. Return the figures' warnings."""
         charting = Charting(options)
         write_files({path: self._content(path, kind, charting) for path, kind in files.items()}, inputs)
         return self._figure_warnings(charting)
 
     def _bytes(self, path: PathLike, kind: str | None = None, **figure: Any) -> bytes:
-        """What `save` would write."""
+        """Return what `save` would write."""
         return self._content(path, kind, Charting(FigureOptions.of(**figure)))
 
     def _shown_plot(self, kind: str | None = None, **figure: Any) -> tuple[bytes, str, list[str]]:
-        """As SVG, with its caption and its warnings."""
+        """Return a plot as SVG, with its caption and its warnings."""
         charting = Charting(FigureOptions.of(**figure))
         chart = charting.of(self._plot(kind, charting.options))
         return figure_bytes(chart, charting.options, "svg"), chart.caption, self._figure_warnings(charting)
@@ -240,9 +240,8 @@ class Result(ABC):
             plot: The kind of plot.
             The other arguments are those of `plot`. They shape the report's plots and the workbook too.
         """
-        _issue(
-            self._write({path: plot}, FigureOptions.of(overlay, scale, units, size, extend, limits, add), self._inputs)
-        )
+        options = FigureOptions.of(overlay, scale, units, size, extend, limits, add)
+        _issue(self._write({path: plot}, options, self._inputs))
 
 
 def _issue(messages: list[str]) -> None:
@@ -252,7 +251,7 @@ def _issue(messages: list[str]) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class JsonResult(Result):
-    """A result that is wholly its JSON."""
+    """A result whose whole state is the JSON that it prints."""
 
     _result: dict[str, Any]
     _inputs: Sequence[str] = ()

@@ -12,7 +12,7 @@ import pandas as pd
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, FitboilWarning, located
 from fitboil.core.files import PathLike
-from fitboil.core.notices import Log, collecting
+from fitboil.core.notices import collecting
 from fitboil.core.options import Given, PredictOptions, SimulateOptions
 from fitboil.core.options.wording import for_python
 from fitboil.core.quantities import CURVE, LABELS, Amount, Quantity
@@ -45,36 +45,33 @@ def simulate(
     columns: dict[str, Given] | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Synthetic data in SI, marked so in a column `origin`, from a model's published constants or those in `fix`.
+    """Make synthetic data in SI, marked so in a column `origin`, from published constants or those in `fix`.
 
     The design is the rows of `data`, or every combination of `over`: {"q": "20..800 kW/m2", "Ra": "0.1, 1 um"}.
     It is repeated for each of the `runs`. `scatter` and `run_scatter` act on what the model predicts; `random` and
     `systematic` on the recorded values, with each systematic error drawn once.
     """
     options, loaded = SimulateOptions.of(locals()), load_model(model)
-    frame, log = _simulated(loaded, data, options)
+    with collecting() as log:
+        frame = synthetic(loaded, design(loaded, data, options), options)
     for notice in log.warnings:
         warnings.warn(notice.message, FitboilWarning, stacklevel=3)
     # A bare column would be read in the spec's own unit, which these values are not in.
     return frame.rename(columns={name: f"{name} [{q.si}]" for name, q in loaded.inputs.items() if not q.bare.is_si})
 
 
-def _simulated(model: Model, data: Any, options: SimulateOptions) -> tuple[pd.DataFrame, Log]:
-    with collecting() as log:
-        return synthetic(model, design(model, data, options), options), log
-
-
 def simulated(model: str, data: str | None, options: SimulateOptions) -> tuple[pd.DataFrame, str, list[str]]:
-    """For the command line: the frame, its CSV with units in the headers, and what the user should be told."""
+    """Simulate for the command line. Return the frame, its CSV with units in the headers, and the notices."""
     loaded = load_model(model)
-    frame, log = _simulated(loaded, data, options)
+    with collecting() as log:
+        frame = synthetic(loaded, design(loaded, data, options), options)
     units = {name: quantity.si for name, quantity in loaded.quantities.items() if quantity.si != "1"}
     text = csv_text([f"{name} [{units[name]}]" if name in units else name for name in frame], frame_rows(frame))
     return frame, text, [*(notice.message for notice in log.warnings), *log.assumed]
 
 
 def _values(model: Model, name: str, given: str | Sequence[Given], points: int) -> list[Any]:
-    """'20..800 kW/m2' is spaced evenly in the logarithm; '0.1, 1 um' is a list. A unit at the end serves all."""
+    """Parse a range like '20..800 kW/m2', spaced evenly in the logarithm, or a list like '0.1, 1 um'."""
     spaced = isinstance(given, str) and ".." in given
     items = [item.strip() for item in re.split(r"\.\.|,", given)] if isinstance(given, str) else list(given)
     if name in LABELS:
@@ -88,21 +85,20 @@ def _values(model: Model, name: str, given: str | Sequence[Given], points: int) 
 
 
 def design(model: Model, data: Any, options: SimulateOptions) -> Predicted:
-    """The true values at each point of one run."""
+    """Return the true values at each point of one run."""
     over, points = dict(options.over), options.points
     if points > MAX_ROWS:
-        raise FitboilError(f"--points must be a whole number from 1 to {MAX_ROWS:,}.")
+        raise FitboilError(f"$points must be a whole number from 1 to {MAX_ROWS:,}.", points=True)
     if data is not None and over:
-        raise FitboilError("Give the design as a file or with --over, not both.")
+        raise FitboilError("Give the design as a file or with $over, not both.", over=True)
     if data is None and model.is_boiling and not {"q", "dT", "T_wall"} & {*over, *options.conditions}:
         over["q"] = _USUAL_FLUXES
     if over:
         axes = {}
         for name in sorted(over, key=lambda name: name in CURVE):
-            with located(f"--over {name}"):
-                axes[name if name in LABELS else f"{name} [{model.quantity(name).si}]"] = _values(
-                    model, name, over[name], points
-                )
+            with located("$over", over=name):
+                header = name if name in LABELS else f"{name} [{model.quantity(name).si}]"
+                axes[header] = _values(model, name, over[name], points)
         if np.prod([float(len(values)) for values in axes.values()]) > MAX_ROWS:
             raise FitboilError(f"That design has more than {MAX_ROWS:,} rows.", "Use fewer values.")
         data = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
@@ -113,8 +109,8 @@ def design(model: Model, data: Any, options: SimulateOptions) -> Predicted:
 
 
 def _scatter(model: Model, given: Given, option: str) -> Amount:
-    """A plain number is a fraction, unless the model's residuals are absolute."""
-    with located(option):
+    """Parse a scatter. A plain number is a fraction, unless the model's residuals are absolute."""
+    with located(f"${option}", **{option: True}):
         if model.spec.residual != "absolute" and not split_number(str(given))[2]:
             given = f"{100 * parse_plain(given)!r} %"
         amount = model.quantities["h" if model.is_boiling else model.predicts].parse_uncertainty(given)
@@ -124,36 +120,30 @@ def _scatter(model: Model, given: Given, option: str) -> Amount:
 
 
 def synthetic(model: Model, truth: Predicted, options: SimulateOptions) -> pd.DataFrame:
+    """Repeat the true values for each run, and add the scatter and the errors of measurement."""
     table, runs, generator = truth.table, options.runs, np.random.default_rng(options.seed)
     if runs * len(table) > MAX_ROWS:
-        raise FitboilError(f"--runs is the number of runs: at least 1, and no more than make {MAX_ROWS:,} rows.")
-    known = {
-        name: table.values[name]
-        for name in table.entered
-        if name in table.values and name in model.quantities and name != "T_wall"
-    }
+        raise FitboilError(f"$runs must be at least 1, and make no more than {MAX_ROWS:,} rows.", runs=True)
+    entered = [name for name in table.entered if name in table.values and name in model.quantities]
+    known = {name: table.values[name] for name in entered if name != "T_wall"}
     values: dict[str, Array] = {name: np.tile(column, runs) for name, column in (known | truth.columns).items()}
     run, target = np.repeat(np.arange(runs), len(table)), "h" if model.is_boiling else model.predicts
     for amount, draws in (
-        (_scatter(model, options.scatter, "--scatter"), generator.standard_normal(len(run))),
-        (_scatter(model, options.run_scatter, "--run-scatter"), generator.standard_normal(runs)[run]),
+        (_scatter(model, options.scatter, "scatter"), generator.standard_normal(len(run))),
+        (_scatter(model, options.run_scatter, "run_scatter"), generator.standard_normal(runs)[run]),
     ):
-        values[target] = (
-            values[target] * np.exp(amount.size * draws) if amount.relative else values[target] + amount.size * draws
-        )
+        errors = amount.size * draws
+        values[target] = values[target] * np.exp(errors) if amount.relative else values[target] + errors
     if model.is_boiling:
         values["dT"] = values["q"] / values["h"]
-    for option, stated, size in (("--random", options.random, len(run)), ("--systematic", options.systematic, 1)):
+    for option, stated, size in (("random", options.random, len(run)), ("systematic", options.systematic, 1)):
         for name, given in stated.items():
-            with located(f"{option} {name}"):
+            with located(f"${option}", **{option: name}):
                 _disturb(values, model.quantity(name), given, generator.standard_normal(size), model.is_boiling)
     labels = {name: np.tile(labels.cells, runs) for name, labels in table.labels.items() if name in LABELS}
-    return pd.DataFrame(
-        {"curve": np.array([f"run {n + 1}" for n in range(runs)], dtype=object)[run]}
-        | labels
-        | values
-        | {"origin": f"synthetic: {model.name}, seed {options.seed}"}
-    )
+    curves = np.array([f"run {n + 1}" for n in range(runs)], dtype=object)[run]
+    origin = f"synthetic: {model.name}, seed {options.seed}"
+    return pd.DataFrame({"curve": curves} | labels | values | {"origin": origin})
 
 
 def _disturb(values: dict[str, Array], quantity: Quantity, given: Given, draws: Array, is_curve: bool) -> None:

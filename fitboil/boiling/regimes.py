@@ -25,13 +25,13 @@ _NARROWEST = np.log(1.5)  # the least range of flux that shows a trend
 _SHARP_DROP = 0.2  # in ln dT, from one flux to the next
 UNMISTAKABLE = 2  # an excursion by this factor in superheat needs no other evidence
 
-# Convection as multiples of a large plate's: ordinary heaters, fins and wires, and whatever an overshoot can prove.
-_PLAIN, _SMALL, _ANY = 4, 10, 30
-_ALL_BUT = 1.7  # up to here convection alone would carry most of the flux
+# The most convection, as a multiple of a large plate's: on ordinary heaters, on fins and wires, and on any heater.
+_MAX_PLAIN_HEATER, _MAX_SMALL_HEATER, _MAX_ANY_HEATER = 4, 10, 30
+_MOSTLY_CONVECTIVE = 1.7  # up to here convection alone would carry most of the flux
 LARGEST_CONVECTION = 600  # W/m²K^(4/3): boiling water's, which stands in for an unknown fluid's as an upper limit
 _OFFSET = 0.5  # K: what a thermocouple may be out by
 
-_HOT, _HOTTEST = 40, 100  # K: where a wall may be dry, and where it must be
+_MAY_BE_DRY, _MUST_BE_DRY = 40, 100  # superheats, in K
 _STRAIGHT_SCATTER, _MOST_SCATTER = 0.1, 0.15
 
 
@@ -43,7 +43,7 @@ class Shape:
 
 
 def plate_convection(k_l: float, rho_l: float, mu_l: float, cp_l: float, below_critical: float, g: float) -> float:
-    """C in q = C dT^(4/3), for natural convection above a large plate.
+    """Return C in q = C dT^(4/3), for natural convection above a large plate.
 
     McAdams's Nu = 0.15 Ra^(1/3), cited through the ht library, does not depend on the plate's size. The liquid's
     expansion coefficient is taken as 1 / (4 (T_crit − T_sat)); only its cube root counts.
@@ -62,7 +62,7 @@ def classify(q: Array, dT: Array, convection: float | None = None, subcooling: f
         return Shape(regimes, doubt=f"fewer than {FEWEST} points")
     x, y = np.log(q), np.log(dT)
     order = np.argsort(x + 1e-10 * y)
-    critical, beyond = _crisis(x[order], y[order], order == last)
+    critical, beyond = _boiling_crisis(x[order], y[order], order == last)
     regimes[order[beyond]] = POST_CRITICAL
     rows, doubt = order[~beyond], ""
     if len(rows) < FEWEST:
@@ -70,7 +70,7 @@ def classify(q: Array, dT: Array, convection: float | None = None, subcooling: f
     elif x[rows[-1]] - x[rows[0]] < _NARROWEST:
         doubt = "too narrow a range of flux"
     else:
-        regimes[rows], doubt = _wetted(x[rows], y[rows], convection, subcooling)
+        regimes[rows], doubt = _regimes_below_crisis(x[rows], y[rows], convection, subcooling)
     if critical is None:
         return Shape(regimes, None, doubt)
     regimes[order[critical]] = NEAR_CRITICAL
@@ -82,11 +82,11 @@ def classify(q: Array, dT: Array, convection: float | None = None, subcooling: f
 
 
 def is_straight(q: Array, dT: Array) -> bool:
-    """Whether a long sweep is plainly one power law of nucleate slope, which is far quicker to tell than its regimes.
+    """Test whether a long sweep is plainly one power law of nucleate slope. This is far quicker than `classify`.
 
     No point, and no stretch at either end, may be off the line by more than chance allows.
     """
-    if len(q) < 30 or dT.max() > _HOTTEST:
+    if len(q) < 30 or dT.max() > _MUST_BE_DRY:
         return False
     x, y = np.log(q), np.log(dT)
     line = line_through(x, y)
@@ -109,13 +109,13 @@ def is_straight(q: Array, dT: Array) -> bool:
 
 
 def may_convect(q: Array, dT: Array) -> bool:
-    """Whether the lowest flux is so low that, in some fluid, convection would carry most of it."""
-    return bool(q.min() < _ALL_BUT * LARGEST_CONVECTION * (dT[q.argmin()] + _OFFSET) ** (4 / 3))
+    """Return whether the lowest flux is so low that, in some fluid, convection would carry most of it."""
+    return bool(q.min() < _MOSTLY_CONVECTIVE * LARGEST_CONVECTION * (dT[q.argmin()] + _OFFSET) ** (4 / 3))
 
 
-def _crisis(x: Array, y: Array, last: Array) -> tuple[int | None, Array]:
-    """The critical point, and a mask of those beyond it: where the superheat runs away, or rises as the flux falls."""
-    dry = _dry(x, y)
+def _boiling_crisis(x: Array, y: Array, last: Array) -> tuple[int | None, Array]:
+    """Find the critical point, and mask those beyond it, where the superheat runs away or rises as the flux falls."""
+    dry = _film_boiling(x, y)
     runaway = y - _RUNAWAY * x
     turn = int(np.where(dry, np.inf, runaway).argmin())
     rise, none = y - y[turn], (None, dry)
@@ -137,16 +137,16 @@ def _crisis(x: Array, y: Array, last: Array) -> tuple[int | None, Array]:
     return critical, dry | hotter | excursion | (y > y[excursion].max())
 
 
-def _dry(x: Array, y: Array) -> Array:
-    """Film boiling: a very hot wall, or one as hot as a point whose h is under a third of that at some lower flux."""
+def _film_boiling(x: Array, y: Array) -> Array:
+    """Mask very hot walls, and those as hot as a point whose h is under a third of that at some lower flux."""
     best = np.maximum.accumulate(np.where(y > np.log(3), x - y, -np.inf))  # h means little at a small superheat
-    collapsed = (y > np.log(_HOT)) & (x - y < best - np.log(3))
-    dry = y >= y[collapsed].min(initial=np.log(_HOTTEST))
+    collapsed = (y > np.log(_MAY_BE_DRY)) & (x - y < best - np.log(3))
+    dry = y >= y[collapsed].min(initial=np.log(_MUST_BE_DRY))
     return dry & (len(x) - dry.sum() >= 3)  # otherwise more likely wall temperatures than superheats
 
 
-def _wetted(x: Array, y: Array, convection: float | None, subcooling: float) -> tuple[Array, str]:
-    """The regimes of the points up to the critical flux, and any doubt."""
+def _regimes_below_crisis(x: Array, y: Array, convection: float | None, subcooling: float) -> tuple[Array, str]:
+    """Return the regimes of the points up to the critical flux, and any doubt."""
     regimes = np.full(len(x), NUCLEATE, dtype=np.int8)
     outline_x, outline_y = outline(x, y)
     over_pool = np.exp(outline_y) + subcooling + _OFFSET
@@ -157,13 +157,13 @@ def _wetted(x: Array, y: Array, convection: float | None, subcooling: float) -> 
     onset = _onset_at_drop(outline_x, outline_y, size, onset) or onset
     if onset := onset or (_faint_onset(outline_x, outline_y, size) if convection else None):
         regimes[_convective(x, y, onset)] = CONVECTION
-    elif size[len(size) // 2 :].max() < _PLAIN and _looks_convective(outline_x, outline_y):
+    elif size[len(size) // 2 :].max() < _MAX_PLAIN_HEATER and _looks_convective(outline_x, outline_y):
         if convection is None:
             return regimes, "the slope of natural convection, and no fluid properties to check its size"
         return np.full_like(regimes, CONVECTION), ""
     boiling = np.flatnonzero(regimes == NUCLEATE)
     if len(boiling) >= FEWEST:
-        regimes[boiling[_bend(x[boiling], y[boiling])]] = NEAR_CRITICAL
+        regimes[boiling[_near_critical(x[boiling], y[boiling])]] = NEAR_CRITICAL
     if (regimes == NUCLEATE).all() and scatter_of(outline_x, outline_y).sd > _MOST_SCATTER:
         return regimes, "too much scatter for one curve"
     return regimes, ""
@@ -184,42 +184,42 @@ class _Onset:
 
 
 def _onset(x: Array, y: Array, size: Array, strays: int = 3) -> _Onset | None:
-    """Where convection ends, if it clearly does. `size` is each flux over that of natural convection on a plate."""
+    """Find where convection ends, if it clearly does. `size` is each flux over that of convection on a plate."""
     height = y - _KNEE * x
     lowest_from = np.minimum.accumulate(height[::-1])[::-1]
     fall = height - lowest_from[np.minimum(np.searchsorted(x, x + 0.4), len(x) - 1)]
     rise = height - np.minimum.accumulate(height)
-    prominence = np.where(size < _ANY, fall + np.minimum(rise, fall), 0)
+    prominence = np.where(size < _MAX_ANY_HEATER, fall + np.minimum(rise, fall), 0)
     knee = int(prominence.argmax())
     return _onset_at(x, y, size, knee, strays) if prominence[knee] > 0 else None
 
 
-def _onset_at_drop(x: Array, y: Array, size: Array, found: _Onset | None) -> _Onset | None:
-    """A wall that cools sharply as the flux rises has begun to boil, whatever the slope before that.
+def _onset_at_drop(x: Array, y: Array, size: Array, earlier: _Onset | None) -> _Onset | None:
+    """Find an onset where the wall cools sharply as the flux rises, whatever the slope before that.
 
     A bias in the lowest fluxes can flatten convection until it has the slope of boiling, and so hide the knee.
     """
-    drops = np.where(size[1:-3] < _SMALL, y[1:-3] - np.maximum(y[2:-2], y[3:-1] - 0.2), 0)
+    drops = np.where(size[1:-3] < _MAX_SMALL_HEATER, y[1:-3] - np.maximum(y[2:-2], y[3:-1] - 0.2), 0)
     if drops.max(initial=0) < _SHARP_DROP:
         return None
     knee = 1 + int(drops.argmax())
     steady = (np.diff(y[: knee + 1]) > 0).all() and y[knee - 1] > y[knee + 1] - _SHARP_DROP  # unlike a stray point
     flattened = y[knee] - y[knee - 1] < CONVECTIVE_SLOPE * (x[knee] - x[knee - 1])
-    if not (steady and flattened) or (found and found.x >= x[knee]):
+    if not (steady and flattened) or (earlier and earlier.x >= x[knee]):
         return None
     return _onset_at(x, y, size, knee, strays=0)
 
 
 def _onset_at(x: Array, y: Array, size: Array, knee: int, strays: int) -> _Onset | None:
-    """Whether convection does end at the point `knee`. So many `strays` may be set aside to look again."""
+    """Test whether convection ends at the point `knee`. Up to `strays` outliers may be set aside to look again."""
     if len(x) - knee <= 3:
-        return _late_onset(x, y, knee) if size[knee] < _SMALL else None
-    above, height = _above(x, knee), (y - _KNEE * x)[: knee + 1]
+        return _late_onset(x, y, knee) if size[knee] < _MAX_SMALL_HEATER else None
+    above, height = _boiling_window(x, knee), (y - _KNEE * x)[: knee + 1]
     # The flux of the very first points is often mostly error, so the slope is taken from where convection begins.
     foot = slice(int(height.argmin()), knee + 1)
     boiling, convecting = line_through(x[above], y[above]), line_through(x[foot], y[foot])
     near = slice(0, max(above.stop, 10))
-    scatter = max(scatter_of(x, y, knee), scatter_of(x[near], y[near], knee), key=lambda found: found.sd)
+    scatter = max(scatter_of(x, y, knee), scatter_of(x[near], y[near], knee), key=lambda each: each.sd)
     clear = _off_trend(x, y, boiling, above, scatter.limit)
     if _is_stray(x, y, knee, boiling, clear):
         return _onset(np.delete(x, knee), np.delete(y, knee), np.delete(size, knee), strays - 1) if strays else None
@@ -230,8 +230,7 @@ def _onset_at(x: Array, y: Array, size: Array, knee: int, strays: int) -> _Onset
     steep = convecting.slope > 0.6 and kink > 0.25 and line_through(x[: knee + 1], y[: knee + 1]).slope > 0.5
     overshoot = bool(clear[knee] and y[knee] > y[knee + 1] + 0.1)
     alone = knee == 0 and (y[0] < boiling.at(x[0]) or _steps_down(x, y))
-    largest = _ANY if steep and overshoot else _SMALL if steep or overshoot else _PLAIN if alone else 0
-    if size[knee] > largest or not (clear.any() or kinked):
+    if size[knee] > _largest_convection(steep, overshoot, alone) or not (clear.any() or kinked):
         return None
     # The knee itself may be the first boiling point.
     if knee > 0 and not clear[knee] and y[knee] - y[knee - 1] < _STILL_CONVECTIVE * (x[knee] - x[knee - 1]):
@@ -239,13 +238,20 @@ def _onset_at(x: Array, y: Array, size: Array, knee: int, strays: int) -> _Onset
     return _Onset(x[knee], y[knee], boiling, max(scatter_of(x[knee + 1 :], y[knee + 1 :]).limit, 0.05))
 
 
-def _above(x: Array, knee: int) -> slice:
-    """The points whose trend stands for boiling just after the knee."""
+def _largest_convection(steep: bool, overshoot: bool, alone: bool) -> float:
+    """Return the multiple of a plate's convection that is credible. Stronger evidence allows a larger one."""
+    if steep or overshoot:
+        return _MAX_ANY_HEATER if steep and overshoot else _MAX_SMALL_HEATER
+    return _MAX_PLAIN_HEATER if alone else 0
+
+
+def _boiling_window(x: Array, knee: int) -> slice:
+    """Return the points whose trend stands for boiling just after the knee."""
     return slice(knee + 1, max(knee + 5, int(np.searchsorted(x, x[knee + 1] + _WINDOW))))
 
 
 def _is_stray(x: Array, y: Array, knee: int, boiling: Line, clear: Array) -> bool:
-    """A hot point is an overshoot only if convection leads up to it."""
+    """Return whether a hot knee is an outlier. It is an overshoot only if convection leads up to it."""
     before = slice(max(knee - 4, 0), knee)
     off = y[: knee + 1] - boiling.at(x[: knee + 1])
     if knee == 0 or not clear[knee] or off[knee] < 0 or (off[before] > max(off[knee] / 2, 0.07)).any():
@@ -255,11 +261,11 @@ def _is_stray(x: Array, y: Array, knee: int, boiling: Line, clear: Array) -> boo
 
 
 def _faint_onset(x: Array, y: Array, size: Array) -> _Onset | None:
-    """First points that carry no more than convection would need less evidence: to lie somewhat below the trend."""
-    knee = int((size > _ALL_BUT).argmax()) - 1
+    """Find an onset on less evidence, where the first points carry no more than convection would."""
+    knee = int((size > _MOSTLY_CONVECTIVE).argmax()) - 1
     if not 0 <= knee < len(x) - FEWEST:
         return None
-    boiling, below = line_through(x[_above(x, knee)], y[_above(x, knee)]), slice(0, knee + 1)
+    boiling, below = line_through(x[_boiling_window(x, knee)], y[_boiling_window(x, knee)]), slice(0, knee + 1)
     short = boiling.at(x[below]) - y[below]
     lowest = knee // 2 + 1
     error = np.sqrt(boiling.inflation(x[:lowest].mean()) ** 2 - 1 + 1 / lowest)  # of their mean, over the scatter
@@ -270,12 +276,12 @@ def _faint_onset(x: Array, y: Array, size: Array) -> _Onset | None:
 
 
 def _steps_down(x: Array, y: Array) -> bool:
-    """Whether a first point above the trend is so by a step, and not because the whole curve is concave."""
+    """Return whether a first point above the trend is so by a step, and not because the whole curve is concave."""
     return bool(y[1] - y[0] < max(line_through(x[1:4], y[1:4]).slope - 0.2, 0) * (x[1] - x[0]))
 
 
 def _off_trend(x: Array, y: Array, boiling: Line, above: slice, limit: float) -> Array:
-    """Which points below the rows `above` clearly leave their trend.
+    """Mask the points below the rows `above` that clearly leave the trend of those rows.
 
     Scatter may be a share of the superheat or a number of kelvins, so a point must be clear of both.
     """
@@ -287,7 +293,7 @@ def _off_trend(x: Array, y: Array, boiling: Line, above: slice, limit: float) ->
 
 
 def _late_onset(x: Array, y: Array, knee: int) -> _Onset | None:
-    """With too few boiling points for a trend of their own, they must leave the trend of convection."""
+    """Find an onset that has too few boiling points for a trend: they must leave the trend of convection."""
     below = slice(0, knee + 1)
     line, limit = line_through(x[below], y[below]), scatter_of(x[below], y[below]).limit
     cooler = y[knee] + CONVECTIVE_SLOPE * (x[-1] - x[knee]) - y[-1]
@@ -297,7 +303,7 @@ def _late_onset(x: Array, y: Array, knee: int) -> _Onset | None:
 
 
 def _convective(x: Array, y: Array, onset: _Onset) -> Array:
-    """The points up to the onset. Where sweeps are mixed, the two branches overlap, and a point goes to the nearer."""
+    """Mask the points up to the onset. Where mixed sweeps make two branches overlap, a point goes to the nearer."""
     below = x <= onset.x + 1e-9
     if not onset.tolerance:
         return below
@@ -308,13 +314,13 @@ def _convective(x: Array, y: Array, onset: _Onset) -> Array:
     return np.where(below, ~boils, lags)
 
 
-def _bend(every_x: Array, every_y: Array) -> Array:
-    """A mask of the boiling points that bend over towards the critical flux.
+def _near_critical(all_x: Array, all_y: Array) -> Array:
+    """Return a mask of the boiling points that bend over towards the critical flux.
 
     That flux is at least the highest one measured, so no point under half of the highest can be near it.
     """
-    x, y = outline(every_x, every_y)
-    none = np.zeros(len(every_x), dtype=bool)
+    x, y = outline(all_x, all_y)
+    none = np.zeros(len(all_x), dtype=bool)
     first = max(int(np.searchsorted(x, x[-1] - np.log(2))) - 1, 2)
     slope = max(_BEND, _trend_up_to(x, y, first).slope + 0.3)
     knee = first + int((y[first:] - slope * x[first:]).argmin())
@@ -330,7 +336,7 @@ def _bend(every_x: Array, every_y: Array) -> Array:
         earlier = _trend_up_to(x, y, knee - 1)
         allowed = 2 * scatter_of(x[:knee], y[:knee]).sd * earlier.inflation(x[knee])
         knee -= int(x[knee] > x[-1] - np.log(2) and y[knee] - earlier.at(x[knee]) > max(allowed, 0.035))
-    return (every_x > x[knee] + 1e-9) | ((every_x > x[first]) & (every_y > y[knee] + max(scatter.limit, 0.05)))
+    return (all_x > x[knee] + 1e-9) | ((all_x > x[first]) & (all_y > y[knee] + max(scatter.limit, 0.05)))
 
 
 def _trend_up_to(x: Array, y: Array, last: int) -> Line:

@@ -15,13 +15,13 @@ _LEVEL = 0.999
 
 
 def median(values: Array) -> float:
-    """The upper median, which on a short array is ten times quicker than numpy's."""
+    """Return the upper median, which on a short array is ten times quicker than numpy's."""
     middle = len(values) // 2
     return float(np.partition(values, middle)[middle])
 
 
 def outline(x: Array, y: Array) -> tuple[Array, Array]:
-    """A dense record as the medians of equal shares of its points. Any other is returned as it is."""
+    """Reduce a dense record to the medians of equal shares of its points. Any other is returned as it is."""
     share = len(x) // _OUTLINE
     if share < 2:
         return x, y
@@ -41,7 +41,7 @@ class Scatter:
 
 
 def scatter_of(x: Array, y: Array, apart_from: int | None = None) -> Scatter:
-    """The scatter of y, from each point's distance to the chord of its neighbours, which needs no model of the curve.
+    """Estimate the scatter of y from each point's distance to the chord of its neighbours, which needs no model.
 
     For a chord with weights a and 1 − a, that distance has the variance σ² (1 + a² + (1 − a)²). Distances are capped
     at four times their median, so that a kink or a stray point does not count. Neighbouring distances share points,
@@ -63,7 +63,7 @@ def _off_chords(x: Array, y: Array) -> Array:
 
 
 def strays(x: Array, y: Array) -> Array:
-    """The inner points that are off their neighbours' chord by a fifth, and by seven times the typical distance."""
+    """Find the inner points that are off their neighbours' chord by a fifth, and by seven times what is typical."""
     if len(x) < 7:
         return np.zeros(0, dtype=int)
     off = np.abs(_off_chords(x, y))
@@ -86,7 +86,7 @@ class Line:
         return self.y + self.slope * (x - self.x)
 
     def inflation(self, x: Any) -> Any:
-        """The standard deviation of a new point about the line, in units of the scatter."""
+        """Return the standard deviation of a new point about the line, in units of the scatter."""
         return np.sqrt(1 + 1 / self.count + (x - self.x) ** 2 / self.sum_xx)
 
 

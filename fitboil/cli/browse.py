@@ -33,9 +33,8 @@ def _datasets() -> dict[str, str]:
 
 def _fluids() -> dict[str, str]:
     common = {name: ", ".join(entry.get("also", [])[:4]) for name, entry in common_fluids().items()}
-    return common | {
-        name: f"one state, from {source.split(',')[0]}" for name, source in _titles(built_in(BUNDLED), "source").items()
-    }
+    sources = _titles(built_in(BUNDLED), "source")
+    return common | {name: f"one state, from {source.split(',')[0]}" for name, source in sources.items()}
 
 
 _LISTS: dict[str, Callable[[], dict[str, str]]] = {
@@ -53,16 +52,14 @@ _LISTS: dict[str, Callable[[], dict[str, str]]] = {
 def print_lists(kinds: list[str], as_json: bool) -> None:
     lists = {kind: _LISTS[kind]() for kind in kinds}
     if as_json:
-        entries = [
-            {"kind": kind, "name": name, "title": title} for kind, own in lists.items() for name, title in own.items()
-        ]
+        entries = [{"kind": kind, "name": name, "title": lists[kind][name]} for kind in lists for name in lists[kind]]
         click.echo(json.dumps(entries, indent=2))
         return
-    for kind, own in lists.items():
+    for kind, titles in lists.items():
         if len(kinds) > 1:
             click.echo(f"\n{kind.capitalize()}:")
-        for name, title in own.items():
-            click.echo(f"{name:<{max(map(len, own))}}  {title}".rstrip())
+        for name, title in titles.items():
+            click.echo(f"{name:<{max(map(len, titles))}}  {title}".rstrip())
         if kind == "fluids":
             click.echo("Any other fluid of CoolProp or thermo works by its name; for the rest, write a fluid file.")
 
@@ -70,13 +67,13 @@ def print_lists(kinds: list[str], as_json: bool) -> None:
 def text_of(words: tuple[str, ...], pressure: str | None) -> str:
     kinds = ("model", "rig", "dataset", "study", "fluid")
     kind, name = (words[0], " ".join(words[1:])) if len(words) > 1 and words[0] in kinds else (None, " ".join(words))
-    for own in [kind] if kind else kinds:
-        if own in _FOLDERS and (found := find_built_in(name, _FOLDERS[own])):
-            return built_in(_FOLDERS[own])[found]
-        if own == "dataset" and (folder := built_in_datasets().get(name.lower())):
+    for candidate in [kind] if kind else kinds:
+        if candidate in _FOLDERS and (spec := find_built_in(name, _FOLDERS[candidate])):
+            return built_in(_FOLDERS[candidate])[spec]
+        if candidate == "dataset" and (folder := built_in_datasets().get(name.lower())):
             manifest = textwrap.indent(read_spec(folder / "manifest.toml"), "# ", lambda _: True)
             return manifest + read_spec(folder / "values.csv")
-        if own == "study" and name.lower() in built_in_studies():
+        if candidate == "study" and name.lower() in built_in_studies():
             return _studies()[name.lower()]
     if is_file(name):
         return read_spec(name)
@@ -85,12 +82,7 @@ def text_of(words: tuple[str, ...], pressure: str | None) -> str:
 
         if text := fluid_file(name, pressure or "1 atm"):
             return text
-    known = [
-        *built_in("correlations"),
-        *built_in("rigs/built_in"),
-        *built_in_datasets(),
-        *built_in_studies(),
-        *common_fluids(),
-    ]
+    specs = [name for folder in _FOLDERS.values() for name in built_in(folder)]
+    known = [*specs, *built_in_datasets(), *built_in_studies(), *common_fluids()]
     near = "" if is_product_code(name) else suggestion(name, known)
     raise FitboilError(f"Nothing built in is named {brief(name)}.{near} 'fitboil list' shows what there is.")

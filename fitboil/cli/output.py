@@ -18,6 +18,10 @@ NOT_CONVERGED = 3
 Command = Callable[..., Any]
 json_flag = click.option("--json", is_flag=True, help="Print JSON, in SI, and nothing else.")
 
+_OUTPUT_HELP = "Save by ending: .json to load again; .html; .xlsx; tables as .md, .tex or .csv; .png, .svg or .pdf."
+_REPORT_HELP = "Write the report: .html, or its tables as .md or .tex."
+_STYLES = {r"(?m)^Verdict:.*": "bold", r"(?m)^  !": "bold yellow", r"(?m)^[A-Z][\w (*)]{2,22}:$": "bold"}
+
 # The flags that shape figures. Each is also a keyword of a result's `plot` and `save`.
 _FIGURE_FLAGS = {
     "overlay": ("A,B", "Draw these published correlations on the boiling curves: cooper,rohsenow."),
@@ -30,22 +34,10 @@ _FIGURE_FLAGS = {
 
 
 def saving(command: Command) -> Command:
-    """Declares the flags that name files to write, and those that shape their figures."""
+    """Declare the flags that name files to write, and those that shape their figures."""
     options = [
-        click.option(
-            "-o",
-            "--output",
-            metavar="FILE",
-            multiple=True,
-            help="Save by ending: .json to load again; .html; .xlsx; tables as .md, .tex or .csv; .png, .svg or .pdf.",
-        ),
-        click.option(
-            "--report",
-            metavar="FILE",
-            multiple=True,
-            callback=once,
-            help="Write the report: .html, or its tables as .md or .tex.",
-        ),
+        click.option("-o", "--output", metavar="FILE", multiple=True, help=_OUTPUT_HELP),
+        click.option("--report", metavar="FILE", multiple=True, callback=once, help=_REPORT_HELP),
         click.option("--plot", metavar="[KIND=]FILE", multiple=True, help="Save a plot, such as parity=parity.pdf."),
         *(
             click.option(f"--{name}", metavar=form, help=text, multiple=True, callback=once if name == "size" else None)
@@ -58,7 +50,7 @@ def saving(command: Command) -> Command:
 
 
 def writing(command: Command) -> Command:
-    """Declares every flag that `deliver` reads: --json, and those of `saving`."""
+    """Declare every flag that `deliver` reads: --json, and those of `saving`."""
     return json_flag(saving(command))
 
 
@@ -69,7 +61,7 @@ def _figure_options(arguments: dict[str, Any]) -> Any:
 
 
 def targets(arguments: dict[str, Any]) -> list[tuple[str, str | None]]:
-    """Each file to write, with the kind of plot if one is named."""
+    """Return each file to write, with the kind of plot if one is named."""
     files: list[tuple[str, str | None]] = [(path, None) for path in arguments.get("output") or ()]
     if report := arguments.get("report"):
         if not report.lower().endswith((".html", ".htm", ".md", ".tex", ".csv")):
@@ -85,8 +77,8 @@ def targets(arguments: dict[str, Any]) -> list[tuple[str, str | None]]:
     return files
 
 
-def _tell(warnings: list[str]) -> None:
-    """What concerns the figures goes to standard error, so that it cannot spoil JSON."""
+def _print_warnings(warnings: list[str]) -> None:
+    """Print the figures' warnings to standard error, where they cannot spoil JSON."""
     from fitboil.report.render.text import printable
 
     for warning in warnings:
@@ -94,16 +86,16 @@ def _tell(warnings: list[str]) -> None:
 
 
 def write_report(result: Any, arguments: dict[str, Any], source: str) -> None:
-    """The files asked of a result that was loaded from `source`; by default, its report under the same name."""
+    """Write the files asked of a result loaded from `source`: by default, its report under the same name."""
     files = targets(arguments) or [(os.path.splitext(source)[0] + ".html", None)]
     with waiting():
         warnings = result._write(dict(files), _figure_options(arguments), [source])
-    _tell(warnings)
+    _print_warnings(warnings)
     click.echo(f"Wrote {', '.join(path for path, _ in files)}.")
 
 
 def deliver(run: Callable[[], Any], arguments: dict[str, Any], inputs: Iterable[Any]) -> int:
-    """All outputs are checked and made before any is written, so that a refusal touches no file."""
+    """Run a command and print its result. All outputs are made before any is written, so a refusal touches no file."""
     from fitboil.api.result import check_ending, json_text
 
     files, sources = targets(arguments), [str(path) for path in inputs if path]
@@ -118,8 +110,9 @@ def deliver(run: Callable[[], Any], arguments: dict[str, Any], inputs: Iterable[
         click.echo(json_text(result.to_dict()))
     else:
         show(result._text(shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000))
-        click.echo(f"\nWrote {', '.join(path for path, _ in files)}." if files else "", nl=bool(files))
-    _tell(warnings)
+        if files:
+            click.echo(f"\nWrote {', '.join(path for path, _ in files)}.")
+    _print_warnings(warnings)
     if getattr(result, "converged", True):
         return 0
     click.echo("fitboil: the fit has not converged, so its numbers must not be used. Its warnings say why.", err=True)
@@ -134,10 +127,6 @@ def show(text: str) -> None:
     from rich.text import Text
 
     styled = Text(text)
-    for pattern, style in (
-        (r"(?m)^Verdict:.*", "bold"),
-        (r"(?m)^  !", "bold yellow"),
-        (r"(?m)^[A-Z][\w (*)]{2,22}:$", "bold"),
-    ):
+    for pattern, style in _STYLES.items():
         styled.highlight_regex(pattern, style)
     Console().print(styled, soft_wrap=True)

@@ -14,7 +14,7 @@ _REDRAW_SECONDS = 0.25
 
 @contextmanager
 def waiting() -> Iterator[None]:
-    """Counts the seconds, and the share done of any work that reports it. The line is rubbed out at the end."""
+    """Show the seconds passed, and the share done of any work that reports it. The line is erased at the end."""
     if not (sys.stderr and sys.stderr.isatty()):
         yield
         return

@@ -18,7 +18,7 @@ _FEW = 5000  # up to here, a dict is as quick as a hash table in C
 
 
 def finite(values: Array, nan: float = 0.0) -> Array:
-    """As `np.nan_to_num`, but an array that needs no change is not copied."""
+    """Replace NaN as `np.nan_to_num` does, without copying an array that needs no change."""
     return values if np.isfinite(values).all() else np.nan_to_num(values, nan=nan)
 
 
@@ -28,27 +28,27 @@ def thin(size: int, most: int) -> Array:
 
 
 def steps(values: Array) -> Array:
-    """As `np.diff`, of a flat array."""
+    """Return the differences of a flat array, as `np.diff` does."""
     return values[1:] - values[:-1]
 
 
 def spread(values: Array, shape: tuple[int, ...]) -> Array:
-    """As `np.broadcast_to`, but an array that has the shape is returned as it is."""
+    """Broadcast as `np.broadcast_to` does, but return an array that has the shape as it is."""
     return values if getattr(values, "shape", None) == shape else np.broadcast_to(values, shape)
 
 
 def is_uniform(values: Array) -> bool:
-    """Whether all are equal to the first, which NaN is not."""
+    """Return whether all values equal the first. NaN equals nothing."""
     return not np.count_nonzero(values != values[0])
 
 
 def is_frame(item: object) -> TypeGuard["pd.DataFrame"]:
-    """Nothing can be a DataFrame before pandas has been imported."""
+    """Test for a DataFrame without importing pandas: none can exist before that import."""
     return "pandas" in sys.modules and isinstance(item, sys.modules["pandas"].DataFrame)
 
 
 def factorize(cells: Array) -> tuple[Array, Array]:
-    """Each cell's index into the distinct cells, and those in order of appearance. NaN and None get -1."""
+    """Return each cell's index into the distinct cells, and those in order of appearance. NaN and None get -1."""
     if len(cells) > _FEW or "pandas" in sys.modules:
         import pandas as pd
 

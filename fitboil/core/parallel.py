@@ -16,7 +16,7 @@ WORTH_WORKERS_SECONDS = 4.0
 Advance = Callable[[float], None]
 Watcher = Callable[[str, float, float], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
-_inside: ContextVar[Advance | None] = ContextVar("inside", default=None)
+_outer_advance: ContextVar[Advance | None] = ContextVar("inside", default=None)
 
 
 @contextmanager
@@ -31,26 +31,26 @@ def watching(watcher: Watcher) -> Iterator[None]:
 
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Advance]:
-    """Yields a function that takes the amount done so far. Inner work only repeats what the outermost has said."""
-    if (outer := _inside.get()) is not None:
+    """Yield a function that takes the amount done so far. Nested work only repeats the outermost progress."""
+    if (outer := _outer_advance.get()) is not None:
         yield outer
         return
     reached = 0.0
-    with _shown(label, total) as show:
+    with _display(label, total) as show:
 
         def advance(done: float) -> None:
             nonlocal reached
             show(reached := done)
 
-        token = _inside.set(lambda _: show(reached))
+        token = _outer_advance.set(lambda _: show(reached))
         try:
             yield advance
         finally:
-            _inside.reset(token)
+            _outer_advance.reset(token)
 
 
 @contextmanager
-def _shown(label: str, total: float) -> Iterator[Advance]:
+def _display(label: str, total: float) -> Iterator[Advance]:
     if watcher := _watcher.get():
         watcher(label, 0, total)
         yield lambda done: watcher(label, min(done, total), total)
@@ -66,7 +66,7 @@ def _shown(label: str, total: float) -> Iterator[Advance]:
 
 
 def run_each(work: Callable[[Item], Result], items: Sequence[Item], jobs: int, label: str) -> list[Result]:
-    """work(item) for each item, in order. Items carry their own seeds, so the number of workers changes nothing."""
+    """Return work(item) for each item, in order. Items carry their own seeds, so `jobs` changes no result."""
     results: list[Result] = []
     with progress(label, len(items)) as advance:
         started = time.perf_counter()

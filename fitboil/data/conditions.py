@@ -1,4 +1,4 @@
-"""Values given for all rows at once: --fluid, --pressure, --set, and a dataset's own conditions."""
+"""Values given for all rows at once: the options `fluid`, `pressure` and `conditions`, and a dataset's own."""
 
 from collections.abc import Mapping
 
@@ -22,8 +22,10 @@ def parse_conditions(options: ReadOptions, quantities: Mapping[str, Quantity]) -
         name = typed if typed in quantities else standard_name(typed)
         if name is None:
             raise FitboilError(
-                f"--set {typed}: that is not a quantity used here.{suggestion(typed, [*quantities, *LABELS])}",
-                "To hold a constant, use --fix.",
+                f"$conditions {typed}: that is not a quantity used here.{suggestion(typed, [*quantities, *LABELS])}",
+                "To hold a constant, use $fix.",
+                conditions=True,
+                fix=True,
             )
         if given is not None and conditions.setdefault(name, given) != given:
             raise FitboilError(f"{name} is given twice, as {conditions[name]} and as {given}.", "Give it once.")
@@ -37,7 +39,7 @@ def with_background(
     users: Mapping[str, Given],
     quantities: Mapping[str, Quantity],
 ) -> Table:
-    """A dataset's conditions, or those that a fit lends. They give way to columns, and to the `users` conditions."""
+    """Add the conditions of a dataset or a fit. They give way to columns, and to the conditions in `users`."""
     for name, given in background.items():
         displaced = name in STATE and any(other in users for other in STATE)
         if name not in table.origins and not displaced and (name in LABELS or name not in users):
@@ -46,7 +48,7 @@ def with_background(
 
 
 def with_conditions(table: Table, users: Mapping[str, Given], quantities: Mapping[str, Quantity]) -> Table:
-    """The user's conditions override all else, with a warning where the data say otherwise."""
+    """Add the user's conditions, which override all else. Warn where the data say otherwise."""
     if "p_red" in users and "p" not in users and "p" in table.entered:
         table = table.without_columns(["p"])
         warn("overridden", "The given p_red replaces the data's own pressure.")
@@ -54,25 +56,23 @@ def with_conditions(table: Table, users: Mapping[str, Given], quantities: Mappin
         old, table = table, with_condition(table, name, given, quantities, "given")
         if name in old.labels:
             _check_label(old, name, given, table.labels[name].names[0])
-        elif (
-            name in old.values
-            and (np.abs(old.values[name] - table.values[name]) > 0.02 * np.abs(old.values[name])).any()
-        ):
+        elif name in old.values and (abs(old.values[name] - table.values[name]) > 0.02 * abs(old.values[name])).any():
             warn("overridden", f"{name} = {given} replaces the data's own {name} column, which differs from it.")
     return table
 
 
 def _check_label(table: Table, name: str, given: Given, spelt: str) -> None:
     for code, part in enumerate(table.parts):
-        held = table.labels[name].take(np.flatnonzero(table.part_codes == code)).names
-        if len(held) > 1:
+        levels = table.labels[name].take(np.flatnonzero(table.part_codes == code)).names
+        if len(levels) > 1:
             raise FitboilError(
-                f"{name} is given as {given}, but the data hold {listing(held)}.",
-                f"To choose rows, use --where \"{name} == '{held[0]}'\".",
+                f"{name} is given as {given}, but the data hold {listing(levels)}.",
+                "To choose rows, use $where.",
+                where=f"{name} == '{levels[0]}'",
             )
-        if held and held != [spelt]:
+        if levels and levels != [spelt]:
             whose = "the dataset says" if part.origins[name].kind == "dataset" else "the data say"
-            warn("overridden", f"The {name} is taken to be {given}, though {whose} {held[0]}.")
+            warn("overridden", f"The {name} is taken to be {given}, though {whose} {levels[0]}.")
 
 
 def with_condition(table: Table, name: str, given: Given, quantities: Mapping[str, Quantity], kind: Kind) -> Table:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 from fitboil.core.errors import brief
+from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.core.quantities import STATE, Quantity
 from fitboil.core.units import parse_unit
@@ -16,12 +17,12 @@ _ROUGHNESS = re.compile(r"(?i)(?<![a-z])[RS]_?[apqzt](?![a-z])")
 
 
 def _stems(text: str) -> set[str]:
-    """The first letters of each word, so that 'freq' meets 'frequency'."""
+    """Return the first letters of each word, so that 'freq' meets 'frequency'."""
     return {word[:4] for word in re.findall(r"[^\W\d_]{4,}", text.casefold())}
 
 
 def resembles(header: str, quantity: Quantity) -> bool:
-    """Whether a column's unit and words together suggest the quantity."""
+    """Return whether a column's unit and words together suggest the quantity."""
     names = [_stems(name) for name in (quantity.meaning, *quantity.aliases.split(","))]
     words = _stems(header)
     units = [unit for _, unit, bracketed in readings(header) if unit and (bracketed or unit_for(unit, quantity))]
@@ -37,20 +38,20 @@ def resembles(header: str, quantity: Quantity) -> bool:
 
 
 def warn_of_passed_over(table: Table, names: Collection[str]) -> None:
-    """`names` are what a model could use, and is about to take from a default, a library or its own equations."""
-    found = {
+    """Warn of unread columns that resemble `names`, which are about to come from a default, a library or a formula."""
+    headers = {
         name: part.unsuitable[name]
         for name in names
         for part in table.parts
         if name in part.unsuitable and name not in (*part.origins, *STATE)
     }
-    for header in dict.fromkeys(found.values()):
-        name = next(name for name, own in found.items() if own == header)
-        unit = (
-            "" if name == "material" or any(unit for _, unit, bracketed in readings(header) if bracketed) else " [UNIT]"
-        )
+    for header in dict.fromkeys(headers.values()):
+        name = next(name for name in headers if headers[name] == header)
+        has_unit = any(unit for _, unit, bracketed in readings(header) if bracketed)
+        column = header if has_unit or name == "material" else f"{header} [UNIT]"
         warn(
             "passed-over",
-            f"Column {brief(header)} is not used, though the model takes {name}. If that is what it holds, add "
-            f'--column "{name}={header}{unit}". If not, --column {name}=none says so.',
+            f"Column {brief(header)} is not used, though the model takes {name}.",
+            message("If that is what it holds, add $columns.", columns=f"{name}={column}"),
+            message("If not, $columns says so.", columns=f"{name}=none"),
         )

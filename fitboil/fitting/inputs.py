@@ -28,18 +28,14 @@ def usable_rows(
     also: list[str],
     given: str = "q",
 ) -> Table:
-    """The table with all that the equations for `targets` need, and `also` those columns."""
+    """Return the table with all that the equations for `targets` need, and `also` those columns."""
     spec = model.spec
     by_fluid = any(len(forms) > 1 for forms in model.forms.values()) or any(c.fluids for c in model.constants.values())
     if "fluid" in table.labels and (by_fluid or spec.pairs or spec.only_for or spec.not_for or spec.made_for):
-        table = with_fluids(table.complete_in(["fluid"] * by_fluid).check_not_empty())
+        table = with_fluids(table.complete_in(["fluid"] if by_fluid else []).check_not_empty())
         check_fluids(model, table)
-    plain = {
-        name: own.value
-        for name, own in model.constants.items()
-        if not (own.fluids or own.otherwise) and name not in varied
-    }
-    responses = [solved(model, table, target, plain | fixed, given=given) for target in targets]
+    held = {name: c.value for name, c in model.constants.items() if not (c.fluids or c.otherwise or name in varied)}
+    responses = [solved(model, table, target, held | fixed, given=given) for target in targets]
     wanted = list(dict.fromkeys([*(name for response in responses for name in inputs_of(model, response)), *also]))
     return by_layout(table, partial(_with_inputs, model, wanted, any(response.calls_fluid for response in responses)))
 
@@ -49,9 +45,7 @@ def _with_inputs(model: Model, wanted: Sequence[str], needs_state: bool, table: 
         table.check_usable(key)
     if any(key in CURVE and key not in table.values for key in wanted):
         table = with_curve(table, whole=any(key in table.values for key in CURVE))
-    warn_of_passed_over(
-        table, [*wanted, *["material"] * any(key in WALL and key not in table.values for key in wanted)]
-    )
+    warn_of_passed_over(table, [*wanted, *_wall_label(table, wanted)])
     table = _with_defaults(model, table, wanted)
     lacking = [key for key in wanted if key not in table.values]
     for key in lacking:
@@ -59,13 +53,18 @@ def _with_inputs(model: Model, wanted: Sequence[str], needs_state: bool, table: 
             quantity = model.quantities[key]
             raise missing_column(table, key, quantity.meaning, quantity.shown.replace("µ", "u") or quantity.unit)
     uses_fluid = needs_state or any(key in STATE or key in PROPERTIES for key in lacking)
-    labels = (state_names(table) if uses_fluid else []) + (["material"] if set(lacking) & set(WALL) else [])
+    labels = (state_names(table) if uses_fluid else []) + _wall_label(table, wanted)
     table = supply(_positive_rows(model, table.complete_in([*wanted, *labels]), wanted).check_not_empty(), wanted)
     if uses_fluid and state_basis(table):
         table = with_fluids(table)
         if not any(fluid.by_temperature for fluid in table.fluids.values()):
             table = with_states(table)  # so that an impossible state is refused even where only p_red is used
     return table
+
+
+def _wall_label(table: Table, wanted: Sequence[str]) -> list[str]:
+    """Return ["material"] if a property of the wall has yet to be looked up, and otherwise an empty list."""
+    return ["material"] if any(key in WALL and key not in table.values for key in wanted) else []
 
 
 def _positive_rows(model: Model, table: Table, wanted: Sequence[str]) -> Table:
@@ -78,12 +77,12 @@ def _positive_rows(model: Model, table: Table, wanted: Sequence[str]) -> Table:
 
 
 def _with_defaults(model: Model, table: Table, wanted: Sequence[str]) -> Table:
-    needs_wall = any(key in WALL and key not in table.values for key in wanted)
+    needs_wall = bool(_wall_label(table, wanted))
     for key, given in model.spec.defaults.items():
         if key == "material" and needs_wall and key not in table.labels and not table.is_faulty(key):
             table = with_condition(table, key, given, {}, "default")
-            assume(f"The wall is {given}, as none is given (--set material=...).")
+            assume(f"The wall is {given}, as none is given.", "State it with $conditions.", conditions="material=...")
         elif key in wanted and key not in table.values:
             table = table.with_value(key, model.quantities[key].parse(given)[0], Origin("default", str(given)))
-            assume(f"{key} is {given}, as none is given (--set {key}=...).")
+            assume(f"{key} is {given}, as none is given.", "State it with $conditions.", conditions=f"{key}=...")
     return table

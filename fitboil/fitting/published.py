@@ -26,62 +26,62 @@ class Published:
 
 
 def matching_pairs(model: Model, table: Table, any_wall: bool = False) -> list[Match]:
-    """Without a material, the fluid alone decides."""
+    """Return the published pairs that suit any rows, with those rows. Without a material, the fluid alone decides."""
     if "fluid" not in table.labels:
         return []
-    found = []
+    matches = []
     walls = None if any_wall else table.labels.get("material")
     for pair in model.spec.pairs:
         rows = fluid_mask(table, fluid_keys(pair.fluid))
         if walls:
             rows &= np.array([_suits(pair, wall) for wall in walls.names] + [False])[walls.codes]
         if rows.any():
-            found.append((pair, rows))
-    return found
+            matches.append((pair, rows))
+    return matches
 
 
 def _suits(pair: Pair, wall: str) -> bool:
-    """A wall that is named without its finish suits every finish of its material."""
-    (material, finish), (own, named) = material_and_finish(wall), material_and_finish(pair.material)
-    return material == own and (not finish or is_finish(finish, pair.finish or named))
+    """Return whether a pair is for this wall. A wall named without a finish suits every finish of its material."""
+    (material, finish), (pair_material, pair_finish) = material_and_finish(wall), material_and_finish(pair.material)
+    return material == pair_material and (not finish or is_finish(finish, pair.finish or pair_finish))
 
 
 def published_values(model: Model, table: Table, fixed: Mapping[str, float], pair: str | None = None) -> dict[str, Any]:
-    """Every constant as published, except those that the user has `fixed`. `pair` names whose to take."""
+    """Return every constant as published, except those that the user has `fixed`. `pair` names whose to take."""
     return published_for(model, table, fixed, pair).values
 
 
 def published_for(model: Model, table: Table, fixed: Mapping[str, float], pair: str | None = None) -> Published:
-    left = check_usable(model, fixed)
+    unfixed = check_usable(model, fixed)
     values = {name: fixed[name] if name in fixed else spec_value(model, name, table) for name in model.constants}
     covered = np.zeros(len(table), dtype=bool)
-    if not (pair or left):  # the user's own constants go with the spec's exponents, not with another author's
+    if not (pair or unfixed):  # the user's own constants go with the spec's exponents, not with another author's
         return Published(values, covered)
     for entry, rows in _chosen_pairs(model, table, pair):
         if (rows := rows & ~covered).any():
             covered |= rows
-            own = {name: value for name, value in entry.constants.items() if name not in fixed}
-            values |= {
-                name: value if rows.all() else np.where(rows, value, values[name]) for name, value in own.items()
-            }
-            shown = listing(f"{name} = {value:g}" for name, value in own.items())
+            taken = {name: value for name, value in entry.constants.items() if name not in fixed}
+            for name, value in taken.items():
+                values[name] = value if rows.all() else np.where(rows, value, values[name])
+            shown = listing(f"{name} = {value:g}" for name, value in taken.items())
             assume(f"Published constants for {entry.fluid} on {entry.surface}: {shown} ({entry.name}).")
-    if not (model.spec.pairs and left) or covered.all():
+    if not (model.spec.pairs and unfixed) or covered.all():
         return Published(values, np.zeros(len(table), dtype=bool))
-    return Published(values, ~covered & ~_general_value(model, table, values, left))
+    return Published(values, ~covered & ~_general_value(model, table, values, unfixed))
 
 
 def check_usable(model: Model, fixed: Mapping[str, float]) -> list[str]:
-    """The constants that are usually refitted, and that the user has left as published."""
-    left = [name for name, constant in model.constants.items() if constant.vary is True and name not in fixed]
-    if model.spec.unusable and left:
+    """Refuse or warn of unreliable constants. Return those that are usually refitted and are left as published."""
+    unfixed = [name for name, constant in model.constants.items() if constant.vary is True and name not in fixed]
+    if model.spec.unusable and unfixed:
         raise FitboilError(
             f"{model.name} must be fitted before it can predict: {model.spec.unusable}.",
-            f"Fit it, or give {listing(left)} with --fix.",
+            f"Fit it, or give {listing(unfixed)} with $fix.",
+            fix=True,
         )
-    if model.spec.caution and left:
+    if model.spec.caution and unfixed:
         warn("doubtful-constants", f"Do not rely on {model.name} without a refit: {model.spec.caution}.")
-    return left
+    return unfixed
 
 
 def _chosen_pairs(model: Model, table: Table, name: str | None) -> list[Match]:
@@ -92,34 +92,32 @@ def _chosen_pairs(model: Model, table: Table, name: str | None) -> list[Match]:
     chosen = chosen or [(entry, rows) for entry, rows in pairs if entry.finish and is_finish(name, entry.finish)]
     if len(chosen) != 1 or not chosen[0][1].all():
         offered = listing((f"{entry.name} ({entry.fluid} on {entry.surface})" for entry, _ in pairs), 20, "or")
-        raise FitboilError(
-            f"--pair {brief(name)} does not name one pair for this fluid and material. There is {offered or 'none'}."
-        )
+        cause = f"$pair {brief(name)} does not name one pair for this fluid and material."
+        raise FitboilError(f"{cause} There is {offered or 'none'}.", pair=True)
     return chosen
 
 
-def _general_value(model: Model, table: Table, values: Mapping[str, Any], left: list[str]) -> Array:
-    """Say that the spec's general value is used. Returns the rows for whose fluid it was published, on some wall."""
-    shown = listing(f"{name} = {model.constants[name].value:g}" for name in left)
+def _general_value(model: Model, table: Table, values: Mapping[str, Any], unfixed: list[str]) -> Array:
+    """Say that the spec's general value is used. Return the rows for whose fluid it was published, on some wall."""
+    shown = listing(f"{name} = {model.constants[name].value:g}" for name in unfixed)
     usual = [
         entry
         for entry, rows in matching_pairs(model, table)
         if rows.all() and all(np.all(values[name] == value) for name, value in entry.constants.items())
     ]
+    on_any_wall = matching_pairs(model, table, any_wall=True)
     if usual:
         assume(f"No material is given, so {shown}, as published for {usual[0].fluid} on {usual[0].surface}.")
     else:
-        walls = dict.fromkeys(
-            entry.surface for entry, rows in matching_pairs(model, table, any_wall=True) if rows.all()
-        )
+        walls = dict.fromkeys(entry.surface for entry, rows in on_any_wall if rows.all())
         offered = f" There are pairs for {listing(walls)}." if walls else ""
         warn(
             "no-published-pair",
             f"No published constants match the fluid and material, so {model.name} uses its general {shown}, "
             f"which can be far off.{offered}",
         )
-    own = np.zeros(len(table), dtype=bool)
-    for entry, rows in matching_pairs(model, table, any_wall=True):
-        if all(entry.constants.get(name) == model.constants[name].value for name in left):
-            own |= rows
-    return own
+    published = np.zeros(len(table), dtype=bool)
+    for entry, rows in on_any_wall:
+        if all(entry.constants.get(name) == model.constants[name].value for name in unfixed):
+            published |= rows
+    return published

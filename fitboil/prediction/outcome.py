@@ -12,26 +12,26 @@ from fitboil.spec.model import Model
 
 @dataclass(frozen=True)
 class Predicted:
-    """With one set of constants. Where each `group` has its own, a prediction has one of these for each."""
+    """A prediction from one set of constants. Where each `group` has its own set, there is one of these for each."""
 
     table: Table
     columns: dict[str, Array]
     constants: dict[str, float]
     group: dict[str, str] = field(default_factory=dict)
-    names: tuple[str, str] = ("", "")  # of its fit among those of --by, and of its group of --per
+    names: tuple[str, str] = ("", "")  # of its fit among those of `by`, and of its group of `per`
     level: float | None = None  # of the bands, if there are any
     budget: dict[str, Array] = field(default_factory=dict)  # each source's share of the prediction band's variance
 
 
 def given_in(table: Table, options: PredictOptions) -> str:
-    """Which of q and dT is predicted from."""
+    """Return which of q and dT is predicted from."""
     return options.given or ("q" if all("q" in part.basis or len(part.basis) == 2 for part in table.parts) else "dT")
 
 
 def with_inputs(
     model: Model, table: Table, given: str, fixed: dict[str, float], varied: list[str], also: list[str]
 ) -> Table:
-    """As `usable_rows`. Whichever of the curve is not `given` is predicted, so its column plays no part."""
+    """Add the model's inputs as `usable_rows` does, after dropping the columns of the curve that are predicted."""
     if model.is_boiling:
         table.check_in_every_part(given)
         table = table.without_columns(set(CURVE) - {given})

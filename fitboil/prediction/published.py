@@ -26,11 +26,12 @@ LEVEL = 0.95
 
 
 def from_published(model: Model, data: Any, options: PredictOptions) -> Predicted:
-    """With the published constants, except those that the options fix."""
+    """Predict with the published constants, except those that the options fix."""
     need = "one of the curve" if model.is_boiling else "no curve"
     table = completed(gather(data, options, Wanted(model.inputs)), need, options.given)  # type: ignore[arg-type]
     if table.basis == ["q"] and not options.given and {"dT", "T_wall"} & set(table.entered):
-        assume("The data give both flux and superheat, and the flux is used (--given dT uses the superheat).")
+        fact = "The data give both flux and superheat, and the flux is used."
+        assume(fact, "$given uses the superheat.", given="dT")
     given, fixed = given_in(table, options), fixed_values(model, options.fix)
     check_usable(model, fixed)  # its refusal says more than that of a missing input would
     table = with_inputs(model, table, given, fixed, [], [])
@@ -49,7 +50,7 @@ def from_published(model: Model, data: Any, options: PredictOptions) -> Predicte
 
 
 def _bands(model: Model, table: Table, given: str, published: Published) -> dict[str, Array]:
-    """From how far the published constants miss the bundled experiments."""
+    """Return bands sized by how far the published constants miss the bundled experiments."""
     sizes = sizes_for_published(model)
     note_published_band(table, sizes, published.borrowed)
     half = published_half_width(sizes, published.borrowed, LEVEL)

@@ -29,16 +29,18 @@ def library_version(name: str) -> str:
 
 
 def to_json(value: Any) -> bytes:
-    """JSON of dataclasses and arrays. NaN becomes null."""
+    """Encode dataclasses and arrays as JSON. NaN becomes null."""
     return msgspec.json.encode(value, enc_hook=lambda item: str(item) if isinstance(item, str) else item.tolist())
 
 
-def from_json(content: bytes | msgspec.Raw, kind: type[Stored]) -> Stored:
-    def array(_: type, items: Any) -> np.ndarray:
-        result = np.array(items)
-        return result if result.dtype.kind in "if" else np.array(items, dtype=float)
+def array_from_json(_: type, items: Any) -> np.ndarray:
+    """Decode nested lists as an array, in which null becomes NaN. This is msgspec's `dec_hook`."""
+    result = np.array(items)
+    return result if result.dtype.kind in "if" else np.array(items, dtype=float)
 
-    return msgspec.json.decode(content, type=kind, dec_hook=array)
+
+def from_json(content: bytes | msgspec.Raw, kind: type[Stored]) -> Stored:
+    return msgspec.json.decode(content, type=kind, dec_hook=array_from_json)
 
 
 def folder() -> Path:

@@ -33,9 +33,11 @@ class Curve:
         return np.searchsorted(self.edges[1:-1], log_p)
 
     def __call__(self, log_p: Array, pieces: Array, with_slope: bool = False) -> tuple[Array, Array]:
-        """ln(value) and, if asked, its derivative by ln(p). NaN wherever there is no polynomial."""
+        """Return ln(value) and, if asked, its derivative by ln(p). NaN wherever there is no polynomial."""
         if np.ndim(log_p) == 1 and len(log_p) > _BLOCK and not with_slope:
-            return np.concatenate([self(log_p[block], own)[0] for block, own in _blocks(pieces)]), np.zeros(())
+            return np.concatenate(
+                [self(log_p[block], block_pieces)[0] for block, block_pieces in _blocks(pieces)]
+            ), np.zeros(())
         start = self.edges.take(pieces)
         half = (self.edges.take(pieces + 1) - start) / 2
         x = (log_p - start) / half - 1
@@ -50,7 +52,7 @@ class Curve:
 
 
 def _blocks(pieces: Array) -> Iterator[tuple[slice, Array]]:
-    """Stretches of the states, with their pieces. States in order of pressure give stretches within one piece."""
+    """Yield stretches of the states, with their pieces. States in order of pressure give stretches of one piece."""
     changes = np.flatnonzero(pieces[1:] != pieces[:-1]) + 1
     ordered = len(changes) <= _MAX_PIECES
     for first, last in pairwise(sorted({*range(0, len(pieces), _BLOCK), *(changes if ordered else ()), len(pieces)})):
@@ -66,21 +68,17 @@ def interpolate(sample: Sample, low: float, high: float, gapless: bool = False, 
     cuts = np.linspace(math.log(low), math.log(high), 9 if direct else 2)
     queue = [(float(a), float(b), 0) for a, b in pairwise(cuts)]
     pieces: list[tuple[float, Array, str]] = []
+    last_resort = 1e-3 if not direct else 1e-6 if gapless else 0  # the error allowed where a piece cannot be halved
     while queue:
         start, end, depth = queue.pop(0)
         middle, half = (start + end) / 2, (end - start) / 2
         values, sources = zip(*(sample(math.exp(middle + half * x)) for x in (*_NODES, *_CHECKS)), strict=True)
-        polynomial, error = np.full(_ORDER, np.nan), math.inf
-        if len(set(sources)) == 1 and all(0 < value < math.inf for value in values):
-            logs = np.log(values)
-            polynomial = _FIT @ (logs[:_ORDER] - logs[0])
-            polynomial[-1] += logs[0]
-            error = float(np.abs(np.polyval(polynomial, _CHECKS) - logs[_ORDER:]).max())
-        last = depth >= _MAX_DEPTH + 3 * (not direct) or len(pieces) + len(queue) >= _MAX_PIECES
+        polynomial, error = _fit_piece(values, sources)
+        last = depth >= _MAX_DEPTH + (0 if direct else 3) or len(pieces) + len(queue) >= _MAX_PIECES
         tolerance = _FINE if direct and depth < _FINE_DEPTH else _COARSE
         if set(sources) == {ABSENT}:
             pieces.append((start, polynomial, ABSENT))
-        elif error <= tolerance or (last and error < (1e-6 * gapless if direct else 1e-3)):
+        elif error <= tolerance or (last and error < last_resort):
             pieces.append((start, polynomial, sources[0]))
         elif last or not any(value > 0 for value in values):
             pieces.append((start, np.full(_ORDER, np.nan), DIRECT if direct else ABSENT))
@@ -91,19 +89,30 @@ def interpolate(sample: Sample, low: float, high: float, gapless: bool = False, 
     return Curve(np.array([*starts, cuts[-1]]), np.array(polynomials), list(labels))
 
 
+def _fit_piece(values: tuple[float, ...], sources: tuple[str, ...]) -> tuple[Array, float]:
+    """Fit ln(value) at the nodes, and return the polynomial with its largest error at the checks between them."""
+    if len(set(sources)) > 1 or not all(0 < value < math.inf for value in values):
+        return np.full(_ORDER, np.nan), math.inf
+    logs = np.log(values)
+    polynomial = _FIT @ (logs[:_ORDER] - logs[0])
+    polynomial[-1] += logs[0]
+    return polynomial, float(np.abs(np.polyval(polynomial, _CHECKS) - logs[_ORDER:]).max())
+
+
 def absent(low: float, high: float) -> Curve:
-    """No value anywhere between these pressures."""
+    """Return a curve that has no value between these pressures."""
     return Curve(np.log([low, high]), np.full((1, _ORDER), np.nan), [ABSENT])
 
 
 def joined(parts: list[Curve], low: float, high: float) -> Curve:
-    """Curves that follow on from each other as one, with no value between their ends and these pressures."""
+    """Join consecutive curves into one, which has no value between their ends and these pressures."""
     if not parts:
         return absent(low, high)
     first, last = math.exp(parts[0].edges[0]), math.exp(parts[-1].edges[-1])
-    parts = (
-        [absent(low, first)] * (first > low * (1 + 1e-9)) + parts + [absent(last, high)] * (last < high * (1 - 1e-9))
-    )
+    if first > low * (1 + 1e-9):
+        parts = [absent(low, first), *parts]
+    if last < high * (1 - 1e-9):
+        parts = [*parts, absent(last, high)]
     return Curve(
         np.concatenate([*(part.edges[:-1] for part in parts), parts[-1].edges[-1:]]),
         np.concatenate([part.coefficients for part in parts]),
@@ -112,7 +121,7 @@ def joined(parts: list[Curve], low: float, high: float) -> Curve:
 
 
 def through(pressures: Array, values: Array, source: str) -> Curve:
-    """A monotone cubic through tabulated states."""
+    """Return a monotone cubic through tabulated states."""
     from scipy.interpolate import PchipInterpolator
 
     edges = np.log(pressures)

@@ -38,7 +38,7 @@ class Fluid:
 
     @property
     def has_curve(self) -> bool:
-        """Whether its vapour pressure is known as a function of temperature."""
+        """Return whether the fluid's vapour pressure is known as a function of temperature."""
         return ("T_sat" in self.curves and not self.by_temperature) or self.library is not None
 
     def has(self, name: str) -> bool:
@@ -59,11 +59,11 @@ class Fluid:
 
     def _fetch(self, name: str) -> None:
         assert self.library
-        found = store.audited(self.library, self.listed, name)
-        if found.curve:
-            self.curves[name] = found.curve
-        if found.evidence:
-            self.evidence[name] = found.evidence
+        audited = store.audited(self.library, self.listed, name)
+        if audited.curve:
+            self.curves[name] = audited.curve
+        if audited.evidence:
+            self.evidence[name] = audited.evidence
 
     def _unaudited_curve(self, name: str) -> Curve:
         assert self.library and self.pressures
@@ -71,13 +71,13 @@ class Fluid:
         return interpolate(lambda p: unaudited(key, name, p), max(low, 1e-3), high, gapless=name == "T_sat")
 
     def evidence_for(self, name: str) -> Evidence | None:
-        """How well a property is known, if anything says."""
+        """Return how well a property is known, if anything says."""
         if self.audited and name in (*store.CURVES, *store.CRITICAL) and name not in {*self.curves, *self.evidence}:
             self._fetch(name)
         return self.evidence.get(name)
 
     def uncertainty(self, name: str, p: Array) -> Array:
-        """A property's relative standard uncertainty at each pressure. NaN where it is not known."""
+        """Return a property's relative standard uncertainty at each pressure. NaN where it is not known."""
         if name == "P_f" and "p_crit" in self.fixed:  # the slope of the vapour pressure is far better known than σ
             return self.uncertainty("sigma", np.full(np.shape(p), 0.1 * self.fixed["p_crit"]))
         if evidence := self.evidence_for(name):
@@ -89,15 +89,15 @@ class Fluid:
         if key not in self.direct:
             assert self.library
             if self.audited:  # only CoolProp's own curves leave pieces to it
-                found = from_coolprop(self.library[0], name, p)
-                self.direct[key] = found, ABSENT if math.isnan(found) else self.source
+                value_at_p = from_coolprop(self.library[0], name, p)
+                self.direct[key] = value_at_p, ABSENT if math.isnan(value_at_p) else self.source
             else:
                 self.direct[key] = unaudited(self.library, name, p)
         value, source = self.direct[key]
         return math.nan if value is None else value, source
 
     def at(self, name: str, p: Array) -> tuple[Array, list[str]]:
-        """A property at each pressure, NaN where there is none, and the sources drawn on."""
+        """Return a property at each pressure, NaN where there is none, and the sources drawn on."""
         if name in self.fixed:
             return np.full(np.shape(p), self.fixed[name]), [self.source]
         if name == "P_f":
@@ -115,7 +115,7 @@ class Fluid:
         return values, [source for source in dict.fromkeys(sources) if source not in (ABSENT, DIRECT)]
 
     def slope(self, name: str, p: Array) -> Array:
-        """d ln(property) / d ln(p)."""
+        """Return d ln(property) / d ln(p)."""
         if name in self.fixed or name == "P_f":
             return np.zeros(np.shape(p))
         curve, log_p = self._curve(name), _log(p)
@@ -126,7 +126,7 @@ class Fluid:
         return slopes
 
     def p_sat(self, T: Array) -> tuple[Array, Array]:
-        """The vapour pressure and its derivative, by inverting the T_sat curve. NaN beyond its ends."""
+        """Return the vapour pressure and its derivative, by inverting the T_sat curve. NaN beyond its ends."""
         curve, target = self._curve("T_sat"), _log(T)
         log_p = np.interp(target, *self._vapour_line)
         for _ in range(3):
@@ -142,21 +142,21 @@ class Fluid:
         return known[np.isfinite(known)], grid[np.isfinite(known)]
 
     def function(self, name: str, argument: Array) -> tuple[Array, Array]:
-        """p_sat(T), or a property of p, with its derivative: the outside functions of the spec language."""
+        """Evaluate p_sat(T) or a property of p, with its derivative, for an equation of a spec."""
         if name == "p_sat":
             return self.p_sat(argument)
         value = self.at(name, argument)[0]
         return value, value * self.slope(name, argument) / argument
 
     def pressure_factor(self) -> float:
-        """Gorenflo's P_f, in 1/(m K)."""
+        """Return Gorenflo's P_f, in 1/(m K)."""
         if not (self.has_curve and "p_crit" in self.fixed and self.has("sigma")):
             return math.nan
         p = np.array([0.1 * self.fixed["p_crit"]])
         return float((1 / self.function("T_sat", p)[1] / self.at("sigma", p)[0])[0])
 
     def keeping(self, names: Collection[str], pressures: Array) -> "Fluid":
-        """A copy for saving, with the library's curves for these properties only."""
+        """Return a copy for saving, with the library's curves for these properties only."""
         if not self.library:
             return self
         names = {*names, "T_sat", *(["sigma"] if "P_f" in names else []), *(["T_dew"] if self.blend else [])}
@@ -170,7 +170,7 @@ class Fluid:
             self,
             curves={name: self._curve(name) for name in sorted(names & {*store.CURVES, "T_dew"})},
             direct=direct,
-            evidence={name: own for name in sorted(names | critical) if (own := self.evidence_for(name))},
+            evidence={name: evidence for name in sorted(names | critical) if (evidence := self.evidence_for(name))},
         )
 
 

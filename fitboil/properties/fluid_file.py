@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -57,18 +58,8 @@ def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) 
             state, ends = None, (float(p.min()), float(p.max()))
         evidence = {key: _evidence(key, given, source, fixed, table) for key, given in file.uncertainty.items()}
         keys = [plain(word) for word in (name, usual_name(name), *file.families)]
-        return Fluid(
-            name,
-            keys,
-            source,
-            fixed,
-            ends,
-            state,
-            file.caution,
-            by_temperature=bool(table) and "p" not in table,
-            curves=curves,
-            evidence=evidence,
-        )
+        fluid = Fluid(name, keys, source, fixed, ends, state, file.caution, curves=curves, evidence=evidence)
+        return replace(fluid, by_temperature=bool(table) and "p" not in table)
 
 
 def _value(key: str, given: Any) -> float:

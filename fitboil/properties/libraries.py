@@ -47,35 +47,29 @@ class Substance:
 
 
 def imported(module: str) -> Any:
-    """A property library. That it cannot be imported says nothing about a fluid, so it is never taken for a gap."""
+    """Import a property library. A failure says nothing about the fluid, so it is a refusal and never a gap."""
     try:
         return importlib.import_module(module)
     except Exception as error:  # a user's script of the same name as a library can raise anything
         library = module.partition(".")[0]
+        cause = f"{library}, which has this fluid's properties, cannot be imported"
         if script := _shadowing_script():
-            raise FitboilError(
-                f"{library}, which has this fluid's properties, cannot be imported: "
-                f"your file {script} hides the library named {script.stem}.",
-                "Rename that file.",
-            ) from error
-        raise FitboilError(
-            f"{library}, which has this fluid's properties, cannot be imported ({type(error).__name__}: {error}).",
-            f"Install it again: pip install --force-reinstall {library}",
-        ) from error
+            cause += f": your file {script} hides the library named {script.stem}."
+            raise FitboilError(cause, "Rename that file.") from error
+        remedy = f"Install it again: pip install --force-reinstall {library}"
+        raise FitboilError(f"{cause} ({type(error).__name__}: {error}).", remedy) from error
 
 
 def _shadowing_script() -> Path | None:
-    scripts = (
-        Path(folder, f"{name}.py") for folder in sys.path for name in ("fluids", "chemicals", "thermo", "CoolProp")
-    )
+    libraries = ("fluids", "chemicals", "thermo", "CoolProp")
+    scripts = (Path(folder, f"{name}.py") for folder in sys.path for name in libraries)
     return next((script for script in scripts if script.is_file()), None)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For calls into thermo, which warns and fails in many ways where a method has no value."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    """Silence the warnings and the many kinds of failure that thermo gives where a method has no value."""
+    with warnings.catch_warnings(action="ignore"):
         try:
             yield
         except FitboilError:
@@ -87,21 +81,28 @@ def quietly() -> Iterator[None]:
 
 
 def identify(name: str, T_boil: float | None = None) -> Substance | None:
-    """By a name or CAS number, in CoolProp or else in thermo. `T_boil` is as in `chemical`."""
+    """Find a substance by name or CAS number, in CoolProp or else in thermo. `chemical` explains `T_boil`."""
     if substance := _in_coolprop(name):
         return substance
-    found = chemical(name, T_boil)
-    if found is None or not (found.Pc and found.Tc and found.VaporPressure.method):
+    compound = chemical(name, T_boil)
+    if compound is None or not (compound.Pc and compound.Tc and compound.VaporPressure.method):
         return None
-    coldest = max(found.Tt or found.Tm or 0, 0.3 * found.Tc)
-    return Substance(
-        found.name, "", found.CAS, [plain(found.name), plain(found.CAS)], found.formula, True,
-        found.VaporPressure(coldest) or 1.0, found.Pc, found.Tc, found.MW / 1000, f"thermo {library_version('thermo')}",
-    )  # fmt: skip
+    coldest = max(compound.Tt or compound.Tm or 0, 0.3 * compound.Tc)
+    p_triple, source = compound.VaporPressure(coldest) or 1.0, f"thermo {library_version('thermo')}"
+    names = compound.name, "", compound.CAS, [plain(compound.name), plain(compound.CAS)], compound.formula
+    return Substance(*names, True, p_triple, compound.Pc, compound.Tc, compound.MW / 1000, source)
+
+
+@cache
+def known_substance(coolprop: str, cas: str) -> Substance:
+    """Look up again a substance that was identified before, by its CoolProp name or else its CAS number."""
+    substance = identify(coolprop or cas)
+    assert substance is not None
+    return substance
 
 
 def best_known(substance: Substance) -> Substance:
-    """CoolProp's entry for a substance that only thermo knew by the name typed."""
+    """Return CoolProp's entry for a substance that only thermo knew by the name typed."""
     return substance if substance.coolprop else _in_coolprop(substance.cas) or substance
 
 
@@ -119,7 +120,7 @@ def _in_coolprop(name: str) -> Substance | None:
 
 
 def families(substance: Substance) -> list[str]:
-    """The groups by which a spec may refer to it."""
+    """Return the families by which a spec may refer to a substance."""
     elements = set(re.findall(r"[A-Z][a-z]?", substance.formula))
     numbered = bool(re.match(r"R\w?\d", substance.name))
     halogenated = numbered or ("C" in elements and bool(elements & {"F", "Cl", "Br", "I"}))
@@ -134,37 +135,37 @@ def families(substance: Substance) -> list[str]:
 
 @cache
 def chemical(name: str, T_boil: float | None = None) -> Any:
-    """thermo's object for a substance. With `T_boil`, its estimates rest on that boiling point at 1 atm."""
+    """Return thermo's object for a substance. With `T_boil`, its estimates rest on that boiling point at 1 atm."""
     thermo = imported("thermo")
     with quietly():
-        found = thermo.Chemical(name, autocalc=False)
+        compound = thermo.Chemical(name, autocalc=False)
         if T_boil:
-            _boil_at(found, T_boil)
-        return found
+            _boil_at(compound, T_boil)
+        return compound
     return None
 
 
-def _boil_at(found: Any, T_boil: float) -> None:
+def _boil_at(compound: Any, T_boil: float) -> None:
     """Take the acentric factor with which Ambrose and Walton's vapour pressure is 1 atm at `T_boil`."""
     from chemicals.vapor_pressure import Ambrose_Walton
     from scipy.optimize import brentq
 
-    found.Tb = T_boil
-    found.omega = brentq(lambda omega: Ambrose_Walton(T_boil, found.Tc, found.Pc, omega) - 101325, 0, 1)
-    found.set_eos(T=298.15, P=101325)
-    found.set_TP_sources()
+    compound.Tb = T_boil
+    compound.omega = brentq(lambda omega: Ambrose_Walton(T_boil, compound.Tc, compound.Pc, omega) - 101325, 0, 1)
+    compound.set_eos(T=298.15, P=101325)
+    compound.set_TP_sources()
 
 
 def per_kilogram(name: str, molar: float, M: float) -> float:
-    """One of thermo's values as the property `name`."""
+    """Convert one of thermo's molar values to the property `name`."""
     if name == "rho_l":
         return M / molar
     return molar / M if name in ("cp_l", "h_fg") else molar
 
 
-def peng_robinson_density(found: Any, T: float, p: float, M: float) -> float:
-    """The vapour's density."""
-    return float(M / imported("thermo.eos").PR(Tc=found.Tc, Pc=found.Pc, omega=found.omega, T=T, P=p).V_g)
+def peng_robinson_density(compound: Any, T: float, p: float, M: float) -> float:
+    """Return the vapour's density."""
+    return float(M / imported("thermo.eos").PR(Tc=compound.Tc, Pc=compound.Pc, omega=compound.omega, T=T, P=p).V_g)
 
 
 def thermo_label(method: str, estimated: bool = False) -> str:
@@ -177,7 +178,7 @@ def _state(fluid: str) -> Any:
 
 
 def from_coolprop(fluid: str, name: str, p: float) -> float:
-    """A saturated property at a pressure. NaN where CoolProp has no model for it, or its solver fails."""
+    """Return a saturated property at a pressure. NaN where CoolProp has no model for it, or its solver fails."""
     state, inputs = _state(fluid), imported("CoolProp").PQ_INPUTS
 
     def at(quality: int, getter: str) -> float:
@@ -190,7 +191,7 @@ def from_coolprop(fluid: str, name: str, p: float) -> float:
 
 
 def coolprop_pressure(fluid: str, T: float) -> float:
-    """The bubble pressure, or NaN."""
+    """Return the bubble pressure, or NaN."""
     state = _state(fluid)
     with suppress(ValueError, RuntimeError):
         state.update(imported("CoolProp").QT_INPUTS, 0, T)

@@ -41,7 +41,7 @@ def _spellings() -> dict[str, str]:
 
 
 def fluid_name(typed: str) -> str:
-    """The usual spelling of a fluid, without asking any library."""
+    """Return the usual spelling of a fluid, without asking any library."""
     if typed.lower().endswith(".toml"):
         return typed
     name = _REFRIGERANT_PREFIX.sub("R-", _BACKEND.sub("", typed.strip()))
@@ -50,12 +50,17 @@ def fluid_name(typed: str) -> str:
 
 
 def is_product_code(name: str) -> bool:
-    """Whether it is a maker's designation. A near miss of one is another product, not a slip of the pen."""
+    """Return whether a name is a maker's designation. A near miss of one is another product, not a typing slip."""
     return bool(_PRODUCT_CODE.fullmatch(plain(_MAKERS_WORDS.sub("", name))))
 
 
+def is_surrogate(fluid: Fluid) -> bool:
+    """Return whether a library's pure substance stands in for a commercial product, as names.toml records."""
+    return fluid.library is not None and "caution" in common_fluids().get(fluid.name, {})
+
+
 def find_fluid(typed: str) -> Fluid:
-    """A fluid that nothing knows comes back without properties, so that the user can supply them."""
+    """Find a fluid by name or path. An unknown one comes back without properties, so that the user can give them."""
     name = fluid_name(typed)
     if name in built_in(BUNDLED):
         return parse_fluid(built_in(BUNDLED)[name], name)
@@ -72,10 +77,10 @@ def _from_library(name: str) -> Fluid:
         return _fluid(name, listed_substances()[listed], listed)
     if not plain(name) or (is_product_code(name) and not _SOUND_CODE.fullmatch(plain(name))):
         return Fluid(name, [plain(name)])
-    found = remembered(f"substance {name}", list[Substance], lambda: _identified(name))
-    if not found:
+    matches = remembered(f"substance {name}", list[Substance], lambda: _identified(name))
+    if not matches:
         return Fluid(name, [plain(name)])
-    named, substance = found
+    named, substance = matches
     caution = ""
     if not named.coolprop and plain(name) not in named.synonyms:
         caution = f"'{name}' was taken to be {named.name} (CAS {named.cas}). Check that this is your fluid."
@@ -84,12 +89,12 @@ def _from_library(name: str) -> Fluid:
 
 
 def _identified(name: str) -> list[Substance]:
-    """What the name means, and the best entry for that substance; or nothing."""
+    """Return the substance that a name means and the best entry for it, or an empty list."""
     return [named, best_known(named)] if (named := identify(name)) else []
 
 
 def _listed_as(synonym: str) -> str:
-    """The listed fluid that is this very substance. A product that the substance only stands in for is not."""
+    """Return the name of the listed fluid that is this very substance, and not a product that it stands in for."""
     for name, substance in listed_substances().items():
         if synonym in substance.synonyms and "caution" not in common_fluids()[name]:
             return name
@@ -97,9 +102,10 @@ def _listed_as(synonym: str) -> str:
 
 
 def _fluid(name: str, substance: Substance, listed: str, caution: str = "") -> Fluid:
+    listed_name = [] if listed in ("", name) else [plain(listed)]
     return Fluid(
         name=name,
-        keys=[plain(name), *substance.synonyms, *families(substance), *([plain(listed)] * (listed not in ("", name)))],
+        keys=[plain(name), *substance.synonyms, *families(substance), *listed_name],
         source=substance.source,
         fixed={"p_crit": substance.p_crit, "T_crit": substance.T_crit, "M": substance.M},
         pressures=(substance.p_triple, substance.p_crit),

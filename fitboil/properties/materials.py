@@ -27,12 +27,12 @@ _FINISH = re.compile(
 
 
 def material_name(typed: str) -> str:
-    """The usual spelling. A polished wall is the plain material; any other finish stays as it was typed."""
+    """Return the usual spelling. A polished wall is the plain material; any other finish stays as it was typed."""
     return _SPELLINGS.get(plain(re.sub(r"(?i)\b(polished|smooth|plain|flat)\b", "", typed)), typed.strip())
 
 
 def material_and_finish(typed: str) -> tuple[str, str]:
-    """'Cu, scored' is copper with the finish 'scored'. What names no known material is returned whole."""
+    """Split 'Cu, scored' into copper and the finish 'scored'. Text that names no known material is returned whole."""
     material = material_name(_FINISH.sub(" ", typed))
     if material not in MATERIALS:
         return material_name(typed), ""
@@ -40,7 +40,7 @@ def material_and_finish(typed: str) -> tuple[str, str]:
 
 
 def is_finish(typed: str, published: str) -> bool:
-    """Whether a finish as typed is the published one. 'Etched' will do for 'chemically etched'."""
+    """Return whether a finish as typed is the published one. 'Etched' will do for 'chemically etched'."""
     return _processes(typed) == _processes(published)
 
 

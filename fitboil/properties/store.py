@@ -10,7 +10,7 @@ from fitboil.core.files import plain
 from fitboil.properties.cache import from_json, remembered
 from fitboil.properties.curves import Curve
 from fitboil.properties.evidence import Evidence
-from fitboil.properties.libraries import Substance, identify
+from fitboil.properties.libraries import Substance, known_substance
 
 if TYPE_CHECKING:
     from fitboil.properties.audit.auditor import Auditor
@@ -43,7 +43,7 @@ def shipped_properties(listed: str) -> dict[str, Audited]:
 
 
 def audited(library: tuple[str, str], listed: str, name: str) -> Audited:
-    """One property of the fluid with this CoolProp name and CAS number, and this name in names.toml if it has one."""
+    """Return one property of a fluid, given its CoolProp name and CAS number, and any name of it in names.toml."""
     if listed in listed_substances() and name in shipped_properties(listed):
         return shipped_properties(listed)[name]
     return remembered(f"{library} {name} audited", Audited, lambda: audit(_auditor(*library), name))
@@ -57,6 +57,4 @@ def audit(auditor: "Auditor", name: str) -> Audited:
 def _auditor(coolprop: str, cas: str) -> "Auditor":
     from fitboil.properties.audit.auditor import Auditor
 
-    substance = identify(coolprop or cas)
-    assert substance is not None
-    return Auditor(substance)
+    return Auditor(known_substance(coolprop, cas))

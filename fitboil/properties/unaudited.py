@@ -8,18 +8,9 @@ import math
 import re
 from functools import cache
 
+from fitboil.properties import libraries
 from fitboil.properties.curves import ABSENT
-from fitboil.properties.libraries import (
-    THERMO,
-    Substance,
-    chemical,
-    from_coolprop,
-    identify,
-    peng_robinson_density,
-    per_kilogram,
-    quietly,
-    thermo_label,
-)
+from fitboil.properties.libraries import THERMO, from_coolprop, known_substance, per_kilogram, quietly, thermo_label
 
 _NOTHING = (math.nan, ABSENT)
 _FROM_DATA = re.compile(
@@ -29,8 +20,8 @@ _FROM_DATA = re.compile(
 
 
 def unaudited(library: tuple[str, str], name: str, p: float) -> tuple[float, str]:
-    """A property's value and source, for the fluid with this CoolProp name and CAS number."""
-    substance = _substance(*library)
+    """Return a property's value and source, for the fluid with this CoolProp name and CAS number."""
+    substance = known_substance(*library)
     if substance.coolprop:
         value = from_coolprop(substance.coolprop, name, p)
         if not math.isnan(value):
@@ -43,31 +34,27 @@ def unaudited(library: tuple[str, str], name: str, p: float) -> tuple[float, str
 
 
 @cache
-def _substance(coolprop: str, cas: str) -> Substance:
-    substance = identify(coolprop or cas)
-    assert substance is not None
-    return substance
-
-
-@cache
 def _has_gap(library: tuple[str, str], name: str) -> bool:
-    """CoolProp also fails at the very ends of curves that it has; only real gaps were filled."""
-    substance = _substance(*library)
+    """Return whether CoolProp lacks a property over a real stretch. Failures at a curve's very ends were not filled."""
+    substance = known_substance(*library)
     probes = [max(share * substance.p_crit, 1.1 * substance.p_triple) for share in (1e-3, 0.02, 0.3)]
     return any(math.isnan(from_coolprop(substance.coolprop, name, probe)) for probe in probes)
 
 
 def _from_thermo(library: tuple[str, str], name: str, p: float) -> tuple[float, str]:
-    found, M = chemical(library[1]), _substance(*library).M
+    compound, M = libraries.chemical(library[1]), known_substance(*library).M
     if name == "T_sat":
         from scipy.optimize import brentq
 
-        curve = found.VaporPressure
-        return brentq(lambda T: curve(T) / p - 1, 0.25 * found.Tc, 1.05 * found.Tc, xtol=1e-12), _label(curve.method)
+        curve = compound.VaporPressure
+        return brentq(lambda T: curve(T) / p - 1, 0.25 * compound.Tc, 1.05 * compound.Tc, xtol=1e-12), _label(
+            curve.method
+        )
     T = unaudited(library, "T_sat", p)[0]
     if name == "rho_v":
-        return peng_robinson_density(found, T, p, M), thermo_label("Peng-Robinson", estimated=p >= 0.1 * found.Pc)
-    correlations = getattr(found, THERMO[name])
+        label = thermo_label("Peng-Robinson", estimated=p >= 0.1 * compound.Pc)
+        return libraries.peng_robinson_density(compound, T, p, M), label
+    correlations = getattr(compound, THERMO[name])
     methods = [method for method in correlations.valid_methods(T) if method != "COOLPROP"]
     method = min(methods, key=lambda method: (not _FROM_DATA.match(method), method != correlations.method))
     return per_kilogram(name, float(correlations.calculate(T, method)), M), _label(method)

@@ -51,7 +51,7 @@ class Document:
 
 
 def sections(*parts: tuple[str, Iterable[Block | None]]) -> list[Section]:
-    """Without empty blocks, and without sections that have nothing left."""
+    """Build sections, leaving out empty blocks and any section that has nothing left."""
 
     def present(block: Block | None) -> bool:
         return bool(block and getattr(block, "items", True) and getattr(block, "rows", True))

@@ -1,24 +1,25 @@
 """Numbers rounded to what their uncertainty supports."""
 
 import math
+from typing import TypeGuard
 
 UNAVAILABLE = "unavailable"
 
 
-def _known(value: float | None) -> bool:
+def _known(value: float | None) -> TypeGuard[float]:
     return value is not None and math.isfinite(value)
 
 
 def plain(value: float | None, digits: int = 4) -> str:
-    if value is None or not _known(value):
+    if not _known(value):
         return UNAVAILABLE
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:.12g}" if not rounded or 1e-4 <= abs(rounded) < 1e7 else f"{rounded:.{digits}g}"
 
 
 def rounded(value: float | None, uncertainty: float | None, like: float | None = None) -> str:
-    """To the second significant digit of the uncertainty, in the notation that suits `like`."""
-    if value is None or uncertainty is None or not (_known(value) and _known(uncertainty) and uncertainty > 0):
+    """Round to the second significant digit of the uncertainty, in the notation that suits `like`."""
+    if not (_known(value) and _known(uncertainty) and uncertainty > 0):
         return plain(value, 5)
     size = abs(value if like is None else like) or uncertainty
     place = max(math.floor(math.log10(float(f"{uncertainty:.2g}"))) - 1, math.floor(math.log10(size)) - 9)
@@ -32,7 +33,7 @@ def rounded(value: float | None, uncertainty: float | None, like: float | None =
 
 
 def percent(fraction: float | None, signed: bool = False) -> str:
-    if fraction is None or not _known(fraction):
+    if not _known(fraction):
         return UNAVAILABLE
     text = f"{100 * fraction:{'+' if signed else ''}.{'1f' if abs(fraction) < 100 else '2g'}}%"
     return "0.0%" if text in ("+0.0%", "-0.0%") else text

@@ -8,7 +8,7 @@ _ZERO, _ONE = number(0.0), number(1.0)
 
 
 def logarithm(root: Node, positive: Collection[str] = ()) -> Node:
-    """ln(root), with products and powers turned into sums so that huge exponents cannot overflow.
+    """Return ln(root), with products and powers turned into sums so that huge exponents cannot overflow.
 
     Size and sign are carried apart: two negative factors still make a positive product, and a negative result is NaN.
     Names known to be `positive` need no sign.
@@ -18,9 +18,8 @@ def logarithm(root: Node, positive: Collection[str] = ()) -> Node:
         sizes, signs = [size for size, _ in args], [sign for _, sign in args]
         match node.op:
             case "*" | "/":
-                return apply("+" if node.op == "*" else "-", *sizes), _ONE if set(signs) == {_ONE} else apply(
-                    "*", *signs
-                )
+                sign = _ONE if set(signs) == {_ONE} else apply("*", *signs)
+                return apply("+" if node.op == "*" else "-", *sizes), sign
             case "name" | "number" if node.value in positive or (node.op == "number" and node.value > 0):
                 return apply("log", node), _ONE
             case "**" | "sqrt":
@@ -37,7 +36,7 @@ def logarithm(root: Node, positive: Collection[str] = ()) -> Node:
 
 
 def split_linear(root: Node, variables: Collection[str]) -> tuple[Node, Node] | None:
-    """(a, b) such that root = a + b·x, or None where it is not linear. With several variables, b sums their factors."""
+    """Return (a, b) with root = a + b·x, or None if it is not linear. With several variables, b sums their factors."""
     Parts = tuple[Node, Node] | None
 
     def visit(node: Node, args: list[Parts]) -> Parts:
@@ -64,7 +63,7 @@ def split_linear(root: Node, variables: Collection[str]) -> tuple[Node, Node] | 
 
 
 def factors(logarithmic: Node) -> set[str]:
-    """Names that enter a result of `logarithm` only as multiplying factors."""
+    """Return names that enter a result of `logarithm` only as multiplying factors."""
     as_factor: set[str] = set()
     otherwise: set[str] = set()
     for node in walk(logarithmic):

@@ -17,7 +17,7 @@ _SPELLINGS = {
 
 @cache
 def built_in(folder: str) -> dict[str, str]:
-    """The text of each spec in a shipped folder, by name."""
+    """Return the text of each spec in a shipped folder, by name."""
     return {path.stem: path.read_text("utf-8") for path in sorted(shipped(folder).glob("*.toml"), key=lambda p: p.stem)}
 
 
@@ -28,7 +28,7 @@ def find_built_in(given: str, folder: str) -> str | None:
 
 
 def locate(given: PathLike, folder: str, kind: str) -> tuple[str, str]:
-    """A spec's text, and the name or path that finds it again. A built-in name wins over a file without a suffix."""
+    """Return a spec's text, and the name or path that finds it again. A built-in name wins over a bare file name."""
     if not isinstance(given, str | os.PathLike):
         raise FitboilError(f"A {kind} is given by its name or the path of its TOML file, not {brief(given)}.")
     given = os.fspath(given)

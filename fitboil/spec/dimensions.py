@@ -10,7 +10,7 @@ from fitboil.spec.expression import Node, fold, names
 
 
 def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:
-    """Refuses a sum of unlike things, and a function or exponent of anything with a unit."""
+    """Return a tree's dimensions. Refuse a sum of unlike things, and a function or exponent of anything with a unit."""
 
     def visit(node: Node, args: list[Dimensions]) -> Dimensions:
         match node.op:
@@ -22,7 +22,11 @@ def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:
                 side = 1 if node.op == "*" else -1
                 return tuple(round(a + side * b, 9) for a, b in zip(*args, strict=True))
             case "+" | "-" | "min" | "max":
-                sized = [own for own, arg in zip(args, node.args, strict=True) if arg.op != "number" or arg.value]
+                sized = [
+                    dimensions
+                    for dimensions, arg in zip(args, node.args, strict=True)
+                    if arg.op != "number" or arg.value
+                ]
                 if len(set(sized)) > 1:
                     raise FitboilError(
                         f"it combines {_described(args[0])} with {_described(args[1])} by '{node.op}'.",
@@ -42,11 +46,10 @@ def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:
                 if args[0] != QUANTITIES[argument].bare.dimensions:
                     raise FitboilError(f"{node.value}() takes {QUANTITIES[argument].unit}, not {_described(args[0])}.")
                 return QUANTITIES[result].bare.dimensions
-        for own in args:
-            if own != NO_DIMENSIONS:
-                raise FitboilError(
-                    f"'{node.op}' needs a plain number, not {_described(own)}.", "Divide by a reference."
-                )
+        for dimensions in args:
+            if dimensions != NO_DIMENSIONS:
+                cause = f"'{node.op}' needs a plain number, not {_described(dimensions)}."
+                raise FitboilError(cause, "Divide by a reference.")
         return NO_DIMENSIONS
 
     return fold(root, visit)

@@ -60,7 +60,7 @@ class Program:
     def __call__(
         self, values: Mapping[str, Any], by: Collection[str] = (), outside: Outside | None = None
     ) -> tuple[Any, Gradient]:
-        """The value, and its derivatives by those names in `by` that it depends on."""
+        """Return the value, and its derivatives by those names in `by` that it depends on."""
         done, gradients = self._numbers.copy(), [_NONE] * len(self._numbers)
         for index, key in self._names:
             done[index] = values[key]
@@ -68,13 +68,13 @@ class Program:
                 gradients[index] = {key: _UNIT}
         with np.errstate(all="ignore"):
             for index, node, places, spent in self._steps:
-                args, inner = [done[own] for own in places], [gradients[own] for own in places]
+                args, inner = [done[place] for place in places], [gradients[place] for place in places]
                 if any(inner) or node.op == "call":
                     done[index], gradients[index] = _step(node, args, inner, outside)
                 else:
                     done[index] = RULES[node.op][0](*args)
-                for own in spent:
-                    done[own], gradients[own] = None, _NONE
+                for place in spent:
+                    done[place], gradients[place] = None, _NONE
         return done[-1], dict(gradients[-1])
 
 
@@ -107,7 +107,7 @@ def _is(node: Node, value: float) -> bool:
 
 
 def bind(root: Node, values: Mapping[str, Any], outside: Outside | None = None) -> Node:
-    """The tree with everything that `values` determines worked out, so that a fit repeats only what changes."""
+    """Work out every part of the tree that `values` determines, so that a fit repeats only what changes."""
 
     def visit(node: Node, args: list[Node]) -> Node:
         if node.op == "name" and node.value in values:

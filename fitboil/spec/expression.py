@@ -8,6 +8,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 from fitboil.core.errors import FitboilError, brief, listing, suggestion
@@ -45,7 +46,7 @@ def apply(op: str, *args: Node) -> Node:
 
 
 def walk(root: Node) -> list[Node]:
-    """Each node once, after its arguments. Iterative, because chained equations make deep trees that share branches."""
+    """List each node once, after its arguments. It does not recurse, since chained equations make deep trees."""
     order: list[Node] = []
     seen: set[Node] = set()
     stack = [(root, False)]
@@ -81,7 +82,7 @@ def substitute(root: Node, replacements: Mapping[str, Node]) -> Node:
 
 
 def inline(equations: Mapping[str, Node], kept: Collection[str] = ()) -> dict[str, Node]:
-    """Every equation with the others written into it. Names in `kept` stay as they are."""
+    """Return every equation with the others written into it. Names in `kept` stay as they are."""
     from graphlib import CycleError, TopologicalSorter
 
     uses = {key: [n for n in names(tree) if n in equations and n not in kept] for key, tree in equations.items()}
@@ -110,7 +111,7 @@ def check_identifier(text: str) -> None:
 
 
 def parse(text: str, outside: Collection[str] = (), dotted: bool = False) -> Node:
-    """`outside` names further functions of one argument; `dotted` allows names like step.column."""
+    """Parse an expression. `outside` names further functions of one argument; `dotted` allows step.column."""
     if len(text) > MAX_LENGTH:
         raise FitboilError(
             f"the expression is longer than {MAX_LENGTH:,} characters.", "Split it into several equations."
@@ -120,8 +121,7 @@ def parse(text: str, outside: Collection[str] = (), dotted: bool = False) -> Nod
     tidy = text.translate(_AS_TYPED)
     tidy = _KEYWORDS.sub(rf"{_ESCAPE}\1", " ".join(tidy.split()))  # lambda is a conductivity here
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(tidy, mode="eval").body
     except (RecursionError, MemoryError):
         raise _too_deep() from None
@@ -177,10 +177,7 @@ def _call(function: str, args: list[Node], outside: Collection[str]) -> Node:
     if function in ("min", "max"):
         if len(args) < 2:
             raise FitboilError(f"{function}() takes two or more arguments.")
-        result = args[0]
-        for arg in args[1:]:
-            result = apply(function, result, arg)
-        return result
+        return reduce(partial(apply, function), args)
     if len(args) != 1:
         raise FitboilError(f"{function}() takes one argument.", "Write decimals with a point.")
     return Node("call", tuple(args), function) if function in outside else apply(function, *args)

@@ -11,6 +11,7 @@ import msgspec
 
 from fitboil.core.errors import FitboilError, listing, located, suggestion
 from fitboil.core.files import PathLike, parse_toml, validate
+from fitboil.core.messages import message
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, declared
 from fitboil.core.units import Unit, parse_plain, parse_unit
 from fitboil.spec import expression
@@ -119,7 +120,7 @@ class Model:
 
     @cached_property
     def is_boiling(self) -> bool:
-        """Whether it ties two of q, h and dT together, and so gives a boiling curve."""
+        """Return whether the model ties two of q, h and dT together, and so gives a boiling curve."""
         others = {*CURVE, "T_wall"} - {self.predicts} - set(self.constants)
         return self.predicts in CURVE and bool(others & set(names(self.tree(self.predicts))))
 
@@ -140,27 +141,25 @@ class Model:
         return self.quantities[key]
 
     def check_constants(self, given: Collection[str], option: str) -> None:
+        """Refuse a name that is no constant. `option` is where it was given, and may be a message."""
         for key in given:
             if key not in self.constants:
-                raise FitboilError(
-                    f"{option}: {self.name} has no constant '{key}'.{suggestion(key, self.constants)} "
-                    f"Its constants are {listing(self.constants, 20) or 'none'}."
-                )
+                cause = f": {self.name} has no constant '{key}'.{suggestion(key, self.constants)}"
+                known = f"Its constants are {listing(self.constants, 20) or 'none'}."
+                raise FitboilError(message(f"{cause} {known}").prefixed(option))
 
     def in_si(self, tree: Node, measured: Collection[str] = ()) -> Node:
-        """A piece of an equation with the other equations written in, taking SI values."""
+        """Return a piece of an equation with the other equations written in, taking SI values."""
         kept = {self.predicts, *measured}
         others = {key: value for key, value in expression.inline(self.equations, kept).items() if key not in kept}
-        converted = {
-            key: apply(
-                "/", apply("-", name(key), number(unit.offset)) if unit.offset else name(key), number(unit.scale)
-            )
-            for key, unit in self.native.items()
-        }
+        converted = {}
+        for key, unit in self.native.items():
+            shifted = apply("-", name(key), number(unit.offset)) if unit.offset else name(key)
+            converted[key] = apply("/", shifted, number(unit.scale))
         return expression.substitute(expression.substitute(tree, others), converted)
 
     def tree(self, target: str, measured: Collection[str] = ()) -> Node:
-        """The right-hand side of an equation, taking and giving SI values."""
+        """Return the right-hand side of an equation, taking and giving SI values."""
         tree = self.in_si(self.equations[target], measured)
         if unit := self.native.get(target):
             tree = apply("*", tree, number(unit.scale))
@@ -169,7 +168,7 @@ class Model:
 
 
 def load_model(model: PathLike | Model) -> Model:
-    """A correlation by its built-in name or the path of its TOML file."""
+    """Load a correlation by its built-in name or the path of its TOML file."""
     return model if isinstance(model, Model) else parse_model(*locate(model, "correlations", "model"))
 
 
@@ -198,9 +197,8 @@ def _inputs(spec: Spec) -> tuple[dict[str, Quantity], dict[str, Unit]]:
     for key, text in (spec.inputs | spec.units).items():
         with located(f"[{'units' if key in spec.units else 'inputs'}] {key}"):
             expression.check_identifier(key)
-            quantity = QUANTITIES.get(key) or inputs.setdefault(
-                key, declared(key, text, aliases=spec.aliases.get(key, ()))
-            )
+            aliases = spec.aliases.get(key, ())
+            quantity = QUANTITIES.get(key) or inputs.setdefault(key, declared(key, text, aliases=aliases))
             unit = parse_unit(text)
             quantity.check(unit)
             if key not in QUANTITIES and key not in spec.inputs:

@@ -52,7 +52,7 @@ class Prior:
         return self.first, self.second * (self.first if self.kind == "lognormal" else 1)
 
     def log_density(self, value: Array) -> Array:
-        """Up to a constant, inside the support."""
+        """Return the log density inside the support, up to a constant."""
         if self.kind == "normal":
             return -0.5 * ((value - self.first) / self.second) ** 2
         if self.kind == "lognormal":

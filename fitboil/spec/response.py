@@ -24,7 +24,7 @@ class Response:
 
     @classmethod
     def solving(cls, target: str, equation: Node, given: str | None, positive: Collection[str]) -> "Response":
-        """ln h at the `given` q or dT of a boiling equation; with nothing given, ln(target)."""
+        """Solve a boiling equation for ln h at the `given` q or dT; or, with nothing given, any for ln(target)."""
         unknown = apply("exp", name(_UNKNOWN))
         if given is None:
             variables = {target: unknown}
@@ -76,7 +76,7 @@ class Response:
             return root, {key: -value / slope for key, value in gradient.items()}
 
     def _root(self, values: Mapping[str, Any], outside: Outside | None) -> Any:
-        """Damped Newton steps on every row at once. NaN where there is no solution."""
+        """Solve by damped Newton steps on every row at once. A row with no solution gets NaN."""
 
         def misfit(at: Any) -> tuple[Any, Any]:
             value, gradient = self.program({**values, _UNKNOWN: at}, [_UNKNOWN], outside)

@@ -16,24 +16,24 @@ _MOST_AT_ONCE, _MOST_NAMES = 3, 12
 
 
 def used_as_temperatures(inputs: Mapping[str, Quantity], equations: dict[str, Node]) -> set[str]:
-    """Of the inputs that are differences only by name, the fewest that make the equations soundest as temperatures."""
+    """Return the fewest of the inputs named like differences that make the equations soundest as temperatures."""
     named = [key for key, quantity in inputs.items() if quantity.by_name]
     if not named:
         return set()
     trees = inline(equations)
-    known = {key for key, own in {**QUANTITIES, **inputs}.items() if is_temperature(own)}
+    known = {key for key, quantity in {**QUANTITIES, **inputs}.items() if is_temperature(quantity)}
     trials = [set(keys) for size in range(_MOST_AT_ONCE + 1) for keys in combinations(named[:_MOST_NAMES], size)]
     return min([*trials, set(named)], key=lambda trial: _faults(trees, known | trial))
 
 
 def is_temperature(quantity: Quantity) -> bool:
-    """As opposed to a difference of temperatures."""
+    """Return whether a quantity is a temperature, as opposed to a difference of temperatures."""
     return quantity.bare.dimensions == TEMPERATURE and not quantity.difference
 
 
 def _faults(trees: Mapping[str, Node], temperatures: Collection[str]) -> int:
-    """2 for a shift that is neither 0 nor 1, or the wrong one of the two; 1 for a temperature that is multiplied."""
-    found: dict[Node, int] = {}
+    """Score 2 for each shift that is not the right one of 0 and 1, and 1 for each temperature that is multiplied."""
+    penalties: dict[Node, int] = {}
 
     def shift(node: Node, args: list[float]) -> float:
         numbers = [arg.value for arg in node.args if arg.op == "number"]
@@ -49,17 +49,17 @@ def _faults(trees: Mapping[str, Node], temperatures: Collection[str]) -> int:
             case "/" if node.args[1].op == "number" and numbers[-1]:
                 return args[0] / numbers[-1]
             case "min" | "max":
-                found[node] = 2 * (len(set(args)) > 1)
+                penalties[node] = 2 if len(set(args)) > 1 else 0
                 return max(args)
             case "call":
                 return args[0] if node.value == "mean" else float(node.value == "T_sat")
         cost = {0.0: 0, 1.0: int(node.op != "**")}  # radiation takes powers of a temperature
-        found[node] = sum(cost.get(round(own, 9), 2) for own in args)
+        penalties[node] = sum(cost.get(round(arg, 9), 2) for arg in args)
         return 0.0
 
     wrong = 0
     for key, tree in trees.items():
         total: float = fold(tree, shift)
-        own = round(total, 9)
-        wrong += own != is_temperature(QUANTITIES[key]) if key in QUANTITIES else own not in (0, 1)
-    return sum(found.values()) + 2 * wrong
+        total = round(total, 9)
+        wrong += total != is_temperature(QUANTITIES[key]) if key in QUANTITIES else total not in (0, 1)
+    return sum(penalties.values()) + 2 * wrong

@@ -64,7 +64,7 @@ def store_fluid(fluid: Fluid) -> StoredFluid:
         fluid,
         StoredFluid,
         curves={name: stored_from(curve, StoredCurve) for name, curve in fluid.curves.items()},
-        evidence={name: stored_from(own, StoredEvidence) for name, own in fluid.evidence.items()},
+        evidence={name: stored_from(evidence, StoredEvidence) for name, evidence in fluid.evidence.items()},
     )
 
 
@@ -73,5 +73,5 @@ def restore_fluid(fluid: StoredFluid) -> Fluid:
         fluid,
         Fluid,
         curves={name: restored_as(curve, Curve) for name, curve in fluid.curves.items()},
-        evidence={name: restored_as(own, Evidence) for name, own in fluid.evidence.items()},
+        evidence={name: restored_as(evidence, Evidence) for name, evidence in fluid.evidence.items()},
     )

@@ -37,7 +37,8 @@ def fit(old: Json) -> Json:
         "log": table["log"],
         "used": [name for name in old["used"] if not _stated(table, name)],
         "estimates": [
-            own | {"covariance_slopes": own["growth"], "variance_covariance": own["spread"]} for own in old["estimates"]
+            estimate | {"covariance_slopes": estimate["growth"], "variance_covariance": estimate["spread"]}
+            for estimate in old["estimates"]
         ],
         "runs": runs and {"count": _distinct(table, runs), "columns": [runs], "within": []},
         "references": {},
@@ -87,9 +88,9 @@ def _origin(table: Json, name: str) -> Json:
 
 
 def _table(old: Json) -> Json:
-    values = {name.replace("_nominal", "nominal"): own for name, own in old["values"].items()}
+    values = {name.replace("_nominal", "nominal"): column for name, column in old["values"].items()}
     states = values.pop("_state", None)
-    stated = {name: (found, values.pop(name)) for name in list(values) if (found := _stated(old, name))}
+    stated = {name: (match, values.pop(name)) for name in list(values) if (match := _stated(old, name))}
     origins = {name: _origin(old, name) for name in (*old["origins"], *values) if name not in stated}
     several = old["origins"].get("file") == "the file's name"
     files = old["labels"]["file"] if several else {"names": [old["name"]], "codes": [0] * len(old["rows"])}
@@ -102,7 +103,7 @@ def _table(old: Json) -> Json:
         "values": values,
         "labels": old["labels"],
         "stated": [
-            _uncertainties(found, sizes, [_origin(old, name)] * len(parts)) for name, (found, sizes) in stated.items()
+            _uncertainties(match, sizes, [_origin(old, name)] * len(parts)) for name, (match, sizes) in stated.items()
         ],
         "fluids": old["fluids"],
         "states": states,
@@ -116,19 +117,19 @@ def _part(old: Json, name: str, order: int, origins: Json) -> Json:
     return shared | {"name": name, "file": name, "sheet": "", "order": order, "origins": origins}
 
 
-def _uncertainties(found: re.Match[str], sizes: list[Any], origins: list[Json]) -> Json:
+def _uncertainties(match: re.Match[str], sizes: list[Any], origins: list[Json]) -> Json:
     return {
-        "kind": "random" if found["random"] else "systematic" if found["biased"] else "correlation",
-        "quantity": found["random"] or found["biased"] or "",
-        "sensor": found["sensor"] or "",
-        "relative": bool(found["relative"]),
+        "kind": "random" if match["random"] else "systematic" if match["biased"] else "correlation",
+        "quantity": match["random"] or match["biased"] or "",
+        "sensor": match["sensor"] or "",
+        "relative": bool(match["relative"]),
         "sizes": sizes,
         "origins": origins,
     }
 
 
 def _dropped(old: Json) -> list[Json]:
-    """Only their lines and reasons were kept."""
+    """Rebuild the excluded rows, of which format 1 kept only the lines and reasons."""
     if not (excluded := old["log"]["excluded"]):
         return []
     files, file_codes = np.unique([row["file"] for row in excluded], return_inverse=True)

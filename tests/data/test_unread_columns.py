@@ -6,6 +6,7 @@ import pytest
 from samples import ROOT, WATER, codes, curve_d, message, write
 
 import fitboil
+from fitboil.core.messages import Option
 
 FAULTS = ROOT / "tests/faults"
 BUBBLES = pd.read_csv(FAULTS / "bubbles.csv")
@@ -32,7 +33,8 @@ def test_a_specs_aliases_find_its_inputs():
 )
 def test_a_column_that_seems_meant_for_the_model_is_pointed_out(model, name, header, cell):
     data = curve_d().assign(**{header: cell})
-    assert f'--column "{name}={header}"' in message(fitboil.fit(model, data, **WATER), "passed-over")
+    pasted = Option.of("columns", f"{name}={header}").typed
+    assert pasted in message(fitboil.fit(model, data, **WATER), "passed-over")
     assert "passed-over" not in codes(fitboil.fit(model, data, **WATER, columns={name: "none"}))
     assert "passed-over" not in codes(fitboil.fit("power-law", data))
 

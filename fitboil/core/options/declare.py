@@ -30,7 +30,7 @@ class Declaration:
 
 
 def option(default: Any, metavar: str, help: str, **more: Any) -> Any:
-    """A field of an options class. A `default` of list or dict makes an empty one."""
+    """Declare a field of an options class. A `default` of list or dict makes an empty one."""
     metadata = {"declared": Declaration(metavar, help, **more)}
     if default in (list, dict):
         return field(default_factory=default, metadata=metadata)
@@ -46,11 +46,11 @@ class Options:
     @classmethod
     @cache
     def declared(cls) -> dict[str, Field[Any]]:
-        return {own.name: own for own in fields(cls)}
+        return {entry.name: entry for entry in fields(cls)}
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:
-        """This command's options among a function's arguments, checked. None stands for the default."""
+        """Pick this command's options from a function's arguments, and check them. None stands for the default."""
         options = cls.restored(arguments)
         options.check()
         rules.check(options.chosen(), cls.declared())
@@ -58,32 +58,39 @@ class Options:
 
     @classmethod
     def restored(cls, arguments: Mapping[str, Any]) -> Self:
-        """Without the rules of what goes together, which a saved result has already passed."""
-        given = [(own, value) for name, own in cls.declared().items() if (value := arguments.get(name)) is not None]
-        return cls(**{own.name: _converted(own, value) for own, value in given if not _is_default(own, value)})
+        """Rebuild saved options, without the rules on which go together: they have passed those already."""
+        given = [(entry, value) for name, entry in cls.declared().items() if (value := arguments.get(name)) is not None]
+        return cls(**{entry.name: _converted(entry, value) for entry, value in given if not _is_default(entry, value)})
 
     def check(self) -> None:
-        """Limits beyond those that the declarations state."""
+        """Refuse values beyond limits that the declarations cannot state. A subclass overrides this."""
 
     def chosen(self) -> dict[str, Any]:
-        """The options that are not at their defaults."""
-        values = ((name, getattr(self, name), own.default) for name, own in self.declared().items())
+        """Return the options that are not at their defaults."""
+        values = ((name, getattr(self, name), entry.default) for name, entry in self.declared().items())
         return {name: value for name, value, default in values if (value if default is MISSING else value != default)}
 
     def idle(self) -> list[str]:
         return rules.idle(self.chosen())
 
     def as_(self, kind: type[Other], **changes: Any) -> Other:
-        """The options that another command has too."""
+        """Return the options that another command has too."""
         return kind(**{name: getattr(self, name) for name in kind.declared() if name in self.declared()} | changes)
 
     def command(self, *words: str) -> str:
-        """The command line that gives these options."""
+        """Return the command line that gives these options."""
         line = ["fitboil", *words]
         for name, value in self.chosen().items():
             if name != "jobs":
                 line += _words(name, value)
         return " ".join(map(quoted, line))
+
+
+def items_of(given: Any) -> list[Any]:
+    """Return as a list an argument that may be one value, several, or None."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _words(name: str, value: Any) -> list[str]:
@@ -95,46 +102,46 @@ def _words(name: str, value: Any) -> list[str]:
     return [flag(name), ",".join(value) if isinstance(value, list) else str(value)]
 
 
-def _is_default(own: Field[Any], value: Any) -> bool:
-    return type(value) is type(own.default) and value == own.default
+def _is_default(entry: Field[Any], value: Any) -> bool:
+    return type(value) is type(entry.default) and value == entry.default
 
 
-def _converted(own: Field[Any], given: Any) -> Any:
-    declared: Declaration = own.metadata["declared"]
+def _converted(entry: Field[Any], given: Any) -> Any:
+    declared: Declaration = entry.metadata["declared"]
     try:
-        value = msgspec.convert(_simplified(own, given), own.type)
+        value = msgspec.convert(_simplified(entry, given), entry.type)
     except msgspec.ValidationError as error:
-        raise FitboilError(f"{own.name} cannot be {brief(given)}: {str(error).replace('`', '')}.") from None
+        raise FitboilError(f"{entry.name} cannot be {brief(given)}: {str(error).replace('`', '')}.") from None
+    name, named = f"${entry.name}", {entry.name: True}
     if declared.choices and value not in declared.choices:
         raise FitboilError(
-            f"{flag(own.name)} cannot be {brief(value)}.{suggestion(value, declared.choices)}",
+            f"{name} cannot be {brief(value)}.{suggestion(value, declared.choices)}",
             f"Choose {listing(declared.choices, last='or')}.",
+            **named,
         )
     if declared.least is not None and value < declared.least:
-        raise FitboilError(f"{flag(own.name)} must be at least {declared.least}.")
+        raise FitboilError(f"{name} must be at least {declared.least}.", "", **named)
     for key, item in value.items() if isinstance(value, dict) else ():
         if isinstance(item, bool) != (key in declared.bare):
             wanted = "takes no size: name it alone, or in Python give True" if key in declared.bare else "needs a value"
-            raise FitboilError(f"{flag(own.name)} {key} {wanted}.")
+            raise FitboilError(f"{name} {key} {wanted}.", "", **named)
     return value
 
 
-def _simplified(own: Field[Any], value: Any) -> Any:
-    if own.name == "sheet":
+def _simplified(entry: Field[Any], value: Any) -> Any:
+    if entry.name == "sheet":
         return [str(item) for item in value] if isinstance(value, list | tuple) else str(value)
-    if not own.metadata["declared"].commas:
+    if not entry.metadata["declared"].commas:
         return _storable(value)
-    parts = (
-        [str(part) for part in value] if isinstance(value, Iterable) and not isinstance(value, str) else [str(value)]
-    )
-    if own.type == str | None:  # left whole, since one header may itself hold a comma
+    parts = [str(part) for part in items_of(value)]
+    if entry.type == str | None:  # left whole, since one header may itself hold a comma
         return ",".join(dict.fromkeys(parts)) or None
-    words = (word.strip() for part in parts for word in re.split(own.metadata["declared"].separator, part))
+    words = (word.strip() for part in parts for word in re.split(entry.metadata["declared"].separator, part))
     return list(dict.fromkeys(filter(None, words)))
 
 
 def _storable(value: Any) -> Any:
-    """Paths and numpy values as the plain values that can be saved."""
+    """Convert paths and numpy values to plain values that can be saved."""
     if isinstance(value, Mapping):
         return {key: _storable(item) for key, item in value.items()}
     if isinstance(value, os.PathLike):

@@ -1,4 +1,4 @@
-"""How messages name options. They are written with flags, and each front end may put its own words in their place."""
+"""The note that tells a Python user which keyword each flag of a refusal is, and the search for flags in plain text."""
 
 import re
 from collections.abc import Callable
@@ -38,22 +38,17 @@ def mentions(message: str) -> list[Mention]:
     return [_mention(match) for match in _MENTION.finditer(message)]
 
 
-def python_note(message: str) -> str:
-    """For a Python user, the keywords of the flags in a message."""
-    keywords = dict.fromkeys(f"{flag(own.option)} is {own.option}=" for own in mentions(message))
-    return f"In Python, {', '.join(keywords)}." if keywords else ""
-
-
 def for_python(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Its refusals get that note, which a traceback shows under the message."""
+    """Add to a function's refusals a note of each flag's keyword, which a traceback shows under the message."""
 
     @wraps(function)
     def noted(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         try:
             return function(*args, **keywords)
         except FitboilError as error:
-            if note := python_note(str(error)):
-                error.add_note(note)
+            pairs = dict.fromkeys(f"{flag(option.keyword)} is {option.keyword}=" for option in error.message.options)
+            if pairs:
+                error.add_note(f"In Python, {', '.join(pairs)}.")
             raise
 
     return noted

@@ -21,27 +21,28 @@ _WORDS = {"q": "the heat flux", "h": "h", "dT": "the superheat", "T_wall": "T_wa
 
 
 def missing_column(table: Table, name: str, meaning: str, unit: str) -> FitboilError:
-    """`unit` is one of the right kind. The remedy leaves the user to fill in their own."""
+    """Return the refusal of data that lack a quantity. `unit` only shows the kind of unit that the user must state."""
     what = name if meaning == name else f"{name} ({meaning})"
-    value, column = ("VALUE", "HEADER") if unit == "1" else ("VALUE UNIT", "HEADER [UNIT]")
+    value, column = (f"{name}=VALUE", "HEADER") if unit == "1" else (f"{name}=VALUE UNIT", "HEADER [UNIT]")
     kind = "" if unit == "1" else f" Write its own unit for UNIT, of the same kind as {unit}."
     if not table.headers:
-        return FitboilError(f"{what} is not given.", f'Give a data file, or --set "{name}={value}".{kind}')
+        return FitboilError(f"{what} is not given.", f"Give a data file, or $conditions.{kind}", conditions=value)
     hint = ""
     if header := table.parts[0].unsuitable.get(name):
         written = split_bracket(header)[1]
         suits = not written or unit_for(written, declared(name, unit))
         hint = f" Is it {brief(header)}?" if suits else f" The unit of {brief(header)} does not suit it."
+    alternative = "" if name in _WORDS else ", or give one value with $conditions"
     return FitboilError(
         f"{table.name} has no column for {what}.{hint} Its columns are {listing(map(brief, table.headers), 20)}.",
-        f'Point to one with --column "{name}={column}"'
-        + ("." if name in _WORDS else f', or give one value with --set "{name}={value}".')
-        + kind,
+        f"Point to one with $columns{alternative}.{kind}",
+        columns=f"{name}={column}",
+        conditions=value,
     )
 
 
 def with_curve(table: Table, given: str | None = None, whole: bool = True) -> Table:
-    """Only rows with a positive superheat and flux can be boiling."""
+    """Complete q, dT and h, and exclude rows whose superheat or flux is not positive, which cannot be boiling."""
     table = with_basis(table, given, whole)
     basis = table.basis
     if "T_wall" in basis:
@@ -59,19 +60,19 @@ def with_curve(table: Table, given: str | None = None, whole: bool = True) -> Ta
 
 
 def on_library_saturation(table: Table) -> Array:
-    """On each row, whether the data declare that their superheat, and any T_sat of theirs, came from the library."""
+    """Mask the rows whose data declare that their superheat, and any T_sat of theirs, came from the library."""
     if SATURATION not in table.labels or "T_sat" not in table.values:
         return np.zeros(len(table), dtype=bool)
     return table.labels[SATURATION].rows_of("library")
 
 
 def follows_saturation(table: Table) -> Array:
-    """On each row, whether the superheat falls as T_sat rises: it was found from T_wall, here or by a rig."""
+    """Mask the rows whose superheat falls as T_sat rises, because it was found from T_wall, here or by a rig."""
     return on_library_saturation(table) | ("T_wall" in table.basis)
 
 
 def with_basis(table: Table, given: str | None = None, whole: bool = True) -> Table:
-    """A `whole` curve needs two columns. Otherwise one will do: the `given` one, or else the flux if possible."""
+    """Choose the columns that give the curve: two for a `whole` one, else the `given` one or preferably the flux."""
     present = {*table.values, *table.parts[0].faults}
     singles = [["q"]] if given == "q" else [["dT"], ["T_wall"]] if given else [["q"], ["dT"], ["T_wall"]]
     basis = next((basis for basis in (_BASES if whole else [*singles, *_BASES]) if set(basis) <= present), None)
@@ -84,7 +85,7 @@ def with_basis(table: Table, given: str | None = None, whole: bool = True) -> Ta
 
 
 def with_derived(table: Table, strict: bool = True) -> Table:
-    """The rest of the curve from its basis, in place of any redundant columns."""
+    """Derive the rest of the curve from its basis, in place of any redundant columns."""
     basis = table.basis
     if "T_wall" in basis:
         table = supply(table, ["T_sat"], strict)
@@ -132,23 +133,22 @@ def _check_redundant(table: Table, curve: dict[str, Array]) -> None:
         ratio = curve["dT"] / superheat
         from_liquid = curve["dT"] / (values["T_wall"] - values.get("T_liquid", np.nan))
     if np.nan_to_num(np.abs(ratio - 1)).max() > 0.02 and (np.abs(from_liquid - 1) <= 0.02).all():
-        name = table.basis[1]
-        header = f" (column {brief(table.origins[name].detail)})" * (table.origins[name].kind == "column")
-        given = [own for own in ("dT", "h") if own in table.entered and own != table.basis[0]]
-        ignoring = " ".join(f'--column "{own}=none"' for own in given)
-        remedy = "reduce the readings again with that in the rig" if _has_rigs_superheat(table) else f"add {ignoring}"
+        name, origin = table.basis[1], table.origins[table.basis[1]]
+        header = f" (column {brief(origin.detail)})" if origin.kind == "column" else ""
+        remedy = "reduce the readings again with that in the rig" if _has_rigs_superheat(table) else "add $columns"
         warn(
             "redundant-columns",
             f"The given {name}{header} is not based on T_sat: it follows T_wall − T_liquid. "
-            f"With T_wall − T_sat, h would be {ratio.min() - 1:+.1%} to {ratio.max() - 1:+.1%} different. "
+            f"With T_wall − T_sat, h would be {ratio.min() - 1:+.1%} to {ratio.max() - 1:+.1%} different.",
             f"To use that instead, {remedy}.",
+            columns=[f"{key}=none" for key in ("dT", "h") if key in table.entered and key != table.basis[0]],
         )
     else:
         warn_if_apart(table, "T_wall − T_sat", superheat, curve["dT"], used)
 
 
 def _has_rigs_superheat(table: Table) -> bool:
-    """Whether it holds what each of a rig's sensors does to dT."""
+    """Return whether the table states what each of a rig's sensors does to dT."""
     return any(column.kind == "systematic" and column.quantity == "dT" for column in table.stated)
 
 
@@ -156,6 +156,6 @@ def _check_errors_of_ignored(table: Table) -> None:
     if "T_wall" in table.basis and _has_rigs_superheat(table) and "dT" not in table.entered:
         warn(
             "redundant-columns",
-            "The superheat is T_wall − T_sat, but its stated errors are those of the rig's own dT, which is not read. "
+            "The superheat is T_wall − T_sat, but its stated errors are those of the rig's own dT, which is not read.",
             "If that was another difference, reduce the readings again with T_wall − T_sat in the rig.",
         )

@@ -12,7 +12,7 @@ from fitboil.core.errors import counted
 from fitboil.properties.audit import sources
 from fitboil.properties.audit.chain import Chain, Link, chain
 from fitboil.properties.audit.sources import COOLPROP, PENG_ROBINSON, Source
-from fitboil.properties.audit.spread import P_RED, Estimator, at_pressure, rms, spread, standard_uncertainty, yardsticks
+from fitboil.properties.audit.spread import P_RED, at_pressure, rms, spread, standard_uncertainty, yardsticks
 from fitboil.properties.audit.vote import Ballot, points_of, vote
 from fitboil.properties.curves import ABSENT, Curve, absent, interpolate, joined
 from fitboil.properties.evidence import Evidence
@@ -23,13 +23,12 @@ CRITICAL_ESTIMATES = ("JOBACK", "WILSON_JASPERSON")
 _REACH = 0.2  # of T_crit: further than this from any measurement, an estimated trend is only an estimate
 _NEARLY_IDEAL = 0.1  # the reduced pressure below which any equation of state gives the vapour's density
 _LOWEST_PRESSURE = 1e-3
-_RECORDED = (
-    2  # times the usual spread, for the values in measured.toml: they are rounded, or makers', or at second hand
-)
+_ESTIMATES_ERROR = "this estimate's error on measured fluids"
+_RECORDED = 2  # times the usual spread, for the values in measured.toml, which are rounded, makers' or second-hand
 
 
 class Auditor:
-    """`listed` is the name under which measured.toml may have values."""
+    """Audits one substance. `listed` is the name under which measured.toml may have values for it."""
 
     def __init__(self, substance: Substance, listed: str = "") -> None:
         self.substance, self.listed, self.T_boil = substance, listed, sources.recorded_boiling_point(listed)
@@ -39,8 +38,8 @@ class Auditor:
         self.T_sat = cache(self._T_sat)
 
     @cached_property
-    def found(self) -> Any:
-        """thermo's object, if it knows the substance."""
+    def thermo(self) -> Any:
+        """Return thermo's object, if it knows the substance."""
         return chemical(self.substance.cas, self.T_boil) if self.substance.pure else None
 
     @cached_property
@@ -49,7 +48,7 @@ class Auditor:
         pressures = self.p_red * self.substance.p_crit
         if self.substance.coolprop:
             return np.array([self.T_sat(p) for p in pressures])
-        return np.array([self._invert(self.found.VaporPressure, p, 0, math.inf) for p in pressures])
+        return np.array([self._invert(self.thermo.VaporPressure, p, 0, math.inf) for p in pressures])
 
     def p_sat(self, T: float) -> float:
         line = self.chain("p_sat")
@@ -74,9 +73,10 @@ class Auditor:
         offered = list(sources.recorded_sources(self.listed, name, substance.T_crit))
         if substance.coolprop:
             offered.append(sources.coolprop_source(substance, name))
-        if self.found is not None:
-            offered += sources.thermo_sources(self.found, substance, name)
-            offered += [sources.vapour_estimate(self.found, substance, self.p_sat)] if name == "rho_v" else []
+        if self.thermo is not None:
+            offered += sources.thermo_sources(self.thermo, substance, name)
+            if name == "rho_v":
+                offered.append(sources.vapour_estimate(self.thermo, substance, self.p_sat))
         return vote(name, offered, self.nodes[np.isfinite(self.nodes)], substance.T_crit)
 
     def _chain(self, name: str) -> Chain | None:
@@ -95,7 +95,7 @@ class Auditor:
         return chain(main, ballot.sound, trends, (coldest, self.substance.T_crit))
 
     def _drift(self, estimate: Source, measured: list[Source]) -> float:
-        """How far an estimate's trend misses this fluid's own measurements, as in `Estimator.drift`."""
+        """Return how far an estimate's trend misses this fluid's own measurements, as in `Estimator.drift`."""
         slopes = []
         for source in measured:
             points, gaps = self._gaps(estimate.logs, source)
@@ -105,7 +105,7 @@ class Auditor:
         return rms(slopes) if slopes else 0.0
 
     def curve(self, name: str) -> Curve:
-        """One of the properties along the saturation line, or T_dew."""
+        """Build the curve of one property along the saturation line, or of T_dew."""
         line = None if name == "T_dew" else self.chain("p_sat" if name == "T_sat" else name)
         if self.substance.coolprop and (name == "T_dew" or (line and _is_all_coolprop(line))):
             return interpolate(lambda p: self._from_coolprop(name, p), *self.pressures, gapless=name == "T_sat")
@@ -130,25 +130,24 @@ class Auditor:
         return interpolate(sample, low, high, direct=False) if high > low * (1 + 1e-6) else None
 
     def _pressure(self, T: float) -> float:
-        """The vapour pressure, held to the triple and critical points."""
+        """Return the vapour pressure, held to the triple and critical points."""
         low, high = self.pressures
         p = self.p_sat(T)
         return min(max(p, low), high) if math.isfinite(p) else low if np.nanmedian(self.nodes) > T else high
 
     def evidence(self, name: str) -> Evidence | None:
-        """For a property along the saturation line, or a critical constant. None if the fluid lacks it."""
+        """Return the evidence for a saturated property or a critical constant, or None if the fluid lacks it."""
         if name in CRITICAL:
             return self._critical(name)
-        own = "p_sat" if name == "T_sat" else name
-        if name == "T_dew" or (line := self.chain(own)) is None:
+        audited = "p_sat" if name == "T_sat" else name
+        if name == "T_dew" or (line := self.chain(audited)) is None:
             return None
-        ballot = self.ballot(own)
+        ballot = self.ballot(audited)
         joints = [T for T in (line.main.low, line.main.high) if np.nanmin(self.nodes) < T < np.nanmax(self.nodes)]
         temperatures = np.unique([*self.nodes[np.isfinite(self.nodes)], *joints])
         deviations = self.deviations(line.logs, ballot.witnesses, temperatures)
-        sizes = np.array(
-            [self._uncertainty(own, line, T, row) for T, row in zip(temperatures, deviations, strict=True)]
-        )
+        rows = zip(temperatures, deviations, strict=True)
+        sizes = np.array([self._uncertainty(audited, line, T, row) for T, row in rows])
         if name == "T_sat":  # δ ln T = δ ln p / (d ln p / d ln T)
             sizes /= (line.logs(temperatures) - line.logs(0.999 * temperatures)) / 0.001
         known = np.isfinite(sizes)
@@ -159,7 +158,7 @@ class Auditor:
         }
         return Evidence(
             source=line.main.label,
-            basis=self._basis(line, ballot),
+            basis=_ESTIMATES_ERROR if line.main.kind == "estimate" else _spread_of(len(ballot.witnesses)),
             pressures=[_rounded(self._pressure(T)) for T in temperatures[known]],
             uncertainties=[_rounded(size, 3) for size in sizes[known]],
             reason=self._reason(line, ballot),
@@ -172,7 +171,7 @@ class Auditor:
         return points, source.logs(points) - logs(points)
 
     def deviations(self, logs: Callable[[Array], Array], witnesses: list[Source], temperatures: Array) -> Array:
-        """ln(witness / ours), a row for each temperature. A recorded value also speaks for the states beyond it."""
+        """Tabulate ln(witness / ours), a row for each temperature. A recorded value also counts beyond its range."""
         table = np.full((len(temperatures), len(witnesses)), np.nan)
         for column, source in enumerate(witnesses):
             points, gaps = self._gaps(logs, source)
@@ -199,8 +198,8 @@ class Auditor:
         return math.hypot(size, yardstick.estimators[link.source.method].drift * distance)
 
     def _spread_of_estimates(self, name: str, taken: Source, T: float) -> float:
-        """Methods that do about equally well on measured fluids part company on a fluid unlike those."""
-        errors = {method: rms(own.error) for method, own in yardsticks()[name].estimators.items()}
+        """Return the spread of the good estimates. They agree on measured fluids, but not on a fluid unlike those."""
+        errors = {method: rms(estimator.error) for method, estimator in yardsticks()[name].estimators.items()}
         rivals = [
             source
             for source in self.ballot(name).estimates
@@ -218,11 +217,6 @@ class Auditor:
         low, high = self._pressure(measured[0].low - reach), self._pressure(measured[-1].high + reach)
         return _rounded(0.999 * low), _rounded(1.001 * high)
 
-    def _basis(self, line: Chain, ballot: Ballot) -> str:
-        if line.main.kind == "estimate":
-            return "this estimate's error on measured fluids"
-        return _spread_of(len(ballot.witnesses))
-
     def _reason(self, line: Chain, ballot: Ballot) -> str:
         main = line.main
         if main.kind == "estimate":
@@ -238,15 +232,15 @@ class Auditor:
         return " ".join([reason, *(f"Not {source.method}: {why}." for source, why in ballot.rejected.items())])
 
     def critical_values(self, name: str) -> dict[str, float]:
-        """Each of the `chemicals` library's values of a critical constant, by method."""
-        if self.found is None:
+        """Return each of the `chemicals` library's values of a critical constant, by method."""
+        if self.thermo is None:
             return {}
         critical, symbol = imported("chemicals.critical"), CRITICAL[name]
         methods = getattr(critical, f"{symbol}_methods")(self.substance.cas)
         return {method: getattr(critical, symbol)(self.substance.cas, method=method) for method in methods}
 
     def critical_deviations(self, name: str) -> Array:
-        """ln(value / ours) for each distinct measured value."""
+        """Return ln(value / ours) for each distinct measured value."""
         ours = getattr(self.substance, name)
         measured = [value for method, value in self.critical_values(name).items() if method not in CRITICAL_ESTIMATES]
         gaps = np.unique(np.round(np.log(np.array(measured) / ours), 4))
@@ -254,14 +248,10 @@ class Auditor:
 
     def _critical(self, name: str) -> Evidence:
         yardstick, deviations = yardsticks()[name], self.critical_deviations(name)
-        method = "" if self.substance.coolprop else getattr(self.found, f"{CRITICAL[name]}_method")
-        estimator: Estimator | None = yardstick.estimators.get(method)
-        if estimator:
-            source, basis = (
-                f"{self.substance.source} ({method}, {ESTIMATE})",
-                "this estimate's error on measured fluids",
-            )
-            return Evidence(source, basis, [self.substance.p_crit], estimator.error[:1], measured=None)
+        method = "" if self.substance.coolprop else getattr(self.thermo, f"{CRITICAL[name]}_method")
+        if estimator := yardstick.estimators.get(method):
+            source = f"{self.substance.source} ({method}, {ESTIMATE})"
+            return Evidence(source, _ESTIMATES_ERROR, [self.substance.p_crit], estimator.error[:1], measured=None)
         size = _rounded(standard_uncertainty(deviations, yardstick.usual[0]), 3)
         return Evidence(self.substance.source, _spread_of(len(deviations)), [self.substance.p_crit], [size])
 

@@ -60,8 +60,8 @@ def chain(main: Source, measured: list[Source], estimates: list[Source], ends: t
     links = [Link(main, main.low, main.high)]
     for side, end in zip((-1, 1), ends, strict=True):
         last = links[0]
-        while found := _next_source(_edge(last, side), side, end, measured, estimates):
-            links.append(last := _link(last, side, *found, _BLEND * ends[1]))
+        while following := _next_source(_edge(last, side), side, end, measured, estimates):
+            links.append(last := _link(last, side, *following, _BLEND * ends[1]))
     return Chain(main, sorted(links, key=lambda link: (link.low, link.high)))
 
 
@@ -72,7 +72,7 @@ def _edge(span: Link | Source, side: int) -> float:
 def _next_source(
     joint: float, side: int, end: float, measured: list[Source], estimates: list[Source]
 ) -> tuple[Source, float] | None:
-    """The measured source that reaches furthest, else the best estimate; and the temperature to which it is used."""
+    """Choose the measured source that reaches furthest, else the best estimate, and the temperature it is used to."""
 
     def gain(T: float) -> float:
         return min(side * (T - joint), side * (end - joint))
@@ -100,5 +100,5 @@ def _link(last: Link, side: int, source: Source, until: float, blend: float) -> 
 
 
 def _slope(value: Callable[[float], float], T: float, side: int) -> float:
-    """d ln(value) / dT, from one side."""
+    """Return d ln(value) / dT, from one side."""
     return math.log(value(T + side * _STEP) / value(T)) / (side * _STEP)

@@ -67,7 +67,7 @@ class Source:
     reason: str = ""  # for a recorded source: why it is taken over the libraries
 
     def value(self, T: float) -> float:
-        """NaN outside its range, and wherever it fails."""
+        """Return the value at T, or NaN outside the source's range and wherever it fails."""
         if self.low <= T <= self.high:
             with quietly():
                 if 0 < (value := float(self.function(T))) < math.inf:
@@ -102,7 +102,7 @@ def records() -> list[Record]:
 
 
 def recorded_boiling_point(fluid: str) -> float | None:
-    """The temperature at 1 atm, if that is all that is recorded of the vapour pressure in use."""
+    """Return the temperature at 1 atm, if that is all that is recorded of the vapour pressure in use."""
     for record in records():
         series = record.properties.get("p_sat")
         if fluid in record.fluids and series and series.reason and (series.values, series.unit) == ([1], "atm"):
@@ -116,10 +116,9 @@ def recorded_sources(fluid: str, name: str, T_crit: float) -> Iterator[Source]:
             quantity = QUANTITIES["p" if name == "p_sat" else name]
             values = [quantity.parse(f"{value!r} {series.unit}")[0] for value in series.values]
             function = _smoothed(np.array(record.T), np.array(values), T_crit)
-            label, ends = f"{record.name}, {record.standing}", (record.T[0], record.T[-1])
-            yield Source(
-                record.name, label, "recorded", record.name, *ends, function, bool(series.reason), series.reason
-            )
+            label, low, high = f"{record.name}, {record.standing}", record.T[0], record.T[-1]
+            reason = series.reason
+            yield Source(record.name, label, "recorded", record.name, low, high, function, bool(reason), reason)
 
 
 def coolprop_source(substance: Substance, name: str) -> Source:
@@ -130,15 +129,15 @@ def coolprop_source(substance: Substance, name: str) -> Source:
     return Source(COOLPROP, substance.source, "reference", COOLPROP, 0, math.inf, function)
 
 
-def thermo_sources(found: Any, substance: Substance, name: str) -> list[Source]:
-    """Those from measurements, best first, and then the estimates."""
+def thermo_sources(chemical: Any, substance: Substance, name: str) -> list[Source]:
+    """Return thermo's sources for a property: those from measurements, best first, and then the estimates."""
     if name == "rho_v":
         return list(_vdi_table(substance, name))
-    correlations = getattr(found, "VaporPressure" if name == "p_sat" else THERMO[name])
+    correlations = getattr(chemical, "VaporPressure" if name == "p_sat" else THERMO[name])
     ranked = [method for method in correlations.ranked_methods if method in correlations.all_methods]
     methods = [m for m in (*ranked, *sorted(set(correlations.all_methods) - set(ranked))) if not _UNUSED.fullmatch(m)]
     sources: list[Source] = []
-    for method in sorted(methods + [_PERRY_CP] * (name == "cp_l"), key=_rank):
+    for method in sorted([*methods, _PERRY_CP] if name == "cp_l" else methods, key=_rank):
         if method == "VDI_TABULAR":
             sources += _vdi_table(substance, name)
         elif method == _PERRY_CP:
@@ -148,9 +147,9 @@ def thermo_sources(found: Any, substance: Substance, name: str) -> list[Source]:
     return sources
 
 
-def vapour_estimate(found: Any, substance: Substance, pressure: Callable[[float], float]) -> Source:
+def vapour_estimate(chemical: Any, substance: Substance, pressure: Callable[[float], float]) -> Source:
     def function(T: float) -> float:
-        return peng_robinson_density(found, T, pressure(T), substance.M)
+        return peng_robinson_density(chemical, T, pressure(T), substance.M)
 
     return Source(PENG_ROBINSON, thermo_label(PENG_ROBINSON), "estimate", PENG_ROBINSON, 0, substance.T_crit, function)
 
@@ -181,7 +180,7 @@ def _thermo_source(correlations: Any, method: str, substance: Substance, name: s
 
 
 def _perry_heat_capacity(substance: Substance) -> Iterator[Source]:
-    """Table 2-153 of Perry's Handbook, in J/kmol/K. It has each substance in one of two forms of equation."""
+    """Yield cp_l from Table 2-153 of Perry's Handbook, which has it in J/kmol/K in one of two forms of equation."""
     tables, dippr = imported("chemicals.heat_capacity"), imported("chemicals.dippr")
     with warnings.catch_warnings(action="ignore"):  # of pandas, as the tables are read
         polynomials, near_critical = tables.Cp_data_Perry_Table_153_100, tables.Cp_data_Perry_Table_153_114
@@ -194,13 +193,12 @@ def _perry_heat_capacity(substance: Substance) -> Iterator[Source]:
     else:
         return
     label, grams = f"chemicals {library_version('chemicals')} ({_PERRY_CP})", 1000 * substance.M
-    yield Source(
-        _PERRY_CP, label, "handbook", _PERRY_CP, float(row.Tmin), float(row.Tmax), lambda T: equation(T) / grams
-    )
+    low, high = float(row.Tmin), float(row.Tmax)
+    yield Source(_PERRY_CP, label, "handbook", _PERRY_CP, low, high, lambda T: equation(T) / grams)
 
 
 def _vdi_table(substance: Substance, name: str) -> Iterator[Source]:
-    """The VDI Heat Atlas's table, smoothed: a spline would follow its rounding and its misprints."""
+    """Yield the VDI Heat Atlas's table, smoothed: a spline would follow its rounding and its misprints."""
     table = imported("chemicals.miscdata").VDI_saturation_dict.get(substance.cas)
     rows = zip(table["T"], table[_VDI_COLUMNS[name]], strict=False) if table else []
     points = [(T, value) for T, value in rows if value and value > 0 and 0.97 * substance.T_crit > T]
@@ -213,7 +211,7 @@ def _vdi_table(substance: Substance, name: str) -> Iterator[Source]:
 
 
 def _smoothed(T: Array, values: Array, T_crit: float) -> Callable[[float], float]:
-    """Least squares for ln(value) = a + b / T + c T + d ln(1 − T/T_crit), with fewer terms for a short table.
+    """Fit ln(value) = a + b / T + c T + d ln(1 − T/T_crit) by least squares, with fewer terms for a short table.
 
     1/T suits viscosity and vapour pressure, and the last term whatever vanishes or diverges at the critical point.
     """

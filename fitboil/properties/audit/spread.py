@@ -45,7 +45,7 @@ def rms(values: Iterable[float]) -> float:
 
 
 def credible(deviations: Array) -> list[float]:
-    """Other sources' ln(value / ours), without any that stands far off while the rest agree."""
+    """Return the sizes of other sources' ln(value / ours), without any that is far off while the rest agree."""
     sizes = sorted(np.abs(deviations[np.isfinite(deviations)]).tolist())
     while len(sizes) > 1 and sizes[-1] > max(3 * sizes[-2], DISAGREEMENT):
         sizes.pop()
@@ -53,10 +53,10 @@ def credible(deviations: Array) -> list[float]:
 
 
 def spread(deviations: Array) -> float:
-    """The standard deviation of one source, if all are equally good: a difference of two has √2 times that."""
+    """Return the standard deviation of one source, if all are equally good: a difference of two has √2 times that."""
     return rms(credible(deviations)) / math.sqrt(2)
 
 
 def standard_uncertainty(deviations: Array, usual: float) -> float:
-    """The spread of the sources, but no less than usual / (1 + their number), since a few may agree by chance."""
+    """Return the sources' spread, but at least usual / (1 + their number), since a few may agree by chance."""
     return float(np.fmax(spread(deviations), usual / (1 + len(credible(deviations)))))

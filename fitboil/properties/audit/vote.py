@@ -1,6 +1,7 @@
 """Which of a property's measured sources can be believed, and which of those is taken."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -31,24 +32,30 @@ class Ballot:
 
 
 def vote(name: str, sources: list[Source], nodes: Array, T_crit: float) -> Ballot:
-    """`nodes` are the temperatures at which sources are compared, and which a source should cover."""
+    """Choose among a property's sources. They are compared at the temperatures `nodes`, and should cover those."""
     estimates = [source for source in sources if source.kind == "estimate"]
-    measured = [own for source in sources if source.kind != "estimate" and (own := _where_it_works(source, nodes))]
-    rejected = {s: fault for s in measured if (fault := _fault(name, s, [*measured, *estimates], nodes, T_crit))}
-    voters = _independent(name, [source for source in measured if source not in rejected], nodes)
+    trimmed = (_where_it_works(source, nodes) for source in sources if source.kind != "estimate")
+    measured = [source for source in trimmed if source]
+    rejected: dict[Source, str] = {}
+
+    def reject(candidates: list[Source], objection: Callable[[Source], str]) -> list[Source]:
+        """Record each objection to a candidate, and return all the measured sources that still stand."""
+        rejected.update({source: why for source in candidates if (why := objection(source))})
+        return [source for source in measured if source not in rejected]
+
+    sound = reject(measured, lambda source: _fault(name, source, [*measured, *estimates], nodes, T_crit))
+    voters = _independent(name, sound, nodes)
     lower = nodes[: (len(nodes) + 1) // 2]  # where most measurements are. Above, handbooks drift apart by themselves
-    rejected |= {s: lost for s in measured if s not in rejected and (lost := _outvoted(s, voters, lower))}
+    sound = reject(sound, lambda source: _outvoted(source, voters, lower))
     voters = [voter for voter in voters if voter not in rejected]
-    handbooks = [source for source in measured if source.kind == "handbook" and source not in rejected]
-    rejected |= {source: lost for source in handbooks if (lost := _outvoted(source, voters, nodes))}
-    sound = [source for source in measured if source not in rejected]
+    sound = reject(sound, lambda source: _outvoted(source, voters, nodes) if source.kind == "handbook" else "")
     taken = _best(sound, nodes)
     witnesses = _independent(name, [taken, *sound], nodes)[1:] if taken else _independent(name, sound, nodes)
     return Ballot(taken, sound, witnesses, rejected, estimates)
 
 
 def points_of(source: Source, nodes: Array) -> Array:
-    """Where a source can be compared: the nodes within its range, and the ends of a short range."""
+    """Return where a source can be compared: the nodes within its range, and the ends of a short range."""
     inside = nodes[(nodes >= source.low) & (nodes <= source.high)]
     if source.kind == "recorded" or source.low == source.high:
         return np.unique([source.low, *inside, source.high])
@@ -56,7 +63,7 @@ def points_of(source: Source, nodes: Array) -> Array:
 
 
 def gap(a: Source, b: Source, nodes: Array) -> float:
-    """The median of ln(a / b) where both have values, taken without sign. NaN if there is no such place."""
+    """Return the median of ln(a / b) where both have values, taken without sign. NaN if there is no such place."""
     return _gap(a, b, tuple(nodes))
 
 
@@ -68,7 +75,7 @@ def _gap(a: Source, b: Source, nodes: tuple[float, ...]) -> float:
 
 
 def _where_it_works(source: Source, nodes: Array) -> Source | None:
-    """The source, cut down to its longest unbroken run of values. CoolProp states no ranges, and fails outside them."""
+    """Trim a source to its longest unbroken run of values. CoolProp states no ranges, and fails outside them."""
     points = points_of(source, nodes)
     works = np.isfinite(source.logs(points))
     if not works.any():
@@ -77,15 +84,12 @@ def _where_it_works(source: Source, nodes: Array) -> Source | None:
         return source
     runs = np.split(np.arange(len(points)), np.flatnonzero(np.diff(works)) + 1)
     first, last = max((run for run in runs if works[run[0]]), key=len)[[0, -1]]
-    return replace(
-        source,
-        low=points[first] if first else source.low,
-        high=points[last] if last < len(points) - 1 else source.high,
-    )
+    low = points[first] if first else source.low
+    return replace(source, low=low, high=points[last] if last < len(points) - 1 else source.high)
 
 
 def _fault(name: str, source: Source, others: list[Source], nodes: Array, T_crit: float) -> str:
-    """What shows a handbook to be wrong without a vote."""
+    """Return what shows a handbook to be wrong without a vote, or else an empty string."""
     if source.kind != "handbook":
         return ""
     gaps = [size for other in others if other.kind == "reference" and (size := gap(source, other, nodes)) >= 0]
@@ -113,7 +117,7 @@ def _is_copy(name: str, a: Source, b: Source, nodes: Array) -> bool:
 
 
 def _independent(name: str, sources: list[Source], nodes: Array) -> list[Source]:
-    """The first of each set of copies or variants."""
+    """Return the first of each set of copies or variants."""
     kept: list[Source] = []
     for source in sources:
         if not any(_is_copy(name, source, earlier, nodes) for earlier in kept):
@@ -122,7 +126,7 @@ def _independent(name: str, sources: list[Source], nodes: Array) -> list[Source]
 
 
 def _outvoted(source: Source, voters: list[Source], nodes: Array) -> str:
-    """Whether two or more sources agree with each other against this one, and outweigh those that agree with it.
+    """Say why a source is outvoted, if two or more agree with each other against it and outweigh its allies.
 
     A reference correlation counts twice, since handbooks often share one old measurement.
     """
@@ -144,7 +148,7 @@ def _outvoted(source: Source, voters: list[Source], nodes: Array) -> str:
 
 
 def _best(sound: list[Source], nodes: Array) -> Source | None:
-    """A recorded source that is marked for use; else the best that covers most of the range; else the longest."""
+    """Choose a recorded source marked for use; else the best that covers most of the range; else the longest."""
     usable = [source for source in sound if source.usable]
 
     def coverage(source: Source) -> float:

@@ -34,23 +34,24 @@ class Scene:
 
 
 def boiling_plots(scene: Callable[[str, str, FigureOptions], Scene]) -> dict[str, Plot]:
-    """`scene` is given the names of x and y."""
+    """Return both plots of boiling curves. `scene` is called with the names of x and y."""
     return {kind: Plot(partial(_chart, scene, *view), boiling=True) for kind, view in _VIEWS.items()}
 
 
 def critical_series(critical: Mapping[str, Array] | None, x: str, y: str) -> list[Series]:
-    found = critical is not None and len(critical[x])
-    return [Series("critical", critical[x], critical[y], meaning="critical heat flux")] if critical and found else []
+    if not critical or not len(critical[x]):
+        return []
+    return [Series("critical", critical[x], critical[y], meaning="critical heat flux")]
 
 
 def _crowded_out(points: Points, x: str) -> bool:
-    """Whether hollow points near zero would take up more of a logarithmic axis than the filled ones do."""
+    """Return whether hollow points near zero would take up more of a logarithmic axis than the filled ones do."""
     every, filled = points.values[x], points.values[x][~points.hollow]
     return bool(points.hollow.any() and len(filled) and filled.min() ** 2 > every.min() * every.max())
 
 
 def _overlay(scene: Scene, x: str, y: str, options: FigureOptions) -> Overlay:
-    """The result has given the warnings of its own correlations, and its plot must not fail for them."""
+    """Draw the correlations asked for, else the result's own, which it has warned of and which must not fail."""
     if options.overlay:
         return overlaid({model: {} for model in options.overlay}, scene.table, scene.points, x, y, options)
     try:
@@ -72,7 +73,7 @@ def _chart(
         *overlay.series,
     ]
     scale: Scale = "linear" if _crowded_out(scene.points, x) else scene.scale
-    several = "s" * (x == "dT" and len(scene.points.names) > 1)
+    several = "s" if x == "dT" and len(scene.points.names) > 1 else ""
     subject = shared_conditions(scene.table)
     sentences = [f"{opening}{several}{subject and ': '}{subject}.", marks_explained(series), scene.caption]
     return Chart(

@@ -10,13 +10,15 @@ _MOST_SOURCES = 8
 
 
 def budget_chart(budgets: Mapping[str, Mapping[str, float]], caption: str, of: str = "variance") -> Chart:
-    """`budgets` holds each result's shares by source. Where there are too many sources, the smallest are pooled."""
+    """Chart each result's shares by source. Where there are too many sources, the smallest are pooled."""
     sources = dict.fromkeys(source for budget in budgets.values() for source in budget)
     shares = {source: np.array([budget.get(source, 0.0) for budget in budgets.values()]) for source in sources}
     ranked = sorted(shares.items(), key=lambda item: -item[1].max())
     if len(ranked) > _MOST_SOURCES:
-        ranked[_MOST_SOURCES - 1 :] = [("all others", np.sum([own for _, own in ranked[_MOST_SOURCES - 1 :]], axis=0))]
+        ranked[_MOST_SOURCES - 1 :] = [
+            ("all others", np.sum([share for _, share in ranked[_MOST_SOURCES - 1 :]], axis=0))
+        ]
     places = np.arange(len(budgets))
-    series = [Series("share", own, places, group=source, colour=i) for i, (source, own) in enumerate(ranked)]
+    series = [Series("share", share, places, group=source, colour=i) for i, (source, share) in enumerate(ranked)]
     panel = Panel(percent_axis("share", f"Share of the {of}", (0, 1)), category_axis("result", list(budgets)), series)
     return Chart([panel], caption, wide=True)

@@ -87,7 +87,7 @@ class Plot:
 
 
 def axis_of(quantity: Quantity, scale: Scale = "linear", prefix: str = "") -> Axis:
-    """Symbols keep their case, and words start with a capital."""
+    """Return the axis for a quantity. In its title a symbol keeps its case, and words start with a capital."""
     name = _TITLES.get(quantity.name, quantity.meaning) if quantity.standard else quantity.name
     title, in_words = prefix + ("h" if prefix and quantity.name == "h" else name), bool(prefix) or quantity.standard
     return Axis(quantity, title[0].upper() + title[1:] if in_words else title, scale)
@@ -98,7 +98,7 @@ def number_axis(name: str, title: str, scale: Scale = "signed", limits: tuple[fl
 
 
 def percent_axis(name: str, title: str, limits: tuple[float, float] | None = None) -> Axis:
-    """For fractions."""
+    """Return an axis that shows fractions as percentages."""
     return Axis(Quantity(name, title, "1", "%", standard=False), title, "signed", limits)
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing, located
+from fitboil.core.options.declare import items_of
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
 from fitboil.core.units import NO_DIMENSIONS, Unit, parse_unit, split_number
 from fitboil.spec.model import Model, load_model
@@ -45,7 +46,7 @@ class FigureOptions:
         limits: Any = None,
         add: Any = None,
     ) -> "FigureOptions":
-        """From the flags' text, or from the keywords of `plot` and `save`, whose docstrings explain them."""
+        """Parse the flags' text, or the keywords of `plot` and `save`, whose docstrings explain them."""
         chosen = _entries(units)
         return cls(
             _models(overlay),
@@ -59,7 +60,7 @@ class FigureOptions:
         )
 
     def unit_of(self, quantity: Quantity) -> Unit:
-        """The unit in which an axis shows this quantity."""
+        """Return the unit in which an axis shows this quantity."""
         for name, unit in sorted(self.units, key=lambda entry: not entry[0]):
             if name == quantity.name or (not name and unit.dimensions == quantity.bare.dimensions):
                 quantity.check(unit)
@@ -70,31 +71,25 @@ class FigureOptions:
         return self.scales.get(quantity.name) or self.scales.get(side) or self.scales.get("")
 
     def reach(self, fluxes: Array) -> tuple[float, float]:
-        """The range over which to draw a line through points at these fluxes."""
+        """Return the range over which to draw a line through points at these fluxes."""
         ends = [0.97 * fluxes.min(), 1.03 * fluxes.max(), *(self.extend or ())]
         return min(ends), max(ends)
 
 
-def _items(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
 def _entries(given: Any) -> list[tuple[str, str]]:
-    """Names and values, from a dict or from text like "q=log,linear". A bare value has the name ""."""
+    """Return names and values from a dict, or from text like "q=log,linear". A bare value has the name ""."""
     if isinstance(given, Mapping):
         return [(str(name), str(value).strip()) for name, value in given.items()]
-    parts = [part.rpartition("=") for item in _items(given) for part in str(item).split(",") if part.strip()]
+    parts = [part.rpartition("=") for item in items_of(given) for part in str(item).split(",") if part.strip()]
     return [(name.strip(), value.strip()) for name, _, value in parts]
 
 
 def _models(given: Any) -> tuple[Model, ...]:
     named: list[Any] = []
-    for item in _items(given):
+    for item in items_of(given):
         several = isinstance(item, str) and not os.path.isfile(item)
         named += [word.strip() for word in item.split(",") if word.strip()] if several else [item]
-    with located("--overlay"):
+    with located("$overlay", overlay=True):
         models = {model.text: model for model in map(load_model, named)}
     return tuple(models.values())
 
@@ -103,20 +98,22 @@ def _scales(given: Any) -> dict[str, str]:
     scales: dict[str, str] = {}
     for name, kind in _entries(given):
         if kind.lower() not in ("log", "linear"):
-            raise FitboilError(f"--scale cannot be {brief(kind)}.", "Write log or linear, or for one axis dT=linear.")
+            remedy = "Write log or linear, or for one axis dT=linear."
+            raise FitboilError(f"$scale cannot be {brief(kind)}.", remedy, scale=True)
         if scales.setdefault(name, kind.lower()) != kind.lower():
-            raise FitboilError("--scale is given as both log and linear.", "Name each axis, as in q=log,dT=linear.")
+            remedy = "Name each axis, as in q=log,dT=linear."
+            raise FitboilError("$scale is given as both log and linear.", remedy, scale=True)
     return scales
 
 
 def _typeset(unit: Unit) -> Unit:
-    """W/cm2 as W/cm², for a label."""
+    """Rewrite W/cm2 as W/cm², for a label."""
     text = re.sub(r"(?<=[A-Za-z])(?:\^|\*\*)?(-?\d)(?![\d.])", lambda power: power[1].translate(RAISED), unit.text)
     return replace(unit, text=re.sub(r"\bum\b", "µm", text.replace("deg", "°")))
 
 
 def _unit(name: str, text: str) -> tuple[str, Unit]:
-    with located("--units"):
+    with located("$units", units=True):
         unit = parse_unit(text)
         if name in QUANTITIES:
             QUANTITIES[name].check(unit)
@@ -132,20 +129,18 @@ def _size(given: Any) -> tuple[float | None, float | None]:
     if (name := {"1": "single", "2": "double"}.get(text, text)) in COLUMN_WIDTHS:
         return COLUMN_WIDTHS[name], None
     if not (match := _SIZE.fullmatch(text)):
-        raise FitboilError(
-            f"--size cannot be {brief(given)}.",
-            "Write single or double, a width such as 140mm, or a width and a height such as 120x80mm.",
-        )
+        remedy = "Write single or double, a width such as 140mm, or a width and a height such as 120x80mm."
+        raise FitboilError(f"$size cannot be {brief(given)}.", remedy, size=True)
     width, height = (float(side) * _INCHES[match[3]] if side else None for side in match.groups()[:2])
     if any(side is not None and not _SIDES_MM[0] <= round(side / MM, 6) <= _SIDES_MM[1] for side in (width, height)):
-        raise FitboilError(f"--size {text} is out of range.", f"Give sides of {_SIDES_MM[0]} to {_SIDES_MM[1]} mm.")
+        raise FitboilError("$size is out of range.", f"Give sides of {_SIDES_MM[0]} to {_SIDES_MM[1]} mm.", size=text)
     return width, height
 
 
 def _amounts(quantity: Quantity, given: Any) -> list[float]:
-    """In SI. Text needs a unit, and in a range like "10..1500 kW/m2" the one at the end serves both numbers."""
+    """Parse amounts to SI. Text needs a unit, and in "10..1500 kW/m2" the one at the end serves both numbers."""
     ends: list[Any] = []
-    for item in _items(given):
+    for item in items_of(given):
         *first, last = (part.strip() for part in item.split("..")) if isinstance(item, str) else [item]
         ends += [end if split_number(end)[2] else f"{end} {split_number(last)[2]}" for end in first] + [last]
     amounts = [quantity.parse(end) for end in ends]
@@ -155,10 +150,12 @@ def _amounts(quantity: Quantity, given: Any) -> list[float]:
 
 
 def _fluxes(given: Any) -> tuple[float, ...] | None:
-    if not (items := _items(given)) or items == ["none"]:
+    if not (items := items_of(given)) or items == ["none"]:
         return () if items else None
-    with located("--extend"):
-        fluxes = _amounts(QUANTITIES["q"], [own.removeprefix("q=") if isinstance(own, str) else own for own in items])
+    with located("$extend", extend=True):
+        fluxes = _amounts(
+            QUANTITIES["q"], [item.removeprefix("q=") if isinstance(item, str) else item for item in items]
+        )
         if not all(1 <= flux <= 1e8 for flux in fluxes):
             raise FitboilError("that is no flux of boiling.", "Give one from 1 W/m2 to 100 MW/m2.")
     return tuple(fluxes)
@@ -167,8 +164,8 @@ def _fluxes(given: Any) -> tuple[float, ...] | None:
 def _limits(given: Any) -> dict[str, tuple[float, float]]:
     limits = {}
     for name, ends in given.items() if isinstance(given, Mapping) else _entries(given):
-        with located("--limits"):
-            values = _amounts(QUANTITIES[name], ends) if name in CURVE and _items(ends) else []
+        with located("$limits", limits=True):
+            values = _amounts(QUANTITIES[name], ends) if name in CURVE and items_of(ends) else []
             if len(values) != 2 or values[0] >= values[1]:
                 raise FitboilError("give q, h or dT, from low to high.", 'Write it like "dT=0..30 K".')
         limits[name] = values[0], values[1]

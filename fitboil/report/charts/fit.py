@@ -8,6 +8,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
+from fitboil.core.messages import message
 from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, declared
 from fitboil.data.table import Table
@@ -46,29 +47,28 @@ from fitboil.uncertainty.intervals import Constant
 
 MOST_BANDS, _MOST_SAMPLED, _MOST_CONSTANTS = 3, 6, 4
 _BEYOND = 1.6  # how far past the data, as a factor in flux, a band that grows there is drawn by default
-_BANDS = "The confidence band is for the curve; the prediction band, for a new measurement."
 
 Constants = Mapping[str, Constant]
 
 
 def source_words(source: str) -> str:
-    """A source of a constant's budget."""
+    """Return the label of one source in a constant's budget."""
     return {SCATTER: "point scatter", RUNS: "run-to-run scatter"}.get(source, f"systematic: {source}")
 
 
 def plots_of(record: Record, constants: Constants) -> dict[str, Plot]:
-    found = _FitPlots([record]).plots()
+    plots = _FitPlots([record]).plots()
     if record.estimates[-1].draws is not None:
-        found["pairs"] = Plot(lambda _: pairs_chart(_sampled(record)))
-        found["traces"] = Plot(lambda _: traces_chart(_sampled(record)))
+        plots["pairs"] = Plot(lambda _: pairs_chart(_sampled(record)))
+        plots["traces"] = Plot(lambda _: traces_chart(_sampled(record)))
     budgets = {
         name: {source_words(source): share for source, share in constant.budget.items()}
         for name, constant in constants.items()
         if constant.budget
     }
     if budgets:
-        found["budget"] = Plot(lambda _: budget_chart(budgets, "Where each constant's variance comes from."))
-    return found
+        plots["budget"] = Plot(lambda _: budget_chart(budgets, "Where each constant's variance comes from."))
+    return plots
 
 
 def plots_of_groups(fits: Sequence[tuple[Record, Constants]]) -> dict[str, Plot]:
@@ -91,7 +91,7 @@ class _FitPlots:
     def laws(self) -> list[str]:
         """The intermediate quantities that were fitted to measurements of their own."""
         targets = [{estimate.target for estimate in record.estimates[:-1]} for record in self.records]
-        return [name for name in self.model.measurable if all(name in own for own in targets)]
+        return [name for name in self.model.measurable if all(name in fitted for fitted in targets)]
 
     @cached_property
     def measured(self) -> Measurements:
@@ -106,7 +106,7 @@ class _FitPlots:
 
     @cached_property
     def lines(self) -> list[Line]:
-        """A line has the colour of its points, if they have only one."""
+        """Return the fitted lines. Each has the colour of its points, if they have only one."""
         lines = []
         for index, (record, sets) in enumerate(zip(self.records, self.row_sets, strict=True)):
             groups = self.measured.points.groups[self.measured.rows_of(index)]
@@ -116,16 +116,16 @@ class _FitPlots:
         return lines
 
     def plots(self) -> dict[str, Plot]:
-        found = boiling_plots(self.scene) if self.model.is_boiling else {"curve": Plot(self.relation)}
-        found["parity"] = Plot(self.parity)
+        plots = boiling_plots(self.scene) if self.model.is_boiling else {"curve": Plot(self.relation)}
+        plots["parity"] = Plot(self.parity)
         if self.model.is_boiling and _is_nusselt_form(self.model):
-            found["nusselt"] = Plot(self.nusselt)
-        found["residuals"] = Plot(self.residuals)
+            plots["nusselt"] = Plot(self.nusselt)
+        plots["residuals"] = Plot(self.residuals)
         if self.laws:
-            found["laws"] = Plot(self.laws_chart)
+            plots["laws"] = Plot(self.laws_chart)
         if MOST_BANDS < sum(len(sets or ()) for sets in self.row_sets) <= MOST_SETS:
-            found["panels"] = Plot(self.panels)
-        return found
+            plots["panels"] = Plot(self.panels)
+        return plots
 
     def _axis(self, name: str, prefix: str = "") -> Axis:
         return axis_of(self.model.quantities[name], "wide" if self.model.is_boiling else "linear", prefix)
@@ -133,7 +133,7 @@ class _FitPlots:
     # The points with the fitted lines
 
     def _reach(self, line: Line, options: FigureOptions) -> tuple[float, float] | None:
-        """A lone band that allows for the correlation's own error is shown growing, but not past a critical flux."""
+        """Return a line's range of flux. A lone band with form error is shown growing, but not past a critical flux."""
         if not self.model.is_boiling:
             return None
         fluxes = line.record.table.values["q"][line.rows]
@@ -146,47 +146,46 @@ class _FitPlots:
 
     def _fitted(self, x: str, y: str, options: FigureOptions) -> list[Series]:
         bands = len(self.lines) <= MOST_BANDS or bool(options.extend)
-        return [
-            *(own for line in self.lines for own in line_series(line, x, y, bands, self._reach(line, options))),
-            *(fit_lines.crosses(own, x, y) for own, sets in zip(self.records, self.row_sets, strict=True) if not sets),
-        ]
+        series = [each for line in self.lines for each in line_series(line, x, y, bands, self._reach(line, options))]
+        without_lines = [record for record, sets in zip(self.records, self.row_sets, strict=True) if not sets]
+        return series + [fit_lines.crosses(record, x, y) for record in without_lines]
 
     def _explained(self, series: Sequence[Series]) -> str:
-        roles = {own.role for own in series}
-        sentences = [
-            f"The fitted model is {self.model.spec.title or self.model.name}.",
-            _BANDS
-            if "prediction" in roles
-            else "Its bands would overlap, and are left out." * (len(self.lines) > MOST_BANDS),
-            "Beyond the data, that band allows for the error of the correlation's form." * ("corrected" in roles),
-        ]
-        return " ".join(filter(None, sentences))
+        roles = {each.role for each in series}
+        text = f"The fitted model is {self.model.spec.title or self.model.name}."
+        if "prediction" in roles:
+            text += " The confidence band is for the curve; the prediction band, for a new measurement."
+        elif len(self.lines) > MOST_BANDS:
+            text += " Its bands would overlap, and are left out."
+        if "corrected" in roles:
+            text += " Beyond the data, that band allows for the error of the correlation's form."
+        return text
 
     def scene(self, x: str, y: str, options: FigureOptions) -> Scene:
         measured, lines = self.measured, self._fitted(x, y, options)
         scene = Scene(measured.points, measured.table, measured.heading, "wide", lines, measured.critical)
-        fluxes = [own.x if x == "q" else own.y for own in lines]
+        fluxes = [line.x if x == "q" else line.y for line in lines]
         drawn = np.concatenate([np.zeros(0), *fluxes])
         short = [end for end in options.extend or () if not (drawn <= end).any() or not (drawn >= end).any()]
         why = "the model has no value that far out" if self.lines else "the conditions change from row to row"
-        warnings = [f"--extend is not applied to the fit, since {why}."] * bool(short)
+        warnings = [message(f"$extend is not applied to the fit, since {why}.", extend=True)] if short else []
         return replace(scene, caption=self._explained(lines), warnings=warnings)
 
     def relation(self, options: FigureOptions) -> Chart:
-        """For a model that gives no boiling curve."""
+        """Chart the data and the fit of a model that gives no boiling curve."""
         x, y = self.along, self.model.predicts
         series = [*self.measured.points.series(x, y), *self._fitted(x, y, options)]
         caption = " ".join(filter(None, ["The data and the fit.", marks_explained(series), self._explained(series)]))
         return Chart([Panel(self._axis(x), self._axis(y), series)], caption, self.measured.heading)
 
     def panels(self, options: FigureOptions) -> Chart:
-        """Each curve on its own, for when there are too many to overlay their bands."""
+        """Chart each curve on its own, for when there are too many to overlay their bands."""
         x, y = self.along, "h" if self.model.is_boiling else self.model.predicts
         panels = []
         for line in self.lines:
-            own = self.measured.points.take(self.measured.rows_of(line.fit)[line.rows])
+            points = self.measured.points.take(self.measured.rows_of(line.fit)[line.rows])
             series = [
-                *replace(own, groups=np.zeros_like(own.groups), names=[""]).series(x, y),
+                *replace(points, groups=np.zeros_like(points.groups), names=[""]).series(x, y),
                 *line_series(replace(line, name="", colour=0), x, y, True, self._reach(line, options)),
             ]
             panels.append(Panel(self._axis(x), self._axis(y), series, line.name))
@@ -216,7 +215,7 @@ class _FitPlots:
 
     @cached_property
     def used(self) -> Points:
-        """Fit by fit, in the order of each one's table."""
+        """Return the fitted points, fit by fit, in the order of each one's table."""
         return self.measured.points.take(np.concatenate([self.measured.rows_of(i) for i in range(len(self.records))]))
 
     @cached_property
@@ -229,13 +228,12 @@ class _FitPlots:
         return self._parity(axes, self.used.values[name], self.predicted, self.used.error(name))
 
     def nusselt(self, options: FigureOptions) -> Chart:
-        """Nu goes as h, so the measured Nu is the predicted one times the ratio of the two h."""
+        """Chart Nu's parity. Nu goes as h, so the measured Nu is the predicted one times the ratio of the two h."""
         h, nusselt = np.concatenate([_h_and_nusselt(record) for record in self.records], axis=1)
         error, quantity = self.used.error("h"), declared("Nu", "1")
         axes = axis_of(quantity, prefix="measured "), axis_of(quantity, prefix="predicted ")
-        return self._parity(
-            axes, self.used.values["h"] * nusselt / h, nusselt, None if error is None else error * nusselt / h
-        )
+        measured = self.used.values["h"] * nusselt / h
+        return self._parity(axes, measured, nusselt, None if error is None else error * nusselt / h)
 
     def _parity(self, axes: tuple[Axis, Axis], measured: Array, predicted: Array, error: Array | None) -> Chart:
         errors = {} if error is None else {"measured": error}
@@ -260,19 +258,19 @@ class _FitPlots:
 
 
 def _group_name(record: Record) -> str:
-    """Of a fit to one group of --by, as a legend would have it."""
+    """Return the legend's name for the group that a fit was made to."""
     return record.campaign.sorted_by(list(record.group_names)).names[0]
 
 
 def _value_of(record: Record, target: str, table: Table) -> Array:
-    """One of the model's equations, with the fitted constants."""
+    """Evaluate one of the model's equations with the fitted constants."""
     with collecting():
         formula = Formula(record.model, table, target, held_for(record, table), record.parameters, log=False)
         return np.exp(formula(record.theta)) if formula.log else formula(record.theta)
 
 
 def _is_nusselt_form(model: Model) -> bool:
-    """Whether h is Nu times something that does not depend on Nu."""
+    """Return whether h is Nu times something that does not depend on Nu."""
     users = [name for name, tree in model.equations.items() if "Nu" in names(tree)]
     if "Nu" not in model.equations or users != ["h"]:
         return False
@@ -283,7 +281,7 @@ def _is_nusselt_form(model: Model) -> bool:
 
 
 def _h_and_nusselt(record: Record) -> Array:
-    """Both as predicted at the measured flux."""
+    """Return h and Nu, both as predicted at the measured flux."""
     table = record.table
     with collecting():
         h = predictions(record.model, table, held_for(record, table), "h", record.parameters, record.theta)
@@ -291,24 +289,24 @@ def _h_and_nusselt(record: Record) -> Array:
 
 
 def _sampled(record: Record) -> dict[str, Array]:
-    """The draws of the first few constants and of the scatter, each (ensemble, draw)."""
+    """Return the draws of the first few constants and of the scatter, each (ensemble, draw)."""
     if not (draws := draws_of_constants(record)):
-        raise FitboilError("This fit has no posterior draws.", "Fit with --backend emcee.")
+        raise FitboilError("This fit has no posterior draws.", "Fit with $backend.", backend="emcee")
     columns = {p.name: p.natural(draws[0][..., i]) for i, p in enumerate(record.parameters) if np.ptp(draws[0][..., i])}
     return dict(list(columns.items())[: _MOST_SAMPLED - 1]) | {"point scatter": draws[1][..., 0]}
 
 
 def _constants_chart(fits: Sequence[tuple[Record, Constants]]) -> Chart:
-    """The first few constants of separate fits, with their intervals."""
+    """Chart the first few constants of separate fits, with their intervals."""
     first = fits[0][0]
     groups = category_axis(", ".join(first.group_names), [_group_name(record) for record, _ in fits])
     varied = dict.fromkeys(name for _, constants in fits for name, constant in constants.items() if constant.varied)
     panels = []
     for name in list(varied)[:_MOST_CONSTANTS]:
-        own = {place: constants[name] for place, (_, constants) in enumerate(fits) if name in constants}
-        low, high = np.array([constant.interval or (np.nan, np.nan) for constant in own.values()]).T
-        values = np.array([constant.value for constant in own.values()])
-        series = Series("measured", values, np.array(list(own)), colour=0, x_edges=(low, high))
+        by_place = {place: constants[name] for place, (_, constants) in enumerate(fits) if name in constants}
+        low, high = np.array([constant.interval or (np.nan, np.nan) for constant in by_place.values()]).T
+        values = np.array([constant.value for constant in by_place.values()])
+        series = Series("measured", values, np.array(list(by_place)), colour=0, x_edges=(low, high))
         panels.append(Panel(number_axis(name, name), groups, [series]))
     caption = f"The constants of each group, with their {level_text(first.options.level)} intervals."
     return Chart(panels, caption, layout="grid", wide=len(panels) > 1)

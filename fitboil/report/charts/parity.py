@@ -9,7 +9,7 @@ from fitboil.report.charts.points import marks_explained
 
 
 def parity_chart(axes: tuple[Axis, Axis], points: list[Series], heading: str) -> Chart:
-    measured, predicted = np.concatenate([own.x for own in points]), np.concatenate([own.y for own in points])
+    measured, predicted = np.concatenate([each.x for each in points]), np.concatenate([each.y for each in points])
     ends = np.linspace(min(measured.min(), predicted.min()), max(measured.max(), predicted.max()), 50)
     with np.errstate(all="ignore"):
         rms = np.sqrt(np.mean((predicted / measured - 1) ** 2))

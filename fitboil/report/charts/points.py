@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
@@ -25,57 +26,46 @@ class Points:
     def take(self, rows: Array) -> "Points":
         return replace(
             self,
-            values={name: own[rows] for name, own in self.values.items()},
-            errors={name: own[rows] for name, own in self.errors.items()},
+            values={name: column[rows] for name, column in self.values.items()},
+            errors={name: column[rows] for name, column in self.errors.items()},
             groups=self.groups[rows],
             hollow=self.hollow[rows],
             falling=self.falling[rows],
         )
 
     def error(self, name: str) -> Array | None:
-        own = self.errors.get(name)
-        return own if own is not None and (own > 0).any() else None
+        errors = self.errors.get(name)
+        return errors if errors is not None and (errors > 0).any() else None
 
     def series(self, x: str, y: str) -> list[Series]:
-        known = np.isfinite(self.values[x]) & np.isfinite(self.values[y])
-
-        found = []
-        for hollow, falling in ((False, False), (False, True), (True, False), (True, True)):
-            for group, name in enumerate(self.names):
-                own = self.take(known & (self.groups == group) & (self.hollow == hollow) & (self.falling == falling))
-                if len(own.groups):
-                    found.append(
-                        Series(
-                            "excluded" if hollow else "measured",
-                            own.values[x],
-                            own.values[y],
-                            group=name,
-                            meaning=self.hollow_means if hollow else "falling flux" * falling,
-                            colour=group,
-                            falling=falling,
-                            x_error=own.error(x),
-                            y_error=own.error(y),
-                        )
-                    )
-        return found
+        known, series = np.isfinite(self.values[x]) & np.isfinite(self.values[y]), []
+        for hollow, falling, (group, name) in product((False, True), (False, True), enumerate(self.names)):
+            points = self.take(known & (self.groups == group) & (self.hollow == hollow) & (self.falling == falling))
+            if len(points.groups):
+                meaning = self.hollow_means if hollow else "falling flux" if falling else ""
+                marks = Series("excluded" if hollow else "measured", points.values[x], points.values[y], name, meaning)
+                series.append(
+                    replace(marks, colour=group, falling=falling, x_error=points.error(x), y_error=points.error(y))
+                )
+        return series
 
 
 def added_series(options: FigureOptions, x: str, y: str, first_colour: int) -> list[Series]:
-    """The caller's own points."""
+    """Return the caller's own points as series."""
     return [
-        Series("measured", own[x], own[y], group=name, colour=colour)
-        for colour, (name, own) in enumerate(options.added.items(), first_colour)
+        Series("measured", columns[x], columns[y], group=name, colour=colour)
+        for colour, (name, columns) in enumerate(options.added.items(), first_colour)
     ]
 
 
 def marks_explained(series: list[Series]) -> str:
-    """The part of a caption that says how to read these series."""
-    roles = {own.role for own in series}
+    """Return the part of a caption that says how to read these series."""
+    roles = {each.role for each in series}
     sentences = [
-        any(own.x_error is not None or own.y_error is not None for own in series)
+        any(each.x_error is not None or each.y_error is not None for each in series)
         and "Bars are one standard uncertainty, random and systematic combined.",
-        next((f"Hollow points are {own.meaning}." for own in series if own.role == "excluded"), ""),
-        any(own.falling for own in series) and "Split markers were measured as the flux was lowered.",
+        next((f"Hollow points are {each.meaning}." for each in series if each.role == "excluded"), ""),
+        any(each.falling for each in series) and "Split markers were measured as the flux was lowered.",
         "critical" in roles and "Arrows mark the critical heat flux.",
     ]
     return " ".join(sentence for sentence in sentences if sentence)

@@ -4,21 +4,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, thin
 from fitboil.report.charts.chart import Chart, Panel, Series, number_axis
 
 _MOST_DOTS, _MOST_STEPS, _BINS = 4000, 600, 40
 
 
 def pairs_chart(draws: Mapping[str, Array]) -> Chart:
-    columns = {name: own.ravel() for name, own in draws.items()}
-    ends = {name: tuple(np.quantile(own, [0.002, 0.998]).tolist()) for name, own in columns.items()}
+    columns = {name: values.ravel() for name, values in draws.items()}
+    ends = {name: tuple(np.quantile(values, [0.002, 0.998]).tolist()) for name, values in columns.items()}
     axes = {name: number_axis(name, name, limits=(low, high)) for name, (low, high) in ends.items()}
     names, panels = list(columns), []
     for row, y in enumerate(names):
-        step = -(-len(columns[y]) // _MOST_DOTS)
+        dots = thin(len(columns[y]), _MOST_DOTS)
         for x in names[:row]:
-            panels.append(Panel(axes[x], axes[y], [Series("cloud", columns[x][::step], columns[y][::step], colour=0)]))
+            panels.append(Panel(axes[x], axes[y], [Series("cloud", columns[x][dots], columns[y][dots], colour=0)]))
         counts, edges = np.histogram(columns[y], _BINS, axes[y].limits)
         histogram = Series("histogram", (edges[:-1] + edges[1:]) / 2, counts, colour=0)
         panels.append(Panel(axes[y], number_axis("draws", "Draws"), [histogram]))
@@ -28,7 +28,7 @@ def pairs_chart(draws: Mapping[str, Array]) -> Chart:
 def traces_chart(draws: Mapping[str, Array]) -> Chart:
     panels = []
     for name, chains in draws.items():
-        steps = np.arange(0, chains.shape[1], -(-chains.shape[1] // _MOST_STEPS))
+        steps = thin(chains.shape[1], _MOST_STEPS)
         series = [
             Series("joined", steps, chain[steps], group=f"ensemble {number + 1}", colour=number)
             for number, chain in enumerate(chains)

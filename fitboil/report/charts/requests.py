@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from fitboil.core.errors import listing, suggestion
-from fitboil.core.quantities import QUANTITIES
+from fitboil.core.messages import message
+from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.report.charts.chart import Chart, Plot
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.render.figure import unseen
+from fitboil.report.render.figure import hidden_point_warnings
 
 
 @dataclass
@@ -22,26 +23,35 @@ class Charting:
         return self.made[plot]
 
     def warnings(self) -> list[str]:
-        own = [line for chart in self.made.values() for line in (*chart.warnings, *unseen(chart, self.options))]
-        return list(dict.fromkeys([*own, *self._without_effect()]))
+        lines = [
+            line
+            for chart in self.made.values()
+            for line in (*chart.warnings, *hidden_point_warnings(chart, self.options))
+        ]
+        return list(dict.fromkeys([*lines, *self._without_effect()]))
 
     def _without_effect(self) -> Iterator[str]:
         options = self.options
         if not self.made and (replace(options, units=(), si=False) if self.in_workbook else options) != FigureOptions():
             yield "The options for figures had no effect, since nothing that was saved has a plot."
             return
-        given = {"--overlay": options.overlay, "--extend": options.extend, "add": options.added}
-        if (idle := [name for name, own in given.items() if own]) and not any(plot.boiling for plot in self.made):
-            yield f"{listing(idle)} had no effect, since no boiling curve was plotted."
+        given = {"$overlay": options.overlay, "$extend": options.extend, "add": options.added}
+        if (idle := [name for name in given if given[name]]) and not any(plot.boiling for plot in self.made):
+            yield message(
+                f"{listing(idle)} had no effect, since no boiling curve was plotted.", overlay=True, extend=True
+            )
+        yield from self._without_axis()
+
+    def _without_axis(self) -> Iterator[str]:
         axes = {axis.quantity for chart in self.made.values() for p in chart.panels for axis in (p.x, p.y)}
         names = {quantity.name for quantity in axes}
-        for name, unit in options.units:
-            if not name and all(unit.dimensions != own.bare.dimensions for own in (*axes, *_CURVE)):
-                yield f"--units {unit.text} had no effect, since it suits no axis."
-        named = [("--units", name) for name, _ in options.units] + [("--scale", name) for name in options.scales]
-        for flag, name in named:
-            if name and name not in {*names, *(own.name for own in _CURVE), *"xy" * (flag == "--scale")}:
-                yield f"{flag} had no effect on {name}, since no axis shows it.{suggestion(name, names)}"
-
-
-_CURVE = [QUANTITIES[name] for name in ("q", "h", "dT")]  # one set of units and scales may serve all of a paper's plots
+        axes |= {QUANTITIES[name] for name in CURVE}  # one set of units and scales may serve all of a paper's plots
+        for name, unit in self.options.units:
+            if not name and all(unit.dimensions != quantity.bare.dimensions for quantity in axes):
+                yield message(f"$units {unit.text} had no effect, since it suits no axis.", units=True)
+        named = [("units", name) for name, _ in self.options.units]
+        named += [("scale", name) for name in self.options.scales if name not in ("x", "y")]
+        for option, name in named:
+            if name and name not in {*names, *CURVE}:
+                fact = f"${option} had no effect on {name}, since no axis shows it.{suggestion(name, names)}"
+                yield message(fact, units=True, scale=True)

@@ -7,19 +7,16 @@ from fitboil.report.render.text import as_markdown
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import Model, load_model
 
+_YES_OR_NO: dict[bool | str, str] = {True: "yes", False: "no"}
+
 
 def model_page(model: Model) -> Document:
     spec, rows = model.spec, []
     for name, constant in model.constants.items():
         by_fluid = "".join(f"; {fluid} {value:g}" for fluid, value in constant.fluids.items())
-        value = (
-            f"tabulated for {len(constant.fluids)} fluids"
-            if len(constant.fluids) > 3
-            else f"{constant.value:.6g}{by_fluid}"
-        )
-        varies = (
-            f"if {constant.vary} is measured" if isinstance(constant.vary, str) else "yes" if constant.vary else "no"
-        )
+        count = len(constant.fluids)
+        value = f"tabulated for {count} fluids" if count > 3 else f"{constant.value:.6g}{by_fluid}"
+        varies = _YES_OR_NO.get(constant.vary, f"if {constant.vary} is measured")
         rows.append([name, value, varies, constant.meaning])
     show = {name: model.quantities[name].format for name in model.ranges}
     facts = {
@@ -53,10 +50,8 @@ def catalogue() -> str:
     head = (
         "# Catalogue of correlations\n\n"
         "Generated from the specs by `python -m fitboil.report.documents.catalogue > docs/catalogue.md`. "
-        "`fitboil show NAME` prints a "
-        "spec to copy.\n\nA point outside a range draws a warning. "
-        "The range of p_red from 0.001 to 0.9 is fitboil's own guard, "
-        "used where the sources that we opened state none.\n"
+        "`fitboil show NAME` prints a spec to copy.\n\nA point outside a range draws a warning. The range of p_red "
+        "from 0.001 to 0.9 is fitboil's own guard, used where the sources that we opened state none.\n"
     )
     return "\n".join([head, *(as_markdown(model_page(load_model(name)), depth=2) for name in built_in("correlations"))])
 

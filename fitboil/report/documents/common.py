@@ -22,8 +22,8 @@ def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:
 
 def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:
     return Equations([
-        (f"{symbol(name)} = {latex(tree)}", "" if len(own) == 1 else "other fluids" if fluid == "other" else fluid)
-        for name, own in forms.items() for fluid, tree in own.items()
+        (f"{symbol(name)} = {latex(tree)}", "" if len(by_fluid) == 1 else "other fluids" if fluid == "other" else fluid)
+        for name, by_fluid in forms.items() for fluid, tree in by_fluid.items()
     ])  # fmt: skip
 
 
@@ -33,7 +33,7 @@ def excluded_rows(excluded: list[Exclusion]) -> list[dict[str, Any]]:
 
 
 def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = _RANGES_SHOWN) -> Bullets:
-    """One line a reason, with runs of rows as ranges."""
+    """List the excluded rows, one line for each reason, with consecutive rows as ranges."""
     by_reason: dict[tuple[str, str], list[int]] = {}
     for row in excluded:
         by_reason.setdefault((row.file, row.reason), []).append(row.row)
@@ -46,7 +46,7 @@ def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = _RANGES
             else:
                 spans.append([number, number])
         places = listing((f"{a}" if a == b else f"{a}–{b}" for a, b in spans), most)
-        where = f"{row_word}{'s' * (len(rows) > 1)} {places}{file and ' of '}{file}"
+        where = f"{row_word}{'s' if len(rows) > 1 else ''} {places}{file and ' of '}{file}"
         lines.append(f"{where}: {reason}" if len(rows) == 1 else f"{counted(len(rows), 'row')} ({where}): {reason}")
     if len(by_reason) > most:
         lines.append(f"and {counted(len(by_reason) - most, 'other reason')}; the JSON result lists every row")
@@ -58,7 +58,7 @@ def read_as(origins: Mapping[str, str]) -> Bullets:
 
 
 def _shared(origins: Mapping[str, str]) -> list[list[str]]:
-    """Names with the same origin share a line."""
+    """Return rows of names and their origin, in which names with the same origin share a row."""
     shared: dict[str, list[str]] = {}
     for name, origin in origins.items():
         shared.setdefault(origin, []).append(name)
@@ -68,14 +68,13 @@ def _shared(origins: Mapping[str, str]) -> list[list[str]]:
 def sources(
     credits: Sequence[Mapping[str, str]], origins: Mapping[str, str], versions: Mapping[str, str], command: str
 ) -> list[Block | None]:
-    """`credits` has an entry for each file that names its source."""
+    """Return the blocks that cite data, values and versions. `credits` has an entry for each file with a source."""
     blocks: list[Block | None] = []
     for about in credits:
         data = f"Data of {about['file']}" if len(credits) > 1 else "Data"
         if "source" in about or len(credits) > 1:
-            blocks.append(
-                f"{data} ({about.get('obtained', 'published')}){': ' * ('source' in about)}{about.get('source', '')}."
-            )
+            source = f": {about['source']}" if "source" in about else ""
+            blocks.append(f"{data} ({about.get('obtained', 'published')}){source}.")
         blocks.append(about.get("credit"))
     return [
         *blocks,

@@ -23,12 +23,12 @@ NOT_KNOWN = "not known"
 
 
 def property_cell(constant: Constant) -> str:
-    """For the table of constants. Empty where there is nothing to say."""
+    """Return the properties' uncertainty for the table of constants, or an empty string."""
     return f"±{percent(constant.property_uncertainty)}" if constant.property_uncertainty else ""
 
 
 def property_note(record: Record, constants: dict[str, Constant]) -> str | None:
-    """What that column means, or why it is missing."""
+    """Explain the column of the properties' uncertainty, or why it is missing."""
     if any(map(property_cell, constants.values())):
         place = "included in" if record.options.with_properties else "apart from"
         return f"From properties: the standard uncertainty due to the fluid's properties, {place} the interval."
@@ -38,7 +38,7 @@ def property_note(record: Record, constants: dict[str, Constant]) -> str | None:
 
 
 def property_sentence(record: Record) -> str | None:
-    """For the methods paragraph."""
+    """Return the methods paragraph's sentence on the properties, if they have a known uncertainty."""
     if not any(error.known and error.fluid for error in record.properties or ()):
         return None
     place = "and are included in the intervals" if record.options.with_properties else "apart from the intervals"
@@ -49,18 +49,20 @@ def property_sentence(record: Record) -> str | None:
 
 
 def property_blocks(record: Record) -> list[Block | None]:
-    """A table for each fluid."""
+    """Return a table of properties for each fluid."""
     rows: dict[str, dict[tuple[str, ...], None]] = {}
     for _, table in layouts(record.table):
-        for fluid, own in _by_fluid(table):
-            found = (_row(record, own, fluid, name) for name in _names(record, own, fluid))
-            rows.setdefault(fluid.name if fluid else "", {}).update(dict.fromkeys(found))
+        for fluid, points in _by_fluid(table):
+            cells = (_row(record, points, fluid, name) for name in _names(record, points, fluid))
+            rows.setdefault(fluid.name if fluid else "", {}).update(dict.fromkeys(cells))
     leading = _leading(record)
     headers = ["Property", "Value", "Uncertainty", f"Effect on {listing(dict.fromkeys(leading.values()))}", "Source"]
     tables: list[Block | None] = [
-        Grid(headers, [list(row) for row in own], (0, 4), f"Properties of saturated {name}." if name else "Properties.")
-        for name, own in rows.items()
-        if own
+        Grid(
+            headers, list(map(list, rows[name])), (0, 4), f"Properties of saturated {name}." if name else "Properties."
+        )
+        for name in rows
+        if rows[name]
     ]
     note = "Uncertainties are standard ones. A range is over the fitted states, and an effect is the largest."
     return [*tables, note] if tables else []
@@ -122,7 +124,7 @@ def _uncertainty(name: str, fluid: Fluid, states: Array) -> str:
 
 
 def _leading(record: Record) -> dict[int, str]:
-    """The parameters of the main equation's prefactor, or else of its first constant."""
+    """Return the parameters of the main equation's prefactor, or else of its first constant."""
     main = record.estimates[-1].parameters
     constant = next((p for p in main if p.log), main[0]).constant
     return {index: constant for index, p in enumerate(record.parameters) if p.constant == constant}

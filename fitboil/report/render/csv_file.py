@@ -35,5 +35,5 @@ def frame_rows(frame: Any) -> Iterable[Sequence[Any]]:
 
 
 def csv_bytes(text: str) -> bytes:
-    """Excel reads UTF-8 only when it is marked, and the mark is needless on plain ASCII."""
+    """Encode CSV for Excel, which reads UTF-8 only when it is marked. Plain ASCII needs no mark."""
     return text.encode("ascii" if text.isascii() else "utf-8-sig")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, thin
 from fitboil.report.charts.chart import Axis, Panel, Series
 from fitboil.report.charts.figure_options import RAISED, FigureOptions
 from fitboil.report.render import markers as marks
@@ -16,7 +16,7 @@ _WIDE = 4  # the ratio of highest to lowest from which a "wide" axis is logarith
 
 
 def shown(axis: Axis, values: Any, options: FigureOptions, difference: bool = False) -> Array:
-    """SI values in the axis's unit. An uncertainty is a `difference`, whatever the quantity."""
+    """Convert SI values to the axis's unit. An uncertainty is a `difference`, whatever the quantity."""
     unit = options.unit_of(axis.quantity)
     return unit.from_si(np.asarray(values, dtype=float), difference or axis.quantity.difference)
 
@@ -33,12 +33,12 @@ def values_along(side: str, panels: Sequence[Panel], options: FigureOptions) -> 
 
 
 def logarithmic_sides(panels: Sequence[Panel], options: FigureOptions) -> str:
-    """Which of "x" and "y" are logarithmic, for panels that share their axes. By default, both are or neither."""
+    """Return which of "x" and "y" are logarithmic in panels that share axes. By default, both are or neither."""
     axes = {"x": panels[0].x, "y": panels[0].y}
     values = {side: values_along(side, panels, options) for side in axes}
     free = {side: values[side] for side, axis in axes.items() if axis.scale == "wide" and len(values[side])}
-    positive = {side: own for side, own in free.items() if own.min() > 0}
-    wide = any(own.max() > _WIDE * own.min() for own in positive.values())
+    positive = {side: along for side, along in free.items() if along.min() > 0}
+    wide = any(along.max() > _WIDE * along.min() for along in positive.values())
     from_zero = any(options.limits.get(axis.quantity.name, (1,))[0] <= 0 for axis in axes.values())
     sides = ""
     for side, axis in axes.items():
@@ -50,7 +50,7 @@ def logarithmic_sides(panels: Sequence[Panel], options: FigureOptions) -> str:
 
 
 def draw_series(ax: Any, panel: Panel, options: FigureOptions, log: str, smallest: bool = False) -> None:
-    """`smallest` is for one of many small panels."""
+    """Draw a panel's series. `smallest` shrinks the markers, for one of many small panels."""
     for side in log:
         getattr(ax, f"set_{side}scale")("log", nonpositive="clip")
     count = sum(len(series.x) for series in panel.series if series.role in ("measured", "excluded"))
@@ -58,7 +58,9 @@ def draw_series(ax: Any, panel: Panel, options: FigureOptions, log: str, smalles
     stacked = np.zeros(len(panel.y.categories))
     for series in panel.series:
         x, y = shown(panel.x, series.x, options), shown(panel.y, series.y, options)
-        x, y = (np.where(own > 0, own, np.nan) if side in log else own for side, own in (("x", x), ("y", y)))
+        x, y = (
+            np.where(values > 0, values, np.nan) if side in log else values for side, values in (("x", x), ("y", y))
+        )
         if series.role == "share":
             ax.barh(y, x, 0.6, stacked, **marks.area_style(series))
             stacked = stacked + x
@@ -98,7 +100,7 @@ def _points(
 def _error_bars(
     ax: Any, panel: Panel, series: Series, x: Array, y: Array, options: FigureOptions, as_image: bool
 ) -> None:
-    """They do not set the limits of a logarithmic axis, which a bar that nears zero would stretch without end."""
+    """Draw error bars. They do not set the limits of a log axis, which a bar near zero would stretch without end."""
     from matplotlib.collections import LineCollection
 
     for side, axis, centre, error, edges in (
@@ -113,11 +115,9 @@ def _error_bars(
         else:
             continue
         segments = np.stack([ends.T, np.c_[y, y]] if side == "x" else [np.c_[x, x], ends.T], axis=-1)
-        segments = segments[np.isfinite(segments).all(axis=(1, 2))][:: -(-len(segments) // _MOST_BARS) or 1]
-        bars = LineCollection(
-            list(segments), colors=marks.colour_of(series), linewidths=0.5 if edges is None else 1.0, zorder=2.7
-        )
-        bars.set_rasterized(as_image)
+        segments = segments[np.isfinite(segments).all(axis=(1, 2))]
+        bars = LineCollection(list(segments[thin(len(segments), _MOST_BARS)]), zorder=2.7, rasterized=as_image)
+        bars.set(color=marks.colour_of(series), linewidth=0.5 if edges is None else 1.0)
         ax.add_collection(bars, autolim=False)
         if getattr(ax, f"get_{side}scale")() == "log":
             ends = np.maximum(ends, centre / 2)
@@ -126,34 +126,37 @@ def _error_bars(
 
 
 def finish(ax: Any, panel: Panel, options: FigureOptions, most_ticks: int = 7) -> None:
-    """Limits, ticks and labels, once all that shares these axes is drawn."""
+    """Set limits, ticks and labels, once all that shares these axes is drawn."""
     ax.autoscale_view()
     for side, axis in (("x", panel.x), ("y", panel.y)):
-        own, set_limits = getattr(ax, f"{side}axis"), getattr(ax, f"set_{side}lim")
-        own.set_label_text(label_of(axis, options))
+        ruler, set_limits = getattr(ax, f"{side}axis"), getattr(ax, f"set_{side}lim")
+        ruler.set_label_text(label_of(axis, options))
         if axis.categories:
-            own.set_ticks(range(len(axis.categories)), [marks.literal(name) for name in axis.categories])
-            own.set_tick_params(length=0)
+            ruler.set_ticks(range(len(axis.categories)), [marks.literal(name) for name in axis.categories])
+            ruler.set_tick_params(length=0)
             set_limits(len(axis.categories) - 0.4, -0.6)
             continue
         if axis.limits:
             set_limits(*shown(axis, axis.limits, options))
-        if own.get_scale() == "linear" and (edge := _edge_for_data(panel, side, options)) < own.get_view_interval()[1]:
+        if (
+            ruler.get_scale() == "linear"
+            and (edge := _edge_for_data(panel, side, options)) < ruler.get_view_interval()[1]
+        ):
             set_limits(None, edge)
-        lowest, top = getattr(ax.dataLim, f"{side}min"), own.get_view_interval()[1]
-        if own.get_scale() == "linear" and axis.quantity.standard and 0 <= lowest < 0.2 * top:
+        lowest, top = getattr(ax.dataLim, f"{side}min"), ruler.get_view_interval()[1]
+        if ruler.get_scale() == "linear" and axis.quantity.standard and 0 <= lowest < 0.2 * top:
             set_limits(min(0, lowest - 0.02 * top), None, auto=None)  # from zero, but with whole markers
         if axis.scale != "signed" and axis.quantity.name in options.limits:
             low, high = shown(axis, options.limits[axis.quantity.name], options)
-            set_limits(low if low > 0 or own.get_scale() == "linear" else None, high)
-        _set_ticks(own, most_ticks)
-        own.set_tick_params(which="both", direction="in")
-        own.grid(color="#e3e3e3", linewidth=0.4)
+            set_limits(low if low > 0 or ruler.get_scale() == "linear" else None, high)
+        _set_ticks(ruler, most_ticks)
+        ruler.set_tick_params(which="both", direction="in")
+        ruler.grid(color="#e3e3e3", linewidth=0.4)
     ax.set_axisbelow(True)
 
 
 def _edge_for_data(panel: Panel, side: str, options: FigureOptions) -> float:
-    """Where to end a linear axis, so that a correlation which is far off shows but does not squeeze the points."""
+    """Return where to end a linear axis, so that a correlation far off shows but does not squeeze the points."""
     lines = [getattr(series, side) for series in panel.series if series.role == "published"]
     others = replace(panel, series=[series for series in panel.series if series.role != "published"])
     if not lines:
@@ -171,7 +174,7 @@ def _set_ticks(axis: Any, most: int) -> None:
     most = min(most, 4) if in_powers and axis.axis_name == "x" else most
     if log and high / low >= 3.5:
         choices = ((1, 2, 3, 5, 7), (1, 2, 5), (1, 3))
-        multiples = next((own for own in choices if len(own) * np.log10(high / low) <= most), (1,))
+        multiples = next((choice for choice in choices if len(choice) * np.log10(high / low) <= most), (1,))
         axis.set_major_locator(LogLocator(subs=multiples, numticks=most + 3))
     else:
         axis.set_major_locator(MaxNLocator(most - log, steps=[1, 2, 5, 10]))
@@ -183,7 +186,7 @@ def _set_ticks(axis: Any, most: int) -> None:
 
 
 def _tick_text(value: float, in_powers: bool) -> str:
-    """Plain text, where matplotlib's own would be mathematics, which a drawing program cannot edit."""
+    """Format a tick as plain text. matplotlib's own is mathematics, which a drawing program cannot edit."""
     if value == 0 or not in_powers:
         return f"{value:.8g}".replace("-", "−")
     digits, power = f"{value:.7e}".split("e")

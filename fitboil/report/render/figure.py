@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.errors import counted
+from fitboil.core.messages import message
 from fitboil.report.charts.chart import Chart, Panel
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.render import markers as marks
@@ -26,7 +27,7 @@ SETTINGS_LOCK = threading.RLock()  # matplotlib's settings are global, and the p
 
 @cache
 def _fonts() -> list[str]:
-    """Journals ask for Arial or Helvetica. DejaVu comes with matplotlib, and supplies any sign that they lack."""
+    """Return Arial or Helvetica, which journals ask for, then matplotlib's DejaVu for any sign that they lack."""
     from matplotlib.font_manager import fontManager
 
     installed = {font.name for font in fontManager.ttflist}
@@ -34,13 +35,13 @@ def _fonts() -> list[str]:
 
 
 def _small_font(options: FigureOptions) -> float:
-    """In points. Elsevier's artwork instructions ask for 7 at the printed size."""
+    """Return the smaller font size in points. Elsevier's artwork instructions ask for 7 at the printed size."""
     return 7 if options.width else 8
 
 
 @contextmanager
 def settings(options: FigureOptions) -> Iterator[None]:
-    """matplotlib's settings for a figure of our own."""
+    """Apply matplotlib's settings for a figure of our own."""
     from matplotlib import rc_context
 
     small = _small_font(options)
@@ -71,7 +72,7 @@ def settings(options: FigureOptions) -> Iterator[None]:
 
 
 def _width(chart: Chart, options: FigureOptions) -> float:
-    """In inches."""
+    """Return the figure's width in inches."""
     return options.width or _SCREEN_WIDTHS[chart.wide]
 
 
@@ -80,7 +81,7 @@ def is_wide(chart: Chart, options: FigureOptions) -> bool:
 
 
 def draw_on_axes(ax: Any, chart: Chart, options: FigureOptions) -> None:
-    """On the caller's axes, whose size and fonts are theirs."""
+    """Draw on the caller's axes, keeping their size and fonts."""
     from matplotlib import rcParams
 
     _draw_single(ax, chart, options)
@@ -94,7 +95,7 @@ def _draw_single(ax: Any, chart: Chart, options: FigureOptions) -> None:
 
 
 def draw_on_figure(figure: Any, chart: Chart, options: FigureOptions) -> Any:
-    """Sets the figure's size too. Returns the axes of a single panel, and otherwise the figure. Needs `settings`."""
+    """Draw and size a figure, within `settings`. Return the axes of a single panel, and otherwise the figure."""
     width, font = _width(chart, options), _small_font(options)
     chart = replace(chart, panels=[_with_short_names(panel, width * _POINTS, font) for panel in chart.panels])
     figure.set_layout_engine("constrained", h_pad=0.03, w_pad=0.04)
@@ -120,7 +121,7 @@ def draw_on_figure(figure: Any, chart: Chart, options: FigureOptions) -> Any:
 
 
 def _with_short_names(panel: Panel, width: float, font: float) -> Panel:
-    """Names beside the axes take at most 40% of the `width`, in points, and the title below has the rest."""
+    """Wrap the names beside the axes to 40% of the `width`, in points, and the title below to the rest."""
     if not panel.y.categories:
         return panel
     names = tuple(wrapped(name, 0.4 * width, font) for name in panel.y.categories)
@@ -134,7 +135,7 @@ def _listed_height(panel: Panel, font: float) -> float:
 
 
 def _places(chart: Chart, width: float) -> list[tuple[int, int]]:
-    """Each panel's row and column."""
+    """Return each panel's row and column."""
     count = len(chart.panels)
     if chart.layout == "triangle":
         return [(row, column) for row in range(count) for column in range(row + 1)][:count]
@@ -149,7 +150,7 @@ def _alike(panels: list[Panel], side: str) -> bool:
 
 
 def _draw_panels(figure: Any, chart: Chart, options: FigureOptions, width: float) -> float:
-    """Panels with the same axis share it. Returns the height that suits them."""
+    """Draw the panels, sharing any axis that all have in common. Return the height that suits them."""
     places, font = _places(chart, width), _small_font(options)
     rows, columns = (max(place[i] for place in places) + 1 for i in (0, 1))
     shared = {side: _alike(chart.panels, side) for side in "xy"}
@@ -161,27 +162,33 @@ def _draw_panels(figure: Any, chart: Chart, options: FigureOptions, width: float
         draw_series(axes[-1], panel, options, log, smallest=columns > 1 and not panel.y.categories)
         if panel.title:
             axes[-1].set_title(marks.literal(wrapped(panel.title, (width - 0.8) / columns * _POINTS, font)), pad=3)
-    for ax, panel, (row, column) in zip(axes, chart.panels, places, strict=True):
+    for ax, panel in zip(axes, chart.panels, strict=True):
         finish(ax, panel, options, most_ticks=3 if chart.layout == "triangle" else 4 if width / columns < 3 else 5)
-        inner = chart.layout == "triangle"
-        if (shared["x"] or inner) and (row + 1, column) in places:
-            ax.set_xlabel("")
-            ax.tick_params(labelbottom=False)
-        if ((shared["y"] or inner) and column) or (inner and not row):
-            ax.set_ylabel("")
-            ax.tick_params(labelleft=False)
-    if all(shared.values()) and len(axes) > 1:
-        for ax in axes:
-            ax.set(xlabel="", ylabel="")
-        figure.supxlabel(label_of(chart.panels[0].x, options))
-        figure.supylabel(label_of(chart.panels[0].y, options))
+    _label_edges_only(figure, dict(zip(places, axes, strict=True)), chart, options)
     if chart.panels[0].y.categories:
         return rows * _listed_height(chart.panels[0], font)
     return 0.45 + rows * min(0.9 if chart.layout == "stack" else 2.2, 0.9 * width / columns)
 
 
-def unseen(chart: Chart, options: FigureOptions) -> list[str]:
-    """Warnings of points that the scale or the limits asked for cannot show."""
+def _label_edges_only(figure: Any, axes: dict[tuple[int, int], Any], chart: Chart, options: FigureOptions) -> None:
+    """Remove the labels that a panel shares with its neighbour below or to its left."""
+    same_x, same_y, triangle = _alike(chart.panels, "x"), _alike(chart.panels, "y"), chart.layout == "triangle"
+    for (row, column), ax in axes.items():
+        if (same_x or triangle) and (row + 1, column) in axes:
+            ax.set_xlabel("")
+            ax.tick_params(labelbottom=False)
+        if ((same_y or triangle) and column) or (triangle and not row):
+            ax.set_ylabel("")
+            ax.tick_params(labelleft=False)
+    if same_x and same_y and len(axes) > 1:
+        for ax in axes.values():
+            ax.set(xlabel="", ylabel="")
+        figure.supxlabel(label_of(chart.panels[0].x, options))
+        figure.supylabel(label_of(chart.panels[0].y, options))
+
+
+def hidden_point_warnings(chart: Chart, options: FigureOptions) -> list[str]:
+    """Return warnings of points that the scale or the limits asked for cannot show."""
     measured = [
         replace(panel, series=[series for series in panel.series if series.role in ("measured", "excluded")])
         for panel in chart.panels
@@ -191,18 +198,19 @@ def unseen(chart: Chart, options: FigureOptions) -> list[str]:
         for panel, points in zip(chart.panels, measured, strict=True)
         for side in logarithmic_sides([panel], options)
     )
-    found = [f"A logarithmic axis cannot show {counted(lost, 'value')} at or below zero."] * bool(lost)
+    lines = [f"A logarithmic axis cannot show {counted(lost, 'value')} at or below zero."] if lost else []
     for side, axis in (("x", measured[0].x), ("y", measured[0].y)):
         if axis.scale != "signed" and axis.quantity.name in options.limits:
             values = values_along(side, measured, options)
             low, high = shown(axis, options.limits[axis.quantity.name], options)
             if not ((values >= low) & (values <= high)).any():
-                found.append(f"No point lies within the --limits of {axis.quantity.name}. A bare number is in SI.")
-    return found
+                fact = f"No point lies within the $limits of {axis.quantity.name}."
+                lines.append(message(fact, "A bare number is in SI.", limits=True))
+    return lines
 
 
 def figure_bytes(chart: Chart, options: FigureOptions, kind: str) -> bytes:
-    """`kind` is png, svg or pdf. The same chart gives the same bytes."""
+    """Render a chart as the `kind` png, svg or pdf. The same chart gives the same bytes."""
     from matplotlib.figure import Figure
 
     stream = io.BytesIO()
@@ -217,7 +225,7 @@ def figure_bytes(chart: Chart, options: FigureOptions, kind: str) -> bytes:
 
 
 def _lay_out_as_svg(figure: Any) -> None:
-    """Left to `savefig`, this would cost a whole second drawing, and the page waits for it after every change."""
+    """Lay the figure out now. `savefig` would draw it twice for that, and the page waits for it after every change."""
     from matplotlib.backends.backend_svg import FigureCanvasSVG
 
     FigureCanvasSVG(figure)

@@ -23,7 +23,7 @@ def _figure(plot: Plot, charting: Charting) -> dict[str, Any]:
 
 
 def _equation(latex: str) -> str:
-    """Empty where matplotlib cannot typeset it; the page then shows the LaTeX."""
+    """Return an equation as an image. Where matplotlib cannot typeset it, return "", and the page shows the LaTeX."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -50,5 +50,5 @@ def _template() -> Any:
 
 
 def as_html(documents: list[Document], fragment: bool = False, charting: Charting | None = None) -> str:
-    """A `fragment` is for a notebook: no head, and no styles that could reach outside it."""
+    """Render a page, or a `fragment` for a notebook, which has no head and no styles that reach outside it."""
     return _template().render(documents=documents, fragment=fragment, charting=charting or Charting())

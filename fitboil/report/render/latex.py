@@ -28,7 +28,7 @@ _GAP = 2  # between columns, in characters
 
 
 def as_latex(document: Document) -> str:
-    """The verdict goes in comments."""
+    """Render a document's equations and tables, with its verdict in comments."""
     parts: list[str] = []
     for section in document.sections:
         first = next((item for item in section.blocks if isinstance(item, Grid)), None)
@@ -39,10 +39,12 @@ def as_latex(document: Document) -> str:
             elif isinstance(item, Grid):
                 subject = "" if item is first else item.headers[0]  # so that a section's tables differ in caption
                 parts.append(_table(item, item.caption or subject or section.title or document.title))
-    said = [f"% {' '.join(_escaped(line).split())}" for line in (document.title, document.verdict, *document.warnings)]
+    comments = [
+        f"% {' '.join(_escaped(line).split())}" for line in (document.title, document.verdict, *document.warnings)
+    ]
     # LaTeX's default font encoding has no ogonek, eth, thorn or guillemets.
     encoding = r" and \usepackage[T1]{fontenc}" if re.search("(?i)[ąęįųǫðþđŋ«»‹›„‚]", "".join(parts)) else ""
-    head = "\n".join([*said, rf"% Needs \usepackage{{amsmath,graphicx}}{encoding}."])
+    head = "\n".join([*comments, rf"% Needs \usepackage{{amsmath,graphicx}}{encoding}."])
     return printable("\n\n".join([head, *parts])) + "\n"
 
 
@@ -52,7 +54,7 @@ def _escaped(text: str) -> str:
 
 
 def _table(grid: Grid, caption: str) -> str:
-    """A wide table is set smaller, then has its text wrapped, and at last is scaled to the page."""
+    """Render a table. A wide one is set smaller, then has its text wrapped, and at last is scaled to the page."""
     widths = [max(map(len, column)) for column in zip(grid.headers, *grid.rows, strict=True)]
     wrapped = _wrapped(grid, widths)
     columns = "".join(
@@ -60,7 +62,7 @@ def _table(grid: Grid, caption: str) -> str:
         for i, width in enumerate(widths)
     )
     head, *rows = (" & ".join(row) + r" \\" for row in padded(grid, _escaped))
-    size = [r"\footnotesize\setlength{\tabcolsep}{3pt}"] * (_across(widths) > _NORMAL)
+    size = [r"\footnotesize\setlength{\tabcolsep}{3pt}"] if _across(widths) > _NORMAL else []
     floats: list[str] = []
     for page in _pages(grid, wrapped):
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *rows[page], r"\hline"]
@@ -73,7 +75,7 @@ def _table(grid: Grid, caption: str) -> str:
 
 
 def _pages(grid: Grid, widths: list[int]) -> list[slice]:
-    """LaTeX drops what a float has beyond the foot of its page, so a long table goes on in further ones."""
+    """Split a long table into pages, since LaTeX drops what a float has beyond the foot of its page."""
     starts, filled = [0], 0
     for index, row in enumerate(grid.rows):
         lines = max(len(textwrap.wrap(cell, max(width, 1))) or 1 for cell, width in zip(row, widths, strict=True))
@@ -88,7 +90,7 @@ def _across(widths: list[int]) -> int:
 
 
 def _wrapped(grid: Grid, widths: list[int]) -> list[int]:
-    """The longest columns of text are narrowed, as far as the page needs and their longest words allow."""
+    """Narrow the longest columns of text, as far as the page needs and their longest words allow."""
     least = [
         max(len(word) for cell in column for word in ("", *cell.split())) if i in grid.text_columns else widths[i]
         for i, column in enumerate(zip(grid.headers, *grid.rows, strict=True))

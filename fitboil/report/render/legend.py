@@ -9,31 +9,35 @@ import numpy as np
 from fitboil.report.charts.chart import Chart, Series
 from fitboil.report.render import markers as marks
 
-Entry = tuple[Any, str]
-
 _MOST_LINES = 3
 _HANDLE, _PAD, _GAP = 2.0, 0.4, 1.0  # in units of the font's size
 
 
-def entries_of(chart: Chart) -> list[Entry]:
-    series = [own for panel in chart.panels for own in panel.series if len(own.x)]
+def _entries(chart: Chart) -> list[tuple[Any, str]]:
+    """Return each handle with its label: first the groups, then the meanings of the marks."""
+    from matplotlib.lines import Line2D
+
+    drawn = [series for panel in chart.panels for series in panel.series if len(series.x)]
     groups: dict[str, Series] = {}
-    for own in series:
-        if own.group and own.role in ("measured", "excluded", "ratio", "share"):
-            role = "measured" if own.role == "excluded" else own.role
-            groups.setdefault(own.group, replace(own, role=role, falling=False))
     meanings: dict[str, list[Series]] = {}
-    for own in series:
-        if own.meaning:
-            meanings.setdefault(own.meaning, []).append(own)
-    entries = [(_handle(own), group) for group, own in sorted(groups.items(), key=lambda item: item[1].colour or 0)]
-    for meaning, alike in meanings.items():
-        shared = len({own.colour for own in alike}) > 1 or (len(groups) > 1 and alike[0].group in groups)
-        key = replace(alike[0], colour=None if shared else alike[0].colour, falling=all(s.falling for s in alike))
-        entries.append((_handle(key), meaning))
-    if any(own.x_error is not None or own.y_error is not None for own in series):
-        entries.append((_error_bar(), "± standard uncertainty"))
+    for series in drawn:
+        if series.group and series.role in ("measured", "excluded", "ratio", "share"):
+            role = "measured" if series.role == "excluded" else series.role
+            groups.setdefault(series.group, replace(series, role=role, falling=False))
+        if series.meaning:
+            meanings.setdefault(series.meaning, []).append(series)
+    entries = [(_handle(key), key.group) for key in sorted(groups.values(), key=lambda key: key.colour or 0)]
+    entries += [(_handle(_key_for(alike, groups)), meaning) for meaning, alike in meanings.items()]
+    if any(series.x_error is not None or series.y_error is not None for series in drawn):
+        cross = Line2D([], [], linestyle="none", marker="+", markersize=8, markeredgewidth=0.5, color=marks.GREY)
+        entries.append((cross, "± standard uncertainty"))
     return entries
+
+
+def _key_for(alike: list[Series], groups: dict[str, Series]) -> Series:
+    """Return the series that stands for several of one meaning. It has no colour if that would suggest one group."""
+    shared = len({series.colour for series in alike}) > 1 or (len(groups) > 1 and alike[0].group in groups)
+    return replace(alike[0], colour=None if shared else alike[0].colour, falling=all(each.falling for each in alike))
 
 
 def _handle(series: Series) -> Any:
@@ -49,14 +53,8 @@ def _handle(series: Series) -> Any:
     return Line2D([], [], **marks.line_style(series))
 
 
-def _error_bar() -> Any:
-    from matplotlib.lines import Line2D
-
-    return Line2D([], [], linestyle="none", marker="+", markersize=8, markeredgewidth=0.5, color=marks.GREY)
-
-
 def _width(text: str, font: float) -> float:
-    """In points."""
+    """Return the width of a text in points."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
@@ -65,8 +63,8 @@ def _width(text: str, font: float) -> float:
 
 
 def wrapped(text: str, room: float, font: float) -> str:
-    """Broken into lines of at most `room` points. Too long a text loses its middle, since ends differ more."""
-    text = " ".join(marks.printable(text).split())
+    """Break a text into lines of at most `room` points. Too long a text loses its middle, since ends differ more."""
+    text = " ".join(marks.without_controls(text).split())
     if (width := _width(text, font)) <= room:
         return text
     letters = max(8, int(0.95 * len(text) * room / width))
@@ -77,24 +75,24 @@ def wrapped(text: str, room: float, font: float) -> str:
 
 
 def _arranged(labels: list[str], room: float, font: float) -> tuple[list[str], int]:
-    """The labels as wrapped, and the number of columns, that fit side by side in the fewest lines."""
+    """Return the labels as wrapped, and the number of columns, that fit side by side in the fewest lines."""
     mark, choices = (_HANDLE + _PAD) * font, []
     for share in (1, 0.6, 0.5, 0.42):
-        own = [wrapped(label, share * room - mark, font) for label in labels]
-        if share < 1 and any(text.split() != label.split() for text, label in zip(own, labels, strict=True)):
+        texts = [wrapped(label, share * room - mark, font) for label in labels]
+        if share < 1 and any(text.split() != label.split() for text, label in zip(texts, labels, strict=True)):
             break  # a word would be broken
-        sizes = np.array([(_width(text, font) + mark + _GAP * font, text.count("\n") + 1) for text in own])
+        sizes = np.array([(_width(text, font) + mark + _GAP * font, text.count("\n") + 1) for text in texts])
         for count in range(1, min(len(labels), 6) + 1):
             columns = np.array_split(sizes, count)  # as matplotlib fills them
             if count == 1 or sum(column[:, 0].max() for column in columns) - _GAP * font <= room:
-                choices.append((max(column[:, 1].sum() for column in columns), -share, count, own))
-    _, _, count, own = min(choices, default=(0, 0, 1, labels))
-    return own, count
+                choices.append((max(column[:, 1].sum() for column in columns), -share, count, texts))
+    _, _, count, texts = min(choices, default=(0, 0, 1, labels))
+    return texts, count
 
 
 def add_legend(owner: Any, chart: Chart, room: float, font: float, beside: bool = False) -> Any:
-    """Above `owner`, which is axes or a figure, or else `beside` it; at most `room` points wide. None if empty."""
-    entries = entries_of(chart)
+    """Add a legend at most `room` points wide, above or `beside` the axes or figure `owner`. Return None if empty."""
+    entries = _entries(chart)
     if not entries and not chart.heading:
         return None
     labels, columns = [wrapped(label, room - (_HANDLE + _PAD) * font, font) for _, label in entries], 1

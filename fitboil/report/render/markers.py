@@ -21,14 +21,14 @@ AREAS = ("confidence", "prediction", "share")
 MOST_VECTOR_POINTS = 1000  # more are drawn as an image, which keeps a file small
 
 
-def printable(text: str) -> str:
-    """Without the control characters that XML does not allow."""
+def without_controls(text: str) -> str:
+    """Blank out the control characters that XML does not allow."""
     return "".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text)
 
 
 def literal(text: str) -> str:
-    """Users' text, which matplotlib must not take for mathematics."""
-    return printable(text).replace("$", r"\$")
+    """Escape users' text, so that matplotlib does not take it for mathematics."""
+    return without_controls(text).replace("$", r"\$")
 
 
 def colour_of(series: Series) -> str:
@@ -62,7 +62,7 @@ def line_style(series: Series) -> dict[str, Any]:
 
 
 def point_style(series: Series, size: float, downwards: bool = False) -> dict[str, Any]:
-    """A falling curve's markers are split in two. `downwards` turns the arrow of the critical flux, for a plot of h."""
+    """Return a marker's style, split in two for a falling curve. `downwards` turns the CHF arrow, for a plot of h."""
     colour = colour_of(series)
     common = {"linestyle": "none", "color": colour, "zorder": 4}
     if series.role == "cloud":
@@ -87,7 +87,7 @@ def point_style(series: Series, size: float, downwards: bool = False) -> dict[st
 
 
 def _arrow(downwards: bool) -> Any:
-    """A marker that starts at its point."""
+    """Return a marker that starts at its point."""
     from matplotlib.path import Path
 
     corners = [(0, 0), (0.68, 0), (0.68, 0.11), (1, 0), (0.68, -0.11), (0.68, 0), (0, 0)]
@@ -95,5 +95,5 @@ def _arrow(downwards: bool) -> Any:
 
 
 def marker_size(points: int) -> float:
-    """In points. Markers shrink as a panel fills."""
+    """Return the size of markers, which shrink as a panel fills."""
     return 4.6 if points <= 70 else 3.8 if points <= 300 else 3.0 if points <= 1000 else 1.6 if points <= 1e4 else 0.8

@@ -12,25 +12,19 @@ _BREAK = re.compile(r"\r\n|[\t-\r\x85\u2028\u2029]")
 
 
 def printable(text: str) -> str:
-    """Users' text must not steer the terminal."""
+    """Replace the control characters with which users' text could steer the terminal."""
     return _CONTROL.sub("?", text)
 
 
 def one_line(text: str) -> str:
-    """A line break in a label must not start a line of its own."""
+    """Replace line breaks with spaces, so that a label cannot start a line of its own."""
     return _BREAK.sub(" ", text)
 
 
 def as_text(document: Document, width: int = 10_000) -> str:
     def wrap(text: str, first: str = "", rest: str = "") -> str:
-        return textwrap.fill(
-            one_line(text),
-            width,
-            initial_indent=first,
-            subsequent_indent=rest,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
+        wrapper = textwrap.TextWrapper(width, first, rest, break_long_words=False, break_on_hyphens=False)
+        return wrapper.fill(one_line(text))
 
     def block(item: Block) -> str:
         match item:
@@ -41,20 +35,15 @@ def as_text(document: Document, width: int = 10_000) -> str:
             case Code():
                 return item.text
             case Grid():
-                return "\n".join(
-                    [
-                        *filter(None, [wrap(item.caption)]),
-                        *("  " + "  ".join(row).rstrip() for row in padded(item, one_line)),
-                    ]
-                )
+                rows = ("  " + "  ".join(row).rstrip() for row in padded(item, one_line))
+                return "\n".join([*filter(None, [wrap(item.caption)]), *rows])
         return ""
 
     warnings = [wrap(line, "  ! ", "    ") for line in document.warnings]
     parts = ["\n".join(filter(None, [wrap(document.title), wrap(document.verdict), *warnings]))]
     for section in document.sections:
-        parts.append(
-            "\n".join(filter(None, [section.title and f"{one_line(section.title)}:", *map(block, section.blocks)]))
-        )
+        heading = f"{one_line(section.title)}:" if section.title else ""
+        parts.append("\n".join(filter(None, [heading, *map(block, section.blocks)])))
     return printable("\n\n".join(filter(None, parts)))
 
 
@@ -83,24 +72,18 @@ def as_markdown(document: Document, depth: int = 1) -> str:
                 tagged = re.search(r"<[A-Za-z/!]", item.text)  # not every viewer of Markdown keeps a tag in code inert
                 return f"<pre>{html.escape(item.text)}</pre>" if tagged else textwrap.indent(item.text, "    ")
             case Equations():
-                return "\n\n".join(
-                    f"{case and _markdown(case) + ':' + chr(10) * 2}$${line}$$" for line, case in item.lines
-                )
+                cases = [(f"{_markdown(case)}:\n\n" if case else "", line) for line, case in item.lines]
+                return "\n\n".join(f"{case}$${line}$$" for case, line in cases)
             case Grid():
                 head, *rows = padded(item, _markdown)
-                rule = [
-                    ":" + "-" * max(len(c) - 1, 2) if i in item.text_columns else "-" * max(len(c) - 1, 2) + ":"
-                    for i, c in enumerate(head)
-                ]
+                dashes = ["-" * max(len(cell) - 1, 2) for cell in head]
+                rule = [f":{line}" if i in item.text_columns else f"{line}:" for i, line in enumerate(dashes)]
                 table = "\n".join(f"| {' | '.join(row)} |" for row in (head, rule, *rows))
                 return f"{_markdown(item.caption)}\n\n{table}" if item.caption else table
         return ""
 
-    parts = [
-        f"{'#' * depth} {_markdown(document.title)}",
-        _markdown(document.verdict),
-        block(Bullets(document.warnings)),
-    ]
+    title = f"{'#' * depth} {_markdown(document.title)}"
+    parts = [title, _markdown(document.verdict), block(Bullets(document.warnings))]
     for section in document.sections:
         if blocks := list(filter(None, map(block, section.blocks))):
             parts += [section.title and f"{'#' * (depth + 1)} {_markdown(section.title)}", *blocks]

@@ -43,7 +43,7 @@ def workbook_bytes(
 
 
 def _lines(document: Document) -> Iterator[tuple[str, str]]:
-    """What the report says in words, each line beside its section's name. Numbers have their own sheets."""
+    """Yield what the report says in words, each line with its section's name. Numbers have their own sheets."""
     yield "Result", document.title
     yield "Verdict", document.verdict.removeprefix("Verdict: ")
     yield from (("Warning", warning) for warning in document.warnings)
@@ -65,7 +65,7 @@ def _lines(document: Document) -> Iterator[tuple[str, str]]:
 
 
 def _chosen_for(name: str, unit: Unit, options: FigureOptions) -> Unit | None:
-    """A column's unit says that it is a flux or an h. A kelvin may be a temperature, so there it must be named dT."""
+    """Return the user's unit for a column, known by its dimensions. One in kelvin must also be named dT."""
     for quantity in map(QUANTITIES.__getitem__, CURVE):
         chosen = options.unit_of(quantity)
         named = quantity.name != "dT" or "dT" in re.split(r"[\W_]+", name)
@@ -75,12 +75,12 @@ def _chosen_for(name: str, unit: Unit, options: FigureOptions) -> Unit | None:
 
 
 def _in_chosen_units(table: Rows, options: FigureOptions) -> Rows:
-    """Columns of q, h and dT, in the unit that the user chose for each, if any."""
+    """Convert columns of q, h and dT to the unit that the user chose for each, if any."""
     headers, factors = list(table[0]), {}
     for column, header in enumerate(table[0]):
         match = _HEADER.fullmatch(header)
-        if match and (own := find_unit(match[2])) and (chosen := _chosen_for(match[1], own, options)):
-            headers[column], factors[column] = f"{match[1]} [{chosen.text}]", own.scale / chosen.scale
+        if match and (unit := find_unit(match[2])) and (chosen := _chosen_for(match[1], unit, options)):
+            headers[column], factors[column] = f"{match[1]} [{chosen.text}]", unit.scale / chosen.scale
     if not factors:
         return table
     return headers, (
@@ -90,13 +90,13 @@ def _in_chosen_units(table: Rows, options: FigureOptions) -> Rows:
 
 
 def chart_rows(chart: Chart, options: FigureOptions) -> Rows:
-    """Each series as adjacent columns, x first, in the units of the axes: as Origin and Excel take them for a plot."""
+    """List each series as adjacent columns, x first, in the units of the axes, as Origin and Excel plot them."""
     headers, columns = [], []
     for panel in chart.panels:
-        for series in (own for own in panel.series if len(own.x)):
+        for series in (each for each in panel.series if len(each.x)):
             if series.role in ("guide", "prediction") and panel.y.categories:
                 continue
-            parts = [panel.title, series.group, series.meaning, "falling flux" * series.falling]
+            parts = [panel.title, series.group, series.meaning, "falling flux" if series.falling else ""]
             name = ", ".join(dict.fromkeys(filter(None, parts))) or series.role
             for title, values in _columns(panel, series, options):
                 headers.append(f"{name}: {title}")
@@ -112,7 +112,8 @@ def _columns(panel: Panel, series: Series, options: FigureOptions) -> Iterator[t
             places = np.clip(np.rint(values).astype(int), 0, len(axis.categories) - 1)
             return axis.quantity.name, [axis.categories[place] for place in places]
         unit = options.unit_of(axis.quantity).text
-        return form.format(name) + f" [{unit}]" * (unit != "1"), shown(axis, values, options, difference).tolist()
+        title = form.format(name) if unit == "1" else f"{form.format(name)} [{unit}]"
+        return title, shown(axis, values, options, difference).tolist()
 
     yield column(panel.x, series.x)
     yield column(panel.y, series.y)
@@ -125,7 +126,7 @@ def _columns(panel: Panel, series: Series, options: FigureOptions) -> Iterator[t
 
 
 def _new_sheet(book: Any, wanted: str) -> Any:
-    """Under the nearest name that Excel allows and that is still free."""
+    """Add a sheet under the nearest name that Excel allows and that is still free."""
     stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", wanted).strip() or "Table"
     taken = {sheet.name.casefold() for sheet in book.worksheets()} | {"history"}
     endings = (f" {number}" if number > 1 else "" for number in range(1, len(taken) + 2))
@@ -134,7 +135,7 @@ def _new_sheet(book: Any, wanted: str) -> Any:
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
-    """Text is written as text whatever it looks like, so nothing becomes a formula, a link or a number."""
+    """Write one cell. Text stays text whatever it looks like, so nothing becomes a formula, a link or a number."""
     if isinstance(value, bool | np.bool_):
         sheet.write_boolean(row, column, bool(value), style)
     elif isinstance(value, numbers.Real):
@@ -162,7 +163,7 @@ def _write_text(book: Any, lines: list[tuple[str, str]]) -> None:
 
 
 def _write_table(book: Any, name: str, table: Rows) -> None:
-    """One row of headers, then the numbers."""
+    """Write one row of headers, then the numbers."""
     headers, rows = table[0], iter(table[1])
     style = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "bottom"})
     while part := list(islice(rows, MOST_ROWS - 1)):
