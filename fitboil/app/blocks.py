@@ -49,12 +49,14 @@ def _block(block: object) -> dict[str, Any] | None:
         return {"code": block.text}
     if not isinstance(block, Grid):
         return None  # plots are asked for one at a time, and equations are left to the report
-    cut = f" The first {_MOST_ROWS} rows are shown; the downloads have all." * (len(block.rows) > _MOST_ROWS)
+    caption = worded(block.caption) if block.caption else []
+    if len(block.rows) > _MOST_ROWS:
+        caption.append({"text": f" The first {_MOST_ROWS} rows are shown; the downloads have all."})
     return {
         "headers": list(block.headers),
         "rows": [[worded(str(cell)) for cell in row] for row in block.rows[:_MOST_ROWS]],
         "text_columns": list(block.text_columns),
-        "caption": worded(block.caption + cut) if block.caption or cut else [],
+        "caption": caption,
     }
 
 
@@ -66,7 +68,7 @@ def _unnumbered(block: object) -> object:
 
 
 def laid_out(document: Document, numbered: bool) -> dict[str, Any]:
-    """Rows are `numbered` unless they come from no file of the user's."""
+    """Turn a document into plain data. Its rows are `numbered` unless they come from no file of the user's."""
 
     def blocks(section: Section) -> list[dict[str, Any]]:
         return list(filter(None, (_block(block if numbered else _unnumbered(block)) for block in section.blocks)))

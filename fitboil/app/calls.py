@@ -9,41 +9,30 @@ import numpy as np
 import fitboil
 from fitboil.api.predicting import prediction
 from fitboil.api.result import Result
-from fitboil.app.choices import quantities
+from fitboil.app.choices import OPTIONS, quantities
 from fitboil.core.errors import FitboilError, brief
-from fitboil.core.options import (
-    CompareOptions,
-    CurvesOptions,
-    FileOptions,
-    FitOptions,
-    Options,
-    PredictOptions,
-    ReduceOptions,
-)
+from fitboil.core.messages import flag
+from fitboil.core.options import PredictOptions
 from fitboil.core.quantities import QUANTITIES
 from fitboil.project.study_file import built_in_studies
 from fitboil.reading.datasets import built_in_datasets
 from fitboil.spec.catalogue import built_in
 
-_OPTIONS: dict[str, type[Options]] = {
-    "fit": FitOptions, "compare": CompareOptions, "curves": CurvesOptions, "predict": PredictOptions,
-    "reduce": ReduceOptions, "study": FileOptions, "load": Options,
-}  # fmt: skip
 _PREDICTED_POINTS = 6
 SAVED_FIT = "fit.json"
 
 
 class Span(msgspec.Struct, frozen=True):
-    """Where to predict: at one value, or evenly over a range."""
+    """A prediction is made at the `first` value, or evenly from there to the `last`."""
 
     quantity: Literal["q", "dT"]
     first: str
     last: str = ""
 
     def values(self) -> list[float]:
-        """In the quantity's usual unit."""
+        """Return the values in the quantity's usual unit."""
         if not self.first:
-            raise FitboilError("A prediction needs a flux or a superheat.", "Enter one under --given.")
+            raise FitboilError("A prediction needs a flux or a superheat.", "Enter one under $given.", given=True)
         quantity = QUANTITIES[self.quantity]
         ends = [quantity.parse(end)[0] / quantity.display.scale for end in (self.first, self.last or self.first)]
         return list(dict.fromkeys(float(f"{value:.10g}") for value in np.linspace(ends[0], ends[1], _PREDICTED_POINTS)))
@@ -67,11 +56,11 @@ class Call(msgspec.Struct, frozen=True):
 
 
 def is_upload(name: str) -> bool:
-    """The worker runs in the page's folder."""
+    """Return whether the page's folder, in which the worker runs, has this name in it."""
     return name in os.listdir()
 
 
-def own_specs() -> list[str]:
+def uploaded_specs() -> list[str]:
     return [name for name in os.listdir() if name.lower().endswith(".toml")]
 
 
@@ -88,9 +77,9 @@ def check_data(data: list[str]) -> None:
 
 
 def checked(call: Call) -> Call:
-    """With only the options that bear on it. Files that options and cells name are left to the worker's confinement."""
+    """Return the call with only the options that bear on it. The worker's confinement guards files that cells name."""
     for name in call.options:
-        if name not in _OPTIONS[call.function].declared() or name in ("jobs", "rig"):
+        if name not in OPTIONS[call.function].declared() or name in ("jobs", "rig"):
             raise FitboilError(f"The page has no option {brief(name)} for {call.function}.")
     if call.data or call.function in ("fit", "compare", "curves", "reduce"):
         check_data(call.data)
@@ -100,36 +89,33 @@ def checked(call: Call) -> Call:
         raise FitboilError("The page checks only the papers that are built in.", "Run your own with 'fitboil study'.")
     if (call.function == "predict") != bool(call.at) or (call.fit and call.fit.function not in ("fit", "load")):
         raise FitboilError("Only a prediction takes a place to predict at, and a fit to predict from.")
-    options = _OPTIONS[call.function].of(call.options)  # refuses values of the wrong kind, before they are looked into
+    options = OPTIONS[call.function].of(call.options)  # refuses values of the wrong kind, before they are looked into
     kept = _without_unused_inputs(call, getattr(options, "models", []))
     return msgspec.structs.replace(call, options=kept, fit=call.fit and checked(call.fit))
 
 
 def _without_unused_inputs(call: Call, compared: list[str]) -> dict[str, Any]:
-    """A pore size entered for one correlation stays on the page, and is no reason for another to refuse."""
+    """Drop the inputs of other correlations: a pore size entered for one is no reason for another to refuse."""
     if call.fit or call.function in ("reduce", "study") or not {"columns", "conditions"} & set(call.options):
         return call.options
     implied = {"compare": compared or built_in("correlations"), "curves": ["kandlikar"]}
     models = implied.get(call.function, [call.subject])
     used = {name for model in models for name in fitboil.load_model(model).inputs}
-    unused = set(quantities(own_specs())) - set(QUANTITIES) - used
+    unused = set(quantities(uploaded_specs())) - set(QUANTITIES) - used
     options = dict(call.options)
     for key in {"columns", "conditions"} & set(options):
         options[key] = {name: given for name, given in (options[key] or {}).items() if name not in unused}
     return {key: given for key, given in options.items() if given != {}}
 
 
-def _data(call: Call) -> str | list[str] | None:
-    return call.data[0] if len(call.data) == 1 else call.data or None
-
-
 def _function_and_arguments(call: Call) -> tuple[str, list[Any]]:
-    arguments = [call.subject or None, call.at.table if call.at else _data(call)]
-    return "run_study" if call.function == "study" else call.function, [own for own in arguments if own is not None]
+    data = call.data[0] if len(call.data) == 1 else call.data
+    arguments = [argument for argument in (call.subject, call.at.table if call.at else data) if argument]
+    return "run_study" if call.function == "study" else call.function, arguments
 
 
 def run(call: Call, fit: Result | None) -> Result:
-    """`fit` is the result of `call.fit`."""
+    """Make the call. `fit` is the result of `call.fit`."""
     if call.at:  # fitboil.predict would give the bare table, without its verdict
         return prediction(call.subject if fit is None else fit, call.at.table, PredictOptions.of(call.options))
     function, arguments = _function_and_arguments(call)
@@ -137,12 +123,13 @@ def run(call: Call, fit: Result | None) -> Result:
 
 
 def command(call: Call) -> str:
-    """A line for each step."""
-    options = _OPTIONS[call.function]
+    """Write the call as shell commands, a line for each step."""
+    options = OPTIONS[call.function]
     if call.function == "load":
         return options().command("report", call.subject)
     if call.function == "study":
-        return options.of(call.options).command("study", call.subject, *(["--data", *call.data] if call.data else []))
+        data = [flag("data"), *call.data] if call.data else []
+        return options.of(call.options).command("study", call.subject, *data)
     if not call.at:
         return options.of(call.options).command(call.function, *filter(None, [call.subject]), *call.data)
     refitted = call.fit and call.fit.function == "fit"
@@ -156,8 +143,8 @@ def command(call: Call) -> str:
 
 def _statement(call: Call, name: str) -> str:
     function, arguments = _function_and_arguments(call)
-    written = [*["fit"] * bool(call.fit), *map(repr, arguments)]
-    written += [f"{key}={given!r}" for key, given in call.options.items()]
+    written = ["fit"] if call.fit else []
+    written += [*map(repr, arguments), *(f"{key}={given!r}" for key, given in call.options.items())]
     line = f"{name} = fitboil.{function}({', '.join(written)})\n"
     return line if len(line) <= 80 else f"{name} = fitboil.{function}(\n    " + ",\n    ".join(written) + ",\n)\n"
 

@@ -22,32 +22,33 @@ _TIME = {"name": "time", "meaning": "", "otherwise": "Automatic", "units": ["s",
 
 
 def channels(name: str, data: Sequence[str], options: ReadOptions, added: int, steady: bool) -> dict[str, Any]:
-    """`added` counts the sensors that the user has added to a numbered rig. A faulty rig still gives its text."""
+    """Describe a rig's inputs, with the sensors that the user has `added`. A faulty rig still gives its text."""
     facts = {"text": locate(name, "rigs/built_in", "rig")[0], "title": "", "numbered": False}
     try:
         rig, sheet = load_rig(name), sheets_of(data, options)[0]
     except FitboilError as error:
         return facts | {"problem": worded(str(error))}
-    inputs = numbered_inputs(rig, _numbers(rig, sheet, added))
+    inputs = numbered_inputs(rig, _sensor_numbers(rig, sheet, added))
     keys, reader = column_keys(sheet), Columns(sheet, {})
+    rows = [_row(input_name, entry, rig, reader, keys) for input_name, entry in inputs.items()]
     return facts | {
         "title": rig.title,
         "numbered": bool(rig.families),
         "columns": [(key, header or f"Column {key}") for key, header in zip(keys, sheet.headers, strict=True)],
-        "inputs": [*[_TIME] * steady, *(_row(own, entry, rig, reader, keys) for own, entry in inputs.items())],
+        "inputs": [_TIME, *rows] if steady else rows,
     }
 
 
-def _numbers(rig: Rig, sheet: Sheet, added: int) -> list[int]:
-    """Those that the rig or the log names, made up to two; then the lowest that are free."""
+def _sensor_numbers(rig: Rig, sheet: Sheet, added: int) -> list[int]:
+    """List the sensors that the rig or the log names, made up to two, and `added` more with the lowest free numbers."""
     names = [*rig.inputs, *(stem for header in sheet.headers for stem, _, _ in readings(header))]
-    found = {number for family in rig.families for number in numbers_among(names, family)}
-    free = (number for number in count(1) if number not in found)
-    return sorted([*found, *islice(free, max(0, 2 - len(found)) + added)])
+    named = {number for family in rig.families for number in numbers_among(names, family)}
+    free = (number for number in count(1) if number not in named)
+    return sorted([*named, *islice(free, max(0, 2 - len(named)) + added)])
 
 
-def _found(reader: Columns, entry: Input) -> int | None:
-    """The column that a reduction takes for this input, if it is told nothing."""
+def _default_column(reader: Columns, entry: Input) -> int | None:
+    """Return the index of the column that a reduction takes for this input, if it is told nothing."""
     quantity = entry.quantity
     exact = entry.value is not None or (entry.optional and len(quantity.name) == 1)
     try:
@@ -58,26 +59,26 @@ def _found(reader: Columns, entry: Input) -> int | None:
 
 
 def _stated(rig: Rig, name: str, key: str) -> str:
-    """An entry of the rig's file, as it is written there."""
+    """Return one key of an input as the rig's file has it."""
     try:
         inputs = tomllib.loads(rig.text)["inputs"]
     except tomllib.TOMLDecodeError:
         return ""
-    own, family = inputs.get(name, {}), inputs.get(name.rstrip("0123456789"))
-    entry = (family if isinstance(family, dict) and family.get("numbered") else {}) | (
-        own if isinstance(own, dict) else {"value": own}
-    )
+    written, family = inputs.get(name, {}), inputs.get(name.rstrip("0123456789"))
+    shared = family if isinstance(family, dict) and family.get("numbered") else {}
+    entry = shared | (written if isinstance(written, dict) else {"value": written})
     return "as in the rig" if isinstance(entry.get(key), dict | list) else str(entry.get(key, ""))
 
 
 def _row(name: str, entry: Input, rig: Rig, reader: Columns, keys: list[str]) -> dict[str, Any]:
-    quantity, index, stem = entry.quantity, _found(reader, entry), name.rstrip("0123456789")
+    quantity, index, stem = entry.quantity, _default_column(reader, entry), name.rstrip("0123456789")
     unit = "" if quantity.unit == "1" else quantity.unit.replace("deg", "°")
+    otherwise = "A value, if known" if entry.optional else "A value"
     return {
         "name": name,
         "meaning": "" if quantity.meaning in (name, stem) else quantity.meaning,
         "column": "" if index is None else keys[index],
-        "otherwise": "A value, or the fluid" if name in FROM_FLUID else "A value" + ", if known" * entry.optional,
+        "otherwise": "A value, or the fluid" if name in FROM_FLUID else otherwise,
         "needed": entry.value is None and not entry.optional and name not in IMPLIED,
         "sensor": name.removeprefix(stem) if entry.member else "",
         "removable": entry.member and entry.value is None,

@@ -3,11 +3,12 @@
 import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from fitboil.core import options
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import read_spec
-from fitboil.core.options import CompareOptions, CurvesOptions, FitOptions, Options, PredictOptions
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
 from fitboil.core.units import parse_unit
 from fitboil.project.study_file import built_in_studies
@@ -21,16 +22,15 @@ _UNITS = (
     "W/m², kW/m², W/cm², MW/m², Btu/h ft², W/m²K, kW/m²K, W/cm²K, K, °C, °F, Pa, kPa, bar, atm, MPa, psia, bar(g), "
     "psig, nm, µm, mm, cm, m, in, ms, s, min, h, mV, V, mA, A, W, kW"
 )
-_OPTIONS: dict[str, type[Options]] = {
-    "fit": FitOptions,
-    "compare": CompareOptions,
-    "curves": CurvesOptions,
-    "predict": PredictOptions,
-}
+OPTIONS: dict[str, type[options.Options]] = {
+    "fit": options.FitOptions, "compare": options.CompareOptions, "curves": options.CurvesOptions,
+    "predict": options.PredictOptions, "reduce": options.ReduceOptions, "study": options.FileOptions,
+    "load": options.Options,
+}  # fmt: skip
 
 
 def quantities(models: Sequence[str] = ()) -> dict[str, Quantity]:
-    """The standard ones, and those of the built-in correlations and of `models`."""
+    """Return the standard quantities, with the inputs of the built-in correlations and of `models`."""
     known = dict(QUANTITIES)
     for name in (*built_in("correlations"), *models):
         with suppress(FitboilError):  # a faulty spec is refused when it is chosen
@@ -39,7 +39,7 @@ def quantities(models: Sequence[str] = ()) -> dict[str, Quantity]:
 
 
 def units_of(quantity: Quantity) -> list[str]:
-    """The usual one first."""
+    """List the units that suit a quantity, the usual one first."""
     if quantity.unit == "1":
         return []
     suitable = [text for text in _UNITS.split(", ") if parse_unit(text).dimensions == quantity.bare.dimensions]
@@ -52,7 +52,7 @@ def _label(quantity: Quantity) -> str:
 
 
 def _meanings(known: dict[str, Quantity]) -> list[dict[str, Any]]:
-    """What a column can be said to hold."""
+    """List what a column can be said to hold."""
     numbers = [(name, _label(quantity), units_of(quantity)) for name, quantity in known.items()]
     errors = [(f"u_{name}", f"u_{name}: its uncertainty", [*units_of(known[name]), "%", "fraction"]) for name in CURVE]
     labels = {"fluid": "fluid", "material": "wall material", "direction": "direction, up or down"}
@@ -63,17 +63,14 @@ def _meanings(known: dict[str, Quantity]) -> list[dict[str, Any]]:
 
 
 def _datasets() -> list[tuple[str, str]]:
-    """Those that hold boiling curves; the rest are the tables that studies check."""
-    manifests = {name: read_manifest(folder) for name, folder in built_in_datasets().items()}
-    return [
-        (name, f"{name}: {manifests[name].title}")
-        for name, folder in built_in_datasets().items()
-        if _has_curve(read_spec(folder / "values.csv").partition("\n")[0])
-    ]
+    """List the datasets that hold boiling curves. The rest are the tables that studies check."""
+    folders = built_in_datasets()
+    return [(name, f"{name}: {read_manifest(folder).title}") for name, folder in folders.items() if _has_curve(folder)]
 
 
-def _has_curve(headers: str) -> bool:
-    return len({header.partition(" ")[0] for header in headers.split(",")} & {*CURVE, "T_wall"}) > 1
+def _has_curve(dataset: Path) -> bool:
+    headers = read_spec(dataset / "values.csv").partition("\n")[0].split(",")
+    return len({header.partition(" ")[0] for header in headers} & {*CURVE, "T_wall"}) > 1
 
 
 def _studies() -> list[dict[str, str]]:
@@ -89,11 +86,11 @@ def _figure_settings() -> list[dict[str, Any]]:
         "size": ("Width", [("", "Usual width"), ("single", "One column"), ("double", "Two columns")]),
         "overlay": ("Published correlation to draw", [("", "No published line"), *overlays]),
     }
-    return [{"name": name, "label": label, "choices": own} for name, (label, own) in settings.items()]
+    return [{"name": name, "label": label, "choices": values} for name, (label, values) in settings.items()]
 
 
 def choices(models: Sequence[str]) -> dict[str, Any]:
-    """`models` are the user's own specs, whose inputs are offered too."""
+    """Return every list of the page. `models` are the user's own specs, whose inputs are offered too."""
     known = quantities(models)
     others = [(name, _label(quantity)) for name, quantity in known.items() if name not in ("q", "dT")]
     return {
@@ -107,7 +104,7 @@ def choices(models: Sequence[str]) -> dict[str, Any]:
         "conditions": [(name, label) for name, label in others if name not in ("h", "T_wall", "p")],
         "uncertain": others,
         "figure": _figure_settings(),
-        "accepts": {function: list(options.declared()) for function, options in _OPTIONS.items()},
+        "accepts": {name: list(OPTIONS[name].declared()) for name in ("fit", "compare", "curves", "predict")},
     }
 
 

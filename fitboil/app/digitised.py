@@ -58,7 +58,7 @@ class Figure(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Reading:
-    """In the axis's unit. `shifts` are what one standard deviation of each error of calibration adds."""
+    """A coordinate in its axis's unit. `shifts` are what one standard deviation of each error of calibration adds."""
 
     value: float
     random: float
@@ -66,7 +66,7 @@ class Reading:
 
 
 def _cross(a: Mark, b: Mark, c: Mark, d: Mark) -> float:
-    """(b − a) × (d − c)."""
+    """Return the cross product (b − a) × (d − c)."""
     return (b.x - a.x) * (d.y - c.y) - (b.y - a.y) * (d.x - c.x)
 
 
@@ -76,7 +76,7 @@ def _span(axis: Axis) -> float:
 
 
 def _ends(axis: Axis) -> tuple[float, float]:
-    """The ticks' values, on the scale in which the axis is linear."""
+    """Return the ticks' values, on the scale in which the axis is linear."""
     first, second = map(parse_plain, axis.values)
     if first == second:
         raise FitboilError("both ticks have the same value.", "Type the number printed at each.")
@@ -120,7 +120,7 @@ def _read(point: Mark, axis: Axis, other: Axis) -> Reading:
 
 
 def read_off(figure: Figure) -> list[list[tuple[Reading, Reading]]]:
-    """For each series, each point on the horizontal and on the vertical axis."""
+    """Read each point of each series on the horizontal and on the vertical axis."""
     _check(figure)
     return [
         [(_read(point, figure.x, figure.y), _read(point, figure.y, figure.x)) for point in series.points]
@@ -129,7 +129,7 @@ def read_off(figure: Figure) -> list[list[tuple[Reading, Reading]]]:
 
 
 def dataset_files(figure: Figure) -> dict[str, bytes]:
-    """manifest.toml and values.csv."""
+    """Write the figure as a dataset: manifest.toml and values.csv."""
     readings = read_off(figure)
     filled = [series for series in figure.series if series.points]
     if not filled:
@@ -151,7 +151,7 @@ def dataset_files(figure: Figure) -> dict[str, bytes]:
 
 
 def _conditions(filled: list[Series]) -> dict[str, dict[str, str | float]]:
-    """The further cells of each series' rows, by header."""
+    """Return the cells that state each series' conditions, by header."""
     known, cells = quantities(), {series.name: dict[str, str | float]() for series in filled}
     for name in dict.fromkeys(name for series in filled for name in series.conditions):
         for series in filled:

@@ -71,7 +71,7 @@ class Jobs:
             return self._known.get(key)
 
     def cancel_all(self) -> None:
-        """Also work that no page is waiting for any more, since it would hold up the rest. Not the page's own lists."""
+        """Cancel all but the page's own lists, even work that no page waits for, since it would hold up the rest."""
         with self._lock:
             for job in self._known.values():
                 if not job.finished.is_set() and job.task != "choices":
@@ -85,10 +85,10 @@ class Jobs:
 
     def _start_process(self) -> None:
         context = multiprocessing.get_context("spawn")  # the one way that Windows has, and safe beside threads
-        self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=worker.main, args=(theirs, self._workspace.folder), daemon=True)
+        self._pipe, worker_end = context.Pipe()
+        self._process = context.Process(target=worker.main, args=(worker_end, self._workspace.folder), daemon=True)
         self._process.start()
-        theirs.close()
+        worker_end.close()
 
     def _end_process(self) -> None:
         self._process.kill()
@@ -107,13 +107,13 @@ class Jobs:
 
     def _run(self, job: Job) -> dict[str, Any]:
         self._pipe.send((job.task, job.request, job.revision))
-        told = False
+        stop_sent = False
         while True:
             if self._closing or (job.deadline and time.monotonic() > job.deadline):
                 raise TimeoutError
-            if job.deadline and not told:
+            if job.deadline and not stop_sent:
                 self._pipe.send(worker.STOP)
-                told = True
+                stop_sent = True
             if self._pipe.poll(0.05):
                 status = self._pipe.recv()
                 if status["state"] != "running":

@@ -14,7 +14,7 @@ _PLACE = ["file", "sheet", "row"]
 
 
 def clickable(whole: Curves, kept: Curves) -> dict[str, Any]:
-    """`kept` lacks the points that the user has excluded, and gives the regimes. `whole` says where they are."""
+    """List the points of `whole`. Those that `kept` lacks are the user's exclusions, and the rest take its regimes."""
     every, remaining = whole.points, kept.points
     step, several = math.ceil(len(every) / _MOST_POINTS), every["part"].nunique() > 1
     shown = every[::step].drop(columns="regime").merge(remaining[[*_PLACE, "regime"]], "left", _PLACE)
@@ -30,11 +30,13 @@ def clickable(whole: Curves, kept: Curves) -> dict[str, Any]:
         }
         for point in shown.fillna({"regime": ""}).to_dict("records")
     ]
-    thinned = [f"Of {counted(len(every), 'point')}, one in {step} is drawn here. Every answer uses all."] * (step > 1)
+    warnings: list[str] = [notice.message for notice in kept.warnings]
+    if step > 1:
+        warnings.insert(0, f"Of {counted(len(every), 'point')}, one in {step} is drawn here. Every answer uses all.")
     unusable = exclusions([Exclusion(**row) for row in whole._result["excluded"]], "line").items
     return {
         "points": points,
         "groups": [group["label"] for group in whole.groups],
-        "warnings": [worded(text) for text in (*thinned, *(notice.message for notice in kept.warnings))],
+        "warnings": [worded(text) for text in warnings],
         "notes": [worded(text) for text in (*(f"Left out: {line}" for line in unusable), *kept._result["assumed"])],
     }

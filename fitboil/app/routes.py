@@ -22,7 +22,7 @@ _WAIT_SECONDS = 0.3
 
 
 def create_app(workspace: Workspace, jobs: Jobs, opened: Sequence[Entry]) -> Flask:
-    """`opened` are the files that the page starts with."""
+    """Make the web application. `opened` are the files that the page starts with."""
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = _MAX_REQUEST_BYTES
     launch = uuid.uuid4().hex  # tells the browser whether what it remembers belongs to this server
@@ -73,8 +73,8 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: Sequence[Entry]) -> Fla
 
     @app.get("/jobs/<key>/file")
     def made_file(key: str) -> Response:
-        made = (jobs.find(key) or abort(404)).status.get("result", {})
-        return _attachment(made["name"], made["content"]) if "content" in made else abort(404)
+        result = (jobs.find(key) or abort(404)).status.get("result", {})
+        return _attachment(result["name"], result["content"]) if "content" in result else abort(404)
 
     @app.delete("/jobs/<key>")
     def overtake(key: str) -> Response:
@@ -106,7 +106,7 @@ def _attachment(name: str, content: bytes) -> Response:
 
 
 def _status(job: Job) -> Response:
-    """Waits a little, so that quick work is answered in one exchange and slow work is not asked after in a rush."""
+    """Report on a job after a short wait, so that quick work takes one exchange and slow work is polled calmly."""
     job.finished.wait(_WAIT_SECONDS)
     status: dict[str, Any] = {**job.status, "id": job.id}
     if "content" in status.get("result", {}):

@@ -27,7 +27,7 @@ class Server:
 
 @contextmanager
 def listening(files: Sequence[str], port: int) -> Iterator[Server]:
-    """A server that is bound and ready to run, with copies of `files` in a folder that goes when it does."""
+    """Yield a server that is ready to run, with copies of `files` in a folder that is removed when it stops."""
     with (
         tempfile.TemporaryDirectory(prefix="fitboil-", ignore_cleanup_errors=True) as folder,
         _bound(port) as listener,
@@ -49,4 +49,5 @@ def _bound(port: int) -> socket.socket:
     try:
         return socket.create_server((HOST, port))
     except OSError:
-        raise FitboilError(f"Port {port} is in use, or not allowed.", "Choose another, or leave out --port.") from None
+        remedy = "Choose another, or leave out $port."
+        raise FitboilError(f"Port {port} is in use, or not allowed.", remedy, port=True) from None

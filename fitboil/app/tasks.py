@@ -10,18 +10,18 @@ import msgspec
 
 from fitboil.api.measuring import readable
 from fitboil.api.result import Result
-from fitboil.app import calls
-from fitboil.app import preview as survey
+from fitboil.app import calls, preview
 from fitboil.app.blocks import laid_out, worded
-from fitboil.app.calls import Call, check_data, check_names, checked, own_specs
+from fitboil.app.calls import Call, check_data, check_names, checked, uploaded_specs
 from fitboil.app.channels import channels
 from fitboil.app.choices import choices, model_facts, quantities
 from fitboil.app.points import clickable
 from fitboil.app.workspace import contents_of, zipped
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.files import validate
+from fitboil.core.messages import flag
 from fitboil.core.notices import collecting
-from fitboil.core.options import GroupingOptions, ReadOptions, flag
+from fitboil.core.options import GroupingOptions, ReadOptions
 from fitboil.experiment.loading import read_table
 from fitboil.spec.catalogue import built_in
 
@@ -73,7 +73,7 @@ def _remembered(encoded: bytes, revision: int) -> Result:
 
 
 def _result(call: Call, revision: int) -> Result:
-    """Kept for a while, since its figures and downloads are asked for one by one."""
+    """Return the call's result. It is cached, since its figures and downloads are asked for one by one."""
     return _remembered(msgspec.json.encode(call), revision)
 
 
@@ -88,7 +88,7 @@ def _rig(request: Request) -> dict[str, Any]:
 
 
 def _levels(request: Request) -> dict[str, Any]:
-    """The values of a column, among the rows that are chosen."""
+    """List the values of a column among the rows that are chosen."""
     call = checked(Call("curves", data=request.data, options=request.options | {"by": [request.name]}))
     table = read_table(readable(call.data), GroupingOptions.of(call.options), {}, "no curve")
     return {"levels": table.grouping(request.name).names}
@@ -118,19 +118,19 @@ def _answer(request: Request) -> dict[str, Any]:
 
 
 def _saved(request: Request, ending: str, kind: str | None = None) -> bytes:
-    """What `result.save` would write to a file with this ending."""
+    """Return what `result.save` would write to a file with this ending."""
     return _result(request.checked_call, request.revision)._bytes(f"result.{ending}", kind, **request.checked_settings)
 
 
 def _figure(request: Request) -> dict[str, Any]:
     settings = ({"size": "110mm"} if request.narrow else {}) | request.checked_settings
     svg, caption, warnings = _result(request.checked_call, request.revision)._shown_plot(request.kind, **settings)
-    flags = [f"--plot {request.kind}=figure.pdf", *(f"{flag(name)} {text}" for name, text in request.settings.items())]
+    options = {"plot": f"{request.kind}=figure.pdf"} | request.checked_settings
     return {
         "image": f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}",
         "caption": caption,
         "warnings": [worded(warning) for warning in warnings],
-        "flags": " ".join(flags),
+        "flags": " ".join(f"{flag(name)} {text}" for name, text in options.items()),
     }
 
 
@@ -142,24 +142,23 @@ def _everything(request: Request) -> bytes:
     contents = {f"results/{name}": content for name, content in contents.items()}
     for name in calls.uploads_used(call):
         contents |= contents_of(Path(name))
-    return zipped(
-        contents | {"command.txt": f"{calls.command(call)}\n".encode(), "repeat.py": calls.python(call).encode()}
-    )
+    scripts = {"command.txt": f"{calls.command(call)}\n", "repeat.py": calls.python(call)}
+    return zipped(contents | {name: text.encode() for name, text in scripts.items()})
 
 
 def _export(request: Request) -> dict[str, Any]:
     call, ending = request.checked_call, request.format
     source = (call.fit or call).data or [(call.fit or call).subject]
-    pictured = ending in ("png", "svg", "pdf")
-    words = [Path(source[0]).stem, call.function * (call.function != "load"), request.kind * pictured]
-    content = _everything(request) if ending == "zip" else _saved(request, ending, request.kind if pictured else None)
+    plot = request.kind if ending in ("png", "svg", "pdf") else None
+    words = [Path(source[0]).stem, None if call.function == "load" else call.function, plot]
+    content = _everything(request) if ending == "zip" else _saved(request, ending, plot)
     return {"name": f"{'-'.join(filter(None, words))}.{ending}", "content": content}
 
 
 _TASKS: dict[str, Callable[[Request], dict[str, Any]]] = {
-    "choices": lambda request: choices(own_specs()),
-    "sheets": lambda request: {"titles": survey.sheet_titles(request.data, request.reading)},
-    "table": lambda request: survey.survey(request.data, request.reading, quantities(own_specs())),
+    "choices": lambda request: choices(uploaded_specs()),
+    "sheets": lambda request: {"titles": preview.sheet_titles(request.data, request.reading)},
+    "table": lambda request: preview.survey(request.data, request.reading, quantities(uploaded_specs())),
     "levels": _levels,
     "points": _points,
     "model": _model,

@@ -18,7 +18,7 @@ _PROGRESS_SECONDS = 0.1
 
 
 class _Stopped(BaseException):
-    """Not an Exception, so that nothing on the way mistakes it for a failed fit."""
+    """This is not an Exception, so that nothing on the way mistakes it for a failed fit."""
 
 
 def main(pipe: Connection, folder: Path) -> None:
@@ -33,7 +33,8 @@ def main(pipe: Connection, folder: Path) -> None:
 
     try:
         while True:
-            if (message := pipe.recv()) != STOP:  # else it came after the work had ended
+            message = pipe.recv()
+            if message != STOP:  # a stop that arrives here came after the work had ended
                 pipe.send(_outcome(pipe, *message))
     except (EOFError, OSError):
         return

@@ -36,7 +36,7 @@ class Entry:
 
 
 def safe_name(given: str) -> str:
-    """A name as near to `given` as can be, which is neither a path, an option, a device nor a built-in name."""
+    """Return the nearest name to `given` that is neither a path, an option, a device nor a built-in name."""
     stem, suffix = os.path.splitext(re.sub(_NOT_IN_NAMES, "_", given.encode(errors="replace").decode()).strip(". "))
     name = (stem.encode()[:180].decode(errors="ignore") or "data") + (suffix[:12] or ".txt")
     return "_" + name if name.startswith("-") or re.match(_DEVICES, name) else name
@@ -57,7 +57,7 @@ def zipped(contents: Mapping[str, bytes]) -> bytes:
 
 
 def contents_of(path: Path) -> dict[str, bytes]:
-    """A file, or a dataset's two, by the names that they have beside a command."""
+    """Read a file, or a dataset's two files, keyed by the names that a command gives them."""
     if path.is_dir():
         return {f"{path.name}/{name}": (path / name).read_bytes() for name in DATASET_FILES}
     return {path.name: path.read_bytes()}
@@ -76,7 +76,7 @@ class Workspace:
         return self.folder / name
 
     def copy_in(self, given: Sequence[str]) -> list[Entry]:
-        """The files, dataset folders and built-in datasets named on the command line."""
+        """Add the files, dataset folders and built-in datasets that the command line names."""
         entries: list[Entry] = []
         for path in given:
             folder = dataset_folder(path)
@@ -137,9 +137,8 @@ def _ends(name: str, *suffixes: str) -> bool:
 
 def _check_size(name: str, size: int, limit: int) -> None:
     if size > limit:
-        raise FitboilError(
-            f"{name} is larger than the limit of {limit >> 20:,} MB.", "Split it, or remove what is unused."
-        )
+        cause = f"{name} is larger than the limit of {limit >> 20:,} MB."
+        raise FitboilError(cause, "Split it, or remove what is unused.")
 
 
 def _kind_of(name: str, path: Path) -> Kind:
@@ -159,7 +158,7 @@ def _kind_of(name: str, path: Path) -> Kind:
 
 
 def _unzipped(name: str, path: Path) -> dict[str, bytes]:
-    """A dataset's two files. Paths inside the archive are never used as paths."""
+    """Read a dataset's two files from an archive. Paths inside the archive are never used as paths."""
     try:
         with zipfile.ZipFile(path) as archive:
             contents = {}
