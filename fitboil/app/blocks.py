@@ -1,43 +1,28 @@
 """Documents and messages as the plain data that the page lays out."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
-from fitboil.core.options import flag
-from fitboil.core.options.commands import PROPERTIES
-from fitboil.core.options.wording import mentions
+from fitboil.core.messages import Message, Option, flag
 from fitboil.report.document import Bullets, Code, Document, Grid, Section
 
 _MOST_ROWS = 200
-_PLACEHOLDER = re.compile(r"\b(HEADER|VALUE|UNIT|SIZE)\b")
-_ON_TYPING = re.compile(r" Write its own unit for UNIT, .*?\.(?= |$)")
-_NAME_ALONE = re.compile(rf" ({PROPERTIES}\b|\w+(?=:))")
-_BARE_VALUE = re.compile(r"^ [\w-]+(?=[,.])")
+_BLANKS = ("HEADER", "VALUE", "SIZE")  # values that only show what to type, which a control makes plain by itself
 Parts = list[dict[str, str]]
 
 
-def worded(message: str) -> Parts:
-    """The message in pieces. One that names an option has its `flag`, so that the page can point to the control.
+def worded(text: str) -> Parts:
+    """Split a message into parts. One that names an option has its `flag`, by which the page finds the control."""
+    pieces = text.pieces() if isinstance(text, Message) else [str(text)]
+    return [_option(piece) if isinstance(piece, Option) else {"text": piece} for piece in pieces]
 
-    What only shows how to type an option is left out: a control needs no example, and has its own list of units.
-    """
-    parts: Parts = []
-    message = _ON_TYPING.sub("", message)
-    for mention in mentions(message):
-        before, _, message = message.partition(mention.text)
-        typed = mention.value
-        if not typed and (alone := _NAME_ALONE.match(message)):
-            typed, message = alone[1], message[alone.end() :]
-        name, _, value = typed.partition("=")
-        if _PLACEHOLDER.search(value):
-            typed, value = f"for {name}", ""
-        if before.endswith(", as in "):
-            before, typed, value = before.removesuffix(", as in ") + " under ", "", ""
-            message = message if mention.value else _BARE_VALUE.sub("", message)
-        named = {"flag": flag(mention.option)[2:], "argument": typed, "name": name, "value": value}
-        parts += [{"text": before}, {"text": mention.text} | named]
-    return [*parts, {"text": message}]
+
+def _option(option: Option) -> dict[str, str]:
+    name, _, value = option.value.partition("=")
+    part = {"text": option.typed, "flag": flag(option.keyword).removeprefix("--"), "name": name}
+    if value in _BLANKS:
+        return part | {"argument": f"for {name}", "value": ""}
+    return part | {"argument": option.value, "value": value}
 
 
 def _block(block: object) -> dict[str, Any] | None:
@@ -54,7 +39,7 @@ def _block(block: object) -> dict[str, Any] | None:
         caption.append({"text": f" The first {_MOST_ROWS} rows are shown; the downloads have all."})
     return {
         "headers": list(block.headers),
-        "rows": [[worded(str(cell)) for cell in row] for row in block.rows[:_MOST_ROWS]],
+        "rows": [[worded(cell) for cell in row] for row in block.rows[:_MOST_ROWS]],
         "text_columns": list(block.text_columns),
         "caption": caption,
     }

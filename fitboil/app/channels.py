@@ -27,7 +27,7 @@ def channels(name: str, data: Sequence[str], options: ReadOptions, added: int, s
     try:
         rig, sheet = load_rig(name), sheets_of(data, options)[0]
     except FitboilError as error:
-        return facts | {"problem": worded(str(error))}
+        return facts | {"problem": worded(error.message)}
     inputs = numbered_inputs(rig, _sensor_numbers(rig, sheet, added))
     keys, reader = column_keys(sheet), Columns(sheet, {})
     rows = [_row(input_name, entry, rig, reader, keys) for input_name, entry in inputs.items()]

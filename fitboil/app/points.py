@@ -8,6 +8,7 @@ from fitboil.app.blocks import worded
 from fitboil.core.errors import counted
 from fitboil.core.notices import Exclusion
 from fitboil.report.documents.common import exclusions
+from fitboil.storage.logs import restore_log
 
 _MOST_POINTS = 3000
 _PLACE = ["file", "sheet", "row"]
@@ -34,9 +35,10 @@ def clickable(whole: Curves, kept: Curves) -> dict[str, Any]:
     if step > 1:
         warnings.insert(0, f"Of {counted(len(every), 'point')}, one in {step} is drawn here. Every answer uses all.")
     unusable = exclusions([Exclusion(**row) for row in whole._result["excluded"]], "line").items
+    notes = [*(f"Left out: {line}" for line in unusable), *restore_log(kept._result).assumed]
     return {
         "points": points,
         "groups": [group["label"] for group in whole.groups],
         "warnings": [worded(text) for text in warnings],
-        "notes": [worded(text) for text in (*(f"Left out: {line}" for line in unusable), *kept._result["assumed"])],
+        "notes": [worded(text) for text in notes],
     }

@@ -61,10 +61,10 @@ def _outcome(pipe: Connection, task: str, request: dict[str, Any], revision: int
     except _Stopped:
         return {"state": "cancelled"}
     except FitboilError as error:
-        return {"state": "refused", "problem": worded(str(error))}
+        return {"state": "refused", "problem": worded(error.message)}
     except MemoryError:
         return {"state": "failed", "problem": worded("There is not enough memory for this. Use fewer rows.")}
     except Exception as error:
         traceback.print_exc()
         text = f"fitboil met a fault of its own ({type(error).__name__}: {brief(error, 200)}). The terminal has more."
-        return {"state": "failed", "problem": [{"text": text}]}
+        return {"state": "failed", "problem": worded(text)}

@@ -14,6 +14,7 @@ import fitboil
 from fitboil.app.blocks import worded
 from fitboil.app.workspace import Workspace, safe_name
 from fitboil.core.files import shipped
+from fitboil.core.messages import message
 
 CURVE = curve_d().to_csv(index=False)
 SECRET = "kept_private_7391"
@@ -234,14 +235,19 @@ def test_a_busy_port_or_a_missing_file_is_refused(cli):
 
 
 @pytest.mark.parametrize(
-    ("message", "pieces"),
+    ("text", "pieces"),
     [
-        ("Add it, as in --fluid water, or not.", ["Add it under ", ("fluid", ""), ", or not."]),
-        ('Use --column "q=HEADER [UNIT]". Write its own unit for UNIT, like m.', ["Use ", ("column", "for q"), "."]),
-        ("Add --systematic properties now.", ["Add ", ("systematic", "properties"), " now."]),
-        ("--systematic dT: no number.", ["", ("systematic", "dT"), ": no number."]),
-        ("Hold one (--fix n=1).", ["Hold one (", ("fix", "n=1"), ")."]),
+        (message("Add it ($fluid).", fluid="water"), ["Add it (", ("fluid", "water"), ")."]),
+        (message("No q.", "Use $columns.", columns="q=HEADER"), ["No q. Use ", ("column", "for q"), "."]),
+        (message("Add $shared_runs now.", shared_runs=True), ["Add ", ("shared-runs", ""), " now."]),
+        (message("The cell '--runs' is odd ($fix).", fix="n=1"), ["The cell '--runs' is odd (", ("fix", "n=1"), ")."]),
+        ("A file named --fluid water.", ["A file named --fluid water."]),
     ],
 )
-def test_a_remedy_names_a_control_without_its_syntax(message, pieces):
-    assert [(part["flag"], part["argument"]) if "flag" in part else part["text"] for part in worded(message)] == pieces
+def test_a_remedy_names_a_control_and_plain_text_names_none(text, pieces):
+    assert [(part["flag"], part["argument"]) if "flag" in part else part["text"] for part in worded(text)] == pieces
+
+
+def test_a_refusal_reaches_the_page_with_its_options(server):
+    call = {"function": "predict", "subject": "cooper", "at": {"quantity": "q", "first": ""}}
+    assert [part.get("flag") for part in server.task("answer", call=call)["problem"]] == [None, "given", None]

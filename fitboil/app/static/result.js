@@ -28,17 +28,13 @@ function pointTo(control) {
 }
 
 export function worded(parts) {
-  let skipped = 0; // of the next part, where it began with this option's value
-  return parts.map((part, place) => {
-    const text = part.text.slice(skipped);
-    skipped = 0;
+  return parts.map(part => {
     if (part.flag === "rig" && state.screen !== "log") return button("Raw log", () => go("log"), { class: "link" });
     const control = part.flag && controlFor(part);
-    if (!control) return part.flag ? el("code", {}, text) : text;
+    if (!control) return part.flag ? el("code", {}, part.text) : part.text;
     const { name, option } = control.dataset;
-    const word = part.value ? null : parts[place + 1].text.match(/^ ([\w-]+)/)?.[1];
-    const choice = [...control.querySelectorAll("option")].find(own => own.value === (part.value || word));
-    if (choice && word) skipped = word.length + 1;
+    const wanted = part.value || part.argument;
+    const choice = wanted && [...control.querySelectorAll("option")].find(item => item.value === wanted);
     const detail = option.split(" ").includes(`${part.flag}:${part.name}`) ? part.value : part.argument;
     const pointer = isOffered(control) ? button(name, () => pointTo(control), { class: "link" }) : el("em", {}, name);
     return [pointer, choice ? `: “${choice.text}”` : detail && ` (${detail})`];
