@@ -14,7 +14,7 @@ from fitboil.report.documents.study import overview_document, study_document, st
 class Study(JsonResult, kind="study"):
     @property
     def claims(self) -> list[dict[str, Any]]:
-        """Each has id, title, says, verdict, printed, computed, unit, tolerance, reason, cause and missing.
+        """Each claim has id, title, says, verdict, printed, computed, unit, tolerance, reason, cause and missing.
 
         `apart` is "our copy" or "own test" where the verdict does not count for or against the paper, and else None.
         """
@@ -24,21 +24,13 @@ class Study(JsonResult, kind="study"):
         return [study_document(self._result, full)]
 
     def _plots(self) -> dict[str, Plot]:
-        return {"claims": plot} if (plot := study_plot(self._result)) else {}
+        plot = study_plot(self._result)
+        return {"claims": plot} if plot else {}
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+        study = self._result["study"]
         rows = [
-            (
-                self._result["study"],
-                claim.id,
-                claim.verdict,
-                printed,
-                computed,
-                claim.unit,
-                claim.title,
-                label,
-                claim.apart,
-            )
+            (study, claim.id, claim.verdict, printed, computed, claim.unit, claim.title, label, claim.apart)
             for claim in claims_of(self._result)
             for printed, computed, label in zip_longest(claim.printed or [None], claim.computed, claim.labels)
         ]

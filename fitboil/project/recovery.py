@@ -11,14 +11,15 @@ from fitboil.core.options import FitOptions, SimulateOptions
 from fitboil.experiment.loading import read_table
 from fitboil.fitting.diagnostics.identifiability import Inseparable
 from fitboil.fitting.workflow import fit_table
-from fitboil.project.study_file import Loaded, Recovery
+from fitboil.project.study_file import Recovery, StudyFile
 from fitboil.spec.model import load_model
 from fitboil.uncertainty.intervals import Constant, constants_of
 
 
-def recover(study: Loaded, recovery: Recovery) -> dict[str, Any]:
-    maker, model = (load_model(study.beside(name)) for name in (recovery.model, recovery.fit or recovery.model))
-    making = SimulateOptions(
+def recover(study: StudyFile, recovery: Recovery) -> dict[str, Any]:
+    """Simulate the design many times, fit each campaign, and report the spread and the coverage of each constant."""
+    true_model, model = (load_model(study.beside(name)) for name in (recovery.model, recovery.fit or recovery.model))
+    simulating = SimulateOptions(
         over=recovery.over,
         points=recovery.points,
         scatter=recovery.scatter,
@@ -30,7 +31,7 @@ def recover(study: Loaded, recovery: Recovery) -> dict[str, Any]:
         systematic=recovery.systematic,
     )
     with collecting():
-        truth = design(maker, None, making)
+        truth = design(true_model, None, simulating)
     held = {
         name: value
         for name, value in recovery.truth.items()
@@ -43,20 +44,20 @@ def recover(study: Loaded, recovery: Recovery) -> dict[str, Any]:
         "synthetic": True,
         "points": len(truth.table),
     }
-    found: list[dict[str, Constant]] = []
+    estimates: list[dict[str, Constant]] = []
     for seed in range(recovery.campaigns):
-        frame = synthetic(maker, truth, replace(making, seed=seed))
+        frame = synthetic(true_model, truth, replace(simulating, seed=seed))
         with collecting():
             table = read_table(frame, fitting, model.inputs, "curve" if model.is_boiling else "no curve")
         try:
-            found.append(constants_of(fit_table(model, table, fitting)))
+            estimates.append(constants_of(fit_table(model, table, fitting)))
         except Inseparable as error:
             return result | {"campaigns": 0, "refused": str(error), "constants": {}}
     constants = {}
-    for name in (name for name, constant in found[0].items() if constant.varied):
+    for name in (name for name, constant in estimates[0].items() if constant.varied):
         true = None if recovery.fit else truth.constants.get(name)
-        low, median, high = np.quantile([own[name].value for own in found], [0.025, 0.5, 0.975]).tolist()
-        intervals = [own[name].interval or (np.nan, np.nan) for own in found]
+        low, median, high = np.quantile([fit[name].value for fit in estimates], [0.025, 0.5, 0.975]).tolist()
+        intervals = [fit[name].interval or (np.nan, np.nan) for fit in estimates]
         coverage = None if true is None else float(np.mean([a <= true <= b for a, b in intervals]))
         constants[name] = {"true": true, "median": median, "range": [low, high], "coverage": coverage}
     return result | {"campaigns": recovery.campaigns, "refused": None, "constants": constants}

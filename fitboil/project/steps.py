@@ -21,7 +21,7 @@ from fitboil.fitting.constants import fixed_values
 from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.metrics import error_quantity, metrics_of, predictions
 from fitboil.fitting.published import published_values
-from fitboil.project.study_file import Loaded
+from fitboil.project.study_file import StudyFile
 from fitboil.reading.sheet import Sheet
 from fitboil.spec.model import load_model
 
@@ -50,7 +50,7 @@ def _predict(model: Any, data: Any, step: Step) -> tuple[Values, Table]:
 
 
 def _errors(name: Any, data: Any, step: Step) -> tuple[Values, Table]:
-    """The metrics of given constants against measured points, for each group of `by`."""
+    """Score given constants against measured points, for each group of `by`."""
     model, options = load_model(name), FitOptions.restored(step)
     on, fixed = error_quantity(model, options.errors_on), fixed_values(model, options.fix)
     table = selected(read_table(data, options, model.inputs, "curve" if model.is_boiling else "no curve"), options)
@@ -61,8 +61,9 @@ def _errors(name: Any, data: Any, step: Step) -> tuple[Values, Table]:
 
 
 def _fit(model: Any, data: Any, step: Step) -> tuple[Values, Table]:
-    result, found = fit_with(model, data, FitOptions.of(step)), []
-    for fit in (fits := result if isinstance(result, Fits) else [result]):
+    result = fit_with(model, data, FitOptions.of(step))
+    fits, groups = result if isinstance(result, Fits) else [result], []
+    for fit in fits:
         if not fit.converged:
             raise FitboilError("the fit does not converge.")
         values: Values = fit.metrics | {"points": fit.n}
@@ -74,12 +75,11 @@ def _fit(model: Any, data: Any, step: Step) -> tuple[Values, Table]:
                 f"{name}_low": low,
                 f"{name}_high": high,
             }
-        found.append(values)
-    record = fits[0]._record
-    for fit in fits:
+        groups.append(values)
         repeat(fit._record.log)
+    record = fits[0]._record
     rows = {} if isinstance(result, Fits) else {**record.table.values, "predicted": record.predicted}
-    return rows | _stacked(found), record.table
+    return rows | _stacked(groups), record.table
 
 
 def _reduce(rig: Any, data: Any, step: Step) -> tuple[Values, Table]:
@@ -106,7 +106,7 @@ _KINDS = {
 
 
 def run_step(
-    study: Loaded, step: dict[str, Any], supplied: list[Sheet] | None, columns: dict[str, Any]
+    study: StudyFile, step: dict[str, Any], supplied: list[Sheet] | None, columns: dict[str, Any]
 ) -> tuple[Values, Table, Log]:
     known = ["data", *_KINDS, *(name for kind in _OPTIONS for name in kind.declared())]
     for key in step:

@@ -10,9 +10,8 @@ import msgspec
 
 from fitboil.core.errors import FitboilError, brief, located, suggestion
 from fitboil.core.files import PathLike, is_file, parse_toml, read_spec, shipped
+from fitboil.core.options import Given
 from fitboil.core.units import NO_DIMENSIONS, parse_amount, parse_unit, split_number
-
-Given = float | str
 
 
 class Explanation(msgspec.Struct, forbid_unknown_fields=True):
@@ -82,16 +81,16 @@ class StudySpec(msgspec.Struct, forbid_unknown_fields=True):
 
 
 @dataclass(frozen=True)
-class Loaded:
+class StudyFile:
     name: str
     origin: str
     path: Path
     spec: StudySpec
 
     def beside(self, name: Any) -> Any:
-        """A file in the study's folder, if there is one of this name; else the name, which may be built in."""
-        own = os.path.join(self.path.parent, name) if isinstance(name, str) else ""
-        return own if os.path.exists(own) else name
+        """Return the file of this name in the study's folder, or else the name itself, which may be built in."""
+        path = os.path.join(self.path.parent, name) if isinstance(name, str) else ""
+        return path if os.path.exists(path) else name
 
 
 @cache
@@ -100,7 +99,7 @@ def built_in_studies() -> dict[str, Path]:
 
 
 def is_amount(given: Given) -> bool:
-    """Whether it is a number, with or without a unit, and not an expression."""
+    """Return whether this is a number, with or without a unit, rather than an expression."""
     if not isinstance(given, str):
         return True
     point, comma, rest = split_number(given)
@@ -108,7 +107,7 @@ def is_amount(given: Given) -> bool:
 
 
 def _printed_unit(claim: Claim) -> str:
-    """The first unit among the printed values. Without one that has dimensions, the claim is in plain numbers."""
+    """Return the first unit with dimensions among the printed values, or "" for a claim in plain numbers."""
     printed = claim.printed if isinstance(claim.printed, list) else [claim.printed]
     units = [parse_amount(item)[1] for item in printed if item is not None and is_amount(item)]
     named = [unit for unit in units if unit and unit.dimensions != NO_DIMENSIONS]
@@ -122,7 +121,7 @@ def _printed_unit(claim: Claim) -> str:
     return named[0].text if named else ""
 
 
-def load_study(given: PathLike) -> Loaded:
+def load_study(given: PathLike) -> StudyFile:
     origin = os.fspath(given)
     path = Path(origin) if is_file(origin) else Path(origin, "study.toml")
     if not is_file(path):
@@ -145,4 +144,4 @@ def load_study(given: PathLike) -> Loaded:
             with located(f"claim {claim.id}"):
                 claim.unit = claim.unit or _printed_unit(claim)
                 parse_unit(claim.unit)
-    return Loaded(path.resolve().parent.name if path.name == "study.toml" else path.stem, origin, path, spec)
+    return StudyFile(path.resolve().parent.name if path.name == "study.toml" else path.stem, origin, path, spec)

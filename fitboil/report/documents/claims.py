@@ -60,10 +60,10 @@ class JudgedClaim:
 
 
 def claims_of(result: dict[str, Any]) -> list[JudgedClaim]:
-    """A single printed value and its tolerance are repeated for each computed one."""
+    """Read a result's claims. A single printed value and its tolerance are repeated for each computed one."""
     claims = []
     for entry in result["claims"]:
-        claim = JudgedClaim(**{own.name: entry[own.name] for own in fields(JudgedClaim) if own.name in entry})
+        claim = JudgedClaim(**{key.name: entry[key.name] for key in fields(JudgedClaim) if key.name in entry})
         repeats = max(len(claim.computed), 1) if len(claim.printed) == 1 else 1
         printed, tolerance = claim.printed * repeats, claim.tolerance * repeats
         title, labels = claim.title or claim.id, tuple(claim.labels)
@@ -85,7 +85,7 @@ def listed(values: Values, unit: str, digits: int = _DIGITS) -> str:
 
 
 def _digits(claim: JudgedClaim) -> int:
-    """Enough to show every digit that the paper prints, and a difference of one tolerance."""
+    """Return enough digits to show every one that the paper prints, and a difference of one tolerance."""
     printed = [] if claim.yardstick else claim.printed
     steps = max(
         (abs(v) / size for v, size in zip(claim.printed, claim.tolerance, strict=False) if v and size), default=1
@@ -97,7 +97,7 @@ def _digits(claim: JudgedClaim) -> int:
 
 
 def _basis(printed: float, unit: str) -> tuple[float, str]:
-    """The factor and the unit of a difference: points for percentages, and else per cent of the printed value.
+    """Return the factor and the unit of a difference: points for percentages, else per cent of the printed value.
 
     A share of zero, or of a temperature in degrees, would mean nothing, so there it stays in the claim's unit.
     """
@@ -109,7 +109,7 @@ def _basis(printed: float, unit: str) -> tuple[float, str]:
 
 
 def _compared(claim: JudgedClaim, place: int) -> list[str]:
-    """One value's difference and its tolerance, on the same basis. A gross difference is given as a factor."""
+    """Word one value's difference and its tolerance, on the same basis. A gross difference is given as a factor."""
     printed, computed = claim.printed[place], claim.shown[place]
     if printed is None or computed is None:
         return ["", ""]
@@ -118,12 +118,12 @@ def _compared(claim: JudgedClaim, place: int) -> list[str]:
     if suffix == "%" and computed / printed > 0 and not 0.2 < computed / printed < 5:
         difference = f"×{plain(computed / printed, 2)}"
     else:
-        difference = "+" * (gap > 0) + plain(gap, 2 if abs(gap) < 1 else 3) + suffix
+        difference = ("+" if gap > 0 else "") + plain(gap, 2 if abs(gap) < 1 else 3) + suffix
     return [difference, plain(allowed, 2 if allowed < 1 else 3) + suffix]
 
 
 def _excesses(claim: JudgedClaim) -> list[float]:
-    """How far each value lies beyond its tolerance, over the printed value. One that agrees is at or below zero."""
+    """Return how far each value lies beyond its tolerance, over the printed value. Agreement gives zero or less."""
     excesses = []
     for printed, computed, size in zip(claim.printed, claim.shown, claim.tolerance, strict=True):
         if printed is None or computed is None:
@@ -143,14 +143,15 @@ def _outcome(claim: JudgedClaim) -> str:
 
 
 def _rows(claim: JudgedClaim) -> list[list[str]]:
-    """A row for each value, under one for the claim. A longer list that agrees is shown by its furthest value."""
+    """Make a row for each value, under one for the claim. A longer list that agrees shows only its furthest value."""
     count, digits = max(len(claim.printed), len(claim.shown)), _digits(claim)
     labels = claim.labels or tuple(f"value {place + 1}" for place in range(count))
+    star = "*" if claim.yardstick else ""
 
     def cells(place: int) -> list[str]:
         printed, computed = claim.printed[place : place + 1], claim.shown[place : place + 1]
         return [
-            _BOUNDS[claim.relation] + listed(printed, "", digits) + "*" * bool(claim.yardstick) if printed else "",
+            _BOUNDS[claim.relation] + listed(printed, "", digits) + star if printed else "",
             listed(computed, "", digits),
             _unit(claim.unit),
             *(["", ""] if claim.verdict == NOT_CHECKABLE else _compared(claim, place)),
@@ -168,7 +169,7 @@ def _rows(claim: JudgedClaim) -> list[list[str]]:
     if count > 8 or (count > 2 and excesses[furthest] <= 0):
         return [[f"{claim.title} (furthest of {count})", *cells(furthest), _outcome(claim)]]
     mixed = min(excesses) <= 0 < max(excesses)
-    marks = ["· outside" if mixed and own > 0 else "" for own in excesses]
+    marks = ["· outside" if mixed and excess > 0 else "" for excess in excesses]
     return [head, *([f"· {label}", *cells(place), marks[place]] for place, label in enumerate(labels))]
 
 
@@ -191,10 +192,10 @@ def _sentence(text: str) -> str:
 
 
 def described(claim: JudgedClaim) -> str:
-    """What the paper says, both sets of values, the tolerance, and what is known of a difference."""
+    """Describe what the paper says, both sets of values, the tolerance, and what is known of a difference."""
 
-    def values(own: Values) -> str:
-        return listed(own, claim.unit, _digits(claim))
+    def values(numbers: Values) -> str:
+        return listed(numbers, claim.unit, _digits(claim))
 
     parts = [f"{claim.title}{':' if claim.title == claim.id else '.'}", _sentence(claim.says)]
     if claim.printed:

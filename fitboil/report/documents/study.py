@@ -60,29 +60,19 @@ def _recovery(recovery: Result) -> list[Block]:
     rows = [
         [
             name,
-            "" if own["true"] is None else plain(own["true"]),
-            plain(own["median"]),
-            " to ".join(plain(end, 3) for end in own["range"]),
-            "" if own["coverage"] is None else f"{own['coverage']:.0%}",
+            "" if spread["true"] is None else plain(spread["true"]),
+            plain(spread["median"]),
+            " to ".join(plain(end, 3) for end in spread["range"]),
+            "" if spread["coverage"] is None else f"{spread['coverage']:.0%}",
         ]
-        for name, own in recovery["constants"].items()
+        for name, spread in recovery["constants"].items()
     ]
-    return [
-        head,
-        Grid(
-            [
-                "Constant",
-                "True",
-                "Median",
-                f"95% of {recovery['campaigns']} synthetic campaigns",
-                "Intervals that cover",
-            ],
-            rows,
-        ),
-    ]
+    campaigns = f"95% of {recovery['campaigns']} synthetic campaigns"
+    return [head, Grid(["Constant", "True", "Median", campaigns, "Intervals that cover"], rows)]
 
 
 def study_plot(result: Result) -> Plot | None:
+    """Plot each difference in units of its tolerance. Return None if no claim has one."""
     claims = [claim for claim in claims_of(result) if claim.relation == "equals" and claim.tolerance]
     claims = [claim for claim in claims if all(claim.tolerance)]
 
@@ -116,24 +106,23 @@ def study_document(result: Result, full: bool) -> Document:
     def details(kind: str) -> list[Block]:
         return [Bullets([described(claim) for claim in claims if claim.counted_as == kind])]
 
-    findings = [f"{own['says']}: {listed(own['computed'], own['unit'])}." for own in result["findings"]]
+    findings = [f"{entry['says']}: {listed(entry['computed'], entry['unit'])}." for entry in result["findings"]]
+    recoveries = [block for recovery in result["recoveries"] for block in _recovery(recovery)]
+    sources = common.sources([], {}, result["versions"], result["command"]) if full else []
     return _document(
         f"{result['study']}: {result['title']}",
         claims,
         result["data_warnings"],
         ("", [f"{result['paper']}. {result['notes']}"]),
-        ("Claims" * full, [claims_table(claims), study_plot(result) if full else None]),
+        ("Claims" if full else "", [claims_table(claims), study_plot(result) if full else None]),
         ("Differing", details(DIFFERS)),
         ("From our copy, and no finding against the paper", details(IN_COPY)),
         ("Our own tests, which the paper does not claim", details(OWN_TEST)),
         ("Not checkable", details(NOT_CHECKABLE)),
-        ("Reproduced", details(REPRODUCED) * full),
+        ("Reproduced", details(REPRODUCED) if full else []),
         ("Also follows", [Bullets(findings)]),
-        (
-            "Recovery on synthetic data, which reproduces nothing",
-            [block for own in result["recoveries"] for block in _recovery(own)],
-        ),
-        ("Sources", [*result["credits"], *common.sources([], {}, result["versions"], result["command"]) * full]),
+        ("Recovery on synthetic data, which reproduces nothing", recoveries),
+        ("Sources", [*result["credits"], *sources]),
     )
 
 
