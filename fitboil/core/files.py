@@ -37,13 +37,13 @@ _LABORATORY_SIGNS = re.compile(r"°\s?[CF]|℃|日付|時間|m²|[µμ]m|[Δ∆]
 
 
 def shipped(name: str) -> Path:
-    """A folder of built-in files. The wheel holds datasets and studies inside the package; a checkout, beside it."""
+    """Find a folder of built-in files, which a wheel holds inside the package and a checkout beside it."""
     return next(path for path in (_PACKAGE / name, _PACKAGE / f"_{name}", _PACKAGE.parent / name) if path.is_dir())
 
 
 @lru_cache(maxsize=4096)
 def plain(name: str) -> str:
-    """A name without case, spaces or punctuation."""
+    """Return a name without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
@@ -66,7 +66,7 @@ def is_file(path: PathLike) -> bool:
 
 @contextmanager
 def open_bytes(path: PathLike, limit: int = MAX_DATA_BYTES) -> Iterator[IO[bytes]]:
-    """A file as a stream that can be rewound; '-' is standard input."""
+    """Open a file as a stream that can be rewound; '-' is standard input."""
     if not _within_reach(path):
         raise FitboilError(f"{brief(path)} is not among the files given to the page.", "Add the file there.")
     try:
@@ -100,13 +100,13 @@ def _unreadable(path: PathLike, error: Exception) -> FitboilError:
 
 
 def read_bytes(path: PathLike, limit: int = MAX_DATA_BYTES) -> bytes:
-    """A file's content; '-' is standard input."""
+    """Return a file's content; '-' is standard input."""
     with open_bytes(path, limit) as stream:
         return stream.read()
 
 
 def encoding_of(content: bytes) -> tuple[str, bool]:
-    """The encoding of a text, or of its start, and whether that is a code page which had to be inferred."""
+    """Return the encoding of a text, or of its start, and whether that is a code page which had to be inferred."""
     head = content[:4000]
     if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
         return marked, False
@@ -120,7 +120,7 @@ def encoding_of(content: bytes) -> tuple[str, bool]:
 
 
 def decode(content: bytes) -> tuple[str, str | None]:
-    """Text with plain line ends, and the code page if it had to be inferred."""
+    """Return the text with plain line ends, and the code page if it had to be inferred."""
     encoding, inferred = encoding_of(content)
     text = content.decode(encoding, errors="replace").rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:

@@ -98,6 +98,11 @@ class Unit:
     def is_gauge(self) -> bool:
         return self.offset == ATMOSPHERE
 
+    def equals(self, other: "Unit") -> bool:
+        """Whether the two are the same unit, however they are spelt."""
+        same_size = math.isclose(self.scale, other.scale) and math.isclose(self.offset, other.offset)
+        return same_size and self.dimensions == other.dimensions
+
     def to_si(self, value: Any, difference: bool = False) -> Any:
         return value * self.scale + (0.0 if difference else self.offset)
 
@@ -160,7 +165,7 @@ def _tidy(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def find_unit(text: str) -> Unit | None:
-    """The unit that `text` spells, or None."""
+    """Return the unit that `text` spells, or None."""
     tidy = _tidy(text)
     if len(tidy) > 60:
         return None
@@ -168,7 +173,7 @@ def find_unit(text: str) -> Unit | None:
         return Unit(text)
     if referenced := _REFERENCED.fullmatch(tidy):
         unit = parse_unit(referenced[1].lower() if referenced[1].lower() == "at" else referenced[1])
-        return Unit(text, unit.scale, unit.dimensions, ATMOSPHERE * referenced[2].lower().startswith("g"))
+        return Unit(text, unit.scale, unit.dimensions, ATMOSPHERE if referenced[2][0] in "gG" else 0.0)
     scale = 1.0
     if multiplier := re.match(r"[x×]?\s*(?:10\^|1[eE])([-+]?\d{1,2})[\s*]+", tidy):
         scale, tidy = 10.0 ** int(multiplier[1]), tidy[multiplier.end() :]
@@ -180,10 +185,10 @@ def find_unit(text: str) -> Unit | None:
     # A bracketed denominator followed by a product, as in W/(m2)*K, can be read two ways.
     if re.search(r"/\s*\([^)]*\)\s*[^/\s)]", tidy):
         return None
-    found = [(match, -1 if index else 1) for index, part in enumerate(parts) for match in _FACTOR.finditer(part)]
+    matches = [(match, -1 if index else 1) for index, part in enumerate(parts) for match in _FACTOR.finditer(part)]
     factors: list[tuple[str, float]] = []
-    for match, side in found:
-        *first, last = _symbols(match[1], alone=len(found) == 1 and side == 1, below=side == -1)
+    for match, side in matches:
+        *first, last = _symbols(match[1], alone=len(matches) == 1 and side == 1, below=side == -1)
         factors += [(symbol, side) for symbol in first] + [(last, side * float(match[2] or 1))]
     return _product(text, scale, factors)
 
@@ -195,7 +200,9 @@ def _product(text: str, scale: float, factors: list[tuple[str, float]]) -> Unit 
         if known is None or abs(power) > 6:
             return None
         scale, angle = scale * known.scale**power, angle + power * known.angle
-        dimensions = tuple(total + power * own for total, own in zip(dimensions, known.dimensions, strict=True))
+        dimensions = tuple(
+            total + power * exponent for total, exponent in zip(dimensions, known.dimensions, strict=True)
+        )
         offset = known.offset if len(factors) == 1 and power == 1 else 0.0
     return Unit(text, float(scale), dimensions, offset, angle) if 0 < scale < math.inf else None
 
@@ -210,7 +217,7 @@ def parse_unit(text: str) -> Unit:
 
 
 def si_name(dimensions: Dimensions) -> str:
-    """A readable SI unit with these dimensions."""
+    """Return a readable SI unit with these dimensions."""
     for name in ("1", "m", "K", "s", "W", "W/m2", "W/m2K", "W/m/K", "Pa", "K/m", "J/kg", "N/m", "Hz"):
         if parse_unit(name).dimensions == dimensions:
             return name
@@ -229,11 +236,16 @@ _WRITTEN = {
 }
 
 
+def with_plain_powers(text: str, after: str = r"\d") -> str:
+    """Write 10⁻⁴ as 10^-4, and typographic minus signs as hyphens. `after` is the pattern of the base."""
+    text = re.sub(f"(?<={after})[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: "^" + raised[0].translate(_RAISED), text)
+    return text.replace("−", "-").replace("–", "-")
+
+
 def split_number(text: str) -> tuple[float | None, float | None, str]:
-    """The leading number read with a decimal point and with a decimal comma (None where it cannot be), and the rest."""
+    """Return the leading number as read with a decimal point and with a comma (or None), and the text after it."""
     if not text.isascii():
-        text = re.sub("(?<=\\d)[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: "^" + raised[0].translate(_RAISED), text)
-        text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").replace("–", "-")
+        text = unicodedata.normalize("NFKC", with_plain_powers(text).replace("º", "°"))
     match = _NUMBER.fullmatch(text.strip())
     if not match:
         return None, None, text
@@ -247,7 +259,7 @@ def split_number(text: str) -> tuple[float | None, float | None, str]:
 
 
 def parse_amount(given: object, plausible: tuple[float, float] | None = None) -> tuple[float, Unit | None]:
-    """A number and its unit, if it has one. `plausible`, in SI, settles whether '1,013' has a decimal comma."""
+    """Parse a number and any unit after it. `plausible`, in SI, settles whether '1,013' has a decimal comma."""
     if isinstance(given, int | float) and not isinstance(given, bool):
         value, unit = float(given), None
     else:
@@ -272,7 +284,7 @@ def parse_amount(given: object, plausible: tuple[float, float] | None = None) ->
 
 
 def parse_plain(given: object) -> float:
-    """A number without dimensions, such as 0.013, 1/3 or 5 %."""
+    """Parse a number without dimensions, such as 0.013, 1/3 or 5 %."""
     value, unit = parse_amount(given)
     if unit and unit.dimensions != NO_DIMENSIONS:
         raise FitboilError(f"{brief(given)} should be a plain number or a percentage, without a unit.")

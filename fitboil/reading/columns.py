@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, thin
 from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
 from fitboil.core.options import Given
 from fitboil.core.quantities import Quantity
@@ -23,8 +23,8 @@ from fitboil.reading.headers import (
 )
 from fitboil.reading.layout.unlike_series import block_of, curve_blocks, how_to_choose
 from fitboil.reading.loggers.overload_codes import is_code, overloaded
-from fitboil.reading.numbers import is_number, read_numbers
-from fitboil.reading.sheet import Sheet
+from fitboil.reading.numbers import Numbers, is_number, read_numbers
+from fitboil.reading.sheet import Sheet, column_choices
 
 
 @dataclass(frozen=True)
@@ -37,17 +37,17 @@ class Column:
 
 
 def _loose(name: str) -> tuple[str, list[str]]:
-    """A name without case or punctuation, in which 'probe 1.0' still differs from 'probe 10'."""
+    """Return a name without case or punctuation, in which 'probe 1.0' still differs from 'probe 10'."""
     return key_of(name), re.findall(r"\d+", name)
 
 
 def _stems(header: str) -> list[str]:
-    """The names in a header, such as T1 and 101 in '101 <T1> (C)'."""
+    """Return the names in a header, such as T1 and 101 in '101 <T1> (C)'."""
     return [name for name, unit, bracketed in readings(header) if unit is None or bracketed]
 
 
 class Columns:
-    """`chosen` is the user's --column: a header or a column number for a name, perhaps with a unit."""
+    """`chosen` gives a header or a column number for a name, perhaps with a unit."""
 
     def __init__(self, sheet: Sheet, chosen: Mapping[str, Given]) -> None:
         self.sheet = sheet
@@ -62,48 +62,50 @@ class Columns:
     def _chosen(self, name: str, given: str) -> tuple[int, str | None]:
         stem, unit = split_bracket(given)
         for typed, override in ((given, None), (stem or name, unit)):
-            if found := self.named(typed):
-                if len(found) > 1 and override:
-                    found = [i for i in found if split_bracket(self.sheet.headers[i])[1] == override] or found
-                if len(found) > 1:
+            if places := self.named(typed):
+                if len(places) > 1 and override:
+                    places = [i for i in places if split_bracket(self.sheet.headers[i])[1] == override] or places
+                if len(places) > 1:
                     raise FitboilError(
-                        f"--column {name}: columns {listing(i + 1 for i in found)} of {self.sheet.name} all match "
+                        f"$columns: columns {listing(i + 1 for i in places)} of {self.sheet.name} all match "
                         f"{brief(typed)}.",
-                        f'Choose by number, as in --column "{name}={found[0] + 1}".',
+                        column_choices("Choose by number, as in {}.", [[f"{name}={places[0] + 1}"]]),
+                        columns=name,
                     )
-                return found[0], override
+                return places[0], override
         if (number := stem.removesuffix(".0")).isdecimal() and 1 <= int(number[:9]) <= len(self.sheet.headers):
             return int(number) - 1, unit
         raise FitboilError(
-            f"--column {name}: {self.sheet.name} has no column {brief(stem)}.{suggestion(stem, self.sheet.headers)} "
-            f"Its columns are {listing(map(brief, filter(None, self.sheet.headers)), 20) or 'none'}."
+            f"$columns: {self.sheet.name} has no column {brief(stem)}.{suggestion(stem, self.sheet.headers)} "
+            f"Its columns are {listing(map(brief, filter(None, self.sheet.headers)), 20) or 'none'}.",
+            columns=name,
         )
 
     def named(self, typed: str) -> list[int]:
-        """The columns with this header, trying the strictest match first."""
+        """Find the columns with this header, trying the strictest match first."""
         typed, headers = " ".join(typed.split()), self.sheet.headers
-        folds: list[Callable[[str], object]] = [str, str.casefold, *[_loose] * (split_bracket(typed)[1] is None)]
+        folds: list[Callable[[str], object]] = [str, str.casefold]
+        if split_bracket(typed)[1] is None and key_of(typed):
+            folds.append(_loose)
         parts: list[Callable[[str], list[str]]] = [lambda header: [header], lambda header: [split_bracket(header)[0]]]
         tests = [(fold, part) for fold in folds for part in parts]
         if not (typed.isdecimal() and int(typed[:9]) <= len(headers)):  # which is a column's number
             tests += [(fold, _stems) for fold in folds]
         for fold, part in tests if typed else []:
-            if fold is _loose and not key_of(typed):
-                continue
-            if found := [i for i, header in enumerate(headers) if fold(typed) in map(fold, part(header))]:
-                return self._without_last(found)
+            if places := [i for i, header in enumerate(headers) if fold(typed) in map(fold, part(header))]:
+                return self._without_last(places)
         return []
 
-    def _without_last(self, found: list[int]) -> list[int]:
+    def _without_last(self, places: list[int]) -> list[int]:
         """PicoLog can give both the last and the average of each interval's readings. The average is wanted."""
-        averages = [i for i in found if " Ave. " in self.sheet.headers[i]]
-        return [i for i in found if " Last " not in self.sheet.headers[i]] if averages else found
+        averages = [i for i in places if " Ave. " in self.sheet.headers[i]]
+        return [i for i in places if " Last " not in self.sheet.headers[i]] if averages else places
 
     def is_numeric(self, index: int) -> bool:
         cells = self.sheet.columns[index]
         if cells.dtype != object:
             return True
-        for sample in (cells[:200], cells[:: len(cells) // 200 + 1]):
+        for sample in (cells[:200], cells[thin(len(cells), 200)]):
             if filled := [cell for cell in sample if cell != "" and not is_code(cell)][:30]:
                 return sum(map(is_number, filled)) > len(filled) / 2
         return False
@@ -111,16 +113,16 @@ class Columns:
     def find_label(self, name: str) -> int | None:
         if name in self.chosen:
             return self.chosen[name][0]
-        found = [
+        places = [
             i for i, header in enumerate(self.sheet.headers) if i not in self.taken and standard_name(header) == name
         ]
-        found = [i for i in found if key_of(self.sheet.headers[i]) == name or not self.is_numeric(i)]
-        if any((self.sheet.columns[i] != self.sheet.columns[found[0]]).any() for i in found[1:]):
-            raise self._disagree(name, found)
-        return found[0] if found else None
+        places = [i for i in places if key_of(self.sheet.headers[i]) == name or not self.is_numeric(i)]
+        if any((self.sheet.columns[i] != self.sheet.columns[places[0]]).any() for i in places[1:]):
+            raise self._disagree(name, places)
+        return places[0] if places else None
 
     def find(self, quantity: Quantity, aliases: bool = True, exact: bool = False) -> Column | None:
-        """With `aliases`, under any usual name; otherwise under its own, and with `exact` in the same case."""
+        """Read a quantity's column: under any usual name with `aliases`, else under its own, in `exact` case or not."""
         if quantity.name in self.chosen:
             return self.read(*self.chosen[quantity.name], quantity)
         series = block_of(self.blocks, {name: index for name, (index, _) in self.chosen.items()})
@@ -135,56 +137,58 @@ class Columns:
         ]
         for test in [lambda name: standard_name(name) == quantity.name] if aliases else tests:
             written = self._headed(test, quantity, aliases or quantity.unit != "1")
-            found = [self.read(index, None, quantity, written[index]) for index in self._without_last(list(written))]
-            found = [column for column in found if not np.isnan(column.values).all()] or found[:1]
-            if any(_differ(found[0].values, other.values) for other in found[1:]):
-                raise self._disagree(quantity.name, [column.index for column in found])
-            if found:
-                return min(found, key=lambda column: int(np.isnan(column.values).sum()))
+            candidates = [
+                self.read(index, None, quantity, written[index]) for index in self._without_last(list(written))
+            ]
+            candidates = [column for column in candidates if not np.isnan(column.values).all()] or candidates[:1]
+            if any(_differ(candidates[0].values, other.values) for other in candidates[1:]):
+                raise self._disagree(quantity.name, [column.index for column in candidates])
+            if candidates:
+                return min(candidates, key=lambda column: int(np.isnan(column.values).sum()))
         return None
 
     def _headed(self, test: Callable[[str], bool], quantity: Quantity, strict: bool) -> dict[int, str | None]:
-        """The free columns whose name passes the test, with their units. If `strict`, a known unit must suit."""
-        found = {}
+        """Find the free columns whose name passes the test, and their units. If `strict`, a known unit must suit."""
+        units = {}
         for index, header in enumerate(self.sheet.headers):
             for name, unit, bracketed in readings(header) if index not in self.taken else []:
                 if test(name) and (unit is None or bracketed or unit_for(unit, quantity)):
                     if strict and unit and not unit_for(unit, quantity) and find_unit(unit):
                         self.unsuitable[quantity.name] = header
                     else:
-                        found[index] = unit
+                        units[index] = unit
                     break
-        return found
+        return units
 
-    def _disagree(self, name: str, found: list[int]) -> FitboilError:
-        headers = [self.sheet.headers[i] for i in found]
+    def _disagree(self, name: str, places: list[int]) -> FitboilError:
+        headers = [self.sheet.headers[i] for i in places]
         cause = (
             f"{self.sheet.name}: the columns {listing(map(brief, headers))} could each be {name}, and they disagree."
         )
-        if block_of(self.blocks, {name: found[0]}):
+        if block_of(self.blocks, {name: places[0]}):
             return FitboilError(f"{cause} It holds {len(self.blocks)} series side by side.", how_to_choose(self.blocks))
-        typed = [header if headers.count(header) == 1 else i + 1 for i, header in zip(found, headers, strict=True)]
-        choices = [f'--column "{name}={own}"' for own in typed]
-        return FitboilError(cause, f"Choose one, with {listing(choices, 4, 'or')}.")
+        typed = [header if headers.count(header) == 1 else i + 1 for i, header in zip(places, headers, strict=True)]
+        return FitboilError(cause, column_choices("Choose one, with {}.", [[f"{name}={text}"] for text in typed]))
 
-    def check_series(self, found: Mapping[str, int]) -> None:
-        """Say so if the columns `found` for a curve come from two series, or if they leave a series unread."""
-        own, cells = block_of(self.blocks, found), self.sheet.columns
-        for name, index in found.items():
+    def check_series(self, places: Mapping[str, int]) -> None:
+        """Say so if the columns of a curve come from two series, or if they leave a series unread."""
+        series, cells = block_of(self.blocks, places), self.sheet.columns
+        for name, index in places.items():
             other = block_of(self.blocks, {name: index})
-            if other and own.get(name, index) != index and not np.array_equal(cells[index], cells[own[name]]):
+            if other and series.get(name, index) != index and not np.array_equal(cells[index], cells[series[name]]):
                 self.sheet.log.warn(
                     "mixed-series",
                     f"{self.sheet.name} holds series side by side, and {name} (column {index + 1}) is from another "
-                    f"than the rest of the curve. {how_to_choose(self.blocks)}",
+                    f"than the rest of the curve.",
+                    how_to_choose(self.blocks),
                 )
                 return
-        unread = [self.sheet.headers[index] for block in self.blocks if block is not own for index in block.values()]
-        if own and not self.taken & set(own.values()) and not all(map(recognised, unread)):
+        unread = [self.sheet.headers[index] for block in self.blocks if block is not series for index in block.values()]
+        if series and not self.taken & set(series.values()) and not all(map(recognised, unread)):
             self.sheet.log.warn(
                 "passed-over",
-                f"{listing(map(brief, unread))} of {self.sheet.name} look like a further series, and are not read. "
-                f"{how_to_choose(self.blocks)}",
+                f"{listing(map(brief, unread))} of {self.sheet.name} look like a further series, and are not read.",
+                how_to_choose(self.blocks),
             )
 
     def _header_unit(self, header: str, quantity: Quantity) -> str | None:
@@ -208,16 +212,7 @@ class Columns:
         if (factor := split_factor(header)) and not _replaces_factor(override, written, quantity):
             unit = self._scaled(index, unit or quantity.bare, factor, quantity, numbers.values)
         values = (unit or quantity.bare).to_si(numbers.values, quantity.difference)
-        for row, cell_unit in numbers.units.items():
-            if quantity.suits(cell_unit):
-                values[row] = cell_unit.to_si(numbers.values[row], quantity.difference)
-            else:
-                values[row], numbers.text[row] = np.nan, str(self.sheet.columns[index][row])
-        if unit is None and (typed := [u for row, u in numbers.units.items() if row not in numbers.text]):
-            if len(typed) < np.isfinite(values).sum() and not all(u.is_si for u in typed):
-                with located(f"{self.sheet.name}, column {brief(header)}"):
-                    raise FitboilError("some cells carry a unit and others none.", "Put the unit in the header.")
-            unit = typed[0]
+        unit = self._apply_cell_units(index, numbers, values, unit, quantity)
         if temperature and (unit or quantity.bare).offset:
             if quantity.by_name:
                 self.sheet.log.assume(quantity.assumption)
@@ -225,6 +220,23 @@ class Columns:
                 codes |= values <= 0  # below absolute zero
                 values[codes] = np.nan
         return Column(index, values, unit, numbers.text, np.flatnonzero(codes))
+
+    def _apply_cell_units(
+        self, index: int, numbers: Numbers, values: Array, unit: Unit | None, quantity: Quantity
+    ) -> Unit | None:
+        """Convert, in `values`, the cells that carry a unit. Return the column's `unit`, or else theirs."""
+        for row, cell_unit in numbers.units.items():
+            if quantity.suits(cell_unit):
+                values[row] = cell_unit.to_si(numbers.values[row], quantity.difference)
+            else:
+                values[row], numbers.text[row] = np.nan, str(self.sheet.columns[index][row])
+        typed = [cell_unit for row, cell_unit in numbers.units.items() if row not in numbers.text]
+        if unit or not typed:
+            return unit
+        if len(typed) < np.isfinite(values).sum() and not all(cell_unit.is_si for cell_unit in typed):
+            with located(f"{self.sheet.name}, column {brief(self.sheet.headers[index])}"):
+                raise FitboilError("some cells carry a unit and others none.", "Put the unit in the header.")
+        return typed[0]
 
     def _unit(self, index: int, override: str | None, written: str | None, quantity: Quantity) -> Unit | None:
         header, text = self.sheet.headers[index], override or written
@@ -237,30 +249,31 @@ class Columns:
         except FitboilError as error:
             raise FitboilError(
                 f"{self.sheet.name}, column {brief(header)}: {error.cause}",
-                f'{error.remedy} Say which unit it is in with --column "{quantity.name}={self.typed(index)} [UNIT]".',
+                f"{error.remedy} Say which unit it is in with $columns.",
+                columns=f"{quantity.name}={self.typed(index)} [UNIT]",
             ) from None
-        own = unit_for(written, quantity) if override and written and not split_factor(header) else None
-        if own and (own.scale, own.offset) != (unit.scale, unit.offset):
+        stated = unit_for(written, quantity) if override and written and not split_factor(header) else None
+        if stated and (stated.scale, stated.offset) != (unit.scale, unit.offset):
             self.sheet.log.warn("unit-overridden", f"Column {brief(header)} is read in {override}, against its header.")
         return unit
 
     def typed(self, index: int) -> str:
-        """What to type in --column to choose this column: its name, or its number if the name would not do."""
+        """Return what to type to choose this column: its name, or its number if the name would not do."""
         stem = split_bracket(self.sheet.headers[index])[0]
         return stem if self.named(stem) == [index] and not re.search(r'["$`=!]', stem) else str(index + 1)
 
     def _scaled(self, index: int, unit: Unit, factor: Factor, quantity: Quantity, numbers: Array) -> Unit:
-        """The unit times the header's power of ten, in the one direction that gives plausible values."""
+        """Return the unit times the header's power of ten, in the one direction that gives plausible values."""
         header, largest = self.sheet.headers[index], float(np.fmax.reduce(np.abs(numbers), initial=0))
         low, high = quantity.plausible or (0, np.inf)
         likely = [power for power in factor.powers if low <= largest * unit.scale * 10.0**power <= high]
         power = likely[0] if len(likely) == 1 else factor.usual
         if power is None or unit.offset:
-            choices = (f'--column "{quantity.name}={index + 1} [1e{own} {unit.text}]"' for own in factor.powers)
+            choices = [[f"{quantity.name}={index + 1} [1e{power} {unit.text}]"] for power in factor.powers]
             raise FitboilError(
                 f"{self.sheet.name}: under {brief(header)}, the factor may have been applied to the numbers or may be "
                 "meant for the reader to apply.",
-                f"Say what the numbers are in, with {listing(choices, last='or')}.",
+                column_choices("Say what the numbers are in, with {}.", choices),
             )
         why = ", since the other way round is implausible" if len(likely) < len(factor.powers) and likely else ""
         self.sheet.log.assume(f"Under {brief(header)}, {largest:g} is {largest * 10.0**power:g} {unit.text}{why}.")
@@ -268,11 +281,11 @@ class Columns:
 
 
 def _replaces_factor(override: str | None, written: str | None, quantity: Quantity) -> bool:
-    """Whether --column's unit stands for a header's unit and its power of ten together, or only for the unit."""
+    """Whether the user's unit stands for a header's unit and its power of ten together, or only for the unit."""
     if not override or re.match(r"[x×]?\s*1(?:0\D|[eE])", override):
         return bool(override)
-    given, own = (unit_for(text, quantity) if text else None for text in (override, written))
-    return bool(given and own and given.scale != own.scale)
+    given, stated = (unit_for(text, quantity) if text else None for text in (override, written))
+    return bool(given and stated and given.scale != stated.scale)
 
 
 def _differ(one: Array, other: Array) -> bool:

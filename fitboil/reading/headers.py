@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 
 from fitboil.core.files import plain
 from fitboil.core.quantities import LABELS, QUANTITIES, Quantity
-from fitboil.core.units import Unit, find_unit
+from fitboil.core.units import Unit, find_unit, with_plain_powers
 
 _QUALIFIER = re.compile(
     r"(?i)[(\[]?(?<![^\W_])(?:measured|meas|exp|experimental|mean|avg|ave|average|last|corrected)(?![^\W_])\.?[)\]]?"
@@ -31,7 +31,6 @@ _FACTORS = (
     re.compile(rf"(?P<sign>\s)(?=10\s*\^){_POWER_OF_TEN}(?=\s*[(\[,]|$)"),
 )
 _TOLERANCE = re.compile(r"[\s,]*(?:\((?:±|\+/-)\s*\d[^()]*\)|(?:±|\+/-)\s*\d[^()\[\]]*)$")  # q (kW/m2) ±3%
-_RAISED = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789")
 
 
 @lru_cache(maxsize=4096)
@@ -57,9 +56,11 @@ def _aliases() -> dict[str, str]:
 
 @lru_cache(maxsize=4096)
 def standard_name(name: str) -> str | None:
-    """The quantity or label that this name, without a unit, stands for."""
-    found = None if re.fullmatch(r"[qQ][_ ]W", name) else _aliases().get(key_of(name))  # a power in watts
-    return None if found in _CASE_MATTERS and name.strip() not in (found, QUANTITIES[found].meaning) else found
+    """Return the quantity or label that this name, without a unit, stands for."""
+    standard = None if re.fullmatch(r"[qQ][_ ]W", name) else _aliases().get(key_of(name))  # a power in watts
+    return (
+        None if standard in _CASE_MATTERS and name.strip() not in (standard, QUANTITIES[standard].meaning) else standard
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -68,6 +69,11 @@ def split_bracket(header: str) -> tuple[str, str | None]:
     if not match:
         return header.strip(), None
     return match[1], next(group for group in match.groups()[1:] if group is not None).strip()
+
+
+def with_unit(name: str, unit: str) -> str:
+    """Return the header of a channel whose unit the file gives apart from its name."""
+    return name if not unit or f"({unit})" in name or f"[{unit}]" in name else f"{name} [{unit}]"
 
 
 @dataclass(frozen=True)
@@ -81,48 +87,44 @@ class Factor:
 
 @lru_cache(maxsize=4096)
 def split_factor(header: str) -> Factor | None:
-    text = re.sub("(?<=10)[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: "^" + raised[0].translate(_RAISED), header[:200])
-    text = text.replace("−", "-").replace("–", "-")
-    found = next(filter(None, (pattern.search(text) for pattern in _FACTORS)), None)
-    if not found:
+    text = with_plain_powers(header[:200], after="10")
+    match = next(filter(None, (pattern.search(text) for pattern in _FACTORS)), None)
+    if not match:
         return None
-    before, after = text[: found.start()], text[found.end() :]
-    if (found["zeros"] or found["lost"]) and re.search(r"(?<![a-zA-Z^])\d\s*$", before):
+    before, after = text[: match.start()], text[match.end() :]
+    if (match["zeros"] or match["lost"]) and re.search(r"(?<![a-zA-Z^])\d\s*$", before):
         return None  # a size like 10 x 10, or a date
-    if found["zeros"] and found["sign"] in "xX" and before[-1] not in " ([":
+    if match["zeros"] and match["sign"] in "xX" and before[-1] not in " ([":
         return None  # a position, as in T_x100
-    power = len(found["zeros"]) if found["zeros"] else int(found["power"] or found["lost"] or found["e"])
+    power = len(match["zeros"]) if match["zeros"] else int(match["power"] or match["lost"] or match["e"])
     rest = re.sub(r"[(\[]\s*[)\]]", "", f"{before} {after}")
     rest = " ".join(re.sub(r"(?<=[(\[])[\s,]+|[\s,]+(?=[)\]])", "", rest).split())
     in_unit = before.count("(") + before.count("[") > before.count(")") + before.count("]")
-    if found["sign"] == "/":  # q/10^4 can be read one way only, and a unit like g/100 is not a factor
-        return None if in_unit or found["zeros"] == "0" else Factor(rest, (power,), power)
+    if match["sign"] == "/":  # q/10^4 can be read one way only, and a unit like g/100 is not a factor
+        return None if in_unit or match["zeros"] == "0" else Factor(rest, (power,), power)
     return Factor(rest, (power, -power), power if in_unit else None)
 
 
 def _wordings(header: str) -> list[str]:
-    """The header, and before it what it says without a factor, a qualifier or a logger's channel number."""
+    """Return the header without a factor or a logger's marks: first without its qualifiers, then with them."""
     header = _TOLERANCE.sub("", header[:200]) or header
     factor = split_factor(header)
     texts = [factor.rest if factor else header[:200].strip().translate(_FULL_WIDTH)]
     if logged := next(filter(None, (pattern.fullmatch(texts[0]) for pattern in _CHANNELS)), None):
         texts = [f"{logged[part].strip()} {logged['unit'] or ''}".strip() for part in ("name", "channel")]
-    return list(
-        dict.fromkeys(own for text in texts for own in (" ".join(_QUALIFIER.sub(" ", text).split()).strip("_, "), text))
-    )
+    pairs = [(" ".join(_QUALIFIER.sub(" ", text).split()).strip("_, "), text) for text in texts]
+    return list(dict.fromkeys(text for pair in pairs for text in pair))
 
 
 @lru_cache(maxsize=4096)
 def readings(header: str) -> list[tuple[str, str | None, bool]]:
-    """Every way to cut a header into (name, unit, whether the unit is in brackets), the longest name first."""
+    """List every way to cut a header into (name, unit, whether the unit is in brackets), the longest name first."""
     wholes: list[tuple[str, str | None, bool]] = []
     ways: list[tuple[str, str | None, bool]] = []
     for text in _wordings(header):
         name, unit = split_bracket(text)
         name = name.rstrip("_ ")
-        if (
-            unit is None or name.casefold() == "u" or standard_name(unit)
-        ):  # "Heat flux (q)" is a name; "q (W)" is not qw
+        if unit is None or name.casefold() == "u" or standard_name(unit):  # "Heat flux (q)" is all name
             wholes.insert(0, (text, None, False))
         if unit is not None:
             ways.append((name, unit, True))
@@ -141,7 +143,7 @@ def _spellings(text: str) -> Iterator[str]:
 
 
 def unit_for(text: str, quantity: Quantity) -> Unit | None:
-    """The unit that `text` spells, if it suits the quantity."""
+    """Return the unit that `text` spells, if it suits the quantity."""
     for spelling in _spellings(text):
         if (unit := find_unit(spelling)) and quantity.suits(unit):
             return unit
@@ -150,5 +152,5 @@ def unit_for(text: str, quantity: Quantity) -> Unit | None:
 
 @lru_cache(maxsize=4096)
 def recognised(header: str) -> str | None:
-    """The standard quantity that a header seems to name, judging by the name alone."""
+    """Return the standard quantity that a header seems to name, judging by the name alone."""
     return next(filter(None, (standard_name(name) for name, _, _ in readings(header))), None)

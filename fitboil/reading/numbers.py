@@ -1,13 +1,16 @@
 """Cells as numbers, whatever the decimal mark and the thousands separator."""
 
-import math
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief
+from fitboil.core.messages import message
 from fitboil.core.units import Unit, find_unit, split_number
 from fitboil.reading.loggers.overload_codes import OVERLOAD, is_code
 from fitboil.reading.sheet import Sheet
@@ -20,7 +23,22 @@ _WITH_ERROR = re.compile(
 _CONCISE = re.compile(r"\s*([-+]?\d+\.(\d+))\((\d{1,2})\)([eE][-+]?\d+)?\s*")  # 8.1(2) is 8.1 ± 0.2
 _WRAPPING = re.compile(r"""^\s*(?:'|="(?=.*"$))|(?<=^[-+]) +""")  # a spreadsheet's marks of text, and a padded sign
 _SAMPLE = 2000
-_Reading = tuple[float | None, float | None, Unit | None]
+
+
+class _Reading(NamedTuple):
+    """A cell's value with a decimal point and with a decimal comma, or None where it cannot be read so."""
+
+    point: float | None = None
+    comma: float | None = None
+    unit: Unit | None = None
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return self.point is not None and self.comma is not None and abs(self.point - self.comma) > 0
+
+    def value(self, mark: str) -> float | None:
+        preferred, other = (self.comma, self.point) if mark == "comma" else (self.point, self.comma)
+        return other if preferred is None else preferred
 
 
 def is_missing(cell: object) -> bool:
@@ -28,7 +46,7 @@ def is_missing(cell: object) -> bool:
 
 
 def split_error(cell: str) -> tuple[str, str]:
-    """'7.1 ± 0.2 K' as '7.1 K' and '0.2 K'. Any other cell comes back whole, with no error."""
+    """Split '7.1 ± 0.2 K' into '7.1 K' and '0.2 K'. Any other cell comes back whole, with no error."""
     if "(" in cell and (concise := _CONCISE.fullmatch(cell[:100])):
         power, places = concise[4] or "", len(concise[2])
         return concise[1] + power, f"{int(concise[3]) / 10**places:.{places}f}{power}"
@@ -36,10 +54,10 @@ def split_error(cell: str) -> tuple[str, str]:
         return cell, ""
     value, error, power, unit = match.groups("")
     value, error = value + power, error + power
-    point, comma, own = split_number(value)
-    if (point is None and comma is None) or not all(find_unit(text) for text in (own, unit) if text):
+    point, comma, value_unit = split_number(value)
+    if (point is None and comma is None) or not all(find_unit(text) for text in (value_unit, unit) if text):
         return cell, ""
-    return value if own or unit == "%" else f"{value} {unit}".strip(), f"{error} {unit or own}".strip()
+    return value if value_unit or unit == "%" else f"{value} {unit}".strip(), f"{error} {unit or value_unit}".strip()
 
 
 def has_doubtful_exponent(value: str, error: str) -> bool:
@@ -47,27 +65,27 @@ def has_doubtful_exponent(value: str, error: str) -> bool:
     mantissa = re.match(r"([\d.,]+)[eE]", error)
     if not mantissa or re.search(r"\d[eE][-+]?\d", value):
         return False
-    sizes = [abs(next((own for own in split_number(text)[:2] if own is not None), 0)) for text in (mantissa[1], value)]
-    return sizes[0] < sizes[1]
+    error_size, value_size = (
+        abs(_Reading(*split_number(text)[:2]).value("point") or 0) for text in (mantissa[1], value)
+    )
+    return error_size < value_size
 
 
 def _reading(cell: object) -> _Reading:
-    """The cell with a decimal point, with a decimal comma, and its own unit."""
     if not isinstance(cell, str):
         value = float(cell) if isinstance(cell, int | float | np.number) and not isinstance(cell, bool) else None
-        return value, value, None
+        return _Reading(value, value)
     point, comma, rest = split_number(split_error(_WRAPPING.sub("", cell[:100].strip()).removesuffix('"'))[0])
     if (point is None and comma is None) or not rest:
-        return point, comma, None
+        return _Reading(point, comma)
     unit = find_unit(rest) if rest[0].isalpha() or rest[0] in "%°" else None
-    return (point, comma, unit) if unit else (None, None, None)
+    return _Reading(point, comma, unit) if unit else _Reading()
 
 
 def is_number(cell: object) -> bool:
     if isinstance(cell, str) and cell.isascii() and cell.replace(".", "", 1).isdigit():
         return True
-    point, comma, _ = _reading(cell)
-    return point is not None or comma is not None
+    return _reading(cell).value("point") is not None
 
 
 @dataclass
@@ -77,37 +95,40 @@ class Numbers:
     text: dict[int, str] = field(default_factory=dict)  # of the cells that hold something else
 
 
-def _marks(readings: list[_Reading]) -> set[str]:
-    """The decimal marks that some cell proves."""
+def _proven_marks(cells: Iterable[object]) -> set[str]:
+    """Return the decimal marks without which one of the cells would be no number."""
+    readings = map(_reading, cells)
     return {"point" if comma is None else "comma" for point, comma, _ in readings if (point is None) != (comma is None)}
 
 
 def read_numbers(sheet: Sheet, index: int) -> Numbers:
     cells = sheet.columns[index]
-    if cells.dtype.kind in "fiu":
-        return Numbers(_finite(cells.astype(float)))
-    if sheet.decimal != "comma" and (sheet.delimiter == "," or sheet.decimal or _is_plain(cells[:_SAMPLE])):
-        try:
+    if cells.dtype.kind in "fiu" or _has_decimal_points(sheet, cells):
+        with suppress(ValueError, TypeError, OverflowError):
             return Numbers(_finite(cells.astype(float)))
-        except (ValueError, TypeError, OverflowError):
-            pass
-    rows = np.flatnonzero([type(cell) is not float for cell in cells])
-    values = np.where(np.isin(np.arange(len(cells)), rows), np.nan, cells).astype(float)
-    distinct = {cell: _reading(cell) for cell in dict.fromkeys(cells[rows])}
-    doubtful = next((cell for cell, (a, b, _) in distinct.items() if None not in (a, b) and a != b and a == a), None)
-    mark = sheet.decimal or ("point" if doubtful is None else _decimal_mark(sheet, index, distinct, doubtful))
-    chosen = {}
-    for cell, (point, comma, _) in distinct.items():
-        first, second = (comma, point) if mark == "comma" else (point, comma)
-        gap = OVERLOAD if first is None and is_code(cell) else math.nan
-        chosen[cell] = first if first is not None else second if second is not None else gap
-    values[rows] = [chosen[cell] for cell in cells[rows]]
-    numbers = Numbers(_finite(values))
-    if any(unit for _, _, unit in distinct.values()):
-        numbers.units = {int(i): unit for i in rows if (unit := distinct[cells[i]][2])}
+    return _read_cell_by_cell(sheet, index)
+
+
+def _has_decimal_points(sheet: Sheet, cells: Array) -> bool:
+    """Whether Python's `float` can be trusted with every cell of the column that it accepts."""
+    if sheet.decimal or sheet.delimiter == ",":
+        return sheet.decimal != "comma"
+    texts = [cell for cell in cells[:_SAMPLE] if isinstance(cell, str)]
+    return (not texts and len(cells) < _SAMPLE) or _proven_marks(texts[:50]) == {"point"}
+
+
+def _read_cell_by_cell(sheet: Sheet, index: int) -> Numbers:
+    cells = sheet.columns[index]
+    is_float = np.array([type(cell) is float for cell in cells], dtype=bool)
+    values, rows = np.where(is_float, cells, np.nan).astype(float), np.flatnonzero(~is_float)
+    readings = {cell: _reading(cell) for cell in dict.fromkeys(cells[rows])}
+    mark = sheet.decimal or _settle_mark(sheet, index, readings)
+    parsed = {cell: OVERLOAD if is_code(cell) else reading.value(mark) for cell, reading in readings.items()}
+    values[rows] = [parsed[cell] for cell in cells[rows]]  # None becomes NaN
+    units = {int(row): unit for row in rows if (unit := readings[cells[row]].unit)}
     gaps = rows[np.isnan(values[rows])]
-    numbers.text = {int(i): cells[i] for i in gaps if isinstance(cells[i], str) and cells[i].strip()}
-    return numbers
+    texts = {int(row): cells[row] for row in gaps if isinstance(cells[row], str) and cells[row].strip()}
+    return Numbers(_finite(values), units, texts)
 
 
 def _finite(values: Array) -> Array:
@@ -116,8 +137,8 @@ def _finite(values: Array) -> Array:
 
 
 def decimal_mark(cells: list[object], delimiter: str) -> str | None:
-    """The one decimal mark that these cells allow, or None if they leave it in doubt."""
-    marks = _marks([_reading(cell) for cell in cells])
+    """Return the one decimal mark that these cells allow, or None if they leave it in doubt."""
+    marks = _proven_marks(cells)
     if not marks:
         signs = {sign for cell in cells for sign in ",." if sign in str(cell)}
         if delimiter == ";" and signs:
@@ -126,33 +147,23 @@ def decimal_mark(cells: list[object], delimiter: str) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _is_plain(cells: Array) -> bool:
-    """Whether these cells have no decimal mark in doubt: no text at all, or a proven decimal point."""
-    text = [cell for cell in cells if isinstance(cell, str)]
-    return (not text and len(cells) < _SAMPLE) or _marks([_reading(cell) for cell in text[:50]]) == {"point"}
-
-
-def _decimal_mark(sheet: Sheet, index: int, distinct: dict[object, _Reading], doubtful: object) -> str:
+def _settle_mark(sheet: Sheet, index: int, readings: dict[object, _Reading]) -> str:
     """Settle a cell like 1,050 from its column, else from the rest of the file, else from the delimiter."""
-    marks = _marks(list(distinct.values()))
-    if not marks:
-        others = (cell for column in sheet.columns if column.dtype == object for cell in column[:_SAMPLE])
-        marks = _marks([_reading(cell) for cell in others])
-    if not marks:
-        if "," not in str(doubtful):
-            marks = set() if sheet.delimiter == ";" else {"point"}
-        elif sheet.delimiter in (",", ";"):
-            marks = {"point" if sheet.delimiter == "," else "comma"}
-    point, comma, _ = distinct[doubtful]
-    place = f"{sheet.row_word} {sheet.rows[list(sheet.columns[index]).index(doubtful)]}"
-    if len(marks) != 1:
-        raise FitboilError(
-            f"{sheet.name}, {place}: {brief(doubtful)} under {brief(sheet.headers[index])} could be {point:.10g} or "
-            f"{comma:.10g}.",
-            "Add --decimal point or --decimal comma.",
-        )
+    cell = next((cell for cell, reading in readings.items() if reading.is_ambiguous), None)
+    if cell is None:
+        return "point"
+    others = (other for column in sheet.columns if column.dtype == object for other in column[:_SAMPLE])
+    marks = _proven_marks(readings) or _proven_marks(others) or {decimal_mark([cell], sheet.delimiter) or ""}
+    point, comma, _ = readings[cell]
+    place = f"{sheet.row_word} {sheet.rows[list(sheet.columns[index]).index(cell)]}"
     mark = marks.pop()
-    if "," in str(doubtful) or mark == "comma":
-        value = point if mark == "point" else comma
-        sheet.log.assume(f"{brief(doubtful)} on {place} is read as {value:.10g} (--decimal changes this).")
+    if marks or not mark:
+        raise FitboilError(
+            f"{sheet.name}, {place}: {brief(cell)} under {brief(sheet.headers[index])} could be {point:.10g} or "
+            f"{comma:.10g}.",
+            message("Add $decimal", message("or $decimal.", decimal="comma"), decimal="point"),
+        )
+    if "," in str(cell) or mark == "comma":
+        value = readings[cell].value(mark)
+        sheet.log.assume(f"{brief(cell)} on {place} is read as {value:.10g}.", "$decimal changes this.", decimal=True)
     return mark

@@ -1,9 +1,11 @@
 """A table as it stands in a file, before any column has a meaning."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.messages import Message, Option
 from fitboil.core.notices import Log
 from fitboil.core.options import Given
 
@@ -11,12 +13,11 @@ MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000
 MAX_LINE = 1_000_000
 MAX_CELLS = 100_000_000
-MAX_SEGMENTS = 1_000_000  # of a LabVIEW text file
 
 
 @dataclass
-class Grid:
-    """Every cell, by column: text, or numbers from a workbook. Empty cells are '', or NaN in a column of floats."""
+class Cells:
+    """A file's cells by column, before a table is found in them. An empty cell is '', or NaN among floats."""
 
     columns: list[Array]
     lines: Array
@@ -49,18 +50,14 @@ class Sheet:
 
 
 def check_size(rows: int, columns: int = 1, cells: int | None = None) -> None:
-    _check_limit(rows, MAX_ROWS, "rows")
-    _check_limit(columns, MAX_COLUMNS, "columns")
-    _check_limit(rows * columns if cells is None else cells, MAX_CELLS, "cells")
+    check_limit(rows, MAX_ROWS, "rows")
+    check_limit(columns, MAX_COLUMNS, "columns")
+    check_limit(rows * columns if cells is None else cells, MAX_CELLS, "cells")
 
 
-def check_segments(count: int) -> None:
-    _check_limit(count, MAX_SEGMENTS, "segments")
-
-
-def _check_limit(size: int, limit: int, kind: str) -> None:
+def check_limit(size: int, limit: int, kind: str, remedy: str = "Split it, or remove what is unused.") -> None:
     if size > limit:
-        raise FitboilError(f"it has more than the limit of {limit:,} {kind}.", "Split it, or remove what is unused.")
+        raise FitboilError(f"it has more than the limit of {limit:,} {kind}.", remedy)
 
 
 def warn_of_other_rates(sheet: Sheet, channels: list[str]) -> None:
@@ -70,3 +67,15 @@ def warn_of_other_rates(sheet: Sheet, channels: list[str]) -> None:
             f"{sheet.name}: {listing(map(brief, dict.fromkeys(channels)))} cannot share rows with the other channels, "
             "being sampled at another rate, and is not read. If it is needed, export all at one rate.",
         )
+
+
+def numbered_namesakes(names: Sequence[str]) -> list[tuple[str, int]]:
+    """Pair each name with the number of times that it came before, so that repeated headers stay apart."""
+    return [(name, names[:i].count(name)) for i, name in enumerate(names)]
+
+
+def column_choices(sentence: str, ways: Sequence[Sequence[str]], last: str = "or") -> Message:
+    """Put alternatives in place of the sentence's {}. Each of the `ways` lists values of the option `columns`."""
+    options = [[Option.of("columns", value) for value in way] for way in ways[:4]]
+    typed = listing((" ".join(option.typed for option in way) for way in options), last=last)
+    return Message.of(sentence.format(typed), options=[option for way in options for option in way])

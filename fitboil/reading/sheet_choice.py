@@ -1,4 +1,4 @@
-"""Which sheets of a workbook --sheet asks for."""
+"""Which sheets of a workbook the user asks for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,17 +37,17 @@ def _named(typed: str, titles: list[str]) -> str | None:
 
 
 def _listed(typed: str, titles: list[str]) -> list[str]:
-    """The sheets in a list with commas. The longest name is tried first, since a name may hold a comma itself."""
-    parts, found = typed.split(","), []
+    """Return the sheets in a list with commas. The longest name is tried first, since it may hold a comma itself."""
+    parts, chosen = typed.split(","), []
     while parts:
         for size in range(min(len(parts), 16), 0, -1):
             if (title := _named(",".join(parts[:size]), titles)) is not None:
                 break
         else:
             title = _numbered(parts[0].strip(), titles)
-        found.append(title)
+        chosen.append(title)
         del parts[:size]
-    return found
+    return chosen
 
 
 def _numbered(typed: str, titles: list[str]) -> str:

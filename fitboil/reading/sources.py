@@ -10,6 +10,7 @@ import numpy as np
 from fitboil.core.arrays import is_frame
 from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
 from fitboil.core.files import open_bytes
+from fitboil.core.messages import message
 from fitboil.core.options import FileOptions
 from fitboil.core.quantities import CURVE
 from fitboil.reading.datasets import built_in_datasets, dataset_folder, read_manifest
@@ -19,7 +20,7 @@ from fitboil.reading.formats.workbook import is_workbook, read_workbook
 from fitboil.reading.headers import recognised
 from fitboil.reading.layout.table_bounds import NoTableError, find_table
 from fitboil.reading.loggers.tdms import is_tdms, read_tdms
-from fitboil.reading.sheet import Grid, Sheet
+from fitboil.reading.sheet import Cells, Sheet
 from fitboil.reading.sheet_choice import Choice, Wanted, choose
 
 if TYPE_CHECKING:
@@ -33,62 +34,64 @@ def as_list(data: Any) -> list[Any]:
 
 
 def paths_in(data: Any) -> list[str]:
-    """The names and paths among the data, with a dataset folder's own files."""
+    """Return the names and paths among the data, and the files in any dataset's folder."""
     paths = [os.fspath(item) for item in as_list(data) if isinstance(item, str | os.PathLike)]
     return paths + [str(file) for path in paths if (folder := dataset_folder(path)) for file in folder.iterdir()]
 
 
 def open_sheets(data: Any, options: FileOptions = _DEFAULTS) -> list[Sheet]:
-    """Every table in `data`: a path, a dataset's name, a DataFrame, a dict of DataFrames, or a list of these.
+    """Open every table in `data`: a path, a dataset's name, a DataFrame, a dict of DataFrames, or a list of these.
 
     `options.sheet` chooses the sheets of each workbook or dict: "all", or names and numbers.
     Without data there is one empty row, for the conditions to fill.
     """
-    items, wanted, decimal = as_list(data), options.sheet, options.decimal
+    items = as_list(data)
     if data is not None and not items:
         raise FitboilError("The list of data files is empty.")
     frames = [place for place, item in enumerate(items) if is_frame(item) or isinstance(item, Mapping)]
     sheets = []
     for place, item in enumerate(items):
         unnamed = f"the DataFrame {place + 1}" if len(frames) > 1 else "the DataFrame"
-        sheets += _open(item, unnamed, wanted, decimal)
+        sheets += _open(item, unnamed, options)
     names = [sheet.name for sheet in sheets]
     for number, sheet in enumerate(sheets, start=1):
         if names.count(sheet.name) > 1:
             if sheet.row_word != "row":
                 raise FitboilError(f"{sheet.name} is given twice, which would count its points twice.", "Give it once.")
             sheet.name, sheet.file = f"{sheet.name} {number}", f"{sheet.file} {number}"
-        sheet.decimal = decimal or sheet.decimal
+        sheet.decimal = options.decimal or sheet.decimal
     return sheets or [Sheet("the options", [], [], np.array([1]), "row")]
 
 
-def _open(item: Any, unnamed: str, wanted: Wanted, decimal: str | None) -> list[Sheet]:
+def _open(item: Any, unnamed: str, options: FileOptions) -> list[Sheet]:
     if isinstance(item, Sheet):
         return [replace(item, log=item.log.copy())]
     if isinstance(item, Mapping) and item and all(map(is_frame, item.values())):
-        return _from_frames({str(title): frame for title, frame in item.items()}, unnamed, wanted)
+        return _from_frames({str(title): frame for title, frame in item.items()}, unnamed, options.sheet)
     if is_frame(item) or isinstance(item, Mapping):
         sheets = [from_frame(item, unnamed)]
     elif isinstance(item, str | os.PathLike):
-        sheets = _open_path(os.fspath(item), wanted, decimal)
+        sheets = _open_path(os.fspath(item), options)
     else:
         raise FitboilError(f"Data must be a dataset's name, a path or a DataFrame, not {type(item).__name__}.")
-    if wanted and not sheets[0].title:
-        sheets[0].log.warn("ignored-option", f"--sheet has no effect on {sheets[0].name}, which is not a workbook.")
+    if options.sheet and not sheets[0].title:
+        sheets[0].log.warn(
+            "ignored-option", f"$sheet has no effect on {sheets[0].name}, which is not a workbook.", sheet=True
+        )
     return sheets
 
 
-def _open_path(path: str, wanted: Wanted, decimal: str | None) -> list[Sheet]:
+def _open_path(path: str, options: FileOptions) -> list[Sheet]:
     if folder := dataset_folder(path):
         manifest = read_manifest(folder)
-        (sheet,) = _read_file(str(folder / "values.csv"), None, decimal)
+        (sheet,) = _read_file(str(folder / "values.csv"), options)
         return [replace(sheet, name=path, file=path, conditions=dict(manifest.conditions), about=manifest.about)]
     if path != "-" and not os.path.exists(path):
         near = suggestion(path, [*built_in_datasets(), *os.listdir()[:1000]])
         raise FitboilError(
             f"There is no file or dataset {brief(path, 200)}.{near} 'fitboil list datasets' shows those built in."
         )
-    return _read_file(path, wanted, decimal)
+    return _read_file(path, options)
 
 
 def _from_frames(frames: dict[str, "pd.DataFrame"], file: str, wanted: Wanted) -> list[Sheet]:
@@ -105,20 +108,20 @@ def _from_frames(frames: dict[str, "pd.DataFrame"], file: str, wanted: Wanted) -
     return _titled(tables, choice)
 
 
-def _read_file(path: str, wanted: Wanted, decimal: str | None) -> list[Sheet]:
+def _read_file(path: str, options: FileOptions) -> list[Sheet]:
     name = "standard input" if path == "-" else path
     with open_bytes(path) as stream, located(name):
         head = stream.read(64)
         stream.seek(0)
         if is_workbook(head):
-            grids, choice = read_workbook(stream.read(), wanted)
+            grids, choice = read_workbook(stream.read(), options.sheet)
             return _chosen(_tables_in(grids, choice, name), choice)
         if is_tdms(head):
-            return _chosen(*read_tdms(stream, wanted, name))
-        return [read_text_file(stream, name, decimal)]
+            return _chosen(*read_tdms(stream, options.sheet, name))
+        return [read_text_file(stream, name, options.decimal)]
 
 
-def _tables_in(grids: dict[str, Grid], choice: Choice, file: str) -> dict[str, Sheet]:
+def _tables_in(grids: dict[str, Cells], choice: Choice, file: str) -> dict[str, Sheet]:
     tables = {}
     for title, grid in grids.items():
         with located(f"sheet {brief(title)}"):
@@ -128,31 +131,27 @@ def _tables_in(grids: dict[str, Grid], choice: Choice, file: str) -> dict[str, S
                 if choice.asked == "by name" or (not tables and title == choice.titles[-1]):
                     raise
     if not tables:
-        raise FitboilError("it has no visible sheet.", "Name one with --sheet.")
+        raise FitboilError("it has no visible sheet.", "Name one with $sheet.", sheet=True)
     return tables
 
 
-def _sheet_name(file: str, title: str) -> str:
-    return f"{file}, sheet {' '.join(title.split())}"
-
-
 def _chosen(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
-    """Unless sheets were asked for, the one that holds a curve."""
+    """Return the sheets that were asked for, or else the one that holds a curve."""
     if choice.asked != "nothing":
         return _titled(tables, choice)
     if len(candidates := _with_curves(tables)) > 1:
         raise FitboilError(
             f"the sheets {listing(map(brief, candidates))} each hold a table.",
-            "Choose one with --sheet, or take them together with --sheet all.",
+            message("Choose one with $sheet,", message("or take them together with $sheet.", sheet="all"), sheet=True),
         )
     title, sheet = candidates.popitem()
     if len(choice.titles) > 1:
-        sheet.log.assume(f"Sheet {brief(title)} of {sheet.file} is read (--sheet chooses another).")
+        sheet.log.assume(f"Sheet {brief(title)} of {sheet.file} is read.", "$sheet chooses another.", sheet=True)
     return [replace(sheet, title=title)]
 
 
 def _with_curves(tables: dict[str, Sheet]) -> dict[str, Sheet]:
-    """The tables that hold a boiling curve, or all of them if none does."""
+    """Keep the tables that hold a boiling curve, or all of them if none does."""
     named = {title: len(set(CURVE) & set(map(recognised, sheet.headers))) for title, sheet in tables.items()}
     if named.get("Table"):  # in a workbook that fitboil wrote, the numbers behind the plots repeat that sheet
         named |= {title: 0 for title in named if title.startswith("Plot ")}
@@ -160,10 +159,12 @@ def _with_curves(tables: dict[str, Sheet]) -> dict[str, Sheet]:
 
 
 def _titled(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
-    """The chosen tables under their titles. The first carries the notes on the sheets that are passed over."""
+    """Name the chosen tables by their titles. The first carries the notes on the sheets that are passed over."""
     kept = tables if choice.asked == "by name" else _with_curves(tables)
     sheets = [
-        replace(sheet, title=title, name=_sheet_name(sheet.file, title) if len(kept) > 1 else sheet.file)
+        replace(
+            sheet, title=title, name=f"{sheet.file}, sheet {' '.join(title.split())}" if len(kept) > 1 else sheet.file
+        )
         for title, sheet in kept.items()
     ]
     passed = {
@@ -173,6 +174,7 @@ def _titled(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
     }
     for reason, titles in passed.items():
         if titles:
-            which = f"Sheet{'s' * (len(titles) > 1)} {listing(map(brief, titles))} of {sheets[0].file}"
-            sheets[0].log.assume(f"{which} {'are' if len(titles) > 1 else 'is'} passed over ({reason}).")
+            noun, verb = ("Sheets", "are") if len(titles) > 1 else ("Sheet", "is")
+            names = listing(map(brief, titles))
+            sheets[0].log.assume(f"{noun} {names} of {sheets[0].file} {verb} passed over ({reason}).")
     return sheets

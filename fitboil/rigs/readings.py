@@ -1,4 +1,4 @@
-"""A rig's readings from the sheets: which columns are its inputs, and which rows --where keeps."""
+"""A rig's readings from the sheets: which columns are its inputs, and which rows a filter keeps."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -8,6 +8,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, suggestion
+from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given, ReduceOptions
 from fitboil.core.quantities import CURVE, QUANTITIES
@@ -31,9 +32,9 @@ _LONG_LOG = 100
 
 
 def split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | None, Filter | None]:
-    """The conditions of --where on the readings, and those on results that the data have no column for."""
+    """Split a filter into its conditions on the readings, and those on results that the data have no column for."""
     headers = {
-        own for sheet in sheets for header in sheet.headers for own in (recognised(header), split_bracket(header)[0])
+        name for sheet in sheets for header in sheet.headers for name in (recognised(header), split_bracket(header)[0])
     }
     results, whole = {*rig.outputs, *CURVE} - {*rig.inputs, *headers}, parse_filter(where)
     terms = whole.parts if whole.op == "and" else (whole,)
@@ -43,31 +44,33 @@ def split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | Non
 
 
 def passing(bound: BoundRig, test: Filter) -> Array:
-    """The rows whose results pass the test."""
+    """Return the rows whose results pass the test."""
     results = {key: bound.value_of(tree) for key, tree in bound.trees.items()}
     table = bound.table.with_values(
         results, {key: Origin("rig equation", unit=bound.outputs[key].si) for key in results}
     )
     quantities = QUANTITIES | {key: entry.quantity for key, entry in bound.inputs.items()} | bound.outputs
-    return filtered(table.with_values({"place in table": np.arange(len(table))}), test, {}, quantities).values[
-        "place in table"
-    ]
+    numbered = table.with_values({"place in table": np.arange(len(table))})
+    return filtered(numbered, test, {}, quantities).values["place in table"]
 
 
 def read_for(
     rig: Rig, sheets: list[Sheet], options: ReduceOptions, groups: Collection[str], test: Filter | None
 ) -> tuple[Rig, Table, list[str]]:
-    """The rig written out for these data; its readings; and how each file's time was read."""
+    """Return the rig written out for these data, its readings, and how each file's time was read."""
     clocks = [set_clock(sheet, options.columns.get("time")) for sheet in sheets if options.steady]
     if not options.steady and any(map(_is_log, sheets)):
         warn(
             "not-averaged",
-            "This looks like a logger's record, and every sample is reduced. Add --steady to average its "
-            "steady states.",
+            "This looks like a logger's record, and every sample is reduced.",
+            "Add $steady to average its steady states.",
+            steady=True,
         )
     whole = written_out(rig, sensor_numbers(rig, sheets, options), options)
     # The options may still name a sensor that is left out, and its position.
-    ignored = {key: own for key, own in numbered_inputs(rig, left_out(rig, options)).items() if key not in whole.inputs}
+    ignored = {
+        key: entry for key, entry in numbered_inputs(rig, left_out(rig, options)).items() if key not in whole.inputs
+    }
     table = _readings(whole.inputs | ignored, sheets, options, groups, test).without_columns(ignored)
     whole = without_absent(whole, table, options.columns)
     _say_what_is_assumed(whole, table)
@@ -94,24 +97,25 @@ def _readings(
     conditions = {key: given for key, given in options.conditions.items() if key not in labels}
     table = gather(sheets, replace(options, columns=columns, conditions=conditions), wanted, test=test)
     for key, text in labels.items():
-        if own := table.find(key):
-            warn("overridden", f"{key} = {text} replaces the data's own {own} column.")
-        table = table.without_columns([own or key]).with_labels(
+        if column := table.find(key):
+            warn("overridden", f"{key} = {text} replaces the data's own {column} column.")
+        table = table.without_columns([column or key]).with_labels(
             key, Labels.same(text, len(table)), Origin("given", text)
         )
     return table.complete_in(["time"] if options.steady else [])
 
 
 def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> dict[str, str]:
-    """Those of --set that name all rows' surface, run or direction, which a log seldom has a column for."""
+    """Return the conditions that name all rows' surface, run or direction, which a log seldom has a column for."""
     labels = {}
     for key, given in conditions.items():
         if key in inputs or key in QUANTITIES or standard_name(key):
             continue
         if role_of(key) in ("", "file"):
             raise FitboilError(
-                f"--set {key}: that is not a quantity used here.{suggestion(key, [*inputs, *QUANTITIES, *CHOOSABLE])}",
+                f"$conditions: that is not a quantity used here.{suggestion(key, [*inputs, *QUANTITIES, *CHOOSABLE])}",
                 "Give an input of the rig, or a label such as surface or run.",
+                conditions=key,
             )
         labels[key] = str(given).strip()
         if not labels[key]:
@@ -120,7 +124,7 @@ def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> d
 
 
 def _say_what_is_assumed(rig: Rig, table: Table) -> None:
-    """Which temperatures are differences. The reader of a column has said so already, where it matters."""
+    """Say which temperatures are differences. The reader of a column has said so already, where it matters."""
     for sentence in rig.assumed:
         assume(sentence)
     for key, entry in rig.inputs.items():
@@ -142,8 +146,10 @@ def _point_to_saturation(rig: Rig, table: Table, options: ReduceOptions) -> None
         if re.search(r"(?i)(?<![a-z])(t[_ ]?)?sat(?![a-z])|saturat", header) and _is_in_degrees(header):
             warn(
                 "passed-over",
-                f"Column {brief(header)} is not used, and T_sat is the rig's {entry.quantity.format(entry.value, 6)}. "
-                f'If the column is T_sat, add --column "T_sat={header}". If not, --column T_sat=none says so.',
+                f"Column {brief(header)} is not used, and T_sat is the rig's {entry.quantity.format(entry.value, 6)}.",
+                message("If the column is T_sat, add $columns.", columns=f"T_sat={header}"),
+                "If not, $columns says so.",
+                columns="T_sat=none",
             )
             return
 

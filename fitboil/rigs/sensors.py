@@ -16,51 +16,57 @@ from fitboil.spec.expression import Node, apply, name, number
 
 
 def numbers_among(words: Iterable[str], family: str) -> set[int]:
-    """1 and 2, for T among T1, t_2 and x3."""
+    """Return a family's numbers: 1 and 2, for T among T1, t_2 and x3."""
     return {int(match[1]) for word in words if (match := re.fullmatch(rf"{family}_?(\d{{1,4}})", word, re.IGNORECASE))}
 
 
 def left_out(rig: Rig, options: ReduceOptions) -> set[int]:
-    """The numbers of the sensors that --column NAME=none leaves out, where nothing stands in for the column."""
+    """Return the numbers of the sensors whose column is given as none, where no value stands in for it."""
     valued = [*options.conditions, *(key for key, entry in rig.inputs.items() if entry.value is not None)]
     ignored = [key for key, given in options.columns.items() if given == "none" and key not in valued]
     return {n for family in rig.families if family not in valued for n in numbers_among(ignored, family)}
 
 
 def sensor_numbers(rig: Rig, sheets: Sequence[Sheet], options: ReduceOptions) -> list[int]:
-    """Those that the rig or an option names, and those that have a column for every numbered input."""
+    """Number the sensors that the rig or an option names, and those that have a column for every numbered input."""
     if not (families := rig.families):
         return []
     stems = [stem for sheet in sheets for header in sheet.headers for stem, _, _ in readings(header)]
     chosen = {key: given for key, given in options.columns.items() if given != "none"}
     named = {n for family in families for n in numbers_among([*rig.inputs, *options.conditions, *chosen], family)}
     columns = [numbers_among(stems, family) for family in families if rig.inputs[family].value is None]
-    found, ignored = named | set.intersection(*columns) if columns else named, left_out(rig, options)
-    if len(found - ignored) < 2:
+    numbers, ignored = named | set.intersection(*columns) if columns else named, left_out(rig, options)
+    if len(numbers - ignored) < 2:
         raise FitboilError(
             f"{rig.name} needs {listing(f'{family}1, {family}2, ...' for family in families)} for at least two "
             f"positions.",
-            f"Give each as a column or with --set, as in --set {families[-1]}1=5mm.",
+            "Give each as a column, or as in $conditions.",
+            conditions=f"{families[-1]}1=5mm",
         )
-    if dropped := sorted(found & ignored):
-        assume(f"{listing(f'{family}{n}' for n in dropped for family in families)} are left out, as --column asks.")
-    taken = [*options.columns, *(split_bracket(str(given))[0] for given in chosen.values())]
+    if dropped := sorted(numbers & ignored):
+        assume(f"{listing(f'{family}{n}' for n in dropped for family in families)} are left out, as asked.")
+    _warn_of_unused(rig, stems, numbers, options)
+    return sorted(numbers - ignored)
+
+
+def _warn_of_unused(rig: Rig, stems: list[str], numbers: set[int], options: ReduceOptions) -> None:
+    taken = [*options.columns, *(split_bracket(str(given))[0] for given in options.columns.values())]
     spare = [
         f"{family}{n}"
-        for family in families
-        for n in sorted(numbers_among(stems, family) - numbers_among(taken, family) - found)
+        for family in rig.families
+        for n in sorted(numbers_among(stems, family) - numbers_among(taken, family) - numbers)
     ]
     if spare:
         warn(
             "unused-sensor",
-            f"{listing(spare)} {'are' if spare[1:] else 'is'} not used, for want of a position in {rig.name}. "
-            f"Give one, or confirm it with --column {spare[0]}=none.",
+            f"{listing(spare)} {'are' if spare[1:] else 'is'} not used, for want of a position in {rig.name}.",
+            "Give one, or confirm it with $columns.",
+            columns=f"{spare[0]}=none",
         )
-    return sorted(found - ignored)
 
 
 def numbered_inputs(rig: Rig, numbers: Collection[int]) -> dict[str, Input]:
-    """The rig's inputs, with each numbered one as its members. Members with other numbers are left out."""
+    """Return the rig's inputs, with each numbered one as its members. Members with other numbers are left out."""
     inputs: dict[str, Input] = {}
     for key, entry in rig.inputs.items():
         if entry.numbered:
@@ -74,36 +80,37 @@ def numbered_inputs(rig: Rig, numbers: Collection[int]) -> dict[str, Input]:
 
 def _member(rig: Rig, family: str, n: int) -> Input:
     entry, key = rig.inputs[family], f"{family}{n}"
-    own = rig.inputs.get(key) or replace(entry, quantity=replace(entry.quantity, name=key))
-    return replace(own, numbered=False, member=True)
+    member = rig.inputs.get(key) or replace(entry, quantity=replace(entry.quantity, name=key))
+    return replace(member, numbered=False, member=True)
 
 
 def stated_inputs(rig: Rig, numbers: Collection[int], options: ReduceOptions) -> dict[str, Input]:
-    """The numbered inputs, with the uncertainties that the options give in place of the rig's."""
+    """Return the numbered inputs, with the uncertainties that the options give in place of the rig's."""
     if options.with_properties:
         raise FitboilError(
-            "--systematic properties belongs to a fit.", "Give the rig a property's error by name, as k_l=3%."
+            "$systematic belongs to a fit.",
+            "Give the rig a property's error by name, as k_l=3%.",
+            systematic="properties",
         )
     inputs = numbered_inputs(rig, numbers)
     ignored = {f"{family}{n}" for family in rig.families for n in left_out(rig, options)}
-    for option, stated in (("--systematic", options.biases), ("--random", options.random)):
+    for option, stated in (("systematic", options.biases), ("random", options.random)):
         for key in sorted(stated, key=lambda key: key not in rig.families):  # so that T1=… outranks T=…
             if key in IMPLIED and key not in inputs and key not in rig.equations:
                 inputs[key] = Input(QUANTITIES[key])
-            if key not in (*inputs, *rig.families, *ignored):
-                raise FitboilError(
-                    f"{option} {key}: {rig.name} has no such input.{suggestion(key, inputs)} It has "
-                    f"{listing(inputs, 20)}."
-                )
             members = [f"{key}{n}" for n in numbers] if key in rig.families else [key]
-            with located(f"{option} {key}"):
-                systematic = option == "--systematic"
-                inputs |= {own: with_errors(inputs[own], stated[key], systematic) for own in members if own in inputs}
+            with located(f"${option}", **{option: key}):
+                if key not in (*inputs, *rig.families, *ignored):
+                    raise FitboilError(
+                        f"{rig.name} has no such input.{suggestion(key, inputs)} It has {listing(inputs, 20)}."
+                    )
+                for member in filter(inputs.__contains__, members):
+                    inputs[member] = with_errors(inputs[member], stated[key], option == "systematic")
     return inputs
 
 
 def written_out(rig: Rig, numbers: Sequence[int], options: ReduceOptions) -> Rig:
-    """The rig with no numbered input, and with each equation and station in terms of the inputs alone."""
+    """Return the rig with no numbered input, and with each equation and station in terms of the inputs alone."""
     inputs, expand = stated_inputs(rig, numbers, options), _Expansion(rig, numbers)
     # An equation with a value for each sensor is only a step on the way, not an output.
     equations = {key: trees[0] for key in rig.outputs if len(trees := expand(name(key))) == 1}
@@ -159,7 +166,7 @@ class _Expansion:
 def _stations(rig: Rig, numbers: Sequence[int], expand: _Expansion, inputs: Mapping[str, Input]) -> dict[str, Station]:
     stations: dict[str, Station] = {}
     for key, station in rig.profile.items():
-        sensors = [f"{key}{n}" for n in numbers] if key in rig.families else [key] * (key in inputs)
+        sensors = [f"{key}{n}" for n in numbers] if key in rig.families else [key] if key in inputs else []
         temperatures, *terms = (expand(tree) for tree in (station.temperature, *station.terms))
         if key in rig.families and min(map(len, (temperatures, *terms))) == 1:
             raise FitboilError(
@@ -168,5 +175,7 @@ def _stations(rig: Rig, numbers: Sequence[int], expand: _Expansion, inputs: Mapp
             )
         if key in rig.families and len(sensors) <= len(terms):
             raise FitboilError(f"{rig.name} needs at least {len(terms) + 1} thermocouples, and has {len(sensors)}.")
-        stations |= {own: Station(temperatures[i], tuple(term[i] for term in terms)) for i, own in enumerate(sensors)}
+        stations |= {
+            sensor: Station(temperatures[i], tuple(term[i] for term in terms)) for i, sensor in enumerate(sensors)
+        }
     return stations

@@ -50,12 +50,12 @@ class Quantity:
 
     def suits(self, unit: Unit) -> bool:
         """Whether the unit has this quantity's dimensions, angle included."""
-        own = self.bare
+        bare = self.bare
         # A spec's own input in "1" or "rad" may be an angle, since its equations take radians as plain numbers.
         radians = (
-            not self.standard and own.dimensions == NO_DIMENSIONS and own.is_si and (unit.angle == 1 or unit.is_si)
+            not self.standard and bare.dimensions == NO_DIMENSIONS and bare.is_si and (unit.angle == 1 or unit.is_si)
         )
-        return unit.dimensions == own.dimensions and (unit.angle == own.angle or radians)
+        return unit.dimensions == bare.dimensions and (unit.angle == bare.angle or radians)
 
     def check(self, unit: Unit) -> None:
         if not self.suits(unit):
@@ -63,7 +63,7 @@ class Quantity:
             raise FitboilError(f"{brief(unit.text)} is not a unit of {self.name}.", f"Give {wanted}.")
 
     def parse(self, given: object) -> tuple[float, Unit | None]:
-        """A value in SI, and the unit it was typed in."""
+        """Return a value in SI, and the unit it was typed in."""
         value, unit = parse_amount(given, self.plausible)
         if unit is None:
             if not self.bare.is_si and value:
@@ -75,7 +75,7 @@ class Quantity:
         return unit.to_si(value, self.difference), unit
 
     def parse_uncertainty(self, given: object, kind: str = "") -> Amount:
-        """'0.2 K', '2%', '0.4 K (k=2)', '0.4 K (95%)', '0.5 K rectangular' or '0.5 K triangular'.
+        """Parse '0.2 K', '2%', '0.4 K (k=2)', '0.4 K (95%)', '0.5 K rectangular' or '0.5 K triangular'.
 
         `kind` holds the words after the figure where they are given apart, as in a rig's table.
         """
@@ -97,7 +97,7 @@ class Quantity:
         return replace(coverage, stated=unit.to_si(value, difference=True))
 
     def format(self, value: float, digits: int = 4) -> str:
-        """An SI value in engineers' units."""
+        """Write an SI value in engineers' units."""
         unit = "" if self.display.text == "1" else f" {self.display.text}"
         return f"{float(f'{self.display.from_si(value, self.difference):.{digits}g}'):.10g}{unit}"
 
@@ -155,7 +155,7 @@ STANDARD_GRAVITY = 9.80665
 
 
 def declared(name: str, unit: str, difference: bool | None = None, aliases: Iterable[str] = ()) -> Quantity:
-    """A quantity that a spec or a rig introduces, with the other headers that it goes by.
+    """Make a quantity that a spec or a rig introduces, with the other headers that it goes by.
 
     A temperature is a difference if `difference` or its unit (delta_degC) says so. Where neither speaks, a name like
     dT_sub or T_error makes it one; that is marked `by_name`, for the output to list as assumed.

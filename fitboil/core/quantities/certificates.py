@@ -48,7 +48,7 @@ class Amount:
 
 
 def split_coverage(text: str) -> tuple[str, Amount]:
-    """The figure with its unit, and an amount of one with the coverage that the words after the figure state."""
+    """Return the figure with its unit, and an amount of 1 with the coverage that the words after it state."""
     figure = re.sub(r"^(?:[uU]\s*=\s*)?(?:±|\+/?-)?\s*", "", " ".join(text[:200].split()))
     if re.search(r"[^\s(eE]\s*\+\s*[\d.]|\sor\s", figure):
         raise FitboilError(

@@ -9,7 +9,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.units import Unit, find_unit, parse_unit
 from fitboil.reading.headers import split_bracket
-from fitboil.reading.layout.series import without_errors
+from fitboil.reading.layout.series import split_plus_minus
 from fitboil.reading.sheet import Sheet
 
 if TYPE_CHECKING:
@@ -20,27 +20,31 @@ def from_frame(given: Any, name: str = "the DataFrame") -> Sheet:
     """`given` is a DataFrame, or a dict of columns and single values."""
     import pandas as pd
 
-    units: dict[Any, Any] = {}
-    if isinstance(given, pd.DataFrame):
-        frame = given
-    else:
-        units = {key: value.units for key, value in given.items() if _has_unit(value)}
-        bare = {key: value.magnitude if key in units else value for key, value in given.items()}
-        try:
-            frame = pd.DataFrame(bare, index=None if any(map(_is_column, bare.values())) else [0])
-        except (ValueError, TypeError) as error:
-            raise FitboilError(f"The data do not form a table: {error}.") from None
+    frame, units = (given, {}) if isinstance(given, pd.DataFrame) else _from_dict(given)
     if frame.empty:
         raise FitboilError("The DataFrame is empty.")
     items = list(frame.items())
     if frame.index.dtype.kind in "Mm" and (frame.index.name or "time") not in frame.columns:
         items.append((frame.index.name or "time", frame.index.to_series()))
     read = [list(_columns(" ".join(str(key).split()), series, units.get(key))) for key, series in items]
-    headers, columns = zip(*(own[0] for own in read), *(error for own in read for error in own[1:]), strict=True)
+    headers, columns = zip(*(pair[0] for pair in read), *(error for pair in read for error in pair[1:]), strict=True)
     numbered = frame.index.dtype.kind in "iu" and frame.index.is_unique
     rows = frame.index.to_numpy() if numbered else np.arange(len(frame))
     about = {key: str(frame.attrs[key]) for key in ("source", "obtained", "licence", "credit") if key in frame.attrs}
-    return without_errors(Sheet(name, list(headers), list(columns), rows, "row", about=about))
+    return split_plus_minus(Sheet(name, list(headers), list(columns), rows, "row", about=about))
+
+
+def _from_dict(given: Any) -> tuple["pd.DataFrame", dict[Any, Any]]:
+    """Return a DataFrame, and apart from it the units of pint's arrays, which pandas would drop."""
+    import pandas as pd
+
+    units = {key: value.units for key, value in given.items() if _has_unit(value)}
+    bare = {key: value.magnitude if key in units else value for key, value in given.items()}
+    try:
+        has_rows = any(isinstance(value, list | tuple) or np.ndim(value) for value in bare.values())
+        return pd.DataFrame(bare, index=None if has_rows else [0]), units
+    except (ValueError, TypeError) as error:
+        raise FitboilError(f"The data do not form a table: {error}.") from None
 
 
 def _has_unit(value: Any) -> bool:
@@ -49,12 +53,8 @@ def _has_unit(value: Any) -> bool:
     return not isinstance(value, pd.Series) and hasattr(value, "magnitude") and hasattr(value, "units")
 
 
-def _is_column(value: Any) -> bool:
-    return isinstance(value, list | tuple) or bool(np.ndim(value))
-
-
 def _columns(header: str, series: "pd.Series", unit: Any) -> Iterator[tuple[str, Array]]:
-    """The column, and then its standard uncertainty if its values have one."""
+    """Yield the column, and then its standard uncertainty if its values have one."""
     if series.dtype.kind == "m":
         yield f"{split_bracket(header)[0]} [s]", series.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
         return
@@ -84,25 +84,19 @@ def _magnitudes(header: str, cells: Array, unit: Any) -> Array:
 
 
 def _with_unit(header: str, unit: Any) -> str:
-    """The header with the unit of a pint array, which must agree with any that the header states."""
+    """Return the header with the unit of a pint array, which must agree with any that the header states."""
     if unit is None:
         return header
-    own = parse_unit(format(unit, "C"))
+    carried = parse_unit(format(unit, "C"))
     stem, written = split_bracket(header)
     if not (written and (stated := find_unit(written))):
-        return f"{header} [{_short(unit, own)}]"
-    if not _are_equal(stated, own):
+        return f"{header} [{_short(unit, carried)}]"
+    if not stated.equals(carried):
         raise FitboilError(f"Column {brief(header)} holds values in {unit}.", f"Name it {brief(stem)}, without a unit.")
     return header
 
 
-def _short(unit: Any, own: Unit) -> str:
-    """pint's symbols, unless a laboratory would read them otherwise, as it does C."""
+def _short(unit: Any, parsed: Unit) -> str:
+    """Return pint's symbols, unless a laboratory would read them otherwise, as it does C."""
     symbols = find_unit(format(unit, "~C") or "1")
-    return symbols.text if symbols and _are_equal(symbols, own) else own.text
-
-
-def _are_equal(one: Unit, other: Unit) -> bool:
-    return one.dimensions == other.dimensions and np.allclose(
-        [one.scale, one.offset], [other.scale, other.offset], rtol=1e-9, atol=0
-    )
+    return symbols.text if symbols and symbols.equals(parsed) else parsed.text

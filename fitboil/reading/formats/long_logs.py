@@ -13,7 +13,7 @@ from fitboil.core.arrays import Array
 from fitboil.reading.formats.text import split_lines
 from fitboil.reading.loggers.overload_codes import OVERLOAD, is_code
 from fitboil.reading.numbers import is_missing
-from fitboil.reading.sheet import Grid, check_size
+from fitboil.reading.sheet import Cells, check_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,13 +34,13 @@ class Dialect:
 
 
 def blocks_of(stream: io.TextIOBase) -> Iterator[str]:
-    """Whole lines, a few megabytes at a time."""
+    """Yield whole lines, a few megabytes at a time."""
     while block := stream.read(BLOCK):
         yield block + stream.readline(BLOCK)
 
 
-def parse_block(text: str, first_line: int, dialect: Dialect) -> Grid:
-    """By pandas where every line is one row of the expected width, and otherwise cell by cell."""
+def parse_block(text: str, first_line: int, dialect: Dialect) -> Cells:
+    """Parse by pandas where every line is one row of the expected width, and otherwise cell by cell."""
     text = text.rstrip("\0\x1a").removesuffix("\n") + "\n"
     count = text.count("\n")
     check_size(count, dialect.width)
@@ -48,12 +48,12 @@ def parse_block(text: str, first_line: int, dialect: Dialect) -> Grid:
     if frame is None or len(frame) != count + 1 or any(kind.kind == "b" for kind in frame.dtypes):
         grid = split_lines(text, dialect.delimiter, dialect.quotes)
         grid.columns += [np.full(len(grid.lines), "", dtype=object)] * (dialect.width - len(grid.columns))
-        return Grid(grid.columns, grid.lines + first_line - 1)
+        return Cells(grid.columns, grid.lines + first_line - 1)
     columns = [
         series.to_numpy(dtype=float) if series.dtype.kind in "fiu" else series.to_numpy(dtype=object, na_value="")
         for _, series in frame.items()
     ]
-    return Grid([column[1:] for column in columns], first_line + np.arange(count))
+    return Cells([column[1:] for column in columns], first_line + np.arange(count))
 
 
 def _by_pandas(text: str, dialect: Dialect) -> "pd.DataFrame | None":
@@ -77,7 +77,7 @@ def _by_pandas(text: str, dialect: Dialect) -> "pd.DataFrame | None":
 
 
 def as_floats(cells: Array, decimal: str) -> Array:
-    """A column as floats. Cells that are neither plain numbers, gaps nor codes stay as they are, among the floats."""
+    """Convert a column to floats. Cells that are neither plain numbers, gaps nor codes stay as they are."""
     import pandas as pd
 
     if cells.dtype != object:
@@ -95,23 +95,23 @@ def _as_float(cell: str, decimal: str) -> float | str:
 
 
 def compact(column: Array) -> Array:
-    """A long column of one number, such as a logger's alarm flag or a dead channel, in the memory of one cell."""
+    """Hold a long column of one number, such as a logger's alarm flag or a dead channel, in the memory of one cell."""
     if len(column) < _LONG_COLUMN or column.dtype != float:
         return column
     constant = np.isnan(column).all() if np.isnan(column[0]) else (column == column[0]).all()
     return np.broadcast_to(column[0], len(column)) if constant else column
 
 
-def joined(parts: Iterable[Grid]) -> Grid:
-    """Blocks end to end. Each column's pieces are freed as it is joined."""
+def joined(parts: Iterable[Cells]) -> Cells:
+    """Join blocks end to end. Each column's pieces are freed as it is joined."""
     pieces: list[list[Array]] = []
     lines, rows = [], 0
     for part in parts:
         rows += len(part.lines)
         check_size(rows, len(part.columns))
         pieces = pieces or [[] for _ in part.columns]
-        for own, column in zip(pieces, part.columns, strict=True):
-            own.append(compact(column))
+        for column_pieces, column in zip(pieces, part.columns, strict=True):
+            column_pieces.append(compact(column))
         lines.append(part.lines)
     columns = [compact(np.concatenate(pieces.pop(0))) for _ in range(len(pieces))]
-    return Grid(columns, np.concatenate(lines or [np.zeros(0, dtype=int)]))
+    return Cells(columns, np.concatenate(lines or [np.zeros(0, dtype=int)]))

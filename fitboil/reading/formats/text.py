@@ -13,20 +13,26 @@ import numpy as np
 
 from fitboil.core.errors import FitboilError
 from fitboil.reading.numbers import is_number
-from fitboil.reading.sheet import MAX_LINE, Grid, check_size
+from fitboil.reading.sheet import MAX_LINE, Cells, check_size
 
 SPACES = " "
 _SAMPLE, _CHUNK = 400, 100_000
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])]+(?!\S))?')
-_WAYS: tuple[Callable[[str], list[str]], ...] = (
-    str.split,
-    _WORD.findall,
-    lambda line: re.split(r"\s{2,}|\t", line.strip()),
-    lambda line: re.split(r"(?<=[\])])\s+", line.strip()),
-)
 
 
-def read_text(text: str, decimal: str | None) -> Grid:
+def _at_wide_gaps(line: str) -> list[str]:
+    return re.split(r"\s{2,}|\t", line.strip())
+
+
+def _after_brackets(line: str) -> list[str]:
+    return re.split(r"(?<=[\])])\s+", line.strip())
+
+
+_Splitter = Callable[[str], list[str]]
+_SPLITTERS: tuple[_Splitter, ...] = (_WORD.findall, _at_wide_gaps, _after_brackets, str.split)
+
+
+def read_text(text: str, decimal: str | None) -> Cells:
     if len(text) > MAX_LINE and "\n" not in text[:MAX_LINE]:
         raise FitboilError(
             f"its first line is longer than the limit of {MAX_LINE:,} characters.", "Save it with one row a line."
@@ -51,13 +57,13 @@ def _delimiter(text: str, decimal: str | None) -> str:
     lines = _sample(_closed_up(text[:400_000]))[-40:]
 
     def numbers(delimiter: str) -> tuple[int, float]:
-        """The lines that it splits into cells with a number among them, and the share of such cells."""
+        """Count the lines that it splits into cells with a number among them, and sum their shares of numbers."""
         rows = [
             line.split() if delimiter == SPACES else next(csv.reader([line], delimiter=delimiter)) for line in lines
         ]
         rows = [[cell for cell in row[:200] if cell.strip()] for row in rows]
-        found = [[is_number(cell) and cell.strip()[-1] != "," for cell in row] for row in rows if len(row) > 1]
-        return sum(map(any, found)), sum(sum(row) / len(row) for row in found)
+        is_numeric = [[is_number(cell) and cell.strip()[-1] != "," for cell in row] for row in rows if len(row) > 1]
+        return sum(map(any, is_numeric)), sum(sum(row) / len(row) for row in is_numeric)
 
     scores = {delimiter: numbers(delimiter) for delimiter in ("\t", ";", "|", ",", SPACES)}
     most = max(count for count, _ in scores.values())
@@ -65,47 +71,49 @@ def _delimiter(text: str, decimal: str | None) -> str:
         if scores[delimiter][0] > most / 2:
             return delimiter
     alone = sum(is_number(line) and not line.rstrip().endswith(",") for line in lines)
-    if (
-        alone > len(lines) / 2
-        and (decimal == "comma" or scores[","][0] < alone / 2)
-        and scores[SPACES][1] < 0.75 * alone
-    ):
+    has_no_commas = decimal == "comma" or scores[","][0] < alone / 2
+    if alone > len(lines) / 2 and has_no_commas and scores[SPACES][1] < 0.75 * alone:
         return "\t"  # a single column
     return SPACES if scores[SPACES][1] > scores[","][1] else ","
 
 
 def ways_to_split(line: str) -> list[list[str]]:
-    """The cells of a header that may have been typed with another delimiter than its table's."""
-    ways = [*(re.split(f"[{mark}]", line) for mark in ",;|"), *(way(line) for way in reversed(_WAYS))]
+    """List the ways to split a header that may have been typed with another delimiter than its table's."""
+    ways = [
+        *(re.split(f"[{mark}]", line) for mark in ",;|"),
+        *(split(line) for split in (_after_brackets, _at_wide_gaps, _WORD.findall, str.split)),
+    ]
     words = line.split()[:12]
     ways += [[" ".join(words[:cut]), " ".join(words[cut:])] for cut in range(1, len(words))]
     return [[cell.strip().strip('"') for cell in cells] for cells in ways]
 
 
 def tabbed(text: str, head: str) -> str:
-    """Space-separated text with tabs between its cells, keeping headers like 'Heat flux (W/cm2)' whole.
+    """Put tabs between the cells of space-separated text, keeping headers like 'Heat flux (W/cm2)' whole.
 
     `head`, the start of the file, shows how many cells a row has.
     """
-    ways = _WAYS
     rows = [line for line in _sample(_closed_up(head[:400_000])) if any(map(is_number, line.split()))]
-    spaced = sum(not any(len(list(filter(is_number, cell.split()))) > 1 for cell in ways[2](row)) for row in rows)
-    usual = ways[2] if spaced == len(rows) and all(len(ways[2](row)) > 1 for row in rows) else ways[1]
-    width = Counter(len(usual(row)) for row in rows).most_common(1)[0][0]
-    lines = []
-    for line in _closed_up(text).split("\n"):
-        cells = line.split()
-        if len(cells) != width or "[" in line or "(" in line or '"' in line or cells[0] == "#":
-            mark, bare = ("#", line.lstrip()[1:]) if line.lstrip().startswith("# ") else ("", line)
-            tried = [way(bare) for way in (usual, *ways[1:], ways[0])]
-            # A short row cannot say which of its cells is missing, so it stays in one piece and is excluded.
-            cells = next(
-                (c for c in tried if len(c) == width), tried[0] if len(tried[0]) > width else [" ".join(cells)]
-            )
-            if mark and not cells[0].startswith("#"):
-                cells[0] = f"# {cells[0]}"
-        lines.append("\t".join(cells))
-    return "\n".join(lines)
+    split = _at_wide_gaps if all(map(_has_wide_gaps, rows)) else _WORD.findall
+    width = Counter(len(split(row)) for row in rows).most_common(1)[0][0]
+    return "\n".join("\t".join(_spaced_cells(line, width, split)) for line in _closed_up(text).split("\n"))
+
+
+def _has_wide_gaps(line: str) -> bool:
+    cells = _at_wide_gaps(line)
+    return len(cells) > 1 and all(sum(map(is_number, cell.split())) <= 1 for cell in cells)
+
+
+def _spaced_cells(line: str, width: int, usual: _Splitter) -> list[str]:
+    words = line.split()
+    if len(words) == width and words[0] != "#" and not ("[" in line or "(" in line or '"' in line):
+        return words
+    commented = line.lstrip().startswith("# ")
+    tried = [split(line.lstrip()[1:] if commented else line) for split in (usual, *_SPLITTERS)]
+    # A short row cannot say which of its cells is missing, so it stays in one piece and is excluded.
+    misfit = tried[0] if len(tried[0]) > width else [" ".join(words)]
+    cells = next((cells for cells in tried if len(cells) == width), misfit)
+    return [f"# {cells[0]}", *cells[1:]] if commented and not cells[0].startswith("#") else cells
 
 
 def _closed_up(text: str) -> str:
@@ -124,7 +132,7 @@ def _without_collector() -> Iterator[None]:
             gc.enable()
 
 
-def split_lines(text: str, delimiter: str, quotes: bool = True) -> Grid:
+def split_lines(text: str, delimiter: str, quotes: bool = True) -> Cells:
     quotes = quotes and '"' in text
     if quotes:
         text = re.sub(r"(?m)^\s*?#[ \t].*$", lambda comment: comment[0].replace('"', "″"), text)
@@ -138,10 +146,8 @@ def split_lines(text: str, delimiter: str, quotes: bool = True) -> Grid:
     width = 0
     try:
         with _without_collector():
-            while True:
-                first = reader.line_num + 1
-                if not (rows := list(islice(reader, _CHUNK))):
-                    break
+            first = 1
+            while rows := list(islice(reader, _CHUNK)):
                 spans = np.ones(len(rows), dtype=int)
                 if reader.line_num + 1 - first != len(rows):
                     if any(_swallows_rows(cell, delimiter) for row in rows for cell in row):
@@ -152,6 +158,7 @@ def split_lines(text: str, delimiter: str, quotes: bool = True) -> Grid:
                 widths = widths or [len(row) for row in rows[:1000]]
                 lines.append(first + np.cumsum(spans) - spans)
                 blocks.append(np.array(list(zip_longest(*rows, fillvalue="")), dtype=object).reshape(-1, len(rows)))
+                first = reader.line_num + 1
     except csv.Error as error:
         if quotes:
             return split_lines(text, delimiter, quotes=False)
@@ -162,7 +169,7 @@ def split_lines(text: str, delimiter: str, quotes: bool = True) -> Grid:
         np.concatenate([block[i] if i < len(block) else np.full(block.shape[1], "", dtype=object) for block in blocks])
         for i in range(width)
     ]
-    return Grid(columns, np.concatenate(lines or [np.zeros(0, dtype=int)]), delimiter, widths)
+    return Cells(columns, np.concatenate(lines or [np.zeros(0, dtype=int)]), delimiter, widths)
 
 
 def _swallows_rows(cell: str, delimiter: str) -> bool:

@@ -12,7 +12,7 @@ from fitboil.reading.formats.text import SPACES, read_text, tabbed
 from fitboil.reading.layout.table_bounds import find_layout, find_table, read_rows
 from fitboil.reading.loggers.lvm import is_lvm, read_lvm
 from fitboil.reading.numbers import decimal_mark
-from fitboil.reading.sheet import Grid, Sheet, check_size
+from fitboil.reading.sheet import Cells, Sheet, check_size
 
 LONG = 1 << 21  # bytes
 _HEAD_LINES, _FEWEST_LINES = 1000, 100
@@ -28,12 +28,9 @@ def read_text_file(stream: IO[bytes], name: str, decimal: str | None) -> Sheet:
         if sheet is None:
             stream.seek(0)
             text, code_page = decode(stream.read())
-    if sheet is None:
-        sheet = (
-            read_lvm(text[:5000], io.StringIO(text), name)
-            if is_lvm(text)
-            else find_table(read_text(text, decimal), name)
-        )
+    if sheet is None and is_lvm(text):
+        sheet = read_lvm(text[:5000], io.StringIO(text), name)
+    sheet = sheet or find_table(read_text(text, decimal), name)
     if code_page:
         sheet.log.assume(f"{name} is not UTF-8, and is read as {code_page}.")
     return sheet
@@ -49,11 +46,9 @@ def _check_lines(stream: IO[bytes]) -> None:
 
 
 def _read_long(stream: IO[bytes], start: str, encoding: str, name: str, decimal: str | None) -> Sheet | None:
-    """None where the `start` of the text does not settle its encoding or its decimal mark."""
+    """Return None where the `start` of the text does not settle its encoding or its decimal mark."""
     stream.seek(0)
-    doubled = "\r\r\n" in stream.read(1 << 16).decode(
-        encoding, "replace"
-    )  # as a program writes that ends lines itself in text mode
+    doubled = "\r\r\n" in stream.read(1 << 16).decode(encoding, "replace")  # from a program that ends lines twice
     stream.seek(0)
     errors = "strict" if encoding == "utf-8" else "replace"
     lines = io.TextIOWrapper(stream, encoding, errors, newline="\n" if doubled else None)
@@ -79,7 +74,7 @@ def _read_blocks(lines: io.TextIOBase, start: str, name: str, decimal: str | Non
     spaced = grid.delimiter == SPACES
     dialect = Dialect("\t" if spaced else grid.delimiter, mark, len(layout.headers), layout.numeric)
 
-    def parts() -> Iterator[Grid]:
+    def parts() -> Iterator[Cells]:
         line = 1 + sum(1 for _ in islice(lines, int(grid.lines[layout.start]) - 1))
         for block in blocks_of(lines):
             text = block.replace("\r", "").replace("\ufeff", "")

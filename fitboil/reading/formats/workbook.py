@@ -10,7 +10,7 @@ import numpy as np
 
 from fitboil.core.errors import FitboilError, brief
 from fitboil.reading.formats.workbook_formatting import Formatting, formatting_of
-from fitboil.reading.sheet import Grid, check_size
+from fitboil.reading.sheet import Cells, check_size
 from fitboil.reading.sheet_choice import Choice, Wanted, choose
 
 MAX_EXPANDED_BYTES = 1 << 30
@@ -21,17 +21,17 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_workbook(content: bytes, wanted: Wanted) -> tuple[dict[str, Grid], Choice]:
-    """The sheets asked for, or else every visible sheet."""
+def read_workbook(content: bytes, wanted: Wanted) -> tuple[dict[str, Cells], Choice]:
+    """Read the sheets asked for, or else every visible sheet."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
         if content.startswith(b"PK"):
             _check_archive(content)
+        formats = formatting_of(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
         choice = choose(wanted, book.sheet_names, hidden)
-        formats = formatting_of(content, choice.titles)
         return {title: _grid(book.get_sheet_by_name(title), formats[title]) for title in choice.titles}, choice
     except (FitboilError, KeyboardInterrupt):
         raise
@@ -41,7 +41,7 @@ def read_workbook(content: bytes, wanted: Wanted) -> tuple[dict[str, Grid], Choi
         ) from None
 
 
-def _grid(sheet: Any, formatting: Formatting) -> Grid:
+def _grid(sheet: Any, formatting: Formatting) -> Cells:
     rows = sheet.to_python(skip_empty_area=False)
     cells = np.array(rows, dtype=object).reshape(len(rows), -1 if rows else 0)
     merged = [(top, bottom, left) for (top, left), (bottom, _) in sheet.merged_cell_ranges or []]
@@ -52,11 +52,8 @@ def _grid(sheet: Any, formatting: Formatting) -> Grid:
         np.array([cell if type(cell) in (float, int, str) else str(cell) for cell in column], dtype=object)
         for column in cells.T
     ]
-    return Grid(
-        columns,
-        np.arange(1, len(rows) + 1),
-        hidden=[row for row in range(1, len(rows) + 1) if row in formatting.hidden],
-    )
+    lines = np.arange(1, len(rows) + 1)
+    return Cells(columns, lines, hidden=[line for line in lines.tolist() if line in formatting.hidden])
 
 
 def _check_archive(content: bytes) -> None:
@@ -71,8 +68,6 @@ def _check_archive(content: bytes) -> None:
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 with archive.open(name) as stream:
                     _check_xlsx(stream)
-            elif name == "content.xml":
-                _check_ods(archive.read(name))
 
 
 def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
@@ -90,21 +85,3 @@ def _check_xlsx(stream: IO[bytes]) -> None:
             columns = max(columns, sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1])))
         rows = max(rows, *(int(row) for _, row in places), 1)
         check_size(rows, columns)
-
-
-def _check_ods(content: bytes) -> None:
-    def repeats(tag: bytes) -> int:
-        found = re.search(rb"""-repeated=["'](\d+)""", tag)
-        return int(found[1]) if found else 1
-
-    row = column = width = 0
-    for match in re.finditer(rb"<table:(table-row|table-cell|table)[\s>][^>]*", content):
-        if match[1] == b"table":
-            row = width = 0
-        elif match[1] == b"table-row":
-            row, column = row + repeats(match[0]), 0
-        else:
-            column += repeats(match[0])
-            if b"value-type" in match[0]:
-                width = max(width, column)
-                check_size(row, width)

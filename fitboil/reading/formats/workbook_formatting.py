@@ -8,6 +8,8 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from fitboil.reading.sheet import check_size
+
 _MOST_REPEATS = 1 << 20  # a sheet's height
 
 
@@ -17,26 +19,24 @@ class Formatting:
     merged: list[tuple[int, int, int]] = field(default_factory=list)  # the first row, last row and column, from 0
 
 
-def formatting_of(content: bytes, titles: list[str]) -> dict[str, Formatting]:
-    found: dict[str, Formatting] = defaultdict(Formatting)
+def formatting_of(content: bytes) -> dict[str, Formatting]:
+    formats: dict[str, Formatting] = defaultdict(Formatting)
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(archive.namelist()):
-                found |= {
-                    title: _xlsx(archive.read(part)) for title, part in _parts(archive).items() if title in titles
-                }
+                formats |= {title: _xlsx(archive.read(part)) for title, part in _parts(archive).items()}
             elif "content.xml" in archive.namelist():
-                found |= _ods(archive.read("content.xml"))
-    return found
+                formats |= _ods(archive.read("content.xml"))
+    return formats
 
 
 def _attribute(tag: bytes, name: str, default: str = "") -> str:
-    found = re.search(rf"""[\s:]{name}=(["'])(.*?)\1""".encode(), tag)
-    return html.unescape(found[2].decode()) if found else default
+    match = re.search(rf"""[\s:]{name}=(["'])(.*?)\1""".encode(), tag)
+    return html.unescape(match[2].decode()) if match else default
 
 
 def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The file in the archive of each sheet."""
+    """Find each sheet's file in the archive."""
     links = re.findall(rb"<(?:\w+:)?Relationship\s[^>]*", archive.read("xl/_rels/workbook.xml.rels"))
     targets = {_attribute(tag, "Id"): posixpath.join("/xl", _attribute(tag, "Target"))[1:] for tag in links}
     sheets = re.findall(rb"""<(?:\w+:)?sheet\s(?:[^>"]|"[^"]*")*""", archive.read("xl/workbook.xml"))
@@ -50,19 +50,23 @@ def _xlsx(sheet: bytes) -> Formatting:
 
 
 def _ods(content: bytes) -> dict[str, Formatting]:
-    found, own, row, height, column = {}, Formatting(), 0, 0, 0
+    """Read each sheet's formatting, and refuse a few cells so far apart that they would exhaust memory."""
+    formats, formatting, row, height, column, width = {}, Formatting(), 0, 0, 0, 0
     for match in re.finditer(rb"<table:(table-row|(?:covered-)?table-cell|table)(?=[\s>/])[^>]*", content):
         tag = match[0]
         repeats = int(_attribute(tag, "number-(?:rows|columns)-repeated", "1")) if b"-repeated" in tag else 1
         if match[1] == b"table":
-            own = found[_attribute(tag, "name")] = Formatting()
-            row = height = 0
+            formatting = formats[_attribute(tag, "name")] = Formatting()
+            row = height = width = 0
         elif match[1] == b"table-row":
             row, height, column = row + height, repeats, 0
             if _attribute(tag, "visibility") in ("collapse", "filter"):
-                own.hidden.update(range(row + 1, min(row + height, _MOST_REPEATS) + 1))
+                formatting.hidden.update(range(row + 1, min(row + height, _MOST_REPEATS) + 1))
         else:
             if b"rows-spanned" in tag:
-                own.merged.append((row, row + int(_attribute(tag, "number-rows-spanned", "1")) - 1, column))
+                formatting.merged.append((row, row + int(_attribute(tag, "number-rows-spanned", "1")) - 1, column))
             column += repeats
-    return found
+            if b"value-type" in tag:
+                width = max(width, column)
+                check_size(row + height, width)
+    return formats

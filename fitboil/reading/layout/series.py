@@ -2,27 +2,28 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, thin
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.notices import Exclusion
 from fitboil.core.units import find_unit, parse_unit
 from fitboil.reading.headers import split_bracket
 from fitboil.reading.numbers import has_doubtful_exponent, split_error
-from fitboil.reading.sheet import Sheet, check_size
+from fitboil.reading.sheet import Sheet, check_size, numbered_namesakes
 
 _SAMPLE = 300
 
 
 @dataclass(frozen=True)
-class Aside:
+class TextRow:
     """A line of words among the rows of numbers: a header, a title, or a remark."""
 
     line: int
     cells: list[str]
-    headers: list[str] | None  # with their units, if it could be a header
+    headers: list[str]  # with their units; empty unless it could be a header
 
     @property
     def words(self) -> list[str]:
@@ -42,17 +43,14 @@ def is_filled(cells: Array) -> Array:
     return (cells != "") & (cells == cells) if cells.dtype == object else ~np.isnan(cells)
 
 
-def side_by_side(sheet: Sheet, above: list[str]) -> Sheet:
-    """Series under repeated headers, as WebPlotDigitizer saves them, become curves of one table.
+def split_side_by_side(sheet: Sheet, above: list[str]) -> Sheet:
+    """Turn series under repeated headers, as WebPlotDigitizer saves them, into curves of one table.
 
     A series takes its title from the row `above` the headers, or from a header with nothing under it.
     """
-    used = [i for i, header in enumerate(sheet.headers) if header]
-    if not (size := _period([sheet.headers[i] for i in used])):
-        used = [i for i in used if sheet.headers.count(sheet.headers[i]) > 1 or is_filled(sheet.columns[i]).any()]
-        if not (size := _period([sheet.headers[i] for i in used])):
-            return sheet
-    groups = [used[start : start + size] for start in range(0, len(used), size)]
+    groups = _repeating_groups(sheet)
+    if not groups:
+        return sheet
     titles, pieces = [], []
     for group, after in zip(groups, [0, *(group[-1] + 1 for group in groups)], strict=False):
         span = range(after, group[-1] + 1)
@@ -65,76 +63,88 @@ def side_by_side(sheet: Sheet, above: list[str]) -> Sheet:
     return _with_curves(whole, titles, [len(piece[-1]) for piece in pieces], "side by side")
 
 
-def _period(names: list[str]) -> int:
-    """How many names repeat in turn to make up the list, or 0."""
-    size = len(set(names))
-    return size if 2 <= size < len(names) and names == names[:size] * (len(names) // size) else 0
+def _repeating_groups(sheet: Sheet) -> list[list[int]]:
+    """Return the columns of each series, if the headers repeat in turn, with or without the empty columns."""
+    headed = [i for i, header in enumerate(sheet.headers) if header]
+    filled = [i for i in headed if sheet.headers.count(sheet.headers[i]) > 1 or is_filled(sheet.columns[i]).any()]
+    for columns in (headed, filled):
+        names = [sheet.headers[i] for i in columns]
+        size = len(set(names))
+        if 2 <= size < len(names) and names == names[:size] * (len(names) // size):
+            return [columns[start : start + size] for start in range(0, len(columns), size)]
+    return []
 
 
-def one_under_another(sheet: Sheet, asides: list[Aside], title: str) -> Sheet:
-    """Series that start again under other headers, or that each have a title, become curves of one table.
+def split_stacked_tables(sheet: Sheet, text_rows: list[TextRow], title: str) -> Sheet:
+    """Turn series that start again under other headers, or that each have a title, into curves of one table.
 
-    `title` stands above the first header. Asides that turn out to be neither header nor title are listed as excluded.
+    `title` stands above the first header. Text rows that are neither header nor title are listed as excluded.
     """
-    for aside in asides:
-        if not aside.headers and len(sheet.rows) and aside.line < sheet.rows[-1]:
-            _check_units_in(aside, sheet.headers)
-    starts: dict[int, list[Aside]] = {0: []}  # by the index of the row that follows
-    for aside in asides:
-        starts.setdefault(int(np.searchsorted(sheet.rows, aside.line)), []).append(aside)
-    headers, titles, used = {0: sheet.headers}, {0: title}, set()
-    for row, own in starts.items():
-        if row == len(sheet.rows):
-            continue
-        apart = not row or own[0].line > sheet.rows[row - 1] + 1  # a blank line stands before it
-        heading = next((aside for aside in reversed(own) if aside.headers), None)
-        named = next((aside for aside in reversed(own) if not aside.headers and len(aside.words) == 1), None)
-        if row and heading and heading.headers and (apart or named or set(heading.headers) & set(sheet.headers) - {""}):
-            headers[row] = heading.headers
-            used.add(heading.line)
-        if named and (apart or row in headers):
-            titles[row] = named.words[0]
-    renamed = any(own != sheet.headers for own in headers.values())
-    cuts = sorted({*headers, *titles} if renamed else titles)
-    several = len(cuts) > 1 and (renamed or all(titles.values()))
-    if several:
-        used |= {aside.line for row in titles for aside in starts[row] if aside.words == [titles[row]]}
-    sheet.log.excluded += [
-        Exclusion(aside.line, f"it holds no numbers ({brief(aside.words[0], 30)})")
-        for aside in asides
-        if aside.line not in used and aside.headers != sheet.headers
-    ]
+    headings, title_rows = _series_starts(sheet, text_rows)
+    headers = {0: sheet.headers} | {start: row.headers for start, row in headings.items() if row.headers}
+    titles = {0: title} | {start: row.words[0] for start, row in title_rows.items()}
+    renamed = any(names != sheet.headers for names in headers.values())
+    several = renamed or (len(titles) > 1 and all(titles.values()))
+    _exclude_remarks(sheet, text_rows, [*headings.values(), *(title_rows.values() if several else [])])
     if not several:
         return sheet
-    own_headers = [headers[max(start for start in headers if start <= cut)] for cut in cuts]
-    common = set.intersection(*map(set, own_headers))
-    names = [
-        titles.get(cut) or ", ".join(split_bracket(header)[0] for header in own if header not in common)
-        for cut, own in zip(cuts, own_headers, strict=True)
-    ]
-    ends = [*cuts[1:], len(sheet.rows)]
-    whole = _by_header(sheet, own_headers, cuts, ends) if renamed else sheet
-    return _with_curves(whole, names, list(np.subtract(ends, cuts)), "one under another")
+    starts = sorted({*headers, *titles} if renamed else titles)
+    ends = [*starts[1:], len(sheet.rows)]
+    in_force = [headers[max(row for row in headers if row <= start)] for start in starts]
+    names = [titles.get(start) or name for start, name in zip(starts, _distinctions(in_force), strict=True)]
+    whole = _by_header(sheet, in_force, starts, ends) if renamed else sheet
+    return _with_curves(whole, names, list(np.subtract(ends, starts)), "one under another")
 
 
-def _check_units_in(aside: Aside, headers: list[str]) -> None:
+def _series_starts(sheet: Sheet, text_rows: list[TextRow]) -> tuple[dict[int, TextRow], dict[int, TextRow]]:
+    """Return the text rows that head a series, and those that give it a title, by the index of its first row."""
+    headings, titles = {}, {}
+    for start, group in groupby(text_rows, lambda row: int(np.searchsorted(sheet.rows, row.line))):
+        if start == len(sheet.rows):
+            continue
+        rows = list(group)
+        after_blank = not start or rows[0].line > sheet.rows[start - 1] + 1
+        heading = next((row for row in reversed(rows) if row.headers), None)
+        title = next((row for row in reversed(rows) if not row.headers and len(row.words) == 1), None)
+        if start and heading and (after_blank or title or set(heading.headers) & set(sheet.headers) - {""}):
+            headings[start] = heading
+        if title and (after_blank or start in headings):
+            titles[start] = title
+    return headings, titles
+
+
+def _exclude_remarks(sheet: Sheet, text_rows: list[TextRow], used: list[TextRow]) -> None:
+    used_lines = {row.line for row in used}
+    for row in text_rows:
+        if not row.headers and len(sheet.rows) and row.line < sheet.rows[-1]:
+            _check_units_in(row, sheet.headers)
+        if row.line not in used_lines and row.headers != sheet.headers:
+            sheet.log.excluded.append(Exclusion(row.line, f"it holds no numbers ({brief(row.words[0], 30)})"))
+
+
+def _distinctions(headers: list[list[str]]) -> list[str]:
+    """Name each series by those of its headers that some other series lacks."""
+    common = set.intersection(*map(set, headers))
+    return [", ".join(split_bracket(name)[0] for name in names if name not in common) for names in headers]
+
+
+def _check_units_in(row: TextRow, headers: list[str]) -> None:
     """Refuse a title like 'Rough (q in W/cm2)' under a header in kW/m2. A value, like '50 W/cm2', is only a remark."""
     stated = [unit for header in headers if (text := split_bracket(header)[1]) and (unit := find_unit(text))]
-    for word in re.findall(r"(?:\bin\s+|[(\[,=:]\s*)([^\W\d][\w²^·°/]*/[\w²^·°/]+|°[CF])", " ".join(aside.words)[:300]):
-        like = [own for own in stated if (unit := find_unit(word)) and own.dimensions == unit.dimensions]
-        if like and not any(np.isclose(own.scale, parse_unit(word).scale) for own in like):
+    for word in re.findall(r"(?:\bin\s+|[(\[,=:]\s*)([^\W\d][\w²^·°/]*/[\w²^·°/]+|°[CF])", " ".join(row.words)[:300]):
+        like = [other for other in stated if (unit := find_unit(word)) and other.dimensions == unit.dimensions]
+        if like and not any(np.isclose(other.scale, parse_unit(word).scale) for other in like):
             raise FitboilError(
-                f"line {aside.line} speaks of {word}, but the header has {like[0].text}.",
-                "Give each table a file or sheet of its own, with its units in its header.",
+                f"line {row.line} speaks of {word}, but the header has {like[0].text}.",
+                "Give each table a file or sheet of its other, with its units in its header.",
             )
 
 
 def _by_header(sheet: Sheet, headers: list[list[str]], starts: list[int], ends: list[int]) -> Sheet:
-    """A column for each distinct header, empty in the series that lack it."""
+    """Make a column for each distinct header, empty in the series that lack it."""
     columns: dict[tuple[str, int], Array] = {}
-    for own, start, end in zip(headers, starts, ends, strict=True):
-        for i, header in enumerate(own):
-            key = header, own[:i].count(header)
+    for names, start, end in zip(headers, starts, ends, strict=True):
+        for i, key in enumerate(numbered_namesakes(names)):
             if key not in columns:
                 check_size(len(sheet.rows), len(columns) + 1)
                 columns[key] = np.full(len(sheet.rows), "", dtype=object)
@@ -143,7 +153,7 @@ def _by_header(sheet: Sheet, headers: list[list[str]], starts: list[int], ends: 
 
 
 def series_with(sheet: Sheet, wanted: list[int]) -> Sheet:
-    """Without the series, of those one under another, that have nothing in one of the `wanted` columns."""
+    """Drop the stacked series that have nothing in one of the `wanted` columns."""
     if not sheet.stacked:
         return sheet
     curves = sheet.columns[sheet.headers.index("series" if "series" in sheet.headers else "curve")]
@@ -156,14 +166,11 @@ def series_with(sheet: Sheet, wanted: list[int]) -> Sheet:
     return replace(sheet, columns=[cells[rows] for cells in sheet.columns], rows=sheet.rows[rows])
 
 
-def without_errors(sheet: Sheet) -> Sheet:
-    """Cells like 7.1 ± 0.2 are parted into the value and a further column, which nothing reads unless told to."""
+def split_plus_minus(sheet: Sheet) -> Sheet:
+    """Split cells like 7.1 ± 0.2 into the value and a further column, which nothing reads unless told to."""
     parted = {}
     for index, cells in enumerate(sheet.columns):
-        text = (
-            [cell for cell in cells[:: len(cells) // _SAMPLE + 1] if type(cell) is str] if cells.dtype == object else []
-        )
-        if any(split_error(cell)[1] for cell in text):
+        if any(type(cell) is str and split_error(cell)[1] for cell in cells[thin(len(cells), _SAMPLE)]):
             pairs = [split_error(cell) if isinstance(cell, str) else (cell, "") for cell in cells]
             for row, (value, error) in enumerate(pairs):
                 if error and has_doubtful_exponent(value, error):
@@ -178,8 +185,9 @@ def without_errors(sheet: Sheet) -> Sheet:
     added = [f"error of {sheet.headers[index]}" for index in parted]
     sheet.log.assume(
         f"Under {listing(brief(sheet.headers[index]) for index in parted)}, the figure after ± is set aside, since the "
-        "file does not say what it covers. If it is a random standard uncertainty, add "
-        f'--column "u_NAME={added[0]}".'
+        "file does not say what it covers.",
+        "If it is a random standard uncertainty, add $columns.",
+        columns=f"u_NAME={added[0]}",
     )
     columns = [parted[i][0] if i in parted else cells for i, cells in enumerate(sheet.columns)]
-    return replace(sheet, headers=[*sheet.headers, *added], columns=[*columns, *(own[1] for own in parted.values())])
+    return replace(sheet, headers=[*sheet.headers, *added], columns=[*columns, *(pair[1] for pair in parted.values())])

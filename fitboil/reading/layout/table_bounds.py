@@ -12,14 +12,15 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.messages import Message
 from fitboil.core.notices import Exclusion, Log
+from fitboil.core.quantities import CURVE
 from fitboil.core.units import find_unit
 from fitboil.reading.formats.long_logs import as_floats, joined
 from fitboil.reading.formats.text import ways_to_split
 from fitboil.reading.headers import recognised, split_bracket, split_factor
-from fitboil.reading.layout.series import Aside, is_filled, one_under_another, side_by_side, without_errors
+from fitboil.reading.layout.series import TextRow, is_filled, split_plus_minus, split_side_by_side, split_stacked_tables
 from fitboil.reading.loggers.channels import logger_heading
 from fitboil.reading.numbers import is_missing, is_number
-from fitboil.reading.sheet import Grid, Sheet
+from fitboil.reading.sheet import Cells, Sheet
 
 _HEAD = 300
 _SUMMARY = re.compile(
@@ -48,13 +49,13 @@ class Layout:
     note: str = ""
 
 
-def find_table(grid: Grid, name: str) -> Sheet:
+def find_table(grid: Cells, name: str) -> Sheet:
     layout = find_layout(grid)
-    body = Grid([column[layout.start :] for column in grid.columns], grid.lines[layout.start :])
+    body = Cells([column[layout.start :] for column in grid.columns], grid.lines[layout.start :])
     return replace(read_rows(layout, [body], name), delimiter=grid.delimiter, decimal=grid.decimal, hidden=grid.hidden)
 
 
-def find_layout(grid: Grid) -> Layout:
+def find_layout(grid: Cells) -> Layout:
     head = [list(row) for row in zip(*(column[:_HEAD] for column in grid.columns), strict=True)]
     if logged := logger_heading([_names(row) for row in head]):
         headers = _with_units(logged.names, logged.units) if logged.units else logged.names
@@ -68,7 +69,7 @@ def find_layout(grid: Grid) -> Layout:
     first = start if top is None else top
     above = [row for row in head[:first] if _filled(row)]
     skipped = any(is_number(cell) for row in above for cell in row)
-    note = f"The table starts on line {grid.lines[first]}; what stands above it is not read." * skipped
+    note = f"The table starts on line {grid.lines[first]}; what stands above it is not read." if skipped else ""
     layout = Layout([], start, numeric, width, [], above=_names(above[-1]) if above else None, note=note)
     if top is None:
         return replace(layout, headers=_numbered(head[start:], numeric))
@@ -87,8 +88,8 @@ def _with_header(layout: Layout, head: list[Row], top: int) -> Layout:
 
 
 def _with_factors(layout: Layout, head: list[Row]) -> Layout:
-    """Powers of ten on a row of their own, as the last of the header or just under it, join the headers."""
-    for place in (layout.start - 1, layout.start)[len(layout.heading) < 3 :]:
+    """Add to the headers a row of powers of ten, which is the last of the header or stands just under it."""
+    for place in [layout.start - 1, layout.start] if len(layout.heading) >= 3 else [layout.start]:
         cells = _names(head[place]) if place < len(head) else []
         factors = [split_factor(f"q {cell}") for cell in cells if cell]
         if factors and all(factor and factor.rest == "q" for factor in factors) and not any(map(is_number, cells)):
@@ -98,49 +99,49 @@ def _with_factors(layout: Layout, head: list[Row]) -> Layout:
 
 
 def _numbered(rows: list[Row], numeric: list[int]) -> list[str]:
-    """Names for columns without a header. A digitiser's two are X and Y."""
+    """Name the columns of a table without a header. A digitiser's two are X and Y."""
     pair = len(numeric) == len({i for row in rows for i in _filled(row)}) == 2
     return ["XY"[numeric.index(i)] if pair and i in numeric else str(i + 1) for i in range(len(rows[0]))]
 
 
 def _split_header(above: list[Row], numeric: list[int]) -> bool:
     """Split, in place, a header and its units that came as one cell each, for want of the table's delimiter."""
-    found = False
+    changed = False
     for row in [row for row in above if _filled(row)][:-3:-1]:
         ways = ways_to_split(_names(row)[0]) if _filled(row) == [0] else []
         for cells in (cells for cells in ways if numeric[-1] < len(cells) <= len(row)):
             split = [*cells, *[""] * (len(row) - len(cells))]
             named = sum(bool(recognised(cell) or split_bracket(cell)[1]) for cell in cells)
             if not any(map(is_number, cells)) and (named >= 2 or _is_units(split, numeric)):
-                row[:], found = split, True
+                row[:], changed = split, True
                 break
-    return found
+    return changed
 
 
-def read_rows(layout: Layout, parts: Iterable[Grid], name: str, decimal: str | None = None) -> Sheet:
-    """The sheet made of these parts of a table's body. With a `decimal` mark, its numbers are kept as floats."""
-    log, asides = Log(assumed=[Message.of(layout.note)] if layout.note else []), list[Aside]()
+def read_rows(layout: Layout, parts: Iterable[Cells], name: str, decimal: str | None = None) -> Sheet:
+    """Make a sheet of these parts of a table's body. With a `decimal` mark, its numbers are kept as floats."""
+    log, text_rows = Log(assumed=[Message.of(layout.note)] if layout.note else []), list[TextRow]()
 
-    def data_in(part: Grid) -> Grid:
-        keep = _data_rows(part, layout, log, asides)
+    def data_in(part: Cells) -> Cells:
+        keep = _data_rows(part, layout, log, text_rows)
         columns = [column if keep.all() else column[keep] for column in part.columns[: len(layout.headers)]]
         for i, column in enumerate(columns):
             if i not in layout.numeric:
                 columns[i] = _unshielded(column)
             elif decimal:
                 columns[i] = as_floats(column, decimal)
-        return Grid(columns, part.lines[keep])
+        return Cells(columns, part.lines[keep])
 
     body = joined(map(data_in, parts))
     above = layout.above or []
     titles = list(filter(None, above))
     sheet = Sheet(name, list(_unshielded(np.array(layout.headers, dtype=object))), body.columns, body.lines, log=log)
-    sheet = one_under_another(sheet, asides, titles[0] if len(titles) == 1 else "")
+    sheet = split_stacked_tables(sheet, text_rows, titles[0] if len(titles) == 1 else "")
     log.excluded.sort(key=lambda row: row.row)
     if not len(sheet.rows):
         cause = f": on line {log.excluded[0].row}, {log.excluded[0].reason}" if log.excluded else ""
         raise FitboilError(f"it has no row of data{cause}.", "Check the delimiter and the decimal mark.")
-    return without_errors(sheet if len(sheet.headers) > len(layout.headers) else side_by_side(sheet, above))
+    return split_plus_minus(sheet if len(sheet.headers) > len(layout.headers) else split_side_by_side(sheet, above))
 
 
 def _unshielded(cells: Array) -> Array:
@@ -160,6 +161,10 @@ def _names(row: Row) -> list[str]:
     return [re.sub(r"^(?:#+|//|%\s)\s*(?=\S)", "", names[0]), *names[1:]]
 
 
+def _words(row: Row) -> list[str]:
+    return [name.casefold() for name in _names(row) if name]
+
+
 def _numeric_columns(head: list[Row]) -> list[int]:
     patterns = Counter(tuple(i for i, cell in enumerate(row) if is_number(cell)) for row in head[-60:])
     del patterns[()]
@@ -173,11 +178,7 @@ def _is_heading(row: Row, numeric: list[int]) -> bool:
     words = sum(isinstance(row[i], str) and not is_missing(row[i]) and not is_number(row[i]) for i in numeric)
     numbers = sum(is_number(row[i]) and str(row[i]).strip() != "1" for i in numeric)
     known = sum(bool(recognised(cell)) for cell in row if isinstance(cell, str) and cell)
-    return (
-        words >= min(2, len(numeric))
-        and words >= len(numeric) / 3
-        and (not numbers or (known >= 2 and words > numbers))
-    )
+    return words >= max(min(2, len(numeric)), len(numeric) / 3) and (not numbers or (known >= 2 and words > numbers))
 
 
 def _is_units(row: Row, numeric: list[int]) -> bool:
@@ -186,43 +187,40 @@ def _is_units(row: Row, numeric: list[int]) -> bool:
         return False
     if any(recognised(cell) in ("q", "dT", "T_wall", "Ra", "p") for cell in cells):
         return False
-    units = [
-        cell
-        for cell in cells
-        if not is_missing(cell) and cell != "1" and (find_unit(cell.strip("[]")) or cell[0] in "[(")
-    ]
-    return len(units) >= max(1, len([cell for cell in cells if not is_missing(cell) and cell != "1"]) / 2)
+    words = [cell for cell in cells if not is_missing(cell) and cell != "1"]
+    units = [word for word in words if find_unit(word.strip("[]")) or word[0] in "[("]
+    return len(units) >= max(1, len(words) / 2)
 
 
 def _locate(head: list[Row], numeric: list[int]) -> tuple[int | None, int]:
-    """The header row, if there is one, and the first row of numbers. Settings above the table are passed over."""
-    blocks: list[tuple[list[int], list[int]]] = [([], [])]
+    """Return the header row, if there is one, and the first row of numbers. Settings above are passed over."""
+    blocks: list[tuple[list[int], list[int]]] = [([], [])]  # rows of words, and the rows of numbers under them
     for index, row in enumerate(head):
+        numbers = sum(is_number(row[i]) for i in numeric)
         if _is_heading(row, numeric):
             if blocks[-1][1]:
                 blocks.append(([], []))
             blocks[-1][0].append(index)
-        elif (sum(is_number(row[i]) for i in numeric) > len(numeric) / 2 and not _COMMENT.match(str(row[0]))) or all(
-            is_number(row[i]) for i in numeric
-        ):
+        elif numbers == len(numeric) or (numbers > len(numeric) / 2 and not _COMMENT.match(str(row[0]))):
             blocks[-1][1].append(index)
 
-    def score(index: int) -> int:
-        return len({recognised(cell) for cell in _names(head[index]) if cell} - {None})
-
     def is_table(block: tuple[list[int], list[int]]) -> bool:
-        curve = any({"q", "dT", "h"} & set(map(recognised, _names(head[index]))) for index in block[0])
+        curve = any(set(CURVE) & set(map(recognised, _names(head[index]))) for index in block[0])
         return bool(block[0] and block[1]) and (len(block[1]) >= 3 or curve)
 
-    titles, rows = next(filter(is_table, blocks), max(blocks, key=lambda block: len(block[1])))
-    if not titles:
-        return None, rows[0]
-    named = [i for i in titles if i == titles[0] or not _is_units(head[i], numeric)]
-    with_units = [i for i in named if i + 1 in titles and i + 1 not in named and sum(map(bool, _names(head[i]))) > 1]
-    if with_units and not any(score(i) >= 2 for i in named):
-        return with_units[-1], rows[0] if rows else len(head)
+    headings, rows = next(filter(is_table, blocks), max(blocks, key=lambda block: len(block[1])))
+    return _header_row(head, headings, numeric) if headings else None, rows[0] if rows else len(head)
+
+
+def _header_row(head: list[Row], headings: list[int], numeric: list[int]) -> int:
+    """Choose the row that names most known quantities, else the last that has units under it, else the last."""
+    named = [i for i in headings if i == headings[0] or not _is_units(head[i], numeric)]
+    known = {i: len(set(map(recognised, _names(head[i]))) - {None}) for i in named}
+    over_units = [i for i in named if i + 1 in headings and i + 1 not in named and len(_filled(head[i])) > 1]
+    if over_units and max(known.values()) < 2:
+        return over_units[-1]
     named = [i for i in named if not _COMMENT.match(str(head[i][0]))] or named
-    return max(named, key=lambda index: (score(index) >= 2 and score(index), index)), rows[0] if rows else len(head)
+    return max(named, key=lambda i: (max(known[i], 1), i))
 
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
@@ -230,76 +228,81 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
     for name, unit in zip(names, units, strict=True):
         inside = split_bracket(unit)
         unit = inside[1] if inside[1] is not None and not inside[0] else unit
-        merged.append(
-            f"{name} [{unit}]" if unit and unit.casefold() not in ("-", "unit", "units", name.casefold()) else name
-        )
+        merged.append(name if unit.casefold() in ("", "-", "unit", "units", name.casefold()) else f"{name} [{unit}]")
     return merged
 
 
-def _odd_rows(part: Grid, layout: Layout) -> list[int]:
-    """The rows that need a closer look: those that do not begin like a number, or that carry a mark."""
-    first = part.columns[layout.numeric[0]]
-    if first.dtype == object:
-        odd = {i for i, cell in enumerate(first) if type(cell) is str and not cell.lstrip("+- ")[:1].isdigit()}
-    else:
-        odd = set(np.flatnonzero(np.isnan(first)).tolist())
-    # A row with a plain number in another column is no heading, though its first channel be dead.
-    floats = [part.columns[i] for i in layout.numeric if part.columns[i].dtype != object]
-    if odd and floats and layout.numeric[0]:
-        odd -= set(np.flatnonzero(np.isfinite(floats).any(axis=0)).tolist()) - {i for i in odd if _is_marked(first[i])}
+def _suspect_rows(part: Cells, layout: Layout) -> list[int]:
+    """List the rows that may not be data. Only these are looked at one by one, which keeps a long log quick."""
+    suspects = _rows_without_first_number(part, layout)
     for index, column in enumerate(part.columns):
         if index >= layout.width:
-            odd.update(np.flatnonzero(is_filled(column)).tolist())
+            suspects.update(np.flatnonzero(is_filled(column)).tolist())
         elif index not in layout.numeric:
-            words = [cell for cell in set(column) if isinstance(cell, str) and cell and not cell[0].isdigit()]
-            marked = {cell for cell in words if _SUMMARY.fullmatch(cell) or (index == 0 and _COMMENT.match(cell))}
-            hits = [i for i, cell in enumerate(column) if cell in marked] if marked else []
-            odd.update(hits if len(hits) < len(column) / 2 else [])
-    return sorted(odd)
+            suspects.update(_marked_rows(column, comments=index == 0))
+    return sorted(suspects)
 
 
-def _is_marked(cell: object) -> bool:
-    return isinstance(cell, str) and not is_missing(cell)
+def _rows_without_first_number(part: Cells, layout: Layout) -> set[int]:
+    first = part.columns[layout.numeric[0]]
+    if first.dtype == object:
+        rows = {i for i, cell in enumerate(first) if type(cell) is str and not cell.lstrip("+- ")[:1].isdigit()}
+    else:
+        rows = set(np.flatnonzero(np.isnan(first)).tolist())
+    floats = [part.columns[i] for i in layout.numeric if part.columns[i].dtype != object]
+    if not (rows and floats and layout.numeric[0]):
+        return rows
+    # A row with a number in another column is no heading, even if its first channel is dead.
+    has_number = np.logical_or.reduce(np.isfinite(floats))
+    return {i for i in rows if not has_number[i] or (isinstance(first[i], str) and not is_missing(first[i]))}
 
 
-def _data_rows(part: Grid, layout: Layout, log: Log, asides: list[Aside]) -> Array:
-    """Which rows to keep. The others are blank, or excluded, or go to `asides` if they hold only words."""
+def _marked_rows(labels: Array, comments: bool) -> list[int]:
+    """List the rows labelled as a summary, or perhaps as a comment. A mark on half the rows is an ordinary label."""
+    words = [cell for cell in set(labels) if isinstance(cell, str) and cell and not cell[0].isdigit()]
+    marks = {word for word in words if _SUMMARY.fullmatch(word) or (comments and _COMMENT.match(word))}
+    rows = [i for i, cell in enumerate(labels) if cell in marks] if marks else []
+    return rows if len(rows) < len(labels) / 2 else []
+
+
+def _data_rows(part: Cells, layout: Layout, log: Log, text_rows: list[TextRow]) -> Array:
+    """Mark the rows to keep. The others are blank, or excluded, or go to `text_rows` if they hold only words."""
     keep, first = np.ones(len(part.lines), dtype=bool), part.columns[0][:_HEAD]
     labelled = sum(bool(_COMMENT.match(str(cell))) for cell in first) > len(first) / 2
-    repeats = [[name.casefold() for name in _names(row) if name] for row in layout.heading]
+    repeats = list(map(_words, layout.heading))
     groups = _groups_named_like_summaries(part, layout, log)
-    for i in _odd_rows(part, layout):
+    for i in _suspect_rows(part, layout):
         row, line = ["" if (cell := column[i]) != cell else cell for column in part.columns], int(part.lines[i])
-        numbers = any(is_number(row[j]) for j in layout.numeric)
-        words = [name.casefold() for name in _names(row) if name]
+        has_numbers, words = any(is_number(row[j]) for j in layout.numeric), _words(row)
         commented = _COMMENT.match(str(row[0])) and not is_missing(row[0]) and not labelled
-        reason = "it is commented out" if commented else _fault(row, layout, groups)
-        keep[i] = numbers and not reason
-        if words in repeats[:1] and not numbers:
-            asides.append(Aside(line, _names(row), layout.headers))
-        elif not words or (not numbers and (words in repeats or commented)):
-            continue
-        elif not numbers and ((headers := _other_headers(row, layout, line)) or not reason):
-            asides.append(Aside(line, _names(row), headers))
-        elif reason:
+        reason = "it is commented out" if commented else _reason_to_exclude(row, layout, groups)
+        keep[i] = has_numbers and not reason
+        if not has_numbers:
+            if words not in repeats[:1] and (not words or words in repeats or commented):
+                continue
+            headers = layout.headers if words in repeats[:1] else _other_headers(row, layout, line)
+            if headers or not reason:
+                text_rows.append(TextRow(line, _names(row), headers))
+                continue
+        if reason:
             log.excluded.append(Exclusion(line, reason))
     return keep
 
 
-def _groups_named_like_summaries(part: Grid, layout: Layout, log: Log) -> set[str]:
+def _groups_named_like_summaries(part: Cells, layout: Layout, log: Log) -> set[str]:
     """A surface called 'average' has row after row. So has the mean of several runs, which stays a summary."""
-    found = set()
+    groups = set()
     for index, header in enumerate(layout.headers):
         if index not in layout.numeric and not _OF_RUNS.search(header):
             cells = part.columns[index]
             lasting = set(cells[2:][(cells[2:] == cells[1:-1]) & (cells[2:] == cells[:-2])])
             for label in sorted(cell for cell in lasting if isinstance(cell, str) and _SUMMARY.fullmatch(cell)):
                 log.assume(f"{brief(label)} under {brief(header)} labels row after row, so those are data, not totals.")
-                found.add(label)
-    return found
+                groups.add(label)
+    return groups
 
 
-def _fault(row: Row, layout: Layout, groups: set[str]) -> str:
+def _reason_to_exclude(row: Row, layout: Layout, groups: set[str]) -> str:
     labels = [cell for cell in row if isinstance(cell, str) and cell not in groups]
     if label := next(filter(_SUMMARY.fullmatch, labels), None):
         return f"it is a summary row ({brief(label)})"
@@ -308,16 +311,16 @@ def _fault(row: Row, layout: Layout, groups: set[str]) -> str:
     return ""
 
 
-def _other_headers(row: Row, layout: Layout, line: int) -> list[str] | None:
-    """The headers in a row of words, if it may start another series. Another table is refused."""
+def _other_headers(row: Row, layout: Layout, line: int) -> list[str]:
+    """Return the headers in a row of words, if it may start another series. Another table is refused."""
     numeric, names = layout.numeric, _names(row)[: len(layout.headers)]
     if not _is_heading(row, numeric):
-        return None
+        return []
     if _is_units(row, numeric) or sum(bool(recognised(name)) for name in names) >= min(2, len(numeric)):
         raise FitboilError(
             f"line {line} starts a second table, with other headers or units.",
             "Give each table a file or sheet of its own.",
         )
     if len(numeric) < 2 or sum(bool(names[i]) for i in numeric) < len(numeric) - 1:
-        return None
+        return []
     return _with_units(names, layout.units) if layout.units else names

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from fitboil.core.errors import listing
+from fitboil.core.messages import Message
 from fitboil.reading.headers import recognised
+from fitboil.reading.sheet import column_choices
 
 _OF_A_CURVE = ("q", "dT", "h", "T_wall")
 _NUMBERED = re.compile(r"^([^\d(\[]+?)[ _.]?\d{1,2}(?=\s*(?:[(\[]|$))")  # q2, and q.1 as pandas renames a repeat
@@ -12,7 +13,7 @@ Block = dict[str, int]  # the column of each quantity
 
 
 def curve_blocks(headers: Sequence[str]) -> list[Block]:
-    """The runs of columns that each hold a whole curve, if there are several. One ends where a quantity comes again."""
+    """Find the runs of columns that each hold a whole curve, if several do. A run ends where a quantity comes again."""
     blocks: list[Block] = [{}]
     for index, header in enumerate(headers):
         name = recognised(header) or recognised(_NUMBERED.sub(r"\1", header))
@@ -25,13 +26,11 @@ def curve_blocks(headers: Sequence[str]) -> list[Block]:
 
 
 def block_of(blocks: list[Block], columns: Mapping[str, int]) -> Block:
-    """The first block that holds one of these quantities in that column."""
+    """Return the first block that has one of these quantities in the given column."""
     return next((block for block in blocks if block.items() & columns.items()), {})
 
 
-def how_to_choose(blocks: list[Block]) -> str:
-    ways = [" ".join(f"--column {name}={index + 1}" for name, index in list(own.items())[:3]) for own in blocks[:4]]
-    return (
-        f"Read one with {listing(ways, last='or with')}. "
-        "To read them all as curves, give each the same headers, in the same order and units."
-    )
+def how_to_choose(blocks: list[Block]) -> Message:
+    ways = [[f"{name}={index + 1}" for name, index in block.items()][:3] for block in blocks]
+    advice = "Read one with {}. To read them all as curves, give each the same headers, in the same order and units."
+    return column_choices(advice, ways, last="or with")

@@ -11,14 +11,13 @@ Rows = list[list[str]]
 
 @dataclass(frozen=True)
 class Heading:
-    top: int  # the row of names
     start: int  # the first row of readings
     names: list[str]
     units: list[str] | None = None
 
 
 def logger_heading(rows: Rows) -> Heading | None:
-    """The heading of a logger's export, from the first rows of its file."""
+    """Find the heading of a logger's export, from the first rows of its file."""
     readers: tuple[Callable[[Rows], Heading | None], ...] = (_campbell, _keysight, _graphtec)
     return next(filter(None, (reader(rows) for reader in readers)), None)
 
@@ -28,7 +27,7 @@ def _campbell(rows: Rows) -> Heading | None:
     filled = [index for index, row in enumerate(rows) if any(row)]
     for station, top, units, processing, _ in zip(*(filled[skip:] for skip in range(5)), strict=False):
         if rows[station][0] == "TOA5":
-            return Heading(top, processing + 1, rows[top], ["" if own in ("TS", "RN") else own for own in rows[units]])
+            return Heading(processing + 1, rows[top], ["" if unit in ("TS", "RN") else unit for unit in rows[units]])
     return None
 
 
@@ -37,9 +36,9 @@ def _keysight(rows: Rows) -> Heading | None:
     for top, row in enumerate(rows):
         first = [cell.casefold() for cell in row[:2]]
         if first in (["scan", "time"], ["sweep #", "time"]):
-            return Heading(top, top + 1, row)
+            return Heading(top + 1, row)
         if first[0].startswith("scan sweep time"):  # marked (Sec), though it holds dates
-            return Heading(top, top + 1, ["Scan Sweep Time", *row[1:]])
+            return Heading(top + 1, ["Scan Sweep Time", *row[1:]])
     return None
 
 
@@ -49,9 +48,10 @@ def _graphtec(rows: Rows) -> Heading | None:
         numbered = row[0].upper() in ("NO.", "NUMBER", "番号") and units[0].upper() in ("NO.", "")
         if numbered and any(map(_GRAPHTEC_CHANNEL.fullmatch, row[2:5])) and any(units):
             signals = {above[0]: above[1] for above in reversed(rows[:top]) if _GRAPHTEC_CHANNEL.fullmatch(above[0])}
-            own = {channel: name for channel, name in signals.items() if name and not _GRAPHTEC_CHANNEL.fullmatch(name)}
-            names = [f"{name} <{own[name]}>" if name in own else name for name in row]
-            return Heading(
-                top, top + 2, names, [u if n.startswith("CH") else "" for n, u in zip(row, units, strict=True)]
-            )
+            named = {
+                channel: name for channel, name in signals.items() if name and not _GRAPHTEC_CHANNEL.fullmatch(name)
+            }
+            names = [f"{name} <{named[name]}>" if name in named else name for name in row]
+            units = [unit if name.startswith("CH") else "" for name, unit in zip(row, units, strict=True)]
+            return Heading(top + 2, names, units)
     return None

@@ -30,17 +30,16 @@ _SLOW = 100.0  # seconds between samples, beyond which a bare number is more lik
 
 
 def _name_of(header: str) -> str | None:
-    """Which of the usual names of a time the header has."""
+    """Return the usual name of a time that the header has, if any."""
     for name, unit, bracketed in readings(header):
-        if (name == "t" or key_of(name) in _NAMES) and (
-            not unit or bracketed or find_unit(unit) or _FORMAT.search(unit)
-        ):
+        is_named = name == "t" or key_of(name) in _NAMES
+        if is_named and (not unit or bracketed or find_unit(unit) or _FORMAT.search(unit)):
             return key_of(name)
     return None
 
 
 def find_clock(sheet: Sheet) -> int | None:
-    """The column named like a time, or else the first that holds times, as PicoLog's unnamed one does."""
+    """Find the column named like a time, or else the first that holds times, as PicoLog's unnamed one does."""
     names = [_name_of(header) for header in sheet.headers]
     ranked = [names.index(name) for name in (*_NAMES, "t") if name in names]
     stamped = [i for i, cells in enumerate(sheet.columns) if cells.dtype == object and looks_like_times(cells)]
@@ -54,14 +53,34 @@ def set_clock(sheet: Sheet, chosen: Given | None) -> str:
     if guessed := index is None and sheet.headers[:1] == [""] and columns.is_numeric(0):
         index = 0  # though it may only count the rows
     if index is None:
+        headers = listing(map(brief, filter(None, sheet.headers))) or "none"
         raise FitboilError(
-            "--steady needs a time column, "
-            f"and {sheet.name} has {listing(map(brief, filter(None, sheet.headers))) or 'none'}.",
-            'Point to one with --column "time=HEADER [UNIT]".',
+            f"$steady needs a time column, and {sheet.name} has {headers}.",
+            "Point to one with $columns.",
+            steady=True,
+            columns="time=HEADER [UNIT]",
         )
     header, parts = sheet.headers[index], _parts(sheet, index)
     column = f"column {brief(header) if header else index + 1} of {sheet.name}"
     times = _from_numbers(columns, index, unit) if columns.is_numeric(index) else _from_text(sheet, index, unit, parts)
+    said = f"Time is {column}, read as {times.reading}: {_checked_extent(sheet, times, column)}."
+    if times.alternative or guessed:
+        stated = f"time={index + 1} [{times.alternative or 'UNIT'}]"
+        sheet.log.warn(
+            "time-unit", f"{said} The file does not settle that.", "If it is wrong, add $columns.", columns=stated
+        )
+    else:
+        sheet.log.assume(said)
+    sheet.headers = [
+        "time [s]" if i == index else "" if i in parts.values() or _is_spare_clock(header) else header
+        for i, header in enumerate(sheet.headers)
+    ]
+    sheet.columns = [times.seconds if i == index else cells for i, cells in enumerate(sheet.columns)]
+    return said
+
+
+def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
+    """Carry the times past midnight, refuse any that run backwards, and say how many they are and how long."""
     known = np.flatnonzero(np.isfinite(times.seconds))
     if len(known) < 2:
         raise FitboilError(f"Cannot read {column} as times.", "Use seconds, 14:52:59 or dates with times.")
@@ -75,18 +94,7 @@ def set_clock(sheet: Sheet, chosen: Given | None) -> str:
             "Give each log as a file of its own, with its oldest row first.",
         )
     span = _span(times.seconds[known[-1]] - times.seconds[known[0]])
-    said = f"Time is {column}, read as {times.reading}: {len(known):,} samples over {span}."
-    if times.doubt or guessed:
-        remedy = f'''--column "time={index + 1} [{times.doubt or "UNIT"}]"'''
-        sheet.log.warn("time-unit", f"{said} The file does not settle that. If it is wrong, add {remedy}.")
-    else:
-        sheet.log.assume(said)
-    sheet.headers = [
-        "time [s]" if i == index else "" if i in parts.values() or _is_spare_clock(header) else header
-        for i, header in enumerate(sheet.headers)
-    ]
-    sheet.columns = [times.seconds if i == index else cells for i, cells in enumerate(sheet.columns)]
-    return said
+    return f"{len(known):,} samples over {span}"
 
 
 def _is_spare_clock(header: str) -> bool:
@@ -94,14 +102,12 @@ def _is_spare_clock(header: str) -> bool:
 
 
 def _span(seconds: float) -> str:
-    size, unit = next(
-        (size, unit) for size, unit in ((3600, "h"), (60, "min"), (1, "s")) if seconds >= 2 * size or size == 1
-    )
+    size, unit = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
     return f"{float(f'{seconds / size:.3g}'):,g} {unit}"
 
 
 def _parts(sheet: Sheet, index: int) -> dict[str, int]:
-    """The columns that complete a stamp: its date, and Graphtec's milliseconds or microseconds."""
+    """Find the columns that complete a stamp: its date, and Graphtec's milliseconds or microseconds."""
     dates = [i for i, header in enumerate(sheet.headers) if i != index and _name_of(header) in _DATES]
     parts = {"date": dates[0]} if dates else {}
     return parts | {unit: index + 1 for unit in sheet.headers[index + 1 : index + 2] if unit in ("ms", "us")}
@@ -117,17 +123,15 @@ def _from_text(sheet: Sheet, index: int, unit: str | None, parts: dict[str, int]
         seconds = seconds - seconds[np.isfinite(seconds)][:1].sum()
     for name, scale in (("ms", 1e-3), ("us", 1e-6)):
         # Beside stamps that a spreadsheet has cut to the minute, the milliseconds would run backwards.
-        if (
-            name in parts
-            and not (np.diff(finer := seconds + scale * read_numbers(sheet, parts[name]).values) < 0).any()
-        ):
-            seconds = finer
-    return Times(seconds, times.reading, times.doubt)
+        if name in parts:
+            finer = seconds + scale * read_numbers(sheet, parts[name]).values
+            seconds = seconds if (np.diff(finer) < 0).any() else finer
+    return Times(seconds, times.reading, times.alternative)
 
 
 def _from_numbers(columns: Columns, index: int, unit: str | None) -> Times:
     header = columns.sheet.headers[index]
-    written = next((own for _, own, _ in readings(header) if own and unit_for(own, TIME)), None)
+    written = next((text for _, text, _ in readings(header) if text and unit_for(text, TIME)), None)
     if written is None and not any(bracketed for _, _, bracketed in readings(header)):
         written = _NAMED_UNITS.get(key_of(header))
     elif written is None and not _FORMAT.search(header):
@@ -137,7 +141,7 @@ def _from_numbers(columns: Columns, index: int, unit: str | None) -> Times:
 
 
 def _without_unit(values: Array) -> Times:
-    """Seconds, unless the numbers have the size and the steps of a spreadsheet's or a computer's clock."""
+    """Take seconds, unless the numbers have the size and the steps of a spreadsheet's or a computer's clock."""
     known = values[np.isfinite(values)]
     steps = np.diff(known)
     if not (steps > 0).any():
@@ -146,13 +150,9 @@ def _without_unit(values: Array) -> Times:
     if _EXCEL_YEARS[0] < low < _EXCEL_YEARS[1] and high - low < 30 and step < 0.01:
         return Times(_from_days(values - known[0], step), "a spreadsheet's count of days")
     tenths = step * DAY * 10
-    if (
-        low >= 0
-        and high < 5
-        and step < 0.005
-        and abs(tenths / max(round(tenths), 1) - 1) < 0.01
-        and not _is_round(step)
-    ):
+    is_round_in_seconds = abs(tenths / max(round(tenths), 1) - 1) < 0.01
+    is_round_in_days = abs(float(f"{step:.2g}") / step - 1) < 1e-6
+    if low >= 0 and high < 5 and step < 0.005 and is_round_in_seconds and not is_round_in_days:
         return Times(unwrapped(_from_days(values - known[0], step), DAY), "a spreadsheet's fractions of a day")
     for digits, name in ((3, "milliseconds"), (6, "microseconds"), (9, "nanoseconds")):
         if _UNIX_YEARS[0] < low / 10**digits < _UNIX_YEARS[1]:
@@ -166,9 +166,5 @@ def _without_unit(values: Array) -> Times:
 
 
 def _from_days(days: Array, step: float) -> Array:
-    """Seconds, without the rounding of days to a few decimals, which would make even steps uneven."""
+    """Return seconds, without the rounding of days to a few decimals, which would make even steps uneven."""
     return np.round(days * DAY, int(1 - np.floor(np.log10(min(step * DAY, 5) * 1.5))))
-
-
-def _is_round(step: float) -> bool:
-    return abs(float(f"{step:.2g}") / step - 1) < 1e-6

@@ -16,8 +16,10 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.units import find_unit
 from fitboil.reading.formats.long_logs import Dialect, as_floats, joined, parse_block
-from fitboil.reading.sheet import Grid, Sheet, check_segments, check_size, warn_of_other_rates
+from fitboil.reading.headers import with_unit
+from fitboil.reading.sheet import Cells, Sheet, check_limit, check_size, numbered_namesakes, warn_of_other_rates
 
+MAX_SEGMENTS = 1_000_000
 _SIGNATURE = re.compile(r'\s*"?LabVIEW Measurement')
 _DATA = frozenset("0123456789+-.")
 _BATCH = 20_000  # rows parsed at once
@@ -46,15 +48,15 @@ def is_lvm(head: str) -> bool:
 
 def read_lvm(head: str, lines: Iterable[str], name: str) -> Sheet:
     """`head` is the start of the text, and `lines` are all its lines. Segments are joined by their channels' names."""
-    found = re.search(r'(?m)^"?Separator"?(.)', head)
-    delimiter = found[1] if found else "\t"
+    separator = re.search(r'(?m)^"?Separator"?(.)', head)
+    delimiter = separator[1] if separator else "\t"
     comma = re.search(r'(?m)^"?Decimal_Separator"?."?,', head) or (
         "Decimal_Separator" not in head and delimiter != "," and re.search(r"(?m)^Delta_X.\d+,", head)
     )
     decimal = "comma" if comma else "point"
     segments: list[_Segment] = []
     batches = groupby(_batches(lines, delimiter, segments), lambda batch: batch.headers)
-    tables = [(headers, joined(_parsed(own, delimiter, decimal) for own in group)) for headers, group in batches]
+    tables = [(headers, joined(_parsed(batch, delimiter, decimal) for batch in group)) for headers, group in batches]
     if not tables:
         raise FitboilError("it is a LabVIEW file with no row of data under a line that begins X_Value.")
     headers, grid = _united(tables)
@@ -65,7 +67,7 @@ def read_lvm(head: str, lines: Iterable[str], name: str) -> Sheet:
 
 
 def _batches(lines: Iterable[str], delimiter: str, segments: list[_Segment]) -> Iterator[_Batch]:
-    """The rows of data. Each segment's header is added to `segments` as it is met."""
+    """Yield the rows of data. Each segment's header is added to `segments` as it is met."""
     tags: dict[str, str] = {}
     batch, special, in_data, blank = _Batch(()), False, False, f'{delimiter} "\n'
     for number, line in enumerate(lines, start=1):
@@ -84,7 +86,7 @@ def _batches(lines: Iterable[str], delimiter: str, segments: list[_Segment]) -> 
             in_data = tag == "X_Value" or (in_data and tag not in ("Channels", "LabVIEW Measurement"))
             if tag == "X_Value":
                 segments.append(_segment(tags, delimiter, number))
-                check_segments(len(segments))
+                check_limit(len(segments), MAX_SEGMENTS, "segments")
                 if segments[-1].headers != batch.headers:
                     yield from [batch] if batch.lines else []
                     batch = _Batch(segments[-1].headers)
@@ -136,21 +138,19 @@ def _channels(delimiter: str, *lines: str) -> tuple[tuple[str, ...], tuple[str, 
     units, steps, dimensions, x_units = (row + [""] * len(names) for row in (units, steps, dimensions, x_units))
     rates = [steps[i] for i in channels]
     usual = max(rates, key=rates.count)
-    own_x = names.count("X_Value") > 1
+    x_per_channel = names.count("X_Value") > 1
     # A Delta_X of 1 is what LabVIEW writes for a value that came without timing.
     read = [i for i in channels if steps[i] == usual or not steps[i] or _number(steps[i]) == 1]
     first = next(i for i in read if steps[i] == usual)
-    headers = [""] * len(names)
-    for i in read:
-        headers[i] = names[i] + (f" [{units[i]}]" if units[i] and f"({units[i]})" not in names[i] else "")
+    headers = [with_unit(name, units[i]) if i in read else "" for i, name in enumerate(names)]
     if names[-1] == "Comment":
         headers[-1] = "Comment"
     timed = dimensions[first] == "Time" and find_unit(x_units[first] or "s")
-    headers[first - 1 if own_x else 0] = f"X_Value [{timed.text}]" if timed else "X_Value"
+    headers[first - 1 if x_per_channel else 0] = f"X_Value [{timed.text}]" if timed else "X_Value"
     return tuple(headers), tuple(names[i] for i in channels if i not in read), first, _number(usual)
 
 
-def _parsed(batch: _Batch, delimiter: str, decimal: str) -> Grid:
+def _parsed(batch: _Batch, delimiter: str, decimal: str) -> Cells:
     numeric = [i for i, header in enumerate(batch.headers) if header != "Comment"]
     dialect = Dialect(delimiter, decimal, len(batch.headers), numeric, quotes=batch.texts[0].startswith('"'))
     grid = parse_block("".join(batch.texts), 1, dialect)
@@ -159,29 +159,26 @@ def _parsed(batch: _Batch, delimiter: str, decimal: str) -> Grid:
         for i, header in enumerate(batch.headers)
         if header
     ]
-    return Grid(columns, np.array(batch.lines)[grid.lines - 1])
+    return Cells(columns, np.array(batch.lines)[grid.lines - 1])
 
 
-def _united(tables: list[tuple[tuple[str, ...], Grid]]) -> tuple[list[str], Grid]:
-    """One table with every channel, empty in the segments that lack it. Namesakes are matched in their order."""
-    keyed = []
-    for headers, grid in tables:
-        names = list(filter(None, headers))
-        keyed.append({(name, names[:i].count(name)): grid.columns[i] for i, name in enumerate(names)})
+def _united(tables: list[tuple[tuple[str, ...], Cells]]) -> tuple[list[str], Cells]:
+    """Make one table with every channel, empty in the segments that lack it. Namesakes are matched in their order."""
+    keyed = [dict(zip(numbered_namesakes([*filter(None, names)]), grid.columns, strict=True)) for names, grid in tables]
     keys = list(dict.fromkeys(key for columns in keyed for key in columns))
     if len(clocks := [name for name, _ in keys if name.startswith("X_Value")]) > 1:
         raise FitboilError(
             f"its segments have both {brief(clocks[0])} and {brief(clocks[1])}.", "Give each a file of its own."
         )
     parts = (
-        Grid([columns.get(key, np.full(len(grid.lines), np.nan)) for key in keys], grid.lines)
+        Cells([columns.get(key, np.full(len(grid.lines), np.nan)) for key in keys], grid.lines)
         for columns, (_, grid) in zip(keyed, tables, strict=True)
     )
     return [name for name, _ in keys], joined(parts) if len(tables) > 1 else tables[0][1]
 
 
 def _times(sheet: Sheet, segments: list[_Segment]) -> Array:
-    """Each row's x: its own, or X0 and Delta_X; and where x starts again in a segment, from that segment's stamp.
+    """Return each row's x: as written, or from X0 and Delta_X; and where x starts again, from the segment's stamp.
 
     The specification counts a relative x from the stamp, but files also carry X0 forward along with the stamp.
     So the stamp is used only where x has not advanced with it.
@@ -196,17 +193,17 @@ def _times(sheet: Sheet, segments: list[_Segment]) -> Array:
     for segment, start, end in zip(segments, starts, [*starts[1:], len(times)], strict=True):
         if start == end:
             continue
-        own = times[start:end]
-        if counted := bool(np.isnan(own[0])):
-            own[:] = (0.0 if np.isnan(segment.x0) else segment.x0) + segment.step * np.arange(end - start)
+        x = times[start:end]
+        if counted := bool(np.isnan(x[0])):
+            x[:] = (0.0 if np.isnan(segment.x0) else segment.x0) + segment.step * np.arange(end - start)
             if end - start > 1:
                 sheet.log.assume(f"{sheet.name} has no x values, so its rows are taken to be Delta_X apart.")
-        elapsed, advance = (segment.stamp - stamp) * per_second, own[0] - first
+        elapsed, advance = (segment.stamp - stamp) * per_second, x[0] - first
         if advance < elapsed / 2 and elapsed > 0:
             offset += elapsed - advance
-        if counted and own[0] + offset <= last and not elapsed < 0:
-            offset = last + segment.step - own[0]
-        stamp, first = segment.stamp, own[0]
-        own += offset
-        last = own[-1]
+        if counted and x[0] + offset <= last and not elapsed < 0:
+            offset = last + segment.step - x[0]
+        stamp, first = segment.stamp, x[0]
+        x += offset
+        last = x[-1]
     return times

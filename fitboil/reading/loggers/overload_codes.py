@@ -28,7 +28,7 @@ def is_code(cell: object) -> bool:
 
 
 def overloaded(values: Array, temperature: bool) -> Array:
-    """Which of these numbers, as the file has them, are codes."""
+    """Mark the numbers, as the file has them, that are codes."""
     size = np.abs(values)
     codes = size >= _HUGE
     if codes.any() and not np.fmax.reduce(size[~codes], initial=np.nan) < _ORDINARY:  # it may be huge throughout
@@ -51,10 +51,10 @@ def _may_hold_sentinels(size: Array, temperature: bool) -> bool:
 
 def _pegged(values: Array) -> Array:
     """An open thermocouple may read the end of its range, such as 1372 °C: again and again, and far from the rest."""
-    found = np.zeros(len(values), dtype=bool)
+    pegged = np.zeros(len(values), dtype=bool)
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     for end, possible in ((high, high >= 400), (low, low <= -200)) if high - low > _LEAP else ():
         at_end = values == end
         if possible and at_end.sum() >= _STUCK and np.fmin.reduce(np.abs(values[~at_end] - end)) > _LEAP:
-            found |= at_end
-    return found
+            pegged |= at_end
+    return pegged

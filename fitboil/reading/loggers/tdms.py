@@ -8,6 +8,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.reading.headers import with_unit
 from fitboil.reading.sheet import Sheet, check_size, warn_of_other_rates
 from fitboil.reading.sheet_choice import Choice, Wanted, choose
 
@@ -20,7 +21,7 @@ def is_tdms(head: bytes) -> bool:
 
 
 def read_tdms(stream: IO[bytes], wanted: Wanted, name: str) -> tuple[dict[str, Sheet], Choice]:
-    """The groups asked for, or else all that hold numbers."""
+    """Read the groups asked for, or else all that hold numbers."""
     from nptdms import TdmsFile
     from nptdms.log import log_manager
 
@@ -98,8 +99,7 @@ def _sheet(group: Any, name: str) -> Sheet | None:
 
 def _header(channel: Any) -> str:
     unit = str(channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription") or "").strip()
-    named = not unit or channel.name.rstrip().endswith((f"({unit})", f"[{unit}]"))
-    return " ".join((channel.name if named else f"{channel.name} [{unit}]").split())
+    return " ".join(with_unit(channel.name, unit).split())
 
 
 def _cells(values: Array, length: int) -> Array:

@@ -42,14 +42,14 @@ _CHUNK, _MOST_DATES = 100_000, 5_000
 class Times:
     seconds: Array  # NaN where a cell is no time
     reading: str  # how the cells were taken, in words
-    doubt: str = ""  # the other format that they could have
+    alternative: str = ""  # another format or unit that the file does not rule out
 
 
 def looks_like_times(cells: Array) -> bool:
     """Whether most of the first cells hold a time with colons."""
     sample = [cell for cell in cells[:50] if cell != ""]
-    found = [isinstance(cell, str) and ":" in cell and _match(cell.translate(_TO_SHAPE)) for cell in sample]
-    return sum(map(bool, found)) > len(sample) / 2
+    matches = [isinstance(cell, str) and ":" in cell and _match(cell.translate(_TO_SHAPE)) for cell in sample]
+    return sum(map(bool, matches)) > len(sample) / 2
 
 
 def _match(shape: str) -> re.Match[str] | None:
@@ -57,20 +57,24 @@ def _match(shape: str) -> re.Match[str] | None:
 
 
 def _fields(cells: Array) -> "pd.DataFrame":
-    """For each cell its date as text, and its numbers: a:b:c, their fraction, and so on. NaN where it has none."""
+    """Return each cell's date as text, and its numbers: a:b:c, their fraction, and so on. NaN where it has none."""
     import pandas as pd
 
     numbers = {name: np.full(len(cells), np.nan) for name in _FIELDS}
-    dates, half, fourth = np.full(len(cells), "", dtype=object), np.zeros(len(cells), "i1"), np.zeros(len(cells), bool)
+    dates, half, four_fields = (
+        np.full(len(cells), "", dtype=object),
+        np.zeros(len(cells), "i1"),
+        np.zeros(len(cells), bool),
+    )
     for start in range(0, len(cells), _CHUNK):
         texts = np.array([str(cell).replace("\n", " ") for cell in cells[start : start + _CHUNK]], dtype=object)
         codes, shapes = pd.factorize(np.array("\n".join(texts).translate(_TO_SHAPE).split("\n"), dtype=object))
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        for shape, own in zip(shapes, groups, strict=True):
+        for shape, members in zip(shapes, groups, strict=True):
             if not (match := _match(shape)):
                 continue
-            rows, parts = own + start, {name: text for name, text in match.groupdict().items() if text}
-            letters = np.frombuffer("".join(texts[own]).encode("utf-32-le"), "<u4").reshape(len(own), -1)
+            rows, parts = members + start, {name: text for name, text in match.groupdict().items() if text}
+            letters = np.frombuffer("".join(texts[members]).encode("utf-32-le"), "<u4").reshape(len(members), -1)
             cut = {name: letters[:, slice(*match.span(name))] for name in parts}
             for name in set(_FIELDS) & set(parts):
                 numbers[name][rows] = _integers(cut[name]) / (10.0 ** len(parts[name]) if name == "fraction" else 1)
@@ -81,8 +85,10 @@ def _fields(cells: Array) -> "pd.DataFrame":
                 dates[rows] = _texts(cut["date"], cut.get("year"))
             if word := parts.get("half") or parts.get("half_first"):
                 half[rows] = 2 if word.lower().startswith(("p", "下", "午後")) else 1
-            fourth[rows] = parts.get("mark") == ":" and len(parts["fraction"]) == 2 and "date" not in parts
-    return pd.DataFrame({**numbers, "date": pd.Series(dates, dtype=object), "half": half, "fourth": fourth}, copy=False)
+            four_fields[rows] = parts.get("mark") == ":" and len(parts["fraction"]) == 2 and "date" not in parts
+    return pd.DataFrame(
+        {**numbers, "date": pd.Series(dates, dtype=object), "half": half, "four_fields": four_fields}, copy=False
+    )
 
 
 def _integers(digits: Array) -> Array:
@@ -108,12 +114,12 @@ def read_stamps(cells: Array, form: str = "", dates: Array | None = None) -> Tim
         fields.loc[fields["a"].isna(), "date"] = ""
     dated = (fields["date"] != "").to_numpy()
     known = fields["a"].notna().to_numpy() | dated
-    form, doubt = _form(fields, form, dated.any())
-    short, half, fourth = fields["c"].isna(), fields["half"].to_numpy(), fields["fourth"].any()
+    form, alternative = _form(fields, form, dated.any())
+    short, half, four_fields = fields["c"].isna(), fields["half"].to_numpy(), fields["four_fields"].any()
     days, a, b, c, fraction, zone = (np.nan_to_num(fields.pop(name).to_numpy()) for name in _FIELDS)
     if form == "mm:ss":  # and a cell with three fields, once the hour is full, has hours
         seconds = np.where(short, 60 * a + b, 3600 * a + 60 * b + c) + fraction
-    elif form == "dd:hh:mm:ss" and fourth:
+    elif form == "dd:hh:mm:ss" and four_fields:
         seconds = DAY * a + 3600 * b + 60 * c + np.round(100 * fraction)
     else:
         seconds = DAY * days + 3600 * (np.where(half, a % 12 + 12 * (half == 2), a) - zone) + 60 * b + c + fraction
@@ -121,13 +127,13 @@ def read_stamps(cells: Array, form: str = "", dates: Array | None = None) -> Tim
     if dated.any():
         return _with_dates(seconds, fields["date"].to_numpy())
     twelve = form != "mm:ss" and not half.any() and 1 <= a[known].min() <= a[known].max() == 12
-    return Times(unwrapped(seconds, 3600.0 if form == "mm:ss" else DAY / 2 if twelve else DAY), form, doubt)
+    return Times(unwrapped(seconds, 3600.0 if form == "mm:ss" else DAY / 2 if twelve else DAY), form, alternative)
 
 
 def _form(fields: "pd.DataFrame", declared: str, dated: bool) -> tuple[str, str]:
-    """The format of times that could have two, and the other one if the log does not settle it."""
+    """Choose the format of times that could have two. Return the other too, if the log does not settle it."""
     short = fields[fields["c"].isna() & fields["a"].notna()]
-    if fields["fourth"].any():
+    if fields["four_fields"].any():
         if declared:
             return ("dd:hh:mm:ss" if declared.startswith("d") else "hh:mm:ss"), ""
         hundredths = (fields["fraction"] > 0.595).any() or (fields["b"] > 23).any()
@@ -147,7 +153,7 @@ def _form(fields: "pd.DataFrame", declared: str, dated: bool) -> tuple[str, str]
 
 
 def unwrapped(seconds: Array, period: float) -> Array:
-    """A clock that starts again at midnight, or each hour, made to run on."""
+    """Make a clock run on that starts again at midnight, or each hour."""
     known = np.flatnonzero(np.isfinite(seconds))
     seconds[known[1:]] += period * np.cumsum(np.diff(seconds[known]) < -period / 2)
     return seconds
@@ -186,7 +192,7 @@ def _oddness(seconds: Array) -> tuple[int, bool, float]:
 
 
 def _durations(cells: Array) -> Times:
-    """1h 5min 3s, and ISO's PT1H5M3S."""
+    """Read 1h 5min 3s, and ISO's PT1H5M3S."""
     import pandas as pd
 
     texts = pd.Series([cell if re.search(r"\d\s*[a-zA-Z]", cell) else "" for cell in map(str, cells)], dtype=object)

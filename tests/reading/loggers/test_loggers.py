@@ -16,7 +16,7 @@ from fitboil.reading import sheet
 from fitboil.reading.columns import Columns
 from fitboil.reading.formats import long_logs as blocks
 from fitboil.reading.formats import text_files as streams
-from fitboil.reading.loggers import tdms
+from fitboil.reading.loggers import lvm, tdms
 from fitboil.reading.loggers.clock import set_clock
 from fitboil.reading.numbers import read_numbers
 from fitboil.reading.sources import open_sheets
@@ -332,7 +332,7 @@ def test_the_limits_of_labview_files(monkeypatch):
     empty = b"TDSm" + struct.pack("<IIQQ", 0, 4713, 0, 0)
     with pytest.raises(fitboil.FitboilError, match="limit of 200,000 segments"):
         open_sheets(write("many.tdms", empty * (tdms.MAX_SEGMENTS + 1)))
-    monkeypatch.setattr(sheet, "MAX_SEGMENTS", 100)
+    monkeypatch.setattr(lvm, "MAX_SEGMENTS", 100)
     with pytest.raises(fitboil.FitboilError, match="limit of 100 segments"):
         open_sheets(write("many.lvm", LOGS["lvm timed by its stamps"]))
     monkeypatch.setattr(sheet, "MAX_CELLS", 200)
