@@ -48,6 +48,13 @@ class Filter:
         own = [self.column, self.value[1] if self.value[0] == "column" else ""]
         return [name for name in own if name] + [name for part in self.parts for name in part.columns]
 
+    def split(self, test: Callable[["Filter"], bool]) -> tuple["Filter | None", "Filter | None"]:
+        """Divide the terms that 'and' joins into those that pass the test and the rest."""
+        terms = self.parts if self.op == "and" else (self,)
+        passed, rest = (tuple(term for term in terms if test(term) == side) for side in (True, False))
+        first, second = (Filter("and", side, text=self.text) if side else None for side in (passed, rest))
+        return first, second
+
 
 class _Parser:
     def __init__(self, text: str) -> None:

@@ -1,6 +1,5 @@
 """Warnings about the rows themselves, whatever is then done with them."""
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -14,10 +13,11 @@ from fitboil.core.options import UncertainOptions
 from fitboil.data.derived.curve import follows_saturation
 from fitboil.data.errors.propagation import rows_reached
 from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
+from fitboil.data.exclusions import exclusions_in_words, many_excluded
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 
-_MANY_EXCLUDED, _MANY_REPEATS = 0.2, 0.3  # shares of the rows
+_MANY_REPEATS = 0.3  # a share of the rows
 _CURVES_JUDGED, _LONGEST_JUDGED = 200, 2000
 _SWEEP_POINTS, _SWEEP_SPAN = 4, np.log(2.5)  # the least that counts as one pass along a curve
 _APART = 0.15  # in ln dT, between points at one flux that belong to different curves
@@ -44,16 +44,7 @@ def check_rows(campaign: Campaign) -> None:
 
 
 def _many_excluded(table: Table) -> str:
-    """What to say if many rows went unasked. The first few lines that a reader passes over are titles and totals."""
-    unasked = [lost for lost in table.dropped if not lost.asked]
-    count, total = sum(len(lost.table) for lost in unasked), len(table) + sum(len(lost.table) for lost in table.dropped)
-    counted_against = sum(len(lost.table) if lost.table.origins else max(len(lost.table) - 4, 0) for lost in unasked)
-    if counted_against < 2 or counted_against <= _MANY_EXCLUDED * total:
-        return ""
-    reasons = Counter(reason for lost in unasked for reason in lost.reasons.cells)
-    return (
-        f"{count:,} of {counted(total, 'row')} had to be excluded, most often because {reasons.most_common(1)[0][0]}."
-    )
+    return f"{exclusions_in_words(table)}." if many_excluded(table) else ""
 
 
 @contextmanager

@@ -35,11 +35,8 @@ def split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | Non
     headers = {
         own for sheet in sheets for header in sheet.headers for own in (recognised(header), split_bracket(header)[0])
     }
-    results, whole = {*rig.outputs, *CURVE} - {*rig.inputs, *headers}, parse_filter(where)
-    terms = whole.parts if whole.op == "and" else (whole,)
-    before = tuple(term for term in terms if not results & set(term.columns))
-    after = tuple(term for term in terms if results & set(term.columns))
-    return Filter("and", before, text=where) if before else None, Filter("and", after, text=where) if after else None
+    results = {*rig.outputs, *CURVE} - {*rig.inputs, *headers}
+    return parse_filter(where).split(lambda term: not results & set(term.columns))
 
 
 def passing(bound: BoundRig, test: Filter) -> Array:
