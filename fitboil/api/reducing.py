@@ -44,7 +44,7 @@ class Reduction(Result, kind="reduction"):
         return tuple(self._reduced.log.warnings)
 
     def to_frame(self) -> "pd.DataFrame":
-        """The table that a fit reads, with random and systematic parts kept apart."""
+        """Return the table that a fit reads, with random and systematic parts kept apart."""
         return self._reduced.frame()
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Raw readings reduced by --rig, on their way into another command."""
+"""Raw readings reduced through a rig, on their way into another command."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,21 +15,24 @@ from fitboil.rigs.reduction import reduce_readings
 from fitboil.rigs.sheets import as_sheets
 from fitboil.rigs.spec import FROM_FLUID, Rig, load_rig
 
-Own = TypeVar("Own", bound=UncertainOptions)
+Options = TypeVar("Options", bound=UncertainOptions)
 
 
-def through_rig(data: list[Any], options: Own, inputs: Mapping[str, Quantity], need: Need) -> tuple[Table, Own, Rig]:
-    """The reduced table, the options that the rig has not used, and the rig."""
+def through_rig(
+    data: list[Any], options: Options, inputs: Mapping[str, Quantity], need: Need
+) -> tuple[Table, Options, Rig]:
+    """Return the reduced table, the options that the rig has not used, and the rig."""
     assert options.rig
     rig = load_rig(options.rig)
     reducing, left = _shared_out(rig, options, inputs)
-    before, after = _tests(rig, options.where)
+    where = parse_filter(options.where) if options.where else None
+    before, after = where.split(lambda term: _is_on_readings(rig, term)) if where else (None, None)
     groups = group_columns(options)
     reduced = reduce_readings(rig, data, reducing, groups, before)
     sheets = as_sheets(reduced, carried=[*groups, *(after.columns if after else [])])
     words = provenance.in_words(provenance.origins_of(reduced.table, reduced.inputs))
     table = read_table(sheets, replace(left, where=None), inputs, need, test=after)
-    assume(f"The rig reads {'; '.join(f'{name} as {own}' for name, own in words.items())}.")
+    assume(f"The rig reads {'; '.join(f'{name} as {origin}' for name, origin in words.items())}.")
     return table, left, rig
 
 
@@ -37,8 +40,8 @@ def _is_input(rig: Rig, name: str) -> bool:
     return name in rig.inputs or name.rstrip("0123456789") in rig.inputs
 
 
-def _shared_out(rig: Rig, options: Own, inputs: Mapping[str, Quantity]) -> tuple[ReduceOptions, Own]:
-    """Each entry of an option goes to the rig or to what follows it, by the name that it concerns."""
+def _shared_out(rig: Rig, options: Options, inputs: Mapping[str, Quantity]) -> tuple[ReduceOptions, Options]:
+    """Give each entry of an option to the rig or to the command that follows it, by the name that it concerns."""
 
     def of_rig(name: str) -> bool:
         return _is_input(rig, name) or (name in (*FROM_FLUID, "p") and name not in rig.equations)
@@ -50,25 +53,16 @@ def _shared_out(rig: Rig, options: Own, inputs: Mapping[str, Quantity]) -> tuple
         "conditions": lambda name: name not in inputs or name in rig.inputs,
         "columns": lambda name: name not in later or _is_input(rig, name),
     }
-    first: dict[str, Any] = {}
-    second: dict[str, Any] = {}
+    for_rig: dict[str, Any] = {}
+    for_command: dict[str, Any] = {}
     for option, test in tests.items():
-        first[option] = {name: value for name, value in getattr(options, option).items() if test(name)}
-        second[option] = {name: value for name, value in getattr(options, option).items() if not test(name)}
-    reducing = options.as_(ReduceOptions, where=None, exclude=[], **first)
-    return reducing, replace(options, fluid=None, pressure=None, sheet=None, decimal=None, encoding=None, **second)
+        for_rig[option] = {name: value for name, value in getattr(options, option).items() if test(name)}
+        for_command[option] = {name: value for name, value in getattr(options, option).items() if not test(name)}
+    reducing = options.as_(ReduceOptions, where=None, exclude=[], **for_rig)
+    return reducing, replace(options, fluid=None, pressure=None, sheet=None, decimal=None, encoding=None, **for_command)
 
 
-def _tests(rig: Rig, where: str | None) -> tuple[Filter | None, Filter | None]:
-    """The conditions on the readings alone apply before they are reduced, as in `reduce`. The rest apply after."""
-    if not where:
-        return None, None
-    whole = parse_filter(where)
-    terms = whole.parts if whole.op == "and" else (whole,)
-
-    def on_readings(term: Filter) -> bool:
-        results = any(name in (*rig.equations, *CURVE) for name in term.columns)
-        return not results and any(_is_input(rig, name) and name not in QUANTITIES for name in term.columns)
-
-    before, after = (tuple(term for term in terms if on_readings(term) == early) for early in (True, False))
-    return Filter("and", before, text=where) if before else None, Filter("and", after, text=where) if after else None
+def _is_on_readings(rig: Rig, term: Filter) -> bool:
+    """A condition on the readings alone applies before they are reduced, as in `reduce`. The rest apply after."""
+    on_results = any(name in (*rig.equations, *CURVE) for name in term.columns)
+    return not on_results and any(_is_input(rig, name) and name not in QUANTITIES for name in term.columns)

@@ -18,11 +18,11 @@ from fitboil.spec.response import Response
 @cache
 def critical_formula(name: str) -> Response:
     model = load_model(name)
-    return Response(bind(model.tree("q_chf"), {key: own.value for key, own in model.constants.items()}))
+    return Response(bind(model.tree("q_chf"), {key: constant.value for key, constant in model.constants.items()}))
 
 
 def published_fluxes(table: Table) -> tuple[dict[str, float | None], Table]:
-    """Zuber's and Kandlikar's for these rows, where they can be had, and the rows with the properties used.
+    """Return Zuber's and Kandlikar's fluxes, where they can be had, and the table with the properties used.
 
     They only stand beside the measured flux, so doubts about the fluid are notes and not warnings.
     """
@@ -31,14 +31,15 @@ def published_fluxes(table: Table) -> tuple[dict[str, float | None], Table]:
         with collecting() as log:
             table = supply(table, critical_formula("zuber").names)
     except FitboilError as error:
-        assume(f"There is no published critical heat flux to compare with. {error}")
+        assume("There is no published critical heat flux to compare with.", error.message)
         return fluxes, table
     for notice in log.warnings:
-        assume(f"Of the properties behind the published critical heat flux: {notice.message}")
+        assume(notice.message.prefixed("Of the properties behind the published critical heat flux: "))
     fluxes["zuber"] = _typical("zuber", table.values)
     if "contact_angle" in table.values:
         if "inclination" not in table.values:
-            assume("For Kandlikar's flux the heater faces up, as no inclination is given (--set inclination=...).")
+            fact = "For Kandlikar's flux the heater faces up, as no inclination is given."
+            assume(fact, "State another, as in $conditions.", conditions="inclination=90deg")
         fluxes["kandlikar"] = _typical("kandlikar", {"inclination": np.zeros(len(table)), **table.values})
     return fluxes, table
 

@@ -26,10 +26,10 @@ def _says_so(cell: str, ticks: bool) -> bool:
 
 
 def marked_rows(table: Table) -> Array:
-    """A mask of the rows with a note such as 'CHF', or with a tick in a column of that name."""
+    """Mark the rows that have a note such as 'CHF', or a tick in a column of that name."""
     marked = table.values["q_chf"] == 1 if "q_chf" in table.values else np.zeros(len(table), dtype=bool)
     for code, part in enumerate(table.parts):  # words in a column of numbers
-        cells = ((name, *cell) for name, own in part.unread.items() for cell in own.items())
+        cells = ((name, *cell) for name, texts in part.unread.items() for cell in texts.items())
         if lines := [line for name, line, cell in cells if _says_so(cell, ticks=name == "q_chf")]:
             marked = marked | ((table.part_codes == code) & np.isin(table.rows, lines))
     for name, labels in table.labels.items():
@@ -41,7 +41,7 @@ def marked_rows(table: Table) -> Array:
 
 
 def stated_fluxes(table: Table) -> Array:
-    """Each row's critical flux where one is stated, else NaN.
+    """Return each row's critical flux where one is stated, else NaN.
 
     It comes from a column q_chf, or from a marked line just below that was excluded, since a burnout often has a flux
     but no steady temperature.

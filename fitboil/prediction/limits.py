@@ -23,14 +23,14 @@ _ALLOWED_FOR = "Use the prediction band there: it allows for form error, as long
 
 
 def _kept_from_another_state(old: Table, new: Table) -> list[str]:
-    """The user's properties that have the fit's values on rows at a clearly different pressure."""
+    """List the user's properties that have the fit's values on rows at a clearly different pressure."""
     state = next((name for name in ("p", "p_red") if name in old.values and name in new.values), None)
     if state is None:
         return []
     low, high = np.fmin.reduce(old.values[state]), np.fmax.reduce(old.values[state])
     moved = (new.values[state] < low / _OTHER_STATE) | (new.values[state] > high * _OTHER_STATE)
-    own = [name for name in ALONG_CURVE if name in old.entered and name in new.entered]
-    return [name for name in own if np.isin(new.values[name][moved], old.values[name]).any()]
+    entered = [name for name in ALONG_CURVE if name in old.entered and name in new.entered]
+    return [name for name in entered if np.isin(new.values[name][moved], old.values[name]).any()]
 
 
 def warn_of_other_properties(record: Record, table: Table) -> None:
@@ -38,20 +38,16 @@ def warn_of_other_properties(record: Record, table: Table) -> None:
     if replaced := [name for name in (*PROPERTIES, *WALL) if name in old.entered and name in from_library]:
         warn(
             "properties-changed",
-            f"The fit used your own {listing(replaced)}; this prediction uses the library's. To use your own, "
-            "--set the values that hold at the pressure of this prediction.",
+            f"The fit used your own {listing(replaced)}; this prediction uses the library's.",
+            "To use your own, $conditions the values that hold at the pressure of this prediction.",
+            conditions=True,
         )
     if stale := _kept_from_another_state(old, table):
-        warn(
-            "properties-changed",
-            f"Your {listing(stale)} {'are' if stale[1:] else 'is'} the same as in the fit, though the pressure is not. "
-            "Give the values at this pressure.",
-        )
+        fact = f"Your {listing(stale)} {'are' if stale[1:] else 'is'} the same as in the fit"
+        warn("properties-changed", f"{fact}, though the pressure is not.", "Give the values at this pressure.")
     if set(table.fluids) - set(old.fluids) and record.versions.get("CoolProp") != library_version("CoolProp"):
-        warn(
-            "properties-changed",
-            "This fluid is not saved with the fit, so its properties come from a different CoolProp.",
-        )
+        fact = "This fluid is not saved with the fit, so its properties come from a different CoolProp."
+        warn("properties-changed", fact)
 
 
 def warn_of_limits(record: Record, table: Table, columns: Mapping[str, Array], form_error: bool) -> None:
@@ -64,10 +60,8 @@ def warn_of_limits(record: Record, table: Table, columns: Mapping[str, Array], f
         warn("fit-warnings", f"The fit itself drew warnings ({', '.join(codes)}), which hold here too.")
     for name in (name for name in ("fluid", "material") if name in table.labels and name in old.labels):
         if new := set(table.labels[name].names) - set(old.labels[name].names):
-            warn(
-                "extrapolated",
-                f"The constants were fitted for {listing(old.labels[name].names)}, not for {listing(sorted(new))}.",
-            )
+            fitted = listing(old.labels[name].names)
+            warn("extrapolated", f"The constants were fitted for {fitted}, not for {listing(sorted(new))}.")
     values = {**table.values, **columns}
     for name in _conditions(record, table, form_error):
         if name in values and name in old.values:
@@ -75,13 +69,13 @@ def warn_of_limits(record: Record, table: Table, columns: Mapping[str, Array], f
 
 
 def _conditions(record: Record, table: Table, form_error: bool) -> list[str]:
-    """The flux, the pressure in one form, and each input that is not supplied from those.
+    """List the flux, the pressure in one form, and each input that is not supplied from those.
 
     Form error grows along pressure and roughness whether or not the model takes them.
     """
     old, model = record.table, record.model
     results = (*CURVE, "T_wall", model.predicts)
-    own = [
+    inputs = [
         name
         for name in record.used
         if name in model.quantities and name not in (*results, *STATE)
@@ -89,10 +83,11 @@ def _conditions(record: Record, table: Table, form_error: bool) -> list[str]:
     ]  # fmt: skip
     state = []
     if form_error or set(STATE) & set(record.used):
-        forms = ["p_red"] * (state_basis(old) == "p_red") + list(STATE)
+        forms = ["p_red", *STATE] if state_basis(old) == "p_red" else STATE
         state = [name for name in forms if name in old.values and name in table.values][:1]
-    roughness = ["Ra"] * (form_error and "Ra" not in own)
-    return ["q"] * (model.is_boiling or "q" in record.used) + state + own + roughness
+    flux = ["q"] if model.is_boiling or "q" in record.used else []
+    roughness = ["Ra"] if form_error and "Ra" not in inputs else []
+    return flux + state + inputs + roughness
 
 
 def _warn_if_outside(record: Record, name: str, values: Array, allowed_for: bool) -> None:
@@ -102,5 +97,6 @@ def _warn_if_outside(record: Record, name: str, values: Array, allowed_for: bool
         warn(
             "extrapolated",
             f"{name} is outside the fitted range ({listing(dict.fromkeys([show(low), show(high)]), last='to')}) on "
-            f"{counted(int(outside.sum()), 'row')}. {_ALLOWED_FOR if allowed_for else _NOT_COVERED}",
+            f"{counted(int(outside.sum()), 'row')}.",
+            _ALLOWED_FOR if allowed_for else _NOT_COVERED,
         )

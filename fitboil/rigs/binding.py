@@ -3,11 +3,13 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.quantities import DERIVED, QUANTITIES, Quantity
 from fitboil.core.units import parse_unit
@@ -44,54 +46,54 @@ class BoundRig:
         return replace(self, table=self.table.take(rows))
 
     def value_of(self, tree: Node, changed: Mapping[str, Array | float] | None = None) -> Array:
-        """On each row, with some inputs `changed`."""
+        """Evaluate an expression on each row, with some inputs `changed`."""
         return np.broadcast_to(evaluate(tree, {**self.table.values, **(changed or {})}, self.outside), len(self.table))
 
 
 def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
-    """The rig without the optional inputs that some rows have no value for, and without all that needs them.
-
-    `chosen` are the names that --column has settled.
-    """
+    """Drop the optional inputs that some rows lack, and all that needs them. `chosen` have a stated column."""
     absent = {
         key for key, entry in rig.inputs.items()
         if entry.optional and entry.value is None and not (table.having(key).all() or table.is_faulty(key))
     }  # fmt: skip
-    if not absent:
+    lost = {key: needs for key, tree in rig.equations.items() if (needs := absent & set(names(tree)))}
+    if not absent or len(lost) == len(rig.equations):  # a rig that gives nothing is refused for want of its inputs
         return rig
-    lost = [key for key, tree in rig.equations.items() if absent & set(names(tree))]
-    if len(lost) == len(rig.equations):
-        return rig  # which is refused for want of them
     for key in sorted(absent - set(chosen)):
-        if within_reach := [own for own in lost if absent & set(names(rig.equations[own])) == {key}]:
+        if within_reach := [output for output, needs in lost.items() if needs == {key}]:
             _point_to_column(key, rig, table, within_reach)
     if lost:
         assume(f"Without {listing(key for key in rig.inputs if key in absent)}, the rig does not give {listing(lost)}.")
     return replace(
         rig,
-        inputs={key: entry for key, entry in rig.inputs.items() if key not in absent},
-        equations={key: tree for key, tree in rig.equations.items() if key not in lost},
-        checks={key: check for key, check in rig.checks.items() if key not in (*absent, *lost)},
-        profile={key: station for key, station in rig.profile.items() if key not in absent},
+        inputs=_without(rig.inputs, absent),
+        equations=_without(rig.equations, lost),
+        checks=_without(rig.checks, {*absent, *lost}),
+        profile=_without(rig.profile, absent),
     )
 
 
+def _without(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    return {key: entry for key, entry in entries.items() if key not in keys}
+
+
 def _point_to_column(key: str, rig: Rig, table: Table, outputs: list[str]) -> None:
-    """A spare column in the right kind of unit may be the optional input under another name."""
+    """Warn of a spare column in the right kind of unit, which may be the optional input under another name."""
     for spare, unit in table.entered.items():
         is_spare = spare not in (*rig.inputs, *QUANTITIES, "time") and table.origins[spare].kind == "column"
         if is_spare and unit and rig.inputs[key].quantity.suits(parse_unit(unit)):
             header = table.origins[spare].detail
             warn(
                 "passed-over",
-                f"The column {brief(header)} is not used, and {listing(outputs)} needs {key}. If that is the column, "
-                f'add --column "{key}={header}"; if not, --column {key}=none.',
+                f"The column {brief(header)} is not used, and {listing(outputs)} needs {key}.",
+                message("If that is the column, add $columns;", columns=f"{key}={header}"),
+                message("if not, $columns.", columns=f"{key}=none"),
             )
             return
 
 
 def bind_rig(rig: Rig, table: Table) -> BoundRig:
-    """`rig` has been written out. The table gains the rig's own values and the fluid's properties."""
+    """Add the rig's own values and the fluid's properties to the table. The rig must be written out."""
     table, trees = by_layout(table, partial(_with_rig_values, rig)), dict(rig.equations)
     trees |= _rest_of_curve(trees, table, rig.inputs)
     stations = [tree for station in rig.profile.values() for tree in (station.temperature, *station.terms)]
@@ -113,13 +115,14 @@ def _with_rig_values(rig: Rig, table: Table) -> Table:
 
 
 def _with_inputs(inputs: Mapping[str, Input], trees: Mapping[str, Node], table: Table) -> Table:
-    """The rows that have every input, with those inputs that the fluid supplies."""
+    """Keep the rows that have every input, and add those inputs that the fluid supplies."""
     lacking = [key for key in inputs if key not in table.values]
     for key in lacking:
         quantity = inputs[key].quantity
         if not (quantity.standard and key in IMPLIED and (key == "g" or "fluid" in table.labels)):
             error = missing_column(table, key, quantity.meaning, quantity.unit)
-            raise FitboilError(error.cause, error.remedy + " Or give --fluid and --pressure." * (key in FROM_FLUID))
+            remedy = "Or give $fluid and $pressure." if key in FROM_FLUID else ""
+            raise FitboilError(error.message, remedy, fluid=True, pressure=True)
     calls = any(names(tree, "call") for tree in trees.values())
     table = table.complete_in([*inputs, *(state_names(table) if lacking or calls else [])]).check_not_empty()
     if "p" in trees and set(names(trees["p"])) <= set(table.values):
@@ -138,7 +141,7 @@ def _with_inputs(inputs: Mapping[str, Input], trees: Mapping[str, Node], table: 
 def _with_library_errors(
     table: Table, inputs: Mapping[str, Input], trees: dict[str, Node]
 ) -> tuple[Table, dict[str, Node]]:
-    """Adds terms that are zero, but carry errors: the barometer's to a library value, and T_sat's to T_sat(p)."""
+    """Add terms that are zero but carry errors: the barometer's to a library value, and T_sat's to T_sat(p)."""
     looked_up = [key for key in inputs if key in ALONG_CURVE and key not in DERIVED and key not in table.entered]
     if not looked_up:
         return table, trees
@@ -162,7 +165,7 @@ def _with_saturation_error(node: Node, args: list[Node]) -> Node:
 
 
 def _rest_of_curve(trees: dict[str, Node], table: Table, inputs: Mapping[str, Input]) -> dict[str, Node]:
-    """Whichever of q, dT and h follows from the rest, so that their correlation is never lost."""
+    """Derive whichever of q, dT and h follows from the rest, so that their correlation is never lost."""
     known = {key: name(key) for key, entry in inputs.items() if entry.quantity.standard} | trees
     if "dT" not in known and "T_wall" in known and ("T_sat" in {*known, *table.values} or "fluid" in table.labels):
         known["dT"] = apply("-", known["T_wall"], known.get("T_sat", name("T_sat")))
@@ -173,7 +176,7 @@ def _rest_of_curve(trees: dict[str, Node], table: Table, inputs: Mapping[str, In
 
 
 def stated_sources(bound: BoundRig) -> list[ErrorSource]:
-    """The errors that the rig and the options state. Each shift is (1, rows)."""
+    """Return the errors that the rig and the options state. Each shift has the shape (1, rows)."""
     sources: dict[tuple[str, bool], ErrorSource] = {}
     for key, entry in bound.inputs.items():
         unit = entry.quantity.bare
@@ -191,7 +194,7 @@ def stated_sources(bound: BoundRig) -> list[ErrorSource]:
 
 
 def _labels(key: str, entry: Input) -> list[str]:
-    """Each error is named by its source, or else by its input: T1, then T1 (2) for a second of the same kind."""
+    """Name each error by its source, or else by its input: T1, then T1 (2) for a second of the same kind."""
     labels = []
     for index, error in enumerate(entry.errors):
         earlier = [other for other in entry.errors[:index] if other.systematic == error.systematic]
@@ -201,7 +204,7 @@ def _labels(key: str, entry: Input) -> list[str]:
 
 
 def sources_of(bound: BoundRig, scatter: ErrorSource | None = None) -> list[ErrorSource]:
-    """Where a log shows a channel's `scatter`, that replaces the channel's stated random part."""
+    """Return all errors. Where a log shows a channel's `scatter`, that replaces its stated random part."""
     if scatter is None:
         return stated_sources(bound)
     inputs = dict(bound.inputs)

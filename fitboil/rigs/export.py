@@ -20,7 +20,7 @@ def header(name: str, unit: str) -> str:
 def reduced_columns(
     bound: BoundRig, sources: Sequence[ErrorSource], outputs: Mapping[str, Output], correlation: Array | None
 ) -> dict[str, Array]:
-    """Values; uc_ (combined) and u_ (random) uncertainties; and what each systematic source does to each quantity."""
+    """Return the values, their combined (uc_) and random (u_) uncertainties, and each systematic shift (sys_)."""
     any_random = any(not source.systematic for source in sources)
     # h and T_wall follow from q and dT, and stating their errors too would count them twice.
     implied = {"h", "T_wall"} if set(CURVE) <= set(outputs) else set()
@@ -35,20 +35,16 @@ def reduced_columns(
             columns[header(f"u_{key}", output.unit)] = output.random
         lines = [line for line in output.lines if line.systematic]
         systematic |= {header(f"sys_{key}:{line.source}", output.unit): line.contribution for line in lines}
-    for key in _standard_inputs(bound):
-        if key in implied:
-            continue
-        unit, own = bound.inputs[key].quantity.si, [source for source in sources if key in source.shifts]
-        systematic |= {header(f"sys_{key}:{s.label}", unit): s.shifts[key][0] for s in own if s.systematic}
-        if variances := [(source.shifts[key] ** 2).sum(axis=0) for source in own if not source.systematic]:
-            columns[header(f"u_{key}", unit)] = np.sqrt(sum(variances))
+    for key in _standard_inputs(bound, implied):
+        random, shifts = _input_errors(key, bound.inputs[key].quantity.si, sources)
+        columns, systematic = columns | random, systematic | shifts
     if correlation is not None and any_random:
         columns[CORRELATION.header] = np.nan_to_num(correlation)
     return columns | systematic
 
 
 def _carried(bound: BoundRig) -> dict[str, Array]:
-    """The standard quantities that were given, such as the pressure, and the columns that the rig has no use for."""
+    """Return the standard quantities that were given, such as the pressure, and the columns that the rig ignores."""
     columns = {}
     for key, unit in bound.table.entered.items():
         is_input = key in bound.inputs
@@ -61,7 +57,15 @@ def _carried(bound: BoundRig) -> dict[str, Array]:
     return columns
 
 
-def _standard_inputs(bound: BoundRig) -> list[str]:
-    """Those whose own errors a fit needs. A library's T_sat follows the pressure, whose errors are there already."""
+def _standard_inputs(bound: BoundRig, implied: set[str]) -> list[str]:
+    """List the inputs whose errors a fit needs. A library's T_sat follows the pressure, so it is not among them."""
     keys = [key for key, entry in bound.inputs.items() if entry.quantity.standard and key not in bound.outputs]
-    return [key for key in keys if key != "T_sat" or key in bound.table.entered]
+    return [key for key in keys if key not in implied and (key != "T_sat" or key in bound.table.entered)]
+
+
+def _input_errors(key: str, unit: str, sources: Sequence[ErrorSource]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return the column of an input's random uncertainty, if it has one, and those of its systematic shifts."""
+    affecting = [source for source in sources if key in source.shifts]
+    variances = [(source.shifts[key] ** 2).sum(axis=0) for source in affecting if not source.systematic]
+    shifts = {header(f"sys_{key}:{each.label}", unit): each.shifts[key][0] for each in affecting if each.systematic}
+    return {header(f"u_{key}", unit): np.sqrt(sum(variances))} if variances else {}, shifts

@@ -11,9 +11,9 @@ from fitboil.spec.expression import Node, fold
 
 
 def identity_of(rig: Rig, options: ReduceOptions) -> str:
-    """Reduced tables store this, so for a given rig it must stay the same in every release.
+    """Return the rig's fingerprint. Reduced tables store it, so it must stay the same in every release.
 
-    Uncertainties that options replace count. Values given with --set do not, since they are readings of the day.
+    Uncertainties that options replace count. Values given as conditions do not, since they are readings of the day.
     """
     inputs = dict(rig.inputs)
     for systematic, stated in ((True, options.biases), (False, options.random)):
@@ -30,7 +30,7 @@ def _number(value: float | None) -> str:
 
 
 def _errors(errors: Iterable[StatedError]) -> list[str]:
-    """By the standard uncertainty, so that 0.4 K (k=2) is 0.2 K."""
+    """Describe errors by their standard uncertainty, so that 0.4 K (k=2) is the same as 0.2 K."""
     return sorted(
         f"{error.systematic} {_number(error.amount.size)} {error.amount.relative} {error.source} {error.dof:g}"
         for error in errors

@@ -38,12 +38,12 @@ class Output:
 
 
 def effects(sensitivities: dict[str, Array], source: ErrorSource) -> Array:
-    """(pieces, rows)."""
+    """Return what a source adds to an output with these sensitivities, as (pieces, rows)."""
     return np.sum([sensitivities.get(key, 0.0) * shift for key, shift in source.shifts.items()], axis=0)
 
 
 def standard_uncertainty(bound: BoundRig, tree: Node, sources: Sequence[ErrorSource]) -> Array:
-    """Of any expression of the inputs, to first order. It is zero where nothing is stated."""
+    """Return the first-order uncertainty of any expression of the inputs. It is zero where nothing is stated."""
     gradient = Program(tree)(bound.table.values, bound.inputs, bound.outside)[1]
     squares = [(effects(gradient, source) ** 2).sum(axis=0) for source in sources if source.shifts]
     return np.sqrt(np.nan_to_num(sum(squares, np.zeros(len(bound.table)))))
@@ -52,19 +52,15 @@ def standard_uncertainty(bound: BoundRig, tree: Node, sources: Sequence[ErrorSou
 def propagate(
     bound: BoundRig, sources: list[ErrorSource], method: str, level: float, seed: int
 ) -> tuple[dict[str, Output], dict[str, Array]]:
-    """Each output, and the correlation of q with dT: in 'all' errors and in the 'random' ones."""
+    """Return each output, and the correlation of q with dT in 'all' errors and in the 'random' ones."""
     size, outputs, shifted = len(bound.table), {}, {}
     sources = [source for source in sources if source.shifts]
     for key, tree in bound.trees.items():
         value, gradient = Program(tree)(bound.table.values, bound.inputs, bound.outside)
         # An input that cancels, as k does in q·depth/k, leaves a sensitivity of rounding alone.
-        noise = {
-            name: np.abs(slope * bound.table.values[name]) < 1e-14 * np.abs(value) for name, slope in gradient.items()
-        }
-        gradient = {
-            name: np.where(noise[name] & (bound.table.values[name] != 0), 0.0, slope)
-            for name, slope in gradient.items()
-        }
+        for name, slope in gradient.items():
+            reading = bound.table.values[name]
+            gradient[name] = np.where((np.abs(slope * reading) < 1e-14 * np.abs(value)) & (reading != 0), 0.0, slope)
         shifted[key] = [effects(gradient, source) for source in sources]
         outputs[key] = _output(
             bound.outputs[key].si, np.broadcast_to(value, size), gradient, sources, shifted[key], method, level
@@ -103,12 +99,9 @@ def _output(
         sizes = {key: np.sqrt((source.shifts[key] ** 2).sum(axis=0)) for key in inputs}
         contribution = pieces[0] if len(pieces) == 1 else np.sqrt(square)
         lines.append(Line(source.label, source.systematic, {key: gradient[key] for key in inputs}, sizes, contribution))
-        bias, random = bias + square * source.systematic, random + square * (not source.systematic)
-        u4_over_dof, linear, stated = (
-            u4_over_dof + square**2 / source.dof,
-            linear + np.sqrt(square),
-            stated + np.sqrt(square) * source.divisor,
-        )
+        bias, random = (bias + square, random) if source.systematic else (bias, random + square)
+        u4_over_dof = u4_over_dof + square**2 / source.dof
+        linear, stated = linear + np.sqrt(square), stated + np.sqrt(square) * source.divisor
     if method == "worst-case":
         figures = {"u": linear, "limit": stated}
     else:
@@ -120,18 +113,18 @@ def _output(
             "U": np.hypot(limit, t_factor(level, welch_satterthwaite(random, u4_over_dof)) * np.sqrt(random)),
             "dof": welch_satterthwaite(bias + random, u4_over_dof),
         }
-    figures = {key: np.where(np.isfinite(own) & is_known(key, lines), own, np.nan) for key, own in figures.items()}
+    figures = {key: np.where(np.isfinite(size) & is_known(key, lines), size, np.nan) for key, size in figures.items()}
     return Output(unit, value, lines, np.sqrt(random), figures)
 
 
 def is_known(figure: str, lines: list[Line]) -> bool:
-    """With no error of its kind stated, a figure is unknown, which is not the same as zero."""
+    """Return whether an error of the figure's kind is stated. If none is, the figure is unknown, and not zero."""
     kinds = {"B": [True], "S": [False]}.get(figure, [True, False])
     return any(line.systematic in kinds for line in lines)
 
 
 def unit_draws(source: ErrorSource, count: int, generator: np.random.Generator) -> Array:
-    """(draw, piece), from the source's distribution with a standard deviation of one."""
+    """Draw (count, pieces) values from the source's distribution, with a standard deviation of one."""
     shape = count, len(next(iter(source.shifts.values())))
     if source.distribution == "rectangular":
         return generator.uniform(-np.sqrt(3), np.sqrt(3), shape)
@@ -141,7 +134,7 @@ def unit_draws(source: ErrorSource, count: int, generator: np.random.Generator) 
 
 
 def _sampler(source: ErrorSource, count: int, generator: np.random.Generator) -> Callable[[Array, Array], Array]:
-    """A function that gives (draw, row) of what the source adds, from its shifts as (pieces, all rows).
+    """Return a function that turns the source's shifts, as (pieces, all rows), into draws, as (draw, row).
 
     A standard uncertainty with ν degrees of freedom scales Student's t, as in Supplement 1 to the GUM: a normal draw
     over √(χ²/ν). So the draws' standard deviation is larger than u, and for ν ≤ 2 it does not exist.
@@ -169,9 +162,9 @@ def _monte_carlo(
         values = dict(part.table.values)
         for source, draw in zip(sources, draws, strict=True):
             values |= {key: values[key] + draw(shift, rows) for key, shift in source.shifts.items()}
-        found = {}
+        samples = {}
         for key in (key for key, output in outputs.items() if output.lines):
-            found[key] = sample = Program(part.trees[key])(values, (), part.outside)[0]
+            samples[key] = sample = Program(part.trees[key])(values, (), part.outside)[0]
             linear = outputs[key].value[rows] + sum(
                 draw(pieces, rows) for draw, pieces in zip(draws, shifted[key], strict=True)
             )
@@ -180,17 +173,13 @@ def _monte_carlo(
                 results[key][:, rows] = [sample.std(axis=0), *interval]
                 slack = _BENT * (expected[1] - expected[0]) / 2 + 1e-12 * np.abs(expected[0])
                 bent[key][rows] = ~(np.abs(interval - expected).max(axis=0) <= slack)
-        if {"q", "dT"} <= set(found):
-            correlations["all"][rows] = _correlation(*(found[key] - found[key].mean(axis=0) for key in ("q", "dT")))
+        if {"q", "dT"} <= set(samples):
+            correlations["all"][rows] = _correlation(*(samples[key] - samples[key].mean(axis=0) for key in ("q", "dT")))
     for key, (deviation, low, high) in results.items():
         for source, pieces in zip(sources, shifted[key], strict=True):
             deviation = np.where((source.dof <= 2) & np.any(pieces, axis=0), np.nan, deviation)
         outputs[key] = replace(outputs[key], figures={"u": deviation, "low": low, "high": high})
         if bent[key].any():
-            warn(
-                "nonlinear",
-                f"Linearisation fails for {key} on {table.place(np.flatnonzero(bent[key]))}: "
-                "its distribution is skewed, "
-                "as happens at small superheat. Quote the interval, not ± u.",
-            )
+            fact = f"Linearisation fails for {key} on {table.place(np.flatnonzero(bent[key]))}: its distribution is"
+            warn("nonlinear", f"{fact} skewed, as happens at small superheat.", "Quote the interval, not ± u.")
     assume(f"Monte Carlo: {count:,} draws with seed {seed}. The budget's shares are those of the linear model.")

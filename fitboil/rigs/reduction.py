@@ -47,7 +47,7 @@ class Reduced:
     command: str = ""
     versions: dict[str, str] = field(default_factory=dict)
     format: int = RESULT_FORMAT  # of the release that made it
-    trace: Trace | None = None  # the log, with --steady
+    trace: Trace | None = None  # the log, if it was averaged
 
     @cached_property
     def spec(self) -> Rig:
@@ -71,7 +71,7 @@ class Reduced:
         return [key for key in self.outputs if key not in self.headline]
 
     def quantity(self, name: str) -> Quantity:
-        """Of an output or an input."""
+        """Return the quantity of an output or an input."""
         if name in self.outputs:
             return self.spec.outputs.get(name) or QUANTITIES[name]
         return self.instruments[name].quantity
@@ -87,21 +87,21 @@ class Reduced:
         return pd.DataFrame(labels | self.columns | saturation | rig)
 
     def _on_library_saturation(self) -> Array:
-        """On each row, whether the superheat rests on the library's boiling point, whose error a fit must follow."""
+        """Mark the rows whose superheat rests on the library's boiling point, whose error a fit must follow."""
         equations = inline(self.spec.equations)
         implied = name("dT") if {"dT", "h"} & set(self.inputs) else equations.get("T_sat") or name("T_sat")
         tree = equations.get("dT") or equations.get("h") or implied
         if "dT" not in self.outputs or "T_sat" not in (*names(tree), *names(tree, "call")):
             return np.zeros(len(self.table), dtype=bool)
         origins = (part.origins.get("T_sat") for part in self.table.parts)
-        supplied = np.array([own is not None and own.kind == "library" for own in origins])[self.table.part_codes]
+        supplied = np.array([bool(origin and origin.kind == "library") for origin in origins])[self.table.part_codes]
         return supplied | ("T_sat" in names(tree, "call"))
 
 
 def reduce_readings(
     rig: Rig, data: Any, options: ReduceOptions, groups: Collection[str] = (), test: Filter | None = None
 ) -> Reduced:
-    """A fit passes the columns that it will sort into `groups`, and a `test` of the readings in place of --where."""
+    """Reduce the data. A fit passes the columns that it sorts into `groups`, and its own `test` of the readings."""
     with collecting() as log:
         if data is None:
             warn_without_data(options)
@@ -121,9 +121,9 @@ def reduce_readings(
             bound, scatter, trace = bound.take(rows), scatter and on_rows(scatter, rows), trace and trace.keeping(rows)
         sources = sources_of(bound, scatter)
         with np.errstate(all="ignore"):  # on a plateau with the heater off, a share of the power has no value
-            check_rig(whole, bound, sources, scatter, options)
+            sensors_agree = check_rig(whole, bound, sources, scatter, options)
             outputs, correlations = propagate(bound, sources, options.method, options.level, options.seed)
-        check_results(bound, sources, outputs, options.method)
+        check_results(bound, sources, outputs, options.method, sensors_agree)
     return Reduced(
         rig.text, rig.origin, options, replace(bound.table, fluids={}), log, list(bound.inputs), outputs,
         correlations.get("all"), reduced_columns(bound, sources, outputs, correlations.get("random")), trace=trace,

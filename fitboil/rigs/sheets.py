@@ -19,9 +19,9 @@ _OF_THE_REDUCTION_ALONE = ("nonlinear", "not-boiling")
 
 
 def as_sheets(reduced: Reduced, carried: Collection[str] = ()) -> list[Sheet]:
-    """Raw inputs are left behind, but for those that are `carried` to choose or group the rows."""
+    """Return a sheet for each file. Raw inputs are left behind, unless `carried` to choose or group the rows."""
     table, frame = reduced.table, reduced.frame()
-    present = {split_bracket(own)[0] for own in frame}
+    present = {split_bracket(column)[0] for column in frame}
     for name, entry in reduced.instruments.items():
         if plain(name) in map(plain, carried) and name not in present:
             frame[header(name, entry.quantity.si)] = table.values[name]
@@ -30,15 +30,15 @@ def as_sheets(reduced: Reduced, carried: Collection[str] = ()) -> list[Sheet]:
         rows = np.flatnonzero(table.part_codes == code)
         log = Log() if code else _carried_log(reduced)
         sheet = from_frame(frame.iloc[rows], part.name)
-        own = {"file": part.file, "title": part.sheet, "row_word": part.row_word, "about": dict(part.about)}
-        sheets.append(replace(sheet, rows=table.rows[rows], log=log, **own))  # type: ignore[arg-type]
+        origin = {"file": part.file, "title": part.sheet, "row_word": part.row_word, "about": dict(part.about)}
+        sheets.append(replace(sheet, rows=table.rows[rows], log=log, **origin))  # type: ignore[arg-type]
     return sheets
 
 
 def _carried_log(reduced: Reduced) -> Log:
-    """A fit counts excluded rows against its points, and warns of many itself. A log's samples are no points."""
+    """Return the notices for a fit, which warns of many excluded points itself. A log's samples are no points."""
     steady, excluded = reduced.options.steady, list(reduced.table.excluded)
-    left = (*_OF_THE_REDUCTION_ALONE, *["many-excluded"] * (not steady))
+    left = _OF_THE_REDUCTION_ALONE if steady else (*_OF_THE_REDUCTION_ALONE, "many-excluded")
     log = Log([notice for notice in reduced.log.warnings if notice.code not in left], list(reduced.log.assumed))
     if steady and excluded:
         reason = Counter(row.reason for row in excluded).most_common(1)[0][0]

@@ -188,16 +188,16 @@ def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -
 
 
 def _with_family(key: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """An input's keys. x1 has those of a numbered x, but for its own."""
-    own = given[key] if isinstance(given[key], dict) else {"value": given[key]}
+    """Return an input's keys. x1 inherits those of a numbered x that it does not give itself."""
+    keys = given[key] if isinstance(given[key], dict) else {"value": given[key]}
     family = given.get(key.rstrip("0123456789"))
     if isinstance(family, dict) and family is not given[key] and family.get("numbered"):
-        return {**family, "numbered": False, **own}
-    return own
+        return {**family, "numbered": False, **keys}
+    return keys
 
 
 def _quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
-    """A standard name keeps its meaning, unless the unit shows that the rig means something else by it."""
+    """Return an input's quantity. A standard name keeps its meaning, unless the unit shows that it has another."""
     standard = QUANTITIES.get(key)
     if difference is not None and (unit or (standard.bare if standard else Unit(""))).dimensions != TEMPERATURE:
         raise FitboilError("difference belongs to a temperature.", "Leave it out, or give the unit.")
@@ -209,7 +209,7 @@ def _quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
 
 
 def parse_errors(quantity: Quantity, given: Any, systematic: bool) -> tuple[StatedError, ...]:
-    """An uncertainty as a certificate states it; a table with value, kind, source and dof; or a list of these."""
+    """Read an uncertainty as a certificate states it; a table of value, kind, source and dof; or a list of these."""
     if given is None:
         return ()
     errors = []
@@ -223,30 +223,28 @@ def parse_errors(quantity: Quantity, given: Any, systematic: bool) -> tuple[Stat
 
 
 def with_errors(entry: Input, given: Any, systematic: bool) -> Input:
-    """The input with its systematic, or else its random, errors replaced."""
+    """Return the input with its systematic, or else its random, errors replaced."""
     kept = (error for error in entry.errors if error.systematic != systematic)
     errors = (*kept, *parse_errors(entry.quantity, given, systematic))
     return replace(entry, errors=tuple(sorted(errors, key=lambda error: not error.systematic)))
 
 
 def known_dimensions(inputs: Mapping[str, Input]) -> dict[str, Dimensions]:
-    """Of every name that an equation may hold once the others are written into it."""
+    """Return the dimensions of every name that an equation may hold once the others are written into it."""
     quantities = QUANTITIES | {key: entry.quantity for key, entry in inputs.items()}
     return {key: quantity.bare.dimensions for key, quantity in quantities.items()}
 
 
 def _outputs(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) -> dict[str, Quantity]:
-    """What each equation gives. Checking the simplest first names the equation that is wrong, not one that uses it."""
+    """Return what each equation gives. The simplest go first, so that an error names the one that is wrong."""
     known, whole, outputs = known_dimensions(inputs), expression.inline(equations), {}
     for key in sorted(whole, key=lambda key: len(expression.walk(whole[key]))):
         with located(f"[equations] {key} is dimensionally wrong"):
             dimensions = dimensions_of(whole[key], known)
             if key in QUANTITIES and dimensions != known[key]:
-                raise FitboilError(
-                    f"it gives {si_name(dimensions)}, but {key} ({QUANTITIES[key].meaning}) is in "
-                    f"{QUANTITIES[key].unit}.",
-                    "Check the formula and the inputs' units.",
-                )
+                expected = f"{key} ({QUANTITIES[key].meaning}) is in {QUANTITIES[key].unit}"
+                cause = f"it gives {si_name(dimensions)}, but {expected}."
+                raise FitboilError(cause, "Check the formula and the inputs' units.")
         outputs[key] = QUANTITIES.get(key) or _own_output(key, dimensions)
     for key, given in spec.outputs.items():
         with located(f"[outputs] {key}"):
@@ -254,14 +252,14 @@ def _outputs(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) 
             outputs[key] = _described(outputs[key], validate(given, _Output))
     with located("intermediate"):
         for key in spec.intermediate:
-            _check_among(key, [own for own in equations if own not in QUANTITIES], "equations that can be left out")
+            _check_among(key, [name for name in equations if name not in QUANTITIES], "equations that can be left out")
         if set(spec.intermediate) == set(equations):
             raise FitboilError("it leaves the rig no output.", "List only the steps on the way.")
     return {key: outputs[key] for key in equations if key not in spec.intermediate}
 
 
 def _own_output(key: str, dimensions: Dimensions) -> Quantity:
-    """Fluxes and coefficients are shown as q and h are, and a resistance in ohms."""
+    """Describe an output. Fluxes and coefficients are shown as q and h are, and a resistance in ohms."""
     shown = {QUANTITIES[like].bare.dimensions: QUANTITIES[like].shown for like in ("q", "h")}
     shown |= {_OHM: "ohm", VOLT: "V"}
     return replace(declared(key, si_name(dimensions)), shown=shown.get(dimensions, ""))
@@ -270,18 +268,15 @@ def _own_output(key: str, dimensions: Dimensions) -> Quantity:
 def _described(quantity: Quantity, entry: _Output) -> Quantity:
     if entry.unit is not None:
         quantity.check(parse_unit(entry.unit))
-        difference = (
-            quantity if quantity.standard else declared(quantity.name, entry.unit, entry.difference)
-        ).difference
-        quantity = replace(quantity, shown=entry.unit, difference=difference)
+        stated = quantity if quantity.standard else declared(quantity.name, entry.unit, entry.difference)
+        quantity = replace(quantity, shown=entry.unit, difference=stated.difference)
     return replace(quantity, meaning=entry.meaning or quantity.meaning)
 
 
 def _check_among(key: str, known: Collection[str], what: str) -> None:
     if key not in known:
-        raise FitboilError(
-            f"'{key}' is not among the rig's {what}.{suggestion(key, known)} They are {listing(known, 20)}."
-        )
+        cause = f"'{key}' is not among the rig's {what}.{suggestion(key, known)}"
+        raise FitboilError(f"{cause} They are {listing(known, 20)}.")
 
 
 def _check(key: str, given: Any, rig: Rig) -> Check:
@@ -305,13 +300,8 @@ def _limit(quantity: Quantity, given: float | str) -> float:
     value, unit = parse_amount(given)
     if unit is None and quantity.display.text != "1" and (value or quantity.display.offset):
         raise FitboilError(f"{value:g} has no unit.", f'Write it as "{value:g} [UNIT]".')
-    if (
-        unit
-        and unit.offset
-        and quantity.name not in QUANTITIES
-        and not quantity.difference
-        and not quantity.display.offset
-    ):
+    is_settled = quantity.name in QUANTITIES or quantity.difference or quantity.display.offset
+    if unit and unit.offset and not is_settled:
         raise FitboilError(
             f"the rig does not say whether {quantity.name} is a temperature or a difference.",
             f"Give the limit in K, or give {quantity.name} the unit {unit.text} in the rig.",
@@ -328,10 +318,8 @@ def _profile(spec: _Spec, rig: Rig) -> dict[str, Station]:
         if entry.depths or not (entry.sensors and entry.linear_in):
             raise FitboilError("give either depths, or else sensors and linear_in.")
         _check_among(entry.sensors, [key for key in rig.families if key in _temperatures(rig)], "numbered temperatures")
-        temperature, *terms = (
-            _expression(text, spec) for text in (entry.temperature or entry.sensors, *entry.linear_in)
-        )
-        return {entry.sensors: Station(temperature, tuple(terms))}
+        terms = tuple(_expression(text, spec) for text in entry.linear_in)
+        return {entry.sensors: Station(_expression(entry.temperature or entry.sensors, spec), terms)}
 
 
 def _temperatures(rig: Rig) -> list[str]:
@@ -348,8 +336,7 @@ def _listed_profile(depths: Mapping[str, str], spec: _Spec, rig: Rig) -> dict[st
             depth = _expression(text, spec)
             written = expression.substitute(depth, whole)
             if dimensions_of(written, known) != LENGTH or set(expression.names(written)) & set(rig.families):
-                raise FitboilError(
-                    f"'{text}' is not one length.", 'Write its depth from the inputs, as in "depth + L".'
-                )
+                remedy = 'Write its depth from the inputs, as in "depth + L".'
+                raise FitboilError(f"'{text}' is not one length.", remedy)
         stations[sensor] = Station(expression.name(sensor), (depth,))
     return stations

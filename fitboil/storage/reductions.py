@@ -61,8 +61,8 @@ def store_reduction(reduced: Reduced) -> StoredReduction:
         log=reduced.log.to_json(),
         trace=reduced.trace and stored_from(reduced.trace, StoredTrace),
         outputs={
-            name: stored_from(own, StoredOutput, lines=[stored_from(line, StoredLine) for line in own.lines])
-            for name, own in reduced.outputs.items()
+            name: stored_from(output, StoredOutput, lines=[stored_from(line, StoredLine) for line in output.lines])
+            for name, output in reduced.outputs.items()
         },
     )
 
@@ -77,7 +77,7 @@ def restore_reduction(content: Any, version: int) -> Reduced:
         log=restore_log(reduced.log),
         trace=reduced.trace and restored_as(reduced.trace, Trace),
         outputs={
-            name: restored_as(own, Output, lines=[restored_as(line, Line) for line in own.lines])
-            for name, own in reduced.outputs.items()
+            name: restored_as(output, Output, lines=[restored_as(line, Line) for line in output.lines])
+            for name, output in reduced.outputs.items()
         },
     )

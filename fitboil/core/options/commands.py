@@ -108,7 +108,7 @@ class _Readings(_Seed, _StatedErrors):
 
     def check(self) -> None:
         if not 0 < self.level < 1:
-            raise FitboilError(f"--level is a fraction between 0 and 1, such as 0.95, not {self.level:g}.")
+            raise FitboilError(f"$level is a fraction between 0 and 1, such as 0.95, not {self.level:g}.", level=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,7 +182,7 @@ class FitOptions(_FormError, _Scoring, _Fix, UncertainOptions):
     def check(self) -> None:
         super().check()
         if self.bootstrap and self.bootstrap < 20:
-            raise FitboilError("--bootstrap needs at least 20 resamples; 1000 is usual.")
+            raise FitboilError("$bootstrap needs at least 20 resamples; 1000 is usual.", bootstrap=True)
 
 
 @dataclass(frozen=True, kw_only=True)

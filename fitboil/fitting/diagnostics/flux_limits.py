@@ -19,7 +19,7 @@ def check_predicted_flux(table: Table, flux: Array) -> None:
 
 
 def check_measured_flux(table: Table) -> None:
-    """By whichever estimate needs no further property from the libraries."""
+    """Compare the measured flux with whichever estimate needs no further property from the libraries."""
     estimate = "zuber" if "h_fg" in table.values else "hedh-montinsky"
     _check(table, table.values["q"], estimate, _ENHANCED, "Check the unit of q, and the heater's area.")
 
@@ -37,5 +37,6 @@ def _check(table: Table, flux: Array, estimate: str, times: float, advice: str) 
             warn(
                 "beyond-critical",
                 f"On {counted(beyond, 'row')}, the flux is over {times:g} times the critical heat flux that {estimate} "
-                f"gives: up to {show(flux[worst])}, against {show(limit[worst])}. {advice}",
+                f"gives: up to {show(flux[worst])}, against {show(limit[worst])}.",
+                advice,
             )

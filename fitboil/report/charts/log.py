@@ -59,7 +59,7 @@ def _plateaus(trace: Trace, means: Array) -> Series:
 
 
 def _limits(values: Array, means: Array) -> tuple[float, float] | None:
-    """Where samples lie far beyond the means, as V/I does with the heater off, the axis follows the means."""
+    """Return limits that follow the means, if samples lie far beyond them as V/I does with the heater off."""
     reach = max(np.ptp(means), np.abs(means).max())
     if np.nanmin(values) > means.min() - 2 * reach and np.nanmax(values) < means.max() + 2 * reach:
         return None

@@ -104,7 +104,7 @@ def reduction_plots(reduced: Reduced) -> dict[str, Plot]:
 
 
 def reduction_sheets(reduced: Reduced) -> dict[str, Rows]:
-    """The Moffat tables for a workbook, with every figure at full precision."""
+    """Return the Moffat tables for a workbook, with every figure at full precision."""
     result = reduction_dict(reduced)
     figures = list(next(iter(reduced.outputs.values())).figures)
     units = result["units"]
@@ -121,11 +121,9 @@ def reduction_sheets(reduced: Reduced) -> dict[str, Rows]:
             result["rows"][:_ROWS_REPORTED], line["contribution"], line["share"], strict=False
         )
     )
+    headings = [tables.heading_of(reduced, key) for key in figures]
     return {
-        "Uncertainty": (
-            [*place, "output", "unit", "value", *(tables.heading_of(reduced, key) for key in figures)],
-            uncertainty,
-        ),
+        "Uncertainty": ([*place, "output", "unit", "value", *headings], uncertainty),
         "Budget": ([*place, "output", "source", "kind", "standard effect", "unit", "share"], budget),
     }
 
@@ -146,7 +144,7 @@ def _summary(reduced: Reduced) -> list[Section]:
     several = len(table) > 1 or reduced.options.steady
     return sections(
         *(("", [grid]) for grid in tables.steps(reduced, _ROWS_SHOWN) if several),
-        ("", [tables.ranges(reduced)] * (len(table) > 1)),
+        ("", [tables.ranges(reduced)]),
         ("", _in_detail(reduced, row)),
         ("", [tables.budget(reduced, reduced.headline[-1], row)]),
         ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 6)]),
@@ -164,7 +162,7 @@ def _report(reduced: Reduced) -> list[Section]:
     return sections(
         ("Equations", [common.equations({name: {"other": tree} for name, tree in reduced.spec.equations.items()})]),
         ("Instruments", [tables.instruments(reduced)]),
-        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), *[tables.ranges(reduced)] * (len(table) > 1)]),
+        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), tables.ranges(reduced)]),
         ("Plots", plots.values()),
         ("Uncertainty budget", [*_in_detail(reduced, row), budget_plot, *budgets]),
         ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 200)]),

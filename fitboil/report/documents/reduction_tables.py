@@ -32,14 +32,14 @@ _OVERALL = {"rss": "U ({level})", "worst-case": "limit", "monte-carlo": "half-wi
 
 
 def shares(reduced: Reduced, output: Output) -> Array:
-    """(line, row): of the variance, or in the worst case of the sum."""
+    """Return each source's share of the variance, or in the worst case of the sum, as (line, row)."""
     sizes = np.abs([line.contribution for line in output.lines]) ** (1 if reduced.options.method == "worst-case" else 2)
     with np.errstate(all="ignore"):
         return sizes / sizes.sum(axis=0)
 
 
 def overall(output: Output) -> Array:
-    """The ± that a paper would quote, by whichever method: U, the worst-case limit, or half the draws' interval."""
+    """Return the ± that a paper would quote: U, the worst-case limit, or half the interval of the draws."""
     figures = output.figures
     return (figures["high"] - figures["low"]) / 2 if "low" in figures else figures.get("U", figures.get("limit"))  # type: ignore[return-value]
 
@@ -54,7 +54,7 @@ def _unit_text(unit: Unit) -> str:
 
 def _with_unit(number: str, unit: Unit) -> str:
     text = _unit_text(unit)
-    return number if number == UNAVAILABLE else f"{number}{' ' * (text not in ('', '%'))}{text}"
+    return number if number == UNAVAILABLE else number + (text if text in ("", "%") else f" {text}")
 
 
 def _error_unit(unit: Unit) -> Unit:
@@ -68,7 +68,7 @@ def _heading(quantity: Quantity) -> str:
 
 
 def _shown(quantity: Quantity, output: Output, row: int, figure: float | None = None, is_size: bool = True) -> str:
-    """The row's value, or else one of its figures, in engineers' units and rounded to the row's uncertainty."""
+    """Format the row's value, or else one of its figures, in engineers' units and rounded to its uncertainty."""
     unit = quantity.display
     value = unit.from_si(output.value[row], quantity.difference)
     size = overall(output)[row] / unit.scale
@@ -78,13 +78,10 @@ def _shown(quantity: Quantity, output: Output, row: int, figure: float | None = 
 
 
 def _relative(quantity: Quantity, output: Output) -> Array:
-    """NaN for a temperature, whose percentage would depend on the scale's zero."""
+    """Return the relative uncertainty: NaN for a temperature, whose percentage would depend on the scale's zero."""
+    size = np.nan if quantity.display.offset and is_temperature(quantity) else np.abs(output.value)
     with np.errstate(all="ignore"):
-        return (
-            overall(output)
-            / np.abs(output.value)
-            * (np.nan if quantity.display.offset and is_temperature(quantity) else 1)
-        )
+        return overall(output) / size
 
 
 def _percent(quantity: Quantity, output: Output, share: float) -> str:
@@ -113,27 +110,25 @@ def instruments(reduced: Reduced) -> Grid:
             _stated([error for error in entry.errors if error.systematic], unit),
             _random(reduced, name, entry, unit),
         ])  # fmt: skip
-    return Grid(
-        ["Input", "Meaning", "Value or range", "Systematic uncertainty", "Random uncertainty"], rows, (0, 1, 2, 3, 4)
-    )
+    headers = ["Input", "Meaning", "Value or range", "Systematic uncertainty", "Random uncertainty"]
+    return Grid(headers, rows, (0, 1, 2, 3, 4))
 
 
 def _own_unit(reduced: Reduced, name: str) -> Unit:
-    """That of the rig, or for a standard quantity to which it gives none, the usual one."""
+    """Return the rig's unit for an input, or the usual one for a standard quantity to which it gives none."""
     quantity = reduced.instruments[name].quantity
     return quantity.display if quantity.standard and name not in reduced.spec.inputs else quantity.bare
 
 
 def _stated(errors: Sequence[StatedError], unit: Unit) -> str:
-    """As the certificates have them."""
+    """Word the errors as their certificates do."""
     words = []
     for error in errors:
         amount = error.amount
         size = f"{plain(100 * amount.stated)}%" if amount.relative else _size(amount.stated, unit, 4)
-        remarks = [amount.kind]
-        remarks += [f"{error.dof:g} degrees of freedom"] * math.isfinite(error.dof)
-        remarks += [f"from {error.source}"] * bool(error.source)
-        words.append(f"±{size} ({', '.join(remarks)})")
+        freedom = f", {error.dof:g} degrees of freedom" if math.isfinite(error.dof) else ""
+        source = f", from {error.source}" if error.source else ""
+        words.append(f"±{size} ({amount.kind}{freedom}{source})")
     return "; ".join(words) or "not stated"
 
 
@@ -152,13 +147,13 @@ def _random(reduced: Reduced, name: str, entry: Input, unit: Unit) -> str:
 
 
 def steps(reduced: Reduced, most: int) -> list[Grid]:
-    """The boiling curve with its absolute and relative uncertainties, and then the further outputs."""
+    """Tabulate the boiling curve with its absolute and relative uncertainties, and then the further outputs."""
     table, further = reduced.table, reduced.further
     shown, name = range(min(len(table), most)), _overall_name(reduced)
     headers, rows = _places(reduced, shown)
     if reduced.options.steady:
         headers, rows = [*headers, "Samples"], [[*rows[i], f"{table.values['samples'][i]:.0f}"] for i in shown]
-    cut = f" The first {most} of {len(table):,} rows; save as CSV for all." * (len(table) > most)
+    cut = f" The first {most} of {len(table):,} rows; save as CSV for all." if len(table) > most else ""
     caption = f"Each result is followed by its {name}, in the same unit and in per cent.{cut}"
     grids = [_with_outputs(reduced, Grid(headers, rows, caption=caption), reduced.headline, relative=True)]
     for start in range(0, len(further), _MOST_ACROSS):
@@ -171,7 +166,7 @@ def _places(reduced: Reduced, shown: range) -> tuple[list[str], list[list[str]]]
     table, steady = reduced.table, reduced.options.steady
     ends = [f"–{table.values['last_row'][row]:.0f}" if steady else "" for row in shown]
     places = [[f"{table.file_of(row)} {table.rows[row]}{ends[row]}".strip()] for row in shown]
-    return [table.row_word.capitalize() + "s" * steady], places
+    return [table.row_word.capitalize() + ("s" if steady else "")], places
 
 
 def _with_outputs(reduced: Reduced, grid: Grid, names: Sequence[str], relative: bool) -> Grid:
@@ -179,15 +174,20 @@ def _with_outputs(reduced: Reduced, grid: Grid, names: Sequence[str], relative: 
     for name in names:
         quantity, output = reduced.quantity(name), reduced.outputs[name]
         sizes, fractions = overall(output), _relative(quantity, output)
-        headers += [_heading(quantity), f"± {name}", *[f"± {name} (%)"] * (relative and bool(output.lines))]
+        headers += [_heading(quantity), f"± {name}"]
         for row, cells in enumerate(rows):
             cells += [_shown(quantity, output, row), _shown(quantity, output, row, sizes[row])]
-            cells += [_percent(quantity, output, fractions[row]).removesuffix("%")] * (relative and bool(output.lines))
+        if relative and output.lines:
+            headers.append(f"± {name} (%)")
+            for row, cells in enumerate(rows):
+                cells.append(_percent(quantity, output, fractions[row]).removesuffix("%"))
     return Grid(headers, rows, caption=grid.caption)
 
 
-def ranges(reduced: Reduced) -> Grid:
-    """What a paper's abstract quotes: from the least uncertainty to the greatest."""
+def ranges(reduced: Reduced) -> Grid | None:
+    """Tabulate what a paper's abstract quotes: the least and the greatest value and uncertainty of several rows."""
+    if len(reduced.table) < 2:
+        return None
     rows, name = [], _overall_name(reduced)
     for key in (*reduced.headline, *reduced.further):
         quantity, output = reduced.quantity(key), reduced.outputs[key]
@@ -239,31 +239,29 @@ def _figure(quantity: Quantity, output: Output, key: str, row: int) -> str:
 
 
 def budget(reduced: Reduced, name: str, row: int) -> Grid:
-    """Each source in its own unit, largest first."""
+    """Tabulate each source in its own unit, largest first."""
     output, unit = reduced.outputs[name], _error_unit(reduced.quantity(name).display)
-    ranked = sorted(
-        zip(output.lines, shares(reduced, output), strict=True), key=lambda own: -np.nan_to_num(own[1][row])
-    )
+    lines = zip(output.lines, shares(reduced, output), strict=True)
     rows = [
         [
             line.source,
             "systematic" if line.systematic else "random",
             *_of_its_input(reduced, line, unit, row, cancels=share[row] < _DUST),
-            plain(abs(line.contribution[row]) / unit.scale * (not share[row] < _DUST), 3),
+            plain(0.0 if share[row] < _DUST else abs(line.contribution[row]) / unit.scale, 3),
             percent(share[row]),
         ]
-        for line, share in ranked
+        for line, share in sorted(lines, key=lambda pair: -np.nan_to_num(pair[1][row]))
     ]
     effect = f"Effect on {name} ({_unit_text(unit)})" if _unit_text(unit) else f"Effect on {name}"
     return Grid([f"Budget of {name}", "Kind", "Standard u", "Sensitivity", effect, "Share"], rows, (0, 1))
 
 
 def _of_its_input(reduced: Reduced, line: Line, unit: Unit, row: int, cancels: bool) -> list[str]:
-    """The source's size, and what one unit of its input does to the output. A shared source has neither."""
+    """Return the source's size, and what one unit of its input does to the output. A shared source has neither."""
     if len(line.sensitivities) > 1:
         return [f"in {len(line.sensitivities)} inputs", ""]
     (key,) = line.sensitivities
-    own = _error_unit(_own_unit(reduced, key))
-    size, per = line.uncertainties[key][row], _unit_text(own) and f" per {_unit_text(own)}"
-    sensitivity = 0.0 if cancels and size else line.sensitivities[key][row] * own.scale / unit.scale
-    return [_size(size, own, 3), f"{plain(sensitivity)}{per}"]
+    input_unit = _error_unit(_own_unit(reduced, key))
+    size, per = line.uncertainties[key][row], _unit_text(input_unit) and f" per {_unit_text(input_unit)}"
+    sensitivity = 0.0 if cancels and size else line.sensitivities[key][row] * input_unit.scale / unit.scale
+    return [_size(size, input_unit, 3), f"{plain(sensitivity)}{per}"]

@@ -24,14 +24,14 @@ _WATT, _FLUX = (parse_unit(unit).dimensions for unit in ("W", "W/m2"))
 
 
 def electrical_inputs(bound: BoundRig) -> set[str]:
-    """Without the signal of a transducer, from which the rig finds the pressure or a temperature."""
+    """Return the inputs in watts, volts or amperes, except a transducer's signal for a pressure or a temperature."""
     sensed = {used for key in ("p", "T_sat", "T_liquid") if key in bound.trees for used in names(bound.trees[key])}
     kinds = {key: entry.quantity.bare.dimensions for key, entry in bound.inputs.items()}
     return {key for key, kind in kinds.items() if kind in (_WATT, VOLT, AMPERE) and key not in sensed}
 
 
 def delivered_share(bound: BoundRig) -> Node | None:
-    """The heat over the power, if the rig has both and q does not come from the power."""
+    """Return the heat over the power, if the rig has both and q does not come from the power."""
     electrical, flux, known = electrical_inputs(bound), bound.trees.get("q"), known_dimensions(bound.inputs)
     if flux is None or not electrical or electrical & set(names(flux)):
         return None
@@ -39,7 +39,7 @@ def delivered_share(bound: BoundRig) -> Node | None:
         used = set(names(power))
         if not used & electrical or any(known.get(key) == TEMPERATURE for key in used):
             continue
-        if _holds(heat, flux) and not electrical & set(names(heat)):
+        if flux in walk(heat) and not electrical & set(names(heat)):
             dimensions = dimensions_of(power, known)
             if dimensions in (_WATT, _FLUX) and dimensions == dimensions_of(heat, known):
                 return apply("/", heat, power)
@@ -47,7 +47,7 @@ def delivered_share(bound: BoundRig) -> Node | None:
 
 
 def _compared(bound: BoundRig, flux: Node) -> Iterator[tuple[Node, Node]]:
-    """Both sides of each difference and ratio; and then each output beside q."""
+    """Yield both sides of each difference and ratio, and then each output beside q."""
     for tree in bound.trees.values():
         for node in walk(tree):
             if node.op in ("-", "/"):
@@ -56,20 +56,14 @@ def _compared(bound: BoundRig, flux: Node) -> Iterator[tuple[Node, Node]]:
     yield from ((tree, flux) for tree in bound.trees.values())
 
 
-def _holds(tree: Node, part: Node) -> bool:
-    return part in walk(tree)
-
-
 def check_balance(
     bound: BoundRig, sources: Sequence[ErrorSource], passed: Collection[str], failed: Collection[str]
 ) -> None:
-    """`passed` and `failed` are the rig's own checks. One on its balance replaces the usual limit to the loss."""
+    """Compare the heat with the power. A check of the rig's own on that, `passed` or `failed`, sets the limit."""
     if (share := delivered_share(bound)) is None:
         return
-    electrical = electrical_inputs(bound)
-    balances = {
-        key for key, own in bound.trees.items() if _holds(own, bound.trees["q"]) and electrical & set(names(own))
-    }
+    electrical, flux = electrical_inputs(bound), bound.trees["q"]
+    balances = {key for key, tree in bound.trees.items() if flux in walk(tree) and electrical & set(names(tree))}
     if balances & set(failed):
         return
     delivered, power = bound.value_of(share), bound.value_of(share.args[1])
@@ -83,16 +77,12 @@ def check_balance(
         warn(
             "heat-balance",
             f"More heat leaves the surface than the heater takes, on {bound.table.place(over)}: up to "
-            f"{delivered[over].max():.0%} of the electrical power, beyond the uncertainty. {remedy}",
+            f"{delivered[over].max():.0%} of the electrical power, beyond the uncertainty.",
+            remedy,
         )
     elif not balances & set(passed) and 0 < delivered[top] < 1 - MOST_LOSS - slack[top]:
-        warn(
-            "heat-balance",
-            f"At the highest power, only {100 * delivered[top]:.2g}% of it reaches the surface. {remedy} "
-            "If the rig does lose that much, give its loss a max under [checks].",
-        )
+        fact = f"At the highest power, only {100 * delivered[top]:.2g}% of it reaches the surface."
+        warn("heat-balance", fact, remedy, "If the rig does lose that much, give its loss a max under [checks].")
     else:
-        low, high = (f"{own:.0%}" for own in (delivered[rows].min(), delivered[rows].max()))
-        assume(
-            f"Heat balance: {low if low == high else f'{low} to {high}'} of the electrical power reaches the surface."
-        )
+        ends = dict.fromkeys(f"{end:.0%}" for end in (delivered[rows].min(), delivered[rows].max()))
+        assume(f"Heat balance: {' to '.join(ends)} of the electrical power reaches the surface.")

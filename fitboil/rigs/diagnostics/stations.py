@@ -21,7 +21,7 @@ _UNMOVED = 1e-6
 
 
 def implied_profile(bound: BoundRig) -> dict[str, Station]:
-    """A straight line; or a parabola, if the equations allow for one; or nothing, as for a cylinder's logarithm."""
+    """Return a straight line; a parabola, if the equations allow for one; or nothing, as for a cylinder."""
     one = bound.take(np.array([0]))
     for depths in _pairings(bound):
         if not _follows(one, depths, lambda x: x):
@@ -35,7 +35,7 @@ def implied_profile(bound: BoundRig) -> dict[str, Station]:
 
 
 def _pairings(bound: BoundRig) -> Iterator[dict[str, str]]:
-    """Three or more temperatures with one stem, each with the length of the same ending among those of another."""
+    """Pair three or more temperatures of one stem with the lengths of another stem that have the same endings."""
     temperatures: dict[str, dict[str, str]] = {}
     lengths: dict[str, dict[str, str]] = {}
     for key, entry in bound.inputs.items():
@@ -50,7 +50,7 @@ def _pairings(bound: BoundRig) -> Iterator[dict[str, str]]:
 
 
 def _follows(bound: BoundRig, depths: dict[str, str], shape: Callable[[Array], Array]) -> bool:
-    """Whether the results depend on a profile of this shape, and not on where along it the sensors lie."""
+    """Return whether the results depend on a profile of this shape, and not on where along it the sensors lie."""
     places = np.array([bound.table.values[key][0] for key in depths.values()])
     trees = [bound.trees[key] for key in ("q", "dT", "T_wall") if key in bound.trees]
     if not (span := np.ptp(places)) or not trees:

@@ -39,17 +39,17 @@ class Stillness:
 
 
 def within_tolerance(values: Array, windows: Windows, tolerance: float) -> Stillness:
-    """Vajc and Dostál's rule: the value is within the tolerance of what it was a window earlier."""
+    """Apply Vajc and Dostál's rule: the value is within the tolerance of what it was a window earlier."""
     with np.errstate(invalid="ignore"):
         still = np.abs(values - values[windows.first]) < tolerance
     return Stillness(still, values, np.broadcast_to(tolerance, len(values)))
 
 
 def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array | float) -> Stillness:
-    """The same rule, for a quantity whose noise may exceed the tolerance. A change counts if it exceeds both.
+    """Judge a quantity whose noise may exceed the tolerance. A change counts only if it exceeds both.
 
-    It is applied to single samples, which place a sharp step exactly, and to the means over the window's first and
-    last quarters, which show a step that is smaller than the noise.
+    The rule is applied to single samples, which place a sharp step exactly, and to the means over the window's first
+    and last quarters, which show a step that is smaller than the noise.
     """
     finite = np.isfinite(values)
     values, time, quarter = np.where(finite, values, 0.0), windows.time, windows.length / 4
@@ -68,7 +68,7 @@ def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array 
 
 
 def change_by_noise(values: Array) -> Array:
-    """The most by which noise parts two values near each place.
+    """Return the most by which noise parts two values near each place.
 
     Second differences have √6 times the noise's standard deviation, and their median ignores ramps and steps.
     """
@@ -81,26 +81,26 @@ def change_by_noise(values: Array) -> Array:
 
 
 def find_plateaus(windows: Windows, watched: Sequence[Stillness]) -> list[Array]:
-    """The samples of each. A plateau spans at least a window, and at least half of its samples are steady."""
-    rows = np.flatnonzero(np.logical_and.reduce([windows.covered, *(own.still for own in watched)]))
+    """Return the samples of each plateau. One spans at least a window, and at least half of its samples are steady."""
+    rows = np.flatnonzero(np.logical_and.reduce([windows.covered, *(signal.still for signal in watched)]))
     if not len(rows):
         return []
     time = windows.time
     return [
-        own for own in np.split(rows, _breaks(rows, windows, watched))
-        if len(own) >= max(_FEWEST_SAMPLES, (own[-1] - own[0]) / 2) and time[own[-1]] - time[own[0]] >= windows.length
+        run for run in np.split(rows, _breaks(rows, windows, watched))
+        if len(run) >= max(_FEWEST_SAMPLES, (run[-1] - run[0]) / 2) and time[run[-1]] - time[run[0]] >= windows.length
     ]  # fmt: skip
 
 
 def _breaks(rows: Array, windows: Windows, watched: Sequence[Stillness]) -> list[int]:
-    """Where in the steady `rows` a new plateau begins. Stretches at the same level, parted only by noise, are one."""
+    """Find where in the steady `rows` a plateau begins. Stretches at one level, parted only by noise, are one."""
     starts = np.concatenate([[0], np.flatnonzero(np.diff(rows) > 1) + 1])
     counts = np.append(starts, len(rows))
     sums = np.zeros((len(counts), len(watched)))  # over all the stretches before each
-    for column, own in enumerate(watched):
-        sums[1:, column] = np.cumsum(np.add.reduceat(own.level[rows] - own.level[rows[0]], starts))
+    for column, signal in enumerate(watched):
+        sums[1:, column] = np.cumsum(np.add.reduceat(signal.level[rows] - signal.level[rows[0]], starts))
     levels = np.diff(sums, axis=0) / np.diff(counts)[:, None]
-    allowed = np.column_stack([own.allowed[rows[starts]] for own in watched])
+    allowed = np.column_stack([signal.allowed[rows[starts]] for signal in watched])
     pauses = windows.time[rows[starts]] - windows.time[rows[starts - 1]]
     begun = [0]
     for index in range(1, len(starts)):
@@ -112,7 +112,7 @@ def _breaks(rows: Array, windows: Windows, watched: Sequence[Stillness]) -> list
 
 
 def mean_errors(channels: Sequence[Array]) -> Array:
-    """(channel, piece), such that the sum of products over pieces estimates the covariance of the channels' means.
+    """Return (channel, piece), whose products summed over the pieces estimate the covariance of the channels' means.
 
     The pieces are the slowest cosine components of the record, which carry the same variance as its mean does however
     the noise is correlated in time or between channels. Their number is the degrees of freedom.

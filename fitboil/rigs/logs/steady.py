@@ -44,17 +44,17 @@ class Rule:
 
     @classmethod
     def of(cls, options: ReduceOptions) -> "Rule":
-        with located("--window"):
+        with located("$window", window=True):
             window = declared("window", "s").parse(options.window)[0]
         kelvins, share = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], _USUAL_SHARE
-        with located("--tolerance"):
+        with located("$tolerance", tolerance=True):
             for item in re.split(r"(?<=[^\d\s])\s*,|,\s", str(options.tolerance)):  # but not at a decimal comma
                 if "%" in item:
                     share = parse_plain(item.strip())
                 else:
                     kelvins = declared("dT", "K").parse(item.strip())[0]
         if not min(window, kelvins, share) > 0:
-            raise FitboilError("--window and --tolerance must be above zero.")
+            raise FitboilError("$window and $tolerance must be above zero.", window=True, tolerance=True)
         return cls(window, kelvins, share)
 
 
@@ -92,27 +92,26 @@ class Averaged:
 
 
 def averaged(bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()) -> Averaged:
-    """`clocks` say how each file's time was read, since a wrong unit of time looks like a log that never settles."""
+    """Average each plateau. `clocks` say how time was read, since a wrong unit looks like a log that never settles."""
     rule, table, watched = Rule.of(options), bound.table, _watched(bound)
     plateaus, drifts, unsteady = [], [], {}
     for code, part in enumerate(table.parts):
         rows = np.flatnonzero(table.part_codes == code)
         span = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows  # a slice copies nothing
         windows = Windows.of(table.values["time"][span], rule.window)
-        judged = [own.judged(span, windows, rule) for own in watched]
-        found = find_plateaus(windows, judged)
-        plateaus += [rows[own] for own in found]
-        drifts += [_drift(own, watched, judged) for own in found]
-        if not found:
+        judged = [each.judged(span, windows, rule) for each in watched]
+        in_file = find_plateaus(windows, judged)
+        plateaus += [rows[each] for each in in_file]
+        drifts += [_drift(each, watched, judged) for each in in_file]
+        if not in_file:
             unsteady[part.name] = _obstacle(windows, watched, judged)
     if not plateaus:
-        raise FitboilError(
-            f"{table.name} has no steady state: no {rule.window:g} s in which {_in_words(rule, watched)}. "
-            + " ".join([next(iter(unsteady.values())), *clocks[:1]]),
-            "Check the time's unit; log for longer; or loosen --tolerance or shorten --window.",
-        )
+        cause = f"{table.name} has no steady state: no {rule.window:g} s in which {_in_words(rule, watched)}."
+        remedy = "Check the time's unit; log for longer; or loosen $tolerance or shorten $window."
+        cause = " ".join([cause, next(iter(unsteady.values())), *clocks[:1]])
+        raise FitboilError(cause, remedy, tolerance=True, window=True)
     for file, obstacle in unsteady.items():
-        warn("not-steady", f"{file} has no steady state, so nothing of it is used. {obstacle}")
+        warn("not-steady", f"{file} has no steady state, so nothing of it is used. {obstacle}", tolerance=True)
     assume(
         f"Steady means that {_in_words(rule, watched)}: {counted(len(plateaus), 'plateau')}, "
         f"from {sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}."
@@ -136,7 +135,7 @@ def _logged(bound: BoundRig) -> list[str]:
 
 
 def _watched(bound: BoundRig) -> list[Watched]:
-    """The logged temperatures; every other input that varies; and what those others do to the flux and the superheat.
+    """Watch the logged temperatures, every other input that varies, and what those others do to q and the superheat.
 
     A wire's temperature moves by a kelvin when its voltage moves by 0.3%, so watching the voltage is not enough.
     """
@@ -148,21 +147,26 @@ def _watched(bound: BoundRig) -> list[Watched]:
     if "T_wall" in bound.trees and not watched:  # a wire is its own thermometer
         watched = [Watched(QUANTITIES["T_wall"], bound.value_of(bound.trees["T_wall"]), thermometer=True)]
     watched += [Watched(inputs[key], values[key]) for key in others]
-    moved = [key for key in ("q", "T_wall", "dT") if key in bound.trees and set(names(bound.trees[key])) & set(others)]
-    if moved:
-        held = {key: float(np.median(values[key])) for key in logged if key not in others}
-        known = [own.quantity.name for own in watched]
-        watched += [
-            Watched(QUANTITIES[key], bound.value_of(bound.trees[key], held)) for key in moved if key not in known
-        ]
+    watched += _effects_of(others, bound, [signal.quantity.name for signal in watched])
     if not watched:
-        raise FitboilError("--steady has nothing to watch, since none of the rig's inputs varies in the log.")
+        raise FitboilError(
+            "$steady has nothing to watch, since none of the rig's inputs varies in the log.", steady=True
+        )
     return watched
 
 
+def _effects_of(inputs: Sequence[str], bound: BoundRig, known: Sequence[str]) -> list[Watched]:
+    """Watch what these inputs do to q and the superheat, with the other channels held."""
+    trees = {key: bound.trees[key] for key in ("q", "T_wall", "dT") if key in bound.trees and key not in known}
+    if not (moved := [key for key, tree in trees.items() if set(names(tree)) & set(inputs)]):
+        return []
+    held = {key: float(np.median(bound.table.values[key])) for key in _logged(bound) if key not in inputs}
+    return [Watched(QUANTITIES[key], bound.value_of(trees[key], held)) for key in moved]
+
+
 def _in_words(rule: Rule, watched: Sequence[Watched]) -> str:
-    worked_out = [own.quantity.name for own in watched if own.in_kelvins and not own.thermometer]
-    others = [own.quantity.name for own in watched if not own.in_kelvins]
+    worked_out = [signal.quantity.name for signal in watched if signal.in_kelvins and not signal.thermometer]
+    others = [signal.quantity.name for signal in watched if not signal.in_kelvins]
     clauses = []
     if len(others) < len(watched):
         among = f", {listing(worked_out)} among them," if worked_out else ""
@@ -174,60 +178,55 @@ def _in_words(rule: Rule, watched: Sequence[Watched]) -> str:
 
 
 def _obstacle(windows: Windows, watched: Sequence[Watched], judged: Sequence[Stillness]) -> str:
-    """What keeps a log from having a plateau."""
+    """Say what keeps a log from having a plateau."""
     covered, step = windows.covered, float(np.median(np.diff(windows.time))) if len(windows.time) > 1 else 0.0
     if covered.sum() < 5 or np.ptp(windows.time) < 2 * windows.length:
         return f"It is too short, or its samples are too far apart: one every {step:.3g} s."
-    own, stillness = min(zip(watched, judged, strict=True), key=lambda pair: pair[1].still[covered].mean())
+    signal, stillness = min(zip(watched, judged, strict=True), key=lambda pair: pair[1].still[covered].mean())
     level = np.nan_to_num(stillness.level)
-    change = own.in_words(np.median(np.abs(level - level[windows.first])[covered]), np.median(np.abs(level)))
+    change = signal.in_words(np.median(np.abs(level - level[windows.first])[covered]), np.median(np.abs(level)))
     noise = np.median(change_by_noise(level))
-    if own.thermometer and noise > 2.5 * stillness.allowed[0]:
-        return (
-            f"{own.quantity.name} is noisy: from sample to sample it needs a --tolerance of about {0.6 * noise:.1g} K."
-        )
+    if signal.thermometer and noise > 2.5 * stillness.allowed[0]:
+        needed = f"a $tolerance of about {0.6 * noise:.1g} K"
+        return f"{signal.quantity.name} is noisy: from sample to sample it needs {needed}."
     if step > windows.length / 5:
         return f"It has one sample every {step:.3g} s, and a plateau needs five steady ones."
     if (share := stillness.still[covered].mean()) > 0.25:
-        return f"{own.quantity.name} is the least steady: it meets that in {share:.0%} of the samples."
-    return f"{own.quantity.name} is the least steady: it typically changes by {change} in {windows.length:g} s."
+        return f"{signal.quantity.name} is the least steady: it meets that in {share:.0%} of the samples."
+    return f"{signal.quantity.name} is the least steady: it typically changes by {change} in {windows.length:g} s."
 
 
 def _drift(rows: Array, watched: Sequence[Watched], judged: Sequence[Stillness]) -> tuple[float, str]:
-    """The largest change from a plateau's first fifth to its last, over what is allowed in a window; and in words."""
-    fifth, found = max(len(rows) // 5, 1), []
-    for own, stillness in zip(watched, judged, strict=True):
+    """Return the largest change from a plateau's first fifth to its last, over what is allowed, and words for it."""
+    fifth, changes = max(len(rows) // 5, 1), []
+    for signal, stillness in zip(watched, judged, strict=True):
         first, last = stillness.level[rows[:fifth]].mean(), stillness.level[rows[-fifth:]].mean()
-        words = f"{own.quantity.name} drifts by {own.in_words(abs(last - first), max(abs(first), abs(last)))}"
-        found.append((float(abs(last - first) / stillness.allowed[rows].mean()), words))
-    return max(found)
+        words = f"{signal.quantity.name} drifts by {signal.in_words(abs(last - first), max(abs(first), abs(last)))}"
+        changes.append((float(abs(last - first) / stillness.allowed[rows].mean()), words))
+    return max(changes)
 
 
 def _warn_of_drift(means: Table, drifts: Mapping[int, tuple[float, str]]) -> None:
     if drifting := [index for index, (ratio, _) in drifts.items() if ratio > 2]:
-        which = (
-            f"plateaus from {means.place(drifting)} meet"
-            if drifting[1:]
-            else f"plateau from {means.place(drifting)} meets"
-        )
-        warn(
-            "drift",
-            f"The {which} the rule, but {max(drifts.values())[1]}{' in the worst' * (len(drifting) > 1)}. "
-            "Tighten --tolerance or lengthen --window.",
-        )
+        place, worst = means.place(drifting), max(drifts.values())[1]
+        fact = f"The plateau from {place} meets the rule, but {worst}."
+        if len(drifting) > 1:
+            fact = f"The plateaus from {place} meet the rule, but {worst} in the worst."
+        warn("drift", fact, "Tighten $tolerance or lengthen $window.", tolerance=True, window=True)
 
 
 def _warn_of_trimmed(means: Table) -> None:
-    """Messages name a plateau by its first line, and so a user may give only that line to --exclude."""
-    for lost in (own.table for own in means.dropped if own.asked):
+    """Warn if only a plateau's first line is excluded, which is how messages name it."""
+    for lost in (dropped.table for dropped in means.dropped if dropped.asked):
         alone = [index for index, row in enumerate(lost.rows) if row - 1 not in lost.rows] if len(lost) < 100 else []
         starts = {(lost.file_of(index), int(lost.rows[index]) + 1) for index in alone}
         for index, row in enumerate(means.rows.tolist()):
             if (means.file_of(index), row) in starts:
                 warn(
                     "ignored-option",
-                    f"--exclude leaves out samples, so the plateau from {means.place([index])} remains. To leave it "
-                    f"out, give the range {row - 1}-{means.values['last_row'][index]:.0f}.",
+                    f"$exclude leaves out samples, so the plateau from {means.place([index])} remains.",
+                    f"To leave it out, give the range {row - 1}-{means.values['last_row'][index]:.0f}.",
+                    exclude=True,
                 )
 
 
@@ -248,19 +247,19 @@ def _means(table: Table, plateaus: Sequence[Array]) -> Table:
 
 
 def _mean(values: Array) -> float:
-    """Exact for a constant column, so that it still matches its like."""
+    """Return the mean, which is exact for a constant column so that it still matches its like."""
     known = values[np.isfinite(values)]
     return float(known[0] + np.mean(known - known[0])) if len(known) else np.nan
 
 
 def _scatter(table: Table, channels: Sequence[str], plateaus: Sequence[Array]) -> ErrorSource:
-    """Its shifts are (pieces, plateaus), which give the covariance of the channels' means."""
+    """Return the error of the channels' means. Its shifts are (pieces, plateaus), which give their covariance."""
     source = ErrorSource(Identity(LOG_SCATTER), LOG_SCATTER, "random", {})
     if not channels:
         return source
     errors = [mean_errors([table.values[key][rows] for key in channels]) for rows in plateaus]
-    counts = np.array([own.shape[1] for own in errors])
+    counts = np.array([pieces.shape[1] for pieces in errors])
     shifts = np.zeros((len(channels), counts.max(), len(plateaus)))
-    for index, own in enumerate(errors):
-        shifts[:, : counts[index], index] = own
+    for index, pieces in enumerate(errors):
+        shifts[:, : counts[index], index] = pieces
     return replace(source, shifts=dict(zip(channels, shifts, strict=True)), dof=counts.astype(float))

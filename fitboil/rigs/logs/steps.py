@@ -35,7 +35,10 @@ def split_steps(bound: BoundRig, series: Mapping[str, Array], plateaus: Sequence
         unbroken = table.part_codes[earlier[0]] == table.part_codes[later[0]]
         return (
             bool(unbroken and np.diff(time[earlier[-1] : later[0] + 1]).max() <= window)
-            and all(np.isclose(own[earlier].mean(), own[later].mean(), rtol=_SAME_SHARE, atol=0) for own in settings)
+            and all(
+                np.isclose(setting[earlier].mean(), setting[later].mean(), rtol=_SAME_SHARE, atol=0)
+                for setting in settings
+            )
             and (bath is None or abs(bath[earlier].mean() - bath[later].mean()) < _SAME_BATH)
         )
 
@@ -45,8 +48,10 @@ def split_steps(bound: BoundRig, series: Mapping[str, Array], plateaus: Sequence
         warn(
             "split-step",
             f"The plateaus from {table.place(plateaus[index][0] for index in sorted(split))} have the same "
-            f"{listing(heating)} as a neighbour, so one step of heating gives several rows. If the rig is still "
-            "settling there, lengthen --window; if it swings, loosen --tolerance.",
+            f"{listing(heating)} as a neighbour, so one step of heating gives several rows.",
+            "If the rig is still settling there, lengthen $window; if it swings, loosen $tolerance.",
+            window=True,
+            tolerance=True,
         )
     return split
 
@@ -60,9 +65,12 @@ def note_missed_steps(bound: BoundRig, series: Mapping[str, Array], plateaus: Se
     for code in range(len(table.parts)):
         rows = np.flatnonzero(table.part_codes == code)
         windows = Windows.of(table.values["time"][rows], window / 2)
-        judged = [within_tolerance_or_noise(own[rows], windows, 2 * _SAME_SHARE * np.abs(own[rows])) for own in heating]
+        judged = [
+            within_tolerance_or_noise(channel[rows], windows, 2 * _SAME_SHARE * np.abs(channel[rows]))
+            for channel in heating
+        ]
         for step in find_plateaus(windows, judged):
-            is_on = all(abs(own[rows[step]].mean()) > 0.02 * np.abs(own).max() for own in heating)
+            is_on = all(abs(channel[rows[step]].mean()) > 0.02 * np.abs(channel).max() for channel in heating)
             if is_on and not used[rows[step]].any():
                 missed.append(rows[windows.first[step[0]]])
     if missed:
@@ -72,16 +80,20 @@ def note_missed_steps(bound: BoundRig, series: Mapping[str, Array], plateaus: Se
 def note_runaways(table: Table, superheat: Array, plateaus: Sequence[Array]) -> None:
     """A burnout has no steady state, so the table of plateaus would not show it."""
     before = []
-    for own, end in zip(plateaus, [*(later[0] for later in plateaus[1:]), len(table)], strict=True):
-        after = slice(own[-1], end)
-        later, level = superheat[after][table.part_codes[after] == table.part_codes[own[0]]], superheat[own].mean()
+    for plateau, end in zip(plateaus, [*(later[0] for later in plateaus[1:]), len(table)], strict=True):
+        after = slice(plateau[-1], end)
+        later, level = (
+            superheat[after][table.part_codes[after] == table.part_codes[plateau[0]]],
+            superheat[plateau].mean(),
+        )
         hot = later > max(2 * level, level + _RUNAWAY)
         if level > 0 and (hot[2:] & hot[1:-1] & hot[:-2]).any():  # unlike a spike
-            before.append(own[0])
+            before.append(plateau[0])
     if before:
         assume(
             f"The superheat runs away after the plateau from {table.place(before)}, as it does at the critical heat "
-            "flux. If it was that, save the reduced table and write CHF in a further column of that row."
+            "flux.",
+            "If it was that, save the reduced table and write CHF in a further column of that row.",
         )
 
 

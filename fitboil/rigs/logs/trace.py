@@ -24,7 +24,7 @@ class Trace:
 
 
 def trace_of(table: Table, series: Mapping[str, Array], plateaus: Sequence[Array]) -> Trace:
-    """A long log keeps the lowest and highest value of each short stretch, so that no spike is lost."""
+    """Thin the log, keeping the lowest and highest value of each short stretch so that no spike is lost."""
     time, files, elapsed = np.empty(len(table)), {}, 0.0
     for code, part in enumerate(table.parts):
         rows, (start, end) = np.flatnonzero(table.part_codes == code), _extent(table, part.name)
@@ -48,11 +48,11 @@ def trace_of(table: Table, series: Mapping[str, Array], plateaus: Sequence[Array
 
 
 def _extent(table: Table, file: str) -> tuple[float, float]:
-    """With the samples that had to be excluded, so that the plot shows what is missing."""
+    """Return a file's first and last time, counting unusable samples so that the plot shows what is missing."""
     times = [
-        own.values["time"][own.part_codes == code]
-        for own in (table, *(lost.table for lost in table.dropped if not lost.asked))
-        for code, part in enumerate(own.parts)
-        if part.name == file and "time" in own.values
+        samples.values["time"][samples.part_codes == code]
+        for samples in (table, *(lost.table for lost in table.dropped if not lost.asked))
+        for code, part in enumerate(samples.parts)
+        if part.name == file and "time" in samples.values
     ]
     return float(np.nanmin(np.concatenate(times))), float(np.nanmax(np.concatenate(times)))
