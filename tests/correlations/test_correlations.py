@@ -209,3 +209,10 @@ def test_a_finish_without_a_pair_is_not_given_anothers_but_keeps_its_metal():
     for coated in ("porous copper", "PTFE copper"):
         with pytest.raises(fitboil.FitboilError, match=f"'{coated}' is not known"):
             h_of("gorenflo", "water", "1 atm", material=coated)
+
+
+@pytest.mark.parametrize("model", ["gorenflo", "gorenflo-1993", "gorenflo-modified"])
+def test_gorenflos_h0_for_helium_is_at_one_kilowatt(model):
+    """VDI Heat Atlas, Table H2.1. Each edition's F_p(0.1) is within 1% of 1."""
+    for fluid, flux, h0 in (("helium", 1e3, 2000), ("nitrogen", 2e4, 10000)):
+        assert h_of(model, fluid, 0.1 * PropsSI("pcrit", fluid), flux) == pytest.approx(h0, rel=0.01)
