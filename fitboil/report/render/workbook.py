@@ -4,6 +4,7 @@ import io
 import math
 import numbers
 import re
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import islice, zip_longest
@@ -22,6 +23,8 @@ Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]  # headers like "q [W/m2]",
 
 # Excel's limits. A table that passes them goes on in further sheets, and a longer text is cut.
 MOST_ROWS, MOST_COLUMNS, _MOST_LETTERS, _LONGEST_NAME = 1_048_576, 16_384, 32_767, 31
+_LINE_HEIGHT, _TALLEST_ROW = 15, 409  # in points
+_SUMMARY_WIDTHS = (30, 120)
 _HEADER = re.compile(r"(.*) \[([^\[\]]+)\]", re.DOTALL)
 
 
@@ -155,11 +158,19 @@ def _write_text(book: Any, lines: list[tuple[str, str]]) -> None:
         book.add_format({"bold": True, "valign": "top", "text_wrap": True}),
         book.add_format({"valign": "top", "text_wrap": True}),
     )
-    sheet.set_column(0, 0, 20)
-    sheet.set_column(1, 1, 120)
-    for row, line in enumerate(lines[:MOST_ROWS]):
-        for column in (0, 1):
-            _write_cell(sheet, row, column, line[column], styles[column])
+    for column, width in enumerate(_SUMMARY_WIDTHS):
+        sheet.set_column(column, column, width)
+    for row, cells in enumerate(lines[:MOST_ROWS]):
+        # LibreOffice does not fit a row to its wrapped text on opening, so the height is stated.
+        height = _LINE_HEIGHT * max(map(_wrapped_lines, cells, _SUMMARY_WIDTHS))
+        sheet.set_row(row, min(height, _TALLEST_ROW))
+        for column, text in enumerate(cells):
+            _write_cell(sheet, row, column, text, styles[column])
+
+
+def _wrapped_lines(text: str, width: int) -> int:
+    """Count the lines of a cell. A column's width is in digits, so a tenth is kept back for wider letters."""
+    return sum(len(textwrap.wrap(line, int(0.9 * width))) or 1 for line in text[:_MOST_LETTERS].split("\n"))
 
 
 def _write_table(book: Any, name: str, table: Rows) -> None:

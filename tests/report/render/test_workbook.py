@@ -123,3 +123,12 @@ def test_a_superheat_takes_the_chosen_unit_as_a_difference_and_a_temperature_doe
     )
     assert cli("predict", "rohsenow", *WATER_FLAGS, "--set", "dT=10K", "--units", "degF", "-o", "p.xlsx").err == ""
     assert list(sheets("p.xlsx").values())[1]["dT [°F]"][0] == pytest.approx(18)
+
+
+def test_the_summarys_rows_are_as_tall_as_their_wrapped_text():
+    fitboil.fit("rohsenow", "vajc").save("fit.xlsx")
+    sheet = openpyxl.load_workbook("fit.xlsx")["Summary"]
+    lines = {cell.row: math.ceil(len(cell.value) / sheet.column_dimensions["B"].width) for cell in sheet["B"]}
+    assert max(lines.values()) > 2
+    for row, count in lines.items():
+        assert 15 * count <= (sheet.row_dimensions[row].height or 15) <= 15 * (count + 2)
