@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import unicodedata
 from itertools import pairwise
 
 from fitboil.report.document import Document, Equations, Grid
@@ -10,7 +11,8 @@ from fitboil.report.render.text import one_line, padded, printable
 _SYMBOLS = (
     "α alpha β beta γ gamma δ delta ε varepsilon ζ zeta η eta θ theta ι iota κ kappa λ lambda μ mu µ mu ν nu ξ xi π pi "
     "ρ rho σ sigma τ tau υ upsilon φ varphi χ chi ψ psi ω omega Γ Gamma Δ Delta ∆ Delta Θ Theta Λ Lambda Ξ Xi Π Pi "
-    "Σ Sigma Φ Phi Ψ Psi Ω Omega ± pm · cdot × times ∞ infty ≥ geq ≤ leq ≈ approx ≠ neq √ surd → to"
+    "Σ Sigma Φ Phi Ψ Psi Ω Omega ± pm · cdot × times ∞ infty ≥ geq ≤ leq ≈ approx ≠ neq √ surd → to ← leftarrow "
+    "↑ uparrow ↓ downarrow ϕ phi ϑ vartheta ϵ epsilon ς varsigma Υ Upsilon ∅ emptyset ∂ partial ∼ sim ∝ propto ⋅ cdot"
 )
 _ESCAPES = str.maketrans({
     **{sign: "\\" + sign for sign in "&%$#_{}"},
@@ -19,8 +21,13 @@ _ESCAPES = str.maketrans({
     **{sign: f"$_{plain}$" for plain, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "°": r"$^\circ$",
-    "−": "$-$", "…": r"\ldots{}", "″": "''",
+    "−": "$-$", "…": r"\ldots{}", "″": "''", "′": "$'$", "⌀": r"\O{}",
+    **dict.fromkeys("\u2006\u2009\u200a\u202f", r"\,"),  # thin spaces
+    **dict.fromkeys("\u200b\u2060\ufeff", ""),  # spaces of no width
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),  # Greek letters that TeX takes from the Latin
 })  # fmt: skip
+# Whatever else pdflatex cannot set from UTF-8. It has Latin-1, nearly all of Latin Extended-A, and common punctuation.
+_UNKNOWN = re.compile("(?:[^\x00-\u017fȘșȚț‐‑‒–—―‘’‚“”„†‡•‰‹›€™]|[ĦħĸĿŀŉŦŧſ])+")
 # About how many characters fit across an article's page, in its normal size and in \footnotesize.
 _NORMAL, _SMALL = 66, 84
 _LINES = 36  # that fit down the page, with a caption
@@ -35,7 +42,7 @@ def as_latex(document: Document) -> str:
         for item in section.blocks:
             if isinstance(item, Equations):
                 notes = [rf"\quad\text{{({_escaped(case)})}}" if case else "" for _, case in item.lines]
-                parts += [rf"\[ {line}{note} \]" for (line, _), note in zip(item.lines, notes, strict=True)]
+                parts += [rf"\[ {_math(line)}{note} \]" for (line, _), note in zip(item.lines, notes, strict=True)]
             elif isinstance(item, Grid):
                 subject = "" if item is first else item.headers[0]  # so that a section's tables differ in caption
                 parts.append(_table(item, item.caption or subject or section.title or document.title))
@@ -49,8 +56,31 @@ def as_latex(document: Document) -> str:
 
 
 def _escaped(text: str) -> str:
-    text = re.sub("-(?=-)", "-{}", one_line(text).translate(_ESCAPES))
+    text = unicodedata.normalize("NFC", one_line(text))
+    text = "".join(map(_known_form, text)).translate(_ESCAPES)
+    text = _UNKNOWN.sub(_by_engine, re.sub("-(?=-)", "-{}", text))
     return re.sub(r"(?:^|(?<= ))-(?=\d)", "$-$", text)
+
+
+def _is_known(text: str) -> bool:
+    return not _UNKNOWN.search(text.translate(_ESCAPES))
+
+
+def _known_form(sign: str) -> str:
+    """Replace a sign that pdflatex lacks with Unicode's equivalent, such as °C for ℃, if it has that."""
+    equivalent = unicodedata.normalize("NFKC", sign)
+    return equivalent if not _is_known(sign) and _is_known(equivalent) else sign
+
+
+def _by_engine(signs: re.Match[str]) -> str:
+    """Keep the signs for XeLaTeX and LuaLaTeX, and give pdflatex their code points, so that it shows a gap."""
+    codes = " ".join(f"U+{ord(sign):04X}" for sign in signs[0])
+    return rf"{{\ifdefined\Umathcode{{}}{signs[0]}\else[{codes}]\fi}}"
+
+
+def _math(equation: str) -> str:
+    """Set as text the letters beyond ASCII, which the names in a user's spec may have."""
+    return re.sub(r"[^\x00-\x7f]+", lambda letters: rf"\text{{{_escaped(letters[0])}}}", equation)
 
 
 def _table(grid: Grid, caption: str) -> str:

@@ -11,7 +11,9 @@ import pytest
 from samples import BLOCK, WATER, curve_d, write
 
 import fitboil
+from fitboil.report.document import Document, Grid, Section
 from fitboil.report.render.html import _equation
+from fitboil.report.render.latex import as_latex
 from fitboil.report.rounding import rounded
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.expression import parse
@@ -179,3 +181,21 @@ def test_pages_in_a_browser(cli):
             assert page.locator("script").count() == 0
             assert path.stem != "odd" or all(text in page.inner_text("body") for text in ODD)
     assert events == []
+
+
+def test_any_sign_in_users_text_compiles_in_pdflatex():
+    spec = 'predicts = "h"\n[equations]\nh = "Ж_é * q**θ"\n[constants]\n"Ж_é" = 3\n"θ" = 0.7\n'
+    labels = curve_d().assign(surface=["ϕ ⌀5\u2009mm 3′ 20℃", "铜 🙂"] * 4)
+    fitted = fitboil.fit(write("law.toml", spec), labels, per={"θ": "surface"}).table("latex")
+    assert r"$\phi$ \O{}5\,mm 3$'$ 20$^\circ$C" in fitted
+    assert r"铜\else[U+94DC]" in fitted
+    signs = [chr(code) for code in (*range(1, 0x530), *range(0x1E00, 0x2400), *range(0xFE00, 0xFF60))]
+    rows = [["".join(signs[start : start + 8])] for start in range(0, len(signs), 8)]
+    grid = Grid(["Ж"], rows, caption="铜 ϕ")
+    every_sign = as_latex(Document("铜", "ok", "", [], [Section("", [grid])]))
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is absent")
+    head = r"\documentclass{article}\usepackage{amsmath,graphicx}\usepackage[T1]{fontenc}\begin{document}"
+    write("paper.tex", f"{head}\n{fitted}{every_sign}\\end{{document}}")
+    run = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], stdin=subprocess.DEVNULL, capture_output=True)
+    assert run.returncode == 0, run.stdout[-1000:]
