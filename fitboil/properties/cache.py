@@ -20,7 +20,7 @@ from fitboil.core.files import write_files
 from fitboil.version import __version__
 
 Stored = TypeVar("Stored")
-_LAYOUT = "2"  # raise this when the way in which entries are built changes
+_LAYOUT = "3"  # raise this when the way in which entries are built changes
 
 
 @cache

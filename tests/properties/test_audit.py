@@ -17,7 +17,7 @@ from fitboil.properties import store
 from fitboil.properties.audit.auditor import Auditor
 from fitboil.properties.audit.chain import chain
 from fitboil.properties.audit.sources import Source, recorded_boiling_point, records
-from fitboil.properties.audit.spread import standard_uncertainty
+from fitboil.properties.audit.spread import at_pressure, standard_uncertainty, yardsticks
 from fitboil.properties.audit.vote import vote
 from fitboil.properties.cache import library_version
 from fitboil.properties.libraries import identify
@@ -263,3 +263,19 @@ def test_a_library_that_cannot_be_imported_is_reported_and_nothing_is_cached():
 @pytest.mark.parametrize("page", fluid_tables.PAGES, ids=lambda page: page.name)
 def test_the_manuals_tables_are_current(page):
     assert page.read_text("utf-8") == fluid_tables.current(page)
+
+
+def test_water_has_the_uncertainties_stated_for_iapws_95():
+    for name, stated in {"rho_l": 0.0025e-2, "rho_v": 0.1e-2, "cp_l": 0.1e-2}.items():
+        low, near_critical = find_fluid("water").uncertainty(name, np.array([ATM, 18e6]))
+        assert low == pytest.approx(stated)
+        assert near_critical > 2 * stated
+    row = next(line for line in fitboil.fit("rohsenow", "vajc").table().splitlines() if line.startswith("| rho_l"))
+    assert "0.0025%" in row
+
+
+@pytest.mark.parametrize("fluid", ["water", "ethanol", "methanol", "ammonia"])
+def test_no_handbook_widens_a_reference_equation_of_state(fluid):
+    evidence, critical = find_fluid(fluid).evidence_for("rho_l"), find_fluid(fluid).fixed["p_crit"]
+    unchecked = [at_pressure(yardsticks()["rho_l"].usual, p / critical) for p in evidence.pressures]
+    assert (np.array(evidence.uncertainties) <= 1.01 * np.array(unchecked)).all()

@@ -13,7 +13,7 @@ from fitboil.properties.audit import sources
 from fitboil.properties.audit.chain import Chain, Link, chain
 from fitboil.properties.audit.sources import COOLPROP, PENG_ROBINSON, Source
 from fitboil.properties.audit.spread import P_RED, at_pressure, rms, spread, standard_uncertainty, yardsticks
-from fitboil.properties.audit.vote import Ballot, points_of, vote
+from fitboil.properties.audit.vote import FROM_STATE_EQUATION, Ballot, points_of, vote
 from fitboil.properties.curves import ABSENT, Curve, absent, interpolate, joined
 from fitboil.properties.evidence import Evidence
 from fitboil.properties.libraries import ESTIMATE, Substance, chemical, from_coolprop, imported, quietly
@@ -158,7 +158,7 @@ class Auditor:
         }
         return Evidence(
             source=line.main.label,
-            basis=_ESTIMATES_ERROR if line.main.kind == "estimate" else _spread_of(len(ballot.witnesses)),
+            basis=self._basis(audited, line, ballot),
             pressures=[_rounded(self._pressure(T)) for T in temperatures[known]],
             uncertainties=[_rounded(size, 3) for size in sizes[known]],
             reason=self._reason(line, ballot),
@@ -190,6 +190,13 @@ class Auditor:
             deviations = deviations * min(1, distance / (0.5 * _REACH))
         usual = at_pressure(yardstick.usual, p_red) * (_RECORDED if line.main.kind == "recorded" else 1)
         size = standard_uncertainty(deviations, usual)
+        if _is_reference_formulation(name, line):
+            statement = sources.statement_for(self.listed, name)
+            if statement and self._pressure(T) <= statement.up_to:
+                return statement.uncertainties[name]
+            # A handbook's fit that agrees confirms the formulation. One that departs shows only its own error.
+            peers = np.array([source.kind != "handbook" for source in self.ballot(name).witnesses], dtype=bool)
+            size = min(size, standard_uncertainty(deviations[peers], usual))
         if line.main.kind == "estimate":
             error = at_pressure(yardstick.estimators[line.main.method].error, p_red)
             return float(np.nanmax([size, error, self._spread_of_estimates(name, line.main, T)]))
@@ -216,6 +223,16 @@ class Auditor:
         measured = [link for link in line.links if link.source.kind != "estimate"]
         low, high = self._pressure(measured[0].low - reach), self._pressure(measured[-1].high + reach)
         return _rounded(0.999 * low), _rounded(1.001 * high)
+
+    def _basis(self, name: str, line: Chain, ballot: Ballot) -> str:
+        if line.main.kind == "estimate":
+            return _ESTIMATES_ERROR
+        basis = _spread_of(len(ballot.witnesses))
+        if not _is_reference_formulation(name, line):
+            return basis
+        if statement := sources.statement_for(self.listed, name):
+            return f"as stated for {statement.name}, up to {statement.up_to / 1e6:g} MPa"
+        return f"{basis}, which no handbook may widen" if ballot.witnesses else basis
 
     def _reason(self, line: Chain, ballot: Ballot) -> str:
         main = line.main
@@ -254,6 +271,11 @@ class Auditor:
             return Evidence(source, _ESTIMATES_ERROR, [self.substance.p_crit], estimator.error[:1], measured=None)
         size = _rounded(standard_uncertainty(deviations, yardstick.usual[0]), 3)
         return Evidence(self.substance.source, _spread_of(len(deviations)), [self.substance.p_crit], [size])
+
+
+def _is_reference_formulation(name: str, line: Chain) -> bool:
+    """Return whether a property comes from a reference equation of state. Transport models may be much poorer."""
+    return name in FROM_STATE_EQUATION and line.main.kind == "reference"
 
 
 def _is_all_coolprop(line: Chain) -> bool:

@@ -95,10 +95,29 @@ class Record(msgspec.Struct, forbid_unknown_fields=True):
     properties: dict[str, Series]
 
 
+class Statement(msgspec.Struct, forbid_unknown_fields=True):
+    """The relative uncertainties that a reference formulation states for itself, up to a pressure."""
+
+    fluid: str
+    name: str
+    source: str
+    up_to: float
+    uncertainties: dict[str, float]
+
+
+@cache
+def _measured() -> dict[str, Any]:
+    return tomllib.loads((Path(__file__).parents[1] / "measured.toml").read_text("utf-8"))
+
+
 @cache
 def records() -> list[Record]:
-    text = (Path(__file__).parents[1] / "measured.toml").read_text("utf-8")
-    return msgspec.convert(tomllib.loads(text)["record"], list[Record])
+    return msgspec.convert(_measured()["record"], list[Record])
+
+
+def statement_for(fluid: str, name: str) -> Statement | None:
+    statements = msgspec.convert(_measured()["statement"], list[Statement])
+    return next((each for each in statements if each.fluid == fluid and name in each.uncertainties), None)
 
 
 def recorded_boiling_point(fluid: str) -> float | None:

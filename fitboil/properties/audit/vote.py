@@ -15,7 +15,7 @@ DISAGREEMENT = 0.07  # in ln(value). Sound compilations of one property rarely d
 _COPY = {"p_sat": 2e-4, "rho_l": 2e-4, "rho_v": 5e-4, "h_fg": 5e-4}  # closer than this, one was made from the other
 _USUAL_COPY = 3e-3
 _FALLING = ("mu_l", "sigma")
-_FROM_STATE_EQUATION = ("p_sat", "rho_l", "rho_v", "cp_l", "h_fg")  # a reference equation has these to a few per cent
+FROM_STATE_EQUATION = ("p_sat", "rho_l", "rho_v", "cp_l", "h_fg")  # a reference equation has these to a few per cent
 _ROUGH = 3e-3  # third differences of ln(value), over 80 temperatures. Those of a smooth fit are a tenth of this
 _MOST_OF_THE_RANGE = 0.6
 
@@ -93,7 +93,7 @@ def _fault(name: str, source: Source, others: list[Source], nodes: Array, T_crit
     if source.kind != "handbook":
         return ""
     gaps = [size for other in others if other.kind == "reference" and (size := gap(source, other, nodes)) >= 0]
-    if gaps and min(gaps) > (DISAGREEMENT if name in _FROM_STATE_EQUATION else math.log(2)):
+    if gaps and min(gaps) > (DISAGREEMENT if name in FROM_STATE_EQUATION else math.log(2)):
         return f"it is {min(gaps):.0%} from the reference correlation"
     if name in _FALLING and (np.diff(source.logs(points_of(source, nodes))) > 0).any():
         return "it rises with temperature"

@@ -120,7 +120,8 @@ def _uncertainty(name: str, fluid: Fluid, states: Array) -> str:
     if name in ("T_sat", "T_crit"):
         sizes = sizes * fluid.at(name, states)[0]
         return _span([f"{plain(float(size), 2)} K" for size in (sizes.min(), sizes.max())])
-    return _span([percent(float(size)) for size in (sizes.min(), sizes.max())])
+    ends = float(sizes.min()), float(sizes.max())
+    return _span([percent(size) if size >= 0.001 else f"{plain(100 * size, 2)}%" for size in ends])
 
 
 def _leading(record: Record) -> dict[int, str]:
