@@ -216,3 +216,8 @@ def test_gorenflos_h0_for_helium_is_at_one_kilowatt(model):
     """VDI Heat Atlas, Table H2.1. Each edition's F_p(0.1) is within 1% of 1."""
     for fluid, flux, h0 in (("helium", 1e3, 2000), ("nitrogen", 2e4, 10000)):
         assert h_of(model, fluid, 0.1 * PropsSI("pcrit", fluid), flux) == pytest.approx(h0, rel=0.01)
+
+
+def test_gorenflo_modified_is_fitted_without_a_fluid():
+    synthetic = {"q [W/m2]": [2e4, 4e4, 8e4], "h [W/m2K]": [4000, 4000 * 2**0.8, 4000 * 4**0.8], "p_red": 0.1}
+    assert fitboil.fit("gorenflo-modified", synthetic).constants["h0"].value == pytest.approx(4000, rel=0.01)
