@@ -3,8 +3,8 @@
     python scripts/form_sizes.py
 
 writes each correlation's sizes of form error to fitboil/uncertainty/form/sizes.toml, and its constant as fitted to each
-experiment, for `--prior NAME=literature`, to fitboil/fitting/literature.toml. Run it after changing a correlation, a
-fluid's properties or a dataset. Stored fits keep the sizes that they were saved with.
+experiment, for `--prior NAME=literature`, to fitboil/fitting/bayes/literature.toml. Run it after changing a
+correlation, a fluid's properties or a dataset. Stored fits keep the sizes that they were saved with.
 """
 
 import json
@@ -26,7 +26,11 @@ def table(name, entries):
 
 
 def sizes_file(misses):
-    by_model = {model.name: sizes.own_sizes(each) | sizes.published_sizes(each) for model, each in misses.items()}
+    by_model = {}
+    for model, experiments in misses.items():
+        # Published constants miss their own data by less than they will miss anyone else's.
+        independent = [one for one in experiments if one.experiment not in model.spec.made_from]
+        by_model[model.name] = sizes.own_sizes(experiments) | sizes.published_sizes(independent)
     pooled = {
         name: np.sqrt(np.mean([terms[name] ** 2 for terms in by_model.values() if name in terms]))
         for name in (*sizes.SHAPE_TERMS, "fluid_offset", "published")

@@ -9,11 +9,13 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.files import plain
-from fitboil.core.notices import assume, warn
+from fitboil.core.messages import message
+from fitboil.core.notices import Notice, assume, warn
 from fitboil.data.derived.state import fluid_mask
 from fitboil.data.table import Table
 from fitboil.fitting.constants import fluid_keys, spec_value
 from fitboil.properties.materials import is_finish, material_and_finish
+from fitboil.reading.datasets import built_in_datasets, read_manifest
 from fitboil.spec.model import Model, Pair
 
 Match = tuple[Pair, Array]  # a published pair, and the rows that it suits
@@ -82,6 +84,17 @@ def check_usable(model: Model, fixed: Mapping[str, float]) -> list[str]:
     if model.spec.caution and unfixed:
         warn("doubtful-constants", f"Do not rely on {model.name} without a refit: {model.spec.caution}.")
     return unfixed
+
+
+def own_data_notices(model: Model, table: Table) -> list[Notice]:
+    """Return a warning for each dataset among the rows that the model was made from, known by the source it cites."""
+    sources = {table.parts[code].about.get("source") for code in np.unique(table.part_codes)}
+    fact = "It was developed on the {} data or on others from that laboratory, which flatters its rank here."
+    return [
+        Notice("own-data", message(fact.format(name)))
+        for name in model.spec.made_from
+        if read_manifest(built_in_datasets()[name]).about["source"] in sources
+    ]
 
 
 def _chosen_pairs(model: Model, table: Table, name: str | None) -> list[Match]:

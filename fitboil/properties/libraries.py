@@ -129,6 +129,7 @@ def families(substance: Substance) -> list[str]:
         "cryogen": substance.T_crit < 200,
         "organic": halogenated or {"C", "H"} <= elements,
         "refrigerant": halogenated or natural,
+        "halocarbon": halogenated,
     }
     return [family for family, belongs in groups.items() if belongs]
 

@@ -2,20 +2,21 @@
 
 import math
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import msgspec
 
-from fitboil.core.errors import FitboilError, listing, located, suggestion
-from fitboil.core.files import PathLike, parse_toml, validate
+from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
+from fitboil.core.files import PathLike, parse_toml, shipped, validate
 from fitboil.core.messages import message
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, declared
 from fitboil.core.units import Unit, parse_plain, parse_unit
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
+from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import Node, apply, name, names, number
 from fitboil.spec.priors import Prior
 
@@ -63,6 +64,7 @@ class Spec(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     only_for: list[str] = []
     not_for: list[str] = []
     made_for: list[str] = []
+    made_from: list[str] = []  # bundled datasets that it was developed on, or that come from the same experiments
     inputs: dict[str, str] = {}
     aliases: dict[str, list[str]] = {}  # other headers of the inputs
     units: dict[str, str] = {}
@@ -129,11 +131,24 @@ class Model:
         parsed = {}
         for key, ends in self.spec.range.items():
             with located(f"[range] {key}"):
-                low, high = (self.quantity(key).parse(end)[0] for end in ends)
+                low, high = (self.ranged_quantity(key).parse(end)[0] for end in ends)
                 if low > high:
                     raise FitboilError("the lower end must come first.")
             parsed[key] = low, high
         return parsed
+
+    def ranged_quantity(self, key: str) -> Quantity:
+        """Return what a range is for: a quantity, or an equation for a dimensionless group of quantities."""
+        if key in self.quantities or key not in self.forms:
+            return self.quantity(key)
+        if names(tree := self.tree(key), "call") or not set(names(tree)) <= set(self.quantities):
+            raise FitboilError("an equation can have a range only if it uses nothing but quantities and inputs.")
+        return declared(key, "1")
+
+    def groups_with_ranges(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Evaluate the dimensionless groups that have a range, as far as `values` allow."""
+        trees = {key: self.tree(key) for key in self.ranges if key not in self.quantities}
+        return {key: evaluate(tree, values) for key, tree in trees.items() if set(names(tree)) <= set(values)}
 
     def quantity(self, key: str) -> Quantity:
         if key not in self.quantities:
@@ -266,4 +281,9 @@ def _check(model: Model) -> None:
                 model.quantity(key).parse(given)
     for pair in model.spec.pairs:
         model.check_constants(pair.constants, f"[[pairs]] {pair.name}")
+    for dataset in model.spec.made_from:
+        if dataset not in {path.parent.name for path in shipped("datasets").glob("*/manifest.toml")}:
+            raise FitboilError(
+                f"made_from: there is no dataset {brief(dataset)}.", "'fitboil list datasets' shows them."
+            )
     _ = model.ranges

@@ -18,7 +18,7 @@ def model_page(model: Model) -> Document:
         value = f"tabulated for {count} fluids" if count > 3 else f"{constant.value:.6g}{by_fluid}"
         varies = _YES_OR_NO.get(constant.vary, f"if {constant.vary} is measured")
         rows.append([name, value, varies, constant.meaning])
-    show = {name: model.quantities[name].format for name in model.ranges}
+    show = {name: model.ranged_quantity(name).format for name in model.ranges}
     facts = {
         "Source": spec.source,
         "Must be fitted first": spec.unusable,
@@ -32,6 +32,7 @@ def model_page(model: Model) -> Document:
         "Only for": listing(spec.only_for),
         "Not for": listing(spec.not_for),
         "Constants published for": listing(spec.made_for),
+        "Bundled data that are no independent test of it": listing(spec.made_from),
     }
     pairs = [
         [pair.name, f"{pair.fluid} on {pair.surface}", ", ".join(f"{k} = {v:g}" for k, v in pair.constants.items())]

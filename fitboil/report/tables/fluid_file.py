@@ -32,7 +32,9 @@ def fluid_file(name: str, pressure: str) -> str | None:
         + f"# {sentence(table.origins[key])}"
         for key in ("p", *keys)
     ]
-    families = [family for family in ("water", "organic", "refrigerant", "cryogen") if family in fluid.keys]
+    families = [
+        family for family in ("water", "organic", "refrigerant", "halocarbon", "cryogen") if family in fluid.keys
+    ]
     caution = " ".join(notice.message for notice in log.warnings)
     head = {"name": fluid.name, "families": families} | ({"caution": caution} if caution else {})
     top = [f"{key} = {json.dumps(value)}" for key, value in head.items()]
