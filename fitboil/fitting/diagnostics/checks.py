@@ -25,12 +25,13 @@ _WIDE, _WIDE_WITH_EXPONENTS = 3, 10  # factors; a prefactor beside a free expone
 
 
 def check_range(model: Model, table: Table, used: Collection[str]) -> None:
+    groups = model.groups_with_ranges(table.values)
     for name, (low, high) in model.ranges.items():
-        if name in table.values and (name in used or name in ("q", "h", "dT", "p", "p_red")):
-            values = table.values[name]
+        if name in groups or (name in table.values and (name in used or name in ("q", "h", "dT", "p", "p_red"))):
+            values = groups[name] if name in groups else table.values[name]
             outside = (values < low - _RANGE_SLACK * abs(low)) | (values > high + _RANGE_SLACK * abs(high))
             if outside.any():
-                show = model.quantities[name].format
+                show = model.ranged_quantity(name).format
                 warn(
                     "out-of-range",
                     f"{outside.sum():,} of {counted(len(table), 'point')} lie outside the range of "
