@@ -11,7 +11,7 @@ from fitboil.api.result import JsonResult, Result, data_words, input_paths, vers
 from fitboil.boiling.nucleate import selected
 from fitboil.core.errors import FitboilError, located
 from fitboil.core.files import PathLike
-from fitboil.core.notices import Log, assume, collecting, repeat, warn
+from fitboil.core.notices import Log, Notice, assume, collecting, repeat, warn
 from fitboil.core.options import CompareOptions, Given
 from fitboil.core.options.wording import for_python
 from fitboil.core.parallel import run_each
@@ -27,6 +27,7 @@ from fitboil.fitting.crossval.ranking import Assessment, assess
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
 from fitboil.fitting.diagnostics.regime import check_regime
 from fitboil.fitting.metrics import error_quantity
+from fitboil.fitting.published import own_data_notices
 from fitboil.reading.headers import recognised
 from fitboil.reading.sources import open_sheets
 from fitboil.report import provenance
@@ -193,7 +194,8 @@ def _compared(
         ranked = [own for own in outcomes if "reason" not in own.entry]
         inapplicable = [own.entry for own in outcomes if "reason" in own.entry]
         _check_enough(bool(ranked), inapplicable, len(models) if not options.models else None)
-        ranking = [_entry(own, options.refit) for own in ranked]
+        flattered = {model.name: own_data_notices(model, campaign.table) for model in candidates}
+        ranking = [_entry(own, options.refit, flattered[own.entry["model"]]) for own in ranked]
         _check(campaign, options, candidates[0].is_boiling)
         if options.refit and len(campaign.surfaces.names) > 1:
             assume(
@@ -237,12 +239,12 @@ def _check_enough(any_ranked: bool, inapplicable: list[dict[str, Any]], offered:
         raise FitboilError(f"{'Hardly any' if any_ranked else 'No'} correlation can be applied. {reason}")
 
 
-def _entry(assessed: Assessment, refit: bool) -> dict[str, Any]:
+def _entry(assessed: Assessment, refit: bool, more: list[Notice]) -> dict[str, Any]:
     """With the warnings that concern this model. The others are passed on."""
     log = assessed.log
     repeat(replace(log, warnings=[notice for notice in log.warnings if notice.code not in _OF_A_MODEL]))
     own = [notice for notice in log.warnings if notice.code in (_OF_A_MODEL[:1] if refit else _OF_A_MODEL)]
-    return assessed.entry | {"warnings": [notice.to_json() for notice in own]}
+    return assessed.entry | {"warnings": [notice.to_json() for notice in (*own, *more)]}
 
 
 def _check(campaign: Campaign, options: CompareOptions, is_curve: bool) -> None:

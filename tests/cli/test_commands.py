@@ -150,6 +150,7 @@ def test_compare_on_critical_heat_flux():
     assert [(entry["model"], entry["metrics"]["mean_abs_error"] < 1e-3) for entry in ranking] == [
         ("zuber", True),
         ("hedh-montinsky", False),
+        ("lienhard-dhir", False),
     ]
 
 
