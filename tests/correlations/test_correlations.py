@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from CoolProp.CoolProp import PropsSI
-from samples import ROOT, WATER, codes, curve_d
+from samples import ROOT, WATER, codes, curve_d, write
 
 import fitboil
 from fitboil.report.documents.catalogue import catalogue
@@ -168,6 +168,50 @@ def test_one_constant_for_several_fluids_is_questioned():
     assert "shared-constant" in codes(fitboil.fit("gorenflo", "jabardo"))
 
 
+def test_ribatski_jabardo_by_hand_and_on_its_authors_data():
+    p, grams = 0.1 * PropsSI("pcrit", "R134a"), 1000 * PropsSI("M", "R134a")
+    per_b = 2e4 ** (0.9 - 0.3 * 0.1**0.2) * 0.1**0.45 * 0.5**0.2 / grams**0.5  # −log10(0.1) is 1
+    for wall, b in {"copper": 100, "brass": 110, "stainless steel": 85}.items():
+        assert h_of("ribatski-jabardo", "R-134a", p, 2e4, Ra="0.5 um", material=wall) == pytest.approx(b * per_b)
+    data = fitboil.load_dataset("jabardo").query("2300 <= q <= 120e3 and Ra <= 3.3e-6 and 0.008 <= p_red <= 0.26")
+    ratios = fitboil.predict("ribatski-jabardo", data, given="q")["h"] / (data["q"] / data["dT"])
+    assert ratios.median() == pytest.approx(0.98, abs=0.005)
+    with pytest.raises(fitboil.FitboilError, match="only for halocarbon"):
+        h_of("ribatski-jabardo", "ammonia", "5 bar", Ra="0.5 um")
+
+
+def test_lienhard_dhir_on_a_plate_and_on_cylinders():
+    plate = fitboil.predict("lienhard-dhir", **WATER)["q_chf"][0]
+    assert plate == pytest.approx(1261e3, abs=500)
+    rho_l, rho_v, sigma = (PropsSI(key, "P", 101325, "Q", x, "Water") for key, x in (("D", 0), ("D", 1), ("I", 0)))
+    radii = np.array([0.1, 0.2, 1.19, 1.21, 5])
+    diameters = 2 * radii * np.sqrt(sigma / (9.80665 * (rho_l - rho_v)))
+    with pytest.warns(UserWarning, match="1 of 5 points lie outside the range.*R from 0.15"):
+        cylinders = fitboil.predict("lienhard-dhir-cylinder", {"heater_diameter [m]": diameters}, **WATER)
+    factors = np.where(radii > 1.2, 0.12, 0.12 * radii**-0.25)
+    assert cylinders["q_chf"].to_numpy() == pytest.approx(plate * factors / 0.149, rel=1e-6)
+
+
+def test_compare_says_where_a_correlation_is_ranked_on_its_own_data():
+    def flattered(data, **options):
+        ranking = fitboil.compare(data, models="ribatski-jabardo,cooper", **options).ranking
+        assert len(ranking) == 2
+        return [entry["model"] for entry in ranking if any(w["code"] == "own-data" for w in entry["warnings"])]
+
+    assert flattered("jabardo") == flattered(fitboil.load_dataset("jabardo")) == ["ribatski-jabardo"]
+    assert flattered("jones", where="fluid == 'FC-77'") == []
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "cause"),
+    [('made_from = ["nobody"]', "", "no dataset 'nobody'"), ("", "[range]\nX = [0, 1]", "nothing but quantities")],
+)
+def test_a_spec_cannot_name_unknown_data_or_limit_what_a_fit_changes(before, after, cause):
+    spec = f'predicts = "h"\n{before}\n[equations]\nX = "C * p_red"\nh = "X * q"\n[constants]\nC = 1\n{after}'
+    with pytest.raises(fitboil.FitboilError, match=cause):
+        fitboil.load_model(write("law.toml", spec))
+
+
 def test_the_catalogue_is_current():
     assert (ROOT / "docs/catalogue.md").read_text("utf-8") == catalogue()
 
@@ -211,13 +255,15 @@ def test_a_finish_without_a_pair_is_not_given_anothers_but_keeps_its_metal():
             h_of("gorenflo", "water", "1 atm", material=coated)
 
 
-@pytest.mark.parametrize("model", ["gorenflo", "gorenflo-1993", "gorenflo-modified"])
+@pytest.mark.parametrize("model", ["gorenflo", "gorenflo-1993"])
 def test_gorenflos_h0_for_helium_is_at_one_kilowatt(model):
     """VDI Heat Atlas, Table H2.1. Each edition's F_p(0.1) is within 1% of 1."""
     for fluid, flux, h0 in (("helium", 1e3, 2000), ("nitrogen", 2e4, 10000)):
         assert h_of(model, fluid, 0.1 * PropsSI("pcrit", fluid), flux) == pytest.approx(h0, rel=0.01)
 
 
-def test_gorenflo_modified_is_fitted_without_a_fluid():
+def test_gorenflo_modified_warns_of_helium_and_is_fitted_without_a_fluid():
+    with pytest.warns(UserWarning, match="h0 is not tabulated for helium"):
+        h_of("gorenflo-modified", "helium", "1 atm", 1e3)
     synthetic = {"q [W/m2]": [2e4, 4e4, 8e4], "h [W/m2K]": [4000, 4000 * 2**0.8, 4000 * 4**0.8], "p_red": 0.1}
     assert fitboil.fit("gorenflo-modified", synthetic).constants["h0"].value == pytest.approx(4000, rel=0.01)
