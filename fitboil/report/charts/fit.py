@@ -259,7 +259,7 @@ class _FitPlots:
 
 def _group_name(record: Record) -> str:
     """Return the legend's name for the group that a fit was made to."""
-    return record.campaign.sorted_by(list(record.group_names)).names[0]
+    return record.campaign.group_by(list(record.group_names)).names[0]
 
 
 def _value_of(record: Record, target: str, table: Table) -> Array:
