@@ -4,10 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fitboil.core.arrays import Array, thin
+from fitboil.core.arrays import Array
 from fitboil.report.charts.chart import Chart, Panel, Series, number_axis
 
 _MOST_DOTS, _MOST_STEPS, _BINS = 4000, 600, 40
+
+
+def _stride(size: int, most: int) -> Array:
+    """Return every nth index. `thin` would pick other draws, and so change the plots of fits that are stored."""
+    return np.arange(0, size, -(-size // most))
 
 
 def pairs_chart(draws: Mapping[str, Array]) -> Chart:
@@ -16,7 +21,7 @@ def pairs_chart(draws: Mapping[str, Array]) -> Chart:
     axes = {name: number_axis(name, name, limits=(low, high)) for name, (low, high) in ends.items()}
     names, panels = list(columns), []
     for row, y in enumerate(names):
-        dots = thin(len(columns[y]), _MOST_DOTS)
+        dots = _stride(len(columns[y]), _MOST_DOTS)
         for x in names[:row]:
             panels.append(Panel(axes[x], axes[y], [Series("cloud", columns[x][dots], columns[y][dots], colour=0)]))
         counts, edges = np.histogram(columns[y], _BINS, axes[y].limits)
@@ -28,7 +33,7 @@ def pairs_chart(draws: Mapping[str, Array]) -> Chart:
 def traces_chart(draws: Mapping[str, Array]) -> Chart:
     panels = []
     for name, chains in draws.items():
-        steps = thin(chains.shape[1], _MOST_STEPS)
+        steps = _stride(chains.shape[1], _MOST_STEPS)
         series = [
             Series("joined", steps, chain[steps], group=f"ensemble {number + 1}", colour=number)
             for number, chain in enumerate(chains)
