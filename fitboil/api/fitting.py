@@ -126,7 +126,7 @@ def fit_with(given: PathLike | Model, data: Any, options: FitOptions) -> Fit | F
         found = measured(data, options, model.inputs, "curve" if model.is_boiling else "no curve")
         groups = split_by(found.table, options.by)
         if len(groups) > 1 and options.reference is None:
-            assume(f"{OVERLAP} To compare them, fit them together with --per and --reference.")
+            assume(OVERLAP, "To compare them, fit them together with $per and $reference.", per=True, reference=True)
     if options.by:
         work = partial(_fit_group, model, replace(found.options, jobs=1), log)
         records = run_each(work, groups, options.jobs, "Fitting groups")

@@ -28,9 +28,9 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import brief, counted, listing
 from fitboil.core.notices import warn
 from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.design import Direction
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
-from fitboil.experiment.sweeps import Direction
 
 _FAR_BELOW = 0.15  # of Zuber's flux: a bend down there has some other cause
 

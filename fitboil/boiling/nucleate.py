@@ -25,13 +25,15 @@ _CURVES_CHECKED = 200
 
 
 def selected(table: Table, options: GroupingOptions) -> Table:
-    """The rows that --nucleate keeps, if it is given."""
+    """Return the rows that the option `nucleate` keeps, if it is given."""
     if not options.nucleate:
         return table
     if len(table.basis) < 2:
         raise FitboilError(
-            "--nucleate needs a boiling curve: two of q, h and dT, both in the data and in the correlation.",
-            "Leave it out, or choose the rows with --where.",
+            "$nucleate needs a boiling curve: two of q, h and dT, both in the data and in the correlation.",
+            "Leave it out, or choose the rows with $where.",
+            nucleate=True,
+            where=True,
         )
     found = survey(Campaign.of(table, options))
     warn_of_doubts(found)
@@ -42,7 +44,8 @@ def nucleate_only(table: Table, regimes: Array) -> Table:
     if not (regimes == NUCLEATE).any():
         raise FitboilError(
             f"No point of {table.name} is in nucleate boiling: the first is not, since {_REASONS[regimes[0]]}.",
-            "Check the units of the flux and the superheat, or leave out --nucleate.",
+            "Check the units of the flux and the superheat, or leave out $nucleate.",
+            nucleate=True,
         )
     for regime, reason in _REASONS.items():
         table, regimes = table.without(regimes == regime, reason, asked=True), regimes[regimes != regime]
@@ -58,5 +61,8 @@ def check_nucleate(campaign: Campaign) -> None:
         warn(
             "not-nucleate",
             f"Not all of this is saturated nucleate boiling: of {counted(judged, 'point')}, {listing(parts)} "
-            f"({campaign.table.place(rows)}). Drop them with --nucleate or --where.",
+            f"({campaign.table.place(rows)}).",
+            "Drop them with $nucleate or $where.",
+            nucleate=True,
+            where=True,
         )

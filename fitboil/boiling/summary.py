@@ -284,6 +284,7 @@ def _warn_of_ratios(entries: list[Entry]) -> None:
         warn(
             "one-run",
             f"The ratio of {single} rests on one run of each surface, so its interval leaves out how much a surface "
-            "differs from itself when it is boiled again. Repeat the runs before claiming a small difference. "
-            "If your sheets or files are repeats, name them in --runs.",
+            "differs from itself when it is boiled again. Repeat the runs before claiming a small difference.",
+            "If your sheets or files are repeats, say so with $roles.",
+            roles=True,
         )

@@ -10,7 +10,7 @@ As a string it reads as the command line words it. The page and the reports use 
 import re
 import shlex
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -109,3 +109,8 @@ def message(fact: str, /, *suggestions: str, **options: OptionValue) -> Message:
     if isinstance(fact, Message):
         texts[:1] = fact.fact, *fact.suggestions
     return Message.of(texts[0], texts[1:], named)
+
+
+def facts(messages: Iterable[Message]) -> list[str]:
+    """Return each message without its suggestions, for the parts of a report that go into a paper."""
+    return list(dict.fromkeys(each.fact for each in messages))

@@ -96,8 +96,10 @@ def warn_of_hidden_rows(table: Table, sheets: list[Sheet]) -> None:
     if hidden.any():
         warn(
             "hidden-rows",
-            f"The workbook hides {table.place(np.flatnonzero(hidden))}, but hidden rows are read like the rest. "
-            "To leave them out, delete them, or use --exclude or --where.",
+            f"The workbook hides {table.place(np.flatnonzero(hidden))}, but hidden rows are read like the rest.",
+            "To leave them out, delete them, or use $exclude or $where.",
+            exclude=True,
+            where=True,
         )
 
 
@@ -155,8 +157,9 @@ class _Found:
         if labels and (labels.codes < 0).any() and places and _heads_blocks(is_filled(self.sheet.columns[places[0]])):
             warn(
                 "empty-labels",
-                f"--where tests {name} row by row, and most of its cells are empty. If each value holds until the "
-                "next, fill it down.",
+                f"$where tests {name} row by row, and most of its cells are empty.",
+                "If each value holds until the next, fill it down.",
+                where=True,
             )
 
     def _label(self, name: str, index: int) -> None:

@@ -15,7 +15,8 @@ Role = Literal["surface", "specimen", "run", "block", "condition", "direction", 
 Source = Literal["role", "option", "manifest", "header", "default"]  # what gave a column its role
 ROLES: tuple[Role, ...] = get_args(Role)
 UNUSED: tuple[Role, ...] = ("measured", "ignore")  # the roles that tell no curves apart
-DIRECTIONS = ("unknown", "up", "down")
+Direction = Literal["unknown", "up", "down"]
+DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
 
 # What the order of the rows shows is kept in `Table.levels` under these keys, which no header can have.
 SWEEP, DIRECTION, REPEAT = "\tsweep", "\tdirection", "\trepeat"

@@ -30,22 +30,26 @@ def without_lines(table: Table, items: Sequence[str]) -> Table:
     gone, name = np.zeros(len(table), dtype=bool), ""
     for item in items:
         if not (match := _LINES.fullmatch(item)):
-            raise FitboilError(f"--exclude cannot read {brief(item)}.", "Write lines like 12,20-25, or like NAME:12.")
+            raise FitboilError(
+                f"$exclude cannot read {brief(item)}.", "Write lines like 12,20-25, or like NAME:12.", exclude=True
+            )
         name = (match[1] or name).strip()
         named = [code for code, part in enumerate(table.parts) if not name or name in part_names(part)]
         if len(named) != 1:
             known = listing((brief(short_name(table, part)) for part in table.parts), last="or")
             raise FitboilError(
-                f"--exclude {brief(item)} does not name one file or sheet.",
+                f"$exclude {brief(item)} does not name one file or sheet.",
                 f"Write it as NAME:{match[2]}, with {known}.",
+                exclude=True,
             )
         rows = (
             (table.part_codes == named[0]) & (table.rows >= int(match[2])) & (table.rows <= int(match[3] or match[2]))
         )
         if not rows.any():
             raise FitboilError(
-                f"--exclude {brief(item)}: {table.parts[named[0]].name} has no data on that {table.row_word}.",
+                f"$exclude {brief(item)}: {table.parts[named[0]].name} has no data on that {table.row_word}.",
                 f"Give the number of the {table.row_word} as the output lists it.",
+                exclude=True,
             )
         gone |= rows
     return table.without(gone, "it was left out by the user", asked=True)
@@ -80,15 +84,19 @@ def filtered(table: Table, test: Filter, conditions: Mapping[str, Given], quanti
             kept = int(chosen[~probe.having(name)].sum())
             warn(
                 "missing-column",
-                f"--where tests {name}, which {listing(lacking)} lacks, and keeps {counted(kept, 'row')} from there. "
+                f"$where tests {name}, which {listing(lacking)} lacks, and keeps {counted(kept, 'row')} from there.",
                 "Give that column in every file.",
+                where=True,
             )
     if not chosen.any():
         raise FitboilError(
-            f"--where {brief(test.text, 200)} leaves no row of {table.name}. {_contents(probe, test, quantities)}"
+            f"$where {brief(test.text, 200)} leaves no row of {table.name}. {_contents(probe, test, quantities)}",
+            where=True,
         )
-    assume(f"--where keeps {chosen.sum():,} of {counted(len(table), 'row')}.")
-    return table.without(doubtful, "a value that --where tests is missing").take(np.flatnonzero(chosen[~doubtful]))
+    assume(f"The selection keeps {chosen.sum():,} of {counted(len(table), 'row')}.")
+    return table.without(doubtful, "a value that the selection tests is missing").take(
+        np.flatnonzero(chosen[~doubtful])
+    )
 
 
 def _with_tested(

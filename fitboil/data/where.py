@@ -136,7 +136,7 @@ class _Parser:
 
 
 def parse_filter(text: str) -> Filter:
-    with located(f"--where {brief(text)}"):
+    with located(f"$where {brief(text)}", where=True):
         if len(text) > MAX_LENGTH:
             raise FitboilError(f"it is longer than {MAX_LENGTH:,} characters.", "Shorten it.")
         parser = _Parser(text)
@@ -166,7 +166,7 @@ def select(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> tu
             values = np.where(table.rows_at(name, limit), limit, values) if part.op in ("==", "!=") else values
         return _compare_numbers(values, part.op, limit)
 
-    with located("--where"):
+    with located("$where", where=True):
         verdict = judge(test)
     return verdict == 1, verdict == _UNKNOWN
 
@@ -209,7 +209,7 @@ def _compare_text(labels: Labels, name: str, part: Filter) -> Array:
         if part.op == "!=":
             raise FitboilError(absent)
         if part.listed:
-            warn("ignored-option", f"--where: {absent}")
+            warn("ignored-option", f"$where: {absent}", where=True)
     return (equal if part.op == "==" else ~equal)[labels.codes].astype(float)
 
 

@@ -19,7 +19,7 @@ from fitboil.experiment.levels import level_codes, tolerance_of, with_levels
 from fitboil.experiment.partition import Partition, first_rows
 from fitboil.experiment.roles import Roles, column_titled, file_stem, give_stated_roles, in_file_order, title_of
 from fitboil.experiment.structure import Campaign
-from fitboil.experiment.sweeps import TURN, Direction, sweeps_of
+from fitboil.experiment.sweeps import TURN, sweeps_of
 
 
 def with_design(
@@ -139,7 +139,7 @@ def _sweeps(roles: Roles, dT: Array | None, turn: float) -> tuple[dict[str, Arra
         every, group = members[piece], int(groups[members[piece][0]])
         if not len(usable := every[np.isfinite(q[every])]):
             continue
-        declared_as: Direction = DIRECTIONS[stated[every[0]]]  # type: ignore[assignment]
+        declared_as = DIRECTIONS[int(stated[every[0]])]
         # Points read off a figure come in the order of the clicks.
         timed = table.parts[table.part_codes[every[0]]].about.get("obtained") != "digitised"
         found = sweeps_of(q[usable], dT[usable], declared_as, turn)

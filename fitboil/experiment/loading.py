@@ -57,10 +57,13 @@ def read_table(
     table = with_groups(table, chosen)
     for name in (name for name in STATE if name in chosen and name in table.values and name not in table.levels):
         table = with_supplied_levels(table, name, options)
-    check_design(Campaign.of(table, options), inputs if fitted else ())
+    campaign = Campaign.of(table, options)
+    check_design(campaign, inputs if fitted else ())
+    # A number that is constant along each curve, such as a fin height, stays: results may be plotted against it.
     kept = {*QUANTITIES, *inputs, *map(table.find, chosen)}
-    unused = [name for name in table.design.with_role(*UNUSED) if name in table.values and name not in kept]
-    return table if everything else table.without_columns(name for name in unused if not word_of(name))
+    unused = [name for name in campaign.with_role(*UNUSED) if name in table.values and name not in kept]
+    logged = [name for name in unused if not campaign.is_constant_along_curves(name)]
+    return table if everything else table.without_columns(logged)
 
 
 def group_columns(options: ReadOptions) -> list[str]:

@@ -180,6 +180,10 @@ class Campaign(Partition):
         sweeps = [SWEEP] if SWEEP in self.table.levels else []
         return self.group_by(self.drop_redundant([*self.labelled_columns, *self.with_role("direction"), *sweeps]))
 
+    def is_constant_along_curves(self, name: str) -> bool:
+        curves, codes = self.curves.codes, self.column_codes(name)
+        return bool((codes == codes[first_rows(curves)][curves]).all())
+
     def cycles(self, within: Sequence[str]) -> Labels:
         """Return each rise with its fall, named by what tells it from the others in its group of `within`."""
         repeats = [REPEAT] if REPEAT in self.table.levels else []

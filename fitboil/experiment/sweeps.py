@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 from itertools import pairwise, starmap
-from typing import Literal
 
 import numpy as np
 
 from fitboil.core.arrays import Array, steps
+from fitboil.data.design import Direction
 from fitboil.experiment.levels import WANDER
-
-Direction = Literal["up", "down", "unknown"]
 
 TURN = 0.15  # of the range of √q, in which the noise of low and of high fluxes is about alike
 SHORTEST_SWEEP = 4  # rows

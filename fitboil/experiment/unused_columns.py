@@ -72,9 +72,7 @@ def _is_candidate(campaign: Campaign, column: Column, inputs: Collection[str]) -
         or (name == "curve" and campaign.table.origins[name].kind == "file")
     ):
         return False
-    curves, codes = campaign.curves.codes, campaign.column_codes(name)
-    constant = (codes == codes[first_rows(curves)][curves]).all()
-    return bool(constant) and campaign.splits([name], _pooled_by(campaign))
+    return campaign.is_constant_along_curves(name) and campaign.splits([name], _pooled_by(campaign))
 
 
 def _pooled_by(campaign: Campaign) -> list[str]:

@@ -39,7 +39,9 @@ _LIKE_READINGS = 2  # a median does not stand for readings that differ by a larg
 def from_fits(records: Sequence[Record], data: Any, options: PredictOptions) -> list[Predicted]:
     """From one fit, or from the fits of --by. Rows that do not say their group are predicted for every group."""
     if options.fix or options.pair:
-        raise FitboilError("--fix and --pair change published constants. A saved fit predicts with its own.")
+        raise FitboilError(
+            "$fix and $pair change published constants. A saved fit predicts with its own.", fix=True, pair=True
+        )
     if data is None:
         warn_without_data(options)
     labelled = len(records) > 1
@@ -147,7 +149,9 @@ def _unstated_groups(record: Record, stated: Table) -> list[dict[str, Any]]:
     cells = [record.table.grouping(column).cells for column in open_columns]
     first = np.unique(record.campaign.group_by(open_columns).codes, return_index=True)[1]
     assume(
-        f"No {listing(open_columns)} is given, so every group is predicted (--set {open_columns[0]}=... chooses one)."
+        f"No {listing(open_columns)} is given, so every group is predicted.",
+        "$conditions chooses one.",
+        conditions=f"{open_columns[0]}=...",
     )
     return [{column: own[row] for column, own in zip(open_columns, cells, strict=True)} for row in first]
 
@@ -226,7 +230,9 @@ def _lent(record: Record, old: Table, new: Table) -> dict[str, Given]:
             lent[name] = f"{value!r} {model.quantities[name].si}".removesuffix(" 1")
         elif name in model.spec.defaults and (entered or name in old.labels):
             raise FitboilError(
-                f"The fit covers several values of {name}.", "Give it for the prediction, as a column or with --set."
+                f"The fit covers several values of {name}.",
+                "Give it for the prediction, as a column or with $conditions.",
+                conditions=True,
             )
     return lent
 

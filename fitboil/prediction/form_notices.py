@@ -25,7 +25,9 @@ def form_error_for(record: Record, options: PredictOptions) -> bool:
     if record.format == 1 and record.model.is_boiling and not options.form_error:
         assume(
             "This fit was saved in format 1, so it predicts as it did then, without form error: beyond the fitted "
-            "conditions its bands are too narrow. Add --form-error learned."
+            "conditions its bands are too narrow.",
+            "Add $form_error.",
+            form_error="learned",
         )
     return wanted
 
@@ -37,7 +39,11 @@ def published_band_applies(model: Model, options: PredictOptions) -> bool:
         assume("There is no prediction band, since the bundled experiments say nothing of these constants.")
         return False
     if options.another_surface:
-        assume("--another-surface changes nothing: the band of published constants is already for any surface.")
+        assume(
+            "The band of published constants is already for any surface.",
+            "$another_surface changes nothing.",
+            another_surface=True,
+        )
     return wanted
 
 
@@ -45,12 +51,16 @@ def _check_request(model: Model, options: PredictOptions, wanted: bool) -> None:
     if not model.is_boiling and (options.another_surface or options.form_error == "learned"):
         raise FitboilError(
             f"Form error is known only for boiling curves, and {model.name} does not give one.",
-            f"Leave out {'--another-surface' if options.another_surface else '--form-error'}.",
+            "Leave out $another_surface." if options.another_surface else "Leave out $form_error.",
+            another_surface=True,
+            form_error=True,
         )
     if options.another_surface and not wanted:
         raise FitboilError(
-            "--another-surface widens the band by form error, which this prediction is without.",
-            "Use --form-error learned.",
+            "$another_surface widens the band by form error, which this prediction is without.",
+            "Use $form_error.",
+            another_surface=True,
+            form_error="learned",
         )
 
 
@@ -96,8 +106,9 @@ def _warn_of_unknown_changes(record: Record, table: Table, another_surface: bool
         warn(
             "ignored-option",
             f"The fit's data gave no {listing(unknown, last='or')}, so the prediction and its band are for the same "
-            "as was measured, whatever these rows say. Fit again with what was measured (--set), and the band will "
-            "allow for a change.",
+            "as was measured, whatever these rows say.",
+            "Fit again with what was measured ($conditions), and the band will allow for a change.",
+            conditions=True,
         )
     named = [
         name
@@ -111,8 +122,9 @@ def _warn_of_unknown_changes(record: Record, table: Table, another_surface: bool
     if new and not warned("extrapolated"):
         warn(
             "extrapolated",
-            f"The fit holds no surface named {listing(new)}, and the band is for the fitted ones. "
-            "For a like surface, add --another-surface.",
+            f"The fit holds no surface named {listing(new)}, and the band is for the fitted ones.",
+            "For a like surface, add $another_surface.",
+            another_surface=True,
         )
 
 

@@ -155,7 +155,8 @@ class Linearised:
             raise FitboilError(
                 "Run-to-run scatter cannot be told from the constants and the point scatter: it needs more runs than "
                 "there are constants that differ between runs, and several points a run.",
-                "Add runs, or leave out --runs.",
+                "Add runs, or leave out $runs.",
+                runs=True,
             )
         return score, information / 2
 

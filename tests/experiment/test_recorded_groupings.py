@@ -1,4 +1,4 @@
-"""Each command groups rows as release 1.1 did, but for the differences that are listed here and on the upgrade page."""
+"""Each command groups rows as release 1.1 did, but for the differences in intended-differences.json."""
 
 import json
 from pathlib import Path
@@ -9,8 +9,9 @@ from record_grouping import TABLES, groupings
 RECORDED = json.loads(Path(__file__).with_name("groupings-1.1.json").read_text(encoding="utf-8"))
 REFUSED = {"refused": True}
 
-# The name of a case, and its whole new outcome, or REFUSED. A comment on each says why the new one is right.
-INTENDED: dict[str, dict] = {}
+# For each table that is now grouped otherwise: why, and the new outcome of each case that differs.
+DIFFERENCES = json.loads(Path(__file__).with_name("intended-differences.json").read_text(encoding="utf-8"))
+INTENDED = {f"{table} | {case}": new for table, entry in DIFFERENCES.items() for case, new in entry["cases"].items()}
 
 
 def without_wording(outcome):

@@ -8,6 +8,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located
+from fitboil.core.messages import facts, message
 from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
 from fitboil.data.table import Table
@@ -21,7 +22,6 @@ from fitboil.report.charts.chart import Series
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.points import Points
 from fitboil.report.charts.subjects import condition_sets
-from fitboil.report.statements import statements
 from fitboil.spec.model import Model
 
 _STEPS, _MOST_CROSSES = 60, 400
@@ -57,15 +57,16 @@ def overlaid(
         return Overlay()
     rows = np.flatnonzero(~points.hollow) if not points.hollow.all() else np.arange(len(table))
     table = table.take(rows).with_values({_GROUP: points.groups[rows].astype(float)})
-    found, notes, warnings = [], [], []
+    found, notes = [], []
+    warnings: list[str] = []
     for model, refitted in correlations.items():
         title = _short_title(model, correlations)
-        with collecting() as log, located(f"--overlay {model.name}"):
+        with collecting() as log, located("$overlay", overlay=model.name):
             own = _supplied(model, table, refitted)
             found.append((_legend_name(model, title, own, refitted), _lines(model, own, refitted, options, x, y)))
-        notes += [f"For {title}: {note}" for note in statements(log.assumed)]
+        notes += [f"For {title}: {note}" for note in facts(log.assumed)]
         said = [*(notice.message for notice in log.warnings), *log.assumed]
-        warnings += [f"--overlay {model.name}: {message}" for message in said]
+        warnings += [text.prefixed(message("$overlay: ", overlay=model.name)) for text in said]
     published = listing(_short_title(model, correlations) for model, refitted in correlations.items() if not refitted)
     caption = " ".join([f"Published constants are used for {published}."] * bool(published) + notes)
     return Overlay(_series(found, x, y), caption, warnings)
@@ -102,7 +103,8 @@ def _supplied(model: Model, table: Table, refitted: Mapping[str, float]) -> Tabl
     if unread := [name for name in model.inputs if name not in known]:
         raise FitboilError(
             f"it has inputs of its own, {listing(unread)}, which were not read for this result.",
-            f"Draw it with 'fitboil compare --models {model.origin}', which reads them.",
+            "Draw it with the command compare and $models, which reads them.",
+            models=model.origin,
         )
     varied = [name.partition("[")[0] for name in refitted]
     table = usable_rows(model, table.without_columns(model.measurable), [model.predicts], {}, varied, [])

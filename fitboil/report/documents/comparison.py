@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fitboil.core.errors import counted
+from fitboil.core.messages import facts
 from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import model_of
@@ -12,7 +13,7 @@ from fitboil.report.documents import common
 from fitboil.report.documents.design import design_sentence
 from fitboil.report.documents.fit import ERROR_HEADERS, error_cells
 from fitboil.report.rounding import percent
-from fitboil.report.statements import statements
+from fitboil.storage.logs import restore_log
 
 Result = dict[str, Any]
 _LEFT_OUT = {
@@ -52,7 +53,8 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
         [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
         for entry in ranking
     ]
-    warnings = [notice["message"] for notice in result["warnings"]]
+    log = restore_log(result)
+    warnings: list[str] = [notice.message for notice in log.warnings]
     status, verdict = common.verdict_of(len(warnings))
     excluded = [Exclusion(**row) for row in result["excluded"]]
     data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
@@ -87,7 +89,7 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
             ("Not applicable", [Bullets([f"{entry['model']}: {entry['reason']}" for entry in result["inapplicable"]])]),
             ("Read as", [] if full else [common.read_as(result["read_as" if "read_as" in result else "sources"])]),
             ("", [design_sentence(result.get("design"), result["n"])]),
-            ("Assumed", [Bullets(common.facts(log.assumed) if full else log.assumed)]),
+            ("Assumed", [Bullets(facts(log.assumed) if full else log.assumed)]),
             ("Excluded rows", [common.exclusions(excluded, result["row_word"], 200 if full else 6)]),
             ("References", [_references(result)] if full else []),
             (

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fitboil.core.errors import counted, listing
+from fitboil.core.messages import facts
 from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Bullets, Document, Grid, sections
 from fitboil.report.documents import common
 from fitboil.report.documents.design import design_sentence
 from fitboil.report.rounding import level_text, plain, rounded
-from fitboil.report.statements import statements
+from fitboil.storage.logs import restore_log
 
 Entry = Mapping[str, Any]
 
@@ -192,7 +193,8 @@ def _errors(result: Entry, of_ratios: bool) -> list[str]:
 
 def curves_document(result: Entry, plots: list[Plot] | None) -> Document:
     """With `plots` it is the full report, and without them the summary for a terminal."""
-    full, warnings = plots is not None, [notice["message"] for notice in result["warnings"]]
+    full, log = plots is not None, restore_log(result)
+    warnings: list[str] = [notice.message for notice in log.warnings]
     excluded = [Exclusion(**row) for row in result["excluded"]]
     judged = sum(curve["n"] for curve in result["curves"])
     sources = common.sources(result["credits"], result["sources"], result["versions"], result["command"])
@@ -211,7 +213,7 @@ def curves_document(result: Entry, plots: list[Plot] | None) -> Document:
             ("Curves" if full else "", [_curves(result, None if full else _CURVES_SHOWN)]),
             ("Methods", [_methods(result)] if full else []),
             ("Read as", [] if full else [common.read_as(result["read_as"])]),
-            ("Assumed", [Bullets(common.facts(log.assumed) if full else log.assumed)]),
+            ("Assumed", [Bullets(facts(log.assumed) if full else log.assumed)]),
             ("Excluded rows", [common.exclusions(excluded, result["row_word"], 200 if full else 6)]),
             ("Sources", sources if full else []),
         ),

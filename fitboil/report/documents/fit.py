@@ -1,6 +1,7 @@
 """A fit as a terminal summary and as a full report."""
 
 from fitboil.core.errors import counted
+from fitboil.core.messages import facts
 from fitboil.data import selection
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
@@ -12,7 +13,6 @@ from fitboil.report.documents.design import design_json, design_sentence
 from fitboil.report.documents.methods import methods_paragraph, scatter_sentence
 from fitboil.report.documents.property_table import property_blocks, property_cell, property_note
 from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
-from fitboil.report.statements import statements
 from fitboil.report.tables.fit_json import Constants, t_tests
 from fitboil.uncertainty.contrasts import contrasts_of
 from fitboil.uncertainty.intervals import Constant
@@ -240,7 +240,7 @@ def fit_report(record: Record, constants: Constants) -> Document:
             ),
             ("Methods", [methods_paragraph(record)]),
             ("Design", [_design(record)]),
-            ("Assumed", [Bullets(statements(log.assumed))]),
+            ("Assumed", [Bullets(facts(log.assumed))]),
             (
                 "Sources",
                 common.sources(

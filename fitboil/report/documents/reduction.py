@@ -7,6 +7,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted
+from fitboil.core.messages import facts
 from fitboil.report import provenance
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.log import log_plot
@@ -18,7 +19,6 @@ from fitboil.report.documents.common import excluded_rows
 from fitboil.report.documents.reduction_tables import shares
 from fitboil.report.render.workbook import Rows
 from fitboil.report.rounding import level_text
-from fitboil.report.statements import statements
 from fitboil.rigs.reduction import Reduced
 
 _STEADY = ("time", "duration", "samples", "last_row")
@@ -167,7 +167,7 @@ def _report(reduced: Reduced) -> list[Section]:
         ("Uncertainty budget", [*_in_detail(reduced, row), budget_plot, *budgets]),
         ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 200)]),
         ("Methods", [_method(reduced)]),
-        ("Assumed", [Bullets(statements(reduced.log.assumed))]),
+        ("Assumed", [Bullets(facts(reduced.log.assumed))]),
         ("Sources", common.sources(credits, _origins(reduced), reduced.versions, reduced.command)),
     )
 

@@ -16,7 +16,6 @@ import fitboil
 from fitboil.core.errors import FitboilWarning
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.render.figure import draw_on_figure, settings
-from fitboil.report.statements import statement
 
 FAULTS = ROOT / "tests" / "faults"
 ERRORS = {"dT": "0.3 K", "q": "3 %"}
@@ -246,20 +245,6 @@ def test_an_option_without_effect_is_pointed_out(cli):
             on_axes(plain_fit(), "parity", **options)
     with pytest.warns(FitboilWarning, match="1 value at or below zero"):
         on_axes(plain_fit(), scale="log", add={"mine": {"q": [1e4], "dT": [-1]}})
-
-
-@pytest.mark.parametrize(
-    ("note", "kept"),
-    [
-        ("Ra is 1 um, as none is given (--set Ra=...).", "Ra is 1 um, as none is given."),
-        ("It covers scatter only. Add, say, --systematic dT=0.3K.", "It covers scatter only."),
-        ("The priors are not used: only --backend emcee takes priors.", "The priors are not used."),
-        ("--where keeps 3 of 9 rows.", "The selection keeps 3 of 9 rows."),
-        ("Published constants: n = 1.7 (Vachon).", "Published constants: n = 1.7 (Vachon)."),
-    ],
-)
-def test_a_note_loses_its_advice(note, kept):
-    assert statement(note) == kept
 
 
 def test_a_report_has_no_advice_or_remarks_on_copies_below_its_verdict():
