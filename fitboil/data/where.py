@@ -48,6 +48,13 @@ class Filter:
         own = [self.column, self.value[1] if self.value[0] == "column" else ""]
         return [name for name in own if name] + [name for part in self.parts for name in part.columns]
 
+    def split(self, test: Callable[["Filter"], bool]) -> tuple["Filter | None", "Filter | None"]:
+        """Divide the terms that 'and' joins into those that pass the test and the rest."""
+        terms = self.parts if self.op == "and" else (self,)
+        passed, rest = (tuple(term for term in terms if test(term) == side) for side in (True, False))
+        first, second = (Filter("and", side, text=self.text) if side else None for side in (passed, rest))
+        return first, second
+
 
 class _Parser:
     def __init__(self, text: str) -> None:
@@ -129,7 +136,7 @@ class _Parser:
 
 
 def parse_filter(text: str) -> Filter:
-    with located(f"--where {brief(text)}"):
+    with located(f"$where {brief(text)}", where=True):
         if len(text) > MAX_LENGTH:
             raise FitboilError(f"it is longer than {MAX_LENGTH:,} characters.", "Shorten it.")
         parser = _Parser(text)
@@ -159,7 +166,7 @@ def select(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> tu
             values = np.where(table.rows_at(name, limit), limit, values) if part.op in ("==", "!=") else values
         return _compare_numbers(values, part.op, limit)
 
-    with located("--where"):
+    with located("$where", where=True):
         verdict = judge(test)
     return verdict == 1, verdict == _UNKNOWN
 
@@ -202,7 +209,7 @@ def _compare_text(labels: Labels, name: str, part: Filter) -> Array:
         if part.op == "!=":
             raise FitboilError(absent)
         if part.listed:
-            warn("ignored-option", f"--where: {absent}")
+            warn("ignored-option", f"$where: {absent}", where=True)
     return (equal if part.op == "==" else ~equal)[labels.codes].astype(float)
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from fitboil.core.errors import counted
+from fitboil.core.messages import facts
 from fitboil.data import selection
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
@@ -14,7 +15,6 @@ from fitboil.report.documents.design import design_json, design_sentence
 from fitboil.report.documents.methods import methods_paragraph, scatter_sentence
 from fitboil.report.documents.property_table import property_blocks, property_cell, property_note
 from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
-from fitboil.report.statements import statements
 from fitboil.report.tables.fit_json import Constants, t_tests
 from fitboil.uncertainty.contrasts import Interval, contrasts_of
 from fitboil.uncertainty.intervals import Constant
@@ -251,7 +251,7 @@ def fit_report(record: Record, constants: Constants) -> Document:
             ),
             ("Methods", [methods_paragraph(record)]),
             ("Design", [_design(record)]),
-            ("Assumed", [Bullets(statements(log.assumed))]),
+            ("Assumed", [Bullets(facts(log.assumed))]),
             (
                 "Sources",
                 common.sources(
