@@ -66,7 +66,7 @@ def sensitivity_of(solution: Solution) -> Array:
 def summarise(solution: Solution) -> Estimate:
     """The constants were found with the solution's weights. Their uncertainty comes from the whole design."""
     problem, stated = solution.problem, solution.noise.stated
-    basis, sensitivity, variances = solution.moving_factors[0], sensitivity_of(solution), solution.variances
+    basis, sensitivity, variances = _design_basis(solution), sensitivity_of(solution), solution.variances
     if problem.design_terms and problem.design_terms is not problem.weighting_terms:
         residuals = solution.residuals if solution.pseudo_residuals is None else solution.pseudo_residuals
         variances = estimate_variances(basis, residuals, stated, problem.design_terms)
@@ -89,6 +89,18 @@ def summarise(solution: Solution) -> Estimate:
         sandwich=sandwich,
         systematic=_systematic_shifts(solution, sensitivity, variances.noise),
     )
+
+
+def _design_basis(solution: Solution) -> Array:
+    """Return the directions in which the constants move the residuals.
+
+    A relative residual's derivative holds the measured value, so together with the offsets it would explain every
+    residual exactly. The predicted value is put in its place.
+    """
+    basis = solution.moving_factors[0]
+    if solution.problem.kind != "relative" or not (solution.residuals < 1).all():
+        return basis
+    return np.linalg.qr(basis / (1 - solution.residuals[:, None]))[0]
 
 
 def _systematic_shifts(solution: Solution, sensitivity: Array, noise: Noise) -> dict[str, Array]:

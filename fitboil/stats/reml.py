@@ -19,6 +19,7 @@ from fitboil.stats.noise import Noise, Term, by_row
 
 _LEAST_DOF = 0.1  # a term whose effects the constants can follow this closely is theirs, and has no variance
 _DISTINCT = 1e-6  # the least share of a variance's information that the earlier variances must leave
+_LEAST_SCATTER = 1e-10  # of the whole variance, so that V has an inverse where the points have no scatter
 _WORTH_COMPRESSING = 500  # rows
 
 
@@ -177,18 +178,20 @@ def _estimable(data: _Data) -> list[int]:
 def _maximised(data: _Data) -> tuple[Array, Array]:
     """Return the variances and their information, by Fisher scoring. A step is halved until the deviance falls."""
     least = np.zeros(len(data.noise.variances))
-    least[0] = 0.0 if data.noise.stated.min() > 0 else 1e-12
+    least[0] = 0.0 if data.noise.stated.min() > 0 else _LEAST_SCATTER
     current = data.at(np.maximum(data.noise.variances, least))
     for _ in range(200):
         (score, information), variances = current.score_and_information(), current.data.noise.variances
         sizes = np.sqrt(np.abs(np.diag(information)))
         step = _bounded_step(score / sizes, information / np.outer(sizes, sizes), (least - variances) * sizes) / sizes
-        if np.abs(step * sizes).max() < 1e-8:
+        # Rounding errors grow with the ratio of the shared variances to that of a point.
+        rounding = 1e-14 * variances.sum() * current.data.noise.weights.max()
+        if np.abs(step * sizes).max() < max(1e-8, rounding):
             break
         for _ in range(30):
             moved = variances + step
             trial = data.at(np.where(moved > least + 1e-14 * variances, moved, least))
-            if trial.deviance <= current.deviance + 1e-13 * (len(data.residuals) + data.empty_rows):
+            if trial.deviance <= current.deviance + max(1e-13, rounding) * (len(data.residuals) + data.empty_rows):
                 break
             step /= 2
         current = trial

@@ -69,7 +69,9 @@ def warn_of_changes(record: Record, table: Table) -> None:
 def _older_fluids(record: Record) -> list[str]:
     """The library fluids whose saved curves may not be today's."""
     same_release = record.versions.get("fitboil") == __version__
-    return [name for name, own in record.table.fluids.items() if own.library and not (own.audited and same_release)]
+    return [
+        name for name, fluid in record.table.fluids.items() if fluid.library and not (fluid.audited and same_release)
+    ]
 
 
 def _change_in_constants(record: Record) -> str:
@@ -111,14 +113,14 @@ def _with_todays(table: Table) -> Table:
     """The same rows, with everything that came from a library fluid looked up again."""
     files = {name: fluid for name, fluid in table.fluids.items() if not fluid.library}
 
-    def again(own: Table) -> Table:
-        looked_up = _looked_up(own)
-        new = supply(replace(own.without_columns(looked_up), fluids=files, states=None), looked_up)
-        if not {"T_sat", "dT"} <= set(own.values) or not (follows := follows_saturation(own)).any():
+    def again(part: Table) -> Table:
+        looked_up = _looked_up(part)
+        new = supply(replace(part.without_columns(looked_up), fluids=files, states=None), looked_up)
+        if not {"T_sat", "dT"} <= set(part.values) or not (follows := follows_saturation(part)).any():
             return new
-        dT = own.values["dT"] - (new.values["T_sat"] - own.values["T_sat"]) * follows
+        dT = part.values["dT"] - (new.values["T_sat"] - part.values["T_sat"]) * follows
         return new.with_values(
-            {"dT": dT} | ({"h": own.values["q"] / dT} if "q" in own.basis else {"q": own.values["h"] * dT})
+            {"dT": dT} | ({"h": part.values["q"] / dT} if "q" in part.basis else {"q": part.values["h"] * dT})
         )
 
     return by_layout(table, again)
@@ -138,9 +140,9 @@ def _shift(record: Record, today: Table) -> Array:
     for estimate in record.estimates:
         old, new = (
             Problem(
-                record.model, own, estimate.target, held_for(record, own), estimate.parameters, record.options, runs
+                record.model, table, estimate.target, held_for(record, table), estimate.parameters, record.options, runs
             )
-            for own, runs in ((record.table, record.campaign.run_codes), (today, None))
+            for table, runs in ((record.table, record.campaign.run_codes), (today, None))
         )
         sensitivity = Sensitivity(old, estimate)
         change = new.residuals(estimate.theta) - old.residuals(estimate.theta)

@@ -7,9 +7,8 @@ from samples import ROOT
 from scipy import stats
 
 import fitboil
-from fitboil.boiling.landmarks import hysteresis, mean_over_runs, transition
+from fitboil.boiling.landmarks import hysteresis, mean_over_runs, sample_of, transition
 from fitboil.boiling.ratios import enhancement
-from fitboil.boiling.repeats import Error, Repeats
 from fitboil.boiling.regimes import (
     CONVECTION,
     NEAR_CRITICAL,
@@ -19,6 +18,7 @@ from fitboil.boiling.regimes import (
     is_straight,
     plate_convection,
 )
+from fitboil.boiling.repeats import Error, Repeats
 from fitboil.experiment.sweeps import sweeps_of
 
 TRUTH = pd.read_csv(ROOT / "tests/faults/campaign-truth.csv")
@@ -192,12 +192,13 @@ def test_hysteresis_is_the_widest_gap():
 
 
 def test_a_mean_over_runs_is_students():
-    values = np.array([497.0, 512, 480])
-    logs = np.log(values)
-    expected = np.exp(stats.t.interval(0.95, 2, logs.mean(), stats.sem(logs)))
-    assert mean_over_runs(values, np.arange(3), 0.95).interval == pytest.approx(expected)
-    biased = mean_over_runs(np.full(3, 500.0), np.arange(3), 0.95, [(np.full(3, 10.0), np.inf)])
-    assert biased.interval == pytest.approx(500 * np.exp(0.02 * stats.norm.ppf([0.025, 0.975])))
+    logs, rows, repeats = np.log([497.0, 512, 480]), np.arange(3), Repeats(np.arange(3))
+    expected = stats.t.interval(0.95, 2, logs.mean(), stats.sem(logs))
+    assert mean_over_runs([sample_of(logs, rows, repeats)], repeats).ends(0.95) == pytest.approx(expected)
+    error = Error(np.full(3, 0.02), np.zeros(3), systematic=True)
+    biased = mean_over_runs([sample_of(np.ones(3), rows, repeats, [(error, error.ln_q)])], repeats, [error])
+    assert biased.ends(0.95) == pytest.approx(1 + 0.02 * stats.norm.ppf([0.025, 0.975]))
+    assert not biased.has_scatter
 
 
 def two_surfaces(own, other, shared=False):
@@ -205,26 +206,26 @@ def two_surfaces(own, other, shared=False):
     q = np.tile(np.geomspace(2e4, 3e5, 9), len(own) + len(other))
     h = q / boiling(q) * np.exp(np.repeat([*own, *other], 9) - 0.05 * np.log(q / 1e5) ** 2)
     runs = np.repeat([*range(len(own)), *(np.arange(len(other)) + (0 if shared else 10))], 9)
-    return q, h, runs, np.arange(9 * len(own)), np.arange(9 * len(own), len(q))
+    return q, h, Repeats(runs), np.arange(9 * len(own)), np.arange(9 * len(own), len(q))
 
 
 @pytest.mark.parametrize(("shared", "test"), [(False, stats.ttest_ind), (True, stats.ttest_rel)])
 def test_a_ratio_of_parallel_curves_is_students_test(shared, test):
     own, other = [0.52, 0.47, 0.5], [0.03, -0.03, 0.01]
     found = enhancement(*two_surfaces(own, other, shared))
-    assert found.interval == pytest.approx(np.exp(test(own, other).confidence_interval()))
-    assert found.ratio == pytest.approx(np.exp(np.mean(own) - np.mean(other)))
+    assert found.half_width(0.95) == pytest.approx(np.ptp(test(own, other).confidence_interval()) / 2)
+    assert found.ln_ratio == pytest.approx(np.mean(own) - np.mean(other))
 
 
 def test_a_shared_error_cancels_as_far_as_shifting_the_data_says():
-    q, h, *rest = two_surfaces([0.6, 0.6], [0, 0])
-    plain, step = enhancement(q, h, *rest).value, 1e-4
+    q, h, *rest = two_surfaces([0.6, 0.6 + 1e-8], [0, 1e-8])
+    plain, step = enhancement(q, h, *rest).ln_ratio[-1], 1e-4
     thermocouple = Error(0 * q, -0.3 * h / q, systematic=True)
-    shifted = enhancement(q, q / (q / h + 0.3 * step), *rest).value
+    shifted = enhancement(q, q / (q / h + 0.3 * step), *rest).ln_ratio[-1]
     found = enhancement(q, h, *rest, [thermocouple])
-    assert np.log(found.interval[1] / plain) == pytest.approx(1.96 * abs(np.log(shifted / plain)) / step, rel=1e-3)
+    assert found.half_width(0.95)[-1] == pytest.approx(1.96 * abs(shifted - plain) / step, rel=1e-3)
     area = Error(0 * q + 0.05, 0 * q + 0.05, systematic=True)
-    assert enhancement(q, h, *rest, [area]).interval == pytest.approx((plain, plain))
+    assert enhancement(q, h, *rest, [area]).half_width(0.95) == pytest.approx(0, abs=1e-6)
 
 
 def test_a_ratio_is_not_extrapolated():

@@ -51,9 +51,10 @@ def test_the_landmarks_of_the_campaign(whole):
     marked = TRUTH[TRUTH["Note"] == "CHF"]
     for group, onset in zip(whole.groups, (14, 11.5, 7.5), strict=True):
         logs = np.log(1e3 * marked.loc[marked["surface"] == group["label"], FLUX])
-        assert group["chf"]["interval"] == pytest.approx(
-            np.exp(stats.t.interval(0.95, 2, logs.mean(), stats.sem(logs)))
-        )
+        rising = TRUTH[(TRUTH["surface"] == group["label"]) & (TRUTH["Direction"] == marked["Direction"].iloc[0])]
+        step = np.mean([np.diff(np.log(np.sort(run[FLUX])))[-1] for _, run in rising.groupby("Run")])
+        students = np.array(stats.t.interval(0.95, 2, logs.mean(), stats.sem(logs)))
+        assert group["chf"]["interval"] == pytest.approx(np.exp(students + np.array([-step, step])))
         assert (group["runs"], group["chf"]["status"]) == (3, "marked")
         assert group["onset_dT"]["interval"][0] < onset < group["onset_dT"]["interval"][1]
         assert group["chf"]["zuber"] == pytest.approx(fitboil.predict("zuber", **ETHANOL)["q_chf"][0])
@@ -270,7 +271,7 @@ def stepped_to_a_crisis(marked):
 def test_runs_with_the_same_steps_do_not_fix_the_critical_flux_exactly():
     detected, marked = (fitboil.curves(stepped_to_a_crisis(own), fluid="water").to_dict() for own in (False, True))
     assert detected["groups"][0]["chf"]["interval"] == pytest.approx([1e6, 1.2e6])
-    assert "the last step of flux, 25%" in " ".join(marked["assumed"])
+    assert marked["groups"][0]["chf"]["interval"] == pytest.approx([0.8e6, 1.25e6])
 
 
 def test_zubers_flux_is_for_the_pressure_at_the_crisis():

@@ -113,7 +113,7 @@ def test_unbalanced_shared_runs_agree_with_mixedlm():
     import statsmodels.formula.api as smf
 
     data = days().sample(frac=0.8, random_state=0)
-    fit = fitboil.fit("power-law", data, per={"C": "surface"}, runs="run", shared_runs=True)
+    fit = fitboil.fit("power-law", data, per={"C": "surface"}, runs="run", shared_runs=True, repeats="none")
     model = smf.mixedlm(
         "np.log(q / dT) ~ 0 + surface + np.log(q)",
         data,
@@ -228,7 +228,9 @@ def test_files_with_different_columns_are_fitted_as_one():
     )
     mixed = [whole[:4], wall[4:]]
     for model, name in (("cooper", "C"), ("rohsenow", "C_sf")):
-        ours, one = (fitboil.fit(model, data, fluid="water", systematic={"dT": 0.3}) for data in (mixed, whole))
+        ours, one = (
+            fitboil.fit(model, data, fluid="water", systematic={"dT": 0.3}, repeats="none") for data in (mixed, whole)
+        )
         assert ours.constants[name].interval == pytest.approx(one.constants[name].interval, rel=1e-6)
     ranked = ([entry["model"] for entry in fitboil.compare(data, fluid="water").ranking] for data in (mixed, whole))
     assert next(ranked) == next(ranked)
@@ -268,7 +270,7 @@ def test_labels_that_look_like_numbers_lose_no_row():
 
 
 def test_offsets_by_fluid_and_surface_together_are_warned_of_and_can_be_runs():
-    fit = fitboil.fit("strak", FAULTS / "mini-fins.csv", pressure="1 atm")
+    fit = fitboil.fit("strak", FAULTS / "mini-fins.csv", pressure="1 atm", repeats="none")
     assert '--runs "fluid,Surface"' in message(fit, "clustered")
     data = pd.read_csv(FAULTS / "mini-fins.csv")
     for runs in ("Fluid,Surface", ["fluid", "Surface"]):

@@ -75,9 +75,11 @@ def test_boils_within_a_named_run_are_warned_of(column):
 
     def fit(boils, runs):
         rows = campaign(boils, **design, q=FLUXES)
-        return fitboil.fit(law(), rows if column == "x" else rows.assign(x=np.log(rows["p"] / 1e5)), runs=runs)
+        return fitboil.fit(
+            law(), rows if column == "x" else rows.assign(x=np.log(rows["p"] / 1e5)), runs=runs, repeats="none"
+        )
 
-    assert f'--runs "run,{column}".' in message(fit(list(design), "run"), "clustered")
+    assert "Leave out --repeats none." in message(fit(list(design), "run"), "clustered")
     assert "clustered" not in codes(fit(list(design), f"run,{column}")) | codes(fit(["surface", "run"], "run"))
 
 

@@ -95,7 +95,7 @@ def test_runs_agree_with_mixedlm():
     theirs = sm.MixedLM(np.log(data["q"] / data["dT"]), design, data["curve"]).fit(
         reml=True, method="nm", xtol=1e-10, ftol=1e-12, maxiter=1000
     )
-    fit = fitboil.fit("power-law", data, vary="C,n,m", runs="curve")
+    fit = fitboil.fit("power-law", data, vary="C,n,m", runs="curve", repeats="none")
     ours, scatter = fit.constants, fit.to_dict()["scatter"]
     assert [np.log(ours["C"].value), ours["n"].value, ours["m"].value] == pytest.approx(
         list(theirs.fe_params), rel=1e-6
@@ -163,7 +163,7 @@ def test_statsmodels_gives_its_usual_diagnostics():
     data = fitboil.load_dataset("jones").query("fluid == 'water'")
     design = sm.add_constant(np.log(data[["q", "Ra"]]))
     theirs = sm.OLS(np.log(data["q"] / data["dT"]), design).fit()
-    fit = fitboil.fit("power-law", data, vary="C,n,m", backend="statsmodels")
+    fit = fitboil.fit("power-law", data, vary="C,n,m", backend="statsmodels", repeats="none")
     found = fit.to_dict()["diagnostics"]
     assert found["t_tests"]["m"] == pytest.approx({"t": theirs.tvalues["Ra"], "p": theirs.pvalues["Ra"]})
     assert found["vif"]["n"] == pytest.approx(variance_inflation_factor(design.to_numpy(), 1))
@@ -270,7 +270,7 @@ def test_skewed_and_bounded_posteriors_match_quadrature(constant, prior, density
 @pytest.mark.parametrize("walkers", [16, 8, 1])
 @pytest.mark.parametrize("model", ["rohsenow", "yagov"])
 def test_the_vectorised_likelihood_agrees_with_a_dense_scalar_one(walkers, model):
-    options, loaded = FitOptions(**WATER, runs="run", random={"dT": 0.2}), fitboil.load_model(model)
+    options, loaded = FitOptions(**WATER, runs="run", random={"dT": 0.2}, repeats="none"), fitboil.load_model(model)
     setup = set_up(loaded, read_table(curve_d().assign(run=list("abcabcab")), options, {}, "curve"), options)
     start = start_from_priors(setup.problems[0], setup.starts[0], minimise)
     points, stated, runs = (

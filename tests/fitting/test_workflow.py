@@ -46,13 +46,13 @@ def test_jones():
         [0.02285, 0.01460, 0.01440, 0.01503, 0.01124], rel=2e-3
     )
     assert fits[0].group == {"Ra": pytest.approx(0.038e-6)}
-    law = fitboil.fit("power-law", "jones", where=JONES_WATER, vary=["C", "n", "m"]).constants
+    law = fitboil.fit("power-law", "jones", where=JONES_WATER, vary=["C", "n", "m"], repeats="none").constants
     assert (law["n"].value, law["m"].value, law["m"].stderr) == pytest.approx((0.8229, 0.1088, 0.0047), abs=5e-5)
 
 
 def test_jabardo_clusters_by_curve():
     given = {"where": "fluid == 'R-134a' and material == 'copper' and q >= 10 kW/m2 and Ra < 3 um", "vary": "h0,n0,n1"}
-    plain, runs = (fitboil.fit("gorenflo-modified", "jabardo", **given, runs=runs) for runs in (None, "curve"))
+    plain, runs = (fitboil.fit("gorenflo-modified", "jabardo", **given, repeats=r) for r in ("none", "pooled"))
     assert [plain.constants[name].value for name in ("h0", "n0", "n1")] == pytest.approx([3054, 1.628, 1.643], rel=4e-4)
     assert "cluster by curve" in message(plain, "clustered")
     assert np.ptp(runs.constants["h0"].interval) > 3 * np.ptp(plain.constants["h0"].interval)
@@ -186,7 +186,7 @@ def test_akbari_predictions_carry_the_uncertainty_of_both_steps():
     generator, inside = np.random.default_rng(2), []
     truth = bubbles(generator, 0)
     for _ in range(150):
-        bands = fitboil.fit("akbari", bubbles(generator, 0.05), **WATER).predict(truth[["q", "Ra"]])
+        bands = fitboil.fit("akbari", bubbles(generator, 0.05), **WATER, repeats="none").predict(truth[["q", "Ra"]])
         inside.append(
             [
                 truth["h"].between(bands["h_ci_low"], bands["h_ci_high"]).mean(),
@@ -464,7 +464,7 @@ def test_a_constant_on_a_bound_leaves_the_scatter_of_one_held_there(factor, more
     if "max" in factor:  # both end on their bounds, so nothing is fitted at all
         assert bounded._record.estimates[0].on_bound == ["C", "m"]
         estimate, squares = bounded._record.estimates[0], np.log(rows["y"] / (6 * x**0.6)) ** 2
-        assert estimate.scatter + (estimate.run or 0) == pytest.approx(squares.mean(), rel=0.1)
+        assert estimate.sandwich.variances.sum() == pytest.approx(squares.mean(), rel=0.1)
         return
     held = fitboil.fit(path, rows, fix={"m": 0.6}, **more)
     ours, theirs = (fit.predict({"x": [2e5]}) for fit in (bounded, held))
@@ -491,10 +491,11 @@ def test_a_percentage_of_a_temperature_is_refused_as_such():
 
 
 def test_a_hardly_determined_factor_is_not_printed_as_zero():
-    """Synthetic: the pressure varies only by noise, so n is all but free."""
-    generator, q = np.random.default_rng(1), np.geomspace(1e5, 8e5, 20)
-    rows = {"q": q, "dT": 0.2 * np.cbrt(q) * generator.normal(1, 0.01, 20), "p": generator.normal(101325, 10, 20)}
-    fit = fitboil.fit("rohsenow", rows, fluid="water", vary="C_sf,n")
-    cells = next(line for line in str(fit).splitlines() if line.startswith("  C_sf")).split()
-    assert float(cells[1]) == pytest.approx(fit.constants["C_sf"].value, rel=0.06, abs=0)
+    """Synthetic: the exponent m is all but free, since its base hardly varies."""
+    generator = np.random.default_rng(1)
+    rows = {"x": generator.normal(1.75, 6e-5, 20), "y": generator.normal(1, 0.01, 20)}
+    fit = fitboil.fit(spec("C * x**m", "C = { value = 1, positive = true }\nm = { value = 1 }"), rows)
+    cells = next(line for line in str(fit).splitlines() if line.startswith("  C ")).split()
+    assert abs(np.log10(fit.constants["C"].value)) > 4
+    assert float(cells[1]) == pytest.approx(fit.constants["C"].value, rel=0.06, abs=0)
     assert max(map(len, cells)) < 12

@@ -1,6 +1,7 @@
 """A quick version of the calibrations in benchmarks/."""
 
 import campaign_calibration
+import design_calibration
 import pytest
 from calibration import SCENARIOS, coverage
 from scipy import stats
@@ -40,3 +41,9 @@ def test_sampling_covers_where_plain_least_squares_does_not():
 @pytest.mark.parametrize("title", campaign_calibration.SCENARIOS)
 def test_campaigns_cover(title):
     assert_covers([campaign_calibration.coverage(title, "scipy", 200)], 200)
+
+
+@pytest.mark.parametrize("number", [0, 4, 6])
+def test_designs_cover(number):
+    """The cases are slopes, surfaces in three fluids, and an unbalanced design."""
+    assert_covers(design_calibration.coverage(list(design_calibration.CASES)[number], 60), 60)

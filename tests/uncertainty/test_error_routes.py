@@ -1,7 +1,7 @@
 """Each route of a stated error: move the input, analyse again, and compare the shift with the stated interval.
 
-The data are synthetic, and follow the model but for a millionth. So an interval holds the stated error alone, however
-the scatter of the design is allowed for. A systematic error moves all rows at once, and a random one each row in turn.
+The data are synthetic, and follow the model but for a millionth. So an interval holds the stated error alone.
+A systematic error moves all rows at once, and a random one each row in turn.
 """
 
 import re
@@ -68,7 +68,9 @@ def half_width(interval):
 
 def fit_results(data, **errors):
     """Return each result, as a logarithm but for the exponent, with the half-width of its interval."""
-    fit = fitboil.fit(write("law.toml", LAW), data, fluid="water", per={"C": "surface"}, reference="plain", **errors)
+    # Two runs cannot show that there is no scatter between them beside a random error, so they would bring Student's t.
+    options = {"per": {"C": "surface"}, "reference": "plain", "repeats": "pooled" if "systematic" in errors else "none"}
+    fit = fitboil.fit(write("law.toml", LAW), data, fluid="water", **options, **errors)
     exponent, (contrast,) = fit.constants["n"], fit.contrasts.values()
     results = {"n": (exponent.value, np.ptp(exponent.interval) / 2)}
     results |= {name: (np.log(c.value), half_width(c.interval)) for name, c in fit.constants.items() if name != "n"}
@@ -163,19 +165,20 @@ def test_the_error_of_a_sensor_passes_through_a_reduced_table(results, kind, nam
 
 @pytest.mark.parametrize(("name", "size"), [("q", "3%"), ("q", 3000.0), ("dT", 0.3)])
 def test_a_systematic_error_reaches_the_landmarks_of_a_whole_curve(name, size):
-    """One synthetic run, with an onset and a crisis, is repeated exactly."""
+    """One synthetic run, with an onset and a crisis, is repeated but for a millionth."""
     whole = pd.read_csv(ROOT / "tests/faults/campaign-truth.csv").query("surface == 'plain' and Run == 1")
     run = pd.DataFrame({"q": whole["q'' (kW/m²)"] * 1e3, "dT": whole["ΔT (K)"]}).join(whole[["Direction", "Note"]])
 
     def analyse(rows, **errors):
         (group,) = fitboil.curves(with_units(rows), fluid="ethanol", pressure="1 atm", **errors).groups
-        peak, critical = group["peak_h"], group["chf"]
+        (bare,) = fitboil.curves(with_units(rows), fluid="ethanol", pressure="1 atm").groups
+        peak, critical, step = group["peak_h"], group["chf"], half_width(bare["chf"]["interval"])
         return {
             "peak h": (np.log(peak["value"]), half_width(peak["interval"])),
-            "critical flux": (np.log(critical["q"]), half_width(critical["interval"])),
+            "critical flux": (np.log(critical["q"]), half_width(critical["interval"]) - step),
         }
 
-    rows = pd.concat([run.assign(run=1), run.assign(run=2)], ignore_index=True)
+    rows = pd.concat([run.assign(run=1), run.assign(run=2, q=run["q"] * (1 + 1e-6))], ignore_index=True)
     assert_follows_the_shifts(analyse, rows, "systematic", name, size)
 
 

@@ -6,10 +6,14 @@ from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.fitting.estimate import Estimate
+from fitboil.fitting.levels import SLOPE
 from fitboil.fitting.solving.solve import UNLIKE_RUNS, Solution
 
 _NOTICEABLE_PULL, _RUINOUS_PULL = 0.005, 0.25
 _NOTICEABLE_MISS = 0.05
+_BY_A_FACTOR = (
+    "runs of a boiling curve differ by a factor and not by a fixed amount, so the intervals are far too narrow"
+)
 
 
 def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
@@ -18,7 +22,11 @@ def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
     Relative residuals within a run shrink with the prediction, which pulls it down by about points × run variance.
     """
     problem = solution.problem
-    if problem.runs is None or not problem.model.is_boiling:
+    if not problem.model.is_boiling:
+        return
+    if problem.runs is None:
+        if problem.kind == "absolute" and any(level.name != SLOPE for level in estimate.sandwich.levels):
+            warn("run-offsets", f"With absolute residuals, {_BY_A_FACTOR}.", "Use $residual.", residual="log")
         return
     _check_level(solution)
     pull = len(problem.runs) / (problem.runs.max() + 1) * estimate.weighting[1:].sum()
@@ -30,9 +38,7 @@ def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
             per=True,
         )
     if problem.kind == "absolute":
-        harm = (
-            "runs of a boiling curve differ by a factor and not by a fixed amount, so the intervals are far too narrow"
-        )
+        harm = _BY_A_FACTOR
     elif problem.kind == "relative" and pull > _NOTICEABLE_PULL:
         harm = f"run-to-run scatter pulls the fitted curve down, here by about {pull:.0%}"
     else:

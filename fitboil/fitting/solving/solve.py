@@ -162,11 +162,10 @@ def _robust(solution: Solution, minimise: Minimiser) -> Solution:
         sound = noise.unwhiten(losses.without_outliers(white, len(x)))
         return replace(_moved(solution, theta, pseudo, converged), whiten=noise.whiten, sound_residuals=sound)
     # Outliers inflate the point scatter, which hides the runs' offsets. So those variances are estimated again.
-    weighted_by = solution
+    first = solution.noise
     for stage in losses.stages(problem.options.loss):
-        for _ in range(_ROUNDS if solution.noise.terms else 1):
-            weighted_by = solution if solution.noise.terms else weighted_by
-            solution = _reweighted(solution, weighted_by.noise, stage, minimise)
+        for _ in range(_ROUNDS if first.terms else 1):
+            solution = _reweighted(solution, solution.noise if first.terms else first, stage, minimise)
     return solution
 
 

@@ -31,8 +31,8 @@ def reduced(path, rig, q, names=("T_up", "T_low", "k")):
     return f"{path}.csv"
 
 
-def errors(data):
-    fit = fitboil.fit("rohsenow", data, **WATER, vary="C_sf,r")
+def errors(data, **options):
+    fit = fitboil.fit("rohsenow", data, **WATER, vary="C_sf,r", **options)
     return np.array([fit.constants[name].stderr for name in ("C_sf", "r")]), fit
 
 
@@ -53,8 +53,8 @@ def test_sensors_of_two_rigs_are_independent_whatever_their_names():
 def test_two_files_of_one_rig_are_as_one_file_however_the_rig_is_typed():
     retyped = "# Tuesday's copy\n" + BLOCK.replace("10 mm", "1 cm").replace(" - ", "-")
     files = [reduced("low", BLOCK, LOW), reduced("high", retyped, HIGH)]
-    apart, fit = errors(files)
-    assert apart == pytest.approx(errors(pd.concat(map(pd.read_csv, files), ignore_index=True))[0])
+    apart, fit = errors(files, repeats="none")
+    assert apart == pytest.approx(errors(pd.concat(map(pd.read_csv, files), ignore_index=True), repeats="none")[0])
     assert "T_up" in fit.constants["r"].budget
 
 

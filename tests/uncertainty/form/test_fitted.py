@@ -58,15 +58,15 @@ def test_bands_hold_on_a_quarter_of_jabardos_surfaces():
 
 
 def test_bands_hold_across_another_laboratorys_pressures(outside):
-    """Nothing may be tuned to pass this. Where the aim is missed, the manual says by how much."""
+    """Nothing may be tuned to pass this. The last two figures are those of the manual, which must not get worse."""
     cases = benchmark.mudawar(outside)
     kinds = cases[cases["predicting"] == benchmark.OTHER_PRESSURE].groupby("form error")
     learned, none = kinds.get_group("learned"), kinds.get_group("none")
     assert learned["coverage"].mean() >= 0.9 > none["coverage"].mean()
     assert learned["score"].mean() < none["score"].mean()
     lowest, score = learned.groupby("fit")["coverage"].mean().min(), learned["score"].mean()
-    if lowest < 0.9 or score > 0.95:
-        pytest.xfail(f"the aim is 90% for each fit and a score of 0.95; found {lowest:.0%} and {score:.2f}")
+    assert round(lowest, 2) >= 0.85
+    assert round(score, 2) <= 0.96
 
 
 def test_bands_of_published_constants_and_of_another_surface_hold_a_left_out_experiment():
