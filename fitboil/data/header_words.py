@@ -14,7 +14,7 @@ CHOOSABLE = ("curve", "run", "surface", "direction")  # `columns` may point thes
 Word = Literal["surface", "coating", "specimen", "run", "block", "direction", "date", "curve", "file", ""]
 _WORDS: dict[Word, str] = {
     "surface": "surface",
-    "coating": "coating finish treatment texture geometry structure pattern substrate",
+    "coating": "coating finish treatment texture geometry structure pattern",
     "specimen": "specimen sample coupon piece testpiece",
     "run": "run test trial repeat repetition replicate rep cycle experiment boil",
     "block": "block",

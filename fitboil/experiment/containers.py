@@ -20,8 +20,10 @@ def give_container_roles(roles: Roles, containers: list[str], chosen: Collection
 
 
 def _names(roles: Roles, name: str) -> list[str]:
-    """Return the names of some files, sheets or curves, without the file that a curve's name begins with."""
-    return [file_stem(text.rpartition(": ")[2]) for text in roles.table.grouping(name).names]
+    """Return the names of some files, sheets or curves, without the folder that all share or the file of a curve."""
+    names = [file_stem(text.rpartition(": ")[2]).replace("\\", "/") for text in roles.table.grouping(name).names]
+    folder = os.path.commonprefix(names).rpartition("/")[0]
+    return [text.removeprefix(f"{folder}/") for text in names]
 
 
 def _are_meaningless(roles: Roles, name: str) -> bool:
@@ -43,37 +45,47 @@ def _role_by_names(roles: Roles, name: str) -> Role | None:
 
 def _give_container(roles: Roles, name: str, other_containers: list[str], chosen: bool) -> None:
     """Settle what each file, sheet or series holds: a surface, a specimen, a run, or only a share of the rows."""
-    rows = roles.rows
-    outer = roles.of("surface", "condition", "direction")
-    roughness = [other for other in roles.open if other == "Ra" and rows.splits([name], ["Ra"])]
-    if not rows.splits([name], outer) or not (
-        rows.splits([name], [*outer, *roughness]) or rows.splits(roughness, [name])
-    ):
-        return roles.give(name, "ignore", "default")
-    by_names = _role_by_names(roles, name)
+    if _adds_nothing(roles, name):
+        roles.give(name, "ignore", "default")
+        return
     inner = [*roles.of("specimen", "run", "block"), *(other for other in other_containers if other in roles.open)]
-    holds_several = rows.splits(inner, [*outer, name])
-    surfaces = [other for other in roles.varying("surface") if roles.word(other) != "coating" and other != "material"]
-    surfaces += [other for other in roles.varying("specimen") if _names_surfaces(roles, other, name)]
-    # A coating, or one word in every row, may be on several surfaces. Those would each have runs of their own.
-    described = [other for other in roles.of("surface", "specimen") if other != "material" and other not in QUANTITIES]
-    known = bool(surfaces or (described and not holds_several) or roles.word(name) == "direction")
-    only_numbered = len({without_numbering(text) for text in _names(roles, name)}) == 1
-    if by_names == "specimen" and (known or only_numbered) and not roles.of("specimen"):
-        roles.give(name, "specimen", "default")
-    elif by_names == "surface" or (chosen and not by_names):
+    holds_several = roles.rows.splits(inner, [*roles.of("surface", "condition", "direction"), name])
+    by_names = _role_by_names(roles, name)
+    only_numbered = by_names is not None and len(set(map(without_numbering, _names(roles, name)))) == 1
+    are_repeats = only_numbered or _surfaces_are_known(roles, name, holds_several)
+    if by_names == "surface" or (chosen and not by_names):
         roles.give(name, "surface", "option" if chosen else "default")
-    elif (
-        known
-        or (by_names and only_numbered)
-        or (_are_meaningless(roles, name) and roles.of("run") and not holds_several)
-    ):
-        _give_repeat(roles, name, by_names is None and holds_several, surfaces)
+    elif are_repeats and by_names == "specimen" and not roles.of("specimen"):
+        roles.give(name, "specimen", "default")
+    elif are_repeats:
+        _give_repeat(roles, name, holds_several and not by_names)
     else:
         roles.give(name, "surface", "default")
         if reason := _doubt_of_surfaces(roles, name, by_names):
             roles.doubts[name] = Doubt(reason, ("specimen", "run") if holds_several else ("run", "specimen"))
-    return None
+
+
+def _adds_nothing(roles: Roles, name: str) -> bool:
+    """Return whether the surfaces, conditions and directions already split the rows as the files do.
+
+    The roughness counts among those if each file has one, and several have the same.
+    """
+    rows, outer = roles.rows, roles.of("surface", "condition", "direction")
+    shared_roughness = "Ra" in roles.open and rows.splits([name], ["Ra"]) and not rows.splits(["Ra"], [name])
+    return not rows.splits([name], [*outer, "Ra"] if shared_roughness else outer)
+
+
+def _surfaces_are_known(roles: Roles, name: str, holds_several_runs: bool) -> bool:
+    """Return whether something else names the surfaces, so that these files can only hold repeats."""
+    if roles.word(name) == "direction":  # sweeps that are only numbered
+        return True
+    if any(roles.word(other) != "coating" and other != "material" for other in roles.varying("surface")):
+        return True
+    if any(_names_surfaces(roles, other, name) for other in roles.varying("specimen")):
+        return True
+    # A coating, or one word in every row, may be on several surfaces. Those would each have runs of their own.
+    described = any(other != "material" and other not in QUANTITIES for other in roles.of("surface", "specimen"))
+    return not holds_several_runs and (described or (_are_meaningless(roles, name) and bool(roles.of("run"))))
 
 
 def _names_surfaces(roles: Roles, specimens: str, container: str) -> bool:
@@ -85,13 +97,13 @@ def _names_surfaces(roles: Roles, specimens: str, container: str) -> bool:
     return in_several and not is_counting(roles.table, specimens)
 
 
-def _give_repeat(roles: Roles, name: str, holds_several_runs: bool, surfaces: list[str]) -> None:
+def _give_repeat(roles: Roles, name: str, holds_several_runs: bool) -> None:
     """The surfaces are known, so a file is a repeat if it goes over fluxes that another has gone over."""
     if not roles.tells_curves_apart(name, roles.used):
         roles.give(name, "ignore", "default")
     elif not holds_several_runs or roles.of("specimen"):
         roles.give(name, "run", "default")
-    elif any(roles.word(other) == "file" for other in surfaces) and not _are_meaningless(roles, name):
+    elif any(roles.word(other) == "file" for other in roles.of("surface")) and not _are_meaningless(roles, name):
         roles.give(name, "surface", "default")
         roles.doubts[name] = Doubt("files and sheets both have names of their own", ("specimen", "run"))
     else:

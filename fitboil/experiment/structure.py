@@ -116,25 +116,14 @@ class Campaign(Partition):
     def _run_columns(self) -> list[str]:
         """A run may pass through several pressures, but not through several fluids."""
         unlabelled = [REPEAT] if REPEAT in self.table.levels and not self.run_columns else []
-        return [
-            *self._specimen_columns,
-            *self.fluid_columns,
-            *self.with_role("block", "run"),
-            *self.run_columns,
-            *unlabelled,
-        ]
+        labelled = [*self.with_role("block", "run"), *self.run_columns]
+        return [*self._specimen_columns, *self.fluid_columns, *labelled, *unlabelled]
 
     @cached_property
     def labelled_columns(self) -> list[str]:
         """The columns that tell the curves of one direction apart."""
-        columns = [
-            *self.groups,
-            *self.fluid_columns,
-            *self._specimen_columns,
-            *self.condition_columns,
-            *self._run_columns,
-        ]
-        return self._fewest([name for name in columns if name != REPEAT])
+        outer = [*self.groups, *self.fluid_columns, *self._specimen_columns, *self.condition_columns]
+        return self._fewest([name for name in (*outer, *self._run_columns) if name != REPEAT])
 
     @cached_property
     def pooled_columns(self) -> list[str]:
@@ -188,11 +177,9 @@ class Campaign(Partition):
         """Return each rise with its fall, named by what tells it from the others in its group of `within`."""
         repeats = [REPEAT] if REPEAT in self.table.levels else []
         columns = self.drop_redundant([*self.run_columns, *self.labelled_columns, *repeats], within)
-        return (
-            self.table.grouping(columns[0])
-            if len(columns) == 1 and columns != [REPEAT] and self.column_codes(columns[0]).min() >= 0
-            else self.group_by(columns)
-        )
+        if len(columns) == 1 and columns != repeats and self.column_codes(columns[0]).min() >= 0:
+            return self.table.grouping(columns[0])
+        return self.group_by(columns)
 
     @cached_property
     def levels(self) -> dict[str, Labels]:

@@ -36,7 +36,8 @@ def role_suggestions(title: str, roles: Collection[Role]) -> list[str]:
 def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> bool:
     """Warn of the unused column that most clearly goes with differences between pooled curves. Return whether one does.
 
-    A file or a series that is a run only by default is judged too. The `inputs` of a correlation are in use.
+    So are files that are runs only by default, and specimens, in case they are different surfaces.
+    The `inputs` of a correlation are in use.
     """
     candidates = [column for column in campaign.table.design.columns if _is_candidate(campaign, column, inputs)]
     if not candidates or not {"q", "dT"} <= campaign.table.values.keys():
@@ -53,7 +54,7 @@ def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> bool:
         fact = f"curves that are taken as repeats differ with it by {np.expm1(span):.0%} in superheat"
     else:
         fact = "it tells apart curves that have the same labels otherwise"
-    use = "is not used" if column.role in UNUSED else "is taken to name runs"
+    use = "is not used" if column.role in UNUSED else f"is taken to name {column.role}s"
     roles = _likely_roles(campaign, column, differ, bool(repeated))
     warn(
         "unused-column", f"The column {column.title}{values} {use}, but {fact}.", *role_suggestions(column.title, roles)
@@ -62,17 +63,16 @@ def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> bool:
 
 
 def _is_candidate(campaign: Campaign, column: Column, inputs: Collection[str]) -> bool:
-    """Return whether a column has its role only by default, and is constant along each curve but not in each group."""
-    name = column.name
-    if column.source != "default" or column.role not in (*UNUSED, "run") or name not in campaign.table.origins:
+    """Return whether a column is pooled without the user's word, and is constant along each curve."""
+    name, origin = column.name, campaign.table.origins.get(column.name)
+    by_default = column.source == "default" and column.role in (*UNUSED, "run")
+    by_header = column.source == "header" and column.role == "specimen" and name not in campaign.run_columns
+    if origin is None or not (by_default or by_header) or name in inputs or is_bystander(column.title):
         return False
-    if (
-        name in inputs
-        or is_bystander(column.title)
-        or (name == "curve" and campaign.table.origins[name].kind == "file")
-    ):
-        return False
-    return campaign.is_constant_along_curves(name) and campaign.splits([name], _pooled_by(campaign))
+    repeats_file = name == "curve" and origin.kind == "file"
+    return (
+        not repeats_file and campaign.is_constant_along_curves(name) and campaign.splits([name], _pooled_by(campaign))
+    )
 
 
 def _pooled_by(campaign: Campaign) -> list[str]:
@@ -143,9 +143,11 @@ def _likely_roles(campaign: Campaign, column: Column, differ: bool, labels_repea
     table, name = campaign.table, column.name
     named, counting = bool(campaign.surface_columns), is_counting(table, name)
     roles: list[Role] = ["surface", "specimen" if name in table.labels or counting else "condition"]
-    if named and not is_geometry(column.title) and (counting or name in table.values or campaign.splits([name], [])):
+    if named and not is_geometry(column.title):
         nested = not campaign.splits(campaign.surface_columns, [name])
         roles = roles[::-1] if counting or nested or name in table.values else [*roles, "condition"]
     if labels_repeats and not campaign.with_role("run"):
         roles.insert(len(roles) if differ and not (named and counting) else 0, "run")
-    return [*roles, *([] if labels_repeats else [column.role])]
+    if column.role not in UNUSED:
+        return ["surface", column.role]
+    return roles if labels_repeats else [*roles, column.role]

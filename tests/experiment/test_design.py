@@ -227,3 +227,17 @@ def test_a_larger_turn_keeps_a_dip_within_its_sweep():
     q = np.array([50, 100, 200, 300, 400, 330, 270, 220, 180, 300, 450, 600, 800]) * 1e3
     rows = {"q": q, "dT": 9 * (q / 1e5) ** (1 / 3)}
     assert [fitboil.design(rows, turn=turn).counts["curves"] for turn in (None, "50%")] == [3, 1]
+
+
+def test_specimens_that_are_far_too_unlike_are_pointed_out():
+    rows = pd.read_csv(FAULTS / "surface-type.csv").rename(columns={"Surface type": "Sample"})
+    both = pd.concat([rows.assign(Coating="none"), rows.assign(Coating="silica", Sample=rows["Sample"] + " coated")])
+    assert "--role Sample=surface" in message(fitboil.curves(both), "unused-column")
+
+
+def test_the_folder_that_all_files_share_says_nothing(tmp_path):
+    (folder := tmp_path / "run 1").mkdir()
+    for name, rows in pd.read_csv(FAULTS / "surface-type.csv").groupby("Surface type"):
+        rows.drop(columns="Surface type").to_csv(folder / f"{name}.csv", index=False)
+    shown = fitboil.design(sorted(folder.iterdir()))
+    assert (shown.counts["surfaces"], shown.warnings) == (2, [])
