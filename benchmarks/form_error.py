@@ -9,6 +9,7 @@ import argparse
 import itertools
 import os
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -137,6 +138,17 @@ def mudawar(outside):
     return pd.DataFrame(surface_cases(below_peak(read(Path(outside, "curves", "mudawar.csv")), 0.6), FITS))
 
 
+def microfins(outside):
+    """Micro-finned surfaces, which played no part in developing the method. Each curve's upper 40% is predicted."""
+    rows = pd.read_csv(Path(outside, "curves", "microfins.csv")).drop_duplicates([FLUX, SUPERHEAT])
+    rows = rows.assign(curve=rows["fluid"] + rows["sample"] + rows["p [Pa]"].astype(str)).sort_values(FLUX)
+    cases = []
+    for _, curve in below_peak(rows, 0.8).groupby("curve"):
+        with suppress(fitboil.FitboilError):  # a fluid without properties
+            cases += surface_cases(curve[["curve", "fluid", "p [Pa]", FLUX, SUPERHEAT]], {"rohsenow": FITS["rohsenow"]})
+    return pd.DataFrame(cases)
+
+
 def published(models=CORRELATIONS):
     """Each experiment in turn. Where too few others have constants of the same kind, there is no case."""
     found = []
@@ -215,3 +227,4 @@ if __name__ == "__main__":
     show("Another laboratory's surface", another_surface(), ["left out", "form error"])
     if asked.outside:
         show("Mudawar and Anderson", mudawar(asked.outside), ["predicting", "form error"])
+        show("Micro-finned surfaces", microfins(asked.outside), ["predicting", "form error"])

@@ -12,7 +12,7 @@ from fitboil.fitting.solving import losses
 from fitboil.fitting.solving.solve import Solution
 from fitboil.stats.components import Component, total_variance
 from fitboil.stats.noise import Noise, Term
-from fitboil.stats.reml import Variances, estimate_variances
+from fitboil.stats.reml import Variances, estimate_from_sample
 from fitboil.stats.sandwich import Sandwich, influence, unseen_shifts
 
 
@@ -69,11 +69,11 @@ def summarise(solution: Solution) -> Estimate:
     basis, sensitivity, variances = _design_basis(solution), sensitivity_of(solution), solution.variances
     if problem.design_terms and problem.design_terms is not problem.weighting_terms:
         residuals = solution.residuals if solution.pseudo_residuals is None else solution.pseudo_residuals
-        variances = estimate_variances(basis, residuals, stated, problem.design_terms)
+        variances = estimate_from_sample(basis, residuals, stated, problem.design_terms)
     sandwich = Sandwich.of(sensitivity, variances)
     if solution.sound_residuals is not None:
         sandwich = _with_scatter(
-            sandwich, estimate_variances(basis, solution.sound_residuals, stated, problem.design_terms)
+            sandwich, estimate_from_sample(basis, solution.sound_residuals, stated, problem.design_terms)
         )
     names = np.array([parameter.name for parameter in problem.parameters], dtype=object)
     return Estimate(

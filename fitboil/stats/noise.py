@@ -55,6 +55,10 @@ class Term:
         sums = self.project(columns)[self.groups]
         return by_row(self.values, sums) if np.ndim(self.values) else sums
 
+    def take(self, rows: Array) -> "Term":
+        values = self.values[rows] if np.ndim(self.values) else self.values
+        return replace(self, groups=np.unique(self.groups[rows], return_inverse=True)[1], values=values)
+
     def dense(self) -> Array:
         """Return Z."""
         return by_row(self.values, np.eye(self.count)[self.groups])

@@ -14,13 +14,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitboil.core.arrays import Array, is_uniform
+from fitboil.core.arrays import Array, is_uniform, thin
 from fitboil.stats.noise import Noise, Term, by_row
 
 _LEAST_DOF = 0.1  # a term whose effects the constants can follow this closely is theirs, and has no variance
 _DISTINCT = 1e-6  # the least share of a variance's information that the earlier variances must leave
 _LEAST_SCATTER = 1e-10  # of the whole variance, so that V has an inverse where the points have no scatter
-_WORTH_COMPRESSING = 500  # rows
+_WORTH_COMPRESSING, _MOST_UNEVEN_ROWS = 500, 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,16 @@ def estimate_variances(
         noise, data = _keeping(noise, kept), data.keeping(kept)
     variances, information = _maximised(data)
     return Variances(replace(noise, variances=variances * unit), np.linalg.inv(information) * unit**2)
+
+
+def estimate_from_sample(basis: Array, residuals: Array, stated: Array, terms: Sequence[Term]) -> Variances:
+    """Do as `estimate_variances` does, but on an even sample of very many rows if those cannot be compressed."""
+    if len(basis) <= _MOST_UNEVEN_ROWS or is_uniform(stated):
+        return estimate_variances(basis, residuals, stated, terms)
+    rows = thin(len(basis), _MOST_UNEVEN_ROWS)
+    whole = {term.take(rows): term for term in terms}
+    sampled = estimate_variances(np.linalg.qr(basis[rows])[0], residuals[rows], stated[rows], list(whole))
+    return replace(sampled, noise=Noise.of(stated, sampled.noise.variances, [whole[t] for t in sampled.noise.terms]))
 
 
 def _keeping(noise: Noise, kept: list[int]) -> Noise:

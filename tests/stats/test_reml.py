@@ -11,7 +11,7 @@ from scipy import stats
 import fitboil
 from fitboil.stats.components import half_width, total_dof
 from fitboil.stats.noise import Noise, Term
-from fitboil.stats.reml import Variances, estimate_variances
+from fitboil.stats.reml import Variances, estimate_from_sample, estimate_variances
 from fitboil.stats.sandwich import Sandwich, influence
 
 DATA, VARIANCES, CONSTANTS = (
@@ -67,13 +67,15 @@ def test_a_fit_without_options_has_lmers_interval_of_a_ratio(case):
         *(["day"] if "crossed" in case else []),
     ]
     table = data[columns].assign(q=2e5 * np.exp(data["x"]), dT=10 * np.exp(data["y"]))
-    fit = fitboil.fit(
-        "rohsenow", table, fluid="water", pressure="1 atm", per={"C_sf": "surface"}, vary="C_sf,r", reference=1,
-        roles={"day": "block"} if "crossed" in case else None,
-    )  # fmt: skip
+    options = {"fluid": "water", "pressure": "1 atm", "per": {"C_sf": "surface"}, "vary": "C_sf,r", "reference": 1}
+    options["roles"] = {"day": "block"} if "crossed" in case else None
+    fit = fitboil.fit("rohsenow", table, **options)
     expected = CONSTANTS[case].set_index("constant")["half_width"]
     ratio = np.ptp(np.log(fit.contrasts["C_sf[2]"].interval)) / 2 / expected["contrast"]
     assert 0.97 < ratio < 1.5 if "unbalanced" in case else ratio == pytest.approx(1, rel=1e-3)
+    if "unbalanced" in case:  # an exponent is as sure as lmer's only if the runs are weighted
+        weighted = fitboil.fit("rohsenow", table, **options, runs="run")
+        assert 0.97 < np.ptp(weighted.constants["r"].interval) / 2 / expected["exponent"] < 1.5
     if case == "slopes":
         assert np.ptp(fit.constants["r"].interval) / 2 == pytest.approx(expected["exponent"], rel=1e-3)
 
@@ -115,3 +117,13 @@ def test_a_planned_design_has_students_interval_of_the_runs_means(runs):
     assumed = Variances.assumed(basis, Noise.of(np.zeros(size), [0.02**2, 0.03**2], terms))
     width = half_width(Sandwich.of(basis / size**0.5, assumed).components(np.eye(1)), 0.95)
     assert width == pytest.approx(stats.t.ppf(0.975, runs - 1) * np.sqrt((0.03**2 + 0.02**2 / 8) / runs))
+
+
+def test_a_sample_of_very_many_rows_gives_the_variances_of_all():
+    generator, run = np.random.default_rng(4), np.arange(80_000) // 8000
+    stated, terms = generator.uniform(0, 1, len(run)), [Term("run", run)]
+    y = generator.normal(size=10)[run] + generator.normal(0, np.sqrt(stated + 1))
+    arguments = np.full((len(run), 1), len(run) ** -0.5), y, stated, terms
+    sampled, exact = estimate_from_sample(*arguments).noise, estimate_variances(*arguments).noise
+    assert sampled.terms == exact.terms
+    assert_allclose(sampled.variances, exact.variances, rtol=0.03)
