@@ -217,18 +217,22 @@ class Summary:
                 f"A curve{self._of(group)} went up to {QUANTITIES['q'].format(bound)} without a crisis. The "
                 "critical heat flux is the mean of the runs that had one, so it is too low for the surface.",
             )
-        mean, (below, above) = mean_over_runs(critical[:1], self.repeats, self.errors), np.mean(critical[1], axis=0)
+        mean = mean_over_runs(critical[:1], self.repeats, self.errors)
         superheats = [entry["dT"] for entry in reached if entry["dT"]]
-        is_known = mean.runs > 1 or any("upper" in entry for entry in reached)  # a burnout in a log has its bracket
-        low, high = mean.ends(self.level) + np.array([-below, above])
         return {
             "q": _geometric(mean, [entry["q"] for entry in reached]),
             "dT": float(np.mean(superheats)) if superheats else None,
-            "interval": np.exp([low, high]).tolist() if is_known and high > low else None,
+            "interval": self._critical_interval(mean, critical[1], reached),
             "runs": mean.runs,
             "status": "marked" if all(entry["status"] == "marked" for entry in reached) else "detected",
             "at_least": None,
         }
+
+    def _critical_interval(self, mean: Mean, steps: list[Step], reached: list[Entry]) -> list[float] | None:
+        """A single run has an interval only if a log brackets its burnout."""
+        low, high = mean.ends(self.level) + np.mean(steps, axis=0) * [-1, 1]
+        is_known = mean.runs > 1 or any("upper" in entry for entry in reached)
+        return np.exp([low, high]).tolist() if is_known and high > low else None
 
     def _of(self, group: int) -> str:
         return f" of {label}" if (label := self.grouping.labels[group]) else ""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,27 +35,31 @@ def contrasts_of(record: Record, constants: Mapping[str, Constant]) -> dict[str,
     draws = draws_of_constants(record) if record.references else None
     sample = None if draws is None else draws[0].reshape(-1, len(record.theta))
     names, contrasts = [parameter.name for parameter in record.parameters], {}
+    known = [constants[name].stderr is not None for name in names]
     for constant, group in record.references.items():
         base = names.index(f"{constant}[{group}]")
         others = [i for i, parameter in enumerate(record.parameters) if parameter.constant == constant and i != base]
-        reference = constants[names[base]]
-        known = [i for i in others if constants[names[i]].stderr is not None and reference.stderr is not None]
-        joint_level = _joint_level(record, known, base) if known and record.format > 2 else None
+        joint_level = _joint_level(record, [index for index in others if known[index] and known[base]], base)
         for index in others:
-            ratio = constants[names[index]].value / reference.value if reference.value else None
-            contrast = Contrast(names[base], ratio)
-            if index in known:
-                contrast = _contrast(record, index, base, ratio, sample, record.options.level)
-            if index in known and joint_level:
-                joint = _contrast(record, index, base, ratio, sample, joint_level)
-                keys = ["interval", "differs", *([] if joint.difference is None else ["difference_interval"])]
-                contrast = replace(contrast, simultaneous={key: getattr(joint, key) for key in keys})
-            contrasts[names[index]] = contrast
+            reference = constants[names[base]].value
+            ratio = constants[names[index]].value / reference if reference else None
+            contrasts[names[index]] = Contrast(names[base], ratio)
+            if known[index] and known[base]:
+                at_level = partial(_contrast, record, index, base, ratio, sample)
+                joint = _simultaneous(at_level(joint_level)) if joint_level else None
+                contrasts[names[index]] = replace(at_level(record.options.level), simultaneous=joint)
     return {name: contrasts[name] for name in names if name in contrasts}
 
 
-def _joint_level(record: Record, others: list[int], base: int) -> float:
+def _simultaneous(joint: Contrast) -> dict[str, Any]:
+    entry = {"interval": joint.interval, "differs": joint.differs}
+    return entry if joint.difference is None else entry | {"difference_interval": joint.difference_interval}
+
+
+def _joint_level(record: Record, others: list[int], base: int) -> float | None:
     """Return Dunnett's level. Only the scatter sets the correlation, so that stating a bias cannot lower it."""
+    if not others or record.format < 3:
+        return None
     gradients = np.eye(len(record.theta))[others] - np.eye(len(record.theta))[base]
     covariance = gradients @ covariance_of(record, with_biases=False) @ gradients.T
     dof = float(np.max(total_dof(components_of_constants(record, gradients))))

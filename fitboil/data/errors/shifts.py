@@ -55,13 +55,19 @@ def _state_shifts(table: Table, shifts: Shifts, used: Collection[str]) -> Shifts
         along = [key for key in ALONG_CURVE if key in values and table.origins[key].kind == "library"]
         if "T_sat" not in (*along, *shifts) and on_library_saturation(table).any():
             along.append("T_sat")
-        slopes = {key: np.zeros(len(table)) for key in (*along, *([] if setting else ["T_sat"]))}
-        for fluid, rows in fluids_of(table):
-            for key in slopes:
-                slopes[key][rows] = fluid.slope(key, table.states[rows]) if fluid.has(key) else 0
+        slopes = _saturation_slopes(table, table.states, along if setting else [*along, "T_sat"])
         if not setting:
             change = np.divide(change, slopes["T_sat"], out=np.zeros(len(table)), where=slopes["T_sat"] != 0)
         moved = {key: shifts.get(key, 0.0) + values[key] * slopes[key] * change for key in along}
     return moved | {
         key: values[key] * change for key in ("p", "p_red") if key in values and key in used and key not in shifts
     }
+
+
+def _saturation_slopes(table: Table, states: np.ndarray, names: list[str]) -> Shifts:
+    """Return each property's logarithmic slope against the pressure, along the saturation curve."""
+    slopes = {key: np.zeros(len(table)) for key in names}
+    for fluid, rows in fluids_of(table):
+        for key in slopes:
+            slopes[key][rows] = fluid.slope(key, states[rows]) if fluid.has(key) else 0
+    return slopes

@@ -148,6 +148,12 @@ def _read(
             )
     else:
         column = columns.read(index, override, kind, None if re.fullmatch(r"(?i)u\([^()]*\)", header) else "?")
+    _check_sizes(columns, table, stated, column, quantity)
+    return replace(stated, relative=relative), column.values, column_origin(columns.sheet, column, kind)
+
+
+def _check_sizes(columns: Columns, table: Table, stated: StatedColumn, column: Column, quantity: Quantity) -> None:
+    key, index, header = stated.header, column.index, columns.sheet.headers[column.index]
     unit = table.entered.get(quantity.name)
     if (
         column.unit is None
@@ -175,4 +181,3 @@ def _read(
             "If it is relative, add $columns or [%].",
             columns=f"{key}={header} [fraction]",
         )
-    return replace(stated, relative=relative), column.values, column_origin(columns.sheet, column, kind)

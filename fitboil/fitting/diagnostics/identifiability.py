@@ -7,6 +7,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
+from fitboil.core.messages import message
 from fitboil.core.quantities import PROPERTIES, STATE
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.problem import Problem, column_sizes
@@ -72,12 +73,15 @@ def check_held_pressure(campaign: Campaign, problem: Problem, start: Array) -> N
         raise refusal(problem, theta, free, collinear[1])
 
 
-def _flux_exponents(problem: Problem) -> list[str]:
-    """Return the held constants that are exponents of something which holds the flux."""
+def _flux_advice(problem: Problem, dropped: list[str]) -> str:
+    """Point to a held exponent of the flux, which is what someone who varies another at one pressure often meant."""
     model = problem.model
-    powers = [node.args for tree in model.equations.values() for node in walk(tree) if node.op == "**"]
-    held = [(base, power.value) for base, power in powers if power.op == "name" and power.value in problem.held]
-    return [name for base, name in held if "q" in names(model.in_si(base))]
+    kept = dict.fromkeys(parameter.constant for parameter in problem.parameters if parameter.constant not in dropped)
+    for base, power in (node.args for tree in model.equations.values() for node in walk(tree) if node.op == "**"):
+        if power.op == "name" and power.value in problem.held and "q" in names(model.in_si(base)):
+            vary = ",".join([*kept, power.value])
+            return message(f"The exponent of the flux is {power.value}: $vary frees that.", vary=vary)
+    return ""
 
 
 def refusal(problem: Problem, theta: Array, collinear: Array, count: int) -> Inseparable:
@@ -96,29 +100,22 @@ def refusal(problem: Problem, theta: Array, collinear: Array, count: int) -> Ins
             fix=fix,
         )
     uniform = _uniform_bases(problem, constants)
-    cause = (
-        f"every row has {listing(f'{base} = {value}' for base, value, _ in uniform.values())}, so " if uniform else ""
-    )
+    settings = dict.fromkeys(setting for *_, changing in uniform.values() for setting in changing)
+    more = "add points where they act differently"
+    if settings := settings or _uniform_inputs(problem):
+        more = f"add points at another {listing(settings, last='or')}"
+    remedy = message(f"Hold {'one' if count == 1 else count} ($fix), or {more}.", fix=fix)
+    if not uniform:
+        return Inseparable(f"{start}: these data leave just a combination of them determined.", remedy)
+    return Inseparable(message(f"{start}: {_cause(uniform, constants)}", remedy, _flux_advice(problem, held)))
+
+
+def _cause(uniform: dict[str, tuple[str, str, list[str]]], constants: list[str]) -> str:
     combination = "a combination of them"
-    if len(uniform) == 1 and len(constants) == 2 and constants[1] in uniform and "/" not in uniform[constants[1]][0]:
+    if len(constants) == 2 and list(uniform) == constants[1:] and "/" not in uniform[constants[1]][0]:
         combination = f"{constants[0]}·{uniform[constants[1]][0]}^{constants[1]}"
-    settings = dict.fromkeys(setting for _, _, remedies in uniform.values() for setting in remedies) or _uniform_inputs(
-        problem
-    )
-    more = (
-        f"add points at another {listing(settings, last='or')}" if settings else "add points where they act differently"
-    )
-    exponents = _flux_exponents(problem)[:1] if uniform else []
-    instead = f" The exponent of the flux is {exponents[0]}: $vary frees that." if exponents else ""
-    return Inseparable(
-        f"{start}: {cause}{'only' if uniform else 'these data leave just'} "
-        f"{combination}{' is' if uniform else ''} determined.",
-        f"Hold {'one' if count == 1 else count} ($fix), or {more}.{instead}",
-        fix=fix,
-        vary=",".join(
-            [*(name for name in dict.fromkeys(p.constant for p in problem.parameters) if name not in held), *exponents]
-        ),
-    )
+    bases = listing(f"{base} = {value}" for base, value, _ in uniform.values())
+    return f"every row has {bases}, so only {combination} is determined."
 
 
 def _setting(problem: Problem, name: str) -> str:

@@ -74,14 +74,21 @@ def solve(
             "so there is nothing to fit.",
             "Vary another constant, or check the equations.",
         )
-    start, factors = theta, None
+    factors = None
     if problem.is_linear or len(residuals) < free.sum():
-        factors = _factors(problem, start, free, jacobian[:, free])
+        factors = _factors(problem, theta, free, jacobian[:, free])
     objective = Objective(problem, theta, free, np.asarray, factors=factors)
     x = descend(objective, minimise, near=not search)
     cheap = len(residuals) <= _RESTART_ROWS and not problem.formula.general.implicit
     if search and not problem.is_linear and (cheap or not has_settled(objective, x)):
         x = restarted(objective, x)
+    solution = _with_variances(objective, x, minimise)
+    return solution if problem.options.loss == "squares" else _robust(solution, minimise)
+
+
+def _with_variances(objective: Objective, x: Array, minimise: Minimiser) -> Solution:
+    """From the unweighted minimum `x`, estimate the variances and minimise again, until neither moves."""
+    problem, start, free, factors = objective.problem, objective.theta, objective.free, objective.factors
     variances = None
     for _ in range(100):
         theta = objective.whole(x)
@@ -99,8 +106,7 @@ def solve(
             break
     assert variances and factors
     converged = settled and (problem.is_linear or has_settled(objective, objective.start))
-    solution = Solution(problem, theta, free, variances, residuals, jacobian, factors, converged)
-    return solution if problem.options.loss == "squares" else _robust(solution, minimise)
+    return Solution(problem, theta, free, variances, residuals, jacobian, factors, converged)
 
 
 def _stated_variance(problem: Problem, theta: Array) -> Array:

@@ -31,7 +31,7 @@ def _references(result: Result) -> Grid | None:
     return Grid(["Model", "Source"], [row for row in rows if row[1]], (0, 1))
 
 
-def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
+def _ranking(result: Result) -> Grid:
     ranking, refit = result["ranking"], result["refit"]
     rows = [
         [
@@ -49,6 +49,11 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
         f"on {left_out} left out of each refit, in {result['folds']} folds." if refit else "with published constants."
     )
     headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if refit else [])]
+    return Grid(headers, rows, caption=f"{how} ±20% is the share of points within that.")
+
+
+def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
+    ranking, refit = result["ranking"], result["refit"]
     constants = [
         [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
         for entry in ranking
@@ -70,7 +75,7 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
             (
                 "Ranking" if full else "",
                 [
-                    Grid(headers, rows, caption=f"{how} ±20% is the share of points within that."),
+                    _ranking(result),
                     *(plots if full else ()),
                 ],
             ),

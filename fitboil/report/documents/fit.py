@@ -262,13 +262,7 @@ def fit_report(record: Record, constants: Constants) -> Document:
     )
 
 
-def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Document:
-    """Separate fits side by side. With `notes`, it stands alone and says all that each fit would."""
-    records, first = [record for record, _ in fits], fits[0][0]
-    warnings: dict[str, list[str]] = {}
-    for record in records:
-        for notice in record.log.warnings:
-            warnings.setdefault(notice.message, []).append(group_text(record))
+def _constants_by_group(fits: list[tuple[Record, Constants]]) -> Grid:
     rows = [
         [
             group_text(record),
@@ -288,10 +282,20 @@ def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Docume
         "Constant",
         "Value",
         "Standard error",
-        f"{level_text(first.options.level)} interval",
+        f"{level_text(fits[0][0].options.level)} interval",
         "From properties",
         "Mean abs. error",
     ]
+    return Grid(headers, rows, (0, 2))
+
+
+def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Document:
+    """Separate fits side by side. With `notes`, it stands alone and says all that each fit would."""
+    records, first = [record for record, _ in fits], fits[0][0]
+    warnings: dict[str, list[str]] = {}
+    for record in records:
+        for notice in record.log.warnings:
+            warnings.setdefault(notice.message, []).append(group_text(record))
     held = dict.fromkeys(f"{name} = {value:.6g}" for record in records for name, value in record.held.items())
     assumed = list(dict.fromkeys(note for record in records for note in record.log.assumed))
     excluded = dict.fromkeys(row for record in records for row in record.table.excluded)
@@ -303,7 +307,7 @@ def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Docume
             for message, groups in warnings.items()
         ],
         sections(
-            ("", [Grid(headers, rows, (0, 2)), f"Held: {', '.join(held)}." if held else None]),
+            ("", [_constants_by_group(fits), f"Held: {', '.join(held)}." if held else None]),
             *((group_text(record), _contrasts(record, constants)) for record, constants in fits if notes),
             ("", [_design(records[0], sum(len(record.table) for record in records))]),
             ("Plots", [] if notes else plots_of_groups(fits).values()),

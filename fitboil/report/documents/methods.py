@@ -103,9 +103,10 @@ def methods_paragraph(record: Record) -> str:
         "absolute": "measured − predicted",
     }
     logs = listing(dict.fromkeys(p.constant for p in record.parameters if p.log))
+    averaging = ", averaging each steady state" if options.steady else ""
+    where = ", at the measured heat flux" if model.is_boiling else ""
     sentences = [
-        record.rig
-        and f"Raw readings were reduced with the rig {options.rig}{', averaging each steady state' * options.steady}.",
+        record.rig and f"Raw readings were reduced with the rig {options.rig}{averaging}.",
         f"{_subject(record)} was fitted to {counted(len(table), 'point')} with fitboil "
         f"{record.versions.get('fitboil', '')}, "
         f"varying {varied}{held and ' and holding '}{held}.",
@@ -117,7 +118,7 @@ def methods_paragraph(record: Record) -> str:
             f"The laws for {listing(e.target for e in record.estimates[:-1])} were first fitted "
             "to their own measurements."
         ),
-        f"Residuals were {residual[_kind(record)]} in {compared}{', at the measured heat flux' * model.is_boiling}.",
+        f"Residuals were {residual[_kind(record)]} in {compared}{where}.",
         logs and f"The logarithm of {logs} was the fitted parameter.",
         main.stated.any()
         and (
@@ -129,7 +130,13 @@ def methods_paragraph(record: Record) -> str:
         f"({counted(record.runs.count, 'run')}).",
         _levels_sentence(record),
         *(_sampling(record) if options.backend == "emcee" else _minimising(record)),
+        *_errors_and_contrasts(record),
     ]
+    return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
+
+
+def _errors_and_contrasts(record: Record) -> list[object]:
+    options, main, sentences = record.options, record.estimates[-1], list[object]()
     if main.systematic:
         by_group = any(len(shifts) > 1 for shifts in main.systematic.values())
         sharing = "all points or, where so stated, to those of each group" if by_group else "all points"
@@ -156,11 +163,10 @@ def methods_paragraph(record: Record) -> str:
             f"Groups were compared with {listing(dict.fromkeys(record.references.values()))} through the constants' "
             "full covariance, so that the errors which they share cancel as far as they act alike."
         )
-    if record.format > 2 and sum(parameter.constant in record.references for parameter in record.parameters) > 2 * len(
-        record.references
-    ):
+    compared = sum(parameter.constant in record.references for parameter in record.parameters)
+    if record.format > 2 and compared > 2 * len(record.references):
         sentences.append("Simultaneous intervals, which hold for all those comparisons at once, follow Dunnett.")
-    return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
+    return sentences
 
 
 def _subject(record: Record) -> str:
