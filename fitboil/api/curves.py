@@ -127,6 +127,7 @@ def curves(
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    split: dict[str, str] | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     nucleate: bool = False,
@@ -164,18 +165,21 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
         table = with_usable_errors(read.table).check_not_empty()
         campaign, sources = Campaign.of(table, options), _sources(table, read.options)
         note_pressure_error(table, read.options)
-        found = survey(campaign)
-        grouping = grouped(campaign, found)
+        classified = survey(campaign)
+        grouping = grouped(campaign, classified)
         reference, pairs = (
             (None, {}) if options.reference is None else references(campaign, grouping, options.reference)
         )
-        _check(campaign, found)
-        summary = Summary(table, found, grouping, sources, options.level)
+        _check(campaign, classified)
+        summary = Summary(table, classified, grouping, sources, options.level)
         groups, origins = _groups(summary)
         ratios = [entry | {"verdict": verdict_on(entry, groups)} for entry in summary.ratios(pairs)]
-    points = _points(table, found, sources)
+    points = _points(table, classified, sources)
     if options.nucleate:
-        table, points = nucleate_only(table, found.regimes), points[found.regimes == NUCLEATE].reset_index(drop=True)
+        table, points = (
+            nucleate_only(table, classified.regimes),
+            points[classified.regimes == NUCLEATE].reset_index(drop=True),
+        )
     result = {
         "format": RESULT_FORMAT,
         "kind": "curves",
@@ -212,7 +216,7 @@ def _sources(table: Table, options: CurvesOptions) -> list[ErrorSource]:
     """The stated errors that reach the curve."""
     random, systematic = random_sources(table, options.random), systematic_sources(table, options.biases)
     check_stated_errors(table, random, systematic)
-    sources = [own for own in (*random, *systematic) if any(np.any(own.shifts.get(name, 0)) for name in CURVE)]
+    sources = [error for error in (*random, *systematic) if any(np.any(error.shifts.get(name, 0)) for name in CURVE)]
     reaching = {source.label for source in sources}
     stated = [*options.random, *options.biases, *["properties"] * options.with_properties]
     if idle := [name for name in stated if name not in reaching and name not in CURVE]:
@@ -226,17 +230,17 @@ def _sources(table: Table, options: CurvesOptions) -> list[ErrorSource]:
     return sources
 
 
-def _check(campaign: Campaign, found: Survey) -> None:
-    warn_of_doubts(found)
-    warn_of_mixtures(campaign.table, found)
-    warn_of_strays(campaign.table, found)
+def _check(campaign: Campaign, classified: Survey) -> None:
+    warn_of_doubts(classified)
+    warn_of_mixtures(campaign.table, classified)
+    warn_of_strays(campaign.table, classified)
     headers = [brief(header) for header in campaign.table.headers if is_mark_header(header)]
-    if headers and not any(curve.critical and curve.critical.status == "marked" for curve in found.curves):
+    if headers and not any(curve.critical and curve.critical.status == "marked" for curve in classified.curves):
         assume(f"No critical flux is marked in {listing(headers)}. To mark one, write CHF in a column of text.")
     check_regime(campaign, selected=True)
     check_rows(campaign)
     check_pooling(campaign)
-    if not campaign.has_stated_direction and any(curve.direction != "unknown" for curve in found.curves):
+    if not campaign.has_stated_direction and any(curve.direction != "unknown" for curve in classified.curves):
         assume(
             "Whether the flux rose or fell is read from the order of the rows.", "A column 'direction' can state it."
         )
@@ -247,19 +251,19 @@ def _groups(summary: Summary) -> tuple[list[dict[str, Any]], dict[str, list[Orig
     table, entries = summary.table, []
     origins = provenance.origins_of(table, ["fluid", *table.entered, *CURVE], stated=True)
     for index, rows in enumerate(summary.grouping.rows):
-        published, own = published_fluxes(table.take(np.sort(summary.tops(index))))
-        entry, pressures = summary.group(index), own.values.get("p", np.array([np.nan]))
+        published, tops_supplied = published_fluxes(table.take(np.sort(summary.tops(index))))
+        entry, pressures = summary.group(index), tops_supplied.values.get("p", np.array([np.nan]))
         if "p" in table.values and np.isfinite(table.values["p"][rows]).all():
             pressures = table.values["p"][rows]
-        fluid = own.labels["fluid"].cells[0] if "fluid" in own.labels else None
+        fluid = tops_supplied.labels["fluid"].cells[0] if "fluid" in tops_supplied.labels else None
         state = {"fluid": fluid or None, "p": float(np.median(pressures)) if np.isfinite(pressures).all() else None}
         entries.append(entry | state | {"chf": entry["chf"] | published})
-        used = provenance.origins_of(own, [name for name in own.values if name not in table.values])
+        used = provenance.origins_of(tops_supplied, [name for name in tops_supplied.values if name not in table.values])
         origins = provenance.merged([origins, used])
     return entries, origins
 
 
-def _points(table: Table, found: Survey, sources: list[ErrorSource]) -> "pd.DataFrame":
+def _points(table: Table, classified: Survey, sources: list[ErrorSource]) -> "pd.DataFrame":
     import pandas as pd
 
     def of_part(names: list[str]) -> Any:
@@ -271,8 +275,8 @@ def _points(table: Table, found: Survey, sources: list[ErrorSource]) -> "pd.Data
             "file": of_part([part.file for part in table.parts]),
             "sheet": of_part([part.sheet for part in table.parts]),
             "part": of_part([short_name(table, part) for part in table.parts]),
-            "curve": found.codes,
-            "regime": np.array(REGIMES, dtype=object)[found.regimes],
+            "curve": classified.codes,
+            "regime": np.array(REGIMES, dtype=object)[classified.regimes],
             **{name: table.values[name] for name in ("q", "dT", "h")},
             **{f"u_{name}": standard_uncertainty(sources, name, len(table)) for name in ("q", "dT", "h")},
         }

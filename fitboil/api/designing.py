@@ -63,6 +63,7 @@ def design(
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    split: dict[str, str] | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     rig: PathLike | None = None,

@@ -46,6 +46,7 @@ class _Predicting(Result):
         sheet: str | int | list[str] | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        split: dict[str, str] | None = None,
         where: str | None = None,
         given: str | None = None,
         form_error: str | None = None,

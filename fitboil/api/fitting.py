@@ -31,6 +31,7 @@ def fit(
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    split: dict[str, str] | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     nucleate: bool = False,
@@ -77,6 +78,7 @@ def fit(
         sheet: The sheets of a workbook: a name, a number, a list or "all". Several add the column `sheet`.
         decimal: "point" or "comma", where a file leaves that in doubt.
         encoding: That of a text file, as "shift-jis", where the file does not mark it.
+        split: Patterns that split names into columns, as {"sheet": "{surface}_run{run}"}.
         where: Keeps the rows that pass, as "q > 50 kW/m2 and fluid == 'water'".
         exclude: Rows to leave out, by line or index: [12, "20-25"]; of several files or sheets, ["plain:12"].
         nucleate: Keeps only the fully developed nucleate branch of each curve.
@@ -123,19 +125,19 @@ def fit(
 def fit_with(given: PathLike | Model, data: Any, options: FitOptions) -> Fit | Fits:
     model = load_model(given)
     with collecting() as log:
-        found = measured(data, options, model.inputs, "curve" if model.is_boiling else "no curve")
-        groups = split_by(found.table, options.by)
+        read = measured(data, options, model.inputs, "curve" if model.is_boiling else "no curve")
+        groups = split_by(read.table, options.by)
         if len(groups) > 1 and options.reference is None:
             assume(OVERLAP, "To compare them, fit them together with $per and $reference.", per=True, reference=True)
     if options.by:
-        work = partial(_fit_group, model, replace(found.options, jobs=1), log)
+        work = partial(_fit_group, model, replace(read.options, jobs=1), log)
         records = run_each(work, groups, options.jobs, "Fitting groups")
     else:
-        records = [fit_table(model, found.table, found.options, log)]
-    command, rig = options.command("fit", model.origin, *data_words(data)), found.rig.text if found.rig else None
+        records = [fit_table(model, read.table, read.options, log)]
+    command, rig = options.command("fit", model.origin, *data_words(data)), read.rig.text if read.rig else None
     inputs = input_paths(data, model.origin, options.rig, options.fluid)
     fits = Fits(
-        Fit(replace(own, command=command, versions=versions(options.backend), rig=rig), inputs) for own in records
+        Fit(replace(record, command=command, versions=versions(options.backend), rig=rig), inputs) for record in records
     )
     fits._inputs = inputs
     return fits if options.by else fits[0]

@@ -30,12 +30,12 @@ class Measured(Generic[Own]):
 
 def readable(data: Any) -> list[Any]:
     """The data, with any reduction, saved or not, as the tables that it holds."""
-    found: list[Any] = []
+    tables: list[Any] = []
     for item in as_list(data):
         if isinstance(item, str | os.PathLike) and is_saved(item) and is_file(item):
             item = load(item)
-        found += _reduced_tables(item) if isinstance(item, Result) else [item]
-    return found
+        tables += _reduced_tables(item) if isinstance(item, Result) else [item]
+    return tables
 
 
 def _reduced_tables(result: Result) -> list[Any]:

@@ -80,6 +80,7 @@ def predict(
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    split: dict[str, str] | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     given: str | None = None,

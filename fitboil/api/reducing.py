@@ -83,6 +83,7 @@ def reduce(
     sheet: str | int | list[str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    split: dict[str, str] | None = None,
     where: str | None = None,
     exclude: list[str | int] | str | None = None,
     random: dict[str, Given] | None = None,

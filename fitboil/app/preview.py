@@ -71,7 +71,7 @@ def _read(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted) -> tuple[Pa
     try:
         part = table_of(sheet, chosen, wanted, 0, False).parts[0]
     except FitboilError as error:
-        return None, [str(error)]
+        return None, [error.message]
     return part, [*(fault for name, fault in part.faults.items() if name in (*CURVE, *chosen)), *part.stated_faults]
 
 
@@ -85,15 +85,15 @@ def _meanings(
     origins: dict[str, Origin] = {name: origin for name, origin in part.origins.items() if name in known}
     origins |= {stated.header: origin for stated, origin in part.stated.items()}
     places = Columns(sheet, {name: given for name, given in chosen.items() if given != "none"}).chosen
-    found = {
+    meanings = {
         sheet.headers.index(origin.detail): (name, origin.unit)
         for name, origin in origins.items()
         if origin.kind == "column" and name not in places
     }
     # What the user chose shows as chosen, even where it was then refused.
     for name, (index, unit) in places.items():
-        found[index] = name, unit or (origins[name].unit if name in origins else "")
-    return found
+        meanings[index] = name, unit or (origins[name].unit if name in origins else "")
+    return meanings
 
 
 def _sheet(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted) -> dict[str, Any]:

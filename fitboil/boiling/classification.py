@@ -187,9 +187,9 @@ def _with_critical(
     return regimes, Critical("detected", float(q[shape.critical]), shape.critical)
 
 
-def warn_of_doubts(found: Survey) -> None:
+def warn_of_doubts(classified: Survey) -> None:
     by_doubt: dict[str, list[Curve]] = {}
-    for curve in (curve for curve in found.curves if curve.doubt):
+    for curve in (curve for curve in classified.curves if curve.doubt):
         by_doubt.setdefault(curve.doubt, []).append(curve)
     for doubt, curves in by_doubt.items():
         names = listing(dict.fromkeys(brief(curve.name) for curve in curves if curve.name), 4)
@@ -201,9 +201,9 @@ def warn_of_doubts(found: Survey) -> None:
         )
 
 
-def warn_of_mixtures(table: Table, found: Survey) -> None:
+def warn_of_mixtures(table: Table, classified: Survey) -> None:
     """One sweep cannot boil at fluxes where it is still in convection."""
-    for curve in found.curves:
+    for curve in classified.curves:
         q = table.values["q"][curve.rows]
         if (q[curve.regimes == NUCLEATE] < 0.8 * q[curve.regimes == CONVECTION].max(initial=0)).sum() > 1:
             warn(
@@ -214,10 +214,10 @@ def warn_of_mixtures(table: Table, found: Survey) -> None:
             return
 
 
-def warn_of_strays(table: Table, found: Survey) -> None:
+def warn_of_strays(table: Table, classified: Survey) -> None:
     """Single points far from their neighbours, and dry ones on a curve that has no crisis."""
     q, dT, suspects = table.values["q"], table.values["dT"], []
-    for curve in found.curves:
+    for curve in classified.curves:
         boiling = curve.rows[curve.regimes == NUCLEATE]
         boiling = boiling[np.argsort(q[boiling])]
         suspects += boiling[strays(np.log(q[boiling]), np.log(dT[boiling]))].tolist()

@@ -35,9 +35,9 @@ def selected(table: Table, options: GroupingOptions) -> Table:
             nucleate=True,
             where=True,
         )
-    found = survey(Campaign.of(table, options))
-    warn_of_doubts(found)
-    return nucleate_only(table, found.regimes)
+    classified = survey(Campaign.of(table, options))
+    warn_of_doubts(classified)
+    return nucleate_only(table, classified.regimes)
 
 
 def nucleate_only(table: Table, regimes: Array) -> Table:
@@ -54,10 +54,13 @@ def nucleate_only(table: Table, regimes: Array) -> Table:
 
 def check_nucleate(campaign: Campaign) -> None:
     """Warn of points that --nucleate would drop."""
-    found = survey(campaign, _CURVES_CHECKED)
-    counts = np.bincount(found.regimes, minlength=len(_PLACES) + 1)
+    classified = survey(campaign, _CURVES_CHECKED)
+    counts = np.bincount(classified.regimes, minlength=len(_PLACES) + 1)
     if parts := [f"{counts[regime]:,} lie {place}" for regime, place in _PLACES.items() if counts[regime]]:
-        judged, rows = sum(len(curve.rows) for curve in found.curves), np.flatnonzero(found.regimes != NUCLEATE)
+        judged, rows = (
+            sum(len(curve.rows) for curve in classified.curves),
+            np.flatnonzero(classified.regimes != NUCLEATE),
+        )
         warn(
             "not-nucleate",
             f"Not all of this is saturated nucleate boiling: of {counted(judged, 'point')}, {listing(parts)} "

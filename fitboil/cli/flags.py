@@ -34,21 +34,21 @@ def once(context: click.Context, option: click.Parameter, values: tuple[Any, ...
     return values[0] if values else None
 
 
-def _settings(own: Field[Any]) -> dict[str, Any]:
-    declared: Declaration = own.metadata["declared"]
-    if own.type is bool:
+def _settings(option: Field[Any]) -> dict[str, Any]:
+    declared: Declaration = option.metadata["declared"]
+    if option.type is bool:
         return {"is_flag": True, "help": declared.help}
-    shown = own.default is not MISSING and (own.default or own.name == "seed")
+    shown = option.default is not MISSING and (option.default or option.name == "seed")
     settings = {
         "metavar": declared.metavar,
-        "help": declared.help + f" [{own.default}]" * bool(shown),
+        "help": declared.help + f" [{option.default}]" * bool(shown),
         "multiple": True,
     }
-    if get_origin(own.type) is dict:
+    if get_origin(option.type) is dict:
         return settings | {"callback": partial(_pairs, declared.bare)}
     if declared.commas:
         return settings | {"callback": lambda _, __, values: values or None}
-    return settings | {"callback": once, "type": own.type if own.type in (int, float) else str}
+    return settings | {"callback": once, "type": option.type if option.type in (int, float) else str}
 
 
 def flags(kind: type[Options], *only: str) -> Callable[[Command], Command]:

@@ -51,31 +51,31 @@ def table_of(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted, order: i
     titles = {name: _title(sheet, given) for name, given in chosen.items() if name in CHOOSABLE}
     chosen = {name: given for name, given in chosen.items() if not titles.get(name)}
     sheet = series_with(sheet, sorted(Columns(sheet, chosen).taken))
-    found = _Found(Columns(sheet, chosen), ignored, wanted.groups)
-    found.quantities(wanted)
-    found.labels_by_kind()
+    reader = _ColumnReader(Columns(sheet, chosen), ignored, wanted.groups)
+    reader.quantities(wanted)
+    reader.labels_by_kind()
     for name in filter(titles.get, titles):
-        found.labels[name] = Labels.same(titles[name], len(sheet.rows))
-        found.origins[name] = Origin("given", titles[name])
-    found.lookalikes(wanted)
+        reader.labels[name] = Labels.same(titles[name], len(sheet.rows))
+        reader.origins[name] = Origin("given", titles[name])
+    reader.lookalikes(wanted)
     for name in (*wanted.groups, *wanted.tested):
-        found.extra(name, is_group=name in wanted.groups)
+        reader.extra(name, is_group=name in wanted.groups)
     for name in wanted.tested:
-        found.check_tested(name)
+        reader.check_tested(name)
     for index, header in enumerate(sheet.headers):
         stem = split_bracket(header)[0]
         if (
-            index not in found.used
+            index not in reader.used
             and stem not in ignored
             and (word_of(stem) or (wanted.everything and not is_stated(header)))
         ):
             with suppress(FitboilError):  # a column that nothing asked for is no reason to refuse
-                found.extra(stem, is_group=bool(word_of(stem)), asked=bool(word_of(stem)))
+                reader.extra(stem, is_group=bool(word_of(stem)), asked=bool(word_of(stem)))
     table = Table.of_part(
-        found.part(order), sheet.rows, values=found.values, labels=found.labels, several=several,
+        reader.part(order), sheet.rows, values=reader.values, labels=reader.labels, several=several,
         dropped=_skipped(sheet, order, several),
     )  # fmt: skip
-    table = with_stated(found.columns, table, {**QUANTITIES, **wanted.inputs})
+    table = with_stated(reader.columns, table, {**QUANTITIES, **wanted.inputs})
     repeat(sheet.log)
     return table
 
@@ -107,10 +107,10 @@ def _skipped(sheet: Sheet, order: int, several: bool) -> tuple[Dropped, ...]:
     """The rows that the reader passed over. Those of a reduction name their own files."""
     lost = []
     for file in dict.fromkeys(row.file for row in sheet.log.excluded):
-        own = [row for row in sheet.log.excluded if row.file == file]
+        skipped = [row for row in sheet.log.excluded if row.file == file]
         part = Part(file or sheet.name, sheet.file, sheet.title, order, sheet.row_word)
-        table = Table.of_part(part, np.array([row.row for row in own]), several=several or bool(file))
-        lost.append(Dropped(table, Labels.of(np.array([row.reason for row in own], dtype=object))))
+        table = Table.of_part(part, np.array([row.row for row in skipped]), several=several or bool(file))
+        lost.append(Dropped(table, Labels.of(np.array([row.reason for row in skipped], dtype=object))))
     return tuple(lost)
 
 
@@ -122,8 +122,8 @@ def _is_material(text: str) -> bool:
     return material_name(text) in MATERIALS
 
 
-class _Found:
-    """The columns of one sheet, as they are found."""
+class _ColumnReader:
+    """Collects the values, labels and origins of one sheet's columns."""
 
     def __init__(self, columns: Columns, ignored: Collection[str], groups: Collection[str]) -> None:
         self.columns, self.sheet, self.ignored, self.groups = columns, columns.sheet, ignored, groups
@@ -153,7 +153,7 @@ class _Found:
     def check_tested(self, name: str) -> None:
         """A remark is about its own row, and looks just like a name that is written once for a block."""
         places = self.columns.named(name)
-        labels = next((own for key, own in self.labels.items() if plain(key) == plain(name)), None)
+        labels = next((column for key, column in self.labels.items() if plain(key) == plain(name)), None)
         if labels and (labels.codes < 0).any() and places and _heads_blocks(is_filled(self.sheet.columns[places[0]])):
             warn(
                 "empty-labels",
@@ -164,14 +164,14 @@ class _Found:
 
     def _label(self, name: str, index: int) -> None:
         sorts = name in LABELS or word_of(name) or name in self.groups  # unlike a remark, which is about its own row
-        cells = self.sheet.columns[index][self._ditto(index) if sorts else slice(None)]
+        cells = self.sheet.columns[index][self._filled_down(index) if sorts else slice(None)]
         if (labels := Labels.of(cells, SPELLINGS.get(name, str))).names:
             self.labels[name], self.origins[name] = labels, Origin("column", self.sheet.headers[index])
 
     def quantities(self, wanted: Wanted) -> None:
         columns, inputs = self.columns, wanted.inputs
         mentioned = {*map(recognised, self.sheet.headers), *columns.chosen}
-        standard = {name: own for name, own in QUANTITIES.items() if name in mentioned and name not in inputs}
+        standard = {name: known for name, known in QUANTITIES.items() if name in mentioned and name not in inputs}
         places = {}
         for name, quantity in {**inputs, **standard}.items():
             try:
@@ -179,7 +179,7 @@ class _Found:
                     None if name in self.ignored else columns.find(quantity, quantity.standard, name in wanted.exact)
                 )
             except FitboilError as error:
-                self.faults[name] = str(error)
+                self.faults[name] = error.message
                 continue
             if column:
                 self._store(quantity, column)
@@ -188,10 +188,10 @@ class _Found:
                 if name in inputs:
                     columns.taken.add(column.index)
                 if name in _ONCE_A_RUN or (name in (*STATE, "Ra") and name not in inputs):
-                    self.values[name] = column.values[self._ditto(column.index)]
+                    self.values[name] = column.values[self._filled_down(column.index)]
         columns.check_series(places)
 
-    def _ditto(self, index: int) -> Array | slice:
+    def _filled_down(self, index: int) -> Array | slice:
         """The row to read each cell from: the one above it, where a value is written once at the head of its block."""
         cells = self.sheet.columns[index]
         filled = is_filled(cells)
@@ -212,7 +212,7 @@ class _Found:
             try:
                 places[name] = columns.find_label(name)
             except FitboilError as error:
-                self.faults[name] = str(error)
+                self.faults[name] = error.message
         for index, header in enumerate(self.sheet.headers):
             free = (
                 index not in self.used and index not in places.values() and header not in (*self.values, *self.ignored)
@@ -235,8 +235,10 @@ class _Found:
             if like := next((header for header in free if resembles(header, quantity)), None):
                 self.passed_over[name] = like
         # A letter or two with another kind of unit, like M (kg) or sigma (K), is simply something else.
-        self.passed_over |= {name: own for name, own in columns.unsuitable.items() if name not in (*PROPERTIES, "g")}
-        walls = [name for name, own in self.labels.items() if all(map(_is_material, own.names[:50]))]
+        self.passed_over |= {
+            name: entry for name, entry in columns.unsuitable.items() if name not in (*PROPERTIES, "g")
+        }
+        walls = [name for name, entry in self.labels.items() if all(map(_is_material, entry.names[:50]))]
         self.passed_over |= {"material": walls[0]} if walls else {}
         for name in (*self.origins, *self.ignored):
             self.passed_over.pop(name, None)
@@ -277,4 +279,6 @@ class _Found:
         if words and (is_group or (not unit and read_numbers(self.sheet, index).units)):
             self._label(name, index)
         else:
-            self._store(quantity, replace(column, values=column.values[self._ditto(index)]) if is_group else column)
+            self._store(
+                quantity, replace(column, values=column.values[self._filled_down(index)]) if is_group else column
+            )

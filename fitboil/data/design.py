@@ -28,6 +28,10 @@ class Tolerance:
 
     size: float = 1e-12  # the same setting typed in two units may differ in its last bits
     relative: bool = True
+    unit: str = ""  # of an amount
+
+    def __str__(self) -> str:
+        return f"{100 * self.size:.3g}%" if self.relative else f"{self.size:.3g} {self.unit}".strip()
 
     def at(self, values: Array | float) -> Array | float:
         return self.size * np.abs(values) if self.relative else self.size
@@ -49,6 +53,8 @@ class Doubt:
 
     reason: str
     others: tuple[Role, ...]
+    split: str = ""  # a pattern that would split its names into columns
+    wander: str = ""  # a tolerance that would join its close values
 
 
 @dataclass(frozen=True)

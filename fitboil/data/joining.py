@@ -20,11 +20,13 @@ def join(tables: Sequence[Table], name: str) -> Table:
         return replace(tables[0], name=name, dropped=dropped)
     parts = tuple(sorted((part for table in tables for part in table.parts), key=lambda part: part.order))
     place = {part.order: code for code, part in enumerate(parts)}
-    codes = [np.array([place[part.order] for part in own.parts], dtype=np.int32)[own.part_codes] for own in tables]
+    codes = [
+        np.array([place[part.order] for part in piece.parts], dtype=np.int32)[piece.part_codes] for piece in tables
+    ]
 
     def stacked(columns: Sequence[Array | None], fill: float) -> Array:
         pairs = zip(tables, columns, strict=True)
-        return np.concatenate([np.full(len(table), fill) if own is None else own for table, own in pairs])
+        return np.concatenate([np.full(len(table), fill) if piece is None else piece for table, piece in pairs])
 
     labels = dict.fromkeys(key for table in tables for key in table.labels)
     values = dict.fromkeys(key for table in tables for key in table.values if key not in labels)
@@ -53,8 +55,8 @@ def _joined_labels(tables: Sequence[Table], name: str) -> Labels:
     place: dict[str, int] = {}
     codes = []
     for table in tables:
-        own = table.grouping(name) if name in table.origins else Labels(np.full(len(table), -1), [])
-        codes.append(np.array([place.setdefault(text, len(place)) for text in own.names] + [-1])[own.codes])
+        labels = table.grouping(name) if name in table.origins else Labels(np.full(len(table), -1), [])
+        codes.append(np.array([place.setdefault(text, len(place)) for text in labels.names] + [-1])[labels.codes])
     return Labels(np.concatenate(codes), list(place))
 
 
@@ -78,7 +80,7 @@ def layouts(table: Table) -> Iterator[tuple[Array | slice, Table]]:
 
 def by_layout(table: Table, work: Callable[[Table], Table]) -> Table:
     """`work` needs all rows to have the same columns. So one file may give dT and p, and the next T_wall and p_red."""
-    pieces = [work(own) for _, own in layouts(table)]
+    pieces = [work(alike) for _, alike in layouts(table)]
     if len(pieces) == 1:
         return pieces[0]
     joined = join(pieces, table.name)

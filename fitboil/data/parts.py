@@ -47,7 +47,7 @@ def labelled(tables: list[Table], name_sheets: bool) -> list[Table]:
     """With the labels `file`, `sheet` and `curve`, as far as they tell the parts apart."""
     parts = [table.parts[0] for table in tables]
     sheets = len({part.file for part in parts}) < len(parts) or (name_sheets and any(part.sheet for part in parts))
-    found = []
+    with_labels = []
     for table, part in zip(tables, parts, strict=True):
         if sheets and (table.several or "sheet" not in table.origins):
             table = _with_name(table, "sheet", part.sheet or part.file)
@@ -55,15 +55,15 @@ def labelled(tables: list[Table], name_sheets: bool) -> list[Table]:
             table = _with_name(table, "file", part.file)
         if table.several and "curve" not in table.labels:
             table = table.with_labels("curve", Labels.same(part.name, len(table)), Origin("file", "file"))
-        found.append(table)
-    return found
+        with_labels.append(table)
+    return with_labels
 
 
 def _with_name(table: Table, column: str, name: str) -> Table:
     """A table that was itself made from several files, as a reduced one may be, keeps them apart."""
     labels = Labels.same(name, len(table))
-    if column in table.origins and len((own := table.grouping(column)).names) > 1:
-        labels = Labels(own.codes, [f"{name}: {inner}" for inner in own.names])
+    if column in table.origins and len((inner_files := table.grouping(column)).names) > 1:
+        labels = Labels(inner_files.codes, [f"{name}: {inner}" for inner in inner_files.names])
     return table.without_columns([column]).with_labels(column, labels, Origin("file", column))
 
 

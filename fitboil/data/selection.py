@@ -146,19 +146,19 @@ def split_by(table: Table, columns: Sequence[str]) -> list[Group]:
     groups = [Group({}, {}, table)]
     for column in map(table.column_named, columns):
         _warn_of_lost_groups(table, column)
-        groups = [own for group in groups for own in _split(group, column)]
+        groups = [subgroup for group in groups for subgroup in _split(group, column)]
     return groups
 
 
 def _split(group: Group, column: str) -> list[Group]:
-    found, table = [], group.table
+    subgroups, table = [], group.table
     for name, rows in table.grouping(column).groups():
-        own = table.take(rows)
-        setting = setting_of(own, column)
-        dropped = [_own_share(lost, own, column, setting) for lost in own.dropped]
-        own = replace(own, dropped=tuple(lost for lost in dropped if len(lost.table)))
-        found.append(Group(group.settings | {column: setting}, group.names | {column: name}, own))
-    return found
+        members = table.take(rows)
+        setting = setting_of(members, column)
+        dropped = [_own_share(lost, members, column, setting) for lost in members.dropped]
+        members = replace(members, dropped=tuple(lost for lost in dropped if len(lost.table)))
+        subgroups.append(Group(group.settings | {column: setting}, group.names | {column: name}, members))
+    return subgroups
 
 
 def setting_of(table: Table, column: str) -> float | str:

@@ -57,10 +57,10 @@ class Table:
     @cached_property
     def origins(self) -> dict[str, Origin]:
         """Of each column, in the first part that has it. `origins_of` gives them all."""
-        found: dict[str, Origin] = {}
+        first: dict[str, Origin] = {}
         for part in self.parts:
-            found |= {name: origin for name, origin in part.origins.items() if name not in found}
-        return found
+            first |= {name: origin for name, origin in part.origins.items() if name not in first}
+        return first
 
     def origins_of(self, name: str) -> list[Origin]:
         return list(dict.fromkeys(part.origins[name] for part in self.parts if name in part.origins))
@@ -111,7 +111,10 @@ class Table:
         """Without an origin, a column keeps the one that it has, and a new one counts as predicted."""
         if not values:
             return self
-        arrays = {name: own if getattr(own, "ndim", 0) else np.full(len(self), own) for name, own in values.items()}
+        arrays = {
+            name: column if getattr(column, "ndim", 0) else np.full(len(self), column)
+            for name, column in values.items()
+        }
         new = {name: Origin("predicted") for name in values if name not in self.values} | dict(origins or {})
         return self._with_origins(new, values={**self.values, **arrays})
 
@@ -246,7 +249,7 @@ class Table:
         return typed if typed in known else next((name for name in known if plain(name) == plain(typed)), None)
 
     def column_named(self, typed: str) -> str:
-        if (found := self.find(typed)) is None:
+        if (name := self.find(typed)) is None:
             self.check_usable(typed)
             if any(plain(header) == plain(typed) for header in self.headers):
                 raise FitboilError(
@@ -256,7 +259,7 @@ class Table:
                 f"{self.name} has no column {brief(typed)}.{suggestion(typed, [*self.origins, *self.headers])} "
                 f"Its columns are {listing(map(brief, self.headers), 20) or 'none'}."
             )
-        return found
+        return name
 
     def grouping(self, typed: str) -> Labels:
         """Return any column as labels. Numbers come in rising order, and at the design's levels if it has any."""

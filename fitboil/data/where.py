@@ -45,8 +45,8 @@ class Filter:
 
     @property
     def columns(self) -> list[str]:
-        own = [self.column, self.value[1] if self.value[0] == "column" else ""]
-        return [name for name in own if name] + [name for part in self.parts for name in part.columns]
+        operands = [self.column, self.value[1] if self.value[0] == "column" else ""]
+        return [name for name in operands if name] + [name for part in self.parts for name in part.columns]
 
     def split(self, test: Callable[["Filter"], bool]) -> tuple["Filter | None", "Filter | None"]:
         """Divide the terms that 'and' joins into those that pass the test and the rest."""
@@ -162,8 +162,8 @@ def select(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> tu
         if name in table.labels:
             return _compare_text(table.labels[name], name, part)
         values, limit = table.values[name], _limit(table, name, part, quantities)
-        if name in table.levels and isinstance(limit, float):  # a pressure that wandered about the limit is at it
-            values = np.where(table.rows_at(name, limit), limit, values) if part.op in ("==", "!=") else values
+        if name in table.levels and isinstance(limit, float):
+            return _compare_levels(table, name, part.op, limit)
         return _compare_numbers(values, part.op, limit)
 
     with located("$where", where=True):
@@ -186,6 +186,18 @@ def _compare_numbers(values: Array, op: str, limit: Array | float) -> Array:
     result = {"==": equal, "!=": ~equal, "<": (values < limit) & ~equal, ">": (values > limit) & ~equal,
               "<=": (values < limit) | equal, ">=": (values > limit) | equal}[op]  # fmt: skip
     return np.where(np.isnan(values - limit), _UNKNOWN, result)
+
+
+def _compare_levels(table: Table, name: str, op: str, limit: float) -> Array:
+    """Compare a column that the design has levels for. A pressure that wandered about the limit is equal to it."""
+    at_limit, values = table.rows_at(name, limit), table.values[name]
+    if op in ("==", "!="):
+        return _compare_numbers(np.where(at_limit, limit, values), op, limit)
+    verdict = _compare_numbers(values, op, limit)
+    if 0 < (kept := int(verdict[at_limit].sum())) < at_limit.sum():
+        fact = f"The selection cuts through a level of {name}, and keeps {kept} of its {at_limit.sum()} rows."
+        warn("wandering", fact, "To keep or drop a whole level, put the limit of $where between two.", where=True)
+    return verdict
 
 
 def _as_numbers(texts: list[str]) -> Array:
@@ -221,17 +233,17 @@ def _limit(table: Table, name: str, part: Filter, quantities: Mapping[str, Quant
         if other not in table.values:
             raise FitboilError(f"{name} holds numbers and {other} holds text, so they cannot be compared.")
         return table.values[other]
-    own = find_unit(table.entered.get(name, ""))
-    assert own is not None
-    quantity = quantities.get(name) or declared(name, own.si)
+    written = find_unit(table.entered.get(name, ""))
+    assert written is not None
+    quantity = quantities.get(name) or declared(name, written.si)
     limit, unit = quantity.parse(part.value[1])
-    if unit is None and limit and not own.is_si:
-        values, meant = table.values[name], own.to_si(limit, quantity.difference)
+    if unit is None and limit and not written.is_si:
+        values, meant = table.values[name], written.to_si(limit, quantity.difference)
         if len(known := values[values > 0]) and limit > 0:
             middle = np.median(known)
             if abs(np.log(meant / middle)) < abs(np.log(limit / middle)):
                 raise FitboilError(
-                    f"a bare {limit:g} is in SI, but {name} is in {own.text}.",
-                    f"Write {name} {part.op} {limit:g} {own.text}.",
+                    f"a bare {limit:g} is in SI, but {name} is in {written.text}.",
+                    f"Write {name} {part.op} {limit:g} {written.text}.",
                 )
     return limit

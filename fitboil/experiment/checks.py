@@ -12,34 +12,44 @@ from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
 from fitboil.core.options import UncertainOptions
 from fitboil.data.derived.curve import follows_saturation
-from fitboil.data.design import Column, Tolerance
 from fitboil.data.errors.propagation import rows_reached
 from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
 from fitboil.data.exclusions import exclusions_in_words, many_excluded
 from fitboil.data.header_words import word_of
 from fitboil.data.labels import crossed
 from fitboil.data.table import Table
-from fitboil.experiment.levels import quantity_of
 from fitboil.experiment.partition import first_rows
 from fitboil.experiment.structure import Campaign
 from fitboil.experiment.sweeps import SHORTEST_SWEEP
 from fitboil.experiment.unused_columns import check_unused_columns, role_suggestions
+from fitboil.experiment.wandering import check_wandering
 
 _MANY_REPEATS = 0.3  # a share of the rows
 _CURVES_JUDGED, _LONGEST_JUDGED = 200, 2000
 _APART = 0.15  # in ln dT, between points at one flux that belong to different curves
-_TAKEN_FOR = {"surface": "tell surfaces apart", "condition": "be a condition, whose curves are never pooled"}
+_TAKEN_FOR = {
+    "surface": "taken to tell surfaces apart",
+    "specimen": "taken to name specimens",
+    "run": "taken to name runs",
+    "condition": "taken as a condition, whose curves are never pooled",
+    "ignore": "not used",
+}
 
 
 def check_design(campaign: Campaign, inputs: Collection[str]) -> None:
     """Warn of roles that are only defaults, and of unused columns that matter. A correlation's `inputs` are in use."""
     for column in campaign.table.design.columns:
-        if column.doubt and column.name not in inputs and campaign.splits([column.name], []):
-            warn(
-                "assumed-role",
-                f"The column {column.title} is taken to {_TAKEN_FOR[column.role]}, but {column.doubt.reason}.",
-                *role_suggestions(column.title, [*column.doubt.others, column.role]),
+        doubt = column.doubt
+        if doubt is None or column.name in inputs or not campaign.splits([column.name], []):
+            continue
+        advice = role_suggestions(column.title, [*doubt.others, column.role])
+        if doubt.split:
+            advice.insert(0, message("To read them so, add $split.", split=f"{column.title}={doubt.split}"))
+        if doubt.wander:
+            advice.insert(
+                0, message("If close values are one surface, add $wander.", wander=f"{column.title}={doubt.wander}")
             )
+        warn("assumed-role", f"The column {column.title} is {_TAKEN_FOR[column.role]}, but {doubt.reason}.", *advice)
     check_unused_columns(campaign, inputs)
 
 
@@ -59,14 +69,14 @@ def check_rows(campaign: Campaign) -> None:
         warn("many-excluded", f"{lost} The rest may not stand for the whole.", "Check the columns and their units.")
     _check_spellings(campaign)
     _check_gaps(campaign)
-    _check_wandering(campaign, [*campaign.groups, *campaign.run_columns])
+    check_wandering(campaign, [*campaign.groups, *campaign.run_columns])
     if not _check_repeats(table) and {"q", "dT"} <= table.values.keys() and not warned("unused-column"):
         _check_unlabelled_curves(campaign)
 
 
 def check_pooling(campaign: Campaign) -> None:
     """Warn of what would spoil a mean over the runs of each surface and condition."""
-    _check_wandering(campaign, campaign.with_role("condition"))
+    check_wandering(campaign, campaign.with_role("condition"))
     if campaign.run_columns or not any(
         word_of(name) in ("file", "curve", "direction") for name in campaign.with_role("run")
     ):
@@ -80,55 +90,6 @@ def check_pooling(campaign: Campaign) -> None:
             "halves of the same runs, the intervals are too narrow.",
             "Add a column that names the run.",
         )
-
-
-def _check_wandering(campaign: Campaign, names: Collection[str]) -> None:
-    """Warn of readings that wander further than their tolerance: they make one wide level, or strays beside it."""
-    for column in campaign.table.design.columns:
-        if column.name not in names or column.name not in campaign.table.levels or column.tolerance == Tolerance():
-            continue
-        if excess := _strayed(campaign, column) or _drifted(campaign.table, column):
-            fact, size, value = excess
-            share = min(np.ceil(150 * size / max(abs(value), 1e-300)), 99)
-            needed = f"{share:.0f}%" if column.tolerance.relative else f"{np.ceil(1.5 * size):.0f}K"
-            advice = "If it only wanders about one level, add $wander."
-            warn("wandering", fact, advice, wander=f"{column.title}={needed}")
-
-
-def _drifted(table: Table, column: Column) -> tuple[str, float, float] | None:
-    """Return what to say of a level that is too wide, its half-width and its lowest value."""
-    show = quantity_of(table, column.name).format
-    for name, rows in table.grouping(column.name).groups():
-        low, high = table.values[column.name][rows].min(), table.values[column.name][rows].max()
-        if high - low > 2 * column.tolerance.at(low):
-            fact = f"{column.title} moves from {show(low)} to {show(high)} along curves that are taken as {name}."
-            return fact, (high - low) / 2, low
-    return None
-
-
-def _strayed(campaign: Campaign, column: Column) -> tuple[str, float, float] | None:
-    """Return what to say of readings that stray from their curve's level, how far the worst strays, and from what."""
-    if not len(strays := _strays(campaign, column.name)):
-        return None
-    values = campaign.table.values[column.name]
-    before, after = values[np.maximum(strays - 1, 0)], values[np.minimum(strays + 1, len(values) - 1)]
-    gaps = np.abs([before - values[strays], after - values[strays]])
-    sizes = np.nan_to_num(np.where(gaps > 0, gaps, np.inf).min(axis=0), posinf=0)
-    fact = f"{column.title} on {campaign.table.place(strays.tolist())} is taken as a level apart from its neighbours."
-    return fact, sizes.max(), values[strays[sizes.argmax()]]
-
-
-def _strays(campaign: Campaign, name: str) -> Array:
-    """Return the rows that are alone at their level of a column, or lie within a sweep at another level."""
-    runs = campaign.codes([other for other in _labelling(campaign) if other != name and other in campaign.table.labels])
-    pieces = crossed([runs, campaign.column_codes(name)], len(runs))
-    sizes = np.bincount(pieces)[pieces]
-    strays = (sizes == 1) & (np.bincount(runs, sizes > 1)[runs] > 0)
-    if "q" in campaign.table.values:
-        rises, ordered = np.sign(steps(campaign.table.values["q"])), campaign.directions != "unknown"
-        between = (pieces[:-2] == pieces[2:]) & (pieces[1:-1] != pieces[2:]) & (runs[1:-1] == runs[2:])
-        strays[1:-1] |= between & (rises[:-1] == rises[1:]) & ordered[2:] & (steps(pieces) == 0).any()
-    return np.flatnonzero(strays)[:1000]
 
 
 def _many_excluded(table: Table) -> str:
@@ -194,13 +155,13 @@ def _check_repeats(table: Table) -> bool:
     for column in columns:  # a hash of each row's bits
         keys = (keys ^ keys >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15) + column.astype(float).view(np.uint64)
     repeats = int(np.count_nonzero(steps(np.sort(keys)) == 0))
-    if found := bool(columns) and len(table) >= 4 and repeats > _MANY_REPEATS * len(table):
+    if too_many := bool(columns) and len(table) >= 4 and repeats > _MANY_REPEATS * len(table):
         warn(
             "repeated-rows",
             f"{repeats:,} of {counted(len(table), 'row')} repeat another exactly. Each counts as a measurement of its "
             "own, so the intervals are too narrow. Keep one of each.",
         )
-    return found
+    return too_many
 
 
 def _check_unlabelled_curves(campaign: Campaign) -> None:

@@ -5,25 +5,30 @@ import re
 from collections.abc import Collection
 
 from fitboil.core.errors import listing
-from fitboil.core.quantities import QUANTITIES
+from fitboil.core.quantities import QUANTITIES, STATE
 from fitboil.data.design import Doubt, Role
-from fitboil.data.header_words import Word, numbered_words, without_numbering, word_of
+from fitboil.data.header_words import Word, direction_of, numbered_words, without_numbering, word_of
 from fitboil.experiment.roles import ROLES_OF_WORDS, Roles, file_stem, is_counting
+from fitboil.reading.name_patterns import split_name
 
 _MEANINGLESS_NAME = re.compile(r"(sheet|tabelle|feuil|hoja|book|data|log|file|table|export|part|batch|thedataframe)*")
+_DATE = re.compile(r"\d{1,4}([-._])\d\d?\1\d{1,4}")
+_PRESSURE = re.compile(r"(?i)\d+(?:\.\d+)? ?(?:[km]?pa|m?bar|atm|psia?)(?![a-z])")
 
 
 def give_container_roles(roles: Roles, containers: list[str], chosen: Collection[str | None]) -> None:
     """Settle first those whose names say most. The `chosen` ones are the groups of an option."""
     for name in sorted(containers, key=lambda name: (not _role_by_names(roles, name), _are_meaningless(roles, name))):
         _give_container(roles, name, [other for other in containers if other != name], name in chosen)
+        _doubt_compound_names(roles, name)
 
 
 def _names(roles: Roles, name: str) -> list[str]:
     """Return the names of some files, sheets or curves, without the folder that all share or the file of a curve."""
     names = [file_stem(text.rpartition(": ")[2]).replace("\\", "/") for text in roles.table.grouping(name).names]
-    folder = os.path.commonprefix(names).rpartition("/")[0]
-    return [text.removeprefix(f"{folder}/") for text in names]
+    while all("/" in text for text in names) and len({text.partition("/")[0] for text in names}) == 1:
+        names = [text.partition("/")[2] for text in names]
+    return names
 
 
 def _are_meaningless(roles: Roles, name: str) -> bool:
@@ -38,7 +43,7 @@ def _role_by_names(roles: Roles, name: str) -> Role | None:
     counted = set.intersection(*(numbered_words(text) for text in names))
     words: tuple[Word, ...] = ("run", "date", "specimen", "surface")
     word = next((word for word in words if word in counted), None)
-    if all(re.fullmatch(r"\d{1,4}([-._])\d\d?\1\d{1,4}", os.path.basename(text)) for text in names):
+    if all(re.fullmatch(_DATE, os.path.basename(text)) for text in names):
         word = "date"
     return None if word is None else ROLES_OF_WORDS.get(word, "run")
 
@@ -119,3 +124,35 @@ def _doubt_of_surfaces(roles: Roles, name: str, by_names: Role | None) -> str:
     if conditions and not roles.rows.splits(conditions, [name]):
         return f"each holds only one {listing(conditions)}"
     return ""
+
+
+def _doubt_compound_names(roles: Roles, name: str) -> None:
+    """Names such as 'plain 2' or 'plain, 2 bar' say more than one role can. Offer the pattern that splits them."""
+    role, names = roles.given[name][0], _names(roles, name)
+    pattern = _pattern_of(names[0])
+    parts = [fields for text in names if "{" in pattern and (fields := split_name(pattern, text))]
+    if len(parts) < len(names):
+        return
+    counts = {field: len({fields[field] for fields in parts}) for field in parts[0]}
+    varying = [field for field, count in counts.items() if count > 1]
+    unread_pressure = "p" in varying and not set(roles.varying("condition")) & set(STATE)
+    if unread_pressure or (role == "surface" and "surface" in counts and 1 < counts["surface"] < len(names)):
+        held = listing("the pressure" if field == "p" else f"the {field}" for field in varying)
+        roles.doubts[name] = Doubt(f"its names seem to hold {held}", (), split=pattern)
+
+
+def _pattern_of(name: str) -> str:
+    """Return the pattern that a name seems to follow, such as '{surface}_run{run}'."""
+    pattern = _PRESSURE.sub("{p}", name, count=1)
+    if (folder := _DATE.match(pattern)) and pattern[folder.end() :].startswith("/"):
+        pattern = "{date}" + pattern[folder.end() :]
+    pattern = re.sub(
+        r"(?i)(?<![a-z])(sample|specimen|coupon)([ _#.-]*)(\d+|[a-z](?![a-z]))", r"\1\2{specimen}", pattern
+    )
+    pattern = re.sub(
+        r"(?i)(?<![a-z{])[a-z]+$", lambda word: "{direction}" if direction_of(word[0]) else word[0], pattern
+    )
+    pattern = re.sub(r"\d+(?=\)?(?:[\W_]*\{\w+\})*$)", "{run}", pattern, count=1)
+    # What is left, up to the first field or the word that introduces it, names the surface.
+    words = r"(?:[ _#.,(/-]*(?:run|test|trial|rep|sample|specimen|coupon)?[ _#.,(/-]*)"
+    return re.sub(rf"(?i)(^|(?<=/))[^{{}}/]*?[a-z][^{{}}/]*?(?={words}(?:\{{|$))", "{surface}", pattern, count=1)

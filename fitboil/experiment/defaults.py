@@ -10,6 +10,7 @@ from fitboil.core.options import GroupingOptions
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.design import Doubt, Role
 from fitboil.experiment.containers import give_container_roles
+from fitboil.experiment.levels import WANDER
 from fitboil.experiment.roles import Roles, is_bystander, is_counting, is_geometry, run_columns, title_of
 
 
@@ -50,7 +51,15 @@ def _give_geometry_that_splits(roles: Roles, name: str, beside: list[str]) -> No
     if roles.tells_curves_apart(name, beside) and _has_whole_curves(roles, name, beside):
         if _naming_columns(roles) and not roles.of("run"):
             roles.doubts[name] = Doubt("it may have been read before each run", ("run",))
-        roles.give(name, "surface", "default")
+        _give_geometry(roles, name)
+
+
+def _give_geometry(roles: Roles, name: str) -> None:
+    roles.give(name, "surface", "default")
+    distinct = np.unique(roles.table.values[name][roles.table.values[name] > 0])
+    if name == "Ra" and (np.diff(distinct) < WANDER.at(distinct[:-1])).any():
+        doubt = Doubt(f"some of its values are within {WANDER} of each other", ("measured",), wander="10%")
+        roles.doubts.setdefault(name, doubt)
 
 
 def _give_geometry_that_names(roles: Roles, name: str, repeats: list[str | None]) -> None:
@@ -62,10 +71,11 @@ def _give_geometry_that_names(roles: Roles, name: str, repeats: list[str | None]
     if name in roles.given or naming or not _has_whole_curves(roles, name, []):
         return
     splits = roles.rows.splits([name], roles.of("surface"))
-    roles.give(name, "surface", "default")
+    _give_geometry(roles, name)
     runs = [other for other in roles.of("run", "specimen") if roles.word(other) != "curve"]
     if name == "Ra" and splits and roles.rows.count(runs) > 1 and not roles.rows.splits(runs, roles.of("surface")):
-        roles.doubts[name] = Doubt("each of its values has only one run, as if it were read before each", ("measured",))
+        doubt = Doubt("each of its values has only one run, as if it were read before each", ("measured",))
+        roles.doubts.setdefault(name, doubt)
 
 
 def _has_whole_curves(roles: Roles, name: str, beside: list[str]) -> bool:

@@ -9,17 +9,25 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, located
 from fitboil.core.options import GroupingOptions
-from fitboil.core.quantities import declared
+from fitboil.core.quantities import STATE, declared
 from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, UNUSED, Column, Design, Tolerance
 from fitboil.data.header_words import direction_of
 from fitboil.data.labels import Labels, exact_codes
 from fitboil.data.table import Table
 from fitboil.experiment.defaults import give_default_roles
-from fitboil.experiment.levels import level_codes, tolerance_of, with_levels
-from fitboil.experiment.partition import Partition, first_rows
-from fitboil.experiment.roles import Roles, column_titled, file_stem, give_stated_roles, in_file_order, title_of
+from fitboil.experiment.levels import are_set_points, level_codes, tolerance_of, with_levels
+from fitboil.experiment.partition import Partition
+from fitboil.experiment.roles import (
+    Roles,
+    column_titled,
+    file_stem,
+    give_stated_roles,
+    in_file_order,
+    is_geometry,
+    title_of,
+)
 from fitboil.experiment.structure import Campaign
-from fitboil.experiment.sweeps import TURN, sweeps_of
+from fitboil.experiment.sweeps import TURN, Sweep, sweeps_of
 
 
 def with_design(
@@ -89,7 +97,7 @@ def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions)
             if name not in table.values:
                 raise FitboilError(f"{name} holds text, and only numbers wander.", "Leave this out.")
         stated[name] = size
-        roles.give(name, "condition", "option")
+        roles.give(name, "surface" if is_geometry(title_of(table, name)) else "condition", "option")
     logged = [name for name in roles.of("run", "block") if table.entered.get(name)]  # a reading, since it has a unit
     names = [name for name in dict.fromkeys([*roles.of("condition"), *logged, *stated]) if name in table.values]
     columns: dict[str, Column] = {}
@@ -97,6 +105,8 @@ def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions)
         containers = [other for other in roles.open if roles.word(other) in ("file", "curve")]
         groups = roles.rows.codes([other for other in (*roles.used, *containers) if other not in names])
         tolerance = tolerance_of(table, name, stated.get(name))
+        if name not in (*stated, *STATE) and are_set_points(table.values[name], groups):
+            tolerance = Tolerance()
         codes = level_codes(table.values[name], tolerance, groups, roles.ln_q)
         column = Column(name, title_of(table, name), *roles.given[name], tolerance=tolerance)
         table, columns[name] = table.with_levels({name: codes}), with_levels(column, table, codes)
@@ -133,20 +143,24 @@ def _sweeps(roles: Roles, dT: Array | None, turn: float) -> tuple[dict[str, Arra
     q = np.exp(roles.ln_q)
     # Where the superheat is unknown, that of ordinary boiling stands in for it, so that the flux alone decides.
     dT = np.cbrt(q) if dT is None else np.where(np.isfinite(dT), dT, np.cbrt(q))
+    members = [piece[np.isfinite(q[piece])] for _, piece in Labels(pieces, [""] * (pieces.max() + 1)).groups()]
+    members = sorted((usable for usable in members if len(usable)), key=lambda usable: usable[0])
+    cuts = [sweeps_of(q[usable], dT[usable], DIRECTIONS[int(stated[usable[0]])], turn) for usable in members]
+    # Where most curves of a file are in no order, one that seems to turn does so by chance.
+    parts = table.part_codes[[usable[0] for usable in members]]
+    unordered = [len(each) > 2 and sweeps[0].direction == "unknown" for each, sweeps in zip(members, cuts, strict=True)]
+    shuffled = np.bincount(parts, np.where(unordered, 1, -1), len(table.parts)) > 0
     seen: Counter[tuple[int, str]] = Counter()
-    members, turned = [each for _, each in Labels(pieces, [""] * (pieces.max() + 1)).groups()], False
-    for piece in np.argsort(first_rows(pieces)).tolist() if np.isfinite(q).any() else []:
-        every, group = members[piece], int(groups[members[piece][0]])
-        if not len(usable := every[np.isfinite(q[every])]):
-            continue
-        declared_as = DIRECTIONS[int(stated[every[0]])]
+    for usable, sweeps, part in zip(members, cuts, parts.tolist(), strict=True):
+        group, declared_as = int(groups[usable[0]]), DIRECTIONS[int(stated[usable[0]])]
         # Points read off a figure come in the order of the clicks.
-        timed = table.parts[table.part_codes[every[0]]].about.get("obtained") != "digitised"
-        found = sweeps_of(q[usable], dT[usable], declared_as, turn)
-        turned |= len(found) > 1
-        for number, each in enumerate(found):
-            way = each.direction if timed else declared_as
-            later = every[every.searchsorted(usable[each.rows.start]) if number else 0 :]
-            sweep[later], repeat[later], direction[later] = seen[group, ""], seen[group, way], DIRECTIONS.index(way)
+        timed = table.parts[part].about.get("obtained") != "digitised" and not shuffled[part]
+        for each in [Sweep(slice(None), declared_as)] if shuffled[part] else sweeps:
+            way, within = each.direction if timed else declared_as, usable[each.rows]
+            sweep[within], repeat[within], direction[within] = seen[group, ""], seen[group, way], DIRECTIONS.index(way)
             seen.update([(group, ""), (group, way)])
+    turned = any(len(sweeps) > 1 and not shuffled[part] for sweeps, part in zip(cuts, parts, strict=True))
+    for codes in (sweep, repeat, direction):  # a row without a flux goes with the row above it
+        gaps = np.flatnonzero(np.isnan(q[1:]) & (pieces[1:] == pieces[:-1])) + 1
+        codes[gaps] = codes[gaps - 1]
     return {SWEEP: sweep, DIRECTION: direction, REPEAT: repeat}, turned

@@ -12,10 +12,10 @@ from fitboil.core.units import find_unit
 from fitboil.data.design import Column, Level, Tolerance
 from fitboil.data.labels import Labels, crossed, exact_codes, level_name
 from fitboil.data.table import Table
-from fitboil.experiment.partition import repeats_fluxes
+from fitboil.experiment.partition import repeats_fluxes, stretches
 
 # A barometer's drift, or a valve's, does not start a new level. About 3% in pressure is a kelvin in T_sat.
-WANDER, WANDER_OF_TEMPERATURE = Tolerance(0.04), Tolerance(1.0, relative=False)
+WANDER, WANDER_OF_TEMPERATURE = Tolerance(0.04), Tolerance(1.0, relative=False, unit="K")
 
 
 def quantity_of(table: Table, name: str) -> Quantity:
@@ -39,7 +39,11 @@ def tolerance_of(table: Table, name: str, given: Given | None) -> Tolerance:
         amount = quantity.parse_uncertainty(given)
         if amount.relative and amount.stated >= 1:
             raise FitboilError("a level cannot wander by 100% or more.", "Give a smaller size, such as 6%.")
-    return Tolerance(amount.stated, amount.relative) if amount.stated else Tolerance()
+    return (
+        Tolerance(amount.stated, amount.relative, "" if amount.relative else quantity.si)
+        if amount.stated
+        else Tolerance()
+    )
 
 
 def level_codes(values: Array, tolerance: Tolerance, groups: Array, ln_q: Array) -> Array:
@@ -49,15 +53,31 @@ def level_codes(values: Array, tolerance: Tolerance, groups: Array, ln_q: Array)
     either side. Where it would, each curve counts at its median, and medians that still reach too far stay apart.
     `groups` are the curves as far as other columns tell.
     """
-    codes = _chains(values, tolerance, drifting=True)
-    if not len(wide := np.flatnonzero(_too_wide(values, codes, tolerance))):
+    codes, drifted = _chains(values, tolerance), _chains(values, tolerance, drifting=True)
+    if codes.max() > drifted.max() and not repeats_fluxes(ln_q, crossed([groups, drifted], len(codes)), codes, True):
+        codes = drifted  # a pressure that rises with the flux leaves gaps between the last steps of its curve
+    if not len(wide := np.flatnonzero(too_wide(values, codes, tolerance))):
         return codes
     nominal, pieces = values.copy(), crossed([groups[wide], codes[wide]], len(wide))
     if not _held_exactly(values[wide], pieces, ln_q[wide]):
         nominal[wide] = _medians(values[wide], pieces)[pieces]
     codes = _chains(nominal, tolerance)
-    apart = np.where(_too_wide(nominal, codes, tolerance), exact_codes(nominal), 0)
+    apart = np.where(too_wide(nominal, codes, tolerance), exact_codes(nominal), 0)
     return np.where(codes < 0, -1, crossed([codes, apart], len(codes)) - (codes.min() < 0))
+
+
+def are_set_points(values: Array, groups: Array) -> bool:
+    """Return whether each value is typed alike on several curves, as 170°, 175° and 180° are and readings are not."""
+    codes = exact_codes(values)
+    pieces = crossed([groups, codes], len(codes))
+    curves = np.bincount(codes[np.unique(pieces, return_index=True)[1]] + 1)[1:]
+    return bool(len(curves) and curves.min() > 1 and stretches(groups, codes).min() > 1)
+
+
+def steady_levels(values: Array, tolerance: Tolerance) -> Array | None:
+    """Return the levels of readings that stay within their tolerance of a few values, or else None."""
+    codes = _chains(values, tolerance)
+    return None if too_wide(values, codes, tolerance).any() else codes
 
 
 def _held_exactly(values: Array, pieces: Array, ln_q: Array) -> bool:
@@ -78,7 +98,7 @@ def _chains(values: Array, tolerance: Tolerance, drifting: bool = False) -> Arra
     return np.where(np.isfinite(values), distinct[starts].searchsorted(values, side="right"), -1)
 
 
-def _too_wide(values: Array, codes: Array, tolerance: Tolerance) -> Array:
+def too_wide(values: Array, codes: Array, tolerance: Tolerance) -> Array:
     """Return, for each row, whether its level spans over twice the tolerance."""
     low, high = np.full(codes.max() + 2, np.inf), np.full(codes.max() + 2, -np.inf)
     np.fmin.at(low, codes, values)

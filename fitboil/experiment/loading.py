@@ -30,6 +30,7 @@ from fitboil.experiment.design import with_design, with_supplied_levels
 from fitboil.experiment.roles import run_columns
 from fitboil.experiment.structure import Campaign
 from fitboil.properties.fluid import Fluid
+from fitboil.reading.name_patterns import with_split_names
 from fitboil.reading.sources import open_sheets
 
 Need = Literal["curve", "one of the curve", "no curve"]
@@ -93,7 +94,7 @@ def gather(
     wanted = replace(wanted, tested=test.columns if test else [])
     conditions = parse_conditions(options, quantities)
     _check_options(data, options, [*quantities, *LABELS, *CHOOSABLE, *wanted.groups, *wanted.tested])
-    sheets, tables = open_sheets(data, options), []
+    sheets, tables = [with_split_names(sheet, options.split) for sheet in open_sheets(data, options)], []
     named = options.sheet or "sheet" in (*wanted.groups, *wanted.tested)
     for order, sheet in enumerate(sheets):
         table = table_of(sheet, options.columns if data is not None else {}, wanted, order, len(sheets) > 1)

@@ -212,14 +212,14 @@ def _role_by_header(roles: Roles, name: str) -> Role | None:
         return "condition"
     if name == "material":
         return "surface"
-    if word in ROLES_OF_WORDS:
-        return ROLES_OF_WORDS[word]
     if (name in table.labels or word == "direction") and roles.rows.count([name]) < _MOST_SPELLINGS:
         names = table.grouping(name).names
         only_directions = {direction_of(file_stem(text)) for text in names} == {"up", "down"}
-        if only_directions or (word == "direction" and _mostly_directions(names)):
+        if (only_directions and ROLES_OF_WORDS.get(word) != "surface") or (
+            word == "direction" and _mostly_directions(names)
+        ):
             return "direction"
-    return "condition" if _CONDITIONS.search(_words(title_of(table, name))) else None
+    return ROLES_OF_WORDS.get(word) or ("condition" if _CONDITIONS.search(_words(title_of(table, name))) else None)
 
 
 def _mostly_directions(names: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """The surfaces, specimens, runs and curves of a table, as its design has them. Whatever needs to know asks here."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from fitboil.data.table import Table
 from fitboil.data.where import SPELLINGS
 from fitboil.experiment.levels import default_tolerance, quantity_of
 from fitboil.experiment.partition import Partition, first_rows
-from fitboil.experiment.roles import run_columns, state_columns
+from fitboil.experiment.roles import file_stem, run_columns, state_columns
 
 
 @dataclass(frozen=True)
@@ -247,6 +248,12 @@ class Campaign(Partition):
         return self.codes(nested) if self.count(nested) > self.run_count.count else None
 
 
+def typed_value(table: Table, name: str, given: Given) -> float:
+    """Return in SI a value that the user types for a numeric column. A bare number is in SI, as levels are named."""
+    value, unit = parse_amount(given)
+    return unit.to_si(value, quantity_of(table, name).difference) if unit else value
+
+
 def is_one_level(table: Table, name: str) -> bool:
     """Return whether a numeric column has one value, or wanders about one within its tolerance."""
     values, column = table.values[name], table.design.column(name)
@@ -260,8 +267,10 @@ def reference_group(table: Table, column: str, reference: Given) -> str | None:
     """Return the group of this column that the user means: by its name in any case, or by its value in any unit."""
     name, labels = table.column_named(column), table.grouping(column)
     typed = f"{reference:.12g}" if isinstance(reference, float) else SPELLINGS.get(name, str.strip)(str(reference))
-    for fold in (str, str.casefold):
-        if matches := [group for group in labels.names if fold(group) == fold(typed)]:
+    folds: list[Callable[[str], str]] = [str, str.casefold, lambda text: file_stem(os.path.basename(text)).casefold()]
+    for fold in folds if word_of(name) == "file" else folds[:2]:
+        matches = [group for group in labels.names if fold(group) == fold(typed)]
+        if len(matches) == 1 or (matches and fold is str.casefold):
             return matches[0]
     if name not in table.values:
         return None

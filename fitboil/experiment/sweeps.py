@@ -35,9 +35,16 @@ def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown", turn: float 
     height = np.sqrt(q) - np.sqrt(q.min())
     step = max(turn * height.max(), WANDER.size / 2 * np.sqrt(q.max()))  # a flux that is held wanders too
     legs = _legs(q, dT, _without_false_falls(height, dT, _turns(height, step), step))
-    long = [leg for leg in legs if len(leg) >= min(SHORTEST_SWEEP, len(q))]
+    restarts = {leg.rows.start for leg in legs if len(leg) == 1 and height[leg.rows.start] < step}
+    # A run that was broken off is short, but it rises, and the flux drops to the bottom before it or after it.
+    rises = [leg for leg in legs if leg.direction == "up" and len(leg) > 1]
+    broken_off = [leg for leg in rises if {leg.rows.start - 1, leg.rows.stop} & restarts]
+    whole_curves = [leg for leg in legs if len(leg) >= min(SHORTEST_SWEEP, len(q))]
+    long = sorted(
+        {leg.rows.start: leg for leg in (*whole_curves, *broken_off)}.values(), key=lambda leg: leg.rows.start
+    )
     resets = min(sum(len(leg) == 1 for leg in legs), len(long) - 1)
-    if sum(map(len, long)) + resets < _IN_ORDER * len(q):
+    if not whole_curves or sum(map(len, long)) + resets < _IN_ORDER * len(q):
         return whole
     if declared != "unknown" and any(leg.direction != declared for leg in long):
         return whole

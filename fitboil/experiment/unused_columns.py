@@ -9,7 +9,8 @@ from fitboil.core.errors import brief, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.data.design import UNUSED, Column, Role
-from fitboil.data.labels import crossed
+from fitboil.data.labels import crossed, exact_codes
+from fitboil.experiment.levels import WANDER, WANDER_OF_TEMPERATURE, steady_levels, tolerance_of
 from fitboil.experiment.partition import first_rows, repeats_fluxes
 from fitboil.experiment.roles import is_bystander, is_counting, is_geometry
 from fitboil.experiment.structure import Campaign
@@ -22,6 +23,7 @@ _MEANINGS: dict[Role, str] = {
     "surface": "tells surfaces apart",
     "specimen": "names pieces of one surface",
     "run": "names repeats",
+    "block": "names what runs of different surfaces share",
     "condition": "is a condition such as a subcooling",
     "measured": "is only read along the way",
     "ignore": "means nothing here",
@@ -33,58 +35,78 @@ def role_suggestions(title: str, roles: Collection[Role]) -> list[str]:
     return [message(f"If it {_MEANINGS[role]}, add $roles.", roles=f"{title}={role}") for role in roles]
 
 
-def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> bool:
-    """Warn of the unused column that most clearly goes with differences between pooled curves. Return whether one does.
+def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> None:
+    """Warn of the column that most clearly goes with differences between curves that are pooled as repeats.
 
-    So are files that are runs only by default, and specimens, in case they are different surfaces.
-    The `inputs` of a correlation are in use.
+    That may be an unused column, or one whose role or levels nobody stated. A correlation's `inputs` are in use.
     """
-    candidates = [column for column in campaign.table.design.columns if _is_candidate(campaign, column, inputs)]
-    if not candidates or not {"q", "dT"} <= campaign.table.values.keys():
-        return False
+    if not {"q", "dT"} <= campaign.table.values.keys():
+        return
+    columns = [column for column in campaign.table.design.columns if _is_candidate(campaign, column, inputs)]
+    levels = {column: codes for column in columns if (codes := _levels_within_groups(campaign, column)) is not None}
+    if not levels:
+        return
     offsets = _curve_offsets(campaign)
-    tested = [(*_difference(campaign, column.name, offsets), column) for column in candidates]
-    repeated = [each for each in tested if _labels_repeats(campaign, each[2])]
-    chance, span, column = min(repeated or tested, key=lambda each: each[0])
-    if not repeated and chance >= _SIGNIFICANT:
-        return False
-    differ, names = chance < _SIGNIFICANT, campaign.table.grouping(column.name).names
-    values = f" ({listing(map(brief, names), 4)})" if column.name in campaign.table.labels else ""
-    if differ:
+    differences = {column: _difference(campaign, codes, offsets) for column, codes in levels.items()}
+    repeated = [column for column, codes in levels.items() if _labels_repeats(campaign, column, codes)]
+    column = min(repeated or levels, key=lambda column: differences[column][0])
+    chance, span = differences[column]
+    if differ := chance < _SIGNIFICANT:
         fact = f"curves that are taken as repeats differ with it by {np.expm1(span):.0%} in superheat"
-    else:
+    elif repeated:
         fact = "it tells apart curves that have the same labels otherwise"
+    else:
+        return
+    names = campaign.table.labels[column.name].names if column.name in campaign.table.labels else []
+    subject = f"The column {column.title}" + (f" ({listing(map(brief, names), 4)})" if names else "")
+    if column.role == "condition":
+        advice = message("To keep its values apart, add $wander.", wander=f"{column.title}=0")
+        warn("unused-column", f"{subject} has values within {column.tolerance} taken as one, but {fact}.", advice)
+        return
     use = "is not used" if column.role in UNUSED else f"is taken to name {column.role}s"
     roles = _likely_roles(campaign, column, differ, bool(repeated))
-    warn(
-        "unused-column", f"The column {column.title}{values} {use}, but {fact}.", *role_suggestions(column.title, roles)
-    )
-    return True
+    warn("unused-column", f"{subject} {use}, but {fact}.", *role_suggestions(column.title, roles))
 
 
 def _is_candidate(campaign: Campaign, column: Column, inputs: Collection[str]) -> bool:
-    """Return whether a column is pooled without the user's word, and is constant along each curve."""
+    """Return whether a column's rows are pooled without the user's word."""
     name, origin = column.name, campaign.table.origins.get(column.name)
-    by_default = column.source == "default" and column.role in (*UNUSED, "run")
-    by_header = column.source == "header" and column.role == "specimen" and name not in campaign.run_columns
-    if origin is None or not (by_default or by_header) or name in inputs or is_bystander(column.title):
+    if origin is None or name in (*inputs, *campaign.run_columns) or is_bystander(column.title):
         return False
-    repeats_file = name == "curve" and origin.kind == "file"
-    return (
-        not repeats_file and campaign.is_constant_along_curves(name) and campaign.splits([name], _pooled_by(campaign))
-    )
+    if column.source == "default":
+        return column.role in (*UNUSED, "run") and not (name == "curve" and origin.kind == "file")
+    if column.role == "condition":
+        return column.tolerance in (WANDER, WANDER_OF_TEMPERATURE)
+    named_runs = column.role in ("run", "block") and not is_counting(campaign.table, name)
+    return column.source == "header" and (named_runs or column.role == "specimen")
+
+
+def _levels_within_groups(campaign: Campaign, column: Column) -> Array | None:
+    """Return a column's values as codes, if they are constant along each curve and differ within a pooled group.
+
+    A number that is not in use may wander about its levels, as a logged pressure does.
+    """
+    table, curves = campaign.table, campaign.curves.codes
+    options: list[Array | None] = [
+        table.labels[column.name].codes if column.name in table.labels else exact_codes(table.values[column.name])
+    ]
+    if column.name in table.values and column.role in UNUSED:
+        options.append(steady_levels(table.values[column.name], tolerance_of(table, column.name, None)))
+    constant = (codes for codes in options if codes is not None and (codes == codes[first_rows(curves)][curves]).all())
+    codes, pooled = next(constant, None), campaign.codes(_pooled_by(campaign))
+    return codes if codes is not None and crossed([pooled, codes], len(codes)).max() > pooled.max() else None
 
 
 def _pooled_by(campaign: Campaign) -> list[str]:
     return [*campaign.groups, *campaign.surface_columns, *campaign.condition_columns, *campaign.with_role("direction")]
 
 
-def _labels_repeats(campaign: Campaign, column: Column) -> bool:
+def _labels_repeats(campaign: Campaign, column: Column, codes: Array) -> bool:
     """Return whether the column tells apart sweeps that no column in use does."""
     if column.role not in UNUSED or not campaign.repeats.any():
         return False
     labelled = campaign.codes([*campaign.labelled_columns, *campaign.with_role("direction")])
-    return repeats_fluxes(np.log(campaign.table.values["q"]), labelled, campaign.column_codes(column.name))
+    return repeats_fluxes(np.log(campaign.table.values["q"]), labelled, codes)
 
 
 def _curve_offsets(campaign: Campaign) -> Array:
@@ -108,7 +130,7 @@ def _curve_offsets(campaign: Campaign) -> Array:
     return offsets
 
 
-def _difference(campaign: Campaign, name: str, offsets: Array) -> tuple[float, float]:
+def _difference(campaign: Campaign, codes: Array, offsets: Array) -> tuple[float, float]:
     """Return the p-value of a one-way analysis of variance within each surface, and the largest difference in ln dT.
 
     Its observations are whole specimens if the column is constant on each, and otherwise runs.
@@ -118,7 +140,7 @@ def _difference(campaign: Campaign, name: str, offsets: Array) -> tuple[float, f
         return 1.0, 0.0
     fluid = campaign.fluid_columns
     surfaces = crossed([campaign.codes([*campaign.groups, *campaign.surface_columns, *fluid])[rows]], len(rows))
-    cells = crossed([surfaces, campaign.column_codes(name)[rows]], len(rows))
+    cells = crossed([surfaces, codes[rows]], len(rows))
     units = crossed([cells, campaign.specimens.codes[rows]], len(rows))
     if units.max() > crossed([surfaces, campaign.specimens.codes[rows]], len(rows)).max():
         units = crossed([cells, campaign.runs.codes[rows]], len(rows))
@@ -143,7 +165,7 @@ def _likely_roles(campaign: Campaign, column: Column, differ: bool, labels_repea
     table, name = campaign.table, column.name
     named, counting = bool(campaign.surface_columns), is_counting(table, name)
     roles: list[Role] = ["surface", "specimen" if name in table.labels or counting else "condition"]
-    if named and not is_geometry(column.title):
+    if (named or not campaign.is_constant_along_curves(name)) and not is_geometry(column.title):
         nested = not campaign.splits(campaign.surface_columns, [name])
         roles = roles[::-1] if counting or nested or name in table.values else [*roles, "condition"]
     if labels_repeats and not campaign.with_role("run"):

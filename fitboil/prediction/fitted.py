@@ -1,4 +1,4 @@
-"""Predictions from a fit, which lends them its conditions and its saved properties."""
+"""Predictions from a fit. They inherit its conditions, where they state none, and its saved properties."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,7 +22,7 @@ from fitboil.data.selection import filtered, group_text, has_setting, setting_of
 from fitboil.data.table import Table
 from fitboil.data.where import parse_filter
 from fitboil.experiment.loading import completed, gather, warn_without_data, with_groups
-from fitboil.experiment.structure import is_one_level
+from fitboil.experiment.structure import is_one_level, typed_value
 from fitboil.fitting.constants import by_group, fixed_values
 from fitboil.fitting.record import Record
 from fitboil.fitting.setup import uncertain_states
@@ -37,7 +37,7 @@ _LIKE_READINGS = 2  # a median does not stand for readings that differ by a larg
 
 
 def from_fits(records: Sequence[Record], data: Any, options: PredictOptions) -> list[Predicted]:
-    """From one fit, or from the fits of --by. Rows that do not say their group are predicted for every group."""
+    """Predict from one fit or from separate ones. Rows that name no group are predicted for every group."""
     if options.fix or options.pair:
         raise FitboilError(
             "$fix and $pair change published constants. A saved fit predicts with its own.", fix=True, pair=True
@@ -52,20 +52,20 @@ def from_fits(records: Sequence[Record], data: Any, options: PredictOptions) -> 
     with collecting():
         stated = _read(records[0], sheets, options, {})
     shares = _shares(records, stated) if labelled else [np.ones(len(stated), dtype=bool)]
-    found = []
+    predictions = []
     for record, rows in zip(records, shares, strict=True):
         for group in _unstated_groups(record, stated) if rows.any() else []:
-            own = replace(options, conditions=options.conditions | group)
-            for per, lender, part in _lenders(record, sheets, own, rows):
-                predicted = _at_new_rows(record, lender, sheets, own, part)
+            in_group = replace(options, conditions=options.conditions | group)
+            for per, donor, part in _donors(record, sheets, in_group, rows):
+                predicted = _at_new_rows(record, donor, sheets, in_group, part)
                 by = record.group_names if labelled else {}
                 names = ", ".join(by.values()), per or ", ".join(group.values())
-                found.append(replace(predicted, group=by | group, names=names))
-    return found
+                predictions.append(replace(predicted, group=by | group, names=names))
+    return predictions
 
 
 def _at_fitted_rows(records: Sequence[Record], options: PredictOptions) -> list[Predicted]:
-    found, refusals = [], []
+    predictions, refusals = [], []
     for record in records:
         try:
             table = without_lines(replace(record.table, dropped=()), options.exclude).check_not_empty()
@@ -76,10 +76,10 @@ def _at_fitted_rows(records: Sequence[Record], options: PredictOptions) -> list[
             continue
         predicted = _predicted(record, table, options.given or "q", options)
         by = record.group_names if len(records) > 1 else {}
-        found.append(replace(predicted, group=by, names=(", ".join(by.values()), "")))
-    if not found or (refusals and options.exclude):
+        predictions.append(replace(predicted, group=by, names=(", ".join(by.values()), "")))
+    if not predictions or (refusals and options.exclude):
         raise refusals[0]
-    return found
+    return predictions
 
 
 def _predicted(record: Record, table: Table, given: str, options: PredictOptions) -> Predicted:
@@ -97,25 +97,32 @@ def _per_columns(record: Record) -> list[str]:
     return list(dict.fromkeys(parameter.per for parameter in record.parameters if parameter.per))
 
 
-def _read(record: Record, sheets: list[Sheet], options: PredictOptions, lent: Mapping[str, Given]) -> Table:
+def _read(record: Record, sheets: list[Sheet], options: PredictOptions, inherited: Mapping[str, Given]) -> Table:
     """--set may also name a group, in a column that is no quantity."""
     model, columns = record.model, [*_per_columns(record), *record.group]
     groups = {
-        name: own
-        for name, own in options.conditions.items()
+        name: setting
+        for name, setting in options.conditions.items()
         if name in columns and name not in (*model.quantities, *LABELS)
     }
-    reading = replace(options, conditions={name: own for name, own in options.conditions.items() if name not in groups})
-    table = gather(sheets, reading, Wanted(model.inputs, groups=columns), inherited=lent, fluids=record.table.fluids)
+    reading = replace(
+        options, conditions={name: setting for name, setting in options.conditions.items() if name not in groups}
+    )
+    table = gather(
+        sheets, reading, Wanted(model.inputs, groups=columns), inherited=inherited, fluids=record.table.fluids
+    )
     table = replace(table, design=record.table.design)  # so that its values are matched to the fitted levels
-    for name, own in groups.items():
-        text = f"{own:.12g}" if isinstance(own, float) else str(own)
+    for name, setting in groups.items():
+        if name in record.table.values:
+            table = table.with_value(name, typed_value(record.table, name, setting), Origin("given", str(setting)))
+            continue
+        text = f"{setting:.12g}" if isinstance(setting, float) else str(setting)
         table = table.without_columns([name]).with_labels(name, Labels.same(text, len(table)), Origin("given", text))
     return table
 
 
 def _with_column(record: Record, table: Table, column: str) -> Table | None:
-    """The table if its rows say this column's value, as they do a pressure by giving the state in any way."""
+    """Return the table if its rows give this column's value. Any form of the state gives the pressure."""
     if column in STATE and column not in table.values and set(STATE) & set(table.entered):
         if "fluid" not in table.labels and "fluid" in record.table.labels:
             fluid = record.table.labels["fluid"].names[0]
@@ -125,7 +132,7 @@ def _with_column(record: Record, table: Table, column: str) -> Table | None:
 
 
 def _shares(records: Sequence[Record], stated: Table) -> list[Array]:
-    """For each fit of --by, the rows that may be of its group."""
+    """Return, for each separate fit, the rows that may be of its group."""
     shares = []
     for record in records:
         rows = np.ones(len(stated), dtype=bool)
@@ -142,7 +149,7 @@ def _shares(records: Sequence[Record], stated: Table) -> list[Array]:
 
 
 def _unstated_groups(record: Record, stated: Table) -> list[dict[str, Any]]:
-    """Each fitted combination of the columns of --per that the new rows leave open."""
+    """Return each fitted combination of the columns of `per` that the new rows leave open."""
     open_columns = [column for column in _per_columns(record) if _with_column(record, stated, column) is None]
     if not open_columns:
         return [{}]
@@ -153,40 +160,40 @@ def _unstated_groups(record: Record, stated: Table) -> list[dict[str, Any]]:
         "$conditions chooses one.",
         conditions=f"{open_columns[0]}=...",
     )
-    return [{column: own[row] for column, own in zip(open_columns, cells, strict=True)} for row in first]
+    return [{column: texts[row] for column, texts in zip(open_columns, cells, strict=True)} for row in first]
 
 
-def _lenders(
+def _donors(
     record: Record, sheets: list[Sheet], options: PredictOptions, rows: Array
 ) -> list[tuple[str, Table, Array]]:
-    """The fitted rows that lend their conditions, each with its name and the new rows that it lends them to.
+    """Return each set of fitted rows whose conditions are inherited, with its name and the new rows that inherit them.
 
-    Where the groups of --per differ in a condition that the new rows leave open, each group lends its own.
+    Where the groups of --per differ in a condition that the new rows leave open, each group passes on its own.
     """
     old, columns = record.table, _per_columns(record)
     if not columns:
         return [("", old, rows)]
     with collecting():
         stated = _read(record, sheets, options, {})
-    left_open = set(_lendable(record, stated)) - _not_lent(record, old, stated)
+    left_open = set(_inheritable(record, stated)) - _not_inherited(record, old, stated)
     if not any(len(old.grouping(name).names) > 1 for name in left_open if name in LABELS or name in old.entered):
         return [("", old, rows)]
     tables = {column: _with_column(record, stated, column) or stated for column in columns}
-    found, left = [], rows.copy()
+    sources, left = [], rows.copy()
     for name, fitted in record.campaign.group_by(columns).groups():
-        lender, own = old.take(fitted), left.copy()
+        donor, members = old.take(fitted), left.copy()
         for column, table in tables.items():
-            own &= has_setting(table, table.column_named(column), setting_of(lender, column))
-        found.append((name, lender, own))
-        left &= ~own
-    return [lending for lending in (*found, ("", old, left)) if lending[2].any()]
+            members &= has_setting(table, table.column_named(column), setting_of(donor, column))
+        sources.append((name, donor, members))
+        left &= ~members
+    return [lending for lending in (*sources, ("", old, left)) if lending[2].any()]
 
 
-def _at_new_rows(record: Record, lender: Table, sheets: list[Sheet], options: PredictOptions, rows: Array) -> Predicted:
+def _at_new_rows(record: Record, donor: Table, sheets: list[Sheet], options: PredictOptions, rows: Array) -> Predicted:
     model, old = record.model, record.table
     with collecting():
         stated = _read(record, sheets, options, {}).take(np.flatnonzero(rows))
-    table = _read(record, sheets, options, _lent(record, lender, stated)).take(np.flatnonzero(rows))
+    table = _read(record, sheets, options, _inherited(record, donor, stated)).take(np.flatnonzero(rows))
     table = with_groups(
         completed(table, "one of the curve" if model.is_boiling else "no curve", options.given), _per_columns(record)
     )
@@ -204,37 +211,38 @@ def _at_new_rows(record: Record, lender: Table, sheets: list[Sheet], options: Pr
     return _predicted(record, table.with_basis(old.basis), given, options)
 
 
-def _lendable(record: Record, new: Table) -> list[str]:
+def _inheritable(record: Record, new: Table) -> list[str]:
     """A wall temperature is measured from the data's own T_sat, which a head of liquid may have raised."""
     from_wall = "T_wall" in new.entered and "T_sat" in record.table.entered and record.format > 1
     return list(dict.fromkeys([*record.used, *["T_sat"] * from_wall, *["Ra"] * _is_remeasured(record, "Ra")]))
 
 
 def _is_remeasured(record: Record, name: str) -> bool:
-    """Read before each run of a group of --per, which then lends its median. Form error follows roughness too."""
-    campaign, groups = record.campaign, _per_columns(record)
+    """Return whether it was read before each run of a group, whose median is then inherited."""
+    campaign = record.campaign
+    groups = campaign.groups if record.format > 2 else _per_columns(record)
     if record.format == 1 or not groups or name not in campaign.with_role("measured"):
         return False
     return campaign.splits([name], campaign.surface_columns) and not campaign.splits([name], campaign.labelled_columns)
 
 
-def _lent(record: Record, old: Table, new: Table) -> dict[str, Given]:
-    """What the new rows do not say, and was the same for every one of the `old`."""
-    model, kept_back = record.model, _not_lent(record, old, new)
-    lent: dict[str, Given] = {}
-    for name in (name for name in _lendable(record, new) if name in old.origins and name not in kept_back):
+def _inherited(record: Record, old: Table, new: Table) -> dict[str, Given]:
+    """Return what the new rows do not say, and was the same on all the `old` ones."""
+    model, withheld = record.model, _not_inherited(record, old, new)
+    inherited: dict[str, Given] = {}
+    for name in (name for name in _inheritable(record, new) if name in old.origins and name not in withheld):
         entered = name in old.entered and name in model.quantities
         if name in LABELS and len(old.labels[name].names) == 1:
-            lent[name] = old.labels[name].names[0]
+            inherited[name] = old.labels[name].names[0]
         elif entered and (value := _one_value(record, old, name)) is not None:
-            lent[name] = f"{value!r} {model.quantities[name].si}".removesuffix(" 1")
+            inherited[name] = f"{value!r} {model.quantities[name].si}".removesuffix(" 1")
         elif name in model.spec.defaults and (entered or name in old.labels):
             raise FitboilError(
                 f"The fit covers several values of {name}.",
                 "Give it for the prediction, as a column or with $conditions.",
                 conditions=True,
             )
-    return lent
+    return inherited
 
 
 def _one_value(record: Record, fitted: Table, name: str) -> float | None:
@@ -245,8 +253,8 @@ def _one_value(record: Record, fitted: Table, name: str) -> float | None:
     return float(np.median(values)) if is_one_level(fitted, name) else None
 
 
-def _not_lent(record: Record, old: Table, new: Table) -> set[str]:
-    """What the new rows state, what is predicted, and what was given for another fluid, state or wall."""
+def _not_inherited(record: Record, old: Table, new: Table) -> set[str]:
+    """Return what the new rows state, what is predicted, and what was given for another fluid, state or wall."""
     model = record.model
     stated = {*new.entered, *new.labels, *(name for part in new.parts for name in part.faults)}
 
@@ -256,9 +264,9 @@ def _not_lent(record: Record, old: Table, new: Table) -> set[str]:
         both = name in old.values and name in new.values
         return name in stated and not (both and np.allclose(new.values[name], old.values[name][0], rtol=1e-6))
 
-    kept_back = {*stated, *CURVE, "T_wall", model.predicts, *model.measurable}
+    withheld = {*stated, *CURVE, "T_wall", model.predicts, *model.measurable}
     if stated & set(STATE):
-        kept_back |= {"p", "p_red"}
+        withheld |= {"p", "p_red"}
     if any(map(changed, ("fluid", *STATE))):
-        kept_back |= {*PROPERTIES, *(["T_sat"] if stated & set(STATE) or state_basis(old) != "T_sat" else [])}
-    return kept_back | (set(WALL) if changed("material") else set())
+        withheld |= {*PROPERTIES, *(["T_sat"] if stated & set(STATE) or state_basis(old) != "T_sat" else [])}
+    return withheld | (set(WALL) if changed("material") else set())

@@ -118,7 +118,7 @@ def _warn_of_unknown_changes(record: Record, table: Table, another_surface: bool
         and name in old.labels
         and not another_surface
     ]
-    new = [own for name in named for own in table.labels[name].names if own not in old.labels[name].names]
+    new = [text for name in named for text in table.labels[name].names if text not in old.labels[name].names]
     if new and not warned("extrapolated"):
         warn(
             "extrapolated",

@@ -100,14 +100,16 @@ def _store_uncertainties(table: Table, column: StatedColumn) -> StoredUncertaint
 
 
 def restore_table(table: StoredTable) -> Table:
-    stated = {restored_as(own, StatedColumn, skip=("sizes", "origins")): own for own in table.stated}
+    stated = {restored_as(entry, StatedColumn, skip=("sizes", "origins")): entry for entry in table.stated}
     parts = [
         restored_as(
             part,
             Part,
             origins={name: restored_as(origin, Origin) for name, origin in part.origins.items()},
             stated={
-                column: restored_as(found, Origin) for column, own in stated.items() if (found := own.origins[code])
+                column: restored_as(stated_origin, Origin)
+                for column, entry in stated.items()
+                if (stated_origin := entry.origins[code])
             },
         )
         for code, part in enumerate(table.parts)
@@ -116,9 +118,9 @@ def restore_table(table: StoredTable) -> Table:
         table.part_codes,
         *table.levels.values(),
         *table.values.values(),
-        *(own.codes for own in table.labels.values()),
+        *(entry.codes for entry in table.labels.values()),
     ]
-    if any(column.shape != table.rows.shape for column in (*columns, *(own.sizes for own in table.stated))):
+    if any(column.shape != table.rows.shape for column in (*columns, *(entry.sizes for entry in table.stated))):
         raise ValueError("its columns differ in length")
     return restored_as(
         table,
@@ -127,7 +129,7 @@ def restore_table(table: StoredTable) -> Table:
         design=msgspec.convert(table.design, Design),
         levels={name: codes.astype(int) for name, codes in table.levels.items()},
         labels={name: restored_as(labels, Labels) for name, labels in table.labels.items()},
-        stated={column: own.sizes for column, own in stated.items()},
+        stated={column: entry.sizes for column, entry in stated.items()},
         fluids={name: restore_fluid(fluid) for name, fluid in table.fluids.items()},
         dropped=tuple(
             Dropped(restore_table(lost.table), restored_as(lost.reasons, Labels), lost.asked) for lost in table.dropped

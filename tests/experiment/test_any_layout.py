@@ -138,6 +138,10 @@ def is_mended(layout, notices, expected, roles, tries=2):
     """Return whether following one of the roles that the warnings offer gives the plain table's answers."""
     for option in (option for notice in notices for option in notice.message.options if option.value):
         column, _, role = option.value.rpartition("=")
+        if option.keyword in ("split", "wander"):
+            numbers, _ = answers(layout.data, roles=roles, **{option.keyword: dict([option.value.split("=", 1)])})
+            if agree(numbers, expected):
+                return True
         if option.keyword == "roles" and column not in roles:
             numbers, more = answers(layout.data, roles=roles | {column: role})
             if agree(numbers, expected) or (tries > 1 and is_mended(layout, more, expected, roles | {column: role}, 1)):

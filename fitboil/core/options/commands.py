@@ -37,6 +37,9 @@ class FileOptions(_Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(FileOptions, _Conditions):
+    split: dict[str, str] = option(
+        dict, "COLUMN=PATTERN", 'Split the names of files, sheets or series into columns: "sheet={surface}_run{run}".'
+    )
     where: str | None = option(None, "TEST", "Keep the rows that pass: \"q > 50 kW/m2 and fluid == 'water'\".")
     exclude: list[str] = option(
         list,

@@ -45,7 +45,7 @@ def _check_subcooling(table: Table) -> None:
             saturation = supply(table, ["T_sat"]).values["T_sat"]
             check_temperature(table, "T_liquid", saturation)
     except FitboilError as error:
-        assume(f"Subcooling is not checked. {error}")
+        assume(error.message.prefixed("Subcooling is not checked. "))
         return
     if (subcooling := np.nan_to_num(saturation - table.values["T_liquid"]).max()) > 1:
         warn(

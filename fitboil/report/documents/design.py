@@ -27,7 +27,7 @@ def _column_json(column: Column) -> dict[str, Any]:
     entry = {"column": column.title, "role": column.role, "source": column.source, "levels": list(column.labels)}
     if not any(level.high - level.low > 1e-9 * abs(level.value) for level in column.levels):
         return entry
-    tolerance = {"size": column.tolerance.size, "relative": column.tolerance.relative}
+    tolerance = str(column.tolerance)
     return entry | {"ranges": [[level.low, level.high] for level in column.levels], "tolerance": tolerance}
 
 
@@ -63,9 +63,7 @@ def _condition(column: Mapping[str, Any]) -> str:
     count = len(column["levels"])
     if "tolerance" not in column:
         return f"{count} values of {column['column']}" if count > 1 else ""
-    size, relative = column["tolerance"]["size"], column["tolerance"]["relative"]
-    within = f"{100 * size:.3g}%" if relative else f"{size:.3g} in SI units"
-    return f"{counted(count, 'level')} of {column['column']} (readings within {within} are one)"
+    return f"{counted(count, 'level')} of {column['column']} (readings within {column['tolerance']} are one)"
 
 
 def design_document(result: Mapping[str, Any], log: Log) -> Document:
