@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 from flask import Flask, Response, abort, request, send_file, send_from_directory
 
-from fitboil.app.digitised import Figure, dataset_files, read_off
+from fitboil.app.digitiser.figure import Figure, dataset_files, read_off
 from fitboil.app.jobs import Job, Jobs
 from fitboil.app.workspace import Entry, Workspace, contents_of, image_type, zipped
 from fitboil.core.errors import FitboilError

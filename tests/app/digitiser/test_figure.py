@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from samples import WATER, D
 
 import fitboil
-from fitboil.app.digitised import Axis, Figure, Mark, Series, dataset_files, read_off
+from fitboil.app.digitiser.figure import Axis, Figure, Mark, Series, dataset_files, read_off
 
 
 def figure_of(points, log=True, degrees=0.0, **changes):
