@@ -11,7 +11,7 @@ from flask import Flask, Response, abort, request, send_file, send_from_director
 
 from fitboil.app.digitiser.figure import Figure, dataset_files, read_off
 from fitboil.app.jobs import Job, Jobs
-from fitboil.app.workspace import Entry, Workspace, contents_of, image_type, zipped
+from fitboil.app.workspace import LIMITS, Entry, Workspace, contents_of, image_type, zipped
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import MAX_DATA_BYTES, validate
 
@@ -32,14 +32,14 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: Sequence[Entry]) -> Fla
         return _json({"state": "refused", "problem": [{"text": str(error)}]}), 400
 
     @app.get("/")
-    @app.get("/static/<name>")
+    @app.get("/static/<path:name>")
     def page(name: str = "index.html") -> Response:
         return send_from_directory(_STATIC, name, mimetype=_TYPES.get(Path(name).suffix))
 
     @app.get("/session")
     def session() -> Response:
         files = list(workspace.entries.values())
-        return _json({"launch": launch, "files": files, "opened": opened, "limit": MAX_DATA_BYTES})
+        return _json({"launch": launch, "files": files, "opened": opened, "limits": LIMITS})
 
     @app.put("/file")
     def upload() -> Response:
@@ -54,18 +54,22 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: Sequence[Entry]) -> Fla
         kind = image_type(path)
         return send_file(path, kind or "application/octet-stream", as_attachment=not kind)
 
+    @app.get("/digitised/marks")
+    def saved_marks() -> Response:
+        return _json(validate(_decoded(workspace.path_of(request.args["name"]).read_bytes()), Figure))
+
     @app.post("/digitised/points")
     def digitised_points() -> Response:
-        return _json(read_off(validate(_body(), Figure)))
+        return _json(read_off(validate(_decoded(request.get_data()), Figure)))
 
     @app.post("/digitised/dataset")
     def digitised_dataset() -> Response:
-        figure = validate(_body(), Figure)
+        figure = validate(_decoded(request.get_data()), Figure)
         return _json(workspace.add_dataset(figure.name, dataset_files(figure)))
 
     @app.post("/tasks/<task>")
     def submit(task: str) -> Response:
-        return _status(jobs.submit(task, _body()))
+        return _status(jobs.submit(task, _decoded(request.get_data())))
 
     @app.get("/jobs/<key>")
     def follow(key: str) -> Response:
@@ -90,11 +94,11 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: Sequence[Entry]) -> Fla
     return app
 
 
-def _body() -> dict[str, Any]:
+def _decoded(content: bytes) -> dict[str, Any]:
     try:
-        return msgspec.json.decode(request.get_data(), type=dict[str, Any])
+        return msgspec.json.decode(content, type=dict[str, Any])
     except (msgspec.MsgspecError, RecursionError, UnicodeError) as error:
-        raise FitboilError(f"The request cannot be read: {error}.") from None
+        raise FitboilError(f"This is not the JSON that was expected: {error}.") from None
 
 
 def _json(content: Any) -> Response:

@@ -15,6 +15,8 @@ from fitboil.app.blocks import laid_out, worded
 from fitboil.app.calls import Call, check_data, check_names, checked, uploaded_specs
 from fitboil.app.channels import channels
 from fitboil.app.choices import choices, model_facts, quantities
+from fitboil.app.digitiser import clicks
+from fitboil.app.digitiser.figure import Click
 from fitboil.app.points import clickable
 from fitboil.app.workspace import contents_of, zipped
 from fitboil.core.errors import FitboilError, brief
@@ -46,6 +48,7 @@ class Request(msgspec.Struct, frozen=True):
     kind: str = ""  # of plot
     settings: dict[Literal["scale", "units", "size", "overlay"], str] = {}
     narrow: bool = False  # the room for the figure on the screen
+    click: Click = Click()  # on a figure that is being digitised
     revision: int = 0  # of the files
 
     @property
@@ -58,6 +61,11 @@ class Request(msgspec.Struct, frozen=True):
         if self.call is None:
             raise FitboilError("The request names no function to call.")
         return checked(self.call)
+
+    @property
+    def checked_click(self) -> Click:
+        check_names([self.click.file])
+        return self.click
 
     @property
     def checked_settings(self) -> dict[str, str]:
@@ -166,6 +174,9 @@ _TASKS: dict[str, Callable[[Request], dict[str, Any]]] = {
     "answer": _answer,
     "figure": _figure,
     "export": _export,
+    "page": lambda request: clicks.page_image(request.checked_click, request.revision),
+    "ticks": lambda request: clicks.ticks_near(request.checked_click, request.revision),
+    "markers": lambda request: clicks.markers_like(request.checked_click, request.revision),
 }
 
 

@@ -10,16 +10,22 @@ import uuid
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
+
+from PIL import Image
 
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.files import MAX_DATA_BYTES, MAX_SPEC_BYTES, read_bytes, read_spec
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
 
-Kind = Literal["table", "dataset", "result", "image", "model", "rig", "fluid"]
+Kind = Literal["table", "dataset", "result", "image", "pdf", "marks", "model", "rig", "fluid"]
 
+# Results and archives take many times their size in memory, so the page allows less than the readers do.
+LIMITS = {".toml": MAX_SPEC_BYTES, ".json": 50 << 20, ".pdf": 200 << 20, "": MAX_DATA_BYTES}
+_MAX_UNPACKED_BYTES = 200 << 20
 DATASET_FILES = {"manifest.toml": MAX_SPEC_BYTES, "values.csv": MAX_DATA_BYTES}
 # Never SVG, which can hold a script.
 _IMAGES = {rb"\x89PNG\r\n": "png", rb"\xff\xd8\xff": "jpeg", rb"GIF8[79]a": "gif", rb"(?s)RIFF.{4}WEBP": "webp"}
@@ -48,6 +54,17 @@ def image_type(path: Path) -> str | None:
     return next((f"image/{kind}" for mark, kind in _IMAGES.items() if re.match(mark, head)), None)
 
 
+def is_pdf(path: str | Path) -> bool:
+    with open(path, "rb") as stream:
+        return stream.read(5) == b"%PDF-"
+
+
+def check_pixels(name: str, width: int, height: int, most: int = 8000) -> None:
+    if max(width, height) > most:
+        cause = f"{name} is {width:,} by {height:,} pixels, which is larger than the limit of {most:,} a side."
+        raise FitboilError(cause, "Add a screenshot of the figure.")
+
+
 def zipped(contents: Mapping[str, bytes]) -> bytes:
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -65,7 +82,7 @@ def contents_of(path: Path) -> dict[str, bytes]:
 
 class Workspace:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder = folder.resolve()  # as the worker will see it, where a link leads to it
         self.entries: dict[str, Entry] = {}
         self.revision = 0  # rises with every change, so that no answer outlives the files that it came from
         self._lock = threading.Lock()
@@ -98,7 +115,7 @@ class Workspace:
         try:
             with open(draft, "xb") as target:
                 shutil.copyfileobj(stream, target)
-            _check_size(name, draft.stat().st_size, MAX_SPEC_BYTES if _ends(name, ".toml") else MAX_DATA_BYTES)
+            _check_upload(name, draft)
             if _ends(name, ".zip"):
                 return self.add_dataset(name[:-4], _unzipped(name, draft))
             kind = _kind_of(name, draft)
@@ -141,13 +158,29 @@ def _check_size(name: str, size: int, limit: int) -> None:
         raise FitboilError(cause, "Split it, or remove what is unused.")
 
 
+def _check_upload(name: str, path: Path) -> None:
+    """Refuse a file that is too large as it is or unpacked. Only its headers are read."""
+    _check_size(name, path.stat().st_size, LIMITS.get(Path(name).suffix.lower(), MAX_DATA_BYTES))
+    with suppress(zipfile.BadZipFile, NotImplementedError, ValueError), zipfile.ZipFile(path) as archive:
+        _check_size(f"{name}, unpacked,", sum(member.file_size for member in archive.infolist()), _MAX_UNPACKED_BYTES)
+    if kind := image_type(path):
+        Image.init()
+        try:  # by the format's own class, since Image.open refuses a huge image without giving its size
+            with Image.OPEN[kind.removeprefix("image/").upper()][0](path, "") as image:
+                check_pixels(name, *image.size)
+        except (OSError, SyntaxError, ValueError):
+            raise FitboilError(f"{name} is damaged.", "Add a screenshot of the figure.") from None
+
+
 def _kind_of(name: str, path: Path) -> Kind:
     if image_type(path):
         return "image"
+    if is_pdf(path):
+        return "pdf"
     if _ends(name, *_OTHER_PICTURES):
         raise FitboilError(f"{name} cannot be shown here.", "Take a screenshot of the figure, and paste or drop that.")
     if _ends(name, ".json"):
-        return "result"
+        return "marks" if re.search(rb'"kind":\s*"digitised"', path.read_bytes()) else "result"
     if not _ends(name, ".toml"):
         return "table"
     # By its keys and not by parsing, so that a file with a slip in it still reaches the reader that can explain it.
@@ -165,7 +198,7 @@ def _unzipped(name: str, path: Path) -> dict[str, bytes]:
             for file, limit in DATASET_FILES.items():
                 (member,) = [info for info in archive.infolist() if info.filename.rpartition("/")[2] == file]
                 _check_size(f"{file} in {name}", member.file_size, limit)
-                contents[file] = archive.read(member)
+                contents[file] = archive.open(member).read(member.file_size)  # no more than it declares
             return contents
     except (zipfile.BadZipFile, zlib.error, ValueError, RuntimeError, EOFError):
         raise FitboilError(

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import quote, urlsplit
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -54,9 +55,14 @@ class Served:
 
 @contextmanager
 def serving(folder, *words):
-    """Its temporary files go into `folder`, which is also where it is started."""
+    """Start the server in `folder`. Its temporary files go there too, by way of a link, as they do on macOS."""
     line = [sys.executable, "-m", "fitboil", "app", "--no-browser", *map(str, words)]
-    environment = os.environ | {"TMPDIR": str(folder)}
+    link = Path(folder, "temporary")
+    try:
+        link.symlink_to(folder, target_is_directory=True)
+    except OSError:  # Windows allows links only to some users
+        link = folder
+    environment = os.environ | {"TMPDIR": str(link)}
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, cwd=folder, env=environment) as process:
         try:
             yield Served(process.stdout.readline().strip(), process)

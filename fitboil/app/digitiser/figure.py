@@ -4,7 +4,7 @@ Two ticks on each axis give that axis's direction and scale. A point is resolved
 that is rotated or sheared reads true. With X₁, X₂, Y₁, Y₂ the ticks, a = X₂ − X₁ and b = Y₂ − Y₁, a point P lies the
 fraction s = ((P − X₁) × b) / (a × b) of the way from X₁ to X₂. The value, or its logarithm, is linear in s.
 
-Each mark is taken to have a standard uncertainty of one pixel in each direction, propagated to first order. A point's
+Each mark has a standard uncertainty, the same in each direction, which is propagated to first order. A point's
 own is random. Those of the ticks are shared by all points: each tick's place along its axis, and the other axis's tilt.
 """
 
@@ -12,7 +12,7 @@ import hashlib
 import json
 import math
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -23,22 +23,38 @@ from fitboil.core.units import parse_plain, parse_unit
 from fitboil.data.header_words import RIG_ID, rig_identity
 from fitboil.report.render.csv_file import csv_text
 
+_AXES = ("The horizontal axis", "The vertical axis")
 _LEAST_SPAN = 20  # pixels between two ticks
 _MOST_SKEW = 3.0  # degrees from a right angle; beyond it, a tick was more likely marked off its axis
 _Coordinate = Annotated[float, msgspec.Meta(ge=-1e6, le=1e6)]
+_Number = Annotated[int, msgspec.Meta(ge=1)]
 
 
-class Mark(msgspec.Struct, frozen=True):
+class Mark(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A place in the image. `pixel` is its standard uncertainty, and `doubt` why it may be no point of its series."""
+
     x: _Coordinate
     y: _Coordinate
-    pixel: Annotated[float, msgspec.Meta(ge=1, le=1e3)] = 1.0  # above 1 where the image was shown reduced
+    pixel: Annotated[float, msgspec.Meta(gt=0, le=1e3)]
+    doubt: Literal["", "legend", "outside", "unlike"] = ""
+
+    @classmethod
+    def at(cls, place: complex, pixel: float, doubt: Any = "") -> "Mark":
+        return cls(round(float(place.real), 3), round(float(place.imag), 3), round(float(pixel), 2), doubt)
+
+    @property
+    def place(self) -> complex:
+        return complex(self.x, self.y)
+
+
+Ticks = tuple[Mark | None, Mark | None]
 
 
 class Axis(msgspec.Struct, frozen=True):
     quantity: Literal["dT", "q", "h", "T_wall"]
     unit: str
-    log: bool
-    ticks: tuple[Mark, Mark]
+    scale: Literal["", "linear", "logarithmic"]
+    ticks: Ticks
     values: tuple[str, str]
 
 
@@ -46,14 +62,27 @@ class Series(msgspec.Struct, frozen=True):
     name: str
     points: list[Mark]
     conditions: dict[str, str] = {}  # the same at all its points, such as p = "2 bar"
+    doubts: list[Mark] = []  # these are shown, and are no part of the dataset
 
 
-class Figure(msgspec.Struct, frozen=True):
+class Figure(msgspec.Struct, frozen=True, tag_field="kind", tag="digitised"):
+    """All that the digitiser knows of one figure, finished or not. The page holds and saves this same value."""
+
     x: Axis
     y: Axis
-    series: list[Series]
+    series: Annotated[list[Series], msgspec.Meta(min_length=1)]
     name: str = "figure"
     citation: str = ""
+    file: str = ""
+    page: _Number = 1
+    panel: _Number = 1  # tells apart the figures of one page
+
+
+class Click(msgspec.Struct, frozen=True):
+    file: str = ""
+    page: _Number = 1
+    at: Mark = Mark(0, 0, 1)
+    ticks: tuple[Ticks, Ticks] = ((None, None), (None, None))
 
 
 @dataclass(frozen=True)
@@ -65,14 +94,23 @@ class Reading:
     shifts: dict[str, float]
 
 
-def _cross(a: Mark, b: Mark, c: Mark, d: Mark) -> float:
-    """Return the cross product (b − a) × (d − c)."""
-    return (b.x - a.x) * (d.y - c.y) - (b.y - a.y) * (d.x - c.x)
+def cross(first: Any, second: Any) -> Any:
+    """Return the cross product of two vectors that are written as x + iy."""
+    return (first.conjugate() * second).imag
 
 
-def _span(axis: Axis) -> float:
-    first, second = axis.ticks
-    return math.hypot(second.x - first.x, second.y - first.y)
+def check_ticks(*axes: Ticks) -> list[list[Mark]]:
+    """Return the ticks of the horizontal and the vertical axis, or refuse them if they cannot calibrate a figure."""
+    marked = [[tick for tick in ticks if tick] for ticks in axes]
+    for words, ticks in zip(_AXES, marked, strict=True):
+        if len(ticks) < 2 or abs(ticks[1].place - ticks[0].place) < _LEAST_SPAN:
+            raise FitboilError(f"{words}: a tick is missing, or the two are too close.", "Mark two that are far apart.")
+    a, b = (second.place - first.place for first, second in marked)
+    skew = 90 - math.degrees(math.asin(min(abs(cross(a, b) / abs(a * b)), 1)))
+    if skew > _MOST_SKEW:
+        cause = f"The axes, as marked, are {skew:.0f}° from a right angle."
+        raise FitboilError(cause, "Mark each tick where it meets its axis.")
+    return marked
 
 
 def _ends(axis: Axis) -> tuple[float, float]:
@@ -80,52 +118,43 @@ def _ends(axis: Axis) -> tuple[float, float]:
     first, second = map(parse_plain, axis.values)
     if first == second:
         raise FitboilError("both ticks have the same value.", "Type the number printed at each.")
-    if axis.log and min(first, second) <= 0:
+    if not axis.scale:
+        raise FitboilError("it has no scale.", "Say whether it is linear or logarithmic.")
+    if axis.scale == "logarithmic" and min(first, second) <= 0:
         raise FitboilError("a logarithmic axis has no tick at or below zero.", "For 10³, type 1000 or 1e3.")
-    return (math.log(first), math.log(second)) if axis.log else (first, second)
-
-
-def _check(figure: Figure) -> None:
-    for words, axis in (("The horizontal axis", figure.x), ("The vertical axis", figure.y)):
-        with located(words):
-            QUANTITIES[axis.quantity].check(parse_unit(axis.unit))
-            _ends(axis)
-            if _span(axis) < _LEAST_SPAN:
-                raise FitboilError("its two ticks are too close together.", "Mark two that are far apart.")
-    if figure.x.quantity == figure.y.quantity or {figure.x.quantity, figure.y.quantity} == {"dT", "T_wall"}:
-        raise FitboilError("The two axes show the same thing.", "Say what each one shows.")
-    sine = abs(_cross(*figure.x.ticks, *figure.y.ticks)) / (_span(figure.x) * _span(figure.y))
-    if (skew := 90 - math.degrees(math.asin(min(sine, 1)))) > _MOST_SKEW:
-        raise FitboilError(
-            f"The axes, as marked, are {skew:.0f}° from a right angle.", "Mark each tick where it meets its axis."
-        )
+    return (first, second) if axis.scale == "linear" else (math.log(first), math.log(second))
 
 
 def _read(point: Mark, axis: Axis, other: Axis) -> Reading:
-    (first, second), (start, end) = axis.ticks, _ends(axis)
-    area = _cross(first, second, *other.ticks)
-    along = _cross(first, point, *other.ticks) / area
-    across = _cross(first, second, first, point) / area  # from this axis, in spans of the other
+    first, second, third, fourth = filter(None, (*axis.ticks, *other.ticks))
+    a, b, offset = second.place - first.place, fourth.place - third.place, point.place - first.place
+    along = cross(offset, b) / cross(a, b)
+    across = cross(a, offset) / cross(a, b)  # from this axis, in spans of the other
+    (start, end), log = _ends(axis), axis.scale == "logarithmic"
     scaled = start + along * (end - start)
-    if axis.log and abs(scaled) > 100:
+    if log and abs(scaled) > 100:
         raise FitboilError(f"A point lies far beyond the ticks of {axis.quantity}.", "Check their values.")
-    value = math.exp(scaled) if axis.log else scaled
-    per_pixel = (end - start) * _span(other) / abs(area) * (value if axis.log else 1)
+    value = math.exp(scaled) if log else scaled
+    per_pixel = (end - start) * abs(b / cross(a, b)) * (value if log else 1)
     shifts = {
         f"first tick of {axis.quantity}": (1 - along) * first.pixel,
         f"second tick of {axis.quantity}": along * second.pixel,
-        f"tilt of the {other.quantity} axis": across * math.hypot(*(tick.pixel for tick in other.ticks)),
+        f"tilt of the {other.quantity} axis": across * math.hypot(third.pixel, fourth.pixel),
     }
     return Reading(value, abs(per_pixel) * point.pixel, {name: per_pixel * size for name, size in shifts.items()})
 
 
 def read_off(figure: Figure) -> list[list[tuple[Reading, Reading]]]:
     """Read each point of each series on the horizontal and on the vertical axis."""
-    _check(figure)
-    return [
-        [(_read(point, figure.x, figure.y), _read(point, figure.y, figure.x)) for point in series.points]
-        for series in figure.series
-    ]
+    x, y = figure.x, figure.y
+    for words, axis in zip(_AXES, (x, y), strict=True):
+        with located(words):
+            QUANTITIES[axis.quantity].check(parse_unit(axis.unit))
+            _ends(axis)
+    if x.quantity == y.quantity or {x.quantity, y.quantity} == {"dT", "T_wall"}:
+        raise FitboilError("The two axes show the same thing.", "Say what each one shows.")
+    check_ticks(x.ticks, y.ticks)
+    return [[(_read(point, x, y), _read(point, y, x)) for point in series.points] for series in figure.series]
 
 
 def dataset_files(figure: Figure) -> dict[str, bytes]:
@@ -142,7 +171,8 @@ def dataset_files(figure: Figure) -> dict[str, bytes]:
     # Like a rig's, the errors of one calibration are shared by its points and by no others.
     calibration = rig_identity(figure.name, hashlib.sha256(msgspec.json.encode([figure.x, figure.y])).hexdigest()[:8])
     rows = [
-        {"curve": series.name.strip()} | conditions[series.name] | _cells(figure, pair) | {RIG_ID: calibration}
+        dict.fromkeys(("curve", "surface"), series.name.strip())
+        | {**conditions[series.name], **_cells(figure, pair), RIG_ID: calibration}
         for series, pairs in zip(figure.series, readings, strict=True)
         for pair in pairs
     ]
@@ -183,16 +213,13 @@ def _cells(figure: Figure, pair: tuple[Reading, Reading]) -> dict[str, float]:
 
 
 def _manifest(figure: Figure) -> str:
-    ticks = [
-        f"{axis.quantity} = {' and '.join(axis.values)} {axis.unit} ({'logarithmic' if axis.log else 'linear'})"
-        for axis in (figure.x, figure.y)
-    ]
+    x, y = (f"{a.quantity} = {' and '.join(a.values)} {a.unit} ({a.scale})" for a in (figure.x, figure.y))
     entries = {
         "title": figure.name,
         "source": figure.citation.strip().rstrip("."),
         "obtained": "digitised",
-        "notes": f"Read from an image of the figure, calibrated at {ticks[0]}, and {ticks[1]}. The stated "
-        "uncertainties are those of reading it, at one pixel a mark. They leave out the experiment's own.",
+        "notes": f"Read from {figure.file or 'an image'}, page {figure.page}, calibrated at {x}, and {y}. The stated "
+        "uncertainties are those of reading the figure. They leave out the experiment's own.",
     }
     printable = {key: "".join(sign if sign.isprintable() else " " for sign in text) for key, text in entries.items()}
     return "".join(f"{key} = {json.dumps(text, ensure_ascii=False)}\n" for key, text in printable.items())

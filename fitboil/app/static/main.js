@@ -4,7 +4,8 @@ import { $, Overtaken, Problem, RESTORED, ask, cancelAll, changed, enter, go, is
 import { refreshData, startData, useData } from "./data.js";
 import { refreshAnswer } from "./answer.js";
 import { refreshLog, startLog, useLogs } from "./log.js";
-import { refreshDigitiser, startDigitiser } from "./digitise.js";
+import { choose as chooseFigure, restoreMarks } from "./digitiser/figure.js";
+import { refreshDigitiser, startDigitiser } from "./digitiser/screen.js";
 import { showOutdated } from "./made.js";
 
 const SCREENS = { data: refreshData, answer: refreshAnswer, log: refreshLog, digitise: refreshDigitiser };
@@ -54,18 +55,20 @@ async function loadChoices() {
 // Sends each kind of file to the screen that uses it. A table is a log if it was given on that screen.
 function open(entries, screen) {
   const named = (...kinds) => entries.filter(entry => kinds.includes(entry.kind)).map(entry => entry.name);
-  const [[image], [result], [rig], [model], [fluid]] = ["image", "result", "rig", "model", "fluid"].map(kind => named(kind));
+  const [[marks], [result], [rig], [model], [fluid]] = ["marks", "result", "rig", "model", "fluid"].map(kind => named(kind));
+  const [image] = named("image", "pdf");
   const tables = named("table", "dataset");
   const isLog = screen === "log" || Boolean(rig);
   if (rig) enter("rig", rig);
   if (model) enter("model", model);
   if (model) loadChoices().catch(report); // its inputs join the lists
-  if (image) enter("image", image);
+  if (image) chooseFigure({ file: image });
   if (tables.length) (isLog ? useLogs : useData)(tables);
   if (result) enter("saved", result);
   if (result || model) enter("question", result ? "load" : "fit");
   if (fluid) enter(isLog ? "log-fluid" : "data-fluid", fluid);
-  go(image ? "digitise" : result ? "answer" : isLog ? "log" : model && !tables.length ? "answer" : "data");
+  if (marks) restoreMarks(marks).catch(report);
+  go(image || marks ? "digitise" : result ? "answer" : isLog ? "log" : model && !tables.length ? "answer" : "data");
   const replaced = entries.filter(entry => entry.replaced);
   if (replaced.length) {
     const cleared = replaced.some(entry => entry.cleared) ? ` ${RESTORED}` : "";

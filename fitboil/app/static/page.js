@@ -228,8 +228,9 @@ export async function send(method, path, body) {
 }
 
 export async function upload(name, content) {
-  if (content.size > session.limit) {
-    throw new Problem([{ text: `${name} is larger than the limit of ${session.limit >> 20} MB. Split it, or remove what is unused.` }]);
+  const limit = session.limits[name.toLowerCase().match(/\.[^.]*$/)?.[0]] ?? session.limits[""];
+  if (content.size > limit) {
+    throw new Problem([{ text: `${name} is larger than the limit of ${limit >> 20} MB. Split it, or remove what is unused.` }]);
   }
   return keep(await send("PUT", `/file?name=${encodeURIComponent(name)}`, content));
 }

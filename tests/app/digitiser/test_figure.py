@@ -20,10 +20,11 @@ def figure_of(points, log=True, degrees=0.0, **changes):
         turned = complex(800 * along(superheat, 1, 100), -600 * along(flux, 10, 1000)) * np.exp(
             1j * np.radians(degrees)
         )
-        return Mark(100 + float(turned.real), 700 + float(turned.imag))
+        return Mark(100 + float(turned.real), 700 + float(turned.imag), 1)
 
-    x = Axis("dT", "K", log, (mark(2, 10), mark(100, 10)), ("2", "100"))
-    y = Axis("q", "kW/m²", log, (mark(1, 1000), mark(1, 20)), ("1e3", "20"))
+    scale = "logarithmic" if log else "linear"
+    x = Axis("dT", "K", scale, (mark(2, 10), mark(100, 10)), ("2", "100"))
+    y = Axis("q", "kW/m²", scale, (mark(1, 1000), mark(1, 20)), ("1e3", "20"))
     return replace(Figure(x, y, [Series("plain", [mark(*point) for point in points])], "fig", "A paper"), **changes)
 
 
@@ -93,9 +94,11 @@ GOOD = figure_of(D)
         ({"x": replace(GOOD.x, values=("2", "2.0"))}, "the same value"),
         ({"x": replace(GOOD.x, values=("two", "100"))}, "not a number"),
         ({"x": replace(GOOD.x, unit="kW/m2")}, "not a unit of dT"),
-        ({"x": replace(GOOD.x, ticks=(Mark(100, 700), Mark(105, 700)))}, "too close"),
-        ({"x": replace(GOOD.x, ticks=(Mark(100, 700), Mark(900, 600)))}, "7° from a right angle"),
+        ({"x": replace(GOOD.x, ticks=(Mark(100, 700, 1), Mark(105, 700, 1)))}, "too close"),
+        ({"x": replace(GOOD.x, ticks=(Mark(100, 700, 1), Mark(900, 600, 1)))}, "7° from a right angle"),
         ({"x": replace(GOOD.x, quantity="q", unit="W/m2")}, "the same thing"),
+        ({"x": replace(GOOD.x, ticks=(None, GOOD.x.ticks[1]))}, "a tick is missing"),
+        ({"y": replace(GOOD.y, scale="")}, "vertical axis: it has no scale"),
         ({"citation": " "}, "needs its source"),
         ({"series": [Series("a", [])]}, "No point"),
         ({"series": GOOD.series * 2}, "a name of its own"),
