@@ -23,11 +23,11 @@ from fitboil.data.provenance import Part
 from fitboil.data.table import Dropped, Table
 from fitboil.data.where import Filter, select
 
-_LINES = re.compile(r"(?:(.+):)?\s*(\d{1,12})(?:\s*[-–]\s*(\d{1,12}))?", re.DOTALL)
+_LINES = re.compile(r"(?:(.+):)?\s*(\d{1,12})(?:\s*[-–]\s*(\d{1,12}))?(?:@([^:]+))?", re.DOTALL)
 
 
 def without_lines(table: Table, items: Sequence[str]) -> Table:
-    """Each item is like 12, 20-25 or NAME:12. A name holds for the items after it."""
+    """Each item is like 12, 20-25, NAME:12 or 12@SERIES. A name holds for the items after it."""
     gone, name = np.zeros(len(table), dtype=bool), ""
     for item in items:
         if not (match := _LINES.fullmatch(item)):
@@ -43,6 +43,8 @@ def without_lines(table: Table, items: Sequence[str]) -> Table:
         rows = (
             (table.part_codes == named[0]) & (table.rows >= int(match[2])) & (table.rows <= int(match[3] or match[2]))
         )
+        if match[4]:
+            rows &= np.array([_bare(series) == _bare(match[4]) for series in series_names(table)], dtype=bool)
         if not rows.any():
             raise FitboilError(
                 f"--exclude {brief(item)}: {table.parts[named[0]].name} has no data on that {table.row_word}.",
@@ -50,6 +52,21 @@ def without_lines(table: Table, items: Sequence[str]) -> Table:
             )
         gone |= rows
     return table.without(gone, "it was left out by the user", asked=True)
+
+
+def series_names(table: Table) -> list[str]:
+    """Return each row's series as its own sheet names it. Series that stand side by side share their lines."""
+    names = [""] * len(table)
+    for labels in (table.labels[column] for column in ("curve", "series") if column in table.labels):
+        for row, (code, part) in enumerate(zip(labels.codes, table.part_codes, strict=True)):
+            if code >= 0:
+                names[row] = labels.names[code].removeprefix(f"{table.parts[part].name}: ")
+    return names
+
+
+def _bare(series: str) -> list[str]:
+    """Commas and colons have a meaning in a list of lines, so a series is named without them."""
+    return re.findall(r"[^\s,:]+", series)
 
 
 def part_names(part: Part) -> list[str]:

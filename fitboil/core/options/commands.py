@@ -41,7 +41,7 @@ class ReadOptions(FileOptions, _Conditions):
     exclude: list[str] = option(
         list,
         "LINES",
-        "Leave out rows by line, as 12,20-25; of several files or sheets, as NAME:12.",
+        "Leave out rows by line, as 12,20-25; of several files or sheets, as NAME:12; of one series, as 12@SERIES.",
         commas=True,
         separator=r"(?<=\d)\s*,",
     )
