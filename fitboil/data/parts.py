@@ -28,7 +28,20 @@ def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
         alike.append(table)
     for name in filter(None, (usual.get(plain(typed)) for typed in (*wanted.groups, *wanted.tested))):
         alike = [_with_synonym(table, name, wanted) for table in alike]
+    if any("surface" in table.labels and table.parts[0].about.get("obtained") == "digitised" for table in alike):
+        sheets = [table.parts[0].sheet for table in alike]
+        alike = [_with_surface(_with_synonym(table, "surface", wanted), sheets) for table in alike]
     return alike
+
+
+def _with_surface(table: Table, sheets: list[str]) -> Table:
+    """A digitised figure names its surfaces, so a table beside it that names none is given its own name."""
+    if "surface" in table.origins:
+        return table
+    part = table.parts[0]
+    name = part.sheet if part.sheet and sheets.count(part.sheet) == 1 else part.name
+    assume(f"{part.name} has no column of surfaces, and is taken as one surface.")
+    return table.with_labels("surface", Labels.same(name, len(table)), Origin("given", name))
 
 
 def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:
