@@ -107,7 +107,8 @@ def _points(request: Request) -> dict[str, Any]:
         return _result(checked(Call("curves", data=request.data, options=options)), request.revision)
 
     unexcluded = {name: given for name, given in request.options.items() if name != "exclude"}
-    return clickable(curves(unexcluded), curves(request.options))
+    reading = ReadOptions.of({name: request.options[name] for name in ("sheet", "decimal") if name in request.options})
+    return clickable(curves(unexcluded), curves(request.options), preview.sheets_of(request.data, reading))
 
 
 def _answer(request: Request) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import shutil
 import zipfile
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from browsing import (
@@ -17,12 +16,14 @@ from browsing import (
     browser,
     check_screen,
     command_with,
+    count_clicks,
     downloaded,
     named,
     page,
     press,
     repeated,
     server,
+    tab_to,
 )
 from playwright.sync_api import expect
 from samples import WATER, curve_d
@@ -34,11 +35,7 @@ __all__ = ["browser", "page", "server"]  # fixtures
 
 def test_from_a_campaign_to_its_contrasts_and_a_report(page, cli):
     check_screen(page)
-    page.evaluate("""() => {
-        window.clicks = 0;
-        addEventListener("click", event => { clicks += event.isTrusted; }, true);
-        addEventListener("change", event => { clicks += 2 * event.target.matches("select, [type=file]"); }, true);
-    }""")  # a list, or the dialog for files, takes two
+    count_clicks(page)
     add(page, FAULTS / "campaign.xlsx")
     expect(page.locator("#plot .point")).to_have_count(330)
     boiled(page, "ethanol")
@@ -73,90 +70,6 @@ def test_from_a_campaign_to_its_contrasts_and_a_report(page, cli):
     page.get_by_label("Is one surface better?").check()
     ratios = repeated(cli, command_with(page, "fitboil curves"))["ratios"]
     assert [ratio["label"] for ratio in ratios] == ["sandblasted", "microchannel"]
-
-
-def drawn_figure(rows, degrees):
-    """A log–log figure as a slightly turned scan, and the function that gives a point's place in it."""
-    from matplotlib.figure import Figure
-    from PIL import Image
-
-    figure = Figure(figsize=(7.4, 5.8), dpi=100)
-    ax = figure.add_subplot(xscale="log", yscale="log", xlim=(1, 100), ylim=(10, 1000), xlabel="ΔT (K)", ylabel="q")
-    ax.plot(rows["dT"], rows["q"] / 1e3, "ko", markersize=4)
-    figure.savefig("figure.png")
-    Image.open("figure.png").rotate(degrees, Image.Resampling.BICUBIC, fillcolor="white").save("figure.png")
-
-    def place(superheat, flux):
-        turned = (complex(*ax.transData.transform((superheat, flux))) - (370 + 290j)) * np.exp(1j * np.radians(degrees))
-        return 370 + turned.real, 290 - turned.imag
-
-    return place
-
-
-def describe_axes(page, scale, *ticks):
-    for axis, unit in (("Horizontal", "K"), ("Vertical", "kW/m²")):
-        page.get_by_label(f"{axis} axis: unit").select_option(unit)
-        page.get_by_label(f"{axis} axis: scale").select_option(scale)
-    for box, typed in zip(page.get_by_placeholder("its value").all(), ticks, strict=True):
-        box.fill(typed)
-
-
-def test_a_figure_is_digitised_by_clicking(page):
-    rows = fitboil.load_dataset("jones").query("fluid == 'water' and q > 5e4")
-    rows = rows[np.isclose(rows["Ra"], 2.22e-6)]
-    place = drawn_figure(rows, 1.5)
-    add(page, "figure.png")
-    expect(page.locator("#figure-marks")).to_have_attribute("viewBox", "0 0 740 580")
-    expect(page.locator("#figure-table")).to_contain_text("needs its unit, its scale")
-    describe_axes(page, "logarithmic", "1", "100", "10", "1000")
-    page.get_by_label("Source").fill("Redrawn from Jones, McHale and Garimella")
-    page.locator("#figure-image").scroll_into_view_if_needed()
-    box = page.locator("#figure-image").bounding_box()
-
-    def click(superheat, flux):
-        x, y = (part * box["width"] / 740 for part in place(superheat, flux))
-        page.mouse.click(round(box["x"] + x), round(box["y"] + y))  # a mouse moves by whole pixels
-
-    for point in [(1, 10), (100, 10), (1, 10), (1, 1000), *zip(rows["dT"], rows["q"] / 1e3, strict=True)]:
-        click(*point)
-    for key in ("Shift+ArrowUp", "Control+z"):  # a slip of the last point, undone
-        page.keyboard.press(key)
-    click(50, 20)
-    press(page, "Undo")
-    page.reload()
-    expect(page.locator("#figure-table tbody tr")).to_have_count(len(rows))
-    check_screen(page)
-
-    zipfile.ZipFile(downloaded(page, "Download")).extractall()
-    read = fitboil.load_dataset("figure")
-    assert read.attrs["obtained"] == "digitised"
-    assert read[["dT", "q"]].to_numpy() == pytest.approx(rows[["dT", "q"]].to_numpy(), rel=0.01)
-    press(page, "Use as data")
-    boiled(page, "water")
-    press(page, "Get the answer")
-    page.get_by_label("Nucleate boiling only").uncheck()
-    fit = fitboil.load(downloaded(page, "Saved result"))
-    original = fitboil.fit("rohsenow", rows[["q", "dT"]], **WATER)
-    assert fit.constants["C_sf"].value == pytest.approx(original.constants["C_sf"].value, rel=0.01)
-
-    expect(page.locator("#outdated")).to_be_empty()
-    press(page, "Digitise")
-    page.get_by_placeholder("its value").nth(1).fill("50")
-    press(page, "Answer")
-    expect(page.locator("#outdated")).to_contain_text("figure does not have your latest changes under Digitise")
-
-
-def test_the_digitiser_works_by_keyboard(page):
-    drawn_figure(pd.DataFrame({"dT": [10], "q": [1e5]}), 0)
-    add(page, shutil.copy("figure.png", "keys.png"))
-    expect(page.locator("#figure-marks")).to_have_attribute("viewBox", "0 0 740 580")
-    describe_axes(page, "linear", "0", "30", "0", "300")
-    page.locator("#figure-frame").focus()
-    for moves in ("", "Right " * 3, "Left " * 3, "Up " * 3, "Right Down"):
-        for key in (*(f"Shift+Arrow{move}" for move in moves.split()), "Enter"):
-            page.keyboard.press(key)
-    expect(page.locator("#figure-table tbody td").nth(1)).to_have_text("10 ± 1")
-    expect(page.locator("#figure-table tbody td").nth(2)).to_have_text("200 ± 10")
 
 
 def test_pasted_cells_are_corrected_and_nothing_is_lost(page, cli):
@@ -199,6 +112,20 @@ def test_pasted_cells_are_corrected_and_nothing_is_lost(page, cli):
     expect(page.locator("#answer-stage-command")).to_have_text(before)
 
 
+def test_a_click_excludes_one_of_two_points_on_a_line(page, cli):
+    add(page, shutil.copy(FAULTS / "design" / "side-by-side.xlsx", "."))
+    boiled(page, "water")
+    expect(page.locator("#plot .point")).to_have_count(60)
+    page.locator("#plot [data-place='Polished, line 5 of Run 2']").click(force=True)
+    expect(page.locator("#plot .excluded")).to_have_attribute("data-place", "Polished, line 5 of Run 2")
+    expect(page.locator("#table tr.excluded")).to_contain_text("8.91")
+    press(page, "Get the answer")
+    page.get_by_label("Is one surface better?").check()
+    points = repeated(cli, command_with(page, "fitboil curves"))["points"]
+    assert len(points) == 59
+    assert [point["dT"] for point in points if (point["sheet"], point["row"]) == ("Polished", 5)] == [8.83]
+
+
 def test_other_data_do_not_inherit_what_described_the_first(page):
     page.evaluate(
         """cells => {
@@ -221,14 +148,6 @@ def test_other_data_do_not_inherit_what_described_the_first(page):
     expect(page.locator("#answer-stage-command")).to_have_text("fitboil fit rohsenow vajc --nucleate")
     page.get_by_label("How well is the heat flux known?").fill("3")
     expect(page.locator("#answer-stage-command")).to_contain_text("q=3 %")
-
-
-def tab_to(page, selector, key="Tab"):
-    for _ in range(60):
-        if page.evaluate("selector => document.activeElement.matches(selector)", selector):
-            return
-        page.keyboard.press(key)
-    pytest.fail(f"the keyboard does not reach {selector}")
 
 
 def test_the_keyboard_alone_excludes_ranks_and_cancels(page):

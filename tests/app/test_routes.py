@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from PIL import Image
 from samples import BLOCK, D_C_SF, WATER, curve_d
 from served import serving
 
@@ -110,6 +111,7 @@ def test_nothing_sent_reads_a_file_on_the_server(server, folder, start):
     ]
     statuses = [server.task("answer", call=call) for call in calls] + [
         server.task("table", data=[start + "private.csv"]),
+        server.task("page", click={"file": start + "private.csv"}),
         server.task("model", name=start + "law.toml"),
         server.task("rig", name=start + "rig.toml", data=["curve.csv"]),
         server.task("figure", call=fit_call(), kind="curve", settings={"overlay": start + "law.toml"}),
@@ -188,6 +190,36 @@ def test_uploads_have_the_readers_limits(server):
     server.upload("wide.csv", "\n".join([",".join(["1"] * 2001)] * 3))
     assert "2,000" in text_of(server.task("table", data=["wide.csv"]))
     assert "large.toml" not in json.dumps(server.json("GET", "/session"))
+
+
+def packed(member, megabytes):
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bomb, bomb.open(member, "w") as stream:
+        for _ in range(megabytes):
+            stream.write(bytes(1 << 20))
+    return archive.getvalue()
+
+
+def test_what_is_too_large_unpacked_is_refused_for_its_size(server):
+    bomb, wide, poster = packed("values.csv", 201), io.BytesIO(), io.BytesIO()
+    for name in ("bomb.zip", "bomb.xlsx", "bomb.ods", "bomb.csv"):
+        assert "unpacked, is larger than the limit of 200 MB" in text_of(server.upload(name, bomb))
+    assert "limit of 50 MB" in text_of(server.upload("large.json", b" " * (50 * 2**20 + 1)))
+    Image.new("1", (40_000, 5_000)).save(wide, "png")
+    assert "40,000 by 5,000 pixels" in text_of(server.upload("wide.png", wide.getvalue()))
+    Image.new("1", (200, 200)).save(poster, "pdf", resolution=1)
+    assert server.upload("poster.pdf", poster.getvalue())["kind"] == "pdf"
+    assert "43,200 by 43,200 pixels" in text_of(server.task("page", click={"file": "poster.pdf"}))
+    assert "only 1 page" in text_of(server.task("page", click={"file": "poster.pdf", "page": 2}))
+
+
+def test_a_damaged_figure_is_refused(server):
+    assert "damaged" in text_of(server.upload("cut.png", b"\x89PNG\r\n\x1a\n"))
+    server.upload("cut.pdf", "%PDF-1.4")
+    server.upload("marks.json", '{"kind": "digitised"}')
+    assert "damaged" in text_of(server.task("page", click={"file": "cut.pdf"}))
+    assert "is no figure" in text_of(server.task("page", click={"file": "curve.csv"}))
+    assert "missing key" in text_of(server.json("GET", "/digitised/marks?name=marks.json"))
 
 
 def test_only_a_plain_image_is_served_to_be_shown(server):

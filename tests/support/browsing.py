@@ -94,6 +94,23 @@ def repeated(cli, command):
     return cli(*shlex.split(command)[1:], "--json").json
 
 
+def tab_to(page, selector, key="Tab"):
+    for _ in range(80):
+        if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+            return
+        page.keyboard.press(key)
+    pytest.fail(f"the keyboard does not reach {selector}")
+
+
+def count_clicks(page):
+    """From now on the page's `clicks` counts them. A list, or the dialog for files, takes two."""
+    page.evaluate("""() => {
+        window.clicks = 0;
+        addEventListener("pointerdown", event => { clicks += event.isTrusted; }, true);
+        addEventListener("change", event => { clicks += 2 * event.target.matches("select, [type=file]"); }, true);
+    }""")
+
+
 def check_screen(page):
     for size in (TABLET, LAPTOP):
         page.set_viewport_size(size)

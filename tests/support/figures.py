@@ -21,13 +21,16 @@ class Drawn:
     file: str
     corner: complex
     opposite: complex
+    turn: complex = 1  # the whole is then multiplied by this, and shifted
+    shift: complex = 0
 
     def place(self, superheat, flux):
         span = self.opposite - self.corner
-        return self.corner + complex(span.real * np.log10(superheat) / 2, span.imag * np.log10(flux / 10) / 2)
+        offset = complex(span.real * np.log10(superheat) / 2, span.imag * np.log10(flux / 10) / 2)
+        return (self.corner + offset) * self.turn + self.shift
 
 
-def by_matplotlib(file, styles=("o", "s", "^"), dpi=100, errors=False, grid=False, panels=1, gap=0.2, **keywords):
+def by_matplotlib(file, styles="os^", dpi=100, errors=False, grid=False, panels=1, gap=0.2, series=SERIES, **more):
     """With several `panels`, the first is the one described, and the rest hold other points with the same markers."""
     from matplotlib.figure import Figure
 
@@ -35,9 +38,9 @@ def by_matplotlib(file, styles=("o", "s", "^"), dpi=100, errors=False, grid=Fals
     axes = figure.subplots(1, panels, squeeze=False, gridspec_kw={"wspace": gap})[0]
     for number, ax in enumerate(axes):
         ax.set(xscale="log", yscale="log", xlim=(1, 100), ylim=(10, 1000), xlabel="ΔT (K)", ylabel="q (kW/m²)")
-        for points, style, name in zip(SERIES, styles, NAMES, strict=True):
+        for points, style, name in zip(series, styles, NAMES, strict=False):
             x, y = points.T * [[1.3**number], [1]]
-            ax.errorbar(x, y, 0.08 * y if errors else None, fmt=style, label=name, capsize=2 * errors, **keywords)
+            ax.errorbar(x, y, 0.08 * y if errors else None, fmt=style, label=name, capsize=2 * errors, **more)
         ax.grid(grid)
     axes[0].legend(loc="lower right")
     figure.savefig(file, dpi=dpi)
@@ -53,8 +56,8 @@ def _run(program, *words):
     subprocess.run([program, *words], check=True, capture_output=True)
 
 
-def by_r(file, device="pdf(FILE, 7, 6)", symbols="c(1, 15, 17)", colours='"black"', kind="p"):
-    """The `device` is 7 by 6 inches, and draws an image at 100 pixels an inch."""
+def by_r(file, device="pdf(FILE, 7, 6)", symbols="c(1, 15, 17)", colours='"black"', kind="p", dpi=100):
+    """The `device` is 7 by 6 inches, and draws an image at this `dpi`."""
     x, y = (", ".join(f"c({', '.join(map(str, points[:, axis]))})" for points in SERIES) for axis in (0, 1))
     Path("figure.R").write_text(f"""
         {device.replace("FILE", repr(file))}; par(plt = c(0.15, 0.95, 0.15, 0.95), xaxs = "i", yaxs = "i")
@@ -63,7 +66,7 @@ def by_r(file, device="pdf(FILE, 7, 6)", symbols="c(1, 15, 17)", colours='"black
         legend("bottomright", c{tuple(NAMES)}, pch = {symbols}, col = {colours}, inset = 0.03)
     """)
     _run("Rscript", "figure.R")
-    scale = 216 if file.endswith(".pdf") else 100
+    scale = 216 if file.endswith(".pdf") else dpi
     return Drawn(file, scale * complex(7 * 0.15, 6 * 0.85), scale * complex(7 * 0.95, 6 * 0.05))
 
 

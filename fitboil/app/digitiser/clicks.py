@@ -28,7 +28,7 @@ def _opened(name: str, page: int, revision: int) -> tuple[Any, vector.Drawing, i
         with Image.open(name) as stored:
             shown = ImageOps.exif_transpose(stored).convert("RGBA")  # turned, and on white, as the browser has it
     except (OSError, SyntaxError):
-        raise FitboilError(f"{name} is damaged.") from None
+        raise FitboilError(f"{name} is damaged, or is no figure.") from None
     return Image.alpha_composite(Image.new("RGBA", shown.size, "white"), shown).convert("RGB"), vector.Drawing(), 1
 
 

@@ -49,6 +49,7 @@ def markers_like(image: Any, click: complex, reach: float, corners: Array) -> tu
         if not alike.any():
             raise FitboilError(*_NONE_THERE)
     step, error = _anchor(np.median(rounded[alike], axis=0))
+    error = max(error, rounded[alike].std(axis=0).max())  # lines that cling to the markers pull at their centroids
     places = start + (centres + step + np.where(alike, shifts - shifts[alike].mean(), 0)) / zoom
     size = 2 * rounded[clicked].mean() / zoom
     sure = [Mark.at(place, max(1, error / zoom)) for place in places[alike]]

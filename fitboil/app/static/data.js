@@ -35,10 +35,10 @@ function askAboutTheData() {
 }
 
 const sameSheet = (a, b) => a.file === b.file && a.title === b.title;
-const samePoint = (a, b) => sameSheet(a, b) && a.row === b.row;
+const samePoint = (a, b) => sameSheet(a, b) && a.row === b.row && a.series === b.series;
 
-function toggle({ file, title, row, place }) {
-  const point = { file, title, row, place, sources: state.data.includes(file) ? [file] : state.data };
+function toggle({ file, title, row, series, place }) {
+  const point = { file, title, row, series, place, sources: state.data.includes(file) ? [file] : state.data };
   const others = state.excluded.filter(other => !samePoint(other, point));
   state.excluded = others.length < state.excluded.length ? others : [...others, point];
   save();
@@ -91,14 +91,15 @@ function showTable(survey) {
   fill($("of-data-preview"), survey.sheets.map(sheet => sheet.name));
   $("of-data-preview").hidden = survey.sheets.length < 2;
   const sheet = survey.sheets.find(({ name }) => name === $("of-data-preview").value);
-  const excluded = state.excluded.filter(point => sameSheet(point, sheet)).map(point => point.row);
+  const excluded = state.excluded.filter(point => sameSheet(point, sheet));
+  const isExcluded = (row, cells) => excluded.some(point => point.row === row && (!point.series || cells.includes(point.series)));
   put($("table-problem"), sheet.problems.map(parts => problemBox(new Problem(parts, "refused"))));
   const shared = survey.sheets.length > 1 && Object.keys(corrections()).length > 0 && survey.sheets.length;
   draw($("table"), [sheet, excluded, corrections(), state.units, shared], () => [
     shared && el("p", { class: "news" }, `Your corrections hold for all ${shared} tables. Check the others in the list above.`),
     scrolling(`Cells of ${sheet.name}`, el("table", { class: "read" },
       el("thead", {}, el("tr", {}, el("th", { scope: "col" }, "Line"), sheet.columns.map((column, place) => heading(sheet, column, place)))),
-      el("tbody", {}, sheet.cells.map(([row, ...cells]) => el("tr", { class: excluded.includes(row) && "excluded" },
+      el("tbody", {}, sheet.cells.map(([row, ...cells]) => el("tr", { class: isExcluded(row, cells) && "excluded" },
         el("td", {}, row), cells.map((cell, place) => el("td", { class: sheet.columns[place].numeric ? null : "text" }, cell)))))), "tall"),
     el("p", { class: "hint" }, `${sheet.size} If a quantity or a unit is wrong, correct it under the column's name.`),
     sheet.credit && el("p", { class: "hint" }, sheet.credit),
@@ -152,7 +153,8 @@ export async function dataOptions() {
   fill($("of-data-runs"), [["", "None"], ...labels], survey.runs);
   const where = rowTests(survey.groups);
   const excluded = state.excluded.filter(point => survey.sheets.some(sheet => sameSheet(sheet, point)));
-  const exclude = excluded.map(point => `${survey.sheets.find(sheet => sameSheet(sheet, point)).prefix}${point.row}`);
+  const ofSeries = ({ series }) => (series ? `@${series.replace(/[,:]/g, " ")}` : "");
+  const exclude = excluded.map(point => `${survey.sheets.find(sheet => sameSheet(sheet, point)).prefix}${point.row}${ofSeries(point)}`);
   const options = given({ ...reading, fluid, pressure, conditions, where, exclude });
   return { survey, reading, options, excluded, conflict: unitConflict(survey.sheets), group: $("of-data-group").value, runs: $("of-data-runs").value };
 }

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from msgspec.structs import replace
-from samples import WATER, D
+from samples import ROOT, WATER, D
 
 import fitboil
 from fitboil.app.digitiser.figure import Axis, Figure, Mark, Series, dataset_files, read_off
@@ -109,3 +109,11 @@ GOOD = figure_of(D)
 def test_a_slip_is_refused(changes, words):
     with pytest.raises(fitboil.FitboilError, match=words):
         dataset_files(replace(GOOD, **changes))
+
+
+def test_each_series_is_a_surface_beside_a_workbook():
+    series = [replace(figure_of([(k * t, q) for t, q in D]).series[0], name=f"times {k}") for k in (1, 0.8, 0.6)]
+    data = [ROOT / "tests" / "faults" / "design" / "side-by-side.xlsx", written(figure_of(D, series=series))]
+    groups = fitboil.curves(data, sheet="all", by="surface", **WATER).groups
+    names = ["Polished", "Sandblasted", "Laser textured", "times 1", "times 0.8", "times 0.6"]
+    assert [group["label"] for group in groups] == names
