@@ -166,8 +166,8 @@ def _check_upload(name: str, path: Path) -> None:
     if kind := image_type(path):
         Image.init()
         try:  # by the format's own class, since Image.open refuses a huge image without giving its size
-            with Image.OPEN[kind.removeprefix("image/").upper()][0](path, "") as image:
-                check_pixels(name, *image.size)
+            with open(path, "rb") as stream:
+                check_pixels(name, *Image.OPEN[kind.removeprefix("image/").upper()][0](stream, "").size)
         except (OSError, SyntaxError, ValueError):
             raise FitboilError(f"{name} is damaged.", "Add a screenshot of the figure.") from None
 

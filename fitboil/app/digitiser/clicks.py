@@ -2,6 +2,7 @@
 
 import base64
 import io
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -12,12 +13,25 @@ from scipy import ndimage
 
 from fitboil.app.digitiser import raster, vector
 from fitboil.app.digitiser.figure import Click, Mark, check_ticks, cross
-from fitboil.app.digitiser.raster import sampled
 from fitboil.app.workspace import is_pdf
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 
 _REACH = 4  # pixels of the screen by which a click may miss
+
+
+@dataclass(frozen=True)
+class _Area:
+    """The parallelogram that a figure's axes enclose. Its sides are vectors, written as x + iy."""
+
+    corner: complex
+    width: complex
+    height: complex
+
+    def holds(self, places: Any, margin: float) -> Any:
+        offsets, area = places - self.corner - (self.width + self.height) / 2, abs(cross(self.width, self.height))
+        within = [abs(cross(offsets, side)) < area / 2 + margin * abs(side) for side in (self.width, self.height)]
+        return within[0] & within[1]
 
 
 @lru_cache(maxsize=1)
@@ -46,43 +60,39 @@ def ticks_near(click: Click, revision: int) -> dict[str, Any]:
 def markers_like(click: Click, revision: int) -> dict[str, Any]:
     """Find the markers like the one that was clicked. Each that may be no point of this series has its `doubt`."""
     image, drawing, _ = _opened(click.file, click.page, revision)
-    x_ticks, y_ticks = (np.array([tick.place for tick in ticks]) for ticks in check_ticks(*click.ticks))
-    right, up = (np.diff(ticks)[0] / abs(np.diff(ticks)[0]) for ticks in (x_ticks, y_ticks))
-    origin = x_ticks[0] + right * cross(y_ticks[0] - x_ticks[0], up) / cross(right, up)
     blackness = 255 - np.maximum.reduce([np.asarray(channel) for channel in image.split()])
-    thickened = ndimage.maximum_filter(blackness, 5)  # since ticks that were marked by hand are a little off
-    x_ends, y_ends = _axis_ends(thickened, x_ticks, y_ticks - origin), _axis_ends(thickened, y_ticks, x_ticks - origin)
-
-    def inside(places: Any, margin: float) -> Any:
-        along = cross(places - x_ends[0], up) / cross(right, up), cross(places - y_ends[0], right) / cross(up, right)
-        lengths = abs(x_ends[1] - x_ends[0]), abs(y_ends[1] - y_ends[0])
-        return np.all([abs(at - size / 2) < size / 2 + margin for at, size in zip(along, lengths, strict=True)], axis=0)
-
-    at, reach, corners = click.at.place, _REACH * click.at.pixel, np.add.outer(x_ends, y_ends - origin).ravel()
-    drawn = vector.markers_like(drawing, at, reach)
-    marks, size = drawn or raster.markers_like(image, at, reach, corners)
-    letters = np.array(drawing.letters, complex)
-    letters, gap = letters[inside(letters, 0)], max(6 * size, 0.15 * abs(x_ends[1] - x_ends[0]))
-
-    def beside_text(place: complex) -> bool:
-        """A legend's sample has words in line with it. Where words are only ink, they show as many strokes."""
-        if len(letters):
-            offsets = (letters - place) / right
-            return any((abs(offsets.imag) < max(size / 2, 7)) & (abs(offsets.real) < gap) & (abs(offsets) > size / 2))
-        rows = place + right * (np.multiply.outer([1, -1], np.arange(size, gap + size))[:, None] + [[-1j], [0], [1j]])
-        black = (sampled(blackness, rows) > 110) & inside(rows, -3)
-        return (black[..., 1:] > black[..., :-1]).sum(axis=-1).max() >= 4
-
-    judged = []
-    for mark in marks:
-        if inside(mark.place, 4):
-            judged.append(Mark.at(mark.place, mark.pixel, "legend" if beside_text(mark.place) else mark.doubt))
+    area, reach = _plot_area(click, blackness), _REACH * click.at.pixel
+    drawn = vector.markers_like(drawing, click.at.place, reach)
+    corners = area.corner + np.array([0, area.width, area.height, area.width + area.height])
+    candidates, size = drawn or raster.markers_like(image, click.at.place, reach, corners)
+    letters, marks = np.array(drawing.letters, complex), []
+    for mark in candidates:
+        if area.holds(mark.place, 4):
+            in_legend = _is_beside_text(mark.place, size, area, letters[area.holds(letters, 0)], blackness)
+            marks.append(Mark.at(mark.place, mark.pixel, "legend" if in_legend else mark.doubt))
         elif not mark.doubt:
-            judged.append(Mark.at(mark.place, mark.pixel, "outside"))
-    return {
-        "marks": msgspec.to_builtins(sorted(judged, key=lambda mark: (mark.place / right).real)),
-        "drawn": bool(drawn),
-    }
+            marks.append(Mark.at(mark.place, mark.pixel, "outside"))
+    return {"marks": msgspec.to_builtins(marks), "drawn": bool(drawn)}
+
+
+def _is_beside_text(place: complex, size: float, area: _Area, letters: Array, blackness: Array) -> bool:
+    """A legend's symbol has words in line with it. Where words are only ink, they show as many strokes."""
+    right, gap = area.width / abs(area.width), max(6 * size, 0.15 * abs(area.width))
+    if len(letters):
+        offsets = (letters - place) / right
+        return any((abs(offsets.imag) < max(size / 2, 7)) & (abs(offsets.real) < gap) & (abs(offsets) > size / 2))
+    steps = np.arange(size, gap + size)
+    rows = place + right * np.array([side * steps + up for side in (1, -1) for up in (-1j, 0, 1j)])
+    black = (raster.sampled(blackness, rows) > 110) & area.holds(rows, -3)
+    return (black[:, 1:] > black[:, :-1]).sum(axis=1).max() >= 4
+
+
+def _plot_area(click: Click, blackness: Array) -> _Area:
+    x, y = (np.array([tick.place for tick in ticks]) for ticks in check_ticks(*click.ticks))
+    origin = x[0] + (x[1] - x[0]) * cross(y[0] - x[0], y[1] - y[0]) / cross(x[1] - x[0], y[1] - y[0])
+    thickened = ndimage.maximum_filter(blackness, 5)  # since ticks that were marked by hand are a little off
+    x, y = _axis_ends(thickened, x, y - origin), _axis_ends(thickened, y, x - origin)
+    return _Area(x[0] + y[0] - origin, x[1] - x[0], y[1] - y[0])
 
 
 def _axis_ends(blackness: Array, ticks: Array, across: Array) -> Array:
@@ -90,6 +100,8 @@ def _axis_ends(blackness: Array, ticks: Array, across: Array) -> Array:
     ends = []
     for tick, other in (ticks, ticks[::-1]):
         steps = tick + (tick - other) / abs(tick - other) * np.arange(sum(blackness.shape))
-        framed = (sampled(blackness, np.add.outer(steps, np.linspace(*across, 40))) > 100).mean(axis=1) > 0.9
-        ends.append(steps[np.argmax(framed | (sampled(blackness, steps) < 25))])
+        framed = (raster.sampled(blackness, np.add.outer(steps, np.linspace(across[0], across[1], 40))) > 100).mean(
+            axis=1
+        ) > 0.9
+        ends.append(steps[np.argmax(framed | (raster.sampled(blackness, steps) < 25))])
     return np.array(ends)

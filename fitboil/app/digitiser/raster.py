@@ -33,7 +33,9 @@ def markers_like(image: Any, click: complex, reach: float, corners: Array) -> tu
         body = blobs[box] == label
         row, column = np.argwhere(body).mean(axis=0)
         centroids.append(complex(box[1].start + column + 0.5, box[0].start + row + 0.5))
-        fills.append(np.median(pixels[box][body & ~ink[box] if (body & ~ink[box]).any() else body], axis=0))
+        fills.append(
+            np.percentile(pixels[box][body & ~ink[box] if hollow and (body & ~ink[box]).any() else body], 75, 0)
+        )
     clicked, centres = blobs[int(seed.imag), int(seed.real)] - 1, np.array(centroids)
     rays = centres[:, None, None] + np.multiply.outer(_RAYS, np.arange(0.5, 6 * radius))
     rounded, outlines = (np.cumprod(sampled(mask, rays), axis=2).sum(axis=2) for mask in (blobs > 0, solid))
@@ -52,7 +54,7 @@ def markers_like(image: Any, click: complex, reach: float, corners: Array) -> tu
     error = max(error, rounded[alike].std(axis=0).max())  # lines that cling to the markers pull at their centroids
     places = start + (centres + step + np.where(alike, shifts - shifts[alike].mean(), 0)) / zoom
     size = 2 * rounded[clicked].mean() / zoom
-    sure = [Mark.at(place, max(1, error / zoom)) for place in places[alike]]
+    sure = [Mark.at(place, max(1, error / zoom)) for place in places[alike][::-1]]  # upwards, as a curve is measured
     return sure + [Mark.at(place, max(1, size / 3), "unlike") for place in places[~alike]], size
 
 
@@ -96,18 +98,21 @@ def _clicked(pixels: Array, click: complex, reach: float) -> tuple[Array, bool, 
     """Return the colour of the marker at a click, whether it is open, and the radius and centre of a disc within it."""
     rows, columns = np.indices(pixels.shape[:2])
     distance, strength = np.abs(columns + 1j * rows - click), np.abs(pixels - _paper(pixels)).max(axis=2)
-    if distance[strength > 90].min(initial=np.inf) > 3 * reach:
+    # Only the ridges of ink have its true colour. A line of another colour may cross the marker, so each is tried.
+    ridges = pixels[(strength > 90) & (strength > ndimage.maximum_filter(strength, 15) - 15) & (distance < 3 * reach)]
+    _, kinds, counts = np.unique(ridges // 86, axis=0, return_inverse=True, return_counts=True)
+    discs = []
+    for kind in np.flatnonzero(counts > counts.max(initial=0) / 4):  # the rarer are blends of two
+        colour = np.median(ridges[kinds.ravel() == kind], axis=0)
+        ink = _ink(pixels, colour)
+        depths = [ndimage.distance_transform_edt(mask) for mask in (ink, _filled(ink, 16 * reach**2))]
+        plain, filled = (depth * (distance <= reach + depth / 2) for depth in depths)
+        hollow = plain.max() < 0.6 * filled.max()
+        depth = filled if hollow else plain
+        discs.append((colour, hollow, depth.max(), complex(columns.flat[depth.argmax()], rows.flat[depth.argmax()])))
+    if all(radius < 2 for _, _, radius, _ in discs):
         raise FitboilError(*_NONE_THERE)
-    near = distance <= distance[strength > 90].min() + reach / 2
-    colour = np.median(pixels[near & (strength >= np.percentile(strength[near & (strength > 90)], 70))], axis=0)
-    ink = _ink(pixels, colour)
-    depths = [ndimage.distance_transform_edt(mask) for mask in (ink, _filled(ink, 16 * reach**2))]
-    plain, filled = (depth * (distance <= reach + depth / 2) for depth in depths)
-    hollow = plain.max() < 0.6 * filled.max()
-    depth = filled if hollow else plain
-    if depth.max() < 2:
-        raise FitboilError(*_NONE_THERE)
-    return colour, hollow, depth.max(), complex(columns.flat[depth.argmax()], rows.flat[depth.argmax()])
+    return max(discs, key=lambda disc: disc[2] * (0.4 if disc[1] else 1))  # a marker's fill counts before its edge
 
 
 def _paper(pixels: Array) -> Array:
@@ -119,7 +124,7 @@ def _ink(pixels: Array, colour: Array) -> Array:
     tint, full = (pixels - _paper(pixels)).astype("f4"), (colour - _paper(pixels)).astype("f4")
     share = tint @ full / max(full @ full, 1)
     stray = np.einsum("ijk,ijk->ij", tint, tint) / max(full @ full, 1) - share**2
-    return (share > 0.45) & (share < 1.3) & (stray < 0.08)
+    return (share > 0.37) & (share < 1.3) & (stray < 0.08)
 
 
 def _filled(ink: Array, most: float) -> Array:

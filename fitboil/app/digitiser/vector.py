@@ -56,7 +56,8 @@ def read_page(name: str, number: int) -> tuple[Any, Drawing, int]:
             page = document[number - 1]
             check_pixels(f"Page {number} of {name}", *(round(side * _SCALE) for side in page.get_size()))
             for picture in page.get_objects([pdfium.FPDF_PAGEOBJ_IMAGE]):
-                check_pixels(f"An image on page {number} of {name}", *picture.get_px_size(), most=16_000)
+                width, height = picture.get_px_size()
+                check_pixels(f"An image on page {number} of {name}", width, height, most=16_000)
             bitmap = page.render(scale=_SCALE)
             # Three corners give the map to pixels, however the page is cropped or rotated.
             corners = np.array([(0, 0), (bitmap.width, 0), (0, bitmap.height)])

@@ -78,10 +78,11 @@ def test_a_page_may_be_rotated_and_cropped(degrees):
 
 IMAGES = {
     "colours": (partial(by_matplotlib, styles="ooo"), 15),
+    "fills within black edges": (partial(by_matplotlib, styles=("yo", "ro", "co"), mec="k", dpi=200), 15),
     "shapes": (partial(by_matplotlib, styles=("ko", "ks", "k^")), 15),
     "open shapes on lines": (partial(by_matplotlib, styles=("ko-", "ks-", "kD-"), mfc="w", dpi=150), 15),
     "bars and a grid": (partial(by_matplotlib, styles=("o-", "s-", "D-"), errors=True, grid=True), 14),
-    "without antialiasing": (partial(by_r, device=R_IMAGE), 14),
+    "without antialiasing": (partial(by_r, device=R_IMAGE), 12),  # its symbols are 7 pixels wide, and vary
 }
 
 
@@ -95,6 +96,13 @@ def test_an_image_inside_a_pdf_is_read_as_an_image():
     drawn = by_matplotlib("figure.png", dpi=200)
     Image.open(drawn.file).convert("RGB").save("scan.pdf", resolution=216, quality=95)
     check_series(replace(drawn, file="scan.pdf"), 2)
+
+
+def test_a_line_of_another_colour_through_an_open_marker_is_not_taken_for_it():
+    drawn = by_matplotlib("figure.png", ["k--o"] * 3, dpi=200, mfc="none", mec="r", markersize=4, linewidth=0.6)
+    marks = [mark for mark in found(drawn, SERIES[0][7]) if not mark.doubt]
+    assert len(marks) == 45
+    assert misses(marks, [drawn.place(*point) for point in np.vstack(SERIES)]).max() < 1.5
 
 
 def test_markers_that_overlap_are_doubted():

@@ -75,7 +75,7 @@ def test_three_series_take_fifteen_clicks(page, file):
     expect(page.locator("#notice")).to_contain_text("still in doubt")
     read = fitboil.load_dataset(f"./{file[:-4]}")
     assert list(read["surface"]) == [f"series {number}" for number in (1, 2, 3) for _ in range(15)]
-    points = read.sort_values(["surface", "q"])[["dT", "q"]].to_numpy() / (1, 1e3)
+    points = read[["dT", "q"]].to_numpy() / (1, 1e3)
     assert points == pytest.approx(np.vstack(SERIES), rel=within)
 
 
@@ -126,6 +126,7 @@ def test_the_series_of_a_figure_are_surfaces_beside_a_workbook(page):
     find_series(page, drawn)
     page.get_by_label("Source").fill("Synthetic")
     press(page, "Use as data")
+    expect(page.locator("#plot .point")).to_have_count(45)
     page.locator("#data-files").get_by_label("side-by-side.xlsx").check()
     expect(page.locator("#plot .point")).to_have_count(105)
     assert page.locator("#of-data-group").input_value() == "surface"

@@ -40,7 +40,7 @@ export const aimAtNext = () => { tool.target = TICKS.find(name => !tick(name)) ?
 export function doubts() {
   const known = points(), open = [];
   for (const mark of figure().series.flatMap(series => series.doubts)) {
-    if (![known, open].some(marks => marks.some(other => distance(mark, other) <= Math.max(mark.pixel, 1)))) open.push(mark);
+    if (![known, open].some(marks => marks.some(other => distance(mark, other) <= Math.max(mark.pixel, other.pixel, 1)))) open.push(mark);
   }
   return open;
 }
@@ -92,12 +92,15 @@ export const remove = marks => change(now => {
     tool.target = name;
   }
   // The same doubt of another series goes too, or it would take this one's place.
-  const copies = now.series.flatMap(series => series.doubts).filter(other => marks.some(mark => distance(mark, other) <= Math.max(other.pixel, 1)));
+  const copies = now.series.flatMap(series => series.doubts).filter(other => marks.some(mark => distance(mark, other) <= Math.max(mark.pixel, other.pixel, 1)));
   drop([...marks, ...copies]);
 });
 
 export const accept = marks => change(() => {
-  for (const mark of marks) seriesOf(mark).points.push({ x: mark.x, y: mark.y, pixel: mark.pixel });
+  for (const mark of marks) { // each goes in by its height, since a point out of order would read as a turn of the sweep
+    const { points: taken } = seriesOf(mark), above = taken.findIndex(point => point.y < mark.y);
+    taken.splice(above < 0 ? taken.length : above, 0, { x: mark.x, y: mark.y, pixel: mark.pixel });
+  }
   drop(marks);
 });
 
@@ -152,8 +155,7 @@ function markAllLike(at) {
       if (!now.series[tool.target] || now.series[tool.target].points.length) openSeries(now);
       Object.assign(now.series[tool.target], { points: sure, doubts: doubtful });
       tool.news = [
-        `Found ${sure.length} in the ${drawn ? "drawing" : "image's pixels"}. Check that each marker has its ring.`,
-        !doubtful.some(mark => mark.doubt === "legend") && "No legend was recognised: if its symbol has a ring, remove that.",
+        `Found ${sure.length} in the ${drawn ? "drawing" : "image's pixels"}. Check that each marker has its ring, and no symbol of the legend.`,
         sure[0]?.pixel > (drawn ? 0.2 : 1) && `This symbol's centre is uncertain by ${sure[0].pixel.toFixed(1)} pixels, which its errors include.`,
       ];
     });
@@ -165,7 +167,7 @@ export function markAt(at, near, allAlike) {
   Object.assign(tool, { held: at, news: [] });
   const series = figure().series[tool.target];
   if (aimsAtTick()) markTick(at);
-  else if (near && !near.doubt && (allAlike || series.points.includes(near))) edit(() => { tool.held = near; });
+  else if (near && !near.doubt && (allAlike || (series.points.includes(near) && distance(at, near) < 2 * at.pixel))) edit(() => { tool.held = near; });
   else if (allAlike) edit(() => { tool.held = null; markAllLike(at); });
   else if (series.doubts.includes(near)) accept([near]);
   else change(() => series.points.push(at));
