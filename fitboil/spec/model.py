@@ -2,19 +2,21 @@
 
 import math
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import msgspec
 
-from fitboil.core.errors import FitboilError, listing, located, suggestion
-from fitboil.core.files import PathLike, parse_toml, validate
+from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
+from fitboil.core.files import PathLike, parse_toml, shipped, validate
+from fitboil.core.messages import message
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, declared
 from fitboil.core.units import Unit, parse_plain, parse_unit
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
+from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import Node, apply, name, names, number
 from fitboil.spec.priors import Prior
 
@@ -62,6 +64,7 @@ class Spec(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     only_for: list[str] = []
     not_for: list[str] = []
     made_for: list[str] = []
+    made_from: list[str] = []  # bundled datasets that it was developed on, or that come from the same experiments
     inputs: dict[str, str] = {}
     aliases: dict[str, list[str]] = {}  # other headers of the inputs
     units: dict[str, str] = {}
@@ -119,7 +122,7 @@ class Model:
 
     @cached_property
     def is_boiling(self) -> bool:
-        """Whether it ties two of q, h and dT together, and so gives a boiling curve."""
+        """Return whether the model ties two of q, h and dT together, and so gives a boiling curve."""
         others = {*CURVE, "T_wall"} - {self.predicts} - set(self.constants)
         return self.predicts in CURVE and bool(others & set(names(self.tree(self.predicts))))
 
@@ -128,11 +131,24 @@ class Model:
         parsed = {}
         for key, ends in self.spec.range.items():
             with located(f"[range] {key}"):
-                low, high = (self.quantity(key).parse(end)[0] for end in ends)
+                low, high = (self.ranged_quantity(key).parse(end)[0] for end in ends)
                 if low > high:
                     raise FitboilError("the lower end must come first.")
             parsed[key] = low, high
         return parsed
+
+    def ranged_quantity(self, key: str) -> Quantity:
+        """Return what a range is for: a quantity, or an equation for a dimensionless group of quantities."""
+        if key in self.quantities or key not in self.forms:
+            return self.quantity(key)
+        if names(tree := self.tree(key), "call") or not set(names(tree)) <= set(self.quantities):
+            raise FitboilError("an equation can have a range only if it uses nothing but quantities and inputs.")
+        return declared(key, "1")
+
+    def groups_with_ranges(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Evaluate the dimensionless groups that have a range, as far as `values` allow."""
+        trees = {key: self.tree(key) for key in self.ranges if key not in self.quantities}
+        return {key: evaluate(tree, values) for key, tree in trees.items() if set(names(tree)) <= set(values)}
 
     def quantity(self, key: str) -> Quantity:
         if key not in self.quantities:
@@ -140,27 +156,25 @@ class Model:
         return self.quantities[key]
 
     def check_constants(self, given: Collection[str], option: str) -> None:
+        """Refuse a name that is no constant. `option` is where it was given, and may be a message."""
         for key in given:
             if key not in self.constants:
-                raise FitboilError(
-                    f"{option}: {self.name} has no constant '{key}'.{suggestion(key, self.constants)} "
-                    f"Its constants are {listing(self.constants, 20) or 'none'}."
-                )
+                cause = f": {self.name} has no constant '{key}'.{suggestion(key, self.constants)}"
+                known = f"Its constants are {listing(self.constants, 20) or 'none'}."
+                raise FitboilError(message(f"{cause} {known}").prefixed(option))
 
     def in_si(self, tree: Node, measured: Collection[str] = ()) -> Node:
-        """A piece of an equation with the other equations written in, taking SI values."""
+        """Return a piece of an equation with the other equations written in, taking SI values."""
         kept = {self.predicts, *measured}
         others = {key: value for key, value in expression.inline(self.equations, kept).items() if key not in kept}
-        converted = {
-            key: apply(
-                "/", apply("-", name(key), number(unit.offset)) if unit.offset else name(key), number(unit.scale)
-            )
-            for key, unit in self.native.items()
-        }
+        converted = {}
+        for key, unit in self.native.items():
+            shifted = apply("-", name(key), number(unit.offset)) if unit.offset else name(key)
+            converted[key] = apply("/", shifted, number(unit.scale))
         return expression.substitute(expression.substitute(tree, others), converted)
 
     def tree(self, target: str, measured: Collection[str] = ()) -> Node:
-        """The right-hand side of an equation, taking and giving SI values."""
+        """Return the right-hand side of an equation, taking and giving SI values."""
         tree = self.in_si(self.equations[target], measured)
         if unit := self.native.get(target):
             tree = apply("*", tree, number(unit.scale))
@@ -169,7 +183,7 @@ class Model:
 
 
 def load_model(model: PathLike | Model) -> Model:
-    """A correlation by its built-in name or the path of its TOML file."""
+    """Load a correlation by its built-in name or the path of its TOML file."""
     return model if isinstance(model, Model) else parse_model(*locate(model, "correlations", "model"))
 
 
@@ -198,9 +212,8 @@ def _inputs(spec: Spec) -> tuple[dict[str, Quantity], dict[str, Unit]]:
     for key, text in (spec.inputs | spec.units).items():
         with located(f"[{'units' if key in spec.units else 'inputs'}] {key}"):
             expression.check_identifier(key)
-            quantity = QUANTITIES.get(key) or inputs.setdefault(
-                key, declared(key, text, aliases=spec.aliases.get(key, ()))
-            )
+            aliases = spec.aliases.get(key, ())
+            quantity = QUANTITIES.get(key) or inputs.setdefault(key, declared(key, text, aliases=aliases))
             unit = parse_unit(text)
             quantity.check(unit)
             if key not in QUANTITIES and key not in spec.inputs:
@@ -268,4 +281,9 @@ def _check(model: Model) -> None:
                 model.quantity(key).parse(given)
     for pair in model.spec.pairs:
         model.check_constants(pair.constants, f"[[pairs]] {pair.name}")
+    for dataset in model.spec.made_from:
+        if dataset not in {path.parent.name for path in shipped("datasets").glob("*/manifest.toml")}:
+            raise FitboilError(
+                f"made_from: there is no dataset {brief(dataset)}.", "'fitboil list datasets' shows them."
+            )
     _ = model.ranges
