@@ -71,7 +71,7 @@ def _read(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted) -> tuple[Pa
     try:
         part = table_of(sheet, chosen, wanted, 0, False).parts[0]
     except FitboilError as error:
-        return None, [str(error)]
+        return None, [error.message]
     return part, [*(fault for name, fault in part.faults.items() if name in (*CURVE, *chosen)), *part.stated_faults]
 
 
@@ -159,5 +159,6 @@ def _suggested(table: Table | None, names: list[str]) -> dict[str, str]:
         return {"group": "", "runs": ""}
     campaign = Campaign(table)
     surfaces = [name for name in campaign.surface_columns if name in names]
-    runs = campaign.drop_redundant([name for name in campaign.with_role("specimen", "run") if name in names], surfaces)
+    repeats = [name for name in campaign.with_role("specimen", "run") if name in names]
+    runs = campaign.drop_redundant(repeats, [*surfaces, *campaign.with_role("condition")])
     return {"group": next(iter(surfaces), ""), "runs": next(iter(runs), "")}
