@@ -226,6 +226,19 @@ def test_a_log_becomes_a_curve(page, cli):
     expect(page.locator("#plot .point")).to_have_count(len(rows))
 
 
+def test_a_large_result_is_refused_before_it_is_sent(page):
+    sent = []
+    page.on("request", lambda request: sent.append(request.method))
+    dropped = page.evaluate_handle("""() => {
+        const held = new DataTransfer(), part = new Blob([new Uint8Array(1 << 20)]);
+        held.items.add(new File(Array(300).fill(part), "large.json"));
+        return held;
+    }""")
+    page.dispatch_event("#welcome", "drop", {"dataTransfer": dropped})
+    expect(page.locator("#notice")).to_contain_text("large.json is larger than the limit of 50 MB")
+    assert "PUT" not in sent
+
+
 def test_markup_stays_text(page):
     name, header, label = "<img src=x onerror=alert(1)>.csv", "<b>kind</b>", "<script>alert(2)</script>"
     rows = pd.concat([curve_d().assign(**{header: text}) for text in (label, "<i>b</i>")])
