@@ -159,5 +159,6 @@ def _suggested(table: Table | None, names: list[str]) -> dict[str, str]:
         return {"group": "", "runs": ""}
     campaign = Campaign(table)
     surfaces = [name for name in campaign.surface_columns if name in names]
-    runs = campaign.drop_redundant([name for name in campaign.with_role("specimen", "run") if name in names], surfaces)
+    repeats = [name for name in campaign.with_role("specimen", "run") if name in names]
+    runs = campaign.drop_redundant(repeats, [*surfaces, *campaign.with_role("condition")])
     return {"group": next(iter(surfaces), ""), "runs": next(iter(runs), "")}
