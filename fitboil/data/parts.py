@@ -30,20 +30,21 @@ def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
         alike.append(table)
     for name in filter(None, (usual.get(plain(typed)) for typed in (*wanted.groups, *wanted.tested))):
         alike = [_with_synonym(table, name, wanted) for table in alike]
-    if any("surface" in table.labels and table.parts[0].about.get("obtained") == "digitised" for table in alike):
-        sheets = [table.parts[0].sheet for table in alike]
-        alike = [_with_surface(_with_synonym(table, "surface", wanted), sheets) for table in alike]
-    return alike
+    surface = next((name for table in alike for name in table.labels if word_of(name) == "surface"), None)
+    if surface is None:
+        return alike
+    sheets = [table.parts[0].sheet for table in alike]
+    return [_with_surface(_with_synonym(table, surface, wanted), surface, sheets) for table in alike]
 
 
-def _with_surface(table: Table, sheets: list[str]) -> Table:
-    """A digitised figure names its surfaces, so a table beside it that names none is given its own name."""
-    if "surface" in table.origins:
+def _with_surface(table: Table, column: str, sheets: list[str]) -> Table:
+    """Where some tables name their surfaces, one that names none is a surface under its own name."""
+    if column in table.origins:
         return table
     part = table.parts[0]
     name = part.sheet if part.sheet and sheets.count(part.sheet) == 1 else part.name
     assume(f"{part.name} has no column of surfaces, and is taken as one surface.")
-    return table.with_labels("surface", Labels.same(name, len(table)), Origin("given", name))
+    return table.with_labels(column, Labels.same(name, len(table)), Origin("given", name))
 
 
 def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:

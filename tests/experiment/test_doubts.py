@@ -126,3 +126,9 @@ def test_a_reference_may_be_a_file_without_its_ending():
     for name, rows in campaign().groupby("surface"):
         rows.drop(columns="surface").to_csv(f"{name}.csv", index=False)
     assert len(fitboil.curves([f"{name}.csv" for name in FACTORS], reference="plain").ratios) == 2
+
+
+def test_sheets_that_name_no_surface_beside_one_that_does():
+    parts = dict(list(campaign().groupby("surface")))
+    sheets = {name: rows if name == "plain" else rows.drop(columns="surface") for name, rows in parts.items()}
+    assert fitboil.design(sheets).counts == fitboil.design(campaign()).counts
