@@ -37,11 +37,14 @@ class FileOptions(_Columns):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(FileOptions, _Conditions):
+    split: dict[str, str] = option(
+        dict, "COLUMN=PATTERN", 'Split the names of files, sheets or series into columns: "sheet={surface}_run{run}".'
+    )
     where: str | None = option(None, "TEST", "Keep the rows that pass: \"q > 50 kW/m2 and fluid == 'water'\".")
     exclude: list[str] = option(
         list,
         "LINES",
-        "Leave out rows by line, as 12,20-25; of several files or sheets, as NAME:12.",
+        "Leave out rows by line, as 12,20-25; of several files or sheets, as NAME:12; of one series, as 12@SERIES.",
         commas=True,
         separator=r"(?<=\d)\s*,",
     )

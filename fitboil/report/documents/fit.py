@@ -3,7 +3,7 @@
 from collections import Counter
 
 from fitboil.core.errors import counted
-from fitboil.core.messages import facts
+from fitboil.core.messages import Message, facts
 from fitboil.data import selection
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
@@ -289,23 +289,28 @@ def _constants_by_group(fits: list[tuple[Record, Constants]]) -> Grid:
     return Grid(headers, rows, (0, 2))
 
 
+def _warnings_of_groups(records: list[Record]) -> list[str]:
+    """Return each warning once, after the names of its groups unless all have it."""
+    groups: dict[Message, list[str]] = {}
+    for record in records:
+        for notice in record.log.warnings:
+            groups.setdefault(notice.message, []).append(group_text(record))
+    return [
+        text if len(names) == len(records) else text.prefixed(f"{'; '.join(names)}: ") for text, names in groups.items()
+    ]
+
+
 def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Document:
     """Separate fits side by side. With `notes`, it stands alone and says all that each fit would."""
     records, first = [record for record, _ in fits], fits[0][0]
-    warnings: dict[str, list[str]] = {}
-    for record in records:
-        for notice in record.log.warnings:
-            warnings.setdefault(notice.message, []).append(group_text(record))
+    warnings = _warnings_of_groups(records)
     held = dict.fromkeys(f"{name} = {value:.6g}" for record in records for name, value in record.held.items())
     assumed = list(dict.fromkeys(note for record in records for note in record.log.assumed))
     excluded = dict.fromkeys(row for record in records for row in record.table.excluded)
     return Document(
         f"{first.model.name}, fitted to each of {counted(len(fits), 'group')} of {first.table.name}",
         *common.verdict_of(len(warnings), all(record.converged for record in records)),
-        [
-            message if len(groups) == len(fits) else f"{'; '.join(groups)}: {message}"
-            for message, groups in warnings.items()
-        ],
+        warnings,
         sections(
             ("", [_constants_by_group(fits), f"Held: {', '.join(held)}." if held else None]),
             *((group_text(record), _contrasts(record, constants)) for record, constants in fits if notes),

@@ -120,7 +120,17 @@ def methods_paragraph(record: Record) -> str:
         ),
         f"Residuals were {residual[_kind(record)]} in {compared}{where}.",
         logs and f"The logarithm of {logs} was the fitted parameter.",
-        main.stated.any()
+        *_weighting(record),
+        _levels_sentence(record),
+        *(_sampling(record) if options.backend == "emcee" else _minimising(record)),
+        *_errors_and_contrasts(record),
+    ]
+    return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
+
+
+def _weighting(record: Record) -> list[object]:
+    return [
+        record.estimates[-1].stated.any()
         and (
             "Points were weighted by their stated random uncertainties, carried through the model's derivatives, "
             "plus any further scatter that the residuals showed."
@@ -128,11 +138,7 @@ def methods_paragraph(record: Record) -> str:
         record.runs
         and f"Points of the same {listing([*record.runs.within, *record.runs.columns])} shared a random offset "
         f"({counted(record.runs.count, 'run')}).",
-        _levels_sentence(record),
-        *(_sampling(record) if options.backend == "emcee" else _minimising(record)),
-        *_errors_and_contrasts(record),
     ]
-    return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
 
 
 def _errors_and_contrasts(record: Record) -> list[object]:
