@@ -37,7 +37,10 @@ def recover(study: StudyFile, recovery: Recovery) -> dict[str, Any]:
         for name, value in recovery.truth.items()
         if recovery.vary and name not in recovery.vary and not recovery.fit
     }
-    fitting = FitOptions(vary=recovery.vary, fix=held, random=recovery.random, systematic=recovery.systematic)
+    # The simulated points scatter independently, so their curves need no variance of their own.
+    fitting = FitOptions(
+        vary=recovery.vary, fix=held, random=recovery.random, systematic=recovery.systematic, repeats="none"
+    )
     result: dict[str, Any] = {
         "title": recovery.title,
         "assumes": " ".join(recovery.assumes.split()),

@@ -38,7 +38,7 @@ def test_a_date_does_not_hide_that_each_pressure_was_a_boil():
     rows = campaign(p=[1e5, 1.2e5])
     rows["Date"] = "day " + rows.groupby(["Surface", "Run", "p"]).ngroup().astype(str)
     fit = fitboil.fit("rohsenow", rows, fluid="water", per={"C_sf": "Surface"}, runs="Run", vary="C_sf,n")
-    assert '--runs "Run,p"' in message(fit, "clustered")
+    assert fit.constants["n"].dof < 12  # of twelve boils, and not of their 144 points
 
 
 @pytest.mark.parametrize("layout", ["one table", "a sheet for each surface", "a sheet for each half"])
@@ -170,19 +170,21 @@ def test_sheets_that_only_part_the_halves_add_no_runs(columns):
     assert peaks(parted, sheet="all") == peaks(rows)
 
 
-def test_runs_of_one_specimen_are_not_taken_for_independent_unwarned():
+def test_runs_of_one_specimen_are_not_taken_for_independent():
     rows = campaign(Boil=[1, 2, 3]).rename(columns={"Surface": "Coating", "Run": "Sample", "Boil": "Run"})
     options = {"per": {"C_sf": "Coating"}, **WATER}
-    fits = {runs: fitboil.fit("rohsenow", rows, runs=runs, **options) for runs in ("Run", "Sample")}
-    assert "--runs Sample" in message(fits["Run"], "clustered")
-    assert "clustered" not in codes(fits["Sample"])
-    assert "--runs Sample" in message(fitboil.curves(rows, by="Coating", **WATER), "clustered")
-    assert "clustered" not in codes(fitboil.curves(rows, by="Coating", runs="Sample", **WATER))
+    by_run, by_sample = (fitboil.fit("rohsenow", rows, runs=runs, **options) for runs in ("Run", "Sample"))
+    for name, constant in by_sample.constants.items():
+        assert by_run.constants[name].interval == pytest.approx(constant.interval)
+    assert "clustered" in codes(fitboil.fit("rohsenow", rows, runs="Run", repeats="none", **options))
+    ratio = fitboil.curves(rows, by="Coating", reference=rows["Coating"][0], **WATER).ratios[0]
+    assert ratio["dof"] == pytest.approx(4)  # of six specimens
     # Here each boil has its own offset, and the specimens have none.
     alike = campaign(Sample=[1, 2]).assign(Run=lambda own: own["Run"] + 3 * own["Sample"])
     alike["Sample"] = alike["Run"] % 3
     alike["dT"] *= np.exp(np.random.default_rng(1).normal(0, 0.1, 18)).repeat(len(FLUXES))
-    assert "clustered" not in codes(fitboil.fit("rohsenow", alike, per={"C_sf": "Surface"}, runs="Run", **WATER))
+    fit = fitboil.fit("rohsenow", alike, per={"C_sf": "Surface"}, runs="Run", repeats="none", **WATER)
+    assert "clustered" not in codes(fit)
 
 
 def test_specimens_that_are_lettered_or_named_do_not_pool_the_surfaces():
