@@ -71,6 +71,8 @@ def summarise(solution: Solution) -> Estimate:
         residuals = solution.residuals if solution.pseudo_residuals is None else solution.pseudo_residuals
         variances = estimate_from_sample(basis, residuals, stated, problem.design_terms)
     sandwich = Sandwich.of(sensitivity, variances)
+    if solution.pseudo_residuals is not None and variances.noise.terms and problem.options.repeats != "none":
+        sandwich = _with_whole_offsets(solution, basis, sensitivity, sandwich)
     if solution.sound_residuals is not None:
         sandwich = _with_scatter(
             sandwich, estimate_from_sample(basis, solution.sound_residuals, stated, problem.design_terms)
@@ -89,6 +91,15 @@ def summarise(solution: Solution) -> Estimate:
         sandwich=sandwich,
         systematic=_systematic_shifts(solution, sensitivity, variances.noise),
     )
+
+
+def _with_whole_offsets(solution: Solution, basis: Array, sensitivity: Array, sandwich: Sandwich) -> Sandwich:
+    """A robust loss may discount a whole run, and so hide the scatter between a few runs. The wider result is kept."""
+    problem, stated = solution.problem, solution.noise.stated
+    plain = estimate_from_sample(basis, solution.residuals, stated, problem.design_terms).noise
+    residuals = losses.with_whole_offsets(solution.residuals, plain, problem.options.loss, basis.shape[1])
+    other = Sandwich.of(sensitivity, estimate_from_sample(basis, residuals, stated, problem.design_terms))
+    return max(sandwich, other, key=lambda option: np.log(np.maximum(option.covariance.diagonal(), 1e-300)).sum())
 
 
 def _design_basis(solution: Solution) -> Array:

@@ -90,10 +90,9 @@ def assert_same(first, second, rename=str):
 @examples
 @given(cases(), st.integers(0, 99))
 def test_shuffling_rows(case, seed):
-    """The regimes of a curve are read from the order of its rows, so with --nucleate whole curves are interleaved."""
+    """Sweeps and regimes are read from the order of a curve's rows, so whole curves are interleaved."""
     keys = np.random.default_rng(seed).random(len(case.data))
-    if case.options.get("nucleate"):
-        keys = pd.Series(keys).groupby([case.data[name] for name in ("finish", "run", "direction")]).transform(np.sort)
+    keys = pd.Series(keys).groupby([case.data[name] for name in ("finish", "run", "direction")]).transform(np.sort)
     assert_same(case.fit(), case.fit(case.data.iloc[np.argsort(keys)]))
 
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.fitting.problem import Objective, column_sizes
+from fitboil.stats.noise import Noise
 
 # Each keeps 95% of the efficiency of least squares on normal errors.
 TUNING = {"huber": 1.345, "tukey": 4.685}
+_EFFICIENCY = 0.95
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6744897501960817
 _FAR_OUT = 4.0  # standard deviations
 
@@ -47,6 +49,19 @@ def without_outliers(white: Array, constants: int) -> Array:
     sizes = np.sort(np.abs(white))[constants:]
     scale = np.median(sizes) / _MEDIAN_OF_ABSOLUTE_NORMAL if len(sizes) else 0.0
     return np.where(np.abs(white) > _FAR_OUT * scale, np.sign(white) * scale, white) if scale else white
+
+
+def with_whole_offsets(residuals: Array, noise: Noise, loss: str, constants: int) -> Array:
+    """Return residuals in which each point is limited as by the loss, but each run or other level keeps its offset.
+
+    The offsets are enlarged for the efficiency that the loss gives up on them.
+    """
+    roots, offsets = np.sqrt(noise.weights), noise.effects(residuals)
+    for _ in range(5):
+        offsets = noise.reweighted(weights((residuals - offsets) * roots, "huber")).effects(residuals)
+    return (
+        offsets + pseudo_residuals((residuals - offsets) * roots, "huber" if loss == "lad" else loss, constants) / roots
+    )
 
 
 def shift_of_estimate(residuals: Array, jacobian: Array, effect: Array, loss: str) -> Array:
