@@ -5,6 +5,7 @@ the roles of the columns. Each case returns whether each of its intervals holds 
 """
 
 import argparse
+import warnings
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -101,7 +102,8 @@ def band(generator):
     design = {"specimen": 0.04, "slope": 0.02}
     fit = fitboil.fit("rohsenow", campaign(generator, specimens=4, runs=2, **design), **WATER, per={"C_sf": "surface"})
     new = campaign(generator, {"plain": 0.013}, runs=1, **design)
-    bands = fit.predict(new[["surface", "q"]], form_error="none")
+    with warnings.catch_warnings(action="ignore", category=fitboil.FitboilWarning):
+        bands = fit.predict(new[["surface", "q"]], form_error="none")
     return new["dT"].between(bands["dT_pi_low"], bands["dT_pi_high"]).mean()
 
 

@@ -10,7 +10,6 @@ from fitboil.stats.noise import Noise
 
 # Each keeps 95% of the efficiency of least squares on normal errors.
 TUNING = {"huber": 1.345, "tukey": 4.685}
-_EFFICIENCY = 0.95
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6744897501960817
 _FAR_OUT = 4.0  # standard deviations
 
@@ -52,16 +51,12 @@ def without_outliers(white: Array, constants: int) -> Array:
 
 
 def with_whole_offsets(residuals: Array, noise: Noise, loss: str, constants: int) -> Array:
-    """Return residuals in which each point is limited as by the loss, but each run or other level keeps its offset.
-
-    The offsets are enlarged for the efficiency that the loss gives up on them.
-    """
+    """Return residuals in which each point is limited as by the loss, but each run or other level keeps its offset."""
     roots, offsets = np.sqrt(noise.weights), noise.effects(residuals)
     for _ in range(5):
         offsets = noise.reweighted(weights((residuals - offsets) * roots, "huber")).effects(residuals)
-    return (
-        offsets + pseudo_residuals((residuals - offsets) * roots, "huber" if loss == "lad" else loss, constants) / roots
-    )
+    limited = pseudo_residuals((residuals - offsets) * roots, "huber" if loss == "lad" else loss, constants)
+    return offsets + limited / roots
 
 
 def shift_of_estimate(residuals: Array, jacobian: Array, effect: Array, loss: str) -> Array:
