@@ -14,7 +14,7 @@ from fitboil.report.document import Document
 from fitboil.report.documents.reduction import reduction_dict, reduction_document, reduction_plots, reduction_sheets
 from fitboil.report.render.csv_file import frame_rows
 from fitboil.report.render.workbook import Rows
-from fitboil.rigs.reduction import Reduced, reduce_readings
+from fitboil.rigs.reduction import Reduced, reducer
 from fitboil.rigs.spec import load_rig
 from fitboil.storage.reductions import restore_reduction, store_reduction
 
@@ -108,7 +108,7 @@ def reduce(
 
 def reduce_with(given: PathLike, data: Any, options: ReduceOptions) -> Reduction:
     rig = load_rig(given)
-    reduced = reduce_readings(rig, data, options)
+    reduced = reducer.get()(rig, data, options)
     command = options.command("reduce", rig.origin, *data_words(data))
     return Reduction(
         replace(reduced, command=command, versions=versions()), input_paths(data, rig.origin, options.fluid)

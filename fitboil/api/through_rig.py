@@ -11,7 +11,7 @@ from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.loading import Need, group_columns, read_table
 from fitboil.report import provenance
-from fitboil.rigs.reduction import reduce_readings
+from fitboil.rigs.reduction import reducer
 from fitboil.rigs.sheets import as_sheets
 from fitboil.rigs.spec import FROM_FLUID, Rig, load_rig
 
@@ -22,10 +22,10 @@ def through_rig(data: list[Any], options: Own, inputs: Mapping[str, Quantity], n
     """The reduced table, the options that the rig has not used, and the rig."""
     assert options.rig
     rig = load_rig(options.rig)
-    reducing, left = _shared_out(rig, options, inputs)
+    reducing, left = shared_out(rig, options, inputs)
     before, after = _tests(rig, options.where)
     groups = group_columns(options)
-    reduced = reduce_readings(rig, data, reducing, groups, before)
+    reduced = reducer.get()(rig, data, reducing, groups, before)
     sheets = as_sheets(reduced, carried=[*groups, *(after.columns if after else [])])
     words = provenance.in_words(provenance.origins_of(reduced.table, reduced.inputs))
     table = read_table(sheets, replace(left, where=None), inputs, need, test=after)
@@ -37,7 +37,7 @@ def _is_input(rig: Rig, name: str) -> bool:
     return name in rig.inputs or name.rstrip("0123456789") in rig.inputs
 
 
-def _shared_out(rig: Rig, options: Own, inputs: Mapping[str, Quantity]) -> tuple[ReduceOptions, Own]:
+def shared_out(rig: Rig, options: Own, inputs: Mapping[str, Quantity]) -> tuple[ReduceOptions, Own]:
     """Each entry of an option goes to the rig or to what follows it, by the name that it concerns."""
 
     def of_rig(name: str) -> bool:

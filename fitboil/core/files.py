@@ -55,6 +55,17 @@ def confine(*folders: PathLike) -> None:
     _CONFINED_TO[:] = [os.path.abspath(folder) for folder in folders]
 
 
+@contextmanager
+def confined_to(*folders: PathLike) -> Iterator[None]:
+    """Apply `confine` for the length of a block."""
+    before = list(_CONFINED_TO)
+    confine(*folders)
+    try:
+        yield
+    finally:
+        confine(*before)
+
+
 def _within_reach(path: PathLike) -> bool:
     # Judged by spelling alone, since on Windows even asking after a path may contact another machine.
     return not _CONFINED_TO or (path != "-" and any(map(Path(os.path.abspath(path)).is_relative_to, _CONFINED_TO)))

@@ -45,6 +45,7 @@ class Wanted:
 
 def table_of(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted, order: int, several: bool) -> Table:
     """`chosen` is the user's --column. `order` is the sheet's place among `several`, if there are."""
+    chosen = {**sheet.chosen, **chosen}
     ignored = {name for name, given in chosen.items() if given == "none" and given not in sheet.headers}
     chosen = {name: given for name, given in chosen.items() if name not in ignored}
     titles = {name: _title(sheet, given) for name, given in chosen.items() if name in CHOOSABLE}

@@ -43,6 +43,7 @@ class Sheet:
     title: str = ""  # the sheet's name in its workbook or dict
     hidden: list[int] = field(default_factory=list)  # the lines that its workbook hides
     stacked: bool = False  # series stand one under another with other headers
+    chosen: dict[str, Given] = field(default_factory=dict)  # as the option `columns`, for this sheet alone
 
     def __post_init__(self) -> None:
         self.file = self.file or self.name

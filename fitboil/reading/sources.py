@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +26,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULTS = FileOptions()
+
+
+@dataclass(frozen=True)
+class AmendedFile(os.PathLike[str]):
+    """A path whose sheets are changed as they are opened. A project adds columns in this way."""
+
+    path: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def amended(self, sheet: Sheet) -> Sheet:
+        return sheet
 
 
 def as_list(data: Any) -> list[Any]:
@@ -71,6 +84,8 @@ def _open(item: Any, unnamed: str, wanted: Wanted, decimal: str | None) -> list[
         sheets = [from_frame(item, unnamed)]
     elif isinstance(item, str | os.PathLike):
         sheets = _open_path(os.fspath(item), wanted, decimal)
+        if isinstance(item, AmendedFile):
+            sheets = [item.amended(sheet) for sheet in sheets]
     else:
         raise FitboilError(f"Data must be a dataset's name, a path or a DataFrame, not {type(item).__name__}.")
     if wanted and not sheets[0].title:

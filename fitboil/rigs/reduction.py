@@ -1,6 +1,7 @@
 """Raw readings reduced through a rig, and the table that a fit then reads."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -128,6 +129,10 @@ def reduce_readings(
         rig.text, rig.origin, options, replace(bound.table, fluids={}), log, list(bound.inputs), outputs,
         correlations.get("all"), reduced_columns(bound, sources, outputs, correlations.get("random")), trace=trace,
     )  # fmt: skip
+
+
+# What the commands call. A project puts a function here that gives the same result from a cache of single logs.
+reducer: ContextVar[Callable[..., Reduced]] = ContextVar("reducer", default=reduce_readings)
 
 
 def _finite_rows(bound: BoundRig) -> BoundRig:
