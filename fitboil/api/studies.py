@@ -1,4 +1,4 @@
-"""The result of checking a paper's claims."""
+"""The results of building a project, and of checking a paper's claims."""
 
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
@@ -8,7 +8,41 @@ from fitboil.api.result import JsonResult, Result
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document
 from fitboil.report.documents.claims import claims_of
+from fitboil.report.documents.project import project_document
 from fitboil.report.documents.study import overview_document, study_document, study_plot
+
+
+class Build(JsonResult, kind="project"):
+    @property
+    def steps(self) -> dict[str, Any]:
+        """Each step's JSON, by its name. `fitboil.load` opens the whole result from results/STEP.json."""
+        return self.to_dict()["steps"]
+
+    @property
+    def numbers(self) -> list[dict[str, Any]]:
+        """The headline numbers in SI, each with step, key, value, interval and macro."""
+        return self.to_dict()["numbers"]
+
+    @property
+    def changes(self) -> list[dict[str, Any]]:
+        """The headline numbers that moved since the last build, each with step, key, was, now and interval."""
+        return self.to_dict()["changes"]
+
+    @property
+    def converged(self) -> bool:
+        return self._result["converged"]
+
+    @property
+    def reproduced(self) -> bool | None:
+        """Whether results/ passed the check, or None if this was no check."""
+        return None if self._result["differences"] is None else not self._result["differences"]
+
+    def _documents(self, full: bool) -> list[Document]:
+        return [project_document(self._result, full)]
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+        rows = [(n["step"], n["key"], n["value"], *(n["interval"] or (None, None))) for n in self.numbers]
+        return ("step", "number", "value in SI", "low", "high"), rows
 
 
 class Study(JsonResult, kind="study"):

@@ -1,1 +1,1 @@
-"""The runner of studies, which recompute a paper's printed claims."""
+"""Projects, which rebuild a whole analysis from one file, and studies, which are projects with claims."""

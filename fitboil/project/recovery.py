@@ -11,12 +11,13 @@ from fitboil.core.options import FitOptions, SimulateOptions
 from fitboil.experiment.loading import read_table
 from fitboil.fitting.diagnostics.identifiability import Inseparable
 from fitboil.fitting.workflow import fit_table
-from fitboil.project.study_file import Recovery, StudyFile
+from fitboil.project.project_file import Project
+from fitboil.project.study_file import Recovery
 from fitboil.spec.model import load_model
 from fitboil.uncertainty.intervals import Constant, constants_of
 
 
-def recover(study: StudyFile, recovery: Recovery) -> dict[str, Any]:
+def recover(study: Project, recovery: Recovery) -> dict[str, Any]:
     """Simulate the design many times, fit each campaign, and report the spread and the coverage of each constant."""
     true_model, model = (load_model(study.beside(name)) for name in (recovery.model, recovery.fit or recovery.model))
     simulating = SimulateOptions(

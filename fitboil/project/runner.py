@@ -1,28 +1,36 @@
 """fitboil.run_study: run a study's steps, and judge its claims."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
-from fitboil.api.result import data_words, versions
+from fitboil.api.result import Result, data_words, versions
 from fitboil.api.studies import Studies, Study
-from fitboil.core.errors import FitboilError, counted, listing, located
+from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.files import PathLike
 from fitboil.core.messages import flag, message
 from fitboil.core.options import FileOptions, Given
+from fitboil.project.checking import check_keys
 from fitboil.project.claims import StepValues, computed_finding, judge, one_line, tolerance_warnings
+from fitboil.project.project_file import Project, load_study
 from fitboil.project.recovery import recover
 from fitboil.project.steps import run_step, uses_supplied
-from fitboil.project.study_file import StudyFile, built_in_studies, load_study
+from fitboil.project.study_file import built_in_studies
+from fitboil.project.values import values_of
 from fitboil.reading.sources import open_sheets, paths_in
 from fitboil.version import RESULT_FORMAT
 
+_NO_OPTIONS = FileOptions()
 
-def _run_steps(study: StudyFile, data: Any, options: FileOptions) -> tuple[StepValues, list[str], list[str]]:
-    """Return the steps' values, their warnings, and the credits of their data."""
+
+def _run_steps(
+    study: Project, data: Any, options: FileOptions, done: dict[str, Result]
+) -> tuple[StepValues, list[str], list[str]]:
+    """Return the steps' values, their warnings, and the credits of their data. Those that are `done` are not run."""
     results = StepValues([name for name, step in study.spec.steps.items() if uses_supplied(step)])
     if data is not None and not results.needs_data:
-        raise FitboilError("this study has no claim that takes $data.", "Leave it out.", data=True)
-    supplied = None if data is None else open_sheets(data, options)
+        raise FitboilError(f"{study.origin}: this study has no claim that takes $data.", "Leave it out.", data=True)
+    supplied = None if data is None else [replace(s, chosen=options.columns) for s in open_sheets(data, options)]
     steps_by_warning: dict[str, list[str]] = {}
     refusals, credits = [], []
     for name, step in study.spec.steps.items():
@@ -30,14 +38,17 @@ def _run_steps(study: StudyFile, data: Any, options: FileOptions) -> tuple[StepV
             results.lacking[name] = message("($data)", data=True).prefixed(f"{study.spec.needs} ")
             continue
         try:
-            with located(f"step {name}"):
-                values, table, log = run_step(study, step, supplied, options.columns)
+            if name not in done:
+                done[name] = run_step(study, name, done, supplied if uses_supplied(step) else None)
+            with study.at("steps", name):
+                computed = values_of(done[name])
         except FitboilError as error:
             if name not in results.needs_data:
                 raise
             refusals.append(error)
             results.lacking[name] = error.message.prefixed("data that allow it; ")
             continue
+        values, table, log = computed.values, computed.rows, computed.log
         if table.synthetic_rows:
             results.lacking[name] = "measured data: these are synthetic, and cannot reproduce a paper"
         results.values.update({f"{name}.{key}": value for key, value in values.items()})
@@ -75,25 +86,32 @@ def run_study(
         decimal: "point" or "comma", where the file leaves it in doubt.
         encoding: That of a text file, where the file does not mark it.
     """
-    options, loaded = FileOptions.of(locals()), load_study(study)
-    spec, claims, findings, recoveries = loaded.spec, [], [], []
-    with located(loaded.origin):
-        results, warnings, credits = _run_steps(loaded, data, options)
-        for claim in spec.claims:
-            with located(f"claim {claim.id}"):
-                claims.append(judge(claim, results))
-        for number, finding in enumerate(spec.findings, start=1):
-            with located(f"finding {number}"):
-                findings += computed_finding(finding, results)
-        for number, recovery in enumerate(spec.recoveries, start=1):
-            with located(f"recovery {number}"):
-                recoveries.append(recover(loaded, recovery))
+    options, project = FileOptions.of(locals()), load_study(study)
+    check_keys(project)
+    return judge_study(project, data, options)
+
+
+def judge_study(
+    project: Project, data: Any = None, options: FileOptions = _NO_OPTIONS, done: dict[str, Result] | None = None
+) -> Study:
+    """Judge a project's claims. A build passes the steps that it has `done`."""
+    spec, claims, findings, recoveries = project.spec, [], [], []
+    results, warnings, credits = _run_steps(project, data, options, dict(done or {}))
+    for index, claim in enumerate(spec.claims):
+        with project.at("claims", index):
+            claims.append(judge(claim, results))
+    for index, finding in enumerate(spec.findings):
+        with project.at("findings", index):
+            findings += computed_finding(finding, results)
+    for index, recovery in enumerate(spec.recoveries):
+        with project.at("recoveries", index):
+            recoveries.append(recover(project, recovery))
     misread = [line for claim in spec.claims for line in tolerance_warnings(claim)]
     data_option = [word for name in data_words(data) for word in (flag("data"), name)]
     result = {
         "format": RESULT_FORMAT,
         "kind": "study",
-        "study": loaded.name,
+        "study": project.name,
         "title": spec.title,
         "paper": spec.paper,
         "notes": one_line(spec.notes),
@@ -103,10 +121,12 @@ def run_study(
         "data_warnings": list(dict.fromkeys([*warnings, *misread])),
         "credits": list(dict.fromkeys(credits)),
         "versions": versions(),
-        "command": options.command("study", loaded.origin, *data_option),
+        "command": options.command("study", project.origin, *data_option),
     }
-    beside = [loaded.beside(value) for step in spec.steps.values() for value in step.values() if isinstance(value, str)]
-    return Study(result, [os.path.abspath(path) for path in (loaded.path, *beside, *paths_in(data))])
+    beside = [
+        project.beside(value) for step in spec.steps.values() for value in step.values() if isinstance(value, str)
+    ]
+    return Study(result, [os.path.abspath(path) for path in (project.path, *beside, *paths_in(data))])
 
 
 def run_all() -> Studies:

@@ -1,129 +1,195 @@
-"""A study's steps. Each gives named arrays in SI, for claims to use as step.name."""
+"""A step is one call of the function behind a command, with the project's data and options."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from fitboil.api.fit_result import Fits
+from fitboil.api.comparing import compare_with
+from fitboil.api.curves import curves_with
 from fitboil.api.fitting import fit_with
+from fitboil.api.measuring import readable
 from fitboil.api.predicting import prediction
-from fitboil.api.reducing import reduce_with
-from fitboil.boiling.nucleate import selected
-from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, listing, suggestion
-from fitboil.core.notices import Log, collecting, repeat
-from fitboil.core.options import CompareOptions, FitOptions, PredictOptions, ReadOptions, ReduceOptions
-from fitboil.core.quantities import QUANTITIES
-from fitboil.data.derived.properties import supply
-from fitboil.data.table import Table
-from fitboil.experiment.loading import read_table
-from fitboil.fitting.constants import fixed_values
-from fitboil.fitting.inputs import usable_rows
-from fitboil.fitting.metrics import error_quantity, metrics_of, predictions
-from fitboil.fitting.published import published_values
-from fitboil.project.study_file import StudyFile
+from fitboil.api.reducing import Reduction, reduce_with
+from fitboil.api.result import Result
+from fitboil.api.through_rig import shared_out
+from fitboil.core import options as declared
+from fitboil.core.errors import FitboilError, listing
+from fitboil.core.options import CurvesOptions, FileOptions, Options, ReduceOptions
+from fitboil.project import values
+from fitboil.project.project_file import Project, Settings
+from fitboil.project.sources import SUPPLIED, DataFile, Source, data_files, sources_of
 from fitboil.reading.sheet import Sheet
+from fitboil.reading.sources import as_list, open_sheets
+from fitboil.rigs.spec import load_rig
 from fitboil.spec.model import load_model
 
-SUPPLIED = "supplied"
-Values = dict[str, Any]
-Step = dict[str, Any]
-_OPTIONS = (FitOptions, PredictOptions, ReduceOptions, CompareOptions)
+
+@dataclass(frozen=True)
+class Kind:
+    options: type[Options]  # whose keywords are the step's keys
+    run: Callable[[Any, Any, Any], Result]  # of the subject (the value of the kind's own key), the data and the options
+    load: Callable[[Any], object] | None = None  # refuses a bad subject before any long work
 
 
-def _table(name: Any, data: Any, step: Step) -> tuple[Values, Table]:
-    table = read_table(name, ReadOptions.of(step), {}, "no curve", everything=True)
-    return dict(table.values), table
-
-
-def _properties(names: Any, data: Any, step: Step) -> tuple[Values, Table]:
-    if not isinstance(names, list) or any(name not in QUANTITIES for name in map(str, names)):
-        raise FitboilError('properties is a list of quantities, such as ["rho_l", "sigma"].')
-    table = supply(read_table(data, ReadOptions.of(step), {}, "no curve", everything=True), names)
-    return dict(table.values), table
-
-
-def _predict(model: Any, data: Any, step: Step) -> tuple[Values, Table]:
-    report = prediction(model, data, PredictOptions.of(step)).report
-    repeat(report.log)
-    return {**report.pieces[0].table.values, **report.pieces[0].columns}, report.pieces[0].table
-
-
-def _errors(name: Any, data: Any, step: Step) -> tuple[Values, Table]:
-    """Score given constants against measured points, for each group of `by`."""
-    model, options = load_model(name), FitOptions.restored(step)
-    on, fixed = error_quantity(model, options.errors_on), fixed_values(model, options.fix)
-    table = selected(read_table(data, options, model.inputs, "curve" if model.is_boiling else "no curve"), options)
-    table = usable_rows(model, table, [model.predicts], fixed, [], [on])
-    predicted = predictions(model, table, published_values(model, table, fixed, PredictOptions.of(step).pair), on)
-    groups: list[Any] = [rows for _, rows in table.grouping(options.by[0]).groups()] if options.by else [slice(None)]
-    return _stacked([metrics_of(predicted[rows], table.values[on][rows]) for rows in groups]), table
-
-
-def _fit(model: Any, data: Any, step: Step) -> tuple[Values, Table]:
-    result = fit_with(model, data, FitOptions.of(step))
-    fits, groups = result if isinstance(result, Fits) else [result], []
-    for fit in fits:
-        if not fit.converged:
-            raise FitboilError("the fit does not converge.")
-        values: Values = fit.metrics | {"points": fit.n}
-        for name, constant in fit.constants.items():
-            low, high = constant.interval or (None, None)
-            values |= {
-                name: constant.value,
-                f"{name}_stderr": constant.stderr,
-                f"{name}_low": low,
-                f"{name}_high": high,
-            }
-        groups.append(values)
-        repeat(fit._record.log)
-    record = fits[0]._record
-    rows = {} if isinstance(result, Fits) else {**record.table.values, "predicted": record.predicted}
-    return rows | _stacked(groups), record.table
-
-
-def _reduce(rig: Any, data: Any, step: Step) -> tuple[Values, Table]:
-    reduced = reduce_with(rig, data, ReduceOptions.of(step))._reduced
-    repeat(reduced.log)
-    values: Values = {}
-    for name, output in reduced.outputs.items():
-        values |= {name: output.value} | {f"{key}_{name}": figure for key, figure in output.figures.items()}
-    return values, reduced.table
-
-
-def _stacked(groups: list[Any]) -> dict[str, Array]:
-    return {key: np.array([group.get(key) for group in groups], dtype=float) for key in groups[0]}
-
-
-_KINDS = {
-    "table": _table,
-    "properties": _properties,
-    "predict": _predict,
-    "errors": _errors,
-    "fit": _fit,
-    "reduce": _reduce,
+KINDS = {
+    "curves": Kind(CurvesOptions, lambda _, data, options: curves_with(data, options)),
+    "fit": Kind(declared.FitOptions, fit_with, load_model),
+    "compare": Kind(declared.CompareOptions, lambda _, data, options: compare_with(data, options)),
+    "predict": Kind(declared.PredictOptions, prediction, load_model),
+    "reduce": Kind(ReduceOptions, reduce_with, load_rig),
+    "errors": Kind(values.ErrorsOptions, values.errors, load_model),
+    "properties": Kind(declared.ReadOptions, values.properties),
+    "table": Kind(declared.ReadOptions, values.table),
 }
+SOURCE_KEYS = ("files", "surfaces", "name")  # beside the options of `curves`, which are all about the data
+_PER_SHEET = ("fluid", "pressure", "conditions", *FileOptions.declared())
 
 
-def run_step(
-    study: StudyFile, step: dict[str, Any], supplied: list[Sheet] | None, columns: dict[str, Any]
-) -> tuple[Values, Table, Log]:
-    known = ["data", *_KINDS, *(name for kind in _OPTIONS for name in kind.declared())]
-    for key in step:
-        if key not in known:
-            raise FitboilError(f"unknown key '{key}'.{suggestion(key, known)}")
-    kinds = [kind for kind in _KINDS if kind in step]
+@dataclass(frozen=True)
+class Call:
+    """A step, ready to run inside `project.opened()`."""
+
+    kind: str
+    subject: Any
+    data: Any
+    options: Options
+
+
+def kind_of(step: Settings) -> str:
+    kinds = [kind for kind in KINDS if kind in step]
     if len(kinds) != 1:
-        raise FitboilError(f"a step has exactly one of {listing(_KINDS, last='or')}.")
-    options = step | {key: study.beside(step.get(key)) for key in ("fluid", "rig")}
-    if uses_supplied(step):
-        options["columns"] = ReadOptions.of(options).columns | columns
-    subject, data = (
-        supplied if step.get(key) == SUPPLIED else study.beside(step.get(key)) for key in (kinds[0], "data")
-    )
-    with collecting() as log:
-        return *_KINDS[kinds[0]](subject, data, options), log
+        raise FitboilError(f"a step has exactly one of {listing(KINDS, last='or')}.")
+    return kinds[0]
 
 
-def uses_supplied(step: dict[str, Any]) -> bool:
+def uses_supplied(step: Settings) -> bool:
     return SUPPLIED in (step.get("data"), step.get("table"))
+
+
+def earlier_step(project: Project, name: str) -> str | None:
+    """Return the earlier step that this one predicts from, if it does. Only a fit can hide a correlation's name."""
+    steps = project.spec.steps
+    fits = [other for other in list(steps)[: list(steps).index(name)] if "fit" in steps[other]]
+    return steps[name]["predict"] if steps[name].get("predict") in fits else None
+
+
+def merged(shared: Settings, step: Settings) -> Settings:
+    """Lay a step's keys over those of its data. Tables are merged, and rows that either leaves out stay out."""
+    settings = shared | step
+    for key in shared.keys() & step.keys():
+        if isinstance(shared[key], dict) and isinstance(step[key], dict):
+            settings[key] = shared[key] | step[key]
+        elif key == "exclude":
+            settings[key] = as_list(step[key]) + as_list(shared[key])
+        elif key == "where":
+            settings[key] = f"({shared[key]}) and ({step[key]})"
+    return settings
+
+
+def with_paths(project: Project, settings: Settings) -> Settings:
+    paths = {key: project.beside(settings[key]) for key in ("fluid", "rig") if key in settings}
+    return {key: value for key, value in settings.items() if key not in SOURCE_KEYS} | paths
+
+
+def _opened(project: Project, source: Source) -> tuple[list[Any], Settings]:
+    files, lines = data_files(project, source)
+    data = [sheet for file in files for sheet in _saved_sheets(file)]
+    return data, merged({"exclude": lines} if lines else {}, with_paths(project, source[1]))
+
+
+def _saved_sheets(file: DataFile) -> list[Any]:
+    """Open a saved reduction here, since a command would read it without the project's columns."""
+    return [file.amended(item) if isinstance(item, Sheet) else item for item in readable(file)]
+
+
+def _split_at_rig(settings: Settings) -> tuple[Settings, Settings]:
+    """Divide a source's options as `curves` does: those for its reduction, and those for what reads the result."""
+    options = CurvesOptions.of(settings)
+    reducing, left = shared_out(load_rig(settings["rig"]), options, load_model("kandlikar").inputs)
+    used = {"rig", *ReduceOptions.declared()} - {
+        "where",
+        "conditions",
+        "columns",
+        "random",
+        "systematic",
+        "level",
+        "seed",
+    }
+    return (
+        replace(reducing, exclude=options.exclude).chosen(),
+        {key: value for key, value in left.chosen().items() if key not in used},
+    )
+
+
+def reduction_of(project: Project, source: Source) -> Reduction:
+    """Reduce all the readings of a source that has a rig."""
+    data, settings = _opened(project, source)
+    with project.at(*source[0]):
+        return reduce_with(settings["rig"], data, ReduceOptions.of(_split_at_rig(settings)[0]))
+
+
+def _pooled(project: Project, sources: list[Source], takes_readings: bool) -> tuple[list[Any], Settings]:
+    """Return the data of all sources, and the options that they share. The others are applied to each here."""
+    opened = [_opened(project, source) for source in sources]
+    if not takes_readings or _differing(opened):
+        opened = [
+            (readable(reduction_of(project, source)), _split_at_rig(settings)[1])
+            if "rig" in settings
+            else (data, settings)
+            for source, (data, settings) in zip(sources, opened, strict=True)
+        ]
+    differing = _differing(opened)
+    if unlike := [key for key in differing if key not in _PER_SHEET]:
+        raise FitboilError(
+            f"its sources differ in {listing(unlike)}.", "Give all the same, or name one source in the step's key data."
+        )
+    pooled: list[Any] = []
+    for data, settings in opened:
+        apart = {key: settings[key] for key in differing if key in settings}
+        pooled += _as_sheets(data, declared.ReadOptions.of(apart)) if apart else data
+    lines = [item for _, settings in opened for item in as_list(settings.get("exclude"))]
+    shared = {key: value for key, value in opened[0][1].items() if key not in differing}
+    return pooled, shared | ({"exclude": lines} if lines else {})
+
+
+def _differing(opened: list[tuple[list[Any], Settings]]) -> list[str]:
+    keys = dict.fromkeys(key for _, settings in opened for key in settings if key != "exclude")
+    return [key for key in keys if any(settings.get(key) != opened[0][1].get(key) for _, settings in opened)]
+
+
+def _as_sheets(data: list[Any], options: declared.ReadOptions) -> list[Sheet]:
+    state = {name: given for name, given in (("fluid", options.fluid), ("p", options.pressure)) if given is not None}
+    return [
+        replace(sheet, conditions=sheet.conditions | state | options.conditions, chosen=options.columns)
+        for sheet in open_sheets(data, options)
+    ]
+
+
+def prepare(project: Project, name: str, earlier: Mapping[str, Result] | None = None, supplied: Any = None) -> Call:
+    """Return a step's data and options. `earlier` holds the results of steps that have been run already."""
+    step = project.spec.steps[name]
+    with project.opened(), project.at("steps", name):
+        kind, sources, fit = kind_of(step), sources_of(project, name), earlier_step(project, name)
+        subject, data, shared = project.beside(step[kind]), supplied, {}
+        if fit:
+            subject = earlier[fit] if earlier and fit in earlier else run_step(project, fit)
+        if kind == "predict" and "data" not in step and (fit or "conditions" in step):
+            # It is asked at one point, or at a fit's own. A published correlation still needs the fluid's state.
+            if len(sources) == 1 and not fit:
+                shared = {k: v for k, v in with_paths(project, sources[0][1]).items() if k in _PER_SHEET[:3]}
+        elif sources:
+            data, shared = _pooled(project, sources, kind == "reduce" or "rig" in KINDS[kind].options.declared())
+        if kind == "reduce" and "rig" in shared:
+            subject = shared["rig"] if subject is True else subject
+            shared = _split_at_rig(shared)[0] | {"where": shared.get("where")}
+        if kind == "compare" and subject is not True:
+            shared |= {"models": [project.beside(model) for model in as_list(subject)]}
+        settings = merged({key: value for key, value in shared.items() if value is not None}, with_paths(project, step))
+        return Call(kind, subject, data, KINDS[kind].options.of(settings))
+
+
+def run_step(project: Project, name: str, earlier: Mapping[str, Result] | None = None, supplied: Any = None) -> Result:
+    """Run one step, and write nothing."""
+    call = prepare(project, name, earlier, supplied)
+    with project.opened(), project.at("steps", name):
+        return KINDS[call.kind].run(call.subject, call.data, call.options)

@@ -1,15 +1,13 @@
-"""The study file: steps that compute, claims that compare, and recoveries on synthetic data."""
+"""What a study adds to a project file: claims, findings, and recoveries on synthetic data."""
 
-import os
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import msgspec
 
-from fitboil.core.errors import FitboilError, brief, located, suggestion
-from fitboil.core.files import PathLike, is_file, parse_toml, read_spec, shipped
+from fitboil.core.errors import FitboilError
+from fitboil.core.files import shipped
 from fitboil.core.options import Given
 from fitboil.core.units import NO_DIMENSIONS, parse_amount, parse_unit, split_number
 
@@ -68,31 +66,6 @@ class Recovery(msgspec.Struct, forbid_unknown_fields=True):
     campaigns: Annotated[int, msgspec.Meta(ge=20, le=10_000)] = 200
 
 
-class StudySpec(msgspec.Struct, forbid_unknown_fields=True):
-    title: str
-    paper: str
-    claims: list[Claim]
-    notes: str = ""
-    needs: str = "the paper's measured points"
-    expected_warnings: list[str] = []  # codes that the author has weighed, for the study's own data
-    steps: dict[str, dict[str, Any]] = {}
-    findings: list[Finding] = []
-    recoveries: list[Recovery] = []
-
-
-@dataclass(frozen=True)
-class StudyFile:
-    name: str
-    origin: str
-    path: Path
-    spec: StudySpec
-
-    def beside(self, name: Any) -> Any:
-        """Return the file of this name in the study's folder, or else the name itself, which may be built in."""
-        path = os.path.join(self.path.parent, name) if isinstance(name, str) else ""
-        return path if os.path.exists(path) else name
-
-
 @cache
 def built_in_studies() -> dict[str, Path]:
     return {path.parent.name: path.parent for path in sorted(shipped("studies").glob("*/study.toml"))}
@@ -121,27 +94,12 @@ def _printed_unit(claim: Claim) -> str:
     return named[0].text if named else ""
 
 
-def load_study(given: PathLike) -> StudyFile:
-    origin = os.fspath(given)
-    path = Path(origin) if is_file(origin) else Path(origin, "study.toml")
-    if not is_file(path):
-        if origin.lower() not in built_in_studies():
-            raise FitboilError(
-                f"There is no study {brief(origin, 200)}, and no folder of that name with a study.toml."
-                f"{suggestion(origin, built_in_studies())} 'fitboil list studies' shows those built in."
-            )
-        path = built_in_studies()[origin.lower()] / "study.toml"
-    text = read_spec(path)
-    with located(origin):
-        spec = parse_toml(text, StudySpec)
-        for claim in spec.claims:
-            complete = claim.printed is not None and claim.computed and claim.tolerance is not None and claim.reason
-            if not (complete or claim.missing):
-                raise FitboilError(
-                    f"claim {claim.id} needs printed, computed, tolerance and reason; or else 'missing', "
-                    "to say why it cannot be checked."
-                )
-            with located(f"claim {claim.id}"):
-                claim.unit = claim.unit or _printed_unit(claim)
-                parse_unit(claim.unit)
-    return StudyFile(path.resolve().parent.name if path.name == "study.toml" else path.stem, origin, path, spec)
+def complete_claim(claim: Claim) -> None:
+    """Refuse a claim that cannot be judged, and settle its unit."""
+    complete = claim.printed is not None and claim.computed and claim.tolerance is not None and claim.reason
+    if not (complete or claim.missing):
+        raise FitboilError(
+            "it needs printed, computed, tolerance and reason; or else 'missing', to say why it cannot be checked."
+        )
+    claim.unit = claim.unit or _printed_unit(claim)
+    parse_unit(claim.unit)

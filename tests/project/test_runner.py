@@ -8,7 +8,8 @@ import pytest
 from samples import ROOT, WATER
 
 import fitboil
-from fitboil.project.study_file import built_in_studies, load_study
+from fitboil.project.project_file import load_study
+from fitboil.project.study_file import built_in_studies
 
 
 def verdicts(study):

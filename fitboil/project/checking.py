@@ -1,0 +1,119 @@
+"""Refuse a mistake in a project file before any long work. The valid keys are those that the commands declare."""
+
+import inspect
+import os
+import re
+
+from fitboil.api.result import Result
+from fitboil.core.errors import FitboilError, brief, suggestion
+from fitboil.core.files import PathLike, is_file
+from fitboil.core.options import CurvesOptions, Options
+from fitboil.project.project_file import PROJECT_FILE, Key, Project, Settings, load_project
+from fitboil.project.sources import all_sources, data_files, files_under, sources_of
+from fitboil.project.steps import KINDS, SOURCE_KEYS, earlier_step, kind_of, merged
+from fitboil.reading.sources import as_list
+from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.rigs.spec import load_rig
+from fitboil.spec.model import load_model
+
+RECORD = "build"  # results/build.json, so no step may have this name
+
+
+def read_project(folder: PathLike, confined: bool = False) -> Project:
+    """Read and check a project. A mistake raises `ProjectError`. If `confined`, it can read only its own folder."""
+    project = load_project(folder, confined)
+    check_project(project)
+    return project
+
+
+def figure_options(figure: Settings) -> FigureOptions:
+    return FigureOptions.of(**{key: value for key, value in figure.items() if key not in ("step", "kind")})
+
+
+def check_keys(project: Project) -> None:
+    """Refuse unknown keys. A study's steps may hold the keys of any kind, as they always could."""
+    every = list(dict.fromkeys([*KINDS, *(key for kind in KINDS.values() for key in kind.options.declared())]))
+    for name, step in project.spec.steps.items():
+        kinds = [kind for kind in KINDS if kind in step]
+        strict = project.path.name == PROJECT_FILE and len(kinds) == 1
+        project.check_keys(
+            step, ["data", *([*kinds, *KINDS[kinds[0]].options.declared()] if strict else every)], "steps", name
+        )
+        with project.at("steps", name):
+            kind_of(step)
+    for keys, settings in all_sources(project):
+        project.check_keys(settings, [*SOURCE_KEYS, *CurvesOptions.declared()], *keys)
+    plot_keys = [key for key in inspect.signature(Result.plot).parameters if key not in ("self", "ax")]
+    for name, figure in project.spec.figures.items():
+        project.check_keys(figure, ["step", *plot_keys], "figures", name)
+
+
+def check_project(project: Project) -> None:
+    check_keys(project)
+    _check_names(project)
+    with project.opened():
+        for keys, settings in all_sources(project):
+            _check_values(project, settings, CurvesOptions, *keys)
+            with project.at(*keys):
+                CurvesOptions.of(settings | {"reference": None})
+            data_files(project, (keys, settings))
+        for index, entry in enumerate(project.spec.exclude):
+            with project.at("exclude", index, "file"):
+                if not is_file(entry.file):
+                    near = suggestion(entry.file, files_under(""))
+                    raise FitboilError(f"There is no file {brief(entry.file, 200)}.{near}")
+                if entry.sheet and entry.lines is None:
+                    raise FitboilError("a sheet needs its lines.", "To drop a whole sheet, list the others in [data].")
+        for name in project.spec.steps:
+            _check_step(project, name)
+        for name, figure in project.spec.figures.items():
+            with project.at("figures", name, "step"):
+                if (step := str(figure.get("step", ""))) not in project.spec.steps:
+                    hint = suggestion(step, project.spec.steps)
+                    raise FitboilError(
+                        f"There is no step {brief(step)}.{hint}", "A figure names the step that it shows."
+                    )
+            for key, value in figure.items():
+                with project.at("figures", name, key):
+                    figure_options({key: value})
+
+
+def _check_names(project: Project) -> None:
+    """Steps and figures name files, which must stay inside results/ and differ on any file system."""
+    for table, taken in (("steps", {RECORD}), ("figures", set())):
+        for name in getattr(project.spec, table):
+            with project.at(table, name):
+                if not re.fullmatch(r"\w[\w -]{0,59}", name):
+                    raise FitboilError("this cannot name a file.", "Use up to 60 letters, digits, - and _.")
+                if name.casefold() in taken:
+                    raise FitboilError("another file in results has this name.", "Choose another.")
+            taken.add(name.casefold())
+
+
+def _check_values(project: Project, settings: Settings, options: type[Options], *keys: Key) -> None:
+    for key, value in settings.items():
+        with project.at(*keys, key):
+            options.restored({key: value})
+            if key == "rig":
+                load_rig(value)
+
+
+def _check_step(project: Project, name: str) -> None:
+    step, sources = project.spec.steps[name], sources_of(project, name)
+    kind_name = kind_of(step)
+    kind, subject = KINDS[kind_name], step[kind_name]
+    shared = sources[0][1] if sources else {}
+    _check_values(project, step, kind.options, "steps", name)
+    with project.at("steps", name, kind_name):
+        if kind_name == "reduce" and subject is True:
+            subject = shared.get("rig", "")
+        is_saved = kind_name == "predict" and os.path.splitext(str(subject))[1].lower() == ".json"
+        if kind.load and not is_saved and not earlier_step(project, name):
+            kind.load(subject)
+        elif kind_name == "compare" and subject is not True:
+            for model in as_list(subject):
+                load_model(model)
+        elif subject is False:
+            raise FitboilError("a step cannot be switched off.", "Delete it, or put # before its lines.")
+    with project.at("steps", name):
+        kind.options.of(merged(shared, step))

@@ -1,0 +1,199 @@
+"""Reduce each log alone, keep that by the log's content, and join the logs as if they had been reduced together."""
+
+import hashlib
+import os
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from fitboil.api.result import versions
+from fitboil.core.errors import FitboilError, listing, located
+from fitboil.core.files import open_bytes, write_files
+from fitboil.core.notices import Log
+from fitboil.core.options import ReduceOptions
+from fitboil.core.parallel import run_each
+from fitboil.data.joining import join
+from fitboil.data.parts import labelled, with_curves_by_part
+from fitboil.data.table import Table
+from fitboil.data.where import Filter
+from fitboil.project.project_file import Project
+from fitboil.project.sources import DataFile, named_files
+from fitboil.properties.cache import to_json
+from fitboil.rigs.logs.trace import Trace
+from fitboil.rigs.reduction import Reduced, reduce_readings
+from fitboil.rigs.spec import Rig
+from fitboil.storage.reductions import restore_reduction, store_reduction
+from fitboil.version import RESULT_FORMAT
+
+
+def checksum(path: str | Path) -> str:
+    with open_bytes(path) as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+
+
+def digest(*parts: Any) -> str:
+    """Return a key that changes with any of the parts, and with the version of fitboil or of its libraries."""
+    return hashlib.sha256(repr((versions(), parts)).encode(errors="replace")).hexdigest()
+
+
+@dataclass
+class LogCache:
+    """Stands in for `reduce_readings`. With a `folder`, it reads the entries there, and if `writable` adds to them."""
+
+    project: Project
+    checksums: dict[str, str]  # of the project's files
+    shared: Any = None  # whatever else bears on every log
+    folder: Path | None = None
+    writable: bool = False
+    entries: dict[str, Reduced] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)  # the keys that were asked for
+    reduced: set[str] = field(default_factory=set)  # the logs that had no entry
+
+    def __call__(
+        self, rig: Rig, data: Any, options: ReduceOptions, groups: Collection[str] = (), test: Filter | None = None
+    ) -> Reduced:
+        are_logs = options.steady and data and all(isinstance(file, DataFile) for file in data)
+        # A filter may leave nothing of one log, and Monte Carlo draws depend on the number of rows.
+        if are_logs and not options.where and options.method != "monte-carlo":
+            with suppress(_Unlike):
+                return replace(_joined(self._each(rig, data, options, groups, test), options), options=options)
+        self.reduced |= {file.path for file in data or [] if isinstance(file, DataFile)}
+        return reduce_readings(rig, data, options, groups, test)
+
+    def _each(
+        self, rig: Rig, files: list[DataFile], options: ReduceOptions, groups: Collection[str], test: Filter | None
+    ) -> list[Reduced]:
+        tasks = {}
+        for file, alone in zip(files, _options_of_each(files, options), strict=True):
+            named = sorted(name for name in groups if name not in file.columns)
+            contents = sorted(self.checksums.get(path, "") for path in named_files([file.path, alone.chosen()]))
+            key = digest(rig.text, rig.origin, file, alone.chosen(), named, test, contents, self.shared)
+            tasks[key] = (key, file, self.checksums.get(file.path), alone, named, test)
+        if len(tasks) < len(files):
+            raise _Unlike  # a file is given twice, which the command refuses
+        self.used |= set(tasks)
+        missing = [task for key, task in tasks.items() if not self._load(key)]
+        work = partial(_reduce_one, self.project, rig, self.folder if self.writable else None)
+        for task, content in zip(missing, run_each(work, missing, os.cpu_count() or 1, "Reducing logs"), strict=True):
+            self.entries[task[0]] = restore_reduction(msgspec.json.decode(content), RESULT_FORMAT)
+            self.reduced.add(task[1].path)
+        return [self.entries[key] for key in tasks]
+
+    def _load(self, key: str) -> bool:
+        """An entry is only a shortcut: one that is damaged is made again."""
+        if self.folder and key not in self.entries:
+            with suppress(OSError, ValueError, LookupError, TypeError, msgspec.MsgspecError):
+                entry = msgspec.json.decode((self.folder / f"{key}.json").read_bytes(), type=dict[str, msgspec.Raw])
+                if to_json(hashlib.sha256(entry["reduction"]).hexdigest()) == bytes(entry["sha256"]):
+                    self.entries[key] = restore_reduction(msgspec.json.decode(entry["reduction"]), RESULT_FORMAT)
+        return key in self.entries
+
+
+def _reduce_one(project: Project, rig: Rig, folder: Path | None, task: tuple[Any, ...]) -> bytes:
+    key, file, expected, *arguments = task
+    with project.opened(), located(file.path):
+        content = to_json(store_reduction(reduce_readings(rig, [file], *arguments)))
+        if expected and checksum(file.path) != expected:
+            raise FitboilError("it changed during the build.", "Build again once the logger has finished it.")
+    if folder and not (folder / f"{key}.json").is_symlink():
+        entry = to_json({"sha256": hashlib.sha256(content).hexdigest(), "reduction": msgspec.Raw(content)})
+        with suppress(OSError, FitboilError):
+            folder.mkdir(parents=True, exist_ok=True)
+            write_files({folder / f"{key}.json": entry})
+    return content
+
+
+class _Unlike(Exception):
+    """The logs differ in their channels, say, so that only reducing them together gives the command's numbers."""
+
+
+def _options_of_each(files: list[DataFile], options: ReduceOptions) -> list[ReduceOptions]:
+    """Hand each excluded range to its own log."""
+    lines: dict[str, list[str]] = {file.path: [] for file in files}
+    path = files[0].path if len(files) == 1 else ""
+    for item in options.exclude:
+        name, _, span = item.rpartition(":")
+        path = name or path
+        if path not in lines:
+            raise _Unlike
+        lines[path].append(span)
+    return [replace(options, exclude=lines[file.path]) for file in files]
+
+
+def _joined(logs: list[Reduced], options: ReduceOptions) -> Reduced:
+    if len(logs) == 1:
+        return logs[0]
+    if any(log.table.several or log.inputs != logs[0].inputs for log in logs):
+        raise _Unlike
+    tables = [_as_part(log.table, order) for order, log in enumerate(logs)]
+    headers = dict.fromkeys(header for log in logs for header in log.columns)
+    columns = [{header: log.columns.get(header, np.full(len(log.table), np.nan)) for header in headers} for log in logs]
+    return replace(
+        logs[0],
+        table=with_curves_by_part(join(labelled(tables, bool(options.sheet)), listing((t.name for t in tables), 4))),
+        log=_joined_notices(logs),
+        outputs=_stacked([log.outputs for log in logs]),
+        correlation=_stacked([log.correlation for log in logs]),
+        columns=_stacked(columns),
+        trace=_end_to_end([log.trace for log in logs if log.trace]),
+    )
+
+
+def _as_part(table: Table, order: int) -> Table:
+    dropped = tuple(replace(lost, table=_as_part(lost.table, order)) for lost in table.dropped)
+    return table.with_parts(lambda _: {"order": order}, several=True, dropped=dropped)
+
+
+def _stacked(parts: Sequence[Any]) -> Any:
+    """Concatenate the arrays in structures that are otherwise the same."""
+    first = parts[0]
+    if isinstance(first, np.ndarray):
+        return np.concatenate(parts)
+    if is_dataclass(first):
+        return type(first)(**{f.name: _stacked([getattr(part, f.name) for part in parts]) for f in fields(first)})  # type: ignore[misc]
+    if isinstance(first, dict) and all(part.keys() == first.keys() for part in parts):
+        return {key: _stacked([part[key] for part in parts]) for key in first}
+    if isinstance(first, list) and all(len(part) == len(first) for part in parts):
+        return [_stacked(items) for items in zip(*parts, strict=True)]
+    if isinstance(first, dict | list) or any(part != first for part in parts):
+        raise _Unlike
+    return first
+
+
+def _joined_notices(logs: list[Reduced]) -> Log:
+    """What holds for every log is said once. Anything else is said after the names of its logs."""
+    files: dict[tuple[str, Any], list[str]] = {}
+    for log in logs:
+        for said in (*((n.code, n.message) for n in log.log.warnings), *(("", note) for note in log.log.assumed)):
+            files.setdefault(said, []).append(log.table.name)
+    whole = Log()
+    for (code, text), names in files.items():
+        text = text if len(names) == len(logs) else text.prefixed(f"{listing(names, 4)}: ")
+        if code:
+            whole.warn(code, text)
+        else:
+            whole.assume(text)
+    return whole
+
+
+def _end_to_end(traces: list[Trace]) -> Trace:
+    starts = np.cumsum([0.0, *(trace.end for trace in traces)]).tolist()
+    shifted = list(zip(traces, starts, strict=False))
+
+    def with_breaks(series: list[Any]) -> Any:
+        return np.concatenate([np.append(values, np.nan) for values in series])[:-1]
+
+    names = dict.fromkeys(name for trace in traces for name in trace.values)
+    return Trace(
+        with_breaks([trace.time + start for trace, start in shifted]),
+        {name: with_breaks([trace.values.get(name, trace.time * np.nan) for trace in traces]) for name in names},
+        np.concatenate([trace.plateaus + start for trace, start in shifted]),
+        {name: start + time for trace, start in shifted for name, time in trace.files.items()},
+        starts[-1],
+    )

@@ -1,0 +1,113 @@
+"""What a build makes of its steps' results: warnings, figures, the report, the workbook and the LaTeX."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitboil.api.fit_result import Fit, Fits
+from fitboil.api.predicting import prediction
+from fitboil.api.reducing import Reduction
+from fitboil.api.result import JsonResult, Result
+from fitboil.api.studies import Build
+from fitboil.core.errors import FitboilError
+from fitboil.core.messages import Message
+from fitboil.core.options import PredictOptions
+from fitboil.project.checking import figure_options
+from fitboil.project.project_file import Settings, as_keys
+from fitboil.reading.sources import as_list
+from fitboil.report.charts.requests import Charting
+from fitboil.report.documents.project import numbers_tex, project_document, uncertainty_document
+from fitboil.report.render.html import as_html
+from fitboil.report.render.latex import as_latex
+from fitboil.report.render.workbook import workbook_bytes
+from fitboil.rigs.export import header
+
+_COMMAND = "fitboil build"
+
+
+def from_project(result: Any) -> Any:
+    """Name the build as the command that repeats a result, since no single command has the project's columns."""
+    if isinstance(result, list):
+        return type(result)(map(from_project, result))
+    if isinstance(result, JsonResult):
+        return replace(result, _result=result._result | {"command": _COMMAND})
+    if isinstance(result, Fit):
+        return replace(result, _record=replace(result._record, command=_COMMAND))
+    return Reduction(replace(result._reduced, command=_COMMAND)) if isinstance(result, Reduction) else result
+
+
+def is_synthetic(printed: Any) -> bool:
+    return any(about.get("obtained") == "synthetic" for part in as_list(printed) for about in part.get("credits", []))
+
+
+def warnings_of(results: Iterable[tuple[str, Any]]) -> list[dict[str, Any]]:
+    """Return each warning once, with the steps that drew it, and with its options worded as keys."""
+    warnings: dict[str, dict[str, Any]] = {}
+    for name, printed in results:
+        for notice in (notice for part in as_list(printed) for notice in part.get("warnings", [])):
+            text = str(as_keys(Message.from_json(notice)))
+            entry = warnings.setdefault(text, {"code": notice["code"], "message": text, "steps": []})
+            entry["steps"] = list(dict.fromkeys([*entry["steps"], name]))
+    return list(warnings.values())
+
+
+def new_runs(step: str, last: Result | None, result: Result) -> list[dict[str, Any]]:
+    """For each file that the last fit did not have, count its points inside that fit's prediction band."""
+    if not (isinstance(last, Fit | Fits) and isinstance(result, Fit | Fits) and last.converged):
+        return []
+    known, entries = {part.name for record in last._records for part in record.table.parts}, []
+    for record in (record for record in result._records if record.model.is_boiling):
+        for code, part in ((code, part) for code, part in enumerate(record.table.parts) if part.name not in known):
+            table, quantities = (
+                record.table.take(np.flatnonzero(record.table.part_codes == code)),
+                record.model.quantities,
+            )
+            points = {name: labels.cells for name, labels in table.labels.items()} | {
+                header(name, quantities[name].si if name in quantities else ""): table.values[name]
+                for name in {*table.entered, "q"} - {"dT", "h", "T_wall"}
+            }
+            entry = {"step": step, "file": part.name, "points": len(table), "level": last._records[0].options.level}
+            try:
+                band = prediction(last, points, PredictOptions()).report
+            except FitboilError as error:  # as for a surface that the last fit had no constant for
+                entries.append(entry | {"inside": None, "reason": error.cause})
+                continue
+            h = table.values["h"][np.asarray(band.rows)]
+            entries.append(
+                entry | {"inside": int(((band.columns["h_pi_low"] <= h) & (h <= band.columns["h_pi_high"])).sum())}
+            )
+    return entries
+
+
+def figure(result: Result | None, settings: Settings, files: list[str]) -> tuple[dict[str, bytes], list[str]]:
+    """Draw a figure in the format of each file, and return the pictures and their warnings."""
+    if result is None:
+        raise FitboilError("its step needs a reader's data, so a build does not run it.")
+    charting = Charting(figure_options(settings))
+    pictures = {file: result._content(file, settings.get("kind"), charting) for file in files}
+    return pictures, [str(warning) for warning in result._figure_warnings(charting)]
+
+
+def reports(build: Build, steps: dict[str, Result], appendices: dict[str, Result]) -> dict[str, bytes]:
+    """Return the report, the workbook, the tables and numbers.tex, by their paths in results/."""
+    summary, results = build.to_dict(), [*steps.items(), *appendices.items()]
+    reductions = [result._reduced for result in appendices.values() if isinstance(result, Reduction)]
+    documents = [project_document(summary, full=True, reductions=reductions)]
+    files = {"numbers.tex": numbers_tex(summary).encode()}
+    for name, result in results:
+        documents += [replace(part, title=f"{name}: {part.title}") for part in result._documents(full=True)]
+    for name, result in (appendices | steps).items():
+        files |= {f"tables/{name}{ending}": result._bytes(f"table{ending}") for ending in (".tex", ".csv")}
+    if reductions:
+        name = "uncertainty.campaign" if "uncertainty" in map(str.casefold, steps) else "uncertainty"
+        files[f"tables/{name}.tex"] = as_latex(uncertainty_document(summary, reductions)).encode()
+    charting = Charting()
+    files["report.html"] = as_html(documents, charting=charting).encode(errors="replace")
+    sheets = {f"{name} {title}": rows for name, result in results for title, rows in result._sheets().items()}
+    charts = {
+        f"{name} {kind}": charting.of(plot) for name, step in steps.items() for kind, plot in step._plots().items()
+    }
+    files["results.xlsx"] = workbook_bytes(documents, {"Numbers": build._csv()} | sheets, charts, charting.options)
+    return files

@@ -1,0 +1,106 @@
+"""The folder results/: the record of the last build, and replacing its files all together or not at all."""
+
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from fitboil.core.errors import FitboilError
+from fitboil.project.checking import RECORD
+from fitboil.project.logs import checksum
+
+CACHE = ".cache"
+_OUTPUT = re.compile(r"((figures|tables)/)?\w[\w .-]*")
+
+
+class Record(msgspec.Struct):
+    """What a build read and wrote. It is kept as results/build.json."""
+
+    format: int = 1
+    summary: dict[str, Any] = {}  # the project's JSON, without the steps
+    keys: dict[str, str] = {}  # what each step and figure was made from
+    cached: dict[str, list[str]] = {}  # the cache's entries that each step used
+    files: dict[str, str] = {}  # the checksum of each file that was written
+
+
+class ResultsFolder:
+    def __init__(self, path: Path) -> None:
+        for folder in (path, path / "figures", path / "tables", path / CACHE):
+            if os.path.realpath(folder) != str(folder) or (folder.exists() and not folder.is_dir()):
+                name = folder.relative_to(path.parent)
+                raise FitboilError(f"{name} is a link or a file, and a build needs a plain folder there.", "Move it.")
+        self.path, self.record = path, Record()
+        with suppress(OSError, msgspec.MsgspecError):  # without a record, everything is made again
+            self.record = msgspec.json.decode((path / f"{RECORD}.json").read_bytes(), type=Record)
+        if self.record.format != Record().format:
+            raise FitboilError("The results were built by a later fitboil.", "Upgrade fitboil, or move them away.")
+        # The record may come from a stranger, so only the names that a build could have written are believed.
+        self.intact = {
+            name
+            for name, expected in self.record.files.items()
+            if _OUTPUT.fullmatch(name) and (path / name).is_file() and not (path / name).is_symlink()
+            and checksum(path / name) == expected
+        }  # fmt: skip
+
+    def holds(self, name: str, key: str, *files: str) -> bool:
+        """Return whether this step or figure was last made from the same things, and its files are untouched."""
+        return self.record.keys.get(name) == key and self.intact.issuperset(files)
+
+    def replace(self, contents: dict[str, bytes | None], record: Record) -> None:
+        """Write the files, of which None keeps one as it is, and remove those that the last build alone wrote."""
+        for name, content in contents.items():
+            record.files[name] = self.record.files[name] if content is None else hashlib.sha256(content).hexdigest()
+        same = {name for name in self.intact if record.files.get(name) == self.record.files[name]}
+        changed = {name: content for name, content in contents.items() if name not in same}
+        changed |= dict.fromkeys(self.intact - set(contents))
+        self._swap(changed | {f"{RECORD}.json": msgspec.json.format(msgspec.json.encode(record)) + b"\n"})
+        needed = {key for keys in record.cached.values() for key in keys}
+        for entry in (self.path / CACHE).glob("*.json"):
+            if re.fullmatch("[0-9a-f]{64}", entry.stem) and entry.stem not in needed:
+                with suppress(OSError):
+                    entry.unlink()
+
+    def _swap(self, changed: dict[str, bytes | None]) -> None:
+        """Write drafts first. Then move each old file aside for its draft, and move all back if anything goes wrong."""
+        moves: list[tuple[Path, Path]] = []
+        target, drafts = self.path, None
+        try:
+            self.path.mkdir(exist_ok=True)
+            drafts = Path(tempfile.mkdtemp(prefix=".draft-", dir=self.path))
+            planned = []
+            for number, (name, content) in enumerate(changed.items()):
+                target = self.path / name
+                if target.is_dir() and not target.is_symlink():
+                    raise IsADirectoryError(0, "it is a folder")
+                if os.path.lexists(target):
+                    planned.append((target, drafts / f"old{number}", target))
+                if content is not None:
+                    target.parent.mkdir(exist_ok=True)
+                    with open(drafts / f"new{number}", "xb") as stream:
+                        stream.write(content)
+                        stream.flush()
+                        os.fsync(stream.fileno())
+                    planned.append((drafts / f"new{number}", target, target))
+            for source, destination, target in planned:  # noqa: B007 (the refusal names the target)
+                moves.append((source, destination))
+                os.replace(source, destination)
+        except BaseException as error:
+            for source, destination in reversed(moves):
+                if not os.path.lexists(source):
+                    os.rename(destination, source)
+            if drafts:
+                shutil.rmtree(drafts, ignore_errors=True)
+            if not isinstance(error, OSError):
+                raise
+            raise FitboilError(
+                f"Cannot write {target.relative_to(self.path.parent)}: {error.strerror or error}. "
+                "The last results are as they were.",
+                "Close it in other programs, or make room on the disk.",
+            ) from None
+        shutil.rmtree(drafts, ignore_errors=True)

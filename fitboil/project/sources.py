@@ -1,0 +1,231 @@
+"""A project's files: those that its patterns match, with the columns that their names and the surfaces give them."""
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.files import is_file, plain
+from fitboil.core.options import FileOptions
+from fitboil.project.project_file import RESULTS, Key, Project, Settings
+from fitboil.reading.datasets import built_in_datasets, dataset_folder
+from fitboil.reading.headers import split_bracket
+from fitboil.reading.numbers import read_numbers
+from fitboil.reading.sheet import Sheet
+from fitboil.reading.sources import AmendedFile, as_list, open_sheets
+
+SUPPLIED = "supplied"  # in place of a file: the points that a reader of the paper gives to a study
+DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".tdms", ".xlsx", ".xlsm", ".xls", ".ods")
+Source = tuple[tuple[Key, ...], Settings]  # a table like [data], after the keys that lead to it
+_FIELD = re.compile(r"(\{[^{}/]+\}|\*)")
+
+
+@dataclass(frozen=True)
+class DataFile(AmendedFile):
+    columns: dict[str, Any] = field(default_factory=dict)  # one value for all rows, by header
+    surfaces: dict[str, list[Any]] = field(default_factory=dict)  # a table to join, if the file's name gives no row
+
+    def amended(self, sheet: Sheet) -> Sheet:
+        added = {header: np.broadcast_to(_cells([cell]), len(sheet.rows)) for header, cell in self.columns.items()}
+        if self.surfaces:
+            added |= _joined(self.surfaces, dict(zip(sheet.headers, sheet.columns, strict=True)), sheet.name)
+        present = {_stem(header): cells for header, cells in zip(sheet.headers, sheet.columns, strict=True)}
+        for header in [header for header in added if _stem(header) in present]:
+            if set(map(_name, added.pop(header))) != set(map(_name, present[_stem(header)])):
+                raise FitboilError(
+                    f"{sheet.name} has a column {brief(header)}, and the project gives it other values.",
+                    "Rename it in the pattern of files or in the table of surfaces.",
+                )
+        return replace(sheet, headers=[*sheet.headers, *added], columns=[*sheet.columns, *added.values()])
+
+
+def _stem(header: str) -> str:
+    return plain(split_bracket(header)[0])
+
+
+def _name(cell: Any) -> str:
+    return f"{cell:.12g}" if isinstance(cell, float) else str(cell).strip()
+
+
+def _cells(cells: list[Any]) -> Any:
+    return np.array(cells, dtype=float if all(isinstance(cell, float) for cell in cells) else object)
+
+
+def _joined(surfaces: dict[str, list[Any]], columns: dict[str, Any], file: str) -> dict[str, Any]:
+    """Look up each row's surface in the table, by the table's first column that the data have too."""
+    by_stem = {_stem(header): cells for header, cells in columns.items()}
+    key = next((header for header in surfaces if _stem(header) in by_stem), None)
+    if key is None:
+        raise FitboilError(
+            f"The table of surfaces has no column in common with {file}.",
+            f"Put {{{next(iter(surfaces))}}} in the pattern of files, or give the data that column.",
+        )
+    known, wanted = list(map(_name, surfaces[key])), list(map(_name, by_stem[_stem(key)]))
+    rows = {}
+    for name in dict.fromkeys(wanted):
+        if known.count(name) != 1:
+            raise FitboilError(
+                f"The table of surfaces has {known.count(name) or 'no'} rows for the {key} {brief(name)} of {file}."
+                + ("" if name in known else suggestion(name, known)),
+                "Give it one row.",
+            )
+        rows[name] = known.index(name)
+    return {
+        header: _cells(cells)[[rows[name] for name in wanted]] for header, cells in surfaces.items() if header != key
+    }
+
+
+def _read_surfaces(path: str) -> dict[str, list[Any]]:
+    """Numbers are read here, since the table's decimal mark need not be that of the logs."""
+    sheet, table = open_sheets(path, FileOptions())[0], {}
+    for index, header in enumerate(sheet.headers):
+        numbers = read_numbers(sheet, index)
+        is_text = numbers.text or numbers.units or not index
+        table[header] = (sheet.columns[index] if is_text else numbers.values).tolist()
+    return {header: cells for header, cells in table.items() if header}
+
+
+def matches(pattern: str, folder: str = "") -> list[DataFile]:
+    """Return the files that a pattern matches. Each {name} in it gives a column, and a * gives none."""
+    pieces = _FIELD.split(pattern.replace("\\", "/").removeprefix("./"))
+    texts, fields = pieces[::2], pieces[1::2]
+    if "" in texts[1:-1]:
+        raise FitboilError(f"{brief(pattern)} does not say where one name ends.", "Put some text between the names.")
+    groups = [
+        "[^/]*" if name == "*" else f"(?P<g{i}>[^/]+)" if name not in fields[:i] else f"(?P=g{fields.index(name)})"
+        for i, name in enumerate(fields)
+    ]
+    regex = re.compile("".join(re.escape(text) + group for text, group in zip(texts, [*groups, ""], strict=True)))
+    files = []
+    for path in sorted(glob.glob("*".join(map(glob.escape, texts)), root_dir=folder or None)):
+        match, whole = regex.fullmatch(path.replace(os.sep, "/")), os.path.join(folder, path).replace(os.sep, "/")
+        if match and is_file(whole) and not path.startswith(RESULTS + os.sep) and "~$" not in path:  # Excel's lock
+            files.append(DataFile(whole, {fields[int(key[1:])][1:-1]: text for key, text in match.groupdict().items()}))
+    return files
+
+
+def matched_files(project: Project, source: Source) -> list[DataFile]:
+    """Return a source's files without opening any, including those that [[exclude]] leaves out."""
+    keys, settings = source
+    files = []
+    with project.at(*keys, "files"):
+        patterns = as_list(settings.get("files"))
+        if not patterns or not all(isinstance(pattern, str) for pattern in patterns):
+            raise FitboilError("the data need a file, a pattern or a list of them.", 'Write files = "data.csv".')
+        for pattern in patterns:
+            if project.confined and (os.path.splitdrive(pattern)[0] or re.search(r"^[/\\]|\.\.[/\\]", pattern)):
+                raise FitboilError(f"{brief(pattern)} is outside the project.", "Copy it into the project's folder.")
+            path = project.beside(pattern)
+            whole = (path != "-" and is_file(path)) or dataset_folder(path)
+            matched = [DataFile(path)] if whole else matches(pattern, os.path.dirname(project.path))
+            if not matched:
+                near = suggestion(pattern, [*files_under(os.path.dirname(project.path))[:1000], *built_in_datasets()])
+                raise FitboilError(f"There is no file or dataset {brief(pattern, 200)}.{near}")
+            files += matched
+    return files
+
+
+def data_files(project: Project, source: Source) -> tuple[list[DataFile], list[str]]:
+    """Return the files that a source uses, joined to its table of surfaces, and the lines that [[exclude]] drops."""
+    keys, settings = source
+    files, lines = matched_files(project, source), []
+    for entry in project.spec.exclude:
+        excluded = os.path.normpath(project.beside(entry.file))
+        for file in [file for file in files if os.path.normpath(file.path) == excluded]:
+            if entry.lines is None:
+                files.remove(file)
+            lines += [f"{file.path}{entry.sheet and '/'}{entry.sheet}:{item}" for item in as_list(entry.lines)]
+    with project.at(*keys, "surfaces"):
+        if "surfaces" in settings:
+            surfaces = _read_surfaces(project.beside(str(settings["surfaces"])))
+            files = [_with_surface(file, surfaces) for file in files]
+    return files, lines
+
+
+def _with_surface(file: DataFile, surfaces: dict[str, list[Any]]) -> DataFile:
+    """A file that is named after its surface takes only that row, so that an edit to another does not concern it."""
+    if not set(map(_stem, file.columns)) & set(map(_stem, surfaces)):
+        return replace(file, surfaces=surfaces)
+    row = _joined(surfaces, {header: [cell] for header, cell in file.columns.items()}, file.path)
+    return replace(file, columns={header: cells.tolist()[0] for header, cells in row.items()} | file.columns)
+
+
+def sources_of(project: Project, name: str) -> list[Source]:
+    """Return the sources of a step: its own, the one that it names, or else all of [data]."""
+    step = project.spec.steps[name]
+    key = "table" if isinstance(step.get("table"), str) else "data"
+    given = step.get(key)
+    if given is None:
+        return project.sources
+    if given == SUPPLIED:
+        return []
+    named = [source for source in project.sources if source[1].get("name") == given]
+    return named or [(("steps", name, key), given if isinstance(given, dict) else {"files": given})]
+
+
+def files_under(folder: str) -> list[str]:
+    """List a folder's files, apart from results and hidden ones."""
+    paths = []
+    for parent, folders, names in os.walk(folder or "."):
+        skipped = RESULTS if parent == (folder or ".") else ""
+        folders[:] = [name for name in folders if name != skipped and not name.startswith(".")]
+        paths += [os.path.relpath(os.path.join(parent, name), folder or ".") for name in names if name[0] not in ".~"]
+    return sorted(path.replace(os.sep, "/") for path in paths)
+
+
+def named_files(settings: Any) -> Iterator[str]:
+    """Yield the files that any value names, whatever its key, so that no option needs listing here."""
+    if isinstance(settings, dict | list):
+        for value in settings.values() if isinstance(settings, dict) else settings:
+            yield from named_files(value)
+    elif isinstance(settings, str):
+        for word in {settings, *map(str.strip, settings.split(","))} - {""}:
+            paths = [word, f"{word}/manifest.toml", f"{word}/values.csv"]
+            yield from (path for path in paths if is_file(path) and os.path.isfile(path))
+
+
+def source_files(project: Project, source: Source) -> list[str]:
+    return [*named_files([source[1], [file.path for file in matched_files(project, source)]])]
+
+
+def unnamed_specs(project: Project) -> list[str]:
+    """List the TOML files that the project does not name. A cell of the data may name one as its fluid."""
+    spec = project.spec
+    named = {str(project.path), *named_files([spec.data, spec.steps, spec.figures])}
+    return [path for path in files_under("") if path.lower().endswith(".toml") and path not in named]
+
+
+def all_sources(project: Project) -> list[Source]:
+    return list(
+        dict([*project.sources, *(s for name in project.spec.steps for s in sources_of(project, name))]).items()
+    )
+
+
+def files_read(project: Project) -> list[str]:
+    """List every file that the project reads, as paths from its folder."""
+    spec = project.spec
+    with project.opened():
+        data = [path for source in all_sources(project) for path in source_files(project, source)]
+        others = named_files([spec.steps, spec.figures, [[r.model, r.fit, r.fluid] for r in spec.recoveries]])
+        return sorted({str(project.path), *data, *others, *unnamed_specs(project)})
+
+
+def unmatched_warnings(project: Project, read: list[str]) -> list[str]:
+    """Point out the data files that lie among a pattern's and that the project does not read."""
+    patterns = [pattern for _, settings in all_sources(project) for pattern in as_list(settings["files"])]
+    heads = [_FIELD.split(pattern.removeprefix("./"))[0] for pattern in patterns if _FIELD.search(pattern)]
+    roots = tuple(head[: head.find("/") + 1] for head in heads)
+    known = {os.path.normpath(path) for path in (*read, *(entry.file for entry in project.spec.exclude))}
+    strays = [
+        path
+        for path in (files_under("") if roots else [])
+        if path.startswith(roots) and path.lower().endswith(DATA_ENDINGS) and os.path.normpath(path) not in known
+    ]
+    if not strays:
+        return []
+    return [f"No pattern matches {listing(strays)}. To use such a file, rename it; or else list it under [[exclude]]."]

@@ -1,0 +1,164 @@
+"""fitboil init: draft a project file from the files in a folder, and mark what they do not tell."""
+
+import os
+import re
+from contextlib import chdir, suppress
+from pathlib import Path
+
+from fitboil.api.reducing import reduce_with
+from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.files import PathLike, plain, write_files
+from fitboil.core.options import ReduceOptions
+from fitboil.core.quantities import CURVE, STATE
+from fitboil.project.project_file import PROJECT_FILE, as_keys, quote
+from fitboil.project.sources import DATA_ENDINGS, files_under, matches
+from fitboil.reading.headers import recognised
+from fitboil.reading.loggers.clock import find_clock
+from fitboil.reading.sheet import Sheet
+from fitboil.reading.sources import open_sheets
+from fitboil.rigs.spec import load_rig
+
+_CHECK = "  # CHECK: "
+_NUMBERED = re.compile(r"(?i)(.*?)((?:^|[-_ ])(?:run|rep|repeat|test|trial|r)?[-_ ]?|run)(\d+)")
+_USUAL_REFERENCES = ("plain", "smooth", "polished", "bare", "flat", "reference", "baseline")
+
+
+def start_project(folder: PathLike, example: bool = False) -> tuple[Path, list[str]]:
+    """Write a project file, or the whole example. Return the file's path and the doubts that are marked in it."""
+    root = Path(folder)
+    if example:
+        from fitboil.project.example import example_files
+
+        files = example_files()
+    elif root.is_dir():
+        with chdir(root):
+            files = {PROJECT_FILE: "" if os.path.lexists(PROJECT_FILE) else _draft(Path.cwd().name)}
+    else:
+        raise FitboilError(f"There is no folder {root}.", "Put your files in one first, or add $example.", example=True)
+    if taken := [root / name for name in files if os.path.lexists(root / name)]:
+        raise FitboilError(
+            f"{taken[0]} exists already, and nothing is overwritten.", "Move it, or name another folder."
+        )
+    with suppress(OSError):  # writing then says what is wrong
+        for name in files:
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
+    write_files({root / name: text.encode(errors="replace") for name, text in files.items()})
+    doubts = [line.partition(_CHECK)[2] for line in files[PROJECT_FILE].splitlines() if _CHECK in line]
+    return root / PROJECT_FILE, list(dict.fromkeys(doubts))
+
+
+def pattern_of(paths: list[str]) -> str:
+    """Write one pattern for files of the same depth and ending. A closing number is the run, and a name the surface."""
+    ending, pieces = os.path.splitext(paths[0])[1], []
+    for names in zip(*(path.removesuffix(ending).split("/") for path in paths), strict=True):
+        numbered = [match for match in map(_NUMBERED.fullmatch, names) if match]
+        if len(set(names)) == 1 and not (numbered and "run" in numbered[0][2].lower()):
+            pieces.append(names[0])
+        elif len(numbered) == len(names) and len({match[2] for match in numbered}) == 1:
+            head = numbered[0][1] if len({match[1] for match in numbered}) == 1 else "{}"
+            is_specimen = re.match("(?i)surf|sample|specimen", head)
+            pieces.append("{}" if is_specimen or head + numbered[0][2] == "{}" else head + numbered[0][2] + "{run}")
+        else:
+            pieces.append("{}")
+    pattern = "/".join(pieces).replace("{run}", "{}", "/".join(pieces).count("{run}") - 1)
+    for name in ("surface", "specimen" if "{run}" in pattern else "run"):
+        pattern = pattern.replace("{}", f"{{{name}}}", 1)
+    return pattern.replace("{}", "*") + ending
+
+
+def _first_sheet(path: str) -> Sheet | None:
+    with suppress(FitboilError):
+        return open_sheets(path)[0]
+    return None
+
+
+def _is_rig(path: str) -> bool:
+    with suppress(FitboilError):
+        return bool(path.lower().endswith(".toml") and load_rig(path))
+    return False
+
+
+def _is_log(sheet: Sheet) -> bool:
+    return len(sheet.rows) > 100 and find_clock(sheet) is not None
+
+
+def _has_curve(sheet: Sheet) -> bool:
+    return len({*CURVE, "T_wall"} & set(map(recognised, sheet.headers))) > 1
+
+
+def _column(sheet: Sheet | None, name: str) -> list[str]:
+    columns = zip(sheet.headers, sheet.columns, strict=True) if sheet else []
+    return next(([str(cell).strip() for cell in cells] for header, cells in columns if plain(header) == name), [])
+
+
+def _line(key: str, value: str | list[str], doubt: str = "", known: bool = True) -> str:
+    return f"{'' if known else '# '}{key} = {quote(value)}{doubt and _CHECK}{' '.join(doubt.split())}"
+
+
+def _draft(title: str) -> str:
+    paths = files_under("")
+    tables = [path for path in paths if path.lower().endswith(DATA_ENDINGS)]
+    # A table of surfaces lies at the top, names each surface once, and holds no curve.
+    top = {path: _first_sheet(path) for path in tables if "/" not in path}
+    surfaces = [
+        path
+        for path, sheet in top.items()
+        if sheet and not _has_curve(sheet) and 0 < len(set(_column(sheet, "surface"))) == len(sheet.rows)
+    ][:1]
+    layouts: dict[tuple[int, str], list[str]] = {}
+    for path in (path for path in tables if path not in surfaces and top.get(path, True)):
+        layout = path.count("/"), os.path.splitext(path)[1]
+        layouts.setdefault(layout, []).append(path)
+    data = max(layouts.values(), key=len, default=[])
+    sheet = next(filter(None, map(_first_sheet, data)), None)
+    if sheet is None:
+        raise FitboilError(
+            "This folder has no data file that can be read.", "Copy yours into it, or add $example.", example=True
+        )
+    pattern = pattern_of(data)
+    files = matches(pattern) if len(data) > 1 or "{" in pattern else []
+    others = [path for path in tables if path not in (*data, *surfaces)]
+    doubt = f"Each {{name}} becomes a column. Are these the right names for {data[0]} and the rest?" if files else ""
+    lines = [_line("files", pattern, doubt), *(_line("surfaces", path) for path in surfaces)]
+    if others:
+        lines.append(f"#{_CHECK}Not used: {' '.join(listing(others).split())}.")
+    named = [file.columns["surface"] for file in files if "surface" in file.columns] or _column(sheet, "surface")
+    reading = _reading(sheet, [path for path in paths if _is_rig(path)])
+    head = ["format = 1", _line("title", title), "", "[data]"]
+    return "\n".join([*head, *lines, *reading, "", _analysis(list(dict.fromkeys(filter(None, named))), data[0])])
+
+
+def _reading(sheet: Sheet, rigs: list[str]) -> list[str]:
+    """Write the keys that say how to read the files. A rig is tried on the first of them."""
+    lines, held = [], set(map(recognised, sheet.headers))
+    if _is_log(sheet) or not _has_curve(sheet):
+        columns = f"The columns are {listing(map(brief, sheet.headers))}."
+        if rigs:
+            lines.append(_line("rig", rigs[0], f"There are also {listing(rigs[1:])}." if rigs[1:] else ""))
+            try:
+                reduce_with(rigs[0], sheet, ReduceOptions(steady=_is_log(sheet), fluid="water", pressure="1 atm"))
+            except FitboilError as error:
+                lines.append(f"#{_CHECK}{' '.join(as_keys(error.message).split())}")
+        else:
+            doubt = f"No rig file was found to turn the readings into q and dT ('fitboil list rigs'). {columns}"
+            lines.append(_line("rig", "rig.toml", doubt, known=False))
+        lines += ["steady = true  # these are logs: average each steady state"] if _is_log(sheet) else []
+    if not _column(sheet, "fluid"):
+        lines.append(_line("fluid", "water", "The files do not name the fluid.", known=False))
+    if not held & set(STATE):
+        lines.append(_line("pressure", "1 atm", "The files do not give the pressure.", known=False))
+    return lines
+
+
+def _analysis(surfaces: list[str], file: str) -> str:
+    reference = per = ""
+    if len(surfaces) > 1:
+        name = next((name for name in surfaces if name.lower().startswith(_USUAL_REFERENCES)), surfaces[0])
+        reference = _line("reference", name, f"Is {name} the surface that the others are compared with?") + "\n"
+        per = 'per = { C_sf = "surface" }\n'
+    return (
+        f'# [[exclude]]\n# file = {quote(file)}\n# lines = "10-20"\n# reason = "The rig had not settled."\n\n'
+        f"[steps.curves]\ncurves = true\n{reference}\n"
+        f'[steps.constants]\nfit = "rohsenow"\nnucleate = true\n{per}{reference}\n'
+        '[figures.boiling]\nstep = "curves"\nkind = "curve"\n\n[figures.parity]\nstep = "constants"\nkind = "parity"\n'
+    )

@@ -1,0 +1,139 @@
+"""A project's summary, its table of uncertainties and its LaTeX macros, from its JSON form."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from fitboil.core.errors import counted, listing
+from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.documents import common, reduction_tables
+from fitboil.report.documents.study import study_document
+from fitboil.report.render.text import printable
+from fitboil.report.rounding import level_text, plain, rounded
+
+if TYPE_CHECKING:
+    from fitboil.rigs.reduction import Reduced
+
+Entry = dict[str, Any]
+_SCALES = {"": 1, "%": 0.01, "kW/m²": 1e3, "kW/m²K": 1e3}
+
+
+def _figures(value: float | None, interval: Sequence[float | None] | None, unit: str) -> list[str]:
+    """Round a value, and the ends of its interval if it has one, to what the interval supports."""
+    if value is None or isinstance(value, int):
+        return ["–" if value is None else str(value)]
+    scale, (low, high) = _SCALES[unit], interval or (None, None)
+    if low is None or high is None:
+        return [plain(value / scale, 3)]
+    return [rounded(number / scale, (high - low) / 2 / scale, value / scale) for number in (value, low, high)]
+
+
+def _shown(value: float | None, interval: Sequence[float | None] | None, unit: str) -> str:
+    figures = _figures(value, interval, unit)
+    return "{} ({} to {})".format(*figures) if figures[1:] else figures[0]
+
+
+def _warnings(project: Entry, full: bool) -> list[str]:
+    """On the terminal, the first warning of each code stands for the rest."""
+    counts, seen = Counter(warning["code"] for warning in project["warnings"]), set()
+    lines = list(project["unmatched"])
+    for warning in project["warnings"]:
+        others = 0 if full else counts[warning["code"]] - 1
+        if full or warning["code"] not in seen:
+            more = f" The report has {others} more like this." if others else ""
+            lines.append(f"In {listing(warning['steps'])}: {warning['message']}{more}")
+        seen.add(warning["code"])
+    return lines + [f"In figure {name}: {line}" for name, said in project["figure_warnings"].items() for line in said]
+
+
+def _verdict(project: Entry) -> tuple[Any, str]:
+    status, verdict = common.verdict_of(len(_warnings(project, full=True)), project["converged"])
+    return status, verdict + (" The data are synthetic." if project["synthetic"] else "")
+
+
+def _new_run(run: Entry) -> str:
+    if run["inside"] is None:
+        return f"{run['file']} cannot be set against the last fit of {run['step']}. {run['reason']}"
+    band = f"the last {level_text(run['level'])} prediction band of {run['step']}"
+    return f"{run['file']} has {run['inside']} of its {counted(run['points'], 'point')} within {band}."
+
+
+def _outcome(project: Entry) -> str:
+    if project["differences"] is not None:
+        return "The results are not reproduced." if project["differences"] else "The results are reproduced."
+    if not project["redone"]:
+        return "Nothing has changed: results/ is up to date."
+    done = [counted(len(names), kind.removesuffix("s")) for kind, names in project["redone"].items()]
+    return f"Wrote results/, with {listing(done)} redone. Start with results/report.html."
+
+
+def uncertainty_grids(reductions: Sequence["Reduced"]) -> list[Grid]:
+    grids = []
+    for reduced in reductions:
+        rows = counted(len(reduced.table), "steady state" if reduced.options.steady else "point")
+        grids += [
+            replace(reduction_tables.instruments(reduced), caption=f"The inputs of the rig {reduced.spec.name}."),
+            replace(reduction_tables.ranges(reduced), caption=f"The results and their uncertainties, over {rows}."),
+        ]
+    return grids
+
+
+def uncertainty_document(project: Entry, reductions: Sequence["Reduced"]) -> Document:
+    return Document(project["title"], *_verdict(project), [], sections(("Uncertainty", uncertainty_grids(reductions))))
+
+
+def project_document(project: Entry, full: bool, reductions: Sequence["Reduced"] = ()) -> Document:
+    """The report opens with the `full` document. The terminal's tells what this build did."""
+    numbers = [
+        [n["step"], n["key"], _shown(n["value"], n["interval"], n["unit"]), n["unit"], "\\" + n["macro"]]
+        for n in project["numbers"]
+    ]
+    table = Grid(["Step", "Number", "Value (interval)", "Unit", "In LaTeX"], numbers, (0, 1, 3, 4))
+    claims = [f"Claims. {study_document(project['claims'], False).verdict}"] if project["claims"] else []
+    if full:
+        excluded = [
+            [e["file"], e["sheet"], str(e["lines"] or "all").strip("[]"), e["reason"]] for e in project["excluded"]
+        ]
+        versions = ", ".join(f"{name} {version}" for name, version in project["versions"].items())
+        inputs = Grid(["File", "SHA-256"], [list(pair) for pair in project["inputs"].items()], (0, 1))
+        body = sections(
+            ("", [project["notes"], *claims]),
+            ("Headline numbers", [table]),
+            ("Uncertainty", uncertainty_grids(reductions)),
+            ("Excluded", [Grid(["File", "Sheet", "Lines", "Reason"], excluded, (0, 1, 2, 3))]),
+            ("Inputs", [inputs, f"Versions: {versions}."]),
+        )
+    else:
+        moved = [
+            [
+                c["step"],
+                c["key"],
+                _shown(c["was"], c["was_interval"], c["unit"]),
+                _shown(c["now"], c["interval"], c["unit"]),
+                c["unit"],
+            ]
+            for c in project["changes"]
+        ]
+        body = sections(
+            ("", claims),
+            ("", [table if project["redone"] and not moved else None]),
+            ("Numbers that moved", [Grid(["Step", "Number", "Was", "Now", "Unit"], moved, (0, 1, 4))]),
+            ("New runs", [Bullets([_new_run(run) for run in project["new_runs"]])]),
+            ("", [_outcome(project), Bullets(project["differences"] or [])]),
+        )
+    return Document(project["title"], *_verdict(project), _warnings(project, full), body)
+
+
+def numbers_tex(project: Entry) -> str:
+    """Define a macro for each headline number, and one for each end of its interval. They work in text and in maths."""
+    lines = ["% Written by fitboil build, which overwrites any edit.", f"% {_verdict(project)[1]}"]
+    for number in project["numbers"]:
+        unit = f", in {number['unit']}" if number["unit"] else ""
+        lines.append(printable("% " + " ".join(f"{number['step']}: {number['key']}{unit}".split())))
+        figures = _figures(number["value"], number["interval"], number["unit"])
+        for end, figure in zip(("", "Low", "High"), figures, strict=False):
+            figure = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", figure)
+            lines.append(rf"\newcommand{{\{number['macro']}{end}}}{{\ensuremath{{{figure}}}}}")
+    return "\n".join(lines) + "\n"
