@@ -10,8 +10,8 @@ from fitboil.core.errors import FitboilError, FitboilWarning
 from fitboil.version import __version__ as __version__
 
 __all__ = [
-    "FitboilError", "FitboilWarning", "compare", "curves", "fit", "load", "load_dataset", "load_model", "predict",
-    "reduce", "run_study", "simulate",
+    "FitboilError", "FitboilWarning", "build", "compare", "curves", "fit", "load", "load_dataset", "load_model",
+    "predict", "reduce", "run_study", "simulate",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -22,11 +22,13 @@ if TYPE_CHECKING:
     from fitboil.api.predicting import predict
     from fitboil.api.reducing import reduce
     from fitboil.api.simulating import simulate
+    from fitboil.project.building import build
     from fitboil.project.runner import run_study
     from fitboil.spec.model import load_model
 
 # Imported on first use, so that `fitboil --help` loads no numerical library.
 _HOMES = {
+    "build": "project.building",
     "compare": "api.comparing",
     "curves": "api.curves",
     "fit": "api.fitting",

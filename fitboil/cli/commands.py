@@ -8,6 +8,7 @@ from fitboil.cli.app import app
 from fitboil.cli.curves import curves
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, json_flag, saving, write_report, writing
+from fitboil.cli.project import build, init
 from fitboil.cli.study import study
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import check_output, write_files
@@ -34,11 +35,14 @@ def fitboil() -> None:
       fitboil fit rohsenow vajc --report vajc.html
 
     Exit 0: done. Exit 2: the input cannot be used. Exit 3: the fit has not converged.
+    Exit 4: a project's results are not reproduced.
     """
 
 
 fitboil.add_command(app)
+fitboil.add_command(build)
 fitboil.add_command(curves)
+fitboil.add_command(init)
 fitboil.add_command(study)
 
 
