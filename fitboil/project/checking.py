@@ -9,14 +9,13 @@ from fitboil.core.errors import FitboilError, brief, suggestion
 from fitboil.core.files import PathLike, is_file
 from fitboil.core.options import CurvesOptions, Options
 from fitboil.project.project_file import PROJECT_FILE, Key, Project, Settings, load_project
+from fitboil.project.results_folder import RECORD
 from fitboil.project.sources import all_sources, data_files, files_under, sources_of
 from fitboil.project.steps import KINDS, SOURCE_KEYS, earlier_step, kind_of, merged
 from fitboil.reading.sources import as_list
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.rigs.spec import load_rig
 from fitboil.spec.model import load_model
-
-RECORD = "build"  # results/build.json, so no step may have this name
 
 
 def read_project(folder: PathLike, confined: bool = False) -> Project:
@@ -80,7 +79,7 @@ def check_project(project: Project) -> None:
 
 def _check_names(project: Project) -> None:
     """Steps and figures name files, which must stay inside results/ and differ on any file system."""
-    for table, taken in (("steps", {RECORD}), ("figures", set())):
+    for table, taken in (("steps", {RECORD.removesuffix(".json")}), ("figures", set())):
         for name in getattr(project.spec, table):
             with project.at(table, name):
                 if not re.fullmatch(r"\w[\w -]{0,59}", name):

@@ -14,7 +14,7 @@ import numpy as np
 
 from fitboil.api.result import versions
 from fitboil.core.errors import FitboilError, listing, located
-from fitboil.core.files import open_bytes, write_files
+from fitboil.core.files import write_files
 from fitboil.core.notices import Log
 from fitboil.core.options import ReduceOptions
 from fitboil.core.parallel import run_each
@@ -23,18 +23,13 @@ from fitboil.data.parts import labelled, with_curves_by_part
 from fitboil.data.table import Table
 from fitboil.data.where import Filter
 from fitboil.project.project_file import Project
-from fitboil.project.sources import DataFile, named_files
+from fitboil.project.sources import DataFile, checksum, named_files
 from fitboil.properties.cache import to_json
 from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.reduction import Reduced, reduce_readings
 from fitboil.rigs.spec import Rig
 from fitboil.storage.reductions import restore_reduction, store_reduction
 from fitboil.version import RESULT_FORMAT
-
-
-def checksum(path: str | Path) -> str:
-    with open_bytes(path) as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
 def digest(*parts: Any) -> str:
@@ -44,13 +39,12 @@ def digest(*parts: Any) -> str:
 
 @dataclass
 class LogCache:
-    """Stands in for `reduce_readings`. With a `folder`, it reads the entries there, and if `writable` adds to them."""
+    """Stands in for `reduce_readings`. With a `folder`, its entries last from one build to the next."""
 
     project: Project
     checksums: dict[str, str]  # of the project's files
     shared: Any = None  # whatever else bears on every log
     folder: Path | None = None
-    writable: bool = False
     entries: dict[str, Reduced] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)  # the keys that were asked for
     reduced: set[str] = field(default_factory=set)  # the logs that had no entry
@@ -79,7 +73,7 @@ class LogCache:
             raise _Unlike  # a file is given twice, which the command refuses
         self.used |= set(tasks)
         missing = [task for key, task in tasks.items() if not self._load(key)]
-        work = partial(_reduce_one, self.project, rig, self.folder if self.writable else None)
+        work = partial(_reduce_one, self.project, rig, self.folder)
         for task, content in zip(missing, run_each(work, missing, os.cpu_count() or 1, "Reducing logs"), strict=True):
             self.entries[task[0]] = restore_reduction(msgspec.json.decode(content), RESULT_FORMAT)
             self.reduced.add(task[1].path)

@@ -11,13 +11,15 @@ from fitboil.api.predicting import prediction
 from fitboil.api.reducing import Reduction
 from fitboil.api.result import JsonResult, Result
 from fitboil.api.studies import Build
-from fitboil.core.errors import FitboilError
+from fitboil.core.errors import FitboilError, counted
 from fitboil.core.messages import Message
 from fitboil.core.options import PredictOptions
 from fitboil.project.checking import figure_options
 from fitboil.project.project_file import Settings, as_keys
 from fitboil.reading.sources import as_list
 from fitboil.report.charts.requests import Charting
+from fitboil.report.document import Grid
+from fitboil.report.documents import reduction_tables
 from fitboil.report.documents.project import numbers_tex, project_document, uncertainty_document
 from fitboil.report.render.html import as_html
 from fitboil.report.render.latex import as_latex
@@ -90,19 +92,30 @@ def figure(result: Result | None, settings: Settings, files: list[str]) -> tuple
     return pictures, [str(warning) for warning in result._figure_warnings(charting)]
 
 
+def _uncertainty_grids(results: Iterable[Result]) -> list[Grid]:
+    grids = []
+    for reduced in (result._reduced for result in results if isinstance(result, Reduction)):
+        rows = counted(len(reduced.table), "steady state" if reduced.options.steady else "point")
+        grids += [
+            replace(reduction_tables.instruments(reduced), caption=f"The inputs of the rig {reduced.spec.name}."),
+            replace(reduction_tables.ranges(reduced), caption=f"The results and their uncertainties, over {rows}."),
+        ]
+    return grids
+
+
 def reports(build: Build, steps: dict[str, Result], appendices: dict[str, Result]) -> dict[str, bytes]:
     """Return the report, the workbook, the tables and numbers.tex, by their paths in results/."""
     summary, results = build.to_dict(), [*steps.items(), *appendices.items()]
-    reductions = [result._reduced for result in appendices.values() if isinstance(result, Reduction)]
-    documents = [project_document(summary, full=True, reductions=reductions)]
+    uncertainties = _uncertainty_grids(appendices.values())
+    documents = [project_document(summary, True, uncertainties)]
     files = {"numbers.tex": numbers_tex(summary).encode()}
     for name, result in results:
         documents += [replace(part, title=f"{name}: {part.title}") for part in result._documents(full=True)]
     for name, result in (appendices | steps).items():
         files |= {f"tables/{name}{ending}": result._bytes(f"table{ending}") for ending in (".tex", ".csv")}
-    if reductions:
+    if uncertainties:
         name = "uncertainty.campaign" if "uncertainty" in map(str.casefold, steps) else "uncertainty"
-        files[f"tables/{name}.tex"] = as_latex(uncertainty_document(summary, reductions)).encode()
+        files[f"tables/{name}.tex"] = as_latex(uncertainty_document(summary, uncertainties)).encode()
     charting = Charting()
     files["report.html"] = as_html(documents, charting=charting).encode(errors="replace")
     sheets = {f"{name} {title}": rows for name, result in results for title, rows in result._sheets().items()}

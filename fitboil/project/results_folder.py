@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import tempfile
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,9 @@ from typing import Any
 import msgspec
 
 from fitboil.core.errors import FitboilError
-from fitboil.project.checking import RECORD
-from fitboil.project.logs import checksum
+from fitboil.project.sources import checksum
 
-CACHE = ".cache"
+RECORD, CACHE = "build.json", ".cache"
 _OUTPUT = re.compile(r"((figures|tables)/)?\w[\w .-]*")
 
 
@@ -37,7 +37,7 @@ class ResultsFolder:
                 raise FitboilError(f"{name} is a link or a file, and a build needs a plain folder there.", "Move it.")
         self.path, self.record = path, Record()
         with suppress(OSError, msgspec.MsgspecError):  # without a record, everything is made again
-            self.record = msgspec.json.decode((path / f"{RECORD}.json").read_bytes(), type=Record)
+            self.record = msgspec.json.decode((path / RECORD).read_bytes(), type=Record)
         if self.record.format != Record().format:
             raise FitboilError("The results were built by a later fitboil.", "Upgrade fitboil, or move them away.")
         # The record may come from a stranger, so only the names that a build could have written are believed.
@@ -52,6 +52,16 @@ class ResultsFolder:
         """Return whether this step or figure was last made from the same things, and its files are untouched."""
         return self.record.keys.get(name) == key and self.intact.issuperset(files)
 
+    def saved_steps(self, names: Iterable[str]) -> dict[str, Any]:
+        """Return the JSON of these steps as it is printed, without what is stored for loading them."""
+        steps = {}
+        for name in (name for name in names if f"{name}.json" in self.intact):
+            steps[name] = saved = msgspec.json.decode((self.path / f"{name}.json").read_bytes())
+            for part in saved if isinstance(saved, list) else [saved]:
+                part.pop("stored", None)
+                part.pop("made_in", None)
+        return steps
+
     def replace(self, contents: dict[str, bytes | None], record: Record) -> None:
         """Write the files, of which None keeps one as it is, and remove those that the last build alone wrote."""
         for name, content in contents.items():
@@ -59,7 +69,7 @@ class ResultsFolder:
         same = {name for name in self.intact if record.files.get(name) == self.record.files[name]}
         changed = {name: content for name, content in contents.items() if name not in same}
         changed |= dict.fromkeys(self.intact - set(contents))
-        self._swap(changed | {f"{RECORD}.json": msgspec.json.format(msgspec.json.encode(record)) + b"\n"})
+        self._swap(changed | {RECORD: msgspec.json.format(msgspec.json.encode(record)) + b"\n"})
         needed = {key for keys in record.cached.values() for key in keys}
         for entry in (self.path / CACHE).glob("*.json"):
             if re.fullmatch("[0-9a-f]{64}", entry.stem) and entry.stem not in needed:

@@ -1,6 +1,7 @@
 """A project's files: those that its patterns match, with the columns that their names and the surfaces give them."""
 
 import glob
+import hashlib
 import os
 import re
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.errors import FitboilError, brief, listing, suggestion
-from fitboil.core.files import is_file, plain
+from fitboil.core.files import PathLike, is_file, open_bytes, plain
 from fitboil.core.options import FileOptions
 from fitboil.project.project_file import RESULTS, Key, Project, Settings
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
@@ -34,9 +35,10 @@ class DataFile(AmendedFile):
         added = {header: np.broadcast_to(_cells([cell]), len(sheet.rows)) for header, cell in self.columns.items()}
         if self.surfaces:
             added |= _joined(self.surfaces, dict(zip(sheet.headers, sheet.columns, strict=True)), sheet.name)
-        present = {_stem(header): cells for header, cells in zip(sheet.headers, sheet.columns, strict=True)}
+        present = {_stem(header): index for index, header in enumerate(sheet.headers)}
         for header in [header for header in added if _stem(header) in present]:
-            if set(map(_name, added.pop(header))) != set(map(_name, present[_stem(header)])):
+            index, cells = present[_stem(header)], list(map(_name, added.pop(header)))
+            if plain(header) != plain(sheet.headers[index]) or cells != list(map(_name, sheet.columns[index])):
                 raise FitboilError(
                     f"{sheet.name} has a column {brief(header)}, and the project gives it other values.",
                     "Rename it in the pattern of files or in the table of surfaces.",
@@ -166,6 +168,11 @@ def sources_of(project: Project, name: str) -> list[Source]:
         return []
     named = [source for source in project.sources if source[1].get("name") == given]
     return named or [(("steps", name, key), given if isinstance(given, dict) else {"files": given})]
+
+
+def checksum(path: PathLike) -> str:
+    with open_bytes(path) as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
 def files_under(folder: str) -> list[str]:

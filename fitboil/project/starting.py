@@ -50,20 +50,21 @@ def start_project(folder: PathLike, example: bool = False) -> tuple[Path, list[s
 def pattern_of(paths: list[str]) -> str:
     """Write one pattern for files of the same depth and ending. A closing number is the run, and a name the surface."""
     ending, pieces = os.path.splitext(paths[0])[1], []
-    for names in zip(*(path.removesuffix(ending).split("/") for path in paths), strict=True):
-        numbered = [match for match in map(_NUMBERED.fullmatch, names) if match]
-        if len(set(names)) == 1 and not (numbered and "run" in numbered[0][2].lower()):
-            pieces.append(names[0])
-        elif len(numbered) == len(names) and len({match[2] for match in numbered}) == 1:
-            head = numbered[0][1] if len({match[1] for match in numbered}) == 1 else "{}"
-            is_specimen = re.match("(?i)surf|sample|specimen", head)
-            pieces.append("{}" if is_specimen or head + numbered[0][2] == "{}" else head + numbered[0][2] + "{run}")
+    fields: dict[tuple[str, ...], str] = {}  # by the text that each takes in all the files
+
+    def field(texts: tuple[str, ...], *names: str) -> str:
+        free = next((f"{{{name}}}" for name in names if f"{{{name}}}" not in fields.values()), "*")
+        return texts[0] if len(set(texts)) == 1 else fields.setdefault(texts, free)
+
+    for texts in zip(*(path.removesuffix(ending).split("/") for path in paths), strict=True):
+        parts = [match.groups() for match in map(_NUMBERED.fullmatch, texts) if match]
+        heads, words, numbers = zip(*parts, strict=True) if len(parts) == len(texts) else ((), (), ())
+        if len(set(words)) == 1 and not re.match("(?i)surf|sample|specimen", heads[0]):
+            pieces.append(field(heads, "surface", "specimen") + words[0])
+            pieces[-1] += "{run}" if "run" in words[0].lower() else field(numbers, "run")
         else:
-            pieces.append("{}")
-    pattern = "/".join(pieces).replace("{run}", "{}", "/".join(pieces).count("{run}") - 1)
-    for name in ("surface", "specimen" if "{run}" in pattern else "run"):
-        pattern = pattern.replace("{}", f"{{{name}}}", 1)
-    return pattern.replace("{}", "*") + ending
+            pieces.append(field(texts, "surface", "run" if len(pieces) == paths[0].count("/") else "specimen"))
+    return "/".join(pieces) + ending
 
 
 def _first_sheet(path: str) -> Sheet | None:

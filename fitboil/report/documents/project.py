@@ -3,18 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fitboil.core.errors import counted, listing
 from fitboil.report.document import Bullets, Document, Grid, sections
-from fitboil.report.documents import common, reduction_tables
+from fitboil.report.documents import common
 from fitboil.report.documents.study import study_document
 from fitboil.report.render.text import printable
 from fitboil.report.rounding import level_text, plain, rounded
-
-if TYPE_CHECKING:
-    from fitboil.rigs.reduction import Reduced
 
 Entry = dict[str, Any]
 _SCALES = {"": 1, "%": 0.01, "kW/m²": 1e3, "kW/m²K": 1e3}
@@ -69,22 +65,11 @@ def _outcome(project: Entry) -> str:
     return f"Wrote results/, with {listing(done)} redone. Start with results/report.html."
 
 
-def uncertainty_grids(reductions: Sequence["Reduced"]) -> list[Grid]:
-    grids = []
-    for reduced in reductions:
-        rows = counted(len(reduced.table), "steady state" if reduced.options.steady else "point")
-        grids += [
-            replace(reduction_tables.instruments(reduced), caption=f"The inputs of the rig {reduced.spec.name}."),
-            replace(reduction_tables.ranges(reduced), caption=f"The results and their uncertainties, over {rows}."),
-        ]
-    return grids
+def uncertainty_document(project: Entry, uncertainties: Sequence[Grid]) -> Document:
+    return Document(project["title"], *_verdict(project), [], sections(("Uncertainty", uncertainties)))
 
 
-def uncertainty_document(project: Entry, reductions: Sequence["Reduced"]) -> Document:
-    return Document(project["title"], *_verdict(project), [], sections(("Uncertainty", uncertainty_grids(reductions))))
-
-
-def project_document(project: Entry, full: bool, reductions: Sequence["Reduced"] = ()) -> Document:
+def project_document(project: Entry, full: bool, uncertainties: Sequence[Grid] = ()) -> Document:
     """The report opens with the `full` document. The terminal's tells what this build did."""
     numbers = [
         [n["step"], n["key"], _shown(n["value"], n["interval"], n["unit"]), n["unit"], "\\" + n["macro"]]
@@ -101,7 +86,7 @@ def project_document(project: Entry, full: bool, reductions: Sequence["Reduced"]
         body = sections(
             ("", [project["notes"], *claims]),
             ("Headline numbers", [table]),
-            ("Uncertainty", uncertainty_grids(reductions)),
+            ("Uncertainty", uncertainties),
             ("Excluded", [Grid(["File", "Sheet", "Lines", "Reason"], excluded, (0, 1, 2, 3))]),
             ("Inputs", [inputs, f"Versions: {versions}."]),
         )

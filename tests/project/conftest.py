@@ -1,0 +1,10 @@
+import pytest
+
+from fitboil.project import outputs
+from fitboil.report.documents.project import numbers_tex
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Skip the report and the workbook, whose plots take most of a small build's time."""
+    monkeypatch.setattr(outputs, "reports", lambda build, *_: {"numbers.tex": numbers_tex(build.to_dict()).encode()})

@@ -1,0 +1,56 @@
+"""`fitboil init` reads the folder, and overwrites nothing."""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+from projects import LOGS, example, write
+
+from fitboil.project.checking import read_project
+from fitboil.project.sources import matches
+from fitboil.project.starting import pattern_of
+
+
+@pytest.mark.parametrize(
+    ("paths", "pattern"),
+    [
+        ("logs/a/run1.csv logs/b/run12.csv", "logs/{surface}/run{run}.csv"),
+        ("plain_1.txt laser_a_2.txt", "{surface}_{run}.txt"),
+        ("plain-run1.lvm rough-run1.lvm", "{surface}-run{run}.lvm"),
+        ("a/a_r1.csv b/b_r2.csv", "{surface}/{surface}_r{run}.csv"),
+        ("S1.csv S2.csv", "{surface}.csv"),
+        ("sample_1/run1.csv sample_2/run1.csv", "{surface}/run{run}.csv"),
+        ("a/monday.csv b/friday.csv", "{surface}/{run}.csv"),
+        ("run1.csv run2.csv", "run{run}.csv"),
+        ("points.csv", "points.csv"),
+    ],
+)
+def test_a_pattern_is_found(paths, pattern):
+    write(dict.fromkeys(paths.split(), ""))
+    assert pattern_of(paths.split()) == pattern
+    assert {file.path for file in matches(pattern)} == set(paths.split())
+
+
+def test_reduced_points_need_no_rig(cli):
+    write({"points.csv": "fluid,p [bar],surface,q [kW/m2],dT [K]\nwater,1,rough,100,7\nwater,1,smooth,100,9\n"})
+    assert cli("init").code == 0
+    project = read_project(".").spec
+    assert (project.data, project.steps["curves"]["reference"]) == ({"files": "points.csv"}, "smooth")
+
+
+def test_what_the_files_do_not_tell_is_marked(cli):
+    write({name: example()[name].replace("T4 [", "bottom [") for name in LOGS} | {"notes/a/b/c.txt": "text"})
+    said = cli("init").out
+    assert all(words in said for words in ("No rig file", "'bottom [degC]'", "Not used: notes/a/b/c.txt", "pressure"))
+    assert tomllib.loads(Path("fitboil.toml").read_text("utf-8"))["data"]["steady"] is True
+    Path("fitboil.toml").unlink()
+    write({"mine.toml": example()["rig.toml"]})
+    assert "T4" in cli("init").out
+
+
+@pytest.mark.parametrize(("present", "words"), [("fitboil.toml", []), ("rig.toml", ["--example"])])
+def test_nothing_is_overwritten(cli, present, words):
+    write({present: "mine"})
+    run = cli("init", *words)
+    assert (run.code, "exists already" in run.err) == (2, True)
+    assert {path.name: path.read_text() for path in Path().iterdir()} == {present: "mine"}
