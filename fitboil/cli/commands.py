@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from fitboil.cli.app import app
-from fitboil.cli.curves import curves
+from fitboil.cli.curves import curves, design
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, json_flag, saving, write_report, writing
 from fitboil.cli.project import build, init
@@ -43,6 +43,7 @@ fitboil.add_command(app)
 fitboil.add_command(build)
 fitboil.add_command(curves)
 fitboil.add_command(init)
+fitboil.add_command(design)
 fitboil.add_command(study)
 
 
