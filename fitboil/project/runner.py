@@ -49,13 +49,13 @@ def _run_steps(
             results.lacking[name] = error.message.prefixed("data that allow it; ")
             continue
         values, table, log = computed.values, computed.rows, computed.log
-        if table.synthetic_rows:
+        if table and table.synthetic_rows:
             results.lacking[name] = "measured data: these are synthetic, and cannot reproduce a paper"
         results.values.update({f"{name}.{key}": value for key, value in values.items()})
-        credits += [part.about["credit"] for part in table.parts if "credit" in part.about]
+        credits += [part.about["credit"] for part in (table.parts if table else ()) if "credit" in part.about]
         expected = [] if name in results.needs_data else study.spec.expected_warnings
         warnings: list[str] = [notice.message for notice in log.warnings if notice.code not in expected]
-        if lost := sum(len(dropped.table) for dropped in table.dropped if not dropped.asked):
+        if table and (lost := sum(len(dropped.table) for dropped in table.dropped if not dropped.asked)):
             warnings.append(f"{counted(lost, 'row')} of {table.name} could not be used.")
         for warning in warnings:
             steps_by_warning.setdefault(warning, []).append(name)

@@ -6,6 +6,7 @@ from typing import Any
 
 from fitboil.api.comparing import compare_with
 from fitboil.api.curves import curves_with
+from fitboil.api.designing import design_with
 from fitboil.api.fitting import fit_with
 from fitboil.api.measuring import readable
 from fitboil.api.predicting import prediction
@@ -32,6 +33,7 @@ class Kind:
 
 
 KINDS = {
+    "design": Kind(declared.DesignOptions, lambda _, data, options: design_with(data, options)),
     "curves": Kind(CurvesOptions, lambda _, data, options: curves_with(data, options)),
     "fit": Kind(declared.FitOptions, fit_with, load_model),
     "compare": Kind(declared.CompareOptions, lambda _, data, options: compare_with(data, options)),

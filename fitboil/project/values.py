@@ -37,7 +37,7 @@ from fitboil.version import RESULT_FORMAT
 @dataclass(frozen=True, eq=False, repr=False)
 class Values(Result):
     values: dict[str, Any]
-    rows: Table = field(kw_only=True)  # those that the values came from
+    rows: Table | None = field(kw_only=True)  # those that the values came from
     log: Log = field(kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
@@ -104,7 +104,8 @@ def values_of(result: Any) -> Values:
     for number in headlines("", result.to_dict()):
         values[number["name"]] = np.append(values.get(number["name"], []), number["value"])
     first = as_list(result)[0]
-    return Values(values, rows=first._campaign.table, log=restore_log(first.to_dict()))
+    campaign = getattr(first, "_campaign", None)
+    return Values(values, rows=campaign and campaign.table, log=restore_log(first.to_dict()))
 
 
 def _of_fits(result: Fit | Fits) -> Values:
