@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,29 +27,55 @@ _LINES = re.compile(r"(?:(.+):)?\s*(\d{1,12})(?:\s*[-–]\s*(\d{1,12}))?", re.DO
 
 
 def without_lines(table: Table, items: Sequence[str]) -> Table:
-    """Each item is like 12, 20-25 or NAME:12. A name holds for the items after it."""
-    gone, name = np.zeros(len(table), dtype=bool), ""
+    gone = np.zeros(len(table), dtype=bool)
+    for rows in rows_on_lines(table, items, "exclude"):
+        gone[rows] = True
+    return table.without(gone, "it was left out by the user", asked=True)
+
+
+def parse_lines(items: Sequence[str], option: str) -> Iterator[tuple[str, int, int]]:
+    """Yield the name, first line and last line of items like 12, 20-25 or NAME:12. A name holds for those after it."""
+    name = ""
     for item in items:
         if not (match := _LINES.fullmatch(item)):
-            raise FitboilError(f"--exclude cannot read {brief(item)}.", "Write lines like 12,20-25, or like NAME:12.")
+            remedy = "Write lines like 12,20-25, or like NAME:12."
+            raise FitboilError(f"${option} cannot read {brief(item)}.", remedy, **{option: True})
         name = (match[1] or name).strip()
+        yield name, int(match[2]), int(match[3] or match[2])
+
+
+def rows_on_lines(table: Table, items: Sequence[str], option: str) -> list[Array]:
+    """Return the rows that each of an option's items names."""
+    chosen = []
+    for item, (name, first, last) in zip(items, parse_lines(items, option), strict=True):
         named = [code for code, part in enumerate(table.parts) if not name or name in part_names(part)]
         if len(named) != 1:
             known = listing((brief(short_name(table, part)) for part in table.parts), last="or")
+            cause = f"${option} {brief(item)} does not name one file or sheet."
+            raise FitboilError(cause, f"Write it as NAME:{first}, with {known}.", **{option: True})
+        chosen.append(np.flatnonzero((table.part_codes == named[0]) & (table.rows >= first) & (table.rows <= last)))
+        if not len(chosen[-1]):
             raise FitboilError(
-                f"--exclude {brief(item)} does not name one file or sheet.",
-                f"Write it as NAME:{match[2]}, with {known}.",
-            )
-        rows = (
-            (table.part_codes == named[0]) & (table.rows >= int(match[2])) & (table.rows <= int(match[3] or match[2]))
-        )
-        if not rows.any():
-            raise FitboilError(
-                f"--exclude {brief(item)}: {table.parts[named[0]].name} has no data on that {table.row_word}.",
+                f"${option} {brief(item)}: {table.parts[named[0]].name} has no data on that {table.row_word}.",
                 f"Give the number of the {table.row_word} as the output lists it.",
+                **{option: True},
             )
-        gone |= rows
-    return table.without(gone, "it was left out by the user", asked=True)
+    return chosen
+
+
+def line_range(table: Table, rows: Array) -> str:
+    """Name the lines from the first of these rows to the last, as `rows_on_lines` reads them."""
+    name = f"{short_name(table, table.parts[table.part_codes[rows[0]]])}:" if table.several else ""
+    return f"{name}{table.rows[rows[0]]}-{table.rows[rows[-1]]}"
+
+
+def lines_left_out(table: Table, code: int) -> Array:
+    """Return the lines of one part that were left out on request."""
+    lines = [table.rows[:0]]
+    for lost in (dropped.table for dropped in table.dropped if dropped.asked):
+        orders = np.array([part.order for part in lost.parts])[lost.part_codes]
+        lines.append(lost.rows[orders == table.parts[code].order])
+    return np.concatenate(lines)
 
 
 def part_names(part: Part) -> list[str]:
