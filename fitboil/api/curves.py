@@ -134,6 +134,8 @@ def curves(
     steady: bool = False,
     window: Given = "60 s",
     tolerance: Given = "0.3 K",
+    plateau: list[str] | str | None = None,
+    unpowered: list[str] | str | None = None,
     seed: int = 0,
     level: float = 0.95,
 ) -> Curves:

@@ -49,6 +49,8 @@ def fit(
     steady: bool = False,
     window: Given = "60 s",
     tolerance: Given = "0.3 K",
+    plateau: list[str] | str | None = None,
+    unpowered: list[str] | str | None = None,
     backend: str = "scipy",
     optimizer: str | None = None,
     residual: str | None = None,
@@ -93,6 +95,7 @@ def fit(
         rig: The data are raw readings, which this rig reduces first.
         steady: They are a logger's record, whose plateaus are averaged.
         window, tolerance: A plateau changes by less than `tolerance` in `window`.
+        plateau, unpowered: Lines to average as one plateau, and lines to calibrate on, as for `reduce`.
         backend: "scipy", "lmfit", "statsmodels" or "emcee".
         optimizer: lmfit's method.
         residual: "log", "relative" or "absolute"; by default the spec's.

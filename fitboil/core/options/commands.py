@@ -9,6 +9,10 @@ from fitboil.core.options.rules import BACKENDS
 
 PROPERTIES = "properties"  # the one systematic error that has no size, since each property has its own
 
+
+_LINES: dict[str, Any] = {"commas": True, "separator": r"(?<=\d)\s*,"}
+
+
 # A class lists its bases last first, so that --help has their options in reading order.
 
 
@@ -39,11 +43,7 @@ class FileOptions(_Columns):
 class ReadOptions(FileOptions, _Conditions):
     where: str | None = option(None, "TEST", "Keep the rows that pass: \"q > 50 kW/m2 and fluid == 'water'\".")
     exclude: list[str] = option(
-        list,
-        "LINES",
-        "Leave out rows by line, as 12,20-25; of several files or sheets, as NAME:12.",
-        commas=True,
-        separator=r"(?<=\d)\s*,",
+        list, "LINES", "Leave out rows by line, as 12,20-25; of several files or sheets, as NAME:12.", **_LINES
     )
 
 
@@ -103,6 +103,12 @@ class _Readings(_Seed, _StatedErrors):
         "0.3 K",
         "SIZE",
         'With --steady, the change allowed in that time: "0.3 K, 1%" for temperatures and for the rest.',
+    )
+    plateau: list[str] = option(
+        list, "LINES", "With --steady, average these lines as one plateau, in place of any found there.", **_LINES
+    )
+    unpowered: list[str] = option(
+        list, "LINES", "The lines without power, from which a rig's calibration takes its offsets.", **_LINES
     )
     level: float = option(0.95, "FRACTION", "The coverage of intervals and bands.")
 

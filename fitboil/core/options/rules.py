@@ -20,6 +20,8 @@ RULES = (
     Rule("steady", "needs", "rig", "averages raw readings"),
     Rule("window", "is idle without", "steady"),
     Rule("tolerance", "is idle without", "steady"),
+    Rule("plateau", "is idle without", "steady"),
+    Rule("unpowered", "needs", "rig", "calibrates raw readings"),
     Rule("runs", "needs", "refit", "sets what cross-validation leaves out"),
     Rule("leave_out", "needs", "refit", "sets what cross-validation leaves out"),
     Rule("shared_runs", "needs", "runs", "says how runs are counted"),
