@@ -1,16 +1,22 @@
 """Warnings that a prediction goes beyond what its fit can speak for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from fitboil.boiling.classification import survey
+from fitboil.boiling.regimes import POST_CRITICAL
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted, listing
-from fitboil.core.notices import warn
+from fitboil.core.notices import collecting, warn
 from fitboil.core.quantities import CURVE, PROPERTIES, STATE, WALL
 from fitboil.data.derived.properties import UNCERTAIN
 from fitboil.data.derived.state import state_basis
+from fitboil.data.joining import join
+from fitboil.data.selection import has_setting, split_by
 from fitboil.data.table import Table
+from fitboil.fitting.diagnostics.flux_limits import warn_beyond, zuber_flux
 from fitboil.fitting.record import Record
 from fitboil.properties.cache import library_version
 from fitboil.properties.fluid import ALONG_CURVE
@@ -18,6 +24,8 @@ from fitboil.uncertainty.changed_properties import CHANGED, warn_of_changes
 from fitboil.uncertainty.uncancelled_properties import warn_of_uncancelled
 
 _SLACK, _OTHER_STATE = 0.05, 1.1
+_SAME_FLUX = 1.005  # a flux that was typed to three figures may be this much over the one that was meant
+_CURVES_JUDGED = 200
 _NOT_COVERED = "The bands do not cover a change in the model's form there."
 _ALLOWED_FOR = "Use the prediction band there: it allows for form error, as long as the boiling stays nucleate."
 
@@ -63,9 +71,60 @@ def warn_of_limits(record: Record, table: Table, columns: Mapping[str, Array], f
             fitted = listing(old.labels[name].names)
             warn("extrapolated", f"The constants were fitted for {fitted}, not for {listing(sorted(new))}.")
     values = {**table.values, **columns}
+    if record.model.is_boiling:  # a row past the critical flux is not merely extrapolated
+        values["q"] = np.where(_warn_beyond_critical(record, table, values["q"]), np.nan, values["q"])
     for name in _conditions(record, table, form_error):
         if name in values and name in old.values:
             _warn_if_outside(record, name, values[name], form_error and name in ("q", "Ra", *STATE))
+
+
+def _warn_beyond_critical(record: Record, table: Table, flux: Array) -> Array:
+    """Warn of rows past their surface's critical flux, or past Zuber's if it had none. Return a mask of them.
+
+    No flux at which the surface was seen to boil counts. Zuber's carries those to another pressure or fluid.
+    """
+    measured = _whole_curves(record.table)
+    scale, old_scale, least = zuber_flux(table), zuber_flux(measured), 1.0
+    if scale is None or old_scale is None:
+        scale, old_scale, least = np.ones(len(table)), np.ones(len(measured)), np.inf
+    with collecting():
+        judged = survey(replace(record.campaign, table=measured), _CURVES_JUDGED)
+    boiled = np.where(judged.regimes == POST_CRITICAL, 0, measured.values["q"] / old_scale)
+    crises = {c.rows[0]: c.critical.q / np.median(old_scale[c.rows]) for c in judged.curves if c.critical}
+    critical, threshold = np.full(len(table), np.nan), np.full(len(table), np.nan)
+    for old_rows, rows in _groups(record, measured, table):
+        fluxes = [crisis for row, crisis in crises.items() if old_rows[row]]
+        critical[rows] = np.mean(fluxes) if fluxes else np.nan
+        threshold[rows] = _SAME_FLUX * np.fmax.reduce(boiled[old_rows], initial=np.mean(fluxes or [least]))
+    beyond = flux > threshold * scale
+    advice = "would have left nucleate boiling there, so neither the prediction nor its bands hold."
+    warn_beyond(
+        beyond & (critical > 0), flux, critical * scale, "the fit's own critical heat flux", f"The surface {advice}"
+    )
+    warn_beyond(beyond & np.isnan(critical), flux, scale, "Zuber's critical heat flux", f"A plain surface {advice}")
+    return beyond
+
+
+def _whole_curves(table: Table) -> Table:
+    """Put back the points that were left out for not being nucleate, since the critical flux is among them."""
+    lost = [dropped.table for dropped in table.dropped if dropped.asked and dropped.table.basis]
+    if not lost:
+        return table
+    pieces = [table.without_columns(set(table.values) - set(lost[0].values)), *lost]
+    parts = {part.order: part for piece in pieces for part in piece.parts}
+    whole = join([replace(piece, parts=tuple(parts[p.order] for p in piece.parts)) for piece in pieces], table.name)
+    return replace(whole.take(np.lexsort((whole.rows, whole.part_codes))), states=None, dropped=table.dropped)
+
+
+def _groups(record: Record, measured: Table, new: Table) -> Iterator[tuple[Array, Array]]:
+    """Yield masks of the measured and of the new rows, for each group that has constants of its own."""
+    columns = [column for column in record.options.per_columns if measured.find(column) and new.find(column)]
+    for group in split_by(replace(measured, dropped=()), columns):
+        masks = [np.ones(len(table), dtype=bool) for table in (measured, new)]
+        for column, setting in group.settings.items():
+            masks[0] &= has_setting(measured, column, setting)
+            masks[1] &= has_setting(new, new.column_named(column), setting)
+        yield masks[0], masks[1]
 
 
 def _conditions(record: Record, table: Table, form_error: bool) -> list[str]:
