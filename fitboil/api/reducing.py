@@ -91,6 +91,8 @@ def reduce(
     steady: bool = False,
     window: Given = "60 s",
     tolerance: Given = "0.3 K",
+    plateau: list[str] | str | None = None,
+    unpowered: list[str] | str | None = None,
     seed: int = 0,
     level: float = 0.95,
 ) -> Reduction:
@@ -101,6 +103,8 @@ def reduce(
         data: The readings, with a column for each input that the rig gives no value.
         random, systematic: Replace those parts of the rig's inputs, as {"T1": "0.1 K"}.
         method: "rss", "worst-case" or "monte-carlo".
+        plateau: Lines to average as one steady state, as "1640-1800" or "monday.csv:1640-1800".
+        unpowered: The lines from which a calibration with a reference takes its offsets.
         The other arguments are those of `fit`.
     """
     return reduce_with(rig, data, ReduceOptions.of(locals()))

@@ -1,12 +1,15 @@
 """Raw readings reduced through a rig, on their way into another command."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
+
+import numpy as np
 
 from fitboil.core.notices import assume
 from fitboil.core.options import ReduceOptions, UncertainOptions
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES, Quantity
+from fitboil.data.selection import parse_lines, part_names
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.loading import Need, group_columns, read_table
@@ -29,6 +32,11 @@ def through_rig(
     before, after = where.split(lambda term: _is_on_readings(rig, term)) if where else (None, None)
     groups = group_columns(options)
     reduced = reduce_readings(rig, data, reducing, groups, before)
+    if options.steady and options.exclude:
+        samples, points = _exclusions(reduced.table, options.exclude)
+        left = replace(left, exclude=points)
+        if samples:
+            reduced = reduce_readings(rig, data, replace(reducing, exclude=samples), groups, before)
     sheets = as_sheets(reduced, carried=[*groups, *(after.columns if after else [])])
     words = provenance.in_words(provenance.origins_of(reduced.table, reduced.inputs))
     table = read_table(sheets, replace(left, where=None), inputs, need, test=after)
@@ -38,6 +46,24 @@ def through_rig(
 
 def _is_input(rig: Rig, name: str) -> bool:
     return name in rig.inputs or name.rstrip("0123456789") in rig.inputs
+
+
+def _exclusions(plateaus: Table, items: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Divide the excluded lines into samples of the log, and points of the curve.
+
+    A point is known by its plateau's first line. A range of lines leaves the log before it is checked, as in `reduce`,
+    and takes with it the whole of any plateau that begins there.
+    """
+    samples, points = [], []
+    for name, first, last in parse_lines(items, "exclude"):
+        prefix = f"{name}:" if name else ""
+        in_file = np.array([not name or name in part_names(part) for part in plateaus.parts])[plateaus.part_codes]
+        ends = plateaus.values["last_row"][in_file & (plateaus.rows >= first) & (plateaus.rows <= last)]
+        if first == last and len(ends):
+            points.append(f"{prefix}{first}")
+        else:
+            samples.append(f"{prefix}{first}-{ends.max(initial=last):.0f}")
+    return samples, points
 
 
 def _shared_out(rig: Rig, options: Options, inputs: Mapping[str, Quantity]) -> tuple[ReduceOptions, Options]:

@@ -1,12 +1,16 @@
 """Where the data themselves say that the critical heat flux was reached."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
+from fitboil.boiling.regimes import NEAR_CRITICAL, POST_CRITICAL
 from fitboil.core.arrays import Array
 from fitboil.core.files import plain
 from fitboil.data.table import Table
+
+BURNOUT = "q_chf_upper"  # on the last steady row before a burnout, the flux of the step that burnt out
 
 # A cell must say just this, so that "near CHF" and "CHF not reached" mark nothing.
 _MARK = re.compile(
@@ -53,3 +57,27 @@ def stated_fluxes(table: Table) -> Array:
             part = codes.get(lost.parts[lost.part_codes[index]].order)
             fluxes[(table.part_codes == part) & (table.rows == lost.rows[index] - 1)] = lost.values["q"][index]
     return fluxes
+
+
+class Burnout(NamedTuple):
+    q: float  # the last steady flux
+    upper: float  # the flux of the step that burnt out
+    row: int  # among the sweep's rows
+    regimes: Array
+
+
+def burnout_on(table: Table, rows: Array, regimes: Array) -> Burnout | None:
+    """Return the first burnout that the data bracket on one sweep, with the regimes that follow from it.
+
+    The last steady point keeps the regime that its shape gives it. Later points at twice its superheat are in film.
+    """
+    if BURNOUT not in table.values:
+        return None
+    q, superheat, uppers = (table.values[name][rows] for name in ("q", "dT", BURNOUT))
+    if not (uppers >= q).any():
+        return None
+    row = int((uppers >= q).argmax())
+    in_film = (np.arange(len(rows)) > row) & (superheat > 2 * superheat[row])
+    regimes = np.where(in_film, POST_CRITICAL, regimes)
+    regimes[row] = min(regimes[row], NEAR_CRITICAL)
+    return Burnout(float(q[row]), float(uppers[row]), row, regimes)

@@ -62,6 +62,14 @@ def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
     for key in sorted(absent - set(chosen)):
         if within_reach := [output for output, needs in lost.items() if needs == {key}]:
             _point_to_column(key, rig, table, within_reach)
+    if unchecked := [key for key in rig.checks if lost.get(key, {key} & absent) - set(chosen)]:
+        fact = f"The rig's check of {listing(unchecked)} could not run without {listing(sorted(absent))}."
+        warn(
+            "not-checked",
+            fact,
+            "Give that, or do without: $columns.",
+            columns=[f"{key}=none" for key in sorted(absent)],
+        )
     if lost:
         assume(f"Without {listing(key for key in rig.inputs if key in absent)}, the rig does not give {listing(lost)}.")
     return replace(
@@ -188,7 +196,10 @@ def stated_sources(bound: BoundRig) -> list[ErrorSource]:
                 amount.distribution,
             )  # fmt: skip
             known = sources.get((label, error.systematic), new)
-            shift = known.shifts.get(key, 0) + np.broadcast_to(amount.of(reading), (1, len(bound.table)))
+            size = amount.of(reading)
+            if entry.calibration and error.part == "slope":
+                size = amount.size * (entry.calibration.undo(bound.table.values[key]) - entry.calibration.about)
+            shift = known.shifts.get(key, 0) + np.broadcast_to(size, (1, len(bound.table)))
             sources[label, error.systematic] = replace(known, shifts={**known.shifts, key: shift})
     return list(sources.values())
 
@@ -197,9 +208,10 @@ def _labels(key: str, entry: Input) -> list[str]:
     """Name each error by its source, or else by its input: T1, then T1 (2) for a second of the same kind."""
     labels = []
     for index, error in enumerate(entry.errors):
-        earlier = [other for other in entry.errors[:index] if other.systematic == error.systematic]
+        kind, label = (error.systematic, error.part), f"{key} {error.part}".strip()
+        earlier = [other for other in entry.errors[:index] if (other.systematic, other.part) == kind]
         is_first = all(other.source for other in earlier)
-        labels.append(error.source or (key if is_first else f"{key} ({len(earlier) + 1})"))
+        labels.append(error.source or (label if is_first else f"{label} ({len(earlier) + 1})"))
     return labels
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from dataclasses import astuple
 
 from fitboil.core.options import ReduceOptions
 from fitboil.core.quantities import QUANTITIES
@@ -21,6 +22,7 @@ def identity_of(rig: Rig, options: ReduceOptions) -> str:
             entry = inputs.get(key) or inputs.get(key.rstrip("0123456789")) or Input(QUANTITIES[key])
             inputs[key] = with_errors(entry, given, systematic)
     lines = [f"{key} = {_number(entry.value)} ± {_errors(entry.errors)}" for key, entry in inputs.items()]
+    lines += [f"{key} ~ {astuple(entry.calibration)}" for key, entry in inputs.items() if entry.calibration]
     lines += [f"{key} := {fold(tree, _digest)}" for key, tree in rig.equations.items()]
     return rig_identity(rig.name, _hash("\n".join(sorted(lines)))[:8])
 

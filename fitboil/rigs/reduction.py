@@ -17,12 +17,14 @@ from fitboil.data.where import Filter
 from fitboil.experiment.loading import warn_without_data
 from fitboil.reading.sources import open_sheets
 from fitboil.rigs.binding import BoundRig, bind_rig, on_rows, sources_of
+from fitboil.rigs.calibration import calibrated
 from fitboil.rigs.diagnostics.checks import check_exclusions, check_results, check_rig
 from fitboil.rigs.export import reduced_columns
 from fitboil.rigs.identity import identity_of
 from fitboil.rigs.logs.steady import Rule, averaged
 from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Output, propagate
+from fitboil.rigs.power import without_unpowered
 from fitboil.rigs.readings import passing, read_for, split_where
 from fitboil.rigs.sensors import numbers_among, stated_inputs
 from fitboil.rigs.spec import Input, Rig, parse_rig
@@ -108,19 +110,20 @@ def reduce_readings(
         sheets = open_sheets(data, options)
         before, after = split_where(rig, sheets, options.where) if options.where else (test, None)
         whole, table, clocks = read_for(rig, sheets, replace(options, where=None), groups, before)
+        whole, table = calibrated(whole, table, options)
         bound, scatter, trace = bind_rig(whole, table), None, None
         if options.steady:
             check_exclusions(bound, Rule.of(options).window)
-            states = averaged(bound, options, clocks)
-            bound, scatter, trace = bind_rig(whole, states.means), states.scatter, states.trace
+            states = averaged(whole, bound, options, clocks)
+            bound, scatter, trace = states.means, states.scatter, states.trace
         else:
-            bound = _finite_rows(bound)
+            bound = _finite_rows(without_unpowered(bound)[0])
             check_exclusions(bound, None)
         if after:
             rows = passing(bound, after)
             bound, scatter, trace = bound.take(rows), scatter and on_rows(scatter, rows), trace and trace.keeping(rows)
         sources = sources_of(bound, scatter)
-        with np.errstate(all="ignore"):  # on a plateau with the heater off, a share of the power has no value
+        with np.errstate(all="ignore"):  # where a meter reads zero, a share of the power has no value
             sensors_agree = check_rig(whole, bound, sources, scatter, options)
             outputs, correlations = propagate(bound, sources, options.method, options.level, options.seed)
         check_results(bound, sources, outputs, options.method, sensors_agree)

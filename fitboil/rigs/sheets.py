@@ -13,6 +13,7 @@ from fitboil.reading.headers import split_bracket
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import from_frame
 from fitboil.rigs.export import header
+from fitboil.rigs.power import HEATER_OFF
 from fitboil.rigs.reduction import Reduced
 
 _OF_THE_REDUCTION_ALONE = ("nonlinear", "not-boiling")
@@ -40,7 +41,7 @@ def _carried_log(reduced: Reduced) -> Log:
     steady, excluded = reduced.options.steady, list(reduced.table.excluded)
     left = _OF_THE_REDUCTION_ALONE if steady else (*_OF_THE_REDUCTION_ALONE, "many-excluded")
     log = Log([notice for notice in reduced.log.warnings if notice.code not in left], list(reduced.log.assumed))
-    if steady and excluded:
-        reason = Counter(row.reason for row in excluded).most_common(1)[0][0]
-        log.assume(f"The steady states leave out {counted(len(excluded), 'sample')}, most often because {reason}.")
+    if steady and (reasons := Counter(row.reason for row in excluded if row.reason != HEATER_OFF)):
+        count, reason = counted(reasons.total(), "sample"), reasons.most_common(1)[0][0]
+        log.assume(f"The steady states leave out {count}, most often because {reason}.")
     return log if steady else replace(log, excluded=excluded)

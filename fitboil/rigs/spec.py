@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located, suggestion
 from fitboil.core.files import PathLike, parse_toml, validate
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, declared
@@ -20,6 +21,7 @@ from fitboil.spec.temperatures import is_temperature, used_as_temperatures
 
 FROM_FLUID = ("T_sat", *PROPERTIES)
 IMPLIED = (*FROM_FLUID, "p", "g")  # usable in equations, and able to carry an uncertainty, without being declared
+REFERENCE = "reference "
 LENGTH = parse_unit("m").dimensions
 # Written out, since parsing these units would import pint for every command.
 AMPERE: Dimensions = (0, 0, 0, 0, 1, 0)
@@ -34,6 +36,18 @@ class _Error(msgspec.Struct, forbid_unknown_fields=True):
     dof: float = math.inf
 
 
+class _Coefficient(msgspec.Struct, forbid_unknown_fields=True):
+    value: float | str
+    systematic: Any = None
+
+
+class _Calibration(msgspec.Struct, forbid_unknown_fields=True):
+    offset: float | str | _Coefficient = 0
+    slope: float | _Coefficient = 1
+    about: float | str = 0
+    reference: str = ""
+
+
 class _Input(msgspec.Struct, forbid_unknown_fields=True):
     unit: str | None = None
     value: float | str | None = None
@@ -44,6 +58,7 @@ class _Input(msgspec.Struct, forbid_unknown_fields=True):
     difference: bool | None = None
     optional: bool = False
     steady: bool = True
+    calibration: _Calibration | None = None
 
 
 class _Output(msgspec.Struct, forbid_unknown_fields=True):
@@ -87,6 +102,23 @@ class StatedError:
     amount: Amount
     source: str = ""
     dof: float = math.inf
+    part: str = ""  # "offset" or "slope", for an error of the input's calibration
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A line that corrects a sensor's readings, in SI; or the equation that gives its true value without power."""
+
+    offset: float
+    slope: float
+    about: float  # the reading at which only the offset is added
+    reference: str
+
+    def correct(self, readings: Array) -> Array:
+        return self.about + self.slope * (readings - self.about) + self.offset
+
+    def undo(self, values: Array) -> Array:
+        return self.about + (values - self.offset - self.about) / self.slope
 
 
 @dataclass(frozen=True)
@@ -98,6 +130,7 @@ class Input:
     optional: bool = False  # without it, the equations that use it are left out
     steady: bool = True  # it must hold still in a steady state
     member: bool = False  # of a numbered input, so that the rig can do without it
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -130,6 +163,7 @@ class Rig:
     checks: dict[str, Check] = field(default_factory=dict)
     profile: dict[str, Station] = field(default_factory=dict)  # by sensor, or by the numbered input that stands for all
     assumed: tuple[str, ...] = ()
+    check_sensors: bool = True
 
     @property
     def families(self) -> list[str]:
@@ -151,10 +185,13 @@ def parse_rig(text: str, origin: str) -> Rig:
         # The equations outrank a name: k * (T_sub - T1) / L shows that T_sub is no subcooling.
         proven = used_as_temperatures({key: entry.quantity for key, entry in inputs.items()}, equations)
         inputs |= {key: _input(key, spec.inputs, difference=False) for key in proven}
+        equations |= _references(spec, inputs, equations)
         assumed = tuple(f"{key} is a temperature, as the equations use it." for key in inputs if key in proven)
         name = spec.name or os.path.splitext(os.path.basename(origin))[0]
         rig = Rig(name, spec.title, text, origin, inputs, equations, _outputs(spec, inputs, equations), assumed=assumed)
         checks = {key: _check(key, given, rig) for key, given in spec.checks.items()}
+        if spec.profile == {"check": False}:
+            return replace(rig, checks=checks, check_sensors=False)
         return replace(rig, checks=checks, profile={} if spec.profile is None else _profile(spec, rig))
 
 
@@ -172,6 +209,19 @@ def _expression(text: str, spec: _Spec) -> Node:
     return tree
 
 
+def _references(spec: _Spec, inputs: Mapping[str, Input], equations: dict[str, Node]) -> dict[str, Node]:
+    """Return an equation for each calibration's reference, under a name that no other can have."""
+    trees = {}
+    for key, entry in inputs.items():
+        if entry.calibration and (text := entry.calibration.reference):
+            with located(f"[inputs] {key}: its reference"):
+                trees[REFERENCE + text] = tree = _expression(text, spec)
+                whole = expression.substitute(tree, expression.inline(equations))
+                if dimensions_of(whole, known_dimensions(inputs)) != entry.quantity.bare.dimensions:
+                    raise FitboilError(f"'{text}' is not in a unit like {entry.quantity.unit}.")
+    return trees
+
+
 def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -> Input:
     with located(f"[inputs] {key}"):
         expression.check_identifier(key)
@@ -184,7 +234,30 @@ def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -
         quantity.check(typed or quantity.bare)
         value = None if number is None else (typed or quantity.bare).to_si(number, quantity.difference)
         errors = parse_errors(quantity, entry.systematic, True) + parse_errors(quantity, entry.random, False)
-    return Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady)
+        parsed = Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady)
+        return _with_calibration(parsed, entry.calibration) if entry.calibration else parsed
+
+
+def _with_calibration(entry: Input, given: _Calibration) -> Input:
+    """Add the calibration to an input, and the errors of its offset and slope to the input's own."""
+    if given.reference and given != _Calibration(reference=given.reference):
+        raise FitboilError("a calibration with a reference takes its offset from the log.", "Leave out its other keys.")
+    step, ratio = replace(entry.quantity, difference=True), declared("slope", "1")
+    offset, slope = (
+        part if isinstance(part, _Coefficient) else _Coefficient(part) for part in (given.offset, given.slope)
+    )
+    errors = [replace(error, part="offset") for error in parse_errors(step, offset.systematic, True)]
+    errors += [replace(error, part="slope") for error in parse_errors(ratio, slope.systematic, True)]
+    sizes = (_in_si(step, offset.value), _in_si(ratio, slope.value), _in_si(entry.quantity, given.about))
+    if not sizes[1] > 0:
+        raise FitboilError("a calibration's slope must be above zero.", "It multiplies the reading, so it is near 1.")
+    return replace(entry, errors=(*entry.errors, *errors), calibration=Calibration(*sizes, given.reference))
+
+
+def _in_si(quantity: Quantity, given: float | str) -> float:
+    number, unit = parse_amount(given)
+    quantity.check(unit or quantity.bare)
+    return (unit or quantity.bare).to_si(number, quantity.difference)
 
 
 def _with_family(key: str, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted
 from fitboil.report import provenance
@@ -50,6 +51,8 @@ def reduction_dict(reduced: Reduced) -> dict[str, Any]:
         name: labels.cells.tolist() for name, labels in table.labels.items()
     }
     columns |= {name: _cells(table.values[name]) for name in _STEADY if reduced.options.steady}
+    if BURNOUT in table.values:
+        columns[BURNOUT] = _cells(table.values[BURNOUT])
     for name, output in reduced.outputs.items():
         columns |= {name: _cells(output.value)} | {
             f"{key}_{name}": _cells(figure) for key, figure in output.figures.items()

@@ -60,13 +60,16 @@ def _check_boiling_point(table: Table) -> None:
 
 
 def _check_thermocouples(rig: Rig, bound: BoundRig, scatter: ErrorSource | None, options: ReduceOptions) -> bool:
-    if profile := rig.profile or implied_profile(bound):
+    used = names(bound.trees["q"]) if "q" in bound.trees else []
+    in_flux = {key: entry for key, entry in rig.inputs.items() if key in used}
+    sensors = [key for key, entry in in_flux.items() if is_temperature(entry.quantity) and entry.value is None]
+    if rig.check_sensors and (profile := rig.profile or implied_profile(bound, list(in_flux))):
         return check_profile(bound, profile, scatter, options.columns)
-    if "q" in bound.trees:
-        used = [key for key in names(bound.trees["q"]) if key in rig.inputs]
-        sensors = [key for key in used if is_temperature(rig.inputs[key].quantity) and rig.inputs[key].value is None]
-        if len(sensors) > 2:
-            assume(f"{listing(sensors, 6)} are not checked against each other, since the rig has no [profile].")
+    if len(sensors) > 2 and rig.check_sensors:
+        fact = f"{listing(sensors, 6)} are not checked against each other, since the rig does not show where they lie."
+        warn("not-checked", fact, "Give their depths under [profile], or write check = false there if they have none.")
+    elif len(sensors) > 2:
+        assume(f"{listing(sensors, 6)} are not checked against each other, as the rig asks.")
     return True
 
 

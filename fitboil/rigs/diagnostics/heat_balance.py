@@ -13,7 +13,8 @@ from fitboil.core.units import TEMPERATURE, parse_unit
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.rigs.binding import BoundRig
 from fitboil.rigs.moffat import standard_uncertainty
-from fitboil.rigs.spec import AMPERE, VOLT, known_dimensions
+from fitboil.rigs.power import electrical_inputs
+from fitboil.rigs.spec import known_dimensions
 from fitboil.spec.dimensions import dimensions_of
 from fitboil.spec.expression import Node, apply, names, walk
 
@@ -23,16 +24,9 @@ _LEAST_SLACK = 0.03  # for a rig that states few errors or none
 _WATT, _FLUX = (parse_unit(unit).dimensions for unit in ("W", "W/m2"))
 
 
-def electrical_inputs(bound: BoundRig) -> set[str]:
-    """Return the inputs in watts, volts or amperes, except a transducer's signal for a pressure or a temperature."""
-    sensed = {used for key in ("p", "T_sat", "T_liquid") if key in bound.trees for used in names(bound.trees[key])}
-    kinds = {key: entry.quantity.bare.dimensions for key, entry in bound.inputs.items()}
-    return {key for key, kind in kinds.items() if kind in (_WATT, VOLT, AMPERE) and key not in sensed}
-
-
 def delivered_share(bound: BoundRig) -> Node | None:
     """Return the heat over the power, if the rig has both and q does not come from the power."""
-    electrical, flux, known = electrical_inputs(bound), bound.trees.get("q"), known_dimensions(bound.inputs)
+    electrical, flux, known = set(electrical_inputs(bound)), bound.trees.get("q"), known_dimensions(bound.inputs)
     if flux is None or not electrical or electrical & set(names(flux)):
         return None
     for power, heat in _compared(bound, flux):
@@ -62,7 +56,7 @@ def check_balance(
     """Compare the heat with the power. A check of the rig's own on that, `passed` or `failed`, sets the limit."""
     if (share := delivered_share(bound)) is None:
         return
-    electrical, flux = electrical_inputs(bound), bound.trees["q"]
+    electrical, flux = set(electrical_inputs(bound)), bound.trees["q"]
     balances = {key for key, tree in bound.trees.items() if flux in walk(tree) and electrical & set(names(tree))}
     if balances & set(failed):
         return

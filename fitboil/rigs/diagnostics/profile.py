@@ -234,14 +234,23 @@ class Diagnosis:
 
     def _best_swap(self, suspects: Sequence[int]) -> tuple[tuple[str, str], Array]:
         """Return the pair whose exchange fits best, and the χ² of each row after it."""
-        sensors, values, trials = list(self.profile), self.bound.table.values, {}
+        sensors, trials = list(self.profile), {}
         for i, j in combinations(range(len(sensors)), 2):
             if i in suspects or j in suspects:
                 one, other = sensors[i], sensors[j]
-                changed = {one: values[other], other: values[one]}
+                changed = {one: self._read_as(other, one), other: self._read_as(one, other)}
                 chi_square = departures(self.bound, self.profile, self.sources, changed).chi_square
                 trials[one, other] = chi_square if self._heats_the_surface(changed) else chi_square + np.inf
         return min(trials.items(), key=lambda trial: trial[1][self._clearest].mean())
+
+    def _read_as(self, column: str, sensor: str) -> Array:
+        """Return one sensor's column as it would be with another's calibration."""
+        values, (old, new) = (
+            self.bound.table.values[column],
+            (self.bound.inputs[key].calibration for key in (column, sensor)),
+        )
+        readings = old.undo(values) if old else values
+        return new.correct(readings) if new else readings
 
     def _heats_the_surface(self, changed: Mapping[str, Array]) -> bool:
         """Exchanging the ends of 1, 3, 2, 4 gives a line too, but one along which heat flows the wrong way."""

@@ -1,40 +1,73 @@
 """Where a rig's thermocouples lie, if it does not declare a [profile] and yet its equations show one.
 
-Names only propose a pairing, such as T1 with x1 or T_a with z_a. It is accepted if the equations treat each length as
-that sensor's depth: moving the sensors along one temperature profile must then leave q and dT as they were.
+Names, or the order of the inputs, only propose a pairing, such as T1 with x1 or T_a with z_a. It is accepted if the
+equations treat each length as that sensor's depth: moving the sensors along one temperature profile must then leave q
+and dT as they were. Where the equations correct each reading first, it is the corrected ones that lie on the profile.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
 
 import numpy as np
 
 from fitboil.core.arrays import Array
+from fitboil.core.units import TEMPERATURE
 from fitboil.rigs.binding import BoundRig
-from fitboil.rigs.spec import LENGTH, Station
-from fitboil.spec.expression import apply, name
+from fitboil.rigs.spec import LENGTH, Station, known_dimensions
+from fitboil.spec.dimensions import dimensions_of
+from fitboil.spec.expression import Node, apply, fold, name, names, number, walk
 from fitboil.spec.temperatures import is_temperature
 
 _SUFFIX = re.compile(r"(.*?)_?(\d+|(?<=_)[^\W_]+)")
 _UNMOVED = 1e-6
 
 
-def implied_profile(bound: BoundRig) -> dict[str, Station]:
-    """Return a straight line; a parabola, if the equations allow for one; or nothing, as for a cylinder."""
-    one = bound.take(np.array([0]))
-    for depths in _pairings(bound):
-        if not _follows(one, depths, lambda x: x):
-            continue
-        curved, stations = _follows(one, depths, lambda x: x + x**2), {}
-        for sensor, key in depths.items():
-            depth = name(key)
-            stations[sensor] = Station(name(sensor), (depth, apply("*", depth, depth)) if curved else (depth,))
-        return stations
+def implied_profile(bound: BoundRig, in_flux: Sequence[str]) -> dict[str, Station]:
+    """Return a line, a parabola if the equations allow for one, or nothing. `in_flux` are q's inputs, in order."""
+    if not (trees := [bound.trees[key] for key in ("q", "dT", "T_wall") if key in bound.trees]):
+        return {}
+    one, results = bound.take(np.array([0])), _shared(apply("all", *trees))
+    for depths in _pairings(bound, in_flux):
+        for temperatures in ({key: name(key) for key in depths}, _corrected(bound, results, depths)):
+            bare = _replaced(results, {tree: name(key) for key, tree in temperatures.items()}).args
+            if _follows(one, bare, depths, lambda x: x):
+                curved = _follows(one, bare, depths, lambda x: x + x**2)
+                terms = {key: (name(depth), apply("*", name(depth), name(depth))) for key, depth in depths.items()}
+                return {key: Station(temperatures[key], terms[key][: 2 if curved else 1]) for key in depths}
     return {}
 
 
-def _pairings(bound: BoundRig) -> Iterator[dict[str, str]]:
+def _shared(root: Node) -> Node:
+    """Return the tree with equal branches as one node, however often they were typed."""
+    known: dict[object, Node] = {}
+    return fold(
+        root, lambda node, args: known.setdefault((node.op, node.value, *args), Node(node.op, tuple(args), node.value))
+    )
+
+
+def _replaced(root: Node, branches: Mapping[Node, Node]) -> Node:
+    return fold(root, lambda node, args: branches.get(node) or Node(node.op, tuple(args), node.value))
+
+
+def _corrected(bound: BoundRig, results: Node, depths: Mapping[str, str]) -> dict[str, Node]:
+    """Find for each sensor the largest temperature that holds no other sensor or depth, and that all its uses share."""
+    paired, known, corrected = (
+        {*depths, *depths.values()},
+        known_dimensions(bound.inputs),
+        {key: name(key) for key in depths},
+    )
+    holds: dict[Node, set[str]] = {}
+    for node in walk(results):
+        holds[node] = paired & {node.value} if node.op == "name" else set().union(*(holds[arg] for arg in node.args))
+        if len(holds[node]) == 1 and (key := min(holds[node])) in depths and set(names(node)) <= set(known):
+            is_only_use = key not in names(_replaced(results, {node: number(0.0)}))
+            if is_only_use and dimensions_of(node, known) == TEMPERATURE:
+                corrected[key] = node
+    return corrected
+
+
+def _pairings(bound: BoundRig, in_flux: Sequence[str]) -> Iterator[dict[str, str]]:
     """Pair three or more temperatures of one stem with the lengths of another stem that have the same endings."""
     temperatures: dict[str, dict[str, str]] = {}
     lengths: dict[str, dict[str, str]] = {}
@@ -47,13 +80,16 @@ def _pairings(bound: BoundRig) -> Iterator[dict[str, str]]:
     for sensors, depths in product(temperatures.values(), lengths.values()):
         if len(pairs := {sensors[ending]: depths[ending] for ending in sensors if ending in depths}) > 2:
             yield pairs
+    in_order = [key for key in in_flux if bound.inputs[key].quantity.bare.dimensions == LENGTH]
+    thermometers = [key for key in in_flux if is_temperature(bound.inputs[key].quantity)]
+    if len(in_order) == len(thermometers) > 2:
+        yield dict(zip(thermometers, in_order, strict=True))
 
 
-def _follows(bound: BoundRig, depths: dict[str, str], shape: Callable[[Array], Array]) -> bool:
+def _follows(bound: BoundRig, trees: Sequence[Node], depths: dict[str, str], shape: Callable[[Array], Array]) -> bool:
     """Return whether the results depend on a profile of this shape, and not on where along it the sensors lie."""
     places = np.array([bound.table.values[key][0] for key in depths.values()])
-    trees = [bound.trees[key] for key in ("q", "dT", "T_wall") if key in bound.trees]
-    if not (span := np.ptp(places)) or not trees:
+    if not (span := np.ptp(places)):
         return False
 
     def results(moved: Array, rise: float) -> Array:

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 
-_FEWEST_SAMPLES, _FEWEST_PIECES, _MOST_PIECES = 5, 3, 60
+FEWEST_SAMPLES, _FEWEST_PIECES, _MOST_PIECES = 5, 3, 60
 _REMEMBERED = 20  # a stretch is compared with this many before it
 _NOISE_FACTOR = 5  # a change of this many standard deviations is not noise
 _NOISE_SPAN = 25  # noise is measured over this many neighbouring values
 _MEDIAN_NORMAL = 0.6745  # the median of |z|
+_BLOCKS = 12  # in a window
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,39 @@ class Windows:
         first = np.searchsorted(time, time - length * (1 - 1e-9), side="right") - 1
         return cls(time, length, first, (first >= 0) & (time - time[first] <= 2 * length))
 
+    @cached_property
+    def blocks(self) -> tuple[Array, Array, Array]:
+        """Short runs of samples: where each starts, its size, and the first one that its windows wholly contain."""
+        starts = np.flatnonzero(np.diff((self.time - self.time[0]) // (self.length / _BLOCKS), prepend=-1))
+        sizes = np.diff(starts, append=len(self.time))
+        return (
+            starts,
+            sizes,
+            np.minimum(np.searchsorted(starts, self.first[starts + sizes - 1]), np.arange(len(starts))),
+        )
+
+    def deviation(self, values: Array, ends_agree: Array) -> Array:
+        """Return the standard deviation over the blocks before each. A lone spike, whose ends disagree, is ignored."""
+        (starts, sizes, firsts), values = self.blocks, values - np.nan_to_num(values[0])
+        spikes = np.flatnonzero(~ends_agree[1:-1] & ends_agree[:-2] & ends_agree[2:]) + 1
+        values[spikes] = (values[spikes - 1] + values[spikes + 1]) / 2
+        spans = np.column_stack([firsts, np.arange(len(starts))]).ravel()
+        sums, squares = np.add.reduceat(values, starts), np.add.reduceat(np.square(values, out=values), starts)
+        count, total, square = (np.add.reduceat(part, spans)[::2] for part in (sizes, sums, squares))
+        return np.sqrt(np.maximum(square / count - (total / count) ** 2, 0))
+
+    def stays_within(self, values: Array, tolerance: Array | float) -> Array:
+        """Mark the samples whose whole window keeps to a band as wide as the tolerance.
+
+        Its ends must be that close, as in Vajc and Dostál's rule. And its standard deviation must be under half the
+        width, as that of anything in such a band is. Unlike its range, that does not grow with the sampling rate.
+        """
+        starts, sizes, _ = self.blocks
+        with np.errstate(all="ignore"):
+            ends_agree = np.abs(values - values[self.first]) < tolerance
+            widths = tolerance[starts] if isinstance(tolerance, np.ndarray) else tolerance
+            return ends_agree & np.repeat(self.deviation(values, ends_agree) < widths / 2, sizes)
+
 
 @dataclass(frozen=True)
 class Stillness:
@@ -39,10 +74,7 @@ class Stillness:
 
 
 def within_tolerance(values: Array, windows: Windows, tolerance: float) -> Stillness:
-    """Apply Vajc and Dostál's rule: the value is within the tolerance of what it was a window earlier."""
-    with np.errstate(invalid="ignore"):
-        still = np.abs(values - values[windows.first]) < tolerance
-    return Stillness(still, values, np.broadcast_to(tolerance, len(values)))
+    return Stillness(windows.stays_within(values, tolerance), values, np.broadcast_to(tolerance, len(values)))
 
 
 def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array | float) -> Stillness:
@@ -53,8 +85,7 @@ def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array 
     """
     finite = np.isfinite(values)
     values, time, quarter = np.where(finite, values, 0.0), windows.time, windows.length / 4
-    sudden = np.abs(values - values[windows.first]) > np.maximum(tolerance, change_by_noise(values))
-
+    quiet = windows.stays_within(values, np.maximum(tolerance, change_by_noise(values)))
     sums, here = np.concatenate([[0.0], np.cumsum(values)]), np.arange(len(values))
 
     def mean(start: Array, end: Array) -> Array:
@@ -64,7 +95,7 @@ def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array 
     leading = mean(here, np.searchsorted(time, time + quarter))
     _, starts, blocks = np.unique((time - time[0]) // quarter, return_index=True, return_inverse=True)
     allowed = np.maximum(tolerance, change_by_noise(mean(starts, np.append(starts[1:], len(time))))[blocks])
-    return Stillness(finite & ~sudden & (np.abs(trailing - leading[windows.first]) <= allowed), trailing, allowed)
+    return Stillness(finite & quiet & (np.abs(trailing - leading[windows.first]) <= allowed), trailing, allowed)
 
 
 def change_by_noise(values: Array) -> Array:
@@ -74,7 +105,7 @@ def change_by_noise(values: Array) -> Array:
     """
     from scipy.ndimage import median_filter
 
-    if len(values) < 2 * _FEWEST_SAMPLES:
+    if len(values) < 2 * FEWEST_SAMPLES:
         return np.zeros(len(values))
     noise = median_filter(np.abs(np.diff(values, 2)), min(_NOISE_SPAN, len(values) - 2)) / (_MEDIAN_NORMAL * np.sqrt(6))
     return _NOISE_FACTOR * np.sqrt(2) * np.pad(noise, 1, mode="edge")
@@ -88,7 +119,7 @@ def find_plateaus(windows: Windows, watched: Sequence[Stillness]) -> list[Array]
     time = windows.time
     return [
         run for run in np.split(rows, _breaks(rows, windows, watched))
-        if len(run) >= max(_FEWEST_SAMPLES, (run[-1] - run[0]) / 2) and time[run[-1]] - time[run[0]] >= windows.length
+        if len(run) >= max(FEWEST_SAMPLES, (run[-1] - run[0]) / 2) and time[run[-1]] - time[run[0]] >= windows.length
     ]  # fmt: skip
 
 

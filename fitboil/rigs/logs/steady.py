@@ -1,11 +1,13 @@
 """A logger's record as one row for each steady state: what is watched, the means, and their scatter."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, counted, listing, located
 from fitboil.core.notices import assume, warn
@@ -14,9 +16,12 @@ from fitboil.core.quantities import QUANTITIES, Quantity, declared
 from fitboil.core.units import TEMPERATURE, parse_plain
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.provenance import Origin
+from fitboil.data.selection import line_range, lines_left_out, rows_on_lines
 from fitboil.data.table import Table
-from fitboil.rigs.binding import BoundRig
+from fitboil.rigs.binding import BoundRig, bind_rig
+from fitboil.rigs.logs.burnout import burnout_fluxes
 from fitboil.rigs.logs.plateaus import (
+    FEWEST_SAMPLES,
     Stillness,
     Windows,
     change_by_noise,
@@ -25,12 +30,15 @@ from fitboil.rigs.logs.plateaus import (
     within_tolerance,
     within_tolerance_or_noise,
 )
-from fitboil.rigs.logs.steps import note_missed_steps, note_runaways, split_steps
+from fitboil.rigs.logs.steps import Record, warn_of_clipping, warn_of_missed_steps, warn_of_split_steps
 from fitboil.rigs.logs.trace import Trace, trace_of
+from fitboil.rigs.power import without_unpowered
+from fitboil.rigs.spec import Rig
 from fitboil.spec.expression import names
 
 LOG_SCATTER = "scatter in the log"
-_USUAL_SHARE = 0.01
+_USUAL_KELVINS, _USUAL_SHARE = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], 0.01
+_MATERIAL = 0.025  # twice this share of q or dT is a change that matters, whatever the tolerance
 _NEAR_ZERO = 0.02  # a value under this share of its highest has the tolerance of that share
 
 
@@ -46,7 +54,7 @@ class Rule:
     def of(cls, options: ReduceOptions) -> "Rule":
         with located("$window", window=True):
             window = declared("window", "s").parse(options.window)[0]
-        kelvins, share = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], _USUAL_SHARE
+        kelvins, share = _USUAL_KELVINS, _USUAL_SHARE
         with located("$tolerance", tolerance=True):
             for item in re.split(r"(?<=[^\d\s])\s*,|,\s", str(options.tolerance)):  # but not at a decimal comma
                 if "%" in item:
@@ -70,7 +78,7 @@ class Watched:
     def in_kelvins(self) -> bool:
         return self.quantity.bare.dimensions == TEMPERATURE
 
-    def judged(self, rows: slice | Array, windows: Windows, rule: Rule) -> Stillness:
+    def judged(self, rows: slice, windows: Windows, rule: Rule) -> Stillness:
         values = self.values[rows]
         if self.thermometer:
             return within_tolerance(values, windows, rule.kelvins)
@@ -86,24 +94,52 @@ class Watched:
 
 @dataclass(frozen=True)
 class Averaged:
-    means: Table  # a row for each plateau
+    means: BoundRig  # with a row for each plateau
     scatter: ErrorSource
     trace: Trace
 
 
-def averaged(bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()) -> Averaged:
-    """Average each plateau. `clocks` say how time was read, since a wrong unit looks like a log that never settles."""
-    rule, table, watched = Rule.of(options), bound.table, _watched(bound)
+def averaged(rig: Rig, bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()) -> Averaged:
+    """Average each plateau, check it against the rest of the log, and bracket any burnout."""
+    rule, table = Rule.of(options), bound.table
+    plateaus, drifts = plateaus_of(bound, options, clocks)
+    means, powered = without_unpowered(bind_rig(rig, means_of(table, plateaus)))
+    plateaus, drifts = [plateaus[index] for index in powered], [drifts[index] for index in powered]
+    channels = [key for key in _logged(bound) if np.ptp(table.values[key])]
+    series = {key: table.values[key] for key in channels}
+    series |= {key: bound.value_of(bound.trees[key]) for key in ("q", "dT") if key in bound.trees}
+    record = Record(bound, series, plateaus, rule.window)
+    uppers, runaways = burnout_fluxes(record)
+    if np.isfinite(uppers).any():
+        means = replace(means, table=means.table.with_value(BURNOUT, uppers, Origin("steady state", unit="W/m2")))
+    _warn_of_trimmed(means.table)
+    split = warn_of_split_steps(record)
+    drifts = [max([drift, *_shifts(rows, series, rule)]) for drift, rows in zip(drifts, plateaus, strict=True)]
+    _warn_of_drift(record, {index: drift for index, drift in enumerate(drifts) if index not in split})
+    warn_of_missed_steps(record, runaways)
+    warn_of_clipping(record)
+    return Averaged(means, _scatter(table, channels, plateaus), trace_of(table, series, plateaus))
+
+
+def plateaus_of(
+    bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()
+) -> tuple[list[Array], list[tuple[float, str]]]:
+    """Return the samples of each plateau, and its drift. One that the user states replaces those that it overlaps.
+
+    `clocks` say how time was read, since a wrong unit looks like a log that never settles.
+    """
+    rule, table, watched, stated = Rule.of(options), bound.table, _watched(bound), _stated(bound.table, options.plateau)
     plateaus, drifts, unsteady = [], [], {}
     for code, part in enumerate(table.parts):
-        rows = np.flatnonzero(table.part_codes == code)
-        span = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows  # a slice copies nothing
-        windows = Windows.of(table.values["time"][span], rule.window)
-        judged = [each.judged(span, windows, rule) for each in watched]
-        in_file = find_plateaus(windows, judged)
-        plateaus += [rows[each] for each in in_file]
-        drifts += [_drift(each, watched, judged) for each in in_file]
-        if not in_file:
+        start, end = np.searchsorted(table.part_codes, [code, code + 1])
+        windows = Windows.of(table.values["time"][start:end], rule.window)
+        judged = [signal.judged(slice(start, end), windows, rule) for signal in watched]
+        given = [rows - start for rows in stated if start <= rows[0] < end]
+        kept = [rows for rows in find_plateaus(windows, judged) if not any(_overlap(rows, other) for other in given)]
+        for rows in sorted(kept + given, key=lambda rows: rows[0]):
+            plateaus.append(rows + start)
+            drifts.append(_drift(rows, watched, judged))
+        if not kept + given:
             unsteady[part.name] = _obstacle(windows, watched, judged)
     if not plateaus:
         cause = f"{table.name} has no steady state: no {rule.window:g} s in which {_in_words(rule, watched)}."
@@ -116,17 +152,23 @@ def averaged(bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()
         f"Steady means that {_in_words(rule, watched)}: {counted(len(plateaus), 'plateau')}, "
         f"from {sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}."
     )
-    means = _means(table, plateaus)
-    _warn_of_trimmed(means)
-    channels = [key for key in _logged(bound) if np.ptp(table.values[key])]
-    series = {key: table.values[key] for key in channels}
-    series |= {key: bound.value_of(bound.trees[key]) for key in ("q", "dT") if key in bound.trees}
-    split = split_steps(bound, series, plateaus, rule.window)
-    _warn_of_drift(means, {index: drift for index, drift in enumerate(drifts) if index not in split})
-    note_missed_steps(bound, series, plateaus, rule.window)
-    if "dT" in series:
-        note_runaways(table, series["dT"], plateaus)
-    return Averaged(means, _scatter(table, channels, plateaus), trace_of(table, series, plateaus))
+    return plateaus, drifts
+
+
+def _stated(table: Table, items: Sequence[str]) -> list[Array]:
+    stated = rows_on_lines(table, items, "plateau")
+    if any(len(rows) < FEWEST_SAMPLES for rows in stated) or any(_overlap(*pair) for pair in combinations(stated, 2)):
+        cause = f"Each range of $plateau needs at least {FEWEST_SAMPLES} samples of its own."
+        raise FitboilError(cause, "Give a first and a last line for each, like 1640-1800.", plateau=True)
+    if stated:
+        assume(
+            f"Lines {listing(line_range(table, rows) for rows in stated)} are averaged as stated, and not by the rule."
+        )
+    return stated
+
+
+def _overlap(one: Array, other: Array) -> bool:
+    return bool(one[0] <= other[-1] and other[0] <= one[-1])
 
 
 def _logged(bound: BoundRig) -> list[str]:
@@ -184,8 +226,13 @@ def _obstacle(windows: Windows, watched: Sequence[Watched], judged: Sequence[Sti
         return f"It is too short, or its samples are too far apart: one every {step:.3g} s."
     signal, stillness = min(zip(watched, judged, strict=True), key=lambda pair: pair[1].still[covered].mean())
     level = np.nan_to_num(stillness.level)
-    change = signal.in_words(np.median(np.abs(level - level[windows.first])[covered]), np.median(np.abs(level)))
-    noise = np.median(change_by_noise(level))
+    change, size = np.median(np.abs(level - level[windows.first])[covered]), np.median(np.abs(level))
+    noise, swing = np.median(change_by_noise(level)), np.median(windows.deviation(level, covered))
+    if swing > 2 * change and swing > np.median(stillness.allowed) / 2:
+        return (
+            f"{signal.quantity.name} swings within the window, with a standard deviation of "
+            f"{signal.in_words(swing, size)}, as it does if its column holds several channels in turn."
+        )
     if signal.thermometer and noise > 2.5 * stillness.allowed[0]:
         needed = f"a $tolerance of about {0.6 * noise:.1g} K"
         return f"{signal.quantity.name} is noisy: from sample to sample it needs {needed}."
@@ -193,7 +240,8 @@ def _obstacle(windows: Windows, watched: Sequence[Watched], judged: Sequence[Sti
         return f"It has one sample every {step:.3g} s, and a plateau needs five steady ones."
     if (share := stillness.still[covered].mean()) > 0.25:
         return f"{signal.quantity.name} is the least steady: it meets that in {share:.0%} of the samples."
-    return f"{signal.quantity.name} is the least steady: it typically changes by {change} in {windows.length:g} s."
+    typical = f"{signal.in_words(change, size)} in {windows.length:g} s"
+    return f"{signal.quantity.name} is the least steady: it typically changes by {typical}."
 
 
 def _drift(rows: Array, watched: Sequence[Watched], judged: Sequence[Stillness]) -> tuple[float, str]:
@@ -206,31 +254,40 @@ def _drift(rows: Array, watched: Sequence[Watched], judged: Sequence[Stillness])
     return max(changes)
 
 
-def _warn_of_drift(means: Table, drifts: Mapping[int, tuple[float, str]]) -> None:
+def _shifts(rows: Array, series: Mapping[str, Array], rule: Rule) -> Iterator[tuple[float, str]]:
+    """Yield the same for q and dT, against a share of their values, so that a loose tolerance hides no change."""
+    for key, least in (("q", 0.0), ("dT", _USUAL_KELVINS)):
+        if key in series:
+            first, _, last = np.array_split(series[key][rows], 3)
+            change, level = abs(np.median(last) - np.median(first)), abs(np.median(last))
+            noise = 3 * np.std(np.diff(series[key][rows])) / np.sqrt(len(last))
+            words = f"{key} changes by {QUANTITIES[key].format(change, 2)}"
+            yield change / (max(least, max(_MATERIAL, rule.share) * level, noise) or np.inf), words
+
+
+def _warn_of_drift(record: Record, drifts: Mapping[int, tuple[float, str]]) -> None:
     if drifting := [index for index, (ratio, _) in drifts.items() if ratio > 2]:
-        place, worst = means.place(drifting), max(drifts.values())[1]
-        fact = f"The plateau from {place} meets the rule, but {worst}."
+        table, worst = record.bound.table, max(drifting, key=lambda index: drifts[index])
+        place, rows = table.place(record.plateaus[index][0] for index in drifting), record.plateaus[worst]
+        fact = f"The plateau from {place} is not level: {drifts[worst][1]}."
         if len(drifting) > 1:
-            fact = f"The plateaus from {place} meet the rule, but {worst} in the worst."
-        warn("drift", fact, "Tighten $tolerance or lengthen $window.", tolerance=True, window=True)
+            fact = f"The plateaus from {place} are not level: {drifts[worst][1]} in the worst."
+        remedy = "Look at the plot 'log'. Keep only the lines that had settled, as in $plateau, or tighten $tolerance."
+        settled = line_range(table, rows[-max(len(rows) // 3, FEWEST_SAMPLES) :])
+        warn("drift", fact, remedy, plateau=settled, tolerance=True)
 
 
 def _warn_of_trimmed(means: Table) -> None:
     """Warn if only a plateau's first line is excluded, which is how messages name it."""
-    for lost in (dropped.table for dropped in means.dropped if dropped.asked):
-        alone = [index for index, row in enumerate(lost.rows) if row - 1 not in lost.rows] if len(lost) < 100 else []
-        starts = {(lost.file_of(index), int(lost.rows[index]) + 1) for index in alone}
-        for index, row in enumerate(means.rows.tolist()):
-            if (means.file_of(index), row) in starts:
-                warn(
-                    "ignored-option",
-                    f"$exclude leaves out samples, so the plateau from {means.place([index])} remains.",
-                    f"To leave it out, give the range {row - 1}-{means.values['last_row'][index]:.0f}.",
-                    exclude=True,
-                )
+    left_out = [set(lines_left_out(means, code).tolist()) for code in range(len(means.parts))]
+    for index, (code, line) in enumerate(zip(means.part_codes, means.rows.tolist(), strict=True)):
+        if line - 1 in left_out[code] and line - 2 not in left_out[code]:
+            fact = f"$exclude leaves out samples, so the plateau from {means.place([index])} remains."
+            remedy = f"To leave it out, give the range {line - 1}-{means.values['last_row'][index]:.0f}."
+            warn("ignored-option", fact, remedy, exclude=True)
 
 
-def _means(table: Table, plateaus: Sequence[Array]) -> Table:
+def means_of(table: Table, plateaus: Sequence[Array]) -> Table:
     time = table.values["time"]
     means = table.take(np.array([rows[0] for rows in plateaus]))
     entered = [key for key in means.entered if key in table.values]

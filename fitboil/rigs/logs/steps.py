@@ -1,101 +1,168 @@
-"""Plateaus against the steps of heating: a step should have one, and may turn out to have several or none."""
+"""Plateaus against the rest of the log: each step of heating should have one, at one level, read by live sensors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, thin
 from fitboil.core.errors import listing
-from fitboil.core.notices import assume, warn
+from fitboil.core.notices import warn
 from fitboil.core.units import TEMPERATURE
-from fitboil.data.table import Table
+from fitboil.data.selection import line_range, lines_left_out
 from fitboil.rigs.binding import BoundRig
-from fitboil.rigs.diagnostics.heat_balance import electrical_inputs
-from fitboil.rigs.logs.plateaus import Windows, find_plateaus, within_tolerance_or_noise
+from fitboil.rigs.logs.plateaus import FEWEST_SAMPLES, Windows, within_tolerance_or_noise
+from fitboil.rigs.power import electrical_inputs, electrical_power
+from fitboil.spec.expression import names
+from fitboil.spec.temperatures import is_temperature
 
-_RUNAWAY = 40  # K: more than any step of nucleate boiling adds
 _SAME_SHARE, _SAME_BATH = 0.005, 1.0  # within which two plateaus have the same setting, and the same T_sat in K
+_LAG = 30.0  # s: the heating is at a step while it stays within 1% of what it was so long before
 
 
-def split_steps(bound: BoundRig, series: Mapping[str, Array], plateaus: Sequence[Array], window: float) -> set[int]:
-    """The plateaus that share a step with a neighbour, of which it warns. `series` are the log's channels, q and dT.
+@dataclass(frozen=True)
+class Record:
+    """A log with its plateaus."""
 
-    The heating is known by the electrical channels, or else by q.
-    """
-    table, time = bound.table, bound.table.values["time"]
-    heating = _heating(bound, series) or [key for key in series if key == "q"]
+    bound: BoundRig  # on every sample
+    series: Mapping[str, Array]  # the logged inputs that vary, and q and dT
+    plateaus: list[Array]  # the samples of each
+    window: float
+
+    @cached_property
+    def power(self) -> Array | None:
+        return electrical_power(self.bound)
+
+    @property
+    def heating(self) -> Array:
+        """A multiple of the heater's power, or else the flux."""
+        return self.series["q"] if self.power is None else self.power
+
+    @cached_property
+    def sensors(self) -> list[str]:
+        """The logged thermometers in the heater: those of the superheat that read above the pool at the top flux."""
+        values, top = self.bound.table.values, max(self.plateaus, key=lambda rows: self.series["q"][rows[0]])
+        tree, inputs = self.bound.trees["dT"], self.bound.inputs
+        logged = [key for key in names(tree) if key in self.series and is_temperature(inputs[key].quantity)]
+        sample = self.bound.take(top[:1])
+        raising = [
+            key for key in logged if sample.value_of(tree, {key: values[key][top[0]] + 1}) > sample.value_of(tree)
+        ]
+        coolest = min((values[key][top[0]] for key in raising), default=np.inf)
+        return [key for key in logged if values[key][top[0]] >= coolest]
+
+    @property
+    def is_wire(self) -> bool:
+        """Whether the superheat comes from the electrical channels."""
+        return self.power is not None and not self.sensors
+
+    def is_followed(self, index: int) -> bool:
+        """Return whether the same file has another plateau after this one."""
+        files = self.bound.table.part_codes[[rows[0] for rows in self.plateaus[index : index + 2]]]
+        return len(files) == 2 and files[0] == files[1]
+
+    def gap_after(self, index: int) -> Array:
+        """Return the samples after a plateau, up to the next or to the end of its file."""
+        files, last = self.bound.table.part_codes, self.plateaus[index][-1]
+        end = self.plateaus[index + 1][0] if self.is_followed(index) else np.searchsorted(files, files[last], "right")
+        return np.arange(last + 1, end)
+
+
+def warn_of_split_steps(record: Record) -> set[int]:
+    """Warn of the plateaus that share a step of heating with a neighbour, and return them."""
+    bound, series, plateaus, table = record.bound, record.series, record.plateaus, record.bound.table
+    heating = [key for key in series if key in electrical_inputs(bound)] or [key for key in series if key == "q"]
     others = [
-        key for key in series if key in bound.inputs and bound.inputs[key].quantity.bare.dimensions != TEMPERATURE
+        key for key in bound.inputs if key in series and bound.inputs[key].quantity.bare.dimensions != TEMPERATURE
     ]
-    settings = [series[key] for key in (*heating, *others)]
-    bath = table.values.get("T_sat")
-
-    def one_step(earlier: Array, later: Array) -> bool:
-        unbroken = table.part_codes[earlier[0]] == table.part_codes[later[0]]
-        return (
-            bool(unbroken and np.diff(time[earlier[-1] : later[0] + 1]).max() <= window)
-            and all(
-                np.isclose(setting[earlier].mean(), setting[later].mean(), rtol=_SAME_SHARE, atol=0)
-                for setting in settings
-            )
-            and (bath is None or abs(bath[earlier].mean() - bath[later].mean()) < _SAME_BATH)
-        )
-
-    firsts = [index for index, pair in enumerate(pairwise(plateaus)) if heating and one_step(*pair)]
-    split = {*firsts, *(index + 1 for index in firsts)}
-    if split:
+    settings = np.array([[series[key][rows].mean() for key in (*heating, *others)] for rows in plateaus])
+    time, bath = table.values["time"], table.values.get("T_sat")
+    firsts = [
+        index
+        for index, (earlier, later) in enumerate(pairwise(plateaus))
+        if heating and record.is_followed(index)
+        and np.allclose(settings[index], settings[index + 1], rtol=_SAME_SHARE, atol=0)
+        and np.diff(time[earlier[-1] : later[0] + 1]).max() <= record.window
+        and (bath is None or abs(bath[earlier].mean() - bath[later].mean()) < _SAME_BATH)
+    ]  # fmt: skip
+    if split := {*firsts, *(index + 1 for index in firsts)}:
         warn(
             "split-step",
             f"The plateaus from {table.place(plateaus[index][0] for index in sorted(split))} have the same "
             f"{listing(heating)} as a neighbour, so one step of heating gives several rows.",
-            "If the rig is still settling there, lengthen $window; if it swings, loosen $tolerance.",
-            window=True,
-            tolerance=True,
+            "Look at the plot 'log'. If the rig had not settled, drop the earlier one with $exclude.",
+            "If it swings, average the whole step with $plateau.",
+            exclude=line_range(table, plateaus[firsts[0]]),
+            plateau=line_range(table, np.concatenate(plateaus[firsts[0] : firsts[0] + 2])),
         )
     return split
 
 
-def note_missed_steps(bound: BoundRig, series: Mapping[str, Array], plateaus: Sequence[Array], window: float) -> None:
-    """Where the electrical channels hold still for a window and yet nothing is averaged."""
-    if not (heating := [series[key] for key in _heating(bound, series)]):
+def warn_of_missed_steps(record: Record, runaways: Collection[int]) -> None:
+    """Warn where the heating holds still and yet nothing is averaged, unless it burnt out or the user left it out."""
+    if record.power is None and "q" not in record.series:
         return
-    table, used, missed = bound.table, np.zeros(len(bound.table), dtype=bool), []
-    used[np.concatenate(plateaus)] = True
-    for code in range(len(table.parts)):
-        rows = np.flatnonzero(table.part_codes == code)
-        windows = Windows.of(table.values["time"][rows], window / 2)
-        judged = [
-            within_tolerance_or_noise(channel[rows], windows, 2 * _SAME_SHARE * np.abs(channel[rows]))
-            for channel in heating
-        ]
-        for step in find_plateaus(windows, judged):
-            is_on = all(abs(channel[rows[step]].mean()) > 0.02 * np.abs(channel).max() for channel in heating)
-            if is_on and not used[rows[step]].any():
-                missed.append(rows[windows.first[step[0]]])
+    table, missed = record.bound.table, []
+    explained = np.zeros(len(table), dtype=bool)
+    for rows in (*record.plateaus, *map(record.gap_after, runaways)):
+        explained[rows] = True
+    least = 0.02 * max(record.heating[rows].mean() for rows in record.plateaus)  # under this, the heater may be off
+    for code in np.unique(table.part_codes[explained]):
+        start, end = np.searchsorted(table.part_codes, [code, code + 1])
+        left_out = lines_left_out(table, code)
+        for first, last in _steps(table.values["time"][start:end], record.heating[start:end], least) + start:
+            is_left_out = ((left_out >= table.rows[first] - 1) & (left_out <= table.rows[last] + 1)).any()
+            if not (is_left_out or explained[first : last + 1].any()):
+                missed.append(np.arange(first, last + 1))
     if missed:
-        assume(f"The heating from {table.place(missed)} has no steady state, being too brief or not yet settled.")
-
-
-def note_runaways(table: Table, superheat: Array, plateaus: Sequence[Array]) -> None:
-    """A burnout has no steady state, so the table of plateaus would not show it."""
-    before = []
-    for plateau, end in zip(plateaus, [*(later[0] for later in plateaus[1:]), len(table)], strict=True):
-        after = slice(plateau[-1], end)
-        later, level = (
-            superheat[after][table.part_codes[after] == table.part_codes[plateau[0]]],
-            superheat[plateau].mean(),
-        )
-        hot = later > max(2 * level, level + _RUNAWAY)
-        if level > 0 and (hot[2:] & hot[1:-1] & hot[:-2]).any():  # unlike a spike
-            before.append(plateau[0])
-    if before:
-        assume(
-            f"The superheat runs away after the plateau from {table.place(before)}, as it does at the critical heat "
-            "flux.",
-            "If it was that, save the reduced table and write CHF in a further column of that row.",
+        warn(
+            "missed-step",
+            f"The heating from {table.place(rows[0] for rows in missed)} has no steady state, being too brief or not "
+            "yet settled, so the curve lacks that step.",
+            "Look at the plot 'log'. If it had settled by its end, state those lines, as in $plateau.",
+            "If not, $exclude confirms that it is left out.",
+            plateau=line_range(table, missed[0][-max(len(missed[0]) // 4, FEWEST_SAMPLES) :]),
+            exclude=[line_range(table, rows) for rows in missed],
         )
 
 
-def _heating(bound: BoundRig, series: Mapping[str, Array]) -> list[str]:
-    return [key for key in series if key in electrical_inputs(bound)]
+def _steps(time: Array, heating: Array, least: float) -> Array:
+    """Return the first and last sample of each stretch in which the heating holds still, above the `least`."""
+    interval = np.ptp(time) / len(time)
+    lag, stride = max(_LAG, 3 * interval), max(int(_LAG / 30 / interval), 1)
+    starts = np.arange(0, len(time) - stride + 1, stride)  # a fast log is averaged over about a second
+    levels = np.nan_to_num(heating[: len(starts) * stride].reshape(-1, stride).mean(axis=1))
+    windows = Windows.of(time[starts], lag)
+    still = within_tolerance_or_noise(levels, windows, 0.01 * np.abs(levels)).still
+    rows = np.flatnonzero(still & windows.covered & (levels > least))
+    steps = []
+    for step in np.split(rows, np.flatnonzero(np.diff(windows.time[rows]) > 0.7 * lag) + 1):
+        if len(step) >= FEWEST_SAMPLES and np.ptp(windows.time[step]) >= lag:
+            early, _, late = (levels[third].mean() for third in np.array_split(step, 3))
+            if late > 0.9 * early:  # unlike the flux of a block that is cooling down
+                steps.append(starts[[windows.first[step[0]], step[-1]]])
+    return np.array(steps, dtype=int).reshape(-1, 2)
+
+
+def warn_of_clipping(record: Record) -> None:
+    """Warn of a channel that is noisy on other plateaus, and exactly flat at its highest or lowest value on some."""
+    table = record.bound.table
+    for key in (key for key in record.series if key in record.bound.inputs):
+        values = record.series[key]
+        samples = [values[rows[thin(len(rows), 100)]] for rows in record.plateaus]
+        flat = {index: part[-1] for index, part in enumerate(samples) if np.mean(part == part[-1]) >= 0.9}
+        if not 0 < len(flat) < len(samples):
+            continue
+        changes = [np.diff(part) for index, part in enumerate(samples) if index not in flat]
+        is_noisy = np.median([np.mean(change[1:] * change[:-1] < 0) for change in changes]) > 0.3  # 2/3 if white
+        if is_noisy and (clipped := [record.plateaus[i] for i in flat if flat[i] in (values.min(), values.max())]):
+            warn(
+                "clipped",
+                f"{key} is exactly flat at {record.bound.inputs[key].quantity.format(values[clipped[0][-1]], 6)}, the "
+                f"end of its range in the log, from {table.place(rows[0] for rows in clipped)}, though it is noisy "
+                "elsewhere. It is probably at the logger's limit, and the results there are then wrong.",
+                "Leave them out with $exclude.",
+                exclude=[line_range(table, rows) for rows in clipped],
+            )
