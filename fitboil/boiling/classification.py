@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from fitboil.boiling.critical_flux import critical_formula
-from fitboil.boiling.critical_marks import marked_rows, stated_fluxes
+from fitboil.boiling.critical_marks import burnout_on, marked_rows, stated_fluxes
 from fitboil.boiling.landmarks import transition
 from fitboil.boiling.regimes import (
     CONVECTION,
@@ -40,6 +40,7 @@ class Critical:
     status: Literal["marked", "detected"]
     q: float
     row: int | None  # the point at that flux, if there is one
+    upper: float | None = None  # the flux of the step that burnt out, if a log showed it
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,8 @@ def survey(campaign: Campaign, most: int | None = None) -> Survey:
         ):
             direction = "unknown"
         regimes, critical = _with_critical(q[rows], dT[rows], shape, direction, marked[rows], stated[rows])
+        if burnout := burnout_on(table, rows, regimes):
+            regimes, critical = burnout.regimes, Critical("detected", burnout.q, burnout.row, burnout.upper)
         if critical and critical.row is not None:
             critical = replace(critical, row=int(rows[critical.row]))
         curves.append(Curve(name, rows, direction, regimes, critical, shape.doubt))

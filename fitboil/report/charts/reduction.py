@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.options import GroupingOptions
 from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.data.table import Table
@@ -36,7 +37,9 @@ def curve_and_budget(reduced: Reduced, budgets: Mapping[str, Mapping[str, float]
         groups = legend_groups(campaign)
         names, heading = named(table, groups.names)
         points = Points(values, groups.codes, names, np.zeros(len(table), bool), campaign.directions == "down", errors)
-        return Scene(points, campaign.table, heading, "linear")
+        last_steady = table.values.get(BURNOUT, np.zeros(len(table))) > 0
+        critical = {name: column[last_steady] for name, column in values.items()}
+        return Scene(points, campaign.table, heading, "linear", critical=critical)
 
     plots = boiling_plots(scene) if set(CURVE) <= set(reduced.outputs) and len(reduced.table) > 1 else {}
     if budgets:
