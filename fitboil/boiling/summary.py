@@ -18,6 +18,7 @@ from fitboil.core.notices import assume, warn
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.table import Table
+from fitboil.stats.student import t_factor
 
 _FEWEST_PAIRS = 3
 _FAR_ENOUGH = 0.8  # of the highest flux of any run
@@ -87,7 +88,8 @@ class Summary:
             highest = float(q[curve.regimes != POST_CRITICAL].max(initial=0))
             return {"q": None, "dT": None, "status": "not-reached", "at_least": highest or None}
         superheat = None if critical.row is None else float(self.table.values["dT"][critical.row])
-        return {"q": critical.q, "dT": superheat, "status": critical.status, "at_least": None}
+        bracket = {"upper": critical.upper} if critical.upper else {}
+        return {"q": critical.q, "dT": superheat, "status": critical.status, "at_least": None} | bracket
 
     # Each group, over its runs
 
@@ -165,6 +167,12 @@ class Summary:
             )
         superheats = [entry["dT"] for entry in reached.values() if entry["dT"]]
         steps = np.mean([self._last_steps(self.found.curves[index]) for index in reached], axis=0)
+        if not mean["interval"] and any("upper" in entry for entry in reached.values()):  # one run has its bracket
+            shifts = [
+                self._relative(source, "q")[max(nearest.values())] for source in self.sources if source.systematic
+            ]
+            factor = float(np.exp(t_factor(self.level, np.inf) * np.linalg.norm(shifts)))
+            mean["interval"] = mean["value"] / factor, mean["value"] * factor
         interval = mean["interval"] and (mean["interval"][0], mean["interval"][1] * float(np.exp(steps[1])))
         if interval and np.log(interval[1] / interval[0]) < steps[0]:
             assume(
@@ -186,6 +194,8 @@ class Summary:
     def _last_steps(self, curve: Curve) -> tuple[float, float]:
         """In ln q: the step that led up to a marked critical flux, and the step beyond a detected one."""
         assert curve.critical
+        if curve.critical.upper:
+            return 0.0, float(np.log(curve.critical.upper / curve.critical.q))
         steps = np.log(self.table.values["q"][curve.rows] / curve.critical.q)
         if curve.critical.status == "marked":
             below = steps[(steps < -1e-9) & (curve.regimes != POST_CRITICAL)]
