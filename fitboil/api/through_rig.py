@@ -1,44 +1,81 @@
-"""Raw readings reduced by --rig, on their way into another command."""
+"""Raw readings reduced through a rig, on their way into another command."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
+
+import numpy as np
 
 from fitboil.core.notices import assume
 from fitboil.core.options import ReduceOptions, UncertainOptions
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES, Quantity
+from fitboil.data.selection import parse_lines, part_names
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.loading import Need, group_columns, read_table
 from fitboil.report import provenance
-from fitboil.rigs.reduction import reducer
+from fitboil.rigs.reduction import Reduced, reducer
 from fitboil.rigs.sheets import as_sheets
 from fitboil.rigs.spec import FROM_FLUID, Rig, load_rig
 
-Own = TypeVar("Own", bound=UncertainOptions)
+Options = TypeVar("Options", bound=UncertainOptions)
 
 
-def through_rig(data: list[Any], options: Own, inputs: Mapping[str, Quantity], need: Need) -> tuple[Table, Own, Rig]:
-    """The reduced table, the options that the rig has not used, and the rig."""
+def through_rig(
+    data: list[Any], options: Options, inputs: Mapping[str, Quantity], need: Need
+) -> tuple[Table, Options, Rig]:
+    """Return the reduced table, the options that the rig has not used, and the rig."""
     assert options.rig
     rig = load_rig(options.rig)
-    reducing, left = shared_out(rig, options, inputs)
-    before, after = _tests(rig, options.where)
-    groups = group_columns(options)
-    reduced = reducer.get()(rig, data, reducing, groups, before)
-    sheets = as_sheets(reduced, carried=[*groups, *(after.columns if after else [])])
+    reduced, left, after = reduced_for(rig, data, options, inputs)
+    sheets = as_sheets(reduced, carried=[*group_columns(options), *(after.columns if after else [])])
     words = provenance.in_words(provenance.origins_of(reduced.table, reduced.inputs))
     table = read_table(sheets, replace(left, where=None), inputs, need, test=after)
-    assume(f"The rig reads {'; '.join(f'{name} as {own}' for name, own in words.items())}.")
+    assume(f"The rig reads {'; '.join(f'{name} as {origin}' for name, origin in words.items())}.")
     return table, left, rig
+
+
+def reduced_for(
+    rig: Rig, data: list[Any], options: Options, inputs: Mapping[str, Quantity]
+) -> tuple[Reduced, Options, Filter | None]:
+    """Reduce the readings. Return also the options that are left, and the part of the filter that tests results."""
+    reducing, left = _shared_out(rig, options, inputs)
+    where = parse_filter(options.where) if options.where else None
+    before, after = where.split(lambda term: _is_on_readings(rig, term)) if where else (None, None)
+    groups = group_columns(options)
+    reduced = reducer.get()(rig, data, reducing, groups, before)
+    if options.steady and options.exclude:
+        samples, points = _exclusions(reduced.table, options.exclude)
+        left = replace(left, exclude=points)
+        if samples:
+            reduced = reducer.get()(rig, data, replace(reducing, exclude=samples), groups, before)
+    return reduced, left, after
 
 
 def _is_input(rig: Rig, name: str) -> bool:
     return name in rig.inputs or name.rstrip("0123456789") in rig.inputs
 
 
-def shared_out(rig: Rig, options: Own, inputs: Mapping[str, Quantity]) -> tuple[ReduceOptions, Own]:
-    """Each entry of an option goes to the rig or to what follows it, by the name that it concerns."""
+def _exclusions(plateaus: Table, items: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Divide the excluded lines into samples of the log, and points of the curve.
+
+    A point is known by its plateau's first line. A range of lines leaves the log before it is checked, as in `reduce`,
+    and takes with it the whole of any plateau that begins there.
+    """
+    samples, points = [], []
+    for name, first, last in parse_lines(items, "exclude"):
+        prefix = f"{name}:" if name else ""
+        in_file = np.array([not name or name in part_names(part) for part in plateaus.parts])[plateaus.part_codes]
+        ends = plateaus.values["last_row"][in_file & (plateaus.rows >= first) & (plateaus.rows <= last)]
+        if first == last and len(ends):
+            points.append(f"{prefix}{first}")
+        else:
+            samples.append(f"{prefix}{first}-{ends.max(initial=last):.0f}")
+    return samples, points
+
+
+def _shared_out(rig: Rig, options: Options, inputs: Mapping[str, Quantity]) -> tuple[ReduceOptions, Options]:
+    """Give each entry of an option to the rig or to the command that follows it, by the name that it concerns."""
 
     def of_rig(name: str) -> bool:
         return _is_input(rig, name) or (name in (*FROM_FLUID, "p") and name not in rig.equations)
@@ -50,25 +87,16 @@ def shared_out(rig: Rig, options: Own, inputs: Mapping[str, Quantity]) -> tuple[
         "conditions": lambda name: name not in inputs or name in rig.inputs,
         "columns": lambda name: name not in later or _is_input(rig, name),
     }
-    first: dict[str, Any] = {}
-    second: dict[str, Any] = {}
+    for_rig: dict[str, Any] = {}
+    for_command: dict[str, Any] = {}
     for option, test in tests.items():
-        first[option] = {name: value for name, value in getattr(options, option).items() if test(name)}
-        second[option] = {name: value for name, value in getattr(options, option).items() if not test(name)}
-    reducing = options.as_(ReduceOptions, where=None, exclude=[], **first)
-    return reducing, replace(options, fluid=None, pressure=None, sheet=None, decimal=None, encoding=None, **second)
+        for_rig[option] = {name: value for name, value in getattr(options, option).items() if test(name)}
+        for_command[option] = {name: value for name, value in getattr(options, option).items() if not test(name)}
+    reducing = options.as_(ReduceOptions, where=None, exclude=[], **for_rig)
+    return reducing, replace(options, fluid=None, pressure=None, sheet=None, decimal=None, encoding=None, **for_command)
 
 
-def _tests(rig: Rig, where: str | None) -> tuple[Filter | None, Filter | None]:
-    """The conditions on the readings alone apply before they are reduced, as in `reduce`. The rest apply after."""
-    if not where:
-        return None, None
-    whole = parse_filter(where)
-    terms = whole.parts if whole.op == "and" else (whole,)
-
-    def on_readings(term: Filter) -> bool:
-        results = any(name in (*rig.equations, *CURVE) for name in term.columns)
-        return not results and any(_is_input(rig, name) and name not in QUANTITIES for name in term.columns)
-
-    before, after = (tuple(term for term in terms if on_readings(term) == early) for early in (True, False))
-    return Filter("and", before, text=where) if before else None, Filter("and", after, text=where) if after else None
+def _is_on_readings(rig: Rig, term: Filter) -> bool:
+    """A condition on the readings alone applies before they are reduced, as in `reduce`. The rest apply after."""
+    on_results = any(name in (*rig.equations, *CURVE) for name in term.columns)
+    return not on_results and any(_is_input(rig, name) and name not in QUANTITIES for name in term.columns)

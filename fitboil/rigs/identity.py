@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from dataclasses import astuple
 
 from fitboil.core.options import ReduceOptions
 from fitboil.core.quantities import QUANTITIES
@@ -11,9 +12,9 @@ from fitboil.spec.expression import Node, fold
 
 
 def identity_of(rig: Rig, options: ReduceOptions) -> str:
-    """Reduced tables store this, so for a given rig it must stay the same in every release.
+    """Return the rig's fingerprint. Reduced tables store it, so it must stay the same in every release.
 
-    Uncertainties that options replace count. Values given with --set do not, since they are readings of the day.
+    Uncertainties that options replace count. Values given as conditions do not, since they are readings of the day.
     """
     inputs = dict(rig.inputs)
     for systematic, stated in ((True, options.biases), (False, options.random)):
@@ -21,6 +22,7 @@ def identity_of(rig: Rig, options: ReduceOptions) -> str:
             entry = inputs.get(key) or inputs.get(key.rstrip("0123456789")) or Input(QUANTITIES[key])
             inputs[key] = with_errors(entry, given, systematic)
     lines = [f"{key} = {_number(entry.value)} ± {_errors(entry.errors)}" for key, entry in inputs.items()]
+    lines += [f"{key} ~ {astuple(entry.calibration)}" for key, entry in inputs.items() if entry.calibration]
     lines += [f"{key} := {fold(tree, _digest)}" for key, tree in rig.equations.items()]
     return rig_identity(rig.name, _hash("\n".join(sorted(lines)))[:8])
 
@@ -30,7 +32,7 @@ def _number(value: float | None) -> str:
 
 
 def _errors(errors: Iterable[StatedError]) -> list[str]:
-    """By the standard uncertainty, so that 0.4 K (k=2) is 0.2 K."""
+    """Describe errors by their standard uncertainty, so that 0.4 K (k=2) is the same as 0.2 K."""
     return sorted(
         f"{error.systematic} {_number(error.amount.size)} {error.amount.relative} {error.source} {error.dof:g}"
         for error in errors

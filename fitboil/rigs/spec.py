@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located, suggestion
 from fitboil.core.files import PathLike, parse_toml, validate
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, declared
@@ -20,6 +21,7 @@ from fitboil.spec.temperatures import is_temperature, used_as_temperatures
 
 FROM_FLUID = ("T_sat", *PROPERTIES)
 IMPLIED = (*FROM_FLUID, "p", "g")  # usable in equations, and able to carry an uncertainty, without being declared
+REFERENCE = "reference "
 LENGTH = parse_unit("m").dimensions
 # Written out, since parsing these units would import pint for every command.
 AMPERE: Dimensions = (0, 0, 0, 0, 1, 0)
@@ -34,6 +36,18 @@ class _Error(msgspec.Struct, forbid_unknown_fields=True):
     dof: float = math.inf
 
 
+class _Coefficient(msgspec.Struct, forbid_unknown_fields=True):
+    value: float | str
+    systematic: Any = None
+
+
+class _Calibration(msgspec.Struct, forbid_unknown_fields=True):
+    offset: float | str | _Coefficient = 0
+    slope: float | _Coefficient = 1
+    about: float | str = 0
+    reference: str = ""
+
+
 class _Input(msgspec.Struct, forbid_unknown_fields=True):
     unit: str | None = None
     value: float | str | None = None
@@ -44,6 +58,7 @@ class _Input(msgspec.Struct, forbid_unknown_fields=True):
     difference: bool | None = None
     optional: bool = False
     steady: bool = True
+    calibration: _Calibration | None = None
 
 
 class _Output(msgspec.Struct, forbid_unknown_fields=True):
@@ -87,6 +102,23 @@ class StatedError:
     amount: Amount
     source: str = ""
     dof: float = math.inf
+    part: str = ""  # "offset" or "slope", for an error of the input's calibration
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A line that corrects a sensor's readings, in SI; or the equation that gives its true value without power."""
+
+    offset: float
+    slope: float
+    about: float  # the reading at which only the offset is added
+    reference: str
+
+    def correct(self, readings: Array) -> Array:
+        return self.about + self.slope * (readings - self.about) + self.offset
+
+    def undo(self, values: Array) -> Array:
+        return self.about + (values - self.offset - self.about) / self.slope
 
 
 @dataclass(frozen=True)
@@ -98,6 +130,7 @@ class Input:
     optional: bool = False  # without it, the equations that use it are left out
     steady: bool = True  # it must hold still in a steady state
     member: bool = False  # of a numbered input, so that the rig can do without it
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -130,6 +163,7 @@ class Rig:
     checks: dict[str, Check] = field(default_factory=dict)
     profile: dict[str, Station] = field(default_factory=dict)  # by sensor, or by the numbered input that stands for all
     assumed: tuple[str, ...] = ()
+    check_sensors: bool = True
 
     @property
     def families(self) -> list[str]:
@@ -151,10 +185,13 @@ def parse_rig(text: str, origin: str) -> Rig:
         # The equations outrank a name: k * (T_sub - T1) / L shows that T_sub is no subcooling.
         proven = used_as_temperatures({key: entry.quantity for key, entry in inputs.items()}, equations)
         inputs |= {key: _input(key, spec.inputs, difference=False) for key in proven}
+        equations |= _references(spec, inputs, equations)
         assumed = tuple(f"{key} is a temperature, as the equations use it." for key in inputs if key in proven)
         name = spec.name or os.path.splitext(os.path.basename(origin))[0]
         rig = Rig(name, spec.title, text, origin, inputs, equations, _outputs(spec, inputs, equations), assumed=assumed)
         checks = {key: _check(key, given, rig) for key, given in spec.checks.items()}
+        if spec.profile == {"check": False}:
+            return replace(rig, checks=checks, check_sensors=False)
         return replace(rig, checks=checks, profile={} if spec.profile is None else _profile(spec, rig))
 
 
@@ -172,6 +209,19 @@ def _expression(text: str, spec: _Spec) -> Node:
     return tree
 
 
+def _references(spec: _Spec, inputs: Mapping[str, Input], equations: dict[str, Node]) -> dict[str, Node]:
+    """Return an equation for each calibration's reference, under a name that no other can have."""
+    trees = {}
+    for key, entry in inputs.items():
+        if entry.calibration and (text := entry.calibration.reference):
+            with located(f"[inputs] {key}: its reference"):
+                trees[REFERENCE + text] = tree = _expression(text, spec)
+                whole = expression.substitute(tree, expression.inline(equations))
+                if dimensions_of(whole, known_dimensions(inputs)) != entry.quantity.bare.dimensions:
+                    raise FitboilError(f"'{text}' is not in a unit like {entry.quantity.unit}.")
+    return trees
+
+
 def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -> Input:
     with located(f"[inputs] {key}"):
         expression.check_identifier(key)
@@ -184,20 +234,43 @@ def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -
         quantity.check(typed or quantity.bare)
         value = None if number is None else (typed or quantity.bare).to_si(number, quantity.difference)
         errors = parse_errors(quantity, entry.systematic, True) + parse_errors(quantity, entry.random, False)
-    return Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady)
+        parsed = Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady)
+        return _with_calibration(parsed, entry.calibration) if entry.calibration else parsed
+
+
+def _with_calibration(entry: Input, given: _Calibration) -> Input:
+    """Add the calibration to an input, and the errors of its offset and slope to the input's own."""
+    if given.reference and given != _Calibration(reference=given.reference):
+        raise FitboilError("a calibration with a reference takes its offset from the log.", "Leave out its other keys.")
+    step, ratio = replace(entry.quantity, difference=True), declared("slope", "1")
+    offset, slope = (
+        part if isinstance(part, _Coefficient) else _Coefficient(part) for part in (given.offset, given.slope)
+    )
+    errors = [replace(error, part="offset") for error in parse_errors(step, offset.systematic, True)]
+    errors += [replace(error, part="slope") for error in parse_errors(ratio, slope.systematic, True)]
+    sizes = (_in_si(step, offset.value), _in_si(ratio, slope.value), _in_si(entry.quantity, given.about))
+    if not sizes[1] > 0:
+        raise FitboilError("a calibration's slope must be above zero.", "It multiplies the reading, so it is near 1.")
+    return replace(entry, errors=(*entry.errors, *errors), calibration=Calibration(*sizes, given.reference))
+
+
+def _in_si(quantity: Quantity, given: float | str) -> float:
+    number, unit = parse_amount(given)
+    quantity.check(unit or quantity.bare)
+    return (unit or quantity.bare).to_si(number, quantity.difference)
 
 
 def _with_family(key: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """An input's keys. x1 has those of a numbered x, but for its own."""
-    own = given[key] if isinstance(given[key], dict) else {"value": given[key]}
+    """Return an input's keys. x1 inherits those of a numbered x that it does not give itself."""
+    keys = given[key] if isinstance(given[key], dict) else {"value": given[key]}
     family = given.get(key.rstrip("0123456789"))
     if isinstance(family, dict) and family is not given[key] and family.get("numbered"):
-        return {**family, "numbered": False, **own}
-    return own
+        return {**family, "numbered": False, **keys}
+    return keys
 
 
 def _quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
-    """A standard name keeps its meaning, unless the unit shows that the rig means something else by it."""
+    """Return an input's quantity. A standard name keeps its meaning, unless the unit shows that it has another."""
     standard = QUANTITIES.get(key)
     if difference is not None and (unit or (standard.bare if standard else Unit(""))).dimensions != TEMPERATURE:
         raise FitboilError("difference belongs to a temperature.", "Leave it out, or give the unit.")
@@ -209,7 +282,7 @@ def _quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
 
 
 def parse_errors(quantity: Quantity, given: Any, systematic: bool) -> tuple[StatedError, ...]:
-    """An uncertainty as a certificate states it; a table with value, kind, source and dof; or a list of these."""
+    """Read an uncertainty as a certificate states it; a table of value, kind, source and dof; or a list of these."""
     if given is None:
         return ()
     errors = []
@@ -223,30 +296,28 @@ def parse_errors(quantity: Quantity, given: Any, systematic: bool) -> tuple[Stat
 
 
 def with_errors(entry: Input, given: Any, systematic: bool) -> Input:
-    """The input with its systematic, or else its random, errors replaced."""
+    """Return the input with its systematic, or else its random, errors replaced."""
     kept = (error for error in entry.errors if error.systematic != systematic)
     errors = (*kept, *parse_errors(entry.quantity, given, systematic))
     return replace(entry, errors=tuple(sorted(errors, key=lambda error: not error.systematic)))
 
 
 def known_dimensions(inputs: Mapping[str, Input]) -> dict[str, Dimensions]:
-    """Of every name that an equation may hold once the others are written into it."""
+    """Return the dimensions of every name that an equation may hold once the others are written into it."""
     quantities = QUANTITIES | {key: entry.quantity for key, entry in inputs.items()}
     return {key: quantity.bare.dimensions for key, quantity in quantities.items()}
 
 
 def _outputs(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) -> dict[str, Quantity]:
-    """What each equation gives. Checking the simplest first names the equation that is wrong, not one that uses it."""
+    """Return what each equation gives. The simplest go first, so that an error names the one that is wrong."""
     known, whole, outputs = known_dimensions(inputs), expression.inline(equations), {}
     for key in sorted(whole, key=lambda key: len(expression.walk(whole[key]))):
         with located(f"[equations] {key} is dimensionally wrong"):
             dimensions = dimensions_of(whole[key], known)
             if key in QUANTITIES and dimensions != known[key]:
-                raise FitboilError(
-                    f"it gives {si_name(dimensions)}, but {key} ({QUANTITIES[key].meaning}) is in "
-                    f"{QUANTITIES[key].unit}.",
-                    "Check the formula and the inputs' units.",
-                )
+                expected = f"{key} ({QUANTITIES[key].meaning}) is in {QUANTITIES[key].unit}"
+                cause = f"it gives {si_name(dimensions)}, but {expected}."
+                raise FitboilError(cause, "Check the formula and the inputs' units.")
         outputs[key] = QUANTITIES.get(key) or _own_output(key, dimensions)
     for key, given in spec.outputs.items():
         with located(f"[outputs] {key}"):
@@ -254,14 +325,14 @@ def _outputs(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) 
             outputs[key] = _described(outputs[key], validate(given, _Output))
     with located("intermediate"):
         for key in spec.intermediate:
-            _check_among(key, [own for own in equations if own not in QUANTITIES], "equations that can be left out")
+            _check_among(key, [name for name in equations if name not in QUANTITIES], "equations that can be left out")
         if set(spec.intermediate) == set(equations):
             raise FitboilError("it leaves the rig no output.", "List only the steps on the way.")
     return {key: outputs[key] for key in equations if key not in spec.intermediate}
 
 
 def _own_output(key: str, dimensions: Dimensions) -> Quantity:
-    """Fluxes and coefficients are shown as q and h are, and a resistance in ohms."""
+    """Describe an output. Fluxes and coefficients are shown as q and h are, and a resistance in ohms."""
     shown = {QUANTITIES[like].bare.dimensions: QUANTITIES[like].shown for like in ("q", "h")}
     shown |= {_OHM: "ohm", VOLT: "V"}
     return replace(declared(key, si_name(dimensions)), shown=shown.get(dimensions, ""))
@@ -270,18 +341,15 @@ def _own_output(key: str, dimensions: Dimensions) -> Quantity:
 def _described(quantity: Quantity, entry: _Output) -> Quantity:
     if entry.unit is not None:
         quantity.check(parse_unit(entry.unit))
-        difference = (
-            quantity if quantity.standard else declared(quantity.name, entry.unit, entry.difference)
-        ).difference
-        quantity = replace(quantity, shown=entry.unit, difference=difference)
+        stated = quantity if quantity.standard else declared(quantity.name, entry.unit, entry.difference)
+        quantity = replace(quantity, shown=entry.unit, difference=stated.difference)
     return replace(quantity, meaning=entry.meaning or quantity.meaning)
 
 
 def _check_among(key: str, known: Collection[str], what: str) -> None:
     if key not in known:
-        raise FitboilError(
-            f"'{key}' is not among the rig's {what}.{suggestion(key, known)} They are {listing(known, 20)}."
-        )
+        cause = f"'{key}' is not among the rig's {what}.{suggestion(key, known)}"
+        raise FitboilError(f"{cause} They are {listing(known, 20)}.")
 
 
 def _check(key: str, given: Any, rig: Rig) -> Check:
@@ -305,13 +373,8 @@ def _limit(quantity: Quantity, given: float | str) -> float:
     value, unit = parse_amount(given)
     if unit is None and quantity.display.text != "1" and (value or quantity.display.offset):
         raise FitboilError(f"{value:g} has no unit.", f'Write it as "{value:g} [UNIT]".')
-    if (
-        unit
-        and unit.offset
-        and quantity.name not in QUANTITIES
-        and not quantity.difference
-        and not quantity.display.offset
-    ):
+    is_settled = quantity.name in QUANTITIES or quantity.difference or quantity.display.offset
+    if unit and unit.offset and not is_settled:
         raise FitboilError(
             f"the rig does not say whether {quantity.name} is a temperature or a difference.",
             f"Give the limit in K, or give {quantity.name} the unit {unit.text} in the rig.",
@@ -328,10 +391,8 @@ def _profile(spec: _Spec, rig: Rig) -> dict[str, Station]:
         if entry.depths or not (entry.sensors and entry.linear_in):
             raise FitboilError("give either depths, or else sensors and linear_in.")
         _check_among(entry.sensors, [key for key in rig.families if key in _temperatures(rig)], "numbered temperatures")
-        temperature, *terms = (
-            _expression(text, spec) for text in (entry.temperature or entry.sensors, *entry.linear_in)
-        )
-        return {entry.sensors: Station(temperature, tuple(terms))}
+        terms = tuple(_expression(text, spec) for text in entry.linear_in)
+        return {entry.sensors: Station(_expression(entry.temperature or entry.sensors, spec), terms)}
 
 
 def _temperatures(rig: Rig) -> list[str]:
@@ -348,8 +409,7 @@ def _listed_profile(depths: Mapping[str, str], spec: _Spec, rig: Rig) -> dict[st
             depth = _expression(text, spec)
             written = expression.substitute(depth, whole)
             if dimensions_of(written, known) != LENGTH or set(expression.names(written)) & set(rig.families):
-                raise FitboilError(
-                    f"'{text}' is not one length.", 'Write its depth from the inputs, as in "depth + L".'
-                )
+                remedy = 'Write its depth from the inputs, as in "depth + L".'
+                raise FitboilError(f"'{text}' is not one length.", remedy)
         stations[sensor] = Station(expression.name(sensor), (depth,))
     return stations

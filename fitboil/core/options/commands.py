@@ -9,6 +9,10 @@ from fitboil.core.options.rules import BACKENDS
 
 PROPERTIES = "properties"  # the one systematic error that has no size, since each property has its own
 
+
+_LINES: dict[str, Any] = {"commas": True, "separator": r"(?<=\d)\s*,"}
+
+
 # A class lists its bases last first, so that --help has their options in reading order.
 
 
@@ -39,11 +43,7 @@ class FileOptions(_Columns):
 class ReadOptions(FileOptions, _Conditions):
     where: str | None = option(None, "TEST", "Keep the rows that pass: \"q > 50 kW/m2 and fluid == 'water'\".")
     exclude: list[str] = option(
-        list,
-        "LINES",
-        "Leave out rows by line, as 12,20-25; of several files or sheets, as NAME:12.",
-        commas=True,
-        separator=r"(?<=\d)\s*,",
+        list, "LINES", "Leave out rows by line, as 12,20-25; of several files or sheets, as NAME:12.", **_LINES
     )
 
 
@@ -108,11 +108,17 @@ class _Readings(_Seed, _StatedErrors):
         "SIZE",
         'With --steady, the change allowed in that time: "0.3 K, 1%" for temperatures and for the rest.',
     )
+    plateau: list[str] = option(
+        list, "LINES", "With --steady, average these lines as one plateau, in place of any found there.", **_LINES
+    )
+    unpowered: list[str] = option(
+        list, "LINES", "The lines without power, from which a rig's calibration takes its offsets.", **_LINES
+    )
     level: float = option(0.95, "FRACTION", "The coverage of intervals and bands.")
 
     def check(self) -> None:
         if not 0 < self.level < 1:
-            raise FitboilError(f"--level is a fraction between 0 and 1, such as 0.95, not {self.level:g}.")
+            raise FitboilError(f"$level is a fraction between 0 and 1, such as 0.95, not {self.level:g}.", level=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,7 +197,7 @@ class FitOptions(_FormError, _Scoring, _Fix, UncertainOptions):
     def check(self) -> None:
         super().check()
         if self.bootstrap and self.bootstrap < 20:
-            raise FitboilError("--bootstrap needs at least 20 resamples; 1000 is usual.")
+            raise FitboilError("$bootstrap needs at least 20 resamples; 1000 is usual.", bootstrap=True)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted
 from fitboil.report import provenance
@@ -50,6 +51,8 @@ def reduction_dict(reduced: Reduced) -> dict[str, Any]:
         name: labels.cells.tolist() for name, labels in table.labels.items()
     }
     columns |= {name: _cells(table.values[name]) for name in _STEADY if reduced.options.steady}
+    if BURNOUT in table.values:
+        columns[BURNOUT] = _cells(table.values[BURNOUT])
     for name, output in reduced.outputs.items():
         columns |= {name: _cells(output.value)} | {
             f"{key}_{name}": _cells(figure) for key, figure in output.figures.items()
@@ -104,7 +107,7 @@ def reduction_plots(reduced: Reduced) -> dict[str, Plot]:
 
 
 def reduction_sheets(reduced: Reduced) -> dict[str, Rows]:
-    """The Moffat tables for a workbook, with every figure at full precision."""
+    """Return the Moffat tables for a workbook, with every figure at full precision."""
     result = reduction_dict(reduced)
     figures = list(next(iter(reduced.outputs.values())).figures)
     units = result["units"]
@@ -121,11 +124,9 @@ def reduction_sheets(reduced: Reduced) -> dict[str, Rows]:
             result["rows"][:_ROWS_REPORTED], line["contribution"], line["share"], strict=False
         )
     )
+    headings = [tables.heading_of(reduced, key) for key in figures]
     return {
-        "Uncertainty": (
-            [*place, "output", "unit", "value", *(tables.heading_of(reduced, key) for key in figures)],
-            uncertainty,
-        ),
+        "Uncertainty": ([*place, "output", "unit", "value", *headings], uncertainty),
         "Budget": ([*place, "output", "source", "kind", "standard effect", "unit", "share"], budget),
     }
 
@@ -146,7 +147,7 @@ def _summary(reduced: Reduced) -> list[Section]:
     several = len(table) > 1 or reduced.options.steady
     return sections(
         *(("", [grid]) for grid in tables.steps(reduced, _ROWS_SHOWN) if several),
-        ("", [tables.ranges(reduced)] * (len(table) > 1)),
+        ("", [tables.ranges(reduced)]),
         ("", _in_detail(reduced, row)),
         ("", [tables.budget(reduced, reduced.headline[-1], row)]),
         ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 6)]),
@@ -164,7 +165,7 @@ def _report(reduced: Reduced) -> list[Section]:
     return sections(
         ("Equations", [common.equations({name: {"other": tree} for name, tree in reduced.spec.equations.items()})]),
         ("Instruments", [tables.instruments(reduced)]),
-        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), *[tables.ranges(reduced)] * (len(table) > 1)]),
+        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), tables.ranges(reduced)]),
         ("Plots", plots.values()),
         ("Uncertainty budget", [*_in_detail(reduced, row), budget_plot, *budgets]),
         ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 200)]),

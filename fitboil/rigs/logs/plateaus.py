@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 
-_FEWEST_SAMPLES, _FEWEST_PIECES, _MOST_PIECES = 5, 3, 60
+FEWEST_SAMPLES, _FEWEST_PIECES, _MOST_PIECES = 5, 3, 60
 _REMEMBERED = 20  # a stretch is compared with this many before it
 _NOISE_FACTOR = 5  # a change of this many standard deviations is not noise
 _NOISE_SPAN = 25  # noise is measured over this many neighbouring values
 _MEDIAN_NORMAL = 0.6745  # the median of |z|
+_BLOCKS = 12  # in a window
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,39 @@ class Windows:
         first = np.searchsorted(time, time - length * (1 - 1e-9), side="right") - 1
         return cls(time, length, first, (first >= 0) & (time - time[first] <= 2 * length))
 
+    @cached_property
+    def blocks(self) -> tuple[Array, Array, Array]:
+        """Short runs of samples: where each starts, its size, and the first one that its windows wholly contain."""
+        starts = np.flatnonzero(np.diff((self.time - self.time[0]) // (self.length / _BLOCKS), prepend=-1))
+        sizes = np.diff(starts, append=len(self.time))
+        return (
+            starts,
+            sizes,
+            np.minimum(np.searchsorted(starts, self.first[starts + sizes - 1]), np.arange(len(starts))),
+        )
+
+    def deviation(self, values: Array, ends_agree: Array) -> Array:
+        """Return the standard deviation over the blocks before each. A lone spike, whose ends disagree, is ignored."""
+        (starts, sizes, firsts), values = self.blocks, values - np.nan_to_num(values[0])
+        spikes = np.flatnonzero(~ends_agree[1:-1] & ends_agree[:-2] & ends_agree[2:]) + 1
+        values[spikes] = (values[spikes - 1] + values[spikes + 1]) / 2
+        spans = np.column_stack([firsts, np.arange(len(starts))]).ravel()
+        sums, squares = np.add.reduceat(values, starts), np.add.reduceat(np.square(values, out=values), starts)
+        count, total, square = (np.add.reduceat(part, spans)[::2] for part in (sizes, sums, squares))
+        return np.sqrt(np.maximum(square / count - (total / count) ** 2, 0))
+
+    def stays_within(self, values: Array, tolerance: Array | float) -> Array:
+        """Mark the samples whose whole window keeps to a band as wide as the tolerance.
+
+        Its ends must be that close, as in Vajc and Dostál's rule. And its standard deviation must be under half the
+        width, as that of anything in such a band is. Unlike its range, that does not grow with the sampling rate.
+        """
+        starts, sizes, _ = self.blocks
+        with np.errstate(all="ignore"):
+            ends_agree = np.abs(values - values[self.first]) < tolerance
+            widths = tolerance[starts] if isinstance(tolerance, np.ndarray) else tolerance
+            return ends_agree & np.repeat(self.deviation(values, ends_agree) < widths / 2, sizes)
+
 
 @dataclass(frozen=True)
 class Stillness:
@@ -39,22 +74,18 @@ class Stillness:
 
 
 def within_tolerance(values: Array, windows: Windows, tolerance: float) -> Stillness:
-    """Vajc and Dostál's rule: the value is within the tolerance of what it was a window earlier."""
-    with np.errstate(invalid="ignore"):
-        still = np.abs(values - values[windows.first]) < tolerance
-    return Stillness(still, values, np.broadcast_to(tolerance, len(values)))
+    return Stillness(windows.stays_within(values, tolerance), values, np.broadcast_to(tolerance, len(values)))
 
 
 def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array | float) -> Stillness:
-    """The same rule, for a quantity whose noise may exceed the tolerance. A change counts if it exceeds both.
+    """Judge a quantity whose noise may exceed the tolerance. A change counts only if it exceeds both.
 
-    It is applied to single samples, which place a sharp step exactly, and to the means over the window's first and
-    last quarters, which show a step that is smaller than the noise.
+    The rule is applied to single samples, which place a sharp step exactly, and to the means over the window's first
+    and last quarters, which show a step that is smaller than the noise.
     """
     finite = np.isfinite(values)
     values, time, quarter = np.where(finite, values, 0.0), windows.time, windows.length / 4
-    sudden = np.abs(values - values[windows.first]) > np.maximum(tolerance, change_by_noise(values))
-
+    quiet = windows.stays_within(values, np.maximum(tolerance, change_by_noise(values)))
     sums, here = np.concatenate([[0.0], np.cumsum(values)]), np.arange(len(values))
 
     def mean(start: Array, end: Array) -> Array:
@@ -64,43 +95,43 @@ def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array 
     leading = mean(here, np.searchsorted(time, time + quarter))
     _, starts, blocks = np.unique((time - time[0]) // quarter, return_index=True, return_inverse=True)
     allowed = np.maximum(tolerance, change_by_noise(mean(starts, np.append(starts[1:], len(time))))[blocks])
-    return Stillness(finite & ~sudden & (np.abs(trailing - leading[windows.first]) <= allowed), trailing, allowed)
+    return Stillness(finite & quiet & (np.abs(trailing - leading[windows.first]) <= allowed), trailing, allowed)
 
 
 def change_by_noise(values: Array) -> Array:
-    """The most by which noise parts two values near each place.
+    """Return the most by which noise parts two values near each place.
 
     Second differences have √6 times the noise's standard deviation, and their median ignores ramps and steps.
     """
     from scipy.ndimage import median_filter
 
-    if len(values) < 2 * _FEWEST_SAMPLES:
+    if len(values) < 2 * FEWEST_SAMPLES:
         return np.zeros(len(values))
     noise = median_filter(np.abs(np.diff(values, 2)), min(_NOISE_SPAN, len(values) - 2)) / (_MEDIAN_NORMAL * np.sqrt(6))
     return _NOISE_FACTOR * np.sqrt(2) * np.pad(noise, 1, mode="edge")
 
 
 def find_plateaus(windows: Windows, watched: Sequence[Stillness]) -> list[Array]:
-    """The samples of each. A plateau spans at least a window, and at least half of its samples are steady."""
-    rows = np.flatnonzero(np.logical_and.reduce([windows.covered, *(own.still for own in watched)]))
+    """Return the samples of each plateau. One spans at least a window, and at least half of its samples are steady."""
+    rows = np.flatnonzero(np.logical_and.reduce([windows.covered, *(signal.still for signal in watched)]))
     if not len(rows):
         return []
     time = windows.time
     return [
-        own for own in np.split(rows, _breaks(rows, windows, watched))
-        if len(own) >= max(_FEWEST_SAMPLES, (own[-1] - own[0]) / 2) and time[own[-1]] - time[own[0]] >= windows.length
+        run for run in np.split(rows, _breaks(rows, windows, watched))
+        if len(run) >= max(FEWEST_SAMPLES, (run[-1] - run[0]) / 2) and time[run[-1]] - time[run[0]] >= windows.length
     ]  # fmt: skip
 
 
 def _breaks(rows: Array, windows: Windows, watched: Sequence[Stillness]) -> list[int]:
-    """Where in the steady `rows` a new plateau begins. Stretches at the same level, parted only by noise, are one."""
+    """Find where in the steady `rows` a plateau begins. Stretches at one level, parted only by noise, are one."""
     starts = np.concatenate([[0], np.flatnonzero(np.diff(rows) > 1) + 1])
     counts = np.append(starts, len(rows))
     sums = np.zeros((len(counts), len(watched)))  # over all the stretches before each
-    for column, own in enumerate(watched):
-        sums[1:, column] = np.cumsum(np.add.reduceat(own.level[rows] - own.level[rows[0]], starts))
+    for column, signal in enumerate(watched):
+        sums[1:, column] = np.cumsum(np.add.reduceat(signal.level[rows] - signal.level[rows[0]], starts))
     levels = np.diff(sums, axis=0) / np.diff(counts)[:, None]
-    allowed = np.column_stack([own.allowed[rows[starts]] for own in watched])
+    allowed = np.column_stack([signal.allowed[rows[starts]] for signal in watched])
     pauses = windows.time[rows[starts]] - windows.time[rows[starts - 1]]
     begun = [0]
     for index in range(1, len(starts)):
@@ -112,7 +143,7 @@ def _breaks(rows: Array, windows: Windows, watched: Sequence[Stillness]) -> list
 
 
 def mean_errors(channels: Sequence[Array]) -> Array:
-    """(channel, piece), such that the sum of products over pieces estimates the covariance of the channels' means.
+    """Return (channel, piece), whose products summed over the pieces estimate the covariance of the channels' means.
 
     The pieces are the slowest cosine components of the record, which carry the same variance as its mean does however
     the noise is correlated in time or between channels. Their number is the degrees of freedom.

@@ -1,11 +1,13 @@
 """A logger's record as one row for each steady state: what is watched, the means, and their scatter."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, counted, listing, located
 from fitboil.core.notices import assume, warn
@@ -14,9 +16,12 @@ from fitboil.core.quantities import QUANTITIES, Quantity, declared
 from fitboil.core.units import TEMPERATURE, parse_plain
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.provenance import Origin
+from fitboil.data.selection import line_range, lines_left_out, rows_on_lines
 from fitboil.data.table import Table
-from fitboil.rigs.binding import BoundRig
+from fitboil.rigs.binding import BoundRig, bind_rig
+from fitboil.rigs.logs.burnout import burnout_fluxes
 from fitboil.rigs.logs.plateaus import (
+    FEWEST_SAMPLES,
     Stillness,
     Windows,
     change_by_noise,
@@ -25,12 +30,15 @@ from fitboil.rigs.logs.plateaus import (
     within_tolerance,
     within_tolerance_or_noise,
 )
-from fitboil.rigs.logs.steps import note_missed_steps, note_runaways, split_steps
+from fitboil.rigs.logs.steps import Record, warn_of_clipping, warn_of_missed_steps, warn_of_split_steps
 from fitboil.rigs.logs.trace import Trace, trace_of
+from fitboil.rigs.power import without_unpowered
+from fitboil.rigs.spec import Rig
 from fitboil.spec.expression import names
 
 LOG_SCATTER = "scatter in the log"
-_USUAL_SHARE = 0.01
+_USUAL_KELVINS, _USUAL_SHARE = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], 0.01
+_MATERIAL = 0.025  # twice this share of q or dT is a change that matters, whatever the tolerance
 _NEAR_ZERO = 0.02  # a value under this share of its highest has the tolerance of that share
 
 
@@ -44,17 +52,17 @@ class Rule:
 
     @classmethod
     def of(cls, options: ReduceOptions) -> "Rule":
-        with located("--window"):
+        with located("$window", window=True):
             window = declared("window", "s").parse(options.window)[0]
-        kelvins, share = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], _USUAL_SHARE
-        with located("--tolerance"):
+        kelvins, share = _USUAL_KELVINS, _USUAL_SHARE
+        with located("$tolerance", tolerance=True):
             for item in re.split(r"(?<=[^\d\s])\s*,|,\s", str(options.tolerance)):  # but not at a decimal comma
                 if "%" in item:
                     share = parse_plain(item.strip())
                 else:
                     kelvins = declared("dT", "K").parse(item.strip())[0]
         if not min(window, kelvins, share) > 0:
-            raise FitboilError("--window and --tolerance must be above zero.")
+            raise FitboilError("$window and $tolerance must be above zero.", window=True, tolerance=True)
         return cls(window, kelvins, share)
 
 
@@ -70,7 +78,7 @@ class Watched:
     def in_kelvins(self) -> bool:
         return self.quantity.bare.dimensions == TEMPERATURE
 
-    def judged(self, rows: slice | Array, windows: Windows, rule: Rule) -> Stillness:
+    def judged(self, rows: slice, windows: Windows, rule: Rule) -> Stillness:
         values = self.values[rows]
         if self.thermometer:
             return within_tolerance(values, windows, rule.kelvins)
@@ -86,48 +94,81 @@ class Watched:
 
 @dataclass(frozen=True)
 class Averaged:
-    means: Table  # a row for each plateau
+    means: BoundRig  # with a row for each plateau
     scatter: ErrorSource
     trace: Trace
 
 
-def averaged(bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()) -> Averaged:
-    """`clocks` say how each file's time was read, since a wrong unit of time looks like a log that never settles."""
-    rule, table, watched = Rule.of(options), bound.table, _watched(bound)
+def averaged(rig: Rig, bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()) -> Averaged:
+    """Average each plateau, check it against the rest of the log, and bracket any burnout."""
+    rule, table = Rule.of(options), bound.table
+    plateaus, drifts = plateaus_of(bound, options, clocks)
+    means, powered = without_unpowered(bind_rig(rig, means_of(table, plateaus)))
+    plateaus, drifts = [plateaus[index] for index in powered], [drifts[index] for index in powered]
+    channels = [key for key in _logged(bound) if np.ptp(table.values[key])]
+    series = {key: table.values[key] for key in channels}
+    series |= {key: bound.value_of(bound.trees[key]) for key in ("q", "dT") if key in bound.trees}
+    record = Record(bound, series, plateaus, rule.window)
+    uppers, runaways = burnout_fluxes(record)
+    if np.isfinite(uppers).any():
+        means = replace(means, table=means.table.with_value(BURNOUT, uppers, Origin("steady state", unit="W/m2")))
+    _warn_of_trimmed(means.table)
+    split = warn_of_split_steps(record)
+    drifts = [max([drift, *_shifts(rows, series, rule)]) for drift, rows in zip(drifts, plateaus, strict=True)]
+    _warn_of_drift(record, {index: drift for index, drift in enumerate(drifts) if index not in split})
+    warn_of_missed_steps(record, runaways)
+    warn_of_clipping(record)
+    return Averaged(means, _scatter(table, channels, plateaus), trace_of(table, series, plateaus))
+
+
+def plateaus_of(
+    bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()
+) -> tuple[list[Array], list[tuple[float, str]]]:
+    """Return the samples of each plateau, and its drift. One that the user states replaces those that it overlaps.
+
+    `clocks` say how time was read, since a wrong unit looks like a log that never settles.
+    """
+    rule, table, watched, stated = Rule.of(options), bound.table, _watched(bound), _stated(bound.table, options.plateau)
     plateaus, drifts, unsteady = [], [], {}
     for code, part in enumerate(table.parts):
-        rows = np.flatnonzero(table.part_codes == code)
-        span = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows  # a slice copies nothing
-        windows = Windows.of(table.values["time"][span], rule.window)
-        judged = [own.judged(span, windows, rule) for own in watched]
-        found = find_plateaus(windows, judged)
-        plateaus += [rows[own] for own in found]
-        drifts += [_drift(own, watched, judged) for own in found]
-        if not found:
+        start, end = np.searchsorted(table.part_codes, [code, code + 1])
+        windows = Windows.of(table.values["time"][start:end], rule.window)
+        judged = [signal.judged(slice(start, end), windows, rule) for signal in watched]
+        given = [rows - start for rows in stated if start <= rows[0] < end]
+        kept = [rows for rows in find_plateaus(windows, judged) if not any(_overlap(rows, other) for other in given)]
+        for rows in sorted(kept + given, key=lambda rows: rows[0]):
+            plateaus.append(rows + start)
+            drifts.append(_drift(rows, watched, judged))
+        if not kept + given:
             unsteady[part.name] = _obstacle(windows, watched, judged)
     if not plateaus:
-        raise FitboilError(
-            f"{table.name} has no steady state: no {rule.window:g} s in which {_in_words(rule, watched)}. "
-            + " ".join([next(iter(unsteady.values())), *clocks[:1]]),
-            "Check the time's unit; log for longer; or loosen --tolerance or shorten --window.",
-        )
+        cause = f"{table.name} has no steady state: no {rule.window:g} s in which {_in_words(rule, watched)}."
+        remedy = "Check the time's unit; log for longer; or loosen $tolerance or shorten $window."
+        cause = " ".join([cause, next(iter(unsteady.values())), *clocks[:1]])
+        raise FitboilError(cause, remedy, tolerance=True, window=True)
     for file, obstacle in unsteady.items():
-        warn("not-steady", f"{file} has no steady state, so nothing of it is used. {obstacle}")
+        warn("not-steady", f"{file} has no steady state, so nothing of it is used. {obstacle}", tolerance=True)
     assume(
         f"Steady means that {_in_words(rule, watched)}: {counted(len(plateaus), 'plateau')}, "
         f"from {sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}."
     )
-    means = _means(table, plateaus)
-    _warn_of_trimmed(means)
-    channels = [key for key in _logged(bound) if np.ptp(table.values[key])]
-    series = {key: table.values[key] for key in channels}
-    series |= {key: bound.value_of(bound.trees[key]) for key in ("q", "dT") if key in bound.trees}
-    split = split_steps(bound, series, plateaus, rule.window)
-    _warn_of_drift(means, {index: drift for index, drift in enumerate(drifts) if index not in split})
-    note_missed_steps(bound, series, plateaus, rule.window)
-    if "dT" in series:
-        note_runaways(table, series["dT"], plateaus)
-    return Averaged(means, _scatter(table, channels, plateaus), trace_of(table, series, plateaus))
+    return plateaus, drifts
+
+
+def _stated(table: Table, items: Sequence[str]) -> list[Array]:
+    stated = rows_on_lines(table, items, "plateau")
+    if any(len(rows) < FEWEST_SAMPLES for rows in stated) or any(_overlap(*pair) for pair in combinations(stated, 2)):
+        cause = f"Each range of $plateau needs at least {FEWEST_SAMPLES} samples of its own."
+        raise FitboilError(cause, "Give a first and a last line for each, like 1640-1800.", plateau=True)
+    if stated:
+        assume(
+            f"Lines {listing(line_range(table, rows) for rows in stated)} are averaged as stated, and not by the rule."
+        )
+    return stated
+
+
+def _overlap(one: Array, other: Array) -> bool:
+    return bool(one[0] <= other[-1] and other[0] <= one[-1])
 
 
 def _logged(bound: BoundRig) -> list[str]:
@@ -136,7 +177,7 @@ def _logged(bound: BoundRig) -> list[str]:
 
 
 def _watched(bound: BoundRig) -> list[Watched]:
-    """The logged temperatures; every other input that varies; and what those others do to the flux and the superheat.
+    """Watch the logged temperatures, every other input that varies, and what those others do to q and the superheat.
 
     A wire's temperature moves by a kelvin when its voltage moves by 0.3%, so watching the voltage is not enough.
     """
@@ -148,21 +189,26 @@ def _watched(bound: BoundRig) -> list[Watched]:
     if "T_wall" in bound.trees and not watched:  # a wire is its own thermometer
         watched = [Watched(QUANTITIES["T_wall"], bound.value_of(bound.trees["T_wall"]), thermometer=True)]
     watched += [Watched(inputs[key], values[key]) for key in others]
-    moved = [key for key in ("q", "T_wall", "dT") if key in bound.trees and set(names(bound.trees[key])) & set(others)]
-    if moved:
-        held = {key: float(np.median(values[key])) for key in logged if key not in others}
-        known = [own.quantity.name for own in watched]
-        watched += [
-            Watched(QUANTITIES[key], bound.value_of(bound.trees[key], held)) for key in moved if key not in known
-        ]
+    watched += _effects_of(others, bound, [signal.quantity.name for signal in watched])
     if not watched:
-        raise FitboilError("--steady has nothing to watch, since none of the rig's inputs varies in the log.")
+        raise FitboilError(
+            "$steady has nothing to watch, since none of the rig's inputs varies in the log.", steady=True
+        )
     return watched
 
 
+def _effects_of(inputs: Sequence[str], bound: BoundRig, known: Sequence[str]) -> list[Watched]:
+    """Watch what these inputs do to q and the superheat, with the other channels held."""
+    trees = {key: bound.trees[key] for key in ("q", "T_wall", "dT") if key in bound.trees and key not in known}
+    if not (moved := [key for key, tree in trees.items() if set(names(tree)) & set(inputs)]):
+        return []
+    held = {key: float(np.median(bound.table.values[key])) for key in _logged(bound) if key not in inputs}
+    return [Watched(QUANTITIES[key], bound.value_of(trees[key], held)) for key in moved]
+
+
 def _in_words(rule: Rule, watched: Sequence[Watched]) -> str:
-    worked_out = [own.quantity.name for own in watched if own.in_kelvins and not own.thermometer]
-    others = [own.quantity.name for own in watched if not own.in_kelvins]
+    worked_out = [signal.quantity.name for signal in watched if signal.in_kelvins and not signal.thermometer]
+    others = [signal.quantity.name for signal in watched if not signal.in_kelvins]
     clauses = []
     if len(others) < len(watched):
         among = f", {listing(worked_out)} among them," if worked_out else ""
@@ -174,64 +220,74 @@ def _in_words(rule: Rule, watched: Sequence[Watched]) -> str:
 
 
 def _obstacle(windows: Windows, watched: Sequence[Watched], judged: Sequence[Stillness]) -> str:
-    """What keeps a log from having a plateau."""
+    """Say what keeps a log from having a plateau."""
     covered, step = windows.covered, float(np.median(np.diff(windows.time))) if len(windows.time) > 1 else 0.0
     if covered.sum() < 5 or np.ptp(windows.time) < 2 * windows.length:
         return f"It is too short, or its samples are too far apart: one every {step:.3g} s."
-    own, stillness = min(zip(watched, judged, strict=True), key=lambda pair: pair[1].still[covered].mean())
+    signal, stillness = min(zip(watched, judged, strict=True), key=lambda pair: pair[1].still[covered].mean())
     level = np.nan_to_num(stillness.level)
-    change = own.in_words(np.median(np.abs(level - level[windows.first])[covered]), np.median(np.abs(level)))
-    noise = np.median(change_by_noise(level))
-    if own.thermometer and noise > 2.5 * stillness.allowed[0]:
+    change, size = np.median(np.abs(level - level[windows.first])[covered]), np.median(np.abs(level))
+    noise, swing = np.median(change_by_noise(level)), np.median(windows.deviation(level, covered))
+    if swing > 2 * change and swing > np.median(stillness.allowed) / 2:
         return (
-            f"{own.quantity.name} is noisy: from sample to sample it needs a --tolerance of about {0.6 * noise:.1g} K."
+            f"{signal.quantity.name} swings within the window, with a standard deviation of "
+            f"{signal.in_words(swing, size)}, as it does if its column holds several channels in turn."
         )
+    if signal.thermometer and noise > 2.5 * stillness.allowed[0]:
+        needed = f"a $tolerance of about {0.6 * noise:.1g} K"
+        return f"{signal.quantity.name} is noisy: from sample to sample it needs {needed}."
     if step > windows.length / 5:
         return f"It has one sample every {step:.3g} s, and a plateau needs five steady ones."
     if (share := stillness.still[covered].mean()) > 0.25:
-        return f"{own.quantity.name} is the least steady: it meets that in {share:.0%} of the samples."
-    return f"{own.quantity.name} is the least steady: it typically changes by {change} in {windows.length:g} s."
+        return f"{signal.quantity.name} is the least steady: it meets that in {share:.0%} of the samples."
+    typical = f"{signal.in_words(change, size)} in {windows.length:g} s"
+    return f"{signal.quantity.name} is the least steady: it typically changes by {typical}."
 
 
 def _drift(rows: Array, watched: Sequence[Watched], judged: Sequence[Stillness]) -> tuple[float, str]:
-    """The largest change from a plateau's first fifth to its last, over what is allowed in a window; and in words."""
-    fifth, found = max(len(rows) // 5, 1), []
-    for own, stillness in zip(watched, judged, strict=True):
+    """Return the largest change from a plateau's first fifth to its last, over what is allowed, and words for it."""
+    fifth, changes = max(len(rows) // 5, 1), []
+    for signal, stillness in zip(watched, judged, strict=True):
         first, last = stillness.level[rows[:fifth]].mean(), stillness.level[rows[-fifth:]].mean()
-        words = f"{own.quantity.name} drifts by {own.in_words(abs(last - first), max(abs(first), abs(last)))}"
-        found.append((float(abs(last - first) / stillness.allowed[rows].mean()), words))
-    return max(found)
+        words = f"{signal.quantity.name} drifts by {signal.in_words(abs(last - first), max(abs(first), abs(last)))}"
+        changes.append((float(abs(last - first) / stillness.allowed[rows].mean()), words))
+    return max(changes)
 
 
-def _warn_of_drift(means: Table, drifts: Mapping[int, tuple[float, str]]) -> None:
+def _shifts(rows: Array, series: Mapping[str, Array], rule: Rule) -> Iterator[tuple[float, str]]:
+    """Yield the same for q and dT, against a share of their values, so that a loose tolerance hides no change."""
+    for key, least in (("q", 0.0), ("dT", _USUAL_KELVINS)):
+        if key in series:
+            first, _, last = np.array_split(series[key][rows], 3)
+            change, level = abs(np.median(last) - np.median(first)), abs(np.median(last))
+            noise = 3 * np.std(np.diff(series[key][rows])) / np.sqrt(len(last))
+            words = f"{key} changes by {QUANTITIES[key].format(change, 2)}"
+            yield change / (max(least, max(_MATERIAL, rule.share) * level, noise) or np.inf), words
+
+
+def _warn_of_drift(record: Record, drifts: Mapping[int, tuple[float, str]]) -> None:
     if drifting := [index for index, (ratio, _) in drifts.items() if ratio > 2]:
-        which = (
-            f"plateaus from {means.place(drifting)} meet"
-            if drifting[1:]
-            else f"plateau from {means.place(drifting)} meets"
-        )
-        warn(
-            "drift",
-            f"The {which} the rule, but {max(drifts.values())[1]}{' in the worst' * (len(drifting) > 1)}. "
-            "Tighten --tolerance or lengthen --window.",
-        )
+        table, worst = record.bound.table, max(drifting, key=lambda index: drifts[index])
+        place, rows = table.place(record.plateaus[index][0] for index in drifting), record.plateaus[worst]
+        fact = f"The plateau from {place} is not level: {drifts[worst][1]}."
+        if len(drifting) > 1:
+            fact = f"The plateaus from {place} are not level: {drifts[worst][1]} in the worst."
+        remedy = "Look at the plot 'log'. Keep only the lines that had settled, as in $plateau, or tighten $tolerance."
+        settled = line_range(table, rows[-max(len(rows) // 3, FEWEST_SAMPLES) :])
+        warn("drift", fact, remedy, plateau=settled, tolerance=True)
 
 
 def _warn_of_trimmed(means: Table) -> None:
-    """Messages name a plateau by its first line, and so a user may give only that line to --exclude."""
-    for lost in (own.table for own in means.dropped if own.asked):
-        alone = [index for index, row in enumerate(lost.rows) if row - 1 not in lost.rows] if len(lost) < 100 else []
-        starts = {(lost.file_of(index), int(lost.rows[index]) + 1) for index in alone}
-        for index, row in enumerate(means.rows.tolist()):
-            if (means.file_of(index), row) in starts:
-                warn(
-                    "ignored-option",
-                    f"--exclude leaves out samples, so the plateau from {means.place([index])} remains. To leave it "
-                    f"out, give the range {row - 1}-{means.values['last_row'][index]:.0f}.",
-                )
+    """Warn if only a plateau's first line is excluded, which is how messages name it."""
+    left_out = [set(lines_left_out(means, code).tolist()) for code in range(len(means.parts))]
+    for index, (code, line) in enumerate(zip(means.part_codes, means.rows.tolist(), strict=True)):
+        if line - 1 in left_out[code] and line - 2 not in left_out[code]:
+            fact = f"$exclude leaves out samples, so the plateau from {means.place([index])} remains."
+            remedy = f"To leave it out, give the range {line - 1}-{means.values['last_row'][index]:.0f}."
+            warn("ignored-option", fact, remedy, exclude=True)
 
 
-def _means(table: Table, plateaus: Sequence[Array]) -> Table:
+def means_of(table: Table, plateaus: Sequence[Array]) -> Table:
     time = table.values["time"]
     means = table.take(np.array([rows[0] for rows in plateaus]))
     entered = [key for key in means.entered if key in table.values]
@@ -248,19 +304,19 @@ def _means(table: Table, plateaus: Sequence[Array]) -> Table:
 
 
 def _mean(values: Array) -> float:
-    """Exact for a constant column, so that it still matches its like."""
+    """Return the mean, which is exact for a constant column so that it still matches its like."""
     known = values[np.isfinite(values)]
     return float(known[0] + np.mean(known - known[0])) if len(known) else np.nan
 
 
 def _scatter(table: Table, channels: Sequence[str], plateaus: Sequence[Array]) -> ErrorSource:
-    """Its shifts are (pieces, plateaus), which give the covariance of the channels' means."""
+    """Return the error of the channels' means. Its shifts are (pieces, plateaus), which give their covariance."""
     source = ErrorSource(Identity(LOG_SCATTER), LOG_SCATTER, "random", {})
     if not channels:
         return source
     errors = [mean_errors([table.values[key][rows] for key in channels]) for rows in plateaus]
-    counts = np.array([own.shape[1] for own in errors])
+    counts = np.array([pieces.shape[1] for pieces in errors])
     shifts = np.zeros((len(channels), counts.max(), len(plateaus)))
-    for index, own in enumerate(errors):
-        shifts[:, : counts[index], index] = own
+    for index, pieces in enumerate(errors):
+        shifts[:, : counts[index], index] = pieces
     return replace(source, shifts=dict(zip(channels, shifts, strict=True)), dof=counts.astype(float))
