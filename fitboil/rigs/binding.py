@@ -197,6 +197,8 @@ def stated_sources(bound: BoundRig) -> list[ErrorSource]:
             )  # fmt: skip
             known = sources.get((label, error.systematic), new)
             size = amount.of(reading)
+            if error.by_file:
+                size = np.array([error.by_file[part.name] for part in bound.table.parts])[bound.table.part_codes]
             if entry.calibration and error.part == "slope":
                 size = amount.size * (entry.calibration.undo(bound.table.values[key]) - entry.calibration.about)
             shift = known.shifts.get(key, 0) + np.broadcast_to(size, (1, len(bound.table)))

@@ -52,8 +52,12 @@ def _with_measured_offsets(
             raise FitboilError(f"The {reference} of {key} has no single value.", "Use mean(), or another input.")
         difference = apply("-", bound.trees[reference], name(key))
         offsets[key], scatters = np.array([_mean_and_error(stretch, difference) for stretch in used]).T
-        errors = _reference_errors(used[0], bound.trees[reference], set(references))
-        errors.append(StatedError(True, Amount(scatters.max()), part="offset"))
+        inherited = [_reference_errors(stretch, bound.trees[reference], set(references)) for stretch in used]
+        scattered = [StatedError(True, Amount(scatter), part="offset") for scatter in scatters]
+        errors = []
+        for alike in (*zip(*inherited, strict=True), scattered):  # each file has the errors of its own stretch
+            by_file = {part.name: alike[index].amount.size for part, index in zip(table.parts, of_part, strict=True)}
+            errors.append(replace(max(alike, key=lambda error: abs(error.amount.size)), by_file=by_file))
         inputs[key] = replace(inputs[key], errors=(*inputs[key].errors, *errors))
     for number, index in enumerate(firsts):
         _describe(rig, line_range(table, stretches[index]), {key: sizes[number] for key, sizes in offsets.items()})
@@ -89,7 +93,8 @@ def _reference_errors(stretch: BoundRig, reference: Node, sensors: set[str]) -> 
     """Return the reference's systematic errors, which the sensors inherit, and which may then cancel in dT."""
     gradient, errors = Program(reference)(stretch.table.values, stretch.inputs, stretch.outside)[1], []
     for source in stated_sources(stretch):
-        if source.systematic and sensors.isdisjoint(source.shifts) and (size := effects(gradient, source).mean()):
+        if source.systematic and sensors.isdisjoint(source.shifts) and gradient.keys() & source.shifts.keys():
+            size = effects(gradient, source).mean()
             amount = Amount(size * source.divisor, divisor=source.divisor, distribution=source.distribution)  # type: ignore[arg-type]
             errors.append(StatedError(True, amount, source.label))
     return errors

@@ -103,6 +103,7 @@ class StatedError:
     source: str = ""
     dof: float = math.inf
     part: str = ""  # "offset" or "slope", for an error of the input's calibration
+    by_file: Mapping[str, float] | None = None  # the standard uncertainty in each file, of offsets taken from the logs
 
 
 @dataclass(frozen=True)
