@@ -15,32 +15,34 @@ SURFACES = {
 }
 _DEPTHS, _OFFSETS, _CONDUCTIVITY = np.array([4, 9, 14, 19]) * 1e-3, np.array([0.35, -0.25, 0.15, -0.4]), 391
 _STEP, _HOLD, _LAG = 100e3, 180, 12  # each step's rise in flux, its length in s, and the block's time constant in s
+_AREA, _LOSS = 1e-4, 0.05
 
 _RIG = """\
 # A synthetic copper block, with four thermocouples below the boiling surface.
 name = "block"
 
 [inputs]
-T = { numbered = true, unit = "degC", systematic = "0.1 K (k=2)" }
+# Each log begins without power, in the saturated pool. That gives each thermocouple's offset.
+T = { numbered = true, unit = "degC", systematic = "0.1 K (k=2)", calibration = { reference = "T_sat" } }
 x = { numbered = true, unit = "mm", systematic = "0.05 mm rectangular" }
 x1 = "4 mm"
 x2 = "9 mm"
 x3 = "14 mm"
 x4 = "19 mm"
 k = { value = "391 W/m/K", systematic = "1 %" }
-T_offset = { numbered = true, unit = "degC", difference = true }
-T_offset1 = "0.35 K"
-T_offset2 = "-0.25 K"
-T_offset3 = "0.15 K"
-T_offset4 = "-0.40 K"
+P = { unit = "W", systematic = "0.5 %", meaning = "power of the heater" }
+side = { value = "10 mm", systematic = "0.02 mm" }
 
 [equations]
-Tc = "T - T_offset"
-gradient = "mean((x - mean(x)) * (Tc - mean(Tc))) / mean((x - mean(x))**2)"
+gradient = "mean((x - mean(x)) * (T - mean(T))) / mean((x - mean(x))**2)"
 q = "k * gradient"
-T_wall = "mean(Tc) - gradient * mean(x)"
+T_wall = "mean(T) - gradient * mean(x)"
 dT = "T_wall - T_sat"
 h = "q / dT"
+loss = "1 - q * side**2 / P"
+
+[outputs]
+loss = { unit = "%" }
 """
 
 _PROJECT = """\
@@ -93,15 +95,14 @@ def synthetic_log(c_sf: float, critical: float, seed: int | list[int], interval:
 
     cooling = np.exp(-np.maximum(time - burnout - 20, 0) / 40)
     runaway = 3 * np.clip(time - burnout, 0, 20)
-    wall = boiling_point + (lagging(superheats * random.normal(1, 0.005, len(fluxes))) + runaway) * cooling
+    wall = boiling_point + (lagging(superheats * random.normal(1, 0.001, len(fluxes))) + runaway) * cooling
     flux = lagging(fluxes) * cooling
-    readings = (
-        wall[:, None] + np.outer(flux, _DEPTHS) / _CONDUCTIVITY + _OFFSETS + random.normal(0, 0.03, (len(time), 4))
-    )
-    lines = [
-        ",".join([f"{t:g}", *(f"{T:.2f}" for T in row), "synthetic"]) for t, row in zip(time, readings, strict=True)
-    ]
-    return "\n".join(["time [s],T1 [degC],T2 [degC],T3 [degC],T4 [degC],origin", *lines, ""])
+    sensors = wall[:, None] + np.outer(flux, _DEPTHS) / _CONDUCTIVITY + _OFFSETS
+    sensors += random.normal(0, 0.03, sensors.shape)
+    steps = np.minimum(time // _HOLD, len(fluxes)) * (time < burnout + 20)
+    power = steps * _STEP * _AREA / (1 - _LOSS) * random.normal(1, 0.001, len(time))
+    rows = [",".join(f"{cell:.2f}" for cell in row) + ",synthetic\n" for row in np.column_stack([time, sensors, power])]
+    return "".join(["time [s],T1 [degC],T2 [degC],T3 [degC],T4 [degC],P [W],origin\n", *rows])
 
 
 def example_files() -> dict[str, str]:

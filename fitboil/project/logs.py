@@ -15,11 +15,13 @@ import numpy as np
 from fitboil.api.result import versions
 from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.files import write_files
+from fitboil.core.messages import Message, Option
 from fitboil.core.notices import Log
 from fitboil.core.options import ReduceOptions
 from fitboil.core.parallel import run_each
 from fitboil.data.joining import join
 from fitboil.data.parts import labelled, with_curves_by_part
+from fitboil.data.selection import parse_lines
 from fitboil.data.table import Table
 from fitboil.data.where import Filter
 from fitboil.project.project_file import Project
@@ -30,6 +32,10 @@ from fitboil.rigs.reduction import Reduced, reduce_readings
 from fitboil.rigs.spec import Rig
 from fitboil.storage.reductions import restore_reduction, store_reduction
 from fitboil.version import RESULT_FORMAT
+
+_LINE_OPTIONS = [
+    key for key, option in ReduceOptions.declared().items() if option.metadata["declared"].metavar == "LINES"
+]
 
 
 def digest(*parts: Any) -> str:
@@ -55,7 +61,9 @@ class LogCache:
         are_logs = options.steady and data and all(isinstance(file, DataFile) for file in data)
         # A filter may leave nothing of one log, and Monte Carlo draws depend on the number of rows.
         if are_logs and not options.where and options.method != "monte-carlo":
-            with suppress(_Unlike):
+            # A log that cannot calibrate itself may borrow from another.
+            borrows = any(entry.calibration and entry.calibration.reference for entry in rig.inputs.values())
+            with suppress(_Unlike, *([FitboilError] if borrows else [])):
                 return replace(_joined(self._each(rig, data, options, groups, test), options), options=options)
         self.reduced |= {file.path for file in data or [] if isinstance(file, DataFile)}
         return reduce_readings(rig, data, options, groups, test)
@@ -108,16 +116,17 @@ class _Unlike(Exception):
 
 
 def _options_of_each(files: list[DataFile], options: ReduceOptions) -> list[ReduceOptions]:
-    """Hand each excluded range to its own log."""
-    lines: dict[str, list[str]] = {file.path: [] for file in files}
-    path = files[0].path if len(files) == 1 else ""
-    for item in options.exclude:
-        name, _, span = item.rpartition(":")
-        path = name or path
-        if path not in lines:
-            raise _Unlike
-        lines[path].append(span)
-    return [replace(options, exclude=lines[file.path]) for file in files]
+    """Hand each range of lines to the log that it names."""
+    lines: dict[str, dict[str, Any]] = {file.path: {option: [] for option in _LINE_OPTIONS} for file in files}
+    for option in _LINE_OPTIONS:
+        for name, first, last in parse_lines(getattr(options, option), option):
+            paths = [path for path in lines if name in ("", path, Path(path).name, Path(path).stem)]
+            if len(paths) != 1:
+                raise _Unlike
+            lines[paths[0]][option].append(f"{first}-{last}")
+    if options.unpowered and not all(chosen["unpowered"] for chosen in lines.values()):
+        raise _Unlike  # the other logs borrow that calibration
+    return [replace(options, **lines[file.path]) for file in files]
 
 
 def _joined(logs: list[Reduced], options: ReduceOptions) -> Reduced:
@@ -128,9 +137,11 @@ def _joined(logs: list[Reduced], options: ReduceOptions) -> Reduced:
     tables = [_as_part(log.table, order) for order, log in enumerate(logs)]
     headers = dict.fromkeys(header for log in logs for header in log.columns)
     columns = [{header: log.columns.get(header, np.full(len(log.table), np.nan)) for header in headers} for log in logs]
+    table = with_curves_by_part(join(labelled(tables, bool(options.sheet)), listing((t.name for t in tables), 4)))
+    labels = sorted(table.labels.items(), key=lambda item: table.origins[item[0]].kind not in ("column", "file"))
     return replace(
         logs[0],
-        table=with_curves_by_part(join(labelled(tables, bool(options.sheet)), listing((t.name for t in tables), 4))),
+        table=replace(table, labels=dict(labels)),  # as they are read: the files' own, and then those that are given
         log=_joined_notices(logs),
         outputs=_stacked([log.outputs for log in logs]),
         correlation=_stacked([log.correlation for log in logs]),
@@ -164,8 +175,8 @@ def _joined_notices(logs: list[Reduced]) -> Log:
     """What holds for every log is said once. Anything else is said after the names of its logs."""
     files: dict[tuple[str, Any], list[str]] = {}
     for log in logs:
-        for said in (*((n.code, n.message) for n in log.log.warnings), *(("", note) for note in log.log.assumed)):
-            files.setdefault(said, []).append(log.table.name)
+        for code, text in (*((n.code, n.message) for n in log.log.warnings), *(("", note) for note in log.log.assumed)):
+            files.setdefault((code, _naming(log.table.name, text)), []).append(log.table.name)
     whole = Log()
     for (code, text), names in files.items():
         text = text if len(names) == len(logs) else text.prefixed(f"{listing(names, 4)}: ")
@@ -174,6 +185,16 @@ def _joined_notices(logs: list[Reduced]) -> Log:
         else:
             whole.assume(text)
     return whole
+
+
+def _naming(path: str, text: Message) -> Message:
+    """Put the log's name into the lines that a message suggests, so that they can be pasted into the project."""
+    options, parts = list(text.options), [text.fact, *text.suggestions]
+    for index, option in enumerate(options):
+        if option.keyword in _LINE_OPTIONS and option.value:
+            options[index] = Option.of(option.keyword, f"{path}:{option.value}")
+            parts = [part.replace(option.typed, options[index].typed) for part in parts]
+    return Message.of(parts[0], parts[1:], options)
 
 
 def _end_to_end(traces: list[Trace]) -> Trace:

@@ -17,7 +17,7 @@ from fitboil.project.project_file import Project
 from fitboil.project.results_folder import CACHE, Record, ResultsFolder
 from fitboil.project.runner import judge_study
 from fitboil.project.sources import named_files, source_files, sources_of, unnamed_specs
-from fitboil.project.steps import earlier_step, reduction_of, run_step, uses_supplied
+from fitboil.project.steps import earlier_step, reduced_source, run_step, uses_supplied
 from fitboil.properties.cache import to_json
 from fitboil.rigs.reduction import reducer
 from fitboil.version import RESULT_FORMAT
@@ -86,7 +86,7 @@ class _Run:
         rigged = [source for source in project.sources if "rig" in source[1]]
         for number, source in enumerate(rigged, start=1):
             name = f"readings {number}" if len(rigged) > 1 else "readings"
-            self.appendices[name] = outputs.from_project(reduction_of(project, source))
+            self.appendices[name] = outputs.from_project(reduced_source(project, source)[0])
         record.cached["data"] = sorted(self.cache.used)
         if project.spec.claims or project.spec.findings or project.spec.recoveries:
             self.appendices["claims"] = outputs.from_project(judge_study(project, done=self.results))

@@ -11,8 +11,8 @@ from fitboil.api.fitting import fit_with
 from fitboil.api.measuring import readable
 from fitboil.api.predicting import prediction
 from fitboil.api.reducing import Reduction, reduce_with
-from fitboil.api.result import Result
-from fitboil.api.through_rig import shared_out
+from fitboil.api.result import Result, versions
+from fitboil.api.through_rig import reduced_for
 from fitboil.core import options as declared
 from fitboil.core.errors import FitboilError, listing
 from fitboil.core.options import CurvesOptions, FileOptions, Options, ReduceOptions
@@ -45,6 +45,8 @@ KINDS = {
 }
 SOURCE_KEYS = ("files", "surfaces", "name")  # beside the options of `curves`, which are all about the data
 _PER_SHEET = ("fluid", "pressure", "conditions", *FileOptions.declared())
+_AFTER_THE_RIG_TOO = (*declared.ReadOptions.declared(), "random", "systematic", "level", "seed")
+_OF_THE_RIG = {"rig", *ReduceOptions.declared()}.difference(_AFTER_THE_RIG_TOO)
 
 
 @dataclass(frozen=True)
@@ -104,42 +106,24 @@ def _saved_sheets(file: DataFile) -> list[Any]:
     return [file.amended(item) if isinstance(item, Sheet) else item for item in readable(file)]
 
 
-def _split_at_rig(settings: Settings) -> tuple[Settings, Settings]:
-    """Divide a source's options as `curves` does: those for its reduction, and those for what reads the result."""
-    options = CurvesOptions.of(settings)
-    reducing, left = shared_out(load_rig(settings["rig"]), options, load_model("kandlikar").inputs)
-    used = {"rig", *ReduceOptions.declared()} - {
-        "where",
-        "conditions",
-        "columns",
-        "random",
-        "systematic",
-        "level",
-        "seed",
-    }
-    return (
-        replace(reducing, exclude=options.exclude).chosen(),
-        {key: value for key, value in left.chosen().items() if key not in used},
-    )
-
-
-def reduction_of(project: Project, source: Source) -> Reduction:
-    """Reduce all the readings of a source that has a rig."""
+def reduced_source(project: Project, source: Source) -> tuple[Reduction, Settings]:
+    """Reduce a source's readings as `curves` does. Return also the options that are left for what reads the result."""
     data, settings = _opened(project, source)
     with project.at(*source[0]):
-        return reduce_with(settings["rig"], data, ReduceOptions.of(_split_at_rig(settings)[0]))
+        rig, inputs = load_rig(settings["rig"]), load_model("kandlikar").inputs
+        reduced, left, test = reduced_for(rig, data, CurvesOptions.of(settings), inputs)
+    unused = {key: value for key, value in left.chosen().items() if key not in _OF_THE_RIG and (test or key != "where")}
+    return Reduction(replace(reduced, versions=versions())), unused
 
 
 def _pooled(project: Project, sources: list[Source], takes_readings: bool) -> tuple[list[Any], Settings]:
     """Return the data of all sources, and the options that they share. The others are applied to each here."""
     opened = [_opened(project, source) for source in sources]
     if not takes_readings or _differing(opened):
-        opened = [
-            (readable(reduction_of(project, source)), _split_at_rig(settings)[1])
-            if "rig" in settings
-            else (data, settings)
-            for source, (data, settings) in zip(sources, opened, strict=True)
-        ]
+        for index, source in enumerate(sources):
+            if "rig" in source[1]:
+                reduction, unused = reduced_source(project, source)
+                opened[index] = readable(reduction), unused
     differing = _differing(opened)
     if unlike := [key for key in differing if key not in _PER_SHEET]:
         raise FitboilError(
@@ -181,12 +165,11 @@ def prepare(project: Project, name: str, earlier: Mapping[str, Result] | None = 
                 shared = {k: v for k, v in with_paths(project, sources[0][1]).items() if k in _PER_SHEET[:3]}
         elif sources:
             data, shared = _pooled(project, sources, kind == "reduce" or "rig" in KINDS[kind].options.declared())
-        if kind == "reduce" and "rig" in shared:
-            subject = shared["rig"] if subject is True else subject
-            shared = _split_at_rig(shared)[0] | {"where": shared.get("where")}
+        if kind == "reduce" and subject is True:
+            subject = shared.get("rig")
         if kind == "compare" and subject is not True:
             shared |= {"models": [project.beside(model) for model in as_list(subject)]}
-        settings = merged({key: value for key, value in shared.items() if value is not None}, with_paths(project, step))
+        settings = merged(shared, with_paths(project, step))
         return Call(kind, subject, data, KINDS[kind].options.of(settings))
 
 

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -52,19 +53,23 @@ def test_the_example_from_logs_to_a_manuscript(cli):
     assert subprocess.run(["pdflatex", "-halt-on-error", "m.tex"], capture_output=True, input=b"").returncode == 0
 
 
-def test_every_number_is_that_of_the_single_command(no_report):
+@pytest.mark.parametrize("offsets", ["typed", "from each log"])
+def test_every_number_is_that_of_the_single_command(no_report, offsets):
     more = (
         '[steps.reduced]\nreduce = true\n[steps.ranking]\ncompare = ["cooper", "rohsenow"]\n'
         '[steps.at]\npredict = "constants"\nconditions = { q = "500 kW/m2" }\n'
-        '[[exclude]]\nfile = "logs/plain/run2.csv"\nlines = "182-241"\nreason = "unsettled"\n'
+        '[[exclude]]\nfile = "logs/plain/run2.csv"\nlines = "190-241"\nreason = "unsettled"\n'
     )
     logs_project(DATA + 'systematic = { k = "2 %" }\n' + STEPS + more)
+    if offsets == "typed":
+        change("rig.toml", 'reference = "T_sat"', 'offset = "0.1 K"')
     steps = fitboil.build().steps
+    assert len(list(Path("results/.cache").iterdir())) >= len(LOGS)
     for log in LOGS:  # by hand, each log is given the project's columns
         head, *rows = Path(log).read_text().splitlines()
         cells = f",0.1,plain,{log[-5]}" if "plain" in log else f",0.8,sanded,{log[-5]}"
         write({log: "\n".join([head + ",Ra [um],surface,run", *(row + cells for row in rows)])})
-    shared = WATER | {"steady": True, "systematic": {"k": "2 %"}, "exclude": "logs/plain/run2.csv:182-241"}
+    shared = WATER | {"steady": True, "systematic": {"k": "2 %"}, "exclude": "logs/plain/run2.csv:190-241"}
     fit = fitboil.fit(
         "rohsenow", LOGS, rig="rig.toml", nucleate=True, per={"C_sf": "surface"}, reference="plain", **shared
     )
@@ -150,7 +155,11 @@ def test_check_passes_on_a_moved_copy_and_fails_on_any_change(cli, no_report):
     assert "results/numbers.tex is missing or was edited" in cli("build", "moved", "--check").out
     cli("build", "moved")
     line = Path("moved", LOGS[0]).read_text().splitlines()[235]
-    change(Path("moved", LOGS[0]), line, line[:-11] + str((int(line[-11]) + 5) % 10) + line[-10:])
+    change(
+        Path("moved", LOGS[0]),
+        line,
+        re.sub(r"(?<=\.)\d(?=\d,[^,]*,synthetic)", lambda digit: str(int(digit[0]) ^ 1), line),
+    )
     run = cli("build", "moved", "--check")
     assert (run.code, f"{LOGS[0]} has changed" in run.out, "gives other numbers" in run.out) == (4, True, True)
 
