@@ -96,9 +96,9 @@ def _uncertainty_grids(results: Iterable[Result]) -> list[Grid]:
     grids = []
     for reduced in (result._reduced for result in results if isinstance(result, Reduction)):
         rows = counted(len(reduced.table), "steady state" if reduced.options.steady else "point")
-        inputs, results = reduction_tables.instruments(reduced), reduction_tables.ranges(reduced)
+        inputs, ranges = reduction_tables.instruments(reduced), reduction_tables.ranges(reduced)
         grids.append(replace(inputs, caption=f"The inputs of the rig {reduced.spec.name}."))
-        grids += [replace(results, caption=f"The results and their uncertainties, over {rows}.")] if results else []
+        grids += [replace(ranges, caption=f"The results and their uncertainties, over {rows}.")] if ranges else []
     return grids
 
 

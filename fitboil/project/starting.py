@@ -8,11 +8,12 @@ from pathlib import Path
 from fitboil.api.reducing import reduce_with
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.files import PathLike, plain, write_files
-from fitboil.core.options import ReduceOptions
+from fitboil.core.notices import collecting
+from fitboil.core.options import ReadOptions, ReduceOptions
 from fitboil.core.quantities import CURVE, STATE
+from fitboil.experiment.loading import read_table
 from fitboil.project.project_file import PROJECT_FILE, as_keys, quote
 from fitboil.project.sources import DATA_ENDINGS, files_under, matches
-from fitboil.reading.headers import recognised
 from fitboil.reading.loggers.clock import find_clock
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
@@ -83,8 +84,15 @@ def _is_log(sheet: Sheet) -> bool:
     return len(sheet.rows) > 100 and find_clock(sheet) is not None
 
 
+def _quantities(sheet: Sheet) -> set[str]:
+    """Return what a command would find in the sheet by itself."""
+    with collecting(), suppress(FitboilError):
+        return set(read_table(sheet, ReadOptions(), {}, "no curve").origins)
+    return set()
+
+
 def _has_curve(sheet: Sheet) -> bool:
-    return len({*CURVE, "T_wall"} & set(map(recognised, sheet.headers))) > 1
+    return len({*CURVE, "T_wall"} & _quantities(sheet)) > 1
 
 
 def _column(sheet: Sheet | None, name: str) -> list[str]:
@@ -131,7 +139,7 @@ def _draft(title: str) -> str:
 
 def _reading(sheet: Sheet, rigs: list[str]) -> list[str]:
     """Write the keys that say how to read the files. A rig is tried on the first of them."""
-    lines, held = [], set(map(recognised, sheet.headers))
+    lines, held = [], _quantities(sheet)
     if _is_log(sheet) or not _has_curve(sheet):
         columns = f"The columns are {listing(map(brief, sheet.headers))}."
         if rigs:
@@ -144,7 +152,7 @@ def _reading(sheet: Sheet, rigs: list[str]) -> list[str]:
             doubt = f"No rig file was found to turn the readings into q and dT ('fitboil list rigs'). {columns}"
             lines.append(_line("rig", "rig.toml", doubt, known=False))
         lines += ["steady = true  # these are logs: average each steady state"] if _is_log(sheet) else []
-    if not _column(sheet, "fluid"):
+    if "fluid" not in held:
         lines.append(_line("fluid", "water", "The files do not name the fluid.", known=False))
     if not held & set(STATE):
         lines.append(_line("pressure", "1 atm", "The files do not give the pressure.", known=False))
