@@ -10,7 +10,7 @@ from fitboil.core.files import PathLike, is_file
 from fitboil.core.options import CurvesOptions, Options
 from fitboil.project.project_file import PROJECT_FILE, Key, Project, Settings, load_project
 from fitboil.project.results_folder import RECORD
-from fitboil.project.sources import all_sources, data_files, files_under, sources_of
+from fitboil.project.sources import all_sources, data_files, matched_files, sources_of
 from fitboil.project.steps import KINDS, SOURCE_KEYS, earlier_step, kind_of, merged
 from fitboil.reading.sources import as_list
 from fitboil.report.charts.figure_options import FigureOptions
@@ -56,11 +56,13 @@ def check_project(project: Project) -> None:
             with project.at(*keys):
                 CurvesOptions.of(settings | {"reference": None})
             data_files(project, (keys, settings))
+        data = [
+            os.path.normpath(file.path) for source in all_sources(project) for file in matched_files(project, source)
+        ]
         for index, entry in enumerate(project.spec.exclude):
             with project.at("exclude", index, "file"):
-                if not is_file(entry.file):
-                    near = suggestion(entry.file, files_under(""))
-                    raise FitboilError(f"There is no file {brief(entry.file, 200)}.{near}")
+                if os.path.normpath(entry.file) not in data and (entry.lines is not None or not is_file(entry.file)):
+                    raise FitboilError(f"{brief(entry.file, 200)} is not among the data.{suggestion(entry.file, data)}")
                 if entry.sheet and entry.lines is None:
                     raise FitboilError("a sheet needs its lines.", "To drop a whole sheet, list the others in [data].")
         for name in project.spec.steps:

@@ -27,6 +27,12 @@ class Record(msgspec.Struct):
     keys: dict[str, str] = {}  # what each step and figure was made from
     cached: dict[str, list[str]] = {}  # the cache's entries that each step used
     files: dict[str, str] = {}  # the checksum of each file that was written
+    seal: str = ""
+
+    def sealed(self) -> "Record":
+        """Return the record with a checksum of its own content, by which damage or an edit shows."""
+        content = msgspec.json.encode(msgspec.structs.replace(self, seal=""))
+        return msgspec.structs.replace(self, seal=hashlib.sha256(content).hexdigest())
 
 
 class ResultsFolder:
@@ -40,6 +46,8 @@ class ResultsFolder:
             self.record = msgspec.json.decode((path / RECORD).read_bytes(), type=Record)
         if self.record.format != Record().format:
             raise FitboilError("The results were built by a later fitboil.", "Upgrade fitboil, or move them away.")
+        if self.record.seal != self.record.sealed().seal:
+            self.record = Record()
         # The record may come from a stranger, so only the names that a build could have written are believed.
         self.intact = {
             name
@@ -69,7 +77,7 @@ class ResultsFolder:
         same = {name for name in self.intact if record.files.get(name) == self.record.files[name]}
         changed = {name: content for name, content in contents.items() if name not in same}
         changed |= dict.fromkeys(self.intact - set(contents))
-        self._swap(changed | {RECORD: msgspec.json.format(msgspec.json.encode(record)) + b"\n"})
+        self._swap(changed | {RECORD: msgspec.json.format(msgspec.json.encode(record.sealed())) + b"\n"})
         needed = {key for keys in record.cached.values() for key in keys}
         for entry in (self.path / CACHE).glob("*.json"):
             if re.fullmatch("[0-9a-f]{64}", entry.stem) and entry.stem not in needed:

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import msgspec
 import openpyxl
 import pytest
 from projects import DATA, LOGS, STEPS, another_log, change, logs_project, snapshot, write
@@ -16,6 +17,8 @@ from samples import ROOT, WATER
 import fitboil
 from fitboil.project.example import SURFACES
 from fitboil.project.headlines import differences
+from fitboil.project.results_folder import ResultsFolder
+from fitboil.project.sources import checksum
 
 FIGURE = '\n[figures.boiling]\nstep = "curves"\nkind = "curve"\n'
 
@@ -210,9 +213,9 @@ def test_a_build_removes_only_what_it_wrote(no_report):
     logs_project()
     fitboil.build()
     write({"results/notes.txt": "mine", "precious.txt": "mine"})
-    record = json.loads(Path("results/build.json").read_text("utf-8"))
-    record["files"]["../precious.txt"] = fitboil.project.sources.checksum("precious.txt")
-    write({"results/build.json": json.dumps(record)})
+    record = ResultsFolder(Path("results").resolve()).record
+    record.files["../precious.txt"] = checksum("precious.txt")
+    Path("results/build.json").write_bytes(msgspec.json.encode(record.sealed()))
     change("fitboil.toml", "[steps.curves]", "[steps.shapes]")
     fitboil.build()
     names = {"notes.txt", "build.json", "constants.json", "shapes.json", "numbers.tex", ".cache"}
