@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from fitboil.core.quantities import QUANTITIES
 from fitboil.reading.sources import as_list
 
 Entry = dict[str, Any]
@@ -44,7 +45,7 @@ def headlines(step: str, printed: Any) -> list[Entry]:
                 for table in tables:
                     entry = entry.get(table) or {}
                 if entry.get(last) is not None and entry.get("varied", True):
-                    key = " ".join(filter(None, [*map(_word, result.get("group", {}).values()), name, label]))
+                    key = " ".join(filter(None, [*_words(result.get("group", {})), name, label]))
                     band = [entry.get(f"{last}_pi_{end}") for end in ("low", "high")]
                     interval = entry.get("interval") or (None if None in band else band)
                     number = {"step": step, "key": key, "name": name, "value": entry[last], "interval": interval}
@@ -52,8 +53,12 @@ def headlines(step: str, printed: Any) -> list[Entry]:
     return numbers
 
 
-def _word(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+def _words(group: Entry) -> list[str]:
+    """Word a group's values, each in its usual unit."""
+    return [
+        QUANTITIES[name].format(value) if name in QUANTITIES and isinstance(value, float) else str(value)
+        for name, value in group.items()
+    ]
 
 
 def _members(result: Entry, collection: str) -> Iterator[tuple[str, Entry]]:
@@ -62,8 +67,10 @@ def _members(result: Entry, collection: str) -> Iterator[tuple[str, Entry]]:
         yield from members.items()
     elif collection != "rows" or len(members) <= _MOST_ROWS:
         for entry in members:
-            words = entry.get("group", {}).values() or [v for k, v in entry.items() if k == "row" or isinstance(v, str)]
-            yield entry.get("label") or " ".join(map(_word, words)), entry
+            group = entry.get("group") or {
+                key: cell for key, cell in entry.items() if key == "row" or isinstance(cell, str)
+            }
+            yield entry.get("label") or " ".join(_words(group)), entry
 
 
 def with_macros(numbers: list[Entry]) -> list[Entry]:

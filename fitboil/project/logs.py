@@ -100,9 +100,12 @@ class LogCache:
 def _reduce_one(project: Project, rig: Rig, folder: Path | None, task: tuple[Any, ...]) -> bytes:
     key, file, expected, *arguments = task
     with project.opened(), located(file.path):
-        content = to_json(store_reduction(reduce_readings(rig, [file], *arguments)))
+        reduced = reduce_readings(rig, [file], *arguments)
         if expected and checksum(file.path) != expected:
             raise FitboilError("it changed during the build.", "Build again once the logger has finished it.")
+    # Of the samples that were left out, which may be millions, only the lines and the reasons are kept.
+    dropped = [replace(lost, table=lost.table.without_columns(lost.table.origins)) for lost in reduced.table.dropped]
+    content = to_json(store_reduction(replace(reduced, table=replace(reduced.table, dropped=tuple(dropped)))))
     if folder and not (folder / f"{key}.json").is_symlink():
         entry = to_json({"sha256": hashlib.sha256(content).hexdigest(), "reduction": msgspec.Raw(content)})
         with suppress(OSError, FitboilError):

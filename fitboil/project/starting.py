@@ -9,7 +9,7 @@ from fitboil.api.reducing import reduce_with
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.files import PathLike, plain, write_files
 from fitboil.core.notices import collecting
-from fitboil.core.options import ReadOptions, ReduceOptions
+from fitboil.core.options import DesignOptions, ReadOptions, ReduceOptions
 from fitboil.core.quantities import CURVE, STATE
 from fitboil.experiment.loading import read_table
 from fitboil.project.project_file import PROJECT_FILE, as_keys, quote
@@ -131,10 +131,20 @@ def _draft(title: str) -> str:
     lines = [_line("files", pattern, doubt), *(_line("surfaces", path) for path in surfaces)]
     if others:
         lines.append(f"#{_CHECK}Not used: {' '.join(listing(others).split())}.")
-    named = [file.columns["surface"] for file in files if "surface" in file.columns] or _column(sheet, "surface")
+    named = [file.columns["surface"] for file in files if "surface" in file.columns]
+    column, names = ("surface", list(dict.fromkeys(named))) if named else _surfaces_in(sheet)
     reading = _reading(sheet, [path for path in paths if _is_rig(path)])
     head = ["format = 1", _line("title", title), "", "[data]"]
-    return "\n".join([*head, *lines, *reading, "", _analysis(list(dict.fromkeys(filter(None, named))), data[0])])
+    return "\n".join([*head, *lines, *reading, "", _analysis(column, names, data[0])])
+
+
+def _surfaces_in(sheet: Sheet) -> tuple[str, list[str]]:
+    """Return the column that the design takes for the surface, and its levels."""
+    with collecting(), suppress(FitboilError):
+        table = read_table(sheet, DesignOptions(), {}, "no curve")
+        for column in table.design.with_role("surface") or table.design.with_role("specimen"):
+            return column, list(table.grouping(column).names)
+    return "", []
 
 
 def _reading(sheet: Sheet, rigs: list[str]) -> list[str]:
@@ -159,12 +169,12 @@ def _reading(sheet: Sheet, rigs: list[str]) -> list[str]:
     return lines
 
 
-def _analysis(surfaces: list[str], file: str) -> str:
+def _analysis(column: str, surfaces: list[str], file: str) -> str:
     reference = per = ""
     if len(surfaces) > 1:
         name = next((name for name in surfaces if name.lower().startswith(_USUAL_REFERENCES)), surfaces[0])
         reference = _line("reference", name, f"Is {name} the surface that the others are compared with?") + "\n"
-        per = 'per = { C_sf = "surface" }\n'
+        per = f"per = {{ C_sf = {quote(column)} }}\n"
     return (
         f'# [[exclude]]\n# file = {quote(file)}\n# lines = "10-20"\n# reason = "The rig had not settled."\n\n'
         f"[steps.curves]\ncurves = true\n{reference}\n"

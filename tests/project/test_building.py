@@ -134,6 +134,33 @@ def test_a_new_run_is_reduced_alone_and_set_against_the_last_band(no_report, c_s
     assert fitboil.build(check=True).reproduced
 
 
+def test_other_processes_give_the_same_numbers_and_refusals(no_report, monkeypatch):
+    logs_project(folder="paper")
+    numbers = fitboil.build("paper").numbers
+    shutil.rmtree("paper/results")
+    monkeypatch.setattr("fitboil.core.parallel.WORTH_WORKERS_SECONDS", 0)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    assert fitboil.build("paper", confined=True).numbers == numbers
+    change("paper/rig.toml", 'reference = "T_sat"', 'offset = "0.1 K"')
+    change(Path("paper", LOGS[-1]), "P [W]", "spare")
+    with pytest.raises(fitboil.FitboilError, match=f"{LOGS[-1]} has no column for P"):
+        fitboil.build("paper")
+
+
+def test_lines_that_a_log_suggests_can_be_pasted_into_the_project(no_report):
+    logs_project()
+    head, *rows = (line.split(",") for line in Path(LOGS[1]).read_text().splitlines())
+    for row in rows[420:430]:  # one thermocouple comes loose for half a minute
+        row[1] = f"{float(row[1]) + 60:.2f}"
+    write({LOGS[1]: "\n".join(map(",".join, [head, *rows]))})
+    (warning,) = (entry["message"] for entry in fitboil.build().to_dict()["warnings"] if entry["code"] == "runaway")
+    (line,) = re.findall(f'exclude = "{LOGS[1]}:.*?"', warning)
+    change("fitboil.toml", "steady = true", f"steady = true\n{line}")
+    built = fitboil.build().to_dict()
+    assert built["redone"]["logs"] == [LOGS[1]]
+    assert "runaway" not in [entry["code"] for entry in built["warnings"]]
+
+
 def test_a_damaged_cache_is_not_believed(no_report):
     logs_project()
     numbers = fitboil.build().numbers

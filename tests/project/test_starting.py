@@ -32,10 +32,11 @@ def test_a_pattern_is_found(paths, pattern):
 
 
 def test_reduced_points_need_no_rig(cli):
-    write({"points.csv": "fluid,p [bar],surface,q [kW/m2],dT [K]\nwater,1,rough,100,7\nwater,1,smooth,100,9\n"})
+    write({"points.csv": "fluid,p [bar],Sample,q [kW/m2],dT [K]\nwater,1,rough,100,7\nwater,1,smooth,100,9\n"})
     assert cli("init").code == 0
     project = read_project(".").spec
     assert (project.data, project.steps["curves"]["reference"]) == ({"files": "points.csv"}, "smooth")
+    assert project.steps["constants"]["per"] == {"C_sf": "Sample"}
 
 
 def test_what_the_files_do_not_tell_is_marked(cli):
