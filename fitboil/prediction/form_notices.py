@@ -58,7 +58,8 @@ def note_form_error(record: Record, table: Table, weight: Array, another_surface
     """`weight` is how far it has come into each row's band."""
     beyond = weight > 0
     _warn_of_unknown_changes(record, table, another_surface)
-    if (well_beyond := int((weight > _NOTICEABLE).sum())) and not another_surface and not warned("extrapolated"):
+    well_beyond = int((weight > _NOTICEABLE).sum())
+    if well_beyond and not another_surface and not warned("extrapolated", "beyond-critical"):
         warn(
             "extrapolated",
             f"On {counted(well_beyond, 'row')}, the flux, pressure, roughness and wall together lie beyond what was "
