@@ -16,6 +16,7 @@ from fitboil.data.derived.state import state_basis
 from fitboil.data.joining import join
 from fitboil.data.selection import has_setting, split_by
 from fitboil.data.table import Table
+from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.flux_limits import warn_beyond, zuber_flux
 from fitboil.fitting.record import Record
 from fitboil.properties.cache import library_version
@@ -88,7 +89,7 @@ def _warn_beyond_critical(record: Record, table: Table, flux: Array) -> Array:
     if scale is None or old_scale is None:
         scale, old_scale, least = np.ones(len(table)), np.ones(len(measured)), np.inf
     with collecting():
-        judged = survey(replace(record.campaign, table=measured), _CURVES_JUDGED)
+        judged = survey(Campaign.named_by(measured, record.options), _CURVES_JUDGED)
     boiled = np.where(judged.regimes == POST_CRITICAL, 0, measured.values["q"] / old_scale)
     crises = {c.rows[0]: c.critical.q / np.median(old_scale[c.rows]) for c in judged.curves if c.critical}
     critical, threshold = np.full(len(table), np.nan), np.full(len(table), np.nan)

@@ -62,14 +62,7 @@ def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
     for key in sorted(absent - set(chosen)):
         if within_reach := [output for output, needs in lost.items() if needs == {key}]:
             _point_to_column(key, rig, table, within_reach)
-    if unchecked := [key for key in rig.checks if lost.get(key, {key} & absent) - set(chosen)]:
-        fact = f"The rig's check of {listing(unchecked)} could not run without {listing(sorted(absent))}."
-        warn(
-            "not-checked",
-            fact,
-            "Give that, or do without: $columns.",
-            columns=[f"{key}=none" for key in sorted(absent)],
-        )
+    _warn_of_lost_checks(rig, {key: {key} for key in absent} | lost, chosen)
     if lost:
         assume(f"Without {listing(key for key in rig.inputs if key in absent)}, the rig does not give {listing(lost)}.")
     return replace(
@@ -79,6 +72,13 @@ def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
         checks=_without(rig.checks, {*absent, *lost}),
         profile=_without(rig.profile, absent),
     )
+
+
+def _warn_of_lost_checks(rig: Rig, needs: Mapping[str, set[str]], chosen: Collection[str]) -> None:
+    for key in rig.checks:
+        if lacking := sorted(needs.get(key, set()) - set(chosen)):
+            fact = f"The rig's check of {key} could not run without {listing(lacking)}."
+            warn("not-checked", fact, "Give that, or confirm $columns.", columns=[f"{name}=none" for name in lacking])
 
 
 def _without(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:

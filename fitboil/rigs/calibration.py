@@ -43,10 +43,10 @@ def _with_measured_offsets(
 ) -> tuple[Rig, Table]:
     """Make each sensor agree with its reference on the first unpowered stretch of its file, or else of all files."""
     table, inputs, stretches = bound.table, dict(rig.inputs), _unpowered_stretches(rig, bound, options)
-    firsts = np.unique([table.part_codes[rows[0]] for rows in stretches], return_index=True)[1]
+    files, firsts = np.unique([table.part_codes[rows[0]] for rows in stretches], return_index=True)
     used, offsets = [bound.take(stretches[index]) for index in firsts], {}
     of_part = np.zeros(len(table.parts), dtype=int)
-    of_part[[table.part_codes[stretches[index][0]] for index in firsts]] = np.arange(len(used))
+    of_part[files] = np.arange(len(used))
     for key, reference in references.items():
         if reference not in bound.trees:
             raise FitboilError(f"The {reference} of {key} has no single value.", "Use mean(), or another input.")
@@ -57,7 +57,7 @@ def _with_measured_offsets(
         inputs[key] = replace(inputs[key], errors=(*inputs[key].errors, *errors))
     for number, index in enumerate(firsts):
         _describe(rig, line_range(table, stretches[index]), {key: sizes[number] for key, sizes in offsets.items()})
-    if lacking := [part.name for code, part in enumerate(table.parts) if code and not of_part[code]]:
+    if lacking := [part.name for code, part in enumerate(table.parts) if code not in files]:
         assume(f"The first of those offsets serve for {listing(lacking)}.")
     corrected = {key: table.values[key] + sizes[of_part][table.part_codes] for key, sizes in offsets.items()}
     spent = np.isin(np.arange(len(table)), np.concatenate(stretches))

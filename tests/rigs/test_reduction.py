@@ -137,10 +137,12 @@ def test_a_real_rod_with_side_losses_against_its_authors_reduction(outside):
     theirs = pd.read_csv(outside / "boilerdata/results.csv").set_index("run").loc["2022-09-14 14:52:59"]
     given = {f"x{n}": f"{depth} in" for n, depth in enumerate([4.1, 3.625, 3.15, 2.675, 0.95], 1)}
     given |= {"k": theirs["k"], "D": "0.375 in", "T_amb": "25 degC", "x_side": "1.5 in"}
-    (row,) = fitboil.reduce(
+    result = fitboil.reduce(
         "rod-losses", outside / "boilerdata/raw-log.csv", steady=True, fluid="water", conditions=given,
         columns={f"T{n}": f"T{n}cal" for n in range(1, 6)} | {"p": "Pcal"},
-    ).rows  # fmt: skip
+    )  # fmt: skip
+    (row,) = result.rows
+    assert "q_chf_upper" not in row and not codes(result) & {"runaway", "missed-step", "clipped"}
     assert (row["q"], row["h_side"]) == pytest.approx((1e4 * theirs["q_s"], theirs["h_a"]), rel=0.03)
     assert row["T_wall"] - 273.15 == pytest.approx(theirs["T_s"], abs=0.2)
 

@@ -147,6 +147,7 @@ def _summary(reduced: Reduced) -> list[Section]:
     several = len(table) > 1 or reduced.options.steady
     return sections(
         *(("", [grid]) for grid in tables.steps(reduced, _ROWS_SHOWN) if several),
+        ("", tables.burnouts(reduced)),
         ("", [tables.ranges(reduced)]),
         ("", _in_detail(reduced, row)),
         ("", [tables.budget(reduced, reduced.headline[-1], row)]),
@@ -165,7 +166,7 @@ def _report(reduced: Reduced) -> list[Section]:
     return sections(
         ("Equations", [common.equations({name: {"other": tree} for name, tree in reduced.spec.equations.items()})]),
         ("Instruments", [tables.instruments(reduced)]),
-        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), tables.ranges(reduced)]),
+        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), *tables.burnouts(reduced), tables.ranges(reduced)]),
         ("Plots", plots.values()),
         ("Uncertainty budget", [*_in_detail(reduced, row), budget_plot, *budgets]),
         ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 200)]),

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array
-from fitboil.core.quantities import Quantity
+from fitboil.core.quantities import QUANTITIES, Quantity
 from fitboil.core.units import TEMPERATURE, Unit, parse_unit
 from fitboil.report.document import Grid
 from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
@@ -103,9 +104,10 @@ def instruments(reduced: Reduced) -> Grid:
         quantity, values = entry.quantity, reduced.table.values[name]
         unit = _own_unit(reduced, name)
         readings = unit.from_si(values, quantity.difference)
+        meaning = "" if quantity.meaning in (name, name.rstrip("0123456789")) else quantity.meaning
         rows.append([
             name,
-            "" if quantity.meaning == name.rstrip("0123456789") or quantity.meaning == name else quantity.meaning,
+            "; ".join(filter(None, [meaning, _calibration(entry, unit)])),
             _with_unit(_span(plain(readings.min(), 5), plain(readings.max(), 5)), unit),
             _stated([error for error in entry.errors if error.systematic], unit),
             _random(reduced, name, entry, unit),
@@ -120,12 +122,24 @@ def _own_unit(reduced: Reduced, name: str) -> Unit:
     return quantity.display if quantity.standard and name not in reduced.spec.inputs else quantity.bare
 
 
+def _calibration(entry: Input, unit: Unit) -> str:
+    if not (line := entry.calibration):
+        return ""
+    if line.reference:
+        return f"calibrated without power against {line.reference}"
+    about = _with_unit(plain(unit.from_si(line.about, entry.quantity.difference), 5), unit)
+    slope = f", and a slope of {line.slope:g} about {about}" if line.slope != 1 else ""
+    return f"calibrated by an offset of {_size(line.offset, unit, 4)}{slope}"
+
+
 def _stated(errors: Sequence[StatedError], unit: Unit) -> str:
     """Word the errors as their certificates do."""
     words = []
     for error in errors:
         amount = error.amount
-        size = f"{plain(100 * amount.stated)}%" if amount.relative else _size(amount.stated, unit, 4)
+        is_share = amount.relative or error.part == "slope"
+        size = f"{plain(100 * amount.stated)}%" if is_share else _size(amount.stated, unit, 4)
+        size += f" in the {error.part}" if error.part else ""
         freedom = f", {error.dof:g} degrees of freedom" if math.isfinite(error.dof) else ""
         source = f", from {error.source}" if error.source else ""
         words.append(f"±{size} ({amount.kind}{freedom}{source})")
@@ -182,6 +196,19 @@ def _with_outputs(reduced: Reduced, grid: Grid, names: Sequence[str], relative: 
             for row, cells in enumerate(rows):
                 cells.append(_percent(quantity, output, fractions[row]).removesuffix("%"))
     return Grid(headers, rows, caption=grid.caption)
+
+
+def burnouts(reduced: Reduced) -> list[str]:
+    """State the bracket of each burnout."""
+    table, show = reduced.table, QUANTITIES["q"].format
+    if BURNOUT not in table.values or "q" not in reduced.outputs:
+        return []
+    lower, upper = reduced.outputs["q"].value, table.values[BURNOUT]
+    return [
+        f"The critical heat flux lies between {show(lower[row])}, from {table.place([row])}, and {show(upper[row])}, "
+        "which burnt out."
+        for row in np.flatnonzero(upper > 0).tolist()
+    ]
 
 
 def ranges(reduced: Reduced) -> Grid | None:

@@ -29,7 +29,8 @@ def implied_profile(bound: BoundRig, in_flux: Sequence[str]) -> dict[str, Statio
         return {}
     one, results = bound.take(np.array([0])), _shared(apply("all", *trees))
     for depths in _pairings(bound, in_flux):
-        for temperatures in ({key: name(key) for key in depths}, _corrected(bound, results, depths)):
+        for is_raw in (True, False):
+            temperatures = {key: name(key) for key in depths} if is_raw else _corrected(bound, results, depths)
             bare = _replaced(results, {tree: name(key) for key, tree in temperatures.items()}).args
             if _follows(one, bare, depths, lambda x: x):
                 curved = _follows(one, bare, depths, lambda x: x + x**2)
@@ -81,7 +82,8 @@ def _pairings(bound: BoundRig, in_flux: Sequence[str]) -> Iterator[dict[str, str
         if len(pairs := {sensors[ending]: depths[ending] for ending in sensors if ending in depths}) > 2:
             yield pairs
     in_order = [key for key in in_flux if bound.inputs[key].quantity.bare.dimensions == LENGTH]
-    thermometers = [key for key in in_flux if is_temperature(bound.inputs[key].quantity)]
+    read = [key for key in in_flux if bound.inputs[key].value is None]
+    thermometers = [key for key in read if is_temperature(bound.inputs[key].quantity)]
     if len(in_order) == len(thermometers) > 2:
         yield dict(zip(thermometers, in_order, strict=True))
 

@@ -40,9 +40,9 @@ def burnout_fluxes(record: Record) -> tuple[Array, list[int]]:
     uppers = np.full(len(plateaus), np.nan)
     if not {"q", "dT"} <= set(record.series):
         return uppers, []
-    fluxes, show = np.array([record.series["q"][rows].mean() for rows in plateaus]), QUANTITIES["q"].format
+    fluxes = np.array([record.series["q"][rows].mean() for rows in plateaus])
     with np.errstate(all="ignore"):
-        runaways = {int(index): runaway for index in np.flatnonzero(fluxes > 0) if (runaway := _after(record, index))}
+        runaways = {i: runaway for i in np.flatnonzero(fluxes > 0).tolist() if (runaway := _after(record, i))}
     for index, runaway in runaways.items():
         fact, below = f"The superheat runs away on {table.place([runaway.start])}", _step_below(record, fluxes, index)
         last, upper, basis = index, fluxes[index] * runaway.step, ""
@@ -57,10 +57,7 @@ def burnout_fluxes(record: Record) -> tuple[Array, list[int]]:
             warn("runaway", f"{fact}, but {doubt}, so it is not counted as a burnout.", remedy, exclude=lines)
             continue
         uppers[last] = upper
-        assume(
-            f"{fact}, which is a burnout. The critical heat flux lies between {show(fluxes[last])}, on the plateau "
-            f"from {table.place(plateaus[last][:1])}, and {show(upper)}, on the step that burnt out.{basis}"
-        )
+        assume(f"{fact}, which is taken for a burnout at a step of {QUANTITIES['q'].format(upper)}.{basis}")
     return uppers, list(runaways)
 
 
@@ -76,31 +73,40 @@ def _after(record: Record, index: int) -> Runaway | None:
     level, superheat = record.series["dT"][plateau].mean(), record.series["dT"][rows]
     if level <= 0 or (np.abs(superheat) < level + _RISE).all():
         return None
-    (power, setting), noise = _heating(record, plateau, rows), np.std(_heating(record, plateau, plateau)[1])
+    power, setting = _heating(record, plateau, rows)
     limit = np.maximum(level + _RISE, _FACTOR * max(level, _LEAST_SUPERHEAT) * np.fmax.accumulate(setting))
     # A wire has no temperature with the heater off, and any at all once it has melted through.
     hot = ~(np.abs(superheat) < limit) & (setting > _POWERED) if record.is_wire else superheat > limit
     settles = record.is_followed(index) and superheat[-1] < max(2 * level, level + _FILM)
-    time, powered = record.bound.table.values["time"][rows], power > _POWERED
     for start, end in np.flatnonzero(np.diff(hot, prepend=False, append=False)).reshape(-1, 2):
-        if settles if end == len(rows) else setting[start : end + _SUSTAINED].min() > 0.9:
-            continue
-        lead = slice(np.searchsorted(time, time[start] - _LEAD * record.window), start + _SUSTAINED)
-        step, is_brief = _highest_level(setting[lead][powered[lead]], noise), end - start < _SUSTAINED
-        if record.is_wire and not powered[start:end].any():  # the circuit is open, perhaps only as it is switched off
-            if is_brief:
-                continue
-            is_raised = max(step, _highest_level(setting[start:end], noise)) > 1
-            doubt = "" if is_raised else "the circuit opens with no rise in heating"
-            return Runaway(rows[start], max(step, 1.0), step > 1, doubt)
-        doubt = _lone_sensor(record, plateau, rows[start:end])
-        is_cut = end == len(rows) or not powered[end : end + _SUSTAINED].all()
-        if not step or (is_brief and (doubt or not is_cut)):  # the heater was off, or this is a spike
-            continue
-        if step < 1 or (is_brief and max(step, power[start:end].max()) < 1 + _SAME):
-            doubt = "the heating had been lowered" if step < 1 else "only for a sample or two"
-        return Runaway(rows[start], step, record.power is not None, doubt)
+        passes = settles if end == len(rows) else setting[start : end + _SUSTAINED].min() > 0.9
+        if not passes and (runaway := _judged(record, plateau, rows, slice(start, end), power, setting)):
+            return runaway
     return None
+
+
+def _judged(record: Record, plateau: Array, rows: Array, hot: slice, power: Array, setting: Array) -> Runaway | None:
+    """Find the step that led to the `hot` part of the rows. Return None for a spike, or if the heater was off."""
+    time, noise = record.bound.table.values["time"][rows], np.std(_heating(record, plateau, plateau)[1])
+    lead = slice(np.searchsorted(time, time[hot.start] - _LEAD * record.window), hot.start + _SUSTAINED)
+    step, is_brief = _highest_level(setting[lead][power[lead] > _POWERED], noise), len(rows[hot]) < _SUSTAINED
+    if record.is_wire and not (power[hot] > _POWERED).any():  # the circuit is open, perhaps only as it is switched off
+        doubt = (
+            "" if max(step, _highest_level(setting[hot], noise)) > 1 else "the circuit opens with no rise in heating"
+        )
+        return None if is_brief else Runaway(rows[hot.start], max(step, 1.0), step > 1, doubt)
+    if record.power is None:  # the flux falls at a burnout, so it cannot show that the heating was lowered
+        step = max(step, 1.0)
+    is_lone = _lone_sensor(record, plateau, rows[hot])
+    is_cut = hot.stop == len(rows) or power[hot.stop : hot.stop + _SUSTAINED].min() < _POWERED
+    if not step or (is_brief and (is_lone or not is_cut)):
+        return None
+    doubts = {
+        "the heater's thermometers do not rise together": is_lone,
+        "the heating had been lowered": step < 1,
+        "only for a sample or two": is_brief and max(step, power[hot].max()) < 1 + _SAME,
+    }
+    return Runaway(rows[hot.start], step, record.power is not None, next(filter(doubts.get, doubts), ""))
 
 
 def _heating(record: Record, plateau: Array, rows: Array) -> tuple[Array, Array]:
@@ -123,11 +129,17 @@ def _highest_level(heating: Array, noise: float) -> float:
     return 1.0 if abs(level - 1) < max(_SAME, 4 * noise / np.sqrt(len(highest))) else level
 
 
-def _lone_sensor(record: Record, plateau: Array, rows: Array) -> str:
-    """Say so if one thermometer alone makes the runaway, as when it comes loose. A deep one takes a while to follow."""
-    *rises, jump = (
-        record.series[key][rows].max() - record.series[key][plateau].mean() for key in (*record.sensors, "dT")
+def _lone_sensor(record: Record, plateau: Array, rows: Array) -> bool:
+    """Return whether one thermometer alone makes the runaway, as when it comes loose.
+
+    In a burnout another rises too, after a delay; or else the block evens out once its heater is cut.
+    """
+    if not record.sensors:
+        return False
+    before, during = (
+        np.array([record.series[key][part] for key in (*record.sensors, "dT")]) for part in (plateau, rows)
     )
+    *rises, jump = during.max(axis=1) - before.mean(axis=1)
     share = 1 / 3 if np.ptp(record.bound.table.values["time"][rows]) > record.window else 1 / 10
-    agree = not rises or min(sorted(rises)[-2:]) > share * jump
-    return "" if agree else "the heater's thermometers do not rise together"
+    evens_out = np.median(np.ptp(during[:-1], axis=0)) < 0.15 * np.ptp(before[:-1].mean(axis=1))
+    return min(sorted(rises)[-2:]) < share * jump and not evens_out

@@ -14,6 +14,7 @@ _NOISE_FACTOR = 5  # a change of this many standard deviations is not noise
 _NOISE_SPAN = 25  # noise is measured over this many neighbouring values
 _MEDIAN_NORMAL = 0.6745  # the median of |z|
 _BLOCKS = 12  # in a window
+_AT_ONCE = 150_000  # samples
 
 
 @dataclass(frozen=True)
@@ -153,10 +154,11 @@ def mean_errors(channels: Sequence[Array]) -> Array:
     from fitboil.stats.convergence import autocovariance, correlation_time
 
     size, slowest, components = len(channels[0]), 1.0, []
-    for values in channels:
-        noise = values - values[0]
-        if (covariances := autocovariance(noise))[0] > 0:
-            slowest = max(slowest, correlation_time(covariances / covariances[0]))
-        components.append(dct(noise)[1 : _MOST_PIECES + 1] / 2)
+    batch = max(_AT_ONCE // size, 1)  # transforms are quicker side by side, and in single precision
+    for start in range(0, len(channels), batch):
+        noise = np.array([values - values[0] for values in channels[start : start + batch]])
+        scaled = (noise / np.maximum(np.ptp(noise, axis=1, keepdims=True), 1e-300)).astype(np.float32)
+        slowest = max([slowest, *(correlation_time(row / row[0]) for row in autocovariance(scaled) if row[0] > 0)])
+        components.extend(dct(noise)[:, 1 : _MOST_PIECES + 1] / 2)
     count = min(int(np.clip(size / (4 * slowest), _FEWEST_PIECES, _MOST_PIECES)), size - 1)
     return np.array(components)[:, :count] * np.sqrt(2 / count) / size

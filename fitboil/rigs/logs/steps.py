@@ -31,6 +31,10 @@ class Record:
     plateaus: list[Array]  # the samples of each
     window: float
 
+    @property
+    def channels(self) -> list[str]:
+        return [key for key in self.series if key in self.bound.inputs]
+
     @cached_property
     def power(self) -> Array | None:
         return electrical_power(self.bound)
@@ -73,10 +77,10 @@ class Record:
 def warn_of_split_steps(record: Record) -> set[int]:
     """Warn of the plateaus that share a step of heating with a neighbour, and return them."""
     bound, series, plateaus, table = record.bound, record.series, record.plateaus, record.bound.table
-    heating = [key for key in series if key in electrical_inputs(bound)] or [key for key in series if key == "q"]
-    others = [
-        key for key in bound.inputs if key in series and bound.inputs[key].quantity.bare.dimensions != TEMPERATURE
+    heating = [key for key in record.channels if key in electrical_inputs(bound)] or [
+        key for key in series if key == "q"
     ]
+    others = [key for key in record.channels if bound.inputs[key].quantity.bare.dimensions != TEMPERATURE]
     settings = np.array([[series[key][rows].mean() for key in (*heating, *others)] for rows in plateaus])
     time, bath = table.values["time"], table.values.get("T_sat")
     firsts = [
@@ -149,7 +153,7 @@ def _steps(time: Array, heating: Array, least: float) -> Array:
 def warn_of_clipping(record: Record) -> None:
     """Warn of a channel that is noisy on other plateaus, and exactly flat at its highest or lowest value on some."""
     table = record.bound.table
-    for key in (key for key in record.series if key in record.bound.inputs):
+    for key in record.channels:
         values = record.series[key]
         samples = [values[rows[thin(len(rows), 100)]] for rows in record.plateaus]
         flat = {index: part[-1] for index, part in enumerate(samples) if np.mean(part == part[-1]) >= 0.9}

@@ -110,9 +110,36 @@ def test_a_profile_is_implied_by_the_equations_or_declared():
         reduce(data, named_rig('q = "k * (T_d + T_c - T_b - T_a) / (z_d + z_c - z_b - z_a)"')), OFF
     ).startswith("T_c")
     spaced = 'q = "k * (T_d + T_c - T_b - T_a) / (4 * L)"'
-    assert "not checked against each other" in assumed(reduce(data, named_rig(spaced)))
+    assert codes(reduce(data, named_rig(spaced))) == {"not-checked"}
+    assert codes(reduce(data, named_rig(spaced, "[profile]\ncheck = false"))) == set()
     declared = '[profile]\ndepths = { T_a = "z_a", T_b = "z_a + L", T_c = "z_a + 2 * L", T_d = "z_a + 3 * L" }'
     assert message(reduce(data, named_rig(spaced, declared)), OFF).startswith("T_c reads 2 K above")
+
+
+def test_the_thermocouples_are_checked_under_the_offsets_of_the_equations():
+    rig, data = FAULTS / "logs/offsets.toml", FAULTS / "logs/swapped.csv"
+    assert message(fitboil.reduce(rig, data, fluid="water"), OFF).startswith("T2 and T3 look swapped")
+    assert not fitboil.reduce(rig, data, fluid="water", columns={"T2": "T3", "T3": "T2"}).warnings
+
+
+def test_the_thermocouples_are_checked_under_any_names_and_lines_typed_twice():
+    sensors, depths = ["top", "middle", "low", "base"], ["a", "b", "c", "d"]
+    text = "[inputs]\n" + "".join(f'{name} = {{ unit = "degC", systematic = "0.05 K" }}\n' for name in sensors)
+    text += "".join(f'{name} = "{depth} m"\n' for name, depth in zip(depths, DEPTHS, strict=True))
+    total = "(1.01 * base + low {0} middle {0} (top - shift))"
+    text += 'T_sat = { unit = "degC" }\n'
+    text += f'k = "391 W/m/K"\nshift = "2 K"\n[equations]\nq = "k * {total.format("-")} / (d + c - b - a)"\n'
+    text += f'T_wall = "{total.format("+")} / 4 - q / k * (a + b + c + d) / 4"'
+    data = readings(T1=2).rename(columns={f"T{n}": name for n, name in enumerate(sensors, 1)})
+    data["base"] = (data["base"] + 273.15) / 1.01 - 273.15
+    assert not reduce(data, text).warnings
+    assert message(reduce(data.assign(low=data["low"] + 2), text), OFF).startswith("low reads 2 K above")
+
+
+def test_a_check_that_lacks_its_optional_input_counts_against_the_verdict():
+    rig = ROD.replace("P = { ", "P = { optional = true, ") + "[checks]\nloss = { max = 0.1 }"
+    assert "--column P=none" in message(reduce(readings().drop(columns="P"), rig), "not-checked")
+    assert not reduce(readings().drop(columns="P"), rig, columns={"P": "none"}).warnings
 
 
 def test_a_rig_that_expects_a_curve_is_not_held_to_a_line():
@@ -202,11 +229,6 @@ def test_a_step_that_swings_is_not_silently_several_rows():
     assert (len(loosened.rows), loosened.warnings) == (6, ())
 
 
-def test_a_step_too_brief_for_a_plateau_is_mentioned():
-    result = reduce(as_log(readings()).drop(index=range(690, 1200)).assign(time=range(3090)), steady=True)
-    assert len(result.rows) == 5 and "The heating from row 600 has no steady state" in assumed(result)
-
-
 def test_a_thermocouple_that_burns_out_is_named_and_the_plot_shows_the_loss():
     log = as_log(readings())
     log.loc[3100:, "T4"] = 9.9e37
@@ -288,15 +310,6 @@ def test_logs_are_labelled_by_surface_for_one_fit():
 
 def test_the_electrical_dimensions_are_those_of_the_units():
     assert (parse_unit("A").dimensions, parse_unit("V").dimensions) == (AMPERE, VOLT)
-
-
-def test_a_burnout_after_the_last_plateau_is_mentioned_and_a_spike_is_not():
-    log, sensors = as_log(readings()), ["T1", "T2", "T3", "T4"]
-    burnt, spiked = log.copy(), log.copy()
-    burnt.loc[len(log) - 60 :, sensors] += 3.0 * np.arange(60)[:, None]
-    spiked.loc[len(log) - 1, sensors] += 150
-    assert "runs away after the plateau from row 3060" in assumed(reduce(burnt, steady=True))
-    assert "runs away" not in assumed(reduce(spiked, steady=True))
 
 
 def test_a_plateau_with_the_heater_off_draws_one_warning():
