@@ -106,15 +106,19 @@ def filtered(table: Table, test: Filter, conditions: Mapping[str, Given], quanti
             kept = int(chosen[~probe.having(name)].sum())
             warn(
                 "missing-column",
-                f"--where tests {name}, which {listing(lacking)} lacks, and keeps {counted(kept, 'row')} from there. "
+                f"$where tests {name}, which {listing(lacking)} lacks, and keeps {counted(kept, 'row')} from there.",
                 "Give that column in every file.",
+                where=True,
             )
     if not chosen.any():
         raise FitboilError(
-            f"--where {brief(test.text, 200)} leaves no row of {table.name}. {_contents(probe, test, quantities)}"
+            f"$where {brief(test.text, 200)} leaves no row of {table.name}. {_contents(probe, test, quantities)}",
+            where=True,
         )
-    assume(f"--where keeps {chosen.sum():,} of {counted(len(table), 'row')}.")
-    return table.without(doubtful, "a value that --where tests is missing").take(np.flatnonzero(chosen[~doubtful]))
+    assume(f"The selection keeps {chosen.sum():,} of {counted(len(table), 'row')}.")
+    return table.without(doubtful, "a value that the selection tests is missing").take(
+        np.flatnonzero(chosen[~doubtful])
+    )
 
 
 def _with_tested(

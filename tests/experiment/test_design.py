@@ -80,7 +80,7 @@ def test_the_words_of_a_header(header, role):
         ({"run": "surfaces"}, "Did you mean surface"),
         ({"rnu": "run"}, "no column 'rnu'"),
         ({"q": "run"}, "part of the boiling curve"),
-        ({"run": "direction"}, "says a direction"),
+        ({"run": "direction"}, "not say directions"),
     ],
 )
 def test_a_role_that_cannot_hold_is_refused(stated, words):
@@ -165,7 +165,7 @@ def test_every_fitted_pressure_can_be_predicted_at(wander):
 def test_a_level_has_one_name_and_is_filtered_by_it():
     data = FAULTS / "wandering-pressure.csv"
     (names,) = (entry["levels"] for entry in fitboil.design(data).columns if entry["column"] == "p")
-    assert names == ["101.3 kPa", "200 kPa"]
+    assert names == ["101.3 kPa", "200.1 kPa"]
     assert [group["label"] for group in fitboil.curves(data, by="p").groups] == [f"p {name}" for name in names]
     assert all(f"p = {name}" in str(fitboil.fit("cooper", data, fluid="water", by="p")) for name in names)
     assert [fitboil.fit("cooper", data, fluid="water", where=f"p == {name}").n for name in names] == [20, 20]
@@ -188,7 +188,7 @@ def test_a_surface_is_left_out_in_all_its_fluids():
     options = {"pressure": "1 atm", "refit": True, "leave_out": "surface", "runs": "Sample"}
     result = fitboil.compare(FAULTS / "fins.csv", models=models, **options).to_dict()
     errors = {entry["model"]: entry["metrics"]["mean_abs_error"] for entry in result["ranking"]}
-    assert (result["folds"], errors) == (12, pytest.approx({"fin-law": 0.091, "fin-law-short": 0.089}, abs=6e-4))
+    assert (result["folds"], errors) == (12, pytest.approx({"fin-law": 0.091, "no-porosity": 0.089}, abs=6e-4))
 
 
 def test_advice_can_be_pasted_where_a_header_has_a_space(cli):
@@ -227,3 +227,17 @@ def test_a_larger_turn_keeps_a_dip_within_its_sweep():
     q = np.array([50, 100, 200, 300, 400, 330, 270, 220, 180, 300, 450, 600, 800]) * 1e3
     rows = {"q": q, "dT": 9 * (q / 1e5) ** (1 / 3)}
     assert [fitboil.design(rows, turn=turn).counts["curves"] for turn in (None, "50%")] == [3, 1]
+
+
+def test_specimens_that_are_far_too_unlike_are_pointed_out():
+    rows = pd.read_csv(FAULTS / "surface-type.csv").rename(columns={"Surface type": "Sample"})
+    both = pd.concat([rows.assign(Coating="none"), rows.assign(Coating="silica", Sample=rows["Sample"] + " coated")])
+    assert "--role Sample=surface" in message(fitboil.curves(both), "unused-column")
+
+
+def test_the_folder_that_all_files_share_says_nothing(tmp_path):
+    (folder := tmp_path / "run 1").mkdir()
+    for name, rows in pd.read_csv(FAULTS / "surface-type.csv").groupby("Surface type"):
+        rows.drop(columns="Surface type").to_csv(folder / f"{name}.csv", index=False)
+    shown = fitboil.design(sorted(folder.iterdir()))
+    assert (shown.counts["surfaces"], shown.warnings) == (2, [])

@@ -7,21 +7,18 @@ from fitboil.report.render.text import as_markdown
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import Model, load_model
 
+_YES_OR_NO: dict[bool | str, str] = {True: "yes", False: "no"}
+
 
 def model_page(model: Model) -> Document:
     spec, rows = model.spec, []
     for name, constant in model.constants.items():
         by_fluid = "".join(f"; {fluid} {value:g}" for fluid, value in constant.fluids.items())
-        value = (
-            f"tabulated for {len(constant.fluids)} fluids"
-            if len(constant.fluids) > 3
-            else f"{constant.value:.6g}{by_fluid}"
-        )
-        varies = (
-            f"if {constant.vary} is measured" if isinstance(constant.vary, str) else "yes" if constant.vary else "no"
-        )
+        count = len(constant.fluids)
+        value = f"tabulated for {count} fluids" if count > 3 else f"{constant.value:.6g}{by_fluid}"
+        varies = _YES_OR_NO.get(constant.vary, f"if {constant.vary} is measured")
         rows.append([name, value, varies, constant.meaning])
-    show = {name: model.quantities[name].format for name in model.ranges}
+    show = {name: model.ranged_quantity(name).format for name in model.ranges}
     facts = {
         "Source": spec.source,
         "Must be fitted first": spec.unusable,
@@ -35,6 +32,7 @@ def model_page(model: Model) -> Document:
         "Only for": listing(spec.only_for),
         "Not for": listing(spec.not_for),
         "Constants published for": listing(spec.made_for),
+        "Bundled data that are no independent test of it": listing(spec.made_from),
     }
     pairs = [
         [pair.name, f"{pair.fluid} on {pair.surface}", ", ".join(f"{k} = {v:g}" for k, v in pair.constants.items())]
@@ -53,10 +51,8 @@ def catalogue() -> str:
     head = (
         "# Catalogue of correlations\n\n"
         "Generated from the specs by `python -m fitboil.report.documents.catalogue > docs/catalogue.md`. "
-        "`fitboil show NAME` prints a "
-        "spec to copy.\n\nA point outside a range draws a warning. "
-        "The range of p_red from 0.001 to 0.9 is fitboil's own guard, "
-        "used where the sources that we opened state none.\n"
+        "`fitboil show NAME` prints a spec to copy.\n\nA point outside a range draws a warning. The range of p_red "
+        "from 0.001 to 0.9 is fitboil's own guard, used where the sources that we opened state none.\n"
     )
     return "\n".join([head, *(as_markdown(model_page(load_model(name)), depth=2) for name in built_in("correlations"))])
 
