@@ -15,7 +15,7 @@ from fitboil.api.result import Result, versions
 from fitboil.api.through_rig import reduced_for
 from fitboil.core import options as declared
 from fitboil.core.errors import FitboilError, listing
-from fitboil.core.options import CurvesOptions, FileOptions, Options, ReduceOptions
+from fitboil.core.options import CurvesOptions, Options, ReduceOptions
 from fitboil.project import values
 from fitboil.project.project_file import Project, Settings
 from fitboil.project.sources import SUPPLIED, DataFile, Source, data_files, sources_of
@@ -44,7 +44,8 @@ KINDS = {
     "table": Kind(declared.ReadOptions, values.table),
 }
 SOURCE_KEYS = ("files", "surfaces", "name")  # beside the options of `curves`, which are all about the data
-_PER_SHEET = ("fluid", "pressure", "conditions", *FileOptions.declared())
+_STATE = ("fluid", "pressure", "conditions")
+_PER_SHEET = (*_STATE, "columns", "sheet", "decimal", "encoding")  # what `_as_sheets` can apply to one source
 _AFTER_THE_RIG_TOO = (*declared.ReadOptions.declared(), "random", "systematic", "level", "seed")
 _OF_THE_RIG = {"rig", *ReduceOptions.declared()}.difference(_AFTER_THE_RIG_TOO)
 
@@ -162,7 +163,7 @@ def prepare(project: Project, name: str, earlier: Mapping[str, Result] | None = 
         if kind == "predict" and "data" not in step and (fit or "conditions" in step):
             # It is asked at one point, or at a fit's own. A published correlation still needs the fluid's state.
             if len(sources) == 1 and not fit:
-                shared = {k: v for k, v in with_paths(project, sources[0][1]).items() if k in _PER_SHEET[:3]}
+                shared = {k: v for k, v in with_paths(project, sources[0][1]).items() if k in _STATE}
         elif sources:
             data, shared = _pooled(project, sources, kind == "reduce" or "rig" in KINDS[kind].options.declared())
         if kind == "reduce" and subject is True:

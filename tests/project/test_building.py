@@ -150,15 +150,14 @@ def test_other_processes_give_the_same_numbers_and_refusals(no_report, monkeypat
 def test_lines_that_a_log_suggests_can_be_pasted_into_the_project(no_report):
     logs_project()
     head, *rows = (line.split(",") for line in Path(LOGS[1]).read_text().splitlines())
-    for row in rows[420:430]:  # one thermocouple comes loose for half a minute
-        row[1] = f"{float(row[1]) + 60:.2f}"
+    for index, row in enumerate(rows[300:360]):  # one step never settles
+        row[1:5] = [f"{float(cell) + 0.1 * index:.2f}" for cell in row[1:5]]
     write({LOGS[1]: "\n".join(map(",".join, [head, *rows]))})
-    (warning,) = (entry["message"] for entry in fitboil.build().to_dict()["warnings"] if entry["code"] == "runaway")
-    (line,) = re.findall(f'exclude = "{LOGS[1]}:.*?"', warning)
-    change("fitboil.toml", "steady = true", f"steady = true\n{line}")
-    built = fitboil.build().to_dict()
-    assert built["redone"]["logs"] == [LOGS[1]]
-    assert "runaway" not in [entry["code"] for entry in built["warnings"]]
+    suggestion = f'exclude = "{LOGS[1]}:302-361"'
+    assert suggestion in str(fitboil.build())
+    change("fitboil.toml", "steady = true", f"steady = true\n{suggestion}")
+    built = fitboil.build()
+    assert (built.to_dict()["redone"]["logs"], LOGS[1] in str(built)) == ([LOGS[1]], False)
 
 
 def test_a_damaged_cache_is_not_believed(no_report):

@@ -32,7 +32,8 @@ def test_a_pattern_is_found(paths, pattern):
 
 
 def test_reduced_points_need_no_rig(cli):
-    write({"points.csv": "fluid,p [bar],Sample,q [kW/m2],dT [K]\nwater,1,rough,100,7\nwater,1,smooth,100,9\n"})
+    rows = [f"water,1,{name},{q},{len(name) + q / 50}\n" for name in ("rough", "smooth") for q in (100, 200, 300)]
+    write({"points.csv": "fluid,p [bar],Sample,q [kW/m2],dT [K]\n" + "".join(rows)})
     assert cli("init").code == 0
     project = read_project(".").spec
     assert (project.data, project.steps["curves"]["reference"]) == ({"files": "points.csv"}, "smooth")
