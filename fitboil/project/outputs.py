@@ -1,6 +1,6 @@
 """What a build makes of its steps' results: warnings, figures, the report, the workbook and the LaTeX."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,8 @@ from fitboil.api.studies import Build
 from fitboil.core.errors import FitboilError, counted
 from fitboil.core.messages import Message
 from fitboil.core.options import PredictOptions
+from fitboil.core.quantities import Quantity
+from fitboil.data.table import Table
 from fitboil.project.checking import figure_options
 from fitboil.project.project_file import Settings, as_keys
 from fitboil.reading.sources import as_list
@@ -60,27 +62,26 @@ def new_runs(step: str, last: Result | None, result: Result) -> list[dict[str, A
     if not (isinstance(last, Fit | Fits) and isinstance(result, Fit | Fits) and last.converged):
         return []
     known, entries = {part.name for record in last._records for part in record.table.parts}, []
-    for record in (record for record in result._records if record.model.is_boiling):
-        for code, part in ((code, part) for code, part in enumerate(record.table.parts) if part.name not in known):
-            table, quantities = (
-                record.table.take(np.flatnonzero(record.table.part_codes == code)),
-                record.model.quantities,
-            )
-            points = {name: labels.cells for name, labels in table.labels.items()} | {
-                header(name, quantities[name].si if name in quantities else ""): table.values[name]
-                for name in {*table.entered, "q"} - {"dT", "h", "T_wall"}
-            }
-            entry = {"step": step, "file": part.name, "points": len(table), "level": last._records[0].options.level}
-            try:
-                band = prediction(last, points, PredictOptions()).report
-            except FitboilError as error:  # as for a surface that the last fit had no constant for
-                entries.append(entry | {"inside": None, "reason": error.cause})
-                continue
-            h = table.values["h"][np.asarray(band.rows)]
-            entries.append(
-                entry | {"inside": int(((band.columns["h_pi_low"] <= h) & (h <= band.columns["h_pi_high"])).sum())}
-            )
+    for record in result._records:
+        for code, part in enumerate(record.table.parts):
+            if record.model.is_boiling and part.name not in known:
+                table = record.table.take(np.flatnonzero(record.table.part_codes == code))
+                entry = {"step": step, "file": part.name, "points": len(table)}
+                entries.append(entry | _inside_band(last, table, record.model.quantities))
     return entries
+
+
+def _inside_band(fit: Fit | Fits, table: Table, quantities: Mapping[str, Quantity]) -> dict[str, Any]:
+    points = {name: labels.cells for name, labels in table.labels.items()}
+    for name in {*table.entered, "q"} - {"dT", "h", "T_wall"}:
+        points[header(name, quantities[name].si if name in quantities else "")] = table.values[name]
+    try:
+        band = prediction(fit, points, PredictOptions()).report
+    except FitboilError as error:  # as for a surface that the fit has no constant for
+        return {"inside": None, "reason": error.cause}
+    h = table.values["h"][np.asarray(band.rows)]
+    inside = (band.columns["h_pi_low"] <= h) & (h <= band.columns["h_pi_high"])
+    return {"inside": int(inside.sum()), "level": band.level}
 
 
 def figure(result: Result | None, settings: Settings, files: list[str]) -> tuple[dict[str, bytes], list[str]]:

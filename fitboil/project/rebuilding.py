@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import msgspec
+
 from fitboil.api.loading import load
 from fitboil.api.result import Result
 from fitboil.api.studies import Build
@@ -111,9 +113,7 @@ class _Run:
             **_NO_NEWS,
             "claims": dict(appendices).get("claims"),
             "numbers": with_macros([n for name, printed in self.printed.items() for n in headlines(name, printed)]),
-            "excluded": [
-                {"file": e.file, "sheet": e.sheet, "lines": e.lines, "reason": e.reason} for e in spec.exclude
-            ],
+            "excluded": msgspec.to_builtins(spec.exclude),
         }
 
     def contents(self, summary: dict[str, Any]) -> dict[str, bytes | None]:

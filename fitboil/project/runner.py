@@ -16,7 +16,7 @@ from fitboil.project.project_file import Project, load_study
 from fitboil.project.recovery import recover
 from fitboil.project.steps import run_step, uses_supplied
 from fitboil.project.study_file import built_in_studies
-from fitboil.project.values import values_of
+from fitboil.project.values import Values, values_of
 from fitboil.reading.sources import open_sheets, paths_in
 from fitboil.version import RESULT_FORMAT
 
@@ -25,46 +25,48 @@ _NO_OPTIONS = FileOptions()
 
 def _run_steps(
     study: Project, data: Any, options: FileOptions, done: dict[str, Result]
-) -> tuple[StepValues, list[str], list[str]]:
-    """Return the steps' values, their warnings, and the credits of their data. Those that are `done` are not run."""
+) -> tuple[StepValues, dict[str, Values]]:
+    """Run the steps that are not `done`. Return what claims can name, and the values of each step that could run."""
     results = StepValues([name for name, step in study.spec.steps.items() if uses_supplied(step)])
     if data is not None and not results.needs_data:
         raise FitboilError(f"{study.origin}: this study has no claim that takes $data.", "Leave it out.", data=True)
-    supplied = None if data is None else [replace(s, chosen=options.columns) for s in open_sheets(data, options)]
-    steps_by_warning: dict[str, list[str]] = {}
-    refusals, credits = [], []
-    for name, step in study.spec.steps.items():
-        if name in results.needs_data and supplied is None:
+    sheets = None if data is None else [replace(sheet, chosen=options.columns) for sheet in open_sheets(data, options)]
+    steps, refusals = {}, []
+    for name in study.spec.steps:
+        needs_data = name in results.needs_data
+        if needs_data and sheets is None:
             results.lacking[name] = message("($data)", data=True).prefixed(f"{study.spec.needs} ")
             continue
         try:
             if name not in done:
-                done[name] = run_step(study, name, done, supplied if uses_supplied(step) else None)
+                done[name] = run_step(study, name, done, sheets if needs_data else None)
             with study.at("steps", name):
-                computed = values_of(done[name])
+                steps[name] = step = values_of(done[name])
         except FitboilError as error:
-            if name not in results.needs_data:
+            if not needs_data:
                 raise
             refusals.append(error)
             results.lacking[name] = error.message.prefixed("data that allow it; ")
             continue
-        values, table, log = computed.values, computed.rows, computed.log
-        if table and table.synthetic_rows:
+        if step.rows and step.rows.synthetic_rows:
             results.lacking[name] = "measured data: these are synthetic, and cannot reproduce a paper"
-        results.values.update({f"{name}.{key}": value for key, value in values.items()})
-        credits += [part.about["credit"] for part in (table.parts if table else ()) if "credit" in part.about]
-        expected = [] if name in results.needs_data else study.spec.expected_warnings
-        warnings: list[str] = [notice.message for notice in log.warnings if notice.code not in expected]
-        if table and (lost := sum(len(dropped.table) for dropped in table.dropped if not dropped.asked)):
-            warnings.append(f"{counted(lost, 'row')} of {table.name} could not be used.")
-        for warning in warnings:
-            steps_by_warning.setdefault(warning, []).append(name)
+        results.values.update({f"{name}.{key}": value for key, value in step.values.items()})
     if refusals and len(refusals) == len(results.needs_data):
         raise refusals[0]
-    warnings = [
-        f"{'Steps' if len(steps) > 1 else 'Step'} {listing(steps)}: {text}" for text, steps in steps_by_warning.items()
-    ]
-    return results, warnings, credits
+    return results, steps
+
+
+def _warnings(study: Project, steps: dict[str, Values]) -> list[str]:
+    """Return each warning after the steps that drew it. The author can have weighed only those of the study's data."""
+    names: dict[str, list[str]] = {}
+    for name, step in steps.items():
+        expected = [] if uses_supplied(study.spec.steps[name]) else study.spec.expected_warnings
+        warnings: list[str] = [notice.message for notice in step.log.warnings if notice.code not in expected]
+        if step.rows and (lost := sum(len(dropped.table) for dropped in step.rows.dropped if not dropped.asked)):
+            warnings.append(f"{counted(lost, 'row')} of {step.rows.name} could not be used.")
+        for warning in warnings:
+            names.setdefault(warning, []).append(name)
+    return [f"{'Steps' if drew[1:] else 'Step'} {listing(drew)}: {warning}" for warning, drew in names.items()]
 
 
 def run_study(
@@ -96,7 +98,8 @@ def judge_study(
 ) -> Study:
     """Judge a project's claims. A build passes the steps that it has `done`."""
     spec, claims, findings, recoveries = project.spec, [], [], []
-    results, warnings, credits = _run_steps(project, data, options, dict(done or {}))
+    results, steps = _run_steps(project, data, options, dict(done or {}))
+    parts = [part for step in steps.values() if step.rows for part in step.rows.parts]
     for index, claim in enumerate(spec.claims):
         with project.at("claims", index):
             claims.append(judge(claim, results))
@@ -118,8 +121,8 @@ def judge_study(
         "claims": claims,
         "findings": findings,
         "recoveries": recoveries,
-        "data_warnings": list(dict.fromkeys([*warnings, *misread])),
-        "credits": list(dict.fromkeys(credits)),
+        "data_warnings": list(dict.fromkeys([*_warnings(project, steps), *misread])),
+        "credits": list(dict.fromkeys(part.about["credit"] for part in parts if "credit" in part.about)),
         "versions": versions(),
         "command": options.command("study", project.origin, *data_option),
     }

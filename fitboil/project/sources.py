@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from fitboil.core.errors import FitboilError, brief, listing, suggestion
@@ -208,9 +209,8 @@ def unnamed_specs(project: Project) -> list[str]:
 
 
 def all_sources(project: Project) -> list[Source]:
-    return list(
-        dict([*project.sources, *(s for name in project.spec.steps for s in sources_of(project, name))]).items()
-    )
+    of_steps = [source for name in project.spec.steps for source in sources_of(project, name)]
+    return list(dict([*project.sources, *of_steps]).items())
 
 
 def files_read(project: Project) -> list[str]:
@@ -218,7 +218,7 @@ def files_read(project: Project) -> list[str]:
     spec = project.spec
     with project.opened():
         data = [path for source in all_sources(project) for path in source_files(project, source)]
-        others = named_files([spec.steps, spec.figures, [[r.model, r.fit, r.fluid] for r in spec.recoveries]])
+        others = named_files([spec.steps, spec.figures, msgspec.to_builtins(spec.recoveries)])
         return sorted({str(project.path), *data, *others, *unnamed_specs(project)})
 
 

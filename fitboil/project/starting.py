@@ -104,21 +104,26 @@ def _line(key: str, value: str | list[str], doubt: str = "", known: bool = True)
     return f"{'' if known else '# '}{key} = {quote(value)}{doubt and _CHECK}{' '.join(doubt.split())}"
 
 
+def _sorted_out(tables: list[str]) -> tuple[list[str], list[str]]:
+    """Return the data, which are the most files of one depth and ending; and the table of surfaces, if there is one."""
+    layouts: dict[tuple[int, str], list[str]] = {}
+    surfaces = []
+    for path in tables:
+        if "/" not in path:
+            sheet = _first_sheet(path)
+            if sheet is None:
+                continue
+            if not _has_curve(sheet) and len(set(_column(sheet, "surface"))) == len(sheet.rows):
+                surfaces.append(path)
+                continue
+        layouts.setdefault((path.count("/"), os.path.splitext(path)[1]), []).append(path)
+    return max(layouts.values(), key=len, default=[]), surfaces[:1]
+
+
 def _draft(title: str) -> str:
     paths = files_under("")
     tables = [path for path in paths if path.lower().endswith(DATA_ENDINGS)]
-    # A table of surfaces lies at the top, names each surface once, and holds no curve.
-    top = {path: _first_sheet(path) for path in tables if "/" not in path}
-    surfaces = [
-        path
-        for path, sheet in top.items()
-        if sheet and not _has_curve(sheet) and 0 < len(set(_column(sheet, "surface"))) == len(sheet.rows)
-    ][:1]
-    layouts: dict[tuple[int, str], list[str]] = {}
-    for path in (path for path in tables if path not in surfaces and top.get(path, True)):
-        layout = path.count("/"), os.path.splitext(path)[1]
-        layouts.setdefault(layout, []).append(path)
-    data = max(layouts.values(), key=len, default=[])
+    data, surfaces = _sorted_out(tables)
     sheet = next(filter(None, map(_first_sheet, data)), None)
     if sheet is None:
         raise FitboilError(

@@ -163,7 +163,7 @@ def prepare(project: Project, name: str, earlier: Mapping[str, Result] | None = 
         if kind == "predict" and "data" not in step and (fit or "conditions" in step):
             # It is asked at one point, or at a fit's own. A published correlation still needs the fluid's state.
             if len(sources) == 1 and not fit:
-                shared = {k: v for k, v in with_paths(project, sources[0][1]).items() if k in _STATE}
+                shared = {key: value for key, value in with_paths(project, sources[0][1]).items() if key in _STATE}
         elif sources:
             data, shared = _pooled(project, sources, kind == "reduce" or "rig" in KINDS[kind].options.declared())
         if kind == "reduce" and subject is True:

@@ -29,6 +29,11 @@ def test_the_example_from_logs_to_a_manuscript(cli):
     Path("paper/fitboil.toml").unlink()
     assert "do not name the fluid" in cli("init", "paper").out
     change("paper/fitboil.toml", "# fluid = ", 'pressure = "1 atm"\nfluid = ')
+    change(
+        "paper/fitboil.toml",
+        "[steps.c",
+        '[[exclude]]\nfile = "logs/plain/run2.csv"\nlines = "130-181"\nreason = "A <leak>"\n[steps.c',
+    )
     built = cli("build", "paper", "--json").json
     assert (built["kind"], built["changes"], built["synthetic"]) == ("project", [], True)
     numbers = {number["key"]: number for number in built["numbers"]}
@@ -42,6 +47,7 @@ def test_the_example_from_logs_to_a_manuscript(cli):
     report = (results / "report.html").read_text("utf-8")
     assert report.index("Verdict:") < report.index("<table")
     assert built["inputs"]["rig.toml"] in report
+    assert "logs/plain/run2.csv, lines 130-181: A &lt;leak&gt;" in report
     sheet = openpyxl.load_workbook(results / "results.xlsx")["Numbers"]
     assert [row[2] for row in sheet.values][1:] == pytest.approx([number["value"] for number in built["numbers"]])
     assert fitboil.load(results / "constants.json").constants["C_sf[plain]"].value == numbers["C_sf[plain]"]["value"]

@@ -69,41 +69,43 @@ def uncertainty_document(project: Entry, uncertainties: Sequence[Grid]) -> Docum
     return Document(project["title"], *_verdict(project), [], sections(("Uncertainty", uncertainties)))
 
 
+def _number_row(number: Entry) -> list[str]:
+    value = _shown(number["value"], number["interval"], number["unit"])
+    return [number["step"], number["key"], value, number["unit"], "\\" + number["macro"]]
+
+
+def _change_row(change: Entry) -> list[str]:
+    was = _shown(change["was"], change["was_interval"], change["unit"])
+    now = _shown(change["now"], change["interval"], change["unit"])
+    return [change["step"], change["key"], was, now, change["unit"]]
+
+
+def _exclusion(entry: Entry) -> str:
+    lines = entry["lines"] if isinstance(entry["lines"], list) else [entry["lines"]]
+    place = ", ".join(filter(None, [entry["file"], entry["sheet"], entry["lines"] and f"lines {listing(lines, 100)}"]))
+    return f"{place}: {entry['reason']}"
+
+
 def project_document(project: Entry, full: bool, uncertainties: Sequence[Grid] = ()) -> Document:
     """The report opens with the `full` document. The terminal's tells what this build did."""
-    numbers = [
-        [n["step"], n["key"], _shown(n["value"], n["interval"], n["unit"]), n["unit"], "\\" + n["macro"]]
-        for n in project["numbers"]
-    ]
-    table = Grid(["Step", "Number", "Value (interval)", "Unit", "In LaTeX"], numbers, (0, 1, 3, 4))
+    headers = ["Step", "Number", "Value (interval)", "Unit", "In LaTeX"]
+    numbers = Grid(headers, [_number_row(number) for number in project["numbers"]], (0, 1, 3, 4))
     claims = [f"Claims. {study_document(project['claims'], False).verdict}"] if project["claims"] else []
     if full:
-        excluded = [
-            [e["file"], e["sheet"], str(e["lines"] or "all").strip("[]"), e["reason"]] for e in project["excluded"]
-        ]
         versions = ", ".join(f"{name} {version}" for name, version in project["versions"].items())
         inputs = Grid(["File", "SHA-256"], [list(pair) for pair in project["inputs"].items()], (0, 1))
         body = sections(
             ("", [project["notes"], *claims]),
-            ("Headline numbers", [table]),
+            ("Headline numbers", [numbers]),
             ("Uncertainty", uncertainties),
-            ("Excluded", [Grid(["File", "Sheet", "Lines", "Reason"], excluded, (0, 1, 2, 3))]),
+            ("Excluded", [Bullets([_exclusion(entry) for entry in project["excluded"]])]),
             ("Inputs", [inputs, f"Versions: {versions}."]),
         )
     else:
-        moved = [
-            [
-                c["step"],
-                c["key"],
-                _shown(c["was"], c["was_interval"], c["unit"]),
-                _shown(c["now"], c["interval"], c["unit"]),
-                c["unit"],
-            ]
-            for c in project["changes"]
-        ]
+        moved = [_change_row(change) for change in project["changes"]]
         body = sections(
             ("", claims),
-            ("", [table if project["redone"] and not moved else None]),
+            ("", [numbers if project["redone"] and not moved else None]),
             ("Numbers that moved", [Grid(["Step", "Number", "Was", "Now", "Unit"], moved, (0, 1, 4))]),
             ("New runs", [Bullets([_new_run(run) for run in project["new_runs"]])]),
             ("", [_outcome(project), Bullets(project["differences"] or [])]),
