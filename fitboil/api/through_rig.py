@@ -55,14 +55,14 @@ def _exclusions(plateaus: Table, items: Sequence[str]) -> tuple[list[str], list[
     and takes with it the whole of any plateau that begins there.
     """
     samples, points = [], []
-    for name, first, last in parse_lines(items, "exclude"):
-        prefix = f"{name}:" if name else ""
+    for name, first, last, series in parse_lines(items, "exclude"):
+        prefix, suffix = f"{name}:" if name else "", f"@{series}" if series else ""
         in_file = np.array([not name or name in part_names(part) for part in plateaus.parts])[plateaus.part_codes]
         ends = plateaus.values["last_row"][in_file & (plateaus.rows >= first) & (plateaus.rows <= last)]
         if first == last and len(ends):
-            points.append(f"{prefix}{first}")
+            points.append(f"{prefix}{first}{suffix}")
         else:
-            samples.append(f"{prefix}{first}-{ends.max(initial=last):.0f}")
+            samples.append(f"{prefix}{first}-{ends.max(initial=last):.0f}{suffix}")
     return samples, points
 
 

@@ -22,7 +22,7 @@ from fitboil.data.provenance import Part
 from fitboil.data.table import Dropped, Table
 from fitboil.data.where import Filter, select
 
-_LINES = re.compile(r"(?:(.+):)?\s*(\d{1,12})(?:\s*[-–]\s*(\d{1,12}))?", re.DOTALL)
+_LINES = re.compile(r"(?:(.+):)?\s*(\d{1,12})(?:\s*[-–]\s*(\d{1,12}))?(?:@([^:]+))?", re.DOTALL)
 
 
 def without_lines(table: Table, items: Sequence[str]) -> Table:
@@ -32,27 +32,30 @@ def without_lines(table: Table, items: Sequence[str]) -> Table:
     return table.without(gone, "it was left out by the user", asked=True)
 
 
-def parse_lines(items: Sequence[str], option: str) -> Iterator[tuple[str, int, int]]:
-    """Yield the name, first line and last line of items like 12, 20-25 or NAME:12. A name holds for those after it."""
+def parse_lines(items: Sequence[str], option: str) -> Iterator[tuple[str, int, int, str]]:
+    """Yield the name, first and last line, and series of items like 20-25, NAME:12 or 12@SERIES. A name carries on."""
     name = ""
     for item in items:
         if not (match := _LINES.fullmatch(item)):
             remedy = "Write lines like 12,20-25, or like NAME:12."
             raise FitboilError(f"${option} cannot read {brief(item)}.", remedy, **{option: True})
         name = (match[1] or name).strip()
-        yield name, int(match[2]), int(match[3] or match[2])
+        yield name, int(match[2]), int(match[3] or match[2]), match[4] or ""
 
 
 def rows_on_lines(table: Table, items: Sequence[str], option: str) -> list[Array]:
     """Return the rows that each of an option's items names."""
     chosen = []
-    for item, (name, first, last) in zip(items, parse_lines(items, option), strict=True):
+    for item, (name, first, last, series) in zip(items, parse_lines(items, option), strict=True):
         named = [code for code, part in enumerate(table.parts) if not name or name in part_names(part)]
         if len(named) != 1:
             known = listing((brief(short_name(table, part)) for part in table.parts), last="or")
             cause = f"${option} {brief(item)} does not name one file or sheet."
             raise FitboilError(cause, f"Write it as NAME:{first}, with {known}.", **{option: True})
-        chosen.append(np.flatnonzero((table.part_codes == named[0]) & (table.rows >= first) & (table.rows <= last)))
+        rows = (table.part_codes == named[0]) & (table.rows >= first) & (table.rows <= last)
+        if series:
+            rows &= np.array([_bare(other) == _bare(series) for other in series_names(table)], dtype=bool)
+        chosen.append(np.flatnonzero(rows))
         if not len(chosen[-1]):
             raise FitboilError(
                 f"${option} {brief(item)}: {table.parts[named[0]].name} has no data on that {table.row_word}.",
@@ -75,6 +78,21 @@ def lines_left_out(table: Table, code: int) -> Array:
         orders = np.array([part.order for part in lost.parts])[lost.part_codes]
         lines.append(lost.rows[orders == table.parts[code].order])
     return np.concatenate(lines)
+
+
+def series_names(table: Table) -> list[str]:
+    """Return each row's series as its own sheet names it. Series that stand side by side share their lines."""
+    names = [""] * len(table)
+    for labels in (table.labels[column] for column in ("curve", "series") if column in table.labels):
+        for row, (code, part) in enumerate(zip(labels.codes, table.part_codes, strict=True)):
+            if code >= 0:
+                names[row] = labels.names[code].removeprefix(f"{table.parts[part].name}: ")
+    return names
+
+
+def _bare(series: str) -> list[str]:
+    """Commas and colons have a meaning in a list of lines, so a series is named without them."""
+    return re.findall(r"[^\s,:]+", series)
 
 
 def part_names(part: Part) -> list[str]:
@@ -168,19 +186,19 @@ def split_by(table: Table, columns: Sequence[str]) -> list[Group]:
     groups = [Group({}, {}, table)]
     for column in map(table.column_named, columns):
         _warn_of_lost_groups(table, column)
-        groups = [own for group in groups for own in _split(group, column)]
+        groups = [subgroup for group in groups for subgroup in _split(group, column)]
     return groups
 
 
 def _split(group: Group, column: str) -> list[Group]:
-    found, table = [], group.table
+    subgroups, table = [], group.table
     for name, rows in table.grouping(column).groups():
-        own = table.take(rows)
-        setting = setting_of(own, column)
-        dropped = [_own_share(lost, own, column, setting) for lost in own.dropped]
-        own = replace(own, dropped=tuple(lost for lost in dropped if len(lost.table)))
-        found.append(Group(group.settings | {column: setting}, group.names | {column: name}, own))
-    return found
+        members = table.take(rows)
+        setting = setting_of(members, column)
+        dropped = [_own_share(lost, members, column, setting) for lost in members.dropped]
+        members = replace(members, dropped=tuple(lost for lost in dropped if len(lost.table)))
+        subgroups.append(Group(group.settings | {column: setting}, group.names | {column: name}, members))
+    return subgroups
 
 
 def setting_of(table: Table, column: str) -> float | str:
