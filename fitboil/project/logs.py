@@ -122,9 +122,9 @@ def _options_of_each(files: list[DataFile], options: ReduceOptions) -> list[Redu
     """Hand each range of lines to the log that it names."""
     lines: dict[str, dict[str, Any]] = {file.path: {option: [] for option in _LINE_OPTIONS} for file in files}
     for option in _LINE_OPTIONS:
-        for name, first, last in parse_lines(getattr(options, option), option):
+        for name, first, last, series in parse_lines(getattr(options, option), option):
             paths = [path for path in lines if name in ("", path, Path(path).name, Path(path).stem)]
-            if len(paths) != 1:
+            if len(paths) != 1 or series:
                 raise _Unlike
             lines[paths[0]][option].append(f"{first}-{last}")
     if options.unpowered and not all(chosen["unpowered"] for chosen in lines.values()):
