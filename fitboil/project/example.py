@@ -95,7 +95,7 @@ def synthetic_log(c_sf: float, critical: float, seed: int | list[int], interval:
 
     cooling = np.exp(-np.maximum(time - burnout - 20, 0) / 40)
     runaway = 3 * np.clip(time - burnout, 0, 20)
-    wall = boiling_point + (lagging(superheats * random.normal(1, 0.001, len(fluxes))) + runaway) * cooling
+    wall = boiling_point + (lagging(superheats) + runaway) * cooling
     flux = lagging(fluxes) * cooling
     sensors = wall[:, None] + np.outer(flux, _DEPTHS) / _CONDUCTIVITY + _OFFSETS
     sensors += random.normal(0, 0.03, sensors.shape)

@@ -24,3 +24,9 @@ def test_numbers_are_rounded_to_their_intervals_and_a_failed_fit_has_none():
     assert lines[3] == r"\newcommand{\lawCZeroPointFiveMuM}{\ensuremath{1.23\times10^{-7}}}"
     assert len(lines) == 6
     assert headlines("law", fit | {"converged": False}) == []
+
+
+def test_ratios_of_critical_fluxes_are_headlines():
+    ratio = {"group": {"surface": "porous"}, "value": 1.5, "interval": [1.3, 1.7], "differs": True}
+    (number,) = with_macros(headlines("curves", {"kind": "curves", "chf_ratios": [ratio]}))
+    assert (number["macro"], number["value"], number["interval"]) == ("curvesChfRatioPorous", 1.5, [1.3, 1.7])

@@ -102,11 +102,13 @@ def project_document(project: Entry, full: bool, uncertainties: Sequence[Grid] =
             ("Inputs", [inputs, f"Versions: {versions}."]),
         )
     else:
-        moved = [_change_row(change) for change in project["changes"]]
+        moved = [row for row in map(_change_row, project["changes"]) if row[2] != row[3]]
+        slight = len(project["changes"]) - len(moved)
+        note = f"{counted(slight, 'number')} moved by less than the last digit shown." if slight else ""
         body = sections(
             ("", claims),
-            ("", [numbers if project["redone"] and not moved else None]),
-            ("Numbers that moved", [Grid(["Step", "Number", "Was", "Now", "Unit"], moved, (0, 1, 4))]),
+            ("", [numbers if project["redone"] and not project["changes"] else None]),
+            ("Numbers that moved", [Grid(["Step", "Number", "Was", "Now", "Unit"], moved, (0, 1, 4)), note]),
             ("New runs", [Bullets([_new_run(run) for run in project["new_runs"]])]),
             ("", [_outcome(project), Bullets(project["differences"] or [])]),
         )
