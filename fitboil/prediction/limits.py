@@ -72,15 +72,15 @@ def warn_of_limits(record: Record, table: Table, columns: Mapping[str, Array], f
             fitted = listing(old.labels[name].names)
             warn("extrapolated", f"The constants were fitted for {fitted}, not for {listing(sorted(new))}.")
     values = {**table.values, **columns}
-    if record.model.is_boiling:  # a row past the critical flux is not merely extrapolated
-        values["q"] = np.where(_warn_beyond_critical(record, table, values["q"]), np.nan, values["q"])
+    is_beyond = record.model.is_boiling and _warn_beyond_critical(record, table, values["q"])
     for name in _conditions(record, table, form_error):
         if name in values and name in old.values:
-            _warn_if_outside(record, name, values[name], form_error and name in ("q", "Ra", *STATE))
+            advice = _ALLOWED_FOR if form_error and name in ("q", "Ra", *STATE) else _NOT_COVERED
+            _warn_if_outside(record, name, values[name], "" if is_beyond else advice)
 
 
-def _warn_beyond_critical(record: Record, table: Table, flux: Array) -> Array:
-    """Warn of rows past their surface's critical flux, or past Zuber's if it had none. Return a mask of them.
+def _warn_beyond_critical(record: Record, table: Table, flux: Array) -> bool:
+    """Warn of rows past their surface's critical flux, or past Zuber's if it had none. Return whether any is.
 
     No flux at which the surface was seen to boil counts. Zuber's carries those to another pressure or fluid.
     """
@@ -103,7 +103,7 @@ def _warn_beyond_critical(record: Record, table: Table, flux: Array) -> Array:
         beyond & (critical > 0), flux, critical * scale, "the fit's own critical heat flux", f"The surface {advice}"
     )
     warn_beyond(beyond & np.isnan(critical), flux, scale, "Zuber's critical heat flux", f"A plain surface {advice}")
-    return beyond
+    return bool(beyond.any())
 
 
 def _whole_curves(table: Table) -> Table:
@@ -150,7 +150,7 @@ def _conditions(record: Record, table: Table, form_error: bool) -> list[str]:
     return flux + state + inputs + roughness
 
 
-def _warn_if_outside(record: Record, name: str, values: Array, allowed_for: bool) -> None:
+def _warn_if_outside(record: Record, name: str, values: Array, advice: str) -> None:
     low, high = np.nanmin(record.table.values[name]), np.nanmax(record.table.values[name])
     if (outside := (values < low - _SLACK * abs(low)) | (values > high + _SLACK * abs(high))).any():
         show = record.model.quantities[name].format
@@ -158,5 +158,5 @@ def _warn_if_outside(record: Record, name: str, values: Array, allowed_for: bool
             "extrapolated",
             f"{name} is outside the fitted range ({listing(dict.fromkeys([show(low), show(high)]), last='to')}) on "
             f"{counted(int(outside.sum()), 'row')}.",
-            _ALLOWED_FOR if allowed_for else _NOT_COVERED,
+            advice,
         )

@@ -8,11 +8,11 @@ from typing import Any
 
 import msgspec
 
-from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located, suggestion
 from fitboil.core.files import PathLike, parse_toml, validate
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, declared
 from fitboil.core.units import TEMPERATURE, Dimensions, Unit, parse_amount, parse_unit, si_name
+from fitboil.rigs.correction import Calibration, StatedCalibration
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
 from fitboil.spec.dimensions import dimensions_of
@@ -36,18 +36,6 @@ class _Error(msgspec.Struct, forbid_unknown_fields=True):
     dof: float = math.inf
 
 
-class _Coefficient(msgspec.Struct, forbid_unknown_fields=True):
-    value: float | str
-    systematic: Any = None
-
-
-class _Calibration(msgspec.Struct, forbid_unknown_fields=True):
-    offset: float | str | _Coefficient = 0
-    slope: float | _Coefficient = 1
-    about: float | str = 0
-    reference: str = ""
-
-
 class _Input(msgspec.Struct, forbid_unknown_fields=True):
     unit: str | None = None
     value: float | str | None = None
@@ -58,7 +46,7 @@ class _Input(msgspec.Struct, forbid_unknown_fields=True):
     difference: bool | None = None
     optional: bool = False
     steady: bool = True
-    calibration: _Calibration | None = None
+    calibration: StatedCalibration | None = None
 
 
 class _Output(msgspec.Struct, forbid_unknown_fields=True):
@@ -103,22 +91,6 @@ class StatedError:
     source: str = ""
     dof: float = math.inf
     part: str = ""  # "offset" or "slope", for an error of the input's calibration
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """A line that corrects a sensor's readings, in SI; or the equation that gives its true value without power."""
-
-    offset: float
-    slope: float
-    about: float  # the reading at which only the offset is added
-    reference: str
-
-    def correct(self, readings: Array) -> Array:
-        return self.about + self.slope * (readings - self.about) + self.offset
-
-    def undo(self, values: Array) -> Array:
-        return self.about + (values - self.offset - self.about) / self.slope
 
 
 @dataclass(frozen=True)
@@ -234,30 +206,12 @@ def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -
         quantity.check(typed or quantity.bare)
         value = None if number is None else (typed or quantity.bare).to_si(number, quantity.difference)
         errors = parse_errors(quantity, entry.systematic, True) + parse_errors(quantity, entry.random, False)
-        parsed = Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady)
-        return _with_calibration(parsed, entry.calibration) if entry.calibration else parsed
-
-
-def _with_calibration(entry: Input, given: _Calibration) -> Input:
-    """Add the calibration to an input, and the errors of its offset and slope to the input's own."""
-    if given.reference and given != _Calibration(reference=given.reference):
-        raise FitboilError("a calibration with a reference takes its offset from the log.", "Leave out its other keys.")
-    step, ratio = replace(entry.quantity, difference=True), declared("slope", "1")
-    offset, slope = (
-        part if isinstance(part, _Coefficient) else _Coefficient(part) for part in (given.offset, given.slope)
-    )
-    errors = [replace(error, part="offset") for error in parse_errors(step, offset.systematic, True)]
-    errors += [replace(error, part="slope") for error in parse_errors(ratio, slope.systematic, True)]
-    sizes = (_in_si(step, offset.value), _in_si(ratio, slope.value), _in_si(entry.quantity, given.about))
-    if not sizes[1] > 0:
-        raise FitboilError("a calibration's slope must be above zero.", "It multiplies the reading, so it is near 1.")
-    return replace(entry, errors=(*entry.errors, *errors), calibration=Calibration(*sizes, given.reference))
-
-
-def _in_si(quantity: Quantity, given: float | str) -> float:
-    number, unit = parse_amount(given)
-    quantity.check(unit or quantity.bare)
-    return (unit or quantity.bare).to_si(number, quantity.difference)
+        calibration = Calibration.of(entry.calibration, quantity) if entry.calibration else None
+        if entry.calibration:
+            kinds = {"offset": quantity, "slope": declared("slope", "1")}
+            for part, stated in zip(kinds, entry.calibration.coefficients(), strict=True):
+                errors += tuple(replace(each, part=part) for each in parse_errors(kinds[part], stated.systematic, True))
+    return Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady, calibration=calibration)
 
 
 def _with_family(key: str, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def burnout_fluxes(record: Record) -> tuple[Array, list[int]]:
         elif runaway.step == 1 and below is not None:  # the plateau's own flux could not be sustained
             last = below
         if doubt := runaway.doubt or ("" if upper > fluxes[last] else "no step of heating brackets it"):
-            remedy = "If it was one, write CHF beside that plateau in the reduced table. If not, add $exclude."
+            remedy = "If it was one, write CHF beside the plateau before it in the reduced table. If not, add $exclude."
             lines = line_range(table, record.gap_after(index))
             warn("runaway", f"{fact}, but {doubt}, so it is not counted as a burnout.", remedy, exclude=lines)
             continue

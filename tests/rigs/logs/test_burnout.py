@@ -119,8 +119,9 @@ def beyond(fit, **conditions):
 def test_a_prediction_past_the_fits_own_critical_flux(reduction):
     fitboil.fit("rohsenow", reduction, nucleate=True).save("fit.json")
     assert beyond("fit.json", q="1050 kW/m2") == {}
-    ((code, said),) = beyond("fit.json", q="1200 kW/m2").items()
-    assert code == "beyond-critical" and "own critical heat flux: up to 1200 kW/m², against 1050" in said
+    said = beyond("fit.json", q="1200 kW/m2")
+    assert "own critical heat flux: up to 1200 kW/m², against 1050" in said["beyond-critical"]
+    assert "Use the prediction band" not in " ".join(said.values())
     assert "beyond-critical" in beyond("fit.json", dT="25 K")
     assert "beyond-critical" not in beyond("fit.json", q="1200 kW/m2", p="3 bar")  # where Zuber's is half as high again
 
