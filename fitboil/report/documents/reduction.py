@@ -21,6 +21,7 @@ from fitboil.report.documents.reduction_tables import shares
 from fitboil.report.render.workbook import Rows
 from fitboil.report.rounding import level_text
 from fitboil.rigs.reduction import Reduced
+from fitboil.rigs.spec import REFERENCE
 
 _STEADY = ("time", "duration", "samples", "last_row")
 _ROWS_SHOWN, _ROWS_REPORTED = 30, 500
@@ -162,9 +163,11 @@ def _report(reduced: Reduced) -> list[Section]:
     table, row, plots = reduced.table, typical_row(reduced), reduction_plots(reduced)
     budget_plot = plots.pop("budget", None)
     budgets = [tables.budget(reduced, name, row) for name in (*reduced.headline, *reduced.further)]
+    trees = reduced.spec.equations.items()  # the table of instruments gives each calibration's reference
+    equations = {name: {"other": tree} for name, tree in trees if not name.startswith(REFERENCE)}
     credits = provenance.credits_of(table)
     return sections(
-        ("Equations", [common.equations({name: {"other": tree} for name, tree in reduced.spec.equations.items()})]),
+        ("Equations", [common.equations(equations)]),
         ("Instruments", [tables.instruments(reduced)]),
         ("Results", [*tables.steps(reduced, _ROWS_REPORTED), *tables.burnouts(reduced), tables.ranges(reduced)]),
         ("Plots", plots.values()),
