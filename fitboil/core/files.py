@@ -33,6 +33,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
 _CODE_PAGES = ("cp1252", "cp1253", "cp850", "mac_roman", "cp932", "gb18030", "cp949")
+_AS_WINDOWS_WRITES = {"shift_jis": "cp932", "euc_kr": "cp949", "gb2312": "gb18030", "utf-16": "utf-16-le"}
 _LABORATORY_SIGNS = re.compile(r"°\s?[CF]|℃|日付|時間|m²|[µμ]m|[Δ∆]T|\bα\b")
 
 
@@ -105,11 +106,14 @@ def read_bytes(path: PathLike, limit: int = MAX_DATA_BYTES) -> bytes:
         return stream.read()
 
 
-def encoding_of(content: bytes) -> tuple[str, bool]:
-    """Return the encoding of a text, or of its start, and whether that is a code page which had to be inferred."""
-    head = content[:4000]
-    if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
-        return marked, False
+def encoding_of(content: bytes, stated: str | None = None) -> tuple[str, bool]:
+    """Return the encoding of a text, or of its start, and whether that is a code page which had to be inferred.
+
+    A byte-order mark is certain, and so outranks the encoding that the user has `stated`.
+    """
+    head, stated = content[:4000], stated and _codec(stated)
+    if known := next((name for mark, name in _MARKS if content.startswith(mark)), stated):
+        return known, False
     if head.rstrip(b"\0").count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be", False
     try:
@@ -119,9 +123,25 @@ def encoding_of(content: bytes) -> tuple[str, bool]:
     return "utf-8", False
 
 
-def decode(content: bytes) -> tuple[str, str | None]:
+def _codec(name: str) -> str:
+    try:
+        "a".encode(name)  # which refuses codecs that are not for text, such as zlib
+        codec = codecs.lookup(name).name
+    except (LookupError, ValueError):
+        raise FitboilError(
+            f"{brief(name)} is not an encoding that fitboil knows.", "Give one like $encoding.", encoding="cp1252"
+        ) from None
+    return _AS_WINDOWS_WRITES.get(codec, codec)
+
+
+def decode(content: bytes, stated: str | None = None) -> tuple[str, str | None]:
     """Return the text with plain line ends, and the code page if it had to be inferred."""
-    encoding, inferred = encoding_of(content)
+    encoding, inferred = encoding_of(content, stated)
+    try:
+        if stated:
+            codecs.getincrementaldecoder(encoding)().decode(content)
+    except ValueError:
+        raise FitboilError(f"it is not written in {stated}.", "Give another with $encoding.", encoding="NAME") from None
     text = content.decode(encoding, errors="replace").rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise FitboilError("this is not a text file.", "Save it as CSV or xlsx.")

@@ -2,29 +2,22 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fitboil.core.arrays import Array, thin
-from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
+from fitboil.core.errors import FitboilError, brief, listing, suggestion
 from fitboil.core.options import Given
 from fitboil.core.quantities import Quantity
-from fitboil.core.units import TEMPERATURE, Unit, find_unit, parse_unit
-from fitboil.reading.headers import (
-    Factor,
-    key_of,
-    readings,
-    recognised,
-    split_bracket,
-    split_factor,
-    standard_name,
-    unit_for,
-)
+from fitboil.core.units import TEMPERATURE, Unit, find_unit
+from fitboil.reading.column_units import UnitChoice
+from fitboil.reading.headers import key_of, names_in, readings, recognised, split_bracket, standard_name, unit_for
 from fitboil.reading.layout.unlike_series import block_of, curve_blocks, how_to_choose
 from fitboil.reading.loggers.overload_codes import is_code, overloaded
-from fitboil.reading.numbers import Numbers, is_number, read_numbers
-from fitboil.reading.sheet import Sheet, column_choices
+from fitboil.reading.numbers import is_number, read_numbers
+from fitboil.reading.sheet import RECALCULATE, UNSAVED, Sheet, column_choices
+from fitboil.reading.unit_evidence import header_unit
 
 
 @dataclass(frozen=True)
@@ -39,11 +32,6 @@ class Column:
 def _loose(name: str) -> tuple[str, list[str]]:
     """Return a name without case or punctuation, in which 'probe 1.0' still differs from 'probe 10'."""
     return key_of(name), re.findall(r"\d+", name)
-
-
-def _stems(header: str) -> list[str]:
-    """Return the names in a header, such as T1 and 101 in '101 <T1> (C)'."""
-    return [name for name, unit, bracketed in readings(header) if unit is None or bracketed]
 
 
 class Columns:
@@ -90,7 +78,7 @@ class Columns:
         parts: list[Callable[[str], list[str]]] = [lambda header: [header], lambda header: [split_bracket(header)[0]]]
         tests = [(fold, part) for fold in folds for part in parts]
         if not (typed.isdecimal() and int(typed[:9]) <= len(headers)):  # which is a column's number
-            tests += [(fold, _stems) for fold in folds]
+            tests += [(fold, names_in) for fold in folds]
         for fold, part in tests if typed else []:
             if places := [i for i, header in enumerate(headers) if fold(typed) in map(fold, part(header))]:
                 return self._without_last(places)
@@ -129,6 +117,23 @@ class Columns:
         if aliases and (index := series.get(quantity.name)) is not None and index not in self.taken:
             self.sheet.log.assume(f"{quantity.name} is column {index + 1}, of the same series as the chosen column.")
             return self.read(index, None, quantity)
+        columns = [self.read(i, None, quantity, unit) for i, unit in self.candidates(quantity, aliases, exact).items()]
+        if len(columns) > 1:
+            columns.sort(key=lambda column: int(np.isnan(column.values).sum()))
+            if any(_differ(columns[0].values, other.values) for other in columns[1:]):
+                filled = [column.index for column in columns if not np.isnan(column.values).all()]
+                raise self._disagree(quantity.name, sorted(filled))
+        if columns and (header := self.sheet.headers[columns[0].index]) in self.sheet.hidden_columns:
+            self.sheet.log.warn(
+                "hidden-column",
+                f"{quantity.name} is read from {brief(header)}, a column that {self.sheet.name} hides.",
+                "Confirm that with $columns, or choose another.",
+                columns=f"{quantity.name}={self.typed(columns[0].index)}",
+            )
+        return columns[0] if columns else None
+
+    def candidates(self, quantity: Quantity, aliases: bool, exact: bool) -> dict[int, str | None]:
+        """Find the columns whose headers name the quantity, with the units in those headers."""
         others = {key_of(alias) for alias in quantity.aliases.split(",")} - {""}
         tests: list[Callable[[str], bool]] = [
             lambda name: name == quantity.name,
@@ -136,16 +141,9 @@ class Columns:
             lambda name: not quantity.standard and key_of(name) in others,
         ]
         for test in [lambda name: standard_name(name) == quantity.name] if aliases else tests:
-            written = self._headed(test, quantity, aliases or quantity.unit != "1")
-            candidates = [
-                self.read(index, None, quantity, written[index]) for index in self._without_last(list(written))
-            ]
-            candidates = [column for column in candidates if not np.isnan(column.values).all()] or candidates[:1]
-            if any(_differ(candidates[0].values, other.values) for other in candidates[1:]):
-                raise self._disagree(quantity.name, [column.index for column in candidates])
-            if candidates:
-                return min(candidates, key=lambda column: int(np.isnan(column.values).sum()))
-        return None
+            if written := self._headed(test, quantity, aliases or quantity.unit != "1"):
+                return {index: written[index] for index in self._without_last(list(written))}
+        return {}
 
     def _headed(self, test: Callable[[str], bool], quantity: Quantity, strict: bool) -> dict[int, str | None]:
         """Find the free columns whose name passes the test, and their units. If `strict`, a known unit must suit."""
@@ -191,28 +189,17 @@ class Columns:
                 how_to_choose(self.blocks),
             )
 
-    def _header_unit(self, header: str, quantity: Quantity) -> str | None:
-        for name, unit, bracketed in readings(header):
-            # In T_f or x_m the last letter is a subscript rather than a unit.
-            if unit and (
-                bracketed or (unit_for(unit, quantity) and not (len(name) == len(unit) == 1 and unit.islower()))
-            ):
-                return unit
-        return None
-
     def read(self, index: int, override: str | None, quantity: Quantity, written: str | None = "?") -> Column:
-        """`written` is the header's own unit, where the caller has already found it."""
+        """`override` is the user's unit, and `written` the header's, where the caller has already found it."""
         header = self.sheet.headers[index]
-        written = self._header_unit(header, quantity) if written == "?" else written
-        unit = self._unit(index, override, written, quantity)
         numbers = read_numbers(self.sheet, index)
+        if UNSAVED in numbers.text.values():
+            raise FitboilError(f"{self.sheet.name}, column {brief(header)}: it holds {UNSAVED}.", RECALCULATE)
         temperature = quantity.bare.dimensions == TEMPERATURE
         codes = overloaded(numbers.values, temperature and not quantity.difference) & (quantity.name != "time")
         numbers.values[codes] = np.nan
-        if (factor := split_factor(header)) and not _replaces_factor(override, written, quantity):
-            unit = self._scaled(index, unit or quantity.bare, factor, quantity, numbers.values)
-        values = (unit or quantity.bare).to_si(numbers.values, quantity.difference)
-        unit = self._apply_cell_units(index, numbers, values, unit, quantity)
+        written = header_unit(header, quantity) if written == "?" else written
+        values, unit = UnitChoice(self.sheet, index, quantity, override, written, self.typed).to_si(numbers)
         if temperature and (unit or quantity.bare).offset:
             if quantity.by_name:
                 self.sheet.log.assume(quantity.assumption)
@@ -221,71 +208,10 @@ class Columns:
                 values[codes] = np.nan
         return Column(index, values, unit, numbers.text, np.flatnonzero(codes))
 
-    def _apply_cell_units(
-        self, index: int, numbers: Numbers, values: Array, unit: Unit | None, quantity: Quantity
-    ) -> Unit | None:
-        """Convert, in `values`, the cells that carry a unit. Return the column's `unit`, or else theirs."""
-        for row, cell_unit in numbers.units.items():
-            if quantity.suits(cell_unit):
-                values[row] = cell_unit.to_si(numbers.values[row], quantity.difference)
-            else:
-                values[row], numbers.text[row] = np.nan, str(self.sheet.columns[index][row])
-        typed = [cell_unit for row, cell_unit in numbers.units.items() if row not in numbers.text]
-        if unit or not typed:
-            return unit
-        if len(typed) < np.isfinite(values).sum() and not all(cell_unit.is_si for cell_unit in typed):
-            with located(f"{self.sheet.name}, column {brief(self.sheet.headers[index])}"):
-                raise FitboilError("some cells carry a unit and others none.", "Put the unit in the header.")
-        return typed[0]
-
-    def _unit(self, index: int, override: str | None, written: str | None, quantity: Quantity) -> Unit | None:
-        header, text = self.sheet.headers[index], override or written
-        if not text:
-            return None
-        try:
-            unit = unit_for(text, quantity) or parse_unit(text)
-            if quantity.unit != "1" or quantity.standard:
-                quantity.check(unit)
-        except FitboilError as error:
-            raise FitboilError(
-                f"{self.sheet.name}, column {brief(header)}: {error.cause}",
-                f"{error.remedy} Say which unit it is in with $columns.",
-                columns=f"{quantity.name}={self.typed(index)} [UNIT]",
-            ) from None
-        stated = unit_for(written, quantity) if override and written and not split_factor(header) else None
-        if stated and (stated.scale, stated.offset) != (unit.scale, unit.offset):
-            self.sheet.log.warn("unit-overridden", f"Column {brief(header)} is read in {override}, against its header.")
-        return unit
-
     def typed(self, index: int) -> str:
         """Return what to type to choose this column: its name, or its number if the name would not do."""
         stem = split_bracket(self.sheet.headers[index])[0]
         return stem if self.named(stem) == [index] and not re.search(r'["$`=!]', stem) else str(index + 1)
-
-    def _scaled(self, index: int, unit: Unit, factor: Factor, quantity: Quantity, numbers: Array) -> Unit:
-        """Return the unit times the header's power of ten, in the one direction that gives plausible values."""
-        header, largest = self.sheet.headers[index], float(np.fmax.reduce(np.abs(numbers), initial=0))
-        low, high = quantity.plausible or (0, np.inf)
-        likely = [power for power in factor.powers if low <= largest * unit.scale * 10.0**power <= high]
-        power = likely[0] if len(likely) == 1 else factor.usual
-        if power is None or unit.offset:
-            choices = [[f"{quantity.name}={index + 1} [1e{power} {unit.text}]"] for power in factor.powers]
-            raise FitboilError(
-                f"{self.sheet.name}: under {brief(header)}, the factor may have been applied to the numbers or may be "
-                "meant for the reader to apply.",
-                column_choices("Say what the numbers are in, with {}.", choices),
-            )
-        why = ", since the other way round is implausible" if len(likely) < len(factor.powers) and likely else ""
-        self.sheet.log.assume(f"Under {brief(header)}, {largest:g} is {largest * 10.0**power:g} {unit.text}{why}.")
-        return replace(unit, text=f"1e{power} {unit.text}", scale=unit.scale * 10.0**power)
-
-
-def _replaces_factor(override: str | None, written: str | None, quantity: Quantity) -> bool:
-    """Whether the user's unit stands for a header's unit and its power of ten together, or only for the unit."""
-    if not override or re.match(r"[x×]?\s*1(?:0\D|[eE])", override):
-        return bool(override)
-    given, stated = (unit_for(text, quantity) if text else None for text in (override, written))
-    return bool(given and stated and given.scale != stated.scale)
 
 
 def _differ(one: Array, other: Array) -> bool:

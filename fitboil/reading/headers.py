@@ -133,6 +133,12 @@ def readings(header: str) -> list[tuple[str, str | None, bool]]:
     return wholes + ways
 
 
+def names_in(header: str) -> list[str]:
+    """List the names that a column answers to, such as T1 and 101 for '101 <T1> (C)', or 101 for 'Chan 101 (C)'."""
+    names = [name for name, unit, bracketed in readings(header) if unit is None or bracketed]
+    return names + [number[1] for name in names if (number := re.fullmatch(r"(?i)ch(?:an|annel)?[ ._]*(\d+)", name))]
+
+
 def _spellings(text: str) -> Iterator[str]:
     """W_cm2 and kWm2 are how a unit survives in a name without slashes."""
     yield text

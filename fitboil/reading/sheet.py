@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.errors import FitboilError, listing
 from fitboil.core.messages import Message, Option
 from fitboil.core.notices import Log
 from fitboil.core.options import Given
 
+UNSAVED = "a formula without a saved value"  # stands in such a cell of a workbook
+RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it, and save it."
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000
 MAX_LINE = 1_000_000
@@ -25,6 +27,7 @@ class Cells:
     widths: list[int] = field(default_factory=list)  # cells written in each of the first lines of a text file
     decimal: str | None = None
     hidden: list[int] = field(default_factory=list)  # the lines that a workbook hides
+    hidden_columns: list[int] = field(default_factory=list)
 
 
 @dataclass
@@ -44,6 +47,10 @@ class Sheet:
     title: str = ""  # the sheet's name in its workbook or dict
     hidden: list[int] = field(default_factory=list)  # the lines that its workbook hides
     stacked: bool = False  # series stand one under another with other headers
+    hidden_columns: list[str] = field(default_factory=list)  # by header
+    remarks: list[tuple[int, list[str]]] = field(default_factory=list)  # the lines of words outside the table
+    clock: int | None = None  # the column of times, once it has been turned into seconds
+    untimed: bool = False  # its times only count the rows, since the logger was given no rate
 
     def __post_init__(self) -> None:
         self.file = self.file or self.name
@@ -58,15 +65,6 @@ def check_size(rows: int, columns: int = 1, cells: int | None = None) -> None:
 def check_limit(size: int, limit: int, kind: str, remedy: str = "Split it, or remove what is unused.") -> None:
     if size > limit:
         raise FitboilError(f"it has more than the limit of {limit:,} {kind}.", remedy)
-
-
-def warn_of_other_rates(sheet: Sheet, channels: list[str]) -> None:
-    if channels:
-        sheet.log.warn(
-            "other-rate",
-            f"{sheet.name}: {listing(map(brief, dict.fromkeys(channels)))} cannot share rows with the other channels, "
-            "being sampled at another rate, and is not read. If it is needed, export all at one rate.",
-        )
 
 
 def numbered_namesakes(names: Sequence[str]) -> list[tuple[str, int]]:

@@ -19,6 +19,7 @@ from fitboil.reading.formats.text_files import read_text_file
 from fitboil.reading.formats.workbook import is_workbook, read_workbook
 from fitboil.reading.headers import recognised
 from fitboil.reading.layout.table_bounds import NoTableError, find_table
+from fitboil.reading.loggers.alignment import Needs, curve_columns
 from fitboil.reading.loggers.tdms import is_tdms, read_tdms
 from fitboil.reading.sheet import Cells, Sheet
 from fitboil.reading.sheet_choice import Choice, Wanted, choose
@@ -39,10 +40,11 @@ def paths_in(data: Any) -> list[str]:
     return paths + [str(file) for path in paths if (folder := dataset_folder(path)) for file in folder.iterdir()]
 
 
-def open_sheets(data: Any, options: FileOptions = _DEFAULTS) -> list[Sheet]:
+def open_sheets(data: Any, options: FileOptions = _DEFAULTS, needs: Needs = curve_columns) -> list[Sheet]:
     """Open every table in `data`: a path, a dataset's name, a DataFrame, a dict of DataFrames, or a list of these.
 
     `options.sheet` chooses the sheets of each workbook or dict: "all", or names and numbers.
+    Where a logger's channels differ in rate or group, those that `needs` picks decide what is read.
     Without data there is one empty row, for the conditions to fill.
     """
     items = as_list(data)
@@ -52,7 +54,7 @@ def open_sheets(data: Any, options: FileOptions = _DEFAULTS) -> list[Sheet]:
     sheets = []
     for place, item in enumerate(items):
         unnamed = f"the DataFrame {place + 1}" if len(frames) > 1 else "the DataFrame"
-        sheets += _open(item, unnamed, options)
+        sheets += _open(item, unnamed, options, needs)
     names = [sheet.name for sheet in sheets]
     for number, sheet in enumerate(sheets, start=1):
         if names.count(sheet.name) > 1:
@@ -63,7 +65,7 @@ def open_sheets(data: Any, options: FileOptions = _DEFAULTS) -> list[Sheet]:
     return sheets or [Sheet("the options", [], [], np.array([1]), "row")]
 
 
-def _open(item: Any, unnamed: str, options: FileOptions) -> list[Sheet]:
+def _open(item: Any, unnamed: str, options: FileOptions, needs: Needs) -> list[Sheet]:
     if isinstance(item, Sheet):
         return [replace(item, log=item.log.copy())]
     if isinstance(item, Mapping) and item and all(map(is_frame, item.values())):
@@ -71,7 +73,7 @@ def _open(item: Any, unnamed: str, options: FileOptions) -> list[Sheet]:
     if is_frame(item) or isinstance(item, Mapping):
         sheets = [from_frame(item, unnamed)]
     elif isinstance(item, str | os.PathLike):
-        sheets = _open_path(os.fspath(item), options)
+        sheets = _open_path(os.fspath(item), options, needs)
     else:
         raise FitboilError(f"Data must be a dataset's name, a path or a DataFrame, not {type(item).__name__}.")
     if options.sheet and not sheets[0].title:
@@ -81,17 +83,17 @@ def _open(item: Any, unnamed: str, options: FileOptions) -> list[Sheet]:
     return sheets
 
 
-def _open_path(path: str, options: FileOptions) -> list[Sheet]:
+def _open_path(path: str, options: FileOptions, needs: Needs) -> list[Sheet]:
     if folder := dataset_folder(path):
         manifest = read_manifest(folder)
-        (sheet,) = _read_file(str(folder / "values.csv"), options)
+        (sheet,) = _read_file(str(folder / "values.csv"), options, needs)
         return [replace(sheet, name=path, file=path, conditions=dict(manifest.conditions), about=manifest.about)]
     if path != "-" and not os.path.exists(path):
         near = suggestion(path, [*built_in_datasets(), *os.listdir()[:1000]])
         raise FitboilError(
             f"There is no file or dataset {brief(path, 200)}.{near} 'fitboil list datasets' shows those built in."
         )
-    return _read_file(path, options)
+    return _read_file(path, options, needs)
 
 
 def _from_frames(frames: dict[str, "pd.DataFrame"], file: str, wanted: Wanted) -> list[Sheet]:
@@ -108,7 +110,7 @@ def _from_frames(frames: dict[str, "pd.DataFrame"], file: str, wanted: Wanted) -
     return _titled(tables, choice)
 
 
-def _read_file(path: str, options: FileOptions) -> list[Sheet]:
+def _read_file(path: str, options: FileOptions, needs: Needs) -> list[Sheet]:
     name = "standard input" if path == "-" else path
     with open_bytes(path) as stream, located(name):
         head = stream.read(64)
@@ -117,8 +119,8 @@ def _read_file(path: str, options: FileOptions) -> list[Sheet]:
             grids, choice = read_workbook(stream.read(), options.sheet)
             return _chosen(_tables_in(grids, choice, name), choice)
         if is_tdms(head):
-            return _chosen(*read_tdms(stream, options.sheet, name))
-        return [read_text_file(stream, name, options.decimal)]
+            return _chosen(*read_tdms(stream, options.sheet, name, needs))
+        return [read_text_file(stream, name, options, needs)]
 
 
 def _tables_in(grids: dict[str, Cells], choice: Choice, file: str) -> dict[str, Sheet]:

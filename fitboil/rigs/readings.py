@@ -3,16 +3,17 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, suggestion
+from fitboil.core.errors import FitboilError, brief, located, suggestion
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given, ReduceOptions
-from fitboil.core.quantities import CURVE, QUANTITIES
-from fitboil.core.units import parse_unit
+from fitboil.core.quantities import CURVE, QUANTITIES, STATE, declared
+from fitboil.core.units import TEMPERATURE, parse_amount, parse_unit
 from fitboil.data.columns import Wanted
 from fitboil.data.header_words import CHOOSABLE, role_of
 from fitboil.data.labels import Labels
@@ -21,14 +22,20 @@ from fitboil.data.selection import filtered
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.loading import gather
-from fitboil.reading.headers import readings, recognised, split_bracket, standard_name, unit_for
-from fitboil.reading.loggers.clock import TIME, find_clock, set_clock
+from fitboil.reading.columns import Columns
+from fitboil.reading.headers import names_in, readings, recognised, split_bracket, standard_name, unit_for
+from fitboil.reading.loggers.alignment import Needs
+from fitboil.reading.loggers.channel_rows import READING, with_column_per_channel
+from fitboil.reading.loggers.clock import SAMPLE_RATE, TIME, find_clock, set_clock
 from fitboil.reading.sheet import Sheet
 from fitboil.rigs.binding import BoundRig, without_absent
-from fitboil.rigs.sensors import left_out, numbered_inputs, sensor_numbers, written_out
+from fitboil.rigs.sensors import left_out, numbered_inputs, numbers_among, sensor_numbers, written_out
 from fitboil.rigs.spec import Input, Rig
 
 _LONG_LOG = 100
+_WATER_BOILS = 373.15  # stands in for a boiling point that is not known
+_FAR = 40  # kelvins from the boiling point, beyond a usual superheat
+_COOLER = 10  # kelvins below the boiling point, which a pool may still be
 
 
 def split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | None, Filter | None]:
@@ -58,7 +65,16 @@ def read_for(
     rig: Rig, sheets: list[Sheet], options: ReduceOptions, groups: Collection[str], test: Filter | None
 ) -> tuple[Rig, Table, list[str]]:
     """Return the rig written out for these data, its readings, and how each file's time was read."""
-    clocks = [set_clock(sheet, options.columns.get("time")) for sheet in sheets if options.steady]
+    interval = _interval(options)
+    options = replace(
+        options, conditions={key: given for key, given in options.conditions.items() if key != SAMPLE_RATE}
+    )
+    required, needs = partial(_required, rig, options), needs_of(rig, options, groups, test)
+    sheets = [with_column_per_channel(sheet, required, needs, options.columns) for sheet in sheets]
+    options = replace(
+        options, columns={key: given for key, given in options.columns.items() if key != READING or key in rig.inputs}
+    )
+    clocks = [set_clock(sheet, options.columns.get("time"), interval) for sheet in sheets if options.steady]
     if not options.steady and any(map(_is_log, sheets)):
         warn(
             "not-averaged",
@@ -78,6 +94,82 @@ def read_for(
     return whole, table, clocks
 
 
+def needs_of(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Filter | None) -> Needs:
+    """Return what picks, from a file's headers, the channels that this reduction will use."""
+    test = test or (parse_filter(options.where) if options.where else None)
+    named = [*groups, *(test.columns if test else [])]
+
+    def needed(headers: list[str]) -> list[int]:
+        columns = Columns(Sheet("", headers, [], np.zeros(0)), {})
+        states = [i for i, header in enumerate(headers) if recognised(header) in STATE]
+        inputs = _required(rig, options, headers, optional=True)
+        return sorted({*inputs, *states, *(i for name in named for i in columns.named(name))})
+
+    return needed
+
+
+def _required(rig: Rig, options: ReduceOptions, headers: list[str], optional: bool = False) -> set[int]:
+    """Find the columns that the user chose, and those of the inputs that have no value, or of `optional` ones too."""
+    columns, places = Columns(Sheet("", headers, [], np.zeros(0)), {}), set[int]()
+    for key, given in options.columns.items():
+        typed = given if isinstance(given, str) else f"{given:.15g}"
+        stem = split_bracket(typed)[0] or key
+        if key not in ("time", READING):
+            numbered = [i for i in range(len(headers)) if str(i + 1) == stem]
+            places.update(columns.named(typed) or columns.named(stem) or numbered)
+    names = [name for header in headers for name in names_in(header)]
+    for key, entry in numbered_inputs(
+        rig, {n for family in rig.families for n in numbers_among(names, family)}
+    ).items():
+        if key not in (*options.columns, *options.conditions) and (optional or not _is_exact(key, entry)):
+            places.update(columns.candidates(entry.quantity, entry.quantity.standard, _is_exact(key, entry)))
+    return places
+
+
+def _is_exact(key: str, entry: Input) -> bool:
+    """Whether only a header in the same case gives this input, since it has a value or can do without one."""
+    return entry.value is not None or (entry.optional and len(key) == 1)
+
+
+def _interval(options: ReduceOptions) -> float | None:
+    """Return the seconds between a log's rows, if the user gives their rate or that interval."""
+    if (given := options.conditions.get(SAMPLE_RATE)) is None:
+        return None
+    with located("$conditions", conditions=SAMPLE_RATE):
+        value, unit = parse_amount(given)
+        if not (unit and value > 0 and (TIME.suits(unit) or declared(SAMPLE_RATE, "Hz").suits(unit))):
+            raise FitboilError(f"{brief(given)} is no rate.", "Write it like 10 Hz, or give the interval, like 2 s.")
+    if not options.steady:
+        warn("ignored-option", "The rate has no effect without $steady.", steady=True)
+    return unit.to_si(value) if TIME.suits(unit) else 1 / unit.to_si(value)
+
+
+def warn_of_fahrenheit(bound: BoundRig) -> None:
+    """Warn if the temperatures without a unit would lie nearer to the boiling point in °F than in their default."""
+    table, readings_of = bound.table, {}
+    for key, entry in bound.inputs.items():
+        quantity = entry.quantity
+        has_default = any(origin.kind == "column" and origin.assumed_unit for origin in table.origins_of(key))
+        if has_default and quantity.bare.dimensions == TEMPERATURE and not quantity.difference and len(table):
+            readings_of[key] = float(np.median(quantity.bare.from_si(table.values[key])))
+    if not readings_of:
+        return
+    is_known = "T_sat" in table.values and "T_sat" not in readings_of
+    boiling = float(np.median(table.values["T_sat"])) if is_known else _WATER_BOILS
+    # The pool itself, or else the coolest sensor, since one near the heater may be hot on any scale.
+    key = "T_sat" if "T_sat" in readings_of else min(readings_of, key=readings_of.__getitem__)
+    default, reading = bound.inputs[key].quantity.bare, readings_of[key]
+    as_default, as_fahrenheit = abs(default.to_si(reading) - boiling), (reading - 32) / 1.8 + 273.15 - boiling
+    if as_default > _FAR and -_COOLER < as_fahrenheit < as_default:
+        places = {key: next(o.detail for o in table.origins_of(key) if o.kind == "column") for key in readings_of}
+        warn(
+            "looks-fahrenheit",
+            f"{key} has no unit, and is taken to be in {default.text}, but {reading:.4g} looks like a reading in °F.",
+            message("If so, add $columns.", columns=[f"{name}={header} [degF]" for name, header in places.items()]),
+            f"If not, write [{default.text}] there.",
+        )
+
+
 def _is_log(sheet: Sheet) -> bool:
     return len(sheet.rows) > _LONG_LOG and find_clock(sheet) is not None
 
@@ -90,7 +182,7 @@ def _readings(
     test: Filter | None,
 ) -> Table:
     quantities = {key: entry.quantity for key, entry in inputs.items()} | ({"time": TIME} if options.steady else {})
-    exact = [key for key, entry in inputs.items() if entry.value is not None or (entry.optional and len(key) == 1)]
+    exact = [key for key, entry in inputs.items() if _is_exact(key, entry)]
     columns = {key: given for key, given in options.columns.items() if key != "time"}
     wanted = Wanted(quantities, exact=exact, groups=groups, everything=True)
     labels = _given_labels(options.conditions, quantities)

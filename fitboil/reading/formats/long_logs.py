@@ -1,27 +1,25 @@
 """Long logs, a block of lines at a time. Readings become floats at once: as text they take ten times the memory."""
 
-import csv
-import io
+import codecs
 import re
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, factorize
 from fitboil.reading.formats.text import split_lines
 from fitboil.reading.loggers.overload_codes import OVERLOAD, is_code
 from fitboil.reading.numbers import is_missing
 from fitboil.reading.sheet import Cells, check_size
 
 if TYPE_CHECKING:
-    import pandas as pd
+    import polars as pl
 
-BLOCK = 1 << 22  # characters
+BLOCK = 1 << 22  # bytes
 _LONG_COLUMN = 1000
-_GAPS = ["", "NAN", "NaN", "nan"]
-_PADDED_SIGN = re.compile(r"[-+] +\d")
 
 
 @dataclass(frozen=True)
@@ -33,57 +31,88 @@ class Dialect:
     quotes: bool = True
 
 
-def blocks_of(stream: io.TextIOBase) -> Iterator[str]:
-    """Yield whole lines, a few megabytes at a time."""
-    while block := stream.read(BLOCK):
-        yield block + stream.readline(BLOCK)
+def count_of(sign: bytes, block: bytes) -> int:
+    """Count as `bytes.count` does, in a fraction of its time."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == sign[0]))
 
 
-def parse_block(text: str, first_line: int, dialect: Dialect) -> Cells:
-    """Parse by pandas where every line is one row of the expected width, and otherwise cell by cell."""
-    text = text.rstrip("\0\x1a").removesuffix("\n") + "\n"
-    count = text.count("\n")
+def blocks_of(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
+    """Yield whole lines in UTF-8, a few megabytes at a time. Each ends in a line feed, perhaps after a return."""
+    decoder, rest = codecs.getincrementaldecoder(encoding)("strict" if encoding == "utf-8" else "replace"), b""
+    while raw := stream.read(BLOCK):
+        is_plain = encoding.startswith(("utf-8", "cp125")) and raw.isascii() and not decoder.getstate()[0]
+        block = rest + (raw if is_plain else decoder.decode(raw).replace("\ufeff", "").encode())
+        end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r") + 1) or len(block)
+        block, rest = block[:end], block[end:]
+        if not block.endswith(b"\n") or count_of(b"\r", block) not in (0, count_of(b"\n", block)):
+            block = re.sub(rb"\r*\n|\r", b"\n", block).removesuffix(b"\n") + b"\n"
+        yield block
+    if rest := rest.rstrip(b"\0\x1a\r"):
+        yield rest.replace(b"\r", b"\n") + b"\n"
+
+
+def parse_block(block: bytes, first_line: int, dialect: Dialect) -> Cells:
+    """Parse by polars where every line is one row of the expected width, and otherwise cell by cell."""
+    count = count_of(b"\n", block)
     check_size(count, dialect.width)
-    frame = _by_pandas(text, dialect)
-    if frame is None or len(frame) != count + 1 or any(kind.kind == "b" for kind in frame.dtypes):
-        grid = split_lines(text, dialect.delimiter, dialect.quotes)
-        grid.columns += [np.full(len(grid.lines), "", dtype=object)] * (dialect.width - len(grid.columns))
-        return Cells(grid.columns, grid.lines + first_line - 1)
-    columns = [
-        series.to_numpy(dtype=float) if series.dtype.kind in "fiu" else series.to_numpy(dtype=object, na_value="")
-        for _, series in frame.items()
-    ]
-    return Cells([column[1:] for column in columns], first_line + np.arange(count))
+    if re.search(rb"[-+] +\d", block[:2000]):  # Graphtec writes +  25.3
+        for padded in (f"{dialect.delimiter}{sign} ".encode() for sign in "+-"):
+            while padded in block:
+                block = block.replace(padded, padded[:-1])
+    columns = _by_polars(block, dialect)
+    if columns and len(columns[0]) == count:
+        return Cells(columns, first_line + np.arange(count))
+    grid = split_lines(block.decode().replace("\r", ""), dialect.delimiter, dialect.quotes)
+    grid.columns += [np.full(len(grid.lines), "", dtype=object)] * (dialect.width - len(grid.columns))
+    return Cells(grid.columns, grid.lines + first_line - 1)
 
 
-def _by_pandas(text: str, dialect: Dialect) -> "pd.DataFrame | None":
-    import pandas as pd
+def _by_polars(block: bytes, dialect: Dialect) -> list[Array] | None:
+    import polars as pl
 
-    if _PADDED_SIGN.search(text, 0, 2000):  # Graphtec writes +  25.3
-        for sign in "+-":
-            while f"{dialect.delimiter}{sign} " in text:
-                text = text.replace(f"{dialect.delimiter}{sign} ", dialect.delimiter + sign)
-    ruler = dialect.delimiter * (dialect.width - 1) + "\n"  # pandas takes the width from the first line
-    try:
-        return pd.read_csv(
-            io.BytesIO((ruler + text).encode()), sep=dialect.delimiter, header=None, skip_blank_lines=False,
-            skipinitialspace=True, low_memory=False, decimal="," if dialect.decimal == "comma" else ".",
-            dtype={i: object for i in range(dialect.width) if i not in dialect.numeric},
-            keep_default_na=False, na_values=dict.fromkeys(dialect.numeric, _GAPS),
-            quoting=csv.QUOTE_MINIMAL if dialect.quotes else csv.QUOTE_NONE,
-        )  # fmt: skip
-    except ValueError:
-        return None
+    comma = dialect.decimal == "comma"
+    if dialect.quotes and b'"' in block and f'{dialect.delimiter} "'.encode() in block:
+        return None  # polars would keep those quotes
+    if count_of(dialect.delimiter.encode(), block[: block.find(b"\n")]) < dialect.width - 1:
+        block, short = (
+            dialect.delimiter.encode() * (dialect.width - 1) + b"\n" + block,
+            1,
+        )  # the first line sets the width
+    else:
+        short = 0
+    # Beside decimal commas, polars would take the point in 1.000 for a decimal mark too.
+    for floats in [()] if comma and b"." in block else [dialect.numeric, ()]:
+        schema = {str(i): pl.Float64() if i in floats else pl.String() for i in range(dialect.width)}
+        with suppress(pl.exceptions.PolarsError):
+            frame = pl.read_csv(
+                block, has_header=False, schema=schema, separator=dialect.delimiter, decimal_comma=comma,
+                quote_char='"' if dialect.quotes else None,
+            )[short:]  # fmt: skip
+            return [_column(series, i in dialect.numeric, comma) for i, series in enumerate(frame)]
+    return None
+
+
+def _column(series: "pl.Series", numeric: bool, comma: bool) -> Array:
+    """Return floats where a column of numbers has them, and elsewhere text."""
+    if series.dtype.is_float():
+        return series.to_numpy()
+    texts = series.fill_null("").str.strip_chars_start(" ")
+    if not numeric:
+        return texts.to_numpy(writable=True)
+    plain = texts.str.replace(".", "x", literal=True).str.replace(",", ".") if comma else texts
+    numbers = plain.str.strip_chars().cast(float, strict=False)
+    others = numbers.is_null() & (texts != "")
+    if not others.any():
+        return numbers.to_numpy()
+    return np.where(others.to_numpy(), texts.to_numpy(), numbers.to_numpy().astype(object))
 
 
 def as_floats(cells: Array, decimal: str) -> Array:
     """Convert a column to floats. Cells that are neither plain numbers, gaps nor codes stay as they are."""
-    import pandas as pd
-
     if cells.dtype != object:
         return cells
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    values = [_as_float(cell, decimal) if isinstance(cell, str) else cell for cell in distinct]
+    codes, distinct = factorize(cells)
+    values = [*(_as_float(cell, decimal) if isinstance(cell, str) else cell for cell in distinct), np.nan]
     return np.array(values, dtype=object if any(isinstance(value, str) for value in values) else float)[codes]
 
 
@@ -98,7 +127,9 @@ def compact(column: Array) -> Array:
     """Hold a long column of one number, such as a logger's alarm flag or a dead channel, in the memory of one cell."""
     if len(column) < _LONG_COLUMN or column.dtype != float:
         return column
-    constant = np.isnan(column).all() if np.isnan(column[0]) else (column == column[0]).all()
+    constant = (
+        np.isnan(column).all() if np.isnan(column[0]) else column[0] == column[-1] and (column == column[0]).all()
+    )
     return np.broadcast_to(column[0], len(column)) if constant else column
 
 

@@ -7,11 +7,13 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice, zip_longest
 
 import numpy as np
 
 from fitboil.core.errors import FitboilError
+from fitboil.reading.loggers.serial_monitor import read_serial
 from fitboil.reading.numbers import is_number
 from fitboil.reading.sheet import MAX_LINE, Cells, check_size
 
@@ -37,15 +39,43 @@ def read_text(text: str, decimal: str | None) -> Cells:
         raise FitboilError(
             f"its first line is longer than the limit of {MAX_LINE:,} characters.", "Save it with one row a line."
         )
+    return read_serial(text, _sample(text)[-40:], lambda printed: _read_table(printed, "point")) or _read_table(
+        text, decimal
+    )
+
+
+def _read_table(text: str, decimal: str | None) -> Cells:
     if announced := re.match(r'"?sep=(.)"?[,;\t]*\n', text):
         return split_lines(text[announced.end() - 1 :], announced[1])
+    if _has_commas_of_both_kinds(text, decimal):
+        return replace(split_lines(text.replace(", ", "\t"), "\t"), delimiter=", ")
     delimiter = _delimiter(text, decimal)
+    text = _with_corner(text, delimiter)
     if delimiter != SPACES:
         check_size(text.count("\n") - 1, min((line.count(delimiter) + 1 for line in _sample(text)[-10:]), default=1))
         return split_lines(text, delimiter)
     grid = split_lines(tabbed(text, text), "\t")
     grid.delimiter = SPACES
     return grid
+
+
+def _has_commas_of_both_kinds(text: str, decimal: str | None) -> bool:
+    """Whether cells are parted by a comma and a space, and have decimal commas, as in '5,0013, 19,0004'."""
+    rows = [line.split(", ") for line in _sample(text)[-40:]]
+    counts = [sum(bool(re.fullmatch(r"\s*-?\d+,\d+(?:[eE][-+]?\d+)?\s*", cell)) for cell in row) for row in rows]
+    least = 1 if decimal == "comma" else 2
+    shown = sum(count >= least and len(row) > 1 for count, row in zip(counts, rows, strict=True))
+    return decimal != "point" and shown > len(rows) / 2
+
+
+def _with_corner(text: str, delimiter: str) -> str:
+    """Add the empty header that R's write.table leaves out above its quoted row names."""
+    lines = [line for line in text[:100_000].split("\n")[:6] if line]
+    name = r'"\d+",' if delimiter == "," else '"'  # otherwise the spare cell may come from a decimal comma
+    if len(lines) < 2 or lines[0][0] + lines[0][-1] != '""' or not all(re.match(name, line) for line in lines[1:]):
+        return text
+    header, *rows = csv.reader(lines, delimiter=delimiter)
+    return f'""{delimiter}{text}' if all(len(row) == len(header) + 1 and row[-1] for row in rows) else text
 
 
 def _sample(text: str) -> list[str]:

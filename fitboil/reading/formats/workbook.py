@@ -9,8 +9,8 @@ from typing import IO, Any
 import numpy as np
 
 from fitboil.core.errors import FitboilError, brief
-from fitboil.reading.formats.workbook_formatting import Formatting, formatting_of
-from fitboil.reading.sheet import Cells, check_size
+from fitboil.reading.formats.workbook_formatting import Formatting, column_number, formatting_of
+from fitboil.reading.sheet import UNSAVED, Cells, check_size
 from fitboil.reading.sheet_choice import Choice, Wanted, choose
 
 MAX_EXPANDED_BYTES = 1 << 30
@@ -48,12 +48,19 @@ def _grid(sheet: Any, formatting: Formatting) -> Cells:
     for top, bottom, left in [*merged, *formatting.merged]:
         if top < len(cells) and left < cells.shape[1]:
             cells[top : bottom + 1, left] = cells[top, left]  # a cell merged down a block belongs to every row
-    columns = [
-        np.array([cell if type(cell) in (float, int, str) else str(cell) for cell in column], dtype=object)
-        for column in cells.T
-    ]
+    for row, column in formatting.unsaved:
+        cells[row : row + 1, column : column + 1] = UNSAVED
+    columns = [np.array(list(map(_cell, column)), dtype=object) for column in cells.T]
     lines = np.arange(1, len(rows) + 1)
-    return Cells(columns, lines, hidden=[line for line in lines.tolist() if line in formatting.hidden])
+    hidden = [line for line in lines.tolist() if line in formatting.hidden]
+    return Cells(columns, lines, hidden=hidden, hidden_columns=formatting.hidden_columns)
+
+
+def _cell(cell: object) -> object:
+    """Write dates and times as text. OpenDocument's durations of a day or more come as PT24H09M56S."""
+    if isinstance(cell, str) and cell.startswith("PT"):
+        return re.sub(r"^PT(\d+)H(\d+)M([\d.]+)S$", r"\1:\2:\3", cell)
+    return cell if type(cell) in (float, int, str) else str(cell)
 
 
 def _check_archive(content: bytes) -> None:
@@ -81,7 +88,6 @@ def _check_xlsx(stream: IO[bytes]) -> None:
     rows = columns = 1
     for block in _blocks(stream):
         places = re.findall(rb"""\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>(?!</)""", block)
-        for letters in {letters for letters, _ in places}:
-            columns = max(columns, sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1])))
+        columns = max(columns, *map(column_number, {letters for letters, _ in places}), 1)
         rows = max(rows, *(int(row) for _, row in places), 1)
         check_size(rows, columns)

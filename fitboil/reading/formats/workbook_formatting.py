@@ -1,4 +1,4 @@
-"""What calamine does not report of a workbook: its hidden rows, and the merged cells of an OpenDocument one."""
+"""What calamine does not report of a workbook: what it hides, formulas without values, and some merged cells."""
 
 import html
 import io
@@ -8,14 +8,18 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from fitboil.reading.sheet import check_size
+from fitboil.reading.sheet import MAX_COLUMNS, check_size
 
 _MOST_REPEATS = 1 << 20  # a sheet's height
+# A formula of an xlsx sheet with its saved value, unless it gives text, which may rightly be empty.
+_FORMULA = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v>([^<]*))?')
 
 
 @dataclass
 class Formatting:
     hidden: set[int] = field(default_factory=set)  # rows, from 1
+    hidden_columns: list[int] = field(default_factory=list)  # from 0
+    unsaved: list[tuple[int, int]] = field(default_factory=list)  # the row and column, from 0
     merged: list[tuple[int, int, int]] = field(default_factory=list)  # the first row, last row and column, from 0
 
 
@@ -44,25 +48,46 @@ def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
     return {title: part for title, part in parts.items() if part in archive.namelist()}
 
 
+def column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+
+
 def _xlsx(sheet: bytes) -> Formatting:
-    tags = re.findall(rb"""<(?:\w+:)?row\s[^>]*?\bhidden=["'](?:1|true)[^>]*""", sheet) if b"hidden=" in sheet else []
-    return Formatting({int(_attribute(tag, "r", "0")) for tag in tags})
+    formatting = Formatting()
+    hiding = rb"""<(?:\w+:)?(row|col)(\s[^>]*?\bhidden=["'](?:1|true)[^>]*)"""
+    for kind, tag in re.findall(hiding, sheet) if b"hidden=" in sheet else []:
+        if kind == b"row":
+            formatting.hidden.add(int(_attribute(tag, "r", "0")))
+        else:
+            formatting.hidden_columns += range(MAX_COLUMNS)[
+                int(_attribute(tag, "min")) - 1 : int(_attribute(tag, "max"))
+            ]
+    formulas = _FORMULA.findall(sheet) if b"<f" in sheet else []
+    # Some programs that write workbooks save 0 for every formula.
+    blank = (b"", b"0") if all(value in (b"", b"0") for _, _, value in formulas) else (b"",)
+    formatting.unsaved = [
+        (int(row) - 1, column_number(letters) - 1) for letters, row, value in formulas if value in blank
+    ]
+    return formatting
 
 
 def _ods(content: bytes) -> dict[str, Formatting]:
     """Read each sheet's formatting, and refuse a few cells so far apart that they would exhaust memory."""
     formats, formatting, row, height, column, width = {}, Formatting(), 0, 0, 0, 0
-    for match in re.finditer(rb"<table:(table-row|(?:covered-)?table-cell|table)(?=[\s>/])[^>]*", content):
+    for match in re.finditer(rb"<table:(table-row|table-column|(?:covered-)?table-cell|table)(?=[\s>/])[^>]*", content):
         tag = match[0]
         repeats = int(_attribute(tag, "number-(?:rows|columns)-repeated", "1")) if b"-repeated" in tag else 1
+        is_hidden = b"visibility" in tag and _attribute(tag, "visibility") in ("collapse", "filter")
         if match[1] == b"table":
             formatting = formats[_attribute(tag, "name")] = Formatting()
-            row = height = width = 0
+            row = height = width = column = 0
         elif match[1] == b"table-row":
             row, height, column = row + height, repeats, 0
-            if _attribute(tag, "visibility") in ("collapse", "filter"):
+            if is_hidden:
                 formatting.hidden.update(range(row + 1, min(row + height, _MOST_REPEATS) + 1))
         else:
+            if is_hidden:
+                formatting.hidden_columns += range(MAX_COLUMNS)[column : column + repeats]
             if b"rows-spanned" in tag:
                 formatting.merged.append((row, row + int(_attribute(tag, "number-rows-spanned", "1")) - 1, column))
             column += repeats

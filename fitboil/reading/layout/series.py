@@ -1,6 +1,5 @@
 """Tables that hold more than one thing: series side by side or one under another, and values with their errors."""
 
-import re
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -9,7 +8,6 @@ import numpy as np
 from fitboil.core.arrays import Array, thin
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.notices import Exclusion
-from fitboil.core.units import find_unit, parse_unit
 from fitboil.reading.headers import split_bracket
 from fitboil.reading.numbers import has_doubtful_exponent, split_error
 from fitboil.reading.sheet import Sheet, check_size, numbered_namesakes
@@ -24,6 +22,7 @@ class TextRow:
     line: int
     cells: list[str]
     headers: list[str]  # with their units; empty unless it could be a header
+    is_comment: bool = False
 
     @property
     def words(self) -> list[str]:
@@ -116,8 +115,6 @@ def _series_starts(sheet: Sheet, text_rows: list[TextRow]) -> tuple[dict[int, Te
 def _exclude_remarks(sheet: Sheet, text_rows: list[TextRow], used: list[TextRow]) -> None:
     used_lines = {row.line for row in used}
     for row in text_rows:
-        if not row.headers and len(sheet.rows) and row.line < sheet.rows[-1]:
-            _check_units_in(row, sheet.headers)
         if row.line not in used_lines and row.headers != sheet.headers:
             sheet.log.excluded.append(Exclusion(row.line, f"it holds no numbers ({brief(row.words[0], 30)})"))
 
@@ -126,18 +123,6 @@ def _distinctions(headers: list[list[str]]) -> list[str]:
     """Name each series by those of its headers that some other series lacks."""
     common = set.intersection(*map(set, headers))
     return [", ".join(split_bracket(name)[0] for name in names if name not in common) for names in headers]
-
-
-def _check_units_in(row: TextRow, headers: list[str]) -> None:
-    """Refuse a title like 'Rough (q in W/cm2)' under a header in kW/m2. A value, like '50 W/cm2', is only a remark."""
-    stated = [unit for header in headers if (text := split_bracket(header)[1]) and (unit := find_unit(text))]
-    for word in re.findall(r"(?:\bin\s+|[(\[,=:]\s*)([^\W\d][\w²^·°/]*/[\w²^·°/]+|°[CF])", " ".join(row.words)[:300]):
-        like = [other for other in stated if (unit := find_unit(word)) and other.dimensions == unit.dimensions]
-        if like and not any(np.isclose(other.scale, parse_unit(word).scale) for other in like):
-            raise FitboilError(
-                f"line {row.line} speaks of {word}, but the header has {like[0].text}.",
-                "Give each table a file or sheet of its other, with its units in its header.",
-            )
 
 
 def _by_header(sheet: Sheet, headers: list[list[str]], starts: list[int], ends: list[int]) -> Sheet:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from fitboil.reading.headers import recognised, split_bracket, split_factor
 from fitboil.reading.layout.series import TextRow, is_filled, split_plus_minus, split_side_by_side, split_stacked_tables
 from fitboil.reading.loggers.channels import logger_heading
 from fitboil.reading.numbers import is_missing, is_number
-from fitboil.reading.sheet import Cells, Sheet
+from fitboil.reading.sheet import RECALCULATE, UNSAVED, Cells, Sheet
 
 _HEAD = 300
 _SUMMARY = re.compile(
@@ -29,6 +29,7 @@ _SUMMARY = re.compile(
 )
 _OF_RUNS = re.compile(r"(?i)^$|\b(?:run|trial|test|repeat|replicate|series|day|stat)")
 _COMMENT = re.compile(r"\s*(?:#|//|%\s|!)")
+_SENSOR = re.compile(r"(?![cm]?m[23]$)[A-Za-z]+[ _]?\d+")
 _SHIELDED = re.compile(r"'+\s*[-=+@]")  # text that fitboil kept a spreadsheet from running as a formula
 Row = list[Any]
 
@@ -45,14 +46,17 @@ class Layout:
     width: int  # of the header
     heading: list[Row]  # the rows that make up the header, which may come again further down
     units: list[str] | None = None  # where they have a row of their own
-    above: list[str] | None = None  # the last row before the header
+    above: Sequence[tuple[int, list[str]]] = ()  # the rows before the header, with their lines
     note: str = ""
 
 
 def find_table(grid: Cells, name: str) -> Sheet:
     layout = find_layout(grid)
     body = Cells([column[layout.start :] for column in grid.columns], grid.lines[layout.start :])
-    return replace(read_rows(layout, [body], name), delimiter=grid.delimiter, decimal=grid.decimal, hidden=grid.hidden)
+    sheet = replace(read_rows(layout, [body], name), delimiter=grid.delimiter, decimal=grid.decimal, hidden=grid.hidden)
+    return replace(
+        sheet, hidden_columns=[header for i, header in enumerate(layout.headers) if i in grid.hidden_columns]
+    )
 
 
 def find_layout(grid: Cells) -> Layout:
@@ -60,20 +64,23 @@ def find_layout(grid: Cells) -> Layout:
     if logged := logger_heading([_names(row) for row in head]):
         headers = _with_units(logged.names, logged.units) if logged.units else logged.names
         numeric, repeated = _numeric_columns(head[logged.start :]), head[: logged.start]
-        return Layout(headers, logged.start, numeric, len(headers), repeated)
+        return Layout(headers, logged.start, numeric, len(headers), repeated, above=_remarks(grid, head[: logged.top]))
     numeric = _numeric_columns(head)
     top, start = _locate(head, numeric)
     width = grid.widths[top] if top is not None and grid.widths else len(grid.columns)
     if top is None and _split_header(head[:start], numeric):
         top, start = _locate(head, numeric)
     first = start if top is None else top
-    above = [row for row in head[:first] if _filled(row)]
-    skipped = any(is_number(cell) for row in above for cell in row)
+    skipped = any(is_number(cell) for row in head[:first] for cell in row)
     note = f"The table starts on line {grid.lines[first]}; what stands above it is not read." if skipped else ""
-    layout = Layout([], start, numeric, width, [], above=_names(above[-1]) if above else None, note=note)
+    layout = Layout([], start, numeric, width, [], above=_remarks(grid, head[:first]), note=note)
     if top is None:
         return replace(layout, headers=_numbered(head[start:], numeric))
     return _with_factors(_with_header(layout, head, top), head)
+
+
+def _remarks(grid: Cells, rows: list[Row]) -> list[tuple[int, list[str]]]:
+    return [(int(line), _names(row)) for line, row in zip(grid.lines, rows, strict=False) if _filled(row)]
 
 
 def _with_header(layout: Layout, head: list[Row], top: int) -> Layout:
@@ -133,10 +140,13 @@ def read_rows(layout: Layout, parts: Iterable[Cells], name: str, decimal: str | 
         return Cells(columns, part.lines[keep])
 
     body = joined(map(data_in, parts))
-    above = layout.above or []
+    above = layout.above[-1][1] if layout.above else []
     titles = list(filter(None, above))
     sheet = Sheet(name, list(_unshielded(np.array(layout.headers, dtype=object))), body.columns, body.lines, log=log)
-    sheet = split_stacked_tables(sheet, text_rows, titles[0] if len(titles) == 1 else "")
+    sheet.remarks = [*layout.above, *[(row.line, row.cells) for row in text_rows if not row.headers][:_HEAD]]
+    sheet = split_stacked_tables(
+        sheet, [row for row in text_rows if not row.is_comment], titles[0] if len(titles) == 1 else ""
+    )
     log.excluded.sort(key=lambda row: row.row)
     if not len(sheet.rows):
         cause = f": on line {log.excluded[0].row}, {log.excluded[0].reason}" if log.excluded else ""
@@ -169,16 +179,20 @@ def _numeric_columns(head: list[Row]) -> list[int]:
     patterns = Counter(tuple(i for i, cell in enumerate(row) if is_number(cell)) for row in head[-60:])
     del patterns[()]
     if not patterns:
+        if any(UNSAVED in row for row in head):
+            raise NoTableError(f"each of its numbers is {UNSAVED}.", RECALCULATE)
         raise NoTableError("no table of numbers was found in it. It needs a header row and rows of numbers below.")
     commonest = max(patterns, key=lambda pattern: patterns[pattern] * len(pattern) ** 1.5)
     return list(commonest)
 
 
 def _is_heading(row: Row, numeric: list[int]) -> bool:
-    words = sum(isinstance(row[i], str) and not is_missing(row[i]) and not is_number(row[i]) for i in numeric)
+    words = sum(isinstance(row[i], str) and not is_number(row[i]) and not is_missing(row[i]) for i in numeric)
+    if words < max(min(2, len(numeric)), len(numeric) / 3):
+        return False
     numbers = sum(is_number(row[i]) and str(row[i]).strip() != "1" for i in numeric)
     known = sum(bool(recognised(cell)) for cell in row if isinstance(cell, str) and cell)
-    return words >= max(min(2, len(numeric)), len(numeric) / 3) and (not numbers or (known >= 2 and words > numbers))
+    return not numbers or (known >= 2 and words > numbers)
 
 
 def _is_units(row: Row, numeric: list[int]) -> bool:
@@ -188,7 +202,8 @@ def _is_units(row: Row, numeric: list[int]) -> bool:
     if any(recognised(cell) in ("q", "dT", "T_wall", "Ra", "p") for cell in cells):
         return False
     words = [cell for cell in cells if not is_missing(cell) and cell != "1"]
-    units = [word for word in words if find_unit(word.strip("[]")) or word[0] in "[("]
+    # T1 and A2 name sensors, though they could be powers of the tesla and the ampere.
+    units = [word for word in words if word[0] in "[(" or (not _SENSOR.fullmatch(word) and find_unit(word.strip("[]")))]
     return len(units) >= max(1, len(words) / 2)
 
 
@@ -279,6 +294,7 @@ def _data_rows(part: Cells, layout: Layout, log: Log, text_rows: list[TextRow]) 
         keep[i] = has_numbers and not reason
         if not has_numbers:
             if words not in repeats[:1] and (not words or words in repeats or commented):
+                text_rows += [TextRow(line, _names(row), [], is_comment=True)] if commented else []
                 continue
             headers = layout.headers if words in repeats[:1] else _other_headers(row, layout, line)
             if headers or not reason:

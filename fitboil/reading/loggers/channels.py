@@ -11,6 +11,7 @@ Rows = list[list[str]]
 
 @dataclass(frozen=True)
 class Heading:
+    top: int  # the row of names
     start: int  # the first row of readings
     names: list[str]
     units: list[str] | None = None
@@ -27,7 +28,9 @@ def _campbell(rows: Rows) -> Heading | None:
     filled = [index for index, row in enumerate(rows) if any(row)]
     for station, top, units, processing, _ in zip(*(filled[skip:] for skip in range(5)), strict=False):
         if rows[station][0] == "TOA5":
-            return Heading(processing + 1, rows[top], ["" if unit in ("TS", "RN") else unit for unit in rows[units]])
+            return Heading(
+                top, processing + 1, rows[top], ["" if unit in ("TS", "RN") else unit for unit in rows[units]]
+            )
     return None
 
 
@@ -36,22 +39,22 @@ def _keysight(rows: Rows) -> Heading | None:
     for top, row in enumerate(rows):
         first = [cell.casefold() for cell in row[:2]]
         if first in (["scan", "time"], ["sweep #", "time"]):
-            return Heading(top + 1, row)
+            return Heading(top, top + 1, row)
         if first[0].startswith("scan sweep time"):  # marked (Sec), though it holds dates
-            return Heading(top + 1, ["Scan Sweep Time", *row[1:]])
+            return Heading(top, top + 1, ["Scan Sweep Time", *row[1:]])
     return None
 
 
 def _graphtec(rows: Rows) -> Heading | None:
-    """The GL series: a number, a stamp, and CH1 onwards, with their signal names in a table above."""
-    for top, (row, units) in enumerate(pairwise(rows[:-1])):
-        numbered = row[0].upper() in ("NO.", "NUMBER", "番号") and units[0].upper() in ("NO.", "")
-        if numbered and any(map(_GRAPHTEC_CHANNEL.fullmatch, row[2:5])) and any(units):
+    """The GL series: a number, a stamp, and CH1 onwards, with signal names above and perhaps units below."""
+    for top, (row, below) in enumerate(pairwise(rows[:-1])):
+        if row[0].upper() in ("NO.", "NUMBER", "番号") and any(map(_GRAPHTEC_CHANNEL.fullmatch, row[2:5])):
             signals = {above[0]: above[1] for above in reversed(rows[:top]) if _GRAPHTEC_CHANNEL.fullmatch(above[0])}
-            named = {
-                channel: name for channel, name in signals.items() if name and not _GRAPHTEC_CHANNEL.fullmatch(name)
-            }
+            named = {key: name for key, name in signals.items() if name and not _GRAPHTEC_CHANNEL.fullmatch(name)}
             names = [f"{name} <{named[name]}>" if name in named else name for name in row]
-            units = [unit if name.startswith("CH") else "" for name, unit in zip(row, units, strict=True)]
-            return Heading(top + 2, names, units)
+            if below[0].upper() in ("NO.", "") and any(below):
+                units = [unit if name.startswith("CH") else "" for name, unit in zip(row, below, strict=True)]
+                return Heading(top, top + 2, names, units)
+            if signals:
+                return Heading(top, top + 1, names)
     return None

@@ -1,21 +1,24 @@
 """A logger's time column as seconds."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.messages import message
 from fitboil.core.options import Given
 from fitboil.core.quantities import declared
 from fitboil.core.units import find_unit
 from fitboil.reading.columns import Columns
 from fitboil.reading.headers import key_of, readings, unit_for
-from fitboil.reading.loggers.timestamps import DAY, Times, looks_like_times, read_stamps, unwrapped
+from fitboil.reading.loggers.timestamps import DAY, Times, looks_like_times, read_stamps, unwrapped, with_dates
 from fitboil.reading.numbers import read_numbers
 from fitboil.reading.sheet import Sheet
 
 TIME = declared("time", "s")
+SAMPLE_RATE = "sample_rate"  # the condition that times a log which has no clock
 _DATES = ("date", "datum", "fecha", "日付", "日期")
 _NAMES = (
     "time", "timestamp", "datetime", "elapsed", "elapsedtime", "timeelapsed", "relativetime", "testtime", "runtime",
@@ -24,8 +27,17 @@ _NAMES = (
 )  # fmt: skip
 _NAMED_UNITS = {"seconds": "s", "minutes": "min", "hours": "h", "millis": "ms"}
 _FORMAT = re.compile(r"(?i)(?<![a-z])(?:d+:)?(?:h+:m+(?::s+)?|m+:s+|h+:min(?::s\w*)?|min:s\w*)(?![a-z])")
+_FIELDS = {
+    "year": "years?|yr|yyyy|jahr", "month": "months?|mon?|monat", "day": "days?|dd|doy|dayofyear|tag",
+    "hour": "hours?|hr|hh?|stunde", "minute": "minutes?|min|mm", "second": "seconds?|sec|ss?|sekunde",
+    "millisecond": "milliseconds?|ms(?:ec)?",
+}  # fmt: skip
 _EXCEL_YEARS = (25_000, 75_000)  # its count of days, from 1968 to 2105
 _UNIX_YEARS = (5e8, 5e9)
+_BY_DEFAULT = "seconds, for want of a unit"
+_STATE_RATE = message(
+    "If the rows are evenly spaced, give their rate with $conditions.", conditions=f"{SAMPLE_RATE}=VALUE Hz"
+)
 _SLOW = 100.0  # seconds between samples, beyond which a bare number is more likely in milliseconds
 
 
@@ -46,37 +58,77 @@ def find_clock(sheet: Sheet) -> int | None:
     return next(iter([*(i for i in ranked if names[i] not in _DATES), *stamped, *ranked]), None)
 
 
-def set_clock(sheet: Sheet, chosen: Given | None) -> str:
-    """Replace the sheet's time column with one headed 'time [s]'. Says how it was read, and returns that sentence."""
+def set_clock(sheet: Sheet, chosen: Given | None, interval: float | None = None) -> str:
+    """Replace the sheet's time column with one headed 'time [s]'. Say how it was read, and return that sentence.
+
+    An `interval` between the rows, in seconds, stands in for any times in the sheet.
+    """
+    if interval:
+        times, used = Times(interval * np.arange(len(sheet.rows)), f"{interval:g} s for each"), list[int]()
+    else:
+        times, used = read_clock(sheet, chosen)
+    names = listing(brief(sheet.headers[i]) if sheet.headers[i] else i + 1 for i in used[:1])
+    source = f"column {names} of {sheet.name}" if used else f"the count of rows in {sheet.name}"
+    said = f"Time is {source}, read as {times.reading}: {_checked_extent(sheet, times, source)}."
+    if used and sheet.untimed and sheet.headers[used[0]].startswith("X_Value"):
+        sheet.log.warn("time-unit", f"{said} But LabVIEW writes a step of 1 for values without timing.", _STATE_RATE)
+    elif times.alternative:
+        stated = f"time={used[0] + 1} [{times.alternative}]"
+        fact = f"{said} The file does not settle that."
+        sheet.log.warn("time-unit", fact, "If it is wrong, add $columns.", columns=stated)
+    else:
+        sheet.log.assume(said)
+    sheet.clock = index = used[0] if used else len(sheet.headers)
+    sheet.headers = ["" if i in used or is_clock(header) else header for i, header in enumerate(sheet.headers)]
+    sheet.headers[index : index + 1] = ["time [s]"]
+    sheet.columns = [*sheet.columns[:index], times.seconds, *sheet.columns[index + 1 :]]
+    return said
+
+
+def read_clock(sheet: Sheet, chosen: Given | None) -> tuple[Times, list[int]]:
+    """Return the time of each row, and the columns that it comes from."""
     columns = Columns(sheet, {} if chosen is None else {"time": chosen})
     index, unit = columns.chosen.get("time") or (find_clock(sheet), None)
-    if guessed := index is None and sheet.headers[:1] == [""] and columns.is_numeric(0):
-        index = 0  # though it may only count the rows
+    fields = _field_columns(sheet) if chosen is None else {}
+    if fields and (index is None or index in fields.values() or _name_of(sheet.headers[index]) in _DATES):
+        times = _from_fields(sheet, fields, None if index in fields.values() else index)
+        if times:
+            return times, list(fields.values())
+    if index is None and sheet.headers[:1] == [""] and columns.is_numeric(0):
+        times = _from_numbers(columns, 0, None)  # which may only count the rows, unless it is plainly a clock
+        return replace(times, alternative="UNIT") if times.reading == _BY_DEFAULT else times, [0]
     if index is None:
         headers = listing(map(brief, filter(None, sheet.headers))) or "none"
         raise FitboilError(
-            f"$steady needs a time column, and {sheet.name} has {headers}.",
-            "Point to one with $columns.",
-            steady=True,
-            columns="time=HEADER [UNIT]",
+            f"{sheet.name} needs a time column, and has {headers}.",
+            message("Point to one with $columns.", _STATE_RATE, columns="time=HEADER [UNIT]"),
         )
-    header, parts = sheet.headers[index], _parts(sheet, index)
-    column = f"column {brief(header) if header else index + 1} of {sheet.name}"
+    parts = _parts(sheet, index)
     times = _from_numbers(columns, index, unit) if columns.is_numeric(index) else _from_text(sheet, index, unit, parts)
-    said = f"Time is {column}, read as {times.reading}: {_checked_extent(sheet, times, column)}."
-    if times.alternative or guessed:
-        stated = f"time={index + 1} [{times.alternative or 'UNIT'}]"
-        sheet.log.warn(
-            "time-unit", f"{said} The file does not settle that.", "If it is wrong, add $columns.", columns=stated
-        )
-    else:
-        sheet.log.assume(said)
-    sheet.headers = [
-        "time [s]" if i == index else "" if i in parts.values() or _is_spare_clock(header) else header
-        for i, header in enumerate(sheet.headers)
-    ]
-    sheet.columns = [times.seconds if i == index else cells for i, cells in enumerate(sheet.columns)]
-    return said
+    return times, [index, *parts.values()]
+
+
+def _field_columns(sheet: Sheet) -> dict[str, int]:
+    """Find the columns of a time that is written in parts, with at least its hour and its minute."""
+    keys = list(enumerate(map(key_of, sheet.headers)))
+    fields = {field: i for field, names in _FIELDS.items() for i, key in keys if re.fullmatch(names, key)}
+    return fields if {"hour", "minute"} <= set(fields) else {}
+
+
+def _from_fields(sheet: Sheet, fields: dict[str, int], date_column: int | None) -> Times | None:
+    """Return None if the columns are no parts of one time, as when each gives the whole in another unit."""
+    zeros = np.zeros(len(sheet.rows))
+    numbers = [read_numbers(sheet, fields[field]).values if field in fields else zeros for field in _FIELDS]
+    year, month, day, hour, minute, second, millisecond = numbers
+    if np.any(hour % 1 > 0) or np.any(minute % 1 > 0) or np.any(minute > 59) or np.any(second >= 61):
+        return None
+    seconds = DAY * day + 3600 * hour + 60 * minute + second + millisecond / 1000
+    if date_column is not None:
+        seconds = with_dates(seconds, sheet.columns[date_column].astype(str).astype(object)).seconds
+    elif "month" in fields:
+        months = np.nan_to_num(12 * (year % 400 + 30) + month - 1).astype(int).astype("M8[M]")  # as if after 2000
+        seconds = np.where(np.isnan(year + month), np.nan, seconds + months.astype("M8[s]").astype(float))
+    return Times(unwrapped(seconds - np.fmin.reduce(seconds), DAY), listing(fields))
 
 
 def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
@@ -85,6 +137,8 @@ def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
     if len(known) < 2:
         raise FitboilError(f"Cannot read {column} as times.", "Use seconds, 14:52:59 or dates with times.")
     steps = np.diff(times.seconds[known])
+    if not steps.any():
+        raise FitboilError(f"The log has no timing: {column} is the same on every row.", _STATE_RATE)
     if times.seconds[known].max() <= DAY:  # seconds since midnight start again, a step or two short of a day back
         times.seconds[known[1:]] += DAY * np.cumsum((steps < 0) & (steps + DAY <= 10 * np.median(np.abs(steps))))
     if len(back := known[1:][np.diff(times.seconds[known]) < 0]):
@@ -97,7 +151,7 @@ def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
     return f"{len(known):,} samples over {span}"
 
 
-def _is_spare_clock(header: str) -> bool:
+def is_clock(header: str) -> bool:
     return key_of(header) in _NAMES or _name_of(header) in ("time", "xvalue")
 
 
@@ -149,20 +203,22 @@ def _without_unit(values: Array) -> Times:
     low, high, step = known.min(), known.max(), float(np.median(steps[steps > 0]))
     if _EXCEL_YEARS[0] < low < _EXCEL_YEARS[1] and high - low < 30 and step < 0.01:
         return Times(_from_days(values - known[0], step), "a spreadsheet's count of days")
-    tenths = step * DAY * 10
-    is_round_in_seconds = abs(tenths / max(round(tenths), 1) - 1) < 0.01
-    is_round_in_days = abs(float(f"{step:.2g}") / step - 1) < 1e-6
-    if low >= 0 and high < 5 and step < 0.005 and is_round_in_seconds and not is_round_in_days:
+    if low >= 0 and high < 5 and step < 0.005 and _is_rounder_in_seconds(step):
         return Times(unwrapped(_from_days(values - known[0], step), DAY), "a spreadsheet's fractions of a day")
-    for digits, name in ((3, "milliseconds"), (6, "microseconds"), (9, "nanoseconds")):
-        if _UNIX_YEARS[0] < low / 10**digits < _UNIX_YEARS[1]:
-            return Times((values - known[0]) / 10**digits, f"{name} since 1970")
+    for digits, name in ((0, "seconds"), (3, "milliseconds"), (6, "microseconds"), (9, "nanoseconds")):
+        if _UNIX_YEARS[0] < low / 10**digits < _UNIX_YEARS[1] and (digits or step < _SLOW):
+            return Times((values - known[0]) / 10**digits if digits else values, f"{name} since 1970")
     if 1.97e13 < low <= high < 2.2e13:
         stamps = read_stamps(np.array([f"{value:.3f}" for value in values], dtype=object))
         return Times(stamps.seconds - np.nanmin(stamps.seconds), "yyyymmddhhmmss")
-    if high < 240_000 and high - low > 300 and step <= 30 and (known % 100 < 60).all() and (known % 1e4 < 6000).all():
+    if high < 240_000 and high - low > 300 and step <= 30 and ((known % 100 < 60) & (known % 1e4 < 6000)).all():
         return Times(unwrapped(values // 1e4 * 3600 + values % 1e4 // 100 * 60 + values % 100, DAY), "hhmmss")
-    return Times(values, "seconds, for want of a unit", "UNIT" if step >= _SLOW else "")
+    return Times(values, _BY_DEFAULT, "UNIT" if step >= _SLOW else "")
+
+
+def _is_rounder_in_seconds(days: float) -> bool:
+    tenths = days * DAY * 10
+    return abs(tenths / max(round(tenths), 1) - 1) < 0.01 and abs(float(f"{days:.2g}") / days - 1) >= 1e-6
 
 
 def _from_days(days: Array, step: float) -> Array:

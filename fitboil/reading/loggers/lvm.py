@@ -8,88 +8,117 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.units import find_unit
-from fitboil.reading.formats.long_logs import Dialect, as_floats, joined, parse_block
+from fitboil.reading.formats.long_logs import BLOCK, Dialect, as_floats, joined, parse_block
 from fitboil.reading.headers import with_unit
-from fitboil.reading.sheet import Cells, Sheet, check_limit, check_size, numbered_namesakes, warn_of_other_rates
+from fitboil.reading.loggers.alignment import Channel, Needs, on_one_clock
+from fitboil.reading.sheet import Cells, Sheet, check_limit, check_size, numbered_namesakes
 
 MAX_SEGMENTS = 1_000_000
 _SIGNATURE = re.compile(r'\s*"?LabVIEW Measurement')
-_DATA = frozenset("0123456789+-.")
-_BATCH = 20_000  # rows parsed at once
+_DATA = b"0123456789+-."
+_Key = tuple[str, int]  # a header, and how often it came before
+
+
+class _Timing(NamedTuple):
+    """When a channel was sampled in a segment. The first three are NaN where the file does not say."""
+
+    stamp: float  # its Date and Time, in seconds
+    x0: float
+    step: float
+    samples: float  # in each write; the columns of slower channels are filled up with blanks
 
 
 @dataclass(frozen=True, slots=True)
 class _Segment:
-    headers: tuple[str, ...]  # by column; "" for a further X_Value, and for a channel at another rate
-    other_rates: tuple[str, ...]
     line: int
-    stamp: float  # its Date and Time, in seconds; this and the next two are NaN where the file has none
-    x0: float
-    step: float
+    keys: tuple[_Key, ...]  # of every column
+    clock: str  # the header for x, with its unit
+    timings: dict[_Key, _Timing]  # of the channels whose timing is not the first channel's
+    first: _Timing
 
 
 @dataclass
 class _Batch:
-    headers: tuple[str, ...]
-    lines: list[int] = field(default_factory=list)
-    texts: list[str] = field(default_factory=list)
+    keys: tuple[_Key, ...]
+    lines: list[range] = field(default_factory=list)
+    text: bytearray = field(default_factory=bytearray)
 
 
 def is_lvm(head: str) -> bool:
     return bool(_SIGNATURE.match(head))
 
 
-def read_lvm(head: str, lines: Iterable[str], name: str) -> Sheet:
-    """`head` is the start of the text, and `lines` are all its lines. Segments are joined by their channels' names."""
-    separator = re.search(r'(?m)^"?Separator"?(.)', head)
+def read_lvm(head: str, blocks: Iterable[bytes], name: str, needs: Needs) -> Sheet:
+    """`head` is the start of the text, and `blocks` are all of it. Segments are joined by their channels' names."""
+    separator = re.search(r'(?m)^"?Separator"?([ -~\t])', head)
     delimiter = separator[1] if separator else "\t"
     comma = re.search(r'(?m)^"?Decimal_Separator"?."?,', head) or (
         "Decimal_Separator" not in head and delimiter != "," and re.search(r"(?m)^Delta_X.\d+,", head)
     )
     decimal = "comma" if comma else "point"
     segments: list[_Segment] = []
-    batches = groupby(_batches(lines, delimiter, segments), lambda batch: batch.headers)
-    tables = [(headers, joined(_parsed(batch, delimiter, decimal) for batch in group)) for headers, group in batches]
+    batches = groupby(_batches(blocks, delimiter, segments), lambda batch: batch.keys)
+    tables = [(keys, joined(_parsed(batch, delimiter, decimal) for batch in group)) for keys, group in batches]
     if not tables:
         raise FitboilError("it is a LabVIEW file with no row of data under a line that begins X_Value.")
-    headers, grid = _united(tables)
-    sheet = Sheet(name, headers, grid.columns, grid.lines, delimiter=delimiter, decimal=decimal)
-    warn_of_other_rates(sheet, [channel for segment in segments for channel in segment.other_rates])
-    sheet.columns[0] = _times(sheet, segments)
+    if len(clocks := list(dict.fromkeys(segment.clock for segment in segments))) > 1:
+        both = f"{brief(clocks[0])} and {brief(clocks[1])}"
+        raise FitboilError(f"its segments have both {both}.", "Give each a file of its own.")
+    columns, lines = _united(tables)
+    sheet = Sheet(name, [], [], lines, delimiter=delimiter, decimal=decimal)
+    x = columns.pop(("X_Value", 0))
+    times = on_one_clock(sheet, list(_channels(sheet, x, columns, segments)), needs)
+    sheet.headers.insert(0, clocks[0])
+    sheet.columns.insert(0, x if times is None else times)
     return sheet
 
 
-def _batches(lines: Iterable[str], delimiter: str, segments: list[_Segment]) -> Iterator[_Batch]:
+def _runs(blocks: Iterable[bytes], delimiter: str) -> Iterator[tuple[range, bytes]]:
+    """Yield each run of lines that plainly begin with a number, and each other line alone, with their numbers."""
+    first = 1
+    for block in blocks:
+        signs = np.frombuffer(block, np.uint8)
+        starts = np.append(0, np.flatnonzero(signs == ord("\n")) + 1)
+        leads = starts[:-1] + np.isin(signs[starts[:-1]], [ord(delimiter), ord('"')])
+        others = np.flatnonzero(~np.isin(signs[leads], list(_DATA)))
+        for start, end in pairwise(sorted({0, *others.tolist(), *(others + 1).tolist(), len(leads)})):
+            yield range(first + start, first + end), block[starts[start] : starts[end]]
+        first += len(leads)
+
+
+def _batches(blocks: Iterable[bytes], delimiter: str, segments: list[_Segment]) -> Iterator[_Batch]:
     """Yield the rows of data. Each segment's header is added to `segments` as it is met."""
     tags: dict[str, str] = {}
-    batch, special, in_data, blank = _Batch(()), False, False, f'{delimiter} "\n'
-    for number, line in enumerate(lines, start=1):
-        start = line.lstrip(blank)[:1]
-        if special or line.startswith("***Start_Special***"):
-            special = not line.startswith("***End_Special***")
-        elif in_data and start and (start in _DATA or line[0] == delimiter):
-            batch.lines.append(number)
-            batch.texts.append(line)
-            if len(batch.lines) == _BATCH:
+    batch, special, in_data, blank = _Batch(()), False, False, f'{delimiter} "\r\n'.encode()
+    for lines, text in _runs(blocks, delimiter):
+        start = text[:10_000].lstrip(blank)[:1]
+        if special or text.startswith(b"***Start_Special***"):
+            special = not text.startswith(b"***End_Special***")
+        elif in_data and start and (start in _DATA or text[0] == ord(delimiter)):
+            batch.lines.append(lines)
+            batch.text += text
+            if len(batch.text) > BLOCK / 2:
                 yield batch
-                batch = _Batch(batch.headers)
+                batch = _Batch(batch.keys)
         elif start:
-            tag = line.partition(delimiter)[0].strip('"\n')
+            line = text.decode().rstrip("\r\n")
+            tag = line.partition(delimiter)[0].strip('"')
             tags[tag] = line
             in_data = tag == "X_Value" or (in_data and tag not in ("Channels", "LabVIEW Measurement"))
             if tag == "X_Value":
-                segments.append(_segment(tags, delimiter, number))
+                segments.append(_segment(tags, delimiter, lines[0]))
                 check_limit(len(segments), MAX_SEGMENTS, "segments")
-                if segments[-1].headers != batch.headers:
+                if segments[-1].keys != batch.keys:
                     yield from [batch] if batch.lines else []
-                    batch = _Batch(segments[-1].headers)
+                    batch = _Batch(segments[-1].keys)
             elif tag == "Channels":  # which opens a segment's header, so the last one's settings no longer hold
                 tags = {}
     yield from [batch] if batch.lines else []
@@ -97,7 +126,7 @@ def _batches(lines: Iterable[str], delimiter: str, segments: list[_Segment]) -> 
 
 def _cells(line: str, delimiter: str) -> list[str]:
     """Text escapes the separator and line ends as a backslash and two hexadecimal digits."""
-    cells = line.rstrip("\n").split(delimiter)
+    cells = line.split(delimiter)
     if "\\" in line:
         cells = [re.sub(r"\\([0-9A-F]{2})", lambda code: chr(int(code[1], 16)), cell) for cell in cells]
     return [" ".join(cell.strip('"').split()) for cell in cells]
@@ -110,100 +139,143 @@ def _number(text: str) -> float:
         return np.nan
 
 
-def _segment(tags: dict[str, str], delimiter: str, line: int) -> _Segment:
-    settings = (tags.get(tag, "") for tag in ("X_Value", "Y_Unit_Label", "Delta_X", "X_Dimension", "X_Unit_Label"))
-    headers, other_rates, place, step = _channels(delimiter, *settings)
-    date, time, x0 = (
-        "".join(tags.get(tag, "").split(delimiter, place + 1)[place : place + 1]) for tag in ("Date", "Time", "X0")
-    )
-    try:
-        hours, minutes, seconds = map(_number, time.split(":"))
-        stamp = 86400 * datetime.fromisoformat(date.strip().replace("/", "-")).toordinal()
-        return _Segment(headers, other_rates, line, stamp + 3600 * hours + 60 * minutes + seconds, _number(x0), step)
-    except ValueError:
-        return _Segment(headers, other_rates, line, np.nan, _number(x0), step)
-
-
 @lru_cache(maxsize=64)
-def _channels(delimiter: str, *lines: str) -> tuple[tuple[str, ...], tuple[str, ...], int, float]:
-    """The headers, the channels at other rates, and the column and step of the first channel that is read."""
-    names, units, steps, dimensions, x_units = (_cells(line, delimiter) for line in lines)
+def _columns(delimiter: str, *lines: str) -> tuple[tuple[_Key, ...], list[int], str]:
+    """Return the key of each column, the places of the channels, and the header for x."""
+    names, units, dimensions, x_units = (_cells(line, delimiter) for line in lines)
     while not names[-1]:
         names.pop()
     check_size(1, len(names))
-    # A channel's settings stand in the same column as its values.
-    channels = [i for i, name in enumerate(names) if name not in ("X_Value", "Comment")]
-    if not channels:
+    places = [i for i, name in enumerate(names) if name not in ("X_Value", "Comment")]
+    if not places:
         raise FitboilError("a line that begins X_Value names no channel.")
-    units, steps, dimensions, x_units = (row + [""] * len(names) for row in (units, steps, dimensions, x_units))
-    rates = [steps[i] for i in channels]
-    usual = max(rates, key=rates.count)
-    x_per_channel = names.count("X_Value") > 1
-    # A Delta_X of 1 is what LabVIEW writes for a value that came without timing.
-    read = [i for i in channels if steps[i] == usual or not steps[i] or _number(steps[i]) == 1]
-    first = next(i for i in read if steps[i] == usual)
-    headers = [with_unit(name, units[i]) if i in read else "" for i, name in enumerate(names)]
-    if names[-1] == "Comment":
-        headers[-1] = "Comment"
-    timed = dimensions[first] == "Time" and find_unit(x_units[first] or "s")
-    headers[first - 1 if x_per_channel else 0] = f"X_Value [{timed.text}]" if timed else "X_Value"
-    return tuple(headers), tuple(names[i] for i in channels if i not in read), first, _number(usual)
+    # A channel's settings stand in the same column as its values.
+    units, dimensions, x_units = (row + [""] * len(names) for row in (units, dimensions, x_units))
+    headers = [with_unit(name, units[i]) if i in places else name for i, name in enumerate(names)]
+    headers[1:-1] = [f"X_Value of {after}" if name == "X_Value" else name for name, after in pairwise(headers[1:])]
+    unit = dimensions[places[0]] == "Time" and find_unit(x_units[places[0]] or "s")
+    return tuple(numbered_namesakes(headers)), places, f"X_Value [{unit.text}]" if unit else "X_Value"
+
+
+def _segment(tags: dict[str, str], delimiter: str, line: int) -> _Segment:
+    names = (tags.get(tag, "") for tag in ("X_Value", "Y_Unit_Label", "X_Dimension", "X_Unit_Label"))
+    keys, places, clock = _columns(delimiter, *names)
+    rows = [
+        tags.get(tag, "").split(delimiter) + [""] * len(keys) for tag in ("Date", "Time", "X0", "Delta_X", "Samples")
+    ]
+    settings = list(zip(*rows, strict=False))
+    timings = [_timing(*settings[i]) for i in places]
+    # A Delta_X of 1 is what LabVIEW writes for values that came without timing. They were written along with the rest.
+    if timed := next((timing for timing in timings if timing.samples and 0 < timing.step != 1), None):
+        span = timed.step * timed.samples
+        timings = [
+            timing if timing.samples and 0 < timing.step != 1
+            else timed._replace(step=span / timing.samples, samples=timing.samples) if timing.samples else timed
+            for timing in timings
+        ]  # fmt: skip
+    unlike = {keys[i]: timing for i, timing in zip(places, timings, strict=True) if timing != timings[0]}
+    return _Segment(line, keys, clock, unlike, timings[0])
+
+
+@lru_cache(maxsize=256)
+def _timing(date: str, time: str, x0: str, step: str, samples: str) -> _Timing:
+    try:
+        hours, minutes, seconds = map(_number, time.split(":"))
+        day = datetime.fromisoformat(date.strip().replace("/", "-")).toordinal()
+        stamp = 86400 * day + 3600 * hours + 60 * minutes + seconds
+    except ValueError:
+        stamp = np.nan
+    return _Timing(stamp, _number(x0), _number(step), int(samples[:9]) if samples.isdecimal() else 1)
 
 
 def _parsed(batch: _Batch, delimiter: str, decimal: str) -> Cells:
-    numeric = [i for i, header in enumerate(batch.headers) if header != "Comment"]
-    dialect = Dialect(delimiter, decimal, len(batch.headers), numeric, quotes=batch.texts[0].startswith('"'))
-    grid = parse_block("".join(batch.texts), 1, dialect)
-    columns = [
-        as_floats(grid.columns[i], decimal) if i in numeric else grid.columns[i]
-        for i, header in enumerate(batch.headers)
-        if header
-    ]
-    return Cells(columns, np.array(batch.lines)[grid.lines - 1])
+    numeric = [i for i, (header, _) in enumerate(batch.keys) if header != "Comment"]
+    dialect = Dialect(delimiter, decimal, len(batch.keys), numeric, quotes=batch.text.startswith(b'"'))
+    grid = parse_block(bytes(batch.text), 0, dialect)
+    columns = [as_floats(cells, decimal) if i in numeric else cells for i, cells in enumerate(grid.columns)]
+    lines = np.concatenate([np.arange(run.start, run.stop) for run in batch.lines])
+    return Cells(columns[: len(batch.keys)], lines[grid.lines])
 
 
-def _united(tables: list[tuple[tuple[str, ...], Cells]]) -> tuple[list[str], Cells]:
-    """Make one table with every channel, empty in the segments that lack it. Namesakes are matched in their order."""
-    keyed = [dict(zip(numbered_namesakes([*filter(None, names)]), grid.columns, strict=True)) for names, grid in tables]
-    keys = list(dict.fromkeys(key for columns in keyed for key in columns))
-    if len(clocks := [name for name, _ in keys if name.startswith("X_Value")]) > 1:
-        raise FitboilError(
-            f"its segments have both {brief(clocks[0])} and {brief(clocks[1])}.", "Give each a file of its own."
+def _united(tables: list[tuple[tuple[_Key, ...], Cells]]) -> tuple[dict[_Key, Array], Array]:
+    """Return every column, empty in the segments that lack it, and the line of each row."""
+    keys = list(dict.fromkeys(key for keys, _ in tables for key in keys))
+    parts = [
+        Cells(
+            [grid.columns[held.index(key)] if key in held else np.full(len(grid.lines), np.nan) for key in keys],
+            grid.lines,
         )
-    parts = (
-        Cells([columns.get(key, np.full(len(grid.lines), np.nan)) for key in keys], grid.lines)
-        for columns, (_, grid) in zip(keyed, tables, strict=True)
-    )
-    return [name for name, _ in keys], joined(parts) if len(tables) > 1 else tables[0][1]
+        for held, grid in tables
+    ]
+    whole = joined(parts) if len(parts) > 1 else parts[0]
+    return dict(zip(keys, whole.columns, strict=True)), whole.lines
 
 
-def _times(sheet: Sheet, segments: list[_Segment]) -> Array:
-    """Return each row's x: as written, or from X0 and Delta_X; and where x starts again, from the segment's stamp.
+def _channels(sheet: Sheet, x: Array, columns: dict[_Key, Array], segments: list[_Segment]) -> Iterator[Channel]:
+    """Time each channel by its own column of x, else by the first channel's if they keep step, else by its settings."""
+    lines, clocks = sheet.rows, {}
+    for key, cells in columns.items():
+        if key[0].startswith("X_Value of "):
+            continue
+        timings = tuple(segment.timings.get(key, segment.first) for segment in segments)
+        own_x = columns.get((f"X_Value of {key[0]}", key[1]))
+        if x.dtype == object or (own_x is not None and own_x.dtype == object):
+            yield Channel(key[0], cells, lines)
+            continue
+        if own_x is not None or timings not in clocks:
+            rows, first = _rows_written(lines, timings, segments), segments[0].first
+            is_in_step = timings[0].step == first.step or timings[0] == first
+            start = 0.0 if own_x is not None else np.nan_to_num(timings[0].x0 - first.x0) if is_in_step else np.nan
+            written = (x if own_x is None else own_x)[rows] + start
+            clocks[timings] = rows, _times(sheet, written, lines[rows], timings, segments)
+        rows, times = clocks[timings]
+        yield Channel(key[0], cells[rows], lines[rows], times)
+
+
+def _rows_written(lines: Array, timings: tuple[_Timing, ...], segments: list[_Segment]) -> Array | slice:
+    """Choose the rows in which a channel has samples: the first few of each write, if others have more."""
+    samples = np.array([timing.samples for timing in timings])
+    most = np.array([max(timing.samples for timing in (s.first, *s.timings.values())) for s in segments])
+    if (samples == most).all() or not samples.any():
+        return slice(None)
+    owner = np.searchsorted([segment.line for segment in segments], lines) - 1
+    return (np.arange(len(lines)) - np.searchsorted(owner, owner)) % np.maximum(most, 1)[owner] < samples[owner]
+
+
+def _times(sheet: Sheet, times: Array, lines: Array, timings: tuple[_Timing, ...], segments: list[_Segment]) -> Array:
+    """Complete a channel's x: from X0 and Delta_X where it has none, and from the stamp where a segment starts again.
 
     The specification counts a relative x from the stamp, but files also carry X0 forward along with the stamp.
     So the stamp is used only where x has not advanced with it.
     """
-    if sheet.columns[0].dtype == object:
-        return sheet.columns[0]
-    times = sheet.columns[0].copy()
-    starts = np.searchsorted(sheet.rows, [segment.line for segment in segments]).tolist()
-    unit = find_unit(sheet.headers[0].removeprefix("X_Value").strip(" []") or "s")
+    starts = np.searchsorted(lines, [segment.line for segment in segments]).tolist()
+    unit = find_unit(segments[0].clock.removeprefix("X_Value").strip(" []") or "s")
     per_second = 1 / unit.scale if unit else 1.0
-    stamp, first, offset, last = np.nan, np.nan, 0.0, np.nan  # of the segment before
-    for segment, start, end in zip(segments, starts, [*starts[1:], len(times)], strict=True):
+    offset = float(np.nan_to_num(timings[0].stamp - segments[0].first.stamp)) * per_second
+    stamp, first, last = np.nan, np.nan, np.nan  # of the segment before
+    for timing, start, end in zip(timings, starts, [*starts[1:], len(times)], strict=True):
         if start == end:
             continue
         x = times[start:end]
-        if counted := bool(np.isnan(x[0])):
-            x[:] = (0.0 if np.isnan(segment.x0) else segment.x0) + segment.step * np.arange(end - start)
+        if counted := bool(np.isnan(x[0])) or _starts_again(x, timing.step):
+            x[:] = np.nan_to_num(timing.x0 if np.isnan(x[0]) else x[0]) + timing.step * np.arange(end - start)
             if end - start > 1:
-                sheet.log.assume(f"{sheet.name} has no x values, so its rows are taken to be Delta_X apart.")
-        elapsed, advance = (segment.stamp - stamp) * per_second, x[0] - first
+                sheet.untimed |= timing.step == 1 and not any(segment.timings for segment in segments[:1])
+                sheet.log.assume(f"Where {sheet.name} has no running x, its rows are taken to be Delta_X apart.")
+        elapsed, advance = (timing.stamp - stamp) * per_second, x[0] - first
         if advance < elapsed / 2 and elapsed > 0:
             offset += elapsed - advance
         if counted and x[0] + offset <= last and not elapsed < 0:
-            offset = last + segment.step - x[0]
-        stamp, first = segment.stamp, x[0]
+            offset = last + timing.step - x[0]
+        stamp, first = timing.stamp, x[0]
         x += offset
         last = x[-1]
     return times
+
+
+def _starts_again(x: Array, step: float) -> bool:
+    """Whether x counts from the same start in each write, as when a loop writes without a header each time."""
+    again = x[1:] == x[0]
+    if not again.any() or (again.all() and step == 1):
+        return False
+    return bool((again | (np.abs(np.diff(x) - step) < step / 10)).all())

@@ -13,14 +13,17 @@ _WORDS = re.compile(
     r"over(?:[ _-]?(?:load|range|flow))?|under(?:[ _-]?(?:range|flow))?|∞|inf|infinity)"
 )
 _LARGEST = ((9.89e37, 1.01e38), (3.4e38, 3.41e38), (1.79e308, np.inf))  # SCPI's codes, and the largest floats
+_USUAL = (-127, 400)  # no code lies between these, which spares most channels the search
 _ORDINARY, _HUGE = 1e15, 1e30
 # Numbers that fill a field: runs of one digit, and the ends of integer types. Campbell's CR300 Series Product Manual
 # gives -7999 and -2³¹. Any could be a reading, so they count only where they stand far from the rest.
 _SENTINELS = (
     999, 999.9, 999.99, 3276.7, 3276.8, 6999, 7999, 8888, 9999, 9999.9, 32767, 32768, 88888, 99999, 999999, 2**31,
 )  # fmt: skip
+_DISCONNECTED = (-127, -196.6)  # what the DallasTemperature library gives for a 1-Wire sensor, in °C and in °F
 _FAR, _MANY = 2.5, 20
 _LEAP, _STUCK = 200, 5  # degrees, and samples
+_WARMER = 50  # degrees by which all other readings exceed such a code; a cryogenic rig may really pass through it
 
 
 def is_code(cell: object) -> bool:
@@ -29,6 +32,8 @@ def is_code(cell: object) -> bool:
 
 def overloaded(values: Array, temperature: bool) -> Array:
     """Mark the numbers, as the file has them, that are codes."""
+    if _USUAL[0] < np.fmin.reduce(values, initial=0) and np.fmax.reduce(values, initial=0) < _USUAL[1]:
+        return np.zeros(len(values), dtype=bool)
     size = np.abs(values)
     codes = size >= _HUGE
     if codes.any() and not np.fmax.reduce(size[~codes], initial=np.nan) < _ORDINARY:  # it may be huge throughout
@@ -53,6 +58,8 @@ def _pegged(values: Array) -> Array:
     """An open thermocouple may read the end of its range, such as 1372 °C: again and again, and far from the rest."""
     pegged = np.zeros(len(values), dtype=bool)
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    if low in _DISCONNECTED and not (values[values != low] < low + _WARMER).any():
+        return (values == low) | _pegged(np.where(values == low, np.nan, values))
     for end, possible in ((high, high >= 400), (low, low <= -200)) if high - low > _LEAP else ():
         at_end = values == end
         if possible and at_end.sum() >= _STUCK and np.fmin.reduce(np.abs(values[~at_end] - end)) > _LEAP:

@@ -6,20 +6,24 @@ fields are then cut from all its stamps together.
 
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, factorize
 
 if TYPE_CHECKING:
     import pandas as pd
 
 DAY = 86400.0
 _TO_SHAPE = str.maketrans("012345678", "9" * 9)
+_AFTERNOON = r"p\.?\s?m\.?|下午|午後|오후|μ\.?μ\.?|م|ch|ös|nachm\.?"
+_HALF_DAY = rf"{_AFTERNOON}|a\.?\s?m\.?|上午|午前|오전|π\.?μ\.?|ص|sa|öö|vorm\.?"
 _AFTER = (
-    r"\s*(?P<half>[ap]\.?m\.?)?\s*(?:Z|[a-z]{1,4}T|UTC)?\s*(?:(?P<sign>[-+])(?P<zone>99):?(?P<zone_minutes>99)?)?"
+    rf"\s*(?P<half>{_HALF_DAY})?"
+    r"\s*(?:Z|[a-z]{1,4}T|UTC)?\s*(?:(?P<sign>[-+])(?P<zone>99):?(?P<zone_minutes>99)?)?"
     r"(?:\s+(?P<year>9999))?"
 )
 _DAYS = r"(?P<days>9+)(?:\s*d(?:ays?)?,?\s*|\s+|\.(?=99:99:))"
@@ -27,7 +31,7 @@ _SHAPES = [
     re.compile(rf"(?i)[\s']*{pattern}\s*")
     for pattern in (
         r"(?P<days>9+):(?P<a>99):(?P<b>99):(?P<c>99)[.,:](?P<fraction>9+)",
-        rf"(?:{_DAYS}|(?P<date>.*?[9日])(?:[\sT_,]+|-(?=99:))(?P<half_first>[ap]m |[上下]午 ?|午[前後] ?)?)??"
+        rf"(?:{_DAYS}|(?P<date>.*?[9日일])\.?(?:[\sT_,]+|-(?=99:)))??(?:(?P<half_first>{_HALF_DAY})\s?)?"
         rf"(?P<a>9+):(?P<b>99?)(?::(?P<c>99?))?(?:(?P<mark>[.,:])(?P<fraction>9+))?{_AFTER}",
         rf"(?:(?P<date>.*9)[\sT_]+)?(?P<a>99?)[.-](?P<b>99)[.-](?P<c>99)(?:[.,-](?P<fraction>9+))?{_AFTER}",
         rf"(?P<date>9{{8}})[\sT_-]?(?P<a>99)(?P<b>99)(?P<c>99)(?:[.,](?P<fraction>9+))?{_AFTER}",
@@ -35,7 +39,7 @@ _SHAPES = [
     )
 ]
 _FIELDS = ("days", "a", "b", "c", "fraction", "zone")
-_CHUNK, _MOST_DATES = 100_000, 5_000
+_CHUNK, _MOST_DATES, _LONGEST = 100_000, 5_000, 80
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,9 @@ def looks_like_times(cells: Array) -> bool:
 
 
 def _match(shape: str) -> re.Match[str] | None:
-    return next(filter(None, (pattern.fullmatch(shape) for pattern in _SHAPES)), None) if len(shape) < 80 else None
+    return (
+        next(filter(None, (pattern.fullmatch(shape) for pattern in _SHAPES)), None) if len(shape) < _LONGEST else None
+    )
 
 
 def _fields(cells: Array) -> "pd.DataFrame":
@@ -67,14 +73,10 @@ def _fields(cells: Array) -> "pd.DataFrame":
         np.zeros(len(cells), bool),
     )
     for start in range(0, len(cells), _CHUNK):
-        texts = np.array([str(cell).replace("\n", " ") for cell in cells[start : start + _CHUNK]], dtype=object)
-        codes, shapes = pd.factorize(np.array("\n".join(texts).translate(_TO_SHAPE).split("\n"), dtype=object))
-        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        for shape, members in zip(shapes, groups, strict=True):
+        for shape, members, letters in _by_shape(cells[start : start + _CHUNK]):
             if not (match := _match(shape)):
                 continue
             rows, parts = members + start, {name: text for name, text in match.groupdict().items() if text}
-            letters = np.frombuffer("".join(texts[members]).encode("utf-32-le"), "<u4").reshape(len(members), -1)
             cut = {name: letters[:, slice(*match.span(name))] for name in parts}
             for name in set(_FIELDS) & set(parts):
                 numbers[name][rows] = _integers(cut[name]) / (10.0 ** len(parts[name]) if name == "fraction" else 1)
@@ -84,11 +86,24 @@ def _fields(cells: Array) -> "pd.DataFrame":
             if "date" in parts:
                 dates[rows] = _texts(cut["date"], cut.get("year"))
             if word := parts.get("half") or parts.get("half_first"):
-                half[rows] = 2 if word.lower().startswith(("p", "下", "午後")) else 1
+                half[rows] = 2 if re.fullmatch(_AFTERNOON, word.lower()) else 1
             four_fields[rows] = parts.get("mark") == ":" and len(parts["fraction"]) == 2 and "date" not in parts
     return pd.DataFrame(
         {**numbers, "date": pd.Series(dates, dtype=object), "half": half, "four_fields": four_fields}, copy=False
     )
+
+
+def _by_shape(cells: Array) -> Iterator[tuple[str, Array, Array]]:
+    """Yield each shape, the places of the cells that have it, and their characters as a matrix of code points."""
+    texts = cells.astype(f"<U{min(max(map(len, map(str, cells))), _LONGEST) + 1}")
+    letters = texts.view("<u4").reshape(len(cells), -1)
+    shapes = np.where(letters - ord("0") < 10, np.uint32(ord("9")), letters)
+    if (shapes == shapes[0]).all():
+        yield str(texts[0]).translate(_TO_SHAPE), np.arange(len(cells)), letters
+        return
+    codes, distinct = factorize(shapes.view(texts.dtype).ravel().astype(object))
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    yield from ((shape, members, letters[members]) for shape, members in zip(distinct, groups, strict=True))
 
 
 def _integers(digits: Array) -> Array:
@@ -125,7 +140,7 @@ def read_stamps(cells: Array, form: str = "", dates: Array | None = None) -> Tim
         seconds = DAY * days + 3600 * (np.where(half, a % 12 + 12 * (half == 2), a) - zone) + 60 * b + c + fraction
     seconds[~known] = np.nan
     if dated.any():
-        return _with_dates(seconds, fields["date"].to_numpy())
+        return with_dates(seconds, fields["date"].to_numpy())
     twelve = form != "mm:ss" and not half.any() and 1 <= a[known].min() <= a[known].max() == 12
     return Times(unwrapped(seconds, 3600.0 if form == "mm:ss" else DAY / 2 if twelve else DAY), form, alternative)
 
@@ -159,14 +174,16 @@ def unwrapped(seconds: Array, period: float) -> Array:
     return seconds
 
 
-def _with_dates(seconds: Array, dates: Array) -> Times:
+def with_dates(seconds: Array, dates: Array) -> Times:
     """Of the orders of day, month and year, the one that runs forward most briefly wins."""
     import pandas as pd
 
     codes, distinct = pd.factorize(dates)
     if len(distinct) == 1:
         return Times(unwrapped(seconds, DAY), "dates and times")
-    texts = pd.Series([re.sub("[年月]", "-", text).removesuffix("日") for text in distinct[:_MOST_DATES]], dtype=object)
+    texts = pd.Series(
+        [re.sub(r"[年月년월]\s*|\. ", "-", text).rstrip("日일") for text in distinct[:_MOST_DATES]], dtype=object
+    )
     orders = {"": (False, True)}
     if not texts.str.match(r"\d{4}").any():
         orders = {", month first": (False, False), ", day first": (True, False), ", year first": (False, True)}

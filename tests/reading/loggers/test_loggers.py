@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 import xlsxwriter
 from nptdms import ChannelObject, TdmsWriter
-from samples import ROOT, codes, message, write
+from samples import ROOT, codes, write
 
 import fitboil
+from fitboil.core.options import FileOptions
 from fitboil.core.quantities import QUANTITIES, declared
 from fitboil.reading import sheet
 from fitboil.reading.columns import Columns
@@ -318,7 +319,11 @@ def test_tdms_groups_are_sheets_and_other_rates_are_named():
     path = write_tdms({"Monday": WAVES | fast, "Tuesday": WAVES})
     with pytest.raises(fitboil.FitboilError, match="'Monday' and 'Tuesday'"):
         reduced(path)
-    assert "'Microphone'" in message(reduced(path, sheet="Monday"), "other-rate")
+    monday = reduced(path, sheet="Monday")
+    assert_plateaus(monday)
+    assert any("'Microphone'" in note for note in monday.to_dict()["assumed"])
+    (log,) = open_sheets(path, FileOptions(sheet="Monday"))
+    assert [notice.code for notice in log.log.warnings] == ["other-rate"]
 
 
 def test_damaged_tdms_files():

@@ -1,0 +1,107 @@
+"""Channels that were sampled at different times, on the rows of one table."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fitboil.core.arrays import Array, thin
+from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.quantities import CURVE
+from fitboil.reading.headers import recognised
+from fitboil.reading.loggers.clock import is_clock
+from fitboil.reading.sheet import Sheet, check_size
+
+Needs = Callable[[list[str]], Collection[int]]  # picks, from a file's headers, the places of those that will be used
+
+
+def curve_columns(headers: list[str]) -> list[int]:
+    """Pick what is needed when no rig says so."""
+    return [i for i, header in enumerate(headers) if recognised(header) in (*CURVE, "T_wall")]
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    header: str
+    cells: Array
+    rows: Array  # the line or the sample of each cell
+    times: Array | None = None
+
+    @cached_property
+    def step(self) -> float:
+        if self.times is None or len(self.times) < 2:
+            return 0.0
+        starts = thin(len(self.times) - 1, 1000)
+        return float(f"{np.median(self.times[starts + 1] - self.times[starts]):.6g}")
+
+    def is_in_step_with(self, other: "Channel") -> bool:
+        """Whether the two can be paired sample by sample."""
+        size = min(len(self.cells), len(other.cells))
+        if self.times is None or other.times is None:  # when logging stops, one may be a write ahead of the other
+            return abs(len(self.cells) - len(other.cells)) <= max(1, size // 100)
+        return self.times is other.times or not (np.abs(self.times[:size] - other.times[:size]) > other.step / 4).any()
+
+    def nearest_to(self, base: "Channel") -> Array:
+        """Return the place of the sample nearest to each of the base's, or -1 where none lies within a step."""
+        if self.times is None or base.times is None or not (np.diff(self.times) >= 0).all():
+            raise FitboilError(
+                f"{brief(self.header)} and {brief(base.header)} cannot be paired: their samples differ, and one has "
+                "no times that run forward.",
+                "Export them at one rate.",
+            )
+        places = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, base.times)
+        return np.where(np.abs(self.times[places] - base.times) <= 0.75 * self.step, places, -1)
+
+
+def on_one_clock(sheet: Sheet, channels: Sequence[Channel], needs: Needs) -> Array | None:
+    """Fill the sheet with the channels, at the times of a typical one of those that are needed. Return those times."""
+    needed = [channels[i] for i in needs([channel.header for channel in channels])]
+    base = _base(needed or channels, channels)
+    moved = {channel: channel.nearest_to(base) for channel in needed if not channel.is_in_step_with(base)}
+    shared = (
+        np.flatnonzero(np.all([places >= 0 for places in moved.values()], axis=0)) if moved else [0, len(base.rows)]
+    )
+    names = listing(brief(channel.header) for channel in moved)
+    if not len(shared):
+        raise FitboilError(f"{names} and {brief(base.header)} were never logged together.", "Check their start times.")
+    span, unread = slice(shared[0], shared[-1] + 1), []
+    sheet.rows = base.rows[span]
+    check_size(len(sheet.rows), len(channels))
+    for channel in channels:
+        if channel in moved or channel.is_in_step_with(base):
+            sheet.columns.append(_at(channel.cells, moved.get(channel), len(base.rows))[span])
+        elif not is_clock(channel.header):
+            sheet.columns.append(np.broadcast_to(np.nan, len(sheet.rows)))
+            unread.append(brief(channel.header))
+        else:
+            continue
+        sheet.headers.append(channel.header)
+    if moved:
+        sheet.log.assume(
+            f"In {sheet.name}, each of the {len(sheet.rows):,} samples of {brief(base.header)} that lie in the time "
+            f"common to all is paired with the nearest one of {names}."
+        )
+    fact = f"{sheet.name}: {listing(unread)} cannot share rows with {brief(base.header)}, being sampled at other times"
+    if unread and needs is curve_columns:
+        sheet.log.warn("other-rate", f"{fact}, and is not read.", "If it is needed, export all at one rate.")
+    elif unread:
+        sheet.log.assume(f"{fact}, and the rig does not need it.")
+    return None if base.times is None else base.times[span]
+
+
+def _base(needed: Sequence[Channel], channels: Sequence[Channel]) -> Channel:
+    """Choose the longest channel with the median step. Channels without timing take that of one as long as they are."""
+    if timed := sorted((channel for channel in needed if channel.step), key=lambda channel: channel.step):
+        step = timed[len(timed) // 2].step
+        return max((channel for channel in timed if channel.step == step), key=lambda channel: len(channel.cells))
+    typical = sorted(needed, key=lambda channel: len(channel.cells))[len(needed) // 2]
+    return next((channel for channel in channels if channel.step and typical.is_in_step_with(channel)), typical)
+
+
+def _at(cells: Array, places: Array | None, size: int) -> Array:
+    """Return the cells at these places, or else the first `size`, with gaps where there are none."""
+    if places is None and len(cells) >= size:
+        return cells[:size]
+    places = np.minimum(np.arange(size), len(cells)) if places is None else places
+    return np.append(cells, np.array([""], dtype=object) if cells.dtype == object else np.nan)[places]
