@@ -23,7 +23,7 @@ from fitboil.rigs.identity import identity_of
 from fitboil.rigs.logs.steady import Rule, averaged
 from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Output, propagate
-from fitboil.rigs.readings import passing, read_for, split_where
+from fitboil.rigs.readings import needs_of, passing, read_for, split_where, warn_of_fahrenheit
 from fitboil.rigs.sensors import numbers_among, stated_inputs
 from fitboil.rigs.spec import Input, Rig, parse_rig
 from fitboil.spec.expression import inline, name, names
@@ -105,7 +105,7 @@ def reduce_readings(
     with collecting() as log:
         if data is None:
             warn_without_data(options)
-        sheets = open_sheets(data, options)
+        sheets = open_sheets(data, options, needs_of(rig, options, groups, test))
         before, after = split_where(rig, sheets, options.where) if options.where else (test, None)
         whole, table, clocks = read_for(rig, sheets, replace(options, where=None), groups, before)
         bound, scatter, trace = bind_rig(whole, table), None, None
@@ -119,6 +119,7 @@ def reduce_readings(
         if after:
             rows = passing(bound, after)
             bound, scatter, trace = bound.take(rows), scatter and on_rows(scatter, rows), trace and trace.keeping(rows)
+        warn_of_fahrenheit(bound)
         sources = sources_of(bound, scatter)
         with np.errstate(all="ignore"):  # on a plateau with the heater off, a share of the power has no value
             check_rig(whole, bound, sources, scatter, options)
