@@ -14,7 +14,7 @@ from fitboil.reading.layout.table_bounds import find_layout, find_table, read_ro
 from fitboil.reading.loggers.alignment import Needs
 from fitboil.reading.loggers.lvm import is_lvm, read_lvm
 from fitboil.reading.numbers import decimal_mark
-from fitboil.reading.sheet import Cells, Sheet, check_size
+from fitboil.reading.sheet import MAX_ROWS, Cells, Sheet, check_size
 
 LONG = 1 << 21  # bytes
 _HEAD_LINES, _FEWEST_LINES = 1000, 100
@@ -26,7 +26,8 @@ def read_text_file(stream: IO[bytes], name: str, options: FileOptions, needs: Ne
     text, code_page = decode(start, options.encoding)
     sheet = None
     if len(start) == LONG:
-        _check_lines(stream)
+        if stream.seek(0, io.SEEK_END) / LONG * text.count("\n") > MAX_ROWS / 2:  # refuse at once, not after reading
+            _check_lines(stream)
         stream.seek(0)
         blocks = blocks_of(stream, encoding_of(start, options.encoding)[0])
         with suppress(UnicodeDecodeError):  # its start was plain enough to pass for UTF-8

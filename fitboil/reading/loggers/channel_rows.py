@@ -56,8 +56,11 @@ def _header(label: object) -> str:
 
 def _names_needed_channels(sheet: Sheet, index: int, needs: Needs) -> bool:
     cells = sheet.columns[index][:_SAMPLE].tolist()
-    labels = [_header(label) for label in dict.fromkeys(cells) if label == label and label != ""]
-    if not 1 < len(labels) <= min(_MOST_CHANNELS, len(cells) / 2) or re.fullmatch(r"\W*\d*[.,]\d+", labels[0]):
+    distinct = [label for label in dict.fromkeys(cells) if label == label and label != ""]
+    if not 1 < len(distinct) <= min(_MOST_CHANNELS, len(cells) / 2):
+        return False
+    labels = list(map(_header, distinct))
+    if any(re.fullmatch(r"\W*\d*[.,]\d+", label) for label in labels):  # these are readings
         return False
     # Blanks of the same number rule out a column that is chosen by its place.
     width = len(sheet.headers)

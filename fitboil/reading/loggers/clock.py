@@ -185,7 +185,8 @@ def _from_text(sheet: Sheet, index: int, unit: str | None, parts: dict[str, int]
 
 def _from_numbers(columns: Columns, index: int, unit: str | None) -> Times:
     header = columns.sheet.headers[index]
-    written = next((text for _, text, _ in readings(header) if text and unit_for(text, TIME)), None)
+    cuts = [] if header == "X_Value" else readings(header)  # the Value of X_Value is no unit
+    written = next((text for _, text, _ in cuts if text and unit_for(text, TIME)), None)
     if written is None and not any(bracketed for _, _, bracketed in readings(header)):
         written = _NAMED_UNITS.get(key_of(header))
     elif written is None and not _FORMAT.search(header):
@@ -203,7 +204,7 @@ def _without_unit(values: Array) -> Times:
     low, high, step = known.min(), known.max(), float(np.median(steps[steps > 0]))
     if _EXCEL_YEARS[0] < low < _EXCEL_YEARS[1] and high - low < 30 and step < 0.01:
         return Times(_from_days(values - known[0], step), "a spreadsheet's count of days")
-    if low >= 0 and high < 5 and step < 0.005 and _is_rounder_in_seconds(step):
+    if 0 <= low <= high < 5 and step < 0.005 and _is_rounder_in_seconds(step):
         return Times(unwrapped(_from_days(values - known[0], step), DAY), "a spreadsheet's fractions of a day")
     for digits, name in ((0, "seconds"), (3, "milliseconds"), (6, "microseconds"), (9, "nanoseconds")):
         if _UNIX_YEARS[0] < low / 10**digits < _UNIX_YEARS[1] and (digits or step < _SLOW):
@@ -211,9 +212,13 @@ def _without_unit(values: Array) -> Times:
     if 1.97e13 < low <= high < 2.2e13:
         stamps = read_stamps(np.array([f"{value:.3f}" for value in values], dtype=object))
         return Times(stamps.seconds - np.nanmin(stamps.seconds), "yyyymmddhhmmss")
-    if high < 240_000 and high - low > 300 and step <= 30 and ((known % 100 < 60) & (known % 1e4 < 6000)).all():
+    if high < 240_000 and high - low > 300 and step <= 30 and _could_be_hhmmss(known):
         return Times(unwrapped(values // 1e4 * 3600 + values % 1e4 // 100 * 60 + values % 100, DAY), "hhmmss")
     return Times(values, _BY_DEFAULT, "UNIT" if step >= _SLOW else "")
+
+
+def _could_be_hhmmss(values: Array) -> bool:
+    return bool((values % 100 < 60).all() and (values % 1e4 < 6000).all())
 
 
 def _is_rounder_in_seconds(days: float) -> bool:
