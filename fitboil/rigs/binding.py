@@ -45,7 +45,9 @@ class BoundRig:
 
     def value_of(self, tree: Node, changed: Mapping[str, Array | float] | None = None) -> Array:
         """On each row, with some inputs `changed`."""
-        return np.broadcast_to(evaluate(tree, {**self.table.values, **(changed or {})}, self.outside), len(self.table))
+        # A column that only repeats one number counts as that number, which spares a long log most of the arithmetic.
+        values = {key: row[0] if len(row) and not row.strides[0] else row for key, row in self.table.values.items()}
+        return np.broadcast_to(evaluate(tree, {**values, **(changed or {})}, self.outside), len(self.table))
 
 
 def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
@@ -108,7 +110,7 @@ def _with_rig_values(rig: Rig, table: Table) -> Table:
         table.check_usable(key)
         if key not in table.values and entry.value is not None:
             origin = Origin("rig", entry.quantity.format(entry.value, 6), entry.quantity.unit)
-            table = table.with_value(key, entry.value, origin)
+            table = table.with_value(key, np.broadcast_to(entry.value, len(table)), origin)
     return table
 
 

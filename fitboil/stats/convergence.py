@@ -4,13 +4,14 @@ They are computed here because ArviZ takes seconds to import; the tests hold the
 """
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
-from scipy.special import ndtri
+from numpy.fft import irfft, rfft
 
 from fitboil.core.arrays import Array
 
 
 def _normal_scores(draws: Array) -> Array:
+    from scipy.special import ndtri  # slow to import, and a log's reduction needs only the rest of this module
+
     _, places, counts = np.unique(draws, return_inverse=True, return_counts=True)
     ranks = np.cumsum(counts) - (counts - 1) / 2  # a walker that stays put gives ties, which share a rank
     return ndtri((ranks - 0.375) / (draws.size + 0.25))[places].reshape(draws.shape)
@@ -24,7 +25,7 @@ def _r_hat(chains: Array) -> float:
 def autocovariance(series: Array) -> Array:
     """Along the last axis, at each lag."""
     length = series.shape[-1]
-    padded = next_fast_len(2 * length, real=True)
+    padded = 1 << (2 * length - 1).bit_length()
     spectrum = rfft(series - series.mean(axis=-1, keepdims=True), padded)
     return irfft(np.abs(spectrum) ** 2, padded)[..., :length] / length
 

@@ -9,6 +9,7 @@ from fitboil.core.arrays import Array
 
 _FEWEST_SAMPLES, _FEWEST_PIECES, _MOST_PIECES = 5, 3, 60
 _REMEMBERED = 20  # a stretch is compared with this many before it
+_ENOUGH_SAMPLES = 600  # ten for each piece
 _NOISE_FACTOR = 5  # a change of this many standard deviations is not noise
 _NOISE_SPAN = 25  # noise is measured over this many neighbouring values
 _MEDIAN_NORMAL = 0.6745  # the median of |z|
@@ -117,15 +118,13 @@ def mean_errors(channels: Sequence[Array]) -> Array:
     The pieces are the slowest cosine components of the record, which carry the same variance as its mean does however
     the noise is correlated in time or between channels. Their number is the degrees of freedom.
     """
-    from scipy.fft import dct
-
     from fitboil.stats.convergence import autocovariance, correlation_time
 
-    size, slowest, components = len(channels[0]), 1.0, []
-    for values in channels:
-        noise = values - values[0]
-        if (covariances := autocovariance(noise))[0] > 0:
-            slowest = max(slowest, correlation_time(covariances / covariances[0]))
-        components.append(dct(noise)[1 : _MOST_PIECES + 1] / 2)
+    # Only the slow components count, so in a long record the means of short runs serve as well as the samples.
+    run = max(len(channels[0]) // _ENOUGH_SAMPLES, 1)
+    size = len(channels[0]) // run
+    noise = np.array([(values[: size * run] - values[0]).reshape(size, run).mean(axis=1) for values in channels])
+    slowest = max([1.0, *(correlation_time(lags / lags[0]) for lags in autocovariance(noise) if lags[0] > 0)])
     count = min(int(np.clip(size / (4 * slowest), _FEWEST_PIECES, _MOST_PIECES)), size - 1)
-    return np.array(components)[:, :count] * np.sqrt(2 / count) / size
+    cosines = np.cos(np.outer(np.arange(size) + 0.5, np.arange(1, count + 1) * np.pi / size))
+    return noise @ cosines * np.sqrt(2 / count) / size
