@@ -18,7 +18,7 @@ _PROGRESS_SECONDS = 0.1
 
 
 class _Stopped(BaseException):
-    """Not an Exception, so that nothing on the way mistakes it for a failed fit."""
+    """This is not an Exception, so that nothing on the way mistakes it for a failed fit."""
 
 
 def main(pipe: Connection, folder: Path) -> None:
@@ -33,7 +33,8 @@ def main(pipe: Connection, folder: Path) -> None:
 
     try:
         while True:
-            if (message := pipe.recv()) != STOP:  # else it came after the work had ended
+            message = pipe.recv()
+            if message != STOP:  # a stop that arrives here came after the work had ended
                 pipe.send(_outcome(pipe, *message))
     except (EOFError, OSError):
         return
@@ -60,10 +61,10 @@ def _outcome(pipe: Connection, task: str, request: dict[str, Any], revision: int
     except _Stopped:
         return {"state": "cancelled"}
     except FitboilError as error:
-        return {"state": "refused", "problem": worded(str(error))}
+        return {"state": "refused", "problem": worded(error.message)}
     except MemoryError:
         return {"state": "failed", "problem": worded("There is not enough memory for this. Use fewer rows.")}
     except Exception as error:
         traceback.print_exc()
         text = f"fitboil met a fault of its own ({type(error).__name__}: {brief(error, 200)}). The terminal has more."
-        return {"state": "failed", "problem": [{"text": text}]}
+        return {"state": "failed", "problem": worded(text)}
