@@ -155,11 +155,14 @@ def read_rows(layout: Layout, parts: Iterable[Cells], name: str, decimal: str | 
 
 
 def _unshielded(cells: Array) -> Array:
-    marked = [i for i, cell in enumerate(cells) if type(cell) is str and cell[:1] == "'" and _SHIELDED.match(cell)]
-    if marked:
-        cells = cells.copy()
-        cells[marked] = [cell[1:] for cell in cells[marked]]
-    return cells
+    if "'" not in _initials(cells):
+        return cells
+    return np.array([cell[1:] if type(cell) is str and _SHIELDED.match(cell) else cell for cell in cells], dtype=object)
+
+
+def _initials(cells: Array) -> set[str]:
+    """Return the first characters of a column's cells, which spare a long column of stamps any closer look."""
+    return set(np.unique(cells.astype("<U1").view("<u4")).view("<U1"))
 
 
 def _filled(row: Row) -> list[int]:
@@ -274,6 +277,8 @@ def _rows_without_first_number(part: Cells, layout: Layout) -> set[int]:
 
 def _marked_rows(labels: Array, comments: bool) -> list[int]:
     """List the rows labelled as a summary, or perhaps as a comment. A mark on half the rows is an ordinary label."""
+    if all(map(str.isdigit, _initials(labels))):
+        return []
     words = [cell for cell in set(labels) if isinstance(cell, str) and cell and not cell[0].isdigit()]
     marks = {word for word in words if _SUMMARY.fullmatch(word) or (comments and _COMMENT.match(word))}
     rows = [i for i, cell in enumerate(labels) if cell in marks] if marks else []

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, factorize
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.messages import message
 from fitboil.core.options import Given
@@ -124,7 +124,8 @@ def _from_fields(sheet: Sheet, fields: dict[str, int], date_column: int | None) 
         return None
     seconds = DAY * day + 3600 * hour + 60 * minute + second + millisecond / 1000
     if date_column is not None:
-        seconds = with_dates(seconds, sheet.columns[date_column].astype(str).astype(object)).seconds
+        codes, dates = factorize(sheet.columns[date_column].astype(str).astype(object))
+        seconds = with_dates(seconds, codes, list(dates)).seconds
     elif "month" in fields:
         months = np.nan_to_num(12 * (year % 400 + 30) + month - 1).astype(int).astype("M8[M]")  # as if after 2000
         seconds = np.where(np.isnan(year + month), np.nan, seconds + months.astype("M8[s]").astype(float))

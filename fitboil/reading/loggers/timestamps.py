@@ -6,16 +6,13 @@ fields are then cut from all its stamps together.
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fitboil.core.arrays import Array, factorize
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 DAY = 86400.0
 _TO_SHAPE = str.maketrans("012345678", "9" * 9)
@@ -39,7 +36,7 @@ _SHAPES = [
     )
 ]
 _FIELDS = ("days", "a", "b", "c", "fraction", "zone")
-_CHUNK, _MOST_DATES, _LONGEST = 100_000, 5_000, 80
+_CHUNK, _MOST_DATES, _LONGEST = 20_000, 5_000, 80
 
 
 @dataclass(frozen=True)
@@ -62,108 +59,109 @@ def _match(shape: str) -> re.Match[str] | None:
     )
 
 
-def _fields(cells: Array) -> "pd.DataFrame":
-    """Return each cell's date as text, and its numbers: a:b:c, their fraction, and so on. NaN where it has none."""
-    import pandas as pd
+def _fields(cells: Array) -> tuple[dict[str, Array], list[str]]:
+    """Return each cell's numbers, a:b:c, their fraction and so on, with NaN for none; and the texts of the dates.
 
-    numbers = {name: np.full(len(cells), np.nan) for name in _FIELDS}
-    dates, half, four_fields = (
-        np.full(len(cells), "", dtype=object),
-        np.zeros(len(cells), "i1"),
-        np.zeros(len(cells), bool),
-    )
-    for start in range(0, len(cells), _CHUNK):
-        for shape, members, letters in _by_shape(cells[start : start + _CHUNK]):
-            if not (match := _match(shape)):
-                continue
-            rows, parts = members + start, {name: text for name, text in match.groupdict().items() if text}
-            cut = {name: letters[:, slice(*match.span(name))] for name in parts}
-            for name in set(_FIELDS) & set(parts):
-                numbers[name][rows] = _integers(cut[name]) / (10.0 ** len(parts[name]) if name == "fraction" else 1)
-            if "zone" in parts:
-                minutes = _integers(cut["zone_minutes"]) if "zone_minutes" in parts else 0
-                numbers["zone"][rows] = (numbers["zone"][rows] + minutes / 60) * (-1 if parts["sign"] == "-" else 1)
-            if "date" in parts:
-                dates[rows] = _texts(cut["date"], cut.get("year"))
-            if word := parts.get("half") or parts.get("half_first"):
-                half[rows] = 2 if re.fullmatch(_AFTERNOON, word.lower()) else 1
-            four_fields[rows] = parts.get("mark") == ":" and len(parts["fraction"]) == 2 and "date" not in parts
-    return pd.DataFrame(
-        {**numbers, "date": pd.Series(dates, dtype=object), "half": half, "four_fields": four_fields}, copy=False
-    )
+    The field `date` is a place among those texts, of which the first is empty.
+    """
+    fields = {name: np.full(len(cells), np.nan) for name in _FIELDS}
+    fields |= {name: np.zeros(len(cells), kind) for name, kind in (("date", int), ("half", "i1"), ("fourth", bool))}
+    dates = {"": 0}
+    for shape, rows, letters in _by_shape(cells):
+        if not (match := _match(shape)):
+            continue
+        parts = {name: text for name, text in match.groupdict().items() if text}
+        cut = {name: letters[:, slice(*match.span(name))] for name in parts}
+        for name in set(_FIELDS) & set(parts):
+            fields[name][rows] = _integers(cut[name]) / (10.0 ** len(parts[name]) if name == "fraction" else 1)
+        if "zone" in parts:
+            minutes = _integers(cut["zone_minutes"]) if "zone_minutes" in parts else 0
+            fields["zone"][rows] = (fields["zone"][rows] + minutes / 60) * (-1 if parts["sign"] == "-" else 1)
+        if "date" in parts:
+            fields["date"][rows] = _date_codes(cut["date"], cut.get("year"), dates)
+        if word := parts.get("half") or parts.get("half_first"):
+            fields["half"][rows] = 2 if re.fullmatch(_AFTERNOON, word.lower()) else 1
+        # In 99:99:99:99 the last field may be hundredths, or the first may be days.
+        fields["fourth"][rows] = parts.get("mark") == ":" and len(parts["fraction"]) == 2 and "date" not in parts
+    return fields, list(dates)
 
 
 def _by_shape(cells: Array) -> Iterator[tuple[str, Array, Array]]:
-    """Yield each shape, the places of the cells that have it, and their characters as a matrix of code points."""
-    texts = cells.astype(f"<U{min(max(map(len, map(str, cells))), _LONGEST) + 1}")
-    letters = texts.view("<u4").reshape(len(cells), -1)
-    shapes = np.where(letters - ord("0") < 10, np.uint32(ord("9")), letters)
-    if (shapes == shapes[0]).all():
-        yield str(texts[0]).translate(_TO_SHAPE), np.arange(len(cells)), letters
-        return
-    codes, distinct = factorize(shapes.view(texts.dtype).ravel().astype(object))
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    yield from ((shape, members, letters[members]) for shape, members in zip(distinct, groups, strict=True))
+    """Yield shapes, each with the rows that have it, and their characters as a matrix of code points."""
+    for start in range(0, len(cells), _CHUNK):
+        texts = list(map(str, cells[start : start + _CHUNK]))
+        width = min(max(map(len, texts)), _LONGEST) + 1
+        letters = np.array(texts, f"<U{width}").view("<u4").reshape(-1, width)
+        shapes = np.where(letters - ord("0") < 10, np.uint32(ord("9")), letters)
+        runs = np.flatnonzero(np.append(True, (shapes[1:] != shapes[:-1]).any(axis=1)))
+        distinct, codes = np.unique(shapes[runs].view(f"<U{width}").ravel(), return_inverse=True)
+        codes = np.repeat(codes, np.diff(runs, append=len(texts)))
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        yield from ((str(shape), start + rows, letters[rows]) for shape, rows in zip(distinct, groups, strict=True))
 
 
 def _integers(digits: Array) -> Array:
     return (digits - ord("0")) @ 10.0 ** np.arange(digits.shape[1])[::-1]
 
 
-def _texts(date: Array, year: Array | None) -> Array:
+def _date_codes(date: Array, year: Array | None, dates: dict[str, int]) -> Array:
+    """Return each row's number among the `dates`, to which new ones are added."""
     letters = date if year is None else np.c_[date, np.full(len(date), ord(" "), dtype="<u4"), year]
     changes = np.flatnonzero(np.append(True, (letters[1:] != letters[:-1]).any(axis=1)))
-    distinct = np.array([row.tobytes().decode("utf-32-le") for row in letters[changes]], dtype=object)
-    return np.repeat(distinct, np.diff(changes, append=len(letters)))
+    codes = [dates.setdefault(row.tobytes().decode("utf-32-le"), len(dates)) for row in letters[changes]]
+    return np.repeat(codes, np.diff(changes, append=len(letters)))
 
 
 def read_stamps(cells: Array, form: str = "", dates: Array | None = None) -> Times:
     """`form` is a declared format, such as mm:ss, and `dates` a separate column of the days."""
-    import pandas as pd
-
-    fields = _fields(cells)
-    if fields["a"].isna().all():
+    fields, texts = _fields(cells)
+    timed, date_codes = np.isfinite(fields["a"]), fields["date"]
+    if not timed.any():
         return _durations(cells)
-    if dates is not None and (fields["date"] == "").all():
-        fields["date"] = pd.Series([str(date).partition(" 00:00")[0] for date in dates], dtype=object)
-        fields.loc[fields["a"].isna(), "date"] = ""
-    dated = (fields["date"] != "").to_numpy()
-    known = fields["a"].notna().to_numpy() | dated
-    form, alternative = _form(fields, form, dated.any())
-    short, half, four_fields = fields["c"].isna(), fields["half"].to_numpy(), fields["four_fields"].any()
-    days, a, b, c, fraction, zone = (np.nan_to_num(fields.pop(name).to_numpy()) for name in _FIELDS)
+    if dates is not None and not date_codes.any():
+        codes, distinct = factorize(dates)
+        date_codes, texts = (
+            np.where(timed, codes + 1, 0),
+            ["", *(str(date).partition(" 00:00")[0] for date in distinct)],
+        )
+    known = timed | (date_codes > 0)
+    form, alternative = _form(fields, form, bool(date_codes.any()))
+    short, half, four_fields = np.isnan(fields["c"]), fields["half"], fields["fourth"].any()
+    days, a, b, c, fraction, zone = (np.where(np.isnan(fields[name]), 0, fields.pop(name)) for name in _FIELDS)
     if form == "mm:ss":  # and a cell with three fields, once the hour is full, has hours
         seconds = np.where(short, 60 * a + b, 3600 * a + 60 * b + c) + fraction
     elif form == "dd:hh:mm:ss" and four_fields:
         seconds = DAY * a + 3600 * b + 60 * c + np.round(100 * fraction)
     else:
-        seconds = DAY * days + 3600 * (np.where(half, a % 12 + 12 * (half == 2), a) - zone) + 60 * b + c + fraction
+        hours = np.where(half, a % 12 + 12 * (half == 2), a) if half.any() else a
+        seconds = DAY * days + 3600 * (hours - zone) + 60 * b + c + fraction
     seconds[~known] = np.nan
-    if dated.any():
-        return with_dates(seconds, fields["date"].to_numpy())
+    if date_codes.any():
+        return with_dates(seconds, date_codes, texts)
     twelve = form != "mm:ss" and not half.any() and 1 <= a[known].min() <= a[known].max() == 12
     return Times(unwrapped(seconds, 3600.0 if form == "mm:ss" else DAY / 2 if twelve else DAY), form, alternative)
 
 
-def _form(fields: "pd.DataFrame", declared: str, dated: bool) -> tuple[str, str]:
+def _form(fields: dict[str, Array], declared: str, dated: bool) -> tuple[str, str]:
     """Choose the format of times that could have two. Return the other too, if the log does not settle it."""
-    short = fields[fields["c"].isna() & fields["a"].notna()]
-    if fields["four_fields"].any():
+    has_third = np.isfinite(fields["c"])
+    short = ~has_third & np.isfinite(fields["a"])
+    if fields["fourth"].any():
         if declared:
             return ("dd:hh:mm:ss" if declared.startswith("d") else "hh:mm:ss"), ""
         hundredths = (fields["fraction"] > 0.595).any() or (fields["b"] > 23).any()
         return ("hh:mm:ss", "") if hundredths else ("dd:hh:mm:ss", "" if (fields["c"] > 0).any() else "hh:mm:ss")
-    if short.empty:
+    if not short.any():
         return "hh:mm:ss", ""
     if declared:
         return ("mm:ss" if declared.startswith("m") else "hh:mm"), ""
-    first = short["a"].to_numpy()
-    if dated or short["half"].any() or ((first[:-1] == 23) & (first[1:] == 0)).any():
+    first = fields["a"][short]
+    if dated or fields["half"][short].any() or ((first[:-1] == 23) & (first[1:] == 0)).any():
         return "hh:mm", ""
-    if short["fraction"].notna().any() or first.max() > 23:
+    if np.isfinite(fields["fraction"][short]).any() or first.max() > 23:
         return "mm:ss", ""
-    if fields["c"].notna().any():  # either hours join in once there are some, or the full minutes have lost their :00
-        return ("hh:mm" if fields["c"].iloc[:3].notna().any() else "mm:ss"), ""
+    if has_third.any():  # either hours join in once there are some, or the full minutes have lost their :00
+        return ("hh:mm" if has_third[:3].any() else "mm:ss"), ""
     return ("mm:ss", "hh:mm") if first[0] == 0 else ("hh:mm", "mm:ss")
 
 
@@ -174,33 +172,35 @@ def unwrapped(seconds: Array, period: float) -> Array:
     return seconds
 
 
-def with_dates(seconds: Array, dates: Array) -> Times:
-    """Of the orders of day, month and year, the one that runs forward most briefly wins."""
-    import pandas as pd
-
-    codes, distinct = pd.factorize(dates)
-    if len(distinct) == 1:
+def with_dates(seconds: Array, codes: Array, dates: Sequence[str]) -> Times:
+    """Add each row's date, by its code. Of the orders of day, month and year, the one that runs most briefly wins."""
+    if (codes == codes[0]).all():
         return Times(unwrapped(seconds, DAY), "dates and times")
-    texts = pd.Series(
-        [re.sub(r"[年月년월]\s*|\. ", "-", text).rstrip("日일") for text in distinct[:_MOST_DATES]], dtype=object
-    )
+    texts = [re.sub(r"[年月년월]\s*|\. ", "-", text).rstrip("日일") for text in dates[:_MOST_DATES]]
     orders = {"": (False, True)}
-    if not texts.str.match(r"\d{4}").any():
+    if not any(re.match(r"\d{4}", text) for text in texts):
         orders = {", month first": (False, False), ", day first": (True, False), ", year first": (False, True)}
     readings = {}
     for order, (dayfirst, yearfirst) in orders.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            days = pd.to_datetime(texts, errors="coerce", format="mixed", dayfirst=dayfirst, yearfirst=yearfirst)
+        days = np.full(len(dates), "NaT", "M8[D]")
+        days[: len(texts)] = _days(texts, dayfirst, yearfirst)
         # A spreadsheet shows the second day of a duration as 1 January 1900, and the first with no date.
-        if (days.dt.year == 1900).any():
-            days = days.fillna(pd.Timestamp("1899-12-31"))
-        starts = np.full(len(distinct), np.nan)
-        if days.notna().any():
-            starts[: len(days)] = (days - days.min()).dt.total_seconds()
-        readings[order] = seconds + starts[codes]
+        if (days.astype("M8[Y]") == np.datetime64("1900")).any():
+            days[np.isnat(days)] = "1899-12-31"
+        readings[order] = seconds + ((days - np.fmin.reduce(days)) / np.timedelta64(1, "s"))[codes]
     order = min(readings, key=lambda order: _oddness(readings[order]))
     return Times(readings[order], f"dates and times{order}")
+
+
+def _days(texts: list[str], dayfirst: bool, yearfirst: bool) -> Array:
+    if all(re.fullmatch(r"(\d{4}-\d\d-\d\d)?", text) for text in texts):  # which spares importing pandas
+        with suppress(ValueError):
+            return np.array(texts, "M8[D]")
+    import pandas as pd
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it warns of a date that does not fit the order, which is only being tried
+        return pd.to_datetime(texts, errors="coerce", format="mixed", dayfirst=dayfirst, yearfirst=yearfirst).to_numpy()
 
 
 def _oddness(seconds: Array) -> tuple[int, bool, float]:
@@ -214,6 +214,7 @@ def _durations(cells: Array) -> Times:
 
     texts = pd.Series([cell if re.search(r"\d\s*[a-zA-Z]", cell) else "" for cell in map(str, cells)], dtype=object)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+        warnings.simplefilter("ignore", FutureWarning)  # about the case of a unit's letter
+        warnings.simplefilter("ignore", DeprecationWarning)
         spans = pd.to_timedelta(texts, errors="coerce")
     return Times(spans.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan, copy=True), "durations")
