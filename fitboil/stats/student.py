@@ -1,12 +1,13 @@
 """Coverage factors from Student's t, and the degrees of freedom that go with a combined uncertainty."""
 
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from fitboil.stats.tails import MOST_DOF, t_for_level
 
-_FEW = 8
+_FEW = 100
 
 
 def t_factor(level: float, dof: Any) -> Any:
@@ -14,6 +15,15 @@ def t_factor(level: float, dof: Any) -> Any:
     dofs = np.asarray(dof, dtype=float)
     if dofs.size <= _FEW and 0 < level < 1 and all(1 <= own <= MOST_DOF for own in dofs.flat):
         return np.reshape([t_for_level(level, float(own)) for own in dofs.flat], dofs.shape)[()]
+    if 0 < level < 1 and (dofs > MOST_DOF).all():  # where the series in 1/ν has converged
+        z = NormalDist().inv_cdf((1 + level) / 2)
+        terms = [
+            (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+            (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+            (z**3 + z) / 4,
+            z,
+        ]
+        return np.polyval(terms, 1 / dofs)[()]
     from scipy.special import stdtrit
 
     return stdtrit(np.minimum(dofs, 1e12), (1 + level) / 2)
