@@ -3,6 +3,7 @@
 import atexit
 import codecs
 import gc
+import glob
 import os
 import re
 import sys
@@ -31,6 +32,16 @@ def _spelt(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("fitboil-spelt", _spelt)
 
 
+def _expanded(words: list[str]) -> list[str]:
+    """Expand wildcards, which the shells of Windows leave to the program. A name that exists is taken as it is."""
+    names = []
+    for word in words:
+        pattern = os.path.expandvars(os.path.expanduser(word))
+        matches = sorted(glob.glob(pattern.replace("[", "[[]"), recursive=True))  # only * and ? are wild, as in cmd
+        names += [word] if os.path.exists(word) else matches or [pattern]
+    return names
+
+
 def main(arguments: list[str] | None = None) -> None:
     # Collections of cycles, while the libraries are imported and at exit, take an eighth of a small fit's time.
     gc.set_threshold(50_000)
@@ -38,6 +49,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="fitboil-spelt")
+    if arguments is None and os.name == "nt":  # where click would take run[1].csv for a pattern, and find run1.csv
+        arguments = _expanded(sys.argv[1:])
     try:
         sys.exit(fitboil.main(arguments, "fitboil", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
