@@ -138,13 +138,12 @@ def _finite(values: Array) -> Array:
 
 def decimal_mark(cells: list[object], delimiter: str) -> str | None:
     """Return the one decimal mark that these cells allow, or None if they leave it in doubt."""
-    marks = _proven_marks(cells)
-    if not marks:
-        signs = {sign for cell in cells for sign in ",." if sign in str(cell)}
-        if delimiter == ";" and signs:
-            return "comma" if signs == {","} else None
-        return "point" if delimiter == "," or "," not in signs else None
-    return marks.pop() if len(marks) == 1 else None
+    signs = set(",.") & set("".join(map(str, cells)))
+    if "," not in signs and (delimiter != ";" or not signs):
+        return "point"
+    if marks := _proven_marks(cells):
+        return marks.pop() if len(marks) == 1 else None
+    return "point" if delimiter == "," else "comma" if delimiter == ";" and signs == {","} else None
 
 
 def _settle_mark(sheet: Sheet, index: int, readings: dict[object, _Reading]) -> str:

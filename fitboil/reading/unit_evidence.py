@@ -18,7 +18,7 @@ _WORD = re.compile(rf"(?i)(?<![^\W_])(?:(?:{_DEGREES})(?![^\W_]|/)|[^\W\d][\w²^
 _ENDS_IN_NUMBER = re.compile(r"(?<![\w.])\d[\d.]*[\s,]*$")  # so a unit after it belongs to a value, as in 100 °C
 _INTRODUCTION = re.compile(r"(?:\bin\s|[\s=:,(\[])+$")
 _UNIT_WORD = re.compile(r"(?i)(?<![a-z])(?:units?|einheit|unité|unidad|単位|单位)(?![a-z])")
-_ALL_TEMPERATURES = re.compile(r"(?i)\W*(?:all\s+)?temp\w*(?:\s+(?:units?|scale|are))?")
+_ALL_TEMPERATURES = re.compile(r"(?i)\W*(?:all\s+)?temp\w*\.?(?:\s+(?:units?|scale|are))?")
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,8 @@ def _from_unit_columns(sheet: Sheet, index: int, quantity: Quantity) -> list[Evi
     places = [i for i in range(len(sheet.headers)) if holds_units(sheet.headers[i], sheet.columns[i])]
     subjects = {i: _UNIT_WORD.sub("", sheet.headers[i]).strip(" _-.()[]").removeprefix("of ") for i in places}
     named = [i for i in places if _is_about(subjects[i], sheet.headers[index])]
-    general = [i for i in places if not any(_is_about(subjects[i], header) for header in sheet.headers)]
+    others = [header for i, header in enumerate(sheet.headers) if i not in places]
+    general = [i for i in places if not any(_is_about(subjects[i], header) for header in others)]
     evidence = []
     for place in named or ([index + 1] if index + 1 in general else general):
         cells = sheet.columns[place]
@@ -101,9 +102,10 @@ def _from_remarks(sheet: Sheet, index: int, quantity: Quantity) -> Iterator[tupl
     names = {name.casefold() for other in sheet.headers for name in names_in(other) if name}
     for line, cells in sheet.remarks:
         filled = [cell for cell in cells if cell]
-        if any(_is_about(cell, header) for cell in filled[:2]):  # its row in a logger's table of channels
+        leading = [] if re.search(r"\bin\s|=", " ".join(filled)) else filled[:3]
+        if any(_is_about(cell, header) for cell in leading):  # its row in a logger's table of channels
             texts = [text for text in _in_channel_row(cells, unit_place) if not _is_about(text, header)]
-        elif len(filled) > 1 and names & {cell.casefold() for cell in filled[:2]}:
+        elif len(filled) > 1 and names & {cell.casefold() for cell in leading}:
             continue
         elif _is_row_of_units(filled):
             texts = cells[index : index + 1]

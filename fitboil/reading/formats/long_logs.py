@@ -71,15 +71,11 @@ def _by_polars(block: bytes, dialect: Dialect) -> list[Array] | None:
     import polars as pl
 
     comma = dialect.decimal == "comma"
-    if dialect.quotes and b'"' in block and f'{dialect.delimiter} "'.encode() in block:
+    if dialect.quotes and f'{dialect.delimiter} "'.encode() in block[:2000]:
         return None  # polars would keep those quotes
-    if count_of(dialect.delimiter.encode(), block[: block.find(b"\n")]) < dialect.width - 1:
-        block, short = (
-            dialect.delimiter.encode() * (dialect.width - 1) + b"\n" + block,
-            1,
-        )  # the first line sets the width
-    else:
-        short = 0
+    ruler = dialect.delimiter.encode() * (dialect.width - 1) + b"\n"  # polars takes the width from the first line
+    is_short = block.count(ruler[0], 0, block.find(b"\n")) < dialect.width - 1
+    block = ruler + block if is_short else block
     # Beside decimal commas, polars would take the point in 1.000 for a decimal mark too.
     for floats in [()] if comma and b"." in block else [dialect.numeric, ()]:
         schema = {str(i): pl.Float64() if i in floats else pl.String() for i in range(dialect.width)}
@@ -87,7 +83,7 @@ def _by_polars(block: bytes, dialect: Dialect) -> list[Array] | None:
             frame = pl.read_csv(
                 block, has_header=False, schema=schema, separator=dialect.delimiter, decimal_comma=comma,
                 quote_char='"' if dialect.quotes else None,
-            )[short:]  # fmt: skip
+            )[int(is_short) :]  # fmt: skip
             return [_column(series, i in dialect.numeric, comma) for i, series in enumerate(frame)]
     return None
 

@@ -48,10 +48,14 @@ def _grid(sheet: Any, formatting: Formatting) -> Cells:
     for top, bottom, left in [*merged, *formatting.merged]:
         if top < len(cells) and left < cells.shape[1]:
             cells[top : bottom + 1, left] = cells[top, left]  # a cell merged down a block belongs to every row
-    for row, column in formatting.unsaved:
-        cells[row : row + 1, column : column + 1] = UNSAVED
+    if formatting.unsaved:  # which may lie beyond the cells that have values
+        places = np.array(formatting.unsaved)
+        size = np.maximum(places.max(axis=0) + 1, cells.shape)
+        check_size(*size)
+        cells = np.pad(cells, [(0, more) for more in size - cells.shape], constant_values="")
+        cells[tuple(places.T)] = UNSAVED
     columns = [np.array(list(map(_cell, column)), dtype=object) for column in cells.T]
-    lines = np.arange(1, len(rows) + 1)
+    lines = np.arange(1, len(cells) + 1)
     hidden = [line for line in lines.tolist() if line in formatting.hidden]
     return Cells(columns, lines, hidden=hidden, hidden_columns=formatting.hidden_columns)
 

@@ -29,7 +29,7 @@ _SUMMARY = re.compile(
 )
 _OF_RUNS = re.compile(r"(?i)^$|\b(?:run|trial|test|repeat|replicate|series|day|stat)")
 _COMMENT = re.compile(r"\s*(?:#|//|%\s|!)")
-_SENSOR = re.compile(r"(?![cm]?m[23]$)[A-Za-z]+[ _]?\d+")
+_SENSOR = re.compile(r"(?!.*(?:m|ft|in)[23]$)[A-Za-z]+[ _]?\d+")
 _SHIELDED = re.compile(r"'+\s*[-=+@]")  # text that fitboil kept a spreadsheet from running as a formula
 Row = list[Any]
 
@@ -235,6 +235,8 @@ def _header_row(head: list[Row], headings: list[int], numeric: list[int]) -> int
     named = [i for i in headings if i == headings[0] or not _is_units(head[i], numeric)]
     known = {i: len(set(map(recognised, _names(head[i]))) - {None}) for i in named}
     over_units = [i for i in named if i + 1 in headings and i + 1 not in named and len(_filled(head[i])) > 1]
+    sensors = set(filter(_SENSOR.fullmatch, _names(head[named[-1]])))
+    over_units = [i for i in over_units if not sensors & set(_names(head[i + 1]))]  # that is a table of channels
     if over_units and max(known.values()) < 2:
         return over_units[-1]
     named = [i for i in named if not _COMMENT.match(str(head[i][0]))] or named

@@ -112,6 +112,8 @@ def _field_columns(sheet: Sheet) -> dict[str, int]:
     """Find the columns of a time that is written in parts, with at least its hour and its minute."""
     keys = list(enumerate(map(key_of, sheet.headers)))
     fields = {field: i for field, names in _FIELDS.items() for i, key in keys if re.fullmatch(names, key)}
+    if len(doubles := [i for i, key in keys if key == "mm"]) == 2:  # as in YYYY, MM, DD, hh, mm
+        fields["month"] = doubles[0]
     return fields if {"hour", "minute"} <= set(fields) else {}
 
 
