@@ -3,8 +3,8 @@
     python scripts/form_sizes.py
 
 writes each correlation's sizes of form error to fitboil/uncertainty/form/sizes.toml, and its constant as fitted to each
-experiment, for `--prior NAME=literature`, to fitboil/fitting/literature.toml. Run it after changing a correlation, a
-fluid's properties or a dataset. Stored fits keep the sizes that they were saved with.
+experiment, for `--prior NAME=literature`, to fitboil/fitting/bayes/literature.toml. Run it after changing a
+correlation, a fluid's properties or a dataset. Stored fits keep the sizes that they were saved with.
 """
 
 import json
@@ -15,7 +15,7 @@ from fitboil.fitting.bayes import literature
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import load_model
 from fitboil.uncertainty.form import sizes
-from fitboil.uncertainty.form.reference import measurements, misses_of
+from fitboil.uncertainty.form.reference import measurements, residuals_of
 
 HEADING = "# Written by scripts/form_sizes.py, from the bundled measurements. Do not edit.\n"
 
@@ -26,7 +26,11 @@ def table(name, entries):
 
 
 def sizes_file(misses):
-    by_model = {model.name: sizes.own_sizes(each) | sizes.published_sizes(each) for model, each in misses.items()}
+    by_model = {}
+    for model, experiments in misses.items():
+        # Published constants miss their own data by less than they will miss anyone else's.
+        independent = [one for one in experiments if one.experiment not in model.spec.made_from]
+        by_model[model.name] = sizes.own_sizes(experiments) | sizes.published_sizes(independent)
     pooled = {
         name: np.sqrt(np.mean([terms[name] ** 2 for terms in by_model.values() if name in terms]))
         for name in (*sizes.SHAPE_TERMS, "fluid_offset", "published")
@@ -53,7 +57,7 @@ def fitted_prefactors(model, misses):
     for one in misses:
         for wall in np.unique(one.sites.wall):
             points = one.take(one.sites.wall == wall)
-            value = constant.value * np.exp(points.miss.mean() / points.absorbed.mean())
+            value = constant.value * np.exp(points.values.mean() / points.absorbed.mean())
             yield name, {"experiment": one.experiment, "fluid": one.fluid, "value": float(f"{value:.3g}")}
 
 
@@ -68,7 +72,7 @@ def literature_file(misses):
 
 if __name__ == "__main__":
     models = [model for model in map(load_model, built_in("correlations")) if model.is_boiling]
-    misses = {model: misses_of(model) for model in models}
+    misses = {model: residuals_of(model) for model in models}
     sizes.SHIPPED.write_text(sizes_file(misses), "utf-8")
     literature.SHIPPED.write_text(literature_file(misses), "utf-8")
     print(f"{len(models)} correlations, on {sum(len(rows) for *_, rows in measurements())} points")

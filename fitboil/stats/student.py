@@ -13,8 +13,8 @@ _FEW = 100
 def t_factor(level: float, dof: Any) -> Any:
     """The half-width, in standard uncertainties, of a two-sided interval that covers `level`."""
     dofs = np.asarray(dof, dtype=float)
-    if dofs.size <= _FEW and 0 < level < 1 and all(1 <= own <= MOST_DOF for own in dofs.flat):
-        return np.reshape([t_for_level(level, float(own)) for own in dofs.flat], dofs.shape)[()]
+    if dofs.size <= _FEW and 0 < level < 1 and all(1 <= value <= MOST_DOF for value in dofs.flat):
+        return np.reshape([t_for_level(level, float(value)) for value in dofs.flat], dofs.shape)[()]
     if 0 < level < 1 and (dofs > MOST_DOF).all():  # where the series in 1/ν has converged
         z = NormalDist().inv_cdf((1 + level) / 2)
         terms = [
