@@ -85,6 +85,8 @@ def read_for(
         key: entry for key, entry in numbered_inputs(rig, left_out(rig, options)).items() if key not in whole.inputs
     }
     table = _readings(whole.inputs | ignored, sheets, options, groups, test).without_columns(ignored)
+    if options.steady:
+        _check_one_channel(table)
     whole = without_absent(whole, table, options.columns)
     _say_what_is_assumed(whole, table)
     _point_to_saturation(whole, table, options)
@@ -165,6 +167,19 @@ def warn_of_fahrenheit(bound: BoundRig) -> None:
             message("If so, add $columns.", columns=[f"{name}={header} [degF]" for name, header in places.items()]),
             f"If not, write [{default.text}] there.",
         )
+
+
+def _check_one_channel(table: Table) -> None:
+    """Refuse to average a column that holds several channels in turn, as a looser tolerance would."""
+    for name in (*table.labels, *table.values):
+        if re.fullmatch(r"(?i)ch(an(nel)?)?|sensor|kanal", name):
+            codes = table.labels[name].codes if name in table.labels else np.nan_to_num(table.values[name])
+            if np.count_nonzero(np.diff(codes)) > len(codes) / 2:
+                raise FitboilError(
+                    f"{table.name} has no steady state, since its rows come from each {name} in turn.",
+                    "Tie each input to its channel, as in $columns.",
+                    columns="T1=Channel 101",
+                )
 
 
 def _is_log(sheet: Sheet) -> bool:

@@ -70,7 +70,7 @@ def _has_commas_of_both_kinds(text: str, decimal: str | None) -> bool:
 
 def _with_corner(text: str, delimiter: str) -> str:
     """Add the empty header that R's write.table leaves out above its quoted row names."""
-    lines = [line for line in text[:100_000].split("\n")[:6] if line]
+    lines = [line.rstrip(" ") for line in text[:100_000].split("\n")[:6] if line.strip()]
     name = r'"\d+",' if delimiter == "," else '"'  # otherwise the spare cell may come from a decimal comma
     if len(lines) < 2 or lines[0][0] + lines[0][-1] != '""' or not all(re.match(name, line) for line in lines[1:]):
         return text

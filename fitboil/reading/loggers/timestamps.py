@@ -16,8 +16,9 @@ from fitboil.core.arrays import Array, factorize
 
 DAY = 86400.0
 _TO_SHAPE = str.maketrans("012345678", "9" * 9)
-_AFTERNOON = r"p\.?\s?m\.?|下午|午後|오후|μ\.?μ\.?|م|ch|ös|nachm\.?"
-_HALF_DAY = rf"{_AFTERNOON}|a\.?\s?m\.?|上午|午前|오전|π\.?μ\.?|ص|sa|öö|vorm\.?"
+# The escapes are the Korean words again, decomposed as macOS writes them.
+_AFTERNOON = r"p\.?\s?m\.?|下午|午後|오후|\u110b\u1169\u1112\u116e|μ\.?μ\.?|م|ch|ös|nachm\.?"
+_HALF_DAY = rf"{_AFTERNOON}|a\.?\s?m\.?|上午|午前|오전|\u110b\u1169\u110c\u1165\u11ab|π\.?μ\.?|ص|sa|öö|vorm\.?"
 _AFTER = (
     rf"\s*(?P<half>{_HALF_DAY})?"
     r"\s*(?:Z|[a-z]{1,4}T|UTC)?\s*(?:(?P<sign>[-+])(?P<zone>99):?(?P<zone_minutes>99)?)?"

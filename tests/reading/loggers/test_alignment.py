@@ -151,6 +151,8 @@ def test_a_rate_serves_any_table_and_any_command():
 
 def test_a_row_for_each_channel():
     assert_right(reduced(LOGS / "row-per-channel.csv", columns=NUMBERS))
+    with pytest.raises(fitboil.FitboilError, match="from each Channel in turn"):
+        reduced(LOGS / "row-per-channel.csv", columns={"T1": "Reading"}, conditions={"T2": "120 degC"}, tolerance="3 K")
 
 
 @pytest.mark.parametrize(
