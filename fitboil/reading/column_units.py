@@ -32,7 +32,7 @@ class UnitChoice:
         return self.sheet.headers[self.index]
 
     def to_si(self, numbers: Numbers) -> tuple[Array, Unit | None]:
-        """Convert the numbers, and return their unit too. That is None where the quantity's default was taken."""
+        """Use up the numbers to give values in SI, and return their unit, or None where the default was taken."""
         quantity, evidence = self.quantity, self._evidence()
         if not self.override and evidence and all(clue.rows is not None for clue in evidence):
             unit = None  # it changes on the way, so each row has its own
@@ -41,7 +41,10 @@ class UnitChoice:
             unit = self._agreed(evidence)
         if (factor := split_factor(self.header)) and not self._replaces_factor():
             unit = self._scaled(unit or quantity.bare, factor, numbers.values)
-        values = (unit or quantity.bare).to_si(numbers.values, quantity.difference)
+        # In place, unless cells have units of their own: fresh memory is most of the cost of a long column.
+        values, source = numbers.values.copy() if numbers.units else numbers.values, unit or quantity.bare
+        values *= source.scale
+        values += 0.0 if quantity.difference else source.offset
         return values, self._apply_cell_units(numbers, values, unit)
 
     def _refusal(self, cause: str, remedy: str) -> FitboilError:

@@ -142,7 +142,8 @@ def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
     steps = np.diff(times.seconds[known])
     if not steps.any():
         raise FitboilError(f"The log has no timing: {column} is the same on every row.", _STATE_RATE)
-    if times.seconds[known].max() <= DAY:  # seconds since midnight start again, a step or two short of a day back
+    # Seconds since midnight start again, a step or two short of a day back.
+    if (steps < 0).any() and times.seconds[known].max() <= DAY:
         times.seconds[known[1:]] += DAY * np.cumsum((steps < 0) & (steps + DAY <= 10 * np.median(np.abs(steps))))
     if len(back := known[1:][np.diff(times.seconds[known]) < 0]):
         raise FitboilError(
