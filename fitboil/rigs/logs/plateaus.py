@@ -73,12 +73,22 @@ def change_by_noise(values: Array) -> Array:
 
     Second differences have √6 times the noise's standard deviation, and their median ignores ramps and steps.
     """
-    from scipy.ndimage import median_filter
-
     if len(values) < 2 * _FEWEST_SAMPLES:
         return np.zeros(len(values))
-    noise = median_filter(np.abs(np.diff(values, 2)), min(_NOISE_SPAN, len(values) - 2)) / (_MEDIAN_NORMAL * np.sqrt(6))
+    noise = _running_median(np.abs(np.diff(values, 2)), min(_NOISE_SPAN, len(values) - 2)) / (
+        _MEDIAN_NORMAL * np.sqrt(6)
+    )
     return _NOISE_FACTOR * np.sqrt(2) * np.pad(noise, 1, mode="edge")
+
+
+def _running_median(values: Array, size: int) -> Array:
+    """Filter as scipy does. That is quicker only on a series long enough to repay its import."""
+    if len(values) > 100_000:
+        from scipy.ndimage import median_filter
+
+        return median_filter(values, size)
+    padded = np.pad(values, (size // 2, (size - 1) // 2), mode="symmetric")
+    return np.partition(np.lib.stride_tricks.sliding_window_view(padded, size), size // 2)[:, size // 2]
 
 
 def find_plateaus(windows: Windows, watched: Sequence[Stillness]) -> list[Array]:
