@@ -75,9 +75,8 @@ def change_by_noise(values: Array) -> Array:
     """
     if len(values) < 2 * _FEWEST_SAMPLES:
         return np.zeros(len(values))
-    noise = _running_median(np.abs(np.diff(values, 2)), min(_NOISE_SPAN, len(values) - 2)) / (
-        _MEDIAN_NORMAL * np.sqrt(6)
-    )
+    bends = _running_median(np.abs(np.diff(values, 2)), min(_NOISE_SPAN, len(values) - 2))
+    noise = bends / (_MEDIAN_NORMAL * np.sqrt(6))
     return _NOISE_FACTOR * np.sqrt(2) * np.pad(noise, 1, mode="edge")
 
 
