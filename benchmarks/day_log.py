@@ -60,7 +60,7 @@ if __name__ == "__main__":
             ours, theirs = run(OURS, path), run(PEER.format(PEERS[layout]) + THEIRS, path)
             assert len(ours) == 2 + 2 * 48 and np.allclose(ours[2:], theirs[2:], rtol=1e-3), "the two sides disagree"
             print(
-                f"| {layout} | {ours[0]:.1f} s | {ours[1]:.0f} MB | {ours[0] / theirs[0]:.1f} "
+                f"| {layout} | {ours[0]:.1f} s | {ours[1]:.0f} MB | {ours[0] / theirs[0]:.2f} "
                 f"| {ours[1] / theirs[1]:.1f} |",
                 flush=True,
             )

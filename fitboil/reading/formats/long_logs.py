@@ -36,10 +36,19 @@ def count_of(sign: bytes, block: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == sign[0]))
 
 
+def _read_block(stream: IO[bytes]) -> bytes:
+    """Look ahead for the end of a line, so that most blocks need no cutting, which would copy them."""
+    start = stream.tell()
+    stream.seek(start + BLOCK)
+    size = BLOCK + len(stream.readline(10_000))
+    stream.seek(start)
+    return stream.read(size)
+
+
 def blocks_of(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
     """Yield whole lines in UTF-8, a few megabytes at a time. Each ends in a line feed, perhaps after a return."""
     decoder, rest = codecs.getincrementaldecoder(encoding)("strict" if encoding == "utf-8" else "replace"), b""
-    while raw := stream.read(BLOCK):
+    while raw := _read_block(stream):
         is_plain = encoding.startswith(("utf-8", "cp125")) and raw.isascii() and not decoder.getstate()[0]
         block = rest + (raw if is_plain else decoder.decode(raw).replace("\ufeff", "").encode())
         end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r") + 1) or len(block)

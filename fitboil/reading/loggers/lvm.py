@@ -49,7 +49,8 @@ class _Segment:
 class _Batch:
     keys: tuple[_Key, ...]
     lines: list[range] = field(default_factory=list)
-    text: bytearray = field(default_factory=bytearray)
+    texts: list[bytes] = field(default_factory=list)
+    size: int = 0
 
 
 def is_lvm(head: str) -> bool:
@@ -104,8 +105,9 @@ def _batches(blocks: Iterable[bytes], delimiter: str, segments: list[_Segment]) 
             special = not text.startswith(b"***End_Special***")
         elif in_data and start and (start in _DATA or text[0] == ord(delimiter)):
             batch.lines.append(lines)
-            batch.text += text
-            if len(batch.text) > BLOCK / 2:
+            batch.texts.append(text)
+            batch.size += len(text)
+            if batch.size > BLOCK / 2:
                 yield batch
                 batch = _Batch(batch.keys)
         elif start:
@@ -190,8 +192,8 @@ def _timing(date: str, time: str, x0: str, step: str, samples: str) -> _Timing:
 
 def _parsed(batch: _Batch, delimiter: str, decimal: str) -> Cells:
     numeric = [i for i, (header, _) in enumerate(batch.keys) if header != "Comment"]
-    dialect = Dialect(delimiter, decimal, len(batch.keys), numeric, quotes=batch.text.startswith(b'"'))
-    grid = parse_block(bytes(batch.text), 0, dialect)
+    dialect = Dialect(delimiter, decimal, len(batch.keys), numeric, quotes=batch.texts[0].startswith(b'"'))
+    grid = parse_block(b"".join(batch.texts), 0, dialect)
     columns = [as_floats(cells, decimal) if i in numeric else cells for i, cells in enumerate(grid.columns)]
     lines = np.concatenate([np.arange(run.start, run.stop) for run in batch.lines])
     return Cells(columns[: len(batch.keys)], lines[grid.lines])
