@@ -171,14 +171,18 @@ def small_campaign():
 # A value of each option that works on its own.
 FIT_VALUES = {
     "fluid": "water", "pressure": "1 atm", "conditions": {"Ra": "1 um"}, "columns": {"h": "none"}, "sheet": "all",
-    "decimal": "point", "where": "q > 30 kW/m2", "exclude": [7], "nucleate": True, "by": "batch", "runs": "run",
+    "where": "q > 30 kW/m2", "exclude": [7], "nucleate": True, "by": "batch", "runs": "run",
     "random": {"q": "2%"}, "systematic": {"q": "3%", "properties": True}, "seed": 1, "window": "30 s",
     "tolerance": "0.1 K", "level": 0.9, "rig": "rig.toml", "fix": {"n": 1.1}, "errors_on": "q", "jobs": 2,
     "form_error": "none", "vary": "C_sf,r", "per": {"C_sf": "finish"}, "backend": "statsmodels",
-    "residual": "relative", "loss": "tukey", "bootstrap": 20,
+    "residual": "relative", "loss": "tukey", "bootstrap": 20, "roles": {"finish": "surface"}, "repeats": "each",
 }  # fmt: skip
 # And those that need another option.
+# The first three need files or logs of their own. The last two go along with `decimal` and `turn`.
+TRIED_ELSEWHERE = ("split", "plateau", "unpowered", "encoding", "wander")
 FIT_GROUPS = {
+    "decimal": {"decimal": "point", "encoding": "utf-8"},
+    "turn": {"turn": "20%", "wander": {"p": "5%"}},
     "shared_runs": {"runs": "run", "shared_runs": True},
     "reference": {"per": {"C_sf": "finish"}, "reference": "plain"},
     "optimizer": {"backend": "lmfit", "optimizer": "nelder"},
@@ -188,6 +192,8 @@ FIT_GROUPS = {
     "steady": {"steady": True},
 }
 COMPARE_GROUPS = {
+    "decimal": FIT_GROUPS["decimal"],
+    "turn": FIT_GROUPS["turn"],
     "models": {"models": "cooper,rohsenow"},
     "refit": {"refit": True},
     "runs": {"refit": True, "runs": "run"},
@@ -199,7 +205,8 @@ COMPARE_GROUPS = {
 @pytest.mark.parametrize("command", ["fit", "compare"])
 def test_every_pair_of_options_works_or_is_refused_for_a_reason_that_names_one(command):
     kind, groups = (FitOptions, FIT_GROUPS) if command == "fit" else (CompareOptions, COMPARE_GROUPS)
-    choices = {name: groups.get(name) or {name: FIT_VALUES[name]} for name in kind.declared()}
+    declared = [name for name in kind.declared() if name not in TRIED_ELSEWHERE]
+    choices = {name: groups.get(name) or {name: FIT_VALUES[name]} for name in declared}
     data, base, refused = small_campaign(), {"fluid": "water", "pressure": "1 atm"}, []
     write("rig.toml", BLOCK)
     for first, second in itertools.combinations(choices, 2):
