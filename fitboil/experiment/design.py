@@ -92,6 +92,8 @@ def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions)
     """Find the levels of each condition, and of any other number that the user gives a tolerance."""
     stated = {}
     for typed, size in options.wander.items():
+        if typed in STATE and typed not in table.values:
+            continue  # it is the same on all rows, or is looked up later
         with located("$wander", wander=f"{typed}={size}"):
             name = column_titled(table, typed)
             if name not in table.values:

@@ -9,11 +9,12 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.notices import Log, collecting
-from fitboil.core.options import ReduceOptions
-from fitboil.core.quantities import QUANTITIES, Quantity
-from fitboil.data.header_words import RIG_ID, SATURATION
+from fitboil.core.options import GroupingOptions, ReduceOptions
+from fitboil.core.quantities import CURVE, QUANTITIES, STATE, Quantity
+from fitboil.data.header_words import RIG_ID, SATURATION, word_of
 from fitboil.data.table import Table
 from fitboil.data.where import Filter
+from fitboil.experiment.design import with_design
 from fitboil.experiment.loading import warn_without_data
 from fitboil.reading.sources import open_sheets
 from fitboil.rigs.binding import BoundRig, bind_rig, on_rows, sources_of
@@ -128,10 +129,20 @@ def reduce_readings(
             sensors_agree = check_rig(whole, bound, sources, scatter, options)
             outputs, correlations = propagate(bound, sources, options.method, options.level, options.seed)
         check_results(bound, sources, outputs, options.method, sensors_agree)
-    return Reduced(
+    reduced = Reduced(
         rig.text, rig.origin, options, replace(bound.table, fluids={}), log, list(bound.inputs), outputs,
         correlations.get("all"), reduced_columns(bound, sources, outputs, correlations.get("random")), trace=trace,
     )  # fmt: skip
+    return designed(reduced)
+
+
+def designed(reduced: Reduced) -> Reduced:
+    """Return the reduction with the design of its rows. Raw readings have no part in that, even if they repeat."""
+    table = reduced.table
+    curve = {key: reduced.outputs[key].value for key in CURVE if key in reduced.outputs}
+    readings = [key for key in table.values if key not in (*STATE, "Ra") and not word_of(key)]
+    arranged = with_design(table.without_columns(readings), GroupingOptions(), curve)
+    return replace(reduced, table=replace(table, design=arranged.design, levels=arranged.levels))
 
 
 def _finite_rows(bound: BoundRig) -> BoundRig:

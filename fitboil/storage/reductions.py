@@ -5,7 +5,7 @@ from typing import Any
 from fitboil.core.options import ReduceOptions
 from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Line, Output
-from fitboil.rigs.reduction import Reduced
+from fitboil.rigs.reduction import Reduced, designed
 from fitboil.storage import format1
 from fitboil.storage.base import Numbers, Stored, decoded, restored_as, stored_from
 from fitboil.storage.logs import restore_log
@@ -69,7 +69,7 @@ def store_reduction(reduced: Reduced) -> StoredReduction:
 
 def restore_reduction(content: Any, version: int) -> Reduced:
     reduced = decoded(format1.reduction(content) if version == 1 else content, StoredReduction)
-    return restored_as(
+    restored = restored_as(
         reduced,
         Reduced,
         options=ReduceOptions.restored(reduced.options),
@@ -81,3 +81,4 @@ def restore_reduction(content: Any, version: int) -> Reduced:
             for name, output in reduced.outputs.items()
         },
     )
+    return restored if version > 2 else designed(restored)

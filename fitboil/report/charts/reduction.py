@@ -5,10 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fitboil.boiling.critical_marks import BURNOUT
-from fitboil.core.options import GroupingOptions
-from fitboil.core.quantities import CURVE, QUANTITIES
-from fitboil.data.table import Table
-from fitboil.experiment.design import with_design
+from fitboil.core.quantities import CURVE
 from fitboil.experiment.structure import Campaign
 from fitboil.report.charts.boiling import Scene, boiling_plots
 from fitboil.report.charts.budget import budget_chart
@@ -19,20 +16,13 @@ from fitboil.report.charts.subjects import legend_groups, named
 from fitboil.rigs.reduction import Reduced
 
 
-def reduced_design(reduced: Reduced) -> Table:
-    """Return the reduced rows with their design. Raw readings have no part in it, however often they repeat."""
-    curve = {name: reduced.outputs[name].value for name in CURVE if name in reduced.outputs}
-    table = reduced.table.without_columns(name for name in reduced.inputs if name not in QUANTITIES)
-    return with_design(table.with_values(curve), GroupingOptions(), curve)
-
-
 def curve_and_budget(reduced: Reduced, budgets: Mapping[str, Mapping[str, float]]) -> dict[str, Plot]:
     """`budgets` holds each output's shares by source."""
 
     def scene(x: str, y: str, options: FigureOptions) -> Scene:
         values = {name: reduced.outputs[name].value for name in CURVE}
         errors = {name: reduced.outputs[name].figures["u"] for name in CURVE}
-        campaign = Campaign(reduced_design(reduced))
+        campaign = Campaign(reduced.table.with_values(values))
         table = campaign.table
         groups = legend_groups(campaign)
         names, heading = named(table, groups.names)

@@ -17,6 +17,7 @@ from fitboil.report.document import Block, Bullets, Document, Section, sections
 from fitboil.report.documents import common
 from fitboil.report.documents import reduction_tables as tables
 from fitboil.report.documents.common import excluded_rows
+from fitboil.report.documents.design import design_json, design_sentence
 from fitboil.report.documents.reduction_tables import shares
 from fitboil.report.render.workbook import Rows
 from fitboil.report.rounding import level_text
@@ -80,6 +81,7 @@ def reduction_dict(reduced: Reduced) -> dict[str, Any]:
         "units": {name: output.unit for name, output in reduced.outputs.items()},
         "budget": budget,
         **reduced.log.to_json(),
+        "design": design_json(table.design),
         "excluded": excluded_rows(table.excluded),
         "sources": _origins(reduced),
         "versions": dict(reduced.versions),
@@ -155,6 +157,7 @@ def _summary(reduced: Reduced) -> list[Section]:
         ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 6)]),
         ("", [_method(reduced)]),
         ("Read as", [common.read_as(_origins(reduced, full=False))]),
+        ("", [design_sentence(design_json(reduced.table.design), len(reduced.table)) if reduced.format > 2 else None]),
         ("Assumed", [Bullets(reduced.log.assumed)]),
     )
 
