@@ -32,7 +32,7 @@ from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.regime import check_regime
 from fitboil.report import provenance
 from fitboil.report.charts.chart import Plot
-from fitboil.report.charts.curves import curves_plots
+from fitboil.report.charts.curves import curves_plots, curves_trend
 from fitboil.report.document import Document
 from fitboil.report.documents.common import excluded_rows
 from fitboil.report.documents.curves import curves_document, verdict_on
@@ -100,6 +100,9 @@ class Curves(JsonResult, kind="curves"):
 
     def _plots(self) -> dict[str, Plot]:
         return curves_plots(self._result, self._points, self._campaign.table)
+
+    def _trend(self) -> Plot:
+        return curves_trend(self._result, self._points, self._campaign.table)
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
         return curves_tables.points(self._result, self._points)

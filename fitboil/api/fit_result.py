@@ -16,7 +16,7 @@ from fitboil.core.options.wording import for_python
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Plot
-from fitboil.report.charts.fit import plots_of, plots_of_groups
+from fitboil.report.charts.fit import fit_trend, plots_of, plots_of_groups
 from fitboil.report.document import Document
 from fitboil.report.documents.fit import fit_report, fit_summary, groups_overview
 from fitboil.report.render.workbook import Rows
@@ -161,6 +161,9 @@ class Fit(_Predicting, kind="fit"):
     def _plots(self) -> dict[str, Plot]:
         return plots_of(self._record, self._constants)
 
+    def _trend(self) -> Plot:
+        return fit_trend([(self._record, self._constants)])
+
     def _sheets(self) -> dict[str, Rows]:
         covariance = self.covariance
         rows = [(name, *row) for name, row in zip(covariance.index, covariance.to_numpy().tolist(), strict=True)]
@@ -193,6 +196,9 @@ class Fits(_Predicting, list[Fit], list_of="fit"):
 
     def _plots(self) -> dict[str, Plot]:
         return plots_of_groups([(fit._record, fit._constants) for fit in self])
+
+    def _trend(self) -> Plot:
+        return fit_trend([(fit._record, fit._constants) for fit in self])
 
     def _sheets(self) -> dict[str, Rows]:
         return fit_sheets(self._records, self.to_dict())

@@ -46,7 +46,7 @@ def _settings(own: Field[Any]) -> dict[str, Any]:
     }
     if get_origin(own.type) is dict:
         return settings | {"callback": partial(_pairs, declared.bare)}
-    if declared.commas:
+    if declared.commas or own.type is Any:
         return settings | {"callback": lambda _, __, values: values or None}
     return settings | {"callback": once, "type": own.type if own.type in (int, float) else str}
 

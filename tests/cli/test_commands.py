@@ -12,8 +12,9 @@ from samples import WATER, WATER_FLAGS, curve_d, write
 
 import fitboil
 from fitboil.cli.commands import fitboil as group
+from fitboil.core.options.figures import PlotOptions
 
-WRITING = {"json", "output", "report", "plot", "overlay", "scale", "units", "size", "extend", "limits"}
+WRITING = {"json", "output", "report", "plot", *PlotOptions.declared()}
 
 
 def test_help_has_examples_and_loads_nothing_numerical(cli):
