@@ -35,7 +35,8 @@ from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import comparison_plots
 from fitboil.report.document import Document
 from fitboil.report.documents.common import excluded_rows
-from fitboil.report.documents.comparison import comparison_document, comparisons_overview
+from fitboil.report.documents.comparison import comparison_document
+from fitboil.report.documents.comparison_groups import groups_document
 from fitboil.report.documents.design import design_json
 from fitboil.report.render.workbook import Rows
 from fitboil.report.tables.fit import comparison_sheets
@@ -93,8 +94,8 @@ class Comparisons(Result, list[Comparison], list_of="comparison"):
         return [own.to_dict() for own in self]
 
     def _documents(self, full: bool) -> list[Document]:
-        overview = [comparisons_overview(self.to_dict(), self._plots().values())] if full else []
-        return [*overview, *(own._documents(full)[0] for own in self)]
+        table = groups_document(self.to_dict(), self._plots().values(), full)
+        return [table, *(comparison._documents(full)[0] for comparison in self if full)]
 
     def _plots(self) -> dict[str, Plot]:
         return comparison_plots(self.to_dict(), [own._campaign for own in self])

@@ -1,13 +1,14 @@
 """What every result can do: show itself, and be saved in any format."""
 
 import copy
+import inspect
 import json
 import os
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, TypeVar
 
 from fitboil.core.errors import FitboilError, FitboilWarning, brief, listing
 from fitboil.core.files import PathLike, write_files
@@ -16,7 +17,7 @@ from fitboil.properties.cache import library_version, to_json
 from fitboil.reading.sources import as_list, paths_in
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.charts.requests import Charting
+from fitboil.report.charts.requests import Charting, special_options
 from fitboil.report.document import Document
 from fitboil.report.render.csv_file import csv_bytes, csv_text
 from fitboil.report.render.figure import draw_on_axes, draw_on_figure, figure_bytes, settings
@@ -30,6 +31,7 @@ TABLES = {".md": "markdown", ".tex": "latex", ".csv": "csv"}
 PICTURES = (".png", ".svg", ".pdf")
 KINDS: dict[str, type["Result"]] = {}
 LISTS: dict[str, Any] = {}
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def versions(*libraries: str) -> dict[str, str]:
@@ -51,6 +53,16 @@ def check_ending(path: PathLike) -> None:
     endings = [".json", ".html", ".xlsx", *TABLES, *PICTURES]
     if os.path.splitext(path)[1].lower() not in (*endings, ".htm", ""):
         raise FitboilError(f"Cannot tell what to write to {path}.", f"End it in {listing(endings, last='or')}.")
+
+
+def _with_figure_options(method: Method) -> Method:
+    """Show each option of a figure in the signature and the help of a method that takes them as `**figure`."""
+    signature, declared = inspect.signature(method), FigureOptions.declared()
+    keywords = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in declared]
+    method.__signature__ = signature.replace(parameters=[*signature.parameters.values()][:-1] + keywords)  # type: ignore[attr-defined]
+    lines = [f"    {name}: {entry.metadata['declared'].help}" for name, entry in declared.items()]
+    method.__doc__ = "\n".join([inspect.cleandoc(method.__doc__ or ""), *lines])
+    return method
 
 
 class Result(ABC):
@@ -95,6 +107,18 @@ class Result(ABC):
     def _plots(self) -> Mapping[str, Plot]:
         return {}
 
+    def _trend(self) -> Plot | None:
+        """Return the plot that the options x and y ask for."""
+        return None
+
+    def _plots_for(self, options: FigureOptions) -> Mapping[str, Plot]:
+        if not (options.x or options.y):
+            return self._plots()
+        if (trend := self._trend()) is None:
+            cause = "This result has no constants or landmarks to draw with $x and $y."
+            raise FitboilError(cause, "Use them with the commands fit and curves.", x=True, y=True)
+        return {"trend": trend, **self._plots()}
+
     def _sheets(self) -> Mapping[str, Rows]:
         """Return the workbook's tables, by name."""
         return {"Table": self._csv()}
@@ -120,10 +144,10 @@ class Result(ABC):
         return "\n".join(map(writers[format], self._documents(full=True)))
 
     def _plot(self, kind: str | None, options: FigureOptions) -> Plot:
-        """Choose a plot: by default the first, or the first of boiling curves if an option is meant for those."""
-        plots = self._plots()
-        for_curves = options.overlay or options.extend or options.added
-        chosen = kind or next((name for name in plots if for_curves and plots[name].boiling), next(iter(plots), None))
+        """Choose a plot: by default the first of those that take most of the options asked for."""
+        plots, asked = self._plots_for(options), special_options(options)
+        suited = max(plots, key=lambda name: len(asked.intersection(plots[name].takes)), default=None)
+        chosen = kind or ("trend" if "trend" in plots else suited)
         if not plots:
             raise FitboilError("This result has no plots.", "Save its tables instead.")
         if chosen is None or chosen not in plots:
@@ -133,37 +157,18 @@ class Result(ABC):
         return plots[chosen]
 
     @for_python
-    def plot(
-        self,
-        kind: str | None = None,
-        ax: Any = None,
-        *,
-        overlay: Any = None,
-        scale: str | Mapping[str, str] | None = None,
-        units: str | Sequence[str] | Mapping[str, str] | None = None,
-        size: str | int | None = None,
-        extend: Any = None,
-        limits: str | Mapping[str, Any] | None = None,
-        add: Mapping[str, Any] | None = None,
-    ) -> Any:
-        """Draw on `ax`, or on a new pyplot figure.
+    @_with_figure_options
+    def plot(self, kind: str | None = None, ax: Any = None, **figure: Any) -> Any:
+        """Draw on `ax`, or on a new pyplot figure. Return the axes, or the figure for a plot of several panels.
 
         By default q is in kW/m², h in kW/m²K and dT in K, and whatever you draw on the axes must be too.
+        An option written NAME=VALUE is a dict, and its bare numbers are in SI: limits={"dT": (0, 30)}.
 
         Args:
             kind: Such as "curve", "htc" or "parity".
-            overlay: Published correlations to draw on boiling curves: names, paths or models.
-            scale: "log" or "linear"; or a dict by quantity, or by "x" and "y".
-            units: A unit such as "W/cm2", which goes to the axis that it suits; a dict by quantity; or "SI".
-            size: "single" or "double", for journal columns; or a size such as "140mm" or "120x80mm".
-            extend: A flux, or two, that lines and bands must reach; or "none" to keep them within the data.
-            limits: The ends of axes by quantity, in SI or as text: {"dT": (0, 30), "q": "0..50 W/cm2"}.
-            add: Your own points, in SI, by their name in the legend. Each is a table with two of q, dT and h.
-
-        Returns:
-            The axes, or the figure for a plot of several panels.
         """
-        charting = Charting(FigureOptions.of(overlay, scale, units, size, extend, limits, add))
+        options = FigureOptions.of(**figure)
+        charting = Charting(replace(options, panels=options.panels or "none"))  # the caller may count on one axes
         chart = charting.of(self._plot(kind, charting.options))
         if ax is None:
             from matplotlib import pyplot
@@ -174,7 +179,7 @@ class Result(ABC):
             raise FitboilError(
                 f"The {kind or 'first'} plot has several panels and makes its own figure.", "Leave out ax."
             )
-        elif size is not None:
+        elif options.size is not None:
             raise FitboilError("size is that of a new figure, and ax has its own.", "Leave out one of them.")
         else:
             draw_on_axes(ax, chart, charting.options)
@@ -195,8 +200,9 @@ class Result(ABC):
             return figure_bytes(charting.of(self._plot(kind, charting.options)), charting.options, suffix[1:])
         if suffix == ".xlsx":
             charting.in_workbook = True
-            charts = {name: charting.of(plot) for name, plot in self._plots().items()}
-            return workbook_bytes(self._documents(full=True), self._sheets(), charts, charting.options)
+            charts = {name: charting.of(plot) for name, plot in self._plots_for(charting.options).items()}
+            documents, summary = self._documents(full=True), self._documents(full=False)
+            return workbook_bytes(documents, self._sheets(), charts, charting.options, summary)
         if suffix in TABLES:
             return (csv_bytes if suffix == ".csv" else str.encode)(self.table(TABLES[suffix]))
         check_ending(path)
@@ -219,29 +225,16 @@ class Result(ABC):
         return figure_bytes(chart, charting.options, "svg"), chart.caption, self._figure_warnings(charting)
 
     @for_python
-    def save(
-        self,
-        path: PathLike,
-        plot: str | None = None,
-        *,
-        overlay: Any = None,
-        scale: str | Mapping[str, str] | None = None,
-        units: str | Sequence[str] | Mapping[str, str] | None = None,
-        size: str | int | None = None,
-        extend: Any = None,
-        limits: str | Mapping[str, Any] | None = None,
-        add: Mapping[str, Any] | None = None,
-    ) -> None:
+    @_with_figure_options
+    def save(self, path: PathLike, plot: str | None = None, **figure: Any) -> None:
         """Write what the name's ending asks for. A failed save leaves an existing file whole.
 
         Args:
             path: .json to load again; .html for the report; .xlsx for a workbook of the tables and of the data behind
                 each plot; .md, .tex or .csv for tables; .png, .svg or .pdf for a plot.
-            plot: The kind of plot.
-            The other arguments are those of `plot`. They shape the report's plots and the workbook too.
+            plot: The kind of plot. The options below shape the report's plots and the workbook too.
         """
-        options = FigureOptions.of(overlay, scale, units, size, extend, limits, add)
-        _issue(self._write({path: plot}, options, self._inputs))
+        _issue(self._write({path: plot}, FigureOptions.of(**figure), self._inputs))
 
 
 def _issue(messages: list[str]) -> None:

@@ -9,10 +9,11 @@ from typing import Any
 
 import click
 
-from fitboil.cli.flags import once
+from fitboil.cli.flags import flags, once
 from fitboil.cli.waiting import waiting
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import check_output
+from fitboil.core.options.figures import PlotOptions
 
 NOT_CONVERGED = 3
 Command = Callable[..., Any]
@@ -22,16 +23,6 @@ _OUTPUT_HELP = "Save by ending: .json to load again; .html; .xlsx; tables as .md
 _REPORT_HELP = "Write the report: .html, or its tables as .md or .tex."
 _STYLES = {r"(?m)^Verdict:.*": "bold", r"(?m)^  !": "bold yellow", r"(?m)^[A-Z][\w (*)]{2,22}:$": "bold"}
 
-# The flags that shape figures. Each is also a keyword of a result's `plot` and `save`.
-_FIGURE_FLAGS = {
-    "overlay": ("A,B", "Draw these published correlations on the boiling curves: cooper,rohsenow."),
-    "scale": ("[AXIS=]KIND", "log or linear, for both axes or for one: dT=linear."),
-    "units": ("[NAME=]UNIT", "The unit of an axis, and of q, h or dT in a workbook: W/cm2."),
-    "limits": ("NAME=RANGE", 'The ends of an axis of q, h or dT: "dT=0..30 K".'),
-    "size": ("SIZE", "single or double, for one or two journal columns; or a size, such as 120x80mm."),
-    "extend": ("FLUX", 'Draw lines and bands out to this flux, or over a range: "10..1500 kW/m2"; or none.'),
-}
-
 
 def saving(command: Command) -> Command:
     """Declare the flags that name files to write, and those that shape their figures."""
@@ -39,10 +30,7 @@ def saving(command: Command) -> Command:
         click.option("-o", "--output", metavar="FILE", multiple=True, help=_OUTPUT_HELP),
         click.option("--report", metavar="FILE", multiple=True, callback=once, help=_REPORT_HELP),
         click.option("--plot", metavar="[KIND=]FILE", multiple=True, help="Save a plot, such as parity=parity.pdf."),
-        *(
-            click.option(f"--{name}", metavar=form, help=text, multiple=True, callback=once if name == "size" else None)
-            for name, (form, text) in _FIGURE_FLAGS.items()
-        ),
+        flags(PlotOptions),
     ]
     for option in reversed(options):
         command = option(command)
@@ -57,7 +45,7 @@ def writing(command: Command) -> Command:
 def _figure_options(arguments: dict[str, Any]) -> Any:
     from fitboil.report.charts.figure_options import FigureOptions
 
-    return FigureOptions.of(**{name: arguments.get(name) or None for name in _FIGURE_FLAGS})
+    return FigureOptions.of(arguments)
 
 
 def targets(arguments: dict[str, Any]) -> list[tuple[str, str | None]]:

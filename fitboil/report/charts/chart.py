@@ -1,8 +1,10 @@
 """A plot as data: series in SI, each with its role. `drawing` renders it, and `workbook` lists it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.quantities import Quantity
@@ -31,6 +33,7 @@ Role = Literal[
 # "wide" is logarithmic where the data span enough for it. A "signed" axis is linear whatever the user asks.
 Scale = Literal["wide", "linear", "signed"]
 Edges = tuple[Array, Array]
+POINTS = ("measured", "excluded", "computed", "critical", "onset", "cloud")  # the roles that are drawn as markers
 
 _TITLES = {"q": "heat flux q", "dT": "wall superheat ΔT", "h": "heat transfer coefficient h"}
 
@@ -58,6 +61,14 @@ class Series:
     y_error: Array | None = None
     x_edges: Edges | None = None  # of a band or an interval
     y_edges: Edges | None = None
+    rows: Array | None = None  # of the table, which decide its colour and its panels. Markers have one each.
+    sets_limits: bool = True  # otherwise it is drawn only as far as the axes reach anyway
+
+    def take(self, chosen: Array) -> "Series":
+        """Return only these of its points."""
+        arrays = {name: getattr(self, name) for name in ("x", "y", "x_error", "y_error", "x_edges", "y_edges", "rows")}
+        taken: Any = {name: np.asarray(array)[..., chosen] for name, array in arrays.items() if array is not None}
+        return replace(self, **taken)
 
 
 @dataclass(frozen=True)
@@ -75,7 +86,9 @@ class Chart:
     heading: str = ""  # of the legend: what all points share, such as the fluid and the pressure
     layout: Literal["single", "grid", "stack", "triangle"] = "single"  # a triangle's rows have 1, 2, 3, … panels
     wide: bool = False  # of a page's width, unless the user gives a size
+    own_ranges: bool = False  # each panel has its own, though all show the same quantities
     warnings: list[str] = field(default_factory=list)
+    bars: str = "standard uncertainty"  # what x_error and y_error are
 
 
 @dataclass(frozen=True)
@@ -83,7 +96,11 @@ class Plot:
     """A chart that is worked out only when it is wanted."""
 
     chart: Callable[[FigureOptions], Chart]
-    boiling: bool = False  # it shows boiling curves, and so takes overlays, a wider flux range and added points
+    takes: tuple[str, ...] = ()  # of the options that suit only some plots
+
+    @property
+    def boiling(self) -> bool:
+        return "means" in self.takes
 
 
 def axis_of(quantity: Quantity, scale: Scale = "linear", prefix: str = "") -> Axis:

@@ -1,6 +1,7 @@
 """Plots of a comparison of correlations, or of one for each group."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,7 @@ from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.measurements import Measurements
 from fitboil.report.charts.overlays import parity_series
 from fitboil.report.charts.parity import parity_chart
-from fitboil.report.charts.points import MOST_GROUPS
-from fitboil.report.charts.subjects import shared_conditions
+from fitboil.report.charts.subjects import MOST_GROUPS, Legend, legend_of, shared_conditions
 from fitboil.spec.model import Model, load_model, parse_model
 
 Result = Mapping[str, Any]
@@ -26,23 +26,43 @@ _MOST_DRAWN = 3
 
 def comparison_plots(results: Sequence[Result], campaigns: Sequence[Campaign | None]) -> dict[str, Plot]:
     """`results` are the JSON forms, one for each group. A result of format 1 has no points to draw."""
-    plots = {"errors": Plot(lambda _: _errors_by_group(results) if len(results) > 1 else _errors(results[0]))}
+    plots = {
+        "errors": Plot(lambda _: _errors_by_group(results, campaigns) if len(results) > 1 else _errors(results[0]))
+    }
     known = [campaign for campaign in campaigns if campaign]
     if len(known) < len(results) or results[0]["errors_on"] not in CURVE:
         return plots
     measured = Measurements(known)
 
     def scene(x: str, y: str, options: FigureOptions) -> Scene:
-        best = {} if options.overlay else _best(results)
+        best = {} if options.models else _best(results)
         caption = "Lines are the closest correlations." if best else ""
-        return Scene(measured.points, measured.table, measured.heading, "wide", (), measured.critical, caption, best)
+        legend = legend_of(measured.campaign, options, may_split=True)
+        return Scene(measured.points, legend, "wide", (), measured.critical, caption, best)
+
+    quantity, table = QUANTITIES[results[0]["errors_on"]], known[0].table
+
+    def predicted(options: FigureOptions) -> tuple[list[Series], Legend]:
+        correlations = {model: {} for model in options.models} if options.models else _best(results)
+        legend = replace(legend_of(known[0], options), heading=shared_conditions(table))
+        return parity_series(correlations, table, quantity.name), legend
 
     def parity(options: FigureOptions) -> Chart:
-        quantity, table = QUANTITIES[results[0]["errors_on"]], known[0].table
         axes = axis_of(quantity, prefix="measured "), axis_of(quantity, prefix="predicted ")
-        return parity_chart(axes, parity_series(_best(results), table, quantity.name), shared_conditions(table))
+        return parity_chart(axes, *predicted(options), options)
 
-    return plots | boiling_plots(scene) | ({"parity": Plot(parity)} if len(results) == 1 else {})
+    def residuals(options: FigureOptions) -> Chart:
+        (series, legend), q = predicted(options), table.values["q"]
+        series = [replace(each, x=q[each.rows], y=each.y / each.x - 1) for each in series]
+        series.append(Series("guide", np.array([q.min(), q.max()]), np.zeros(2), "zero"))
+        axes = axis_of(QUANTITIES["q"], "wide"), percent_axis("error", f"Error of predicted {quantity.name}")
+        return legend.chart(Panel(*axes, series), "Errors of the correlations: predicted less measured.")
+
+    plots |= boiling_plots(scene)
+    if len(results) == 1:
+        plots["parity"] = Plot(parity, ("overlay", "panels", "band"))
+        plots["residuals"] = Plot(residuals, ("overlay", "panels"))
+    return plots
 
 
 def _best(results: Sequence[Result]) -> dict[Model, Mapping[str, float]]:
@@ -89,17 +109,22 @@ def _errors(result: Result) -> Chart:
     return Chart([Panel(x, category_axis("correlation", [e["model"] for e in ranking]), series)], caption, wide=True)
 
 
-def _errors_by_group(results: Sequence[Result]) -> Chart:
+def _errors_by_group(results: Sequence[Result], campaigns: Sequence[Campaign | None]) -> Chart:
     errors: dict[str, list[float]] = {}
     for entry in (entry for result in results for entry in result["ranking"]):
         errors.setdefault(entry["model"], []).append(entry["metrics"]["mean_abs_error"])
     order = sorted(errors, key=lambda name: (-len(errors[name]), np.mean(errors[name])))
     named, series = len(results) <= MOST_GROUPS, []
-    for index, (result, shift) in enumerate(zip(results, np.linspace(-0.2, 0.2, len(results)), strict=True)):
+    colours = list(range(len(results)))
+    if named and all(campaigns) and results[0]["errors_on"] in CURVE:
+        measured = Measurements([campaign for campaign in campaigns if campaign])
+        places = legend_of(measured.campaign, FigureOptions(), measured.campaign.groups).places
+        colours = [int(places[measured.rows_of(index)[0]]) for index in colours]
+    for colour, result, shift in zip(colours, results, np.linspace(-0.2, 0.2, len(results)), strict=True):
         places = np.array([order.index(entry["model"]) for entry in result["ranking"]]) + shift
         sizes = _metric(result["ranking"], "mean_abs_error")
         name = ", ".join(map(str, result["group"].values())) if _is_text(result["group"]) else result["group_name"]
-        series.append(Series("measured", sizes, places, name if named else "a group", colour=index * named))
+        series.append(Series("measured", sizes, places, name if named else "a group", colour=colour if named else 0))
     worst = max(max(own) for own in errors.values())
     x = percent_axis("error", _title(results[0], "Mean absolute error"), (0, min(1.08 * worst, _WIDEST_ERROR) or 0.01))
     caption = "The correlations in order of their mean absolute error, averaged over the groups."

@@ -9,14 +9,14 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.quantities import CURVE, QUANTITIES
-from fitboil.data.labels import Labels
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.report.charts.boiling import Scene, boiling_plots, critical_series
-from fitboil.report.charts.chart import Chart, Panel, Plot, Scale, Series, axis_of, number_axis
+from fitboil.report.charts.chart import Axis, Chart, Panel, Plot, Scale, Series, axis_of, number_axis
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.charts.points import MOST_GROUPS, Points
-from fitboil.report.charts.subjects import legend_groups, named, shared_conditions
+from fitboil.report.charts.points import Points
+from fitboil.report.charts.subjects import Legend, legend_of, shared_conditions
+from fitboil.report.charts.trends import Estimates, trend_plot
 from fitboil.report.rounding import level_text
 
 if TYPE_CHECKING:
@@ -25,6 +25,16 @@ if TYPE_CHECKING:
 _REGIMES = ("nucleate", "convection", "near-critical", "post-critical")  # in the order of their markers
 _MOST_PANELS = 60
 _MOST_JOINED = 2000
+# What can be drawn against a condition: the quantity that each is, and its title.
+_LANDMARKS = {
+    "chf": ("q", "Critical heat flux"),
+    "peak_h": ("h", "Highest h"),
+    "onset_q": ("q", "Heat flux at onset"),
+    "onset_dT": ("dT", "Superheat at onset"),
+    "overshoot": ("dT", "Overshoot"),
+    "hysteresis": ("dT", "Hysteresis"),
+}
+_RATIOS = {"ratio": "Enhancement ratio of h", "chf_ratio": "Ratio of critical heat fluxes"}
 
 
 def curves_plots(result: Mapping[str, Any], points: "pd.DataFrame", table: Table) -> dict[str, Plot]:
@@ -32,8 +42,14 @@ def curves_plots(result: Mapping[str, Any], points: "pd.DataFrame", table: Table
     plots = _CurvesPlots(result, points, table)
     found = boiling_plots(plots.scene)
     if any(len(ratio["q"]) for ratio in result["ratios"]):
-        found["ratio"] = Plot(plots.ratios)
+        found["ratio"] = Plot(plots.ratios, ("panels",))
     return found | {"regimes": Plot(plots.regimes)}
+
+
+def curves_trend(result: Mapping[str, Any], points: "pd.DataFrame", table: Table) -> Plot:
+    """Return the plot of a landmark or a ratio against a condition."""
+    plots = _CurvesPlots(result, points, table)
+    return trend_plot(Campaign(table), plots.estimates(), result["level"])
 
 
 @dataclass(frozen=True)
@@ -55,8 +71,7 @@ class _CurvesPlots:
         curves = self.result["curves"]
         return Points(
             {name: self.frame[name].to_numpy(float) for name in CURVE},
-            self._groups.codes,
-            named(self.table, self._groups.names)[0],
+            np.arange(len(self.frame)),
             hollow=self.regime != "nucleate",
             falling=np.array([curve["direction"] == "down" for curve in curves])[self.curve],
             errors={name: self.frame[f"u_{name}"].to_numpy(float) for name in CURVE},
@@ -64,27 +79,29 @@ class _CurvesPlots:
         )
 
     @cached_property
-    def _groups(self) -> Labels:
-        """The result's own, unless a legend could not hold them."""
-        names = [group["label"] for group in self.result["groups"]]
-        if len(names) > MOST_GROUPS:
-            return legend_groups(Campaign(self.table))
-        return Labels(np.array([curve["group_index"] for curve in self.result["curves"]])[self.curve], names)
+    def group(self) -> Array:
+        return np.array([curve["group_index"] for curve in self.result["curves"]])[self.curve]
+
+    def _legend(self, options: FigureOptions) -> Legend:
+        return legend_of(Campaign(self.table), options, self.result["by"], may_split=True)
 
     def _joined(self, index: int, x: str, y: str) -> Series:
         """A curve's points by rising flux, and those past the critical flux by rising superheat."""
         rows, values = np.flatnonzero(self.curve == index), self.points.values
         after = self.regime[rows] == "post-critical"
         rows = rows[np.lexsort((np.where(after, values["dT"][rows], values["q"][rows]), after))]
-        group, falling = int(self.points.groups[rows[0]]), bool(self.points.falling[rows[0]])
-        name = self._name(self.result["curves"][index])
-        return Series("joined", values[x][rows], values[y][rows], group=name, colour=group, falling=falling)
+        name, falling = self._name(self.result["curves"][index]), bool(self.points.falling[rows[0]])
+        return Series("joined", values[x][rows], values[y][rows], group=name, falling=falling, rows=rows)
 
-    def _events(self, key: str, indices: list[int]) -> dict[str, Array]:
-        """q, dT and h at the "chf" or the "onset" of those of these curves that show one."""
-        events = [own for index in indices if (own := self.result["curves"][index][key]) and own["q"] and own["dT"]]
-        q, superheat = (np.array([event[name] for event in events]) for name in ("q", "dT"))
-        return {"q": q, "dT": superheat, "h": q / superheat}
+    def _events(self, key: str, indices: list[int]) -> Points:
+        """Return the "chf" or the "onset" of those of these curves that show one."""
+        events = {index: self.result["curves"][index][key] for index in indices}
+        events = {index: event for index, event in events.items() if event and event["q"] and event["dT"]}
+        q, superheat = (np.array([event[name] for event in events.values()]) for name in ("q", "dT"))
+        tops = [np.where(self.curve == index, self.points.values["q"], 0).argmax() for index in events]
+        return replace(
+            self.points.take(np.array(tops, dtype=int)), values={"q": q, "dT": superheat, "h": q / superheat}
+        )
 
     def _name(self, curve: Mapping[str, Any]) -> str:
         direction = {"up": "rising", "down": "falling"}.get(curve["direction"])
@@ -96,22 +113,23 @@ class _CurvesPlots:
     def scene(self, x: str, y: str, options: FigureOptions) -> Scene:
         """Linear, as whole curves are usually drawn, unless an excursion would squeeze the rest against the axis."""
         superheats, indices = self.points.values["dT"], np.unique(self.curve).tolist()
-        squeezed = x == "dT" and superheats.max() > 2.5 * superheats[self.regime != "post-critical"].max(initial=0)
-        joined = [self._joined(index, x, y) for index in indices if len(self.frame) <= _MOST_JOINED]
+        legend, before = self._legend(options), self.regime != "post-critical"
+        squeezed = x == "dT" and superheats.max() > 2.5 * superheats[before].max(initial=0) and not options.means
+        is_joined = len(self.frame) <= _MOST_JOINED and not options.means
+        joined = [legend.coloured(self._joined(index, x, y)) for index in indices if is_joined]
         scale: Scale = "wide" if squeezed else "linear"
-        heading = named(self.table, self._groups.names)[1]
-        return Scene(self.points, self.table, heading, scale, joined, self._events("chf", indices))
+        return Scene(self.points, legend, scale, joined, self._events("chf", indices), averaged=before)
 
     def regimes(self, options: FigureOptions) -> Chart:
         x, y = axis_of(QUANTITIES["dT"], "wide"), axis_of(QUANTITIES["q"], "wide")
         values, panels, indices = self.points.values, [], np.unique(self.curve).tolist()
         indices.sort(key=lambda index: self.result["curves"][index]["group_index"])
         for index in indices[:_MOST_PANELS]:
-            series = [replace(self._joined(index, "dT", "q"), group="", colour=None, falling=False)]
+            series = [replace(self._joined(index, "dT", "q"), group="", falling=False)]
             for colour, regime in enumerate(_REGIMES):
                 if (rows := (self.curve == index) & (self.regime == regime)).any():
                     series.append(Series("measured", values["dT"][rows], values["q"][rows], regime, colour=colour))
-            onset = self._events("onset", [index])
+            onset = self._events("onset", [index]).values
             series.append(Series("onset", onset["dT"], onset["q"], meaning="onset of boiling"))
             series += critical_series(self._events("chf", [index]), "dT", "q")
             panels.append(Panel(x, y, series, self._name(self.result["curves"][index])))
@@ -121,19 +139,34 @@ class _CurvesPlots:
 
     def ratios(self, options: FigureOptions) -> Chart:
         ratios, groups = [ratio for ratio in self.result["ratios"] if len(ratio["q"])], self.result["groups"]
-        band, series = f"{level_text(self.result['level'])} band", []
-        for variant, ratio in enumerate(ratios):
+        band, legend, series = f"{level_text(self.result['level'])} band", self._legend(options), []
+        for ratio in ratios:
             q, value, low, high = (np.array(ratio[key], dtype=float) for key in ("q", "ratio", "low", "high"))
-            own = Series("ratio", q, value, group=ratio["label"], colour=ratio["group_index"], variant=variant)
-            series.append(own)
+            rows = np.flatnonzero(self.group == ratio["group_index"])
+            place = int(legend.places[rows[0]])
+            line = Series("ratio", q, value, legend.names[place], colour=place, variant=place, rows=rows)
+            series.append(line)
             if len(low) and np.isfinite(low).any():
-                series.append(replace(own, role="confidence", meaning=band, y_edges=(low, high)))
-        ends = np.array([min(own.x.min() for own in series), max(own.x.max() for own in series)])
+                series.append(replace(line, role="confidence", meaning=band, y_edges=(low, high)))
+        ends = np.array([min(each.x.min() for each in series), max(each.x.max() for each in series)])
         references = dict.fromkeys(groups[ratio["reference_index"]]["label"] for ratio in ratios)
-        reference = next(iter(references)) if len(references) == 1 else "the reference"
+        reference = next(iter(references)) if len(references) == 1 else self.result["reference"]
         series.append(Series("guide", ends, np.ones(2), meaning=f"{reference} = 1"))
-        return Chart(
-            [Panel(axis_of(QUANTITIES["q"]), number_axis("ratio", "Enhancement ratio of h", "linear"), series)],
-            f"h over that of {reference} at equal heat flux, where both are in nucleate boiling.",
-            shared_conditions(self.table),
+        panel = Panel(axis_of(QUANTITIES["q"]), number_axis("ratio", _RATIOS["ratio"], "linear"), series)
+        return legend.chart(
+            panel, f"h over that of {reference} at equal heat flux, where both are in nucleate boiling."
         )
+
+    def estimates(self) -> dict[str, Estimates]:
+        """Return each landmark and ratio that some group has."""
+        rows = {int(index): np.flatnonzero(self.group == index) for index in np.unique(self.group)}
+        estimates = {}
+        for name, (quantity, title) in _LANDMARKS.items():
+            entries = [(rows[index], self.result["groups"][index][name] or {}) for index in rows]
+            values = [(each, entry.get("value", entry.get("q")), entry.get("interval")) for each, entry in entries]
+            estimates[name] = Estimates(Axis(QUANTITIES[quantity], title), values)
+        for name, title in _RATIOS.items():
+            ratios = [entry for entry in self.result.get(f"{name}s", ()) if entry["group_index"] in rows]
+            values = [(rows[entry["group_index"]], entry["value"], entry["interval"]) for entry in ratios]
+            estimates[name] = Estimates(number_axis(name, title, "linear"), values, self.result["reference"])
+        return {name: each for name, each in estimates.items() if any(value is not None for _, value, _ in each.values)}

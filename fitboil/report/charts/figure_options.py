@@ -1,17 +1,19 @@
-"""What the user asks of a figure: overlays, scales, units, size, the range of flux, and points of their own."""
+"""What the user asks of a figure, parsed into correlations, units, inches and numbers in SI."""
 
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, listing, located
-from fitboil.core.options.declare import items_of
-from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
+from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
+from fitboil.core.options.declare import items_of, option
+from fitboil.core.options.figures import PlotOptions
+from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, declared
 from fitboil.core.units import NO_DIMENSIONS, Unit, parse_unit, split_number
 from fitboil.spec.model import Model, load_model
 
@@ -23,45 +25,78 @@ _INCHES = {"mm": MM, "cm": 10 * MM, "in": 1.0}
 _SIDES_MM = (50, 500)
 
 
-@dataclass(frozen=True)
-class FigureOptions:
-    overlay: tuple[Model, ...] = ()
-    scales: Mapping[str, str] = field(default_factory=dict)  # by quantity, by "x" or "y", or by "" for both axes
-    units: tuple[tuple[str, Unit], ...] = ()  # each with its quantity's name, or "" for any of its dimensions
-    si: bool = False
-    width: float | None = None  # in inches
-    height: float | None = None
-    extend: tuple[float, ...] | None = None  # fluxes that the lines must reach; None leaves that to the plot
-    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of axes, by quantity
-    added: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)  # q, dT and h, by legend entry
+@dataclass(frozen=True, kw_only=True)
+class FigureOptions(PlotOptions):
+    add: Any = option(None, "", "Your own points in SI, by their name in the legend: tables with two of q, dT and h.")
 
     @classmethod
-    def of(
-        cls,
-        overlay: Any = None,
-        scale: Any = None,
-        units: Any = None,
-        size: Any = None,
-        extend: Any = None,
-        limits: Any = None,
-        add: Any = None,
-    ) -> "FigureOptions":
-        """Parse the flags' text, or the keywords of `plot` and `save`, whose docstrings explain them."""
-        chosen = _entries(units)
-        return cls(
-            _models(overlay),
-            _scales(scale),
-            tuple(_unit(name, text) for name, text in chosen if (name, text.upper()) != ("", "SI")),
-            any((name, text.upper()) == ("", "SI") for name, text in chosen),
-            *_size(size),
-            _fluxes(extend),
-            _limits(limits),
-            _added(add),
+    def of(cls, arguments: Mapping[str, Any] | None = None, **keywords: Any) -> Self:
+        """Pick the options from a command's `arguments`, or take them as keywords."""
+        for name in keywords:
+            if name not in cls.declared():
+                cause = f"A figure has no option {brief(name)}.{suggestion(name, cls.declared())}"
+                raise FitboilError(cause, f"Choose from {listing(cls.declared(), 20)}.")
+        given = {**(arguments or {}), **keywords}
+        return super().of(
+            {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
         )
+
+    def check(self) -> None:
+        """Parse everything now, so that a mistake is refused before any work is done."""
+        _ = self.models, self.scales, self.named_units, self.width, self.fluxes, self.ends, self.added, self.band_share
+
+    @cached_property
+    def models(self) -> tuple[Model, ...]:
+        return _models(self.overlay)
+
+    @cached_property
+    def scales(self) -> dict[str, str]:
+        """The scale by quantity, by "x" or "y", or by "" for both axes."""
+        return _scales(self.scale)
+
+    @cached_property
+    def named_units(self) -> list[tuple[str, Unit]]:
+        """Each unit with its quantity's name, or with "" if it is for any quantity of its dimensions."""
+        return [_unit(name, text) for name, text in _entries(self.units) if name or text.upper() != "SI"]
+
+    @property
+    def si(self) -> bool:
+        return len(self.named_units) < len(_entries(self.units))
+
+    @property
+    def width(self) -> float | None:
+        return _size(self.size)[0]
+
+    @property
+    def height(self) -> float | None:
+        return _size(self.size)[1]
+
+    @cached_property
+    def fluxes(self) -> tuple[float, ...] | None:
+        """The fluxes that lines must reach. None leaves that to the plot."""
+        return _fluxes(self.extend)
+
+    @cached_property
+    def ends(self) -> dict[str, tuple[float, float]]:
+        return _limits(self.limits)
+
+    @cached_property
+    def added(self) -> dict[str, dict[str, Array]]:
+        return _added(self.add)
+
+    @cached_property
+    def band_share(self) -> float | None:
+        if self.band is None:
+            return None
+        with located("$band", band=str(self.band)):
+            share = declared("it", "1").parse(str(self.band).removeprefix("±"))[0]
+            if not 0 < share < 1:
+                raise FitboilError("it must be above 0 and below 100%.", "Write it like 20%.")
+        return share
 
     def unit_of(self, quantity: Quantity) -> Unit:
         """Return the unit in which an axis shows this quantity."""
-        for name, unit in sorted(self.units, key=lambda entry: not entry[0]):
+        for name, unit in sorted(self.named_units, key=lambda entry: not entry[0]):
             if name == quantity.name or (not name and unit.dimensions == quantity.bare.dimensions):
                 quantity.check(unit)
                 return unit
@@ -72,7 +107,7 @@ class FigureOptions:
 
     def reach(self, fluxes: Array) -> tuple[float, float]:
         """Return the range over which to draw a line through points at these fluxes."""
-        ends = [0.97 * fluxes.min(), 1.03 * fluxes.max(), *(self.extend or ())]
+        ends = [0.97 * fluxes.min(), 1.03 * fluxes.max(), *(self.fluxes or ())]
         return min(ends), max(ends)
 
 
@@ -123,6 +158,7 @@ def _unit(name: str, text: str) -> tuple[str, Unit]:
 
 
 def _size(given: Any) -> tuple[float | None, float | None]:
+    """Return the width and the height in inches, as far as they are given."""
     if given is None:
         return None, None
     text = str(given).strip().lower()

@@ -11,8 +11,6 @@ from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
 from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, declared
-from fitboil.data.table import Table
-from fitboil.fitting.formula import Formula
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.record import Record
 from fitboil.report.charts import fit_lines
@@ -25,23 +23,25 @@ from fitboil.report.charts.chart import (
     Plot,
     Series,
     axis_of,
-    category_axis,
     number_axis,
     percent_axis,
 )
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.fit_lines import Line, line_series
+from fitboil.report.charts.laws import law_names, value_of
 from fitboil.report.charts.measurements import Measurements
 from fitboil.report.charts.parity import parity_chart
 from fitboil.report.charts.points import Points, marks_explained
 from fitboil.report.charts.posterior import pairs_chart, traces_chart
-from fitboil.report.charts.subjects import MOST_SETS
+from fitboil.report.charts.subjects import MOST_SETS, Legend, legend_of, shared_conditions
+from fitboil.report.charts.trends import Estimates, listed_panel, trend_plot
 from fitboil.report.rounding import level_text
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import names
 from fitboil.spec.model import Model
 from fitboil.stats.components import RUNS, SCATTER
 from fitboil.uncertainty.bands import held_for, like_row
+from fitboil.uncertainty.contrasts import contrasts_of
 from fitboil.uncertainty.covariance import draws_of_constants
 from fitboil.uncertainty.intervals import Constant
 
@@ -72,7 +72,19 @@ def plots_of(record: Record, constants: Constants) -> dict[str, Plot]:
 
 
 def plots_of_groups(fits: Sequence[tuple[Record, Constants]]) -> dict[str, Plot]:
-    return {"constants": Plot(lambda _: _constants_chart(fits))} | _FitPlots([record for record, _ in fits]).plots()
+    plots = _FitPlots([record for record, _ in fits])
+    return {"constants": Plot(lambda options: plots.constants(fits, options))} | plots.plots()
+
+
+def fit_trend(fits: Sequence[tuple[Record, Constants]]) -> Plot:
+    """Return the plot of a constant, its ratio to a reference's, or an equation of the model against a condition."""
+    plots = _FitPlots([record for record, _ in fits])
+    estimates, first = plots.estimates(fits), plots.records[0]
+    for name in law_names(plots.model):
+        laws = [(record, plots.measured.rows_of(index)) for index, record in enumerate(plots.records)]
+        quantity = plots.model.quantities.get(name) or declared(name, "1")
+        estimates[name] = Estimates(axis_of(quantity), [], laws=laws)
+    return trend_plot(plots.measured.campaign, estimates, first.options.level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,21 +118,21 @@ class _FitPlots:
 
     @cached_property
     def lines(self) -> list[Line]:
-        """Return the fitted lines. Each has the colour of its points, if they have only one."""
-        lines = []
-        for index, (record, sets) in enumerate(zip(self.records, self.row_sets, strict=True)):
-            groups = self.measured.points.groups[self.measured.rows_of(index)]
-            for name, rows in sets or ():
-                label = ", ".join(filter(None, [_group_name(record), name]))
-                lines.append(Line(record, index, rows, label, None if np.ptp(groups[rows]) else int(groups[rows[0]])))
-        return lines
+        return [
+            Line(record, rows, ", ".join(filter(None, [_group_name(record), name])), self.measured.rows_of(index)[rows])
+            for index, (record, sets) in enumerate(zip(self.records, self.row_sets, strict=True))
+            for name, rows in sets or ()
+        ]
+
+    def _legend(self, options: FigureOptions, may_split: bool = False) -> Legend:
+        return legend_of(self.measured.campaign, options, may_split=may_split)
 
     def plots(self) -> dict[str, Plot]:
-        plots = boiling_plots(self.scene) if self.model.is_boiling else {"curve": Plot(self.relation)}
-        plots["parity"] = Plot(self.parity)
+        plots = boiling_plots(self.scene) if self.model.is_boiling else {"curve": Plot(self.relation, ("panels",))}
+        plots["parity"] = Plot(self.parity, ("panels", "band"))
         if self.model.is_boiling and _is_nusselt_form(self.model):
-            plots["nusselt"] = Plot(self.nusselt)
-        plots["residuals"] = Plot(self.residuals)
+            plots["nusselt"] = Plot(self.nusselt, ("panels", "band"))
+        plots["residuals"] = Plot(self.residuals, ("panels",))
         if self.laws:
             plots["laws"] = Plot(self.laws_chart)
         if MOST_BANDS < sum(len(sets or ()) for sets in self.row_sets) <= MOST_SETS:
@@ -137,18 +149,20 @@ class _FitPlots:
         if not self.model.is_boiling:
             return None
         fluxes = line.record.table.values["q"][line.rows]
-        if options.extend is not None:
-            return options.reach(fluxes) if options.extend else None
+        if options.fluxes is not None:
+            return options.reach(fluxes) if options.fluxes else None
         if len(self.lines) > 1 or line.record.options.form_error == "none" or line.record.format < 2:
             return None
-        ceiling = self.measured.critical["q"].max(initial=0) or np.inf
+        ceiling = self.measured.critical.values["q"].max(initial=0) or np.inf
         return fluxes.min() / _BEYOND, max(1.03 * fluxes.max(), min(_BEYOND * fluxes.max(), ceiling))
 
-    def _fitted(self, x: str, y: str, options: FigureOptions) -> list[Series]:
-        bands = len(self.lines) <= MOST_BANDS or bool(options.extend)
-        series = [each for line in self.lines for each in line_series(line, x, y, bands, self._reach(line, options))]
-        without_lines = [record for record, sets in zip(self.records, self.row_sets, strict=True) if not sets]
-        return series + [fit_lines.crosses(record, x, y) for record in without_lines]
+    def _fitted(self, x: str, y: str, legend: Legend, options: FigureOptions) -> list[Series]:
+        in_panels = [code for line in self.lines for code in np.unique(legend.panels.codes[line.shown])]
+        bands = np.bincount(in_panels, minlength=1).max() <= MOST_BANDS or bool(options.fluxes)
+        lines = [each for line in self.lines for each in line_series(line, x, y, bands, self._reach(line, options))]
+        without_lines = [index for index, sets in enumerate(self.row_sets) if not sets]
+        crosses = [fit_lines.crosses(self.records[i], self.measured.rows_of(i), x, y) for i in without_lines]
+        return [*map(legend.coloured, lines), *crosses]
 
     def _explained(self, series: Sequence[Series]) -> str:
         roles = {each.role for each in series}
@@ -162,54 +176,54 @@ class _FitPlots:
         return text
 
     def scene(self, x: str, y: str, options: FigureOptions) -> Scene:
-        measured, lines = self.measured, self._fitted(x, y, options)
-        scene = Scene(measured.points, measured.table, measured.heading, "wide", lines, measured.critical)
+        legend = self._legend(options, may_split=True)
+        lines = self._fitted(x, y, legend, options)
+        scene = Scene(self.measured.points, legend, "wide", lines, self.measured.critical)
         fluxes = [line.x if x == "q" else line.y for line in lines]
         drawn = np.concatenate([np.zeros(0), *fluxes])
-        short = [end for end in options.extend or () if not (drawn <= end).any() or not (drawn >= end).any()]
+        short = [end for end in options.fluxes or () if not (drawn <= end).any() or not (drawn >= end).any()]
         why = "the model has no value that far out" if self.lines else "the conditions change from row to row"
         warnings = [message(f"$extend is not applied to the fit, since {why}.", extend=True)] if short else []
         return replace(scene, caption=self._explained(lines), warnings=warnings)
 
     def relation(self, options: FigureOptions) -> Chart:
         """Chart the data and the fit of a model that gives no boiling curve."""
-        x, y = self.along, self.model.predicts
-        series = [*self.measured.points.series(x, y), *self._fitted(x, y, options)]
+        x, y, legend = self.along, self.model.predicts, self._legend(options)
+        series = [*self.measured.points.series(x, y, legend), *self._fitted(x, y, legend, options)]
         caption = " ".join(filter(None, ["The data and the fit.", marks_explained(series), self._explained(series)]))
-        return Chart([Panel(self._axis(x), self._axis(y), series)], caption, self.measured.heading)
+        return legend.chart(Panel(self._axis(x), self._axis(y), series), caption)
 
     def panels(self, options: FigureOptions) -> Chart:
         """Chart each curve on its own, for when there are too many to overlay their bands."""
         x, y = self.along, "h" if self.model.is_boiling else self.model.predicts
-        panels = []
+        legend, panels = self._legend(options), []
         for line in self.lines:
-            points = self.measured.points.take(self.measured.rows_of(line.fit)[line.rows])
-            series = [
-                *replace(points, groups=np.zeros_like(points.groups), names=[""]).series(x, y),
-                *line_series(replace(line, name="", colour=0), x, y, True, self._reach(line, options)),
-            ]
+            fitted = line_series(line, x, y, True, self._reach(line, options))
+            series = [*self.measured.points.take(line.shown).series(x, y, legend), *map(legend.coloured, fitted)]
+            series = [replace(each, group="") for each in series]
             panels.append(Panel(self._axis(x), self._axis(y), series, line.name))
         caption = f"Each curve on its own. {self._explained(panels[0].series)}"
-        return Chart(panels, caption, self.measured.heading, "grid", wide=True)
+        return Chart(panels, caption, shared_conditions(self.measured.table), "grid", wide=True)
 
     def laws_chart(self, options: FigureOptions) -> Chart:
-        x, panels = self.along, []
+        x, legend, panels = self.along, self._legend(options), []
         for law in self.laws:
-            series = self.measured.points.series(x, law)
+            series = self.measured.points.series(x, law, legend)
             for line in self.lines:
                 fitted = line.record.table.values[x][line.rows]
                 grid = np.linspace(fitted.min(), fitted.max(), 60)
                 table = like_row(line.record, line.rows[len(line.rows) // 2], x, grid)
-                series.append(Series("fit", grid, _value_of(line.record, law, table), line.name, "fit", line.colour))
+                values = value_of(line.record, law, table)
+                series.append(legend.coloured(Series("fit", grid, values, line.name, "fit", rows=line.shown)))
             if not self.lines:
-                fitted = np.concatenate([_value_of(record, law, record.table) for record in self.records])
+                fitted = np.concatenate([value_of(record, law, record.table) for record in self.records])
                 series.append(
                     Series("computed", self.used.values[x], fitted, meaning="fit, at each point's conditions")
                 )
             as_measured = replace(self.model.quantities[law], shown=self.measured.table.entered.get(law, ""))
             panels.append(Panel(self._axis(x), axis_of(as_measured, "wide"), series))
         caption = f"The laws for {', '.join(self.laws)}, each fitted to its own measurements."
-        return Chart(panels, caption, self.measured.heading, "grid", wide=len(panels) > 1)
+        return Chart(panels, caption, legend.heading, "grid", wide=len(panels) > 1)
 
     # The fit against its own points
 
@@ -225,7 +239,7 @@ class _FitPlots:
     def parity(self, options: FigureOptions) -> Chart:
         name = self.records[0].errors_on
         axes = self._axis(name, "measured "), self._axis(name, "predicted ")
-        return self._parity(axes, self.used.values[name], self.predicted, self.used.error(name))
+        return self._parity(axes, self.used.values[name], self.predicted, self.used.error(name), options)
 
     def nusselt(self, options: FigureOptions) -> Chart:
         """Chart Nu's parity. Nu goes as h, so the measured Nu is the predicted one times the ratio of the two h."""
@@ -233,15 +247,18 @@ class _FitPlots:
         error, quantity = self.used.error("h"), declared("Nu", "1")
         axes = axis_of(quantity, prefix="measured "), axis_of(quantity, prefix="predicted ")
         measured = self.used.values["h"] * nusselt / h
-        return self._parity(axes, measured, nusselt, None if error is None else error * nusselt / h)
+        return self._parity(axes, measured, nusselt, None if error is None else error * nusselt / h, options)
 
-    def _parity(self, axes: tuple[Axis, Axis], measured: Array, predicted: Array, error: Array | None) -> Chart:
+    def _parity(
+        self, axes: tuple[Axis, Axis], measured: Array, predicted: Array, error: Array | None, options: FigureOptions
+    ) -> Chart:
         errors = {} if error is None else {"measured": error}
         points = replace(self.used, values={"measured": measured, "predicted": predicted}, errors=errors)
-        return parity_chart(axes, points.series("measured", "predicted"), self.measured.heading)
+        legend = self._legend(options)
+        return parity_chart(axes, points.series("measured", "predicted", legend), legend, options)
 
     def residuals(self, options: FigureOptions) -> Chart:
-        first = self.records[0]
+        first, legend = self.records[0], self._legend(options)
         target = self.model.quantities[first.errors_on]
         x, measured, predicted = self.used.values[self.along], self.used.values[target.name], self.predicted
         if (first.options.residual or self.model.spec.residual) == "absolute":
@@ -250,23 +267,44 @@ class _FitPlots:
         else:
             axis, errors = percent_axis("error", f"Error of predicted {target.name}"), predicted / measured - 1
         series = [
-            *replace(self.used, values={"x": x, "error": errors}, errors={}).series("x", "error"),
+            *replace(self.used, values={"x": x, "error": errors}, errors={}).series("x", "error", legend),
             Series("guide", np.array([x.min(), x.max()]), np.zeros(2), "zero"),
         ]
         caption = f"Errors of the fit: predicted less measured. {marks_explained(series)}".strip()
-        return Chart([Panel(self._axis(self.along), axis, series)], caption, self.measured.heading)
+        return legend.chart(Panel(self._axis(self.along), axis, series), caption)
+
+    # The constants
+
+    def estimates(self, fits: Sequence[tuple[Record, Constants]]) -> dict[str, Estimates]:
+        """Return each varied constant, and its ratios to a reference's, with the rows that each value belongs to."""
+        estimates: dict[str, Estimates] = {}
+        for index, (record, constants) in enumerate(fits):
+            contrasts = contrasts_of(record, constants)
+            for parameter in record.parameters:
+                name, rows, constant = parameter.constant, self.measured.rows_of(index), constants[parameter.name]
+                if parameter.per:
+                    rows = rows[record.table.grouping(parameter.per).rows_of(parameter.group or "")]
+                values = estimates.setdefault(name, Estimates(number_axis(name, name, "linear"), [])).values
+                values.append((rows, constant.value, constant.interval))
+                if contrast := contrasts.get(parameter.name):
+                    empty = Estimates(number_axis(name, f"Ratio of {name}", "linear"), [], record.references[name])
+                    estimates.setdefault(f"{name}_ratio", empty).values.append(
+                        (rows, contrast.ratio, contrast.interval)
+                    )
+        return estimates
+
+    def constants(self, fits: Sequence[tuple[Record, Constants]], options: FigureOptions) -> Chart:
+        """Chart the first few constants of separate fits, with their intervals."""
+        campaign = self.measured.campaign
+        estimates = list(self.estimates(fits).values())[:_MOST_CONSTANTS]
+        panels = [listed_panel(each, legend_of(campaign, FigureOptions(), campaign.groups)) for each in estimates]
+        caption = f"The constants of each group, with their {level_text(self.records[0].options.level)} intervals."
+        return Chart(panels, caption, layout="grid", wide=len(panels) > 1)
 
 
 def _group_name(record: Record) -> str:
     """Return the legend's name for the group that a fit was made to."""
     return record.campaign.group_by(list(record.group_names)).names[0]
-
-
-def _value_of(record: Record, target: str, table: Table) -> Array:
-    """Evaluate one of the model's equations with the fitted constants."""
-    with collecting():
-        formula = Formula(record.model, table, target, held_for(record, table), record.parameters, log=False)
-        return np.exp(formula(record.theta)) if formula.log else formula(record.theta)
 
 
 def _is_nusselt_form(model: Model) -> bool:
@@ -285,7 +323,7 @@ def _h_and_nusselt(record: Record) -> Array:
     table = record.table
     with collecting():
         h = predictions(record.model, table, held_for(record, table), "h", record.parameters, record.theta)
-    return np.array([h, _value_of(record, "Nu", table.with_values({"h": h, "dT": table.values["q"] / h}))])
+    return np.array([h, value_of(record, "Nu", table.with_values({"h": h, "dT": table.values["q"] / h}))])
 
 
 def _sampled(record: Record) -> dict[str, Array]:
@@ -294,19 +332,3 @@ def _sampled(record: Record) -> dict[str, Array]:
         raise FitboilError("This fit has no posterior draws.", "Fit with $backend.", backend="emcee")
     columns = {p.name: p.natural(draws[0][..., i]) for i, p in enumerate(record.parameters) if np.ptp(draws[0][..., i])}
     return dict(list(columns.items())[: _MOST_SAMPLED - 1]) | {"point scatter": draws[1][..., 0]}
-
-
-def _constants_chart(fits: Sequence[tuple[Record, Constants]]) -> Chart:
-    """Chart the first few constants of separate fits, with their intervals."""
-    first = fits[0][0]
-    groups = category_axis(", ".join(first.group_names), [_group_name(record) for record, _ in fits])
-    varied = dict.fromkeys(name for _, constants in fits for name, constant in constants.items() if constant.varied)
-    panels = []
-    for name in list(varied)[:_MOST_CONSTANTS]:
-        by_place = {place: constants[name] for place, (_, constants) in enumerate(fits) if name in constants}
-        low, high = np.array([constant.interval or (np.nan, np.nan) for constant in by_place.values()]).T
-        values = np.array([constant.value for constant in by_place.values()])
-        series = Series("measured", values, np.array(list(by_place)), colour=0, x_edges=(low, high))
-        panels.append(Panel(number_axis(name, name), groups, [series]))
-    caption = f"The constants of each group, with their {level_text(first.options.level)} intervals."
-    return Chart(panels, caption, layout="grid", wide=len(panels) > 1)

@@ -21,10 +21,9 @@ _STEPS, _MOST_CROSSES = 80, 400
 @dataclass(frozen=True, eq=False)
 class Line:
     record: Record
-    fit: int  # its place among the fits of a plot
     rows: Array  # of its table
     name: str
-    colour: int | None
+    shown: Array  # the same rows, in the table of all that a plot shows
 
 
 def along(record: Record) -> str:
@@ -69,7 +68,7 @@ def line_series(line: Line, x: str, y: str, bands: bool, reach: tuple[float, flo
             )
     except FitboilError:
         return line_series(line, x, y, bands) if reach else []
-    whole = Series("fit", found[x], found[y], line.name, "fit", line.colour)
+    whole = Series("fit", found[x], found[y], line.name, "fit", rows=line.shown)
     series = [replace(whole, x=whole.x[within], y=whole.y[within])]
     if not within.all():
         series.append(replace(whole, role="extrapolated", meaning="fit, beyond the data"))
@@ -91,9 +90,10 @@ def _bands(record: Record, line: Series, found: Mapping[str, Array], x: str, y: 
     return series
 
 
-def crosses(record: Record, x: str, y: str) -> Series:
-    """The fit at each point, for when there is no line."""
-    table = record.table.take(np.arange(0, len(record.table), -(-len(record.table) // _MOST_CROSSES)))
+def crosses(record: Record, shown: Array, x: str, y: str) -> Series:
+    """Return the fit at each point, for when there is no line. `shown` has the points' rows in the plot's table."""
+    some = np.arange(0, len(record.table), -(-len(record.table) // _MOST_CROSSES))
+    table = record.table.take(some)
     with collecting():
-        found = {x: table.values[x]} | predict_with_bands(record, table)
-    return Series("computed", found[x], found[y], meaning="fit, at each point's conditions")
+        values = {x: table.values[x]} | predict_with_bands(record, table)
+    return Series("computed", values[x], values[y], meaning="fit, at each point's conditions", rows=shown[some])

@@ -21,7 +21,6 @@ from fitboil.data.labels import Labels
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.report.charts.points import Points
-from fitboil.report.charts.subjects import legend_groups, named
 from fitboil.storage import format2
 
 _PLACE = "place among all rows"  # a column that follows the rows through a join
@@ -92,14 +91,6 @@ class Measurements:
         return self._places >= self._starts[len(self.campaigns)]
 
     @cached_property
-    def _groups(self) -> Labels:
-        return legend_groups(self.campaign)
-
-    @cached_property
-    def heading(self) -> str:
-        return named(self.table, self._groups.names)[1]
-
-    @cached_property
     def _sweeps(self) -> tuple[Array, Array]:
         """Masks of the rows measured with a falling flux, and of those at the critical flux."""
         critical = np.zeros(len(self.table), dtype=bool)
@@ -111,9 +102,8 @@ class Measurements:
         return found.directions == "down", critical
 
     @property
-    def critical(self) -> dict[str, Array]:
-        """q, dT and h at each curve's critical flux."""
-        return {name: self.table.values[name][self._sweeps[1]] for name in CURVE}
+    def critical(self) -> Points:
+        return self.points.take(self._sweeps[1])
 
     @cached_property
     def points(self) -> Points:
@@ -123,8 +113,7 @@ class Measurements:
         ]
         return Points(
             {name: self.table.values[name] for name in self.shown},
-            self._groups.codes,
-            named(self.table, self._groups.names)[0],
+            np.arange(len(self.table)),
             hollow=self._hollow,
             falling=self._sweeps[0],
             errors={name: np.concatenate([own[name] for own in sizes])[self._places] for name in self.shown},

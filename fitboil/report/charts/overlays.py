@@ -9,7 +9,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.messages import facts, message
-from fitboil.core.notices import collecting
+from fitboil.core.notices import Log, collecting
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
@@ -21,12 +21,12 @@ from fitboil.fitting.published import published_values
 from fitboil.report.charts.chart import Series
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.points import Points
-from fitboil.report.charts.subjects import condition_sets
+from fitboil.report.charts.subjects import Legend, condition_sets
 from fitboil.spec.model import Model
 
 _STEPS, _MOST_CROSSES = 60, 400
 _MOST_DASHES = 6  # up to this many lines, each is black, with its own dashes and its own entry in the legend
-_GROUP = "legend group"  # a column that follows the rows through a selection
+_ROW = "place in the table"  # a column that follows the rows through a selection
 
 
 @dataclass(frozen=True)
@@ -39,48 +39,58 @@ class Overlay:
 @dataclass(frozen=True)
 class _Line:
     values: Mapping[str, Array]
-    conditions: str = ""
-    colour: int | None = None
+    rows: Array
+    conditions: str
     at_points: bool = False  # the conditions change from row to row, so that there is no line
 
 
 def overlaid(
     correlations: Mapping[Model, Mapping[str, float]],
-    table: Table,
+    legend: Legend,
     points: Points,
     x: str,
     y: str,
     options: FigureOptions,
 ) -> Overlay:
-    """Over the flux of the filled `points`, whose conditions `table` holds. Each model has any refitted constants."""
+    """Draw each model, with any refitted constants, over the flux of the filled `points` of each panel."""
     if not correlations:
         return Overlay()
-    rows = np.flatnonzero(~points.hollow) if not points.hollow.all() else np.arange(len(table))
-    table = table.take(rows).with_values({_GROUP: points.groups[rows].astype(float)})
-    found, notes = [], []
+    table, used = _numbered(legend.campaign.table), ~points.hollow | points.hollow.all()
+    tables = [table.take(rows[used[rows]]) for _, rows in legend.panels.groups() if used[rows].any()]
+    lines, notes = [], []
     warnings: list[str] = []
     for model, refitted in correlations.items():
-        title = _short_title(model, correlations)
+        title = short_title(model, correlations)
         with collecting() as log, located("$overlay", overlay=model.name):
-            own = _supplied(model, table, refitted)
-            found.append((_legend_name(model, title, own, refitted), _lines(model, own, refitted, options, x, y)))
+            for supplied in (_supplied(model, each, refitted) for each in tables):
+                name = _legend_name(model, title, supplied, refitted)
+                lines += [(model, name, line) for line in _lines(model, supplied, refitted, options)]
         notes += [f"For {title}: {note}" for note in facts(log.assumed)]
-        said = [*(notice.message for notice in log.warnings), *log.assumed]
-        warnings += [text.prefixed(message("$overlay: ", overlay=model.name)) for text in said]
-    published = listing(_short_title(model, correlations) for model, refitted in correlations.items() if not refitted)
-    caption = " ".join([f"Published constants are used for {published}."] * bool(published) + notes)
-    return Overlay(_series(found, x, y), caption, warnings)
+        warnings += overlay_warnings(model, log)
+    published = listing(short_title(model, correlations) for model, refitted in correlations.items() if not refitted)
+    caption = " ".join([f"Published constants are used for {published}.", *notes] if published else notes)
+    return Overlay(_series(lines, legend, x, y, options), caption, warnings)
+
+
+def overlay_warnings(model: Model, log: Log) -> list[str]:
+    said = [*(notice.message for notice in log.warnings), *log.assumed]
+    return [text.prefixed(message("$overlay: ", overlay=model.name)) for text in said]
+
+
+def _numbered(table: Table) -> Table:
+    return table.with_values({_ROW: np.arange(len(table), dtype=float)})
 
 
 def parity_series(correlations: Mapping[Model, Mapping[str, float]], table: Table, on: str) -> list[Series]:
-    """Each correlation's prediction of `on` against the measured one."""
+    """Return each correlation's prediction of `on` against the measured one."""
     series = []
     for colour, (model, refitted) in enumerate(correlations.items()):
         with collecting():
-            own = _supplied(model, table, refitted)
-            predicted = predictions(model, own, _constants(model, own, refitted), on)
-            name = _legend_name(model, _short_title(model, correlations), own, refitted)
-        series.append(Series("measured", own.values[on], predicted, name, colour=colour))
+            supplied = _supplied(model, _numbered(table), refitted)
+            predicted = predictions(model, supplied, _constants(model, supplied, refitted), on)
+            name = _legend_name(model, short_title(model, correlations), supplied, refitted)
+        rows = supplied.values[_ROW].astype(int)
+        series.append(Series("measured", supplied.values[on], predicted, name, colour=colour, rows=rows))
     return series
 
 
@@ -112,7 +122,7 @@ def _supplied(model: Model, table: Table, refitted: Mapping[str, float]) -> Tabl
     return table
 
 
-def _short_title(model: Model, among: Iterable[Model]) -> str:
+def short_title(model: Model, among: Iterable[Model]) -> str:
     """Such as 'Cooper (1984)', unless another has the same."""
 
     def short(own: Model) -> str:
@@ -125,7 +135,7 @@ def _legend_name(model: Model, title: str, table: Table, refitted: Mapping[str, 
     """A constant that belongs to a fluid and a surface is named, since the line means nothing without it."""
     values = _constants(model, table, refitted)
     paired = [name for name, own in model.constants.items() if own.vary is True and model.spec.pairs and not refitted]
-    shown = [f"{name.replace('_', '')} = {np.ravel(values[name])[0]:g}" for name in paired if not np.ptp(values[name])]
+    shown = [f"{name} = {np.ravel(values[name])[0]:g}" for name in paired if not np.ptp(values[name])]
     what = ["critical flux"] * (not model.is_boiling) + ["refitted"] * bool(refitted)
     return ", ".join([title, *what, *shown])
 
@@ -139,23 +149,18 @@ def _along(table: Table, rows: Array, fluxes: Array) -> Table:
     return table.take(np.full(len(fluxes), rows[len(rows) // 2])).with_values({"q": fluxes})
 
 
-def _lines(
-    model: Model, table: Table, refitted: Mapping[str, float], options: FigureOptions, x: str, y: str
-) -> list[_Line]:
+def _lines(model: Model, table: Table, refitted: Mapping[str, float], options: FigureOptions) -> list[_Line]:
     sets = _distinct_sets(model, table, refitted)
     if sets is None:
-        own = table.take(np.arange(0, len(table), -(-len(table) // _MOST_CROSSES)))
-        values = _curve(model, own.values["q"], _predicted(model, own, refitted), own.values["dT"])
-        return [_Line(values, "at each point's conditions", at_points=True)]
+        some = table.take(np.arange(0, len(table), -(-len(table) // _MOST_CROSSES)))
+        values = _curve(model, some.values["q"], _predicted(model, some, refitted), some.values["dT"])
+        return [_Line(values, some.values[_ROW].astype(int), "at each point's conditions", at_points=True)]
     lines = []
     for conditions, rows in sets:
         fluxes = np.geomspace(*options.reach(table.values["q"][rows]), _STEPS)
         superheats = np.linspace(table.values["dT"].min(), 1.1 * table.values["dT"].max(), _STEPS)
         values = _curve(model, fluxes, _predicted(model, _along(table, rows, fluxes), refitted), superheats)
-        groups = np.unique(table.values[_GROUP][rows])
-        lines.append(
-            _Line(values, conditions, int(groups[0]) if len(groups) == 1 and np.ptp(table.values[_GROUP]) else None)
-        )
+        lines.append(_Line(values, table.values[_ROW][rows].astype(int), conditions))
     return lines
 
 
@@ -188,17 +193,20 @@ def _in_common(names: list[str]) -> str:
     return ", ".join(shared) or "; ".join(names)
 
 
-def _series(found: list[tuple[str, list[_Line]]], x: str, y: str) -> list[Series]:
-    few = sum(len(lines) for _, lines in found) <= _MOST_DASHES
-    series: list[Series] = []
-    for place, (name, lines) in enumerate(found):
-        for line in lines:
-            own = Series(
-                "computed" if line.at_points else "published", line.values[x], line.values[y], colour=line.colour
-            )
-            if few or line.at_points:
-                meaning = ", ".join(filter(None, [name, line.conditions]))
-                series.append(replace(own, meaning=meaning, colour=None, variant=len(series) + line.at_points))
-            else:
-                series.append(replace(own, group=line.conditions, meaning=name, variant=place))
+def _series(
+    lines: list[tuple[Model, str, _Line]], legend: Legend, x: str, y: str, options: FigureOptions
+) -> list[Series]:
+    """Return the lines as series. Only a critical flux, which lies beyond the data by nature, may widen an axis."""
+    names = list(dict.fromkeys(name for _, name, _ in lines))
+    entries = list(dict.fromkeys((name, line.conditions) for _, name, line in lines))
+    series = []
+    for model, name, line in lines:
+        drawn = Series("computed" if line.at_points else "published", line.values[x], line.values[y], rows=line.rows)
+        drawn = replace(drawn, sets_limits=bool(options.fluxes) or not model.is_boiling)
+        if len(entries) <= _MOST_DASHES or line.at_points:
+            meaning, variant = ", ".join(filter(None, [name, line.conditions])), entries.index((name, line.conditions))
+            series.append(replace(drawn, meaning=meaning, variant=variant + line.at_points))
+        else:
+            drawn = legend.coloured(drawn) if len(legend.names) > 1 else drawn
+            series.append(replace(drawn, group=line.conditions, meaning=name, variant=names.index(name)))
     return series

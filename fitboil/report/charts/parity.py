@@ -5,19 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.report.charts.chart import Axis, Chart, Panel, Scale, Series
+from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.points import marks_explained
+from fitboil.report.charts.subjects import Legend
 
 
-def parity_chart(axes: tuple[Axis, Axis], points: list[Series], heading: str) -> Chart:
+def parity_chart(axes: tuple[Axis, Axis], points: list[Series], legend: Legend, options: FigureOptions) -> Chart:
     measured, predicted = np.concatenate([each.x for each in points]), np.concatenate([each.y for each in points])
     ends = np.linspace(min(measured.min(), predicted.min()), max(measured.max(), predicted.max()), 50)
     with np.errstate(all="ignore"):
-        rms = np.sqrt(np.mean((predicted / measured - 1) ** 2))
-    limit = next((limit for limit in (0.05, 0.1, 0.2, 0.3) if 1.9 * rms <= limit), 0.4)
+        errors = np.abs(predicted / measured - 1)
+    rms = np.sqrt(np.mean(errors**2))
+    limit = options.band_share or next((limit for limit in (0.05, 0.1, 0.2, 0.3) if 1.9 * rms <= limit), 0.4)
+    band = f"±{100 * limit:g}%"
     guides = [
-        Series("guide", ends, ends * (1 + side), f"{side:+.0%}", f"±{limit:.0%}", variant=3) for side in (-limit, limit)
+        Series("guide", ends, ends * (1 + side), f"{100 * side:+g}%", band, variant=3) for side in (-limit, limit)
     ]
     scale: Scale = "wide" if ends[-1] > 5 * ends[0] > 0 else "linear"
     x, y = (replace(axis, scale=scale) for axis in axes)
     panel = Panel(x, y, [*points, Series("guide", ends, ends, "equality"), *guides])
-    return Chart([panel], f"Predicted against measured. {marks_explained(points)}".strip(), heading)
+    within = f"{np.count_nonzero(errors <= limit)} of {len(errors)} points lie within {band}."
+    return legend.chart(panel, f"Predicted against measured. {within} {marks_explained(points)}".strip())

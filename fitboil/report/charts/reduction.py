@@ -14,7 +14,7 @@ from fitboil.report.charts.budget import budget_chart
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.points import Points
-from fitboil.report.charts.subjects import legend_groups, named
+from fitboil.report.charts.subjects import legend_of
 from fitboil.rigs.reduction import Reduced
 
 
@@ -32,11 +32,9 @@ def curve_and_budget(reduced: Reduced, budgets: Mapping[str, Mapping[str, float]
         values = {name: reduced.outputs[name].value for name in CURVE}
         errors = {name: reduced.outputs[name].figures["u"] for name in CURVE}
         campaign = Campaign(reduced_design(reduced))
-        table = campaign.table
-        groups = legend_groups(campaign)
-        names, heading = named(table, groups.names)
-        points = Points(values, groups.codes, names, np.zeros(len(table), bool), campaign.directions == "down", errors)
-        return Scene(points, campaign.table, heading, "linear")
+        rows = np.arange(len(campaign.table))
+        points = Points(values, rows, np.zeros(len(rows), bool), campaign.directions == "down", errors)
+        return Scene(points, legend_of(campaign, options, may_split=True), "linear")
 
     plots = boiling_plots(scene) if set(CURVE) <= set(reduced.outputs) and len(reduced.table) > 1 else {}
     if budgets:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def _small_font(options: FigureOptions) -> float:
 @contextmanager
 def settings(options: FigureOptions) -> Iterator[None]:
     """Apply matplotlib's settings for a figure of our own."""
-    from matplotlib import rc_context
+    from matplotlib import _mathtext, rc_context
 
     small = _small_font(options)
     chosen: Any = {
@@ -68,7 +69,12 @@ def settings(options: FigureOptions) -> Iterator[None]:
     }
     with SETTINGS_LOCK, rc_context(chosen), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+        # matplotlib has no setting for subscripts, and its own would be under the 6 points that Elsevier asks.
+        usual, _mathtext.SHRINK_FACTOR = _mathtext.SHRINK_FACTOR, 6 / 7
+        try:
+            yield
+        finally:
+            _mathtext.SHRINK_FACTOR = usual
 
 
 def _width(chart: Chart, options: FigureOptions) -> float:
@@ -84,14 +90,14 @@ def draw_on_axes(ax: Any, chart: Chart, options: FigureOptions) -> None:
     """Draw on the caller's axes, keeping their size and fonts."""
     from matplotlib import rcParams
 
-    _draw_single(ax, chart, options)
-    room = ax.get_position().width * ax.figure.bbox.width * _POINTS / ax.figure.dpi
-    add_legend(ax, chart, room, 0.8 * rcParams["font.size"])
+    width, height = ax.bbox.size * _POINTS / ax.figure.dpi
+    add_legend(ax, _draw_single(ax, chart, options, (width, height)), width, 0.8 * rcParams["font.size"])
 
 
-def _draw_single(ax: Any, chart: Chart, options: FigureOptions) -> None:
+def _draw_single(ax: Any, chart: Chart, options: FigureOptions, room: tuple[float, float]) -> Chart:
+    """Draw a chart of one panel, and return as much of it as can be seen."""
     draw_series(ax, chart.panels[0], options, logarithmic_sides(chart.panels, options))
-    finish(ax, chart.panels[0], options)
+    return replace(chart, panels=[finish(ax, chart.panels[0], options, room)])
 
 
 def draw_on_figure(figure: Any, chart: Chart, options: FigureOptions) -> Any:
@@ -104,10 +110,13 @@ def draw_on_figure(figure: Any, chart: Chart, options: FigureOptions) -> Any:
     beside = chart.layout == "single" and is_wide(chart, options) and not listed
     if chart.layout == "single":
         target = figure.add_subplot()
-        _draw_single(target, chart, options)
         height = _listed_height(chart.panels[0], font) if listed else min(0.78 * width, 4.2)
+        across = (0.55 if listed else 0.72 if beside else 1) * width - (0.1 if listed else 0.6)
+        chart = _draw_single(
+            target, chart, options, (across * _POINTS, (min(height, options.height or height) - 0.5) * _POINTS)
+        )
     else:
-        target, height = figure, _draw_panels(figure, chart, options, width)
+        target, (chart, height) = figure, _draw_panels(figure, chart, options, width)
     if beside:
         legend = add_legend(target, chart, 0.28 * width * _POINTS, font, beside=True)
     elif listed or target is figure:
@@ -149,25 +158,30 @@ def _alike(panels: list[Panel], side: str) -> bool:
     return all(getattr(panel, side) == getattr(panels[0], side) for panel in panels)
 
 
-def _draw_panels(figure: Any, chart: Chart, options: FigureOptions, width: float) -> float:
-    """Draw the panels, sharing any axis that all have in common. Return the height that suits them."""
+def _draw_panels(figure: Any, chart: Chart, options: FigureOptions, width: float) -> tuple[Chart, float]:
+    """Draw the panels, sharing any axis that all have in common. Return what can be seen, and a height that suits."""
     places, font = _places(chart, width), _small_font(options)
     rows, columns = (max(place[i] for place in places) + 1 for i in (0, 1))
-    shared = {side: _alike(chart.panels, side) for side in "xy"}
+    alike = _alike(chart.panels, "x") and _alike(chart.panels, "y")
+    shared = {side: _alike(chart.panels, side) and not chart.own_ranges for side in "xy"}
     cells, axes = figure.add_gridspec(rows, columns), list[Any]()
     for panel, place in zip(chart.panels, places, strict=True):
         first = axes[0] if axes else None
         axes.append(figure.add_subplot(cells[place], **{f"share{side}": first for side in "xy" if shared[side]}))
-        log = logarithmic_sides(chart.panels if all(shared.values()) else [panel], options)
+        log = logarithmic_sides(chart.panels if alike else [panel], options)
         draw_series(axes[-1], panel, options, log, smallest=columns > 1 and not panel.y.categories)
         if panel.title:
-            axes[-1].set_title(marks.literal(wrapped(panel.title, (width - 0.8) / columns * _POINTS, font)), pad=3)
-    for ax, panel in zip(axes, chart.panels, strict=True):
-        finish(ax, panel, options, most_ticks=3 if chart.layout == "triangle" else 4 if width / columns < 3 else 5)
-    _label_edges_only(figure, dict(zip(places, axes, strict=True)), chart, options)
+            letter = f"({ascii_lowercase[len(axes) - 1]}) " if 1 < len(places) <= len(ascii_lowercase) else ""
+            title = wrapped(letter + panel.title, (width - 0.8) / columns * _POINTS, font)
+            axes[-1].set_title(marks.literal(title), pad=3, loc="left")
+    across = (width - 0.5) / columns - (0.1 if shared["y"] else 0.5)
+    height = min(0.9 if chart.layout == "stack" else 2.2, max(0.9 * width / columns, 2 / rows))
     if chart.panels[0].y.categories:
-        return rows * _listed_height(chart.panels[0], font)
-    return 0.45 + rows * min(0.9 if chart.layout == "stack" else 2.2, 0.9 * width / columns)
+        across, height = 0.55 * width / columns, _listed_height(chart.panels[0], font) - 0.45 / rows
+    room = across * _POINTS, 0.8 * height * _POINTS
+    seen = [finish(ax, panel, options, room) for ax, panel in zip(axes, chart.panels, strict=True)]
+    _label_edges_only(figure, dict(zip(places, axes, strict=True)), chart, options)
+    return replace(chart, panels=seen), 0.45 + rows * height
 
 
 def _label_edges_only(figure: Any, axes: dict[tuple[int, int], Any], chart: Chart, options: FigureOptions) -> None:
@@ -176,15 +190,15 @@ def _label_edges_only(figure: Any, axes: dict[tuple[int, int], Any], chart: Char
     for (row, column), ax in axes.items():
         if (same_x or triangle) and (row + 1, column) in axes:
             ax.set_xlabel("")
-            ax.tick_params(labelbottom=False)
+            ax.tick_params(labelbottom=chart.own_ranges)
         if ((same_y or triangle) and column) or (triangle and not row):
             ax.set_ylabel("")
-            ax.tick_params(labelleft=False)
+            ax.tick_params(labelleft=chart.own_ranges)
     if same_x and same_y and len(axes) > 1:
         for ax in axes.values():
             ax.set(xlabel="", ylabel="")
-        figure.supxlabel(label_of(chart.panels[0].x, options))
-        figure.supylabel(label_of(chart.panels[0].y, options))
+        for set_label, axis in ((figure.supxlabel, chart.panels[0].x), (figure.supylabel, chart.panels[0].y)):
+            set_label(marks.literal(label_of(axis, options), axis.quantity.name))
 
 
 def hidden_point_warnings(chart: Chart, options: FigureOptions) -> list[str]:
@@ -200,12 +214,30 @@ def hidden_point_warnings(chart: Chart, options: FigureOptions) -> list[str]:
     )
     lines = [f"A logarithmic axis cannot show {counted(lost, 'value')} at or below zero."] if lost else []
     for side, axis in (("x", measured[0].x), ("y", measured[0].y)):
-        if axis.scale != "signed" and axis.quantity.name in options.limits:
+        if axis.scale != "signed" and axis.quantity.name in options.ends:
             values = values_along(side, measured, options)
-            low, high = shown(axis, options.limits[axis.quantity.name], options)
+            low, high = shown(axis, options.ends[axis.quantity.name], options)
             if not ((values >= low) & (values <= high)).any():
                 fact = f"No point lies within the $limits of {axis.quantity.name}."
                 lines.append(message(fact, "A bare number is in SI.", limits=True))
+    return lines + _hidden_overlay_warnings(chart, options)
+
+
+def _hidden_overlay_warnings(chart: Chart, options: FigureOptions) -> list[str]:
+    """Return a warning for each correlation that misses the axes altogether, with the limits that would show it."""
+    lines: list[str] = []
+    for panel in chart.panels:
+        for series in (
+            each for each in panel.series if each.role in ("published", "computed") and not each.sets_limits
+        ):
+            side, axis = ("x", panel.x) if panel.x.quantity.name == "dT" else ("y", panel.y)
+            data, line = values_along(side, chart.panels, options), shown(axis, getattr(series, side), options)
+            if axis.quantity.name not in options.ends and not ((line >= data.min()) & (line <= data.max())).any():
+                ends = f"{0.8 * min(data.min(), line.min()):.2g}..{float(f'{1.1 * max(data.max(), line.max()):.2g}'):g}"
+                given = f"{axis.quantity.name}={ends} {options.unit_of(axis.quantity).text}"
+                lines.append(
+                    message(f"{series.meaning} lies beyond the axes.", "To see it, add $limits.", limits=given)
+                )
     return lines
 
 

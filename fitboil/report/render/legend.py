@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.report.charts.chart import Chart, Series
+from fitboil.report.charts.chart import POINTS, Chart, Series
 from fitboil.report.render import markers as marks
 
 _MOST_LINES = 3
@@ -18,23 +18,25 @@ def _entries(chart: Chart) -> list[tuple[Any, str]]:
     from matplotlib.lines import Line2D
 
     drawn = [series for panel in chart.panels for series in panel.series if len(series.x)]
-    groups: dict[str, Series] = {}
+    groups: dict[tuple[str, int | None], Series] = {}
     meanings: dict[str, list[Series]] = {}
     for series in drawn:
         if series.group and series.role in ("measured", "excluded", "ratio", "share"):
             role = "measured" if series.role == "excluded" else series.role
-            groups.setdefault(series.group, replace(series, role=role, falling=False))
+            groups.setdefault((series.group, series.colour), replace(series, role=role, falling=False))
         if series.meaning:
             meanings.setdefault(series.meaning, []).append(series)
     entries = [(_handle(key), key.group) for key in sorted(groups.values(), key=lambda key: key.colour or 0)]
-    entries += [(_handle(_key_for(alike, groups)), meaning) for meaning, alike in meanings.items()]
+    entries += [
+        (_handle(_key_for(alike, {name for name, _ in groups})), meaning) for meaning, alike in meanings.items()
+    ]
     if any(series.x_error is not None or series.y_error is not None for series in drawn):
         cross = Line2D([], [], linestyle="none", marker="+", markersize=8, markeredgewidth=0.5, color=marks.GREY)
-        entries.append((cross, "± standard uncertainty"))
+        entries.append((cross, f"± {chart.bars}"))
     return entries
 
 
-def _key_for(alike: list[Series], groups: dict[str, Series]) -> Series:
+def _key_for(alike: list[Series], groups: set[str]) -> Series:
     """Return the series that stands for several of one meaning. It has no colour if that would suggest one group."""
     shared = len({series.colour for series in alike}) > 1 or (len(groups) > 1 and alike[0].group in groups)
     return replace(alike[0], colour=None if shared else alike[0].colour, falling=all(each.falling for each in alike))
@@ -46,7 +48,7 @@ def _handle(series: Series) -> Any:
 
     if series.role in marks.AREAS:
         return Patch(**marks.area_style(series))
-    if series.role in marks.POINTS:
+    if series.role in POINTS:
         style = marks.point_style(series, marks.marker_size(1))
         style["markersize"] = min(style["markersize"], 8 if series.role == "onset" else 13)
         return Line2D([], [], **style)
@@ -70,8 +72,10 @@ def wrapped(text: str, room: float, font: float) -> str:
     letters = max(8, int(0.95 * len(text) * room / width))
     if len(text) > (most := (_MOST_LINES - 1) * letters + letters // 2):
         text = f"{text[: most // 2]}…{text[-most // 2 :]}"
-    clauses = text.replace(", ", ",\n", 1).split("\n")
-    return "\n".join(clauses if max(map(len, clauses)) <= letters else textwrap.wrap(text, letters))
+    clauses = text.split(", ")
+    if max(map(len, clauses)) < letters:  # then break only after commas
+        text = ", ".join(clause.replace(" ", "\0") for clause in clauses)
+    return "\n".join(textwrap.wrap(text, letters, break_on_hyphens="\0" not in text)).replace("\0", " ")
 
 
 def _arranged(labels: list[str], room: float, font: float) -> tuple[list[str], int]:
@@ -82,7 +86,7 @@ def _arranged(labels: list[str], room: float, font: float) -> tuple[list[str], i
         if share < 1 and any(text.split() != label.split() for text, label in zip(texts, labels, strict=True)):
             break  # a word would be broken
         sizes = np.array([(_width(text, font) + mark + _GAP * font, text.count("\n") + 1) for text in texts])
-        for count in range(1, min(len(labels), 6) + 1):
+        for count in range(1, min(len(labels), 8) + 1):
             columns = np.array_split(sizes, count)  # as matplotlib fills them
             if count == 1 or sum(column[:, 0].max() for column in columns) - _GAP * font <= room:
                 choices.append((max(column[:, 1].sum() for column in columns), -share, count, texts))

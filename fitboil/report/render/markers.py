@@ -1,7 +1,9 @@
 """How each role of a series looks. Nothing is told apart by colour alone, so that a figure can be printed in grey."""
 
+import re
 from typing import Any
 
+from fitboil.core.quantities import QUANTITIES
 from fitboil.report.charts.chart import Series
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness, in an order that alternates
@@ -16,7 +18,6 @@ _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "||||", "----", "oo")
 _OPACITY = {"confidence": 0.3, "prediction": 0.13}
 
 SPAN_WIDTH, SPAN_OPACITY = 4, 0.35
-POINTS = ("measured", "excluded", "computed", "critical", "onset", "cloud")
 AREAS = ("confidence", "prediction", "share")
 MOST_VECTOR_POINTS = 1000  # more are drawn as an image, which keeps a file small
 
@@ -26,9 +27,13 @@ def without_controls(text: str) -> str:
     return "".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text)
 
 
-def literal(text: str) -> str:
-    """Escape users' text, so that matplotlib does not take it for mathematics."""
-    return without_controls(text).replace("$", r"\$")
+def literal(text: str, symbol: str = "") -> str:
+    """Escape users' text, so that matplotlib does not take it for mathematics. Only known symbols get subscripts."""
+
+    def lowered(name: re.Match[str]) -> str:
+        return rf"{name[1]}$_\mathregular{{{name[2]}}}$" if name[0] in (*QUANTITIES, "C_sf", symbol) else name[0]
+
+    return re.sub(r"\b([A-Za-z]{1,5})_([A-Za-z0-9]{1,5})\b", lowered, without_controls(text).replace("$", r"\$"))
 
 
 def colour_of(series: Series) -> str:

@@ -1,4 +1,4 @@
-"""A result as an Excel workbook: its text, its tables as numbers, and the data behind each plot."""
+"""A result as an Excel workbook: a front sheet, its text, its tables as numbers, and the data behind each plot."""
 
 import io
 import math
@@ -18,6 +18,7 @@ from fitboil.report.charts.chart import Axis, Chart, Panel, Series
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.document import Bullets, Code, Document, Equations, Grid
 from fitboil.report.render.drawing import shown
+from fitboil.report.render.excel_chart import scatter_chart
 
 Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]  # headers like "q [W/m2]", and rows of numbers in SI or text
 
@@ -25,24 +26,85 @@ Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]  # headers like "q [W/m2]",
 MOST_ROWS, MOST_COLUMNS, _MOST_LETTERS, _LONGEST_NAME = 1_048_576, 16_384, 32_767, 31
 _LINE_HEIGHT, _TALLEST_ROW = 15, 409  # in points
 _SUMMARY_WIDTHS = (30, 120)
+_CHART_ROWS = 21
+_BARS = {Chart.bars: "u({})"}
+_PRINTED = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?(%?)")
 _HEADER = re.compile(r"(.*) \[([^\[\]]+)\]", re.DOTALL)
 
 
 def workbook_bytes(
-    documents: list[Document], tables: Mapping[str, Rows], charts: Mapping[str, Chart], options: FigureOptions
+    documents: list[Document],
+    tables: Mapping[str, Rows],
+    charts: Mapping[str, Chart],
+    options: FigureOptions,
+    summary: Sequence[Document] = (),
 ) -> bytes:
+    """Return the workbook. It opens on the `summary`, or else on the first of the `documents`."""
     from xlsxwriter import Workbook
 
     stream = io.BytesIO()
     with Workbook(stream, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same result gives the same bytes
+        front = _new_sheet(book, "Results")
         captions = [(f"Plot {kind}", chart.caption) for kind, chart in charts.items()]
         _write_text(book, [line for document in documents for line in _lines(document)] + captions)
         for name, table in tables.items():
             _write_table(book, name, _in_chosen_units(table, options))
+        drawn: list[Any] = []
         for kind, chart in charts.items():
-            _write_table(book, f"Plot {kind}", chart_rows(chart, options))
+            sheets = _write_table(book, f"Plot {kind}", chart_rows(chart, options))
+            if kind.split()[-1] == "curve" and len(sheets) == 1 and not drawn:
+                drawn = _native_charts(book, sheets[0], chart, options)
+        _write_results(book, front, summary or documents[:1], drawn)
     return stream.getvalue()
+
+
+def _write_results(book: Any, sheet: Any, documents: Sequence[Document], charts: list[Any]) -> None:
+    """Write the verdict and the tables as they are printed, with the charts below the first table."""
+    bold, row = book.add_format({"bold": True}), 0
+    sheet.hide_gridlines(2)
+    sheet.set_column(0, 0, 30)
+    sheet.set_column(1, 30, 17)
+    for document in documents:
+        _write_cell(sheet, row, 0, document.title, bold)
+        _write_cell(sheet, row + 1, 0, document.verdict + (" The sheet Summary says why." if document.warnings else ""))
+        row += 3
+        for grid in (block for section in document.sections for block in section.blocks if isinstance(block, Grid)):
+            _write_cell(sheet, row, 0, grid.caption)
+            row = _write_grid(book, sheet, row + bool(grid.caption), grid) + 1
+            while charts:
+                sheet.insert_chart(row, 0, charts.pop(0))
+                row += _CHART_ROWS
+    for index, chart in enumerate(charts):
+        sheet.insert_chart(row + index * _CHART_ROWS, 0, chart)
+
+
+def _write_grid(book: Any, sheet: Any, top: int, grid: Grid) -> int:
+    """Write a printed table, whose plain numbers stay numbers with their printed digits. Return the next free row."""
+    for row, cells in enumerate([grid.headers, *grid.rows], top):
+        for column, text in enumerate(cells):
+            style: dict[str, Any] = {"align": "left" if column in grid.text_columns else "right", "text_wrap": True}
+            value: Any = text
+            if row == top:
+                style |= {"bold": True, "bottom": 1}
+            elif column not in grid.text_columns and (number := _PRINTED.fullmatch(text)):
+                value = float(text.rstrip("%")) / (100 if number[2] else 1)
+                style["num_format"] = "0" + re.sub(r"\d", "0", number[1] or "") + number[2]
+            _write_cell(sheet, row, column, value, book.add_format(style))
+    return top + len(grid.rows) + 1
+
+
+def _native_charts(book: Any, sheet: str, chart: Chart, options: FigureOptions) -> list[Any]:
+    """Return a chart for each panel, which refers to the columns that `chart_rows` lists on this sheet."""
+    charts, first = [], 0
+    for panel in chart.panels:
+        cells = []
+        for series in _listed(panel):
+            keys = [key for key, _, _ in _columns(panel, series, options)]
+            cells.append((series, {key: [sheet, 1, i, len(series.x), i] for i, key in enumerate(keys, first)}))
+            first += len(keys)
+        charts.append(scatter_chart(book, panel, cells, options))
+    return charts
 
 
 def _lines(document: Document) -> Iterator[tuple[str, str]]:
@@ -96,18 +158,25 @@ def chart_rows(chart: Chart, options: FigureOptions) -> Rows:
     """List each series as adjacent columns, x first, in the units of the axes, as Origin and Excel plot them."""
     headers, columns = [], []
     for panel in chart.panels:
-        for series in (each for each in panel.series if len(each.x)):
-            if series.role in ("guide", "prediction") and panel.y.categories:
-                continue
+        for series in _listed(panel):
             parts = [panel.title, series.group, series.meaning, "falling flux" if series.falling else ""]
             name = ", ".join(dict.fromkeys(filter(None, parts))) or series.role
-            for title, values in _columns(panel, series, options):
+            for _, title, values in _columns(panel, series, options, _BARS.get(chart.bars, chart.bars + " ({})")):
                 headers.append(f"{name}: {title}")
                 columns.append(values)
     return headers, zip_longest(*columns)
 
 
-def _columns(panel: Panel, series: Series, options: FigureOptions) -> Iterator[tuple[str, list[Any]]]:
+def _listed(panel: Panel) -> list[Series]:
+    decoration = ("guide", "prediction") if panel.y.categories else ()
+    return [series for series in panel.series if len(series.x) and series.role not in decoration]
+
+
+def _columns(
+    panel: Panel, series: Series, options: FigureOptions, bars: str = "{}"
+) -> Iterator[tuple[str, str, list[Any]]]:
+    """Yield each column of a series: the field that it comes from, its title and its cells."""
+
     def column(axis: Axis, values: Any, form: str = "{}", difference: bool = False) -> tuple[str, list[Any]]:
         # Two axes of one quantity, as in a parity plot, are told apart by their titles.
         name = axis.title if panel.x.quantity == panel.y.quantity or not axis.quantity.standard else axis.quantity.name
@@ -118,14 +187,14 @@ def _columns(panel: Panel, series: Series, options: FigureOptions) -> Iterator[t
         title = form.format(name) if unit == "1" else f"{form.format(name)} [{unit}]"
         return title, shown(axis, values, options, difference).tolist()
 
-    yield column(panel.x, series.x)
-    yield column(panel.y, series.y)
-    for axis, error, edges in ((panel.x, series.x_error, series.x_edges), (panel.y, series.y_error, series.y_edges)):
-        if error is not None:
-            yield column(axis, error, "u({})", difference=True)
-        if edges is not None:
-            yield column(axis, edges[0], "{} low")
-            yield column(axis, edges[1], "{} high")
+    yield "x", *column(panel.x, series.x)
+    yield "y", *column(panel.y, series.y)
+    for side, axis in (("x", panel.x), ("y", panel.y)):
+        if (error := getattr(series, f"{side}_error")) is not None:
+            yield f"{side}_error", *column(axis, error, bars, difference=True)
+        if (edges := getattr(series, f"{side}_edges")) is not None:
+            yield "low", *column(axis, edges[0], "{} low")
+            yield "high", *column(axis, edges[1], "{} high")
 
 
 def _new_sheet(book: Any, wanted: str) -> Any:
@@ -173,14 +242,15 @@ def _wrapped_lines(text: str, width: int) -> int:
     return sum(len(textwrap.wrap(line, int(0.9 * width))) or 1 for line in text[:_MOST_LETTERS].split("\n"))
 
 
-def _write_table(book: Any, name: str, table: Rows) -> None:
-    """Write one row of headers, then the numbers."""
-    headers, rows = table[0], iter(table[1])
+def _write_table(book: Any, name: str, table: Rows) -> list[str]:
+    """Write one row of headers, then the numbers. Return the names of the sheets that this took."""
+    headers, rows, sheets = table[0], iter(table[1]), []
     style = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "bottom"})
     while part := list(islice(rows, MOST_ROWS - 1)):
         for first in range(0, len(headers), MOST_COLUMNS):
             sheet, columns = _new_sheet(book, name), slice(first, first + MOST_COLUMNS)
             sheet.freeze_panes(1, 0)
+            sheets.append(sheet.name)
             for column, header in enumerate(headers[columns]):
                 texts = [len(row[first + column]) for row in part[:200] if isinstance(row[first + column], str)]
                 sheet.set_column(column, column, min(max(13, len(header) // 3 + 6, *texts) + 2, 60))
@@ -188,3 +258,4 @@ def _write_table(book: Any, name: str, table: Rows) -> None:
             for number, row in enumerate(part, 1):
                 for column, value in enumerate(row[columns]):
                     _write_cell(sheet, number, column, value)
+    return sheets

@@ -1,0 +1,155 @@
+"""A constant, a landmark or a ratio against a condition or a parameter of the surfaces."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, counted, listing, suggestion
+from fitboil.core.files import plain
+from fitboil.core.quantities import CURVE, QUANTITIES, STATE, Quantity, declared
+from fitboil.core.units import find_unit
+from fitboil.data.derived.properties import supply_quietly
+from fitboil.experiment.structure import Campaign, is_one_level
+from fitboil.fitting.record import Record
+from fitboil.report.charts.chart import Axis, Chart, Panel, Plot, Series, axis_of, category_axis
+from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.laws import fitted_law, published_laws
+from fitboil.report.charts.subjects import Legend, legend_of, shared_conditions
+from fitboil.report.rounding import level_text
+
+_LOG_FROM = 20  # the ratio of highest to lowest from which the condition's axis is logarithmic
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What one name for the y axis stands for: a value for each group, or an equation of some fits."""
+
+    axis: Axis
+    values: list[tuple[Array, float | None, Sequence[float] | None]]  # each group's rows, value and interval
+    reference: str | None = None  # of a ratio
+    laws: Sequence[tuple[Record, Array]] = ()  # each fit, with its rows in the plot's table
+
+
+def trend_plot(campaign: Campaign, estimates: Mapping[str, Estimates], level: float) -> Plot:
+    return Plot(partial(_chart, campaign, estimates, level), ("x", "y", "panels", "overlay"))
+
+
+def _chosen(option: str, typed: str | None, names: Mapping[str, str]) -> str:
+    """Return the name that the user means. `names` holds each under every spelling that is offered."""
+    matches = [key for key in names if key == typed] or [key for key in names if plain(key) == plain(typed or key)]
+    if len(meant := {names[key] for key in matches}) == 1:
+        return meant.pop()
+    cause = f"${option} cannot be {brief(typed)}.{suggestion(typed, names)}" if typed else f"${option} is needed too."
+    remedy = f"Choose {listing(names, 40, 'or')}." if names else "This result has nothing for that axis."
+    raise FitboilError(cause, remedy, **{option: True})
+
+
+def _conditions(campaign: Campaign, rows: Array) -> dict[str, str]:
+    """Return the columns that are constant along every curve, by name and by title, and the saturated state."""
+    used = replace(campaign, table=campaign.table.take(rows))
+    table, names = used.table, dict[str, str]()
+    for name in (*table.entered, *table.labels):
+        if (
+            name not in (*CURVE, "T_wall")
+            and used.is_constant_along_curves(name)
+            and used.column_codes(name).min() >= 0
+        ):
+            column = table.design.column(name)
+            names |= {column.title if column else name: name, name: name}
+    return names | {name: name for name in STATE if supply_quietly(table.take(np.arange(1)), [name]) is not None}
+
+
+def _setting(campaign: Campaign, rows: Array, x: str, y: str) -> Array:
+    """Return the median, the lowest and the highest x of a group. Only a measured number may have a range."""
+    table = campaign.table.take(rows)
+    held = campaign.with_role("surface", "specimen", "condition")
+    columns = [x] if x in table.entered or x not in STATE else [*campaign.fluid_columns, *campaign.pressure_columns]
+    for name in (name for name in columns if name in held):
+        if Campaign(table).count([name]) > 1 and (name in table.labels or not is_one_level(table, name)):
+            raise FitboilError(f"One value of {y} stands for several of {name}.", "Add $by.", by=name)
+    values = (supply_quietly(table, [x]) or table).values.get(x, np.full(1, np.nan))
+    return np.quantile(values, [0.5, 0.5, 0.5] if x in held or x in STATE else [0.5, 0, 1])
+
+
+def _quantity(campaign: Campaign, name: str) -> Quantity:
+    if name in QUANTITIES:
+        return QUANTITIES[name]
+    unit, column = campaign.table.entered.get(name, ""), campaign.table.design.column(name)
+    return declared(column.title if column else name, unit if find_unit(unit) else "1")
+
+
+def _marker(value: float, interval: Sequence[float] | None, rows: Array, legend: Legend) -> Series:
+    low, high = np.array(interval or (np.nan, np.nan), dtype=float)[:, None]
+    place, ends = int(legend.places[rows[0]]), (low, high)
+    return Series(
+        "measured", np.zeros(1), np.array([value]), legend.names[place], colour=place, y_edges=ends, rows=rows[:1]
+    )
+
+
+def listed_panel(estimates: Estimates, legend: Legend) -> Panel:
+    """Return the groups listed down the side, each with its value and interval."""
+    groups, series = legend.campaign.group_by(legend.columns), list[Series]()
+    known = [(rows, value, interval) for rows, value, interval in estimates.values if value is not None]
+    for place, (rows, value, interval) in enumerate(known):
+        mark = _marker(value, interval, rows, legend)
+        series.append(replace(mark, x=mark.y, y=np.array([place]), group="", x_edges=mark.y_edges, y_edges=None))
+    if estimates.reference:
+        series.append(Series("guide", np.ones(2), np.array([-1, len(known)]), meaning=f"{estimates.reference} = 1"))
+    names = [groups.names[groups.codes[rows[0]]] or "all points" for rows, _, _ in known]
+    return Panel(estimates.axis, category_axis(", ".join(legend.columns), names), series)
+
+
+def _chart(campaign: Campaign, every: Mapping[str, Estimates], level: float, options: FigureOptions) -> Chart:
+    y = _chosen("y", options.y, {name: name for name in every})
+    estimates = every[y]
+    groups = [rows for rows, _, _ in estimates.values] or [rows for _, rows in estimates.laws]
+    used = np.sort(np.concatenate(groups))
+    conditions = _conditions(campaign, used)
+    if estimates.laws:
+        conditions = {
+            title: name for title, name in conditions.items() if name in campaign.table.values or name in STATE
+        }
+    x = _chosen("x", options.x, conditions) if options.x or estimates.laws else None
+    columns = [*campaign.groups, *campaign.surface_columns, *campaign.condition_columns]
+    columns = [name for name in columns if not any(np.ptp(campaign.column_codes(name)[rows]) for rows in groups)]
+    missing = sum(value is None for _, value, _ in estimates.values)
+    caption = f"Bars are {level_text(level)} intervals, where those are known." if estimates.values else ""
+    warnings = [f"{y} is not known for {counted(missing, 'group')}, which the plot leaves out."] if missing else []
+    if x is None or x in campaign.table.labels:
+        legend = legend_of(campaign, replace(options, panels="none"), columns)
+        caption = " ".join([f"{estimates.axis.title} of each group.", caption, *warnings])
+        if options.models or options.panels not in (None, "none"):
+            raise FitboilError(
+                "A list of groups takes no $overlay or $panels.",
+                "Give a number as $x.",
+                overlay=True,
+                panels=True,
+                x=True,
+            )
+        return Chart([listed_panel(estimates, legend)], caption, legend.heading, warnings=warnings)
+
+    on_axis = campaign.pressure_columns if x in STATE else [x] if x in campaign.condition_columns else []
+    legend = legend_of(campaign, options, [name for name in columns if name not in on_axis], may_split=True)
+    if estimates.laws:
+        legend = replace(legend, heading=shared_conditions(campaign.table))
+    series = []
+    for rows, value, interval in estimates.values:
+        if value is not None:
+            middle, low, high = _setting(campaign, rows, x, y)[:, None]
+            mark = _marker(value, interval, rows, legend)
+            series.append(replace(mark, x=middle, x_edges=(low, high) if high > low else None))
+    for record, rows in estimates.laws:
+        series += map(legend.coloured, fitted_law(record, rows, x, y))
+    overlay = published_laws(options.models, campaign.table, used, x, y)
+    along = np.concatenate([each.x for each in series])
+    if estimates.reference:
+        ends = np.array([along.min(), along.max()])
+        series.append(Series("guide", ends, np.ones(2), meaning=f"{estimates.reference} = 1"))
+    axis = axis_of(_quantity(campaign, x), "wide" if along.max() > _LOG_FROM * along.min() > 0 else "linear")
+    title = f"{estimates.axis.title} against {axis.quantity.meaning}."
+    caption = " ".join(filter(None, [title, caption, *warnings, overlay.caption]))
+    chart = legend.chart(Panel(axis, estimates.axis, [*series, *overlay.series]), caption)
+    return replace(chart, warnings=[*warnings, *overlay.warnings])

@@ -1,0 +1,63 @@
+"""Comparisons of correlations on several groups, as one table."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from fitboil.core.errors import listing
+from fitboil.report.charts.chart import Plot
+from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.documents.comparison import Result, comparison_document, comparisons_overview
+from fitboil.report.rounding import percent
+
+_MOST_COLUMNS = 8  # of groups. More go on in another table below.
+
+
+def errors_by_group(results: Sequence[Result]) -> dict[str, list[float | None]]:
+    """Return each correlation's mean absolute error in each group and, last, over all points. The closest is first."""
+    counts: list[int] = [result.get("scored", result["n"]) for result in results]
+    errors: dict[str, list[float | None]] = {}
+    for index, result in enumerate(results):
+        for entry in result["ranking"]:
+            errors.setdefault(entry["model"], [None] * len(results))[index] = entry["metrics"]["mean_abs_error"]
+    for row in errors.values():
+        weighted = [count * error for count, error in zip(counts, row, strict=True) if error is not None]
+        row.append(sum(weighted) / sum(counts) if len(weighted) == len(counts) else None)
+    return dict(sorted(errors.items(), key=lambda item: (item[1].count(None), item[1][-1] or 0)))
+
+
+def groups_document(results: Sequence[Result], plots: Iterable[Plot], full: bool) -> Document:
+    """Return the table of correlations against groups, with all that was said of any group."""
+    first, names = results[0], [result["group_name"] for result in results]
+    documents = [comparison_document(result, False, ()) for result in results]
+    noted = {entry["model"] for result in results for entry in result["ranking"] if entry["warnings"]}
+    rows = [
+        [f"{model}*" if model in noted else model, *("–" if error is None else percent(error) for error in errors)]
+        for model, errors in errors_by_group(results).items()
+    ]
+    how = "on points that were left out of each refit" if first["refit"] else "with published constants"
+    caption = f"Mean absolute error in {first['errors_on']}, {how}. All is over the points of all groups."
+    headers, grids = ["Model", *names, "All"], list[Grid]()
+    for start in range(1, len(headers), _MOST_COLUMNS + 1):
+        head, *body = ([row[0], *row[start : start + _MOST_COLUMNS + 1]] for row in (headers, *rows))
+        grids.append(Grid(head, body, caption="Continued." if grids else caption))
+
+    def merged(texts: Sequence[Iterable[str]]) -> list[str]:
+        """Say each text once, with the names of its groups unless it holds for all."""
+        groups: dict[str, list[str]] = {}
+        for name, said in zip(names, texts, strict=True):
+            for text in said:
+                groups.setdefault(text, []).append(name)
+        return [text if len(of) >= len(names) else f"[{listing(of, 4)}] {text}" for text, of in groups.items()]
+
+    remarks: dict[str, list[list[str]]] = {}
+    for index, document in enumerate(documents):
+        for section in document.sections[1:]:
+            texts = remarks.setdefault(section.title, [[] for _ in results])[index]
+            for block in section.blocks:
+                texts += block.items if isinstance(block, Bullets) else [block] if isinstance(block, str) else []
+    overview = comparisons_overview(results, plots if full else ())
+    below = [] if full else sections(*((title, [Bullets(merged(texts))]) for title, texts in remarks.items()))
+    warnings = [] if full else merged([document.warnings for document in documents])
+    return replace(
+        overview, warnings=warnings, sections=[*sections(("", grids)), *(overview.sections if full else below)]
+    )
