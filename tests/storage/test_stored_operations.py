@@ -58,6 +58,8 @@ def test_predictions_and_other_tables_are_as_recorded_and_stay_so_when_saved_aga
 @pytest.mark.parametrize("name", NAMES)
 def test_every_number_that_was_printed_still_is(name):
     today = printed_numbers(loaded(name))
+    if name == "2/comparisons":  # it prints as one table, and each group's own ranking is in the report
+        today["print"] = [*today["print"], *today["markdown"]]
     for form, numbers in recorded(name)["printed"].items():
         assert set(numbers) - set(today[form]) == set(), form
 

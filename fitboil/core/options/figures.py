@@ -19,7 +19,7 @@ class PlotOptions(Options):
     )
     band: Given | None = option(None, "SHARE", "The lines on either side of equality in a parity plot: 20%.")
     labels: dict[str, str] = option(dict, "OLD=NEW", 'Rename an entry of the legend, a panel or an axis: "S1=Plain".')
-    overlay: Any = option(None, "A,B", "Draw these published correlations too: cooper,rohsenow.")
+    overlay: Any = option(None, "A,B", "Draw these published correlations too: cooper,rohsenow:Pioro.")
     scale: Any = option(None, "[AXIS=]KIND", "log or linear, for both axes or for one: dT=linear.")
     units: Any = option(None, "[NAME=]UNIT", "The unit of an axis, and of q, h or dT in a workbook: W/cm2; or SI.")
     limits: Any = option(None, "NAME=RANGE", 'The ends of an axis of q, h or dT: "dT=0..30 K".')

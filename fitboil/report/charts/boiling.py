@@ -1,7 +1,7 @@
 """The two views of boiling curves that every kind of result shares: q against dT, and h against q."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,11 +10,10 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.quantities import QUANTITIES
 from fitboil.report.charts.chart import Chart, Panel, Plot, Scale, Series, axis_of
-from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.figure_options import Correlation, FigureOptions
 from fitboil.report.charts.overlays import Overlay, overlaid
 from fitboil.report.charts.points import Points, marks_explained, mean_curves
 from fitboil.report.charts.subjects import Legend, shared_conditions
-from fitboil.spec.model import Model
 
 _VIEWS = {"curve": ("dT", "q", "Boiling curve"), "htc": ("q", "h", "Heat transfer coefficient against heat flux")}
 _MEANS = "Each curve is the mean superheat of its runs at equal flux, over the range that they all cover."
@@ -30,7 +29,7 @@ class Scene:
     lines: Sequence[Series] = ()
     critical: Points | None = None  # at each critical flux
     caption: str = ""
-    correlations: Mapping[Model, Mapping[str, float]] = field(default_factory=dict)  # unless the user names others
+    correlations: Sequence[Correlation] = ()  # unless the user names others
     warnings: Sequence[str] = ()
     averaged: Array | None = None  # the points that go into mean curves, if not just the filled ones
 
@@ -70,7 +69,7 @@ def _mean_series(scene: Scene, x: str, y: str) -> list[Series]:
 def _overlay(scene: Scene, x: str, y: str, options: FigureOptions) -> Overlay:
     """Draw the correlations asked for, else the result's own, which it has warned of and which must not fail."""
     if options.models:
-        return overlaid({model: {} for model in options.models}, scene.legend, scene.points, x, y, options)
+        return overlaid(options.models, scene.legend, scene.points, x, y, options)
     try:
         return replace(overlaid(scene.correlations, scene.legend, scene.points, x, y, options), warnings=[])
     except FitboilError as error:

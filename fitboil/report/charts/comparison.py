@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,11 @@ from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.experiment.structure import Campaign
 from fitboil.report.charts.boiling import Scene, boiling_plots
 from fitboil.report.charts.chart import Chart, Panel, Plot, Series, axis_of, category_axis, percent_axis
-from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.figure_options import Correlation, FigureOptions
 from fitboil.report.charts.measurements import Measurements
 from fitboil.report.charts.overlays import parity_series
 from fitboil.report.charts.parity import parity_chart
-from fitboil.report.charts.subjects import MOST_GROUPS, Legend, legend_of, shared_conditions
+from fitboil.report.charts.subjects import MOST_GROUPS, legend_of, shared_conditions
 from fitboil.spec.model import Model, load_model, parse_model
 
 Result = Mapping[str, Any]
@@ -35,37 +36,39 @@ def comparison_plots(results: Sequence[Result], campaigns: Sequence[Campaign | N
     measured = Measurements(known)
 
     def scene(x: str, y: str, options: FigureOptions) -> Scene:
-        best = {} if options.models else _best(results)
+        best = [] if options.models else _best(results)
         caption = "Lines are the closest correlations." if best else ""
         legend = legend_of(measured.campaign, options, may_split=True)
         return Scene(measured.points, legend, "wide", (), measured.critical, caption, best)
 
     quantity, table = QUANTITIES[results[0]["errors_on"]], known[0].table
 
-    def predicted(options: FigureOptions) -> tuple[list[Series], Legend]:
-        correlations = {model: {} for model in options.models} if options.models else _best(results)
-        legend = replace(legend_of(known[0], options), heading=shared_conditions(table))
-        return parity_series(correlations, table, quantity.name), legend
-
-    def parity(options: FigureOptions) -> Chart:
-        axes = axis_of(quantity, prefix="measured "), axis_of(quantity, prefix="predicted ")
-        return parity_chart(axes, *predicted(options), options)
-
-    def residuals(options: FigureOptions) -> Chart:
-        (series, legend), q = predicted(options), table.values["q"]
-        series = [replace(each, x=q[each.rows], y=each.y / each.x - 1) for each in series]
-        series.append(Series("guide", np.array([q.min(), q.max()]), np.zeros(2), "zero"))
-        axes = axis_of(QUANTITIES["q"], "wide"), percent_axis("error", f"Error of predicted {quantity.name}")
-        return legend.chart(Panel(*axes, series), "Errors of the correlations: predicted less measured.")
+    def judged(as_parity: bool, options: FigureOptions) -> Chart:
+        """Chart the correlations' predictions against the measured values, or their errors against the flux."""
+        legend, q = replace(legend_of(known[0], options), heading=shared_conditions(table)), table.values["q"]
+        overlay = parity_series(options.models or _best(results), table, quantity.name)
+        if as_parity:
+            axes = axis_of(quantity, prefix="measured "), axis_of(quantity, prefix="predicted ")
+            chart = parity_chart(axes, overlay.series, legend, options)
+        else:
+            series = [replace(each, x=q[each.rows], y=each.y / each.x - 1) for each in overlay.series]
+            series.append(Series("guide", np.array([q.min(), q.max()]), np.zeros(2), "zero"))
+            axes = axis_of(QUANTITIES["q"], "wide"), percent_axis("error", f"Error of predicted {quantity.name}")
+            chart = legend.chart(Panel(*axes, series), "Errors of the correlations: predicted less measured.")
+        return replace(
+            chart,
+            caption=f"{chart.caption} {overlay.caption}".strip(),
+            warnings=overlay.warnings if options.models else [],
+        )
 
     plots |= boiling_plots(scene)
     if len(results) == 1:
-        plots["parity"] = Plot(parity, ("overlay", "panels", "band"))
-        plots["residuals"] = Plot(residuals, ("overlay", "panels"))
+        plots["parity"] = Plot(partial(judged, True), ("overlay", "panels", "band"))
+        plots["residuals"] = Plot(partial(judged, False), ("overlay", "panels"))
     return plots
 
 
-def _best(results: Sequence[Result]) -> dict[Model, Mapping[str, float]]:
+def _best(results: Sequence[Result]) -> list[Correlation]:
     """The first few of one ranking, each with any refitted constants. Of several, the winners that all can use."""
     first = results[0]
     if len(results) == 1:
@@ -74,7 +77,10 @@ def _best(results: Sequence[Result]) -> dict[Model, Mapping[str, float]]:
         shared = set.intersection(*({entry["model"] for entry in own["ranking"]} for own in results))
         winners = {own["ranking"][0]["model"]: own["ranking"][0] for own in results if not first["refit"]}
         entries = [entry for name, entry in winners.items() if name in shared]
-    return {model_of(first, entry): entry["constants"] if first["refit"] else {} for entry in entries[:_MOST_DRAWN]}
+    return [
+        Correlation(model_of(first, entry), None, entry["constants"] if first["refit"] else {})
+        for entry in entries[:_MOST_DRAWN]
+    ]
 
 
 def model_of(result: Result, entry: Result) -> Model:

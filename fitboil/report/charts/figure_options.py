@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -23,6 +23,15 @@ RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SIZE = re.compile(r"(\d+(?:\.\d+)?)\s*(?:mm|cm|in)?\s*(?:[x×]\s*(\d+(?:\.\d+)?)\s*)?(mm|cm|in)")
 _INCHES = {"mm": MM, "cm": 10 * MM, "in": 1.0}
 _SIDES_MM = (50, 500)
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """A model to draw, with its published constants, those of the author `pair`, or refitted ones."""
+
+    model: Model
+    pair: str | None = None
+    refitted: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,54 +54,16 @@ class FigureOptions(PlotOptions):
         """Parse everything now, so that a mistake is refused before any work is done."""
         _ = self.models, self.scales, self.named_units, self.width, self.fluxes, self.ends, self.added, self.band_share
 
-    @cached_property
-    def models(self) -> tuple[Model, ...]:
-        return _models(self.overlay)
-
-    @cached_property
-    def scales(self) -> dict[str, str]:
-        """The scale by quantity, by "x" or "y", or by "" for both axes."""
-        return _scales(self.scale)
-
-    @cached_property
-    def named_units(self) -> list[tuple[str, Unit]]:
-        """Each unit with its quantity's name, or with "" if it is for any quantity of its dimensions."""
-        return [_unit(name, text) for name, text in _entries(self.units) if name or text.upper() != "SI"]
-
-    @property
-    def si(self) -> bool:
-        return len(self.named_units) < len(_entries(self.units))
-
-    @property
-    def width(self) -> float | None:
-        return _size(self.size)[0]
-
-    @property
-    def height(self) -> float | None:
-        return _size(self.size)[1]
-
-    @cached_property
-    def fluxes(self) -> tuple[float, ...] | None:
-        """The fluxes that lines must reach. None leaves that to the plot."""
-        return _fluxes(self.extend)
-
-    @cached_property
-    def ends(self) -> dict[str, tuple[float, float]]:
-        return _limits(self.limits)
-
-    @cached_property
-    def added(self) -> dict[str, dict[str, Array]]:
-        return _added(self.add)
-
-    @cached_property
-    def band_share(self) -> float | None:
-        if self.band is None:
-            return None
-        with located("$band", band=str(self.band)):
-            share = declared("it", "1").parse(str(self.band).removeprefix("±"))[0]
-            if not 0 < share < 1:
-                raise FitboilError("it must be above 0 and below 100%.", "Write it like 20%.")
-        return share
+    models = cached_property(lambda self: _correlations(self.overlay))
+    scales = cached_property(lambda self: _scales(self.scale))  # by quantity, by "x" or "y", or by "" for both axes
+    named_units = cached_property(lambda self: _units(self.units))
+    si = cached_property(lambda self: len(self.named_units) < len(_entries(self.units)))
+    width = cached_property(lambda self: _size(self.size)[0])
+    height = cached_property(lambda self: _size(self.size)[1])
+    fluxes = cached_property(lambda self: _fluxes(self.extend))  # that lines must reach; None leaves that to the plot
+    ends = cached_property(lambda self: _limits(self.limits))
+    added = cached_property(lambda self: _added(self.add))
+    band_share = cached_property(lambda self: None if self.band is None else _share(str(self.band)))
 
     def unit_of(self, quantity: Quantity) -> Unit:
         """Return the unit in which an axis shows this quantity."""
@@ -119,14 +90,28 @@ def _entries(given: Any) -> list[tuple[str, str]]:
     return [(name.strip(), value.strip()) for name, _, value in parts]
 
 
-def _models(given: Any) -> tuple[Model, ...]:
+def _correlations(given: Any) -> list[Correlation]:
+    """Load each model once. In "rohsenow:Pioro", the second word says whose constants to take."""
     named: list[Any] = []
     for item in items_of(given):
         several = isinstance(item, str) and not os.path.isfile(item)
         named += [word.strip() for word in item.split(",") if word.strip()] if several else [item]
-    with located("$overlay", overlay=True):
-        models = {model.text: model for model in map(load_model, named)}
-    return tuple(models.values())
+    correlations = {}
+    for item in named:
+        match = (
+            re.fullmatch(r"(.{2,}):([^/\\.]+)", item) if isinstance(item, str) and not os.path.isfile(item) else None
+        )
+        with located("$overlay", overlay=True):
+            model, pair = (load_model(match[1]), match[2]) if match else (load_model(item), None)
+        correlations[model.text, pair] = Correlation(model, pair)
+    return list(correlations.values())
+
+
+def _share(text: str) -> float:
+    with located("$band", band=text):
+        if not 0 < (share := declared("it", "1").parse(text.removeprefix("±"))[0]) < 1:
+            raise FitboilError("it must be above 0 and below 100%.", "Write it like 20%.")
+    return share
 
 
 def _scales(given: Any) -> dict[str, str]:
@@ -145,6 +130,11 @@ def _typeset(unit: Unit) -> Unit:
     """Rewrite W/cm2 as W/cm², for a label."""
     text = re.sub(r"(?<=[A-Za-z])(?:\^|\*\*)?(-?\d)(?![\d.])", lambda power: power[1].translate(RAISED), unit.text)
     return replace(unit, text=re.sub(r"\bum\b", "µm", text.replace("deg", "°")))
+
+
+def _units(given: Any) -> list[tuple[str, Unit]]:
+    """Return each unit with its quantity's name, or with "" if it is for any quantity of its dimensions."""
+    return [_unit(name, text) for name, text in _entries(given) if name or text.upper() != "SI"]
 
 
 def _unit(name: str, text: str) -> tuple[str, Unit]:

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, listing, located
-from fitboil.core.messages import facts
+from fitboil.core.errors import FitboilError
 from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, LABELS, STATE
 from fitboil.data.derived.properties import SUPPLIED, supply
@@ -16,10 +15,10 @@ from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.inputs import usable_rows
-from fitboil.fitting.published import published_values
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Series
-from fitboil.report.charts.overlays import Overlay, overlay_warnings, short_title
+from fitboil.report.charts.figure_options import Correlation
+from fitboil.report.charts.overlays import Overlay, constants_for
 from fitboil.report.charts.subjects import condition_sets
 from fitboil.report.rounding import level_text
 from fitboil.spec.expression import names
@@ -54,21 +53,24 @@ def _sweeps(table: Table, inputs: Sequence[str], per: Sequence[str], x: str) -> 
     for name, rows in sets:
         measured = supply(table.take(rows), [x]).values[x]
         low, high = measured.min(), measured.max()
-        swept = table.take(np.full(_STEPS if high > low else 1, rows[len(rows) // 2]))
-        if x in per or (x in STATE and set(per) & set(STATE)):  # a constant of its own is known at that level alone
-            yield name, rows, supply(swept.take(np.arange(1)), [x])
+        if low == high or set(per) & set(moving):  # a level's own constant is known at that level alone
+            yield name, rows, supply(table.take(rows[[len(rows) // 2]]), [x])
             continue
-        grid = (np.geomspace if low > 0 else np.linspace)(low, high, len(swept))
+        swept = table.take(np.full(_STEPS, rows[len(rows) // 2]))
+        grid = (np.geomspace if low > 0 else np.linspace)(low, high, _STEPS)
         swept = replace(swept.without_columns([*moving, *looked_up]), states=None)
         yield name, rows, supply(swept.with_value(x, grid, Origin("given")), inputs)
 
 
-def value_of(record: Record, target: str, table: Table, theta: Array | None = None) -> Array:
-    """Evaluate one of the model's equations, by default with the fitted constants."""
+def _evaluated(formula: Formula, theta: Array) -> Array:
+    return np.broadcast_to(np.exp(formula(theta)) if formula.log else formula(theta), len(formula.table))
+
+
+def value_of(record: Record, target: str, table: Table, shift: Array | float = 0) -> Array:
+    """Evaluate one of the model's equations with the fitted constants, after any `shift` of those."""
     with collecting():
         formula = Formula(record.model, table, target, held_for(record, table), record.parameters, log=False)
-        values = formula(record.theta if theta is None else theta)
-    return np.broadcast_to(np.exp(values) if formula.log else values, len(table))
+        return _evaluated(formula, record.theta + shift)
 
 
 def fitted_law(record: Record, shown: Array, x: str, y: str) -> list[Series]:
@@ -83,46 +85,40 @@ def fitted_law(record: Record, shown: Array, x: str, y: str) -> list[Series]:
         sweeps = list(_sweeps(supply(table, inputs), inputs, per, x))
     for name, rows, swept in sweeps:
         values = value_of(record, y, swept)
-        shifted = [
-            [value_of(record, y, swept, record.theta + way * step) for way in (1, -1)] for step in np.diag(sizes)
-        ]
-        gradients = np.array([above - below for above, below in shifted]).T / (2 * sizes)
-        line = Series(
-            "fit", swept.values[x], values, name, "fit" if gradients.any() else "held, not fitted", rows=shown[rows]
-        )
-        edges = None
+        changes = [value_of(record, y, swept, step) - value_of(record, y, swept, -step) for step in np.diag(sizes)]
+        gradients = np.transpose(changes) / (2 * sizes)
+        line = Series("fit", swept.values[x], values, name, "fit" if gradients.any() else "held", rows=shown[rows])
         if is_known and gradients.any():
             half = half_width(components_of_constants(record, gradients), record.options.level)
-            edges = values - half, values + half
-        if len(values) == 1:
-            series.append(replace(line, role="computed", y_edges=edges, rows=shown[rows[:1]]))
-            continue
-        band = f"{level_text(record.options.level)} confidence band"
-        series += [line, replace(line, role="confidence", meaning=band, y_edges=edges)] if edges else [line]
+            line = replace(line, y_edges=(values - half, values + half))
+        series.append(_drawn(line))
+        if line.y_edges and len(values) > 1:
+            series.append(
+                replace(line, role="confidence", meaning=f"{level_text(record.options.level)} confidence band")
+            )
     return series
 
 
-def published_laws(models: Sequence[Model], table: Table, used: Array, x: str, y: str) -> Overlay:
+def published_laws(correlations: Sequence[Correlation], table: Table, used: Array, x: str, y: str) -> Overlay:
     """Return each correlation's own equation for `y`, with its published constants, over these rows."""
-    series, notes, warnings = list[Series](), list[str](), list[str]()
-    target, entries = "q_chf" if y == "chf" else y, dict[str, int]()
-    for model in models:
-        with collecting() as log, located("$overlay", overlay=model.name):
+    overlay, target, entries = Overlay(correlations), "q_chf" if y == "chf" else y, dict[str, int]()
+    for correlation in correlations:
+        with overlay.noting(correlation) as title:
+            model = correlation.model
             if target not in law_names(model):
                 raise FitboilError(f"it has no equation for {target} that holds along a whole curve.", "Leave it out.")
             supplied = usable_rows(model, table.take(used), [target], {}, [], [])
-            inputs = Formula(model, supplied, target, published_values(model, supplied, {}), log=False).inputs
-            sets = list(_sweeps(supplied, inputs, [], x))
-            for name, rows, swept in sets:
-                formula = Formula(model, swept, target, published_values(model, swept, {}), log=False)
-                values = np.broadcast_to((np.exp if formula.log else np.asarray)(formula(np.zeros(0))), len(swept))
-                meaning = ", ".join(filter(None, [short_title(model, models), name]))
-                line = Series("published", swept.values[x], values, meaning=meaning, rows=used[rows])
-                line = line if len(swept) > 1 else replace(line, role="computed", rows=used[rows[:1]])
-                series.append(replace(line, variant=entries.setdefault(meaning, len(entries))))
-        notes += [f"For {short_title(model, models)}: {note}" for note in facts(log.assumed)]
-        warnings += overlay_warnings(model, log)
-    titles = listing(short_title(model, models) for model in models)
-    return Overlay(
-        series, " ".join([f"Published constants are used for {titles}.", *notes]) if models else "", warnings
-    )
+            inputs = Formula(model, supplied, target, constants_for(correlation, supplied), log=False).inputs
+            for name, rows, swept in _sweeps(supplied, inputs, [], x):
+                formula = Formula(model, swept, target, constants_for(correlation, swept), log=False)
+                meaning = ", ".join(filter(None, [title, name]))
+                line = Series(
+                    "published", swept.values[x], _evaluated(formula, np.zeros(0)), meaning=meaning, rows=used[rows]
+                )
+                overlay.series.append(_drawn(replace(line, variant=entries.setdefault(meaning, len(entries)))))
+    return overlay
+
+
+def _drawn(line: Series) -> Series:
+    """Turn a line of one point into a cross."""
+    return line if len(line.x) > 1 else replace(line, role="computed").take(np.zeros(1, int))

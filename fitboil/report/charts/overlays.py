@@ -1,7 +1,9 @@
 """Published correlations as lines over boiling curves, at the conditions of the points."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.messages import facts, message
-from fitboil.core.notices import Log, collecting
+from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
@@ -19,7 +21,7 @@ from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.published import published_values
 from fitboil.report.charts.chart import Series
-from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.figure_options import Correlation, FigureOptions
 from fitboil.report.charts.points import Points
 from fitboil.report.charts.subjects import Legend, condition_sets
 from fitboil.spec.model import Model
@@ -31,9 +33,29 @@ _ROW = "place in the table"  # a column that follows the rows through a selectio
 
 @dataclass(frozen=True)
 class Overlay:
+    correlations: Sequence[Correlation] = ()
     series: list[Series] = field(default_factory=list)
-    caption: str = ""
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def caption(self) -> str:
+        published = dict.fromkeys(title_of(each, self.correlations) for each in self.correlations if not each.refitted)
+        return (
+            " ".join([f"Published constants are used for {listing(published)}.", *dict.fromkeys(self.notes)])
+            if published
+            else " ".join(self.notes)
+        )
+
+    @contextmanager
+    def noting(self, correlation: Correlation) -> Iterator[str]:
+        """Yield a correlation's title, and keep what is assumed or doubted while it is worked out."""
+        title, name = title_of(correlation, self.correlations), correlation.model.name
+        with collecting() as log, located("$overlay", overlay=name):
+            yield title
+        self.notes.extend(f"For {title}: {note}" for note in facts(log.assumed))
+        for text in (*(notice.message for notice in log.warnings), *log.assumed):
+            self.warnings.append(text.prefixed(message("$overlay: ", overlay=name)))
 
 
 @dataclass(frozen=True)
@@ -45,57 +67,38 @@ class _Line:
 
 
 def overlaid(
-    correlations: Mapping[Model, Mapping[str, float]],
-    legend: Legend,
-    points: Points,
-    x: str,
-    y: str,
-    options: FigureOptions,
+    correlations: Sequence[Correlation], legend: Legend, points: Points, x: str, y: str, options: FigureOptions
 ) -> Overlay:
-    """Draw each model, with any refitted constants, over the flux of the filled `points` of each panel."""
-    if not correlations:
-        return Overlay()
-    table, used = _numbered(legend.campaign.table), ~points.hollow | points.hollow.all()
-    tables = [table.take(rows[used[rows]]) for _, rows in legend.panels.groups() if used[rows].any()]
-    lines, notes = [], []
-    warnings: list[str] = []
-    for model, refitted in correlations.items():
-        title = short_title(model, correlations)
-        with collecting() as log, located("$overlay", overlay=model.name):
-            for supplied in (_supplied(model, each, refitted) for each in tables):
-                name = _legend_name(model, title, supplied, refitted)
-                lines += [(model, name, line) for line in _lines(model, supplied, refitted, options)]
-        notes += [f"For {title}: {note}" for note in facts(log.assumed)]
-        warnings += overlay_warnings(model, log)
-    published = listing(short_title(model, correlations) for model, refitted in correlations.items() if not refitted)
-    caption = " ".join([f"Published constants are used for {published}.", *notes] if published else notes)
-    return Overlay(_series(lines, legend, x, y, options), caption, warnings)
-
-
-def overlay_warnings(model: Model, log: Log) -> list[str]:
-    said = [*(notice.message for notice in log.warnings), *log.assumed]
-    return [text.prefixed(message("$overlay: ", overlay=model.name)) for text in said]
+    """Draw each correlation over the flux of the filled `points` of each panel."""
+    overlay, used, lines = Overlay(correlations), ~points.hollow | points.hollow.all(), []
+    for correlation, (_, rows) in product(correlations, legend.panels.groups()):
+        if used[rows].any():
+            with overlay.noting(correlation) as title:
+                table = _supplied(correlation, _numbered(legend.campaign.table).take(rows[used[rows]]))
+                name = _legend_name(correlation, title, table)
+                lines += [(correlation.model, name, line) for line in _lines(correlation, table, options)]
+    return replace(overlay, series=_series(lines, legend, x, y, options))
 
 
 def _numbered(table: Table) -> Table:
     return table.with_values({_ROW: np.arange(len(table), dtype=float)})
 
 
-def parity_series(correlations: Mapping[Model, Mapping[str, float]], table: Table, on: str) -> list[Series]:
+def parity_series(correlations: Sequence[Correlation], table: Table, on: str) -> Overlay:
     """Return each correlation's prediction of `on` against the measured one."""
-    series = []
-    for colour, (model, refitted) in enumerate(correlations.items()):
-        with collecting():
-            supplied = _supplied(model, _numbered(table), refitted)
-            predicted = predictions(model, supplied, _constants(model, supplied, refitted), on)
-            name = _legend_name(model, short_title(model, correlations), supplied, refitted)
-        rows = supplied.values[_ROW].astype(int)
-        series.append(Series("measured", supplied.values[on], predicted, name, colour=colour, rows=rows))
-    return series
+    overlay = Overlay(correlations)
+    for colour, correlation in enumerate(correlations):
+        with overlay.noting(correlation) as title:
+            supplied = _supplied(correlation, _numbered(table))
+            predicted = predictions(correlation.model, supplied, constants_for(correlation, supplied), on)
+            name, rows = _legend_name(correlation, title, supplied), supplied.values[_ROW].astype(int)
+        overlay.series.append(Series("measured", supplied.values[on], predicted, name, colour=colour, rows=rows))
+    return overlay
 
 
-def _constants(model: Model, table: Table, refitted: Mapping[str, float]) -> dict[str, Any]:
-    """A refit has one constant for each fluid under names like C_sf[water]."""
+def constants_for(correlation: Correlation, table: Table) -> dict[str, Any]:
+    """Return the constants for these rows. A refit has one for each fluid, under names like C_sf[water]."""
+    refitted = correlation.refitted
     fixed: dict[str, Any] = {}
     for name in dict.fromkeys(key.partition("[")[0] for key in refitted):
         if name in refitted:
@@ -103,10 +106,11 @@ def _constants(model: Model, table: Table, refitted: Mapping[str, float]) -> dic
         else:
             fluids = table.labels["fluid"]
             fixed[name] = np.array([refitted[f"{name}[{fluid}]"] for fluid in fluids.names])[fluids.codes]
-    return published_values(model, table, fixed)
+    return published_values(correlation.model, table, fixed, correlation.pair)
 
 
-def _supplied(model: Model, table: Table, refitted: Mapping[str, float]) -> Table:
+def _supplied(correlation: Correlation, table: Table) -> Table:
+    model = correlation.model
     if not model.is_boiling and model.predicts != "q_chf":
         raise FitboilError(f"it predicts {model.predicts}, which a boiling curve does not show.", "Leave it out.")
     known = {*table.values, *model.measurable, *model.spec.defaults, *QUANTITIES}
@@ -116,50 +120,49 @@ def _supplied(model: Model, table: Table, refitted: Mapping[str, float]) -> Tabl
             "Draw it with the command compare and $models, which reads them.",
             models=model.origin,
         )
-    varied = [name.partition("[")[0] for name in refitted]
+    varied = [name.partition("[")[0] for name in correlation.refitted]
     table = usable_rows(model, table.without_columns(model.measurable), [model.predicts], {}, varied, [])
     check_range(model, table, table.values)
     return table
 
 
-def short_title(model: Model, among: Iterable[Model]) -> str:
-    """Such as 'Cooper (1984)', unless another has the same."""
-
-    def short(own: Model) -> str:
-        return (own.spec.title or own.name).partition(":")[0]
-
-    return short(model) if sum(short(own) == short(model) for own in among) == 1 else model.name
+def title_of(correlation: Correlation, among: Sequence[Correlation]) -> str:
+    """Return a title such as 'Cooper (1984)', or the model's name if another model has that title too."""
+    titles = {each.model.text: (each.model.spec.title or each.model.name).partition(":")[0] for each in among}
+    title = titles[correlation.model.text]
+    return title if list(titles.values()).count(title) == 1 else correlation.model.name
 
 
-def _legend_name(model: Model, title: str, table: Table, refitted: Mapping[str, float]) -> str:
+def _legend_name(correlation: Correlation, title: str, table: Table) -> str:
     """A constant that belongs to a fluid and a surface is named, since the line means nothing without it."""
-    values = _constants(model, table, refitted)
-    paired = [name for name, own in model.constants.items() if own.vary is True and model.spec.pairs and not refitted]
+    model, values = correlation.model, constants_for(correlation, table)
+    if correlation.refitted:
+        return f"{title}, refitted" if model.is_boiling else f"{title}, critical flux, refitted"
+    paired = [name for name, constant in model.constants.items() if constant.vary is True and model.spec.pairs]
     shown = [f"{name} = {np.ravel(values[name])[0]:g}" for name in paired if not np.ptp(values[name])]
-    what = ["critical flux"] * (not model.is_boiling) + ["refitted"] * bool(refitted)
-    return ", ".join([title, *what, *shown])
+    return ", ".join([correlation.pair or title, *([] if model.is_boiling else ["critical flux"]), *shown])
 
 
-def _predicted(model: Model, table: Table, refitted: Mapping[str, float]) -> Array:
-    on = "h" if model.is_boiling else model.predicts
-    return predictions(model, table, _constants(model, table, refitted), on)
+def _predicted(correlation: Correlation, table: Table) -> Array:
+    model = correlation.model
+    return predictions(model, table, constants_for(correlation, table), "h" if model.is_boiling else model.predicts)
 
 
 def _along(table: Table, rows: Array, fluxes: Array) -> Table:
     return table.take(np.full(len(fluxes), rows[len(rows) // 2])).with_values({"q": fluxes})
 
 
-def _lines(model: Model, table: Table, refitted: Mapping[str, float], options: FigureOptions) -> list[_Line]:
-    sets = _distinct_sets(model, table, refitted)
+def _lines(correlation: Correlation, table: Table, options: FigureOptions) -> list[_Line]:
+    model, sets = correlation.model, _distinct_sets(correlation, table)
     if sets is None:
         some = table.take(np.arange(0, len(table), -(-len(table) // _MOST_CROSSES)))
-        values = _curve(model, some.values["q"], _predicted(model, some, refitted), some.values["dT"])
+        values = _curve(model, some.values["q"], _predicted(correlation, some), some.values["dT"])
         return [_Line(values, some.values[_ROW].astype(int), "at each point's conditions", at_points=True)]
     lines = []
     for conditions, rows in sets:
         fluxes = np.geomspace(*options.reach(table.values["q"][rows]), _STEPS)
         superheats = np.linspace(table.values["dT"].min(), 1.1 * table.values["dT"].max(), _STEPS)
-        values = _curve(model, fluxes, _predicted(model, _along(table, rows, fluxes), refitted), superheats)
+        values = _curve(model, fluxes, _predicted(correlation, _along(table, rows, fluxes)), superheats)
         lines.append(_Line(values, table.values[_ROW][rows].astype(int), conditions))
     return lines
 
@@ -171,9 +174,10 @@ def _curve(model: Model, fluxes: Array, predicted: Array, superheats: Array) -> 
     return {"q": predicted, "h": predicted / superheats, "dT": superheats}
 
 
-def _distinct_sets(model: Model, table: Table, refitted: Mapping[str, float]) -> list[tuple[str, Array]] | None:
+def _distinct_sets(correlation: Correlation, table: Table) -> list[tuple[str, Array]] | None:
     """Sets of rows for which the model gives one and the same line are one set."""
-    inputs = Formula(model, table, model.predicts, _constants(model, table, refitted)).inputs
+    model = correlation.model
+    inputs = Formula(model, table, model.predicts, constants_for(correlation, table)).inputs
     entered = [name for name in table.entered if name in inputs and name not in (*CURVE, "T_wall")]
     sets = condition_sets(table, [*LABELS, *Campaign(table).pressure_columns, *entered])
     if sets is None:
@@ -181,10 +185,10 @@ def _distinct_sets(model: Model, table: Table, refitted: Mapping[str, float]) ->
     probe = np.array([table.values["q"].min()])
     alike: dict[str, list[tuple[str, Array]]] = {}
     for name, rows in sets:
-        alike.setdefault(f"{_predicted(model, _along(table, rows, probe), refitted)[0]:.6g}", []).append((name, rows))
+        alike.setdefault(f"{_predicted(correlation, _along(table, rows, probe))[0]:.6g}", []).append((name, rows))
     return [
-        (_in_common([name for name, _ in own]) * (len(alike) > 1), np.concatenate([rows for _, rows in own]))
-        for own in alike.values()
+        (_in_common([name for name, _ in same]) if len(alike) > 1 else "", np.concatenate([rows for _, rows in same]))
+        for same in alike.values()
     ]
 
 

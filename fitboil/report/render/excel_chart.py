@@ -1,6 +1,6 @@
 """Boiling curves as Excel's own scatter charts, which read their numbers from the sheet of their plot."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from fitboil.report.charts.chart import POINTS, Panel, Series
@@ -12,7 +12,6 @@ _MOST_SERIES = 255  # Excel's limit
 _MARKERS = ("circle", "square", "triangle", "diamond")  # the shapes that Excel can fill
 _DASHES = ("dash", "round_dot", "dash_dot", "square_dot", "long_dash", "long_dash_dot_dot")
 _DRAWN = ("measured", "excluded", "computed", "fit", "published", "joined")
-Ranges = Mapping[str, list[Any]]  # the cells of "x", "y", "x_error" and "y_error"
 
 
 def _text(text: str) -> str:
@@ -26,26 +25,26 @@ def _style(series: Series) -> dict[str, Any]:
         dashes = _DASHES[series.variant % len(_DASHES)] if series.role == "published" else "solid"
         line = {"color": colour, "width": 0.5 if series.role == "joined" else 1.25, "dash_type": dashes}
         return {"line": line, "marker": {"type": "none"}}
-    shape = "plus" if series.role == "computed" else _MARKERS[(series.colour or 0) % len(_MARKERS)]
-    fill = {"color": colour} if series.role == "measured" else {"none": True}
-    return {"line": {"none": True}, "marker": {"type": shape, "size": 6, "border": {"color": colour}, "fill": fill}}
+    if series.role != "measured":  # LibreOffice would fill a hollow marker
+        marker = {"type": "x" if series.role == "excluded" else "plus", "fill": {"none": True}}
+    else:
+        marker = {"type": _MARKERS[(series.colour or 0) % len(_MARKERS)], "fill": {"color": colour}}
+    return {"line": {"none": True}, "marker": marker | {"size": 6, "border": {"color": colour}}}
 
 
-def scatter_chart(book: Any, panel: Panel, cells: Sequence[tuple[Series, Ranges]], options: FigureOptions) -> Any:
-    """Return a chart of one panel's points and lines. Bands and arrows are left out."""
+def scatter_chart(
+    book: Any, sheet: str, panel: Panel, columns: Sequence[tuple[Series, int]], options: FigureOptions
+) -> Any:
+    """Return a chart of one panel's points and lines, without bars or bands. `columns` says where each series' x is."""
     chart, names, repeated = book.add_chart({"type": "scatter", "subtype": "straight_with_markers"}), set(), []
-    drawn = [(series, ranges) for series, ranges in cells if series.role in _DRAWN][:_MOST_SERIES]
-    for index, (series, ranges) in enumerate(drawn):
-        name = (series.group if series.role in ("measured", "excluded") else series.meaning) or series.group
+    drawn = [(series, column) for series, column in columns if series.role in _DRAWN][:_MOST_SERIES]
+    for index, (series, column) in enumerate(drawn):
+        name = (series.group if series.role == "measured" else series.meaning) or series.group
         if name in names or series.role == "joined":
             repeated.append(index)
         names.add(name)
-        entry = {"name": _text(name or series.role), "categories": ranges["x"], "values": ranges["y"], **_style(series)}
-        for side in "xy":
-            if errors := ranges.get(f"{side}_error"):
-                bars = {"type": "custom", "plus_values": errors, "minus_values": errors, "end_style": 0}
-                entry[f"{side}_error_bars"] = bars | {"line": {"color": marks.colour_of(series), "width": 0.5}}
-        chart.add_series(entry)
+        x, y = ([sheet, 1, column + side, len(series.x), column + side] for side in (0, 1))
+        chart.add_series({"name": _text(name or series.role), "categories": x, "values": y, **_style(series)})
     log = logarithmic_sides([panel], options)
     for side, axis in (("x", panel.x), ("y", panel.y)):
         grid = {"visible": True, "line": {"color": "#E3E3E3"}}

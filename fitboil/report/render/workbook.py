@@ -27,7 +27,6 @@ MOST_ROWS, MOST_COLUMNS, _MOST_LETTERS, _LONGEST_NAME = 1_048_576, 16_384, 32_76
 _LINE_HEIGHT, _TALLEST_ROW = 15, 409  # in points
 _SUMMARY_WIDTHS = (30, 120)
 _CHART_ROWS = 21
-_BARS = {Chart.bars: "u({})"}
 _PRINTED = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?(%?)")
 _HEADER = re.compile(r"(.*) \[([^\[\]]+)\]", re.DOTALL)
 
@@ -63,13 +62,15 @@ def _write_results(book: Any, sheet: Any, documents: Sequence[Document], charts:
     """Write the verdict and the tables as they are printed, with the charts below the first table."""
     bold, row = book.add_format({"bold": True}), 0
     sheet.hide_gridlines(2)
-    sheet.set_column(0, 0, 30)
-    sheet.set_column(1, 30, 17)
+    widths: dict[int, int] = {}
     for document in documents:
         _write_cell(sheet, row, 0, document.title, bold)
         _write_cell(sheet, row + 1, 0, document.verdict + (" The sheet Summary says why." if document.warnings else ""))
         row += 3
         for grid in (block for section in document.sections for block in section.blocks if isinstance(block, Grid)):
+            for column, cells in enumerate(zip(grid.headers, *grid.rows, strict=False)):
+                widths[column] = max(widths.get(column, 0), *map(len, cells))
+                sheet.set_column(column, column, min(widths[column] + 3, 60))
             _write_cell(sheet, row, 0, grid.caption)
             row = _write_grid(book, sheet, row + bool(grid.caption), grid) + 1
             while charts:
@@ -83,7 +84,7 @@ def _write_grid(book: Any, sheet: Any, top: int, grid: Grid) -> int:
     """Write a printed table, whose plain numbers stay numbers with their printed digits. Return the next free row."""
     for row, cells in enumerate([grid.headers, *grid.rows], top):
         for column, text in enumerate(cells):
-            style: dict[str, Any] = {"align": "left" if column in grid.text_columns else "right", "text_wrap": True}
+            style: dict[str, Any] = {"align": "left" if column in grid.text_columns else "right"}
             value: Any = text
             if row == top:
                 style |= {"bold": True, "bottom": 1}
@@ -98,12 +99,11 @@ def _native_charts(book: Any, sheet: str, chart: Chart, options: FigureOptions) 
     """Return a chart for each panel, which refers to the columns that `chart_rows` lists on this sheet."""
     charts, first = [], 0
     for panel in chart.panels:
-        cells = []
+        columns = []
         for series in _listed(panel):
-            keys = [key for key, _, _ in _columns(panel, series, options)]
-            cells.append((series, {key: [sheet, 1, i, len(series.x), i] for i, key in enumerate(keys, first)}))
-            first += len(keys)
-        charts.append(scatter_chart(book, panel, cells, options))
+            columns.append((series, first))
+            first += len(list(_columns(panel, series, options)))
+        charts.append(scatter_chart(book, sheet, panel, columns, options))
     return charts
 
 
@@ -161,7 +161,7 @@ def chart_rows(chart: Chart, options: FigureOptions) -> Rows:
         for series in _listed(panel):
             parts = [panel.title, series.group, series.meaning, "falling flux" if series.falling else ""]
             name = ", ".join(dict.fromkeys(filter(None, parts))) or series.role
-            for _, title, values in _columns(panel, series, options, _BARS.get(chart.bars, chart.bars + " ({})")):
+            for title, values in _columns(panel, series, options, chart.bars):
                 headers.append(f"{name}: {title}")
                 columns.append(values)
     return headers, zip_longest(*columns)
@@ -172,11 +172,7 @@ def _listed(panel: Panel) -> list[Series]:
     return [series for series in panel.series if len(series.x) and series.role not in decoration]
 
 
-def _columns(
-    panel: Panel, series: Series, options: FigureOptions, bars: str = "{}"
-) -> Iterator[tuple[str, str, list[Any]]]:
-    """Yield each column of a series: the field that it comes from, its title and its cells."""
-
+def _columns(panel: Panel, series: Series, options: FigureOptions, bars: str = "") -> Iterator[tuple[str, list[Any]]]:
     def column(axis: Axis, values: Any, form: str = "{}", difference: bool = False) -> tuple[str, list[Any]]:
         # Two axes of one quantity, as in a parity plot, are told apart by their titles.
         name = axis.title if panel.x.quantity == panel.y.quantity or not axis.quantity.standard else axis.quantity.name
@@ -187,14 +183,14 @@ def _columns(
         title = form.format(name) if unit == "1" else f"{form.format(name)} [{unit}]"
         return title, shown(axis, values, options, difference).tolist()
 
-    yield "x", *column(panel.x, series.x)
-    yield "y", *column(panel.y, series.y)
-    for side, axis in (("x", panel.x), ("y", panel.y)):
-        if (error := getattr(series, f"{side}_error")) is not None:
-            yield f"{side}_error", *column(axis, error, bars, difference=True)
-        if (edges := getattr(series, f"{side}_edges")) is not None:
-            yield "low", *column(axis, edges[0], "{} low")
-            yield "high", *column(axis, edges[1], "{} high")
+    yield column(panel.x, series.x)
+    yield column(panel.y, series.y)
+    for axis, error, edges in ((panel.x, series.x_error, series.x_edges), (panel.y, series.y_error, series.y_edges)):
+        if error is not None:
+            yield column(axis, error, "u({})" if bars == Chart.bars else bars + " ({})", difference=True)
+        if edges is not None:
+            yield column(axis, edges[0], "{} low")
+            yield column(axis, edges[1], "{} high")
 
 
 def _new_sheet(book: Any, wanted: str) -> Any:

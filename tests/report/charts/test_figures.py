@@ -166,7 +166,9 @@ def test_separate_fits_plot_together():
     for fit, line in zip(fits, series(chart, "fit"), strict=True):
         assert line.x == pytest.approx(fit.predict({"q [W/m2]": line.y})["dT"].to_numpy())
     assert on_axes(fits, overlay="mostinski").get_xlabel() == "Wall superheat ΔT (K)"
-    assert series(chart_of(fits, "constants"), "measured")[0].x.tolist() == [f.constants["C_sf"].value for f in fits]
+    constants = series(chart_of(fits, "constants"), "measured")
+    assert [each.x[0] for each in constants] == [fit.constants["C_sf"].value for fit in fits]
+    assert [each.colour for each in constants] == [each.colour for each in series(chart, "measured")]
 
 
 def test_nusselt_numbers_are_h_times_the_pore_over_the_conductivity():
@@ -195,7 +197,8 @@ def test_one_command_makes_a_journal_figure_whose_text_is_text(cli):
         words in text for words in ("water on aluminium", "Ra 1.08 µm", "(W/cm²)", "Cooper (1984)", "uncertainty")
     )
     assert float(xml.parse("a.svg").getroot().get("width").removesuffix("pt")) == pytest.approx(90 / 25.4 * 72)
-    assert min(map(float, re.findall(r"font(?:-size)?: ?([\d.]+)px", Path("a.svg").read_text("utf-8")))) >= 7
+    sizes = re.findall(r"font(?:-size)?: ?([\d.]+)px[^>]*>([^<]*)", Path("a.svg").read_text("utf-8"))
+    assert {(float(size), text) for size, text in sizes if float(size) < 7} == {(6, "s"), (6, "f")}  # of C_sf
     assert b"/Type3" not in pdf and b"/FontFile2" in pdf
 
 

@@ -71,8 +71,9 @@ def test_text_stays_text():
 def test_every_command_writes_one(cli, line, names):
     write("d.csv", curve_d().assign(surface=["a", "b"] * 4).to_csv(index=False))
     assert cli(*line.split(), *WATER_FLAGS, "-o", "r.xlsx").code == 0
-    summary, *tables = book = openpyxl.load_workbook("r.xlsx")
+    results, summary, *tables = book = openpyxl.load_workbook("r.xlsx")
     assert names <= set(book.sheetnames) and summary["A2"].value == "Verdict"
+    assert book.active is results and results["A2"].value.startswith("Verdict: ")
     assert all(any(cell.data_type == "n" and cell.value is not None for cell in sheet[2]) for sheet in tables[:1])
 
 
@@ -101,7 +102,7 @@ def test_excels_limits_are_kept_and_nothing_is_lost(monkeypatch):
         "History": (["odd"], [[math.nan], [-math.inf], ["x" * 40_000]]),
     }
     book = sheets(io.BytesIO(workbook.workbook_bytes([], tables, {}, FigureOptions())))
-    _, a, b, c, d, odd = book.values()
+    _, _, a, b, c, d, odd = book.values()
     assert (np.block([[a.to_numpy(), b.to_numpy()], [c.to_numpy(), d.to_numpy()]]) == numbers).all()
     assert max(map(len, book)) == 31 and "History" not in book
     assert math.isnan(odd["odd"][0]) and odd["odd"][1] == "−∞" and len(odd["odd"][2]) == 32_767
@@ -122,7 +123,7 @@ def test_a_superheat_takes_the_chosen_unit_as_a_difference_and_a_temperature_doe
         [9, 0.9, 373]
     )
     assert cli("predict", "rohsenow", *WATER_FLAGS, "--set", "dT=10K", "--units", "degF", "-o", "p.xlsx").err == ""
-    assert list(sheets("p.xlsx").values())[1]["dT [°F]"][0] == pytest.approx(18)
+    assert sheets("p.xlsx")["Table"]["dT [°F]"][0] == pytest.approx(18)
 
 
 def test_the_summarys_rows_are_as_tall_as_their_wrapped_text():
