@@ -30,7 +30,21 @@ def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
         alike.append(table)
     for name in filter(None, (usual.get(plain(typed)) for typed in (*wanted.groups, *wanted.tested))):
         alike = [_with_synonym(table, name, wanted) for table in alike]
-    return alike
+    surface = next((name for table in alike for name in table.labels if word_of(name) == "surface"), None)
+    if surface is None:
+        return alike
+    sheets = [table.parts[0].sheet for table in alike]
+    return [_with_surface(_with_synonym(table, surface, wanted), surface, sheets) for table in alike]
+
+
+def _with_surface(table: Table, column: str, sheets: list[str]) -> Table:
+    """Where some tables name their surfaces, one that names none is a surface under its own name."""
+    if column in table.origins:
+        return table
+    part = table.parts[0]
+    name = part.sheet if part.sheet and sheets.count(part.sheet) == 1 else part.name
+    assume(f"{part.name} has no column of surfaces, and is taken as one surface.")
+    return table.with_labels(column, Labels.same(name, len(table)), Origin("given", name))
 
 
 def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:
@@ -47,7 +61,7 @@ def labelled(tables: list[Table], name_sheets: bool) -> list[Table]:
     """With the labels `file`, `sheet` and `curve`, as far as they tell the parts apart."""
     parts = [table.parts[0] for table in tables]
     sheets = len({part.file for part in parts}) < len(parts) or (name_sheets and any(part.sheet for part in parts))
-    found = []
+    with_labels = []
     for table, part in zip(tables, parts, strict=True):
         if sheets and (table.several or "sheet" not in table.origins):
             table = _with_name(table, "sheet", part.sheet or part.file)
@@ -55,15 +69,15 @@ def labelled(tables: list[Table], name_sheets: bool) -> list[Table]:
             table = _with_name(table, "file", part.file)
         if table.several and "curve" not in table.labels:
             table = table.with_labels("curve", Labels.same(part.name, len(table)), Origin("file", "file"))
-        found.append(table)
-    return found
+        with_labels.append(table)
+    return with_labels
 
 
 def _with_name(table: Table, column: str, name: str) -> Table:
     """A table that was itself made from several files, as a reduced one may be, keeps them apart."""
     labels = Labels.same(name, len(table))
-    if column in table.origins and len((own := table.grouping(column)).names) > 1:
-        labels = Labels(own.codes, [f"{name}: {inner}" for inner in own.names])
+    if column in table.origins and len((inner_files := table.grouping(column)).names) > 1:
+        labels = Labels(inner_files.codes, [f"{name}: {inner}" for inner in inner_files.names])
     return table.without_columns([column]).with_labels(column, labels, Origin("file", column))
 
 
