@@ -46,7 +46,7 @@ def _settings(option: Field[Any]) -> dict[str, Any]:
     }
     if get_origin(option.type) is dict:
         return settings | {"callback": partial(_pairs, declared.bare)}
-    if declared.commas or own.type is Any:
+    if declared.commas or option.type is Any:
         return settings | {"callback": lambda _, __, values: values or None}
     return settings | {"callback": once, "type": option.type if option.type in (int, float) else str}
 
