@@ -23,8 +23,11 @@ def make_pictures() -> None:
             if language == "python":
                 exec(body, names)
             for command in re.findall(r"(?m)^\$ fitboil (.*)", body):
-                if main(shlex.split(command.replace(".pdf", ".png"))):
-                    raise SystemExit(f"Failed: {command}")
+                try:
+                    main(shlex.split(command.replace(".pdf", ".png")))
+                except SystemExit as stop:
+                    if stop.code:
+                        raise
         for path in Path().glob("*.png"):
             picture = Image.open(path)
             size = [round(side * DPI / picture.info["dpi"][0]) for side in picture.size]

@@ -46,9 +46,8 @@ class FigureOptions(PlotOptions):
                 cause = f"A figure has no option {brief(name)}.{suggestion(name, cls.declared())}"
                 raise FitboilError(cause, f"Choose from {listing(cls.declared(), 20)}.")
         given = {**(arguments or {}), **keywords}
-        return super().of(
-            {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
-        )
+        given |= {name: value.tolist() for name, value in given.items() if hasattr(value, "tolist")}
+        return super().of({name: value for name, value in given.items() if value not in ("", [], (), {})})
 
     def check(self) -> None:
         """Parse everything now, so that a mistake is refused before any work is done."""

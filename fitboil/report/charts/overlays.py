@@ -41,11 +41,8 @@ class Overlay:
     @property
     def caption(self) -> str:
         published = dict.fromkeys(title_of(each, self.correlations) for each in self.correlations if not each.refitted)
-        return (
-            " ".join([f"Published constants are used for {listing(published)}.", *dict.fromkeys(self.notes)])
-            if published
-            else " ".join(self.notes)
-        )
+        opening = [f"Published constants are used for {listing(published)}."] if published else []
+        return " ".join([*opening, *dict.fromkeys(self.notes)])
 
     @contextmanager
     def noting(self, correlation: Correlation) -> Iterator[str]:
@@ -140,7 +137,9 @@ def _legend_name(correlation: Correlation, title: str, table: Table) -> str:
         return f"{title}, refitted" if model.is_boiling else f"{title}, critical flux, refitted"
     paired = [name for name, constant in model.constants.items() if constant.vary is True and model.spec.pairs]
     shown = [f"{name} = {np.ravel(values[name])[0]:g}" for name in paired if not np.ptp(values[name])]
-    return ", ".join([correlation.pair or title, *([] if model.is_boiling else ["critical flux"]), *shown])
+    whose = f"{correlation.pair}'s " if correlation.pair else ""
+    shown = [whose + text for text in shown] or ([f"{whose}constants"] if whose else [])
+    return ", ".join([title, *([] if model.is_boiling else ["critical flux"]), *shown])
 
 
 def _predicted(correlation: Correlation, table: Table) -> Array:

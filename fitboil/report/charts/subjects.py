@@ -154,7 +154,7 @@ def _places(campaign: Campaign, columns: list[str]) -> list[int]:
 
 def _in_natural_order(name: str) -> tuple[str, str]:
     """Return a key that puts S2 before S10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold()), name
+    return re.sub(r"\d+(\.\d+)?", lambda number: f"{float(number[0]):020.6f}", name.casefold()), name
 
 
 def shared_conditions(table: Table) -> str:

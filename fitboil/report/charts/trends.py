@@ -129,12 +129,12 @@ def _chart(campaign: Campaign, every: Mapping[str, Estimates], level: float, opt
                 panels=True,
                 x=True,
             )
-        return Chart([listed_panel(estimates, legend)], caption, legend.heading, warnings=warnings)
+        return Chart([listed_panel(estimates, legend)], caption, shared_conditions(campaign.table), warnings=warnings)
 
     on_axis = campaign.pressure_columns if x in STATE else [x] if x in campaign.condition_columns else []
     legend = legend_of(campaign, options, [name for name in columns if name not in on_axis], may_split=True)
-    if estimates.laws:
-        legend = replace(legend, heading=shared_conditions(campaign.table))
+    if len(legend.names) == 1:
+        legend = replace(legend, names=dict.fromkeys(legend.names, ""), heading=shared_conditions(campaign.table))
     series = []
     for rows, value, interval in estimates.values:
         if value is not None:

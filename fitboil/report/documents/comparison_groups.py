@@ -14,7 +14,7 @@ _MOST_COLUMNS = 8  # of groups. More go on in another table below.
 
 def errors_by_group(results: Sequence[Result]) -> dict[str, list[float | None]]:
     """Return each correlation's mean absolute error in each group and, last, over all points. The closest is first."""
-    counts: list[int] = [result.get("scored", result["n"]) for result in results]
+    counts: list[int] = [result.get("scored") or result["n"] for result in results]
     errors: dict[str, list[float | None]] = {}
     for index, result in enumerate(results):
         for entry in result["ranking"]:

@@ -210,7 +210,7 @@ def _set_ticks(axis: Any, most: int) -> None:
         multiples = next((choice for choice in choices if len(choice) * np.log10(high / low) <= most), (1,))
         axis.set_major_locator(LogLocator(subs=multiples, numticks=most + 3 if len(multiples) > 1 else most + 1))
     else:
-        axis.set_major_locator(MaxNLocator(max(most - log, 1), steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(max(most - log, 1), steps=[1, 2, 5, 10], min_n_ticks=min(most, 3)))
     if log or in_powers:
         axis.set_major_formatter(FuncFormatter(lambda value, _: _tick_text(value, in_powers)))
         axis.set_minor_formatter(NullFormatter())

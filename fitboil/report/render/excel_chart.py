@@ -25,6 +25,7 @@ def _style(series: Series) -> dict[str, Any]:
         dashes = _DASHES[series.variant % len(_DASHES)] if series.role == "published" else "solid"
         line = {"color": colour, "width": 0.5 if series.role == "joined" else 1.25, "dash_type": dashes}
         return {"line": line, "marker": {"type": "none"}}
+    marker: dict[str, Any]
     if series.role != "measured":  # LibreOffice would fill a hollow marker
         marker = {"type": "x" if series.role == "excluded" else "plus", "fill": {"none": True}}
     else:

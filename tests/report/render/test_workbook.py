@@ -133,3 +133,18 @@ def test_the_summarys_rows_are_as_tall_as_their_wrapped_text():
     assert max(lines.values()) > 2
     for row, count in lines.items():
         assert 15 * count <= (sheet.row_dimensions[row].height or 15) <= 15 * (count + 2)
+
+
+def test_the_first_sheet_has_the_results_and_a_chart_of_the_curves():
+    fit = fitboil.fit("rohsenow", curve_d().assign(surface=["Sheet!A1", "b"] * 4), **WATER, systematic={"q": "3%"})
+    fit.save("fit.xlsx")
+    book = openpyxl.load_workbook("fit.xlsx")
+    row = next(row for row in book.active.values if row[0] == "C_sf")
+    assert row[1] == pytest.approx(fit.constants["C_sf"].value, rel=1e-3)
+    (chart,) = book.active._charts
+    first = chart.series[0]
+    sheet, _, cells = first.yVal.numRef.f.partition("!")
+    assert [cell.value for (cell,) in book[sheet.strip("'")][cells]] == pytest.approx([q for _, q in D[::2]])
+    assert first.tx.strRef is None and first.tx.v.startswith("Sheet!")
+    second = chart.series[1].xVal.numRef.f.partition("!")[2]
+    assert [cell.value for (cell,) in book["Plot curve"][second]] == pytest.approx([dT for dT, _ in D[1::2]])

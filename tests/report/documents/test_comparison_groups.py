@@ -1,0 +1,23 @@
+"""One table of correlations against groups."""
+
+import pytest
+from samples import ROOT
+
+import fitboil
+from fitboil.report.documents.comparison_groups import errors_by_group
+
+ARGUMENTS = {"fluid": "ethanol", "models": "cooper,gorenflo,rohsenow", "where": "q > 100 kW/m2 or p < 150 kPa"}
+DATA = ROOT / "tests/faults/pressures.csv"
+
+
+def test_each_cell_is_the_groups_error_and_the_last_is_that_of_all_points():
+    by_pressure, pooled = fitboil.compare(DATA, by="p", **ARGUMENTS), fitboil.compare(DATA, **ARGUMENTS)
+    errors, text = errors_by_group(by_pressure.to_dict()), str(by_pressure)
+    assert list(errors) == [entry["model"] for entry in pooled.ranking]
+    assert [row[-1] for row in errors.values()] == pytest.approx(
+        [e["metrics"]["mean_abs_error"] for e in pooled.ranking]
+    )
+    (line,) = (line for line in text.splitlines() if line.startswith("  cooper"))
+    cooper = [entry for group in by_pressure for entry in group.ranking if entry["model"] == "cooper"]
+    assert line.split()[1:-1] == [f"{entry['metrics']['mean_abs_error']:.1%}" for entry in cooper]
+    assert text.count("general C_sf") == 1 and text.count("Model") == 1
