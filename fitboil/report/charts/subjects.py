@@ -86,15 +86,12 @@ def legend_of(
     finest = [*campaign.groups, *surfaces, *campaign.condition_columns] if pooled is None else pooled
     finest = campaign.drop_redundant([name for name in finest if name in table.origins])
     split = _panel_columns(campaign, options, finest if may_split else [])
-    within = [name for name in finest if name not in split] or [name for name in finest if name in surfaces]
-    choices = [within, campaign.groups, surfaces, ["fluid", "material"], ["fluid"]]
-    if not within:
-        choices = [campaign.labelled_columns] if pooled is None and not (split or options.means) else []
+    by_run = pooled is None and not (split or options.means)
     most = MOST_GROUPS * (2 if split else 1)
     if pooled is None:
         most = min(most, len(table) // 2)  # a marker for each point would explain nothing
-    present = ([name for name in choice if name in table.origins] for choice in choices)
-    columns = campaign.drop_redundant(next((each for each in present if 1 < campaign.count(each) <= most), []))
+    within = [name for name in finest if name not in split] or [name for name in finest if name in surfaces]
+    columns = _legend_columns(campaign, within, by_run, most)
     groups, heading = campaign.group_by(columns), shared_conditions(table)
     places, names = _places(campaign, columns), [name or "unnamed" for name in groups.names]
     if not columns:
@@ -102,6 +99,14 @@ def legend_of(
         names, heading = ([heading], "") if is_short else (["points" if table.synthetic_rows else "measured"], heading)
     by_place = dict(zip(places, names, strict=True))
     return Legend(campaign, finest, np.array(places)[groups.codes], by_place, heading, campaign.group_by(split))
+
+
+def _legend_columns(campaign: Campaign, finest: list[str], by_run: bool, most: int) -> list[str]:
+    choices = [finest, campaign.groups, campaign.surface_columns, ["fluid", "material"], ["fluid"]]
+    if not finest:
+        choices = [campaign.labelled_columns] if by_run else []
+    present = ([name for name in choice if name in campaign.table.origins] for choice in choices)
+    return campaign.drop_redundant(next((each for each in present if 1 < campaign.count(each) <= most), []))
 
 
 def _panel_columns(campaign: Campaign, options: FigureOptions, grouping: list[str]) -> list[str]:
@@ -128,13 +133,18 @@ def _column(table: Table, typed: str) -> str:
     return table.find(typed) or next(iter(titled), None) or table.column_named(typed)
 
 
-def _places(campaign: Campaign, columns: list[str]) -> list[int]:
-    """Return each group's colour and marker. They follow from the design alone, whichever rows are shown."""
-    table, design = campaign.table, campaign.table.design
+def _naming_surfaces(table: Table) -> list[str]:
+    """Return the columns that tell all the design's surfaces apart, and not only those that are left in the table."""
+    design = table.design
     listed = [each for each in design.columns if each.role in ("surface", "specimen") and each.name in table.origins]
     listed.sort(key=lambda each: (each.role != "surface", bool(each.levels), each.title))
     naming = [each.name for each in listed if len(each.labels) == design.counts.get("surfaces", 0) > 1]
-    surface = naming[:1] or [each.name for each in listed if each.role == "surface" and len(each.labels) > 1]
+    return naming[:1] or [each.name for each in listed if each.role == "surface" and len(each.labels) > 1]
+
+
+def _places(campaign: Campaign, columns: list[str]) -> list[int]:
+    """Return each group's colour and marker. They follow from the design alone, whichever rows are shown."""
+    table, design, surface = campaign.table, campaign.table.design, _naming_surfaces(campaign.table)
     first = np.unique(campaign.codes(columns), return_index=True)[1]
     wanted = np.zeros(len(first), dtype=int)
     for name in surface if surface and not campaign.splits(surface, columns) else columns:

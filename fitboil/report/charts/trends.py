@@ -12,12 +12,12 @@ from fitboil.core.files import plain
 from fitboil.core.quantities import CURVE, QUANTITIES, STATE, Quantity, declared
 from fitboil.core.units import find_unit
 from fitboil.data.derived.properties import supply_quietly
-from fitboil.experiment.structure import Campaign, is_one_level
+from fitboil.experiment.structure import Campaign
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Axis, Chart, Panel, Plot, Series, axis_of, category_axis
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.laws import fitted_law, published_laws
-from fitboil.report.charts.subjects import Legend, legend_of, shared_conditions
+from fitboil.report.charts.subjects import Legend, legend_of, shared_conditions, varying
 from fitboil.report.rounding import level_text
 
 _LOG_FROM = 20  # the ratio of highest to lowest from which the condition's axis is logarithmic
@@ -63,15 +63,14 @@ def _conditions(campaign: Campaign, rows: Array) -> dict[str, str]:
 
 
 def _setting(campaign: Campaign, rows: Array, x: str, y: str) -> Array:
-    """Return the median, the lowest and the highest x of a group. Only a measured number may have a range."""
+    """Return the median, the lowest and the highest x of a group. Only readings on one surface may have a range."""
     table = campaign.table.take(rows)
-    held = campaign.with_role("surface", "specimen", "condition")
-    columns = [x] if x in table.entered or x not in STATE else [*campaign.fluid_columns, *campaign.pressure_columns]
-    for name in (name for name in columns if name in held):
-        if Campaign(table).count([name]) > 1 and (name in table.labels or not is_one_level(table, name)):
-            raise FitboilError(f"One value of {y} stands for several of {name}.", "Add $by.", by=name)
+    is_held = x in (*STATE, *campaign.with_role("surface", "specimen", "condition"))
+    columns = [x] if x in table.entered else [*campaign.fluid_columns, *campaign.pressure_columns]
+    if (is_held or np.ptp(campaign.surfaces.codes[rows])) and (several := varying(table, columns)):
+        raise FitboilError(f"One value of {y} stands for several of {several[0]}.", "Add $by.", by=several[0])
     values = (supply_quietly(table, [x]) or table).values.get(x, np.full(1, np.nan))
-    return np.quantile(values, [0.5, 0.5, 0.5] if x in held or x in STATE else [0.5, 0, 1])
+    return np.quantile(values, [0.5, 0.5, 0.5] if is_held else [0.5, 0, 1])
 
 
 def _quantity(campaign: Campaign, name: str) -> Quantity:
@@ -102,54 +101,58 @@ def listed_panel(estimates: Estimates, legend: Legend) -> Panel:
     return Panel(estimates.axis, category_axis(", ".join(legend.columns), names), series)
 
 
-def _chart(campaign: Campaign, every: Mapping[str, Estimates], level: float, options: FigureOptions) -> Chart:
-    y = _chosen("y", options.y, {name: name for name in every})
-    estimates = every[y]
-    groups = [rows for rows, _, _ in estimates.values] or [rows for _, rows in estimates.laws]
-    used = np.sort(np.concatenate(groups))
-    conditions = _conditions(campaign, used)
-    if estimates.laws:
-        conditions = {
-            title: name for title, name in conditions.items() if name in campaign.table.values or name in STATE
-        }
-    x = _chosen("x", options.x, conditions) if options.x or estimates.laws else None
+def _legend(campaign: Campaign, groups: list[Array], x: str | None, options: FigureOptions) -> Legend:
+    """Name the groups by what is constant in each, apart from a condition that is on the axis."""
+    on_axis = campaign.pressure_columns if x in STATE else {x} & {*campaign.condition_columns}
     columns = [*campaign.groups, *campaign.surface_columns, *campaign.condition_columns]
     columns = [name for name in columns if not any(np.ptp(campaign.column_codes(name)[rows]) for rows in groups)]
-    missing = sum(value is None for _, value, _ in estimates.values)
-    caption = f"Bars are {level_text(level)} intervals, where those are known." if estimates.values else ""
-    warnings = [f"{y} is not known for {counted(missing, 'group')}, which the plot leaves out."] if missing else []
-    if x is None or x in campaign.table.labels:
-        legend = legend_of(campaign, replace(options, panels="none"), columns)
-        caption = " ".join([f"{estimates.axis.title} of each group.", caption, *warnings])
-        if options.models or options.panels not in (None, "none"):
-            raise FitboilError(
-                "A list of groups takes no $overlay or $panels.",
-                "Give a number as $x.",
-                overlay=True,
-                panels=True,
-                x=True,
-            )
-        return Chart([listed_panel(estimates, legend)], caption, shared_conditions(campaign.table), warnings=warnings)
-
-    on_axis = campaign.pressure_columns if x in STATE else [x] if x in campaign.condition_columns else []
     legend = legend_of(campaign, options, [name for name in columns if name not in on_axis], may_split=True)
-    if len(legend.names) == 1:
-        legend = replace(legend, names=dict.fromkeys(legend.names, ""), heading=shared_conditions(campaign.table))
-    series = []
+    names = legend.names if len(legend.names) > 1 else dict.fromkeys(legend.names, "")
+    return replace(legend, names=names, heading=shared_conditions(campaign.table))
+
+
+def _against(campaign: Campaign, estimates: Estimates, x: str, y: str, used: Array, options: FigureOptions) -> Chart:
+    lines = [line for record, rows in estimates.laws for line in fitted_law(record, rows, x, y)]
+    groups = [rows for rows, _, _ in estimates.values] or [line.rows for line in lines if line.rows is not None]
+    legend, series = _legend(campaign, groups, x, options), []
+    for line in map(legend.coloured, lines):
+        is_named = line.role == "fit" and len(legend.names) > 1
+        series.append(replace(line, role="ratio", meaning="", variant=line.colour or 0) if is_named else line)
     for rows, value, interval in estimates.values:
         if value is not None:
             middle, low, high = _setting(campaign, rows, x, y)[:, None]
             mark = _marker(value, interval, rows, legend)
             series.append(replace(mark, x=middle, x_edges=(low, high) if high > low else None))
-    for record, rows in estimates.laws:
-        series += map(legend.coloured, fitted_law(record, rows, x, y))
-    overlay = published_laws(options.models, campaign.table, used, x, y)
     along = np.concatenate([each.x for each in series])
     if estimates.reference:
         ends = np.array([along.min(), along.max()])
         series.append(Series("guide", ends, np.ones(2), meaning=f"{estimates.reference} = 1"))
+    overlay = published_laws(options.models, campaign.table, used, x, y)
     axis = axis_of(_quantity(campaign, x), "wide" if along.max() > _LOG_FROM * along.min() > 0 else "linear")
-    title = f"{estimates.axis.title} against {axis.quantity.meaning}."
-    caption = " ".join(filter(None, [title, caption, *warnings, overlay.caption]))
+    caption = f"{estimates.axis.title} against {axis.quantity.meaning}. {overlay.caption}".strip()
     chart = legend.chart(Panel(axis, estimates.axis, [*series, *overlay.series]), caption)
-    return replace(chart, warnings=[*warnings, *overlay.warnings])
+    return replace(chart, warnings=overlay.warnings)
+
+
+def _chart(campaign: Campaign, every: Mapping[str, Estimates], level: float, options: FigureOptions) -> Chart:
+    y = _chosen("y", options.y, {name: name for name in every})
+    estimates, labels = every[y], campaign.table.labels
+    groups = [rows for rows, _, _ in estimates.values] or [rows for _, rows in estimates.laws]
+    used = np.sort(np.concatenate(groups))
+    offered = {
+        title: name for title, name in _conditions(campaign, used).items() if estimates.values or name not in labels
+    }
+    x = _chosen("x", options.x, offered) if options.x or estimates.laws else None
+    if x and x not in labels:
+        chart = _against(campaign, estimates, x, y, used, options)
+    elif options.models or options.panels not in (None, "none"):
+        cause = "A list of groups takes no $overlay or $panels."
+        raise FitboilError(cause, "Give a number as $x.", overlay=True, panels=True, x=True)
+    else:
+        legend = _legend(campaign, groups, None, replace(options, panels="none"))
+        chart = Chart([listed_panel(estimates, legend)], f"{estimates.axis.title} of each group.", legend.heading)
+    missing = sum(value is None for _, value, _ in estimates.values)
+    gaps = [f"{y} is not known for {counted(missing, 'group')}, which the plot leaves out."] if missing else []
+    has_bars = options.bars != "none" and any(interval for _, _, interval in estimates.values)
+    bars = [f"Bars of {y} are {level_text(level)} intervals."] if has_bars else []
+    return replace(chart, caption=" ".join([chart.caption, *bars, *gaps]), warnings=[*gaps, *chart.warnings])

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from fitboil.core.errors import listing
 from fitboil.report.charts.chart import Plot
-from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.document import Bullets, Document, Grid, Section, sections
 from fitboil.report.documents.comparison import Result, comparison_document, comparisons_overview
 from fitboil.report.rounding import percent
 
+_WARNINGS = "Warnings"
 _MOST_COLUMNS = 8  # of groups. More go on in another table below.
 
 
@@ -25,10 +26,8 @@ def errors_by_group(results: Sequence[Result]) -> dict[str, list[float | None]]:
     return dict(sorted(errors.items(), key=lambda item: (item[1].count(None), item[1][-1] or 0)))
 
 
-def groups_document(results: Sequence[Result], plots: Iterable[Plot], full: bool) -> Document:
-    """Return the table of correlations against groups, with all that was said of any group."""
+def _grids(results: Sequence[Result]) -> list[Grid]:
     first, names = results[0], [result["group_name"] for result in results]
-    documents = [comparison_document(result, False, ()) for result in results]
     noted = {entry["model"] for result in results for entry in result["ranking"] if entry["warnings"]}
     rows = [
         [f"{model}*" if model in noted else model, *("–" if error is None else percent(error) for error in errors)]
@@ -40,24 +39,27 @@ def groups_document(results: Sequence[Result], plots: Iterable[Plot], full: bool
     for start in range(1, len(headers), _MOST_COLUMNS + 1):
         head, *body = ([row[0], *row[start : start + _MOST_COLUMNS + 1]] for row in (headers, *rows))
         grids.append(Grid(head, body, caption="Continued." if grids else caption))
+    return grids
 
-    def merged(texts: Sequence[Iterable[str]]) -> list[str]:
-        """Say each text once, with the names of its groups unless it holds for all."""
-        groups: dict[str, list[str]] = {}
-        for name, said in zip(names, texts, strict=True):
-            for text in said:
-                groups.setdefault(text, []).append(name)
-        return [text if len(of) >= len(names) else f"[{listing(of, 4)}] {text}" for text, of in groups.items()]
 
-    remarks: dict[str, list[list[str]]] = {}
-    for index, document in enumerate(documents):
-        for section in document.sections[1:]:
-            texts = remarks.setdefault(section.title, [[] for _ in results])[index]
+def groups_document(results: Sequence[Result], plots: Iterable[Plot], full: bool) -> Document:
+    """Return the table of correlations against groups. Unless `full` reports follow it, add what is said of each."""
+    overview, table = comparisons_overview(results, plots if full else ()), sections(("", _grids(results)))
+    if full:
+        return replace(overview, sections=[*table, *overview.sections])
+    remarks: dict[str, dict[str, set[int]]] = {}  # the groups that each text holds for, by section
+    for index, result in enumerate(results):
+        document = comparison_document(result, False, ())
+        for section in (Section(_WARNINGS, [Bullets(document.warnings)]), *document.sections[1:]):
             for block in section.blocks:
-                texts += block.items if isinstance(block, Bullets) else [block] if isinstance(block, str) else []
-    overview = comparisons_overview(results, plots if full else ())
-    below = [] if full else sections(*((title, [Bullets(merged(texts))]) for title, texts in remarks.items()))
-    warnings = [] if full else merged([document.warnings for document in documents])
-    return replace(
-        overview, warnings=warnings, sections=[*sections(("", grids)), *(overview.sections if full else below)]
-    )
+                for text in block.items if isinstance(block, Bullets) else [block] if isinstance(block, str) else []:
+                    remarks.setdefault(section.title, {}).setdefault(text, set()).add(index)
+
+    def placed(text: str, groups: set[int]) -> str:
+        names = listing((results[index]["group_name"] for index in sorted(groups)), 4)
+        return text if len(groups) == len(results) else f"[{names}] {text}"
+
+    texts = {title: [placed(*remark) for remark in said.items()] for title, said in remarks.items()}
+    warnings = texts.pop(_WARNINGS, [])
+    below = [Section(title, [Bullets(lines)] if title else [*lines]) for title, lines in texts.items()]
+    return replace(overview, warnings=warnings, sections=[*table, *below])

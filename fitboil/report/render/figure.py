@@ -195,10 +195,12 @@ def _label_edges_only(figure: Any, axes: dict[tuple[int, int], Any], chart: Char
             ax.set_ylabel("")
             ax.tick_params(labelleft=chart.own_ranges)
     if same_x and same_y and len(axes) > 1:
-        for ax in axes.values():
-            ax.set(xlabel="", ylabel="")
-        for set_label, axis in ((figure.supxlabel, chart.panels[0].x), (figure.supylabel, chart.panels[0].y)):
-            set_label(marks.literal(label_of(axis, options), axis.quantity.name))
+        # Beside a single row, a label that is centred on the figure would run into the legend.
+        for side in "xy" if (1, 0) in axes else "x":
+            axis = getattr(chart.panels[0], side)
+            getattr(figure, f"sup{side}label")(marks.literal(label_of(axis, options), axis.quantity.name))
+            for ax in axes.values():
+                ax.set(**{f"{side}label": ""})
 
 
 def hidden_point_warnings(chart: Chart, options: FigureOptions) -> list[str]:

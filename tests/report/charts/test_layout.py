@@ -130,8 +130,8 @@ def test_neither_an_overlay_nor_an_excluded_point_stretches_an_axis(cli):
         ax = fit.plot(ax=Figure().add_subplot(), extend="none", **options)
         return (*ax.get_xlim(), *ax.get_ylim()), [text.get_text() for text in ax.get_legend().get_texts()]
 
-    plain, stray = limits(curve_d()), curve_d((300, 5))
-    assert limits(stray, exclude=stray.index[stray.eq(300).any(axis=1)].tolist()) == plain
+    plain, stray = limits(curve_d()), curve_d((0.3, 1.5))
+    assert limits(stray, exclude=stray.index[stray.eq(0.3).any(axis=1)].tolist()) == plain
     assert limits(curve_d(), overlay="mostinski")[0] == plain[0]
     far = write("far.toml", fitboil.load_model("mostinski").text.replace('h = "', 'h = "0.01 * '))
     remedy = cli("curves", "vajc", "--overlay", far, "--plot", "a.svg").err.split('--limits "')[1].split('"')[0]

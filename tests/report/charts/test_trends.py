@@ -110,5 +110,7 @@ def test_a_wrong_name_is_refused_with_the_right_ones(options, words):
 def test_one_constant_of_several_pressures_has_no_place_on_their_axis():
     with pytest.raises(fitboil.FitboilError, match=r"stands for several of p\. Add --by p"):
         fitboil.fit("cooper", PRESSURES, fluid="ethanol").save("a.svg", x="p_red")
+    with pytest.raises(fitboil.FitboilError, match="stands for several of Fin height"):
+        fitboil.fit("power-law", ROOT / "tests/faults/design/fins.csv").save("a.svg", x="Fin height", y="n")
     with pytest.raises(fitboil.FitboilError, match="no constants or landmarks"):
         fitboil.compare("vajc", models="cooper").save("a.svg", x="p")
