@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.options import GroupingOptions
 from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.data.table import Table
@@ -34,7 +35,8 @@ def curve_and_budget(reduced: Reduced, budgets: Mapping[str, Mapping[str, float]
         campaign = Campaign(reduced_design(reduced))
         rows = np.arange(len(campaign.table))
         points = Points(values, rows, np.zeros(len(rows), bool), campaign.directions == "down", errors)
-        return Scene(points, legend_of(campaign, options, may_split=True), "linear")
+        last_steady = points.take(campaign.table.values.get(BURNOUT, np.zeros(len(rows))) > 0)
+        return Scene(points, legend_of(campaign, options, may_split=True), "linear", critical=last_steady)
 
     plots = boiling_plots(scene) if set(CURVE) <= set(reduced.outputs) and len(reduced.table) > 1 else {}
     if budgets:

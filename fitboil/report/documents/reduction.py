@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted
 from fitboil.core.messages import facts
@@ -20,6 +21,7 @@ from fitboil.report.documents.reduction_tables import shares
 from fitboil.report.render.workbook import Rows
 from fitboil.report.rounding import level_text
 from fitboil.rigs.reduction import Reduced
+from fitboil.rigs.spec import REFERENCE
 
 _STEADY = ("time", "duration", "samples", "last_row")
 _ROWS_SHOWN, _ROWS_REPORTED = 30, 500
@@ -50,6 +52,8 @@ def reduction_dict(reduced: Reduced) -> dict[str, Any]:
         name: labels.cells.tolist() for name, labels in table.labels.items()
     }
     columns |= {name: _cells(table.values[name]) for name in _STEADY if reduced.options.steady}
+    if BURNOUT in table.values:
+        columns[BURNOUT] = _cells(table.values[BURNOUT])
     for name, output in reduced.outputs.items():
         columns |= {name: _cells(output.value)} | {
             f"{key}_{name}": _cells(figure) for key, figure in output.figures.items()
@@ -144,6 +148,7 @@ def _summary(reduced: Reduced) -> list[Section]:
     several = len(table) > 1 or reduced.options.steady
     return sections(
         *(("", [grid]) for grid in tables.steps(reduced, _ROWS_SHOWN) if several),
+        ("", tables.burnouts(reduced)),
         ("", [tables.ranges(reduced)]),
         ("", _in_detail(reduced, row)),
         ("", [tables.budget(reduced, reduced.headline[-1], row)]),
@@ -158,11 +163,13 @@ def _report(reduced: Reduced) -> list[Section]:
     table, row, plots = reduced.table, typical_row(reduced), reduction_plots(reduced)
     budget_plot = plots.pop("budget", None)
     budgets = [tables.budget(reduced, name, row) for name in (*reduced.headline, *reduced.further)]
+    trees = reduced.spec.equations.items()  # the table of instruments gives each calibration's reference
+    equations = {name: {"other": tree} for name, tree in trees if not name.startswith(REFERENCE)}
     credits = provenance.credits_of(table)
     return sections(
-        ("Equations", [common.equations({name: {"other": tree} for name, tree in reduced.spec.equations.items()})]),
+        ("Equations", [common.equations(equations)]),
         ("Instruments", [tables.instruments(reduced)]),
-        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), tables.ranges(reduced)]),
+        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), *tables.burnouts(reduced), tables.ranges(reduced)]),
         ("Plots", plots.values()),
         ("Uncertainty budget", [*_in_detail(reduced, row), budget_plot, *budgets]),
         ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 200)]),
