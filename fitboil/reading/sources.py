@@ -124,6 +124,8 @@ def _read_file(path: str, options: FileOptions) -> list[Sheet]:
 
 def _tables_in(grids: dict[str, Cells], choice: Choice, file: str) -> dict[str, Sheet]:
     tables = {}
+    if choice.asked == "nothing" and list(grids)[:2] == ["Results", "Summary"] and {"Table", "Points"} & set(grids):
+        grids = dict(list(grids.items())[1:])  # fitboil wrote it, and its first sheet repeats numbers as rounded
     for title, grid in grids.items():
         with located(f"sheet {brief(title)}"):
             try:
