@@ -47,7 +47,8 @@ class FigureOptions(PlotOptions):
                 raise FitboilError(cause, f"Choose from {listing(cls.declared(), 20)}.")
         given = {**(arguments or {}), **keywords}
         given |= {name: value.tolist() for name, value in given.items() if hasattr(value, "tolist")}
-        return super().of({name: value for name, value in given.items() if value not in ("", [], (), {})})
+        empty = [name for name, value in given.items() if isinstance(value, str | list | tuple | dict) and not value]
+        return super().of(given | dict.fromkeys(empty))
 
     def check(self) -> None:
         """Parse everything now, so that a mistake is refused before any work is done."""

@@ -38,7 +38,8 @@ def scatter_chart(
 ) -> Any:
     """Return a chart of one panel's points and lines, without bars or bands. `columns` says where each series' x is."""
     chart, names, repeated = book.add_chart({"type": "scatter", "subtype": "straight_with_markers"}), set(), []
-    drawn = [(series, column) for series, column in columns if series.role in _DRAWN][:_MOST_SERIES]
+    drawn = [(series, column) for series, column in columns if series.role in _DRAWN]
+    drawn = [entry for entry in drawn if entry[0].meaning != "excluded"][:_MOST_SERIES]  # they would stretch the axes
     for index, (series, column) in enumerate(drawn):
         name = (series.group if series.role == "measured" else series.meaning) or series.group
         if name in names or series.role == "joined":

@@ -174,3 +174,5 @@ def test_every_figure_option_is_a_keyword_with_help():
         assert all(f"{name}: " in method.__doc__ for name in FigureOptions.declared())
     with pytest.raises(fitboil.FitboilError, match="Did you mean labels"):
         fins().save("a.svg", label={"S01": "a"})
+    with pytest.raises(fitboil.FitboilError, match="dict of tables"):
+        fins().save("a.svg", add=curve_d())
