@@ -25,7 +25,7 @@ from fitboil.rigs.logs.steady import Rule, averaged
 from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Output, propagate
 from fitboil.rigs.power import without_unpowered
-from fitboil.rigs.readings import passing, read_for, split_where
+from fitboil.rigs.readings import needs_of, passing, read_for, split_where, warn_of_fahrenheit
 from fitboil.rigs.sensors import numbers_among, stated_inputs
 from fitboil.rigs.spec import Input, Rig, parse_rig
 from fitboil.spec.expression import inline, name, names
@@ -107,7 +107,7 @@ def reduce_readings(
     with collecting() as log:
         if data is None:
             warn_without_data(options)
-        sheets = open_sheets(data, options)
+        sheets = open_sheets(data, options, needs_of(rig, options, groups, test))
         before, after = split_where(rig, sheets, options.where) if options.where else (test, None)
         whole, table, clocks = read_for(rig, sheets, replace(options, where=None), groups, before)
         whole, table = calibrated(whole, table, options)
@@ -122,6 +122,7 @@ def reduce_readings(
         if after:
             rows = passing(bound, after)
             bound, scatter, trace = bound.take(rows), scatter and on_rows(scatter, rows), trace and trace.keeping(rows)
+        warn_of_fahrenheit(bound)
         sources = sources_of(bound, scatter)
         with np.errstate(all="ignore"):  # where a meter reads zero, a share of the power has no value
             sensors_agree = check_rig(whole, bound, sources, scatter, options)

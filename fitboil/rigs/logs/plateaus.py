@@ -10,11 +10,11 @@ from fitboil.core.arrays import Array
 
 FEWEST_SAMPLES, _FEWEST_PIECES, _MOST_PIECES = 5, 3, 60
 _REMEMBERED = 20  # a stretch is compared with this many before it
+_ENOUGH_SAMPLES = 600  # ten for each piece
 _NOISE_FACTOR = 5  # a change of this many standard deviations is not noise
 _NOISE_SPAN = 25  # noise is measured over this many neighbouring values
 _MEDIAN_NORMAL = 0.6745  # the median of |z|
 _BLOCKS = 12  # in a window
-_AT_ONCE = 150_000  # samples
 
 
 @dataclass(frozen=True)
@@ -104,12 +104,21 @@ def change_by_noise(values: Array) -> Array:
 
     Second differences have √6 times the noise's standard deviation, and their median ignores ramps and steps.
     """
-    from scipy.ndimage import median_filter
-
     if len(values) < 2 * FEWEST_SAMPLES:
         return np.zeros(len(values))
-    noise = median_filter(np.abs(np.diff(values, 2)), min(_NOISE_SPAN, len(values) - 2)) / (_MEDIAN_NORMAL * np.sqrt(6))
+    bends = _running_median(np.abs(np.diff(values, 2)), min(_NOISE_SPAN, len(values) - 2))
+    noise = bends / (_MEDIAN_NORMAL * np.sqrt(6))
     return _NOISE_FACTOR * np.sqrt(2) * np.pad(noise, 1, mode="edge")
+
+
+def _running_median(values: Array, size: int) -> Array:
+    """Filter as scipy does. That is quicker only on a series long enough to repay its import."""
+    if len(values) > 100_000:
+        from scipy.ndimage import median_filter
+
+        return median_filter(values, size)
+    padded = np.pad(values, (size // 2, (size - 1) // 2), mode="symmetric")
+    return np.partition(np.lib.stride_tricks.sliding_window_view(padded, size), size // 2)[:, size // 2]
 
 
 def find_plateaus(windows: Windows, watched: Sequence[Stillness]) -> list[Array]:
@@ -149,16 +158,13 @@ def mean_errors(channels: Sequence[Array]) -> Array:
     The pieces are the slowest cosine components of the record, which carry the same variance as its mean does however
     the noise is correlated in time or between channels. Their number is the degrees of freedom.
     """
-    from scipy.fft import dct
-
     from fitboil.stats.convergence import autocovariance, correlation_time
 
-    size, slowest, components = len(channels[0]), 1.0, []
-    batch = max(_AT_ONCE // size, 1)  # transforms are quicker side by side, and in single precision
-    for start in range(0, len(channels), batch):
-        noise = np.array([values - values[0] for values in channels[start : start + batch]])
-        scaled = (noise / np.maximum(np.ptp(noise, axis=1, keepdims=True), 1e-300)).astype(np.float32)
-        slowest = max([slowest, *(correlation_time(row / row[0]) for row in autocovariance(scaled) if row[0] > 0)])
-        components.extend(dct(noise)[:, 1 : _MOST_PIECES + 1] / 2)
+    # Only the slow components count, so in a long record the means of short runs serve as well as the samples.
+    run = max(len(channels[0]) // _ENOUGH_SAMPLES, 1)
+    size = len(channels[0]) // run
+    noise = np.array([(values[: size * run] - values[0]).reshape(size, run).mean(axis=1) for values in channels])
+    slowest = max([1.0, *(correlation_time(lags / lags[0]) for lags in autocovariance(noise) if lags[0] > 0)])
     count = min(int(np.clip(size / (4 * slowest), _FEWEST_PIECES, _MOST_PIECES)), size - 1)
-    return np.array(components)[:, :count] * np.sqrt(2 / count) / size
+    cosines = np.cos(np.outer(np.arange(size) + 0.5, np.arange(1, count + 1) * np.pi / size))
+    return noise @ cosines * np.sqrt(2 / count) / size
