@@ -1,10 +1,8 @@
 """Refuse a mistake in a project file before any long work. The valid keys are those that the commands declare."""
 
-import inspect
 import os
 import re
 
-from fitboil.api.result import Result
 from fitboil.core.errors import FitboilError, brief, suggestion
 from fitboil.core.files import PathLike, is_file
 from fitboil.core.options import CurvesOptions, Options
@@ -25,10 +23,6 @@ def read_project(folder: PathLike, confined: bool = False) -> Project:
     return project
 
 
-def figure_options(figure: Settings) -> FigureOptions:
-    return FigureOptions.of(**{key: value for key, value in figure.items() if key not in ("step", "kind")})
-
-
 def check_keys(project: Project) -> None:
     """Refuse unknown keys. A study's steps may hold the keys of any kind, as they always could."""
     every = list(dict.fromkeys([*KINDS, *(key for kind in KINDS.values() for key in kind.options.declared())]))
@@ -42,9 +36,8 @@ def check_keys(project: Project) -> None:
             kind_of(step)
     for keys, settings in all_sources(project):
         project.check_keys(settings, [*SOURCE_KEYS, *CurvesOptions.declared()], *keys)
-    plot_keys = [key for key in inspect.signature(Result.plot).parameters if key not in ("self", "ax")]
     for name, figure in project.spec.figures.items():
-        project.check_keys(figure, ["step", *plot_keys], "figures", name)
+        project.check_keys(figure, ["step", "kind", *FigureOptions.declared()], "figures", name)
 
 
 def check_project(project: Project) -> None:
@@ -76,7 +69,7 @@ def check_project(project: Project) -> None:
                     )
             for key, value in figure.items():
                 with project.at("figures", name, key):
-                    figure_options({key: value})
+                    FigureOptions.of({key: value})
 
 
 def _check_names(project: Project) -> None:

@@ -28,7 +28,7 @@ from fitboil.project.project_file import Project
 from fitboil.project.sources import DataFile, checksum, named_files
 from fitboil.properties.cache import to_json
 from fitboil.rigs.logs.trace import Trace
-from fitboil.rigs.reduction import Reduced, reduce_readings
+from fitboil.rigs.reduction import Reduced, designed, reduce_readings
 from fitboil.rigs.spec import Rig
 from fitboil.storage.reductions import restore_reduction, store_reduction
 from fitboil.version import RESULT_FORMAT
@@ -64,7 +64,8 @@ class LogCache:
             # A log that cannot calibrate itself may borrow from another.
             borrows = any(entry.calibration and entry.calibration.reference for entry in rig.inputs.values())
             with suppress(_Unlike, *([FitboilError] if borrows else [])):
-                return replace(_joined(self._each(rig, data, options, groups, test), options), options=options)
+                logs = self._each(rig, data, options, groups, test)
+                return designed(replace(_joined(logs, options), options=options))
         self.reduced |= {file.path for file in data or [] if isinstance(file, DataFile)}
         return reduce_readings(rig, data, options, groups, test)
 

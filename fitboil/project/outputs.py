@@ -16,9 +16,9 @@ from fitboil.core.messages import Message
 from fitboil.core.options import PredictOptions
 from fitboil.core.quantities import Quantity
 from fitboil.data.table import Table
-from fitboil.project.checking import figure_options
 from fitboil.project.project_file import Settings, as_keys
 from fitboil.reading.sources import as_list
+from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.requests import Charting
 from fitboil.report.document import Grid
 from fitboil.report.documents import reduction_tables
@@ -88,7 +88,7 @@ def figure(result: Result | None, settings: Settings, files: list[str]) -> tuple
     """Draw a figure in the format of each file, and return the pictures and their warnings."""
     if result is None:
         raise FitboilError("its step needs a reader's data, so a build does not run it.")
-    charting = Charting(figure_options(settings))
+    charting = Charting(FigureOptions.of(settings))
     pictures = {file: result._content(file, settings.get("kind"), charting) for file in files}
     return pictures, [str(warning) for warning in result._figure_warnings(charting)]
 
@@ -122,5 +122,7 @@ def reports(build: Build, steps: dict[str, Result], appendices: dict[str, Result
     charts = {
         f"{name} {kind}": charting.of(plot) for name, step in steps.items() for kind, plot in step._plots().items()
     }
-    files["results.xlsx"] = workbook_bytes(documents, {"Numbers": build._csv()} | sheets, charts, charting.options)
+    files["results.xlsx"] = workbook_bytes(
+        documents, {"Numbers": build._csv()} | sheets, charts, charting.options, documents[:1]
+    )
     return files

@@ -20,7 +20,7 @@ from fitboil.project.headlines import differences
 from fitboil.project.results_folder import ResultsFolder
 from fitboil.project.sources import checksum
 
-FIGURE = '\n[figures.boiling]\nstep = "curves"\nkind = "curve"\n'
+FIGURE = '\n[figures.boiling]\nstep = "curves"\nkind = "curve"\nmeans = true\n'
 
 
 def test_the_example_from_logs_to_a_manuscript(cli):
