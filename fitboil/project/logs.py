@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import partial
@@ -142,16 +142,24 @@ def _joined(logs: list[Reduced], options: ReduceOptions) -> Reduced:
     headers = dict.fromkeys(header for log in logs for header in log.columns)
     columns = [{header: log.columns.get(header, np.full(len(log.table), np.nan)) for header in headers} for log in logs]
     table = with_curves_by_part(join(labelled(tables, bool(options.sheet)), listing((t.name for t in tables), 4)))
-    labels = sorted(table.labels.items(), key=lambda item: table.origins[item[0]].kind not in ("column", "file"))
     return replace(
         logs[0],
-        table=replace(table, labels=dict(labels)),  # as they are read: the files' own, and then those that are given
+        table=_in_reading_order(table),
         log=_joined_notices(logs),
         outputs=_stacked([log.outputs for log in logs]),
         correlation=_stacked([log.correlation for log in logs]),
         columns=_stacked(columns),
         trace=_end_to_end([log.trace for log in logs if log.trace]),
     )
+
+
+def _in_reading_order(table: Table) -> Table:
+    """Put the columns that come from the files, `file` among them, before those that are given or derived."""
+
+    def ordered(columns: Mapping[str, Any]) -> dict[str, Any]:
+        return dict(sorted(columns.items(), key=lambda item: table.origins[item[0]].kind not in ("column", "file")))
+
+    return table.with_parts(lambda part: {"origins": ordered(part.origins)}, labels=ordered(table.labels))
 
 
 def _as_part(table: Table, order: int) -> Table:

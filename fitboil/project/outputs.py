@@ -122,7 +122,5 @@ def reports(build: Build, steps: dict[str, Result], appendices: dict[str, Result
     charts = {
         f"{name} {kind}": charting.of(plot) for name, step in steps.items() for kind, plot in step._plots().items()
     }
-    files["results.xlsx"] = workbook_bytes(
-        documents, {"Numbers": build._csv()} | sheets, charts, charting.options, documents[:1]
-    )
+    files["results.xlsx"] = workbook_bytes(documents, {"Numbers": build._csv()} | sheets, charts, charting.options)
     return files
