@@ -1,6 +1,7 @@
 """Raw readings reduced through a rig, and the table that a fit then reads."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,21 +10,24 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.notices import Log, collecting
-from fitboil.core.options import ReduceOptions
-from fitboil.core.quantities import QUANTITIES, Quantity
-from fitboil.data.header_words import RIG_ID, SATURATION
+from fitboil.core.options import GroupingOptions, ReduceOptions
+from fitboil.core.quantities import CURVE, QUANTITIES, STATE, Quantity
+from fitboil.data.header_words import RIG_ID, SATURATION, word_of
 from fitboil.data.table import Table
 from fitboil.data.where import Filter
+from fitboil.experiment.design import with_design
 from fitboil.experiment.loading import warn_without_data
 from fitboil.reading.sources import open_sheets
 from fitboil.rigs.binding import BoundRig, bind_rig, on_rows, sources_of
+from fitboil.rigs.calibration import calibrated
 from fitboil.rigs.diagnostics.checks import check_exclusions, check_results, check_rig
 from fitboil.rigs.export import reduced_columns
 from fitboil.rigs.identity import identity_of
 from fitboil.rigs.logs.steady import Rule, averaged
 from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Output, propagate
-from fitboil.rigs.readings import passing, read_for, split_where
+from fitboil.rigs.power import without_unpowered
+from fitboil.rigs.readings import needs_of, passing, read_for, split_where, warn_of_fahrenheit
 from fitboil.rigs.sensors import numbers_among, stated_inputs
 from fitboil.rigs.spec import Input, Rig, parse_rig
 from fitboil.spec.expression import inline, name, names
@@ -105,29 +109,45 @@ def reduce_readings(
     with collecting() as log:
         if data is None:
             warn_without_data(options)
-        sheets = open_sheets(data, options)
+        sheets = open_sheets(data, options, needs_of(rig, options, groups, test))
         before, after = split_where(rig, sheets, options.where) if options.where else (test, None)
         whole, table, clocks = read_for(rig, sheets, replace(options, where=None), groups, before)
+        whole, table = calibrated(whole, table, options)
         bound, scatter, trace = bind_rig(whole, table), None, None
         if options.steady:
             check_exclusions(bound, Rule.of(options).window)
-            states = averaged(bound, options, clocks)
-            bound, scatter, trace = bind_rig(whole, states.means), states.scatter, states.trace
+            states = averaged(whole, bound, options, clocks)
+            bound, scatter, trace = states.means, states.scatter, states.trace
         else:
-            bound = _finite_rows(bound)
+            bound = _finite_rows(without_unpowered(bound)[0])
             check_exclusions(bound, None)
         if after:
             rows = passing(bound, after)
             bound, scatter, trace = bound.take(rows), scatter and on_rows(scatter, rows), trace and trace.keeping(rows)
+        warn_of_fahrenheit(bound)
         sources = sources_of(bound, scatter)
-        with np.errstate(all="ignore"):  # on a plateau with the heater off, a share of the power has no value
+        with np.errstate(all="ignore"):  # where a meter reads zero, a share of the power has no value
             sensors_agree = check_rig(whole, bound, sources, scatter, options)
             outputs, correlations = propagate(bound, sources, options.method, options.level, options.seed)
         check_results(bound, sources, outputs, options.method, sensors_agree)
-    return Reduced(
+    reduced = Reduced(
         rig.text, rig.origin, options, replace(bound.table, fluids={}), log, list(bound.inputs), outputs,
         correlations.get("all"), reduced_columns(bound, sources, outputs, correlations.get("random")), trace=trace,
     )  # fmt: skip
+    return designed(reduced)
+
+
+def designed(reduced: Reduced) -> Reduced:
+    """Return the reduction with the design of its rows. Raw readings have no part in that, even if they repeat."""
+    table = reduced.table
+    curve = {key: reduced.outputs[key].value for key in CURVE if key in reduced.outputs}
+    readings = [key for key in table.values if key not in (*STATE, "Ra") and not word_of(key)]
+    arranged = with_design(table.without_columns(readings), GroupingOptions(), curve)
+    return replace(reduced, table=replace(table, design=arranged.design, levels=arranged.levels))
+
+
+# What the commands call. A project puts a function here that gives the same result from a cache of single logs.
+reducer: ContextVar[Callable[..., Reduced]] = ContextVar("reducer", default=reduce_readings)
 
 
 def _finite_rows(bound: BoundRig) -> BoundRig:

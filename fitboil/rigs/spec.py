@@ -12,6 +12,7 @@ from fitboil.core.errors import FitboilError, listing, located, suggestion
 from fitboil.core.files import PathLike, parse_toml, validate
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, declared
 from fitboil.core.units import TEMPERATURE, Dimensions, Unit, parse_amount, parse_unit, si_name
+from fitboil.rigs.correction import Calibration, StatedCalibration
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
 from fitboil.spec.dimensions import dimensions_of
@@ -20,6 +21,7 @@ from fitboil.spec.temperatures import is_temperature, used_as_temperatures
 
 FROM_FLUID = ("T_sat", *PROPERTIES)
 IMPLIED = (*FROM_FLUID, "p", "g")  # usable in equations, and able to carry an uncertainty, without being declared
+REFERENCE = "reference "
 LENGTH = parse_unit("m").dimensions
 # Written out, since parsing these units would import pint for every command.
 AMPERE: Dimensions = (0, 0, 0, 0, 1, 0)
@@ -44,6 +46,7 @@ class _Input(msgspec.Struct, forbid_unknown_fields=True):
     difference: bool | None = None
     optional: bool = False
     steady: bool = True
+    calibration: StatedCalibration | None = None
 
 
 class _Output(msgspec.Struct, forbid_unknown_fields=True):
@@ -87,6 +90,8 @@ class StatedError:
     amount: Amount
     source: str = ""
     dof: float = math.inf
+    part: str = ""  # "offset" or "slope", for an error of the input's calibration
+    by_file: Mapping[str, float] | None = None  # the standard uncertainty in each file, of offsets taken from the logs
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,7 @@ class Input:
     optional: bool = False  # without it, the equations that use it are left out
     steady: bool = True  # it must hold still in a steady state
     member: bool = False  # of a numbered input, so that the rig can do without it
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -130,6 +136,7 @@ class Rig:
     checks: dict[str, Check] = field(default_factory=dict)
     profile: dict[str, Station] = field(default_factory=dict)  # by sensor, or by the numbered input that stands for all
     assumed: tuple[str, ...] = ()
+    check_sensors: bool = True
 
     @property
     def families(self) -> list[str]:
@@ -151,10 +158,13 @@ def parse_rig(text: str, origin: str) -> Rig:
         # The equations outrank a name: k * (T_sub - T1) / L shows that T_sub is no subcooling.
         proven = used_as_temperatures({key: entry.quantity for key, entry in inputs.items()}, equations)
         inputs |= {key: _input(key, spec.inputs, difference=False) for key in proven}
+        equations |= _references(spec, inputs, equations)
         assumed = tuple(f"{key} is a temperature, as the equations use it." for key in inputs if key in proven)
         name = spec.name or os.path.splitext(os.path.basename(origin))[0]
         rig = Rig(name, spec.title, text, origin, inputs, equations, _outputs(spec, inputs, equations), assumed=assumed)
         checks = {key: _check(key, given, rig) for key, given in spec.checks.items()}
+        if spec.profile == {"check": False}:
+            return replace(rig, checks=checks, check_sensors=False)
         return replace(rig, checks=checks, profile={} if spec.profile is None else _profile(spec, rig))
 
 
@@ -172,6 +182,19 @@ def _expression(text: str, spec: _Spec) -> Node:
     return tree
 
 
+def _references(spec: _Spec, inputs: Mapping[str, Input], equations: dict[str, Node]) -> dict[str, Node]:
+    """Return an equation for each calibration's reference, under a name that no other can have."""
+    trees = {}
+    for key, entry in inputs.items():
+        if entry.calibration and (text := entry.calibration.reference):
+            with located(f"[inputs] {key}: its reference"):
+                trees[REFERENCE + text] = tree = _expression(text, spec)
+                whole = expression.substitute(tree, expression.inline(equations))
+                if dimensions_of(whole, known_dimensions(inputs)) != entry.quantity.bare.dimensions:
+                    raise FitboilError(f"'{text}' is not in a unit like {entry.quantity.unit}.")
+    return trees
+
+
 def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -> Input:
     with located(f"[inputs] {key}"):
         expression.check_identifier(key)
@@ -184,7 +207,12 @@ def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -
         quantity.check(typed or quantity.bare)
         value = None if number is None else (typed or quantity.bare).to_si(number, quantity.difference)
         errors = parse_errors(quantity, entry.systematic, True) + parse_errors(quantity, entry.random, False)
-    return Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady)
+        calibration = Calibration.of(entry.calibration, quantity) if entry.calibration else None
+        if entry.calibration:
+            kinds = {"offset": quantity, "slope": declared("slope", "1")}
+            for part, stated in zip(kinds, entry.calibration.coefficients(), strict=True):
+                errors += tuple(replace(each, part=part) for each in parse_errors(kinds[part], stated.systematic, True))
+    return Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady, calibration=calibration)
 
 
 def _with_family(key: str, given: Mapping[str, Any]) -> dict[str, Any]:

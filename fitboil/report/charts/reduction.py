@@ -4,25 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fitboil.core.options import GroupingOptions
-from fitboil.core.quantities import CURVE, QUANTITIES
-from fitboil.data.table import Table
-from fitboil.experiment.design import with_design
+from fitboil.boiling.critical_marks import BURNOUT
+from fitboil.core.quantities import CURVE
 from fitboil.experiment.structure import Campaign
 from fitboil.report.charts.boiling import Scene, boiling_plots
 from fitboil.report.charts.budget import budget_chart
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.points import Points
-from fitboil.report.charts.subjects import legend_groups, named
+from fitboil.report.charts.subjects import legend_of
 from fitboil.rigs.reduction import Reduced
-
-
-def reduced_design(reduced: Reduced) -> Table:
-    """Return the reduced rows with their design. Raw readings have no part in it, however often they repeat."""
-    curve = {name: reduced.outputs[name].value for name in CURVE if name in reduced.outputs}
-    table = reduced.table.without_columns(name for name in reduced.inputs if name not in QUANTITIES)
-    return with_design(table.with_values(curve), GroupingOptions(), curve)
 
 
 def curve_and_budget(reduced: Reduced, budgets: Mapping[str, Mapping[str, float]]) -> dict[str, Plot]:
@@ -31,12 +22,11 @@ def curve_and_budget(reduced: Reduced, budgets: Mapping[str, Mapping[str, float]
     def scene(x: str, y: str, options: FigureOptions) -> Scene:
         values = {name: reduced.outputs[name].value for name in CURVE}
         errors = {name: reduced.outputs[name].figures["u"] for name in CURVE}
-        campaign = Campaign(reduced_design(reduced))
-        table = campaign.table
-        groups = legend_groups(campaign)
-        names, heading = named(table, groups.names)
-        points = Points(values, groups.codes, names, np.zeros(len(table), bool), campaign.directions == "down", errors)
-        return Scene(points, campaign.table, heading, "linear")
+        campaign = Campaign(reduced.table.with_values(values))
+        rows = np.arange(len(campaign.table))
+        points = Points(values, rows, np.zeros(len(rows), bool), campaign.directions == "down", errors)
+        last_steady = points.take(campaign.table.values.get(BURNOUT, np.zeros(len(rows))) > 0)
+        return Scene(points, legend_of(campaign, options, may_split=True), "linear", critical=last_steady)
 
     plots = boiling_plots(scene) if set(CURVE) <= set(reduced.outputs) and len(reduced.table) > 1 else {}
     if budgets:
