@@ -19,6 +19,7 @@ from fitboil.prediction.published import from_published
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document
 from fitboil.report.documents import common
+from fitboil.report.documents.design import design_json
 from fitboil.report.documents.prediction import PredictionReport
 from fitboil.report.render.workbook import Rows
 from fitboil.spec.model import Model, load_model
@@ -40,7 +41,7 @@ class Prediction(Result):
         if isinstance(data, pd.DataFrame):
             numbered = data.index.dtype.kind in "iu" and data.index.is_unique
             index = pd.Index(report.rows) if numbered else data.index[np.asarray(report.rows)]
-        frame = pd.DataFrame(report.groups | report.columns, index)
+        frame = pd.DataFrame(report.groups | report.columns | report.in_band, index)
         frame.attrs = {key: value for key, value in report.notes().items() if key != "excluded" or len(value) < 1000}
         if report.budget and len(frame) < 1000:  # pandas copies attrs at every step
             frame.attrs["budget"] = report.budget_lists()
@@ -93,6 +94,7 @@ def predict(
 
     h_pi_low to h_pi_high is where a new measurement should fall. A fit adds h_ci_low and h_ci_high, for the
     correlation's own curve, and h_corrected, which is h plus the departure that the fitted points show from it.
+    Rows that hold a measurement too get dT_observed (or q_observed), and in_band for whether the band holds it.
     Warnings are issued as Python warnings. They are kept in the frame's `attrs`, with the assumptions, the sources and,
     for under 1,000 rows, the budget of the prediction band.
 
@@ -123,4 +125,4 @@ def prediction(model: Any, data: Any, options: PredictOptions) -> Prediction:
                 "Save one with 'fitboil fit ... -o fit.json'.",
             )
         pieces = from_fits(records, data, options)
-        return Prediction(PredictionReport(records[0].model, pieces, log))
+        return Prediction(PredictionReport(records[0].model, pieces, log, design_json(records[0].table.design)))

@@ -94,8 +94,13 @@ class Result(ABC):
     @abstractmethod
     def _documents(self, full: bool) -> list[Document]: ...
 
-    @abstractmethod
-    def _csv(self) -> Rows: ...
+    def _csv(self) -> Rows:
+        """Return the main table. That of a list of results is their tables end to end, each row after its group."""
+        if not isinstance(self, list):
+            raise NotImplementedError
+        groups = [getattr(result, "group", {}) for result in self]
+        rows = [(*group.values(), *row) for group, result in zip(groups, self, strict=True) for row in result._csv()[1]]
+        return (*groups[0], *self[0]._csv()[0]), rows
 
     def _saved(self) -> Any:
         if isinstance(self, list):
@@ -126,10 +131,15 @@ class Result(ABC):
     def __str__(self) -> str:
         return self._text()
 
-    __repr__ = __str__
+    def __repr__(self) -> str:
+        return self._text(short=True, hint="print() shows the details.")
 
-    def _text(self, width: int = 10_000) -> str:
-        return "\n\n".join(as_text(document, width) for document in self._documents(full=False))
+    def _text(self, width: int = 10_000, short: bool = False, hint: str = "") -> str:
+        """Return the summary. The `short` one ends with the `hint` if it leaves anything out."""
+        documents = self._documents(full=False)
+        shown = [document.shortened() for document in documents] if short else documents
+        text = "\n\n".join(as_text(document, width) for document in shown)
+        return text if shown == documents else f"{text}\n{hint}"
 
     def _repr_html_(self) -> str:
         return as_html(self._documents(full=False), fragment=True)

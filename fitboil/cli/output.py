@@ -18,6 +18,7 @@ from fitboil.core.options.figures import PlotOptions
 NOT_CONVERGED = 3
 Command = Callable[..., Any]
 json_flag = click.option("--json", is_flag=True, help="Print JSON, in SI, and nothing else.")
+verbose_flag = click.option("-v", "--verbose", is_flag=True, help="Print the details too, such as what was assumed.")
 
 _OUTPUT_HELP = "Save by ending: .json to load again; .html; .xlsx; tables as .md, .tex or .csv; .png, .svg or .pdf."
 _REPORT_HELP = "Write the report: .html, or its tables as .md or .tex."
@@ -38,8 +39,8 @@ def saving(command: Command) -> Command:
 
 
 def writing(command: Command) -> Command:
-    """Declare every flag that `deliver` reads: --json, and those of `saving`."""
-    return json_flag(saving(command))
+    """Declare every flag that `deliver` reads: --json, --verbose, and those of `saving`."""
+    return json_flag(verbose_flag(saving(command)))
 
 
 def _figure_options(arguments: dict[str, Any]) -> Any:
@@ -97,9 +98,10 @@ def deliver(run: Callable[[], Any], arguments: dict[str, Any], inputs: Iterable[
     if arguments.get("json"):
         click.echo(json_text(result.to_dict()))
     else:
-        show(result._text(shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000))
+        width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
+        show(result._text(width, short=not arguments.get("verbose"), hint="Add --verbose for the details."))
         if files:
-            click.echo(f"\nWrote {', '.join(path for path, _ in files)}.")
+            click.echo(f"Wrote {', '.join(path for path, _ in files)}.")
     _print_warnings(warnings)
     if getattr(result, "converged", True):
         return 0

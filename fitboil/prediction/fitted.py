@@ -8,7 +8,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
-from fitboil.core.notices import assume, collecting
+from fitboil.core.notices import assume, collecting, repeat
 from fitboil.core.options import Given, PredictOptions
 from fitboil.core.quantities import CURVE, LABELS, PROPERTIES, STATE, WALL
 from fitboil.data.columns import Wanted
@@ -24,11 +24,12 @@ from fitboil.data.where import parse_filter
 from fitboil.experiment.loading import completed, gather, warn_without_data, with_groups
 from fitboil.experiment.structure import is_one_level, typed_value
 from fitboil.fitting.constants import by_group, fixed_values
+from fitboil.fitting.inputs import DEFAULT_CONDITION
 from fitboil.fitting.record import Record
 from fitboil.fitting.setup import uncertain_states
 from fitboil.prediction.form_notices import form_error_for, note_form_error
 from fitboil.prediction.limits import warn_of_limits, warn_of_other_properties
-from fitboil.prediction.outcome import Predicted, given_in, with_inputs
+from fitboil.prediction.outcome import Predicted, given_in, measurement_in, with_inputs
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
 from fitboil.uncertainty.bands import bands_at, held_for, note_new_measurement
@@ -92,7 +93,8 @@ def _predicted(record: Record, table: Table, given: str, options: PredictOptions
         note_form_error(record, table, bands.form_weight, options.another_surface)
     fitted = {p.name: float(p.natural(value)) for p, value in zip(record.parameters, record.theta, strict=True)}
     constants = fitted | by_group(table, held_for(record, table))
-    return Predicted(table, bands.columns, constants, level=record.options.level, budget=bands.budget)
+    columns = bands.columns | measurement_in(table)
+    return Predicted(table, columns, constants, level=record.options.level, budget=bands.budget)
 
 
 def _per_columns(record: Record) -> list[str]:
@@ -208,7 +210,10 @@ def _at_new_rows(record: Record, donor: Table, sheets: list[Sheet], options: Pre
         table = table.with_labels(SATURATION, Labels.same("library", len(table)), Origin("fit", "library"))
     given, varied = given_in(table, options), [parameter.constant for parameter in record.parameters]
     fixed = fixed_values(model, record.options.fix)
-    table = with_inputs(model, table, given, fixed, varied, [*uncertain_states(record.options), *saturation])
+    with collecting() as log:
+        table = with_inputs(model, table, given, fixed, varied, [*uncertain_states(record.options), *saturation])
+    # The fit took the same defaults, so its constants make up for them.
+    repeat(replace(log, warnings=[notice for notice in log.warnings if notice.code != DEFAULT_CONDITION]))
     warn_of_other_properties(record, table)
     return _predicted(record, table.with_basis(old.basis), given, options)
 
@@ -216,7 +221,8 @@ def _at_new_rows(record: Record, donor: Table, sheets: list[Sheet], options: Pre
 def _inheritable(record: Record, new: Table) -> list[str]:
     """A wall temperature is measured from the data's own T_sat, which a head of liquid may have raised."""
     from_wall = "T_wall" in new.entered and "T_sat" in record.table.entered and record.format > 1
-    return list(dict.fromkeys([*record.used, *["T_sat"] * from_wall, *["Ra"] * _is_remeasured(record, "Ra")]))
+    further = {"T_sat": from_wall, "Ra": _is_remeasured(record, "Ra")}
+    return list(dict.fromkeys([*record.used, *(name for name, inherited in further.items() if inherited)]))
 
 
 def _is_remeasured(record: Record, name: str) -> bool:

@@ -154,7 +154,7 @@ def _unlike_the_measurements(table: Table) -> list[str]:
     unlike, measured = [], shipped_sizes()["measured"]
     known = supply_quietly(table, ["p_red"]) or table
     if known.fluids.keys() >= set(known.labels["fluid"].names if "fluid" in known.labels else [""]):
-        unlike += ["of a cryogen"] * bool(fluid_mask(known, ["cryogen"]).any())
+        unlike += ["of a cryogen"] if fluid_mask(known, ["cryogen"]).any() else []
     if "p_red" in known.values:
         low, high, reduced = measured["lowest_p_red"], measured["highest_p_red"], known.values["p_red"]
         if len(far := reduced[(reduced < low / _FAR_BELOW) | (reduced > high * _FAR_ABOVE)]):

@@ -18,6 +18,7 @@ from fitboil.data.selection import has_setting, split_by
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.flux_limits import warn_beyond, zuber_flux
+from fitboil.fitting.inputs import DEFAULT_CONDITION
 from fitboil.fitting.record import Record
 from fitboil.properties.cache import library_version
 from fitboil.properties.fluid import ALONG_CURVE
@@ -48,7 +49,7 @@ def warn_of_other_properties(record: Record, table: Table) -> None:
         warn(
             "properties-changed",
             f"The fit used your own {listing(replaced)}; this prediction uses the library's.",
-            "To use your own, $conditions the values that hold at the pressure of this prediction.",
+            "To use your own, give their values at the pressure of this prediction with $conditions.",
             conditions=True,
         )
     if stale := _kept_from_another_state(old, table):
@@ -65,7 +66,8 @@ def warn_of_limits(record: Record, table: Table, columns: Mapping[str, Array], f
         warn("not-converged", "The fit behind these predictions did not converge.")
     warn_of_changes(record, table)
     warn_of_uncancelled(record, table)
-    if codes := list(dict.fromkeys(n.code for n in record.log.warnings if n.code not in (CHANGED, UNCERTAIN))):
+    absorbed = (CHANGED, UNCERTAIN, DEFAULT_CONDITION)
+    if codes := list(dict.fromkeys(notice.code for notice in record.log.warnings if notice.code not in absorbed)):
         warn("fit-warnings", f"The fit itself drew warnings ({', '.join(codes)}), which hold here too.")
     for name in (name for name in ("fluid", "material") if name in table.labels and name in old.labels):
         if new := set(table.labels[name].names) - set(old.labels[name].names):

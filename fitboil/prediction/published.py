@@ -17,7 +17,7 @@ from fitboil.fitting.formula import Formula
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.published import Published, check_usable, published_for
 from fitboil.prediction.form_notices import note_published_band, published_band_applies
-from fitboil.prediction.outcome import Predicted, given_in, with_inputs
+from fitboil.prediction.outcome import Predicted, given_in, measurement_in, with_inputs
 from fitboil.spec.model import Model
 from fitboil.uncertainty.bands import curve_bands, curve_through, flux_damping
 from fitboil.uncertainty.form.sizes import published_half_width, sizes_for_published
@@ -44,9 +44,9 @@ def from_published(model: Model, data: Any, options: PredictOptions) -> Predicte
         check_predicted_flux(table, columns["q"])
     check_range(model, table.with_values(columns), table.values)
     if not published_band_applies(model, options):
-        return Predicted(table, columns, by_group(table, values))
+        return Predicted(table, columns | measurement_in(table), by_group(table, values))
     bands = _bands(model, table.with_values(columns), given, published)
-    return Predicted(table, columns | bands, by_group(table, values), level=LEVEL)
+    return Predicted(table, columns | bands | measurement_in(table), by_group(table, values), level=LEVEL)
 
 
 def _bands(model: Model, table: Table, given: str, published: Published) -> dict[str, Array]:

@@ -1,12 +1,15 @@
 """What a report says, apart from how it is shown. All text in it is plain; each renderer escapes it."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 from fitboil.report.charts.chart import Plot
 
 Status = Literal["ok", "caution", "failed"]
+Entry = Mapping[str, Any]  # a result as JSON, or a part of one
+
+_WORTH_CUTTING = 3  # rows; to cut fewer saves no room
 
 
 @dataclass(frozen=True)
@@ -15,11 +18,13 @@ class Grid:
     rows: list[list[str]]
     text_columns: tuple[int, ...] = (0,)  # the rest hold numbers
     caption: str = ""
+    brief: int | None = None  # rows after so many are detail
 
 
 @dataclass(frozen=True)
 class Bullets:
     items: Sequence[str]
+    brief: int | None = None  # items after so many are detail
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,8 @@ Block = str | Grid | Bullets | Equations | Plot | Code
 class Section:
     title: str
     blocks: list[Block]
+    key: str = ""  # what a front end knows it by, such as "design" or "assumed"
+    detail: bool = False  # the short output leaves it out
 
 
 @dataclass(frozen=True)
@@ -49,12 +56,32 @@ class Document:
     warnings: list[str]
     sections: list[Section] = field(default_factory=list)
 
+    def shortened(self) -> "Document":
+        """Return the verdict, the answer and the design, without whatever is marked as detail."""
+        kept = [replace(part, blocks=list(map(_shortened, part.blocks))) for part in self.sections if not part.detail]
+        return replace(self, sections=kept)
 
-def sections(*parts: tuple[str, Iterable[Block | None]]) -> list[Section]:
-    """Build sections, leaving out empty blocks and any section that has nothing left."""
 
-    def present(block: Block | None) -> bool:
-        return bool(block and getattr(block, "items", True) and getattr(block, "rows", True))
+def _shortened(block: Block) -> Block:
+    if isinstance(block, Grid) and block.brief and len(block.rows) >= block.brief + _WORTH_CUTTING:
+        caption = f"{block.caption} The first {block.brief} rows are shown."
+        return replace(block, rows=block.rows[: block.brief], caption=caption.strip())
+    if isinstance(block, Bullets) and block.brief and len(block.items) >= block.brief + _WORTH_CUTTING:
+        return Bullets([*block.items[: block.brief], f"and {len(block.items) - block.brief} more"])
+    return block
 
-    built = [Section(title, [block for block in blocks if block and present(block)]) for title, blocks in parts]
-    return [section for section in built if section.blocks]
+
+def section(key: str, title: str, *blocks: Block | None, detail: bool = False) -> Section:
+    """Build a section of the blocks that hold anything."""
+    filled = [block for block in blocks if block and getattr(block, "items", True) and getattr(block, "rows", True)]
+    return Section(title, filled, key, detail)
+
+
+def details(key: str, title: str, *blocks: Block | None) -> Section:
+    """Build a section that the short output leaves out."""
+    return section(key, title, *blocks, detail=True)
+
+
+def sections(*parts: Section | None) -> list[Section]:
+    """Return the sections that hold anything."""
+    return [part for part in parts if part and part.blocks]

@@ -1,7 +1,7 @@
 """A model's page in the catalogue, generated from its spec."""
 
 from fitboil.core.errors import listing
-from fitboil.report.document import Block, Bullets, Document, Grid, sections
+from fitboil.report.document import Block, Bullets, Document, Grid, section
 from fitboil.report.documents import common
 from fitboil.report.render.text import as_markdown
 from fitboil.spec.catalogue import built_in
@@ -44,7 +44,7 @@ def model_page(model: Model) -> Document:
         Grid(["Pair", "For", "Constants"], pairs, (0, 1, 2)),
         Bullets([f"{label}: {text}." for label, text in facts.items() if text]),
     ]
-    return Document(model.name, "ok", f"{spec.title}. {model.notes}", [], sections(("", blocks)))
+    return Document(model.name, "ok", f"{spec.title}. {model.notes}", [], [section("model", "", *blocks)])
 
 
 def catalogue() -> str:

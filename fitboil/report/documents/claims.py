@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from fitboil.report.charts.figure_options import RAISED
-from fitboil.report.document import Grid
+from fitboil.report.document import Entry, Grid
 from fitboil.report.rounding import plain
 
 REPRODUCED, DIFFERS, NOT_CHECKABLE = "reproduced", "differs", "not checkable"
@@ -59,7 +59,7 @@ class JudgedClaim:
         return self.mended["computed"] if self.mended else self.computed
 
 
-def claims_of(result: dict[str, Any]) -> list[JudgedClaim]:
+def claims_of(result: Entry) -> list[JudgedClaim]:
     """Read a result's claims. A single printed value and its tolerance are repeated for each computed one."""
     claims = []
     for entry in result["claims"]:

@@ -1,15 +1,27 @@
 """Parts that every kind of report has."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fitboil.core.errors import counted, listing
-from fitboil.core.notices import Exclusion
-from fitboil.report.document import Block, Bullets, Code, Equations, Grid, Status
+from fitboil.core.messages import Message, facts
+from fitboil.core.notices import Exclusion, Log
+from fitboil.report.document import (
+    Block,
+    Bullets,
+    Code,
+    Document,
+    Equations,
+    Grid,
+    Section,
+    Status,
+    details,
+    section,
+    sections,
+)
 from fitboil.spec.expression import Node
 from fitboil.spec.typeset import latex, symbol
-
-_RANGES_SHOWN = 12
 
 
 def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:
@@ -18,6 +30,12 @@ def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:
     if warnings:
         return "caution", f"Verdict: use with care ({counted(warnings, 'warning')})."
     return "ok", "Verdict: no problem found."
+
+
+def document(title: str, log: Log, *parts: Section | None, converged: bool = True) -> Document:
+    """Return a document under the verdict and the warnings of a log."""
+    warnings: list[str] = [notice.message for notice in log.warnings]
+    return Document(title, *verdict_of(len(warnings), converged), warnings, sections(*parts))
 
 
 def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:
@@ -32,7 +50,7 @@ def excluded_rows(excluded: list[Exclusion]) -> list[dict[str, Any]]:
     return [{"row": row.row, "reason": row.reason} | ({"file": row.file} if row.file else {}) for row in ordered]
 
 
-def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = _RANGES_SHOWN) -> Bullets:
+def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = 12) -> Bullets:
     """List the excluded rows, one line for each reason, with consecutive rows as ranges."""
     by_reason: dict[tuple[str, str], list[int]] = {}
     for row in excluded:
@@ -53,8 +71,35 @@ def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = _RANGES
     return Bullets(lines)
 
 
-def read_as(origins: Mapping[str, str]) -> Bullets:
-    return Bullets([f"{names}: {origin}" for names, origin in _shared(origins)])
+def design(sentence: str, excluded: Sequence[Exclusion], full: bool) -> Section:
+    """Return the section that says what the rows were taken for, and outside a report how many were left out."""
+    if full or not excluded:
+        return section("design", "Design" if full else "", sentence)
+    reason, count = Counter(row.reason for row in excluded).most_common()[0]
+    most = "" if count == len(excluded) else f"{count:,} of them for this reason: "
+    return section("design", "", sentence, f"Excluded: {counted(len(excluded), 'row')} ({most}{reason}).")
+
+
+def _asks_for_systematic(note: Message) -> bool:
+    return any(option.keyword == "systematic" for option in note.options)
+
+
+def caveats(log: Log, full: bool) -> list[str]:
+    """Return the notes of systematic errors that are not stated. In a report, the methods say so instead."""
+    return [] if full else [note for note in log.assumed if _asks_for_systematic(note)]
+
+
+def notes(
+    log: Log, origins: Mapping[str, str], excluded: Iterable[Exclusion], row_word: str, full: bool
+) -> list[Section]:
+    """Return the sections on what was read, assumed and excluded. A report has the origins among its sources."""
+    read = [] if full else [f"{names}: {origin}" for names, origin in _shared(origins)]
+    assumed = facts(log.assumed) if full else [note for note in log.assumed if not _asks_for_systematic(note)]
+    return [
+        details("read_as", "Read as", Bullets(read)),
+        details("assumed", "Assumed", Bullets(assumed)),
+        details("excluded", "Excluded rows", exclusions(excluded, row_word, 200 if full else 6)),
+    ]
 
 
 def _shared(origins: Mapping[str, str]) -> list[list[str]]:

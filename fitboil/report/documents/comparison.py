@@ -1,21 +1,21 @@
 """A comparison of correlations, from its JSON form."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
 
 from fitboil.core.errors import counted, listing
-from fitboil.core.messages import facts
+from fitboil.core.messages import Message
 from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import model_of
-from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.document import Bullets, Document, Entry, Grid, details, section
 from fitboil.report.documents import common
 from fitboil.report.documents.design import design_sentence
 from fitboil.report.documents.fit import ERROR_HEADERS, error_cells
 from fitboil.report.rounding import percent
 from fitboil.storage.logs import restore_log
 
-Result = dict[str, Any]
+MODELS_SHOWN, NOTES_SHOWN = 10, 5
 _LEFT_OUT = {
     "pressure": "whole pressures",
     "surface": "whole surfaces",
@@ -23,7 +23,7 @@ _LEFT_OUT = {
 }
 
 
-def _references(result: Result) -> Grid | None:
+def _references(result: Entry) -> Grid | None:
     """A result of format 1 does not say which of its models were the user's own."""
     if "specs" not in result:
         return None
@@ -31,7 +31,7 @@ def _references(result: Result) -> Grid | None:
     return Grid(["Model", "Source"], [row for row in rows if row[1]], (0, 1))
 
 
-def _ranking(result: Result) -> Grid:
+def _ranking(result: Entry) -> Grid:
     ranking, refit = result["ranking"], result["refit"]
     rows = [
         [
@@ -42,86 +42,70 @@ def _ranking(result: Result) -> Grid:
         + ([percent(entry["published"]["mean_abs_error"]) if entry["published"] else ""] if refit else [])
         for entry in ranking
     ]
-    how = f"Errors in {result['errors_on']}, (predicted − measured) / measured, "
-    left_out = f"whole runs ({result['runs']})" if result["runs"] else "points"
-    left_out = _LEFT_OUT.get(result.get("leave_out") or "", left_out)
-    how += (
-        f"on {left_out} left out of each refit, in {result['folds']} folds." if refit else "with published constants."
+    caption = (
+        f"Errors in {result['errors_on']}, (predicted − measured) / measured, {basis_of(result)}. "
+        "Under ± is the share of points within that error."
     )
     headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if refit else [])]
-    return Grid(headers, rows, caption=f"{how} ±20% is the share of points within that.")
+    return Grid(headers, rows, caption=caption, brief=MODELS_SHOWN)
 
 
-def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
-    ranking, refit = result["ranking"], result["refit"]
-    constants = [
-        [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
-        for entry in ranking
-    ]
-    log = restore_log(result)
-    warnings: list[str] = [notice.message for notice in log.warnings]
-    status, verdict = common.verdict_of(len(warnings))
-    excluded = [Exclusion(**row) for row in result["excluded"]]
-    data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
-    tied = listing(result.get("tied", []), 6, "or")
+def basis_of(result: Entry) -> str:
+    """Return the words that say which constants the errors are those of."""
+    if not result["refit"]:
+        return "with published constants"
+    left_out = f"whole runs ({result['runs']})" if result["runs"] else "points"
+    left_out = _LEFT_OUT.get(result.get("leave_out") or "", left_out)
+    return f"on {left_out} left out of each refit, in {result['folds']} folds"
+
+
+def _notes(result: Entry) -> Bullets:
+    """List the models' own warnings, each once, in the order of the ranking."""
+    models: dict[Message, list[str]] = {}
+    for entry in result["ranking"]:
+        for notice in restore_log({"warnings": entry["warnings"], "assumed": []}).warnings:
+            models.setdefault(notice.message, []).append(entry["model"])
+    return Bullets([text.prefixed(f"{', '.join(names)}: ") for text, names in models.items()], NOTES_SHOWN)
+
+
+def _closest(result: Entry) -> str:
+    best, tied = result["ranking"][0], listing(result.get("tied", []), 6, "or")
+    error, noted = percent(best["metrics"]["mean_abs_error"]), " See its note (*)." if best["warnings"] else ""
     tie = f" These data cannot tell it from {tied}, at 95%." if tied else ""
-    return Document(
-        f"Correlations compared on {counted(result['n'], 'point')} of {data}",
-        status,
-        f"{verdict} Closest is {ranking[0]['model']}, "
-        f"with a mean absolute error of {percent(ranking[0]['metrics']['mean_abs_error'])}.{tie}",
-        warnings,
-        sections(
-            (
-                "Ranking" if full else "",
-                [
-                    _ranking(result),
-                    *(plots if full else ()),
-                ],
-            ),
-            (
-                "Notes (*)",
-                [
-                    Bullets(
-                        [f"{entry['model']}: {notice['message']}" for entry in ranking for notice in entry["warnings"]]
-                    )
-                ],
-            ),
-            (
-                "Constants",
-                [Grid(["Model", "Refitted to all points" if refit else "As published"], constants, (0, 1))]
-                if full
-                else [],
-            ),
-            ("Not applicable", [Bullets([f"{entry['model']}: {entry['reason']}" for entry in result["inapplicable"]])]),
-            ("Read as", [] if full else [common.read_as(result["read_as" if "read_as" in result else "sources"])]),
-            ("", [design_sentence(result.get("design"), result["n"])]),
-            ("Assumed", [Bullets(facts(log.assumed) if full else log.assumed)]),
-            ("Excluded rows", [common.exclusions(excluded, result["row_word"], 200 if full else 6)]),
-            ("References", [_references(result)] if full else []),
-            (
-                "Sources",
-                common.sources(
-                    result.get("credits", [result["credit"]]), result["sources"], result["versions"], result["command"]
-                )
-                if full
-                else [],
-            ),
-        ),
+    return f"Closest is {best['model']}, with a mean absolute error of {error}.{tie}{noted}"
+
+
+def _methods(result: Entry) -> str:
+    return (
+        f"The correlations were compared with {counted(result['n'], 'point')} using fitboil "
+        f"{result['versions']['fitboil']}. They were ranked by the mean absolute value of (predicted − measured) / "
+        f"measured in {result['errors_on']}, {basis_of(result)}."
     )
 
 
-def comparisons_overview(results: Sequence[Result], plots: Iterable[Plot]) -> Document:
-    """The closest correlation of each group. The groups' own reports follow it, with their warnings."""
-    best = [(result, result["ranking"][0]) for result in results]
+def comparison_document(result: Entry, full: bool, plots: Iterable[Plot]) -> Document:
+    """Return the `full` report, or else the summary for a terminal."""
     rows = [
-        [result["group_name"], str(result["n"]), entry["model"], *error_cells(entry["metrics"])]
-        for result, entry in best
+        [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
+        for entry in result["ranking"]
     ]
-    warnings = {notice["message"] for result in results for notice in result["warnings"]}
-    return Document(
-        f"Correlations compared on each of {counted(len(results), 'group')} of {results[0]['data']}",
-        *common.verdict_of(len(warnings)),
-        [],
-        sections(("", [Grid(["Group", "Points", "Closest", *ERROR_HEADERS], rows, (0, 2))]), ("Plots", plots)),
+    constants = Grid(["Model", "Refitted to all points" if result["refit"] else "As published"], rows, (0, 1))
+    log, excluded = restore_log(result), [Exclusion(**row) for row in result["excluded"]]
+    data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
+    inapplicable = Bullets([f"{entry['model']}: {entry['reason']}" for entry in result["inapplicable"]])
+    credits = result.get("credits", [result["credit"]])
+    sources = common.sources(credits, result["sources"], result["versions"], result["command"])
+    document = common.document(
+        f"{counted(len(rows), 'correlation')} compared on {counted(result['n'], 'point')} of {data}",
+        log,
+        section("ranking", "Ranking" if full else "", _ranking(result), *(plots if full else ())),
+        section("notes", "Notes (*)", _notes(result)),
+        common.design(design_sentence(result.get("design"), result["n"]), excluded, full),
+        details("constants", "Constants", constants) if full else None,
+        details("inapplicable", "Not applicable", inapplicable),
+        *common.notes(log, result.get("read_as", result["sources"]), excluded, result["row_word"], full),
+        details("methods", "Methods", _methods(result)) if full else None,
+        details("references", "References", _references(result)) if full else None,
+        details("sources", "Sources", *sources) if full else None,
     )
+    return replace(document, verdict=f"{document.verdict} {_closest(result)}")

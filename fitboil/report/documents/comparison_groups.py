@@ -3,17 +3,18 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from fitboil.core.errors import listing
+from fitboil.core.errors import counted, listing
 from fitboil.report.charts.chart import Plot
-from fitboil.report.document import Bullets, Document, Grid, Section, sections
-from fitboil.report.documents.comparison import Result, comparison_document, comparisons_overview
+from fitboil.report.document import Bullets, Document, Entry, Grid, details, section, sections
+from fitboil.report.documents import common
+from fitboil.report.documents.comparison import MODELS_SHOWN, NOTES_SHOWN, basis_of, comparison_document
+from fitboil.report.documents.fit import ERROR_HEADERS, error_cells
 from fitboil.report.rounding import percent
 
-_WARNINGS = "Warnings"
 _MOST_COLUMNS = 8  # of groups. More go on in another table below.
 
 
-def errors_by_group(results: Sequence[Result]) -> dict[str, list[float | None]]:
+def errors_by_group(results: Sequence[Entry]) -> dict[str, list[float | None]]:
     """Return each correlation's mean absolute error in each group and, last, over all points. The closest is first."""
     counts: list[int] = [result.get("scored") or result["n"] for result in results]
     errors: dict[str, list[float | None]] = {}
@@ -26,40 +27,54 @@ def errors_by_group(results: Sequence[Result]) -> dict[str, list[float | None]]:
     return dict(sorted(errors.items(), key=lambda item: (item[1].count(None), item[1][-1] or 0)))
 
 
-def _grids(results: Sequence[Result]) -> list[Grid]:
+def _grids(results: Sequence[Entry]) -> list[Grid]:
     first, names = results[0], [result["group_name"] for result in results]
     noted = {entry["model"] for result in results for entry in result["ranking"] if entry["warnings"]}
     rows = [
         [f"{model}*" if model in noted else model, *("–" if error is None else percent(error) for error in errors)]
         for model, errors in errors_by_group(results).items()
     ]
-    how = "on points that were left out of each refit" if first["refit"] else "with published constants"
-    caption = f"Mean absolute error in {first['errors_on']}, {how}. All is over the points of all groups."
+    how = "on points that were left out of each refit" if first["refit"] else basis_of(first)
+    caption = f"Mean absolute error in {first['errors_on']}, {how}. The last column is over all groups."
     headers, grids = ["Model", *names, "All"], list[Grid]()
     for start in range(1, len(headers), _MOST_COLUMNS + 1):
         head, *body = ([row[0], *row[start : start + _MOST_COLUMNS + 1]] for row in (headers, *rows))
-        grids.append(Grid(head, body, caption="Continued." if grids else caption))
+        grids.append(Grid(head, body, caption="Continued." if grids else caption, brief=MODELS_SHOWN))
     return grids
 
 
-def groups_document(results: Sequence[Result], plots: Iterable[Plot], full: bool) -> Document:
+def _closest(results: Sequence[Entry]) -> Grid:
+    best = [(result, result["ranking"][0]) for result in results]
+    rows = [[group["group_name"], str(group["n"]), top["model"], *error_cells(top["metrics"])] for group, top in best]
+    return Grid(["Group", "Points", "Closest", *ERROR_HEADERS], rows, (0, 2))
+
+
+def _merged(results: Sequence[Entry], texts: Sequence[Sequence[str]]) -> list[str]:
+    """Return each of the groups' texts once, after the names of its groups unless all have it."""
+    groups: dict[str, list[str]] = {}
+    for result, lines in zip(results, texts, strict=True):
+        for line in dict.fromkeys(lines):
+            groups.setdefault(line, []).append(result["group_name"])
+    return [line if len(names) == len(results) else f"[{listing(names, 4)}] {line}" for line, names in groups.items()]
+
+
+def _lines(document: Document, key: str) -> list[str]:
+    blocks = (block for part in document.sections if part.key == key for block in part.blocks)
+    return [line for block in blocks for line in (block.items if isinstance(block, Bullets) else [str(block)])]
+
+
+def groups_document(results: Sequence[Entry], plots: Iterable[Plot], full: bool) -> Document:
     """Return the table of correlations against groups. Unless `full` reports follow it, add what is said of each."""
-    overview, table = comparisons_overview(results, plots if full else ()), sections(("", _grids(results)))
+    title = f"Correlations compared on each of {counted(len(results), 'group')} of {results[0]['data']}"
+    documents = [comparison_document(result, False, ()) for result in results]
+    warnings = _merged(results, [document.warnings for document in documents])
+    table, verdict = section("ranking", "", *_grids(results)), common.verdict_of(len(warnings))
     if full:
-        return replace(overview, sections=[*table, *overview.sections])
-    remarks: dict[str, dict[str, set[int]]] = {}  # the groups that each text holds for, by section
-    for index, result in enumerate(results):
-        document = comparison_document(result, False, ())
-        for section in (Section(_WARNINGS, [Bullets(document.warnings)]), *document.sections[1:]):
-            for block in section.blocks:
-                for text in block.items if isinstance(block, Bullets) else [block] if isinstance(block, str) else []:
-                    remarks.setdefault(section.title, {}).setdefault(text, set()).add(index)
-
-    def placed(text: str, groups: set[int]) -> str:
-        names = listing((results[index]["group_name"] for index in sorted(groups)), 4)
-        return text if len(groups) == len(results) else f"[{names}] {text}"
-
-    texts = {title: [placed(*remark) for remark in said.items()] for title, said in remarks.items()}
-    warnings = texts.pop(_WARNINGS, [])
-    below = [Section(title, [Bullets(lines)] if title else [*lines]) for title, lines in texts.items()]
-    return replace(overview, warnings=warnings, sections=[*table, *below])
+        parts = sections(table, section("closest", "", _closest(results)), details("plots", "Plots", *plots))
+        return Document(title, *verdict, [], parts)
+    parts = [table]
+    shared = {part.key: part for document in documents for part in document.sections if part.key != table.key}
+    for part in shared.values():
+        lines = _merged(results, [_lines(document, part.key) for document in documents])
+        parts.append(replace(part, blocks=[Bullets(lines, NOTES_SHOWN)] if part.title else [*lines]))
+    return Document(title, *verdict, warnings, parts)

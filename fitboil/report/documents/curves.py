@@ -1,20 +1,16 @@
 """Whole boiling curves and their ratios, from the result's JSON form."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from fitboil.core.errors import counted, listing
-from fitboil.core.messages import facts
 from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
-from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.document import Bullets, Document, Entry, Grid, details, section
 from fitboil.report.documents import common
 from fitboil.report.documents.design import design_sentence
 from fitboil.report.rounding import level_text, plain, rounded
 from fitboil.storage.logs import restore_log
-
-Entry = Mapping[str, Any]
 
 _NONE = "–"
 _CURVES_SHOWN = 40
@@ -23,7 +19,7 @@ _DIRECTIONS = {"up": "rising", "down": "falling", "unknown": "unknown"}
 
 
 def _between(value: float | None, ends: Sequence[float] | None, scale: float = 1) -> str:
-    """'1.87 (1.78 to 1.97)'."""
+    """Write a value with its interval, as in '1.87 (1.78 to 1.97)'."""
     if value is None:
         return _NONE
     if not ends or not any(ends):
@@ -57,7 +53,7 @@ def _mean(mean: Entry | None, scale: float = 1) -> str:
 
 
 def verdict_on(ratio: Entry, groups: Sequence[Entry]) -> str:
-    """One ratio in plain words."""
+    """Put one ratio into plain words."""
     name = ratio["label"]
     if ratio["value"] is None:
         return f"{name} cannot be compared: {ratio['reason']}"
@@ -75,7 +71,7 @@ def verdict_on(ratio: Entry, groups: Sequence[Entry]) -> str:
 
 
 def _grid(headers: list[str], rows: list[list[str]], text: int, caption: str) -> Grid:
-    """Without the columns that hold nothing. The first `text` columns are words."""
+    """Build a table without the columns that hold nothing. The first `text` columns are words."""
     kept = [index for index in range(len(headers)) if any(row[index] not in ("", _NONE) for row in rows)]
     cells = [[row[index] for index in kept] for row in rows]
     words = tuple(place for place, index in enumerate(kept) if index < text)
@@ -91,40 +87,31 @@ def _ratios(result: Entry, key: str) -> Grid:
         last = _span(ratio["q"], 1e3) if key == "ratios" else _DIFFERS[ratio["differs"]]
         simultaneous = _times(ratio["value"], ends) if several and ends else _NONE
         rows.append([ratio["label"], _times(ratio["value"], ratio["interval"]), last, simultaneous])
-    if key == "ratios":
-        header, caption = (
-            "Flux (kW/m²)",
-            f"h over that of {result['reference']} at equal heat flux, with {level} intervals.",
-        )
-    else:
-        header = "Differs?"
-        caption = (
-            f"Critical heat flux over that of {result['reference']}, with {level} intervals that include "
-            "the steps of flux."
-        )
+    header, subject = ("Flux (kW/m²)", "h") if key == "ratios" else ("Differs?", "the critical heat flux")
+    caption = f"Ratio of {subject} to that of {result['reference']}, with {level} intervals."
+    caption += " Both are at the same heat flux." if key == "ratios" else " They include the steps of flux."
     if several:
         caption += " The simultaneous ones hold for all these comparisons at once."
     return _grid(["Group", "Ratio", header, "Simultaneous"], rows, 1, caption)
 
 
-def _has_next_points(result: Entry) -> bool:
-    """Format 2 did not keep the first boiling point."""
-    return any("next" in (group["onset_q"] or {}) for group in result["groups"])
-
-
-def _onsets(result: Entry) -> Grid | None:
-    if not _has_next_points(result):
-        return None
+def _onsets(result: Entry) -> Grid:
     rows = []
-    for group in (group for group in result["groups"] if group["onset_q"]):
-        q, dT = group["onset_q"], group["onset_dT"]
-        points = [f"{plain(dT[key], 3)} K at {plain(q[key] / 1e3, 3)}" for key in ("value", "next")]
-        rows.append([group["label"], *points, _span(dT["interval"]), _span(q["interval"], 1e3)])
+    for group in result["groups"]:
+        q, dT = group["onset_q"] or {}, group["onset_dT"] or {}
+        points = [  # format 2 did not keep the first boiling point
+            f"{plain(dT[key], 3)} K at {plain(q[key] / 1e3, 3)}" if "next" in q else _NONE for key in ("value", "next")
+        ]
+        cells = [*points, _span(dT.get("interval")), _span(q.get("interval"), 1e3)]
+        cells += [_mean(group["overshoot"]), _mean(group["hysteresis"])]
+        if set(cells) != {_NONE}:
+            rows.append([group["label"], *cells])
     caption = (
-        "Boiling began between these two measured points (means over runs; fluxes in kW/m²). The limits allow for "
-        "scatter, and for convection going on up to the next flux."
+        "Onset of boiling, overshoot and hysteresis, as means over runs (fluxes in kW/m²). The limits of the onset "
+        "allow for scatter, and for convection going on up to the next flux."
     )
-    return _grid(["Group", "Last convective", "First boiling", "Onset (K)", "Onset (kW/m²)"], rows, 1, caption)
+    headers = ["Last convective", "First boiling", "Onset (K)", "Onset (kW/m²)", "Overshoot (K)", "Hysteresis (K)"]
+    return _grid(["Group", *headers], rows, 1, caption)
 
 
 def _onset(onset: Entry | None) -> str:
@@ -134,19 +121,19 @@ def _onset(onset: Entry | None) -> str:
 
 
 def _groups(result: Entry) -> Grid:
+    """Tabulate the figures that a paper quotes for each group."""
     groups, rows = result["groups"], []
-    with_onsets = any(group["onset_q"] for group in groups) and not _has_next_points(result)
+    ratios = {ratio["label"]: _times(ratio["value"], ratio["interval"]) for ratio in result.get("chf_ratios", [])}
     for group in groups:
-        dT, q = ((group[key] or {}).get("interval") if with_onsets else None for key in ("onset_dT", "onset_q"))
-        means = [_mean(group["overshoot"]), _mean(group["hysteresis"]), _mean(group["peak_h"], 1e3)]
-        rows.append([group["label"], str(group["runs"]), _span(dT), _span(q, 1e3), *means])
-    headers = ["Group", "Runs", "Onset (K)", "Onset (kW/m²)", "Overshoot (K)", "Hysteresis (K)", "Peak h (kW/m²K)"]
-    notes = []
-    if with_onsets:
-        notes.append("Onset is from the last convective point to where convection would have led at the next flux.")
-    if any((group["peak_h"] or {}).get("interval") is not None for group in groups):
-        notes.append(_over_runs(result))
-    return _grid(headers, rows, 1, " ".join(notes))
+        dT = group["onset_dT"] or {}
+        onset = _onset({"dT": dT["value"], "next_dT": dT["next"]}) if "next" in dT else _span(dT.get("interval"))
+        landmarks = [onset, _mean(group["peak_h"], 1e3), _flux(group["chf"]), ratios.get(group["label"], _NONE)]
+        rows.append([group["label"], str(group["runs"]), *landmarks])
+    headers = ["Group", "Runs", "Onset (K)", "Peak h (kW/m²K)", "Critical flux (kW/m²)", "Critical flux ratio"]
+    caption = _over_runs(result) if any((group["peak_h"] or {}).get("interval") for group in groups) else ""
+    if any("next" in (group["onset_dT"] or {}) for group in groups):
+        caption += " The onset gives the last convective superheat, then the first boiling one."
+    return _grid(headers, rows, 1, caption.strip())
 
 
 def _over_runs(result: Entry) -> str:
@@ -193,7 +180,7 @@ def _curves(result: Entry, most: int | None) -> Grid:
 
 
 def _methods(result: Entry) -> str:
-    """Each sentence stands only if that was done."""
+    """Write a methods paragraph of the sentences that say what was really done."""
     curves, groups, level = result["curves"], result["groups"], level_text(result["level"])
     judged, statuses = sum(curve["judged"] for curve in curves), {curve["chf"]["status"] for curve in curves}
     bases = {ratio["basis"] for ratio in result["ratios"] if ratio["interval"]}
@@ -212,15 +199,15 @@ def _methods(result: Entry) -> str:
         "Where no crisis was seen, the highest flux is given as a lower bound.": any(
             group["chf"]["at_least"] for group in groups
         ),
-        "Zuber's value uses K = π/24.": any(group["chf"]["zuber"] for group in groups),
+        "Zuber's critical heat flux was calculated with K = π/24.": any(group["chf"]["zuber"] for group in groups),
         "Kandlikar's value (J. Heat Transfer 123, 1071, 2001) takes the contact angle as the receding one.": any(
             group["chf"]["kandlikar"] for group in groups
         ),
         f"Means over runs have {level} intervals from Student's t.": any(
             (group["peak_h"] or {}).get("interval") for group in groups
         ),
-        f"The enhancement ratio is h over that of {result['reference']} at equal heat flux, from polynomials in ln q "
-        "through the nucleate points, and is averaged geometrically over the range of flux in which both boil.": any(
+        f"The enhancement ratio is h divided by that of {result['reference']} at equal heat flux. It was found from "
+        "polynomials in ln q through the nucleate points, and averaged geometrically over their common range.": any(
             ratio["value"] for ratio in result["ratios"]
         ),
         "Its interval is from the scatter between runs, pooled over the two surfaces.": "runs" in bases,
@@ -241,7 +228,7 @@ def _errors(result: Entry, of_ratios: bool) -> list[str]:
     for kind, sizes in result["stated"].items():
         names = [error["source"] for error in result["errors"] if error["kind"] == kind]
         if names:
-            stated = listing(f"{name} ({sizes[name]})" if name in sizes else name for name in names)
+            stated = listing((f"{name} ({sizes[name]})" if name in sizes else name for name in names), len(names))
             sentences.append(f"The {kind} errors of {stated} were propagated to first order.")
             if kind == "systematic" and of_ratios:
                 sentences.append("Each shifts all the surfaces that share it together.")
@@ -251,34 +238,25 @@ def _errors(result: Entry, of_ratios: bool) -> list[str]:
 
 
 def curves_document(result: Entry, plots: list[Plot] | None) -> Document:
-    """With `plots` it is the full report, and without them the summary for a terminal."""
+    """Return the full report if there are `plots`, and else the summary for a terminal."""
     full, log = plots is not None, restore_log(result)
-    warnings: list[str] = [notice.message for notice in log.warnings]
     excluded = [Exclusion(**row) for row in result["excluded"]]
     several = sum(bool(ratio.get("simultaneous")) for ratio in result["ratios"]) > 1
     judged = sum(curve["n"] for curve in result["curves"])
     sources = common.sources(result["credits"], result["sources"], result["versions"], result["command"])
-    return Document(
+    return common.document(
         f"{counted(len(result['curves']), 'boiling curve')} in {counted(judged, 'point')} of {result['data']}",
-        *common.verdict_of(len(warnings)),
-        warnings,
-        sections(
-            (
-                "Enhancement",
-                [
-                    Bullets([ratio["verdict"] for ratio in result["ratios"]]),
-                    _ratios(result, "ratios") if full or several else None,
-                    _ratios(result, "chf_ratios"),
-                ],
-            ),
-            ("Surfaces" if full else "", [_groups(result), _onsets(result), _critical(result)]),
-            ("", [design_sentence(result.get("design"), result["n"])]),
-            ("Plots", plots or []),
-            ("Curves" if full else "", [_curves(result, None if full else _CURVES_SHOWN)]),
-            ("Methods", [_methods(result)] if full else []),
-            ("Read as", [] if full else [common.read_as(result["read_as"])]),
-            ("Assumed", [Bullets(facts(log.assumed) if full else log.assumed)]),
-            ("Excluded rows", [common.exclusions(excluded, result["row_word"], 200 if full else 6)]),
-            ("Sources", sources if full else []),
+        log,
+        section("enhancement", "Enhancement", Bullets([ratio["verdict"] for ratio in result["ratios"]])),
+        section("groups", "Surfaces" if full else "", _groups(result), *common.caveats(log, full)),
+        common.design(design_sentence(result.get("design"), result["n"]), excluded, full),
+        details(
+            "ratios", "Ratios", _ratios(result, "ratios") if full or several else None, _ratios(result, "chf_ratios")
         ),
+        details("landmarks", "Onset and crisis", _onsets(result), _critical(result)),
+        details("plots", "Plots", *plots or []),
+        details("curves", "Curves", _curves(result, None if full else _CURVES_SHOWN)),
+        *common.notes(log, result["read_as"], excluded, result["row_word"], full),
+        details("methods", "Methods", _methods(result)) if full else None,
+        details("sources", "Sources", *sources) if full else None,
     )

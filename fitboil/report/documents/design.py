@@ -1,13 +1,12 @@
 """The design of an experiment as JSON, as the line that every result prints, and as a document of its own."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from fitboil.core.errors import brief, counted, listing
 from fitboil.core.notices import Log
 from fitboil.data.design import UNUSED, Column, Design
-from fitboil.report.document import Bullets, Document, Grid, sections
-from fitboil.report.documents.common import verdict_of
+from fitboil.report.document import Bullets, Document, Entry, Grid, section
+from fitboil.report.documents import common
 
 _SOURCES = {
     "role": "you",
@@ -31,7 +30,7 @@ def _column_json(column: Column) -> dict[str, Any]:
     return entry | {"ranges": [[level.low, level.high] for level in column.levels], "tolerance": tolerance}
 
 
-def design_sentence(design: Mapping[str, Any] | None, rows_used: int) -> str:
+def design_sentence(design: Entry | None, rows_used: int | None = None, whose: str = "") -> str:
     """Return a design, given as JSON, in a line or two. Results of formats 1 and 2 may have none."""
     if not design or not design["counts"]:
         return ""
@@ -50,7 +49,7 @@ def design_sentence(design: Mapping[str, Any] | None, rows_used: int) -> str:
         levels.append(named("block", "block"))
     levels += [named("run", "run"), named("curve", "direction")]
     conditions = [_condition(column) for column in design["columns"] if column["role"] == "condition"]
-    whole = "" if rows_used == design["rows"] else f" of all {design['rows']:,} rows"
+    whole = whose if rows_used in (None, design["rows"]) else f" of all {design['rows']:,} rows"
     sentence = f"Design{whole}: {', '.join(levels)}"
     if any(conditions):
         sentence += f", at {listing(filter(None, conditions))}"
@@ -59,26 +58,23 @@ def design_sentence(design: Mapping[str, Any] | None, rows_used: int) -> str:
     return f"{sentence}."
 
 
-def _condition(column: Mapping[str, Any]) -> str:
+def _condition(column: Entry) -> str:
     count = len(column["levels"])
     if "tolerance" not in column:
         return f"{count} values of {column['column']}" if count > 1 else ""
     return f"{counted(count, 'level')} of {column['column']} (readings within {column['tolerance']} are one)"
 
 
-def design_document(result: Mapping[str, Any], log: Log) -> Document:
+def design_document(result: Entry, log: Log) -> Document:
     design = result["design"]
     rows = [
         [column["column"], column["role"], _SOURCES[column["source"]], listing(map(brief, column["levels"]), 6)]
         for column in sorted(design["columns"], key=lambda column: column["role"] in UNUSED)
     ]
-    return Document(
+    return common.document(
         f"The design of {result['data']}",
-        *verdict_of(len(log.warnings)),
-        [notice.message for notice in log.warnings],
-        sections(
-            ("", [design_sentence(design, design["rows"])]),
-            ("Columns", [Grid(["Column", "Role", "Said by", "Levels"], rows, (0, 1, 2, 3))]),
-            ("Assumed", [Bullets(log.assumed)]),
-        ),
+        log,
+        section("design", "", design_sentence(design)),
+        section("columns", "Columns", Grid(["Column", "Role", "Said by", "Levels"], rows, (0, 1, 2, 3))),
+        section("assumed", "Assumed", Bullets(log.assumed)),
     )

@@ -3,13 +3,14 @@
 from collections import Counter
 
 from fitboil.core.errors import counted
-from fitboil.core.messages import Message, facts
+from fitboil.core.messages import Message
+from fitboil.core.notices import Log
 from fitboil.data import selection
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
 from fitboil.report import provenance
 from fitboil.report.charts.fit import plots_of, plots_of_groups, source_words
-from fitboil.report.document import Block, Bullets, Code, Document, Grid, sections
+from fitboil.report.document import Block, Code, Document, Grid, details, section, sections
 from fitboil.report.documents import common
 from fitboil.report.documents.design import design_json, design_sentence
 from fitboil.report.documents.methods import methods_paragraph, scatter_sentence
@@ -59,7 +60,7 @@ def _contrasts(record: Record, constants: Constants) -> list[Block | None]:
             joint = contrast.simultaneous or {}
             headers += ["Simultaneous", "Differs?"]
             row += _verdict_cells(joint.get(key), joint.get("differs"), error, value)
-            caption = f"The simultaneous intervals hold for all {counts[contrast.reference]} comparisons at once."
+            caption = f"The simultaneous intervals hold for these {counts[contrast.reference]} comparisons at once."
         tables.setdefault(contrast.reference, Grid(headers, [], (0, 3, 5)[: len(headers) // 2], caption)).rows.append(
             row
         )
@@ -129,7 +130,7 @@ def _errors(record: Record) -> Grid | None:
     return Grid([f"Error in {record.errors_on}", *ERROR_HEADERS], rows)
 
 
-def _pairs(record: Record, full: bool = True) -> Grid:
+def _pairs(record: Record, full: bool) -> Grid:
     rows = [
         [
             pair["name"],
@@ -185,80 +186,41 @@ def _design(record: Record, rows: int = 0) -> str:
     return design_sentence(design_json(record.table.design), rows or len(record.table)) if record.format > 2 else ""
 
 
-def fit_summary(record: Record, constants: Constants) -> Document:
-    log = record.log
-    return Document(
-        _title(record),
-        *common.verdict_of(len(log.warnings), record.converged),
-        [notice.message for notice in log.warnings],
-        sections(
-            ("", [_constants(record, constants), property_note(record, constants)]),
-            *(("", [table]) for table in _contrasts(record, constants)),
-            ("", [_design(record)]),
-            ("", [_errors(record)]),
-            ("", [_budget(constants)]),
-            ("", [scatter_sentence(record)]),
-            ("", [_pairs(record, full=False)]),
-            ("Regression", _regression(record, constants)),
-            ("Read as", [common.read_as(_sources([record], full=False))]),
-            ("Assumed", [Bullets(log.assumed)]),
-            ("Excluded", [common.exclusions(record.table.excluded, record.table.row_word, 6)]),
-        ),
-    )
-
-
-def fit_report(record: Record, constants: Constants) -> Document:
-    log, model, table, plots = record.log, record.model, record.table, plots_of(record, constants)
-    budget = plots.pop("budget", None)
+def _equation(record: Record) -> list[Block | None]:
+    model = record.model
     units = ", ".join(f"{name} in {unit.text}" for name, unit in model.native.items())
-    return Document(
-        _title(record, long=True),
-        *common.verdict_of(len(log.warnings), record.converged),
-        [notice.message for notice in log.warnings],
-        sections(
-            (
-                "Equation",
-                [
-                    common.equations(model.forms),
-                    f"All in SI{units and ', except '}{units}.",
-                    model.spec.source and f"Source: {model.spec.source}.",
-                ],
-            ),
-            (
-                "Constants",
-                [
-                    _constants(record, constants, meanings=True),
-                    property_note(record, constants),
-                    *_contrasts(record, constants),
-                    _errors(record),
-                ],
-            ),
-            ("Plots", plots.values()),
-            (
-                "Uncertainty budget",
-                [scatter_sentence(record), _budget(constants, always=True), budget if _budget(constants) else None],
-            ),
-            ("Fluid properties", property_blocks(record)),
-            ("Other authors' constants", [_pairs(record)]),
-            ("Regression", _regression(record, constants)),
-            (
-                "Excluded rows",
-                [
-                    common.exclusions(record.table.excluded, table.row_word, 200)
-                    if record.table.excluded
-                    else "No row had to be excluded."
-                ],
-            ),
-            ("Methods", [methods_paragraph(record)]),
-            ("Design", [_design(record)]),
-            ("Assumed", [Bullets(facts(log.assumed))]),
-            (
-                "Sources",
-                common.sources(
-                    provenance.credits_of(table), _sources([record], full=True), record.versions, record.command
-                ),
-            ),
-        ),
+    return [
+        common.equations(model.forms),
+        f"All in SI{units and ', except '}{units}.",
+        model.spec.source and f"Source: {model.spec.source}.",
+    ]
+
+
+def fit_document(record: Record, constants: Constants, full: bool) -> Document:
+    """Return the `full` report, or else the summary for a terminal."""
+    log, table, origins = record.log, record.table, _sources([record], full)
+    plots = plots_of(record, constants) if full else {}
+    budget_plot = plots.pop("budget", None)
+    budget = [scatter_sentence(record), _budget(constants, always=full), _budget(constants) and budget_plot]
+    estimates = [_constants(record, constants, meanings=full), property_note(record, constants)]
+    sources = common.sources(provenance.credits_of(table), origins, record.versions, record.command)
+    return common.document(
+        _title(record, long=full),
+        log,
+        details("equation", "Equation", *_equation(record)) if full else None,
+        section("constants", "Constants" if full else "", *estimates, *common.caveats(log, full)),
+        section("contrasts", "Comparison with the reference" if full else "", *_contrasts(record, constants)),
+        section("errors", "Errors of prediction" if full else "", _errors(record)),
+        common.design(_design(record), table.excluded, full),
+        details("plots", "Plots", *plots.values()),
+        details("budget", "Uncertainty budget", *budget),
+        details("properties", "Fluid properties", *property_blocks(record)) if full else None,
+        details("pairs", "Other authors' constants", _pairs(record, full)),
+        details("regression", "Regression", *_regression(record, constants)),
+        *common.notes(log, origins, table.excluded, table.row_word, full),
+        details("methods", "Methods", methods_paragraph(record)) if full else None,
+        details("sources", "Sources", *sources) if full else None,
+        converged=record.converged,
     )
 
 
@@ -300,24 +262,24 @@ def _warnings_of_groups(records: list[Record]) -> list[str]:
     ]
 
 
-def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Document:
-    """Separate fits side by side. With `notes`, it stands alone and says all that each fit would."""
+def groups_overview(fits: list[tuple[Record, Constants]], full: bool) -> Document:
+    """Set separate fits side by side. Unless their `full` reports follow, it says all that each fit would."""
     records, first = [record for record, _ in fits], fits[0][0]
     warnings = _warnings_of_groups(records)
     held = dict.fromkeys(f"{name} = {value:.6g}" for record in records for name, value in record.held.items())
-    assumed = list(dict.fromkeys(note for record in records for note in record.log.assumed))
-    excluded = dict.fromkeys(row for record in records for row in record.table.excluded)
+    log = Log(assumed=list(dict.fromkeys(note for record in records for note in record.log.assumed)))
+    excluded = list(dict.fromkeys(row for record in records for row in record.table.excluded))
+    estimates = [_constants_by_group(fits), f"Held: {', '.join(held)}." if held else None]
+    contrasts = [section("contrasts", group_text(fit[0]), *_contrasts(*fit)) for fit in fits if not full]
     return Document(
         f"{first.model.name}, fitted to each of {counted(len(fits), 'group')} of {first.table.name}",
         *common.verdict_of(len(warnings), all(record.converged for record in records)),
         warnings,
         sections(
-            ("", [_constants_by_group(fits), f"Held: {', '.join(held)}." if held else None]),
-            *((group_text(record), _contrasts(record, constants)) for record, constants in fits if notes),
-            ("", [_design(records[0], sum(len(record.table) for record in records))]),
-            ("Plots", [] if notes else plots_of_groups(fits).values()),
-            ("Read as", [common.read_as(_sources(records, full=False))] if notes else []),
-            ("Assumed", [Bullets(assumed)] if notes else []),
-            ("Excluded", [common.exclusions(excluded, first.table.row_word, 6)] if notes else []),
+            section("constants", "", *estimates, *common.caveats(log, full)),
+            *contrasts,
+            common.design(_design(first, sum(len(record.table) for record in records)), excluded, full),
+            details("plots", "Plots", *plots_of_groups(fits).values()) if full else None,
+            *([] if full else common.notes(log, _sources(records, full), excluded, first.table.row_word, full)),
         ),
     )

@@ -105,9 +105,10 @@ def methods_paragraph(record: Record) -> str:
     logs = listing(dict.fromkeys(p.constant for p in record.parameters if p.log))
     averaging = ", averaging each steady state" if options.steady else ""
     where = ", at the measured heat flux" if model.is_boiling else ""
+    points = counted(len(table), "synthetic point" if table.synthetic_rows == len(table) else "point")
     sentences = [
-        record.rig and f"Raw readings were reduced with the rig {options.rig}{averaging}.",
-        f"{_subject(record)} was fitted to {counted(len(table), 'point')} with fitboil "
+        record.rig and f"Raw readings were reduced with the equations of the rig ({options.rig}){averaging}.",
+        f"{_subject(record)} was fitted to {points} with fitboil "
         f"{record.versions.get('fitboil', '')}, "
         f"varying {varied}{held and ' and holding '}{held}.",
         options.where and f"Rows were selected by: {options.where}.",
@@ -121,8 +122,8 @@ def methods_paragraph(record: Record) -> str:
         f"Residuals were {residual[_kind(record)]} in {compared}{where}.",
         logs and f"The logarithm of {logs} was the fitted parameter.",
         *_weighting(record),
-        _levels_sentence(record),
         *(_sampling(record) if options.backend == "emcee" else _minimising(record)),
+        _levels_sentence(record),
         *_errors_and_contrasts(record),
     ]
     return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
@@ -146,17 +147,14 @@ def _errors_and_contrasts(record: Record) -> list[object]:
     if main.systematic:
         by_group = any(len(shifts) > 1 for shifts in main.systematic.values())
         sharing = "all points or, where so stated, to those of each group" if by_group else "all points"
-        sizes = listing(
-            (
-                f"{name} ({options.systematic[name]})" if name in options.systematic else name
-                for name in main.systematic
-            ),
-            30,
-        )
+        stated = options.systematic
+        sizes = listing((f"{name} ({stated[name]})" if name in stated else name for name in main.systematic), 100)
         sentences.append(
             f"Systematic standard uncertainties from {sizes}, common to {sharing}, were carried into the constants "
             "through the estimator's sensitivities. They widen the intervals and do not move the estimates."
         )
+    else:
+        sentences.append("No systematic error of the measurements is included in the intervals.")
     sentences.append(property_sentence(record))
     if has_form_error(record):
         sentences.append(
@@ -171,14 +169,18 @@ def _errors_and_contrasts(record: Record) -> list[object]:
         )
     compared = sum(parameter.constant in record.references for parameter in record.parameters)
     if record.format > 2 and compared > 2 * len(record.references):
-        sentences.append("Simultaneous intervals, which hold for all those comparisons at once, follow Dunnett.")
+        sentences.append(
+            "Simultaneous intervals, which hold for all those comparisons at once, follow Dunnett's method."
+        )
     return sentences
 
 
 def _subject(record: Record) -> str:
-    """A title that goes on after a comma or a colon cannot be the subject of a sentence."""
+    """Name the correlation as a paper would: after its authors, if its title begins with them and a year."""
     title = record.model.spec.title or record.model.name
-    return f"The correlation “{title}”" if re.search(r"[,:] ", re.sub(r"\(.*?\)", "", title)) else title
+    if not re.fullmatch(r"[^,:]+ \(\d{4}\)(, .*)?", title):
+        return f"The correlation “{title}”"
+    return f"The correlation of {title}{'' if title.endswith(')') else ','}"
 
 
 def _screening(record: Record) -> str:
@@ -192,10 +194,8 @@ def _screening(record: Record) -> str:
 
 def _minimising(record: Record) -> list[object]:
     options, main = record.options, record.estimates[-1]
-    tool = (
-        f"{options.backend} "
-        f"{record.versions.get(options.backend, '')}{(options.optimizer and ', ' + options.optimizer) or ''}"
-    )
+    optimizer = f", {options.optimizer}" if options.optimizer else ""
+    tool = f"{options.backend} {record.versions.get(options.backend, '')}{optimizer}"
     if options.bootstrap:
         basis = (
             f"the covariance of {main.diagnostics['resamples']} bootstrap resamples of "
@@ -206,7 +206,7 @@ def _minimising(record: Record) -> list[object]:
             "the profile likelihood" if options.profile else "Student's t, with Welch–Satterthwaite degrees of freedom"
         )
     return [
-        f"The fit minimised {_LOSSES[options.loss]} of the residuals ({tool} back-end).",
+        f"The fit minimised {_LOSSES[options.loss]} of the residuals ({tool}).",
         (options.runs or main.stated.any())
         and not _levels_sentence(record)
         and "Variances were estimated by restricted maximum likelihood.",

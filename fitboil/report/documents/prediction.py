@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import listing
+from fitboil.core.errors import counted, listing
 from fitboil.core.notices import Exclusion, Log
 from fitboil.core.quantities import LABELS, STATE
 from fitboil.fitting.workflow import used_names
@@ -15,23 +15,26 @@ from fitboil.prediction.outcome import Predicted
 from fitboil.report import provenance
 from fitboil.report.charts.budget import budget_chart
 from fitboil.report.charts.chart import Plot
-from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.document import Document, Entry, Grid, details, section
 from fitboil.report.documents import common
-from fitboil.report.rounding import level_text, plain
+from fitboil.report.documents.design import design_sentence
+from fitboil.report.render.workbook import Rows
+from fitboil.report.rounding import UNAVAILABLE, level_text, plain
 from fitboil.spec.model import Model
 from fitboil.uncertainty.bands import FORM_ERROR
 from fitboil.version import RESULT_FORMAT
 
-_ROWS_SHOWN = 40
+_ROWS_SHOWN, _ROWS_IN_BRIEF = 40, 12
 
 
 @dataclass(frozen=True)
 class PredictionReport:
-    """The pieces end to end. Where each row has one group, they are put back in the order of the data."""
+    """It holds the pieces end to end. Where each row has one group, they are put back in the order of the data."""
 
     model: Model
     pieces: list[Predicted]
     log: Log
+    design: Entry | None = None  # that of the fit, if it is from one
 
     @property
     def level(self) -> float | None:
@@ -63,7 +66,24 @@ class PredictionReport:
 
     @cached_property
     def columns(self) -> dict[str, Array]:
-        return {name: self._joined([piece.columns[name] for piece in self.pieces]) for name in self.pieces[0].columns}
+        return {
+            name: self._joined([piece.columns.get(name, np.full(len(piece.table), np.nan)) for piece in self.pieces])
+            for name in dict.fromkeys(name for piece in self.pieces for name in piece.columns)
+        }
+
+    @cached_property
+    def _measured_name(self) -> str | None:
+        return next((name for name in ("dT", "q") if f"{name}_observed" in self.columns), None)
+
+    @cached_property
+    def in_band(self) -> dict[str, Array]:
+        """The column that says whether each measurement lies in its prediction band, or None if either is missing."""
+        if f"{self._measured_name}_pi_low" not in self.columns:
+            return {}
+        name = self._measured_name
+        measured, low, high = (self.columns[f"{name}_{end}"] for end in ("observed", "pi_low", "pi_high"))
+        inside = (low <= measured) & (measured <= high)
+        return {"in_band": np.where(np.isnan(measured + low + high), np.array(None), inside)}
 
     @cached_property
     def budget(self) -> dict[str, Array]:
@@ -123,7 +143,7 @@ class PredictionReport:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        columns = {"row": self.rows} | self.groups | self.columns
+        columns = {"row": self.rows} | self.groups | self.columns | self.in_band
         cells = zip(*(column.tolist() for column in columns.values()), strict=True)
         rows = [dict(zip(columns, row, strict=True)) for row in cells]
         return {
@@ -133,17 +153,19 @@ class PredictionReport:
             "level": self.level,
             "rows": rows,
             "budget": self.budget_lists(),
+            **({"design": self.design} if self.design else {}),
         } | self.notes()
 
     def _quantity(self, column: str) -> Any:
-        """The quantity of a column such as h_ci_low or h_corrected."""
+        """Return the quantity of a column such as h_ci_low or h_corrected."""
         return self.model.quantities[column if column in self.model.quantities else column.rsplit("_", 2)[0]]
 
-    def csv(self) -> tuple[list[str], Any]:
+    def csv(self) -> Rows:
         units = {name: self._quantity(name).si for name in self.columns}
         headers = [name if unit == "1" else f"{name} [{unit}]" for name, unit in units.items()]
-        columns = (self.rows, *self.groups.values(), *self.columns.values())
-        return [self.row_word, *self.groups, *headers], zip(*(column.tolist() for column in columns), strict=True)
+        columns = (self.rows, *self.groups.values(), *self.columns.values(), *self.in_band.values())
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return [self.row_word, *self.groups, *headers, *self.in_band], rows
 
     def _cells(self, name: str, count: int) -> list[str]:
         quantity = self._quantity(name)
@@ -182,11 +204,24 @@ class PredictionReport:
                 cells[f"{level_text(self.level or 0)} {words} of {self._banded}"] = [
                     " to ".join(dict.fromkeys(texts)) for texts in zip(*ends, strict=True)
                 ]
-        caption = (
-            f"The first {count} of {len(self.rows):,} rows; -o FILE.csv saves all." if count < len(self.rows) else ""
-        )
+        cells |= self._measurements(count)
+        caption = f"There are {len(self.rows):,} rows; save as CSV for all." if count < len(self.rows) else ""
         rows = [list(row) for row in zip(*cells.values(), strict=True)]
-        return Grid(list(cells), rows, tuple(range(labels)), caption)
+        return Grid(list(cells), rows, tuple(range(labels)), caption, _ROWS_IN_BRIEF)
+
+    def _measurements(self, count: int) -> dict[str, list[str]]:
+        if not (name := self._measured_name):
+            return {}
+        cells = {f"Measured {name}": [cell.replace(UNAVAILABLE, "") for cell in self._cells(f"{name}_observed", count)]}
+        words = {True: "yes", False: "no", None: ""}
+        if self.in_band:
+            cells["In band?"] = [words[inside] for inside in self.in_band["in_band"][:count]]
+        return cells
+
+    def _agreement(self) -> str:
+        inside = [cell for cell in self.in_band.get("in_band", ()) if cell is not None]
+        band = f"{level_text(self.level or 0)} prediction band"
+        return f"The {band} holds {sum(inside):,} of {counted(len(inside), 'measurement')}." if inside else ""
 
     def budgets(self) -> dict[str, dict[str, float]]:
         """Return the budgets of the rows where form error counts least and most; without it, that of the first."""
@@ -213,15 +248,12 @@ class PredictionReport:
 
     def document(self, full: bool) -> Document:
         constants = listing((f"{name} = {value:.6g}" for name, value in self.constants.items()), 20)
-        return Document(
+        design = design_sentence(self.design, whose=" of the fit")
+        return common.document(
             f"{self.model.name}, with {constants or 'no constants'}",
-            *common.verdict_of(len(self.log.warnings)),
-            [notice.message for notice in self.log.warnings],
-            sections(
-                ("", [self._grid(len(self.rows) if full else _ROWS_SHOWN)]),
-                ("Budget", [self._budget_grid()]),
-                ("Read as", [common.read_as(self.sources(full=False))]),
-                ("Assumed", [Bullets(self.log.assumed)]),
-                ("Excluded", [common.exclusions(self.excluded, self.row_word, 6)]),
-            ),
+            self.log,
+            section("results", "", self._agreement(), self._grid(len(self.rows) if full else _ROWS_SHOWN)),
+            common.design(design, self.excluded, full=False),
+            details("budget", "Budget", self._budget_grid()),
+            *common.notes(self.log, self.sources(full=False), self.excluded, self.row_word, full=False),
         )

@@ -3,16 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 from fitboil.core.errors import counted, listing
-from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.document import Bullets, Document, Entry, Grid, Status, section, sections
 from fitboil.report.documents import common
+from fitboil.report.documents.design import design_sentence
 from fitboil.report.documents.study import study_document
 from fitboil.report.render.text import printable
 from fitboil.report.rounding import level_text, plain, rounded
 
-Entry = dict[str, Any]
+_NUMBERS_SHOWN = 18
 _SCALES = {"": 1, "%": 0.01, "kW/m²": 1e3, "kW/m²K": 1e3}
 
 
@@ -44,7 +44,7 @@ def _warnings(project: Entry, full: bool) -> list[str]:
     return lines + [f"In figure {name}: {line}" for name, said in project["figure_warnings"].items() for line in said]
 
 
-def _verdict(project: Entry) -> tuple[Any, str]:
+def _verdict(project: Entry) -> tuple[Status, str]:
     status, verdict = common.verdict_of(len(_warnings(project, full=True)), project["converged"])
     return status, verdict + (" The data are synthetic." if project["synthetic"] else "")
 
@@ -66,7 +66,9 @@ def _outcome(project: Entry) -> str:
 
 
 def uncertainty_document(project: Entry, uncertainties: Sequence[Grid]) -> Document:
-    return Document(project["title"], *_verdict(project), [], sections(("Uncertainty", uncertainties)))
+    return Document(
+        project["title"], *_verdict(project), [], sections(section("uncertainty", "Uncertainty", *uncertainties))
+    )
 
 
 def _number_row(number: Entry) -> list[str]:
@@ -86,31 +88,38 @@ def _exclusion(entry: Entry) -> str:
     return f"{place}: {entry['reason']}"
 
 
+def _design(project: Entry) -> str:
+    """Return the design of the first step that has one."""
+    steps = (step for step in project["steps"].values() if isinstance(step, dict) and step.get("design"))
+    return next((design_sentence(step["design"]) for step in steps), "")
+
+
 def project_document(project: Entry, full: bool, uncertainties: Sequence[Grid] = ()) -> Document:
     """The report opens with the `full` document. The terminal's tells what this build did."""
     headers = ["Step", "Number", "Value (interval)", "Unit", "In LaTeX"]
-    numbers = Grid(headers, [_number_row(number) for number in project["numbers"]], (0, 1, 3, 4))
+    numbers = Grid(headers, [_number_row(number) for number in project["numbers"]], (0, 1, 3, 4), brief=_NUMBERS_SHOWN)
     claims = [f"Claims. {study_document(project['claims'], False).verdict}"] if project["claims"] else []
     if full:
         versions = ", ".join(f"{name} {version}" for name, version in project["versions"].items())
         inputs = Grid(["File", "SHA-256"], [list(pair) for pair in project["inputs"].items()], (0, 1))
         body = sections(
-            ("", [project["notes"], *claims]),
-            ("Headline numbers", [numbers]),
-            ("Uncertainty", uncertainties),
-            ("Excluded", [Bullets([_exclusion(entry) for entry in project["excluded"]])]),
-            ("Inputs", [inputs, f"Versions: {versions}."]),
+            section("notes", "", project["notes"], *claims),
+            section("numbers", "Headline numbers", numbers),
+            section("uncertainty", "Uncertainty", *uncertainties),
+            section("excluded", "Excluded", Bullets([_exclusion(entry) for entry in project["excluded"]])),
+            section("sources", "Inputs", inputs, f"Versions: {versions}."),
         )
     else:
         moved = [row for row in map(_change_row, project["changes"]) if row[2] != row[3]]
         slight = len(project["changes"]) - len(moved)
         note = f"{counted(slight, 'number')} moved by less than the last digit shown." if slight else ""
+        changes = Grid(["Step", "Number", "Was", "Now", "Unit"], moved, (0, 1, 4), brief=_NUMBERS_SHOWN)
         body = sections(
-            ("", claims),
-            ("", [numbers if project["redone"] and not project["changes"] else None]),
-            ("Numbers that moved", [Grid(["Step", "Number", "Was", "Now", "Unit"], moved, (0, 1, 4)), note]),
-            ("New runs", [Bullets([_new_run(run) for run in project["new_runs"]])]),
-            ("", [_outcome(project), Bullets(project["differences"] or [])]),
+            section("claims", "", *claims),
+            section("numbers", "", numbers if project["redone"] and not project["changes"] else None),
+            section("changes", "Numbers that moved", changes, note),
+            section("new_runs", "New runs", Bullets([_new_run(run) for run in project["new_runs"]])),
+            section("outcome", "", _design(project), _outcome(project), Bullets(project["differences"] or [])),
         )
     return Document(project["title"], *_verdict(project), _warnings(project, full), body)
 

@@ -8,12 +8,11 @@ import numpy as np
 from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted
-from fitboil.core.messages import facts
 from fitboil.report import provenance
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.log import log_plot
 from fitboil.report.charts.reduction import curve_and_budget
-from fitboil.report.document import Block, Bullets, Document, Section, sections
+from fitboil.report.document import Block, Bullets, Document, Section, details, section
 from fitboil.report.documents import common
 from fitboil.report.documents import reduction_tables as tables
 from fitboil.report.documents.common import excluded_rows
@@ -26,6 +25,7 @@ from fitboil.rigs.spec import REFERENCE
 
 _STEADY = ("time", "duration", "samples", "last_row")
 _ROWS_SHOWN, _ROWS_REPORTED = 30, 500
+_STEPS_IN_BRIEF, _BURNOUTS_IN_BRIEF = 18, 4
 _METHODS = {
     "rss": (
         "Errors were propagated to first order and combined by root-sum-square, after Moffat. "
@@ -135,51 +135,43 @@ def reduction_sheets(reduced: Reduced) -> dict[str, Rows]:
 
 
 def reduction_document(reduced: Reduced, full: bool) -> Document:
-    table, log, rig = reduced.table, reduced.log, reduced.spec
+    """Return the `full` report, or else the summary for a terminal."""
+    table, log, rig, row = reduced.table, reduced.log, reduced.spec, typical_row(reduced)
     count = counted(len(table), "steady state" if reduced.options.steady else "point")
-    return Document(
-        f"{(full and rig.title) or rig.name}: {count} from {table.name}",
-        *common.verdict_of(len(log.warnings)),
-        [notice.message for notice in log.warnings],
-        _report(reduced) if full else _summary(reduced),
-    )
-
-
-def _summary(reduced: Reduced) -> list[Section]:
-    table, row = reduced.table, typical_row(reduced)
-    several = len(table) > 1 or reduced.options.steady
-    return sections(
-        *(("", [grid]) for grid in tables.steps(reduced, _ROWS_SHOWN) if several),
-        ("", tables.burnouts(reduced)),
-        ("", [tables.ranges(reduced)]),
-        ("", _in_detail(reduced, row)),
-        ("", [tables.budget(reduced, reduced.headline[-1], row)]),
-        ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 6)]),
-        ("", [_method(reduced)]),
-        ("Read as", [common.read_as(_origins(reduced, full=False))]),
-        ("", [design_sentence(design_json(reduced.table.design), len(reduced.table)) if reduced.format > 2 else None]),
-        ("Assumed", [Bullets(reduced.log.assumed)]),
-    )
-
-
-def _report(reduced: Reduced) -> list[Section]:
-    table, row, plots = reduced.table, typical_row(reduced), reduction_plots(reduced)
-    budget_plot = plots.pop("budget", None)
-    budgets = [tables.budget(reduced, name, row) for name in (*reduced.headline, *reduced.further)]
-    trees = reduced.spec.equations.items()  # the table of instruments gives each calibration's reference
+    plots = reduction_plots(reduced) if full else {}
+    budget: list[Block | None] = [*_in_detail(reduced, row), plots.pop("budget", None)]
+    names = [*reduced.headline, *reduced.further] if full else reduced.headline[-1:]
+    budget += [tables.budget(reduced, name, row) for name in names]
+    design = design_sentence(design_json(table.design), len(table)) if reduced.format > 2 else ""
+    trees = rig.equations.items()  # the table of instruments gives each calibration's reference
     equations = {name: {"other": tree} for name, tree in trees if not name.startswith(REFERENCE)}
-    credits = provenance.credits_of(table)
-    return sections(
-        ("Equations", [common.equations(equations)]),
-        ("Instruments", [tables.instruments(reduced)]),
-        ("Results", [*tables.steps(reduced, _ROWS_REPORTED), *tables.burnouts(reduced), tables.ranges(reduced)]),
-        ("Plots", plots.values()),
-        ("Uncertainty budget", [*_in_detail(reduced, row), budget_plot, *budgets]),
-        ("Excluded rows", [common.exclusions(table.excluded, table.row_word, 200)]),
-        ("Methods", [_method(reduced)]),
-        ("Assumed", [Bullets(facts(reduced.log.assumed))]),
-        ("Sources", common.sources(credits, _origins(reduced), reduced.versions, reduced.command)),
+    sources = common.sources(provenance.credits_of(table), _origins(reduced), reduced.versions, reduced.command)
+    one_point = len(table) == 1 and not reduced.options.steady and not full
+    return common.document(
+        f"{(full and rig.title) or rig.name}: {count} from {table.name}",
+        log,
+        details("equation", "Equations", common.equations(equations)) if full else None,
+        details("instruments", "Instruments", tables.instruments(reduced)) if full else None,
+        *([section("results", "", *budget)] if one_point else _results(reduced, full)),
+        common.design(design, table.excluded, full),
+        details("plots", "Plots", *plots.values()),
+        None if one_point else details("budget", "Uncertainty budget", *budget),
+        *common.notes(log, _origins(reduced, full=False), table.excluded, table.row_word, full),
+        details("methods", "Methods", _method(reduced)),
+        details("sources", "Sources", *sources) if full else None,
     )
+
+
+def _results(reduced: Reduced, full: bool) -> list[Section]:
+    """The short output has the steps themselves if they are few, and else their ranges."""
+    few = len(reduced.table) <= _STEPS_IN_BRIEF
+    curve, *further = tables.steps(reduced, _ROWS_REPORTED if full else _ROWS_SHOWN)
+    return [
+        section("results", "Results" if full else "", curve, detail=not few),
+        details("further", "", *further),
+        section("ranges", "", tables.ranges(reduced), detail=few),
+        section("burnouts", "", Bullets(tables.burnouts(reduced), _BURNOUTS_IN_BRIEF)),
+    ]
 
 
 def _in_detail(reduced: Reduced, row: int) -> list[Block]:
@@ -191,7 +183,9 @@ def _in_detail(reduced: Reduced, row: int) -> list[Block]:
 
 def _method(reduced: Reduced) -> str:
     lines = [line for name in reduced.headline for line in reduced.outputs[name].lines]
-    said = _METHODS[reduced.options.method].format(level=level_text(reduced.options.level))
+    averaged = "averaged over each steady state and " if reduced.options.steady else ""
+    said = f"The readings were {averaged}reduced with fitboil {reduced.versions['fitboil']}. "
+    said += _METHODS[reduced.options.method].format(level=level_text(reduced.options.level))
     kinds = {line.systematic for line in lines}
     if len(kinds) == 1:
         missing, present = ("random", "systematic") if kinds == {True} else ("systematic", "random")

@@ -1,13 +1,13 @@
 """A study of a paper, and the overview of several, from their JSON form."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from fitboil.report.charts.chart import Chart, Panel, Plot, Series, category_axis, number_axis
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.document import Block, Bullets, Document, Grid, sections
+from fitboil.report.document import Block, Bullets, Document, Entry, Grid, Section, section, sections
 from fitboil.report.documents import common
 from fitboil.report.documents.claims import (
     DIFFERS,
@@ -25,7 +25,6 @@ from fitboil.report.documents.claims import (
 )
 from fitboil.report.rounding import plain
 
-Result = dict[str, Any]
 _DOUBTS = {PERHAPS_COPY: "in our copy", PERHAPS_ASSUMED: "by our assumptions"}
 _LEGEND = {IN_COPY: "agrees, our copy mended", OWN_TEST: "our own test"}
 
@@ -48,12 +47,12 @@ def _verdict(claims: list[JudgedClaim]) -> str:
     )
 
 
-def _document(title: str, claims: list[JudgedClaim], warnings: list[str], *parts: tuple[str, list[Any]]) -> Document:
+def _document(title: str, claims: list[JudgedClaim], warnings: list[str], *parts: Section) -> Document:
     differs = any(claim.counted_as == DIFFERS for claim in claims)
     return Document(title, "caution" if differs else "ok", _verdict(claims), warnings, sections(*parts))
 
 
-def _recovery(recovery: Result) -> list[Block]:
+def _recovery(recovery: Entry) -> list[Block]:
     head = f"{recovery['title']} (synthetic, {recovery['points']} points). {recovery['assumes']}"
     if recovery["refused"]:
         return [f"{head} The fit is refused: {recovery['refused']}"]
@@ -71,7 +70,7 @@ def _recovery(recovery: Result) -> list[Block]:
     return [head, Grid(["Constant", "True", "Median", campaigns, "Intervals that cover"], rows)]
 
 
-def study_plot(result: Result) -> Plot | None:
+def study_plot(result: Entry) -> Plot | None:
     """Plot each difference in units of its tolerance. Return None if no claim has one."""
     claims = [claim for claim in claims_of(result) if claim.relation == "equals" and claim.tolerance]
     claims = [claim for claim in claims if all(claim.tolerance)]
@@ -100,11 +99,11 @@ def study_plot(result: Result) -> Plot | None:
     return Plot(chart) if claims else None
 
 
-def study_document(result: Result, full: bool) -> Document:
+def study_document(result: Entry, full: bool) -> Document:
     claims = claims_of(result)
 
-    def details(kind: str) -> list[Block]:
-        return [Bullets([described(claim) for claim in claims if claim.counted_as == kind])]
+    def counted_as(kind: str) -> Bullets:
+        return Bullets([described(claim) for claim in claims if claim.counted_as == kind])
 
     findings = [f"{entry['says']}: {listed(entry['computed'], entry['unit'])}." for entry in result["findings"]]
     recoveries = [block for recovery in result["recoveries"] for block in _recovery(recovery)]
@@ -113,20 +112,20 @@ def study_document(result: Result, full: bool) -> Document:
         f"{result['study']}: {result['title']}",
         claims,
         result["data_warnings"],
-        ("", [f"{result['paper']}. {result['notes']}"]),
-        ("Claims" if full else "", [claims_table(claims), study_plot(result) if full else None]),
-        ("Differing", details(DIFFERS)),
-        ("From our copy, and no finding against the paper", details(IN_COPY)),
-        ("Our own tests, which the paper does not claim", details(OWN_TEST)),
-        ("Not checkable", details(NOT_CHECKABLE)),
-        ("Reproduced", details(REPRODUCED) if full else []),
-        ("Also follows", [Bullets(findings)]),
-        ("Recovery on synthetic data, which reproduces nothing", recoveries),
-        ("Sources", [*result["credits"], *sources]),
+        section("paper", "", f"{result['paper']}. {result['notes']}"),
+        section("claims", "Claims" if full else "", claims_table(claims), study_plot(result) if full else None),
+        section("differing", "Differing", counted_as(DIFFERS)),
+        section("our_copy", "From our copy, and no finding against the paper", counted_as(IN_COPY)),
+        section("own_tests", "Our own tests, which the paper does not claim", counted_as(OWN_TEST)),
+        section("not_checkable", "Not checkable", counted_as(NOT_CHECKABLE)),
+        section("reproduced", "Reproduced", counted_as(REPRODUCED) if full else None),
+        section("findings", "Also follows", Bullets(findings)),
+        section("recoveries", "Recovery on synthetic data, which reproduces nothing", *recoveries),
+        section("sources", "Sources", *result["credits"], *sources),
     )
 
 
-def overview_document(results: list[Result]) -> Document:
+def overview_document(results: Sequence[Entry]) -> Document:
     rows = []
     for result in results:
         claims = claims_of(result)
@@ -142,4 +141,5 @@ def overview_document(results: list[Result]) -> Document:
         "The claims are our choice, and one cause can show in several, so the counts do not rank the papers."
     )
     everything = [claim for result in results for claim in claims_of(result)]
-    return _document(f"Overview of {len(results)} studies", everything, [], ("", [Grid(headers, rows, (0, 1)), key]))
+    overview = section("studies", "", Grid(headers, rows, (0, 1)), key)
+    return _document(f"Overview of {len(results)} studies", everything, [], overview)

@@ -1,23 +1,22 @@
 """Whole curves as tables of plain numbers in SI, for a CSV file or a workbook."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fitboil.data.errors.stated import COMBINED
+from fitboil.report.document import Entry
+from fitboil.report.render.workbook import Rows
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Entry = Mapping[str, Any]
-Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]
 
 _UNITS = {"q": "W/m2", "dT": "K", "h": "W/m2K"}
 
 
 def point_rows(frame: "pd.DataFrame") -> Rows:
-    """Python's own types, with None for what is not known."""
+    """Return the cells as Python's own types, with None for what is not known."""
     columns = [column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()]
     return list(frame.columns), zip(*columns, strict=True)
 

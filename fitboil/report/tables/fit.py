@@ -13,10 +13,9 @@ from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.record import Record
 from fitboil.report.charts.measurements import standard_uncertainties
+from fitboil.report.document import Entry
 from fitboil.report.provenance import sentence
 from fitboil.report.render.workbook import Rows
-
-Entry = Mapping[str, Any]
 
 
 def header(name: str, quantity: Quantity | None) -> str:
@@ -34,7 +33,7 @@ def _cells(entry: Entry, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def rows_of(entries: Iterable[Entry]) -> Rows:
-    """Pieces of a result's JSON as a table. A nested key has its own column, and an interval has two."""
+    """Tabulate pieces of a result's JSON. A nested key has its own column, and an interval has two."""
     flat = [dict(_cells(entry)) for entry in entries]
     headers = list(dict.fromkeys(key for row in flat for key, value in row.items() if value is not None))
     return headers, [[row.get(key) for key in headers] for row in flat]
@@ -91,7 +90,7 @@ def _fitted_points(record: Record) -> dict[str, list[Any]]:
 
 
 def _properties(record: Record) -> Iterator[Entry]:
-    """The range of each over the fitted states. An uncertainty is known only for a library's value."""
+    """Yield the range of each over the fitted states. An uncertainty is known only for a library's value."""
     for _, table in layouts(record.table):
         for fluid, rows in fluids_of(table) if table.fluids else ():
             states = np.ones(1) if table.states is None else np.unique(table.states[rows])
@@ -109,7 +108,7 @@ def _properties(record: Record) -> Iterator[Entry]:
 
 
 def fit_sheets(records: Sequence[Record], results: Sequence[Entry]) -> dict[str, Rows]:
-    """`results` are the records' JSON forms."""
+    """Return the sheets of fits, given as `records` and as their JSON `results`."""
     constants = [
         (_group(result), name, constant) for result in results for name, constant in result["constants"].items()
     ]
