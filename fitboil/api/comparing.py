@@ -1,7 +1,6 @@
 """fitboil.compare, and its result."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -47,7 +46,7 @@ from fitboil.storage.measurements import restore_measurements, store_measurement
 from fitboil.version import RESULT_FORMAT
 
 # These concern one model. Any other warning concerns the data, and is said once.
-_OF_A_MODEL = ("out-of-range", "no-published-pair", "estimated-constant", "doubtful-constants")
+_OF_A_MODEL = ("out-of-range", "default-condition", "no-published-pair", "estimated-constant", "doubtful-constants")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +82,7 @@ class Comparison(JsonResult, kind="comparison"):
     def _sheets(self) -> dict[str, Rows]:
         return comparison_sheets([self._result], [self._campaign])
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+    def _csv(self) -> Rows:
         ranking = self._result["ranking"]
         return ["model", *ranking[0]["metrics"]], [(entry["model"], *entry["metrics"].values()) for entry in ranking]
 
@@ -103,11 +102,6 @@ class Comparisons(Result, list[Comparison], list_of="comparison"):
 
     def _sheets(self) -> dict[str, Rows]:
         return comparison_sheets(self.to_dict(), [own._campaign for own in self])
-
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-        return (*self[0].group, *self[0]._csv()[0]), [
-            (*own.group.values(), *row) for own in self for row in own._csv()[1]
-        ]
 
 
 @for_python
@@ -254,7 +248,7 @@ def _entry(assessed: Assessment, refit: bool, more: list[Notice]) -> dict[str, A
     """With the warnings that concern this model. The others are passed on."""
     log = assessed.log
     repeat(replace(log, warnings=[notice for notice in log.warnings if notice.code not in _OF_A_MODEL]))
-    own = [notice for notice in log.warnings if notice.code in (_OF_A_MODEL[:1] if refit else _OF_A_MODEL)]
+    own = [notice for notice in log.warnings if notice.code in (_OF_A_MODEL[:2] if refit else _OF_A_MODEL)]
     return assessed.entry | {"warnings": [notice.to_json() for notice in (*own, *more)]}
 
 

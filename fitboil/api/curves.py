@@ -1,7 +1,6 @@
 """fitboil.curves, and its result."""
 
 import json
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -38,6 +37,7 @@ from fitboil.report.document import Document
 from fitboil.report.documents.common import excluded_rows
 from fitboil.report.documents.curves import curves_document, verdict_on
 from fitboil.report.documents.design import design_json
+from fitboil.report.render.workbook import Rows
 from fitboil.report.tables import curves as curves_tables
 from fitboil.spec.model import load_model
 from fitboil.storage.logs import restore_log
@@ -110,10 +110,10 @@ class Curves(JsonResult, kind="curves"):
     def _trend(self) -> Plot:
         return curves_trend(self._result, self._points, self._campaign.table)
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+    def _csv(self) -> Rows:
         return curves_tables.points(self._result, self._points)
 
-    def _sheets(self) -> dict[str, tuple[Sequence[str], Iterable[Sequence[Any]]]]:
+    def _sheets(self) -> dict[str, Rows]:
         return {"Points": self._csv(), **curves_tables.summaries(self._result)}
 
 

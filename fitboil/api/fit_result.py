@@ -1,6 +1,6 @@
 """The result of a fit, and of separate fits to groups."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -18,7 +18,7 @@ from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.fit import fit_trend, plots_of, plots_of_groups
 from fitboil.report.document import Document
-from fitboil.report.documents.fit import fit_report, fit_summary, groups_overview
+from fitboil.report.documents.fit import fit_document, groups_overview
 from fitboil.report.render.workbook import Rows
 from fitboil.report.tables.fit import fit_sheets
 from fitboil.report.tables.fit_json import fit_dict
@@ -157,7 +157,7 @@ class Fit(_Predicting, kind="fit"):
         return cls(restore_fit(stored, version))
 
     def _documents(self, full: bool) -> list[Document]:
-        return [(fit_report if full else fit_summary)(self._record, self._constants)]
+        return [fit_document(self._record, self._constants, full)]
 
     def _plots(self) -> dict[str, Plot]:
         return plots_of(self._record, self._constants)
@@ -170,7 +170,7 @@ class Fit(_Predicting, kind="fit"):
         rows = [(name, *row) for name, row in zip(covariance.index, covariance.to_numpy().tolist(), strict=True)]
         return fit_sheets(self._records, [self.to_dict()]) | {"Covariance": (["constant", *covariance], rows)}
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+    def _csv(self) -> Rows:
         return _CSV, [
             (name, c.value, c.stderr, *(c.interval or (None, None)), c.varied, c.published)
             for name, c in self.constants.items()
@@ -192,7 +192,7 @@ class Fits(_Predicting, list[Fit], list_of="fit"):
         return [fit._record for fit in self]
 
     def _documents(self, full: bool) -> list[Document]:
-        overview = groups_overview([(fit._record, fit._constants) for fit in self], notes=not full)
+        overview = groups_overview([(fit._record, fit._constants) for fit in self], full)
         return [overview, *(fit._documents(full)[0] for fit in self if full)]
 
     def _plots(self) -> dict[str, Plot]:
@@ -203,6 +203,3 @@ class Fits(_Predicting, list[Fit], list_of="fit"):
 
     def _sheets(self) -> dict[str, Rows]:
         return fit_sheets(self._records, self.to_dict())
-
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-        return (*self[0].group, *_CSV), [(*fit.group.values(), *row) for fit in self for row in fit._csv()[1]]

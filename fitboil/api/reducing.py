@@ -1,6 +1,6 @@
 """fitboil.reduce, and its result."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +66,7 @@ class Reduction(Result, kind="reduction"):
     def _sheets(self) -> dict[str, Rows]:
         return {"Table": self._csv()} | reduction_sheets(self._reduced)
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+    def _csv(self) -> Rows:
         frame = self.to_frame()
         return list(frame.columns), frame_rows(frame)
 

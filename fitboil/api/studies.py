@@ -1,6 +1,5 @@
 """The results of building a project, and of checking a paper's claims."""
 
-from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -10,6 +9,7 @@ from fitboil.report.document import Document
 from fitboil.report.documents.claims import claims_of
 from fitboil.report.documents.project import project_document
 from fitboil.report.documents.study import overview_document, study_document, study_plot
+from fitboil.report.render.workbook import Rows
 
 
 class Build(JsonResult, kind="project"):
@@ -40,7 +40,7 @@ class Build(JsonResult, kind="project"):
     def _documents(self, full: bool) -> list[Document]:
         return [project_document(self._result, full)]
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+    def _csv(self) -> Rows:
         rows = [(n["step"], n["key"], n["value"], *(n["interval"] or (None, None))) for n in self.numbers]
         return ("step", "number", "value in SI", "low", "high"), rows
 
@@ -61,7 +61,7 @@ class Study(JsonResult, kind="study"):
         plot = study_plot(self._result)
         return {"claims": plot} if plot else {}
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+    def _csv(self) -> Rows:
         study = self._result["study"]
         rows = [
             (study, claim.id, claim.verdict, printed, computed, claim.unit, claim.title, label, claim.apart)
@@ -77,6 +77,3 @@ class Studies(Result, list[Study], list_of="study"):
 
     def _documents(self, full: bool) -> list[Document]:
         return [overview_document(self.to_dict()), *(study._documents(full)[0] for study in self)]
-
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-        return self[0]._csv()[0], [row for study in self for row in study._csv()[1]]

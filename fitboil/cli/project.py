@@ -2,7 +2,7 @@
 
 import click
 
-from fitboil.cli.output import deliver, json_flag
+from fitboil.cli.output import deliver, json_flag, verbose_flag
 from fitboil.cli.waiting import waiting
 
 NOT_REPRODUCED = 4
@@ -32,7 +32,8 @@ def init(folder: str, example: bool) -> None:
 @click.option("--check", is_flag=True, help="Recompute everything and write nothing. Exit 4 if results/ differs.")
 @click.option("--confined", is_flag=True, help="Read no file outside the folder, as for a stranger's project.")
 @json_flag
-def build(folder: str, check: bool, confined: bool, json: bool) -> int:
+@verbose_flag
+def build(folder: str, check: bool, confined: bool, json: bool, verbose: bool) -> int:
     """Run a project's whole analysis, and write its results.
 
     FOLDER holds a fitboil.toml. Only what has changed is redone.
@@ -45,5 +46,5 @@ def build(folder: str, check: bool, confined: bool, json: bool) -> int:
 
     with waiting():
         result = building.build(folder, check=check, confined=confined)
-    code = deliver(lambda: result, {"json": json}, [])
+    code = deliver(lambda: result, {"json": json, "verbose": verbose}, [])
     return NOT_REPRODUCED if result.reproduced is False else 0 if check else code

@@ -52,7 +52,7 @@ def test_a_ratio_of_critical_fluxes_counts_the_step_and_cancels_a_shared_error()
     assert ratio["interval"] == pytest.approx(students * [1 / 1.1, 1.1])
     assert (ratio["group"], ratio["differs"]) == ({"surface": "porous"}, True)
     assert ratio["value"] == pytest.approx(stats.gmean(tops["porous"]) / stats.gmean(tops["plain"]))
-    assert "Critical heat flux over that of plain" in str(result)
+    assert "Ratio of the critical heat flux to that of plain" in str(result)
     result.save("curves.xlsx")
     assert load_workbook("curves.xlsx")["Critical flux ratios"]["B2"].value == pytest.approx(ratio["value"])
 

@@ -14,7 +14,7 @@ import fitboil
 from fitboil.cli.commands import fitboil as group
 from fitboil.core.options.figures import PlotOptions
 
-WRITING = {"json", "output", "report", "plot", *PlotOptions.declared()}
+WRITING = {"json", "verbose", "output", "report", "plot", *PlotOptions.declared()}
 
 
 def test_help_has_examples_and_loads_nothing_numerical(cli):
