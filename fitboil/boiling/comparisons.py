@@ -11,7 +11,7 @@ from fitboil.boiling.regimes import CONVECTION, NUCLEATE
 from fitboil.boiling.summary import Entry, Summary
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
-from fitboil.core.notices import assume, warn
+from fitboil.core.notices import assume, warn, warned
 from fitboil.stats.components import Component
 from fitboil.stats.dunnett import simultaneous_level
 
@@ -70,7 +70,11 @@ def critical_ratios(summary: Summary, pairs: Pairs) -> list[Entry]:
             | {"value": float(np.exp(mean.centre)), **single, "simultaneous": joint, "basis": basis}
         )
     if lone := listing((entry["label"] for entry in entries if entry["basis"] == "steps"), 6):
-        assume(f"The ratio of critical fluxes of {lone} rests on one run of each, so it leaves out how runs differ.")
+        fact = f"The ratio of critical fluxes of {lone} rests on one run of each, so it leaves out how runs differ."
+        if warned("one-run"):
+            assume(fact)
+        else:
+            warn("one-run", fact, "Repeat the runs before claiming a small difference.")
     return entries
 
 

@@ -108,7 +108,8 @@ def _rewindable(path: PathLike, limit: int) -> IO[bytes]:
 
 def _unreadable(path: PathLike, error: Exception) -> FitboilError:
     cause = getattr(error, "strerror", None) or error
-    return FitboilError(f"Cannot read {path}: {cause}.", "Check the path, and close it in other programs.")
+    advice = "Close it in other programs." if isinstance(error, PermissionError) else "Check the path."
+    return FitboilError(f"Cannot read {path}: {cause}.", advice)
 
 
 def read_bytes(path: PathLike, limit: int = MAX_DATA_BYTES) -> bytes:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from fitboil.core.notices import assume
+from fitboil.core.notices import warn
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, STATE, WALL
 from fitboil.data.conditions import with_condition
 from fitboil.data.derived.curve import missing_column, with_curve
@@ -17,6 +17,8 @@ from fitboil.data.unread_columns import warn_of_passed_over
 from fitboil.fitting.constants import check_fluids
 from fitboil.fitting.formula import inputs_of, solved
 from fitboil.spec.model import Model
+
+DEFAULT_CONDITION = "default-condition"
 
 
 def usable_rows(
@@ -81,8 +83,10 @@ def _with_defaults(model: Model, table: Table, wanted: Sequence[str]) -> Table:
     for key, given in model.spec.defaults.items():
         if key == "material" and needs_wall and key not in table.labels and not table.is_faulty(key):
             table = with_condition(table, key, given, {}, "default")
-            assume(f"The wall is {given}, as none is given.", "State it with $conditions.", conditions="material=...")
+            fact = f"The wall is taken to be {given}, as none is given."
+            warn(DEFAULT_CONDITION, fact, "State it with $conditions.", conditions="material=NAME")
         elif key in wanted and key not in table.values:
             table = table.with_value(key, model.quantities[key].parse(given)[0], Origin("default", str(given)))
-            assume(f"{key} is {given}, as none is given.", "State it with $conditions.", conditions=f"{key}=...")
+            fact = f"{key} is taken to be {given}, as none is given."
+            warn(DEFAULT_CONDITION, fact, "State it with $conditions.", conditions=f"{key}=VALUE UNIT")
     return table

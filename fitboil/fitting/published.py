@@ -120,7 +120,8 @@ def _general_value(model: Model, table: Table, values: Mapping[str, Any], unfixe
     ]
     on_any_wall = matching_pairs(model, table, any_wall=True)
     if usual:
-        assume(f"No material is given, so {shown}, as published for {usual[0].fluid} on {usual[0].surface}.")
+        fact = f"No material is given, so {shown}, as published for {usual[0].fluid} on {usual[0].surface}."
+        warn("default-condition", fact, "State it with $conditions.", conditions="material=NAME")
     else:
         walls = dict.fromkeys(entry.surface for entry, rows in on_any_wall if rows.all())
         offered = f" There are pairs for {listing(walls)}." if walls else ""

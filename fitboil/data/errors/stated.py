@@ -30,7 +30,8 @@ def is_stated(header: str) -> bool:
 
 def note_gauge(name: str, unit: Unit | None) -> None:
     if unit and unit.is_gauge:
-        assume(f"{name} is a gauge pressure, so 101.325 kPa is added. Give it as absolute if the barometer differs.")
+        fact = f"{name} is a gauge pressure, so 101.325 kPa is added for the atmosphere."
+        warn("default-condition", fact, "Add your barometer's reading instead, and give it as absolute.")
 
 
 def column_origin(sheet: Sheet, column: Column, quantity: Quantity) -> Origin:
@@ -90,9 +91,9 @@ def _places(
             )
         elif _UNREAD.search(header):
             assume(
-                "Columns of errors are read only when named like u_q or u_dT.",
-                "Choose another with $columns.",
-                columns=True,
+                f"The column {brief(header)} is not used, since errors are read only under names like u_q or u_dT.",
+                "If it is the standard uncertainty of the flux, say, add $columns.",
+                columns=f"u_q={header}",
             )
     for key, place in columns.chosen.items():
         if key.startswith("u_") and key not in quantities and key[2:] in quantities:

@@ -13,6 +13,11 @@ from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.flux_limits import check_measured_flux
 
 _HOTTEST = 70
+_IF_TOO_HOT = {  # by the column that the superheat comes from
+    "T_wall": "Check whether the temperatures are in K or °C.",
+    "dT": "Check that the column is not the wall temperature.",
+    "h": "Check the units of q and h.",
+}
 
 
 def check_regime(campaign: Campaign, selected: bool) -> None:
@@ -24,8 +29,8 @@ def check_regime(campaign: Campaign, selected: bool) -> None:
     if (hot := table.values["dT"] > _HOTTEST).sum() > len(table) / 2:
         warn(
             "not-nucleate",
-            f"{counted(int(hot.sum()), 'superheat')} exceed {_HOTTEST} K, too high for nucleate boiling. Check that "
-            "the column is not the wall temperature, and whether temperatures are in K or °C.",
+            f"{counted(int(hot.sum()), 'superheat')} exceed {_HOTTEST} K, too high for nucleate boiling.",
+            next(advice for name, advice in _IF_TOO_HOT.items() if name in (*table.basis, "h")),
         )
     if not selected:
         check_nucleate(campaign)
@@ -45,7 +50,7 @@ def _check_subcooling(table: Table) -> None:
             saturation = supply(table, ["T_sat"]).values["T_sat"]
             check_temperature(table, "T_liquid", saturation)
     except FitboilError as error:
-        assume(error.message.prefixed("Subcooling is not checked. "))
+        assume("Subcooling is not checked.", error.message)
         return
     if (subcooling := np.nan_to_num(saturation - table.values["T_liquid"]).max()) > 1:
         warn(

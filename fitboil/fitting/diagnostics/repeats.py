@@ -78,13 +78,17 @@ def check_equal_scatter(campaign: Campaign, solution: Solution) -> None:
         )
 
 
-def note_repeats(campaign: Campaign, estimate: Estimate, level: float) -> None:
-    """Say what the intervals rest on, where that is little."""
+def note_repeats(campaign: Campaign, estimate: Estimate, level: float, compares: bool) -> None:
+    """Say what the intervals rest on, where that is little. If the fit `compares` groups, one run is a warning."""
     levels = estimate.sandwich.levels
     if not estimate.known or not campaign.levels:
         return
     if any(parameter.per for parameter in estimate.parameters) and all(part.name == SLOPE for part in levels):
-        assume("The intervals leave out how much a surface differs from itself when it is boiled again.")
+        fact = "The intervals leave out how much a surface differs from itself when it is boiled again."
+        if compares:
+            warn("one-run", fact, "Repeat the runs before claiming a small difference.")
+        else:
+            assume(fact)
     if (
         levels
         and campaign.fluid_columns
