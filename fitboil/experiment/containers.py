@@ -136,7 +136,8 @@ def _doubt_compound_names(roles: Roles, name: str) -> None:
     counts = {field: len({fields[field] for fields in parts}) for field in parts[0]}
     varying = [field for field, count in counts.items() if count > 1]
     unread_pressure = "p" in varying and not set(roles.varying("condition")) & set(STATE)
-    if unread_pressure or (role == "surface" and "surface" in counts and 1 < counts["surface"] < len(names)):
+    repeated_surfaces = role == "surface" and 1 < counts.get("surface", 0) < len(names)
+    if unread_pressure or repeated_surfaces or (role == "run" and {"run", "p"} <= set(varying)):
         held = listing("the pressure" if field == "p" else f"the {field}" for field in varying)
         roles.doubts[name] = Doubt(f"its names seem to hold {held}", (), split=pattern)
 

@@ -23,19 +23,19 @@ def give_default_roles(roles: Roles, options: GroupingOptions) -> None:
     others = [name for name in roles.open if not roles.word(name) and not is_bystander(title_of(table, name))]
     numbers = [name for name in others if name in table.values]
     geometry = [name for name in numbers if is_geometry(title_of(table, name))]
+    # A column that counts the runs under some other word is asked about later, and neither Ra nor a date replaces it.
+    counters = [name for name in others if name not in geometry and is_counting(table, name)]
+    counters = [name for name in counters if roles.is_held(name, [*roles.used, *containers])]
     for name in geometry:
-        _give_geometry_that_splits(roles, name, [*roles.used, *containers, *dates])
+        _give_geometry_that_splits(roles, name, [*roles.used, *containers, *dates, *counters])
     for name in (name for name in numbers if name not in (*geometry, *QUANTITIES)):
         _give_setting(roles, name, [*roles.used, *containers, *dates])
     give_container_roles(roles, containers, [table.find(typed) for typed in (*options.by, *options.per_columns)])
     for name in geometry:
         _give_geometry_that_names(roles, name, [table.find(typed) for typed in run_columns(table, options.runs)])
-    # A date names the runs only as a last resort. A column that counts them, under some other word, is asked about.
-    counts_runs = any(is_counting(table, name) and roles.is_held(name, roles.used) for name in others if dates)
     for name in dates:
-        roles.give(
-            name, "run" if not counts_runs and roles.tells_curves_apart(name, roles.used) else "ignore", "default"
-        )
+        names_runs = not counters and roles.tells_curves_apart(name, roles.used)
+        roles.give(name, "run" if names_runs else "ignore", "default")
     for name in roles.open:
         roles.give(name, "measured" if name in table.values else "ignore", "default")
 

@@ -43,11 +43,36 @@ def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> None:
     if not {"q", "dT"} <= campaign.table.values.keys():
         return
     columns = [column for column in campaign.table.design.columns if _is_candidate(campaign, column, inputs)]
+    if not _check_within_surfaces(campaign, columns):
+        _check_kinds_of_specimens(campaign, columns)
+
+
+def _check_kinds_of_specimens(campaign: Campaign, columns: list[Column]) -> None:
+    """Where each specimen is taken as a surface, a column of text may say which of them are pieces of one."""
+    specimens = [name for name in campaign.surface_columns if name in campaign.with_role("specimen")]
+    texts = [column for column in columns if column.role in UNUSED and column.name in campaign.table.labels]
+    for column in texts if specimens and not campaign.groups else []:
+        kinds = campaign.count([column.name])
+        if kinds == 1 or campaign.splits([column.name], specimens) or kinds == campaign.count(specimens):
+            continue
+        chance, _ = _difference(campaign, [], campaign.column_codes(column.name), _curve_offsets(campaign, []))
+        if chance < _SIGNIFICANT:
+            fact = f"Each {specimens[0]} is taken as a surface, but they differ with the unused column {column.title}."
+            advice = message(
+                "If those that share it are pieces of one surface, add $roles.", roles=f"{column.title}=surface"
+            )
+            warn("unused-column", fact, advice, *role_suggestions(column.title, ["ignore"]))
+            return
+
+
+def _check_within_surfaces(campaign: Campaign, columns: list[Column]) -> bool:
+    """Return whether a column was warned of."""
     levels = {column: codes for column in columns if (codes := _levels_within_groups(campaign, column)) is not None}
     if not levels:
-        return
-    offsets = _curve_offsets(campaign)
-    differences = {column: _difference(campaign, codes, offsets) for column, codes in levels.items()}
+        return False
+    surfaces = [*campaign.groups, *campaign.surface_columns]
+    offsets = _curve_offsets(campaign, surfaces)
+    differences = {column: _difference(campaign, surfaces, codes, offsets) for column, codes in levels.items()}
     repeated = [column for column, codes in levels.items() if _labels_repeats(campaign, column, codes)]
     column = min(repeated or levels, key=lambda column: differences[column][0])
     chance, span = differences[column]
@@ -56,16 +81,17 @@ def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> None:
     elif repeated:
         fact = "it tells apart curves that have the same labels otherwise"
     else:
-        return
+        return False
     names = campaign.table.labels[column.name].names if column.name in campaign.table.labels else []
     subject = f"The column {column.title}" + (f" ({listing(map(brief, names), 4)})" if names else "")
     if column.role == "condition":
         advice = message("To keep its values apart, add $wander.", wander=f"{column.title}=0")
         warn("unused-column", f"{subject} has values within {column.tolerance} taken as one, but {fact}.", advice)
-        return
+        return True
     use = "is not used" if column.role in UNUSED else f"is taken to name {column.role}s"
     roles = _likely_roles(campaign, column, differ, bool(repeated))
     warn("unused-column", f"{subject} {use}, but {fact}.", *role_suggestions(column.title, roles))
+    return True
 
 
 def _is_candidate(campaign: Campaign, column: Column, inputs: Collection[str]) -> bool:
@@ -93,12 +119,15 @@ def _levels_within_groups(campaign: Campaign, column: Column) -> Array | None:
     if column.name in table.values and column.role in UNUSED:
         options.append(steady_levels(table.values[column.name], tolerance_of(table, column.name, None)))
     constant = (codes for codes in options if codes is not None and (codes == codes[first_rows(curves)][curves]).all())
-    codes, pooled = next(constant, None), campaign.codes(_pooled_by(campaign))
+    codes, pooled = (
+        next(constant, None),
+        campaign.codes(_pooled_by(campaign, [*campaign.groups, *campaign.surface_columns])),
+    )
     return codes if codes is not None and crossed([pooled, codes], len(codes)).max() > pooled.max() else None
 
 
-def _pooled_by(campaign: Campaign) -> list[str]:
-    return [*campaign.groups, *campaign.surface_columns, *campaign.condition_columns, *campaign.with_role("direction")]
+def _pooled_by(campaign: Campaign, surfaces: list[str]) -> list[str]:
+    return [*surfaces, *campaign.condition_columns, *campaign.with_role("direction")]
 
 
 def _labels_repeats(campaign: Campaign, column: Column, codes: Array) -> bool:
@@ -109,7 +138,7 @@ def _labels_repeats(campaign: Campaign, column: Column, codes: Array) -> bool:
     return repeats_fluxes(np.log(campaign.table.values["q"]), labelled, codes)
 
 
-def _curve_offsets(campaign: Campaign) -> Array:
+def _curve_offsets(campaign: Campaign, surfaces: list[str]) -> Array:
     """Return how far each curve's ln dT lies from those that it is pooled with, or NaN where that cannot be said.
 
     The curves are compared over the upper half of the fluxes that all of them cover, where all are likeliest to boil.
@@ -117,7 +146,9 @@ def _curve_offsets(campaign: Campaign) -> Array:
     x, y = (np.log(campaign.table.values[name]) for name in ("q", "dT"))
     curves = [rows[x[rows].argsort()] for _, rows in campaign.curves.groups()]
     firsts = [rows[0] for rows in curves]
-    cells = crossed([campaign.codes(_pooled_by(campaign))[firsts], campaign.directions[firsts] == "down"], len(curves))
+    cells = crossed(
+        [campaign.codes(_pooled_by(campaign, surfaces))[firsts], campaign.directions[firsts] == "down"], len(curves)
+    )
     lows, highs = np.array([x[rows[[0, -1]]] for rows in curves]).T
     offsets = np.full(len(curves), np.nan)
     for cell in np.flatnonzero(np.bincount(cells) > 1):
@@ -130,7 +161,7 @@ def _curve_offsets(campaign: Campaign) -> Array:
     return offsets
 
 
-def _difference(campaign: Campaign, codes: Array, offsets: Array) -> tuple[float, float]:
+def _difference(campaign: Campaign, within: list[str], codes: Array, offsets: Array) -> tuple[float, float]:
     """Return the p-value of a one-way analysis of variance within each surface, and the largest difference in ln dT.
 
     Its observations are whole specimens if the column is constant on each, and otherwise runs.
@@ -138,8 +169,7 @@ def _difference(campaign: Campaign, codes: Array, offsets: Array) -> tuple[float
     rows = first_rows(campaign.curves.codes)[np.isfinite(offsets)]
     if not len(rows):
         return 1.0, 0.0
-    fluid = campaign.fluid_columns
-    surfaces = crossed([campaign.codes([*campaign.groups, *campaign.surface_columns, *fluid])[rows]], len(rows))
+    surfaces = crossed([campaign.codes([*within, *campaign.fluid_columns])[rows]], len(rows))
     cells = crossed([surfaces, codes[rows]], len(rows))
     units = crossed([cells, campaign.specimens.codes[rows]], len(rows))
     if units.max() > crossed([surfaces, campaign.specimens.codes[rows]], len(rows)).max():
@@ -151,9 +181,9 @@ def _difference(campaign: Campaign, codes: Array, offsets: Array) -> tuple[float
     between_dof, within_dof = int(cells.max() - surfaces.max()), len(values) - int(cells.max()) - 1 + _USUAL_DOF
     if not between_dof:
         return 1.0, 0.0
-    within = (np.sum((values - by_cell) ** 2) + _USUAL_DOF * _USUAL_SCATTER**2) / within_dof
+    scatter = (np.sum((values - by_cell) ** 2) + _USUAL_DOF * _USUAL_SCATTER**2) / within_dof
     span = max(np.ptp(effects[surfaces == surface]) for surface in range(surfaces.max() + 1))
-    return f_tail(float(effects @ effects / between_dof / within), between_dof, within_dof), float(span)
+    return f_tail(float(effects @ effects / between_dof / scatter), between_dof, within_dof), float(span)
 
 
 def _means(values: Array, codes: Array) -> Array:

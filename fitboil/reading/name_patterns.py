@@ -9,6 +9,7 @@ import numpy as np
 
 from fitboil.core.errors import FitboilError, brief, listing, located
 from fitboil.core.files import plain
+from fitboil.core.quantities import QUANTITIES
 from fitboil.reading.sheet import Sheet
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
@@ -23,7 +24,9 @@ def split_name(pattern: str, name: str) -> dict[str, str] | None:
             f"a pattern needs 1 to {_MOST_FIELDS} different fields.", "Write it like {surface}_run{run}."
         )
     # The first field takes all that it can, so that '{surface}_{run}' allows a surface called 'fin_2mm'.
-    expression = "([^/]+)".join(re.escape(text.replace("\\", "/")) for text in texts)
+    groups = [r"(\d[^/]*)" if field in QUANTITIES else "([^/]+)" for field in fields]
+    literals = [re.escape(text.replace("\\", "/")) for text in texts]
+    expression = "".join(text + group for text, group in zip(literals, [*groups, ""], strict=True))
     path = name.replace("\\", "/")[-300:]
     tails = ("/".join(whole.split("/")[-pattern.count("/") - 1 :]) for whole in (os.path.splitext(path)[0], path))
     matches = [re.fullmatch(expression, tail, re.IGNORECASE) for tail in tails]

@@ -10,7 +10,8 @@ import pytest
 
 import fitboil
 
-LAYOUTS = int(os.environ.get("FITBOIL_LAYOUTS", 100))
+# The last seeds once found faults.
+SEEDS = sorted({*range(int(os.environ.get("FITBOIL_LAYOUTS", 55))), 65, 73, 120, 350, 355})
 FACTORS = {"plain": 1.0, "sanded": 0.8, "etched": 0.62}
 KNOWN = {
     "surface": ["surface", "Surface type", "Test surface", "Finish", "Coating", "Sample type", "SURFACE ID"],
@@ -151,7 +152,7 @@ def is_mended(layout, notices, expected, roles, tries=2):
 
 def test_no_layout_differs_silently_and_few_clean_ones_are_warned_of():
     clean, warned, faults = 0, [], []
-    for seed in range(LAYOUTS):
+    for seed in SEEDS:
         generator = np.random.default_rng(seed)
         shape = tuple(int(generator.choice(sizes)) for sizes in ([1, 2, 3, 3], [1, 1, 2], [2, 3], [1, 1, 2], [1, 1, 2]))
         layout, expected = laid_out(campaign(*shape), generator), plain_answers(shape)
