@@ -1,64 +1,41 @@
-"""fitboil.load and fitboil.load_dataset."""
+"""fitboil.load, fitboil.load_model and fitboil.load_dataset."""
 
 import os
 import pkgutil
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import msgspec
-
 from fitboil.api.result import KINDS, LISTS, Result
-from fitboil.core.errors import FitboilError, brief, located, suggestion
-from fitboil.core.files import PathLike, decode, read_bytes
+from fitboil.core.errors import FitboilError, brief, suggestion
+from fitboil.core.files import PathLike
 from fitboil.core.notices import collecting
 from fitboil.core.options import ReadOptions
 from fitboil.experiment.loading import read_table
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
 from fitboil.report.provenance import credit_of
-from fitboil.version import RESULT_FORMAT
+from fitboil.spec.model import Model
+from fitboil.storage.saved import open_model, opened
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ERRORS_OF_DAMAGE = (
-    msgspec.MsgspecError,
-    AssertionError,
-    AttributeError,
-    LookupError,
-    RecursionError,
-    StopIteration,
-    TypeError,
-    ValueError,
-)
 
-
-def is_saved(path: PathLike) -> bool:
-    return os.fspath(path).lower().endswith(".json")
+def load_model(model: PathLike | Model | Result) -> Model:
+    """Load a correlation by its built-in name or the path of its TOML file, or make one of a fit, saved or not."""
+    return open_model(model)
 
 
 def load(path: PathLike) -> Any:
     """Load a result that this release or an earlier one saved as .json. Loading never runs code."""
-    content = read_bytes(path)
-    with located(os.fspath(path)):
-        try:
-            saved = msgspec.json.decode(decode(content)[0], type=dict[str, Any] | list[dict[str, Any]])
-            if not isinstance(saved, list):
-                return _result(saved)
-            results = [_result(entry) for entry in saved]
-            (kind,) = {entry["kind"] for entry in saved}
-            return LISTS[kind](results)
-        except _ERRORS_OF_DAMAGE as error:
-            raise FitboilError(
-                f"this is not a result saved by fitboil, or it is damaged ({brief(error)}).", "Save it again with -o."
-            ) from None
+    with opened(path) as saved:
+        if not isinstance(saved, list):
+            return _result(saved)
+        results = [_result(entry) for entry in saved]
+        (kind,) = {entry["kind"] for entry in saved}
+        return LISTS[kind](results)
 
 
 def _result(saved: dict[str, Any]) -> Result:
-    if str(saved["format"]) not in map(str, range(1, RESULT_FORMAT + 1)):
-        raise FitboilError(
-            f"it has format {brief(saved['format'])}, and this fitboil reads formats up to {RESULT_FORMAT}.",
-            "Upgrade fitboil.",
-        )
     kind, stored = saved["kind"], saved.pop("stored", None)
     for module in pkgutil.iter_modules([os.path.dirname(__file__)]):
         if kind not in KINDS:  # each kind of result enters itself there, when its module is imported

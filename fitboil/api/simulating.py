@@ -21,7 +21,8 @@ from fitboil.prediction.outcome import Predicted
 from fitboil.prediction.published import from_published
 from fitboil.reading.sheet import MAX_ROWS
 from fitboil.report.render.csv_file import csv_text, frame_rows
-from fitboil.spec.model import Model, load_model
+from fitboil.spec.model import Model
+from fitboil.storage.saved import open_model
 
 _USUAL_FLUXES = "20..200 kW/m2"
 
@@ -51,7 +52,7 @@ def simulate(
     It is repeated for each of the `runs`. `scatter` and `run_scatter` act on what the model predicts; `random` and
     `systematic` on the recorded values, with each systematic error drawn once.
     """
-    options, loaded = SimulateOptions.of(locals()), load_model(model)
+    options, loaded = SimulateOptions.of(locals()), open_model(model)
     with collecting() as log:
         frame = synthetic(loaded, design(loaded, data, options), options)
     for notice in log.warnings:
@@ -62,7 +63,7 @@ def simulate(
 
 def simulated(model: str, data: str | None, options: SimulateOptions) -> tuple[pd.DataFrame, str, list[str]]:
     """Simulate for the command line. Return the frame, its CSV with units in the headers, and the notices."""
-    loaded = load_model(model)
+    loaded = open_model(model)
     with collecting() as log:
         frame = synthetic(loaded, design(loaded, data, options), options)
     units = {name: quantity.si for name, quantity in loaded.quantities.items() if quantity.si != "1"}

@@ -90,6 +90,8 @@ def own_data_notices(model: Model, table: Table) -> list[Notice]:
     """Return a warning for each dataset among the rows that the model was made from, known by the source it cites."""
     sources = {table.parts[code].about.get("source") for code in np.unique(table.part_codes)}
     fact = "It was developed on the {} data or on others from that laboratory, which flatters its rank here."
+    if model.spec.fitted_to == table.name:
+        return [Notice("own-data", message(f"It was fitted to {table.name}, which flatters its rank on those rows."))]
     return [
         Notice("own-data", message(fact.format(name)))
         for name in model.spec.made_from

@@ -65,6 +65,7 @@ class Spec(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     not_for: list[str] = []
     made_for: list[str] = []
     made_from: list[str] = []  # bundled datasets that it was developed on, or that come from the same experiments
+    fitted_to: str = ""  # the data that fitboil fitted its constants to
     inputs: dict[str, str] = {}
     aliases: dict[str, list[str]] = {}  # other headers of the inputs
     units: dict[str, str] = {}
@@ -95,6 +96,11 @@ class Model:
     @property
     def predicts(self) -> str:
         return self.spec.predicts
+
+    @property
+    def is_published(self) -> bool:
+        """Whether its constants are from a source that it cites, and so are neither starting guesses nor a fit's."""
+        return bool(self.spec.source) and not self.spec.fitted_to
 
     @property
     def notes(self) -> str:
