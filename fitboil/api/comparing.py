@@ -1,5 +1,6 @@
 """fitboil.compare, and its result."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from fitboil.core.errors import FitboilError, located
 from fitboil.core.files import PathLike
 from fitboil.core.notices import Log, Notice, assume, collecting, repeat, warn
 from fitboil.core.options import CompareOptions, Given
+from fitboil.core.options.declare import items_of
 from fitboil.core.options.wording import for_python
 from fitboil.core.parallel import run_each
 from fitboil.core.quantities import CURVE
@@ -41,8 +43,9 @@ from fitboil.report.documents.design import design_json
 from fitboil.report.render.workbook import Rows
 from fitboil.report.tables.fit import comparison_sheets
 from fitboil.spec.catalogue import built_in
-from fitboil.spec.model import Model, load_model
+from fitboil.spec.model import Model
 from fitboil.storage.measurements import restore_measurements, store_measurements
+from fitboil.storage.saved import open_model
 from fitboil.version import RESULT_FORMAT
 
 # These concern one model. Any other warning concerns the data, and is said once.
@@ -113,7 +116,7 @@ class Comparisons(Result, list[Comparison], list_of="comparison"):
 def compare(
     data: Any,
     *,
-    models: list[PathLike] | str | None = None,
+    models: Sequence[PathLike | Model | Result] | str | None = None,
     refit: bool = False,
     leave_out: str | None = None,
     runs: list[str] | str | None = None,
@@ -139,7 +142,7 @@ def compare(
     """Rank correlations by their mean absolute error on measured data.
 
     Args:
-        models: Names or paths of specs; by default, all that are built in.
+        models: Names, paths of specs, or fits; by default, all that are built in.
         refit: Refit each, and rank by its error on points that were left out. Otherwise published constants are used.
         leave_out: "pressure", "surface" or "flux": with `refit`, what is left out in turn. For "flux" that is the
             lowest third of every curve, and then the highest.
@@ -150,11 +153,17 @@ def compare(
     Returns:
         A comparison, or with `by` a list of them.
     """
-    return compare_with(data, CompareOptions.of(locals()))
+    arguments = dict(locals())
+    loaded = [open_model(each) for each in items_of(models) if not isinstance(each, str | os.PathLike)]
+    arguments["models"] = [each for each in items_of(models) if isinstance(each, str | os.PathLike)]
+    return compare_with(data, CompareOptions.of(arguments), loaded)
 
 
-def compare_with(data: Any, options: CompareOptions) -> Comparison | Comparisons:
-    models = [load_model(name) for name in options.models or built_in("correlations")]
+def compare_with(data: Any, options: CompareOptions, loaded: Sequence[Model] = ()) -> Comparison | Comparisons:
+    models = [*map(open_model, options.models), *loaded] or list(map(open_model, built_in("correlations")))
+    if len({model.name for model in models}) < len({model.text for model in models}):
+        raise FitboilError("Two of these models have the same name.", "Save each in a file, under a name of its own.")
+    options = replace(options, models=[*options.models, *(model.origin for model in loaded)])
     with collecting() as log:
         table, candidates = _read(data, options, models)
         groups = split_by(table, options.by)

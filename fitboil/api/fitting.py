@@ -16,7 +16,8 @@ from fitboil.core.parallel import run_each
 from fitboil.data.selection import Group, split_by
 from fitboil.fitting.record import Record
 from fitboil.fitting.workflow import OVERLAP, fit_table
-from fitboil.spec.model import Model, load_model
+from fitboil.spec.model import Model
+from fitboil.storage.saved import open_model
 
 
 @for_python
@@ -121,7 +122,7 @@ def fit(
 
 
 def fit_with(given: PathLike | Model, data: Any, options: FitOptions) -> Fit | Fits:
-    model = load_model(given)
+    model = open_model(given)
     with collecting() as log:
         found = measured(data, options, model.inputs, "curve" if model.is_boiling else "no curve")
         groups = split_by(found.table, options.by)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from fitboil.api.loading import is_saved, load
+from fitboil.api.loading import load
 from fitboil.api.result import Result
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import is_file
@@ -14,6 +14,7 @@ from fitboil.core.quantities import Quantity
 from fitboil.data.table import Table
 from fitboil.experiment.loading import Need, read_table
 from fitboil.reading.sources import as_list
+from fitboil.storage.saved import is_saved
 
 if TYPE_CHECKING:
     from fitboil.rigs.spec import Rig

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fitboil.api.loading import is_saved, load
+from fitboil.api.loading import load
 from fitboil.api.result import Result
 from fitboil.core.errors import FitboilError, FitboilWarning
 from fitboil.core.files import PathLike
@@ -21,7 +21,8 @@ from fitboil.report.document import Document
 from fitboil.report.documents import common
 from fitboil.report.documents.prediction import PredictionReport
 from fitboil.report.render.workbook import Rows
-from fitboil.spec.model import Model, load_model
+from fitboil.spec.model import Model
+from fitboil.storage.saved import is_saved, open_model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +115,7 @@ def prediction(model: Any, data: Any, options: PredictOptions) -> Prediction:
     source = load(model) if isinstance(model, str | os.PathLike) and is_saved(model) else model
     with collecting() as log:
         if not isinstance(source, Result):
-            loaded = load_model(source)
+            loaded = open_model(source)
             return Prediction(PredictionReport(loaded, [from_published(loaded, data, options)], log))
         if not (records := getattr(source, "_records", None)):
             raise FitboilError(

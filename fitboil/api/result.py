@@ -24,6 +24,7 @@ from fitboil.report.render.html import as_html
 from fitboil.report.render.latex import as_latex
 from fitboil.report.render.text import as_markdown, as_text
 from fitboil.report.render.workbook import Rows, workbook_bytes
+from fitboil.storage.saved import law_of
 from fitboil.version import RESULT_FORMAT, __version__
 
 TABLES = {".md": "markdown", ".tex": "latex", ".csv": "csv"}
@@ -48,7 +49,7 @@ def input_paths(data: Any, *others: PathLike | None) -> list[str]:
 
 
 def check_ending(path: PathLike) -> None:
-    endings = [".json", ".html", ".xlsx", *TABLES, *PICTURES]
+    endings = [".json", ".html", ".xlsx", ".toml", *TABLES, *PICTURES]
     if os.path.splitext(path)[1].lower() not in (*endings, ".htm", ""):
         raise FitboilError(f"Cannot tell what to write to {path}.", f"End it in {listing(endings, last='or')}.")
 
@@ -197,6 +198,8 @@ class Result(ABC):
             charting.in_workbook = True
             charts = {name: charting.of(plot) for name, plot in self._plots().items()}
             return workbook_bytes(self._documents(full=True), self._sheets(), charts, charting.options)
+        if suffix == ".toml":
+            return law_of(getattr(self, "_records", [])).encode(errors="replace")
         if suffix in TABLES:
             return (csv_bytes if suffix == ".csv" else str.encode)(self.table(TABLES[suffix]))
         check_ending(path)
@@ -236,7 +239,7 @@ class Result(ABC):
 
         Args:
             path: .json to load again; .html for the report; .xlsx for a workbook of the tables and of the data behind
-                each plot; .md, .tex or .csv for tables; .png, .svg or .pdf for a plot.
+                each plot; .md, .tex or .csv for tables; .png, .svg or .pdf for a plot; .toml for a fitted law.
             plot: The kind of plot.
             The other arguments are those of `plot`. They shape the report's plots and the workbook too.
         """

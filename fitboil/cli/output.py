@@ -18,7 +18,7 @@ NOT_CONVERGED = 3
 Command = Callable[..., Any]
 json_flag = click.option("--json", is_flag=True, help="Print JSON, in SI, and nothing else.")
 
-_OUTPUT_HELP = "Save by ending: .json to load again; .html; .xlsx; tables as .md, .tex or .csv; .png, .svg or .pdf."
+_OUTPUT_HELP = "Save by ending: .json to load again; .html; .xlsx; .md, .tex or .csv; .png, .svg or .pdf; .toml, a law."
 _REPORT_HELP = "Write the report: .html, or its tables as .md or .tex."
 _STYLES = {r"(?m)^Verdict:.*": "bold", r"(?m)^  !": "bold yellow", r"(?m)^[A-Z][\w (*)]{2,22}:$": "bold"}
 

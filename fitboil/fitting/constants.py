@@ -112,7 +112,7 @@ def check_fluids(model: Model, table: Table) -> None:
         if spec.made_for and not keys & fluid_keys(*spec.made_for):
             warn(
                 "out-of-range",
-                f"The published constants of {model.name} are for {listing(spec.made_for)}, not {fluid.name}.",
+                f"The constants of {model.name} are for {listing(spec.made_for)}, not {fluid.name}.",
             )
 
 
@@ -138,8 +138,11 @@ def _estimated(model: Model, name: str, fluid: str, table: Table) -> Array:
     text = model.constants[name].otherwise or "unknown"
     supplied = None if text == "unknown" else supply_quietly(table, names(parse(text)))
     if supplied is None or not set(names(parse(text))) <= set(supplied.values):
+        kind = "published" if model.is_published else "value of"
         raise FitboilError(
-            f"{model.name} has no published {name} for {fluid}.", "Fit it, or give it with $fix.", fix=f"{name}=VALUE"
+            f"{model.name} has no {kind} {name} for {fluid}.",
+            "Fit it, or give it with $fix.",
+            fix=f"{name}=VALUE",
         )
     values = np.broadcast_to(evaluate(parse(text), supplied.values), len(table))
     shown = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (values.min(), values.max())))

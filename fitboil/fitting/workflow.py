@@ -139,6 +139,8 @@ def used_names(table: Table, inputs: Sequence[str], campaign: Campaign | None = 
 
 def _as_published(model: Model, setup: Setup, on: str) -> tuple[dict[str, float], Metrics | None]:
     """The published constants and their errors, for comparison. Their own warnings do not concern the refit."""
+    if not model.is_published:
+        return {}, None
     table, parameters = setup.table, setup.parameters
     with collecting():
         try:

@@ -35,6 +35,9 @@ def form_error_for(record: Record, options: PredictOptions) -> bool:
 def published_band_applies(model: Model, options: PredictOptions) -> bool:
     wanted = model.is_boiling and options.form_error != "none"
     _check_request(model, options, wanted)
+    if wanted and model.spec.fitted_to:
+        assume("There is no band, since a spec keeps no uncertainty.", "Predict from the fit, saved as .json.")
+        return False
     if wanted and (options.fix or model.spec.caution):
         assume("There is no prediction band, since the bundled experiments say nothing of these constants.")
         return False

@@ -70,7 +70,8 @@ def _as_published(model: Model, table: Table, on: str, entry: dict[str, Any]) ->
     table = _all_rows(table, usable_rows(model, table, [model.predicts], {}, [], [on]))
     values = published_values(model, table, {})
     scores = _scores(predictions(model, table, values, on), table.values[on])
-    return table, entry | scores | {"published": scores["metrics"], "constants": by_group(table, values)}
+    published = scores["metrics"] if model.is_published else None
+    return table, entry | scores | {"published": published, "constants": by_group(table, values)}
 
 
 def _scores(predicted: Array, measured: Array) -> dict[str, Any]:

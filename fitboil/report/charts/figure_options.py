@@ -13,7 +13,8 @@ from fitboil.core.errors import FitboilError, brief, listing, located
 from fitboil.core.options.declare import items_of
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
 from fitboil.core.units import NO_DIMENSIONS, Unit, parse_unit, split_number
-from fitboil.spec.model import Model, load_model
+from fitboil.spec.model import Model
+from fitboil.storage.saved import open_model
 
 MM = 1 / 25.4  # in inches, which is how matplotlib measures
 COLUMN_WIDTHS = {"single": 90 * MM, "double": 190 * MM}  # Elsevier's, from its artwork instructions
@@ -90,7 +91,7 @@ def _models(given: Any) -> tuple[Model, ...]:
         several = isinstance(item, str) and not os.path.isfile(item)
         named += [word.strip() for word in item.split(",") if word.strip()] if several else [item]
     with located("$overlay", overlay=True):
-        models = {model.text: model for model in map(load_model, named)}
+        models = {model.text: model for model in map(open_model, named)}
     return tuple(models.values())
 
 

@@ -11,6 +11,7 @@ from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.messages import facts, message
 from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
+from fitboil.core.units import find_unit
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.checks import check_range
@@ -67,7 +68,8 @@ def overlaid(
         notes += [f"For {title}: {note}" for note in facts(log.assumed)]
         said = [*(notice.message for notice in log.warnings), *log.assumed]
         warnings += [text.prefixed(message("$overlay: ", overlay=model.name)) for text in said]
-    published = listing(_short_title(model, correlations) for model, refitted in correlations.items() if not refitted)
+    unchanged = [model for model, refitted in correlations.items() if model.is_published and not refitted]
+    published = listing(_short_title(model, correlations) for model in unchanged)
     caption = " ".join([f"Published constants are used for {published}."] * bool(published) + notes)
     return Overlay(_series(found, x, y), caption, warnings)
 
@@ -99,6 +101,12 @@ def _constants(model: Model, table: Table, refitted: Mapping[str, float]) -> dic
 def _supplied(model: Model, table: Table, refitted: Mapping[str, float]) -> Table:
     if not model.is_boiling and model.predicts != "q_chf":
         raise FitboilError(f"it predicts {model.predicts}, which a boiling curve does not show.", "Leave it out.")
+    for name, quantity in model.inputs.items():  # a column that was read under its header, and not as this input
+        column = next(filter(None, map(table.find, [name, *model.spec.aliases.get(name, ())])), name)
+        if name not in table.values and column in table.entered:
+            unit, values = find_unit(table.entered[column] or "1"), table.values[column]
+            if unit and quantity.suits(unit) and (table.entered[column] or quantity.bare.is_si):
+                table = table.with_value(name, values, table.origins[column])
     known = {*table.values, *model.measurable, *model.spec.defaults, *QUANTITIES}
     if unread := [name for name in model.inputs if name not in known]:
         raise FitboilError(

@@ -33,22 +33,22 @@ def _references(result: Result) -> Grid | None:
 
 def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
     ranking, refit = result["ranking"], result["refit"]
+    beside = refit and any(entry["published"] for entry in ranking)
     rows = [
         [
             entry["model"] + ("*" if entry["warnings"] else ""),
             *error_cells(entry["metrics"]),
             *(f"{entry['metrics'][f'within_{limit}']:.0%}" for limit in (20, 30, 40)),
         ]
-        + ([percent(entry["published"]["mean_abs_error"]) if entry["published"] else ""] if refit else [])
+        + ([percent(entry["published"]["mean_abs_error"]) if entry["published"] else ""] if beside else [])
         for entry in ranking
     ]
     how = f"Errors in {result['errors_on']}, (predicted − measured) / measured, "
     left_out = f"whole runs ({result['runs']})" if result["runs"] else "points"
     left_out = _LEFT_OUT.get(result.get("leave_out") or "", left_out)
-    how += (
-        f"on {left_out} left out of each refit, in {result['folds']} folds." if refit else "with published constants."
-    )
-    headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if refit else [])]
+    kind = "published" if all(entry["published"] for entry in ranking) else "given"
+    how += f"on {left_out} left out of each refit, in {result['folds']} folds." if refit else f"with {kind} constants."
+    headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if beside else [])]
     constants = [
         [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
         for entry in ranking
@@ -84,7 +84,7 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
             ),
             (
                 "Constants",
-                [Grid(["Model", "Refitted to all points" if refit else "As published"], constants, (0, 1))]
+                [Grid(["Model", "Refitted to all points" if refit else f"As {kind}"], constants, (0, 1))]
                 if full
                 else [],
             ),

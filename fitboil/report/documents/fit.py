@@ -5,6 +5,7 @@ from collections import Counter
 from fitboil.core.errors import counted
 from fitboil.core.messages import facts
 from fitboil.data import selection
+from fitboil.fitting.law import fitted_forms, points_of
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
 from fitboil.report import provenance
@@ -28,10 +29,8 @@ def group_text(record: Record) -> str:
 
 def _title(record: Record, long: bool = False) -> str:
     model, group, table = record.model, group_text(record), record.table
-    name, synthetic = (long and model.spec.title) or model.name, table.synthetic_rows
-    points = counted(len(table), "synthetic point" if synthetic == len(table) else "point")
-    some = f" ({synthetic:,} synthetic)" if 0 < synthetic < len(table) else ""
-    return f"{name}, fitted to {points}{some} of {table.name}{group and ', '}{group}"
+    name = (long and model.spec.title) or model.name
+    return f"{name}, fitted to {points_of(table)} of {table.name}{group and ', '}{group}"
 
 
 def _sources(records: list[Record], full: bool) -> dict[str, str]:
@@ -209,7 +208,7 @@ def fit_summary(record: Record, constants: Constants) -> Document:
 
 def fit_report(record: Record, constants: Constants) -> Document:
     log, model, table, plots = record.log, record.model, record.table, plots_of(record, constants)
-    budget = plots.pop("budget", None)
+    budget, fitted = plots.pop("budget", None), fitted_forms(record)
     units = ", ".join(f"{name} in {unit.text}" for name, unit in model.native.items())
     return Document(
         _title(record, long=True),
@@ -220,6 +219,8 @@ def fit_report(record: Record, constants: Constants) -> Document:
                 "Equation",
                 [
                     common.equations(model.forms),
+                    "With the fitted constants:" if fitted else None,
+                    common.equations(fitted) if fitted else None,
                     f"All in SI{units and ', except '}{units}.",
                     model.spec.source and f"Source: {model.spec.source}.",
                 ],
