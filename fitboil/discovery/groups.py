@@ -1,0 +1,221 @@
+"""The dimensionless groups that a law may use: the field's usual ones, and the user's columns over a fluid's scale."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, counted, listing
+from fitboil.core.notices import assume, collecting, warn
+from fitboil.core.quantities import QUANTITIES
+from fitboil.core.units import TEMPERATURE, find_unit
+from fitboil.data.derived.properties import supply, supply_quietly
+from fitboil.data.derived.state import state_names
+from fitboil.data.errors.stated import is_stated
+from fitboil.data.table import Table
+from fitboil.experiment.structure import Campaign
+from fitboil.reading.headers import recognised, split_bracket, unit_for
+from fitboil.spec.evaluation import evaluate
+from fitboil.spec.expression import FUNCTIONS, names, parse
+
+MOST_COLUMNS = 12  # each one more doubles the search
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str  # a standard quantity, or the user's column
+    symbol: str  # as the equation writes it
+    kind: Literal["response", "flux", "fluid", "wall", "geometry"]
+    meaning: str
+    definition: str = ""  # of a symbol that is a name
+    input: str = ""  # what the spec calls the user's column
+    unit: str = ""  # of that column, in SI
+
+    @property
+    def expression(self) -> str:
+        return self.definition or self.symbol
+
+    @property
+    def factor(self) -> str:
+        """The symbol, ready to be raised to a power."""
+        return f"({self.symbol})" if " " in self.symbol else self.symbol
+
+    @property
+    def needs(self) -> list[str]:
+        return names(parse(self.expression))
+
+    def logarithm(self, table: Table) -> Array:
+        return np.log(evaluate(parse(self.expression), table.values))
+
+
+NUSSELT = Group("h", "Nu", "response", "Nusselt number", "h * L_c / k_l")
+REYNOLDS = Group(
+    "q", "Re", "flux", "Reynolds number of the vapour's velocity", "q * L_c * rho_l / (h_fg * rho_v * mu_l)"
+)
+ZUBER = "pi / 24 * h_fg * sqrt(rho_v) * (sigma * g * (rho_l - rho_v))**0.25"
+CRITICAL = Group("q_chf", "R_chf", "response", "critical heat flux over Zuber's", f"q_chf / ({ZUBER})")
+# Of laws that predict exactly alike, that with the earlier of these is taken.
+USUAL = (
+    Group("Pr_l", "Pr_l", "fluid", "liquid Prandtl number"),
+    Group("p_red", "p_red", "fluid", "reduced pressure"),
+    Group("k_w", "k_w / k_l", "wall", "ratio of wall and liquid conductivities"),
+    Group("rho_v", "rho_v / rho_l", "fluid", "ratio of vapour and liquid densities"),
+)
+# What makes a column in each SI unit dimensionless. A flux has no entry, since it would be a result of the boiling.
+_SCALINGS = {
+    "1": "", "rad": "", "m": " / L_c", "m^2": " / L_c**2", "m^3": " / L_c**3", "m^-1": " * L_c", "m^-2": " * L_c**2",
+    "W/m/K": " / k_l", "m^-3 kg": " / rho_l", "K": " * cp_l / h_fg",
+}  # fmt: skip
+_RESERVED = {*QUANTITIES, *FUNCTIONS, "pi", "ln", "C", "Nu", "Re", "R_chf"}
+
+
+def with_properties(table: Table, needed: Sequence[str]) -> Table:
+    """Return the table with these properties, and without any fluid that lacks them while others have them."""
+    table = table.complete_in(state_names(table)).check_not_empty()
+    lacking = {}
+    for fluid, rows in table.labels["fluid"].groups() if "fluid" in table.labels else ():
+        try:
+            with collecting():
+                supply(table.take(rows), needed)
+        except FitboilError as error:
+            lacking[fluid] = error.message
+    if lacking and len(lacking) < len(table.labels["fluid"].names):
+        for fluid, cause in lacking.items():
+            warn("left-out", cause.prefixed(f"The rows of {fluid} are left out. "))
+            table = table.without(table.labels["fluid"].cells == fluid, f"the properties of {fluid} are not known")
+    return supply(table, needed)
+
+
+def column_groups(
+    campaign: Campaign, using: Sequence[str] | None, on_curves: bool
+) -> tuple[list[Group], dict[str, str]]:
+    """Return a group for each of the user's columns that can make one, and why each other column cannot."""
+    table, groups, left_out = campaign.table, list[Group](), {}
+    if using is None:
+        columns = [name for name in table.entered if name == "Ra" or name not in QUANTITIES]
+        left_out = _unread_headers(table)
+    else:
+        standard = [group.name for group in (REYNOLDS, *USUAL)]
+        columns = list(dict.fromkeys(_column_named(table, typed) for typed in using if typed not in standard))
+    for name in columns:
+        if reason := _why_unusable(campaign, name, on_curves):
+            if using is not None:
+                raise FitboilError(f"{brief(name)} cannot enter a law: {reason}.", "Take it out of $using.", using=True)
+            left_out[name] = reason
+        elif len(np.unique(table.values[name][table.values[name] > 0])) < 2:
+            left_out[name] = "it has fewer than two values above zero"
+        else:
+            groups.append(_group_of(table, name, [group.input for group in groups]))
+    if len(groups) > MOST_COLUMNS:
+        raise FitboilError(
+            f"There are {len(groups)} columns to choose among, and the search can take {MOST_COLUMNS}.",
+            "Name those that may matter, as in $using.",
+            using=",".join(group.name for group in groups[:2]),
+        )
+    return groups, left_out
+
+
+def _unread_headers(table: Table) -> dict[str, str]:
+    """Say why each header that may describe a surface is not in the table."""
+    read, reasons = {origin.detail for part in table.parts for origin in part.origins.values()}, {}
+    for header in (header for header in table.headers if header not in read and not is_stated(header)):
+        quantity, unit = QUANTITIES.get(recognised(header) or ""), split_bracket(header)[1]
+        if not quantity:
+            reasons[header] = "it changes along the curves, or is empty"
+        elif unit and not unit_for(unit, quantity):
+            reasons[header] = f"its name is that of the {quantity.meaning}, so rename it"
+    return reasons
+
+
+def _column_named(table: Table, typed: str) -> str:
+    if table.find(typed) is None and any(column.name == typed for column in table.design.columns):
+        cause = f"{brief(typed)} cannot enter a law: it changes along the curves."
+        raise FitboilError(cause, "Take it out of $using.", using=True)
+    return next((name for name in table.entered if table.origins[name].detail == typed), "") or table.column_named(
+        typed
+    )
+
+
+def _si_unit(table: Table, name: str) -> str:
+    unit = find_unit(table.entered[name]) if table.entered[name] else None
+    return QUANTITIES[name].si if name in QUANTITIES else unit.si if unit else "1"
+
+
+def _why_unusable(campaign: Campaign, name: str, on_curves: bool) -> str:
+    table = campaign.table
+    if name in campaign.with_role("run", "block", "specimen") or name not in table.entered:
+        return "it is a label, and no measure of a surface"
+    if name in QUANTITIES and name != "Ra":
+        return "it is a result of the boiling or a property of the fluid"
+    if on_curves and not campaign.is_constant_along_curves(name):
+        return "it changes along the curves"
+    if _si_unit(table, name) not in _SCALINGS:
+        return f"no scale of the fluid makes {table.entered[name]} dimensionless"
+    unit = find_unit(table.entered[name]) if table.entered[name] else None
+    if unit and unit.dimensions == TEMPERATURE:
+        is_difference = not unit.offset or table.origins[name].difference
+        if not (is_difference and name in campaign.with_role("condition")):
+            return "a temperature may hold the measured superheat, unless it is a condition such as a subcooling"
+    return ""
+
+
+def _group_of(table: Table, name: str, taken: Collection[str]) -> Group:
+    word = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", name)).strip("_")
+    while word != "Ra" and (not word.isidentifier() or word in {*_RESERVED, *taken} or word.startswith("n_")):
+        word = f"x_{word}" if f"x_{word}".isidentifier() else "x" + str(len(taken))
+    unit = _si_unit(table, name)
+    if unit == "1" and not table.entered[name]:
+        assume(
+            f"{name} has no unit, so it is taken as a pure number.",
+            f"If it is a length, head its column like '{name} [mm]'.",
+        )
+    meaning = f"column {brief(table.origins[name].detail)}" if table.origins[name].kind == "column" else name
+    return Group(
+        name, word + _SCALINGS[unit], "geometry", meaning + (" in radians" if unit == "rad" else ""), "", word, unit
+    )
+
+
+def with_columns(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[Table, list[Group], dict[str, str]]:
+    """Leave out the rows on which a column is blank or not positive, since it has no power there.
+
+    A column that would leave under `fewest` surfaces is left out instead. Return the table, the groups and the reasons.
+    """
+    table, surfaces = campaign.table, campaign.surfaces
+    usable, left_out = np.ones(len(table), dtype=bool), {}
+    for group in sorted(groups, key=lambda group: -np.count_nonzero(table.values[group.name] > 0)):
+        remaining = usable & (table.values[group.name] > 0)
+        if (remaining == usable).all() or len(np.unique(surfaces.codes[remaining])) >= fewest:
+            usable = remaining
+        else:
+            left_out[group.name] = "it is blank, zero or negative on too many surfaces"
+    kept = [group for group in groups if group.name not in left_out]
+    if gaps := [group.name for group in kept if not (table.values[group.name] > 0).all()]:
+        lost = [surfaces.names[code] for code in np.setdiff1d(surfaces.codes, surfaces.codes[usable])]
+        warn(
+            "left-out",
+            f"A power law cannot take a blank, zero or negative {listing(gaps, last='or')}, so it is found without "
+            f"{counted(int((~usable).sum()), 'row')}" + (f", and says nothing of {listing(lost, 6)}." if lost else "."),
+            "To keep them, name only other columns with $using.",
+            using=True,
+        )
+    for group in kept:
+        table = table.without(~(table.values[group.name] > 0), f"{group.name} is blank, zero or negative")
+        table = table.with_value(group.input, table.values[group.name], table.origins[group.name])
+    return table.check_not_empty(), kept, left_out
+
+
+def with_scales(table: Table, groups: Sequence[Group]) -> tuple[Table, list[Group], dict[str, str]]:
+    """Add the properties that the groups need. Return the table, the groups that have them, and why others do not."""
+    kept, left_out = [], {}
+    for group in groups:
+        if supply_quietly(table, group.needs) is None:
+            unknown = "the wall's material or conductivity" if group.kind == "wall" else "a property that it needs"
+            left_out[group.name] = f"{unknown} is not known on every row"
+        else:
+            kept.append(group)
+            table = supply(table, group.needs)
+    return table, kept, left_out

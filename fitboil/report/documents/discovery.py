@@ -1,0 +1,105 @@
+"""A discovered law as JSON, and as the sections that go in front of its fit's report."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.errors import listing
+from fitboil.discovery.search import Search, exponent_of
+from fitboil.fitting.law import amount, fitted_ranges, points_of
+from fitboil.fitting.record import Record
+from fitboil.report.charts.chart import Plot
+from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.rounding import percent, plain
+
+_SHARED_KEYS = ("format", "data", "n", "level", "verdict", "constants", "design", "warnings", "assumed", "notes",
+                "excluded", "sources", "credit", "credits", "versions", "command")  # fmt: skip
+_CAPILLARY = "L_c = sqrt(sigma / (g * (rho_l - rho_v))) is the capillary length. Properties are those at saturation."
+_GEOMETRY = {
+    "absent": "The data give no geometry to try.",
+    "unused": "No geometric group improved the prediction of a new surface by more than a standard error, so the law "
+    "has none. The search does no better than a baseline that knows no geometry ({}).",
+    "no better": "That is no better, within a standard error, than a baseline that knows no geometry ({}).",
+    "better": "A baseline that knows no geometry misses it by {}.",
+}
+
+
+def discovery_json(search: Search, record: Record, fit: Mapping[str, Any]) -> dict[str, Any]:
+    """`fit` is the JSON of the fit that `record` holds."""
+    constants, response = fit["constants"], search.response
+    factors = [f"{group.factor}^{constants[exponent_of(group)]['value']:.4g}" for group in search.law]
+    law = search.summary["law"] | {
+        "equation": " * ".join([f"{response.symbol} = {plain(constants['C']['value'])}", *factors]),
+        "exponents": {
+            group.name: {key: constants[exponent_of(group)][key] for key in ("value", "interval")}
+            for group in search.law
+        },
+        "range": {name: list(ends) for name, ends in fitted_ranges(record).items()},
+    }
+    predicted = (record.table.values[response.name] * np.exp(-search.residuals)).tolist()
+    result = {"kind": "discovery", "predicts": response.name, **search.summary, "law": law}
+    return (
+        {key: fit[key] for key in _SHARED_KEYS}
+        | result
+        | {"statement": _statement(result), "predicted_unseen": [None if math.isnan(x) else x for x in predicted]}
+    )
+
+
+def _error(size: float) -> str:
+    """Beyond a few tenths, a logarithmic error is no longer near the percentage, so its factor is given too."""
+    return percent(size) + (f", a factor of {math.exp(min(size, 99)):.2g}" if size > 0.25 else "")
+
+
+def _statement(result: Mapping[str, Any]) -> str:
+    """Return the sentences that an author could quote."""
+    law, every = result["law"], result["every_group"]
+    left_out = "each" if result["folds"] == result["surfaces"] else f"each of {result['folds']} sets"
+    sentences = [
+        f"The law fits these data to {_error(law['error_fitted'])}, and misses a surface that it has not seen by "
+        f"{_error(law['error_new_surface'])}.",
+        _GEOMETRY[result["geometry"]].format(_error(result["baseline"]["error_new_surface"])),
+        f"Errors are the root mean square of ln(predicted / measured) in {result['predicts']}, with each curve "
+        f"counting alike. That for a new surface comes from leaving out {left_out} of the {result['surfaces']} "
+        "surfaces in all its fluids, and choosing and fitting the law again without it. It says nothing of a "
+        "new fluid.",
+    ]
+    if result["geometry"] != "absent" and every["uses"] != law["uses"]:
+        sentences.insert(
+            2,
+            f"A law with every group would fit to {percent(every['error_fitted'])}, and miss a new surface by "
+            f"{percent(every['error_new_surface'])}.",
+        )
+    return " ".join(sentences)
+
+
+def discovery_document(result: Mapping[str, Any], fit: Document, parity: Plot | None, record: Record) -> Document:
+    """Put what the search found in front of the document of the law's `fit`."""
+    law = result["law"]
+    ends = {name: dict.fromkeys(amount(record, name, end, 4) for end in pair) for name, pair in law["range"].items()}
+    ranges = [f"{name} {' to '.join(texts)}" for name, texts in ends.items()]
+    laws = [("chosen", law), ("baseline", result["baseline"]), ("every group", result["every_group"])]
+    rows = [
+        [
+            name,
+            listing(entry["uses"], 20) or "a constant",
+            *(percent(entry[f"error_{on}"]) for on in ("fitted", "new_surface")),
+        ]
+        for name, entry in (*laws, *(("other", entry) for entry in result["candidates"]))
+    ]
+    caption = "The other laws are the best of many. Their errors do not allow for that choosing, and so flatter them."
+    definitions = [
+        [group["name"], " = ".join(dict.fromkeys([group["symbol"], group["definition"]])), group["meaning"]]
+        for group in result["groups"]
+    ]
+    ties = [f"These data cannot tell {listing(names)} apart." for names in result["indistinguishable"]]
+    found = sections(
+        ("Law", [law["equation"], f"It was fitted for {listing(ranges, 20)}.", result["statement"], parity]),
+        ("Laws compared", [Grid(["Law", "Uses", "Fitted", "New surface"], rows, (0, 1), caption)]),
+        ("Groups", [Grid(["For", "Group", "Meaning"], definitions, (0, 1, 2)), _CAPILLARY, *ties]),
+        ("Left out", [Bullets([f"{name}: {reason}" for name, reason in result["left_out"].items()])]),
+    )
+    title = f"A law for {result['predicts']}, found from {points_of(record.table)} of {result['data']}"
+    return replace(fit, title=title, sections=[*found, *fit.sections])

@@ -1,0 +1,131 @@
+"""`discover`, on synthetic campaigns unless a dataset or an outside file is named."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitboil
+from fitboil import FitboilError
+
+pytestmark = pytest.mark.filterwarnings("ignore::fitboil.FitboilWarning")
+
+
+def campaign(surfaces=14, fluids=("water", "ethanol", "R-245fa"), height=0.3, seed=1):
+    generator = np.random.default_rng(seed)
+    rows = pd.MultiIndex.from_product([range(surfaces), fluids, np.geomspace(2e4, 1.5e5, 5)])
+    frame = rows.to_frame(index=False, name=["surface", "fluid", "q"]).assign(p=101325.0, origin="synthetic")
+    frame[["fin height [mm]", "gap [mm]"]] = 0.3 * 6 ** generator.random((surfaces, 2))[frame.surface]
+    noise = generator.normal(0, 0.05, surfaces)[frame.surface] + generator.normal(0, 0.01, len(frame))
+    return frame.assign(h=fitboil.predict("cooper", frame).h * frame["fin height [mm]"] ** height * np.exp(noise))
+
+
+def codes(result):
+    return [notice.code for notice in result.warnings]
+
+
+def test_the_true_group_is_found_and_the_law_is_an_ordinary_fit():
+    frame = campaign()
+    result = fitboil.discover(frame)
+    low, high = result.law["exponents"]["fin height"]["interval"]
+    assert low < 0.3 < high
+    assert "gap" not in result.law["uses"]
+    assert 0.035 < result.law["error_new_surface"] < 0.075 < 0.12 < result.baseline["error_new_surface"]
+    assert {"Pr_l", "p_red", "rho_v"} in map(set, result.indistinguishable)
+    assert result.law["range"]["fin_height"][1] == pytest.approx(frame["fin height [mm]"].max() / 1000)
+    again = fitboil.fit(result, frame)
+    for name, constant in result.fit.constants.items():
+        assert again.constants[name].interval == pytest.approx(constant.interval, rel=1e-5)
+    misses = np.log(fitboil.predict(result, frame).h / frame.h)
+    assert result.law["error_fitted"] == pytest.approx(np.sqrt(np.mean(misses**2)))
+
+
+def test_without_an_effect_it_says_that_geometry_does_no_better():
+    result = fitboil.discover(campaign(height=0, fluids=["water"]))
+    assert result.law["uses"] == ["q"]
+    assert "no better than a baseline" in str(result)
+    assert result.to_dict()["left_out"]["Pr_l"] == "it is the same on every row"
+
+
+def test_each_curve_counts_alike():
+    frame = campaign(fluids=["water"])
+    frame = pd.concat([frame, *[frame[frame.surface == 0]] * 9]).sort_values(["surface", "q"], ignore_index=True)
+    result = fitboil.discover(frame).to_dict()
+    squares = np.log(result["predicted_unseen"] / frame.h) ** 2
+    assert result["law"]["error_new_surface"] == pytest.approx(squares.groupby(frame.surface).mean().mean() ** 0.5)
+
+
+def test_a_wandering_barometer_is_no_effect_of_pressure():
+    frame = campaign(fluids=["water"])
+    frame["p"] += 100 * frame.surface
+    assert "p_red" in fitboil.discover(frame).to_dict()["left_out"]
+
+
+def test_whatever_is_left_out_is_named():
+    frame = campaign(fluids=["water"])
+    frame.loc[frame.surface == 0, "fin height [mm]"] = np.nan
+    frame.loc[frame.surface == 1, "gap [mm]"] = 0
+    frame["coat [um]"] = np.where(frame.surface < 3, frame.surface + 1, np.nan)
+    frame["onset superheat [K]"], frame["p [mm]"] = 5 + frame.surface, 1 + frame.surface
+    frame["clock [s]"], frame["porosity"] = np.arange(len(frame)) ** 2, 0.3 + frame.surface / 50
+    result = fitboil.discover(frame.drop(columns="p"), pressure="1 atm")
+    assert {"coat", "onset superheat", "p [mm]", "clock [s]"} <= result.to_dict()["left_out"].keys()
+    assert len(result.fit.excluded) == 10
+    assert "left-out" in codes(result)
+    assert "porosity has no unit" in str(result)
+
+
+def test_collinear_geometry_is_named():
+    frame = campaign(fluids=["water"])
+    frame["area [mm2]"] = frame["fin height [mm]"] ** 2
+    result = fitboil.discover(frame)
+    assert result.indistinguishable == [["fin height", "area"]]
+    assert "indistinguishable" in codes(result)
+
+
+def test_refusals():
+    frame = campaign(fluids=["water"])
+    with pytest.raises(FitboilError, match=r"At least 5 surfaces.*have 4"):
+        fitboil.discover(frame[frame.surface < 4])
+    with pytest.raises(FitboilError, match="result of the boiling"):
+        fitboil.discover(frame, using="h")
+    with pytest.raises(FitboilError, match=r"22 columns.*--using"):
+        fitboil.discover(frame.assign(**{f"x{n} [mm]": 1 + frame.surface * n for n in range(1, 21)}))
+
+
+def test_the_exponents_of_strak_are_recovered():
+    over = {"fluid": "water,ethanol,FC-72,Novec 649,R-245fa,acetone", "d_p": "0.05,0.1,0.3 mm"}
+    over |= {"w_tun": "0.4,0.6,1 mm", "q": "20..100 kW/m2"}
+    true = {"C": 1, "a": 0.6, "b": 0.148, "c": 0.858, "d": -0.3, "e": -0.5}
+    frame = fitboil.simulate("strak", over=over, points=4, pressure="1 atm", fix=true, scatter="0.5%")
+    result = fitboil.discover(frame.rename(columns={"d_p": "d_p [m]", "w_tun": "w_tun [m]"}))
+    # With the capillary length for d_p in Nu and Re, d_p / L_c has the exponent a + 2d − e − 1.
+    expected = {"q": 0.6, "Pr_l": 0.148, "k_w": 0.858, "d_p": -0.5, "w_tun": -0.5}
+    assert {name: each["value"] for name, each in result.law["exponents"].items()} == pytest.approx(expected, abs=0.01)
+
+
+def test_a_table_of_critical_fluxes():
+    angles = np.linspace(10, 100, 12)
+    zuber = fitboil.predict("zuber", fluid="water", pressure="1 atm").q_chf.item()
+    noise = np.exp(np.random.default_rng(0).normal(0, 0.01, 12))
+    frame = pd.DataFrame({"surface": range(12), "contact angle [deg]": angles})
+    frame["CHF [W/m2]"] = 1.2 * zuber * np.radians(angles) ** -0.25 * noise
+    constants = fitboil.discover(frame, fluid="water", pressure="1 atm").fit.constants
+    assert [constant.value for constant in constants.values()] == pytest.approx([1.2, -0.25], abs=0.015)
+
+
+def test_pressure_matters_on_jabardo_and_the_result_is_saved_whole(cli):
+    outputs = [word for name in ("d.json", "law.toml", "d.html") for word in ("-o", name)]
+    printed = cli("discover", "jabardo", "--json", *outputs).json
+    assert printed["law"]["exponents"]["p_red"]["interval"][0] > 0
+    assert fitboil.load("d.json").to_dict() == printed
+    assert fitboil.load_model("d.json").text == Path("law.toml").read_text("utf-8")
+    assert not any(option["option"] in ("per", "vary", "by") for w in printed["warnings"] for option in w["options"])
+
+
+def test_the_micro_fins_give_no_law_worth_having(outside):
+    result = fitboil.discover(outside / "curves" / "microfins.csv")
+    assert result.law["error_new_surface"] > 0.5
+    assert "no better" in result.to_dict()["statement"]
+    assert "says nothing of smooth and Kim smooth" in str(result)
