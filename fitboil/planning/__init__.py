@@ -1,0 +1,1 @@
+"""How many repeats a claim needs, and which next step would narrow an interval most."""

@@ -1,0 +1,76 @@
+"""How many runs or specimens of each of two surfaces show a difference between them, by Student's t test."""
+
+import bisect
+import math
+from typing import Any
+
+import numpy as np
+from scipy.stats import nct
+
+from fitboil.core.errors import FitboilError, counted
+from fitboil.core.notices import assume
+from fitboil.experiment.structure import Campaign
+from fitboil.fitting.levels import design_terms
+from fitboil.fitting.record import Record
+from fitboil.stats.reml import estimate_variances
+from fitboil.stats.student import t_factor
+
+_MOST = 100_000
+
+
+def power_of(count: int, effect: float, level: float) -> float:
+    """Return the power of the two-sided test of two samples of `count`, whose means are `effect` deviations apart."""
+    dof, shift = 2 * count - 2, effect * math.sqrt(count / 2)
+    return float(nct.sf(t_factor(level, dof), dof, [shift, -shift]).sum())
+
+
+def repeats_needed(difference: float, run: float, specimen: float, power: float, level: float) -> list[dict[str, Any]]:
+    """Return the smallest design. Where specimens differ, return one each for boiling them once, twice and thrice.
+
+    `difference` is a fraction, and `run` and `specimen` are standard deviations of ln h.
+    """
+    designs = []
+    for boils in (1, 2, 3) if specimen else (1,):
+        effect = abs(math.log1p(difference)) / math.sqrt(specimen**2 + run**2 / boils)
+        count = bisect.bisect_left(range(_MOST), power, 2, key=lambda count: power_of(count, effect, level))
+        if count == _MOST:
+            raise FitboilError(f"That would take over {_MOST:,} runs.", "Ask $detect for more.", detect=True)
+        specimens = count if specimen else None
+        designs.append({"runs": count * boils, "specimens": specimens, "power": power_of(count, effect, level)})
+    return designs
+
+
+def scatter_of_fit(record: Record) -> tuple[float, float]:
+    """Return the standard deviation of a run's mean, and that of a specimen."""
+    main = record.estimates[-1]
+    if (record.options.residual or record.model.spec.residual) == "absolute":
+        raise FitboilError("This fit's scatter is not relative.", "State it with $run_scatter.", run_scatter="3%")
+    variances = {level.name: main.sandwich.variance_of(level.name) or 0.0 for level in main.sandwich.levels}
+    return _deviations(record.campaign, variances, main.scatter + main.stated.mean())
+
+
+def scatter_of_curves(campaign: Campaign) -> tuple[float, float]:
+    """Do the same for nucleate boiling curves, about a parabola in ln q and ln h for each surface and condition."""
+    ln_q, groups = np.log(campaign.table.values["q"]), campaign.codes(campaign.pooled_columns)
+    members = np.eye(groups.max() + 1)[groups]
+    axes, sizes, _ = np.linalg.svd(np.hstack([members * (ln_q - ln_q.mean())[:, None] ** n for n in range(3)]), False)
+    basis, ln_h = axes[:, sizes > 1e-9 * sizes[0]], np.log(campaign.table.values["h"])
+    terms = design_terms(campaign, "pooled", with_slopes=True)
+    noise = estimate_variances(basis, ln_h - basis @ (basis.T @ ln_h), np.zeros(len(ln_h)), terms).noise
+    variances = {term.name: variance for term, variance in zip(noise.terms, noise.variances[1:], strict=True)}
+    return _deviations(campaign, variances, noise.scatter)
+
+
+def _deviations(campaign: Campaign, variances: dict[str, float], point: float) -> tuple[float, float]:
+    if not variances.keys() & {"run", "specimen"}:
+        raise FitboilError(
+            "No surface is repeated in this result, so it does not show the scatter between runs.",
+            "State it instead, as in $run_scatter.",
+            run_scatter="3%",
+        )
+    counts = campaign.counts
+    assume(f"The scatter is estimated from {counted(counts['runs'], 'run')}, and from few it may be far out.")
+    if "block" in variances:
+        assume("Both surfaces are boiled in every block, so that its scatter cancels.")
+    within = variances.get("curve", 0.0) / counts["curves"] + point / len(campaign.table)
+    return math.sqrt(variances.get("run", 0.0) + within * counts["runs"]), math.sqrt(variances.get("specimen", 0.0))

@@ -1,0 +1,167 @@
+"""The interval that each next step would leave, if the constants and the variances are as a fit found them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitboil.core.arrays import Array
+from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.notices import Log, assume, collecting, repeat, warn
+from fitboil.core.options import Given, PredictOptions
+from fitboil.data.table import Table
+from fitboil.experiment.shared_errors import groups_sharing
+from fitboil.fitting.levels import SLOPE
+from fitboil.fitting.metrics import error_quantity, predictions
+from fitboil.fitting.problem import Problem, column_sizes
+from fitboil.fitting.record import Record
+from fitboil.planning.actions import Action, actions_for
+from fitboil.prediction.fitted import from_fits
+from fitboil.stats.components import Component
+from fitboil.stats.noise import Noise, Term
+from fitboil.stats.reml import Variances
+from fitboil.stats.sandwich import Sandwich, influence, unseen_shifts
+from fitboil.uncertainty.bands import held_for
+from fitboil.uncertainty.covariance import components_of, components_of_constants, half_width_in
+
+
+def gradients_of_constant(record: Record, typed: str) -> Array:
+    """Return the derivatives of ln of a constant, of each group's, or of the ratio of two, by the parameters."""
+    rows = np.diag([1.0 if p.log else 1 / theta for p, theta in zip(record.parameters, record.theta, strict=True)])
+    named = {p.name: row for p, row in zip(record.parameters, rows, strict=True)}
+    named |= {f"{a}/{b}": named[a] - named[b] for a in named for b in named if a != b and typed == f"{a}/{b}"}
+    if typed in named:
+        return named[typed][None]
+    if not (places := [index for index, p in enumerate(record.parameters) if p.constant == typed]):
+        choices = listing(named, last="or")
+        raise FitboilError(f"$constant: this fit did not vary {brief(typed)}.", f"Choose {choices}.", constant=True)
+    first, last = (record.parameters[index].name for index in (places[0], places[-1]))
+    fact = f"There is a {typed} for each group, and the widest of their intervals is given."
+    assume(fact, "For one of them or for a ratio, use $constant.", constant=f"{last}/{first}")
+    return rows[places]
+
+
+def gradients_at(record: Record, conditions: dict[str, Given]) -> Array:
+    """Return the derivatives of ln of the prediction there, with a row for each group that they leave open."""
+    gradients = []
+    with collecting() as log:
+        pieces = from_fits([record], None, PredictOptions(conditions=conditions, form_error="none"))
+    repeat(Log(log.warnings))
+    for predicted in pieces:
+        formula = _problem(record, predicted.table.with_values(predicted.columns)).formula
+        values, jacobian = formula.with_jacobian(record.theta)
+        gradients.append(jacobian if formula.log else jacobian / np.reshape(values, (-1, 1)))
+    assume("The interval is the confidence band at that flux. It takes the correlation's form as right.")
+    return np.vstack(gradients)
+
+
+def ranked_actions(record: Record, gradients: Array, of_constants: bool) -> tuple[float, list[dict[str, Any]]]:
+    """Return the relative half-width now, and the next steps with theirs, the narrowest first."""
+    main = record.estimates[-1]
+    _check(record, gradients)
+    present = (components_of_constants if of_constants else components_of)(record, gradients)
+    properties = [component for component in present if component.kind == "properties"]
+
+    def width(components: list[Component]) -> float:
+        return float(np.max(half_width_in(record, components)))
+
+    nothing = Action("", "", np.zeros(0, dtype=int), np.arange(len(record.table)), record.table)
+    # This is one for least squares. It carries over what a robust loss, a bootstrap or a prior does to the interval.
+    scale = width(present) / width([*_foreseen(record, nothing, gradients), *properties])
+    steps = [
+        (action.kind, action.words, scale * width([*_foreseen(record, action, gradients), *properties]))
+        for action in actions_for(record)
+    ]
+    for bias in (component for component in present if component.is_bias):
+        halved = replace(bias, variance=bias.variance / 4, u4_over_dof=bias.u4_over_dof / 16)
+        words = f"halving the systematic error of {'the ' if bias.kind == 'properties' else ''}{bias.label}"
+        steps.append(("systematic", words, width([halved if each is bias else each for each in present])))
+    if not main.systematic:
+        fact = "The fit states no systematic error, so recalibrating is not weighed, though it may matter most."
+        assume(fact, "Fit again with $systematic.", systematic=True)
+    if not {level.name for level in main.sandwich.levels} & {"run", "specimen", "surface", "block"}:
+        warn(
+            "no-repeats",
+            "The fit has no repeated run, so these widths leave out the scatter between runs. Repeat a run first: "
+            "that will probably widen the interval, since it will show this scatter.",
+        )
+    steps.sort(key=lambda step: step[2])
+    return width(present), [{"action": words, "kind": kind, "half_width": size} for kind, words, size in steps]
+
+
+def _check(record: Record, gradients: Array) -> None:
+    main = record.estimates[-1]
+    if len(record.estimates) > 1:
+        raise FitboilError("This fit has several measured equations, and a plan can follow only one.")
+    unknown = [parameter.name in (*main.idle, *main.on_bound) for parameter in record.parameters]
+    if not (record.converged and main.known and main.covariance.any()) or gradients[:, unknown].any():
+        raise FitboilError("The fit gives no interval for this, so there is none to narrow.", "See its warnings.")
+
+
+def _problem(record: Record, table: Table) -> Problem:
+    return Problem(
+        record.model, table, record.model.predicts, held_for(record, table), record.parameters, record.options
+    )
+
+
+def _with_results(record: Record, table: Table) -> Table:
+    """Give the rows beyond the fitted ones the results that the fit predicts."""
+    on, values = error_quantity(record.model, "h"), table.values
+    predicted = predictions(record.model, table, held_for(record, table), on, record.parameters, record.theta)
+    results = {on: np.append(record.table.values[on], predicted[len(record.table) :])}
+    if record.model.is_boiling:
+        results["dT"] = values["q"] / results["h"]
+    if {"T_wall", "T_sat"} <= values.keys() and "dT" in results:
+        results["T_wall"] = values["T_sat"] + results["dT"]
+    return table.with_values(results)
+
+
+def _extended(record: Record, term: Term, action: Action) -> Term:
+    """Return a random effect with the new rows in it. They are all in one new block."""
+    groups = term.groups[action.copied]
+    if term.is_within(Term("", action.units)):
+        groups = term.count + np.unique(groups, return_inverse=True)[1]
+    if term.is_like(Term("", record.campaign.blocks.codes)):
+        groups = np.full(len(groups), term.count)
+    values = term.values
+    if np.ndim(values):
+        values = np.append(values, values[action.copied] * (action.stretch if term.name == SLOPE else 1))
+    return replace(term, groups=np.append(term.groups, groups), values=values)
+
+
+def _fitted_terms(record: Record) -> tuple[list[Term], list[Term]]:
+    """Return the random effects that the fit has variances for, and those by which it weighted the points."""
+    campaign, main = record.campaign, record.estimates[-1]
+    problem = replace(
+        _problem(record, record.table), runs=campaign.run_codes, boils=campaign.boil_codes, campaign=campaign
+    )
+    terms = []
+    for level in main.sandwich.levels:
+        named = [term for term in problem.design_terms if (term.name, term.subset) == (level.name, level.subset)]
+        alike = [
+            term for term in (*named, *problem.weighting_terms) if term.count == level.count or np.ndim(term.values)
+        ]
+        if not alike:
+            raise FitboilError("This fit was saved without all of its design.", "Fit again, and plan from that.")
+        terms.append(alike[0])
+    return terms, problem.weighting_terms[: len(main.weighting) - 1]
+
+
+def _foreseen(record: Record, action: Action, gradients: Array) -> list[Component]:
+    """Return the components of the variance after the action, by the same sandwich as the fit's own."""
+    main, problem = record.estimates[-1], _problem(record, _with_results(record, action.table))
+    terms, weighting = ([_extended(record, term, action) for term in each] for each in _fitted_terms(record))
+    moving = [parameter.name not in (*main.idle, *main.on_bound) for parameter in record.parameters]
+    jacobian, stated = problem.linearised(record.theta)[1][:, moving], problem.stated_variance(record.theta)
+    basis, triangle = np.linalg.qr(jacobian / column_sizes(jacobian))
+    to_results = np.linalg.solve(triangle.T, (gradients[:, moving] / column_sizes(jacobian)).T)
+    sensitivity = influence(basis, Noise.of(stated, main.weighting, weighting))
+    variances = Variances.assumed(basis, Noise.of(stated, main.sandwich.variances, terms))
+    components = Sandwich.of(sensitivity, variances).components(to_results.T)
+    for source, effect in zip(problem.systematic, problem.effects(record.theta, problem.systematic), strict=True):
+        shifts = (effect @ sensitivity)[None]
+        if source.per:
+            groups = _extended(record, Term("", groups_sharing(record.campaign, source)), action).groups
+            shifts = unseen_shifts(Term("", groups, effect).project(sensitivity), groups, sensitivity, variances.noise)
+        components.append(Component(source.label, "systematic", ((shifts @ to_results) ** 2).sum(axis=0)))
+    return components
