@@ -10,31 +10,34 @@ from fitboil.core.errors import FitboilError, FitboilWarning
 from fitboil.version import __version__ as __version__
 
 __all__ = [
-    "FitboilError", "FitboilWarning", "compare", "curves", "design", "fit", "load", "load_dataset", "load_model",
-    "predict", "reduce", "run_study", "simulate",
+    "FitboilError", "FitboilWarning", "compare", "curves", "design", "discover", "fit", "load", "load_dataset",
+    "load_model", "plan", "predict", "reduce", "run_study", "simulate",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from fitboil.api.comparing import compare
     from fitboil.api.curves import curves
     from fitboil.api.designing import design
+    from fitboil.api.discovering import discover
     from fitboil.api.fitting import fit
-    from fitboil.api.loading import load, load_dataset
+    from fitboil.api.loading import load, load_dataset, load_model
+    from fitboil.api.planning import plan
     from fitboil.api.predicting import predict
     from fitboil.api.reducing import reduce
     from fitboil.api.simulating import simulate
     from fitboil.project.runner import run_study
-    from fitboil.spec.model import load_model
 
 # Imported on first use, so that `fitboil --help` loads no numerical library.
 _HOMES = {
     "compare": "api.comparing",
     "curves": "api.curves",
     "design": "api.designing",
+    "discover": "api.discovering",
     "fit": "api.fitting",
     "load": "api.loading",
     "load_dataset": "api.loading",
-    "load_model": "spec.model",
+    "load_model": "api.loading",
+    "plan": "api.planning",
     "predict": "api.predicting",
     "reduce": "api.reducing",
     "run_study": "project.runner",

@@ -8,6 +8,7 @@ from fitboil.cli.app import app
 from fitboil.cli.curves import curves, design
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, json_flag, saving, write_report, writing
+from fitboil.cli.research import discover, plan
 from fitboil.cli.study import study
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import check_output, write_files
@@ -40,6 +41,8 @@ def fitboil() -> None:
 fitboil.add_command(app)
 fitboil.add_command(curves)
 fitboil.add_command(design)
+fitboil.add_command(discover)
+fitboil.add_command(plan)
 fitboil.add_command(study)
 
 

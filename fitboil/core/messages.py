@@ -16,7 +16,8 @@ from typing import Any
 
 OptionValue = bool | str | Sequence[str]  # True for the bare option; a list to give it several times
 
-_FLAGS = {"conditions": "set", "columns": "column", "priors": "prior", "roles": "role", "labels": "label"}
+_FLAGS = {"conditions": "set", "columns": "column", "priors": "prior", "roles": "role", "labels": "label",
+          "constant": "for"}  # fmt: skip
 
 
 def flag(keyword: str) -> str:

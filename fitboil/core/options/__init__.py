@@ -15,8 +15,10 @@ from fitboil.core.options.commands import (
     UncertainOptions,
 )
 from fitboil.core.options.declare import Given, Options
+from fitboil.core.options.research import DiscoverOptions, PlanOptions
 
 __all__ = [
-    "CompareOptions", "CurvesOptions", "DesignOptions", "FileOptions", "FitOptions", "Given", "GroupingOptions",
-    "Options", "PredictOptions", "ReadOptions", "ReduceOptions", "SimulateOptions", "UncertainOptions", "flag",
+    "CompareOptions", "CurvesOptions", "DesignOptions", "DiscoverOptions", "FileOptions", "FitOptions", "Given",
+    "GroupingOptions", "Options", "PlanOptions", "PredictOptions", "ReadOptions", "ReduceOptions", "SimulateOptions",
+    "UncertainOptions", "flag",
 ]  # fmt: skip
