@@ -12,7 +12,7 @@ from fitboil.fitting.solving import losses
 from fitboil.fitting.solving.solve import Solution
 from fitboil.stats.components import Component, total_variance
 from fitboil.stats.noise import Noise, Term
-from fitboil.stats.reml import Variances, estimate_variances
+from fitboil.stats.reml import Variances, estimate_from_sample
 from fitboil.stats.sandwich import Sandwich, influence, unseen_shifts
 
 
@@ -66,14 +66,14 @@ def sensitivity_of(solution: Solution) -> Array:
 def summarise(solution: Solution) -> Estimate:
     """The constants were found with the solution's weights. Their uncertainty comes from the whole design."""
     problem, stated = solution.problem, solution.noise.stated
-    basis, sensitivity, variances = solution.moving_factors[0], sensitivity_of(solution), solution.variances
+    basis, sensitivity, variances = _design_basis(solution), sensitivity_of(solution), solution.variances
     if problem.design_terms and problem.design_terms is not problem.weighting_terms:
         residuals = solution.residuals if solution.pseudo_residuals is None else solution.pseudo_residuals
-        variances = estimate_variances(basis, residuals, stated, problem.design_terms)
+        variances = estimate_from_sample(basis, residuals, stated, problem.design_terms)
     sandwich = Sandwich.of(sensitivity, variances)
     if solution.sound_residuals is not None:
         sandwich = _with_scatter(
-            sandwich, estimate_variances(basis, solution.sound_residuals, stated, problem.design_terms)
+            sandwich, estimate_from_sample(basis, solution.sound_residuals, stated, problem.design_terms)
         )
     names = np.array([parameter.name for parameter in problem.parameters], dtype=object)
     return Estimate(
@@ -89,6 +89,18 @@ def summarise(solution: Solution) -> Estimate:
         sandwich=sandwich,
         systematic=_systematic_shifts(solution, sensitivity, variances.noise),
     )
+
+
+def _design_basis(solution: Solution) -> Array:
+    """Return the directions in which the constants move the residuals.
+
+    A relative residual's derivative holds the measured value, so together with the offsets it would explain every
+    residual exactly. The predicted value is put in its place.
+    """
+    basis = solution.moving_factors[0]
+    if solution.problem.kind != "relative" or not (solution.residuals < 1).all():
+        return basis
+    return np.linalg.qr(basis / (1 - solution.residuals[:, None]))[0]
 
 
 def _systematic_shifts(solution: Solution, sensitivity: Array, noise: Noise) -> dict[str, Array]:

@@ -74,14 +74,21 @@ def solve(
             "so there is nothing to fit.",
             "Vary another constant, or check the equations.",
         )
-    start, factors = theta, None
+    factors = None
     if problem.is_linear or len(residuals) < free.sum():
-        factors = _factors(problem, start, free, jacobian[:, free])
+        factors = _factors(problem, theta, free, jacobian[:, free])
     objective = Objective(problem, theta, free, np.asarray, factors=factors)
     x = descend(objective, minimise, near=not search)
     cheap = len(residuals) <= _RESTART_ROWS and not problem.formula.general.implicit
     if search and not problem.is_linear and (cheap or not has_settled(objective, x)):
         x = restarted(objective, x)
+    solution = _with_variances(objective, x, minimise)
+    return solution if problem.options.loss == "squares" else _robust(solution, minimise)
+
+
+def _with_variances(objective: Objective, x: Array, minimise: Minimiser) -> Solution:
+    """From the unweighted minimum `x`, estimate the variances and minimise again, until neither moves."""
+    problem, start, free, factors = objective.problem, objective.theta, objective.free, objective.factors
     variances = None
     for _ in range(100):
         theta = objective.whole(x)
@@ -99,8 +106,7 @@ def solve(
             break
     assert variances and factors
     converged = settled and (problem.is_linear or has_settled(objective, objective.start))
-    solution = Solution(problem, theta, free, variances, residuals, jacobian, factors, converged)
-    return solution if problem.options.loss == "squares" else _robust(solution, minimise)
+    return Solution(problem, theta, free, variances, residuals, jacobian, factors, converged)
 
 
 def _stated_variance(problem: Problem, theta: Array) -> Array:
@@ -162,11 +168,10 @@ def _robust(solution: Solution, minimise: Minimiser) -> Solution:
         sound = noise.unwhiten(losses.without_outliers(white, len(x)))
         return replace(_moved(solution, theta, pseudo, converged), whiten=noise.whiten, sound_residuals=sound)
     # Outliers inflate the point scatter, which hides the runs' offsets. So those variances are estimated again.
-    weighted_by = solution
+    first = solution.noise
     for stage in losses.stages(problem.options.loss):
-        for _ in range(_ROUNDS if solution.noise.terms else 1):
-            weighted_by = solution if solution.noise.terms else weighted_by
-            solution = _reweighted(solution, weighted_by.noise, stage, minimise)
+        for _ in range(_ROUNDS if first.terms else 1):
+            solution = _reweighted(solution, solution.noise if first.terms else first, stage, minimise)
     return solution
 
 

@@ -31,7 +31,11 @@ def _references(result: Result) -> Grid | None:
     return Grid(["Model", "Source"], [row for row in rows if row[1]], (0, 1))
 
 
-def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
+def _kind_of_constants(result: Result) -> str:
+    return "published" if all(entry["published"] for entry in result["ranking"]) else "given"
+
+
+def _ranking(result: Result) -> Grid:
     ranking, refit = result["ranking"], result["refit"]
     beside = refit and any(entry["published"] for entry in ranking)
     rows = [
@@ -46,9 +50,14 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
     how = f"Errors in {result['errors_on']}, (predicted − measured) / measured, "
     left_out = f"whole runs ({result['runs']})" if result["runs"] else "points"
     left_out = _LEFT_OUT.get(result.get("leave_out") or "", left_out)
-    kind = "published" if all(entry["published"] for entry in ranking) else "given"
+    kind = _kind_of_constants(result)
     how += f"on {left_out} left out of each refit, in {result['folds']} folds." if refit else f"with {kind} constants."
     headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if beside else [])]
+    return Grid(headers, rows, caption=f"{how} ±20% is the share of points within that.")
+
+
+def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
+    ranking, refit = result["ranking"], result["refit"]
     constants = [
         [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
         for entry in ranking
@@ -70,7 +79,7 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
             (
                 "Ranking" if full else "",
                 [
-                    Grid(headers, rows, caption=f"{how} ±20% is the share of points within that."),
+                    _ranking(result),
                     *(plots if full else ()),
                 ],
             ),
@@ -84,7 +93,13 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
             ),
             (
                 "Constants",
-                [Grid(["Model", "Refitted to all points" if refit else f"As {kind}"], constants, (0, 1))]
+                [
+                    Grid(
+                        ["Model", "Refitted to all points" if refit else f"As {_kind_of_constants(result)}"],
+                        constants,
+                        (0, 1),
+                    )
+                ]
                 if full
                 else [],
             ),
