@@ -54,7 +54,8 @@ def test_a_saved_fit_serves_wherever_a_model_does(cli):
     assert (best["model"], best["published"], best["warnings"][0]["code"]) == ("mine", None, "own-data")
     simulated = cli("simulate", "mine.json", "--over", "H=2 mm", "--over", "q=100 kW/m2", "--json").json
     assert simulated["rows"][0]["h"] == pytest.approx(3 * 1e5**0.7 * 2**0.2)
-    assert cli("curves", "fins.csv", "--overlay", "mine.json", "--plot", "curves.svg").code == 0
+    drawn = cli("curves", "fins.csv", "--overlay", "mine.json", "--plot", "curves.svg")
+    assert drawn.code == 0, drawn.err
     ranking = fitboil.compare("fins.csv", models=[fitboil.load("mine.json")]).ranking
     assert ranking[0]["metrics"]["max_abs_error"] < 1e-9
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located
+from fitboil.core.files import plain
 from fitboil.core.messages import facts, message
 from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
@@ -98,15 +100,20 @@ def _constants(model: Model, table: Table, refitted: Mapping[str, float]) -> dic
     return published_values(model, table, fixed)
 
 
+def _with_own_inputs(model: Model, table: Table) -> Table:
+    """Take a spec's inputs from the columns that were read under their headers, if their units are beyond doubt."""
+    columns = {column: find_unit(unit or "1") for column, unit in table.entered.items() if column not in QUANTITIES}
+    for (name, quantity), (column, unit) in product(model.inputs.items(), columns.items()):
+        named = name not in table.values and plain(column) in map(plain, [name, *model.spec.aliases.get(name, ())])
+        if named and unit and quantity.suits(unit) and (table.entered[column] or quantity.bare.is_si):
+            table = table.with_value(name, table.values[column], table.origins[column])
+    return table
+
+
 def _supplied(model: Model, table: Table, refitted: Mapping[str, float]) -> Table:
     if not model.is_boiling and model.predicts != "q_chf":
         raise FitboilError(f"it predicts {model.predicts}, which a boiling curve does not show.", "Leave it out.")
-    for name, quantity in model.inputs.items():  # a column that was read under its header, and not as this input
-        column = next(filter(None, map(table.find, [name, *model.spec.aliases.get(name, ())])), name)
-        if name not in table.values and column in table.entered:
-            unit, values = find_unit(table.entered[column] or "1"), table.values[column]
-            if unit and quantity.suits(unit) and (table.entered[column] or quantity.bare.is_si):
-                table = table.with_value(name, values, table.origins[column])
+    table = _with_own_inputs(model, table)
     known = {*table.values, *model.measurable, *model.spec.defaults, *QUANTITIES}
     if unread := [name for name in model.inputs if name not in known]:
         raise FitboilError(
