@@ -99,7 +99,7 @@ def column_groups(
         columns = [name for name in table.entered if name == "Ra" or name not in QUANTITIES]
         left_out = _unread_headers(table)
     else:
-        standard = [group.name for group in (REYNOLDS, *USUAL)]
+        standard = ["p", *(group.name for group in (REYNOLDS, *USUAL))]
         columns = list(dict.fromkeys(_column_named(table, typed) for typed in using if typed not in standard))
     for name in columns:
         if reason := _why_unusable(campaign, name, on_curves):

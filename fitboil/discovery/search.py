@@ -144,6 +144,8 @@ def _regression(
     scored = folds != ALWAYS_FITTED
     _check_enough(len(np.unique(surfaces[scored])), "the number that can be left out of these data is")
     folds[scored] = np.unique(folds[scored], return_inverse=True)[1] % _MOST_FOLDS
+    if required and np.ptp(table.values["q"]) == 0:
+        raise FitboilError("Every point is at one heat flux, so its exponent cannot be found.", "Give whole curves.")
     flux = _standardised([group.logarithm(table) for group in required], len(table))
     measured = response.logarithm(table)
     return Regression(

@@ -88,6 +88,8 @@ def test_refusals():
     frame = campaign(fluids=["water"])
     with pytest.raises(FitboilError, match=r"At least 5 surfaces.*have 4"):
         fitboil.discover(frame[frame.surface < 4])
+    with pytest.raises(FitboilError, match="one heat flux"):
+        fitboil.discover(frame[frame.q == frame.q.max()])
     with pytest.raises(FitboilError, match="result of the boiling"):
         fitboil.discover(frame, using="h")
     with pytest.raises(FitboilError, match=r"22 columns.*--using"):
