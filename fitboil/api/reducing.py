@@ -14,7 +14,7 @@ from fitboil.report.document import Document
 from fitboil.report.documents.reduction import reduction_dict, reduction_document, reduction_plots, reduction_sheets
 from fitboil.report.render.csv_file import frame_rows
 from fitboil.report.render.workbook import Rows
-from fitboil.rigs.reduction import Reduced, reduce_readings
+from fitboil.rigs.reduction import Reduced, reducer
 from fitboil.rigs.spec import load_rig
 from fitboil.storage.reductions import restore_reduction, store_reduction
 
@@ -92,6 +92,8 @@ def reduce(
     steady: bool = False,
     window: Given = "60 s",
     tolerance: Given = "0.3 K",
+    plateau: list[str] | str | None = None,
+    unpowered: list[str] | str | None = None,
     seed: int = 0,
     level: float = 0.95,
 ) -> Reduction:
@@ -102,6 +104,8 @@ def reduce(
         data: The readings, with a column for each input that the rig gives no value.
         random, systematic: Replace those parts of the rig's inputs, as {"T1": "0.1 K"}.
         method: "rss", "worst-case" or "monte-carlo".
+        plateau: Lines to average as one steady state, as "1640-1800" or "monday.csv:1640-1800".
+        unpowered: The lines from which a calibration with a reference takes its offsets.
         The other arguments are those of `fit`.
     """
     return reduce_with(rig, data, ReduceOptions.of(locals()))
@@ -109,7 +113,7 @@ def reduce(
 
 def reduce_with(given: PathLike, data: Any, options: ReduceOptions) -> Reduction:
     rig = load_rig(given)
-    reduced = reduce_readings(rig, data, options)
+    reduced = reducer.get()(rig, data, options)
     command = options.command("reduce", rig.origin, *data_words(data))
     return Reduction(
         replace(reduced, command=command, versions=versions()), input_paths(data, rig.origin, options.fluid)

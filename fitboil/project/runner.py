@@ -1,59 +1,72 @@
 """fitboil.run_study: run a study's steps, and judge its claims."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
-from fitboil.api.result import data_words, versions
+from fitboil.api.result import Result, data_words, versions
 from fitboil.api.studies import Studies, Study
-from fitboil.core.errors import FitboilError, counted, listing, located
+from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.files import PathLike
 from fitboil.core.messages import flag, message
 from fitboil.core.options import FileOptions, Given
+from fitboil.project.checking import check_keys
 from fitboil.project.claims import StepValues, computed_finding, judge, one_line, tolerance_warnings
+from fitboil.project.project_file import Project, load_study
 from fitboil.project.recovery import recover
 from fitboil.project.steps import run_step, uses_supplied
-from fitboil.project.study_file import StudyFile, built_in_studies, load_study
+from fitboil.project.study_file import built_in_studies
+from fitboil.project.values import Values, values_of
 from fitboil.reading.sources import open_sheets, paths_in
 from fitboil.version import RESULT_FORMAT
 
+_NO_OPTIONS = FileOptions()
 
-def _run_steps(study: StudyFile, data: Any, options: FileOptions) -> tuple[StepValues, list[str], list[str]]:
-    """Return the steps' values, their warnings, and the credits of their data."""
+
+def _run_steps(
+    study: Project, data: Any, options: FileOptions, done: dict[str, Result]
+) -> tuple[StepValues, dict[str, Values]]:
+    """Run the steps that are not `done`. Return what claims can name, and the values of each step that could run."""
     results = StepValues([name for name, step in study.spec.steps.items() if uses_supplied(step)])
     if data is not None and not results.needs_data:
-        raise FitboilError("this study has no claim that takes $data.", "Leave it out.", data=True)
-    supplied = None if data is None else open_sheets(data, options)
-    steps_by_warning: dict[str, list[str]] = {}
-    refusals, credits = [], []
-    for name, step in study.spec.steps.items():
-        if name in results.needs_data and supplied is None:
+        raise FitboilError(f"{study.origin}: this study has no claim that takes $data.", "Leave it out.", data=True)
+    sheets = None if data is None else [replace(sheet, chosen=options.columns) for sheet in open_sheets(data, options)]
+    steps, refusals = {}, []
+    for name in study.spec.steps:
+        needs_data = name in results.needs_data
+        if needs_data and sheets is None:
             results.lacking[name] = message("($data)", data=True).prefixed(f"{study.spec.needs} ")
             continue
         try:
-            with located(f"step {name}"):
-                values, table, log = run_step(study, step, supplied, options.columns)
+            if name not in done:
+                done[name] = run_step(study, name, done, sheets if needs_data else None)
+            with study.at("steps", name):
+                steps[name] = step = values_of(done[name])
         except FitboilError as error:
-            if name not in results.needs_data:
+            if not needs_data:
                 raise
             refusals.append(error)
             results.lacking[name] = error.message.prefixed("data that allow it; ")
             continue
-        if table.synthetic_rows:
+        if step.rows and step.rows.synthetic_rows:
             results.lacking[name] = "measured data: these are synthetic, and cannot reproduce a paper"
-        results.values.update({f"{name}.{key}": value for key, value in values.items()})
-        credits += [part.about["credit"] for part in table.parts if "credit" in part.about]
-        expected = [] if name in results.needs_data else study.spec.expected_warnings
-        warnings: list[str] = [notice.message for notice in log.warnings if notice.code not in expected]
-        if lost := sum(len(dropped.table) for dropped in table.dropped if not dropped.asked):
-            warnings.append(f"{counted(lost, 'row')} of {table.name} could not be used.")
-        for warning in warnings:
-            steps_by_warning.setdefault(warning, []).append(name)
+        results.values.update({f"{name}.{key}": value for key, value in step.values.items()})
     if refusals and len(refusals) == len(results.needs_data):
         raise refusals[0]
-    warnings = [
-        f"{'Steps' if len(steps) > 1 else 'Step'} {listing(steps)}: {text}" for text, steps in steps_by_warning.items()
-    ]
-    return results, warnings, credits
+    return results, steps
+
+
+def _warnings(study: Project, steps: dict[str, Values]) -> list[str]:
+    """Return each warning after the steps that drew it. The author can have weighed only those of the study's data."""
+    names: dict[str, list[str]] = {}
+    for name, step in steps.items():
+        expected = [] if uses_supplied(study.spec.steps[name]) else study.spec.expected_warnings
+        warnings: list[str] = [notice.message for notice in step.log.warnings if notice.code not in expected]
+        if step.rows and (lost := sum(len(dropped.table) for dropped in step.rows.dropped if not dropped.asked)):
+            warnings.append(f"{counted(lost, 'row')} of {step.rows.name} could not be used.")
+        for warning in warnings:
+            names.setdefault(warning, []).append(name)
+    return [f"{'Steps' if drew[1:] else 'Step'} {listing(drew)}: {warning}" for warning, drew in names.items()]
 
 
 def run_study(
@@ -75,38 +88,48 @@ def run_study(
         decimal: "point" or "comma", where the file leaves it in doubt.
         encoding: That of a text file, where the file does not mark it.
     """
-    options, loaded = FileOptions.of(locals()), load_study(study)
-    spec, claims, findings, recoveries = loaded.spec, [], [], []
-    with located(loaded.origin):
-        results, warnings, credits = _run_steps(loaded, data, options)
-        for claim in spec.claims:
-            with located(f"claim {claim.id}"):
-                claims.append(judge(claim, results))
-        for number, finding in enumerate(spec.findings, start=1):
-            with located(f"finding {number}"):
-                findings += computed_finding(finding, results)
-        for number, recovery in enumerate(spec.recoveries, start=1):
-            with located(f"recovery {number}"):
-                recoveries.append(recover(loaded, recovery))
+    options, project = FileOptions.of(locals()), load_study(study)
+    check_keys(project)
+    return judge_study(project, data, options)
+
+
+def judge_study(
+    project: Project, data: Any = None, options: FileOptions = _NO_OPTIONS, done: dict[str, Result] | None = None
+) -> Study:
+    """Judge a project's claims. A build passes the steps that it has `done`."""
+    spec, claims, findings, recoveries = project.spec, [], [], []
+    results, steps = _run_steps(project, data, options, dict(done or {}))
+    parts = [part for step in steps.values() if step.rows for part in step.rows.parts]
+    for index, claim in enumerate(spec.claims):
+        with project.at("claims", index):
+            claims.append(judge(claim, results))
+    for index, finding in enumerate(spec.findings):
+        with project.at("findings", index):
+            findings += computed_finding(finding, results)
+    for index, recovery in enumerate(spec.recoveries):
+        with project.at("recoveries", index):
+            recoveries.append(recover(project, recovery))
     misread = [line for claim in spec.claims for line in tolerance_warnings(claim)]
     data_option = [word for name in data_words(data) for word in (flag("data"), name)]
     result = {
         "format": RESULT_FORMAT,
         "kind": "study",
-        "study": loaded.name,
+        "study": project.name,
         "title": spec.title,
         "paper": spec.paper,
         "notes": one_line(spec.notes),
         "claims": claims,
         "findings": findings,
         "recoveries": recoveries,
-        "data_warnings": list(dict.fromkeys([*warnings, *misread])),
-        "credits": list(dict.fromkeys(credits)),
+        "data_warnings": list(dict.fromkeys([*_warnings(project, steps), *misread])),
+        "credits": list(dict.fromkeys(part.about["credit"] for part in parts if "credit" in part.about)),
         "versions": versions(),
-        "command": options.command("study", loaded.origin, *data_option),
+        "command": options.command("study", project.origin, *data_option),
     }
-    beside = [loaded.beside(value) for step in spec.steps.values() for value in step.values() if isinstance(value, str)]
-    return Study(result, [os.path.abspath(path) for path in (loaded.path, *beside, *paths_in(data))])
+    beside = [
+        project.beside(value) for step in spec.steps.values() for value in step.values() if isinstance(value, str)
+    ]
+    return Study(result, [os.path.abspath(path) for path in (project.path, *beside, *paths_in(data))])
 
 
 def run_all() -> Studies:

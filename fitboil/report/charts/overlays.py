@@ -1,6 +1,7 @@
 """Published correlations as lines over boiling curves, at the conditions of the points."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
@@ -22,74 +23,82 @@ from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.published import published_values
 from fitboil.report.charts.chart import Series
-from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.figure_options import Correlation, FigureOptions
 from fitboil.report.charts.points import Points
-from fitboil.report.charts.subjects import condition_sets
+from fitboil.report.charts.subjects import Legend, condition_sets
 from fitboil.spec.model import Model
 
 _STEPS, _MOST_CROSSES = 60, 400
 _MOST_DASHES = 6  # up to this many lines, each is black, with its own dashes and its own entry in the legend
-_GROUP = "legend group"  # a column that follows the rows through a selection
+_ROW = "place in the table"  # a column that follows the rows through a selection
 
 
 @dataclass(frozen=True)
 class Overlay:
+    correlations: Sequence[Correlation] = ()
     series: list[Series] = field(default_factory=list)
-    caption: str = ""
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def caption(self) -> str:
+        cited = [each for each in self.correlations if each.model.is_published and not each.refitted]
+        published = dict.fromkeys(title_of(each, self.correlations) for each in cited)
+        opening = [f"Published constants are used for {listing(published)}."] if published else []
+        return " ".join([*opening, *dict.fromkeys(self.notes)])
+
+    @contextmanager
+    def noting(self, correlation: Correlation) -> Iterator[str]:
+        """Yield a correlation's title, and keep what is assumed or doubted while it is worked out."""
+        title, name = title_of(correlation, self.correlations), correlation.model.name
+        with collecting() as log, located("$overlay", overlay=name):
+            yield title
+        self.notes.extend(f"For {title}: {note}" for note in facts(log.assumed))
+        for text in (*(notice.message for notice in log.warnings), *log.assumed):
+            self.warnings.append(text.prefixed(message("$overlay: ", overlay=name)))
 
 
 @dataclass(frozen=True)
 class _Line:
     values: Mapping[str, Array]
-    conditions: str = ""
-    colour: int | None = None
+    rows: Array
+    conditions: str
     at_points: bool = False  # the conditions change from row to row, so that there is no line
 
 
 def overlaid(
-    correlations: Mapping[Model, Mapping[str, float]],
-    table: Table,
-    points: Points,
-    x: str,
-    y: str,
-    options: FigureOptions,
+    correlations: Sequence[Correlation], legend: Legend, points: Points, x: str, y: str, options: FigureOptions
 ) -> Overlay:
-    """Over the flux of the filled `points`, whose conditions `table` holds. Each model has any refitted constants."""
-    if not correlations:
-        return Overlay()
-    rows = np.flatnonzero(~points.hollow) if not points.hollow.all() else np.arange(len(table))
-    table = table.take(rows).with_values({_GROUP: points.groups[rows].astype(float)})
-    found, notes = [], []
-    warnings: list[str] = []
-    for model, refitted in correlations.items():
-        title = _short_title(model, correlations)
-        with collecting() as log, located("$overlay", overlay=model.name):
-            own = _supplied(model, table, refitted)
-            found.append((_legend_name(model, title, own, refitted), _lines(model, own, refitted, options, x, y)))
-        notes += [f"For {title}: {note}" for note in facts(log.assumed)]
-        said = [*(notice.message for notice in log.warnings), *log.assumed]
-        warnings += [text.prefixed(message("$overlay: ", overlay=model.name)) for text in said]
-    unchanged = [model for model, refitted in correlations.items() if model.is_published and not refitted]
-    published = listing(_short_title(model, correlations) for model in unchanged)
-    caption = " ".join([f"Published constants are used for {published}."] * bool(published) + notes)
-    return Overlay(_series(found, x, y), caption, warnings)
+    """Draw each correlation over the flux of the filled `points` of each panel."""
+    overlay, used, lines = Overlay(correlations), ~points.hollow | points.hollow.all(), []
+    for correlation, (_, rows) in product(correlations, legend.panels.groups()):
+        if used[rows].any():
+            with overlay.noting(correlation) as title:
+                table = _supplied(correlation, _numbered(legend.campaign.table).take(rows[used[rows]]))
+                name = _legend_name(correlation, title, table)
+                lines += [(correlation.model, name, line) for line in _lines(correlation, table, options)]
+    return replace(overlay, series=_series(lines, legend, x, y, options))
 
 
-def parity_series(correlations: Mapping[Model, Mapping[str, float]], table: Table, on: str) -> list[Series]:
-    """Each correlation's prediction of `on` against the measured one."""
-    series = []
-    for colour, (model, refitted) in enumerate(correlations.items()):
-        with collecting():
-            own = _supplied(model, table, refitted)
-            predicted = predictions(model, own, _constants(model, own, refitted), on)
-            name = _legend_name(model, _short_title(model, correlations), own, refitted)
-        series.append(Series("measured", own.values[on], predicted, name, colour=colour))
-    return series
+def _numbered(table: Table) -> Table:
+    return table.with_values({_ROW: np.arange(len(table), dtype=float)})
 
 
-def _constants(model: Model, table: Table, refitted: Mapping[str, float]) -> dict[str, Any]:
-    """A refit has one constant for each fluid under names like C_sf[water]."""
+def parity_series(correlations: Sequence[Correlation], table: Table, on: str) -> Overlay:
+    """Return each correlation's prediction of `on` against the measured one."""
+    overlay = Overlay(correlations)
+    for colour, correlation in enumerate(correlations):
+        with overlay.noting(correlation) as title:
+            supplied = _supplied(correlation, _numbered(table))
+            predicted = predictions(correlation.model, supplied, constants_for(correlation, supplied), on)
+            name, rows = _legend_name(correlation, title, supplied), supplied.values[_ROW].astype(int)
+        overlay.series.append(Series("measured", supplied.values[on], predicted, name, colour=colour, rows=rows))
+    return overlay
+
+
+def constants_for(correlation: Correlation, table: Table) -> dict[str, Any]:
+    """Return the constants for these rows. A refit has one for each fluid, under names like C_sf[water]."""
+    refitted = correlation.refitted
     fixed: dict[str, Any] = {}
     for name in dict.fromkeys(key.partition("[")[0] for key in refitted):
         if name in refitted:
@@ -97,7 +106,7 @@ def _constants(model: Model, table: Table, refitted: Mapping[str, float]) -> dic
         else:
             fluids = table.labels["fluid"]
             fixed[name] = np.array([refitted[f"{name}[{fluid}]"] for fluid in fluids.names])[fluids.codes]
-    return published_values(model, table, fixed)
+    return published_values(correlation.model, table, fixed, correlation.pair)
 
 
 def _with_own_inputs(model: Model, table: Table) -> Table:
@@ -110,7 +119,8 @@ def _with_own_inputs(model: Model, table: Table) -> Table:
     return table
 
 
-def _supplied(model: Model, table: Table, refitted: Mapping[str, float]) -> Table:
+def _supplied(correlation: Correlation, table: Table) -> Table:
+    model = correlation.model
     if not model.is_boiling and model.predicts != "q_chf":
         raise FitboilError(f"it predicts {model.predicts}, which a boiling curve does not show.", "Leave it out.")
     table = _with_own_inputs(model, table)
@@ -121,56 +131,52 @@ def _supplied(model: Model, table: Table, refitted: Mapping[str, float]) -> Tabl
             "Draw it with the command compare and $models, which reads them.",
             models=model.origin,
         )
-    varied = [name.partition("[")[0] for name in refitted]
+    varied = [name.partition("[")[0] for name in correlation.refitted]
     table = usable_rows(model, table.without_columns(model.measurable), [model.predicts], {}, varied, [])
     check_range(model, table, table.values)
     return table
 
 
-def _short_title(model: Model, among: Iterable[Model]) -> str:
-    """Such as 'Cooper (1984)', unless another has the same."""
-
-    def short(own: Model) -> str:
-        return (own.spec.title or own.name).partition(":")[0]
-
-    return short(model) if sum(short(own) == short(model) for own in among) == 1 else model.name
+def title_of(correlation: Correlation, among: Sequence[Correlation]) -> str:
+    """Return a title such as 'Cooper (1984)', or the model's name if another model has that title too."""
+    titles = {each.model.text: (each.model.spec.title or each.model.name).partition(":")[0] for each in among}
+    title = titles[correlation.model.text]
+    return title if list(titles.values()).count(title) == 1 else correlation.model.name
 
 
-def _legend_name(model: Model, title: str, table: Table, refitted: Mapping[str, float]) -> str:
+def _legend_name(correlation: Correlation, title: str, table: Table) -> str:
     """A constant that belongs to a fluid and a surface is named, since the line means nothing without it."""
-    values = _constants(model, table, refitted)
-    paired = [name for name, own in model.constants.items() if own.vary is True and model.spec.pairs and not refitted]
-    shown = [f"{name.replace('_', '')} = {np.ravel(values[name])[0]:g}" for name in paired if not np.ptp(values[name])]
-    what = ["critical flux"] * (not model.is_boiling) + ["refitted"] * bool(refitted)
-    return ", ".join([title, *what, *shown])
+    model, values = correlation.model, constants_for(correlation, table)
+    if correlation.refitted:
+        return f"{title}, refitted" if model.is_boiling else f"{title}, critical flux, refitted"
+    paired = [name for name, constant in model.constants.items() if constant.vary is True and model.spec.pairs]
+    shown = [f"{name} = {np.ravel(values[name])[0]:g}" for name in paired if not np.ptp(values[name])]
+    whose = f"{correlation.pair}'s " if correlation.pair else ""
+    shown = [whose + text for text in shown] or ([f"{whose}constants"] if whose else [])
+    return ", ".join([title, *([] if model.is_boiling else ["critical flux"]), *shown])
 
 
-def _predicted(model: Model, table: Table, refitted: Mapping[str, float]) -> Array:
-    on = "h" if model.is_boiling else model.predicts
-    return predictions(model, table, _constants(model, table, refitted), on)
+def _predicted(correlation: Correlation, table: Table) -> Array:
+    model = correlation.model
+    return predictions(model, table, constants_for(correlation, table), "h" if model.is_boiling else model.predicts)
 
 
 def _along(table: Table, rows: Array, fluxes: Array) -> Table:
     return table.take(np.full(len(fluxes), rows[len(rows) // 2])).with_values({"q": fluxes})
 
 
-def _lines(
-    model: Model, table: Table, refitted: Mapping[str, float], options: FigureOptions, x: str, y: str
-) -> list[_Line]:
-    sets = _distinct_sets(model, table, refitted)
+def _lines(correlation: Correlation, table: Table, options: FigureOptions) -> list[_Line]:
+    model, sets = correlation.model, _distinct_sets(correlation, table)
     if sets is None:
-        own = table.take(np.arange(0, len(table), -(-len(table) // _MOST_CROSSES)))
-        values = _curve(model, own.values["q"], _predicted(model, own, refitted), own.values["dT"])
-        return [_Line(values, "at each point's conditions", at_points=True)]
+        some = table.take(np.arange(0, len(table), -(-len(table) // _MOST_CROSSES)))
+        values = _curve(model, some.values["q"], _predicted(correlation, some), some.values["dT"])
+        return [_Line(values, some.values[_ROW].astype(int), "at each point's conditions", at_points=True)]
     lines = []
     for conditions, rows in sets:
         fluxes = np.geomspace(*options.reach(table.values["q"][rows]), _STEPS)
         superheats = np.linspace(table.values["dT"].min(), 1.1 * table.values["dT"].max(), _STEPS)
-        values = _curve(model, fluxes, _predicted(model, _along(table, rows, fluxes), refitted), superheats)
-        groups = np.unique(table.values[_GROUP][rows])
-        lines.append(
-            _Line(values, conditions, int(groups[0]) if len(groups) == 1 and np.ptp(table.values[_GROUP]) else None)
-        )
+        values = _curve(model, fluxes, _predicted(correlation, _along(table, rows, fluxes)), superheats)
+        lines.append(_Line(values, table.values[_ROW][rows].astype(int), conditions))
     return lines
 
 
@@ -181,9 +187,10 @@ def _curve(model: Model, fluxes: Array, predicted: Array, superheats: Array) -> 
     return {"q": predicted, "h": predicted / superheats, "dT": superheats}
 
 
-def _distinct_sets(model: Model, table: Table, refitted: Mapping[str, float]) -> list[tuple[str, Array]] | None:
+def _distinct_sets(correlation: Correlation, table: Table) -> list[tuple[str, Array]] | None:
     """Sets of rows for which the model gives one and the same line are one set."""
-    inputs = Formula(model, table, model.predicts, _constants(model, table, refitted)).inputs
+    model = correlation.model
+    inputs = Formula(model, table, model.predicts, constants_for(correlation, table)).inputs
     entered = [name for name in table.entered if name in inputs and name not in (*CURVE, "T_wall")]
     sets = condition_sets(table, [*LABELS, *Campaign(table).pressure_columns, *entered])
     if sets is None:
@@ -191,10 +198,10 @@ def _distinct_sets(model: Model, table: Table, refitted: Mapping[str, float]) ->
     probe = np.array([table.values["q"].min()])
     alike: dict[str, list[tuple[str, Array]]] = {}
     for name, rows in sets:
-        alike.setdefault(f"{_predicted(model, _along(table, rows, probe), refitted)[0]:.6g}", []).append((name, rows))
+        alike.setdefault(f"{_predicted(correlation, _along(table, rows, probe))[0]:.6g}", []).append((name, rows))
     return [
-        (_in_common([name for name, _ in own]) * (len(alike) > 1), np.concatenate([rows for _, rows in own]))
-        for own in alike.values()
+        (_in_common([name for name, _ in same]) if len(alike) > 1 else "", np.concatenate([rows for _, rows in same]))
+        for same in alike.values()
     ]
 
 
@@ -203,17 +210,20 @@ def _in_common(names: list[str]) -> str:
     return ", ".join(shared) or "; ".join(names)
 
 
-def _series(found: list[tuple[str, list[_Line]]], x: str, y: str) -> list[Series]:
-    few = sum(len(lines) for _, lines in found) <= _MOST_DASHES
-    series: list[Series] = []
-    for place, (name, lines) in enumerate(found):
-        for line in lines:
-            own = Series(
-                "computed" if line.at_points else "published", line.values[x], line.values[y], colour=line.colour
-            )
-            if few or line.at_points:
-                meaning = ", ".join(filter(None, [name, line.conditions]))
-                series.append(replace(own, meaning=meaning, colour=None, variant=len(series) + line.at_points))
-            else:
-                series.append(replace(own, group=line.conditions, meaning=name, variant=place))
+def _series(
+    lines: list[tuple[Model, str, _Line]], legend: Legend, x: str, y: str, options: FigureOptions
+) -> list[Series]:
+    """Return the lines as series. Only a critical flux, which lies beyond the data by nature, may widen an axis."""
+    names = list(dict.fromkeys(name for _, name, _ in lines))
+    entries = list(dict.fromkeys((name, line.conditions) for _, name, line in lines))
+    series = []
+    for model, name, line in lines:
+        drawn = Series("computed" if line.at_points else "published", line.values[x], line.values[y], rows=line.rows)
+        drawn = replace(drawn, sets_limits=bool(options.fluxes) or not model.is_boiling)
+        if len(entries) <= _MOST_DASHES or line.at_points:
+            meaning, variant = ", ".join(filter(None, [name, line.conditions])), entries.index((name, line.conditions))
+            series.append(replace(drawn, meaning=meaning, variant=variant + line.at_points))
+        else:
+            drawn = legend.coloured(drawn) if len(legend.names) > 1 else drawn
+            series.append(replace(drawn, group=line.conditions, meaning=name, variant=names.index(name)))
     return series
