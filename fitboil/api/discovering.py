@@ -68,12 +68,12 @@ class Discovery(JsonResult, kind="discovery"):
         return self.fit.warnings
 
     def _documents(self, full: bool) -> list[Document]:
-        parity = left_out_plot(self.fit._record, self._result) if full else None
+        parity = self._plots()["parity"] if full else None
         return [discovery_document(self._result, self.fit._documents(full)[0], parity, self.fit._record)]
 
     def _plots(self) -> dict[str, Plot]:
-        others = {kind: plot for kind, plot in self.fit._plots().items() if kind != "parity"}
-        return {"parity": left_out_plot(self.fit._record, self._result)} | others
+        plots = self.fit._plots()
+        return {"parity": left_out_plot(self.fit._record, self._result, plots.pop("parity"))} | plots
 
     def _sheets(self) -> dict[str, Rows]:
         return self.fit._sheets()

@@ -11,19 +11,21 @@ from fitboil.report.charts.chart import Chart, Plot, axis_of
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.parity import parity_chart
 from fitboil.report.charts.points import Points
-from fitboil.report.charts.subjects import legend_groups, named
+from fitboil.report.charts.subjects import legend_of
 
-_CAPTION = "Each surface as predicted by the law that was chosen and fitted without it, against its measurements."
+_CAPTION = "Each surface is predicted by the law that was chosen and fitted without it."
 
 
-def left_out_plot(record: Record, result: Mapping[str, Any]) -> Plot:
-    def chart(_: FigureOptions) -> Chart:
+def left_out_plot(record: Record, result: Mapping[str, Any], fitted: Plot) -> Plot:
+    """Return this in place of the parity plot of the `fitted` points, whose options it takes."""
+
+    def chart(options: FigureOptions) -> Chart:
         table, quantity = record.table, record.model.quantities[record.model.predicts]
         values = {"x": table.values[quantity.name], "y": np.array(result["predicted_unseen"], dtype=float)}
-        groups, nowhere = legend_groups(record.campaign), np.zeros(len(table), dtype=bool)
-        names, heading = named(table, groups.names)
-        points = Points(values, groups.codes, names, nowhere, nowhere).series("x", "y")
+        legend, nowhere = legend_of(record.campaign, options), np.zeros(len(table), dtype=bool)
+        points = Points(values, np.arange(len(table)), nowhere, nowhere).series("x", "y", legend)
         axes = axis_of(quantity, prefix="measured "), axis_of(quantity, prefix="predicted ")
-        return replace(parity_chart(axes, points, heading), caption=_CAPTION)
+        parity = parity_chart(axes, points, legend, options)
+        return replace(parity, caption=f"{parity.caption} {_CAPTION}")
 
-    return Plot(chart)
+    return replace(fitted, chart=chart)
