@@ -13,7 +13,7 @@ from fitboil.project.steps import KINDS, SOURCE_KEYS, earlier_step, kind_of, mer
 from fitboil.reading.sources import as_list
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.rigs.spec import load_rig
-from fitboil.spec.model import load_model
+from fitboil.storage.saved import open_model
 
 
 def read_project(folder: PathLike, confined: bool = False) -> Project:
@@ -96,7 +96,7 @@ def _check_step(project: Project, name: str) -> None:
     step, sources = project.spec.steps[name], sources_of(project, name)
     kind_name = kind_of(step)
     kind, subject = KINDS[kind_name], step[kind_name]
-    shared = sources[0][1] if sources else {}
+    shared = sources[0][1] if sources and kind_name != "plan" else {}
     _check_values(project, step, kind.options, "steps", name)
     with project.at("steps", name, kind_name):
         if kind_name == "reduce" and subject is True:
@@ -106,7 +106,7 @@ def _check_step(project: Project, name: str) -> None:
             kind.load(subject)
         elif kind_name == "compare" and subject is not True:
             for model in as_list(subject):
-                load_model(model)
+                open_model(model)
         elif subject is False:
             raise FitboilError("a step cannot be switched off.", "Delete it, or put # before its lines.")
     with project.at("steps", name):

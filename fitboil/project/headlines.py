@@ -29,6 +29,13 @@ HEADLINES = {
         ("h_ratio", "ratios", "value", ""),
     ],
     "comparison": [("error", "ranking", "metrics.mean_abs_error", "%")],
+    "discovery": [
+        ("", "constants", "value", ""),
+        ("error", "", "law.error_fitted", "%"),
+        ("new_surface", "", "law.error_new_surface", "%"),
+        ("baseline", "", "baseline.error_new_surface", "%"),
+    ],
+    "plan": [("runs", "", "runs", ""), ("specimens", "", "specimens", ""), ("now", "", "now", "%")],
     "prediction": [("h", "rows", "h", "kW/m²K"), ("q_chf", "rows", "q_chf", "kW/m²")],
 }
 _MOST_ROWS = 20  # a longer prediction is a table, and no headline

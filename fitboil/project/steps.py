@@ -7,8 +7,10 @@ from typing import Any
 from fitboil.api.comparing import compare_with
 from fitboil.api.curves import curves_with
 from fitboil.api.designing import design_with
+from fitboil.api.discovering import discover_with
 from fitboil.api.fitting import fit_with
 from fitboil.api.measuring import readable
+from fitboil.api.planning import plan_with
 from fitboil.api.predicting import prediction
 from fitboil.api.reducing import Reduction, reduce_with
 from fitboil.api.result import Result, versions
@@ -23,6 +25,7 @@ from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import as_list, open_sheets
 from fitboil.rigs.spec import load_rig
 from fitboil.spec.model import load_model
+from fitboil.storage.saved import open_model
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,13 @@ class Kind:
 KINDS = {
     "design": Kind(declared.DesignOptions, lambda _, data, options: design_with(data, options)),
     "curves": Kind(CurvesOptions, lambda _, data, options: curves_with(data, options)),
-    "fit": Kind(declared.FitOptions, fit_with, load_model),
+    "fit": Kind(declared.FitOptions, fit_with, open_model),
     "compare": Kind(declared.CompareOptions, lambda _, data, options: compare_with(data, options)),
     "predict": Kind(declared.PredictOptions, prediction, load_model),
+    "discover": Kind(declared.DiscoverOptions, lambda _, data, options: discover_with(data, options)),
+    "plan": Kind(
+        declared.PlanOptions, lambda result, _, options: plan_with(None if result is True else result, options)
+    ),
     "reduce": Kind(ReduceOptions, reduce_with, load_rig),
     "errors": Kind(values.ErrorsOptions, values.errors, load_model),
     "properties": Kind(declared.ReadOptions, values.properties),
@@ -72,9 +79,12 @@ def uses_supplied(step: Settings) -> bool:
 
 
 def earlier_step(project: Project, name: str) -> str | None:
-    """Return the earlier step that this one predicts from, if it does. Only a fit can hide a correlation's name."""
+    """Return the earlier step that this one predicts or plans from. Only a fit can hide a correlation's name."""
     steps = project.spec.steps
-    fits = [other for other in list(steps)[: list(steps).index(name)] if "fit" in steps[other]]
+    earlier = list(steps)[: list(steps).index(name)]
+    if steps[name].get("plan") in earlier:
+        return steps[name]["plan"]
+    fits = [other for other in earlier if steps[other].keys() & {"fit", "discover"}]
     return steps[name]["predict"] if steps[name].get("predict") in fits else None
 
 
@@ -164,7 +174,7 @@ def prepare(project: Project, name: str, earlier: Mapping[str, Result] | None = 
             # It is asked at one point, or at a fit's own. A published correlation still needs the fluid's state.
             if len(sources) == 1 and not fit:
                 shared = {key: value for key, value in with_paths(project, sources[0][1]).items() if key in _STATE}
-        elif sources:
+        elif sources and kind != "plan":
             data, shared = _pooled(project, sources, kind == "reduce" or "rig" in KINDS[kind].options.declared())
         if kind == "reduce" and subject is True:
             subject = shared.get("rig")
