@@ -131,3 +131,20 @@ def test_the_micro_fins_give_no_law_worth_having(outside):
     assert result.law["error_new_surface"] > 0.5
     assert "no better" in result.to_dict()["statement"]
     assert "says nothing of smooth and Kim smooth" in str(result)
+
+
+def test_discover_and_plan_are_steps_of_a_project():
+    campaign(fluids=["water"]).to_csv("fins.csv", index=False)
+    Path("fitboil.toml").write_text("""
+        data = { files = "fins.csv", level = 0.9 }
+        steps.law = { discover = true, using = ["fin height"] }
+        steps.points = { predict = "law" }
+        steps.next = { plan = "law", constant = "n_fin_height" }
+        steps.repeats = { plan = true, detect = "5%", run_scatter = "3%" }
+    """)
+    for _ in range(2):  # the second build loads what the first saved
+        steps = fitboil.build(".").to_dict()["steps"]
+        assert steps["law"]["law"] == fitboil.discover("fins.csv", using="fin height", level=0.9).law
+        assert steps["next"]["now"] == pytest.approx(fitboil.plan("results/law.json", constant="n_fin_height").now)
+        assert (len(steps["points"]["rows"]), steps["repeats"]["runs"]) == (70, 8)
+    assert "lawNewSurface" in Path("results/numbers.tex").read_text("utf-8")
