@@ -42,7 +42,7 @@ class Search:
         equations[self.response.name] = "Nu * k_l / L_c" if self.response is NUSSELT else f"R_chf * {ZUBER}"
         inputs = [group for group in self.law if group.input not in ("", "Ra")]
         content = {
-            "name": "discovered",
+            "name": "discovered-law",
             "title": "A power law",
             "predicts": self.response.name,
             "inputs": {group.input: group.unit for group in inputs},

@@ -17,6 +17,10 @@ from fitboil.report.rounding import percent, plain
 
 _SHARED_KEYS = ("format", "data", "n", "level", "verdict", "constants", "design", "warnings", "assumed", "notes",
                 "excluded", "sources", "credit", "credits", "versions", "command")  # fmt: skip
+_CHOOSING = (
+    "The chosen law's error on a new surface includes the risk of choosing wrongly, so it can exceed the baseline's "
+    "for the same law. The other laws are the best of many, and their errors, which ignore that, flatter them."
+)
 _CAPILLARY = "L_c = sqrt(sigma / (g * (rho_l - rho_v))) is the capillary length. Properties are those at saturation."
 _GEOMETRY = {
     "absent": "The data give no geometry to try.",
@@ -89,7 +93,6 @@ def discovery_document(result: Mapping[str, Any], fit: Document, parity: Plot | 
         ]
         for name, entry in (*laws, *(("other", entry) for entry in result["candidates"]))
     ]
-    caption = "The other laws are the best of many. Their errors do not allow for that choosing, and so flatter them."
     definitions = [
         [group["name"], " = ".join(dict.fromkeys([group["symbol"], group["definition"]])), group["meaning"]]
         for group in result["groups"]
@@ -97,7 +100,7 @@ def discovery_document(result: Mapping[str, Any], fit: Document, parity: Plot | 
     ties = [f"These data cannot tell {listing(names)} apart." for names in result["indistinguishable"]]
     found = sections(
         ("Law", [law["equation"], f"It was fitted for {listing(ranges, 20)}.", result["statement"], parity]),
-        ("Laws compared", [Grid(["Law", "Uses", "Fitted", "New surface"], rows, (0, 1), caption)]),
+        ("Laws compared", [Grid(["Law", "Uses", "Fitted", "New surface"], rows, (0, 1), _CHOOSING)]),
         ("Groups", [Grid(["For", "Group", "Meaning"], definitions, (0, 1, 2)), _CAPILLARY, *ties]),
         ("Left out", [Bullets([f"{name}: {reason}" for name, reason in result["left_out"].items()])]),
     )
