@@ -104,7 +104,7 @@ def _native_charts(book: Any, sheet: str, chart: Chart, options: FigureOptions) 
             columns.append((series, first))
             first += len(list(_columns(panel, series, options)))
         charts.append(scatter_chart(book, sheet, panel, columns, options))
-    return charts
+    return [native for native in charts if native.series]  # Excel cannot hold a chart without one
 
 
 def _lines(document: Document) -> Iterator[tuple[str, str]]:
