@@ -25,9 +25,10 @@ from matplotlib import pyplot
 import fitboil
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
-FORMATS = {"1.0": "1", "1.1": "2"}
+FORMATS = {"1.0": "1", "1.1": "2", "1.2": "3"}
 WATER = {"fluid": "water", "pressure": "1 atm"}
 PER_SURFACE: dict[str, Any] = {"per": {"C": "surface"}, "reference": "plain"}
+COUPONS: dict[str, Any] = {"roles": {"coupon": "specimen", "session": "block"}}
 FLUXES = np.geomspace(60e3, 400e3, 6)
 
 
@@ -69,6 +70,11 @@ def _write_synthetic_data() -> None:
     order = np.concatenate([first + sweep for first in (0, 18) for sweep in (rise, 6 + fall, 12 + rise)])
     runs.iloc[order].drop(columns="run").to_csv("synthetic-sweeps.csv", index=False)
 
+    _synthetic("synthetic-coupons.csv", 6, surface=surfaces, coupon=[1, 2], session=["Mon", "Tue"])
+    fins = _synthetic("synthetic-fins.csv", 7, **{"Height [mm]": [0.1, 0.2, 0.4, 0.8, 1.6, 3.2]})
+    fins["dT [K]"] = (fins["dT [K]"] * fins["Height [mm]"] ** -0.3).round(3)
+    fins.to_csv("synthetic-fins.csv", index=False)
+
 
 def _fit(model: str, *names: str, **options: Any) -> Callable[[], Any]:
     files = [f"synthetic-{name}.csv" for name in names]
@@ -93,6 +99,16 @@ SAMPLES: dict[str, dict[str, Callable[[], Any]]] = {
         "fit-specimens": _fit("cooper", "specimens-1", "specimens-2", **WATER, **PER_SURFACE, runs="sample"),
         "curves-sweeps": lambda: fitboil.curves("synthetic-sweeps.csv", **WATER, reference="plain"),
     },
+    "1.2": {
+        "fit": _fit("cooper", "coupons", **WATER, **PER_SURFACE, **COUPONS, systematic={"dT": "0.3 K per specimen"}),
+        "sampled-fit": _fit("cooper", "runs", **WATER, **PER_SURFACE, backend="emcee"),
+        "curves": lambda: fitboil.curves("synthetic-coupons.csv", **WATER, **COUPONS, reference="plain"),
+        "comparison": lambda: fitboil.compare("synthetic-runs.csv", **WATER, models="cooper,rohsenow", refit=True),
+        "design": lambda: fitboil.design("synthetic-coupons.csv", **WATER, **COUPONS),
+        "discovery": lambda: fitboil.discover("synthetic-fins.csv", **WATER),
+        "plan": lambda: fitboil.plan(TESTS / "stored/3/fit.json", constant="C[rough]/C[plain]"),
+        "reduction": lambda: fitboil.reduce(TESTS / "stored/2/rig.toml", TESTS / "stored/2/log.csv", steady=True),
+    },
 }
 
 # What a prediction must state, because the sample holds several values of it, or none.
@@ -102,6 +118,9 @@ CONDITIONS: dict[str, dict[str, str]] = {
     "2/fits-by-pressure": {"p": "200 kPa"},
     "1/sampled-fit": {"fluid": "water", "p": "1 atm"},
     "2/fits": {"fluid": "water", "p": "1 atm"},
+    "3/fit": {"surface": "rough"},
+    "3/sampled-fit": {"surface": "rough"},
+    "3/discovery": {"Height": "0.5 mm"},
 }
 
 
