@@ -10,6 +10,7 @@ A release may lay out text and plots anew, so it records those for the samples o
 import io
 import json
 import re
+import shutil
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -76,6 +77,11 @@ def _write_synthetic_data() -> None:
     fins.to_csv("synthetic-fins.csv", index=False)
 
 
+def _copied(name: str) -> str:
+    """Copy a stored file to the working folder, so that a result made from it holds no absolute path."""
+    return shutil.copy(TESTS / "stored" / name, Path(name).name)
+
+
 def _fit(model: str, *names: str, **options: Any) -> Callable[[], Any]:
     files = [f"synthetic-{name}.csv" for name in names]
     return lambda: fitboil.fit(model, files if files[1:] else files[0], **options)
@@ -101,13 +107,13 @@ SAMPLES: dict[str, dict[str, Callable[[], Any]]] = {
     },
     "1.2": {
         "fit": _fit("cooper", "coupons", **WATER, **PER_SURFACE, **COUPONS, systematic={"dT": "0.3 K per specimen"}),
-        "sampled-fit": _fit("cooper", "runs", **WATER, **PER_SURFACE, backend="emcee"),
+        "sampled-fit": _fit("cooper", "runs", **WATER, where="surface == plain", backend="emcee"),
         "curves": lambda: fitboil.curves("synthetic-coupons.csv", **WATER, **COUPONS, reference="plain"),
         "comparison": lambda: fitboil.compare("synthetic-runs.csv", **WATER, models="cooper,rohsenow", refit=True),
         "design": lambda: fitboil.design("synthetic-coupons.csv", **WATER, **COUPONS),
         "discovery": lambda: fitboil.discover("synthetic-fins.csv", **WATER),
-        "plan": lambda: fitboil.plan(TESTS / "stored/3/fit.json", constant="C[rough]/C[plain]"),
-        "reduction": lambda: fitboil.reduce(TESTS / "stored/2/rig.toml", TESTS / "stored/2/log.csv", steady=True),
+        "plan": lambda: fitboil.plan(_copied("3/fit.json"), constant="C[rough]/C[plain]"),
+        "reduction": lambda: fitboil.reduce(_copied("2/rig.toml"), _copied("2/log.csv"), steady=True),
     },
 }
 
@@ -119,7 +125,6 @@ CONDITIONS: dict[str, dict[str, str]] = {
     "1/sampled-fit": {"fluid": "water", "p": "1 atm"},
     "2/fits": {"fluid": "water", "p": "1 atm"},
     "3/fit": {"surface": "rough"},
-    "3/sampled-fit": {"surface": "rough"},
     "3/discovery": {"Height": "0.5 mm"},
 }
 
