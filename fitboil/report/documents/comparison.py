@@ -31,29 +31,34 @@ def _references(result: Entry) -> Grid | None:
     return Grid(["Model", "Source"], [row for row in rows if row[1]], (0, 1))
 
 
+def _kind_of_constants(result: Entry) -> str:
+    return "published" if all(entry["published"] for entry in result["ranking"]) else "given"
+
+
 def _ranking(result: Entry) -> Grid:
     ranking, refit = result["ranking"], result["refit"]
+    beside = refit and any(entry["published"] for entry in ranking)
     rows = [
         [
             entry["model"] + ("*" if entry["warnings"] else ""),
             *error_cells(entry["metrics"]),
             *(f"{entry['metrics'][f'within_{limit}']:.0%}" for limit in (20, 30, 40)),
         ]
-        + ([percent(entry["published"]["mean_abs_error"]) if entry["published"] else ""] if refit else [])
+        + ([percent(entry["published"]["mean_abs_error"]) if entry["published"] else ""] if beside else [])
         for entry in ranking
     ]
     caption = (
         f"Errors in {result['errors_on']}, (predicted − measured) / measured, {basis_of(result)}. "
         "Under ± is the share of points within that error."
     )
-    headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if refit else [])]
+    headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if beside else [])]
     return Grid(headers, rows, caption=caption, brief=MODELS_SHOWN)
 
 
 def basis_of(result: Entry) -> str:
     """Return the words that say which constants the errors are those of."""
     if not result["refit"]:
-        return "with published constants"
+        return f"with {_kind_of_constants(result)} constants"
     left_out = f"whole runs ({result['runs']})" if result["runs"] else "points"
     left_out = _LEFT_OUT.get(result.get("leave_out") or "", left_out)
     return f"on {left_out} left out of each refit, in {result['folds']} folds"
@@ -89,7 +94,8 @@ def comparison_document(result: Entry, full: bool, plots: Iterable[Plot]) -> Doc
         [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
         for entry in result["ranking"]
     ]
-    constants = Grid(["Model", "Refitted to all points" if result["refit"] else "As published"], rows, (0, 1))
+    header = "Refitted to all points" if result["refit"] else f"As {_kind_of_constants(result)}"
+    constants = Grid(["Model", header], rows, (0, 1))
     log, excluded = restore_log(result), [Exclusion(**row) for row in result["excluded"]]
     data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
     inapplicable = Bullets([f"{entry['model']}: {entry['reason']}" for entry in result["inapplicable"]])

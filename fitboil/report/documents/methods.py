@@ -6,6 +6,7 @@ import numpy as np
 
 from fitboil.core.errors import counted, listing
 from fitboil.fitting.bayes.literature import is_literature
+from fitboil.fitting.law import points_of
 from fitboil.fitting.levels import SLOPE
 from fitboil.fitting.problem import compared_quantity
 from fitboil.fitting.record import Record
@@ -105,10 +106,9 @@ def methods_paragraph(record: Record) -> str:
     logs = listing(dict.fromkeys(p.constant for p in record.parameters if p.log))
     averaging = ", averaging each steady state" if options.steady else ""
     where = ", at the measured heat flux" if model.is_boiling else ""
-    points = counted(len(table), "synthetic point" if table.synthetic_rows == len(table) else "point")
     sentences = [
         record.rig and f"Raw readings were reduced with the equations of the rig ({options.rig}){averaging}.",
-        f"{_subject(record)} was fitted to {points} with fitboil "
+        f"{_subject(record)} was fitted to {points_of(table)} with fitboil "
         f"{record.versions.get('fitboil', '')}, "
         f"varying {varied}{held and ' and holding '}{held}.",
         options.where and f"Rows were selected by: {options.where}.",

@@ -75,7 +75,9 @@ def test_surfaces_compared_from_one_run_each_are_warned_of():
     arguments = {"per": {"C_sf": "Surface type"}, **WATER}
     reference = fitboil.design(data).columns[0]["levels"][0]
     assert "one-run" not in codes(fitboil.fit("rohsenow", data, reference=reference, **arguments))
-    assert "one-run" in codes(fitboil.fit("rohsenow", data, reference=reference, where="run == 1 or run == 4", **arguments))
+    assert "one-run" in codes(
+        fitboil.fit("rohsenow", data, reference=reference, where="run == 1 or run == 4", **arguments)
+    )
 
 
 @pytest.mark.parametrize(("given", "other"), [("q", "dT"), ("dT", "q")])
