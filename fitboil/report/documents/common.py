@@ -1,11 +1,11 @@
 """Parts that every kind of report has."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from fitboil.core.errors import counted, listing
-from fitboil.core.messages import Message, facts
+from fitboil.core.messages import Message, facts, message
 from fitboil.core.notices import Exclusion, Log
 from fitboil.report.document import (
     Block,
@@ -36,6 +36,25 @@ def document(title: str, log: Log, *parts: Section | None, converged: bool = Tru
     """Return a document under the verdict and the warnings of a log."""
     warnings: list[str] = [notice.message for notice in log.warnings]
     return Document(title, *verdict_of(len(warnings), converged), warnings, sections(*parts))
+
+
+def once_each(texts: Mapping[str, Iterable[str]], always_named: bool = False) -> list[str]:
+    """Return each of several groups' texts once, after the names of its groups unless all have it."""
+    holders: dict[str, list[str]] = {}
+    for name, lines in texts.items():
+        for line in dict.fromkeys(lines):
+            holders.setdefault(line, []).append(name)
+    return [
+        message(line).prefixed(f"{listing(names, 6)}: ") if always_named or len(names) < len(texts) else line
+        for line, names in holders.items()
+    ]
+
+
+def filled_grid(headers: list[str], rows: list[list[str]], words: Collection[int], caption: str = "") -> Grid:
+    """Build a table without the columns that hold nothing. The columns at `words` hold text."""
+    kept = [index for index in range(len(headers)) if any(row[index] not in ("", "–") for row in rows)]
+    cells = [[row[index] for index in kept] for row in rows]
+    return Grid([headers[i] for i in kept], cells, tuple(kept.index(i) for i in kept if i in words), caption)
 
 
 def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:

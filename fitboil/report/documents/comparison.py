@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from fitboil.core.errors import counted, listing
-from fitboil.core.messages import Message
 from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import model_of
@@ -66,11 +65,9 @@ def basis_of(result: Entry) -> str:
 
 def _notes(result: Entry) -> Bullets:
     """List the models' own warnings, each once, in the order of the ranking."""
-    models: dict[Message, list[str]] = {}
-    for entry in result["ranking"]:
-        for notice in restore_log({"warnings": entry["warnings"], "assumed": []}).warnings:
-            models.setdefault(notice.message, []).append(entry["model"])
-    return Bullets([text.prefixed(f"{', '.join(names)}: ") for text, names in models.items()], NOTES_SHOWN)
+    logs = {entry["model"]: restore_log(entry | {"assumed": []}) for entry in result["ranking"]}
+    notes = {model: [notice.message for notice in log.warnings] for model, log in logs.items()}
+    return Bullets(common.once_each(notes, always_named=True), NOTES_SHOWN)
 
 
 def _closest(result: Entry) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from fitboil.core.errors import counted, listing
+from fitboil.core.errors import counted
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Bullets, Document, Entry, Grid, details, section, sections
 from fitboil.report.documents import common
@@ -49,32 +49,23 @@ def _closest(results: Sequence[Entry]) -> Grid:
     return Grid(["Group", "Points", "Closest", *ERROR_HEADERS], rows, (0, 2))
 
 
-def _merged(results: Sequence[Entry], texts: Sequence[Sequence[str]]) -> list[str]:
-    """Return each of the groups' texts once, after the names of its groups unless all have it."""
-    groups: dict[str, list[str]] = {}
-    for result, lines in zip(results, texts, strict=True):
-        for line in dict.fromkeys(lines):
-            groups.setdefault(line, []).append(result["group_name"])
-    return [line if len(names) == len(results) else f"[{listing(names, 4)}] {line}" for line, names in groups.items()]
-
-
 def _lines(document: Document, key: str) -> list[str]:
     blocks = (block for part in document.sections if part.key == key for block in part.blocks)
-    return [line for block in blocks for line in (block.items if isinstance(block, Bullets) else [str(block)])]
+    return [line for block in blocks for line in getattr(block, "items", [block])]
 
 
 def groups_document(results: Sequence[Entry], plots: Iterable[Plot], full: bool) -> Document:
     """Return the table of correlations against groups. Unless `full` reports follow it, add what is said of each."""
     title = f"Correlations compared on each of {counted(len(results), 'group')} of {results[0]['data']}"
-    documents = [comparison_document(result, False, ()) for result in results]
-    warnings = _merged(results, [document.warnings for document in documents])
+    documents = {result["group_name"]: comparison_document(result, False, ()) for result in results}
+    warnings = common.once_each({name: document.warnings for name, document in documents.items()})
     table, verdict = section("ranking", "", *_grids(results)), common.verdict_of(len(warnings))
     if full:
         parts = sections(table, section("closest", "", _closest(results)), details("plots", "Plots", *plots))
         return Document(title, *verdict, [], parts)
     parts = [table]
-    shared = {part.key: part for document in documents for part in document.sections if part.key != table.key}
+    shared = {part.key: part for each in documents.values() for part in each.sections if part.key != table.key}
     for part in shared.values():
-        lines = _merged(results, [_lines(document, part.key) for document in documents])
+        lines = common.once_each({name: _lines(document, part.key) for name, document in documents.items()})
         parts.append(replace(part, blocks=[Bullets(lines, NOTES_SHOWN)] if part.title else [*lines]))
     return Document(title, *verdict, warnings, parts)

@@ -13,7 +13,6 @@ from fitboil.report.rounding import level_text, plain, rounded
 from fitboil.storage.logs import restore_log
 
 _NONE = "–"
-_CURVES_SHOWN = 40
 _DIFFERS = {True: "yes", False: "not shown", None: _NONE}
 _DIRECTIONS = {"up": "rising", "down": "falling", "unknown": "unknown"}
 
@@ -70,14 +69,6 @@ def verdict_on(ratio: Entry, groups: Sequence[Entry]) -> str:
     return f"{opening} {'better' if ratio['value'] > 1 else 'worse'} than {reference}: {size}."
 
 
-def _grid(headers: list[str], rows: list[list[str]], text: int, caption: str) -> Grid:
-    """Build a table without the columns that hold nothing. The first `text` columns are words."""
-    kept = [index for index in range(len(headers)) if any(row[index] not in ("", _NONE) for row in rows)]
-    cells = [[row[index] for index in kept] for row in rows]
-    words = tuple(place for place, index in enumerate(kept) if index < text)
-    return Grid([headers[index] for index in kept], cells, words, caption)
-
-
 def _ratios(result: Entry, key: str) -> Grid:
     """Tabulate the ratios of h, or with the `key` chf_ratios those of the critical flux."""
     ratios, level, rows = result.get(key, []), level_text(result["level"]), []
@@ -92,7 +83,7 @@ def _ratios(result: Entry, key: str) -> Grid:
     caption += " Both are at the same heat flux." if key == "ratios" else " They include the steps of flux."
     if several:
         caption += " The simultaneous ones hold for all these comparisons at once."
-    return _grid(["Group", "Ratio", header, "Simultaneous"], rows, 1, caption)
+    return common.filled_grid(["Group", "Ratio", header, "Simultaneous"], rows, [0], caption)
 
 
 def _onsets(result: Entry) -> Grid:
@@ -111,7 +102,7 @@ def _onsets(result: Entry) -> Grid:
         "allow for scatter, and for convection going on up to the next flux."
     )
     headers = ["Last convective", "First boiling", "Onset (K)", "Onset (kW/m²)", "Overshoot (K)", "Hysteresis (K)"]
-    return _grid(["Group", *headers], rows, 1, caption)
+    return common.filled_grid(["Group", *headers], rows, [0], caption)
 
 
 def _onset(onset: Entry | None) -> str:
@@ -133,7 +124,7 @@ def _groups(result: Entry) -> Grid:
     caption = _over_runs(result) if any((group["peak_h"] or {}).get("interval") for group in groups) else ""
     if any("next" in (group["onset_dT"] or {}) for group in groups):
         caption += " The onset gives the last convective superheat, then the first boiling one."
-    return _grid(headers, rows, 1, caption.strip())
+    return common.filled_grid(headers, rows, [0], caption.strip())
 
 
 def _over_runs(result: Entry) -> str:
@@ -157,10 +148,12 @@ def _critical(result: Entry) -> Grid:
     caption = "Critical heat flux, in kW/m²."
     if any(group["chf"]["interval"] for group in result["groups"]):
         caption += f" {_over_runs(result)}{' They include the step of flux.' if 'chf_ratios' in result else ''}"
-    return _grid(["Group", "Status", "Runs", "Measured", "Zuber", "Measured / Zuber", "Kandlikar"], rows, 2, caption)
+    return common.filled_grid(
+        ["Group", "Status", "Runs", "Measured", "Zuber", "Measured / Zuber", "Kandlikar"], rows, range(2), caption
+    )
 
 
-def _curves(result: Entry, most: int | None) -> Grid:
+def _curves(result: Entry) -> Grid:
     rows = [
         [
             result["groups"][curve["group_index"]]["label"],
@@ -171,12 +164,11 @@ def _curves(result: Entry, most: int | None) -> Grid:
             _between(curve["peak_h"], None, 1e3),
             _flux(curve["chf"]) if curve["chf"]["q"] or curve["direction"] != "down" else _NONE,
         ]
-        for curve in result["curves"][:most]
+        for curve in result["curves"]
     ]
     regimes = [regime.capitalize() for regime in result["curves"][0]["regimes"]]
     headers = ["Group", "Run", "Flux", *regimes, "Onset (K)", "Peak h (kW/m²K)", "Critical flux (kW/m²)"]
-    which = f"the first {len(rows)} curves" if len(rows) < len(result["curves"]) else "each curve"
-    return _grid(headers, rows, 3, f"The number of points in each regime, on {which}.")
+    return common.filled_grid(headers, rows, range(3), "The number of points in each regime, on each curve.")
 
 
 def _methods(result: Entry) -> str:
@@ -255,7 +247,7 @@ def curves_document(result: Entry, plots: list[Plot] | None) -> Document:
         ),
         details("landmarks", "Onset and crisis", _onsets(result), _critical(result)),
         details("plots", "Plots", *plots or []),
-        details("curves", "Curves", _curves(result, None if full else _CURVES_SHOWN)),
+        details("curves", "Curves", _curves(result)),
         *common.notes(log, result["read_as"], excluded, result["row_word"], full),
         details("methods", "Methods", _methods(result)) if full else None,
         details("sources", "Sources", *sources) if full else None,

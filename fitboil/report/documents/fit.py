@@ -3,7 +3,6 @@
 from collections import Counter
 
 from fitboil.core.errors import counted
-from fitboil.core.messages import Message
 from fitboil.core.notices import Log
 from fitboil.data import selection
 from fitboil.fitting.law import fitted_forms, points_of
@@ -20,8 +19,6 @@ from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rou
 from fitboil.report.tables.fit_json import Constants, t_tests
 from fitboil.uncertainty.contrasts import Interval, contrasts_of
 from fitboil.uncertainty.intervals import Constant
-
-_PAIRS_SHOWN = 5
 
 
 def group_text(record: Record) -> str:
@@ -83,33 +80,18 @@ def constant_cells(constant: Constant) -> list[str]:
     return [shown, rounded(error, error, value) if error else UNAVAILABLE, interval]
 
 
-def _constants(record: Record, constants: Constants, meanings: bool = False) -> Grid:
+def _constant_headers(record: Record) -> list[str]:
     kind = "credible interval" if record.options.backend == "emcee" else "interval"
-    headers = [
-        "Constant",
-        "Value",
-        "Standard error",
-        f"{level_text(record.options.level)} {kind}",
-        "From properties",
-        "Published",
-        "Meaning",
-    ]
-    rows = [
-        [
-            name,
-            *constant_cells(c),
-            property_cell(c),
-            "" if c.published is None else plain(c.published, 6),
-            record.model.constants[name.partition("[")[0]].meaning,
-        ]
-        for name, c in constants.items()
-    ]
-    kept = [i for i in range(6 + meanings) if any(row[i] for row in rows)]
-    return Grid(
-        [headers[i] for i in kept],
-        [[row[i] for i in kept] for row in rows],
-        (0, *([len(kept) - 1] if 6 in kept else [])),
-    )
+    return ["Constant", "Value", "Standard error", f"{level_text(record.options.level)} {kind}", "From properties"]
+
+
+def _constants(record: Record, constants: Constants, meanings: bool) -> Grid:
+    rows = []
+    for name, constant in constants.items():
+        published = "" if constant.published is None else plain(constant.published, 6)
+        meaning = record.model.constants[name.partition("[")[0]].meaning if meanings else ""
+        rows.append([name, *constant_cells(constant), property_cell(constant), published, meaning])
+    return common.filled_grid([*_constant_headers(record), "Published", "Meaning"], rows, (0, 6))
 
 
 def error_cells(metrics: Metrics) -> list[str]:
@@ -139,11 +121,8 @@ def _pairs(record: Record, full: bool) -> Grid:
         ]
         for pair in record.pairs
     ]
-    shown = rows if full else [row[:3] for row in rows[:_PAIRS_SHOWN]]
-    caption = ""
-    if len(shown) < len(rows):
-        caption = f"The first {len(shown)} of {len(rows)} published pairs; the report lists all."
-    return Grid(["Published pair", "For", "Constants", "Source"][: 3 + full], shown, (0, 1, 2, 3), caption)
+    headers = ["Published pair", "For", "Constants", "Source"][: 4 if full else 3]
+    return Grid(headers, [row[: len(headers)] for row in rows], (0, 1, 2, 3))
 
 
 def _budget(constants: Constants, always: bool = False) -> Grid | None:
@@ -226,47 +205,18 @@ def fit_document(record: Record, constants: Constants, full: bool) -> Document:
 
 
 def _constants_by_group(fits: list[tuple[Record, Constants]]) -> Grid:
-    rows = [
-        [
-            group_text(record),
-            str(len(record.table)),
-            name,
-            *constant_cells(constant),
-            property_cell(constant),
-            percent(record.metrics["mean_abs_error"]),
-        ]
-        for record, constants in fits
-        for name, constant in constants.items()
-        if constant.varied
-    ]
-    headers = [
-        "Group",
-        "Points",
-        "Constant",
-        "Value",
-        "Standard error",
-        f"{level_text(fits[0][0].options.level)} interval",
-        "From properties",
-        "Mean abs. error",
-    ]
-    return Grid(headers, rows, (0, 2))
-
-
-def _warnings_of_groups(records: list[Record]) -> list[str]:
-    """Return each warning once, after the names of its groups unless all have it."""
-    groups: dict[Message, list[str]] = {}
-    for record in records:
-        for notice in record.log.warnings:
-            groups.setdefault(notice.message, []).append(group_text(record))
-    return [
-        text if len(names) == len(records) else text.prefixed(f"{'; '.join(names)}: ") for text, names in groups.items()
-    ]
+    rows = []
+    for record, constants in fits:
+        group, error = [group_text(record), str(len(record.table))], percent(record.metrics["mean_abs_error"])
+        varied = {name: constant for name, constant in constants.items() if constant.varied}
+        rows += [[*group, name, *constant_cells(each), property_cell(each), error] for name, each in varied.items()]
+    return Grid(["Group", "Points", *_constant_headers(fits[0][0]), "Mean abs. error"], rows, (0, 2))
 
 
 def groups_overview(fits: list[tuple[Record, Constants]], full: bool) -> Document:
     """Set separate fits side by side. Unless their `full` reports follow, it says all that each fit would."""
     records, first = [record for record, _ in fits], fits[0][0]
-    warnings = _warnings_of_groups(records)
+    warnings = common.once_each({group_text(each): [n.message for n in each.log.warnings] for each in records})
     held = dict.fromkeys(f"{name} = {value:.6g}" for record in records for name, value in record.held.items())
     log = Log(assumed=list(dict.fromkeys(note for record in records for note in record.log.assumed)))
     excluded = list(dict.fromkeys(row for record in records for row in record.table.excluded))

@@ -24,7 +24,7 @@ from fitboil.spec.model import Model
 from fitboil.uncertainty.bands import FORM_ERROR
 from fitboil.version import RESULT_FORMAT
 
-_ROWS_SHOWN, _ROWS_IN_BRIEF = 40, 12
+_ROWS_SHOWN, _ROWS_IN_BRIEF = 500, 12
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from fitboil.rigs.reduction import Reduced
 from fitboil.rigs.spec import REFERENCE
 
 _STEADY = ("time", "duration", "samples", "last_row")
-_ROWS_SHOWN, _ROWS_REPORTED = 30, 500
+_ROWS_REPORTED = 500
 _STEPS_IN_BRIEF, _BURNOUTS_IN_BRIEF = 18, 4
 _METHODS = {
     "rss": (
@@ -165,7 +165,7 @@ def reduction_document(reduced: Reduced, full: bool) -> Document:
 def _results(reduced: Reduced, full: bool) -> list[Section]:
     """The short output has the steps themselves if they are few, and else their ranges."""
     few = len(reduced.table) <= _STEPS_IN_BRIEF
-    curve, *further = tables.steps(reduced, _ROWS_REPORTED if full else _ROWS_SHOWN)
+    curve, *further = tables.steps(reduced, _ROWS_REPORTED)
     return [
         section("results", "Results" if full else "", curve, detail=not few),
         details("further", "", *further),

@@ -54,7 +54,7 @@ def summaries(result: Entry) -> dict[str, Rows]:
         "Groups": [_group(group) for group in groups],
         "Critical flux": [_critical(group) for group in groups],
         "Ratios": [_ratio(ratio) for ratio in ratios],
-        "Critical flux ratios": [_compared(ratio) for ratio in result.get("chf_ratios", [])],
+        "Critical flux ratios": [_ratio(ratio) for ratio in result.get("chf_ratios", [])],
         "Ratio bands": bands,
     }
     return {name: (list(rows[0]), [list(row.values()) for row in rows]) for name, rows in tables.items() if rows}
@@ -109,24 +109,14 @@ def _critical(group: Entry) -> dict[str, Any]:
 
 
 def _ratio(ratio: Entry) -> dict[str, Any]:
-    low, high = (ratio["q"][0], ratio["q"][-1]) if ratio["q"] else (None, None)
-    return {
-        "group": ratio["label"],
-        **_with_ends("ratio", "", ratio["value"], ratio["interval"]),
-        "from q [W/m2]": low,
-        "to q [W/m2]": high,
-        "verdict": ratio["verdict"],
-        **_simultaneous(ratio),
-    }
-
-
-def _compared(ratio: Entry) -> dict[str, Any]:
-    ends = _with_ends("ratio", "", ratio["value"], ratio["interval"])
-    return {"group": ratio["label"], **ends, "differs": ratio["differs"], **_simultaneous(ratio)}
-
-
-def _simultaneous(ratio: Entry) -> dict[str, Any]:
-    if "simultaneous" not in ratio:  # it was saved in format 2
-        return {}
-    low, high = (ratio["simultaneous"] or {}).get("interval") or (None, None)
-    return {"simultaneous low": low, "simultaneous high": high}
+    """Return the row of a ratio of h, which has a range of flux, or of a ratio of critical fluxes."""
+    row = {"group": ratio["label"], **_with_ends("ratio", "", ratio["value"], ratio["interval"])}
+    if "q" in ratio:
+        low, high = (ratio["q"][0], ratio["q"][-1]) if ratio["q"] else (None, None)
+        row |= {"from q [W/m2]": low, "to q [W/m2]": high, "verdict": ratio["verdict"]}
+    else:
+        row["differs"] = ratio["differs"]
+    if "simultaneous" in ratio:  # format 2 has none
+        low, high = (ratio["simultaneous"] or {}).get("interval") or (None, None)
+        row |= {"simultaneous low": low, "simultaneous high": high}
+    return row
