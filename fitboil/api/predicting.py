@@ -42,7 +42,8 @@ class Prediction(Result):
         if isinstance(data, pd.DataFrame):
             numbered = data.index.dtype.kind in "iu" and data.index.is_unique
             index = pd.Index(report.rows) if numbered else data.index[np.asarray(report.rows)]
-        frame = pd.DataFrame(report.groups | report.columns | report.in_band, index)
+        inside = {name: column.astype(float) for name, column in report.in_band.items()}  # so the frame stays numeric
+        frame = pd.DataFrame(report.groups | report.columns | inside, index)
         frame.attrs = {key: value for key, value in report.notes().items() if key != "excluded" or len(value) < 1000}
         if report.budget and len(frame) < 1000:  # pandas copies attrs at every step
             frame.attrs["budget"] = report.budget_lists()
@@ -95,7 +96,7 @@ def predict(
 
     h_pi_low to h_pi_high is where a new measurement should fall. A fit adds h_ci_low and h_ci_high, for the
     correlation's own curve, and h_corrected, which is h plus the departure that the fitted points show from it.
-    Rows that hold a measurement too get dT_observed (or q_observed), and in_band for whether the band holds it.
+    Rows that hold a measurement too get dT_observed (or q_observed), and in_band: 1 if the band holds it, or 0.
     Warnings are issued as Python warnings. They are kept in the frame's `attrs`, with the assumptions, the sources and,
     for under 1,000 rows, the budget of the prediction band.
 

@@ -29,7 +29,7 @@ from fitboil.fitting.record import Record
 from fitboil.fitting.setup import uncertain_states
 from fitboil.prediction.form_notices import form_error_for, note_form_error
 from fitboil.prediction.limits import warn_of_limits, warn_of_other_properties
-from fitboil.prediction.outcome import Predicted, given_in, measurement_in, with_inputs
+from fitboil.prediction.outcome import Predicted, given_in, measurement_in, with_inputs, with_measurement
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
 from fitboil.uncertainty.bands import bands_at, held_for, note_new_measurement
@@ -75,7 +75,9 @@ def _at_fitted_rows(records: Sequence[Record], options: PredictOptions) -> list[
         except FitboilError as error:  # the rows that are asked for may all be another group's
             refusals.append(error)
             continue
-        predicted = _predicted(record, table, options.given or "q", options)
+        given = options.given or "q"
+        table = with_measurement(table, given) if record.model.is_boiling else table
+        predicted = _predicted(record, table, given, options)
         by = record.group_names if len(records) > 1 else {}
         predictions.append(replace(predicted, group=by, names=(", ".join(by.values()), "")))
     if not predictions or (refusals and options.exclude):

@@ -98,7 +98,7 @@ def test_h0_is_found_under_any_name_and_estimated_where_untabulated():
     assert notes["constants"]["h0"] == pytest.approx(
         3580 * (slope / PropsSI("I", "P", p, "Q", 0, "R245fa") / 1e6) ** 0.6, rel=1e-5
     )
-    assert notes["warnings"][0]["code"] == "estimated-constant"
+    assert "estimated-constant" in [warning["code"] for warning in notes["warnings"]]
 
 
 @pytest.mark.parametrize("name", [name for name in built_in("correlations") if fitboil.load_model(name).is_boiling])

@@ -337,7 +337,9 @@ def test_a_flux_ten_times_too_large_draws_a_warning(model):
 
 def test_a_prediction_beyond_the_critical_heat_flux_draws_a_warning():
     """Zuber gives 1.1 MW/m² for water at 1 atm, and Rohsenow goes on to 30 MW/m² at 60 K."""
-    (warning,) = fitboil.predict("rohsenow", {"dT": [10, 20, 60]}, **WATER).attrs["warnings"]
+    (warning,) = fitboil.predict("rohsenow", {"dT": [10, 20, 60], "material": ["copper"] * 3}, **WATER).attrs[
+        "warnings"
+    ]
     assert warning["code"] == "beyond-critical"
     assert "On 1 row" in warning["message"]
 

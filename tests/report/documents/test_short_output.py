@@ -87,7 +87,7 @@ def test_a_prediction_shows_each_measurement_and_whether_the_band_holds_it(given
     rows = {"q": [1e5, 1e5, 1e5], "dT": [on_curve, 2 * on_curve, None]}
     frame = fit.predict(rows, given=given)
     assert list(frame[f"{other}_observed"][:2]) == pytest.approx(rows[other][:2])
-    assert list(frame["in_band"]) == [True, False, None][: len(frame)]
+    assert list(frame["in_band"]) == pytest.approx([1, 0, float("nan")][: len(frame)], nan_ok=True)
     assert "in_band" not in fit.predict({given: rows[given][:1]})
 
 
