@@ -25,6 +25,7 @@ from fitboil.report.render.html import as_html
 from fitboil.report.render.latex import as_latex
 from fitboil.report.render.text import as_markdown, as_text
 from fitboil.report.render.workbook import Rows, workbook_bytes
+from fitboil.storage.saved import law_of
 from fitboil.version import RESULT_FORMAT, __version__
 
 TABLES = {".md": "markdown", ".tex": "latex", ".csv": "csv"}
@@ -50,7 +51,7 @@ def input_paths(data: Any, *others: PathLike | None) -> list[str]:
 
 
 def check_ending(path: PathLike) -> None:
-    endings = [".json", ".html", ".xlsx", *TABLES, *PICTURES]
+    endings = [".json", ".html", ".xlsx", ".toml", *TABLES, *PICTURES]
     if os.path.splitext(path)[1].lower() not in (*endings, ".htm", ""):
         raise FitboilError(f"Cannot tell what to write to {path}.", f"End it in {listing(endings, last='or')}.")
 
@@ -203,6 +204,8 @@ class Result(ABC):
             charts = {name: charting.of(plot) for name, plot in self._plots_for(charting.options).items()}
             documents, summary = self._documents(full=True), self._documents(full=False)
             return workbook_bytes(documents, self._sheets(), charts, charting.options, summary)
+        if suffix == ".toml":
+            return law_of(getattr(self, "_records", [])).encode(errors="replace")
         if suffix in TABLES:
             return (csv_bytes if suffix == ".csv" else str.encode)(self.table(TABLES[suffix]))
         check_ending(path)
@@ -231,7 +234,7 @@ class Result(ABC):
 
         Args:
             path: .json to load again; .html for the report; .xlsx for a workbook of the tables and of the data behind
-                each plot; .md, .tex or .csv for tables; .png, .svg or .pdf for a plot.
+                each plot; .md, .tex or .csv for tables; .png, .svg or .pdf for a plot; .toml for a fitted law.
             plot: The kind of plot. The options below shape the report's plots and the workbook too.
         """
         _issue(self._write({path: plot}, FigureOptions.of(**figure), self._inputs))

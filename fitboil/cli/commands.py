@@ -9,6 +9,7 @@ from fitboil.cli.curves import curves, design
 from fitboil.cli.flags import flags
 from fitboil.cli.output import deliver, json_flag, saving, write_report, writing
 from fitboil.cli.project import build, init
+from fitboil.cli.research import discover, plan
 from fitboil.cli.study import study
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import check_output, write_files
@@ -44,6 +45,8 @@ fitboil.add_command(build)
 fitboil.add_command(curves)
 fitboil.add_command(init)
 fitboil.add_command(design)
+fitboil.add_command(discover)
+fitboil.add_command(plan)
 fitboil.add_command(study)
 
 

@@ -15,7 +15,8 @@ from fitboil.core.options.declare import items_of, option
 from fitboil.core.options.figures import PlotOptions
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, declared
 from fitboil.core.units import NO_DIMENSIONS, Unit, parse_unit, split_number
-from fitboil.spec.model import Model, load_model
+from fitboil.spec.model import Model
+from fitboil.storage.saved import open_model
 
 MM = 1 / 25.4  # in inches, which is how matplotlib measures
 COLUMN_WIDTHS = {"single": 90 * MM, "double": 190 * MM}  # Elsevier's, from its artwork instructions
@@ -102,7 +103,7 @@ def _correlations(given: Any) -> list[Correlation]:
             re.fullmatch(r"(.{2,}):([^/\\.]+)", item) if isinstance(item, str) and not os.path.isfile(item) else None
         )
         with located("$overlay", overlay=True):
-            model, pair = (load_model(match[1]), match[2]) if match else (load_model(item), None)
+            model, pair = (open_model(match[1]), match[2]) if match else (open_model(item), None)
         correlations[model.text, pair] = Correlation(model, pair)
     return list(correlations.values())
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located
+from fitboil.core.files import plain
 from fitboil.core.messages import facts, message
 from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
+from fitboil.core.units import find_unit
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.checks import check_range
@@ -40,7 +42,8 @@ class Overlay:
 
     @property
     def caption(self) -> str:
-        published = dict.fromkeys(title_of(each, self.correlations) for each in self.correlations if not each.refitted)
+        cited = [each for each in self.correlations if each.model.is_published and not each.refitted]
+        published = dict.fromkeys(title_of(each, self.correlations) for each in cited)
         opening = [f"Published constants are used for {listing(published)}."] if published else []
         return " ".join([*opening, *dict.fromkeys(self.notes)])
 
@@ -106,10 +109,21 @@ def constants_for(correlation: Correlation, table: Table) -> dict[str, Any]:
     return published_values(correlation.model, table, fixed, correlation.pair)
 
 
+def _with_own_inputs(model: Model, table: Table) -> Table:
+    """Take a spec's inputs from the columns that were read under their headers, if their units are beyond doubt."""
+    columns = {column: find_unit(unit or "1") for column, unit in table.entered.items() if column not in QUANTITIES}
+    for (name, quantity), (column, unit) in product(model.inputs.items(), columns.items()):
+        named = name not in table.values and plain(column) in map(plain, [name, *model.spec.aliases.get(name, ())])
+        if named and unit and quantity.suits(unit) and (table.entered[column] or quantity.bare.is_si):
+            table = table.with_value(name, table.values[column], table.origins[column])
+    return table
+
+
 def _supplied(correlation: Correlation, table: Table) -> Table:
     model = correlation.model
     if not model.is_boiling and model.predicts != "q_chf":
         raise FitboilError(f"it predicts {model.predicts}, which a boiling curve does not show.", "Leave it out.")
+    table = _with_own_inputs(model, table)
     known = {*table.values, *model.measurable, *model.spec.defaults, *QUANTITIES}
     if unread := [name for name in model.inputs if name not in known]:
         raise FitboilError(
