@@ -64,7 +64,7 @@ class Repeats:
         counts = np.array([len(sample.rows) for sample in samples])
         if len(samples) == 2 and self._are_paired(first.rows, second.rows):
             return (first.values - second.values).var(axis=0, ddof=1) / counts[0], counts[0] - 1.0, "paired runs"
-        if len(samples) == 2 and not self.pooled and counts.min() > 1:
+        if len(samples) == 2 and not self.pooled and self._have_same_levels(first.rows, second.rows):
             parts = [Component.with_dof("scatter", *self.scatter([sample])[:2]) for sample in samples]
             return total_variance(parts), float(total_dof(parts)[-1]), "each surface's runs"
         dof = float(counts.sum() - len(counts))
@@ -78,6 +78,11 @@ class Repeats:
         counts = {len(np.unique(codes[rows])) for codes in self.levels for rows in (first, second)}
         same = np.array_equal(self.runs[first], self.runs[second]) and len(np.unique(self.runs[first])) == len(first)
         return same and counts <= {1, len(first)}
+
+    def _have_same_levels(self, first: Array, second: Array) -> bool:
+        """Return whether each shows its own scatter at every level that the other does. If not, it must borrow it."""
+        repeated = [[np.ptp(codes[rows]) > 0 for codes in (self.units, *self.levels)] for rows in (first, second)]
+        return repeated[0] == repeated[1]
 
     def _with_levels(self, samples: Sequence[Sample], counts: Array) -> list[Component]:
         rows = np.concatenate([sample.rows for sample in samples])

@@ -70,8 +70,10 @@ def check_rows(campaign: Campaign) -> None:
     _check_spellings(campaign)
     _check_gaps(campaign)
     check_wandering(campaign, [*campaign.groups, *campaign.run_columns])
-    if not _check_repeats(table) and {"q", "dT"} <= table.values.keys() and not warned("unused-column"):
-        _check_unlabelled_curves(campaign)
+    if not _check_repeats(table) and {"q", "dT"} <= table.values.keys():
+        _check_copied_curves(campaign)
+        if not warned("unused-column"):
+            _check_unlabelled_curves(campaign)
 
 
 def check_pooling(campaign: Campaign) -> None:
@@ -149,11 +151,30 @@ def _check_gaps(campaign: Campaign) -> None:
             return
 
 
+def _row_hashes(table: Table, columns: list[Array]) -> Array:
+    keys = np.zeros(len(table), dtype=np.uint64)
+    for column in columns:
+        keys = (keys ^ keys >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15) + column.astype(float).view(np.uint64)
+    return keys
+
+
+def _check_copied_curves(campaign: Campaign) -> None:
+    """Warn of two curves with exactly the same points, as the copy of a file has."""
+    table, curves, originals = campaign.table, campaign.curves, dict[int, str]()
+    if len(curves.names) < 2:
+        return
+    totals = np.zeros(len(curves.names), dtype=np.uint64)
+    np.add.at(totals, curves.codes, _row_hashes(table, [table.values["q"], table.values["dT"]]))
+    for code in np.flatnonzero(np.bincount(curves.codes) >= SHORTEST_SWEEP):
+        if (original := originals.setdefault(int(totals[code]), curves.names[code])) != curves.names[code]:
+            fact = f"The curves {brief(original)} and {brief(curves.names[code])} have exactly the same points."
+            warn("repeated-rows", f"{fact} Each counts as a measurement of its own.", "If one is a copy, remove it.")
+            return
+
+
 def _check_repeats(table: Table) -> bool:
     columns = [table.values[name] for name in table.entered if table.origins[name].kind == "column"]
-    keys = np.zeros(len(table), dtype=np.uint64)
-    for column in columns:  # a hash of each row's bits
-        keys = (keys ^ keys >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15) + column.astype(float).view(np.uint64)
+    keys = _row_hashes(table, columns)
     repeats = int(np.count_nonzero(steps(np.sort(keys)) == 0))
     if too_many := bool(columns) and len(table) >= 4 and repeats > _MANY_REPEATS * len(table):
         warn(

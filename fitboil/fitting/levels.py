@@ -30,12 +30,20 @@ def design_terms(campaign: Campaign, repeats: str, with_slopes: bool) -> list[Te
         if not any(candidate.is_like(term) for term in terms):
             terms.append(candidate)
     terms.sort(key=lambda term: -term.count)
-    if repeats == "each" and {"surface", "run"} <= levels.keys():
+    if repeats == "each" and (unit := unit_of_repeat(campaign)):
         terms = [
-            part for term in terms for part in (_by_surface(campaign, term) if term.is_like(levels["run"]) else [term])
+            part for term in terms for part in (_by_surface(campaign, term) if term.is_like(levels[unit]) else [term])
         ]
     sweeps = levels.get("run") or levels.get("curve")
     return terms + _slopes(campaign.table.values["q"], sweeps.groups) if with_slopes and sweeps else terms
+
+
+def unit_of_repeat(campaign: Campaign) -> str | None:
+    """Return the level of a surface's independent repeats: its specimens if two surfaces have several, or its runs."""
+    if not {"surface", "run"} <= campaign.levels.keys():
+        return None
+    surfaces = campaign.surfaces.codes[np.unique(campaign.specimens.codes, return_index=True)[1]]
+    return "specimen" if np.count_nonzero(np.bincount(surfaces) > 1) > 1 else "run"
 
 
 def _slopes(q: Array, runs: Array) -> list[Term]:
@@ -45,10 +53,10 @@ def _slopes(q: Array, runs: Array) -> list[Term]:
     return [Term(SLOPE, runs, centred)] if np.ptp(ln_q) and centred.var() > _LEAST_SWEEP * ln_q.var() else []
 
 
-def _by_surface(campaign: Campaign, runs: Term) -> list[Term]:
-    """Give each surface its own variance between runs. One that has a single run takes the mean of the others'."""
+def _by_surface(campaign: Campaign, repeats: Term) -> list[Term]:
+    """Give each surface its own variance between repeats. One without repeats takes the mean of the others'."""
     surfaces = campaign.levels["surface"]
-    repeated = np.bincount(surfaces.codes[runs.first_rows]) > 1
+    repeated = np.bincount(surfaces.codes[repeats.first_rows]) > 1
     if repeated.sum() > _MOST_SUBSETS:
         raise FitboilError(
             f"$repeats takes at most {_MOST_SUBSETS} repeated surfaces, and these data have {repeated.sum():,}.",
@@ -56,9 +64,9 @@ def _by_surface(campaign: Campaign, runs: Term) -> list[Term]:
             repeats="each",
         )
     if repeated.sum() < 2:
-        return [runs]
+        return [repeats]
     borrowed = ~repeated[surfaces.codes] / np.sqrt(repeated.sum())
     return [
-        Term(runs.name, runs.groups, (surfaces.codes == code) + borrowed, surfaces.names[code])
+        Term(repeats.name, repeats.groups, (surfaces.codes == code) + borrowed, surfaces.names[code])
         for code in np.flatnonzero(repeated)
     ]

@@ -64,7 +64,7 @@ def fit_table(model: Model, table: Table, options: FitOptions, said: Log | None 
         if model.is_boiling:
             check_regime(campaign, options.nucleate)
         check_rows(campaign)
-        note_repeats(campaign, estimates[-1], options.level)
+        note_repeats(campaign, estimates[-1], options)
         properties = property_errors(setup.problems, estimates, used)
         check_properties(table, estimates, properties, options, log)
         _note_stated_errors(model, setup, options)

@@ -1,5 +1,7 @@
 """Intervals that follow the design. All data are synthetic."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,6 +216,45 @@ def test_unequal_scatter_is_shown_and_each_surface_can_have_its_own():
     bands = each.predict({"q": [2e5, 2e5], "surface": ["s0", "s3"]})
     steady, erratic = np.log(bands["h_pi_high"] / bands["h"])
     assert erratic > 5 * steady
+
+
+def with_specimens(offsets):
+    """Boil each specimen twice. `offsets` gives, for each surface, its specimens' offsets in ln dT."""
+    generator, q, runs = np.random.default_rng(3), np.geomspace(1e5, 6e5, 6), []
+    for surface, specimens in offsets.items():
+        for (specimen, offset), run in product(enumerate(specimens), (1, 2)):
+            dT = 9 * np.cbrt(q / 1e5) * np.exp(offset + generator.normal(0, 0.003) + generator.normal(0, 0.003, 6))
+            runs.append(pd.DataFrame({"surface": surface, "specimen": specimen, "run": run, "q": q, "dT": dT}))
+    return pd.concat(runs, ignore_index=True)
+
+
+def test_specimens_that_scatter_unequally_are_warned_of_and_can_have_welchs_interval():
+    data = with_specimens({"s0": [0, 0.01, -0.012, 0.008, -0.005, 0.015], "s1": [-0.3, -0.22, -0.15]})
+    assert "their specimens scatter" in message(fitboil.fit("rohsenow", data, **WATER, **PER), "unequal-scatter")
+    means = ln_constants(data, "surface", "specimen")
+    welch = stats.ttest_ind(means["s1"], means["s0"], equal_var=False).confidence_interval()
+    each = fitboil.fit("rohsenow", data, **WATER, **PER, repeats="each")
+    assert ln_half_width(each.contrasts["C_sf[s1]"].interval) == pytest.approx(np.ptp(welch) / 2, rel=0.01)
+
+
+def test_a_lone_specimen_borrows_the_scatter_of_the_other_surfaces_specimens():
+    data = with_specimens({"s0": [0], "s1": [-0.3, -0.22, -0.15]})
+    means = ln_constants(data, "surface", "specimen")
+    expected = stats.t.ppf(0.975, 2) * means["s1"].std() * np.sqrt(1 + 1 / 3)
+    (ratio,) = fitboil.curves(data, **WATER, reference="s0", repeats="each").ratios
+    assert ln_half_width(ratio["interval"]) == pytest.approx(expected, rel=0.02)
+
+
+def test_a_contrast_between_single_runs_is_warned_of():
+    data = with_specimens({"s0": [0], "s1": [-0.2]}).query("run == 1")
+    assert "one-run" in codes(fitboil.fit("rohsenow", data, **WATER, **PER))
+
+
+def test_the_copy_of_one_run_among_many_is_warned_of():
+    data = with_specimens({"s0": [0, 0.02], "s1": [-0.2, -0.23]})
+    assert "repeated-rows" not in codes(fitboil.fit("rohsenow", data, **WATER, **PER))
+    copied = pd.concat([data, data[:6].assign(run=3)])
+    assert "the same points" in message(fitboil.fit("rohsenow", copied, **WATER, **PER), "repeated-rows")
 
 
 @pytest.mark.parametrize("loss", ["tukey", "huber"])

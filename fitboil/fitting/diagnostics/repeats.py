@@ -5,12 +5,13 @@ import numpy as np
 from fitboil.core.errors import counted, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
+from fitboil.core.options import FitOptions
 from fitboil.core.quantities import CURVE, PROPERTIES, STATE
 from fitboil.data.labels import crossed
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.clusters import SIGNIFICANT, centred, means, share_between
 from fitboil.fitting.estimate import Estimate
-from fitboil.fitting.levels import SLOPE
+from fitboil.fitting.levels import SLOPE, unit_of_repeat
 from fitboil.fitting.solving.solve import Solution
 from fitboil.stats.components import Component, half_width, total_dof, total_variance
 from fitboil.stats.tails import f_tail
@@ -49,16 +50,17 @@ def check_pooled_surfaces(campaign: Campaign, solution: Solution) -> None:
 
 
 def check_equal_scatter(campaign: Campaign, solution: Solution) -> None:
-    """Warn if the runs of one surface scatter clearly more than those of the others, by Fisher's test."""
-    if solution.problem.options.repeats != "pooled" or not {"surface", "run"} <= campaign.levels.keys():
+    """Warn if the repeats of one surface scatter clearly more than those of the others, by Fisher's test."""
+    if solution.problem.options.repeats != "pooled" or not (unit := unit_of_repeat(campaign)):
         return
-    runs, names = campaign.runs.codes, campaign.surfaces.names
-    firsts = np.unique(runs, return_index=True)[1]
+    # Runs repeat each other only on the same specimen, and specimens on the same surface, under the same conditions.
+    parents, names = campaign.specimens if unit == "run" else campaign.surfaces, campaign.surfaces.names
+    conditions = campaign.codes(campaign.condition_columns)
+    units = crossed([campaign.levels[unit].codes, conditions], len(conditions))
+    firsts = np.unique(units, return_index=True)[1]
     surfaces, ones = campaign.surfaces.codes[firsts], np.ones(len(firsts))
-    # Runs repeat each other only on the same specimen and under the same conditions.
-    conditions = campaign.codes(campaign.condition_columns)[firsts]
-    repeated = crossed([campaign.specimens.codes[firsts], conditions], len(firsts))
-    deviations = centred(means(solution.residuals, solution.noise.weights, runs), ones, repeated)
+    repeated = crossed([parents.codes[firsts], conditions[firsts]], len(firsts))
+    deviations = centred(means(solution.residuals, solution.noise.weights, units), ones, repeated)
     squares, dofs = np.bincount(surfaces, deviations**2), np.bincount(surfaces, 1 - 1 / np.bincount(repeated)[repeated])
     if len(known := np.flatnonzero(dofs > 0.5)) < 2:
         return
@@ -71,20 +73,24 @@ def check_equal_scatter(campaign: Campaign, solution: Solution) -> None:
         sizes = (f"{np.sqrt(variances[i]) / scale:.1%} for {names[known[i]]}" for i in np.argsort(-variances))
         warn(
             "unequal-scatter",
-            f"The surfaces do not repeat equally well: their runs scatter by {listing(sizes)}. The intervals pool "
-            f"these, so that of {names[worst]} is too narrow.",
+            f"The surfaces do not repeat equally well: their {unit}s scatter by {listing(sizes)}. The intervals "
+            f"pool these, so that of {names[worst]} is too narrow.",
             "Add $repeats.",
             repeats="each",
         )
 
 
-def note_repeats(campaign: Campaign, estimate: Estimate, level: float) -> None:
+def note_repeats(campaign: Campaign, estimate: Estimate, options: FitOptions) -> None:
     """Say what the intervals rest on, where that is little."""
     levels = estimate.sandwich.levels
     if not estimate.known or not campaign.levels:
         return
     if any(parameter.per for parameter in estimate.parameters) and all(part.name == SLOPE for part in levels):
-        assume("The intervals leave out how much a surface differs from itself when it is boiled again.")
+        fact = "The intervals leave out how much a surface differs from itself when it is boiled again."
+        if options.reference is None:
+            assume(fact)
+        else:
+            warn("one-run", fact, "Repeat the runs before claiming a small difference.")
     if (
         levels
         and campaign.fluid_columns
@@ -92,7 +98,7 @@ def note_repeats(campaign: Campaign, estimate: Estimate, level: float) -> None:
     ):
         assume("The intervals hold for these fluids. How far another would depart from the correlation is not in them.")
     if levels and estimate.dof is None:
-        _note_few_repeats(campaign, estimate, level)
+        _note_few_repeats(campaign, estimate, options.level)
 
 
 def _note_few_repeats(campaign: Campaign, estimate: Estimate, level: float) -> None:
