@@ -27,6 +27,11 @@ def thin(size: int, most: int) -> Array:
     return np.linspace(0, size - 1, min(size, most)).round().astype(int)
 
 
+def samples_of(values: Array, rows: Array) -> Array:
+    """Return the values on these rising rows, without a copy if none between them is missing."""
+    return values[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] + 1 == len(rows) else values[rows]
+
+
 def steps(values: Array) -> Array:
     """Return the differences of a flat array, as `np.diff` does."""
     return values[1:] - values[:-1]

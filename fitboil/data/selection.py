@@ -67,8 +67,11 @@ def rows_on_lines(table: Table, items: Sequence[str], option: str) -> list[Array
 
 def line_range(table: Table, rows: Array) -> str:
     """Name the lines from the first of these rows to the last, as `rows_on_lines` reads them."""
-    name = f"{short_name(table, table.parts[table.part_codes[rows[0]]])}:" if table.several else ""
-    return f"{name}{table.rows[rows[0]]}-{table.rows[rows[-1]]}"
+    return f"{file_prefix(table, rows[0])}{table.rows[rows[0]]}-{table.rows[rows[-1]]}"
+
+
+def file_prefix(table: Table, row: int) -> str:
+    return f"{short_name(table, table.parts[table.part_codes[row]])}:" if table.several else ""
 
 
 def lines_left_out(table: Table, code: int) -> Array:

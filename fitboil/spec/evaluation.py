@@ -39,6 +39,7 @@ RULES: dict[str, tuple[Callable[..., Any], ...]] = {
     "max": (np.maximum, lambda y, a, b: 1.0 * (a >= b), lambda y, a, b: 1.0 * (a < b)),
     "sign": (np.sign,),
     "select": (np.where,),
+    "all": (lambda *results: np.vstack(np.broadcast_arrays(*results)),),  # several at once, which share their branches
 }
 
 
