@@ -129,6 +129,7 @@ class _ColumnReader:
     def __init__(self, columns: Columns, ignored: Collection[str], groups: Collection[str]) -> None:
         self.columns, self.sheet, self.ignored, self.groups = columns, columns.sheet, ignored, groups
         self.used = set(columns.taken)
+        self.inputs: Collection[str] = ()  # a column in the wrong kind of unit must not slip in under such a name
         self.values: dict[str, Array] = {}
         self.labels: dict[str, Labels] = {}
         self.origins: dict[str, Origin] = {}
@@ -170,7 +171,8 @@ class _ColumnReader:
             self.labels[name], self.origins[name] = labels, Origin("column", self.sheet.headers[index])
 
     def quantities(self, wanted: Wanted) -> None:
-        columns, inputs = self.columns, wanted.inputs
+        columns = self.columns
+        self.inputs = inputs = wanted.inputs
         mentioned = {*map(recognised, self.sheet.headers), *columns.chosen}
         standard = {name: known for name, known in QUANTITIES.items() if name in mentioned and name not in inputs}
         places = {}
@@ -247,7 +249,7 @@ class _ColumnReader:
     def extra(self, name: str, is_group: bool, asked: bool = True) -> None:
         """A column that has no meaning of its own."""
         columns = self.columns
-        if name in QUANTITIES or name in self.origins:
+        if name in QUANTITIES or name in self.origins or name in self.inputs:
             return
         places = [columns.chosen[name][0]] if name in columns.chosen else columns.named(name)
         if len(places) != 1:
