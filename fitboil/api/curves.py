@@ -11,7 +11,7 @@ from fitboil.api.measuring import measured
 from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.boiling.classification import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
 from fitboil.boiling.critical_flux import published_fluxes
-from fitboil.boiling.critical_marks import is_mark_header
+from fitboil.boiling.critical_marks import is_mark_header, warn_of_guessed_steps
 from fitboil.boiling.groups import grouped, references
 from fitboil.boiling.nucleate import nucleate_only
 from fitboil.boiling.regimes import NUCLEATE, REGIMES
@@ -176,6 +176,7 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
             (None, {}) if options.reference is None else references(campaign, grouping, options.reference)
         )
         _check(campaign, classified)
+        warn_of_guessed_steps(table)
         summary = Summary(table, classified, grouping, sources, options.level)
         groups, origins = _groups(summary)
         ratios = [entry | {"verdict": verdict_on(entry, groups)} for entry in summary.ratios(pairs)]

@@ -8,9 +8,11 @@ import numpy as np
 from fitboil.boiling.regimes import NEAR_CRITICAL, POST_CRITICAL
 from fitboil.core.arrays import Array
 from fitboil.core.files import plain
+from fitboil.core.notices import warn, warned
 from fitboil.data.table import Table
 
 BURNOUT = "q_chf_upper"  # on the last steady row before a burnout, the flux of the step that burnt out
+GUESSED_STEP = "q_chf_guess"  # the same number again, where the log does not measure it
 
 # A cell must say just this, so that "near CHF" and "CHF not reached" mark nothing.
 _MARK = re.compile(
@@ -77,7 +79,18 @@ def burnout_on(table: Table, rows: Array, regimes: Array) -> Burnout | None:
     if not (uppers >= q).any():
         return None
     row = int((uppers >= q).argmax())
+    while row + 1 < len(q) and uppers[row] == uppers[row + 1] >= q[row + 1] > q[row]:  # it is stated for every row
+        row += 1
     in_film = (np.arange(len(rows)) > row) & (superheat > 2 * superheat[row])
     regimes = np.where(in_film, POST_CRITICAL, regimes)
     regimes[row] = min(regimes[row], NEAR_CRITICAL)
     return Burnout(float(q[row]), float(uppers[row]), row, regimes)
+
+
+def warn_of_guessed_steps(table: Table) -> None:
+    """Repeat a reduction's warning, which its saved table cannot hold, until the user types over the guess."""
+    if {BURNOUT, GUESSED_STEP} <= set(table.values) and not warned("burnout-step"):
+        rows = np.flatnonzero(np.isclose(table.values[BURNOUT], table.values[GUESSED_STEP], rtol=1e-9))
+        if len(rows):
+            fact = f"The step that burnt out after {table.place(rows)} is a guess, and may have been higher."
+            warn("burnout-step", fact, f"Type its flux under {BURNOUT}. To confirm the guess, empty {GUESSED_STEP}.")

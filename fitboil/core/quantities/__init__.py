@@ -118,6 +118,7 @@ MEASURED = _table(
     Quantity("T_liquid", "liquid temperature", "K", "°C", "Tl, Tliq, Tbulk, Tpool, bulk temperature, pool temperature"),
     Quantity("q_chf", "critical heat flux", "W/m2", "kW/m²", "chf, qcrit", (5e3, 1e8), "kW/m2"),
     Quantity("q_chf_upper", "flux that burnt out", "W/m2", "kW/m²", "", (5e3, 1e8), "kW/m2"),
+    Quantity("q_chf_guess", "guess at the flux that burnt out", "W/m2", "kW/m²", "", (5e3, 1e8), "kW/m2"),
     Quantity("Ra", "roughness", "m", "µm", "surface roughness", (0, 1e-3), "um"),
     Quantity("g", "gravity", "m/s2", "m/s²"),
 )  # fmt: skip

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fitboil.boiling.critical_marks import BURNOUT
+from fitboil.boiling.critical_marks import BURNOUT, GUESSED_STEP
 from fitboil.core.arrays import Array
 from fitboil.core.quantities import QUANTITIES, Quantity
 from fitboil.core.units import TEMPERATURE, Unit, parse_unit
@@ -204,9 +204,10 @@ def burnouts(reduced: Reduced) -> list[str]:
     if BURNOUT not in table.values or "q" not in reduced.outputs:
         return []
     lower, upper = reduced.outputs["q"].value, table.values[BURNOUT]
+    guesses = table.values.get(GUESSED_STEP, np.zeros(len(table)))
     return [
         f"The critical heat flux lies between {show(lower[row])}, from {table.place([row])}, and {show(upper[row])}, "
-        "which burnt out."
+        + ("a guess at the step that burnt out." if guesses[row] > 0 else "which burnt out.")
         for row in np.flatnonzero(upper > 0).tolist()
     ]
 
