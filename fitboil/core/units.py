@@ -42,6 +42,11 @@ _SPELLINGS = {symbol.lower(): symbol for symbol in _TYPED_SYMBOLS if symbol != "
     "vac": "V", "vrms": "V", "adc": "A", "aac": "A", "arms": "A", "mvdc": "mV", "madc": "mA", "ata": "at",
     "sites": "count", "bubbles": "count",
 }  # fmt: skip
+# Russian symbols, and the asterisk that microcontrollers print for a degree.
+_WRITTEN_OTHERWISE = {
+    "°С": "°C", "Вт": "W", "кВт": "kW", "В": "V", "мВ": "mV", "А": "A", "мА": "mA", "с": "s",
+    "сек": "s", "мс": "ms", "мин": "min", "ч": "h", "*C": "°C", "*F": "°F",
+}  # fmt: skip
 _RUN_TOGETHER = re.compile(r"(kW|MW|W|kJ|J|kg|mPa|Pa|N|cm|m|hr)(m|cm|K|C|degC|s|kg|ft)")
 # In a denominator, as in kcal/mhC, J/gK and kcal/hm2C.
 _RUN_TOGETHER_BELOW = re.compile(
@@ -158,6 +163,7 @@ def _tidy(text: str) -> str:
     text = unicodedata.normalize("NFKC", re.sub("[º˚\uff9f\u309a\u309c]", "°", text[:200])).replace("}", "").strip()
     for typed, plain in (("μ", "u"), ("−", "-"), ("–", "-"), ("**", "^"), ("%", "percent"), ("Ω", "ohm"), ("{", "")):
         text = text.replace(typed, plain)
+    text = _WRITTEN_OTHERWISE.get(text, text)
     for pattern, plain in _PHRASES:
         text = pattern.sub(plain, text)
     return text.strip()

@@ -43,7 +43,8 @@ class UnitChoice:
             unit = self._scaled(unit or quantity.bare, factor, numbers.values)
         # In place, unless cells have units of their own: fresh memory is most of the cost of a long column.
         values, source = numbers.values.copy() if numbers.units else numbers.values, unit or quantity.bare
-        values *= source.scale
+        if source.scale != 1:
+            values *= source.scale
         values += 0.0 if quantity.difference else source.offset
         return values, self._apply_cell_units(numbers, values, unit)
 

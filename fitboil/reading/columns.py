@@ -12,7 +12,16 @@ from fitboil.core.options import Given
 from fitboil.core.quantities import Quantity
 from fitboil.core.units import TEMPERATURE, Unit, find_unit
 from fitboil.reading.column_units import UnitChoice
-from fitboil.reading.headers import key_of, names_in, readings, recognised, split_bracket, standard_name, unit_for
+from fitboil.reading.headers import (
+    key_of,
+    names_in,
+    readings,
+    recognised,
+    split_bracket,
+    split_factor,
+    standard_name,
+    unit_for,
+)
 from fitboil.reading.layout.unlike_series import block_of, curve_blocks, how_to_choose
 from fitboil.reading.loggers.overload_codes import is_code, overloaded
 from fitboil.reading.numbers import is_number, read_numbers
@@ -49,7 +58,9 @@ class Columns:
 
     def _chosen(self, name: str, given: str) -> tuple[int, str | None]:
         stem, unit = split_bracket(given)
-        for typed, override in ((given, None), (stem or name, unit)):
+        # Typing a whole header states its unit too, against anything else that the file says.
+        confirmed = unit if unit and find_unit(unit) and not split_factor(given) else None
+        for typed, override in ((given, confirmed), (stem or name, unit)):
             if places := self.named(typed):
                 if len(places) > 1 and override:
                     places = [i for i in places if split_bracket(self.sheet.headers[i])[1] == override] or places

@@ -78,7 +78,7 @@ def _reading(cell: object) -> _Reading:
     point, comma, rest = split_number(split_error(_WRAPPING.sub("", cell[:100].strip()).removesuffix('"'))[0])
     if (point is None and comma is None) or not rest:
         return _Reading(point, comma)
-    unit = find_unit(rest) if rest[0].isalpha() or rest[0] in "%°" else None
+    unit = find_unit(rest) if rest[0].isalpha() or rest[0] in "%°*" else None
     return _Reading(point, comma, unit) if unit else _Reading()
 
 

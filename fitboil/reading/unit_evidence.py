@@ -1,7 +1,7 @@
 """Everything that a file says of a column's unit: in its header, in a column of units, and in the lines around it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from fitboil.core.arrays import Array
@@ -18,7 +18,9 @@ _WORD = re.compile(rf"(?i)(?<![^\W_])(?:(?:{_DEGREES})(?![^\W_]|/)|[^\W\d][\w²^
 _ENDS_IN_NUMBER = re.compile(r"(?<![\w.])\d[\d.]*[\s,]*$")  # so a unit after it belongs to a value, as in 100 °C
 _INTRODUCTION = re.compile(r"(?:\bin\s|[\s=:,(\[])+$")
 _UNIT_WORD = re.compile(r"(?i)(?<![a-z])(?:units?|einheit|unité|unidad|単位|单位)(?![a-z])")
-_ALL_TEMPERATURES = re.compile(r"(?i)\W*(?:all\s+)?temp\w*\.?(?:\s+(?:units?|scale|are))?")
+_ALL_OF_A_KIND = re.compile(
+    r"(?i)\W*(?:all\s+)?(?:temp\w*|volt\w*|currents?|powers?|pressures?|times?)\.?(?:\s+(?:units?|scale|are))?"
+)
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def _from_unit_columns(sheet: Sheet, index: int, quantity: Quantity) -> list[Evi
     return evidence
 
 
-def holds_units(header: str, cells: Array) -> bool:
+def holds_units(header: str, cells: Array | Sequence[str]) -> bool:
     first = cells[0] if len(cells) else None
     return isinstance(first, str) and bool(_UNIT_WORD.search(header) or _UNMISTAKABLE.fullmatch(first.strip()))
 
@@ -137,7 +139,7 @@ def _in_sentence(text: str, header: str, quantity: Quantity, names: set[str]) ->
         subject = _INTRODUCTION.sub("", before)
         topic = re.split(r"[,;:(]", subject)[-1].strip(" #")
         is_introduced = bool(before[len(subject) :].strip())
-        is_general = _ALL_TEMPERATURES.fullmatch(topic) or _UNIT_WORD.match(text.lstrip("# "))
+        is_general = _ALL_OF_A_KIND.fullmatch(topic) or _UNIT_WORD.match(text.lstrip("# "))
         is_named = _is_about(topic, header) or any(_is_about(name, header) for name in re.split(r"[\s,:]+", subject))
         is_of_another = not is_named and (topic.casefold() in names or standard_name(topic))
         if _UNMISTAKABLE.fullmatch(word[0]) or (is_introduced and (is_general or _is_about(topic, header))):

@@ -13,7 +13,7 @@ from fitboil.core.arrays import Array, factorize
 from fitboil.reading.formats.text import split_lines
 from fitboil.reading.loggers.overload_codes import OVERLOAD, is_code
 from fitboil.reading.numbers import is_missing
-from fitboil.reading.sheet import Cells, check_size
+from fitboil.reading.sheet import MAX_CELLS, MAX_ROWS, Cells, check_size
 
 if TYPE_CHECKING:
     import polars as pl
@@ -33,7 +33,8 @@ class Dialect:
 
 def count_of(sign: bytes, block: bytes) -> int:
     """Count as `bytes.count` does, in a fraction of its time."""
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == sign[0]))
+    signs, step = np.frombuffer(block, np.uint8), 1 << 18  # so many stay in the processor's cache
+    return sum(int(np.count_nonzero(signs[start : start + step] == sign[0])) for start in range(0, len(signs), step))
 
 
 def _read_block(stream: IO[bytes]) -> bytes:
@@ -60,20 +61,19 @@ def blocks_of(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
         yield rest.replace(b"\r", b"\n") + b"\n"
 
 
-def parse_block(block: bytes, first_line: int, dialect: Dialect) -> Cells:
+def parse_block(block: bytes, lines: Array, dialect: Dialect) -> Cells:
     """Parse by polars where every line is one row of the expected width, and otherwise cell by cell."""
-    count = count_of(b"\n", block)
-    check_size(count, dialect.width)
+    check_size(len(lines), dialect.width)
     if re.search(rb"[-+] +\d", block[:2000]):  # Graphtec writes +  25.3
         for padded in (f"{dialect.delimiter}{sign} ".encode() for sign in "+-"):
             while padded in block:
                 block = block.replace(padded, padded[:-1])
     columns = _by_polars(block, dialect)
-    if columns and len(columns[0]) == count:
-        return Cells(columns, first_line + np.arange(count))
+    if columns and len(columns[0]) == len(lines):
+        return Cells(columns, lines)
     grid = split_lines(block.decode().replace("\r", ""), dialect.delimiter, dialect.quotes)
     grid.columns += [np.full(len(grid.lines), "", dtype=object)] * (dialect.width - len(grid.columns))
-    return Cells(grid.columns, grid.lines + first_line - 1)
+    return Cells(grid.columns, lines[grid.lines - 1])
 
 
 def _by_polars(block: bytes, dialect: Dialect) -> list[Array] | None:
@@ -91,7 +91,7 @@ def _by_polars(block: bytes, dialect: Dialect) -> list[Array] | None:
         with suppress(pl.exceptions.PolarsError):
             frame = pl.read_csv(
                 block, has_header=False, schema=schema, separator=dialect.delimiter, decimal_comma=comma,
-                quote_char='"' if dialect.quotes else None,
+                quote_char='"' if dialect.quotes and b'"' in block else None,
             )[int(is_short) :]  # fmt: skip
             return [_column(series, i in dialect.numeric, comma) for i, series in enumerate(frame)]
     return None
@@ -139,15 +139,24 @@ def compact(column: Array) -> Array:
 
 
 def joined(parts: Iterable[Cells]) -> Cells:
-    """Join blocks end to end. Each column's pieces are freed as it is joined."""
-    pieces: list[list[Array]] = []
-    lines, rows = [], 0
+    """Join blocks end to end. Each is copied as it comes, so that the parser can use the same memory for the next."""
+    columns: list[Array] = []
+    lines, end = [np.zeros(0, dtype=int)], 0
     for part in parts:
-        rows += len(part.lines)
-        check_size(rows, len(part.columns))
-        pieces = pieces or [[] for _ in part.columns]
-        for column_pieces, column in zip(pieces, part.columns, strict=True):
-            column_pieces.append(compact(column))
+        start, end = end, end + len(part.lines)
+        check_size(end, len(part.columns))
         lines.append(part.lines)
-    columns = [compact(np.concatenate(pieces.pop(0))) for _ in range(len(pieces))]
-    return Cells(columns, np.concatenate(lines or [np.zeros(0, dtype=int)]))
+        if not start:
+            columns = [np.array(column) for column in part.columns]
+            continue
+        for index, (column, piece) in enumerate(zip(columns, part.columns, strict=True)):
+            kind = np.result_type(column, piece)
+            if len(column) < end or column.dtype != kind:
+                # Room for floats costs nothing until it is written to.
+                room = min(MAX_ROWS, MAX_CELLS // len(columns)) if kind.kind == "f" else 4 * end
+                columns[index] = np.empty(room, kind)
+                columns[index][:start] = column[:start]
+            columns[index][start:end] = piece
+    for column in columns:
+        column.resize(end, refcheck=False)
+    return Cells(list(map(compact, columns)), np.concatenate(lines))

@@ -151,7 +151,7 @@ def _closed_up(text: str) -> str:
 
 
 @contextmanager
-def _without_collector() -> Iterator[None]:
+def without_collector() -> Iterator[None]:
     """Millions of short-lived lists make the garbage collector triple the reading time."""
     enabled = gc.isenabled()
     gc.disable()
@@ -175,7 +175,7 @@ def split_lines(text: str, delimiter: str, quotes: bool = True) -> Cells:
     widths: list[int] = []
     width = 0
     try:
-        with _without_collector():
+        with without_collector():
             first = 1
             while rows := list(islice(reader, _CHUNK)):
                 spans = np.ones(len(rows), dtype=int)

@@ -6,10 +6,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import IO
 
+import numpy as np
+
 from fitboil.core.files import decode, encoding_of
 from fitboil.core.options import FileOptions
 from fitboil.reading.formats.long_logs import Dialect, blocks_of, count_of, parse_block
-from fitboil.reading.formats.text import SPACES, read_text, tabbed
+from fitboil.reading.formats.text import SPACES, read_text, tabbed, without_collector
 from fitboil.reading.layout.table_bounds import find_layout, find_table, read_rows
 from fitboil.reading.loggers.alignment import Needs
 from fitboil.reading.loggers.lvm import is_lvm, read_lvm
@@ -30,7 +32,7 @@ def read_text_file(stream: IO[bytes], name: str, options: FileOptions, needs: Ne
             _check_lines(stream)
         stream.seek(0)
         blocks = blocks_of(stream, encoding_of(start, options.encoding)[0])
-        with suppress(UnicodeDecodeError):  # its start was plain enough to pass for UTF-8
+        with without_collector(), suppress(UnicodeDecodeError):  # its start was plain enough to pass for UTF-8
             sheet = (
                 read_lvm(text[:5000], blocks, name, needs) if is_lvm(text) else _read_long(blocks, text, name, decimal)
             )
@@ -77,7 +79,8 @@ def _read_long(blocks: Iterator[bytes], start: str, name: str, decimal: str | No
             *skipped, block = block.split(b"\n", max(first - line, 0))
             line += len(skipped)
             if block:
-                yield parse_block(tabbed(block.decode(), head).encode() if spaced else block, line, dialect)
-                line += count_of(b"\n", block)
+                lines = np.arange(line, line + count_of(b"\n", block))
+                yield parse_block(tabbed(block.decode(), head).encode() if spaced else block, lines, dialect)
+                line += len(lines)
 
     return replace(read_rows(layout, parts(), name, mark), delimiter=grid.delimiter, decimal=mark)

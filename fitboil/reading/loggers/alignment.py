@@ -59,13 +59,11 @@ def on_one_clock(sheet: Sheet, channels: Sequence[Channel], needs: Needs) -> Arr
     needed = [channels[i] for i in needs([channel.header for channel in channels])]
     base = _base(needed or channels, channels)
     moved = {channel: channel.nearest_to(base) for channel in needed if not channel.is_in_step_with(base)}
-    shared = (
-        np.flatnonzero(np.all([places >= 0 for places in moved.values()], axis=0)) if moved else [0, len(base.rows)]
-    )
+    shared = np.flatnonzero(np.all([places >= 0 for places in moved.values()], axis=0)) if moved else [0]
     names = listing(brief(channel.header) for channel in moved)
     if not len(shared):
         raise FitboilError(f"{names} and {brief(base.header)} were never logged together.", "Check their start times.")
-    span, unread = slice(shared[0], shared[-1] + 1), []
+    span, unread = slice(shared[0], None), []  # if a channel stops early, the others may still show a burnout
     sheet.rows = base.rows[span]
     check_size(len(sheet.rows), len(channels))
     for channel in channels:
@@ -79,8 +77,8 @@ def on_one_clock(sheet: Sheet, channels: Sequence[Channel], needs: Needs) -> Arr
         sheet.headers.append(channel.header)
     if moved:
         sheet.log.assume(
-            f"In {sheet.name}, each of the {len(sheet.rows):,} samples of {brief(base.header)} that lie in the time "
-            f"common to all is paired with the nearest one of {names}."
+            f"In {sheet.name}, each of the {len(sheet.rows):,} samples of {brief(base.header)} from the time when all "
+            f"have started is paired with the nearest one of {names}."
         )
     fact = f"{sheet.name}: {listing(unread)} cannot share rows with {brief(base.header)}, being sampled at other times"
     if unread and needs is curve_columns:

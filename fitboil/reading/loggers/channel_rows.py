@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.core.arrays import factorize
+from fitboil.core.arrays import factorize, thin
 from fitboil.core.errors import FitboilError
 from fitboil.core.options import Given
 from fitboil.core.quantities import QUANTITIES
@@ -55,9 +55,10 @@ def _header(label: object) -> str:
 
 
 def _names_needed_channels(sheet: Sheet, index: int, needs: Needs) -> bool:
-    cells = sheet.columns[index][:_SAMPLE].tolist()
+    column = sheet.columns[index]
+    cells = [*column[:_SAMPLE].tolist(), *column[thin(len(column), _SAMPLE)].tolist()]  # it may be sorted by channel
     distinct = [label for label in dict.fromkeys(cells) if label == label and label != ""]
-    if not 1 < len(distinct) <= min(_MOST_CHANNELS, len(cells) / 2):
+    if not 1 < len(distinct) <= min(_MOST_CHANNELS, len(column) / 2):
         return False
     labels = list(map(_header, distinct))
     if any(re.fullmatch(r"\W*\d*[.,]\d+", label) for label in labels):  # these are readings

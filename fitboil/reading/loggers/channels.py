@@ -1,7 +1,6 @@
 """Where data loggers put their channels' names and units."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -19,8 +18,7 @@ class Heading:
 
 def logger_heading(rows: Rows) -> Heading | None:
     """Find the heading of a logger's export, from the first rows of its file."""
-    readers: tuple[Callable[[Rows], Heading | None], ...] = (_campbell, _keysight, _graphtec)
-    return next(filter(None, (reader(rows) for reader in readers)), None)
+    return _campbell(rows) or _keysight(rows) or _graphtec(rows)
 
 
 def _campbell(rows: Rows) -> Heading | None:

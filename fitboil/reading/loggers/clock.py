@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.core.arrays import Array, factorize
+from fitboil.core.arrays import Array, factorize, samples_of
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.messages import message
 from fitboil.core.options import Given
@@ -23,7 +23,7 @@ _DATES = ("date", "datum", "fecha", "日付", "日期")
 _NAMES = (
     "time", "timestamp", "datetime", "elapsed", "elapsedtime", "timeelapsed", "relativetime", "testtime", "runtime",
     "scansweeptime", "unixtime", "epoch", "xvalue", "zeit", "uhrzeit", "temps", "tiempo", "時間", "时间", "seconds",
-    "minutes", "hours", "millis", *_DATES,
+    "minutes", "hours", "millis", "時刻", "время", *_DATES,
 )  # fmt: skip
 _NAMED_UNITS = {"seconds": "s", "minutes": "min", "hours": "h", "millis": "ms"}
 _FORMAT = re.compile(r"(?i)(?<![a-z])(?:d+:)?(?:h+:m+(?::s+)?|m+:s+|h+:min(?::s\w*)?|min:s\w*)(?![a-z])")
@@ -139,13 +139,13 @@ def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
     known = np.flatnonzero(np.isfinite(times.seconds))
     if len(known) < 2:
         raise FitboilError(f"Cannot read {column} as times.", "Use seconds, 14:52:59 or dates with times.")
-    steps = np.diff(times.seconds[known])
+    steps = np.diff(samples_of(times.seconds, known))
     if not steps.any():
         raise FitboilError(f"The log has no timing: {column} is the same on every row.", _STATE_RATE)
     # Seconds since midnight start again, a step or two short of a day back.
     if (steps < 0).any() and times.seconds[known].max() <= DAY:
         times.seconds[known[1:]] += DAY * np.cumsum((steps < 0) & (steps + DAY <= 10 * np.median(np.abs(steps))))
-    if len(back := known[1:][np.diff(times.seconds[known]) < 0]):
+    if (steps < 0).any() and len(back := known[1:][np.diff(times.seconds[known]) < 0]):
         raise FitboilError(
             f"{sheet.name}: time runs backwards on {sheet.row_word} {sheet.rows[back[0]]}, "
             f"if it is read as {times.reading}.",

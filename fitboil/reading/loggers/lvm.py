@@ -193,10 +193,10 @@ def _timing(date: str, time: str, x0: str, step: str, samples: str) -> _Timing:
 def _parsed(batch: _Batch, delimiter: str, decimal: str) -> Cells:
     numeric = [i for i, (header, _) in enumerate(batch.keys) if header != "Comment"]
     dialect = Dialect(delimiter, decimal, len(batch.keys), numeric, quotes=batch.texts[0].startswith(b'"'))
-    grid = parse_block(b"".join(batch.texts), 0, dialect)
-    columns = [as_floats(cells, decimal) if i in numeric else cells for i, cells in enumerate(grid.columns)]
     lines = np.concatenate([np.arange(run.start, run.stop) for run in batch.lines])
-    return Cells(columns[: len(batch.keys)], lines[grid.lines])
+    grid = parse_block(b"".join(batch.texts), lines, dialect)
+    columns = [as_floats(cells, decimal) if i in numeric else cells for i, cells in enumerate(grid.columns)]
+    return Cells(columns[: len(batch.keys)], grid.lines)
 
 
 def _united(tables: list[tuple[tuple[_Key, ...], Cells]]) -> tuple[dict[_Key, Array], Array]:

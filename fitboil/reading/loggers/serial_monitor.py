@@ -8,7 +8,8 @@ import numpy as np
 from fitboil.reading.numbers import is_missing, is_number
 from fitboil.reading.sheet import Cells, check_size
 
-_STAMP = re.compile(r"(?m)^(?:(\d\d:\d\d:\d\d(?:\.\d+)?) (?:->|>) ?)?")  # of the Arduino IDE, or of PlatformIO
+# As the Arduino IDE, PlatformIO and Tera Term write it.
+_STAMP = re.compile(r"(?m)^(?:\[?((?:\d{4}-\d\d-\d\d )?\d\d:\d\d:\d\d(?:\.\d+)?)(?: -?> ?|\] ))?")
 _LABEL = re.compile(r"(?:^|[\s,;|]+)([^\W\d]\w*(?: \d+)?(?: ?[(\[][^)\]]*[)\]])?)\s*[:=]\s*")
 
 

@@ -33,6 +33,7 @@ _SHAPES = [
         rf"(?P<a>9+):(?P<b>99?)(?::(?P<c>99?))?(?:(?P<mark>[.,:])(?P<fraction>9+))?{_AFTER}",
         rf"(?:(?P<date>.*9)[\sT_]+)?(?P<a>99?)[.-](?P<b>99)[.-](?P<c>99)(?:[.,-](?P<fraction>9+))?{_AFTER}",
         rf"(?P<date>9{{8}})[\sT_-]?(?P<a>99)(?P<b>99)(?P<c>99)(?:[.,](?P<fraction>9+))?{_AFTER}",
+        r"(?P<date>.*[9日일])?\s*(?<!9)(?P<a>99?)[時时시]\s?(?P<b>99?)[分분]\s?(?P<c>99?)[秒초]",
         r"(?P<date>9{1,4}[-/.](?:99?|[a-z]{3})[-/.]9{1,4})",  # a spreadsheet's midnight
     )
 ]
@@ -55,9 +56,7 @@ def looks_like_times(cells: Array) -> bool:
 
 
 def _match(shape: str) -> re.Match[str] | None:
-    return (
-        next(filter(None, (pattern.fullmatch(shape) for pattern in _SHAPES)), None) if len(shape) < _LONGEST else None
-    )
+    return next(filter(None, (pattern.fullmatch(shape) for pattern in _SHAPES if len(shape) < _LONGEST)), None)
 
 
 def _fields(cells: Array) -> tuple[dict[str, Array], list[str]]:
@@ -121,10 +120,8 @@ def read_stamps(cells: Array, form: str = "", dates: Array | None = None) -> Tim
         return _durations(cells)
     if dates is not None and not date_codes.any():
         codes, distinct = factorize(dates)
-        date_codes, texts = (
-            np.where(timed, codes + 1, 0),
-            ["", *(str(date).partition(" 00:00")[0] for date in distinct)],
-        )
+        date_codes = np.where(timed, codes + 1, 0)
+        texts = ["", *(str(date).partition(" 00:00")[0] for date in distinct)]
     known = timed | (date_codes > 0)
     form, alternative = _form(fields, form, bool(date_codes.any()))
     short, half, four_fields = np.isnan(fields["c"]), fields["half"], fields["fourth"].any()
