@@ -49,7 +49,8 @@ class BoundRig:
         """Evaluate an expression on each row, with some inputs `changed`."""
         # A column that only repeats one number counts as that number, which spares a long log most of the arithmetic.
         values = {key: row[0] if len(row) and not row.strides[0] else row for key, row in self.table.values.items()}
-        return np.broadcast_to(evaluate(tree, {**values, **(changed or {})}, self.outside), len(self.table))
+        shape = (len(tree.args), len(self.table)) if tree.op == "all" else len(self.table)
+        return np.broadcast_to(evaluate(tree, {**values, **(changed or {})}, self.outside), shape)
 
 
 def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
@@ -69,10 +70,10 @@ def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
         assume(f"Without {listing(key for key in rig.inputs if key in absent)}, the rig does not give {listing(lost)}.")
     return replace(
         rig,
-        inputs=_without(rig.inputs, absent),
-        equations=_without(rig.equations, lost),
-        checks=_without(rig.checks, {*absent, *lost}),
-        profile=_without(rig.profile, absent),
+        inputs=without_keys(rig.inputs, absent),
+        equations=without_keys(rig.equations, lost),
+        checks=without_keys(rig.checks, {*absent, *lost}),
+        profile=without_keys(rig.profile, absent),
     )
 
 
@@ -83,7 +84,7 @@ def _warn_of_lost_checks(rig: Rig, needs: Mapping[str, set[str]], chosen: Collec
             warn("not-checked", fact, "Give that, or confirm $columns.", columns=[f"{name}=none" for name in lacking])
 
 
-def _without(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+def without_keys(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
     return {key: entry for key, entry in entries.items() if key not in keys}
 
 

@@ -1,5 +1,6 @@
 """Readings corrected by their sensors' calibrations: those that the rig states, and offsets taken from the log."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,8 @@ from fitboil.core.quantities import Amount
 from fitboil.data.selection import line_range, rows_on_lines
 from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig, bind_rig, stated_sources
-from fitboil.rigs.logs.plateaus import FEWEST_SAMPLES, mean_errors
-from fitboil.rigs.logs.steady import means_of, plateaus_of
+from fitboil.rigs.logs.plateaus import FEWEST_SAMPLES, change_across, mean_errors
+from fitboil.rigs.logs.steady import Rule, means_of, plateaus_of
 from fitboil.rigs.moffat import effects, standard_uncertainty
 from fitboil.rigs.power import unpowered
 from fitboil.rigs.spec import REFERENCE, Rig, StatedError
@@ -22,6 +23,7 @@ from fitboil.spec.expression import Node, apply, name
 from fitboil.spec.temperatures import is_temperature
 
 _LARGEST_OFFSET = 2.0  # K: more than this is likelier to be a rig that is not at the reference's temperature
+_LARGEST_DRIFT = 0.05  # K, of an offset across its stretch
 
 
 def calibrated(rig: Rig, table: Table, options: ReduceOptions) -> tuple[Rig, Table]:
@@ -42,42 +44,66 @@ def _with_measured_offsets(
     rig: Rig, bound: BoundRig, references: dict[str, str], options: ReduceOptions
 ) -> tuple[Rig, Table]:
     """Make each sensor agree with its reference on the first unpowered stretch of its file, or else of all files."""
-    table, inputs, stretches = bound.table, dict(rig.inputs), _unpowered_stretches(rig, bound, options)
+    for key, reference in references.items():
+        if reference not in bound.trees:
+            raise FitboilError(f"The {reference} of {key} has no single value.", "Use mean(), or another input.")
+    differences = {key: apply("-", bound.trees[reference], name(key)) for key, reference in references.items()}
+    thermal = {key: tree for key, tree in differences.items() if is_temperature(rig.inputs[key].quantity)}
+    table, inputs, stretches = bound.table, dict(rig.inputs), _unpowered_stretches(rig, bound, thermal, options)
     files, firsts = np.unique([table.part_codes[rows[0]] for rows in stretches], return_index=True)
     used, offsets = [bound.take(stretches[index]) for index in firsts], {}
     of_part = np.zeros(len(table.parts), dtype=int)
     of_part[files] = np.arange(len(used))
     for key, reference in references.items():
-        if reference not in bound.trees:
-            raise FitboilError(f"The {reference} of {key} has no single value.", "Use mean(), or another input.")
-        difference = apply("-", bound.trees[reference], name(key))
-        offsets[key], scatters = np.array([_mean_and_error(stretch, difference) for stretch in used]).T
+        offsets[key], scatters = np.array([_mean_and_error(stretch, differences[key]) for stretch in used]).T
         inherited = [_reference_errors(stretch, bound.trees[reference], set(references)) for stretch in used]
         scattered = [StatedError(True, Amount(scatter), part="offset") for scatter in scatters]
-        errors = []
-        for alike in (*zip(*inherited, strict=True), scattered):  # each file has the errors of its own stretch
-            by_file = {part.name: alike[index].amount.size for part, index in zip(table.parts, of_part, strict=True)}
-            errors.append(replace(max(alike, key=lambda error: abs(error.amount.size)), by_file=by_file))
+        errors = [_by_file(alike, table, of_part) for alike in (*zip(*inherited, strict=True), scattered)]
         inputs[key] = replace(inputs[key], errors=(*inputs[key].errors, *errors))
     for number, index in enumerate(firsts):
-        _describe(rig, line_range(table, stretches[index]), {key: sizes[number] for key, sizes in offsets.items()})
+        lines = line_range(table, stretches[index])
+        _describe(rig, lines, {key: sizes[number] for key, sizes in offsets.items()})
+        _check_stretch(lines, {key: used[number].value_of(tree) for key, tree in thermal.items()})
     if lacking := [part.name for code, part in enumerate(table.parts) if code not in files]:
         assume(f"The first of those offsets serve for {listing(lacking)}.")
     corrected = {key: table.values[key] + sizes[of_part][table.part_codes] for key, sizes in offsets.items()}
+    return replace(rig, inputs=inputs), _without_stretches(table.with_values(corrected), stretches, options)
+
+
+def _by_file(errors: Sequence[StatedError], table: Table, of_part: Array) -> StatedError:
+    """Give each file the error of its own stretch."""
+    sizes = {part.name: errors[index].amount.size for part, index in zip(table.parts, of_part, strict=True)}
+    return replace(max(errors, key=lambda error: abs(error.amount.size)), by_file=sizes)
+
+
+def _without_stretches(table: Table, stretches: list[Array], options: ReduceOptions) -> Table:
     spent = np.isin(np.arange(len(table)), np.concatenate(stretches))
-    return replace(rig, inputs=inputs), table.with_values(corrected).without(spent, "it is unpowered", asked=True)
+    if options.steady and not options.unpowered:  # the window that shows a stretch to be steady is unpowered too
+        time, files, window = table.values["time"], table.part_codes, Rule.of(options).window
+        for first in (rows[0] for rows in stretches):
+            spent[:first] |= (files[:first] == files[first]) & (time[:first] >= time[first] - window)
+    return table.without(spent, "it is unpowered", asked=True)
 
 
-def _unpowered_stretches(rig: Rig, bound: BoundRig, options: ReduceOptions) -> list[Array]:
+def _unpowered_stretches(rig: Rig, bound: BoundRig, thermal: dict[str, Node], options: ReduceOptions) -> list[Array]:
+    """Find the rows of each state without power. `thermal` holds each thermometer's difference from its reference."""
     if options.unpowered:
         return rows_on_lines(bound.table, options.unpowered, "unpowered")
     with collecting():  # the reduction itself will say all this again
         states = plateaus_of(bound, options)[0] if options.steady else list(np.arange(len(bound.table))[:, None])
-        off = unpowered(bind_rig(rig, means_of(bound.table, states)) if options.steady else bound)
-    if not off.any():
+        means = bind_rig(rig, means_of(bound.table, states)) if options.steady else bound
+    if (off := unpowered(means)).any():
+        return [states[index] for index in np.flatnonzero(off)]
+    # The offsets themselves may look like a small flux, and a meter has an offset too.
+    near = np.flatnonzero(np.all([np.abs(means.value_of(tree)) < _LARGEST_OFFSET for tree in thermal.values()], axis=0))
+    if not (thermal and len(near)):
         cause = "The rig takes its offsets from a steady state without power, and the data show none."
         raise FitboilError(cause, "Give its lines with $unpowered, or type the offsets into the rig.", unpowered=True)
-    return [states[index] for index in np.flatnonzero(off)]
+    stretches = [states[index] for index in near[np.unique(means.table.part_codes[near], return_index=True)[1]]]
+    lines = [line_range(bound.table, rows) for rows in stretches]
+    fact = f"Lines {listing(lines)} are taken to be unpowered, though no meter reads zero there."
+    warn("calibration", fact, "If the heater was off, confirm that with $unpowered.", unpowered=lines)
+    return stretches
 
 
 def _mean_and_error(stretch: BoundRig, tree: Node) -> tuple[float, float]:
@@ -107,9 +133,17 @@ def _describe(rig: Rig, lines: str, offsets: dict[str, float]) -> None:
         for key, size in offsets.items()
     ]
     assume(f"The calibration on the unpowered lines {lines} adds {listing(sizes, 20)}.")
-    if large := [
-        key for key, size in offsets.items() if is_temperature(quantities[key]) and abs(size) > _LARGEST_OFFSET
-    ]:
-        fact = f"On the unpowered lines {lines}, the offset of {listing(large)} is over {_LARGEST_OFFSET:g} K."
-        remedy = "If the rig was not at its reference's temperature there, choose other lines with $unpowered."
-        warn("calibration", fact, remedy, unpowered=True)
+
+
+def _check_stretch(lines: str, offsets: dict[str, Array]) -> None:
+    """Warn if the thermometers' offsets, given on each row, show a rig that is not at its reference's temperature."""
+    remedy = "If the rig was not at its reference's temperature, choose other lines with $unpowered, or type offsets."
+    changes = {key: change_across(values) for key, values in offsets.items() if len(values) >= FEWEST_SAMPLES}
+    drifts = {key: change for key, (change, noise, _) in changes.items() if change > max(noise, _LARGEST_DRIFT)}
+    if large := [key for key, values in offsets.items() if abs(values.mean()) > _LARGEST_OFFSET]:
+        fact = f"the offset of {listing(large)} is over {_LARGEST_OFFSET:g} K"
+    elif drifts:
+        fact = f"the offset of {listing(drifts)} is still changing, by {max(drifts.values()):.2g} K"
+    else:
+        return
+    warn("calibration", f"On the unpowered lines {lines}, {fact}.", remedy, unpowered=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.notices import warn
+from fitboil.core.notices import assume, warn
 from fitboil.core.units import parse_unit
 from fitboil.rigs.binding import BoundRig, stated_sources
 from fitboil.rigs.moffat import standard_uncertainty
@@ -51,8 +51,10 @@ def unpowered(bound: BoundRig) -> Array:
 def without_unpowered(bound: BoundRig) -> tuple[BoundRig, Array]:
     """Exclude the rows without power. Return the rest, and their indices."""
     if (off := unpowered(bound)).any():
-        fact = (
-            f"There is no heating on {bound.table.place(np.flatnonzero(off))}, so that is not boiling and is left out."
-        )
-        warn("not-boiling", fact, "Unless the heater was off, check the sensors' order and units.")
+        place = bound.table.place(np.flatnonzero(off))
+        fact = f"There is no heating on {place}, so that is not boiling and is left out."
+        if electrical_power(bound) is None:
+            warn("not-boiling", fact, "Unless the heater was off, check the sensors' order and units.")
+        else:
+            assume(fact)
     return replace(bound, table=bound.table.without(off, HEATER_OFF, asked=True)), np.flatnonzero(~off)

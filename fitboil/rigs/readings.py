@@ -28,7 +28,8 @@ from fitboil.reading.loggers.alignment import Needs
 from fitboil.reading.loggers.channel_rows import READING, with_column_per_channel
 from fitboil.reading.loggers.clock import SAMPLE_RATE, TIME, find_clock, set_clock
 from fitboil.reading.sheet import Sheet
-from fitboil.rigs.binding import BoundRig, without_absent
+from fitboil.reading.unit_evidence import holds_units
+from fitboil.rigs.binding import BoundRig, without_absent, without_keys
 from fitboil.rigs.sensors import left_out, numbered_inputs, numbers_among, sensor_numbers, written_out
 from fitboil.rigs.spec import Input, Rig
 
@@ -36,6 +37,7 @@ _LONG_LOG = 100
 _WATER_BOILS = 373.15  # stands in for a boiling point that is not known
 _FAR = 40  # kelvins from the boiling point, beyond a usual superheat
 _COOLER = 10  # kelvins below the boiling point, which a pool may still be
+_SCALES = {"degF": ("looks-fahrenheit", "°F"), "K": ("looks-kelvin", "K")}
 
 
 def split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | None, Filter | None]:
@@ -63,27 +65,17 @@ def read_for(
 ) -> tuple[Rig, Table, list[str]]:
     """Return the rig written out for these data, its readings, and how each file's time was read."""
     interval = _interval(options)
-    options = replace(
-        options, conditions={key: given for key, given in options.conditions.items() if key != SAMPLE_RATE}
-    )
+    options = replace(options, conditions=without_keys(options.conditions, [SAMPLE_RATE]))
     required, needs = partial(_required, rig, options), needs_of(rig, options, groups, test)
     sheets = [with_column_per_channel(sheet, required, needs, options.columns) for sheet in sheets]
-    options = replace(
-        options, columns={key: given for key, given in options.columns.items() if key != READING or key in rig.inputs}
-    )
+    options = replace(options, columns=without_keys(options.columns, {READING} - set(rig.inputs)))
     clocks = [set_clock(sheet, options.columns.get("time"), interval) for sheet in sheets if options.steady]
-    if not options.steady and any(map(_is_log, sheets)):
-        warn(
-            "not-averaged",
-            "This looks like a logger's record, and every sample is reduced.",
-            "Add $steady to average its steady states.",
-            steady=True,
-        )
+    if not options.steady and any(len(sheet.rows) > _LONG_LOG and find_clock(sheet) is not None for sheet in sheets):
+        fact = "This looks like a logger's record, and every sample is reduced."
+        warn("not-averaged", fact, "Add $steady to average its steady states.", steady=True)
     whole = written_out(rig, sensor_numbers(rig, sheets, options), options)
     # The options may still name a sensor that is left out, and its position.
-    ignored = {
-        key: entry for key, entry in numbered_inputs(rig, left_out(rig, options)).items() if key not in whole.inputs
-    }
+    ignored = without_keys(numbered_inputs(rig, left_out(rig, options)), whole.inputs)
     table = _readings(whole.inputs | ignored, sheets, options, groups, test).without_columns(ignored)
     if options.steady:
         _check_one_channel(table)
@@ -117,9 +109,8 @@ def _required(rig: Rig, options: ReduceOptions, headers: list[str], optional: bo
             numbered = [i for i in range(len(headers)) if str(i + 1) == stem]
             places.update(columns.named(typed) or columns.named(stem) or numbered)
     names = [name for header in headers for name in names_in(header)]
-    for key, entry in numbered_inputs(
-        rig, {n for family in rig.families for n in numbers_among(names, family)}
-    ).items():
+    numbers = {n for family in rig.families for n in numbers_among(names, family)}
+    for key, entry in numbered_inputs(rig, numbers).items():
         if key not in (*options.columns, *options.conditions) and (optional or not _is_exact(key, entry)):
             places.update(columns.candidates(entry.quantity, entry.quantity.standard, _is_exact(key, entry)))
     return places
@@ -143,30 +134,34 @@ def _interval(options: ReduceOptions) -> float | None:
     return unit.to_si(value) if TIME.suits(unit) else 1 / unit.to_si(value)
 
 
-def warn_of_fahrenheit(bound: BoundRig) -> None:
-    """Warn if the temperatures without a unit would lie nearer to the boiling point in °F than in their default."""
-    table, readings_of = bound.table, {}
-    for key, entry in bound.inputs.items():
-        quantity = entry.quantity
-        has_default = any(origin.kind == "column" and origin.assumed_unit for origin in table.origins_of(key))
-        if has_default and quantity.bare.dimensions == TEMPERATURE and not quantity.difference and len(table):
-            readings_of[key] = float(np.median(quantity.bare.from_si(table.values[key])))
+def warn_of_other_scale(bound: BoundRig) -> None:
+    """Warn if the temperatures without a unit would lie nearer to the boiling point in °F or in kelvins."""
+    table, readings_of = bound.table, _bare_temperatures(bound)
     if not readings_of:
         return
-    is_known = "T_sat" in table.values and "T_sat" not in readings_of
+    is_known = "T_sat" in table.values and not any(origin.assumed_unit for origin in table.origins_of("T_sat"))
     boiling = float(np.median(table.values["T_sat"])) if is_known else _WATER_BOILS
     # The pool itself, or else the coolest sensor, since one near the heater may be hot on any scale.
     key = "T_sat" if "T_sat" in readings_of else min(readings_of, key=readings_of.__getitem__)
     default, reading = bound.inputs[key].quantity.bare, readings_of[key]
-    as_default, as_fahrenheit = abs(default.to_si(reading) - boiling), (reading - 32) / 1.8 + 273.15 - boiling
-    if as_default > _FAR and -_COOLER < as_fahrenheit < as_default:
+    above = {unit: parse_unit(unit).to_si(reading) - boiling for unit in _SCALES}
+    likely = min(_SCALES, key=lambda unit: above[unit] if above[unit] > -_COOLER else np.inf)
+    if max(_FAR, above[likely]) < abs(default.to_si(reading) - boiling) and above[likely] > -_COOLER:
         places = {key: next(o.detail for o in table.origins_of(key) if o.kind == "column") for key in readings_of}
-        warn(
-            "looks-fahrenheit",
-            f"{key} has no unit, and is taken to be in {default.text}, but {reading:.4g} looks like a reading in °F.",
-            message("If so, add $columns.", columns=[f"{name}={header} [degF]" for name, header in places.items()]),
-            f"If not, write [{default.text}] there.",
-        )
+        code, symbol = _SCALES[likely]
+        fact = f"{key} has no unit, and is taken to be in {default.text}, but {reading:.4g} looks like a reading in"
+        remedy = message("If so, add $columns.", columns=[f"{name}={text} [{likely}]" for name, text in places.items()])
+        warn(code, f"{fact} {symbol}.", remedy, f"If not, write [{default.text}] there.")
+
+
+def _bare_temperatures(bound: BoundRig) -> dict[str, float]:
+    """Return the median reading of each column of temperatures that has no unit."""
+    return {
+        key: float(np.median(entry.quantity.bare.from_si(bound.table.values[key])))
+        for key, entry in bound.inputs.items()
+        if entry.quantity.bare.dimensions == TEMPERATURE and not entry.quantity.difference and len(bound.table)
+        and any(origin.kind == "column" and origin.assumed_unit for origin in bound.table.origins_of(key))
+    }  # fmt: skip
 
 
 def _check_one_channel(table: Table) -> None:
@@ -182,10 +177,6 @@ def _check_one_channel(table: Table) -> None:
                 )
 
 
-def _is_log(sheet: Sheet) -> bool:
-    return len(sheet.rows) > _LONG_LOG and find_clock(sheet) is not None
-
-
 def _readings(
     inputs: Mapping[str, Input],
     sheets: list[Sheet],
@@ -195,17 +186,18 @@ def _readings(
 ) -> Table:
     quantities = {key: entry.quantity for key, entry in inputs.items()} | ({"time": TIME} if options.steady else {})
     exact = [key for key, entry in inputs.items() if _is_exact(key, entry)]
-    columns = {key: given for key, given in options.columns.items() if key != "time"}
     wanted = Wanted(quantities, exact=exact, groups=groups, everything=True)
     labels = _given_labels(options.conditions, quantities)
-    conditions = {key: given for key, given in options.conditions.items() if key not in labels}
+    columns, conditions = without_keys(options.columns, ["time"]), without_keys(options.conditions, labels)
     table = gather(sheets, replace(options, columns=columns, conditions=conditions), wanted, test=test)
+    for name, column in table.labels.items():  # a column of the readings' units would be wrong beside the results
+        if holds_units(name, column.names) and any(unit_for(column.names[0], each) for each in quantities.values()):
+            table = table.without_columns([name])
     for key, text in labels.items():
-        if column := table.find(key):
-            warn("overridden", f"{key} = {text} replaces the data's own {column} column.")
-        table = table.without_columns([column or key]).with_labels(
-            key, Labels.same(text, len(table)), Origin("given", text)
-        )
+        if replaced := table.find(key):
+            warn("overridden", f"{key} = {text} replaces the data's own {replaced} column.")
+        table = table.without_columns([replaced or key])
+        table = table.with_labels(key, Labels.same(text, len(table)), Origin("given", text))
     return table.complete_in(["time"] if options.steady else [])
 
 
@@ -243,20 +235,12 @@ def _point_to_saturation(rig: Rig, table: Table, options: ReduceOptions) -> None
     entry = rig.inputs.get("T_sat")
     if entry is None or entry.value is None or "T_sat" in (*table.values, *options.columns):
         return
-    spare = [
-        origin.detail for key, origin in table.origins.items() if key not in rig.inputs and origin.kind == "column"
-    ]
-    for header in spare:
-        if re.search(r"(?i)(?<![a-z])(t[_ ]?)?sat(?![a-z])|saturat", header) and _is_in_degrees(header):
-            warn(
-                "passed-over",
-                f"Column {brief(header)} is not used, and T_sat is the rig's {entry.quantity.format(entry.value, 6)}.",
-                message("If the column is T_sat, add $columns.", columns=f"T_sat={header}"),
-                "If not, $columns says so.",
-                columns="T_sat=none",
-            )
+    spare = without_keys(table.origins, rig.inputs).values()
+    for header in (origin.detail for origin in spare if origin.kind == "column"):
+        is_named = re.search(r"(?i)(?<![a-z])(t[_ ]?)?sat(?![a-z])|saturat", header)
+        if is_named and any(unit and unit_for(unit, QUANTITIES["T_sat"]) for _, unit, _ in readings(header)):
+            value = entry.quantity.format(entry.value, 6)
+            remedy = message("If the column is T_sat, add $columns.", columns=f"T_sat={header}")
+            fact = f"Column {brief(header)} is not used, and T_sat is the rig's {value}."
+            warn("passed-over", fact, remedy, "If not, $columns says so.", columns="T_sat=none")
             return
-
-
-def _is_in_degrees(header: str) -> bool:
-    return any(unit and unit_for(unit, QUANTITIES["T_sat"]) for _, unit, _ in readings(header))

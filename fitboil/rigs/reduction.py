@@ -27,7 +27,7 @@ from fitboil.rigs.logs.steady import Rule, averaged
 from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Output, propagate
 from fitboil.rigs.power import without_unpowered
-from fitboil.rigs.readings import needs_of, passing, read_for, split_where, warn_of_fahrenheit
+from fitboil.rigs.readings import needs_of, passing, read_for, split_where, warn_of_other_scale
 from fitboil.rigs.sensors import numbers_among, stated_inputs
 from fitboil.rigs.spec import Input, Rig, parse_rig
 from fitboil.spec.expression import inline, name, names
@@ -116,15 +116,14 @@ def reduce_readings(
         bound, scatter, trace = bind_rig(whole, table), None, None
         if options.steady:
             check_exclusions(bound, Rule.of(options).window)
-            states = averaged(whole, bound, options, clocks)
-            bound, scatter, trace = states.means, states.scatter, states.trace
+            bound, scatter, trace = averaged(whole, bound, options, clocks)
         else:
             bound = _finite_rows(without_unpowered(bound)[0])
             check_exclusions(bound, None)
         if after:
             rows = passing(bound, after)
             bound, scatter, trace = bound.take(rows), scatter and on_rows(scatter, rows), trace and trace.keeping(rows)
-        warn_of_fahrenheit(bound)
+        warn_of_other_scale(bound)
         sources = sources_of(bound, scatter)
         with np.errstate(all="ignore"):  # where a meter reads zero, a share of the power has no value
             sensors_agree = check_rig(whole, bound, sources, scatter, options)

@@ -112,6 +112,28 @@ def test_a_stretch_that_is_missing_or_far_from_its_reference():
     assert "ignored-option" in codes(fitboil.reduce(rig(), log(), steady=True, unpowered="0-299"))
 
 
+def test_a_stretch_that_is_still_warming():
+    data = log()
+    data.loc[:299, ["T1", "T2"]] -= np.linspace(1.5, 1.0, 300)[:, None]
+    result = fitboil.reduce(rig(family='reference = "T_sat"'), data, steady=True)
+    assert "still changing" in message(result, "calibration")
+
+
+def test_a_meter_with_an_offset_leaves_the_stretch_to_be_confirmed():
+    path, data = rig(family='reference = "T_sat"'), log().assign(P=lambda log: log.P + 0.4)
+    result = fitboil.reduce(path, data, steady=True)
+    assert "--unpowered 60-299" in message(result, "calibration")
+    confirmed = fitboil.reduce(path, data, steady=True, unpowered="60-299")
+    assert (confirmed.rows, confirmed.warnings) == (result.rows, ())
+
+
+def test_a_file_may_give_only_its_offsets():
+    log()[:300].to_csv("zero.csv", index=False)
+    log()[300:].to_csv("run.csv", index=False)
+    result = fitboil.reduce(rig(family='reference = "T_sat"'), ["zero.csv", "run.csv"], steady=True)
+    assert ([row["dT"] for row in result.rows], result.warnings) == (pytest.approx([10, 13], abs=0.02), ())
+
+
 @pytest.mark.parametrize(
     ("calibration", "words"),
     [

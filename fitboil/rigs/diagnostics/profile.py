@@ -121,10 +121,10 @@ def critical_size(regression: Departures, sources: Sequence[ErrorSource]) -> flo
     variances, axes = np.linalg.eigh(sum((load @ np.swapaxes(load, 1, 2) for load in random), np.zeros_like(tests)))
     roots, largest = axes * np.sqrt(np.maximum(variances, 0))[:, None], np.zeros(_DRAWS)
     for row in range(len(tests)):
-        sizes = common @ loads[row].T
+        sizes = loads[row] @ common.T
         if random:
-            sizes += generator.standard_normal(sizes.shape) @ roots[row].T
-        largest = np.maximum(largest, np.abs(sizes).max(axis=1))
+            sizes += roots[row] @ generator.standard_normal(sizes.T.shape).T
+        largest = np.maximum(largest, np.abs(sizes).max(axis=0))
     return float(np.quantile(largest, 1 - FALSE_ALARMS))
 
 
@@ -245,10 +245,8 @@ class Diagnosis:
 
     def _read_as(self, column: str, sensor: str) -> Array:
         """Return one sensor's column as it would be with another's calibration."""
-        values, (old, new) = (
-            self.bound.table.values[column],
-            (self.bound.inputs[key].calibration for key in (column, sensor)),
-        )
+        values = self.bound.table.values[column]
+        old, new = (self.bound.inputs[key].calibration for key in (column, sensor))
         readings = old.undo(values) if old else values
         return new.correct(readings) if new else readings
 

@@ -53,11 +53,8 @@ def _replaced(root: Node, branches: Mapping[Node, Node]) -> Node:
 
 def _corrected(bound: BoundRig, results: Node, depths: Mapping[str, str]) -> dict[str, Node]:
     """Find for each sensor the largest temperature that holds no other sensor or depth, and that all its uses share."""
-    paired, known, corrected = (
-        {*depths, *depths.values()},
-        known_dimensions(bound.inputs),
-        {key: name(key) for key in depths},
-    )
+    paired, known = {*depths, *depths.values()}, known_dimensions(bound.inputs)
+    corrected = {key: name(key) for key in depths}
     holds: dict[Node, set[str]] = {}
     for node in walk(results):
         holds[node] = paired & {node.value} if node.op == "name" else set().union(*(holds[arg] for arg in node.args))

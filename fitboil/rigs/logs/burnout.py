@@ -10,10 +10,12 @@ from itertools import takewhile
 
 import numpy as np
 
+from fitboil.boiling.critical_marks import BURNOUT, GUESSED_STEP
 from fitboil.core.arrays import Array
+from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.quantities import QUANTITIES
-from fitboil.data.selection import line_range
+from fitboil.reading.loggers.overload_codes import OVERLOADED
 from fitboil.rigs.logs.steps import Record
 from fitboil.rigs.power import electrical_inputs
 
@@ -23,48 +25,74 @@ _FILM = 40.0  # K: more than any step of nucleate boiling adds
 _SUSTAINED = 3  # samples, unlike a spike
 _POWERED = 0.1  # of the plateau's power
 _SAME = 0.005  # a share by which the heating may differ within one step
+_DISTINCT = 0.02  # and one by which a higher step surely differs
 _LEAD = 5  # windows by which a block's runaway may lag behind its heating
 
 
 @dataclass(frozen=True)
 class Runaway:
-    start: int  # its first sample
-    step: float  # the heating that led to it, over the plateau's; 1 if that was not raised
-    step_is_logged: bool  # if not, the step is only known to be at least this
-    doubt: str  # why it may be no burnout
+    start: int  # its first sample, or the last one before the readings stop
+    step: float = 1.0  # the heating that led to it, over the plateau's
+    is_measured: bool = False  # if not, the step is only known to be at least this
+    doubt: str = ""  # why it may be no burnout
 
 
-def burnout_fluxes(record: Record) -> tuple[Array, list[int]]:
-    """Return the flux that burnt out, on the last plateau below it, and the plateaus that end in a runaway."""
-    table, plateaus = record.bound.table, record.plateaus
-    uppers = np.full(len(plateaus), np.nan)
+def burnout_fluxes(record: Record) -> tuple[dict[str, Array], list[int]]:
+    """Return the columns that bracket each burnout, on the last plateau below it, and the plateaus that run away."""
+    table, show = record.bound.table, QUANTITIES["q"].format
     if not {"q", "dT"} <= set(record.series):
-        return uppers, []
-    fluxes = np.array([record.series["q"][rows].mean() for rows in plateaus])
+        return {}, []
+    fluxes = np.array([record.series["q"][rows].mean() for rows in record.plateaus])
     with np.errstate(all="ignore"):
-        runaways = {i: runaway for i in np.flatnonzero(fluxes > 0).tolist() if (runaway := _after(record, i))}
+        searched = {i: _after(record, i) or _cut_short(record, i, fluxes) for i in np.flatnonzero(fluxes > 0).tolist()}
+    runaways = {index: runaway for index, runaway in searched.items() if runaway}
+    unsure = [index for index, runaway in runaways.items() if runaway.doubt or not runaway.is_measured]
+    stated = _stated_step(record, fluxes, unsure or list(runaways))
+    remedy = message("State the flux that burnt out with $conditions.", conditions=f"{BURNOUT}=VALUE kW/m2")
+    if len(unsure) > 1:
+        remedy = message(f"Type the flux that burnt out into the reduced table, under {BURNOUT} on the row before.")
+    uppers, guesses = np.full((2, len(fluxes)), np.nan)
     for index, runaway in runaways.items():
-        fact, below = f"The superheat runs away on {table.place([runaway.start])}", _step_below(record, fluxes, index)
-        last, upper, basis = index, fluxes[index] * runaway.step, ""
-        if not runaway.step_is_logged and below is not None:
-            upper = max(upper, fluxes[index] ** 2 / fluxes[below])
-            basis = " The power of that step is not logged, so it is taken to be at least as large as the step before."
-        elif runaway.step == 1 and below is not None:  # the plateau's own flux could not be sustained
-            last = below
-        if doubt := runaway.doubt or ("" if upper > fluxes[last] else "no step of heating brackets it"):
-            remedy = "If it was one, write CHF beside the plateau before it in the reduced table. If not, add $exclude."
-            lines = line_range(table, record.gap_after(index))
-            warn("runaway", f"{fact}, but {doubt}, so it is not counted as a burnout.", remedy, exclude=lines)
-            continue
-        uppers[last] = upper
-        assume(f"{fact}, which is taken for a burnout at a step of {QUANTITIES['q'].format(upper)}.{basis}")
-    return uppers, list(runaways)
+        place, (last, upper) = table.place([runaway.start]), _bracket(record, fluxes, index, runaway)
+        if index in stated:
+            uppers[index] = stated[index]
+            assume(f"There is a burnout from {place}, at the stated step of {show(stated[index])}.")
+        elif doubt := runaway.doubt or ("" if upper > fluxes[last] else "no step of heating brackets it"):
+            fact = f"The superheat may run away from {place}, but {doubt}, so no burnout is counted."
+            warn("runaway", fact, remedy, "If nothing burnt out, add $exclude.", exclude=record.lines_after(index))
+        elif runaway.is_measured:
+            uppers[last] = upper
+            assume(f"The superheat runs away on {place}, which is taken for a burnout at a step of {show(upper)}.")
+        else:
+            uppers[last] = guesses[last] = upper
+            fact = (
+                f"The step that burnt out on {place} is not measured, since no meter shows it settle. It is guessed to "
+                f"be {show(upper)}, from the readings and the step before. The critical heat flux may be higher."
+            )
+            warn("burnout-step", fact, remedy)
+    columns = {BURNOUT: uppers, GUESSED_STEP: guesses}
+    return {key: values for key, values in columns.items() if np.isfinite(values).any()}, list(runaways)
 
 
-def _step_below(record: Record, fluxes: Array, index: int) -> int | None:
-    """Return the plateau from which the flux last rose to this one's, in the same file."""
-    in_file = takewhile(record.is_followed, reversed(range(index)))
-    return next((earlier for earlier in in_file if 0 < fluxes[earlier] < 0.99 * fluxes[index]), None)
+def _stated_step(record: Record, fluxes: Array, candidates: list[int]) -> dict[int, float]:
+    """Return the flux that the user gives for the step that burnt out, by the plateau that it follows."""
+    table = record.bound.table
+    if not any(origin.kind == "given" for origin in table.origins_of(BURNOUT)):
+        return {}
+    if len(candidates) == 1 and table.values[BURNOUT][0] >= fluxes[candidates[0]]:
+        return {candidates[0]: float(table.values[BURNOUT][0])}
+    fact = f"{BURNOUT} has no effect: it needs a log with just one runaway in doubt, after a plateau of lower flux."
+    warn("ignored-option", fact, "Type it into that column of the reduced table.")
+    return {}
+
+
+def _bracket(record: Record, fluxes: Array, index: int, runaway: Runaway) -> tuple[int, float]:
+    """Return the last plateau that could be sustained, and the flux that could not."""
+    in_file, upper = takewhile(record.is_followed, reversed(range(index))), fluxes[index] * runaway.step
+    below = next((earlier for earlier in in_file if 0 < fluxes[earlier] < 0.99 * fluxes[index]), index)
+    if not runaway.is_measured:  # the step is taken to be at least as large as the one before
+        return index, max(upper, fluxes[index] * (fluxes[index] / fluxes[below]))
+    return below if runaway.step == 1 else index, upper
 
 
 def _after(record: Record, index: int) -> Runaway | None:
@@ -85,18 +113,46 @@ def _after(record: Record, index: int) -> Runaway | None:
     return None
 
 
+def _cut_short(record: Record, index: int, fluxes: Array) -> Runaway | None:
+    """Find a runaway that the usable samples miss: it lies among the unusable ones, or the log ends as it begins."""
+    if record.is_followed(index) and fluxes[index + 1] > fluxes[index]:
+        return None
+    bound, plateau, rows = record.bound, record.plateaus[index], record.gap_after(index)
+    level, last = record.series["dT"][plateau].mean(), np.append(plateau[-1], rows)
+    for lost, reasons in record.unusable_after(index):
+        readings = {key: lost.values[key] for key in record.channels if key in lost.values}
+        superheat = bound.take(np.full(len(lost), plateau[-1])).value_of(bound.trees["dT"], readings)
+        codes = [line for cells in lost.parts[0].unread.values() for line in cells if cells[line] == OVERLOADED]
+        hot = (superheat > max(level + _RISE, _FACTOR * level)) | (np.isnan(superheat) & np.isin(lost.rows, codes))
+        if hot.sum() >= _SUSTAINED:
+            start = last[np.searchsorted(bound.table.rows[last], lost.rows[hot][0]) - 1]
+            return Runaway(start, doubt=f"after that {reasons.cells[hot.argmax()]}")
+    time, heating = bound.table.values["time"], record.heating[plateau]
+    latest = record.heating[last].max() if record.power is None else record.power[last[-1]]  # a crisis lowers the flux
+    is_raised = latest > (1 + _DISTINCT) * heating.mean() + 5 * heating.std() and record.series["dT"][last[-1]] > level
+    if is_raised and not record.is_followed(index) and time[last[-1]] - time[last[0]] < record.window:
+        return Runaway(last[-1], doubt="the readings end there, just after a rise in heating")
+    return None
+
+
 def _judged(record: Record, plateau: Array, rows: Array, hot: slice, power: Array, setting: Array) -> Runaway | None:
     """Find the step that led to the `hot` part of the rows. Return None for a spike, or if the heater was off."""
     time, noise = record.bound.table.values["time"][rows], np.std(_heating(record, plateau, plateau)[1])
     lead = slice(np.searchsorted(time, time[hot.start] - _LEAD * record.window), hot.start + _SUSTAINED)
-    step, is_brief = _highest_level(setting[lead][power[lead] > _POWERED], noise), len(rows[hot]) < _SUSTAINED
+    powered = np.flatnonzero(power[lead] > _POWERED) + lead.start
+    step = _highest_level(setting[powered], noise)
+    is_settled = _is_level(record, plateau, rows[powered][setting[powered] >= step - max(5 * noise, _SAME)])
+    is_brief = len(rows[hot]) < _SUSTAINED
     if record.is_wire and not (power[hot] > _POWERED).any():  # the circuit is open, perhaps only as it is switched off
-        doubt = (
-            "" if max(step, _highest_level(setting[hot], noise)) > 1 else "the circuit opens with no rise in heating"
-        )
-        return None if is_brief else Runaway(rows[hot.start], max(step, 1.0), step > 1, doubt)
-    if record.power is None:  # the flux falls at a burnout, so it cannot show that the heating was lowered
-        step = max(step, 1.0)
+        is_raised = max(step, _highest_level(setting[hot], noise)) > 1
+        doubt = "" if is_raised else "the circuit opens with no rise in heating"
+        return None if is_brief else Runaway(rows[hot.start], max(step, 1.0), is_settled and step > 1, doubt)
+    if not record.is_wire:
+        # The sensors show a rise in heating that a meter misses, though not a fall: the flux falls at a burnout.
+        flux = record.series["q"][plateau]
+        conducted = _highest_level(record.series["q"][rows[lead]] / flux.mean(), flux.std() / flux.mean())
+        if record.power is None or (step >= 1 and conducted > (1 + _DISTINCT) * step + 3 * flux.std() / flux.mean()):
+            step, is_settled = max(conducted, 1.0), False
     is_lone = _lone_sensor(record, plateau, rows[hot])
     is_cut = hot.stop == len(rows) or power[hot.stop : hot.stop + _SUSTAINED].min() < _POWERED
     if not step or (is_brief and (is_lone or not is_cut)):
@@ -106,7 +162,7 @@ def _judged(record: Record, plateau: Array, rows: Array, hot: slice, power: Arra
         "the heating had been lowered": step < 1,
         "only for a sample or two": is_brief and max(step, power[hot].max()) < 1 + _SAME,
     }
-    return Runaway(rows[hot.start], step, record.power is not None, next(filter(doubts.get, doubts), ""))
+    return Runaway(rows[hot.start], step, is_settled, next(filter(doubts.get, doubts), ""))
 
 
 def _heating(record: Record, plateau: Array, rows: Array) -> tuple[Array, Array]:
@@ -127,6 +183,18 @@ def _highest_level(heating: Array, noise: float) -> float:
     highest = heating[heating >= heating.max() - 5 * noise]
     level = float(np.median(highest))
     return 1.0 if abs(level - 1) < max(_SAME, 4 * noise / np.sqrt(len(highest))) else level
+
+
+def _is_level(record: Record, plateau: Array, top: Array) -> bool:
+    """Return whether the `top` rows measure a step. A lagging meter still rises; a held or clipped one has no noise."""
+    if len(top) < _SUSTAINED:
+        return False
+    for meter in (np.abs(record.series[key]) for key in electrical_inputs(record.bound) if key in record.series):
+        # A wire's own runaway moves its voltage or its current.
+        rises = not record.is_wire and meter[top[-1]] - meter[top[len(top) // 2]] > 5 * np.std(meter[plateau])
+        if rises or (np.ptp(meter[plateau]) and not np.ptp(meter[top])):
+            return False
+    return True
 
 
 def _lone_sensor(record: Record, plateau: Array, rows: Array) -> bool:

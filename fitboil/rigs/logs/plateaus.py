@@ -34,13 +34,10 @@ class Windows:
     @cached_property
     def blocks(self) -> tuple[Array, Array, Array]:
         """Short runs of samples: where each starts, its size, and the first one that its windows wholly contain."""
-        starts = np.flatnonzero(np.diff((self.time - self.time[0]) // (self.length / _BLOCKS), prepend=-1))
+        starts = np.flatnonzero(np.diff(np.floor((self.time - self.time[0]) * (_BLOCKS / self.length)), prepend=-1))
         sizes = np.diff(starts, append=len(self.time))
-        return (
-            starts,
-            sizes,
-            np.minimum(np.searchsorted(starts, self.first[starts + sizes - 1]), np.arange(len(starts))),
-        )
+        firsts = np.searchsorted(starts, self.first[starts + sizes - 1])
+        return starts, sizes, np.minimum(firsts, np.arange(len(starts)))
 
     def deviation(self, values: Array, ends_agree: Array) -> Array:
         """Return the standard deviation over the blocks before each. A lone spike, whose ends disagree, is ignored."""
@@ -60,7 +57,9 @@ class Windows:
         """
         starts, sizes, _ = self.blocks
         with np.errstate(all="ignore"):
-            ends_agree = np.abs(values - values[self.first]) < tolerance
+            change = values.take(self.first)
+            change -= values  # in place, since fresh memory is most of the cost of a long log
+            ends_agree = np.abs(change, out=change) < tolerance
             widths = tolerance[starts] if isinstance(tolerance, np.ndarray) else tolerance
             return ends_agree & np.repeat(self.deviation(values, ends_agree) < widths / 2, sizes)
 
@@ -72,10 +71,6 @@ class Stillness:
     still: Array
     level: Array  # its value, smoothed if it is noisy
     allowed: Array  # the change of level that counts as none
-
-
-def within_tolerance(values: Array, windows: Windows, tolerance: float) -> Stillness:
-    return Stillness(windows.stays_within(values, tolerance), values, np.broadcast_to(tolerance, len(values)))
 
 
 def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array | float) -> Stillness:
@@ -111,6 +106,12 @@ def change_by_noise(values: Array) -> Array:
     return _NOISE_FACTOR * np.sqrt(2) * np.pad(noise, 1, mode="edge")
 
 
+def change_across(values: Array) -> tuple[float, float, float]:
+    """Return the change from the first third to the last, the most that noise explains, and the last third's size."""
+    first, _, last = (np.median(third) for third in np.array_split(values, 3))
+    return abs(last - first), 3 * np.std(np.diff(values)) / np.sqrt(len(values) // 3), abs(last)
+
+
 def _running_median(values: Array, size: int) -> Array:
     """Filter as scipy does. That is quicker only on a series long enough to repay its import."""
     if len(values) > 100_000:
@@ -137,9 +138,11 @@ def _breaks(rows: Array, windows: Windows, watched: Sequence[Stillness]) -> list
     """Find where in the steady `rows` a plateau begins. Stretches at one level, parted only by noise, are one."""
     starts = np.concatenate([[0], np.flatnonzero(np.diff(rows) > 1) + 1])
     counts = np.append(starts, len(rows))
+    spans = np.column_stack([rows[starts], rows[counts[1:] - 1] + 1]).ravel()
+    spans = spans[spans < len(windows.time)]
     sums = np.zeros((len(counts), len(watched)))  # over all the stretches before each
     for column, signal in enumerate(watched):
-        sums[1:, column] = np.cumsum(np.add.reduceat(signal.level[rows] - signal.level[rows[0]], starts))
+        sums[1:, column] = np.cumsum(np.add.reduceat(signal.level, spans)[::2])
     levels = np.diff(sums, axis=0) / np.diff(counts)[:, None]
     allowed = np.column_stack([signal.allowed[rows[starts]] for signal in watched])
     pauses = windows.time[rows[starts]] - windows.time[rows[starts - 1]]

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from fitboil.boiling.critical_marks import BURNOUT
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, is_uniform, samples_of, thin
 from fitboil.core.errors import FitboilError, counted, listing, located
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import ReduceOptions
@@ -24,17 +24,17 @@ from fitboil.rigs.logs.plateaus import (
     FEWEST_SAMPLES,
     Stillness,
     Windows,
+    change_across,
     change_by_noise,
     find_plateaus,
     mean_errors,
-    within_tolerance,
     within_tolerance_or_noise,
 )
 from fitboil.rigs.logs.steps import Record, warn_of_clipping, warn_of_missed_steps, warn_of_split_steps
 from fitboil.rigs.logs.trace import Trace, trace_of
 from fitboil.rigs.power import without_unpowered
 from fitboil.rigs.spec import Rig
-from fitboil.spec.expression import names
+from fitboil.spec.expression import apply, names
 
 LOG_SCATTER = "scatter in the log"
 _USUAL_KELVINS, _USUAL_SHARE = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], 0.01
@@ -81,7 +81,9 @@ class Watched:
     def judged(self, rows: slice, windows: Windows, rule: Rule) -> Stillness:
         values = self.values[rows]
         if self.thermometer:
-            return within_tolerance(values, windows, rule.kelvins)
+            return Stillness(
+                windows.stays_within(values, rule.kelvins), values, np.broadcast_to(rule.kelvins, len(values))
+            )
         if self.in_kelvins:
             return within_tolerance_or_noise(values, windows, rule.kelvins)
         sizes = np.abs(np.where(np.isfinite(values), values, 0.0))
@@ -92,33 +94,29 @@ class Watched:
         return f"{change:.2g} K" if self.in_kelvins or not level else f"{float(f'{100 * change / abs(level):.2g}'):g}%"
 
 
-@dataclass(frozen=True)
-class Averaged:
-    means: BoundRig  # with a row for each plateau
-    scatter: ErrorSource
-    trace: Trace
-
-
-def averaged(rig: Rig, bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()) -> Averaged:
-    """Average each plateau, check it against the rest of the log, and bracket any burnout."""
+def averaged(
+    rig: Rig, bound: BoundRig, options: ReduceOptions, clocks: Sequence[str]
+) -> tuple[BoundRig, ErrorSource, Trace]:
+    """Return a row for each plateau, with their scatter. Check them against the rest, and bracket any burnout."""
     rule, table = Rule.of(options), bound.table
     plateaus, drifts = plateaus_of(bound, options, clocks)
     means, powered = without_unpowered(bind_rig(rig, means_of(table, plateaus)))
     plateaus, drifts = [plateaus[index] for index in powered], [drifts[index] for index in powered]
-    channels = [key for key in _logged(bound) if np.ptp(table.values[key])]
+    channels = [key for key in _logged(bound) if not is_uniform(table.values[key])]
     series = {key: table.values[key] for key in channels}
-    series |= {key: bound.value_of(bound.trees[key]) for key in ("q", "dT") if key in bound.trees}
+    if trees := {key: bound.trees[key] for key in ("q", "dT") if key in bound.trees}:
+        series |= zip(trees, bound.value_of(apply("all", *trees.values())), strict=True)
     record = Record(bound, series, plateaus, rule.window)
-    uppers, runaways = burnout_fluxes(record)
-    if np.isfinite(uppers).any():
-        means = replace(means, table=means.table.with_value(BURNOUT, uppers, Origin("steady state", unit="W/m2")))
+    brackets, runaways = burnout_fluxes(record)
+    origins = dict.fromkeys(brackets, Origin("steady state", unit="W/m2"))
+    means = replace(means, table=means.table.without_columns([BURNOUT]).with_values(brackets, origins))
     _warn_of_trimmed(means.table)
     split = warn_of_split_steps(record)
     drifts = [max([drift, *_shifts(rows, series, rule)]) for drift, rows in zip(drifts, plateaus, strict=True)]
-    _warn_of_drift(record, {index: drift for index, drift in enumerate(drifts) if index not in split})
+    _warn_of_drift(record, rule, {index: drift for index, drift in enumerate(drifts) if index not in split})
     warn_of_missed_steps(record, runaways)
     warn_of_clipping(record)
-    return Averaged(means, _scatter(table, channels, plateaus), trace_of(table, series, plateaus))
+    return means, _scatter(table, channels, plateaus), trace_of(table, series, plateaus)
 
 
 def plateaus_of(
@@ -147,7 +145,7 @@ def plateaus_of(
         cause = " ".join([cause, next(iter(unsteady.values())), *clocks[:1]])
         raise FitboilError(cause, remedy, tolerance=True, window=True)
     for file, obstacle in unsteady.items():
-        warn("not-steady", f"{file} has no steady state, so nothing of it is used. {obstacle}", tolerance=True)
+        warn("not-steady", f"{file} has no steady state, so it gives no point. {obstacle}", tolerance=True)
     assume(
         f"Steady means that {_in_words(rule, watched)}: {counted(len(plateaus), 'plateau')}, "
         f"from {sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}."
@@ -161,9 +159,8 @@ def _stated(table: Table, items: Sequence[str]) -> list[Array]:
         cause = f"Each range of $plateau needs at least {FEWEST_SAMPLES} samples of its own."
         raise FitboilError(cause, "Give a first and a last line for each, like 1640-1800.", plateau=True)
     if stated:
-        assume(
-            f"Lines {listing(line_range(table, rows) for rows in stated)} are averaged as stated, and not by the rule."
-        )
+        lines = listing(line_range(table, rows) for rows in stated)
+        assume(f"Lines {lines} are averaged as stated, and not by the rule.")
     return stated
 
 
@@ -184,16 +181,16 @@ def _watched(bound: BoundRig) -> list[Watched]:
     values, logged = bound.table.values, _logged(bound)
     inputs = {key: entry.quantity for key, entry in bound.inputs.items() if entry.steady}
     temperatures = [key for key in inputs if key in logged and inputs[key].bare.dimensions == TEMPERATURE]
-    others = [key for key in inputs if key not in temperatures and (values[key] != values[key][0]).any()]
+    others = [
+        key for key in inputs if key not in temperatures and values[key].strides[0] and not is_uniform(values[key])
+    ]
     watched = [Watched(inputs[key], values[key], thermometer=True) for key in temperatures]
     if "T_wall" in bound.trees and not watched:  # a wire is its own thermometer
         watched = [Watched(QUANTITIES["T_wall"], bound.value_of(bound.trees["T_wall"]), thermometer=True)]
     watched += [Watched(inputs[key], values[key]) for key in others]
     watched += _effects_of(others, bound, [signal.quantity.name for signal in watched])
     if not watched:
-        raise FitboilError(
-            "$steady has nothing to watch, since none of the rig's inputs varies in the log.", steady=True
-        )
+        raise FitboilError("$steady has nothing to watch, since none of the rig's inputs varies.", steady=True)
     return watched
 
 
@@ -246,11 +243,11 @@ def _obstacle(windows: Windows, watched: Sequence[Watched], judged: Sequence[Sti
 
 def _drift(rows: Array, watched: Sequence[Watched], judged: Sequence[Stillness]) -> tuple[float, str]:
     """Return the largest change from a plateau's first fifth to its last, over what is allowed, and words for it."""
-    fifth, changes = max(len(rows) // 5, 1), []
+    fifth, spread, changes = max(len(rows) // 5, 1), rows[thin(len(rows), 500)], []
     for signal, stillness in zip(watched, judged, strict=True):
-        first, last = stillness.level[rows[:fifth]].mean(), stillness.level[rows[-fifth:]].mean()
+        first, last = (samples_of(stillness.level, part).mean() for part in (rows[:fifth], rows[-fifth:]))
         words = f"{signal.quantity.name} drifts by {signal.in_words(abs(last - first), max(abs(first), abs(last)))}"
-        changes.append((float(abs(last - first) / stillness.allowed[rows].mean()), words))
+        changes.append((float(abs(last - first) / stillness.allowed[spread].mean()), words))
     return max(changes)
 
 
@@ -258,14 +255,12 @@ def _shifts(rows: Array, series: Mapping[str, Array], rule: Rule) -> Iterator[tu
     """Yield the same for q and dT, against a share of their values, so that a loose tolerance hides no change."""
     for key, least in (("q", 0.0), ("dT", _USUAL_KELVINS)):
         if key in series:
-            first, _, last = np.array_split(series[key][rows], 3)
-            change, level = abs(np.median(last) - np.median(first)), abs(np.median(last))
-            noise = 3 * np.std(np.diff(series[key][rows])) / np.sqrt(len(last))
+            change, noise, level = change_across(samples_of(series[key], rows))
             words = f"{key} changes by {QUANTITIES[key].format(change, 2)}"
             yield change / (max(least, max(_MATERIAL, rule.share) * level, noise) or np.inf), words
 
 
-def _warn_of_drift(record: Record, drifts: Mapping[int, tuple[float, str]]) -> None:
+def _warn_of_drift(record: Record, rule: Rule, drifts: Mapping[int, tuple[float, str]]) -> None:
     if drifting := [index for index, (ratio, _) in drifts.items() if ratio > 2]:
         table, worst = record.bound.table, max(drifting, key=lambda index: drifts[index])
         place, rows = table.place(record.plateaus[index][0] for index in drifting), record.plateaus[worst]
@@ -273,8 +268,11 @@ def _warn_of_drift(record: Record, drifts: Mapping[int, tuple[float, str]]) -> N
         if len(drifting) > 1:
             fact = f"The plateaus from {place} are not level: {drifts[worst][1]} in the worst."
         remedy = "Look at the plot 'log'. Keep only the lines that had settled, as in $plateau, or tighten $tolerance."
-        settled = line_range(table, rows[-max(len(rows) // 3, FEWEST_SAMPLES) :])
-        warn("drift", fact, remedy, plateau=settled, tolerance=True)
+        # The end has usually settled, but not if the heating changed there.
+        size = max(len(rows) // 3, FEWEST_SAMPLES)
+        parts = [rows[-size:], rows[:size]]
+        settled = next((part for part in parts if all(r <= 2 for r, _ in _shifts(part, record.series, rule))), parts[0])
+        warn("drift", fact, remedy, plateau=line_range(table, settled), tolerance=True)
 
 
 def _warn_of_trimmed(means: Table) -> None:
@@ -292,10 +290,10 @@ def means_of(table: Table, plateaus: Sequence[Array]) -> Table:
     means = table.take(np.array([rows[0] for rows in plateaus]))
     entered = [key for key in means.entered if key in table.values]
     means = replace(means.without_columns(set(means.values) - set(entered)).without_stated(), states=None)
-    means = means.with_values({key: np.array([_mean(table.values[key][rows]) for rows in plateaus]) for key in entered})
+    means = means.with_values({key: _means(table.values[key], plateaus) for key in entered})
     for key, unit, values in (
         ("time", "s", [time[rows[0]] for rows in plateaus]),
-        ("duration", "s", [np.ptp(time[rows]) for rows in plateaus]),
+        ("duration", "s", [time[rows[-1]] - time[rows[0]] for rows in plateaus]),
         ("samples", "", [len(rows) for rows in plateaus]),
         ("last_row", "", [table.rows[rows[-1]] for rows in plateaus]),
     ):
@@ -303,10 +301,15 @@ def means_of(table: Table, plateaus: Sequence[Array]) -> Table:
     return means
 
 
-def _mean(values: Array) -> float:
-    """Return the mean, which is exact for a constant column so that it still matches its like."""
-    known = values[np.isfinite(values)]
-    return float(known[0] + np.mean(known - known[0])) if len(known) else np.nan
+def _means(values: Array, plateaus: Sequence[Array]) -> Array:
+    """Return each plateau's mean, which is exact for a constant column so that it still matches its like."""
+    means = np.full(len(plateaus), np.nan)
+    for index, rows in enumerate(plateaus):
+        samples = samples_of(values, rows) if values.strides[0] else values[:1]
+        known = samples if np.isfinite(samples).all() else samples[np.isfinite(samples)]
+        if len(known):
+            means[index] = known[0] + np.mean(known - known[0])
+    return means
 
 
 def _scatter(table: Table, channels: Sequence[str], plateaus: Sequence[Array]) -> ErrorSource:
@@ -314,7 +317,7 @@ def _scatter(table: Table, channels: Sequence[str], plateaus: Sequence[Array]) -
     source = ErrorSource(Identity(LOG_SCATTER), LOG_SCATTER, "random", {})
     if not channels:
         return source
-    errors = [mean_errors([table.values[key][rows] for key in channels]) for rows in plateaus]
+    errors = [mean_errors([samples_of(table.values[key], rows) for key in channels]) for rows in plateaus]
     counts = np.array([pieces.shape[1] for pieces in errors])
     shifts = np.zeros((len(channels), counts.max(), len(plateaus)))
     for index, pieces in enumerate(errors):

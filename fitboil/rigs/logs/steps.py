@@ -1,6 +1,6 @@
 """Plateaus against the rest of the log: each step of heating should have one, at one level, read by live sensors."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -11,7 +11,9 @@ from fitboil.core.arrays import Array, thin
 from fitboil.core.errors import listing
 from fitboil.core.notices import warn
 from fitboil.core.units import TEMPERATURE
-from fitboil.data.selection import line_range, lines_left_out
+from fitboil.data.labels import Labels
+from fitboil.data.selection import file_prefix, line_range, lines_left_out
+from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig
 from fitboil.rigs.logs.plateaus import FEWEST_SAMPLES, Windows, within_tolerance_or_noise
 from fitboil.rigs.power import electrical_inputs, electrical_power
@@ -73,13 +75,29 @@ class Record:
         end = self.plateaus[index + 1][0] if self.is_followed(index) else np.searchsorted(files, files[last], "right")
         return np.arange(last + 1, end)
 
+    def unusable_after(self, index: int) -> Iterator[tuple[Table, Labels]]:
+        """Yield the samples in that gap that lack a reading, with the reasons."""
+        table, last = self.bound.table, self.plateaus[index][-1]
+        end = table.rows[self.plateaus[index + 1][0]] if self.is_followed(index) else np.inf
+        for dropped in table.dropped:
+            lost, file = dropped.table, table.parts[table.part_codes[last]].name
+            in_file = np.array([part.name == file for part in lost.parts])[lost.part_codes]
+            rows = np.flatnonzero(in_file & (lost.rows > table.rows[last]) & (lost.rows < end))
+            if len(rows) and lost.values and not dropped.asked:
+                yield lost.take(rows), dropped.reasons.take(rows)
+
+    def lines_after(self, index: int) -> str:
+        """Name the lines of that gap, usable or not."""
+        table, last = self.bound.table, self.plateaus[index][-1]
+        lines = np.concatenate([table.rows[self.gap_after(index)], *(t.rows for t, _ in self.unusable_after(index))])
+        return f"{file_prefix(table, last)}{lines.min()}-{lines.max()}"
+
 
 def warn_of_split_steps(record: Record) -> set[int]:
     """Warn of the plateaus that share a step of heating with a neighbour, and return them."""
     bound, series, plateaus, table = record.bound, record.series, record.plateaus, record.bound.table
-    heating = [key for key in record.channels if key in electrical_inputs(bound)] or [
-        key for key in series if key == "q"
-    ]
+    meters = [key for key in record.channels if key in electrical_inputs(bound)]
+    heating = meters or [key for key in series if key == "q"]
     others = [key for key in record.channels if bound.inputs[key].quantity.bare.dimensions != TEMPERATURE]
     settings = np.array([[series[key][rows].mean() for key in (*heating, *others)] for rows in plateaus])
     time, bath = table.values["time"], table.values.get("T_sat")
@@ -135,8 +153,8 @@ def warn_of_missed_steps(record: Record, runaways: Collection[int]) -> None:
 def _steps(time: Array, heating: Array, least: float) -> Array:
     """Return the first and last sample of each stretch in which the heating holds still, above the `least`."""
     interval = np.ptp(time) / len(time)
-    lag, stride = max(_LAG, 3 * interval), max(int(_LAG / 30 / interval), 1)
-    starts = np.arange(0, len(time) - stride + 1, stride)  # a fast log is averaged over about a second
+    lag, stride = max(_LAG, 3 * interval), max(int(1.9 / interval), 1)
+    starts = np.arange(0, len(time) - stride + 1, stride)  # a fast log is averaged over up to 2 s
     levels = np.nan_to_num(heating[: len(starts) * stride].reshape(-1, stride).mean(axis=1))
     windows = Windows.of(time[starts], lag)
     still = within_tolerance_or_noise(levels, windows, 0.01 * np.abs(levels)).still
@@ -152,10 +170,10 @@ def _steps(time: Array, heating: Array, least: float) -> Array:
 
 def warn_of_clipping(record: Record) -> None:
     """Warn of a channel that is noisy on other plateaus, and exactly flat at its highest or lowest value on some."""
-    table = record.bound.table
+    table, thinned = record.bound.table, [rows[thin(len(rows), 100)] for rows in record.plateaus]
     for key in record.channels:
         values = record.series[key]
-        samples = [values[rows[thin(len(rows), 100)]] for rows in record.plateaus]
+        samples = [values[rows] for rows in thinned]
         flat = {index: part[-1] for index, part in enumerate(samples) if np.mean(part == part[-1]) >= 0.9}
         if not 0 < len(flat) < len(samples):
             continue

@@ -312,9 +312,9 @@ def test_the_electrical_dimensions_are_those_of_the_units():
     assert (parse_unit("A").dimensions, parse_unit("V").dimensions) == (AMPERE, VOLT)
 
 
-def test_a_plateau_with_the_heater_off_draws_one_warning():
+def test_a_plateau_with_the_heater_off_is_only_noted():
     rig = ROD.replace("[equations]\n", '[equations]\nshare = "q / P"\n')
     idle = pd.DataFrame([dict.fromkeys(["T1", "T2", "T3", "T4", "T_sat"], 100.0) | {"P": 0.0}])
     result = reduce(as_log(pd.concat([idle, readings()], ignore_index=True)), rig, steady=True)
-    assert codes(result) == {"not-boiling"}
-    assert "Unless the heater was off" in message(result, "not-boiling")
+    assert (codes(result), len(result.rows)) == (set(), len(FLUXES))
+    assert "There is no heating" in assumed(result)

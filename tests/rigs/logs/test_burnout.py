@@ -60,7 +60,7 @@ def test_every_route_carries_it_into_the_curves(reduction, route):
     [
         ([(20, 900), (5, 900, 3, 1), (200, 0)], (800, 900)),  # at constant current, with a trip
         ([(20, 900), (300, 900, 1, 0.4)], (800, 900)),  # at constant voltage, into steady film boiling
-        ([(1, 900, 2, 1), (200, 0)], (800, 900)),  # tripped after one sample
+        ([(1, 900, 2, 1), (200, 0)], (800, 914)),  # tripped before the step settled, so it is taken as 800/700
         ([(20, 900), (30, 900, 1, 0)], (800, 900)),  # melted between two samples
         ([(30, 800, 4, 0)], (800, 914)),  # and before the step was logged, so that it is taken as 800/700
         ([(5, 800, 3, 1), (100, 0)], (700, 800)),  # on the step that had been steady
@@ -90,6 +90,71 @@ def test_what_is_no_burnout(ending):
 def test_an_open_circuit_without_a_step_is_left_to_the_user():
     result = wire((200, 700), (200, 800), (30, 800, 1, 0))
     assert brackets(result) == [] and "--exclude 400-429" in message(result, "runaway")
+
+
+def changed(column, change):
+    """Return the block's log, with one column's readings changed from the end of its last plateau."""
+    log = pd.read_csv(LOG)
+    log.loc[820:, column] = change(log.loc[820:, column])
+    return log
+
+
+@pytest.mark.parametrize(
+    "meter",
+    [
+        lambda power: power.where(power.index % 205 == 0).ffill(),
+        lambda power: power.ewm(alpha=0.1, adjust=False).mean(),
+        lambda power: power.clip(upper=1.01 * power.iloc[0]),
+    ],
+    ids=["held", "filtered", "clipped"],
+)
+def test_a_step_that_the_meter_does_not_settle_on_is_a_guess_until_it_is_stated(meter):
+    given = {"rig": RIG, "steady": True, "fluid": "water"}
+    log = changed("V (V)", meter)
+    assert [notice["code"] for notice in fitboil.curves(log, **given).to_dict()["warnings"]] == ["burnout-step"]
+    stated = fitboil.curves(log, conditions={"q_chf_upper": "1150 kW/m2"}, **given)
+    assert [stated.curves[0]["chf"][key] for key in ("q", "upper")] == pytest.approx([1050e3, 1150e3], rel=2e-3)
+    assert not stated.warnings
+
+
+def test_a_saved_guess_is_warned_of_until_it_is_typed_over():
+    result = wire((200, 500), (200, 700), (200, 800), (30, 800, 4, 0))
+    assert codes(result) == {"burnout-step"} and "a guess at the step" in str(result)
+    result.save("r.csv")
+    assert "burnout-step" in codes(fitboil.curves("r.csv"))
+    typed = pd.read_csv("r.csv")
+    typed["q_chf_upper [W/m2]"] *= 1.1
+    assert "burnout-step" not in codes(fitboil.curves(typed))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda log: log.assign(**{"V (V)": log["V (V)"][:830]}),
+        lambda log: log.assign(**{"T1 (C)": log["T1 (C)"].where(log.index < 838, 9.9e37)}),
+        lambda log: log[:834],
+    ],
+    ids=["no power", "overload", "ends"],
+)
+def test_a_burnout_among_missing_readings_is_not_lost(spoil):
+    log, given = spoil(pd.read_csv(LOG)), {"steady": True, "fluid": "water"}
+    result = fitboil.reduce(RIG, log, **given)
+    (notice,) = (notice for notice in result.warnings if notice.code == "runaway")
+    assert not fitboil.reduce(RIG, log, exclude=notice.message.options[-1].value, **given).warnings
+    stated = fitboil.reduce(RIG, log, conditions={"q_chf_upper": "1100 kW/m2"}, **given)
+    assert brackets(stated) == [(1050, 1100)]
+
+
+def test_a_stated_step_needs_a_burnout():
+    result = fitboil.reduce(RIG, pd.read_csv(LOG)[:760], steady=True, fluid="water", conditions={"q_chf_upper": 2e6})
+    assert brackets(result) == [] and "ignored-option" in codes(result)
+
+
+def test_the_lines_offered_for_a_plateau_do_not_hold_the_runaway():
+    result = fitboil.reduce(RIG, LOG, steady=True, fluid="water", plateau="790-900")
+    (notice,) = (notice for notice in result.warnings if notice.code == "drift")
+    mended = fitboil.reduce(RIG, LOG, steady=True, fluid="water", plateau=notice.message.options[0].value)
+    assert (brackets(mended), mended.warnings) == ([(1050, 1100)], ())
 
 
 def test_a_loose_thermocouple_is_no_burnout_and_its_lines_can_be_left_out():
