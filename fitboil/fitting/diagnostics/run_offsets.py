@@ -6,10 +6,14 @@ from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.fitting.estimate import Estimate
+from fitboil.fitting.levels import SLOPE
 from fitboil.fitting.solving.solve import UNLIKE_RUNS, Solution
 
 _NOTICEABLE_PULL, _RUINOUS_PULL = 0.005, 0.25
 _NOTICEABLE_MISS = 0.05
+_BY_A_FACTOR = (
+    "runs of a boiling curve differ by a factor and not by a fixed amount, so the intervals are far too narrow"
+)
 
 
 def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
@@ -18,10 +22,14 @@ def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
     Relative residuals within a run shrink with the prediction, which pulls it down by about points × run variance.
     """
     problem = solution.problem
-    if problem.runs is None or not problem.model.is_boiling:
+    if not problem.model.is_boiling:
+        return
+    if problem.runs is None:
+        if problem.kind == "absolute" and any(level.name != SLOPE for level in estimate.sandwich.levels):
+            warn("run-offsets", f"With absolute residuals, {_BY_A_FACTOR}.", "Use $residual.", residual="log")
         return
     _check_level(solution)
-    pull = len(problem.runs) / (problem.runs.max() + 1) * (estimate.run or 0)
+    pull = len(problem.runs) / (problem.runs.max() + 1) * estimate.weighting[1:].sum()
     if problem.kind == "relative" and pull > _RUINOUS_PULL:
         raise FitboilError(
             "With relative residuals, runs that differ this much pull the fitted curve far below the points.",
@@ -30,9 +38,7 @@ def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
             per=True,
         )
     if problem.kind == "absolute":
-        harm = (
-            "runs of a boiling curve differ by a factor and not by a fixed amount, so the intervals are far too narrow"
-        )
+        harm = _BY_A_FACTOR
     elif problem.kind == "relative" and pull > _NOTICEABLE_PULL:
         harm = f"run-to-run scatter pulls the fitted curve down, here by about {pull:.0%}"
     else:
@@ -50,12 +56,12 @@ def missed_level(solution: Solution) -> float:
     gives up the level for it, and blames the runs. A pure prefactor leaves no shared offset: 1'V⁻¹r is then zero.
     """
     problem, noise, basis = solution.problem, solution.noise, solution.factors[0]
-    if problem.runs is None or problem.is_linear or problem.kind != "log" or not (noise.run and noise.scatter):
+    if problem.runs is None or problem.is_linear or problem.kind != "log" or not noise.variances[:2].all():
         return 0.0
     ones = np.ones(len(basis))
     weights = noise.solve(ones)
     offset = float(weights @ solution.residuals / weights.sum())
-    means = noise.sums(solution.residuals) / np.bincount(problem.runs)
+    means = np.bincount(problem.runs, solution.residuals) / np.bincount(problem.runs)
     level_is_free = np.square(basis.T @ ones).sum() > 0.8 * len(ones)
     return offset if level_is_free and abs(offset) > max(_NOTICEABLE_MISS, means.std() / np.sqrt(len(means))) else 0.0
 

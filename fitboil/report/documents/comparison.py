@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fitboil.core.errors import counted
+from fitboil.core.errors import counted, listing
 from fitboil.core.messages import facts
 from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
@@ -31,24 +31,33 @@ def _references(result: Result) -> Grid | None:
     return Grid(["Model", "Source"], [row for row in rows if row[1]], (0, 1))
 
 
-def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
+def _kind_of_constants(result: Result) -> str:
+    return "published" if all(entry["published"] for entry in result["ranking"]) else "given"
+
+
+def _ranking(result: Result) -> Grid:
     ranking, refit = result["ranking"], result["refit"]
+    beside = refit and any(entry["published"] for entry in ranking)
     rows = [
         [
             entry["model"] + ("*" if entry["warnings"] else ""),
             *error_cells(entry["metrics"]),
             *(f"{entry['metrics'][f'within_{limit}']:.0%}" for limit in (20, 30, 40)),
         ]
-        + ([percent(entry["published"]["mean_abs_error"]) if entry["published"] else ""] if refit else [])
+        + ([percent(entry["published"]["mean_abs_error"]) if entry["published"] else ""] if beside else [])
         for entry in ranking
     ]
     how = f"Errors in {result['errors_on']}, (predicted − measured) / measured, "
     left_out = f"whole runs ({result['runs']})" if result["runs"] else "points"
     left_out = _LEFT_OUT.get(result.get("leave_out") or "", left_out)
-    how += (
-        f"on {left_out} left out of each refit, in {result['folds']} folds." if refit else "with published constants."
-    )
-    headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if refit else [])]
+    kind = _kind_of_constants(result)
+    how += f"on {left_out} left out of each refit, in {result['folds']} folds." if refit else f"with {kind} constants."
+    headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if beside else [])]
+    return Grid(headers, rows, caption=f"{how} ±20% is the share of points within that.")
+
+
+def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
+    ranking, refit = result["ranking"], result["refit"]
     constants = [
         [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
         for entry in ranking
@@ -58,17 +67,19 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
     status, verdict = common.verdict_of(len(warnings))
     excluded = [Exclusion(**row) for row in result["excluded"]]
     data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
+    tied = listing(result.get("tied", []), 6, "or")
+    tie = f" These data cannot tell it from {tied}, at 95%." if tied else ""
     return Document(
         f"Correlations compared on {counted(result['n'], 'point')} of {data}",
         status,
         f"{verdict} Closest is {ranking[0]['model']}, "
-        f"with a mean absolute error of {percent(ranking[0]['metrics']['mean_abs_error'])}.",
+        f"with a mean absolute error of {percent(ranking[0]['metrics']['mean_abs_error'])}.{tie}",
         warnings,
         sections(
             (
                 "Ranking" if full else "",
                 [
-                    Grid(headers, rows, caption=f"{how} ±20% is the share of points within that."),
+                    _ranking(result),
                     *(plots if full else ()),
                 ],
             ),
@@ -82,7 +93,13 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
             ),
             (
                 "Constants",
-                [Grid(["Model", "Refitted to all points" if refit else "As published"], constants, (0, 1))]
+                [
+                    Grid(
+                        ["Model", "Refitted to all points" if refit else f"As {_kind_of_constants(result)}"],
+                        constants,
+                        (0, 1),
+                    )
+                ]
                 if full
                 else [],
             ),
