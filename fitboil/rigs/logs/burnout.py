@@ -147,7 +147,9 @@ def _judged(record: Record, plateau: Array, rows: Array, hot: slice, power: Arra
         is_raised = max(step, _highest_level(setting[hot], noise)) > 1
         doubt = "" if is_raised else "the circuit opens with no rise in heating"
         return None if is_brief else Runaway(rows[hot.start], max(step, 1.0), is_settled and step > 1, doubt)
-    if not record.is_wire:
+    if record.is_wire:
+        is_settled |= step == 1  # the plateau has measured that level, and meters that show the runaway are not held
+    else:
         # The sensors show a rise in heating that a meter misses, though not a fall: the flux falls at a burnout.
         flux = record.series["q"][plateau]
         conducted = _highest_level(record.series["q"][rows[lead]] / flux.mean(), flux.std() / flux.mean())
