@@ -159,6 +159,8 @@ def _judged(record: Record, plateau: Array, rows: Array, hot: slice, power: Arra
     is_cut = hot.stop == len(rows) or power[hot.stop : hot.stop + _SUSTAINED].min() < _POWERED
     if not step or (is_brief and (is_lone or not is_cut)):
         return None
+    if record.is_wire:  # switching off can spoil one pair of readings, but not two
+        is_brief = len(rows[hot]) == 1
     doubts = {
         "the heater's thermometers do not rise together": is_lone,
         "the heating had been lowered": step < 1,

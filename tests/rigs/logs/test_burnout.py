@@ -64,6 +64,7 @@ def test_every_route_carries_it_into_the_curves(reduction, route):
         ([(20, 900), (30, 900, 1, 0)], (800, 900)),  # melted between two samples
         ([(30, 800, 4, 0)], (800, 914)),  # and before the step was logged, so that it is taken as 800/700
         ([(5, 800, 3, 1), (100, 0)], (700, 800)),  # on the step that had been steady
+        ([(2, 800, 1, 0.4), (100, 0)], (700, 800)),  # and tripped after two samples
         ([(40, 850), (20, 950), (5, 950, 3, 1)], (800, 950)),
     ],
 )
