@@ -210,7 +210,7 @@ def counts(seeds, folder):
 
 
 if __name__ == "__main__":
-    logs, first = int(sys.argv[1]) if sys.argv[1:] else 500, int(sys.argv[2]) if sys.argv[2:] else 20_000
+    logs, first = int(sys.argv[1]) if sys.argv[1:] else 500, int(sys.argv[2]) if sys.argv[2:] else 100_000
     print("| Log | Burnouts | Found | Interval holds the truth | Without one | Given one |\n|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         for kind, row in counts(range(first, first + logs), folder).items():
