@@ -12,7 +12,7 @@ from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.boiling.classification import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
 from fitboil.boiling.comparisons import critical_ratios, h_ratios
 from fitboil.boiling.critical_flux import published_fluxes
-from fitboil.boiling.critical_marks import is_mark_header
+from fitboil.boiling.critical_marks import is_mark_header, warn_of_guessed_steps
 from fitboil.boiling.groups import grouped, references
 from fitboil.boiling.nucleate import nucleate_only
 from fitboil.boiling.regimes import NUCLEATE, REGIMES
@@ -182,6 +182,7 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
             (None, {}) if options.reference is None else references(campaign, grouping, options.reference)
         )
         _check(campaign, classified)
+        warn_of_guessed_steps(table)
         summary = Summary(campaign, classified, grouping, sources, options.level, options.repeats)
         groups, origins = _groups(summary)
         ratios = [entry | {"verdict": verdict_on(entry, groups)} for entry in h_ratios(summary, pairs)]
