@@ -250,7 +250,7 @@ def test_each_source_reaches_the_constant_as_its_own_line():
         write("rig.toml", NOISY.replace("[equations]", 'k_l = { systematic = "3 %" }\n[equations]')),
     )
     found = fitboil.fit("rohsenow", raw, rig=rig, **WATER).constants["C_sf"]
-    assert set(found.budget) == {"scatter", "T_low", "T_up", "T_sat", "k", "k_l"}
+    assert set(found.budget) == {"scatter", "runs", "slopes", "T_low", "T_up", "T_sat", "k", "k_l"}
     moved = fitboil.fit("rohsenow", raw.assign(T_up=raw["T_up"] + 2e-5), rig=rig, **WATER).constants["C_sf"]
     assert found.stderr * found.budget["T_up"] ** 0.5 == pytest.approx(1e4 * abs(moved.value - found.value), rel=1e-3)
     assert found.stderr * found.budget["k_l"] ** 0.5 == pytest.approx(0.03 * found.value)
