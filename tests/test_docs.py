@@ -3,6 +3,8 @@
 import ast
 import re
 import shlex
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -41,36 +43,49 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
+RELAYS = ("core/notices.py", "project/logs.py", "storage/logs.py")  # they pass on warnings that others raised
+
+
+@cache
+def source_trees():
+    folder = ROOT / "fitboil"
+    return {path.relative_to(folder).as_posix(): ast.parse(path.read_text("utf-8")) for path in folder.rglob("*.py")}
+
+
 def calls(*functions):
-    """Yield each call of these functions in the source, with the string constants that its arguments may name."""
-    trees = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "fitboil").rglob("*.py")]
-    constants = {}
-    for line in (line for tree in trees for line in tree.body if isinstance(line, ast.Assign)):
-        several = isinstance(line.targets[0], ast.Tuple) and isinstance(line.value, ast.Tuple)
-        pairs = zip(line.targets[0].elts, line.value.elts, strict=True) if several else [(line.targets[0], line.value)]
-        for name, value in pairs:
-            if isinstance(value, ast.Constant):
-                constants.setdefault(ast.unparse(name), set()).add(value.value)
-    for node in (node for tree in trees for node in ast.walk(tree)):
-        if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in functions:
-            yield node, constants
+    """Yield each call of these functions in the source, after its file."""
+    for file, tree in source_trees().items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in functions:
+                yield file, node
 
 
-def codes_in(argument, constants):
-    if isinstance(argument, ast.IfExp):
-        return codes_in(argument.body, constants) | codes_in(argument.orelse, constants)
-    if isinstance(argument, ast.Constant):
-        return {argument.value}
+def texts_in(*nodes):
+    constants = (part for node in nodes for part in ast.walk(node) if isinstance(part, ast.Constant))
+    return {constant.value for constant in constants if isinstance(constant.value, str)}
+
+
+def codes_in(file, argument):
+    """Return the codes that an argument may be: literals, a named constant, or those in a table of its own module."""
     name = ast.unparse(argument)
-    passed_on = name in ("code", "notice.code", "entry['code']")
-    return set() if passed_on else constants[name.rpartition(".")[2]]
+    if file in RELAYS or name == "notice.code":
+        return set()
+    if not isinstance(argument, ast.Name):
+        codes = texts_in(argument)
+    elif name.isupper():
+        codes = {getattr(import_module("fitboil." + file.removesuffix(".py").replace("/", ".")), name)}
+    else:
+        tables = [line for line in source_trees()[file].body if isinstance(line, ast.Assign)]
+        codes = {text for text in texts_in(*tables) if re.fullmatch(r"[a-z]+(-[a-z]+)+", text)}
+    assert codes, f"{file}: cannot tell which warning {name} is"
+    return codes
 
 
 def test_the_page_of_warnings_has_every_code_once_and_no_other():
-    raised = [(call, known) for call, known in calls("warn", "Notice") if ast.unparse(call.func) != "warnings.warn"]
-    codes = set().union(*(codes_in(call.args[0], constants) for call, constants in raised))
-    rows = re.findall(r"(?m)^\| `([\w-]+)` \| \S.*\.\** \| \S.*\. \|$", (ROOT / "docs/warnings.md").read_text("utf-8"))
-    assert sorted(rows) == sorted(codes)
+    raised = [(file, call) for file, call in calls("warn", "Notice") if ast.unparse(call.func) != "warnings.warn"]
+    codes = set().union(*(codes_in(file, call.args[0]) for file, call in raised))
+    page = (ROOT / "docs/warnings.md").read_text("utf-8")
+    assert sorted(re.findall(r"(?m)^\| `([\w-]+)` \| \S.*\.\** \| \S.*\. \|$", page)) == sorted(codes)
 
 
 def test_the_page_of_warnings_names_only_flags_that_exist():
@@ -80,6 +95,6 @@ def test_the_page_of_warnings_names_only_flags_that_exist():
 
 def test_no_assumption_names_an_option_in_its_fact():
     """A report for a paper prints the fact alone."""
-    facts = [ast.unparse(call.args[0]) for call, _ in calls("assume")]
+    facts = [ast.unparse(call.args[0]) for _, call in calls("assume")]
     assert len(facts) > 50
     assert [fact for fact in facts if re.search(r"\$\w|\{[\w.]*\.message\}|error\.message", fact)] == []
