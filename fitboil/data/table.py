@@ -249,8 +249,12 @@ class Table:
         return typed if typed in known else next((name for name in known if plain(name) == plain(typed)), None)
 
     def column_named(self, typed: str) -> str:
+        """Return the column that the user means: by its name, or by its role if no other column has that role."""
         if (name := self.find(typed)) is None:
             self.check_usable(typed)
+            with_role = [column.name for column in self.design.columns if column.role == typed]
+            if len(with_role) == 1 and typed != "ignore":
+                return with_role[0]
             if any(plain(header) == plain(typed) for header in self.headers):
                 raise FitboilError(
                     f"The column {brief(typed)} of {self.name} is empty.", "Fill it in, or do without it."

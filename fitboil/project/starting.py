@@ -9,7 +9,7 @@ from fitboil.api.reducing import reduce_with
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.files import PathLike, plain, write_files
 from fitboil.core.notices import collecting
-from fitboil.core.options import DesignOptions, ReadOptions, ReduceOptions
+from fitboil.core.options import DesignOptions, FileOptions, ReadOptions, ReduceOptions
 from fitboil.core.quantities import CURVE, STATE
 from fitboil.experiment.loading import read_table
 from fitboil.project.project_file import PROJECT_FILE, as_keys, quote
@@ -68,10 +68,16 @@ def pattern_of(paths: list[str]) -> str:
     return "/".join(pieces) + ending
 
 
+def _sheets(path: str) -> list[Sheet]:
+    """Return a file's tables, or none if it cannot be read. A workbook that holds several must be told so."""
+    for options in (FileOptions(), FileOptions(sheet="all")):
+        with suppress(FitboilError):
+            return open_sheets(path, options)
+    return []
+
+
 def _first_sheet(path: str) -> Sheet | None:
-    with suppress(FitboilError):
-        return open_sheets(path)[0]
-    return None
+    return next(iter(_sheets(path)), None)
 
 
 def _is_rig(path: str) -> bool:
@@ -138,6 +144,13 @@ def _draft(title: str) -> str:
         lines.append(f"#{_CHECK}Not used: {' '.join(listing(others).split())}.")
     named = [file.columns["surface"] for file in files if "surface" in file.columns]
     column, names = ("surface", list(dict.fromkeys(named))) if named else _surfaces_in(sheet)
+    if len(sheets := _sheets(data[0])) > 1:
+        lines.append(_line("sheet", "all", "Every sheet that holds a table is read. You may list them instead."))
+        if not names:
+            lines.append(
+                f'split = {{ sheet = "{{surface}}" }}{_CHECK}Is each sheet a surface? If a run, write {{run}}.'
+            )
+            column, names = "surface", [each.title for each in sheets]
     reading = _reading(sheet, [path for path in paths if _is_rig(path)])
     head = ["format = 1", _line("title", title), "", "[data]"]
     return "\n".join([*head, *lines, *reading, "", _analysis(column, names, data[0])])

@@ -3,9 +3,13 @@
 import tomllib
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from projects import LOGS, example, write
+from samples import WATER
 
+import fitboil
 from fitboil.project.checking import read_project
 from fitboil.project.sources import matches
 from fitboil.project.starting import pattern_of
@@ -56,3 +60,19 @@ def test_nothing_is_overwritten(cli, present, words):
     run = cli("init", *words)
     assert (run.code, "exists already" in run.err) == (2, True)
     assert {path.name: path.read_text() for path in Path().iterdir()} == {present: "mine"}
+
+
+def test_a_workbook_with_a_sheet_for_each_surface_is_drafted(cli):
+    q = np.geomspace(1e5, 6e5, 5)
+    with pd.ExcelWriter("campaign.xlsx") as book:
+        for name, scale in {"plain": 9, "rough": 7}.items():
+            pd.DataFrame({"q [W/m2]": q, "dT [K]": scale * np.cbrt(q / 1e5)}).to_excel(
+                book, sheet_name=name, index=False
+            )
+    assert cli("init").code == 0
+    draft = tomllib.loads(Path("fitboil.toml").read_text("utf-8"))
+    assert (draft["data"]["sheet"], draft["data"]["split"]) == ("all", {"sheet": "{surface}"})
+    assert draft["steps"]["curves"]["reference"] == "plain"
+    # Without the split, a role still names the one column that has it.
+    fit = fitboil.fit("rohsenow", "campaign.xlsx", sheet="all", per={"C_sf": "surface"}, reference="plain", **WATER)
+    assert fit.contrasts["C_sf[rough]"].ratio == pytest.approx(7 / 9)
