@@ -14,12 +14,15 @@ MOST_FOLDS, POINT_FOLDS = 50, 10
 ALWAYS_FITTED = -1  # the fold of rows that are never left out, and so are not scored
 
 
-def folds_of(campaign: Campaign, options: CompareOptions) -> Array:
-    """Each row's fold. Without `leave_out` a run is never split, since its points share their errors."""
+def folds_of(campaign: Campaign, options: CompareOptions, surfaces: Array | None = None) -> Array:
+    """Each row's fold. Without `leave_out` a run is never split, since its points share their errors.
+
+    `surfaces` are codes that stand in for the campaign's own.
+    """
     if options.leave_out == "flux":
         return _flux_thirds(campaign)
     if options.leave_out:
-        units = _pressures(campaign) if options.leave_out == "pressure" else _surfaces(campaign)
+        units = _pressures(campaign) if options.leave_out == "pressure" else _surfaces(campaign, surfaces)
         return np.where(units == ALWAYS_FITTED, ALWAYS_FITTED, _assign_folds(units, MOST_FOLDS, options.seed))
     runs = campaign.run_codes
     if runs is None:
@@ -63,9 +66,9 @@ def _pressures(campaign: Campaign) -> Array:
     return _scored_but(alone, units, "pressure")
 
 
-def _surfaces(campaign: Campaign) -> Array:
+def _surfaces(campaign: Campaign, codes: Array | None) -> Array:
     """Return a code for each surface, which is left out in all its fluids at once."""
-    surfaces = campaign.surfaces.codes
+    surfaces = campaign.surfaces.codes if codes is None else codes
     if not surfaces.any():
         raise FitboilError(
             "$leave_out needs two surfaces or more, and these data have one.",
