@@ -7,11 +7,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from fitboil.api.measuring import readable
 from fitboil.api.result import JsonResult, Result, data_words, input_paths, versions
 from fitboil.boiling.nucleate import selected
-from fitboil.core.errors import FitboilError, located
+from fitboil.core.errors import FitboilError, brief, listing, located
 from fitboil.core.files import PathLike
+from fitboil.core.messages import message
 from fitboil.core.notices import Log, Notice, assume, collecting, repeat, warn
 from fitboil.core.options import CompareOptions, Given
 from fitboil.core.options.declare import items_of
@@ -208,7 +211,15 @@ def _compared(
         outcomes = run_each(partial(assess, campaign, options, folds), candidates, options.jobs, "Comparing")
         ranked = [own for own in outcomes if "reason" not in own.entry]
         inapplicable = [own.entry for own in outcomes if "reason" in own.entry]
-        _check_enough(bool(ranked), inapplicable, len(models) if not options.models else None)
+        advice = _rows_with_inputs(campaign.table, models, inapplicable, options)
+        _check_enough(bool(ranked), inapplicable, len(models) if not options.models else None, advice)
+        inapplicable += [
+            {"model": model.name, "reason": _not_compared(model)} for model in models if model not in candidates
+        ]
+        if options.models and inapplicable:
+            names = listing(brief(entry["model"]) for entry in inapplicable)
+            fact = f"{names} could not be scored, so the ranking is of the others alone."
+            warn("ignored-option", fact, advice or message("Mend the cause given, or change $models.", models=True))
         flattered = {model.name: own_data_notices(model, campaign.table) for model in candidates}
         ranking = [_entry(own, options.refit, flattered[own.entry["model"]]) for own in ranked]
         _check(campaign, options, candidates[0].is_boiling)
@@ -221,9 +232,6 @@ def _compared(
                 by=",".join(unlike),
             )
     table = campaign.table
-    inapplicable += [
-        {"model": model.name, "reason": _not_compared(model)} for model in models if model not in candidates
-    ]
     origins = provenance.merged([provenance.origins_of(table, table.entered), *(own.origins for own in ranked)])
     return {
         "format": RESULT_FORMAT,
@@ -252,11 +260,21 @@ def _compared(
     }, campaign
 
 
-def _check_enough(any_ranked: bool, inapplicable: list[dict[str, Any]], offered: int | None) -> None:
+def _rows_with_inputs(table: Table, models: list[Model], failed: list[dict[str, Any]], options: CompareOptions) -> str:
+    """Advise leaving out the rows, such as a plain surface's, that lack an input of a model that was not scored."""
+    inputs = {name for model in models for name in model.inputs if model.name in (each["model"] for each in failed)}
+    gaps = [name for name in table.entered if name in inputs and 0 < np.sum(table.values[name] > 0) < len(table)]
+    tests = [*([f"({options.where})"] if options.where else []), *(f"{name} > 0" for name in gaps)]
+    return (
+        message("To compare on the rows that have every input, use $where.", where=" and ".join(tests)) if gaps else ""
+    )
+
+
+def _check_enough(any_ranked: bool, inapplicable: list[dict[str, Any]], offered: int | None, advice: str) -> None:
     """One reason that stops most of the models `offered` by default is a fault of the input, not of those models."""
     reason, count = next(iter(Counter(entry["reason"] for entry in inapplicable).most_common(1)), ("", 0))
     if not any_ranked or (offered and count > offered / 2):
-        raise FitboilError(f"{'Hardly any' if any_ranked else 'No'} correlation can be applied. {reason}")
+        raise FitboilError(f"{'Hardly any' if any_ranked else 'No'} correlation can be applied. {reason}", advice)
 
 
 def _entry(assessed: Assessment, refit: bool, more: list[Notice]) -> dict[str, Any]:
