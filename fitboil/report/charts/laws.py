@@ -14,11 +14,10 @@ from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.formula import Formula
-from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Series
 from fitboil.report.charts.figure_options import Correlation
-from fitboil.report.charts.overlays import Overlay, constants_for
+from fitboil.report.charts.overlays import Overlay, constants_for, drawable_rows, input_columns
 from fitboil.report.charts.subjects import condition_sets
 from fitboil.report.rounding import level_text
 from fitboil.spec.expression import names
@@ -29,6 +28,7 @@ from fitboil.uncertainty.covariance import components_of_constants
 from fitboil.uncertainty.intervals import constants_of
 
 _STEPS = 60
+_ROW = "place in the table"  # a column that follows the rows through a selection
 
 
 def law_names(model: Model) -> list[str]:
@@ -107,14 +107,14 @@ def published_laws(correlations: Sequence[Correlation], table: Table, used: Arra
             model = correlation.model
             if target not in law_names(model):
                 raise FitboilError(f"it has no equation for {target} that holds along a whole curve.", "Leave it out.")
-            supplied = usable_rows(model, table.take(used), [target], {}, [], [])
+            supplied = drawable_rows(correlation, table.with_values({_ROW: np.arange(len(table))}).take(used), target)
+            along = next((name for name, column in input_columns(model, table).items() if column == x), x)
             inputs = Formula(model, supplied, target, constants_for(correlation, supplied), log=False).inputs
-            for name, rows, swept in _sweeps(supplied, inputs, [], x):
+            for name, rows, swept in _sweeps(supplied, inputs, [], along):
                 formula = Formula(model, swept, target, constants_for(correlation, swept), log=False)
                 meaning = ", ".join(filter(None, [title, name]))
-                line = Series(
-                    "published", swept.values[x], _evaluated(formula, np.zeros(0)), meaning=meaning, rows=used[rows]
-                )
+                values, shown = _evaluated(formula, np.zeros(0)), supplied.values[_ROW][rows].astype(int)
+                line = Series("published", swept.values[along], values, meaning=meaning, rows=shown)
                 overlay.series.append(_drawn(replace(line, variant=entries.setdefault(meaning, len(entries)))))
     return overlay
 

@@ -12,7 +12,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.files import plain
 from fitboil.core.messages import facts, message
-from fitboil.core.notices import collecting
+from fitboil.core.notices import assume, collecting
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
 from fitboil.core.units import find_unit
 from fitboil.data.table import Table
@@ -26,6 +26,7 @@ from fitboil.report.charts.chart import Series
 from fitboil.report.charts.figure_options import Correlation, FigureOptions
 from fitboil.report.charts.points import Points
 from fitboil.report.charts.subjects import Legend, condition_sets
+from fitboil.spec.expression import names
 from fitboil.spec.model import Model
 
 _STEPS, _MOST_CROSSES = 60, 400
@@ -109,13 +110,37 @@ def constants_for(correlation: Correlation, table: Table) -> dict[str, Any]:
     return published_values(correlation.model, table, fixed, correlation.pair)
 
 
-def _with_own_inputs(model: Model, table: Table) -> Table:
-    """Take a spec's inputs from the columns that were read under their headers, if their units are beyond doubt."""
+def input_columns(model: Model, table: Table) -> dict[str, str]:
+    """Find a spec's inputs among the columns that were read under their headers, if their units are beyond doubt."""
+    matches: dict[str, str] = {}
     columns = {column: find_unit(unit or "1") for column, unit in table.entered.items() if column not in QUANTITIES}
     for (name, quantity), (column, unit) in product(model.inputs.items(), columns.items()):
         named = name not in table.values and plain(column) in map(plain, [name, *model.spec.aliases.get(name, ())])
         if named and unit and quantity.suits(unit) and (table.entered[column] or quantity.bare.is_si):
-            table = table.with_value(name, table.values[column], table.origins[column])
+            matches.setdefault(name, column)
+    return matches
+
+
+def drawable_rows(correlation: Correlation, table: Table, target: str) -> Table:
+    """Return the rows on which a correlation gives `target`. A power law says nothing of a fin height of zero."""
+    model, varied = correlation.model, [name.partition("[")[0] for name in correlation.refitted]
+    for name, column in input_columns(model, table).items():
+        table = table.with_value(name, table.values[column], table.origins[column])
+    known = {*table.values, *model.measurable, *model.spec.defaults, *QUANTITIES}
+    if unread := [name for name in model.inputs if name not in known and name in names(model.tree(target))]:
+        raise FitboilError(
+            f"it has inputs of its own, {listing(unread)}, which were not read for this result.",
+            "Draw it with the command compare and $models, which reads them.",
+            models=model.origin,
+        )
+    table = usable_rows(model, table, [target], {}, varied, [])
+    if zeros := [name for name in model.inputs if name in table.entered and not table.values[name].all()]:
+        with np.errstate(all="ignore"):
+            values = Formula(model, table, target, constants_for(correlation, table), log=False)(np.zeros(0))
+        lost = (~np.isfinite(values) | (values == 0)) & np.any([table.values[name] == 0 for name in zeros], axis=0)
+        if lost.any():
+            assume(f"It is not drawn where {listing(zeros, last='or')} is zero, since it has no value there.")
+        table = table.without(lost, f"{listing(zeros, last='or')} is zero").check_not_empty()
     return table
 
 
@@ -123,16 +148,7 @@ def _supplied(correlation: Correlation, table: Table) -> Table:
     model = correlation.model
     if not model.is_boiling and model.predicts != "q_chf":
         raise FitboilError(f"it predicts {model.predicts}, which a boiling curve does not show.", "Leave it out.")
-    table = _with_own_inputs(model, table)
-    known = {*table.values, *model.measurable, *model.spec.defaults, *QUANTITIES}
-    if unread := [name for name in model.inputs if name not in known]:
-        raise FitboilError(
-            f"it has inputs of its own, {listing(unread)}, which were not read for this result.",
-            "Draw it with the command compare and $models, which reads them.",
-            models=model.origin,
-        )
-    varied = [name.partition("[")[0] for name in correlation.refitted]
-    table = usable_rows(model, table.without_columns(model.measurable), [model.predicts], {}, varied, [])
+    table = drawable_rows(correlation, table.without_columns(model.measurable), model.predicts)
     check_range(model, table, table.values)
     return table
 
