@@ -170,7 +170,7 @@ class _FitPlots:
 
     def _explained(self, series: Sequence[Series]) -> str:
         roles = {each.role for each in series}
-        text = f"The fitted model is {self.model.spec.title or self.model.name}."
+        text = f"Fitted model: {self.model.spec.title or self.model.name}."
         if "prediction" in roles:
             text += " The confidence band is for the curve; the prediction band, for a new measurement."
         elif len(self.lines) > MOST_BANDS:

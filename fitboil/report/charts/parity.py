@@ -18,11 +18,13 @@ def parity_chart(axes: tuple[Axis, Axis], points: list[Series], legend: Legend, 
     rms = np.sqrt(np.mean(errors**2))
     limit = options.band_share or next((limit for limit in (0.05, 0.1, 0.2, 0.3) if 1.9 * rms <= limit), 0.4)
     band = f"±{100 * limit:g}%"
-    guides = [
-        Series("guide", ends, ends * (1 + side), f"{100 * side:+g}%", band, variant=3) for side in (-limit, limit)
+    guides = [  # only the line of equality sets the limits, so that both axes have the same
+        Series("guide", ends, ends * (1 + side), f"{100 * side:+g}%", band, variant=3, sets_limits=False)
+        for side in (-limit, limit)
     ]
     scale: Scale = "wide" if ends[-1] > 5 * ends[0] > 0 else "linear"
     x, y = (replace(axis, scale=scale) for axis in axes)
     panel = Panel(x, y, [*points, Series("guide", ends, ends, "equality"), *guides])
     within = f"{np.count_nonzero(errors <= limit)} of {len(errors)} points lie within {band}."
-    return legend.chart(panel, f"Predicted against measured. {within} {marks_explained(points)}".strip())
+    caption = f"Predicted against measured {x.quantity.meaning}. {within} {marks_explained(points)}"
+    return legend.chart(panel, caption.strip())
