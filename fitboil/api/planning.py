@@ -121,7 +121,8 @@ def _repeats(source: Any, options: PlanOptions) -> dict[str, Any]:
     assume("Systematic errors are taken to be the same on both surfaces, and so to cancel.")
     designs = powers.repeats_needed(detect, run, specimen or 0, power, options.level)
     asked = {"detect": detect, "run_scatter": run, "specimen_scatter": specimen or None, "level": options.level}
-    return designs[0] | asked | {"designs": designs}
+    models = [record.model for record in getattr(source, "_records", []) if not record.model.is_boiling]
+    return designs[0] | asked | {"in": models[0].predicts if models else "h", "designs": designs}
 
 
 def _scatter_shown(source: Any) -> tuple[float, float]:

@@ -62,13 +62,16 @@ def scatter_of_curves(campaign: Campaign) -> tuple[float, float]:
 
 
 def _deviations(campaign: Campaign, variances: dict[str, float], point: float) -> tuple[float, float]:
-    if not variances.keys() & {"run", "specimen"}:
+    counts = campaign.counts
+    is_repeated = counts["runs"] > campaign.count(campaign.pooled_columns)
+    # Where each run gives one number, such as a critical flux, the scatter of the points is that of the runs.
+    if not variances.keys() & {"run", "specimen"} and not (is_repeated and counts["runs"] == len(campaign.table)):
+        why = "The constants account for each run" if is_repeated else "No surface is repeated"
         raise FitboilError(
-            "No surface is repeated in this result, so it does not show the scatter between runs.",
+            f"{why} in this result, so it does not show the scatter between runs.",
             "State it instead, as in $run_scatter.",
             run_scatter="3%",
         )
-    counts = campaign.counts
     assume(f"The scatter is estimated from {counted(counts['runs'], 'run')}, and from few it may be far out.")
     if "block" in variances:
         assume("Both surfaces are boiled in every block, so that its scatter cancels.")

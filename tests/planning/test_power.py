@@ -36,6 +36,14 @@ def test_a_result_gives_the_scatter_of_its_runs_means():
         fitboil.plan(fitboil.fit("cooper", pd.DataFrame(frame[:12])), detect="5%")
 
 
+def test_repeated_critical_fluxes_give_the_scatter_of_a_run():
+    frame = pd.DataFrame({"run": [1, 2, 3, 4], "CHF [kW/m2]": [1050, 1120, 1180, 1090]})
+    fit = fitboil.fit("zuber", frame, fluid="water", pressure="1 atm")
+    plan = fitboil.plan(fit, detect="10%")
+    assert plan.to_dict()["run_scatter"] == pytest.approx(frame["CHF [kW/m2]"].map(math.log).std())
+    assert "differ in q_chf" in str(plan)
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

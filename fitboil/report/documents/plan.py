@@ -18,7 +18,7 @@ def plan_document(result: Mapping[str, Any]) -> Document:
 
 
 def _repeats(result: Mapping[str, Any]) -> tuple[str, str, list[Block]]:
-    title = f"Repeats to show that two surfaces differ in h by {percent(result['detect'])}"
+    title = f"Repeats to show that two surfaces differ in {result.get('in', 'h')} by {percent(result['detect'])}"
     basis = f"The test is Student's, two-sided, at {level_text(result['level'])}."
     basis += f" Runs scatter by {percent(result['run_scatter'])}"
     power = f"for a power of {result['power']:.0%}."
