@@ -1,6 +1,6 @@
 """How often `discover` finds the true groups of synthetic campaigns, and how well it knows its own error.
 
-python benchmarks/discovery.py [CAMPAIGNS]
+python benchmarks/discovery.py discover|plan [CAMPAIGNS]
 """
 
 import sys
@@ -38,7 +38,7 @@ def campaign(generator, surfaces=14, decoys=2, matters=True, points=8):
 
 
 def trial(generator, decoys, matters):
-    """Return whether the true groups were found, whether a false one was taken, and the reported and true errors."""
+    """Return whether the true groups were found, a false one taken, and a tie of dimensions named; then two errors."""
     result = fitboil.discover(campaign(generator, decoys=decoys, matters=matters))
     fresh = campaign(generator, 100, decoys, matters, points=3)
     predicted = fitboil.predict(fitboil.load_model(result), fresh.drop(columns="h")).h
@@ -47,18 +47,20 @@ def trial(generator, decoys, matters):
     return (
         true <= taken,
         bool(taken - true),
+        any(taken & set(tie) for tie in result.indistinguishable),
         result.law["error_new_surface"],
         np.sqrt(np.mean(np.log(predicted / fresh.h) ** 2)),
     )
 
 
 def discovery(count):
-    print("geometry, false columns, found, false taken, median error reported and on fresh surfaces, within a quarter")
+    print("geometry, false columns, found, false taken, tied, median error reported and true, within a quarter")
     for decoys in (2, 8):
         for matters in (True, False):
             generator = np.random.default_rng(decoys)
-            found, false, reported, true = np.array([trial(generator, decoys, matters) for _ in range(count)]).T
-            shares = found.mean(), false.mean(), np.median(reported), np.median(true)
+            trials = [trial(generator, decoys, matters) for _ in range(count)]
+            found, false, tied, reported, true = np.array(trials).T
+            shares = found.mean(), false.mean(), tied.mean(), np.median(reported), np.median(true)
             cells = [f"{share:6.1%}" for share in (*shares, np.mean(abs(reported / true - 1) < 0.25))]
             print("matters " if matters else "does not", f"{decoys if matters else decoys + 2:2}", *cells)
     for surfaces, points in ((14, 24), (42, 8)):

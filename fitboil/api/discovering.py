@@ -13,7 +13,7 @@ from fitboil.core.notices import Notice, collecting
 from fitboil.core.options import DiscoverOptions, FitOptions, Given
 from fitboil.core.options.wording import for_python
 from fitboil.data.derived.curve import missing_column
-from fitboil.discovery.search import search
+from fitboil.discovery.search import search, with_near_ties
 from fitboil.experiment.loading import read_table
 from fitboil.fitting.record import Record
 from fitboil.fitting.workflow import fit_table
@@ -25,6 +25,7 @@ from fitboil.report.document import Document
 from fitboil.report.documents.discovery import discovery_document, discovery_json
 from fitboil.report.render.workbook import Rows
 from fitboil.spec.model import parse_model
+from fitboil.uncertainty.intervals import constants_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -74,6 +75,9 @@ class Discovery(JsonResult, kind="discovery"):
     def _plots(self) -> dict[str, Plot]:
         plots = self.fit._plots()
         return {"parity": left_out_plot(self.fit._record, self._result, plots.pop("parity"))} | plots
+
+    def _trend(self) -> Plot:
+        return self.fit._trend()
 
     def _sheets(self) -> dict[str, Rows]:
         return self.fit._sheets()
@@ -141,7 +145,9 @@ def discover_with(data: Any, options: DiscoverOptions) -> Discovery:
                 raise missing_column(table, "q_chf", "critical heat flux", "kW/m2")
         outcome = search(table, options, on_curves)
     record = fit_table(parse_model(outcome.spec, "discovered"), outcome.table, options.as_(FitOptions), log)
-    log = replace(record.log, warnings=[_usable_here(notice) for notice in record.log.warnings])
+    with collecting() as ties:
+        outcome = with_near_ties(outcome, constants_of(record))
+    log = replace(record.log, warnings=[*map(_usable_here, record.log.warnings), *ties.warnings])
     fit = Fit(replace(record, log=log, command=command, versions=versions(), rig=rig), inputs)
     return Discovery(discovery_json(outcome, fit._record, fit.to_dict()), inputs, fit=fit)
 

@@ -12,11 +12,12 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.notices import assume, collecting, warn
 from fitboil.core.quantities import QUANTITIES
-from fitboil.core.units import TEMPERATURE, find_unit
+from fitboil.core.units import TEMPERATURE, find_unit, split_number
 from fitboil.data.derived.properties import supply, supply_quietly
 from fitboil.data.derived.state import state_names
 from fitboil.data.errors.stated import is_stated
 from fitboil.data.table import Table
+from fitboil.experiment.roles import is_geometry
 from fitboil.experiment.structure import Campaign
 from fitboil.reading.headers import recognised, split_bracket, unit_for
 from fitboil.spec.evaluation import evaluate
@@ -70,6 +71,8 @@ _SCALINGS = {
     "1": "", "rad": "", "m": " / L_c", "m^2": " / L_c**2", "m^3": " / L_c**3", "m^-1": " * L_c", "m^-2": " * L_c**2",
     "W/m/K": " / k_l", "m^-3 kg": " / rho_l", "K": " * cp_l / h_fg",
 }  # fmt: skip
+_LENGTHS = ("m", "m^2", "m^3", "m^-1", "m^-2")  # with their powers
+AS_NUMBER = {"rad": "in radians", "1": "as a fraction"}  # how a column in degrees or per cent enters, by its SI unit
 _RESERVED = {*QUANTITIES, *FUNCTIONS, "pi", "ln", "C", "Nu", "Re", "R_chf"}
 
 
@@ -94,13 +97,16 @@ def column_groups(
     campaign: Campaign, using: Sequence[str] | None, on_curves: bool
 ) -> tuple[list[Group], dict[str, str]]:
     """Return a group for each of the user's columns that can make one, and why each other column cannot."""
-    table, groups, left_out = campaign.table, list[Group](), {}
+    table, groups, left_out = campaign.table, list[Group](), dict[str, str]()
     if using is None:
         columns = [name for name in table.entered if name == "Ra" or name not in QUANTITIES]
-        left_out = _unread_headers(table)
     else:
         standard = ["p", *(group.name for group in (REYNOLDS, *USUAL))]
         columns = list(dict.fromkeys(_column_named(table, typed) for typed in using if typed not in standard))
+    if "L_c" in table.entered and table.origins["L_c"].kind == "column":
+        left_out["L_c"] = "it is taken as the capillary length"
+        fact = f"The column {brief(table.origins['L_c'].detail)} replaces the fluid's capillary length in every group."
+        warn("left-out", fact, "If it is a dimension of the surfaces, rename it.")
     for name in columns:
         if reason := _why_unusable(campaign, name, on_curves):
             if using is not None:
@@ -119,16 +125,37 @@ def column_groups(
     return groups, left_out
 
 
-def _unread_headers(table: Table) -> dict[str, str]:
-    """Say why each header that may describe a surface is not in the table."""
-    read, reasons = {origin.detail for part in table.parts for origin in part.origins.values()}, {}
-    for header in (header for header in table.headers if header not in read and not is_stated(header)):
-        quantity, unit = QUANTITIES.get(recognised(header) or ""), split_bracket(header)[1]
-        if not quantity:
-            reasons[header] = "it changes along the curves, or is empty"
-        elif unit and not unit_for(unit, quantity):
-            reasons[header] = f"its name is that of the {quantity.meaning}, so rename it"
-    return reasons
+def unread_columns(table: Table) -> tuple[dict[str, str], list[str]]:
+    """Say why each header that may describe a surface gave no numbers. List and warn of those that seem dimensions."""
+    read = {origin.detail: name for part in table.parts for name, origin in part.origins.items()}
+    reasons, dimensions = {}, []
+    for header in (header for header in table.headers if not is_stated(header)):
+        name, quantity = read.get(header), QUANTITIES.get(recognised(header) or "")
+        unit = split_bracket(header)[1]
+        cells = table.labels[name].names if name in table.labels else []
+        is_length = any(map(_is_length, [unit, *(split_number(cell)[2] for cell in cells if cell[:1].isdigit())]))
+        if cells and is_length:
+            reason, remedy = "its cells are text", "put one unit in its header and only numbers in its cells"
+        elif not name and not quantity:
+            reason, remedy = "it changes along the curves, or has empty cells", "give its value on every row"
+        elif not name and quantity and unit and not unit_for(unit, quantity):
+            reason, remedy = f"its name is that of the {quantity.meaning}", "rename it"
+        else:
+            continue
+        reasons[header] = reason
+        if is_length or is_geometry(header):
+            dimensions.append(header)
+            warn("left-out", _untried(header, reason), f"If it is a dimension of the surfaces, {remedy}.")
+    return reasons, dimensions
+
+
+def _is_length(text: str | None) -> bool:
+    unit = find_unit(text) if text else None
+    return unit is not None and unit.si in _LENGTHS
+
+
+def _untried(column: str, reason: str) -> str:
+    return f"The column {brief(column)} was not tried, since {reason}. The law may lack it, and be wrong without it."
 
 
 def _column_named(table: Table, typed: str) -> str:
@@ -148,7 +175,7 @@ def _si_unit(table: Table, name: str) -> str:
 def _why_unusable(campaign: Campaign, name: str, on_curves: bool) -> str:
     table = campaign.table
     if name in campaign.with_role("run", "block", "specimen") or name not in table.entered:
-        return "it is a label, and no measure of a surface"
+        return "it is a label or holds text, and is no measure of a surface"
     if name in QUANTITIES and name != "Ra":
         return "it is a result of the boiling or a property of the fluid"
     if on_curves and not campaign.is_constant_along_curves(name):
@@ -171,12 +198,12 @@ def _group_of(table: Table, name: str, taken: Collection[str]) -> Group:
     if unit == "1" and not table.entered[name]:
         assume(
             f"{name} has no unit, so it is taken as a pure number.",
-            f"If it is a length, head its column like '{name} [mm]'.",
+            "If it has one, put that in square brackets at the end of its header.",
         )
     meaning = f"column {brief(table.origins[name].detail)}" if table.origins[name].kind == "column" else name
-    return Group(
-        name, word + _SCALINGS[unit], "geometry", meaning + (" in radians" if unit == "rad" else ""), "", word, unit
-    )
+    if table.entered[name] and unit in AS_NUMBER:
+        meaning += f" {AS_NUMBER[unit]}"
+    return Group(name, word + _SCALINGS[unit], "geometry", meaning, "", word, unit)
 
 
 def with_columns(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[Table, list[Group], dict[str, str]]:
@@ -192,6 +219,8 @@ def with_columns(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[
             usable = remaining
         else:
             left_out[group.name] = "it is blank, zero or negative on too many surfaces"
+            advice = "Fill it in, or name it in $using, which leaves out those surfaces instead."
+            warn("left-out", _untried(group.name, left_out[group.name]), advice, using=True)
     kept = [group for group in groups if group.name not in left_out]
     if gaps := [group.name for group in kept if not (table.values[group.name] > 0).all()]:
         lost = [surfaces.names[code] for code in np.setdiff1d(surfaces.codes, surfaces.codes[usable])]

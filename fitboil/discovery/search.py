@@ -1,7 +1,7 @@
 """From a table to the chosen law, as a spec to fit, with what was learned in choosing it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from fitboil.boiling.nucleate import selected
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, counted, listing
+from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import CompareOptions, DiscoverOptions
 from fitboil.data.table import Table
@@ -20,9 +21,20 @@ from fitboil.experiment.structure import Campaign
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
 from fitboil.fitting.diagnostics.identifiability import collinear_columns
 from fitboil.spec.writing import toml_text
+from fitboil.uncertainty.intervals import Constant
 
 FEWEST_SURFACES, SURFACES_PER_GROUP = 5, 3
 _MOST_FOLDS, _RUNNERS_UP = 20, 5
+
+
+@dataclass(frozen=True)
+class Addition:
+    """What one more geometric group in the law would do to the exponent of a chosen one."""
+
+    chosen: Group
+    added: Group
+    shift: float
+    widening: float  # the factor on its standard error, for the same scatter
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,7 @@ class Search:
     law: list[Group]
     summary: dict[str, Any]  # as the result's JSON has it
     residuals: Array  # ln(measured / predicted) of each point when its surface was left out; NaN if it never was
+    additions: list[Addition]
 
     @property
     def spec(self) -> str:
@@ -42,7 +55,7 @@ class Search:
         equations[self.response.name] = "Nu * k_l / L_c" if self.response is NUSSELT else f"R_chf * {ZUBER}"
         inputs = [group for group in self.law if group.input not in ("", "Ra")]
         content = {
-            "name": "discovered-law",
+            "name": "power law",
             "title": "A power law",
             "predicts": self.response.name,
             "inputs": {group.input: group.unit for group in inputs},
@@ -64,6 +77,7 @@ def search(table: Table, options: DiscoverOptions, on_curves: bool) -> Search:
     campaign = Campaign.of(table.check_not_empty(), options)
     _check_enough(len(campaign.surfaces.names), "these data have")
     groups, left_out = candidates.column_groups(campaign, options.using, on_curves)
+    unread, untried = candidates.unread_columns(table) if options.using is None else ({}, [])
     table = candidates.with_properties(table, [name for group in (response, *required) for name in group.needs])
     campaign = Campaign.of(table, options)
     fewest = 0 if options.using else max(FEWEST_SURFACES, len(campaign.surfaces.names) // 2)
@@ -72,8 +86,9 @@ def search(table: Table, options: DiscoverOptions, on_curves: bool) -> Search:
     campaign = Campaign.of(selected(table, options), options)
     uniform = {group.name: "it is the same on every row" for group in groups if _is_uniform(campaign, group)}
     groups = [group for group in groups if group.name not in uniform]
-    regression = _regression(campaign, options, response, required, groups)
-    scored = len(np.unique(campaign.surfaces.codes[regression.folds != ALWAYS_FITTED]))
+    surfaces = _distinct_surfaces(campaign, groups)
+    regression = _regression(campaign, surfaces, options, response, required, groups)
+    scored = len(np.unique(surfaces[regression.folds != ALWAYS_FITTED]))
     most, geometric = scored // SURFACES_PER_GROUP, sum(group.kind == "geometry" for group in groups)
     if most < geometric:
         assume(
@@ -98,20 +113,36 @@ def search(table: Table, options: DiscoverOptions, on_curves: bool) -> Search:
             {"name": group.name, "symbol": group.symbol, "definition": group.expression, "meaning": group.meaning}
             for group in (response, *required, *groups)
         ],
-        "left_out": left_out | with_gaps | unknown | uniform,
+        "left_out": unread | left_out | with_gaps | unknown | uniform,
+        "tried": [group.name for group in groups if group.kind == "geometry"],
+        "untried": [*untried, *with_gaps, *({"L_c"} & left_out.keys())],
         "surfaces": scored,
+        "replicates": len(campaign.surfaces.names) - len(np.unique(surfaces)),
         "folds": folds,
     }
     _warn_of_ties(summary["indistinguishable"], summary["law"]["uses"])
-    return Search(table, response, [*required, *(groups[i] for i in members(law.subset))], summary, law.residuals)
+    chosen = [*required, *(groups[index] for index in members(law.subset))]
+    additions = list(_additions(campaign, regression.response, chosen, groups))
+    return Search(table, response, chosen, summary, law.residuals, additions)
 
 
-def _check_enough(surfaces: int, which: str) -> None:
+def _distinct_surfaces(campaign: Campaign, groups: list[Group]) -> Array:
+    """Return a code for each row's surface. Surfaces alike in every dimension share one, as neither is new."""
+    columns = [group.name for group in groups if group.kind == "geometry"]
+    columns = [name for name in columns if not campaign.splits([name], campaign.surface_columns)]
+    if not columns or (count := campaign.count(columns)) == len(campaign.surfaces.names):
+        return campaign.surfaces.codes
+    remedy = message("Measure more, or search without geometry, with $using.", using="q")
+    _check_enough(count, f"those with the same {listing(columns)} count as one, so these data have", remedy)
+    return campaign.codes(columns)
+
+
+def _check_enough(surfaces: int, which: str, remedy: str = "") -> None:
     if surfaces < FEWEST_SURFACES:
         raise FitboilError(
             f"At least {FEWEST_SURFACES} surfaces are needed to judge a law on those that it has not seen, and "
             f"{SURFACES_PER_GROUP} for each geometric group in it; {which} {surfaces}.",
-            "Measure more, or say which column names them with $roles.",
+            remedy or "Measure more, or say which column names them with $roles.",
             roles="COLUMN=surface",
         )
 
@@ -136,11 +167,16 @@ def _standardised(columns: list[Array], rows: int) -> Array:
 
 
 def _regression(
-    campaign: Campaign, options: DiscoverOptions, response: Group, required: list[Group], groups: list[Group]
+    campaign: Campaign,
+    surfaces: Array,
+    options: DiscoverOptions,
+    response: Group,
+    required: list[Group],
+    groups: list[Group],
 ) -> Regression:
-    table, surfaces, curves = campaign.table, campaign.surfaces.codes, campaign.curves.codes
+    table, curves = campaign.table, campaign.curves.codes
     _check_enough(len(campaign.surfaces.names), "the usable rows have")
-    folds = folds_of(campaign, options.as_(CompareOptions, leave_out="surface"))
+    folds = folds_of(campaign, options.as_(CompareOptions, leave_out="surface"), surfaces)
     scored = folds != ALWAYS_FITTED
     _check_enough(len(np.unique(surfaces[scored])), "the number that can be left out of these data is")
     folds[scored] = np.unique(folds[scored], return_inverse=True)[1] % _MOST_FOLDS
@@ -228,3 +264,38 @@ def _warn_of_ties(ties: list[list[str]], uses: list[str]) -> None:
                 f"These data cannot tell {listing(names)} apart. In the law, {listing(used)} may stand for the rest, "
                 "so it holds only where they go together as they do here.",
             )
+
+
+def _additions(campaign: Campaign, response: Array, law: list[Group], groups: list[Group]) -> Iterator[Addition]:
+    columns = [np.ones(len(response))]
+    columns += [group.logarithm(campaign.table) if group is REYNOLDS else _settings(campaign, group) for group in law]
+    # Each row of a pseudo-inverse holds the weights that give one exponent from the response.
+    before = np.linalg.pinv(np.column_stack(columns))[1:]
+    for added in (group for group in groups if group.kind == "geometry" and group not in law):
+        after = np.linalg.pinv(np.column_stack([*columns, _settings(campaign, added)]), rtol=1e-9)[1:-1]
+        for group, old, new in zip(law, before, after, strict=True):
+            if group.kind == "geometry":
+                yield Addition(group, added, (new - old) @ response, np.sqrt(new @ new / (old @ old)))
+
+
+def with_near_ties(found: Search, constants: Mapping[str, Constant]) -> Search:
+    """Warn of each exponent whose fitted interval holds only because some other geometric group is not in the law.
+
+    With that group in it, the exponent's root mean square distance from the fitted value would exceed the half-width.
+    """
+    ties = list(found.summary["indistinguishable"])
+    for each in found.additions:
+        name, pair = exponent_of(each.chosen), [each.chosen.name, each.added.name]
+        fitted = constants[name]
+        if not (fitted.interval and fitted.stderr) or any({*pair} <= {*tie} for tie in ties):
+            continue
+        if np.hypot(each.shift, each.widening * fitted.stderr) > np.ptp(fitted.interval) / 2:
+            ties.append(pair)
+            warn(
+                "indistinguishable",
+                f"These data can hardly tell {listing(pair)} apart, so the interval of {name} holds only if {pair[1]} "
+                f"has no effect. With both in the law, {name} would be {fitted.value + each.shift:.2f} in place of "
+                f"{fitted.value:.2f}, and its interval about {each.widening:.1f} times as wide.",
+                "Measure surfaces on which one of them changes without the other.",
+            )
+    return replace(found, summary=found.summary | {"indistinguishable": ties})

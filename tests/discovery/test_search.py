@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 import fitboil
 from fitboil import FitboilError
@@ -82,6 +83,104 @@ def test_collinear_geometry_is_named():
     result = fitboil.discover(frame)
     assert result.indistinguishable == [["fin height", "area"]]
     assert "indistinguishable" in codes(result)
+
+
+def test_nearly_collinear_geometry_is_named_with_the_exponent_that_both_would_give():
+    frame = campaign(fluids=["water"], height=0.45)
+    frame["gap [mm]"] = frame["fin height [mm]"] * np.exp(np.random.default_rng(2).normal(0, 0.1, 14))[frame.surface]
+    frame["h"] *= frame["gap [mm]"] ** -0.15
+    result = fitboil.discover(frame)
+    assert result.law["exponents"]["fin height"]["interval"][1] < 0.45
+    assert result.indistinguishable == [["fin height", "gap"]]
+    columns = sm.add_constant(np.log(frame[["q", "fin height [mm]", "gap [mm]"]]))
+    both = sm.OLS(np.log(frame.h), columns).fit().params["fin height [mm]"]
+    assert f"n_fin_height would be {both:.2f}" in str(result)
+    assert "indistinguishable" not in codes(fitboil.discover(campaign(fluids=["water"])))
+
+
+def test_replicates_are_left_out_together_and_count_once():
+    frame = campaign(6, fluids=["water"])
+    tripled = pd.concat([frame.assign(surface=frame.surface + 6 * copy) for copy in range(3)], ignore_index=True)
+    once, thrice = fitboil.discover(frame).to_dict(), fitboil.discover(tripled).to_dict()
+    assert (thrice["surfaces"], thrice["replicates"]) == (6, 12)
+    assert thrice["law"]["error_new_surface"] == pytest.approx(once["law"]["error_new_surface"])
+    few = tripled[tripled.surface % 6 < 3]
+    with pytest.raises(FitboilError, match=r"count as one, so these data have 3.*--using q"):
+        fitboil.discover(few)
+    assert "No geometric group was tried" in str(fitboil.discover(few, using="q"))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "remedy"),
+    [
+        ("rib", lambda heights: heights.map("{:.2f} mm".format), "only numbers"),
+        ("rib [mm]", lambda heights: heights.mask(heights.duplicated()), "every row"),
+        ("rib [mm]", lambda heights: heights.where(heights > 1.3), "Fill it in"),
+        ("h [mm]", lambda heights: heights, "rename it"),
+        ("L_c [mm]", lambda heights: heights, "rename it"),
+    ],
+)
+def test_a_dimension_that_is_not_tried_is_a_warning(header, cells, remedy):
+    frame = campaign(fluids=["water"])
+    frame["dT"] = frame.q / frame.pop("h")
+    frame[header] = cells(frame.pop("fin height [mm]"))
+    result = fitboil.discover(frame)
+    assert any(notice.code == "left-out" and remedy in notice.message for notice in result.warnings)
+    assert (result.to_dict()["tried"], len(result.to_dict()["untried"])) == (["gap"], 1)
+    assert "could not be tried" in result.to_dict()["statement"]
+    assert ("L_c = sqrt" in str(result)) == (header != "L_c [mm]")
+
+
+def test_the_law_says_how_its_numbers_enter():
+    frame = campaign(fluids=["water"]).rename(columns={"gap [mm]": "gap, um"}).assign(k_l=0.5)
+    frame["porosity [%]"] = 40 * frame.pop("fin height [mm]")
+    result = fitboil.discover(frame)
+    assert result.law["range"]["porosity"][1] == pytest.approx(frame["porosity [%]"].max() / 100)
+    assert "porosity enters as a fraction" in str(result)
+    assert "but for k_l, for which the given values are used" in str(result)
+    assert "[mm]" not in str(result)
+
+
+def with_plain_surface(height):
+    frame = campaign(fluids=["water"])
+    frame.loc[frame.surface == 0, "fin height [mm]"] = height
+    fitboil.discover(frame).save("law.toml")
+    return frame
+
+
+@pytest.mark.parametrize("height", [0, np.nan])
+def test_a_named_law_that_a_plain_surface_disqualifies_is_a_warning_whose_remedy_works(height):
+    frame = with_plain_surface(height)
+    warnings = fitboil.compare(frame, models=["law.toml", "cooper"], where="q > 30 kW/m2").to_dict()["warnings"]
+    (where,) = next(warning["options"] for warning in warnings if warning["code"] == "ignored-option")
+    again = fitboil.compare(frame, models=["law.toml", "cooper"], where=where["value"])
+    assert (again.ranking[0]["model"], again.to_dict()["n"]) == ("law", 13 * 4)
+
+
+def test_a_law_is_drawn_against_its_own_column_without_the_plain_surface():
+    frame = with_plain_surface(0)
+    with pytest.warns(fitboil.FitboilWarning, match="not drawn where fin_height is zero"):
+        fitboil.curves(frame).plot(overlay="law.toml")
+    Path("chf.toml").write_text("""
+        predicts = "q_chf"
+        inputs = { H = "m" }
+        aliases = { H = ["fin height"] }
+        constants = { C = 1e7 }
+        equations = { q_chf = "C * H**0.3" }
+    """)
+    frame = frame.assign(note=np.where(frame.q == frame.q.max(), "CHF", ""))
+    axes = fitboil.curves(frame).plot(x="fin height", y="chf", overlay="chf.toml")
+    x, y = max((line.get_data() for line in axes.lines), key=lambda data: len(data[0]))
+    assert [x[0], x[-1]] == pytest.approx(frame["fin height [mm]"][5:].agg(["min", "max"]).tolist())
+    assert y == pytest.approx(1e4 * (x / 1000) ** 0.3)
+
+
+def test_the_parity_axes_are_alike_and_a_constant_can_be_drawn():
+    result = fitboil.discover(campaign(fluids=["water"]))
+    axes = result.plot("parity")
+    assert axes.dataLim.intervalx == pytest.approx(axes.dataLim.intervaly)
+    drawn = [value for line in result.plot(y="n_q").lines for value in line.get_xdata()]
+    assert pytest.approx(result.fit.constants["n_q"].value) in drawn
 
 
 def test_refusals():

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.errors import listing
+from fitboil.core.quantities import DERIVED, PROPERTIES, WALL
+from fitboil.discovery.groups import AS_NUMBER
 from fitboil.discovery.search import Search, exponent_of
 from fitboil.fitting.law import amount, fitted_ranges, points_of
 from fitboil.fitting.record import Record
@@ -21,11 +23,14 @@ _CHOOSING = (
     "The chosen law's error on a new surface includes the risk of choosing wrongly, so it can exceed the baseline's "
     "for the same law. The other laws are the best of many, and their errors, which ignore that, flatter them."
 )
-_CAPILLARY = "L_c = sqrt(sigma / (g * (rho_l - rho_v))) is the capillary length. Properties are those at saturation."
+_INTERVALS = (
+    "The constants' intervals take the choice of groups as given: every other group is taken to have no effect."
+)
 _GEOMETRY = {
-    "absent": "The data give no geometry to try.",
-    "unused": "No geometric group improved the prediction of a new surface by more than a standard error, so the law "
-    "has none. The search does no better than a baseline that knows no geometry ({}).",
+    "absent": "No geometric group was tried.",
+    "unused": "Of the geometric groups that were tried ({1}), none improved the prediction of a new surface by more "
+    "than a standard error, so the law has none. The search does no better than a baseline that knows no geometry "
+    "({0}).",
     "no better": "That is no better, within a standard error, than a baseline that knows no geometry ({}).",
     "better": "A baseline that knows no geometry misses it by {}.",
 }
@@ -61,13 +66,16 @@ def _statement(result: Mapping[str, Any]) -> str:
     """Return the sentences that an author could quote."""
     law, every = result["law"], result["every_group"]
     left_out = "each" if result["folds"] == result["surfaces"] else f"each of {result['folds']} sets"
+    surfaces = "surfaces of different geometry, with its replicates," if result["replicates"] else "surfaces"
+    untried = f" {listing(result['untried'])} could not be tried." if result["untried"] else ""
+    baseline = _error(result["baseline"]["error_new_surface"])
     sentences = [
         f"The law fits these data to {_error(law['error_fitted'])}, and misses a surface that it has not seen by "
         f"{_error(law['error_new_surface'])}.",
-        _GEOMETRY[result["geometry"]].format(_error(result["baseline"]["error_new_surface"])),
+        _GEOMETRY[result["geometry"]].format(baseline, listing(result["tried"])) + untried,
         f"Errors are the root mean square of ln(predicted / measured) in {result['predicts']}, with each curve "
         f"counting alike. That for a new surface comes from leaving out {left_out} of the {result['surfaces']} "
-        "surfaces in all its fluids, and choosing and fitting the law again without it. It says nothing of a "
+        f"{surfaces} in all its fluids, and choosing and fitting the law again without it. It says nothing of a "
         "new fluid.",
     ]
     if result["geometry"] != "absent" and every["uses"] != law["uses"]:
@@ -77,6 +85,14 @@ def _statement(result: Mapping[str, Any]) -> str:
             f"{percent(every['error_new_surface'])}.",
         )
     return " ".join(sentences)
+
+
+def _properties(record: Record) -> str:
+    """Define the capillary length, and name the properties that are the user's own."""
+    given = [name for name in record.used if name in record.table.entered and name in {*PROPERTIES, *WALL}]
+    length = "" if "L_c" in given else f"L_c = {DERIVED['L_c']} is the capillary length. "
+    exception = f", but for {listing(given)}, for which the given values are used" if given else ""
+    return f"{length}Properties are those at saturation{exception}."
 
 
 def discovery_document(result: Mapping[str, Any], fit: Document, parity: Plot | None, record: Record) -> Document:
@@ -98,10 +114,13 @@ def discovery_document(result: Mapping[str, Any], fit: Document, parity: Plot | 
         for group in result["groups"]
     ]
     ties = [f"These data cannot tell {listing(names)} apart." for names in result["indistinguishable"]]
+    inputs = {name: quantity.unit for name, quantity in record.model.inputs.items() if record.table.entered.get(name)}
+    scales = [f"{name} enters {AS_NUMBER[unit]}." for name, unit in inputs.items() if unit in AS_NUMBER]
+    fitted_for = f"It was fitted for {listing(ranges, 20)}."
     found = sections(
-        ("Law", [law["equation"], f"It was fitted for {listing(ranges, 20)}.", result["statement"], parity]),
+        ("Law", [law["equation"], *scales, fitted_for, result["statement"], _INTERVALS, parity]),
         ("Laws compared", [Grid(["Law", "Uses", "Fitted", "New surface"], rows, (0, 1), _CHOOSING)]),
-        ("Groups", [Grid(["For", "Group", "Meaning"], definitions, (0, 1, 2)), _CAPILLARY, *ties]),
+        ("Groups", [Grid(["For", "Group", "Meaning"], definitions, (0, 1, 2)), _properties(record), *ties]),
         ("Left out", [Bullets([f"{name}: {reason}" for name, reason in result["left_out"].items()])]),
     )
     title = f"A law for {result['predicts']}, found from {points_of(record.table)} of {result['data']}"
