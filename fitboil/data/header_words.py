@@ -30,6 +30,9 @@ _HEADER = re.compile(
     r"(?:s|no|nr|num|number|id|name|label|code|index|(?P<type>type|kind))?"
 )
 _NUMBERED = re.compile(rf"(?<![a-z])({_ANY_WORD}|r)(?:[ _#.-]*\d+|[ _#-]+[a-z](?![a-z]))")
+_GEOMETRY = re.compile(
+    r"\b(r[aqz]|sa|roughness|fins?|pitch|height|width|gap|thickness|pores?|porosity|diameter|spacing|depth)\b"
+)
 _DIRECTIONS = {
     "up": "up upward upwards rising rise increasing increase inc incr ascending asc heating heat forward ↑ + 1 +1",
     "down": "down downward downwards falling fall decreasing decrease dec decr descending desc cooling cool "
@@ -49,6 +52,11 @@ def word_of(header: str) -> Word:
     if match["kind"] or match["type"]:  # a type of sample is a surface, but a type of test is no run
         return "surface" if meaning == "specimen" else meaning if meaning in ("surface", "coating", "direction") else ""
     return meaning
+
+
+def is_geometry(title: str) -> bool:
+    """Return whether a header names a roughness or a dimension of a surface."""
+    return bool(_GEOMETRY.search(re.sub(r"[\W_]+", " ", title.casefold())))
 
 
 def numbered_words(name: str) -> set[Word]:

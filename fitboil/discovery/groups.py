@@ -16,8 +16,8 @@ from fitboil.core.units import TEMPERATURE, find_unit, split_number
 from fitboil.data.derived.properties import supply, supply_quietly
 from fitboil.data.derived.state import state_names
 from fitboil.data.errors.stated import is_stated
+from fitboil.data.header_words import is_geometry
 from fitboil.data.table import Table
-from fitboil.experiment.roles import is_geometry
 from fitboil.experiment.structure import Campaign
 from fitboil.reading.headers import recognised, split_bracket, unit_for
 from fitboil.spec.evaluation import evaluate
@@ -130,7 +130,7 @@ def unread_columns(table: Table) -> tuple[dict[str, str], list[str]]:
     read = {origin.detail: name for part in table.parts for name, origin in part.origins.items()}
     reasons, dimensions = {}, []
     for header in (header for header in table.headers if not is_stated(header)):
-        name, quantity = read.get(header), QUANTITIES.get(recognised(header) or "")
+        name, quantity = read.get(header, ""), QUANTITIES.get(recognised(header) or "")
         unit = split_bracket(header)[1]
         cells = table.labels[name].names if name in table.labels else []
         is_length = any(map(_is_length, [unit, *(split_number(cell)[2] for cell in cells if cell[:1].isdigit())]))

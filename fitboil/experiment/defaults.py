@@ -9,9 +9,10 @@ import numpy as np
 from fitboil.core.options import GroupingOptions
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.design import Doubt, Role
+from fitboil.data.header_words import is_geometry
 from fitboil.experiment.containers import give_container_roles
 from fitboil.experiment.levels import WANDER
-from fitboil.experiment.roles import Roles, is_bystander, is_counting, is_geometry, run_columns, title_of
+from fitboil.experiment.roles import Roles, is_bystander, is_counting, run_columns, title_of
 
 
 def give_default_roles(roles: Roles, options: GroupingOptions) -> None:

@@ -11,7 +11,7 @@ from fitboil.core.errors import FitboilError, located
 from fitboil.core.options import GroupingOptions
 from fitboil.core.quantities import STATE, declared
 from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, UNUSED, Column, Design, Tolerance
-from fitboil.data.header_words import direction_of
+from fitboil.data.header_words import direction_of, is_geometry
 from fitboil.data.labels import Labels, exact_codes
 from fitboil.data.table import Table
 from fitboil.experiment.defaults import give_default_roles
@@ -23,7 +23,6 @@ from fitboil.experiment.roles import (
     file_stem,
     give_stated_roles,
     in_file_order,
-    is_geometry,
     title_of,
 )
 from fitboil.experiment.structure import Campaign

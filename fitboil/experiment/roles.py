@@ -18,6 +18,7 @@ from fitboil.data.header_words import (
     SATURATION,
     Word,
     direction_of,
+    is_geometry,
     word_of,
 )
 from fitboil.data.table import Table
@@ -33,9 +34,6 @@ _BYSTANDERS = re.compile(
     r"|timestamp|comments?|notes?|remarks?|regime|origin|chf|burnout)\b"
 )
 _CONDITIONS = re.compile(r"\b(sub ?cool\w*|d?t ?sub|conc|concentration|inclination|orientation|tilt|gravity|g)\b")
-_GEOMETRY = re.compile(
-    r"\b(r[aqz]|sa|roughness|fins?|pitch|height|width|gap|thickness|pores?|porosity|diameter|spacing|depth)\b"
-)
 
 
 def title_of(table: Table, name: str) -> str:
@@ -85,11 +83,6 @@ def file_stem(name: str) -> str:
     """Return a file's name without its ending."""
     stem, ending = os.path.splitext(name)
     return stem if re.fullmatch(r"\.[a-zA-Z]{3,4}", ending) else name
-
-
-def is_geometry(title: str) -> bool:
-    """Return whether a header names a roughness or a dimension of a surface."""
-    return bool(_GEOMETRY.search(_words(title)))
 
 
 def _words(title: str) -> str:

@@ -9,10 +9,11 @@ from fitboil.core.errors import brief, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.data.design import UNUSED, Column, Role
+from fitboil.data.header_words import is_geometry
 from fitboil.data.labels import crossed, exact_codes
 from fitboil.experiment.levels import WANDER, WANDER_OF_TEMPERATURE, steady_levels, tolerance_of
 from fitboil.experiment.partition import first_rows, repeats_fluxes
-from fitboil.experiment.roles import is_bystander, is_counting, is_geometry
+from fitboil.experiment.roles import is_bystander, is_counting
 from fitboil.experiment.structure import Campaign
 from fitboil.stats.tails import f_tail
 
