@@ -210,16 +210,7 @@ def _compared(
         folds = folds_of(campaign, options) if options.refit else None
         outcomes = run_each(partial(assess, campaign, options, folds), candidates, options.jobs, "Comparing")
         ranked = [own for own in outcomes if "reason" not in own.entry]
-        inapplicable = [own.entry for own in outcomes if "reason" in own.entry]
-        advice = _rows_with_inputs(campaign.table, models, inapplicable, options)
-        _check_enough(bool(ranked), inapplicable, len(models) if not options.models else None, advice)
-        inapplicable += [
-            {"model": model.name, "reason": _not_compared(model)} for model in models if model not in candidates
-        ]
-        if options.models and inapplicable:
-            names = listing(brief(entry["model"]) for entry in inapplicable)
-            fact = f"{names} could not be scored, so the ranking is of the others alone."
-            warn("ignored-option", fact, advice or message("Mend the cause given, or change $models.", models=True))
+        inapplicable = _inapplicable(campaign.table, outcomes, models, candidates, options)
         flattered = {model.name: own_data_notices(model, campaign.table) for model in candidates}
         ranking = [_entry(own, options.refit, flattered[own.entry["model"]]) for own in ranked]
         _check(campaign, options, candidates[0].is_boiling)
@@ -258,6 +249,21 @@ def _compared(
         "credit": provenance.credit_of(table),
         "credits": provenance.credits_of(table),
     }, campaign
+
+
+def _inapplicable(
+    table: Table, outcomes: list[Assessment], models: list[Model], candidates: list[Model], options: CompareOptions
+) -> list[dict[str, Any]]:
+    """List the models that were not scored, and warn of them if the user named them."""
+    failed = [outcome.entry for outcome in outcomes if "reason" in outcome.entry]
+    advice = _rows_with_inputs(table, models, failed, options)
+    _check_enough(len(failed) < len(outcomes), failed, None if options.models else len(models), advice)
+    failed += [{"model": model.name, "reason": _not_compared(model)} for model in models if model not in candidates]
+    if options.models and failed:
+        names = listing(brief(entry["model"]) for entry in failed)
+        fact = f"{names} could not be scored, so the ranking is of the others alone."
+        warn("ignored-option", fact, advice or message("Mend the cause given, or change $models.", models=True))
+    return failed
 
 
 def _rows_with_inputs(table: Table, models: list[Model], failed: list[dict[str, Any]], options: CompareOptions) -> str:
