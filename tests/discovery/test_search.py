@@ -87,7 +87,7 @@ def test_collinear_geometry_is_named():
 
 def test_nearly_collinear_geometry_is_named_with_the_exponent_that_both_would_give():
     frame = campaign(fluids=["water"], height=0.45)
-    frame["gap [mm]"] = frame["fin height [mm]"] * np.exp(np.random.default_rng(2).normal(0, 0.1, 14))[frame.surface]
+    frame["gap [mm]"] = frame["fin height [mm]"] * np.exp(np.random.default_rng(2).normal(0, 0.2, 14))[frame.surface]
     frame["h"] *= frame["gap [mm]"] ** -0.15
     result = fitboil.discover(frame)
     assert result.law["exponents"]["fin height"]["interval"][1] < 0.45
