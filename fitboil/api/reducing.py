@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from fitboil.api.result import Result, data_words, input_paths, versions
 from fitboil.core.files import PathLike
-from fitboil.core.notices import Notice
+from fitboil.core.notices import Notice, collecting
 from fitboil.core.options import Given, ReduceOptions
 from fitboil.core.options.wording import for_python
+from fitboil.experiment.checks import check_synthetic
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document
 from fitboil.report.documents.reduction import reduction_dict, reduction_document, reduction_plots, reduction_sheets
@@ -114,7 +115,10 @@ def reduce(
 def reduce_with(given: PathLike, data: Any, options: ReduceOptions) -> Reduction:
     rig = load_rig(given)
     reduced = reducer.get()(rig, data, options)
+    with collecting(reduced.log) as log:
+        check_synthetic(reduced.table)
     command = options.command("reduce", rig.origin, *data_words(data))
     return Reduction(
-        replace(reduced, command=command, versions=versions()), input_paths(data, rig.origin, options.fluid)
+        replace(reduced, log=replace(reduced.log, warnings=log.warnings), command=command, versions=versions()),
+        input_paths(data, rig.origin, options.fluid),
     )

@@ -53,13 +53,17 @@ def check_design(campaign: Campaign, inputs: Collection[str]) -> None:
     check_unused_columns(campaign, inputs)
 
 
-def check_rows(campaign: Campaign) -> None:
-    """Run all the checks that need no model."""
-    table = campaign.table
+def check_synthetic(table: Table) -> None:
     if count := table.synthetic_rows:
         files = listing(part.name for part in table.parts if part.synthetic)
         which = "These data" if count == len(table) else f"{count:,} of these points, those of {files},"
         warn("synthetic", f"{which} are synthetic. The result is not a measurement.")
+
+
+def check_rows(campaign: Campaign) -> None:
+    """Run all the checks that need no model."""
+    table = campaign.table
+    check_synthetic(table)
     if campaign.run_count:
         nested = campaign.run_count.within and not campaign.shared_runs
         advice = "If all were boiled together in each, as on one day, add $shared_runs." if nested else ""
