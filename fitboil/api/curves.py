@@ -23,12 +23,13 @@ from fitboil.core.notices import Notice, assume, collecting, warn
 from fitboil.core.options import CurvesOptions, Given
 from fitboil.core.options.wording import for_python
 from fitboil.core.quantities import CURVE
+from fitboil.data.errors.checks import check_stated_errors, note_pressure_error
 from fitboil.data.errors.propagation import random_sources, systematic_sources, with_usable_errors
 from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
 from fitboil.data.provenance import Origin
 from fitboil.data.selection import short_name
 from fitboil.data.table import Table
-from fitboil.experiment.checks import check_pooling, check_rows, check_stated_errors, note_pressure_error
+from fitboil.experiment.checks import check_pooling, check_rows
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.regime import check_regime
 from fitboil.report import provenance

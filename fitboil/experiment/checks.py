@@ -10,10 +10,6 @@ from fitboil.core.arrays import Array, steps
 from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
-from fitboil.core.options import UncertainOptions
-from fitboil.data.derived.curve import follows_saturation
-from fitboil.data.errors.propagation import rows_reached
-from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
 from fitboil.data.exclusions import exclusions_in_words, many_excluded
 from fitboil.data.header_words import word_of
 from fitboil.data.labels import crossed
@@ -224,57 +220,3 @@ def _side_by_side(flux: Array, superheat: Array) -> bool:
     starts = np.append(0, later)
     spreads = np.maximum.reduceat(superheat[order], starts) - np.minimum.reduceat(superheat[order], starts)
     return bool(np.mean(spreads > _APART * np.sqrt(len(flux) / len(starts) / 2)) >= 0.75)
-
-
-def check_stated_errors(table: Table, random: list[ErrorSource], systematic: list[ErrorSource]) -> None:
-    """Rows without a stated error, beside rows with one."""
-    if systematic and not (reached := rows_reached(systematic, len(table))).all():
-        warn(
-            "uneven-errors",
-            f"No systematic error is stated for {_which(table, ~reached)}, as it is for the rest, so the intervals "
-            "leave out the bias of those rows.",
-            "Reduce them with their rig, or add $systematic.",
-            systematic=True,
-        )
-    if random and (unstated := parts_without(table, random)).any() and not warned("uneven-errors"):
-        warn(
-            "uneven-errors",
-            f"No random error is stated for {_which(table, unstated)}, so those rows are given the mean of the "
-            "others'.",
-            "State theirs with $random.",
-            random=True,
-        )
-
-
-def note_pressure_error(table: Table, options: UncertainOptions) -> None:
-    if "p" in (*options.random, *options.biases) and not follows_saturation(table).all():
-        assume(
-            "The error of p moves the properties, but not a superheat that the data give. If T_sat was found from the "
-            "pressure, state the error of T_sat too."
-        )
-
-
-def check_resolved(table: Table, sources: list[ErrorSource]) -> None:
-    """Logarithms and derivatives both fail for a value that its own errors cannot tell from zero."""
-    for name in ("q", "dT") if sources else ():
-        if len(rows := np.flatnonzero(2 * standard_uncertainty(sources, name, len(table)) > table.values[name])):
-            warn(
-                "near-zero",
-                f"{name} is within twice its stated uncertainty of zero on {table.place(rows)}. Such points can pull "
-                "the constants far off, and the intervals do not allow for that.",
-                "Leave them out with $where.",
-                where=True,
-            )
-            return
-
-
-def parts_without(table: Table, sources: list[ErrorSource]) -> Array:
-    """The rows of the parts that none of these sources reaches."""
-    if len(table.parts) == 1:
-        return np.full(len(table), not sources)
-    return (np.bincount(table.part_codes, rows_reached(sources, len(table))) == 0)[table.part_codes]
-
-
-def _which(table: Table, rows: Array) -> str:
-    whole = [part.name for code, part in enumerate(table.parts) if rows[table.part_codes == code].all()]
-    return listing(whole) or table.place(np.flatnonzero(rows))

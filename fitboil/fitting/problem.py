@@ -10,10 +10,10 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.options import FitOptions
 from fitboil.core.quantities import CURVE
+from fitboil.data.errors.checks import parts_without
 from fitboil.data.errors.propagation import random_sources, systematic_sources
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.table import Table
-from fitboil.experiment.checks import parts_without
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.formula import Formula, is_curve
