@@ -120,7 +120,7 @@ def campaign(scenario, method, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         if method == "plain":
-            fit = fitboil.fit(scenario.model, plain, **WATER)
+            fit = fitboil.fit(scenario.model, plain, **WATER, repeats="none")
         else:
             fit = fitboil.fit(scenario.model, full, **WATER, **options, backend=method, seed=seed)
         bands = fit.predict({"q": q})
