@@ -1,5 +1,6 @@
 """A plan, from its JSON form."""
 
+
 from fitboil.report.document import Block, Bullets, Document, Entry, Grid, details, section, sections
 from fitboil.report.documents.common import verdict_of
 from fitboil.report.rounding import level_text, percent
@@ -15,7 +16,7 @@ def plan_document(result: Entry) -> Document:
 
 
 def _repeats(result: Entry) -> tuple[str, str, list[Block]]:
-    title = f"Repeats to show that two surfaces differ in h by {percent(result['detect'])}"
+    title = f"Repeats to show that two surfaces differ in {result.get('in', 'h')} by {percent(result['detect'])}"
     basis = f"The test is Student's, two-sided, at {level_text(result['level'])}."
     basis += f" Runs scatter by {percent(result['run_scatter'])}"
     power = f"for a power of {result['power']:.0%}."
