@@ -99,13 +99,14 @@ def design(sentence: str, excluded: Sequence[Exclusion], full: bool) -> Section:
     return section("design", "", sentence, f"Excluded: {counted(len(excluded), 'row')} ({most}{reason}).")
 
 
-def _asks_for_systematic(note: Message) -> bool:
-    return any(option.keyword == "systematic" for option in note.options)
+def _is_caveat(note: Message) -> bool:
+    """Return whether a note is of an error that is not stated, or of a choice made in reading the file."""
+    return any(option.keyword in ("systematic", "decimal", "columns", "sheet") for option in note.options)
 
 
 def caveats(log: Log, full: bool) -> list[str]:
-    """Return the notes of systematic errors that are not stated. In a report, the methods say so instead."""
-    return [] if full else [note for note in log.assumed if _asks_for_systematic(note)]
+    """Return the notes that stand beside the answer. A report has them among its assumptions."""
+    return [] if full else [note for note in log.assumed if _is_caveat(note)]
 
 
 def notes(
@@ -113,7 +114,7 @@ def notes(
 ) -> list[Section]:
     """Return the sections on what was read, assumed and excluded. A report has the origins among its sources."""
     read = [] if full else [f"{names}: {origin}" for names, origin in _shared(origins)]
-    assumed = facts(log.assumed) if full else [note for note in log.assumed if not _asks_for_systematic(note)]
+    assumed = facts(log.assumed) if full else [note for note in log.assumed if not _is_caveat(note)]
     return [
         details("read_as", "Read as", Bullets(read)),
         details("assumed", "Assumed", Bullets(assumed)),

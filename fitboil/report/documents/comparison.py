@@ -102,6 +102,7 @@ def comparison_document(result: Entry, full: bool, plots: Iterable[Plot]) -> Doc
         f"{counted(len(rows), 'correlation')} compared on {counted(result['n'], 'point')} of {data}",
         log,
         section("ranking", "Ranking" if full else "", _ranking(result), *(plots if full else ())),
+        section("caveats", "", *common.caveats(log, full)),
         section("notes", "Notes (*)", _notes(result)),
         common.design(design_sentence(result.get("design"), result["n"]), excluded, full),
         details("constants", "Constants", constants) if full else None,

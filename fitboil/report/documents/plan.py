@@ -1,6 +1,5 @@
 """A plan, from its JSON form."""
 
-
 from fitboil.report.document import Block, Bullets, Document, Entry, Grid, details, section, sections
 from fitboil.report.documents.common import verdict_of
 from fitboil.report.rounding import level_text, percent

@@ -253,6 +253,7 @@ class PredictionReport:
             f"{self.model.name}, with {constants or 'no constants'}",
             self.log,
             section("results", "", self._agreement(), self._grid(len(self.rows) if full else _ROWS_SHOWN)),
+            section("caveats", "", *common.caveats(self.log, full=False)),
             common.design(design, self.excluded, full=False),
             details("budget", "Budget", self._budget_grid()),
             *common.notes(self.log, self.sources(full=False), self.excluded, self.row_word, full=False),

@@ -153,6 +153,7 @@ def reduction_document(reduced: Reduced, full: bool) -> Document:
         details("equation", "Equations", common.equations(equations)) if full else None,
         details("instruments", "Instruments", tables.instruments(reduced)) if full else None,
         *([section("results", "", *budget)] if one_point else _results(reduced, full)),
+        section("caveats", "", *common.caveats(log, full)),
         common.design(design, table.excluded, full),
         details("plots", "Plots", *plots.values()),
         None if one_point else details("budget", "Uncertainty budget", *budget),

@@ -143,4 +143,6 @@ def _check_stated(bound: BoundRig, sources: Sequence[ErrorSource]) -> None:
         return
     inputs = bound.inputs
     if exact := [key for key in inputs if key != "g" and not any(error.systematic for error in inputs[key].errors)]:
-        assume(f"No systematic uncertainty is stated for {listing(exact)}.")
+        assume(
+            f"No systematic uncertainty is stated for {listing(exact)}.", "State it with $systematic.", systematic=True
+        )
