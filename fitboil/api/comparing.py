@@ -98,17 +98,17 @@ class Comparisons(Result, list[Comparison], list_of="comparison"):
     """A list of comparisons, one a group, that can be shown and saved together."""
 
     def to_dict(self) -> list[dict[str, Any]]:
-        return [own.to_dict() for own in self]
+        return [comparison.to_dict() for comparison in self]
 
     def _documents(self, full: bool) -> list[Document]:
         table = groups_document(self.to_dict(), self._plots().values(), full)
         return [table, *(comparison._documents(full)[0] for comparison in self if full)]
 
     def _plots(self) -> dict[str, Plot]:
-        return comparison_plots(self.to_dict(), [own._campaign for own in self])
+        return comparison_plots(self.to_dict(), [comparison._campaign for comparison in self])
 
     def _sheets(self) -> dict[str, Rows]:
-        return comparison_sheets(self.to_dict(), [own._campaign for own in self])
+        return comparison_sheets(self.to_dict(), [comparison._campaign for comparison in self])
 
 
 @for_python
@@ -188,7 +188,7 @@ def _read(data: Any, options: CompareOptions, models: list[Model]) -> tuple[Tabl
         candidates = [model for model in others if model.predicts == others[0].predicts]
     table = read_table(sheets, options, inputs, "curve" if candidates[0].is_boiling else "no curve")
     needed = ["Ra", "material", *([] if candidates[0].is_boiling else [candidates[0].predicts])]
-    return by_layout(table, lambda own: own.complete_in([*state_names(own), *needed])).check_not_empty(), candidates
+    return by_layout(table, lambda part: part.complete_in([*state_names(part), *needed])).check_not_empty(), candidates
 
 
 def _not_compared(model: Model) -> str:
@@ -204,10 +204,10 @@ def _compared(
         campaign = Campaign.of(selected(group.table, options), options)
         folds = folds_of(campaign, options) if options.refit else None
         outcomes = run_each(partial(assess, campaign, options, folds), candidates, options.jobs, "Comparing")
-        ranked = [own for own in outcomes if "reason" not in own.entry]
+        ranked = [outcome for outcome in outcomes if "reason" not in outcome.entry]
         inapplicable = _inapplicable(campaign.table, outcomes, models, candidates, options)
         flattered = {model.name: own_data_notices(model, campaign.table) for model in candidates}
-        ranking = [_entry(own, options.refit, flattered[own.entry["model"]]) for own in ranked]
+        ranking = [_entry(outcome, options.refit, flattered[outcome.entry["model"]]) for outcome in ranked]
         _check(campaign, options, candidates[0].is_boiling)
         unlike = campaign.drop_redundant([*campaign.fluid_columns, *campaign.surface_columns])
         if options.refit and unlike:
@@ -218,7 +218,7 @@ def _compared(
                 by=",".join(unlike),
             )
     table = campaign.table
-    origins = provenance.merged([provenance.origins_of(table, table.entered), *(own.origins for own in ranked)])
+    origins = provenance.merged([provenance.origins_of(table, table.entered), *(outcome.origins for outcome in ranked)])
     return {
         "format": RESULT_FORMAT,
         "kind": "comparison",
@@ -282,8 +282,8 @@ def _entry(assessed: Assessment, refit: bool, more: list[Notice]) -> dict[str, A
     """With the warnings that concern this model. The others are passed on."""
     log = assessed.log
     repeat(replace(log, warnings=[notice for notice in log.warnings if notice.code not in _OF_A_MODEL]))
-    own = [notice for notice in log.warnings if notice.code in (_OF_A_MODEL[:2] if refit else _OF_A_MODEL)]
-    return assessed.entry | {"warnings": [notice.to_json() for notice in (*own, *more)]}
+    model_warnings = [notice for notice in log.warnings if notice.code in (_OF_A_MODEL[:2] if refit else _OF_A_MODEL)]
+    return assessed.entry | {"warnings": [notice.to_json() for notice in (*model_warnings, *more)]}
 
 
 def _check(campaign: Campaign, options: CompareOptions, is_curve: bool) -> None:

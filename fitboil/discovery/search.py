@@ -278,13 +278,13 @@ def _additions(campaign: Campaign, response: Array, law: list[Group], groups: li
                 yield Addition(group, added, (new - old) @ response, np.sqrt(new @ new / (old @ old)))
 
 
-def with_near_ties(found: Search, constants: Mapping[str, Constant]) -> Search:
+def with_near_ties(outcome: Search, constants: Mapping[str, Constant]) -> Search:
     """Warn of each exponent whose fitted interval holds only because some other geometric group is not in the law.
 
     With that group in it, the exponent's root mean square distance from the fitted value would exceed the half-width.
     """
-    ties = list(found.summary["indistinguishable"])
-    for each in found.additions:
+    ties = list(outcome.summary["indistinguishable"])
+    for each in outcome.additions:
         name, pair = exponent_of(each.chosen), [each.chosen.name, each.added.name]
         fitted = constants[name]
         if not (fitted.interval and fitted.stderr) or any({*pair} <= {*tie} for tie in ties):
@@ -298,4 +298,4 @@ def with_near_ties(found: Search, constants: Mapping[str, Constant]) -> Search:
                 f"{fitted.value:.2f}, and its interval about {each.widening:.1f} times as wide.",
                 "Measure surfaces on which one of them changes without the other.",
             )
-    return replace(found, summary=found.summary | {"indistinguishable": ties})
+    return replace(outcome, summary=outcome.summary | {"indistinguishable": ties})

@@ -87,8 +87,8 @@ def places_of(table: Table, parameters: Sequence[Parameter]) -> dict[str, int | 
         if parameter.per is None:
             places[parameter.constant] = index
         elif parameter.constant not in places:
-            own = {p.group or "": i for i, p in enumerate(parameters) if p.constant == parameter.constant}
-            places[parameter.constant] = np.array(list(own.values()))[_groups(table, parameter, list(own))]
+            by_group = {p.group or "": i for i, p in enumerate(parameters) if p.constant == parameter.constant}
+            places[parameter.constant] = np.array(list(by_group.values()))[_groups(table, parameter, list(by_group))]
     return places
 
 

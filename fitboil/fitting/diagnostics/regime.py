@@ -23,8 +23,8 @@ _IF_TOO_HOT = {  # by the column that the superheat comes from
 def check_regime(campaign: Campaign, selected: bool) -> None:
     """`selected` means that --nucleate has already chosen the points."""
     table = campaign.table
-    for _, own in layouts(table):
-        _check_subcooling(own)
+    for _, part in layouts(table):
+        _check_subcooling(part)
     check_measured_flux(table)
     if (hot := table.values["dT"] > _HOTTEST).sum() > len(table) / 2:
         warn(

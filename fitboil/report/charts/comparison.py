@@ -74,8 +74,10 @@ def _best(results: Sequence[Result]) -> list[Correlation]:
     if len(results) == 1:
         entries = first["ranking"]
     else:
-        shared = set.intersection(*({entry["model"] for entry in own["ranking"]} for own in results))
-        winners = {own["ranking"][0]["model"]: own["ranking"][0] for own in results if not first["refit"]}
+        shared = set.intersection(*({entry["model"] for entry in comparison["ranking"]} for comparison in results))
+        winners = {
+            comparison["ranking"][0]["model"]: comparison["ranking"][0] for comparison in results if not first["refit"]
+        }
         entries = [entry for name, entry in winners.items() if name in shared]
     return [
         Correlation(model_of(first, entry), None, entry["constants"] if first["refit"] else {})
@@ -85,8 +87,8 @@ def _best(results: Sequence[Result]) -> list[Correlation]:
 
 def model_of(result: Result, entry: Result) -> Model:
     """A comparison keeps the text of the user's own specs."""
-    name, own = entry["model"], result.get("specs", {})
-    return parse_model(own[name], name) if name in own else load_model(name)
+    name, specs = entry["model"], result.get("specs", {})
+    return parse_model(specs[name], name) if name in specs else load_model(name)
 
 
 def _metric(entries: Sequence[Result], key: str) -> Array:
@@ -131,7 +133,7 @@ def _errors_by_group(results: Sequence[Result], campaigns: Sequence[Campaign | N
         sizes = _metric(result["ranking"], "mean_abs_error")
         name = ", ".join(map(str, result["group"].values())) if _is_text(result["group"]) else result["group_name"]
         series.append(Series("measured", sizes, places, name if named else "a group", colour=colour if named else 0))
-    worst = max(max(own) for own in errors.values())
+    worst = max(max(group_errors) for group_errors in errors.values())
     x = percent_axis("error", _title(results[0], "Mean absolute error"), (0, min(1.08 * worst, _WIDEST_ERROR) or 0.01))
     caption = "The correlations in order of their mean absolute error, averaged over the groups."
     beyond = " Triangles at the edge lie beyond the axis." * (worst > _WIDEST_ERROR)

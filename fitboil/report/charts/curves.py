@@ -40,10 +40,10 @@ _RATIOS = {"ratio": "Enhancement ratio of h", "chf_ratio": "Ratio of critical he
 def curves_plots(result: Mapping[str, Any], points: "pd.DataFrame", table: Table) -> dict[str, Plot]:
     """`result` is the JSON form. `table` has the conditions of `points`, row for row."""
     plots = _CurvesPlots(result, points, table)
-    found = boiling_plots(plots.scene)
+    by_kind = boiling_plots(plots.scene)
     if any(len(ratio["q"]) for ratio in result["ratios"]):
-        found["ratio"] = Plot(plots.ratios, ("panels",))
-    return found | {"regimes": Plot(plots.regimes)}
+        by_kind["ratio"] = Plot(plots.ratios, ("panels",))
+    return by_kind | {"regimes": Plot(plots.regimes)}
 
 
 def curves_trend(result: Mapping[str, Any], points: "pd.DataFrame", table: Table) -> Plot:

@@ -63,27 +63,27 @@ def line_series(line: Line, x: str, y: str, bands: bool, reach: tuple[float, flo
         grid, within = np.linspace(fitted.min(), fitted.max(), 300), np.ones(300, dtype=bool)
     try:
         with collecting():
-            found = {name: grid} | predict_with_bands(
+            predicted = {name: grid} | predict_with_bands(
                 record, like_row(record, line.rows[len(line.rows) // 2], name, grid)
             )
     except FitboilError:
         return line_series(line, x, y, bands) if reach else []
-    whole = Series("fit", found[x], found[y], line.name, "fit", rows=line.shown)
+    whole = Series("fit", predicted[x], predicted[y], line.name, "fit", rows=line.shown)
     series = [replace(whole, x=whole.x[within], y=whole.y[within])]
     if not within.all():
         series.append(replace(whole, role="extrapolated", meaning="fit, beyond the data"))
-        if bands and "h_corrected" in found:
-            best = {"q": grid, "h": found["h_corrected"], "dT": grid / found["h_corrected"]}
+        if bands and "h_corrected" in predicted:
+            best = {"q": grid, "h": predicted["h_corrected"], "dT": grid / predicted["h_corrected"]}
             series.append(replace(whole, role="corrected", x=best[x], y=best[y], meaning="best estimate"))
-    return series + (_bands(record, whole, found, x, y) if bands else [])
+    return series + (_bands(record, whole, predicted, x, y) if bands else [])
 
 
-def _bands(record: Record, line: Series, found: Mapping[str, Array], x: str, y: str) -> list[Series]:
+def _bands(record: Record, line: Series, predicted: Mapping[str, Array], x: str, y: str) -> list[Series]:
     """The flux is given, so on a boiling curve the bands are those of the superheat."""
     sideways, series = y == "q" and record.model.is_boiling, []
     kinds: dict[str, Role] = {"ci": "confidence", "pi": "prediction"}
     for kind, role in kinds.items():
-        edges = found[f"{x if sideways else y}_{kind}_low"], found[f"{x if sideways else y}_{kind}_high"]
+        edges = predicted[f"{x if sideways else y}_{kind}_low"], predicted[f"{x if sideways else y}_{kind}_high"]
         if np.isfinite(edges).all():
             band = replace(line, role=role, meaning=f"{level_text(record.options.level)} {role} band")
             series.append(replace(band, x_edges=edges) if sideways else replace(band, y_edges=edges))

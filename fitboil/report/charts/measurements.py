@@ -37,8 +37,8 @@ class Measurements:
     @cached_property
     def _pieces(self) -> list[Table]:
         """The rows that were used, campaign by campaign, and then those left out."""
-        lost = [self._drawable(own.table, campaign) for campaign in self.campaigns for own in campaign.table.dropped]
-        return [replace(piece, dropped=()) for piece in (*(own.table for own in self.campaigns), *lost) if len(piece)]
+        lost = [self._drawable(each.table, campaign) for campaign in self.campaigns for each in campaign.table.dropped]
+        return [replace(piece, dropped=()) for piece in (*(each.table for each in self.campaigns), *lost) if len(piece)]
 
     def _drawable(self, lost: Table, used: Campaign) -> Table:
         """The rows that have a place on the axes and in the legend."""
@@ -97,9 +97,9 @@ class Measurements:
         if not set(CURVE) <= set(self.shown) or not all((self.table.values[name] > 0).all() for name in CURVE):
             return self.campaign.directions == "down", critical
         with collecting():
-            found = survey(self.campaign)
-        critical[found.critical_rows] = True
-        return found.directions == "down", critical
+            surveyed = survey(self.campaign)
+        critical[surveyed.critical_rows] = True
+        return surveyed.directions == "down", critical
 
     @property
     def critical(self) -> Points:
@@ -116,7 +116,9 @@ class Measurements:
             np.arange(len(self.table)),
             hollow=self._hollow,
             falling=self._sweeps[0],
-            errors={name: np.concatenate([own[name] for own in sizes])[self._places] for name in self.shown},
+            errors={
+                name: np.concatenate([piece_sizes[name] for piece_sizes in sizes])[self._places] for name in self.shown
+            },
         )
 
 

@@ -1,6 +1,6 @@
 """A plan, from its JSON form."""
 
-from fitboil.report.document import Block, Bullets, Document, Entry, Grid, details, section, sections
+from fitboil.report.document import Block, Bullets, Document, Entry, Grid, section, sections
 from fitboil.report.documents.common import verdict_of
 from fitboil.report.rounding import level_text, percent
 from fitboil.storage.logs import restore_log
@@ -10,7 +10,7 @@ def plan_document(result: Entry) -> Document:
     log = restore_log(result)
     title, answer, blocks = _repeats(result) if "designs" in result else _next_steps(result)
     status, verdict = verdict_of(len(log.warnings))
-    parts = sections(section("plan", "", *blocks), details("assumed", "Assumed", Bullets(log.assumed)))
+    parts = sections(section("plan", "", *blocks), section("assumed", "Assumed", Bullets(log.assumed)))
     return Document(title, status, f"{verdict} {answer}", [notice.message for notice in log.warnings], parts)
 
 
