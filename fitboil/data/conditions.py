@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fitboil.core.errors import FitboilError, listing, located, suggestion
+from fitboil.core.files import plain
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given, ReadOptions
 from fitboil.core.quantities import CURVE, LABELS, STATE, Quantity
@@ -19,7 +20,8 @@ from fitboil.reading.headers import standard_name
 def parse_conditions(options: ReadOptions, quantities: Mapping[str, Quantity]) -> dict[str, Given]:
     conditions: dict[str, Given] = {}
     for typed, given in (("fluid", options.fluid), ("p", options.pressure), *options.conditions.items()):
-        name = typed if typed in quantities else standard_name(typed)
+        alike = (name for name in quantities if plain(name) == plain(typed))  # as "Fin height" is to Fin_height
+        name = typed if typed in quantities else standard_name(typed) or next(alike, None)
         if name is None:
             raise FitboilError(
                 f"$conditions {typed}: that is not a quantity used here.{suggestion(typed, [*quantities, *LABELS])}",

@@ -44,8 +44,14 @@ def gradients_of_constant(record: Record, typed: str) -> Array:
 def gradients_at(record: Record, conditions: dict[str, Given]) -> Array:
     """Return the derivatives of ln of the prediction there, with a row for each group that they leave open."""
     gradients = []
-    with collecting() as log:
-        pieces = from_fits([record], None, PredictOptions(conditions=conditions, form_error="none"))
+    try:
+        with collecting() as log:
+            pieces = from_fits([record], None, PredictOptions(conditions=conditions, form_error="none"))
+    except FitboilError as error:  # a plan takes its conditions with another option than a prediction does
+        for option in error.message.options:
+            if option.keyword == "conditions" and option.value:
+                raise FitboilError(error.message.fact, "Add $at.", at=option.value) from None
+        raise
     repeat(Log(log.warnings))
     for predicted in pieces:
         formula = _problem(record, predicted.table.with_values(predicted.columns)).formula

@@ -31,9 +31,9 @@ HEADLINES = {
     "comparison": [("error", "ranking", "metrics.mean_abs_error", "%")],
     "discovery": [
         ("", "constants", "value", ""),
-        ("error", "", "law.error_fitted", "%"),
-        ("new_surface", "", "law.error_new_surface", "%"),
-        ("baseline", "", "baseline.error_new_surface", "%"),
+        ("fitted_rms", "", "law.error_fitted", "%"),
+        ("new_surface_rms", "", "law.error_new_surface", "%"),
+        ("baseline_rms", "", "baseline.error_new_surface", "%"),
     ],
     "plan": [("runs", "", "runs", ""), ("specimens", "", "specimens", ""), ("now", "", "now", "%")],
     "prediction": [("h", "rows", "h", "kW/m²K"), ("q_chf", "rows", "q_chf", "kW/m²")],

@@ -98,7 +98,7 @@ def _uncertainty_grids(results: Iterable[Result]) -> list[Grid]:
     for reduced in (result._reduced for result in results if isinstance(result, Reduction)):
         rows = counted(len(reduced.table), "steady state" if reduced.options.steady else "point")
         inputs, ranges = reduction_tables.instruments(reduced), reduction_tables.ranges(reduced)
-        grids.append(replace(inputs, caption=f"The inputs of the rig {reduced.spec.name}."))
+        grids.append(replace(inputs, caption=f"The inputs of the data reduction ({reduced.spec.name})."))
         grids += [replace(ranges, caption=f"The results and their uncertainties, over {rows}.")] if ranges else []
     return grids
 

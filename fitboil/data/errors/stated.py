@@ -75,7 +75,7 @@ def _places(
             continue
         if (match := _SYSTEMATIC.fullmatch(split_bracket(header)[0])) and match[1] in quantities:
             places[StatedColumn("systematic", match[1], match[2])] = index, None
-        elif name := _uncertain(header, quantities):
+        elif name := _uncertain(header, columns.sheet.headers, quantities):
             if StatedColumn("random", name) in places and f"u_{name}" not in columns.chosen:
                 faults.append(
                     message(f"Two columns could be u_{name}.", "Choose one with $columns.", columns=f"u_{name}=HEADER")
@@ -101,16 +101,18 @@ def _places(
     return places, faults
 
 
-def _uncertain(header: str, quantities: Mapping[str, Quantity]) -> str | None:
+def _uncertain(header: str, headers: list[str], quantities: Mapping[str, Quantity]) -> str | None:
+    """Return the quantity whose random uncertainty this header names, if there is one."""
     for text, unit, bracketed in readings(header):
         if (match := _RANDOM.fullmatch(text)) and text not in quantities:
             typed = match[1] or match[2]
             name = typed if typed in quantities else standard_name(typed) if split_bracket(typed)[1] is None else None
-            if (
-                name
-                and name in quantities
-                and (not unit or bracketed or _is_percent(unit) or unit_for(unit, quantities[name]))
-            ):
+            if not name or name not in quantities:
+                continue
+            namesakes = (written for stem, written in map(split_bracket, headers) if stem == typed and written)
+            if not all(unit_for(written, quantities[name]) for written in namesakes):
+                continue  # beside a power "P [W]", u_P is not the error of the pressure
+            if not unit or bracketed or _is_percent(unit) or unit_for(unit, quantities[name]):
                 return name
     return None
 

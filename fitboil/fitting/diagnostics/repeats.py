@@ -75,7 +75,7 @@ def check_equal_scatter(campaign: Campaign, solution: Solution) -> None:
             "unequal-scatter",
             f"The surfaces do not repeat equally well: their {unit}s scatter by {listing(sizes)}. The intervals "
             f"pool these, so that of {names[worst]} is too narrow.",
-            "Add $repeats.",
+            f"See whether one {unit} of it was spoilt. If not, add $repeats.",
             repeats="each",
         )
 

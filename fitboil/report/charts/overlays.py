@@ -55,7 +55,8 @@ class Overlay:
         with collecting() as log, located("$overlay", overlay=name):
             yield title
         self.notes.extend(f"For {title}: {note}" for note in facts(log.assumed))
-        for text in (*(notice.message for notice in log.warnings), *log.assumed):
+        # A note with no remedy, such as whose constants these are, needs only the caption.
+        for text in (*(notice.message for notice in log.warnings), *(note for note in log.assumed if note.options)):
             self.warnings.append(text.prefixed(message("$overlay: ", overlay=name)))
 
 

@@ -19,8 +19,8 @@ from fitboil.report.rounding import percent, plain
 _SHARED_KEYS = ("format", "data", "n", "level", "verdict", "constants", "design", "warnings", "assumed", "notes",
                 "excluded", "sources", "credit", "credits", "versions", "command")  # fmt: skip
 _CHOOSING = (
-    "The chosen law's error on a new surface includes the risk of choosing wrongly, so it can exceed the baseline's "
-    "for the same law. The other laws are the best of many, and their errors, which ignore that, flatter them."
+    "The chosen law's error on a new surface includes the risk of choosing the wrong groups. The other laws' errors "
+    "leave that risk out, so they look better than they are."
 )
 _INTERVALS = (
     "The constants' intervals take the choice of groups as given: every other group is taken to have no effect."
@@ -58,7 +58,7 @@ def discovery_json(search: Search, record: Record, fit: Entry) -> dict[str, Any]
 
 def _error(size: float) -> str:
     """Beyond a few tenths, a logarithmic error is no longer near the percentage, so its factor is given too."""
-    return percent(size) + (f", a factor of {math.exp(min(size, 99)):.2g}" if size > 0.25 else "")
+    return percent(size) + (f", or a factor of {math.exp(min(size, 99)):.2g} either way" if size > 0.25 else "")
 
 
 def _statement(result: Entry) -> str:

@@ -30,10 +30,14 @@ def _repeats(result: Entry) -> tuple[str, str, list[Block]]:
     return title, f"Boil {result['specimens']:,} specimens of each surface once, {power}", blocks
 
 
+def _gain(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.005 else "no gain"
+
+
 def _next_steps(result: Entry) -> tuple[str, str, list[Block]]:
     now, best = result["now"], result["actions"][0]
     rows = [
-        [each["action"], f"±{percent(each['half_width'])}", f"{round(100 * (1 - each['half_width'] / now))}%"]
+        [each["action"], f"±{percent(each['half_width'])}", _gain(1 - each["half_width"] / now)]
         for each in result["actions"]
     ]
     caption = "Each is for that step alone, if the scatter stays as it is and the correlation holds at the new points."
