@@ -50,6 +50,7 @@ class ProjectError(FitboilError):
 
     key: str
     line: int
+    original: Message  # without the place, and with its options as data
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class Project:
             line = _line_of(self.text, keys)
             cause = error.message if self.path.name != PROJECT_FILE else as_keys(error.message)
             refusal = ProjectError(cause.prefixed(f"{self.origin}, line {line}, {self._place(keys)}: "))
-            refusal.key, refusal.line = ".".join(map(str, keys)), line
+            refusal.key, refusal.line, refusal.original = ".".join(map(str, keys)), line, error.message
             raise refusal from None
 
     def _place(self, keys: tuple[Key, ...]) -> str:

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from fitboil.core.errors import FitboilError, brief, listing, suggestion
-from fitboil.core.files import PathLike, is_file, open_bytes, plain
+from fitboil.core.files import PathLike, is_file, open_bytes, plain, validate
 from fitboil.core.options import FileOptions
 from fitboil.project.project_file import RESULTS, Key, Project, Settings
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
@@ -31,9 +31,12 @@ _FIELD = re.compile(r"(\{[^{}/]+\}|\*)")
 class DataFile(AmendedFile):
     columns: dict[str, Any] = field(default_factory=dict)  # one value for all rows, by header
     surfaces: dict[str, list[Any]] = field(default_factory=dict)  # a table to join, if the file's name gives no row
+    of_sheets: dict[str, dict[str, str]] = field(default_factory=dict)  # like `columns`, by a sheet's title
+    renamed: dict[str, dict[str, str]] = field(default_factory=dict)  # new names for a column's cells, by header
 
     def amended(self, sheet: Sheet) -> Sheet:
-        added = {header: np.broadcast_to(_cells([cell]), len(sheet.rows)) for header, cell in self.columns.items()}
+        given = self.columns | self.of_sheets.get(sheet.title, {})
+        added = {header: np.broadcast_to(_cells([cell]), len(sheet.rows)) for header, cell in given.items()}
         if self.surfaces:
             added |= _joined(self.surfaces, dict(zip(sheet.headers, sheet.columns, strict=True)), sheet.name)
         present = {_stem(header): index for index, header in enumerate(sheet.headers)}
@@ -44,7 +47,24 @@ class DataFile(AmendedFile):
                     f"{sheet.name} has a column {brief(header)}, and the project gives it other values.",
                     "Rename it in the pattern of files or in the table of surfaces.",
                 )
-        return replace(sheet, headers=[*sheet.headers, *added], columns=[*sheet.columns, *added.values()])
+        headers, columns = [*sheet.headers, *added], [*sheet.columns, *added.values()]
+        for index, header in enumerate(headers):
+            if names := self.renamed.get(header):
+                columns[index] = _cells([names.get(_name(cell), cell) for cell in columns[index]])
+        return replace(sheet, headers=headers, columns=columns)
+
+
+class _Names(msgspec.Struct):
+    """The keys of a source that name what its files hold."""
+
+    labels: dict[str, dict[str, str | int]]  # by a file's path, or by "path/sheet"
+    rename: dict[str, dict[str, str]]
+
+    def applied(self, file: DataFile) -> DataFile:
+        labels = {place: {key: str(cell) for key, cell in cells.items()} for place, cells in self.labels.items()}
+        start = f"{file.path}/"
+        of_sheets = {place.removeprefix(start): cells for place, cells in labels.items() if place.startswith(start)}
+        return replace(file, columns=file.columns | labels.get(file.path, {}), of_sheets=of_sheets, renamed=self.rename)
 
 
 def _stem(header: str) -> str:
@@ -130,7 +150,9 @@ def matched_files(project: Project, source: Source) -> list[DataFile]:
                 near = suggestion(pattern, [*files_under(os.path.dirname(project.path))[:1000], *built_in_datasets()])
                 raise FitboilError(f"There is no file or dataset {brief(pattern, 200)}.{near}")
             files += matched
-    return files
+    with project.at(*keys):
+        named = validate({key: settings.get(key, {}) for key in _Names.__struct_fields__}, _Names)
+    return [named.applied(file) for file in files]
 
 
 def data_files(project: Project, source: Source) -> tuple[list[DataFile], list[str]]:

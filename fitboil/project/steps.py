@@ -43,7 +43,7 @@ KINDS = {
     "properties": Kind(declared.ReadOptions, values.properties),
     "table": Kind(declared.ReadOptions, values.table),
 }
-SOURCE_KEYS = ("files", "surfaces", "name")  # beside the options of `curves`, which are all about the data
+SOURCE_KEYS = ("files", "surfaces", "name", "labels", "rename")  # beside the options of `curves`
 _STATE = ("fluid", "pressure", "conditions")
 _PER_SHEET = (*_STATE, "columns", "sheet", "decimal", "encoding")  # what `_as_sheets` can apply to one source
 _AFTER_THE_RIG_TOO = (*declared.ReadOptions.declared(), "random", "systematic", "level", "seed")

@@ -22,7 +22,7 @@ def _figure(plot: Plot, charting: Charting) -> dict[str, Any]:
     return {"image": image, "caption": chart.caption, "wide": is_wide(chart, charting.options)}
 
 
-def _equation(latex: str) -> str:
+def equation_image(latex: str) -> str:
     """Return an equation as an image. Where matplotlib cannot typeset it, return "", and the page shows the LaTeX."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -45,7 +45,7 @@ def _template() -> Any:
     from jinja2 import Environment, StrictUndefined
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"figure": _figure, "equation": _equation, "kind": lambda block: type(block).__name__}
+    environment.filters |= {"figure": _figure, "equation": equation_image, "kind": lambda block: type(block).__name__}
     return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
 
 
