@@ -87,7 +87,7 @@ def design(
 
 def design_with(data: Any, options: DesignOptions) -> Design:
     with collecting() as log:
-        table = _read(data, options)
+        table = read_design(data, options)
         check_rows(campaign := Campaign.of(table, options))
         check_pooling(campaign)
     result = {
@@ -102,7 +102,7 @@ def design_with(data: Any, options: DesignOptions) -> Design:
     return Design(result, input_paths(data, options.rig, options.fluid))
 
 
-def _read(data: Any, options: DesignOptions) -> Table:
+def read_design(data: Any, options: DesignOptions) -> Table:
     """Read boiling curves, or else whatever the data hold, such as critical fluxes."""
     reading = options.as_(CurvesOptions)
     with suppress(FitboilError):
