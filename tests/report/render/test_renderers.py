@@ -12,7 +12,7 @@ from samples import BLOCK, WATER, curve_d, write
 
 import fitboil
 from fitboil.report.document import Document, Grid, Section
-from fitboil.report.render.html import _equation
+from fitboil.report.render.html import equation_image
 from fitboil.report.render.latex import as_latex
 from fitboil.report.rounding import rounded
 from fitboil.spec.catalogue import built_in
@@ -48,7 +48,7 @@ def test_typesetting_keeps_the_meaning():
     assert latex(parse("(1e-4)**rho_l / (dT * 2)")) == r"\dfrac{0.0001^{\rho_{\mathrm{l}}}}{\Delta T \cdot 2}"
     for name in built_in("correlations"):
         assert all(
-            _equation(latex(form)) for forms in fitboil.load_model(name).forms.values() for form in forms.values()
+            equation_image(latex(form)) for forms in fitboil.load_model(name).forms.values() for form in forms.values()
         ), name
 
 
