@@ -1,67 +1,59 @@
 """Documents and messages as the plain data that the page lays out."""
 
-from dataclasses import replace
 from typing import Any
 
-from fitboil.core.messages import Message, Option, flag
-from fitboil.report.document import Bullets, Code, Document, Grid, Section
+from fitboil.core.messages import Message, Option
+from fitboil.report.document import Bullets, Code, Document, Equations, Grid
+from fitboil.report.render.html import equation_image
 
 _MOST_ROWS = 200
-_BLANKS = ("HEADER", "VALUE", "SIZE")  # values that only show what to type, which a control makes plain by itself
-Parts = list[dict[str, str]]
+_BLANKS = ("HEADER", "VALUE", "SIZE", "NAME", "COLUMN", "FILE", "UNIT")  # these only show what to type
+_MEASURED = ("systematic", "random")  # a message can only give examples of these
+Parts = list[dict[str, Any]]
 
 
 def worded(text: str) -> Parts:
-    """Split a message into parts. One that names an option has its `flag`, by which the page finds the control."""
-    pieces = text.pieces() if isinstance(text, Message) else [str(text)]
-    return [_option(piece) if isinstance(piece, Option) else {"text": piece} for piece in pieces]
+    """Split a message into text and options. An option is `offered` if it is suggested and can be applied as it is."""
+    if not isinstance(text, Message):
+        return [{"text": str(text)}]
+    parts: Parts = []
+    position = 0
+    for piece in text.pieces():
+        if isinstance(piece, Option):
+            is_blank = piece.value.rpartition("=")[2].partition(" ")[0] in _BLANKS
+            offered = position >= len(text.fact) and not is_blank and piece.keyword not in _MEASURED
+            value = piece.value.rpartition("=")[0] if is_blank else piece.value
+            parts.append({"option": piece.keyword, "value": value, "offered": offered})
+        else:
+            parts.append({"text": piece})
+        position += len(piece.typed if isinstance(piece, Option) else piece)
+    return parts
 
 
-def _option(option: Option) -> dict[str, str]:
-    name, _, value = option.value.partition("=")
-    part = {"text": option.typed, "flag": flag(option.keyword).removeprefix("--"), "name": name}
-    if value in _BLANKS:
-        return part | {"argument": f"for {name}", "value": ""}
-    return part | {"argument": option.value, "value": value}
-
-
-def _block(block: object) -> dict[str, Any] | None:
+def block_of(block: object) -> dict[str, Any] | None:
     if isinstance(block, str):
         return {"paragraph": worded(block)}
     if isinstance(block, Bullets):
         return {"bullets": [worded(item) for item in block.items]}
     if isinstance(block, Code):
         return {"code": block.text}
+    if isinstance(block, Equations):
+        return {"equations": [(equation_image(latex), latex, case) for latex, case in block.lines]}
     if not isinstance(block, Grid):
-        return None  # plots are asked for one at a time, and equations are left to the report
+        return None  # plots are asked for one at a time
     caption = worded(block.caption) if block.caption else []
     if len(block.rows) > _MOST_ROWS:
         caption.append({"text": f" The first {_MOST_ROWS} rows are shown; the downloads have all."})
-    return {
-        "headers": list(block.headers),
-        "rows": [[worded(cell) for cell in row] for row in block.rows[:_MOST_ROWS]],
-        "text_columns": list(block.text_columns),
-        "caption": caption,
-    }
+    rows = [[worded(cell) for cell in row] for row in block.rows[:_MOST_ROWS]]
+    return {"headers": list(block.headers), "rows": rows, "text_columns": list(block.text_columns), "caption": caption}
 
 
-def _unnumbered(block: object) -> object:
-    if not isinstance(block, Grid) or block.headers[0] != "Row":
-        return block
-    text_columns = tuple(column - 1 for column in block.text_columns if column)
-    return replace(block, headers=block.headers[1:], rows=[row[1:] for row in block.rows], text_columns=text_columns)
-
-
-def laid_out(document: Document, numbered: bool) -> dict[str, Any]:
-    """Turn a document into plain data. Its rows are `numbered` unless they come from no file of the user's."""
-
-    def blocks(section: Section) -> list[dict[str, Any]]:
-        return list(filter(None, (_block(block if numbered else _unnumbered(block)) for block in section.blocks)))
-
+def laid_out(document: Document) -> dict[str, Any]:
+    sections = [(section.title, list(filter(None, map(block_of, section.blocks)))) for section in document.sections]
     return {
         "title": document.title,
         "status": document.status,
         "verdict": document.verdict,
         "warnings": [worded(warning) for warning in document.warnings],
-        "sections": [{"title": section.title, "blocks": blocks(section)} for section in document.sections],
+        "sections": [{"title": title, "blocks": blocks} for title, blocks in sections if blocks],
     }

@@ -1,50 +1,82 @@
-"""A rig's inputs beside the columns of a log, for the table in which the user pairs them."""
+"""A log as the page shows it: its channels, the rig's inputs that they are paired with, and its plateaus."""
 
 import tomllib
-from collections.abc import Sequence
 from itertools import count, islice
 from typing import Any
 
+import numpy as np
+
+from fitboil.api.reducing import Reduction
 from fitboil.app.blocks import worded
-from fitboil.app.choices import units_of
+from fitboil.app.lists import units_of
 from fitboil.app.preview import column_keys, sheets_of
+from fitboil.app.running import source_at, working_in
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.errors import FitboilError
-from fitboil.core.options import ReadOptions
 from fitboil.core.units import TEMPERATURE
+from fitboil.project.project_file import Project
 from fitboil.reading.columns import Columns
-from fitboil.reading.headers import readings
+from fitboil.reading.headers import readings, split_bracket
+from fitboil.reading.numbers import read_numbers
 from fitboil.reading.sheet import Sheet
 from fitboil.rigs.sensors import numbered_inputs, numbers_among
 from fitboil.rigs.spec import FROM_FLUID, IMPLIED, Input, Rig, load_rig
 from fitboil.spec.catalogue import locate
 
+_MOST_BINS = 600
 _TIME = {"name": "time", "meaning": "", "otherwise": "Automatic", "units": ["s", "min", "h", "ms"], "unit": ""}
 
 
-def channels(name: str, data: Sequence[str], options: ReadOptions, added: int, steady: bool) -> dict[str, Any]:
-    """Describe a rig's inputs, with the sensors that the user has `added`. A faulty rig still gives its text."""
-    facts = {"text": locate(name, "rigs/built_in", "rig")[0], "title": "", "numbered": False}
-    try:
-        rig, sheet = load_rig(name), sheets_of(data, options)[0]
-    except FitboilError as error:
-        return facts | {"problem": worded(error.message)}
-    inputs = numbered_inputs(rig, _sensor_numbers(rig, sheet, added))
+def trace(project: Project, index: int, name: str) -> dict[str, Any]:
+    """Thin each channel to the lowest and highest value of every short stretch of lines. This needs no rig."""
+    sheet = sheets_of(project, index, name)[0][0]
+    starts, drawn = np.arange(0, len(sheet.rows), -(-len(sheet.rows) // _MOST_BINS)), []
+    for place, header in enumerate(sheet.headers):
+        values = read_numbers(sheet, place).values
+        if np.isfinite(values).mean() > 0.5 and not (np.diff(values) > 0).all():  # a clock only rises
+            ends = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
+            drawn.append({"header": header, "unit": split_bracket(header)[1] or "", "values": ends.tolist()})
+    return {"lines": sheet.rows[starts].tolist(), "last": int(sheet.rows[-1]), "channels": drawn}
+
+
+def plateaus(readings: Reduction) -> dict[str, Any]:
+    """List the steady states. `burnout` is the flux of the step that burnt out after one."""
+    table, outputs = readings._reduced.table, readings._reduced.outputs
+    columns = {"first": table.rows, "last": table.values.get("last_row"), "burnout": table.values.get(BURNOUT)}
+    columns |= {name: outputs[name].value for name in ("q", "dT") if name in outputs}
+    known = {name: values.tolist() for name, values in columns.items() if values is not None}
+    known["file"] = [table.parts[code].file for code in table.part_codes]
+    return {"plateaus": [dict(zip(known, row, strict=True)) for row in zip(*known.values(), strict=True)]}
+
+
+def channels(project: Project, index: int, sensors: int) -> dict[str, Any]:
+    """Describe a rig's inputs, with at least so many `sensors`. A faulty rig still gives its text."""
+    settings = source_at(project, index)[1]
+    with working_in(project):
+        name = str(settings.get("rig"))
+        facts = {"text": locate(name, "rigs/built_in", "rig")[0], "title": "", "families": []}
+        try:
+            rig, (sheets, options) = load_rig(name), sheets_of(project, index)
+        except FitboilError as error:
+            return facts | {"problem": worded(error.message)}
+    sheet = sheets[0]
+    inputs = numbered_inputs(rig, _sensor_numbers(rig, sheet, [*options.columns], sensors))
     keys, reader = column_keys(sheet), Columns(sheet, {})
     rows = [_row(input_name, entry, rig, reader, keys) for input_name, entry in inputs.items()]
     return facts | {
         "title": rig.title,
-        "numbered": bool(rig.families),
+        "families": [_row(family, rig.inputs[family], rig, reader, keys) for family in rig.families],
         "columns": [(key, header or f"Column {key}") for key, header in zip(keys, sheet.headers, strict=True)],
-        "inputs": [_TIME, *rows] if steady else rows,
+        "inputs": [_TIME, *rows] if settings.get("steady") else rows,
     }
 
 
-def _sensor_numbers(rig: Rig, sheet: Sheet, added: int) -> list[int]:
-    """List the sensors that the rig or the log names, made up to two, and `added` more with the lowest free numbers."""
-    names = [*rig.inputs, *(stem for header in sheet.headers for stem, _, _ in readings(header))]
+def _sensor_numbers(rig: Rig, sheet: Sheet, chosen: list[str], sensors: int) -> list[int]:
+    """List the sensors that are named anywhere, made up to two or to `sensors` with the lowest free numbers."""
+    names = [*rig.inputs, *chosen, *(stem for header in sheet.headers for stem, _, _ in readings(header))]
     named = {number for family in rig.families for number in numbers_among(names, family)}
     free = (number for number in count(1) if number not in named)
-    return sorted([*named, *islice(free, max(0, 2 - len(named)) + added)])
+    return sorted([*named, *islice(free, max(0, max(2, sensors) - len(named)))])
 
 
 def _default_column(reader: Columns, entry: Input) -> int | None:

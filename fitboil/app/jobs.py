@@ -12,9 +12,10 @@ from typing import Any
 from fitboil.app import worker
 from fitboil.app.workspace import Workspace
 
-_KEPT = 40  # finished jobs, so that a reload or a step back is answered at once
+_KEPT = 40  # finished jobs, so that a reload is answered at once
 _GRACE_SECONDS = 1.0  # for cancelled work to stop by itself, before its process is ended
 _PATIENCE_SECONDS = 8.0  # the same, for work that a newer request has overtaken; a new process is slow to start
+_ON_RESULTS = ("build", "check")  # these depend on results/ too, which the revision leaves out
 _CANCELLED = {"state": "cancelled"}
 _DIED = {
     "state": "failed",
@@ -27,7 +28,6 @@ class Job:
     id: str
     task: str
     request: dict[str, Any]
-    revision: int
     status: dict[str, Any] = field(default_factory=lambda: {"state": "running"})  # what the page is told
     deadline: float | None = None  # set by cancelling
     finished: threading.Event = field(default_factory=threading.Event)
@@ -58,8 +58,8 @@ class Jobs:
         key = hashlib.sha256(json.dumps([task, request, revision]).encode()).hexdigest()[:24]
         with self._lock:
             job = self._known.pop(key, None)
-            if job is None or job.deadline or job.status["state"] == "failed":
-                job = Job(key, task, request, revision)
+            if job is None or job.deadline or job.status["state"] == "failed" or task in _ON_RESULTS:
+                job = Job(key, task, request)
                 self._waiting.put(job)
             self._known[key] = job
             for old in [old for old in self._known.values() if old.finished.is_set()][:-_KEPT]:
@@ -106,7 +106,7 @@ class Jobs:
                 job.finish(_CANCELLED if job.deadline else _DIED)
 
     def _run(self, job: Job) -> dict[str, Any]:
-        self._pipe.send((job.task, job.request, job.revision))
+        self._pipe.send((job.task, job.request))
         stop_sent = False
         while True:
             if self._closing or (job.deadline and time.monotonic() > job.deadline):

@@ -1,42 +1,85 @@
-"""The points of the plot that can be clicked."""
+"""The design as a tree, and the points of the plot that can be clicked."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from fitboil.api.curves import Curves
+from fitboil.api.designing import read_design
 from fitboil.app.blocks import worded
+from fitboil.app.running import readings_of, result_of, with_only
 from fitboil.core.errors import counted
 from fitboil.core.notices import Exclusion
 from fitboil.data.selection import series_names
-from fitboil.reading.sheet import Sheet
+from fitboil.experiment.structure import Campaign
+from fitboil.project.project_file import Project
+from fitboil.project.steps import Call
+from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.requests import Charting
 from fitboil.report.documents.common import exclusions
+from fitboil.report.documents.design import design_json
 from fitboil.storage.logs import restore_log
 
-_MOST_POINTS = 3000
+_MOST_POINTS, _MOST_RUNS = 3000, 300
 _PLACE = ["file", "sheet", "row", "series"]
 
 
-def clickable(whole: Curves, kept: Curves, sheets: list[Sheet]) -> dict[str, Any]:
-    """List the points of `whole`. Those that `kept` lacks are the user's exclusions, and the rest take its regimes."""
-    side_by_side = {(sheet.file, sheet.title) for sheet in sheets if len(np.unique(sheet.rows)) < len(sheet.rows)}
-    every, remaining = whole.points, kept.points
+def design_of(call: Call) -> dict[str, Any]:
+    """Return each column's role, and each run with its specimen, its surface and the part of the data that it is in."""
+    table = read_design(call.data, call.options)  # type: ignore[arg-type]
+    campaign, columns = Campaign(table), design_json(table.design)["columns"]
+    for entry, column in zip(columns, table.design.columns, strict=True):
+        entry |= {"name": column.name, "text": column.name in table.labels}
+    levels = campaign.surfaces, campaign.specimens, campaign.runs
+    runs = []
+    for _, rows in list(campaign.runs.groups())[:_MOST_RUNS]:
+        surface, specimen, run = (level.names[level.codes[rows[0]]] for level in levels)
+        parts = [(table.parts[code].file, table.parts[code].sheet) for code in np.unique(table.part_codes[rows])]
+        runs.append({"surface": surface, "specimen": specimen, "run": run, "points": len(rows), "parts": parts})
+    naming = campaign.surface_columns
+    surfaces = list(table.grouping(naming[0]).names) if len(naming) == 1 else []
+    return {"columns": columns, "counts": campaign.counts, "runs": runs, "naming": naming, "surfaces": surfaces}
+
+
+def _styles(curves: Any) -> dict[int, tuple[int, str]]:
+    """Return the place in the cycle of colours and the legend's entry that the figures give each curve."""
+    chart, codes = Charting(FigureOptions.of(panels="none")).of(curves._plots()["curve"]), curves.points["curve"]
+    return {
+        int(code): (series.colour, series.group)
+        for series in chart.panels[0].series
+        if series.role in ("measured", "excluded") and series.rows is not None and series.colour is not None
+        for code in np.unique(codes.to_numpy()[series.rows])
+    }
+
+
+def _last_lines(project: Project) -> dict[tuple[str, int], int]:
+    """Return the last line of each plateau, by its file and its first line."""
+    logs = [index for index, (_, settings) in enumerate(project.sources) if settings.get("steady")]
+    return {
+        (table.parts[code].file, int(row)): int(last)
+        for table in (readings_of(project, index)._reduced.table for index in logs)
+        for code, row, last in zip(table.part_codes, table.rows, table.values["last_row"], strict=True)
+    }
+
+
+def clickable(project: Project) -> dict[str, Any]:
+    """List the points that there are without the excluded lines too. Those that remain have their regimes."""
+    files_only = [entry for entry in project.spec.exclude if entry.lines is None]
+    kept: Any = result_of(with_only(project, {"curves": True}), "")
+    whole: Any = result_of(with_only(project, {"curves": True}, exclude=files_only), "")
+    every, remaining, styles, last = whole.points, kept.points, _styles(whole), _last_lines(project)
+    shares_lines = every.duplicated(_PLACE[:3]).groupby(every["part"]).any()
     for frame, curves in ((every, whole), (remaining, kept)):
-        places = zip(frame["file"], frame["sheet"], strict=True)
-        frame["series"] = np.where([at in side_by_side for at in places], series_names(curves._campaign.table), "")
+        frame["series"] = np.where(frame["part"].map(shares_lines), series_names(curves._campaign.table), "")
     step, several = math.ceil(len(every) / _MOST_POINTS), every["part"].nunique() > 1
-    shown = every[::step].drop(columns="regime").merge(remaining[[*_PLACE, "regime"]], "left", _PLACE)
-    groups = [curve["group_index"] for curve in whole.curves]
+    shown = every.drop(columns="regime").merge(remaining[[*_PLACE, "regime"]], "left", _PLACE)[::step]
     points = [
-        {name: point[name] for name in ("file", "row", "series", "curve", "q", "dT", "h")}
+        {name: point[name] for name in (*_PLACE, "curve", "q", "dT", "h", "regime")}
+        | dict(zip(("style", "group"), styles.get(point["curve"], (0, "")), strict=True))
         | {
-            "title": point["sheet"],
+            "last": last.get((point["file"], point["row"]), point["row"]),
             "place": (f"{point['part']}, line {point['row']}" if several else f"Line {point['row']}")
             + (point["series"] and f" of {point['series']}"),
-            "group": groups[point["curve"]],
-            "regime": point["regime"],
-            "excluded": not point["regime"],
         }
         for point in shown.fillna({"regime": ""}).to_dict("records")
     ]
@@ -45,9 +88,4 @@ def clickable(whole: Curves, kept: Curves, sheets: list[Sheet]) -> dict[str, Any
         warnings.insert(0, f"Of {counted(len(every), 'point')}, one in {step} is drawn here. Every answer uses all.")
     unusable = exclusions([Exclusion(**row) for row in whole._result["excluded"]], "line").items
     notes = [*(f"Left out: {line}" for line in unusable), *restore_log(kept._result).assumed]
-    return {
-        "points": points,
-        "groups": [group["label"] for group in whole.groups],
-        "warnings": [worded(text) for text in warnings],
-        "notes": [worded(text) for text in notes],
-    }
+    return {"points": points, "warnings": list(map(worded, warnings)), "notes": list(map(worded, notes))}

@@ -1,36 +1,63 @@
-"""The data as they were read: each sheet's cells, what each column was taken for, and what may group the rows."""
+"""The data as they are read: the project's files, each sheet's cells, and what each column is taken for."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from fitboil.api.measuring import readable
 from fitboil.app.blocks import worded
+from fitboil.app.lists import own_models, quantities
+from fitboil.app.running import source_at, working_in
 from fitboil.core.errors import FitboilError, counted
-from fitboil.core.options import Given, GroupingOptions, ReadOptions
-from fitboil.core.quantities import CURVE, LABELS, QUANTITIES, STATE, Quantity
+from fitboil.core.options import FileOptions, Given
+from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
 from fitboil.data.columns import Wanted, table_of
-from fitboil.data.header_words import RIG_ID
 from fitboil.data.provenance import Origin, Part
-from fitboil.data.selection import short_name
-from fitboil.data.table import Table
-from fitboil.experiment.loading import gather
-from fitboil.experiment.structure import Campaign
+from fitboil.project.project_file import Project
+from fitboil.project.sources import DataFile, Source, matched_files
 from fitboil.reading.columns import Columns
+from fitboil.reading.headers import recognised
+from fitboil.reading.loggers.clock import find_clock
 from fitboil.reading.sheet import Sheet
-from fitboil.reading.sources import open_sheets
+from fitboil.reading.sources import as_list, open_sheets
 
-_ROWS_SHOWN = 200
-_COLUMNS_SHOWN = 60
-_MOST_GROUPS = 100
+_ROWS_SHOWN, _COLUMNS_SHOWN, _LONG_LOG = 200, 60, 100
 
 
-def sheet_titles(data: Sequence[str], options: ReadOptions) -> list[str]:
-    return list(dict.fromkeys(sheet.title for sheet in sheets_of(data, replace(options, sheet="all")) if sheet.title))
+def first_look(name: str) -> dict[str, Any]:
+    """Say whether a file is a logger's record, and which of its sheets hold tables."""
+    with suppress(FitboilError):  # the file is refused where it is used
+        sheets = open_sheets(name, FileOptions(sheet="all"))
+        has_curve = set(CURVE) & set(map(recognised, sheets[0].headers))
+        is_log = len(sheets[0].rows) > _LONG_LOG and not has_curve and find_clock(sheets[0]) is not None
+        return {"log": is_log, "titles": [sheet.title for sheet in sheets if sheet.title]}
+    return {"log": False, "titles": []}
 
 
-def sheets_of(data: Sequence[str], options: ReadOptions) -> list[Sheet]:
-    return open_sheets(readable(list(data)), options)
+def _matched(project: Project, source: Source) -> list[DataFile]:
+    """Return a source's files. One that is missing is listed all the same, so that it can be taken out."""
+    files = []
+    for pattern in as_list(source[1].get("files")):
+        try:
+            files += matched_files(project, (source[0], {"files": pattern}))
+        except FitboilError:
+            files.append(DataFile(str(pattern)))
+    return files
+
+
+def files_of(project: Project) -> dict[str, Any]:
+    with working_in(project):
+        matched = [(index, file) for index, each in enumerate(project.sources) for file in _matched(project, each)]
+    return {"files": [{"name": file.path, "source": index, "named": file.columns} for index, file in matched]}
+
+
+def sheets_of(project: Project, index: int, name: str = "") -> tuple[list[Sheet], FileOptions]:
+    """Open one file of a source, by default the first that is in use, without the columns that the project adds."""
+    source, unused = source_at(project, index), {entry.file for entry in project.spec.exclude if entry.lines is None}
+    with working_in(project):
+        paths = [file.path for file in matched_files(project, source) if file.path not in unused]
+        options = FileOptions.of(source[1])
+        return open_sheets(readable([name] if name in paths else paths[:1]), options), options
 
 
 def column_keys(sheet: Sheet) -> list[str]:
@@ -41,30 +68,11 @@ def column_keys(sheet: Sheet) -> list[str]:
     ]
 
 
-def survey(data: Sequence[str], options: ReadOptions, known: Mapping[str, Quantity]) -> dict[str, Any]:
+def survey(project: Project, index: int, name: str) -> dict[str, Any]:
     """A column that cannot be read is a problem to show beside the table, since the table is where it is mended."""
-    sheets = sheets_of(data, options)
+    (sheets, options), known = sheets_of(project, index, name), quantities(own_models())
     wanted = Wanted({name: known[name] for name in known if name not in QUANTITIES}, everything=True)
-    try:
-        table = gather(sheets, GroupingOptions(columns=options.columns), wanted)
-    except FitboilError:
-        table = None
-    groups = _groups(table) if table else []
-    names = [group["name"] for group in groups if group["complete"]]
-    held = {name for name in (*STATE, *LABELS, "Ra") if table and all(name in part.origins for part in table.parts)}
-    return {
-        "sheets": [_sheet(sheet, options.columns, wanted) | {"prefix": _prefix(table, sheet)} for sheet in sheets],
-        "groups": groups,
-        "holds": [*held, *["pressure"] * bool(held & {"p", "p_red"})],
-        "mixed": "fluid" in names,
-        **_suggested(table, names),
-    }
-
-
-def _prefix(table: Table | None, sheet: Sheet) -> str:
-    """What --exclude writes before a line of this sheet."""
-    parts = [part for part in table.parts if part.name == sheet.name] if table and table.several else []
-    return f"{short_name(table, parts[0])}:" if table and parts else ""
+    return {"sheets": [_sheet(sheet, options.columns, wanted) for sheet in sheets]}
 
 
 def _read(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted) -> tuple[Part | None, list[str]]:
@@ -118,7 +126,7 @@ def _sheet(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted) -> dict[st
         "title": sheet.title,
         "columns": columns,
         "cells": list(zip(sheet.rows[:_ROWS_SHOWN].tolist(), *cells, strict=True)),
-        "size": f"{size}{', of which the first are shown' * cut}.",
+        "size": f"{size}{', of which the first are shown' if cut else ''}.",
         "credit": f"{about.get('obtained', 'data').capitalize()}: {about['source']}. {about.get('credit', '')}"
         if "source" in about
         else "",
@@ -128,37 +136,3 @@ def _sheet(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted) -> dict[st
 
 def _cell(cell: object) -> str:
     return f"{cell:.10g}" if isinstance(cell, float) else str(cell)[:80]
-
-
-def _groups(table: Table) -> list[dict[str, Any]]:
-    """Columns with a few values, each shared by several rows."""
-    groups = []
-    for name in (*table.labels, *table.values):
-        codes = Campaign(table).column_codes(name)
-        repeats_file = name == "curve" and table.origins[name].kind == "file"
-        few = 1 < codes.max() + 1 <= min(_MOST_GROUPS, len(table) / 2)
-        if few and (codes >= 0).mean() > 0.5 and name not in (*CURVE, RIG_ID) and not repeats_file:
-            values = [{"label": text, "test": _test(table, name, text)} for text in table.grouping(name).names]
-            groups.append({"name": name, "values": values, "complete": bool(codes.min() >= 0)})
-    return groups
-
-
-def _test(table: Table, name: str, text: str) -> str:
-    """The --where that keeps this value, or '' where its grammar cannot quote it."""
-    column = name if name.isidentifier() else f"`{name}`"
-    if "`" in name or ("'" in text and '"' in text):
-        return ""
-    if name in table.labels:
-        return f'{column} == "{text}"' if "'" in text else f"{column} == '{text}'"
-    return f"{column} == {text}"
-
-
-def _suggested(table: Table | None, names: list[str]) -> dict[str, str]:
-    """Return the columns that the page's lists of groups and runs start at."""
-    if table is None:
-        return {"group": "", "runs": ""}
-    campaign = Campaign(table)
-    surfaces = [name for name in campaign.surface_columns if name in names]
-    repeats = [name for name in campaign.with_role("specimen", "run") if name in names]
-    runs = campaign.drop_redundant(repeats, [*surfaces, *campaign.with_role("condition")])
-    return {"group": next(iter(surfaces), ""), "runs": next(iter(runs), "")}

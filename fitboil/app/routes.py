@@ -1,8 +1,7 @@
-"""The addresses that the page uses. They hold files and jobs, and leave all calculation to the worker."""
+"""The addresses that the page uses. They hold the project and the jobs, and leave all calculation to the worker."""
 
 import io
-import uuid
-from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,12 @@ import msgspec
 from flask import Flask, Response, abort, request, send_file, send_from_directory
 
 from fitboil.app.digitiser.figure import Figure, dataset_files, read_off
+from fitboil.app.editing import Edit
 from fitboil.app.jobs import Job, Jobs
-from fitboil.app.workspace import LIMITS, Entry, Workspace, contents_of, image_type, zipped
+from fitboil.app.uploads import LIMITS, image_type, safe_name, zipped
+from fitboil.app.workspace import MARKS, Entry, Workspace, dataset_name, inside
 from fitboil.core.errors import FitboilError
-from fitboil.core.files import MAX_DATA_BYTES, validate
+from fitboil.core.files import MAX_DATA_BYTES, read_bytes, validate
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}  # Windows' own table may be wrong
@@ -21,11 +22,16 @@ _MAX_REQUEST_BYTES = 4 << 20
 _WAIT_SECONDS = 0.3
 
 
-def create_app(workspace: Workspace, jobs: Jobs, opened: Sequence[Entry]) -> Flask:
+class _Change(msgspec.Struct):
+    seen: str  # the text of the project file that the page has
+    edits: list[Edit] = []
+    text: str | None = None
+
+
+def create_app(workspace: Workspace, jobs: Jobs, opened: list[Entry], temporary: bool) -> Flask:
     """Make the web application. `opened` are the files that the page starts with."""
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = _MAX_REQUEST_BYTES
-    launch = uuid.uuid4().hex  # tells the browser whether what it remembers belongs to this server
 
     @app.errorhandler(FitboilError)
     def refuse(error: FitboilError) -> tuple[Response, int]:
@@ -38,8 +44,23 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: Sequence[Entry]) -> Fla
 
     @app.get("/session")
     def session() -> Response:
-        files = list(workspace.entries.values())
-        return _json({"launch": launch, "files": files, "opened": opened, "limits": LIMITS})
+        first, opened[:] = list(opened), []  # a reload must not add them again
+        return _json({"opened": first, "limits": LIMITS, "folder": None if temporary else workspace.folder.name})
+
+    @app.route("/project", methods=["GET", "POST"])
+    def project() -> Response:
+        change = validate(_decoded(request.get_data()), _Change) if request.method == "POST" else None
+        saved = change and workspace.change(change.seen, change.edits, change.text)
+        return _json(workspace.state() | {"saved": saved})
+
+    @app.get("/project.zip")
+    def archive() -> Response:
+        return _attachment(f"{'project' if temporary else workspace.folder.name}.zip", zipped(workspace.contents()))
+
+    @app.delete("/file")
+    def remove() -> Response:
+        workspace.set_aside(request.args["name"])
+        return _json({})
 
     @app.put("/file")
     def upload() -> Response:
@@ -48,15 +69,21 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: Sequence[Entry]) -> Fla
 
     @app.get("/file")
     def download() -> Response:
-        path = workspace.path_of(request.args["name"])
+        path = inside(workspace.folder, name := request.args["name"])
         if path.is_dir():
-            return _attachment(f"{path.name}.zip", zipped(contents_of(path)))
-        kind = image_type(path)
+            return _attachment(f"{path.name}.zip", zipped(workspace.contents(name)))
+        kind = image_type(path) if path.is_file() else abort(404)
         return send_file(path, kind or "application/octet-stream", as_attachment=not kind)
 
-    @app.get("/digitised/marks")
-    def saved_marks() -> Response:
-        return _json(validate(_decoded(workspace.path_of(request.args["name"]).read_bytes()), Figure))
+    @app.route("/digitised/marks", methods=["GET", "POST"])
+    def marks() -> Response:
+        if request.method == "GET":
+            content = read_bytes(inside(workspace.folder, request.args["name"]), LIMITS[".json"])
+            return _json(_with_standing(workspace, validate(_decoded(content), Figure)))
+        figure = validate(_decoded(request.get_data()), Figure)
+        name = safe_name(f"{Path(figure.file).name}-{figure.page}-{figure.panel}{MARKS}")
+        workspace.write({name: msgspec.json.encode(figure)})
+        return _json(_with_standing(workspace, figure) | {"name": name})
 
     @app.post("/digitised/points")
     def digitised_points() -> Response:
@@ -92,6 +119,14 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: Sequence[Entry]) -> Fla
         return _json({})
 
     return app
+
+
+def _with_standing(workspace: Workspace, figure: Figure) -> dict[str, Any]:
+    """Say whether the dataset that was made of a figure still has the points that its marks give."""
+    name, is_current = dataset_name(figure.name), False
+    with suppress(FitboilError):
+        is_current = workspace.contents(name).get(f"{name}/values.csv") == dataset_files(figure)["values.csv"]
+    return {"figure": figure, "dataset": name, "current": is_current}
 
 
 def _decoded(content: bytes) -> dict[str, Any]:

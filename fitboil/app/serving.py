@@ -5,8 +5,9 @@ import secrets
 import socket
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import waitress
@@ -17,6 +18,7 @@ from fitboil.app.routes import create_app
 from fitboil.app.workspace import Workspace
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import MAX_DATA_BYTES
+from fitboil.reading.datasets import dataset_folder
 
 
 @dataclass(frozen=True)
@@ -27,16 +29,18 @@ class Server:
 
 @contextmanager
 def listening(files: Sequence[str], port: int) -> Iterator[Server]:
-    """Yield a server that is ready to run, with copies of `files` in a folder that is removed when it stops."""
+    """Yield a server that is ready to run. Unless `files` begin with a project's folder, it has a temporary one."""
+    named = files[0] if files and Path(files[0]).is_dir() and not dataset_folder(files[0]) else None
+    temporary = partial(tempfile.TemporaryDirectory, prefix="fitboil-", ignore_cleanup_errors=True)
     with (
-        tempfile.TemporaryDirectory(prefix="fitboil-", ignore_cleanup_errors=True) as folder,
+        nullcontext(named) if named else temporary() as folder,
         _bound(port) as listener,
     ):
         workspace = Workspace(Path(folder))
-        opened = workspace.copy_in(files)
+        opened = workspace.copy_in(files[1:] if named else files)
         with closing(Jobs(workspace)) as jobs:
             token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
-            app = create_app(workspace, jobs, opened)
+            app = create_app(workspace, jobs, opened, temporary=not named)
             guard(app, token, port)
             logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is no news to the user
             server = waitress.create_server(

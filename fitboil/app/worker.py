@@ -1,4 +1,4 @@
-"""The worker process. It reads users' files, so it is confined to the page's folder and to what is built in."""
+"""The worker process. It reads users' files, so it is confined to the project's folder and to what is built in."""
 
 import gc
 import os
@@ -24,7 +24,7 @@ class _Stopped(BaseException):
 def main(pipe: Connection, folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C reaches the server too, which ends this process
     warnings.simplefilter("ignore", FitboilWarning)  # the page shows them
-    # In the page's folder, files go by their bare names, in messages and in the commands that repeat a result.
+    # In the project's folder, files go by their bare names, in messages.
     os.chdir(folder)
     confine(folder, shipped("datasets"), shipped("studies"))
     from fitboil.app import tasks  # noqa: F401  (loaded while the user is still choosing a file)
@@ -40,7 +40,7 @@ def main(pipe: Connection, folder: Path) -> None:
         return
 
 
-def _outcome(pipe: Connection, task: str, request: dict[str, Any], revision: int) -> dict[str, Any]:
+def _outcome(pipe: Connection, task: str, request: dict[str, Any]) -> dict[str, Any]:
     from fitboil.app.blocks import worded
     from fitboil.app.tasks import perform
     from fitboil.core.parallel import watching
@@ -57,7 +57,7 @@ def _outcome(pipe: Connection, task: str, request: dict[str, Any], revision: int
 
     try:
         with watching(report):
-            return {"state": "done", "result": perform(task, request, revision)}
+            return {"state": "done", "result": perform(task, request)}
     except _Stopped:
         return {"state": "cancelled"}
     except FitboilError as error:

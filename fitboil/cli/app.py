@@ -4,17 +4,19 @@ import click
 
 
 @click.command()
-@click.argument("files", metavar="[FILE]...", nargs=-1)
+@click.argument("files", metavar="[FOLDER] [FILE]...", nargs=-1)
 @click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="The port to use. [any free one]")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 def app(files: tuple[str, ...], port: int, no_browser: bool) -> None:
     """Work in the browser: drop a spreadsheet or a figure, and get the answer.
 
-    The page opens with each FILE, or built-in dataset, already added. Only this computer can reach it. Ctrl+C stops it.
+    With a FOLDER, the page edits the project in it, and saves each change. Without one, download the project before
+    you stop. Each FILE, zipped project or dataset is added. Only this computer can reach the page. Ctrl+C stops it.
 
     \b
-    Example:
+    Examples:
       fitboil app campaign.xlsx
+      fitboil app .
     """
     import signal
     import threading

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from fitboil.app.digitiser import raster, vector
 from fitboil.app.digitiser.figure import Click, Mark, check_ticks, cross
-from fitboil.app.workspace import is_pdf
+from fitboil.app.uploads import is_pdf
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 

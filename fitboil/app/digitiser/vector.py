@@ -12,7 +12,7 @@ import pypdfium2
 import pypdfium2.raw as pdfium
 
 from fitboil.app.digitiser.figure import Mark, cross
-from fitboil.app.workspace import check_pixels
+from fitboil.app.uploads import check_pixels
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, counted
 

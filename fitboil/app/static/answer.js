@@ -1,189 +1,241 @@
-// The answer screen: turns the question and its controls into one call of a public function.
+// The answer screen. Each question is a kind of step, and its controls are that step's keys.
 
-import { $, Problem, amount, ask, button, changed, check, draw, el, enter, filesOf, fill, fluidAndPressure, given, go, labelled, namedValues, select, session, state, value } from "./page.js";
-import { dataOptions, useData } from "./data.js";
-import { showResult } from "./result.js";
+import { $, Overtaken, ask, button, draw, el, enter, filesOf, fill, go, labelled, select, session, state, value } from "./page.js";
+import { amount, bound, choice, declared, fluidAndPressure, fold, idOf, named, tickBox, withUnit } from "./controls.js";
+import { currentDesign, showSourceControls } from "./data.js";
+import { hasData, isLogs, listFiles, useFiles } from "./files.js";
+import { ALIKE_IN_SOURCES, OF_A_SOURCE, incomplete, shown } from "./messages.js";
+import { at, edit, inEverySource, listOf, project, saved, sources, upload } from "./project.js";
+import { figuresOf, showResult, unusedKey } from "./result.js";
 
-// Each is offered for the functions that take it. The first choice is the function's own default.
-const RARE = {
-  level: ["Coverage of intervals", [["", "95%"], ["0.68", "68%"], ["0.9", "90%"], ["0.99", "99%"]]],
-  loss: ["Outlying points", [["", "count fully (least squares)"], ["huber", "count less (Huber)"], ["tukey", "are rejected (Tukey)"], ["lad", "least absolute deviations"]]],
-  residual: ["Deviations are", [["", "as the correlation sets"], ["log", "logarithmic"], "relative", "absolute"]],
-  errors_on: ["Report the errors in", [["", "h"], ["dT", "superheat"], ["q", "heat flux"]]],
-  form_error: ["Beyond the data, bands", [["", "widen for the correlation's form"], ["none", "trust the correlation's form"]]],
-  bootstrap: ["Bootstrap", [["", "none"], ["200", "200 resamples"], ["1000", "1,000 resamples"], ["10000", "10,000 resamples"]]],
-  backend: ["Estimator", [["", "scipy"], "lmfit", "statsmodels", ["emcee", "emcee (Bayesian)"]]],
-  optimizer: ["Method of lmfit", [["", "its default"], "nelder", "differential_evolution"]],
-  profile: ["Profile likelihood, with lmfit", [["", "no"], ["true", "yes"]]],
-  steps: ["Most steps of emcee", [["", "20,000"], ["100000", "100,000"], ["500000", "500,000"]]],
-  seed: ["Random seed", [["", "0"], "1", "2", "3"]],
-};
+const NAMES = { fit: "constants", compare: "ranking", predict: "prediction", discover: "law", reduce: "reduction" };
+const WITH_FIGURE = ["fit", "compare", "curves"];
+const TABLE_ROWS = 6;
+let tried = ""; // the kind of a step that was just added or removed, which must not be added again unasked
 
 const question = () => document.querySelector("[name=question]:checked").value;
-const literal = text => (/^([\d.]+|true)$/.test(text) ? JSON.parse(text) : text);
+const stepNames = () => Object.keys(project.content.steps ?? {});
+const stepsOf = kind => stepNames().filter(name => at(["steps", name, kind]) !== undefined);
+const fitsBefore = name => stepsOf("fit").filter(fit => stepNames().indexOf(fit) < stepNames().indexOf(name));
+const correlations = () => [...filesOf("model"), ...session.choices.models.map(([name, title]) => [name, `${title} (${name})`])];
+const usualReference = ({ surfaces }) => surfaces.find(name => /plain|smooth|bare|polished|reference/i.test(name)) ?? surfaces[0];
 
-// An element is shown if one of its data-for words is among `cases`; "a+b" needs both.
-function showOnly(cases) {
-  for (const node of document.querySelectorAll("[data-for]")) {
-    node.hidden = !node.dataset.for.split(" ").some(words => words.split("+").every(word => cases.includes(word)));
-  }
+// ---- New steps ----
+
+async function fitOf(name, design) {
+  const { leading, boiling } = await ask("model", { name }, true);
+  const several = design?.surfaces.length > 1 && leading && { per: { [leading]: design.naming[0] }, reference: usualReference(design) };
+  return { fit: name, ...(boiling && { nucleate: true }), ...several };
 }
 
-function rareControls() {
-  const { accepts } = session.choices;
-  draw($("rare"), [], () => Object.entries(RARE).map(([name, [text, choices]]) => labelled(text, select({ id: `rare-${name}` }, choices), {
-    "data-option": name.replace("_", "-"), "data-name": text, "data-for": Object.keys(accepts).filter(key => accepts[key].includes(name)).join(" "),
-  })));
+function firstStep(kind, design) {
+  const [fit] = stepsOf("fit");
+  if (kind === "fit") return fitOf(filesOf("model")[0] ?? "rohsenow", design);
+  return {
+    compare: { compare: true, nucleate: true },
+    curves: { curves: true, ...(design?.surfaces.length > 1 && { reference: usualReference(design) }) },
+    predict: { predict: fit ?? "rohsenow", conditions: { q: "100 kW/m2" } },
+    discover: { discover: true, nucleate: true },
+    plan: { plan: fit ?? true, detect: "5 %" },
+    reduce: { reduce: true },
+  }[kind];
 }
 
-const rareOptions = task => Object.fromEntries(Object.keys(RARE)
-  .filter(name => session.choices.accepts[task].includes(name)).map(name => [name, literal(value(`rare-${name}`))]));
-
-function errorOptions() {
-  const stated = size => size && `${size} ${value("error-kind")}`.trim();
-  const sizes = kind => ({ dT: stated(amount(`${kind}-dT`)), q: stated(amount(`${kind}-q`)) });
-  const others = namedValues("systematic-others", "Shared errors in", session.choices.uncertain, "such as 2 %");
-  return { systematic: { ...sizes("systematic"), ...Object.fromEntries(Object.entries(others).map(([name, size]) => [name, stated(size)])) }, random: sizes("random") };
-}
-
-// `vary` is given only once a box differs from what the correlation itself would do.
-function constantOptions(model, fitting) {
-  const id = (kind, { name }) => `${kind}-${encodeURIComponent(model.name)}-${name}`;
-  const sampled = fitting && value("rare-backend") === "emcee";
-  draw($("constants"), [model, fitting, sampled], () => model.constants.map(constant => [
-    el("div", { class: "pair", title: constant.meaning },
-      fitting ? check(`Fit ${constant.name}`, { id: id("vary", constant), checked: constant.varies }) : el("span", {}, constant.name),
-      el("input", { id: id("fix", constant), inputmode: "decimal", "aria-label": `Hold ${constant.name} at`, placeholder: fitting ? "or hold at" : "as published" })),
-    sampled && el("input", { id: id("prior", constant), "aria-label": `Prior of ${constant.name}`, placeholder: "prior, such as normal(1, 0.1)" }),
-  ]));
-  const typed = kind => Object.fromEntries(model.constants.map(constant => [constant.name, value(id(kind, constant))]));
-  const fix = typed("fix");
-  if (!fitting) return { fix };
-  for (const constant of model.constants) $(id("vary", constant)).disabled = Boolean(fix[constant.name]);
-  const free = model.constants.filter(constant => !fix[constant.name]);
-  const ticked = free.filter(constant => $(id("vary", constant)).checked);
-  const altered = free.some(constant => constant.varies !== ticked.includes(constant));
-  if (altered && !ticked.length) throw new Problem([{ text: "Tick at least one of the " }, { flag: "vary", text: "constants" }, { text: "." }], "refused");
-  return { fix, vary: altered && ticked.map(({ name }) => name), priors: typed("prior") };
-}
-
-// The surfaces that are left once rows are chosen.
-async function referenceOf({ survey, options, group }) {
-  const { exclude, ...unexcluded } = options;
-  const all = survey.groups.find(({ name }) => name === group).values.map(({ label }) => label);
-  const levels = options.where ? (await ask("levels", { data: state.data, options: unexcluded, name: group })).levels : all;
-  fill($("of-data-reference"), [...levels, ["", "None"]], levels.find(level => /plain|smooth|bare|polished|reference/i.test(level)));
-  return levels.length > 1 && $("of-data-reference").value;
-}
-
-function runOptions({ runs, group }) {
-  return { runs: runs && [runs], shared_runs: Boolean(runs && group) && $("of-data-shared-runs").checked };
-}
-
-async function chosenModel() {
-  const model = await ask("model", { name: value("model") });
-  $("model-title").textContent = model.title;
-  return model;
-}
-
-async function fitCall(data, cases) {
-  const model = await chosenModel();
-  const each = model.constants.map(({ name }) => [`per ${name}`, `with one ${name} each`]);
-  fill($("grouping"), [...each, ["by", "in separate fits"], ["", "as one"]], `per ${model.leading}`);
-  const [treatment, constant] = data.group ? value("grouping").split(" ") : [];
-  showOnly([...cases, treatment]);
-  const errors = errorOptions();
-  errors.systematic.properties = $("systematic-properties").checked;
-  const options = {
-    ...data.options, nucleate: model.boiling && $("nucleate").checked, ...constantOptions(model, true), ...runOptions(data),
-    by: treatment === "by" && [data.group], per: constant && { [constant]: data.group }, reference: constant && await referenceOf(data),
-    ...errors, ...rareOptions("fit"),
-  };
-  return { function: "fit", subject: model.name, data: state.data, options: given(options) };
-}
-
-function compareCall(data) {
-  const names = [...filesOf("model"), ...session.choices.models], id = name => `models-${encodeURIComponent(name)}`;
-  draw($("models"), names, () => names.map(name => check(name, { id: id(name) })));
-  const refit = $("refit").checked;
-  const options = {
-    ...data.options, nucleate: $("nucleate").checked, models: names.filter(name => $(id(name)).checked), refit, leave_out: refit && value("leave-out"),
-    runs: refit && data.runs && [data.runs], by: data.group && $("compare-by").checked && [data.group], ...rareOptions("compare"),
-  };
-  return { function: "compare", data: state.data, options: given(options) };
-}
-
-async function curvesCall(data) {
-  const options = {
-    ...data.options, by: data.group && [data.group], reference: data.group && await referenceOf(data), ...runOptions(data),
-    ...errorOptions(), ...rareOptions("curves"),
-  };
-  return { function: "curves", data: state.data, options: given(options) };
-}
-
-async function predictCall(data, cases) {
-  const source = value("predict-from"), published = source === "published";
-  const inherited = published ? { fluid: data?.options.fluid, pressure: data?.options.pressure } : { fluid: "As fitted", pressure: "as fitted" };
-  const there = given(fluidAndPressure("predict", inherited));
-  const conditions = namedValues("predict-conditions", "Conditions", [["material", "wall material"], ...session.choices.conditions], "value and unit");
-  const [quantity, unit] = value("predict-given").split(" ");
-  const call = { function: "predict", at: { quantity, first: amount("predict-first", unit), last: amount("predict-last", unit) } };
-  if (!published) {
-    const fit = source === "fit" ? await fitCall(data, cases) : { function: "load", subject: source };
-    return { ...call, fit, options: given({ ...there, conditions, another_surface: $("another-surface").checked, ...rareOptions("predict") }) };
-  }
-  const model = await chosenModel();
-  draw($("pair-box"), model.pairs, () => model.pairs.length > 0 && labelled("Published pair", select({ id: "pair" }, [["", "By fluid and wall"], ...model.pairs])));
-  const options = { ...inherited, ...there, conditions: { ...data?.options.conditions, ...conditions }, pair: value("pair"), ...constantOptions(model, false), ...rareOptions("predict") };
-  return { ...call, subject: model.name, options: given(options) };
-}
-
-function studyCall(data) {
-  const own = $("of-data-study").checked;
-  return { function: "study", subject: value("study"), data: own ? state.data : [], options: own ? data.reading : {} };
-}
-
-async function currentCall() {
-  const { models, studies } = session.choices, saved = filesOf("result"), asked = question();
-  $("saved-choice").hidden = !saved.length;
-  fill($("saved"), saved);
-  fill($("model"), [...filesOf("model"), ...models], "rohsenow");
-  fill($("study"), studies.map(({ name }) => name));
-  const study = studies.find(({ name }) => name === value("study"));
-  $("study-needs").textContent = `${study.title}.${study.needs ? ` More can be checked with ${study.needs}.` : ""}`;
-  fill($("predict-from"), [...(state.data.length ? [["fit", "my fit, as set below"]] : []), ...saved, ["published", "published constants"]]);
-  rareControls();
-
-  const source = asked === "predict" && value("predict-from");
-  const cases = [asked, ...({ fit: ["fit", "fitted"], published: ["published"], false: [] }[source] ?? ["fitted"]), $("refit").checked && "refit"];
-  const needsData = ["fit", "compare", "curves"].some(name => cases.includes(name)) || (asked === "study" && $("of-data-study").checked);
-  showOnly([...cases, value("of-data-group") ? "grouped" : "ungrouped", value("grouping").split(" ")[0]]);
-  if (needsData && !state.data.length) {
-    throw new Problem([{ text: "There are no data yet. Add them under " }, { flag: "data", text: "Your data" }, { text: "." }], "incomplete");
-  }
-  const data = needsData || (source === "published" && state.data.length) ? await dataOptions() : null;
-  if (data?.conflict) throw data.conflict;
-  cases.push(data?.group ? "grouped" : "ungrouped");
-  if (!cases.includes("fit")) showOnly(cases);
-  const calls = { fit: fitCall, compare: compareCall, curves: curvesCall, predict: predictCall, study: studyCall };
-  return asked === "load" ? { function: "load", subject: value("saved") } : calls[asked](data, cases);
-}
-
-function nextSteps(answer, call) {
-  const step = (text, entries) => button(text, () => {
-    for (const [key, entry] of Object.entries(entries)) enter(key, entry);
-    changed();
-    document.querySelector("[name=question]:checked").focus();
+function addStep(kind, make, isAsked = true) {
+  return edit(async () => {
+    const step = await make(), name = unusedKey("steps", NAMES[kind] ?? kind);
+    if (!step) return [];
+    if (isAsked) enter("question", kind);
+    enter("step", name);
+    return [[["steps", name], step], ...(WITH_FIGURE.includes(kind) ? [[["figures", unusedKey("figures", name)], { step: name }]] : [])];
   });
-  const asData = () => {
-    useData([call.subject]);
-    go("data");
+}
+
+// ---- Controls ----
+
+const switchOf = (step, key, text) => named(key, text, tickBox(text, idOf([...step, key]), () => at([...step, key]), on => [[[...step, key], on || null]]));
+const referenceOf = (step, design) =>
+  named("reference", "Compare with", labelled("Compare the others with", choice([...step, "reference"], [["", "None"], ...design.surfaces])));
+
+function treatment(step, model, design) {
+  const keys = key => [...step, key], [column] = design.naming, isOne = design.naming.length === 1;
+  const [each, apart] = [name => `${name} for each ${column}`, `separate fits by ${design.naming.join(", ")}`];
+  const read = () => [
+    ...Object.entries(at(keys("per")) ?? {}).map(([name, of]) => `${name} for each ${of}`), at(keys("by")) && `separate fits by ${listOf(at(keys("by"))).join(", ")}`,
+  ].filter(Boolean).join(", and ");
+  const write = chosen => {
+    const constant = model.constants.find(({ name }) => chosen === each(name))?.name;
+    return [
+      [keys("per"), constant ? { [constant]: column } : null], [keys("by"), chosen === apart ? design.naming : null],
+      [keys("reference"), constant ? at(keys("reference")) ?? usualReference(design) : null],
+    ];
   };
+  const choices = [...(isOne ? model.constants.map(({ name }) => each(name)) : []), apart, ["", "as one"]];
+  return named("per", "Treat the surfaces", labelled("Treat the surfaces", bound(select({ id: "grouping" }, choices), read, write)));
+}
+
+// `vary` is written only while it differs from what the correlation itself would do.
+function constants(step, model, fitting) {
+  const keys = [...step, "vary"], usual = model.constants.filter(({ varies }) => varies).map(({ name }) => name);
+  const isHeld = name => at([...step, "fix", name]) !== undefined;
+  const varied = () => (at(keys) ? listOf(at(keys)).flatMap(names => names.split(/\s*,\s*/)) : usual.filter(name => !isHeld(name)));
+  const vary = name => on => {
+    const names = model.constants.map(constant => constant.name).filter(other => (other === name ? on : varied().includes(other)));
+    return [[keys, String(names) === String(usual) ? null : names], [[...step, "fix", name], null]];
+  };
+  const hold = name => (...one) => [one, ...(at(keys) ? [[keys, varied().filter(other => other !== name)]] : [])];
+  return fold("Constants to fit or hold", named("vary fix", "Constants to fit or hold", model.constants.map(({ name, meaning }) => el("div", { class: "pair", title: meaning },
+    fitting ? tickBox(`Fit ${name}`, idOf([...keys, name]), () => varied().includes(name), vary(name)) : el("span", {}, name),
+    amount([...step, "fix", name], "", { "aria-label": `Hold ${name} at`, placeholder: fitting ? "or hold at" : "as published" }, hold(name))))));
+}
+
+// These describe the measurements, so they are keys of the data, and every step takes them.
+function sharedErrors() {
+  const box = (kind, name, unit, title, text) => named(`${kind}:${name}`, title, labelled(text,
+    amount([...sources()[0], kind, name], unit, { id: `${kind}-${name}`, placeholder: `± ${unit}` }, (keys, size) => inEverySource(keys.slice(-2), size))));
+  return el("fieldset", {}, el("legend", {}, "Errors that all points share"),
+    box("systematic", "dT", "K", "Thermocouple calibration", "How well is the thermocouple calibrated?"),
+    box("systematic", "q", "%", "Accuracy of the flux", "How well is the heat flux known?"),
+    el("p", { class: "hint" }, sources().some(isLogs) ? "These add to the rig's own errors." : "Standard uncertainties, unless written like 0.4 K (95%)."),
+    el("details", {}, el("summary", {}, "Noise of one reading"),
+      box("random", "dT", "K", "Noise", "How noisy is one reading of superheat?"), box("random", "q", "%", "Noise of the flux", "How noisy is one reading of flux?")));
+}
+
+// Another correlation has other constants, so those of the last one go.
+const withModel = (step, name, design) => fitOf(name, design).then(fresh => [
+  [[...step, "fit"], name], ...["vary", "fix", "priors"].map(key => [[...step, key], null]), [[...step, "nucleate"], (fresh.nucleate && at([...step, "nucleate"])) ?? null],
+  ...(at([...step, "per"]) ? [[[...step, "per"], fresh.per ?? null]] : []),
+]);
+
+function predictionPlace(step) {
+  const keys = name => [...step, "conditions", name], units = { q: "kW/m2", dT: "K" };
+  const only = (place, entered) => [...Object.keys(units).map(name => [keys(name), null]), [[...step, "data"], null], [place, entered]];
+  const ends = ["from", "up to"].map(word => el("input", { "aria-label": `Flux ${word}, in kW/m²`, placeholder: word, type: "number", "data-forget": true }));
+  const overRange = async () => {
+    const [first, last] = ends.map(end => end.valueAsNumber);
+    if (!(first > 0 && last > 0)) return ends[first > 0 ? 1 : 0].focus();
+    const rows = Array.from({ length: TABLE_ROWS }, (_, n) => Number((first + ((last - first) * n) / (TABLE_ROWS - 1)).toPrecision(10)));
+    const { name } = await upload(`fluxes-${first}-${last}.csv`, new Blob([`q [kW/m2]\n${rows.join("\n")}\n`]));
+    const lent = stepsOf("fit").includes(at([...step, "predict"])) || filesOf("result").includes(at([...step, "predict"])) ? [] : ["fluid", "pressure"];
+    edit(() => [...only([...step, "data"], name), ...lent.map(key => [[...step, key], at([...step, key]) ?? at([...sources()[0], key]) ?? null])]);
+  };
+  const box = (name, text) => named(`conditions:${name}`, text, labelled(text, amount(keys(name), units[name], {}, (place, entered) => (entered ? only(place, entered) : [[place, null]]))));
   return [
-    answer.ranking.map(model => step(`Fit ${model}`, { model, question: "fit" })),
-    answer.kind === "fit" && step("Predict from this fit", { question: "predict", "predict-from": call.function === "load" ? call.subject : "fit" }),
-    answer.kind === "reduction" && button("Use these points as data", asData),
+    el("div", { class: "pair" }, box("q", "At a heat flux"), box("dT", "Or a superheat")),
+    labelled("Or at the rows of", bound(select({ id: "predict-rows" }, [["", "No table"], ...filesOf("table")]),
+      () => at([...step, "data"]), name => only([...step, "data"], name || null))),
+    el("details", {}, el("summary", {}, "Or over a range of flux, in kW/m²"), el("div", { class: "pair" }, ends), button("Predict over this range", overRange)),
   ];
 }
 
-export const refreshAnswer = () => showResult($("answer-stage"), currentCall, nextSteps);
+// For each kind: the keys that have controls of their own, those controls, and any that go below the box "How".
+const CONTROLS = {
+  fit: (step, { design, model }) => [["nucleate", "vary", "fix", ...(design ? ["reference"] : [])], [
+    named("fit", "Correlation", labelled("Correlation", bound(select({ id: "model" }, correlations()), () => at([...step, "fit"]), name => withModel(step, name, design)))),
+    switchOf(step, "nucleate", "Nucleate boiling only"),
+    design && model && [treatment(step, model, design), referenceOf(step, design)],
+  ], [sharedErrors(), model && constants(step, model, true)]],
+  compare: step => [["nucleate", "refit"], [switchOf(step, "nucleate", "Nucleate boiling only"), switchOf(step, "refit", "Refit each, and judge it on points left out")]],
+  curves: (step, { design }) => [design ? ["reference"] : [], design ? referenceOf(step, design)
+    : el("p", { class: "hint" }, "To compare surfaces, name them under ", button("Data and curves", () => go("data"), { class: "link" }), "."), sharedErrors()],
+  predict: (step, { model }) => [["fluid", "pressure", "fix"], [
+    labelled("From", choice([...step, "predict"], [...fitsBefore(step[1]).map(name => [name, `My fit: ${name}`]), ...filesOf("result"), ...correlations()], { id: "predict-from" })),
+    predictionPlace(step), fluidAndPressure(step, "predict", "As in the data"),
+  ], model && constants(step, model, false)],
+  discover: step => [["nucleate", "using"], [switchOf(step, "nucleate", "Nucleate boiling only"), declared("discover", step, "using")], sharedErrors()],
+  plan(step) {
+    const aims = ["detect", "constant", "at"], keys = [...step, "plan"];
+    const alone = (place, aim) => [...(aim ? aims.map(other => [[...step, other], null]) : []), [place, typeof aim === "string" && place.at(-1) === "detect" ? withUnit(aim, "%") : aim]];
+    return [[...aims, "run_scatter"], [
+      labelled("From", bound(select({ id: "plan-from" }, [...fitsBefore(step[1]).map(name => [name, `My fit: ${name}`]), ["true", "The scatter that I state"]]),
+        () => at(keys), chosen => [[keys, chosen === "true" || chosen]])),
+      aims.map(aim => declared("plan", step, aim, alone)), declared("plan", step, "run_scatter"),
+    ]];
+  },
+  reduce: step => [["method"], declared("reduce", step, "method")],
+};
+
+async function showControls(kind, step, design) {
+  const subject = at([...step, kind]), isModel = correlations().some(entry => listOf(entry)[0] === subject);
+  const model = isModel && await ask("model", { name: subject }).catch(problem => (problem.state === "refused" ? null : Promise.reject(problem)));
+  const surfaces = design?.counts.surfaces > 1 && { naming: design.naming, surfaces: design.surfaces };
+  draw($("step-controls"), [kind, step, model, surfaces, sources(), stepNames(), session.files.map(({ name }) => name)], () => {
+    const [own, how, further] = CONTROLS[kind](step, { design: surfaces, model });
+    const elsewhere = [...own, ...ALIKE_IN_SOURCES, ...OF_A_SOURCE.filter(key => key !== "conditions"), "jobs"];
+    // A key that belongs with the data is still shown if this step has it, so that nothing acts unseen.
+    const rest = Object.keys(session.choices.options[kind]).filter(key => !elsewhere.includes(key) || (!own.includes(key) && at([...step, key]) !== undefined));
+    return [el("fieldset", {}, el("legend", {}, "How"), how), further, fold("More options", rest.map(key => declared(kind, step, key)))];
+  });
+}
+
+// ---- The screen ----
+
+function showQuestions() {
+  const offered = { saved: filesOf("result").length > 0, study: true, reduce: sources().some(isLogs) };
+  for (const radio of document.querySelectorAll("[name=question]")) radio.parentElement.hidden = !(offered[radio.value] ?? radio.value in session.choices.options);
+  if (document.querySelector("[name=question]:checked").parentElement.hidden) enter("question", "fit");
+  const { studies } = session.choices, kind = question();
+  fill($("saved"), filesOf("result"));
+  fill($("study"), studies.map(({ name }) => name));
+  const study = studies.find(({ name }) => name === value("study"));
+  $("study-needs").textContent = `${study.title}.${study.needs ? ` More can be checked with ${study.needs}.` : ""}`;
+  for (const other of ["saved", "study"]) $(`${other}-box`).hidden = kind !== other;
+  fill($("step"), stepsOf(kind));
+  $("step-box").hidden = !value("step");
+  Object.assign(shown, { kind, step: value("step") ? ["steps", value("step")] : null });
+  if ($("step-controls").dataset.of !== String(shown.step)) draw($("step-controls"), "nothing", () => []);
+  $("step-controls").dataset.of = String(shown.step);
+}
+
+async function currentRequest() {
+  const { kind, step } = shown;
+  if (kind === "saved") return { of: "saved", name: value("saved") };
+  if (kind === "study") return { of: $("study-mine").checked ? "study of my data" : "study", name: value("study") };
+  const needsData = !["predict", "plan"].includes(kind) && !(step && at([...step, "data"]));
+  if (needsData && !hasData()) throw incomplete("There are no data yet. Add them under ", { option: "data" }, ".");
+  await saved();
+  if (!step && tried === kind && !stepsOf(kind).length) throw incomplete("The project has no step for this question. To add one, choose another question and come back.");
+  await listFiles();
+  const design = hasData() ? await currentDesign() : null;
+  if (!step) {
+    tried = kind;
+    await addStep(kind, () => !stepsOf(kind).length && firstStep(kind, design), false);
+    throw new Overtaken(); // the edit has begun another refresh
+  }
+  await showControls(kind, step, design);
+  return { name: step[1] };
+}
+
+function nextSteps(answer, { of, name }) {
+  const andFocus = action => async () => {
+    await action();
+    document.querySelector("[name=question]:checked").focus();
+  };
+  const fit = model => addStep("fit", async () => fitOf(model, await ask("design", {}, true)));
+  return [
+    !of && answer.ranking.map(model => button(`Fit ${model}`, andFocus(() => fit(model)))),
+    answer.kind === "fit" && button("Predict from this fit", andFocus(() => addStep("predict", () => ({ ...firstStep("predict"), predict: name })))),
+    answer.kind === "reduction" && of === "saved" && button("Use these points as data", () => useFiles([name], false).then(() => go("data"))),
+  ];
+}
+
+export function refreshAnswer() {
+  showSourceControls();
+  showQuestions();
+  return showResult($("answer-stage"), currentRequest, { next: nextSteps });
+}
+
+export function startAnswer() {
+  $("question").addEventListener("change", () => { tried = ""; });
+  $("get-answer").addEventListener("click", () => {
+    tried = "";
+    if (["saved", "study"].includes(state.form.question)) enter("question", "fit"); // neither is an answer about these data
+  });
+  $("copy-step").addEventListener("click", () => addStep(shown.kind, () => at(shown.step)));
+  $("remove-step").addEventListener("click", () => {
+    const { step, kind } = shown;
+    tried = kind;
+    edit(() => [[step, null], ...figuresOf(step[1]).map(name => [["figures", name], null])]);
+    document.querySelector("[name=question]:checked").focus();
+  });
+}

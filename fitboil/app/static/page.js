@@ -1,4 +1,4 @@
-// What every screen uses: making elements, remembering what was entered, and asking the server.
+// What every screen uses: making elements, remembering what is in view, and asking the server.
 // Text only ever enters the page as text nodes and attribute values, so nothing in a file can become markup.
 
 export const $ = id => document.getElementById(id);
@@ -34,42 +34,18 @@ export function draw(node, facts, build) {
   if (focused) $(focused)?.focus({ preventScroll: true });
 }
 
-// ---- What was entered. It is kept in the browser, for as long as the same server runs. ----
+// ---- What is in view: the screen, the question, the axes. No result depends on it, and a reload keeps it. ----
 
 export const session = { files: [], choices: null };
-export const state = {
-  launch: "", screen: "data", form: {}, data: [], described: {}, logs: [], columns: {}, units: {}, excluded: [], figures: {},
-  made: {}, shelved: {}, usedAs: {}, uploads: 0,
-};
+export const state = { screen: "data", form: {} };
 export const versioned = name => `${name} ${session.files.find(file => file.name === name)?.version}`;
 
-// Tabs share the entries and the server's files. So once another has changed either, this one must start from there.
-let superseded = false;
-addEventListener("storage", ({ key }) => {
-  if (key !== "fitboil" || superseded) return;
-  superseded = true;
-  nextRound();
-  for (const node of document.querySelectorAll("nav, main")) node.hidden = true;
-  document.body.append(el("main", {}, el("div", { class: "welcome", role: "alert" },
-    el("h2", {}, "You have gone on in another tab"),
-    el("p", {}, button("Continue here", () => location.reload(), { class: "primary" })))));
-});
-export const isSuperseded = () => superseded;
-
-export function recall(launch) {
-  let stored = null;
-  try { stored = JSON.parse(localStorage.getItem("fitboil")); } catch { /* storage is switched off */ }
-  Object.assign(state, stored?.launch === launch ? stored : { launch });
-  return stored?.launch === launch;
+export function recall() {
+  try { Object.assign(state, JSON.parse(sessionStorage.getItem("fitboil"))); } catch { /* storage is switched off */ }
 }
 
-export function save() {
-  if (superseded) return;
-  try {
-    localStorage.setItem("fitboil", JSON.stringify(state));
-  } catch {
-    notify("The browser will not store these entries, so reloading the page would lose the latest.", "problem");
-  }
+function save() {
+  try { sessionStorage.setItem("fitboil", JSON.stringify(state)); } catch { /* storage is switched off */ }
 }
 
 const keyOf = control => (control.type === "radio" ? control.name : control.id);
@@ -96,16 +72,6 @@ export function enter(key, given) {
   save();
 }
 
-export function forget(prefix) {
-  for (const key of Object.keys(state.form)) if (key.startsWith(prefix)) delete state.form[key];
-  for (const control of document.querySelectorAll("input, select")) {
-    if (!control.id.startsWith(prefix)) continue;
-    if (control.type === "checkbox") control.checked = control.defaultChecked;
-    else if (control.options) control.selectedIndex = 0;
-    else control.value = "";
-  }
-}
-
 // ---- Controls. A choice is a value, or [value, text]. ----
 
 const optionsOf = (choices, chosen) => choices.map(choice => {
@@ -114,8 +80,10 @@ const optionsOf = (choices, chosen) => choices.map(choice => {
 });
 export const select = (attributes, choices, chosen) => el("select", attributes, optionsOf(choices, chosen));
 
+export const offer = (control, choices) => draw(control, choices, () => optionsOf(choices));
+
 export function fill(control, choices, fallback) {
-  draw(control, choices, () => optionsOf(choices));
+  offer(control, choices);
   const values = choices.map(choice => [choice].flat()[0]);
   control.value = [state.form[control.id], fallback, values[0]].find(wanted => values.includes(wanted)) ?? "";
 }
@@ -126,65 +94,7 @@ export const check = (text, attributes) =>
   el("label", { class: "check" }, el("input", { type: "checkbox", ...attributes }), text);
 export const value = id => $(id)?.value.trim() ?? "";
 
-// A number with the unit beside its box, unless a unit was typed too. The library reads it, and refuses nonsense.
-export function amount(id, unit = $(`${id}-unit`)?.value ?? $(`${id}-unit`)?.textContent) {
-  const typed = value(id).replace(/^(±|\+-)\s*/, "");
-  return typed && unit && /^[-+−]?[\d.,\s]+(e[-+]?\d+)?$/i.test(typed) ? `${typed} ${unit}` : typed;
-}
-
-// Without what is empty, so that a command shows only what was chosen.
-export function given(entries) {
-  const tidy = item => (item?.constructor === Object ? given(item) : item);
-  const filled = item => item && (typeof item !== "object" || Object.keys(item).length);
-  return Object.fromEntries(Object.entries(entries).map(([name, item]) => [name, tidy(item)]).filter(([, item]) => filled(item)));
-}
-
-// A list of named values that always has a spare row. Returns those filled in.
-export function namedValues(id, title, names, placeholder) {
-  let rows = 1;
-  while (Object.keys(state.form).some(key => key === `${id}-name-${rows - 1}`)) rows += 1;
-  const numbers = [...Array(rows).keys()];
-  draw($(id), [rows, names], () => [
-    el("span", { class: "label" }, title),
-    numbers.map(n => el("div", { class: "pair" },
-      select({ id: `${id}-name-${n}`, "aria-label": `${title}: quantity ${n + 1}`, "data-uncounted": true }, [["", "Choose…"], ...names]),
-      el("input", { id: `${id}-value-${n}`, "aria-label": `${title}: value ${n + 1}`, placeholder }))),
-  ]);
-  return Object.fromEntries(numbers.map(n => [value(`${id}-name-${n}`), value(`${id}-value-${n}`)]).filter(([name, typed]) => name && typed));
-}
-
-// The fluid and the pressure, which three screens ask for. Returns them as options.
-export function fluidAndPressure(prefix, blank = {}) {
-  const [fluid, other, pressure] = ["fluid", "other-fluid", "pressure"].map(name => `${prefix}-${name}`);
-  const atmospheric = () => {
-    enter(`${pressure}-unit`, "atm");
-    enter(pressure, "1");
-    changed();
-  };
-  draw($(`${prefix}-state`), [], () => [
-    el("div", { "data-option": "fluid set:fluid", "data-name": "Fluid" },
-      labelled("Fluid", el("select", { id: fluid })),
-      el("input", { id: other, "aria-label": "Name of the fluid", placeholder: "its name or CAS number" })),
-    el("div", { "data-option": "pressure set:p", "data-name": "Pressure" },
-      el("label", { for: pressure }, "Pressure, absolute"),
-      el("span", { class: "amount" }, el("input", { id: pressure, inputmode: "decimal" }),
-        select({ id: `${pressure}-unit`, "aria-label": "Unit of pressure" }, ["kPa", "bar", "atm", "MPa", "psia"]),
-        button("1 atm", atmospheric))),
-  ]);
-  fill($(fluid), [["", blank.fluid ?? "Choose…"], ...filesOf("fluid"), ...session.choices.fluids, ["?", "Another fluid…"]]);
-  $(other).hidden = value(fluid) !== "?";
-  $(pressure).placeholder = blank.pressure ?? "";
-  return { fluid: value(value(fluid) === "?" ? other : fluid), pressure: amount(pressure) };
-}
-
 export const filesOf = (...kinds) => session.files.filter(file => kinds.includes(file.kind)).map(file => file.name);
-
-// Tick boxes for the files that a screen may use.
-export function fileChecks(node, names, chosen, choose) {
-  const toggle = name => () => choose(chosen.includes(name) ? chosen.filter(other => other !== name) : [...chosen, name]);
-  draw(node, [names, chosen], () => names.map(name =>
-    check(name, { id: `${node.id}-${encodeURIComponent(name)}`, checked: chosen.includes(name), "data-forget": true, onchange: toggle(name) })));
-}
 
 // ---- Moving about ----
 
@@ -208,7 +118,7 @@ export function notify(text, kind = "news") {
 // `parts` are pieces of text, some of which name an option.
 export class Problem extends Error {
   constructor(parts, state) {
-    super(parts.map(part => part.text).join(""));
+    super(parts.map(part => part.text ?? part.option).join(""));
     Object.assign(this, { parts, state });
   }
 }
@@ -226,28 +136,6 @@ export async function send(method, path, body) {
   const text = response.status === 403 ? "fitboil has been restarted. Open the new address that it printed." : `The request failed: ${response.statusText}.`;
   throw new Problem([{ text }], "failed");
 }
-
-export async function upload(name, content) {
-  const limit = session.limits[name.toLowerCase().match(/\.[^.]*$/)?.[0]] ?? session.limits[""];
-  if (content.size > limit) {
-    throw new Problem([{ text: `${name} is larger than the limit of ${limit >> 20} MB. Split it, or remove what is unused.` }]);
-  }
-  return keep(await send("PUT", `/file?name=${encodeURIComponent(name)}`, content));
-}
-
-// Notes a file that the server now holds. Rows that were excluded by number mean nothing in other content.
-export function keep(entry) {
-  const earlier = session.files.find(file => file.name === entry.name);
-  session.files = [...session.files.filter(file => file !== earlier), entry];
-  const replaced = Boolean(earlier) && earlier.version !== entry.version;
-  const cleared = replaced && state.excluded.some(point => point.sources.includes(entry.name));
-  if (replaced) state.excluded = state.excluded.filter(point => !point.sources.includes(entry.name));
-  state.uploads += 1; // which other tabs notice
-  save();
-  return { ...entry, replaced, cleared };
-}
-
-export const RESTORED = "Its excluded points are restored, since its rows may have moved.";
 
 export function unusedName(stem, suffix) {
   for (let n = 1; ; n += 1) {

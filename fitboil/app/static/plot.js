@@ -1,22 +1,28 @@
-// The boiling curves, coloured by regime. A point is excluded or restored by a click, or by the arrow keys and Enter.
+// The boiling curves, coloured by surface as in the figures. A point is excluded or restored by a click, or by the arrow keys and Enter.
 
-import { $, el, put, rounded, svg, value } from "./page.js";
+import { $, el, put, rounded, session, svg, value } from "./page.js";
 
 const AXES = { q: ["Heat flux q (kW/m²)", 1e3], dT: ["Wall superheat ΔT (K)", 1], h: ["h (kW/m²K)", 1e3] };
 const REGIMES = { convection: "Natural convection", nucleate: "Nucleate boiling", "near-critical": "Near the critical flux", "post-critical": "Past the critical flux" };
 const SHAPES = [
   "M-4.3,0a4.3,4.3 0 1,0 8.6,0a4.3,4.3 0 1,0 -8.6,0", "M-3.8,-3.8h7.6v7.6h-7.6z", "M0,-5.3L5,3.8H-5z", "M0,-5.4L5,0L0,5.4L-5,0z",
-  "M0,5.3L5,-3.8H-5z", "M-1.8,-5h3.6v3.2h3.2v3.6h-3.2v3.2h-3.6v-3.2h-3.2v-3.6h3.2z", "M-5.3,0L3.8,5V-5z", "M5.3,0L-3.8,5V-5z",
+  "M0,5.3L5,-3.8H-5z", "M0,-5L4.8,-1.5L2.9,4H-2.9L-4.8,-1.5z", "M-5.3,0L3.8,5V-5z", "M0,-5L4.3,-2.5v5L0,5L-4.3,2.5v-5z", "M5.3,0L-3.8,5V-5z",
+  "M-1.8,-5h3.6v3.2h3.2v3.6h-3.2v3.2h-3.6v-3.2h-3.2v-3.6h3.2z",
 ];
-const MARGIN = { left: 62, right: 14, top: 10, bottom: 44 };
+const CROSS = "M-4,-4L4,4M-4,4L4,-4";
+export const MARGIN = { left: 62, right: 14, top: 10, bottom: 44 };
 const REACH = 14; // pixels within which a click finds a point
-let placed = [], cursor = -1, toggle, redraw;
+let placed = [], cursor = -1, toggle, redraw, axes, zoomed = null; // `zoomed` has the ends of both axes, for one choice of axes
 
-function scale(values, log, from, to) {
-  const along = log ? Math.log10 : number => number;
-  const ends = [log ? along(Math.min(...values)) : 0, along(Math.max(...values))];
-  const pad = (ends[1] - ends[0]) * 0.04 || 0.1;
-  const [low, high] = [log ? ends[0] - pad : 0, ends[1] + pad];
+export function endsOf(values, log, fromZero) {
+  const along = log ? Math.log10 : number => number, back = log ? power => 10 ** power : number => number;
+  const low = fromZero ? 0 : along(values.reduce((a, b) => Math.min(a, b))), high = along(values.reduce((a, b) => Math.max(a, b)));
+  const pad = (high - low) * 0.04 || 0.1;
+  return [fromZero ? 0 : back(low - pad), back(high + pad)];
+}
+
+export function scale(ends, log, from, to) {
+  const along = log ? Math.log10 : number => number, [low, high] = ends.map(number => along(number));
   const ticks = [];
   if (log && high - low > 0.7) {
     for (let power = Math.floor(low); power <= high; power += 1) ticks.push(...(high - low > 3.5 ? [1] : [1, 2, 5]).map(n => n * 10 ** power));
@@ -27,44 +33,46 @@ function scale(values, log, from, to) {
   }
   return {
     at: number => from + ((along(number) - low) / (high - low)) * (to - from),
+    valueAt: place => (log ? power => 10 ** power : number => number)(low + ((place - from) / (to - from)) * (high - low)),
     ticks: ticks.filter(tick => along(tick) >= low && along(tick) <= high),
   };
 }
 
-function frame(x, y, names, width, height) {
+export function frame(x, y, titles, width, height) {
   const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
   return [
     x.ticks.map(tick => [
       svg("path", { class: "grid", d: `M${x.at(tick)},${top}V${bottom}` }),
-      svg("text", { x: x.at(tick), y: bottom + 16, "text-anchor": "middle" }, rounded(tick))]),
+      svg("text", { x: x.at(tick), y: bottom + 16, "text-anchor": "middle" }, Number(tick.toPrecision(7)))]),
     y.ticks.map(tick => [
       svg("path", { class: "grid", d: `M${left},${y.at(tick)}H${right}` }),
-      svg("text", { x: left - 6, y: y.at(tick) + 4, "text-anchor": "end" }, rounded(tick))]),
+      svg("text", { x: left - 6, y: y.at(tick) + 4, "text-anchor": "end" }, Number(tick.toPrecision(7)))]),
     svg("path", { class: "frame", d: `M${left},${top}V${bottom}H${right}` }),
-    svg("text", { class: "title", x: (left + right) / 2, y: height - 6, "text-anchor": "middle" }, AXES[names[0]][0]),
-    svg("text", { class: "title", transform: `translate(15,${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, AXES[names[1]][0]),
+    svg("text", { class: "title", x: (left + right) / 2, y: height - 6, "text-anchor": "middle" }, titles[0]),
+    svg("text", { class: "title", transform: `translate(15,${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, titles[1]),
   ];
 }
 
-function traces() {
-  const curves = new Map();
-  for (const spot of placed.filter(({ point }) => !point.excluded)) {
-    if (!curves.has(spot.point.curve)) curves.set(spot.point.curve, []);
-    curves.get(spot.point.curve).push(`${spot.x},${spot.y}`);
-  }
-  return [...curves.values()].map(corners => svg("polyline", { class: "trace", points: corners.join(" ") }));
+export const colourOf = style => session.choices.colours[style % session.choices.colours.length];
+
+function traces(spots) {
+  const curves = Map.groupBy(spots.filter(({ point }) => point.regime), ({ point }) => point.curve);
+  return [...curves.values()].map(curve =>
+    svg("polyline", { class: "trace", color: colourOf(curve[0].point.style), points: curve.map(({ x, y }) => `${x},${y}`).join(" ") }));
 }
 
-const kindOf = point => (point.excluded ? "excluded" : point.regime);
+// A point without a regime is one that the user has excluded.
+const marker = ({ style, regime }, attributes) => svg("path", {
+  class: `point ${regime === "nucleate" ? "" : regime ? "hollow" : "excluded"}`, color: style === undefined ? "#666" : colourOf(style),
+  d: regime ? SHAPES[(style ?? 0) % SHAPES.length] : CROSS, ...attributes,
+});
 
-function legend(points, groups) {
-  const key = (kind, shape, text) =>
-    el("span", {}, svg("svg", { viewBox: "-7 -7 14 14", "aria-hidden": "true" }, svg("path", { class: `point ${kind}`, d: shape })), text);
-  const shown = [...new Set(points.map(point => point.group))].sort((a, b) => a - b);
+function legend(points) {
+  const key = (point, text) => el("span", {}, svg("svg", { viewBox: "-7 -7 14 14", "aria-hidden": "true" }, marker(point)), text);
   return [
-    Object.entries({ ...REGIMES, excluded: "Excluded" }).map(([kind, text]) =>
-      points.some(point => kindOf(point) === kind) && key(kind, SHAPES[0], text)),
-    shown.length > 1 && shown.length <= SHAPES.length && el("div", { class: "legend row" }, shown.map(group => key("", SHAPES[group % SHAPES.length], groups[group]))),
+    [...new Map(points.map(({ group, style }) => [group, style]))].map(([group, style]) => group && key({ style, regime: "nucleate" }, group)),
+    points.some(({ regime }) => regime && regime !== "nucleate") && key({ regime: "other" }, "Not nucleate boiling"),
+    points.some(({ regime }) => !regime) && key({}, "Excluded"),
   ];
 }
 
@@ -74,32 +82,54 @@ function moveTo(index) {
   ring?.setAttribute("visibility", spot ? "visible" : "hidden");
   if (!spot) return put($("plot-point"));
   ring.setAttribute("transform", `translate(${spot.x},${spot.y})`);
-  const { point } = spot, status = point.excluded ? "Excluded" : REGIMES[point.regime];
+  const { point } = spot, status = REGIMES[point.regime] ?? "Excluded";
   put($("plot-point"), `${point.place}: ΔT = ${rounded(point.dT)} K, q = ${rounded(point.q / 1e3)} kW/m², h = ${rounded(point.h / 1e3)} kW/m²K. ${status}.`);
 }
 
-function nearest(event) {
+function placeOf(event) {
   const box = $("plot").getBoundingClientRect();
-  const distances = placed.map(({ x, y }) => Math.hypot(box.left + x - event.clientX, box.top + y - event.clientY));
-  const least = Math.min(REACH, ...distances);
-  return distances.indexOf(least);
+  return [event.clientX - box.left, event.clientY - box.top];
 }
 
-export function drawPlot(points, groups) {
-  redraw = () => drawPlot(points, groups);
+function nearest(event) {
+  const [left, top] = placeOf(event), distances = placed.map(({ x, y }) => Math.hypot(x - left, y - top));
+  return distances.indexOf(Math.min(REACH, ...distances));
+}
+
+export function drawPlot(points) {
+  redraw = () => drawPlot(points);
   const names = value("plot-axes").split(" "), log = $("plot-log").checked, held = placed[cursor]?.point.place;
   const width = $("plot").clientWidth, height = Math.round(Math.max(300, Math.min(width * 0.9, innerHeight - 290)));
   if (!width || !points.length) return;
   const [xs, ys] = names.map(name => points.map(point => point[name] / AXES[name][1]));
-  const [x, y] = [scale(xs, log, MARGIN.left, width - MARGIN.right), scale(ys, log, height - MARGIN.bottom, MARGIN.top)];
-  placed = points.map((point, index) => ({ point, x: x.at(xs[index]), y: y.at(ys[index]) }))
+  const choice = `${names} ${log} ${new Set(points.map(({ file, group }) => file + group)).size}`;
+  if (zoomed?.choice !== choice) zoomed = null;
+  const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
+  const [x, y] = [scale(zoomed?.x ?? endsOf(xs, log, !log), log, left, right), scale(zoomed?.y ?? endsOf(ys, log, !log), log, bottom, top)];
+  axes = { x, y, choice, left, right, top, bottom };
+  const spots = points.map((point, index) => ({ point, x: x.at(xs[index]), y: y.at(ys[index]) }))
     .sort((a, b) => a.point.curve - b.point.curve || a.point.q - b.point.q);
-  const marks = placed.toSorted((a, b) => a.point.excluded - b.point.excluded).map(({ point, x, y }) => svg("path", {
-    class: `point ${kindOf(point)}`, d: SHAPES[point.group % SHAPES.length], transform: `translate(${x},${y})`, "data-place": point.place,
-  }));
-  put($("plot"), svg("svg", { width, height, "aria-hidden": "true" }, frame(x, y, names, width, height), traces(), marks, svg("circle", { class: "ring", r: 9 })));
-  put($("legend"), legend(points, groups));
+  placed = spots.filter(spot => spot.x >= left && spot.x <= right && spot.y >= top && spot.y <= bottom);
+  const inner = { x: left, y: top, width: right - left, height: bottom - top };
+  put($("plot"), svg("svg", { width, height, "aria-hidden": "true" }, frame(x, y, names.map(name => AXES[name][0]), width, height),
+    svg("svg", { ...inner, viewBox: Object.values(inner).join(" ") }, traces(spots)),
+    placed.map(spot => marker(spot.point, { transform: `translate(${spot.x},${spot.y})`, "data-place": spot.point.place })),
+    svg("circle", { class: "ring", r: 9 }), svg("path", { class: "box" })));
+  put($("legend"), legend(points));
   moveTo(placed.findIndex(({ point }) => point.place === held));
+}
+
+// The corners are in pixels. Without them, the whole is shown again.
+function zoomTo(corner, opposite) {
+  const ends = (axis, n) => [corner[n], opposite[n]].map(axis.valueAt).sort((a, b) => a - b);
+  zoomed = corner && { choice: axes.choice, x: ends(axes.x, 0), y: ends(axes.y, 1) };
+  redraw?.();
+}
+
+function zoomIn() {
+  if (!axes) return;
+  const { left, right, top, bottom } = axes, { x, y } = placed[cursor] ?? { x: (left + right) / 2, y: (top + bottom) / 2 };
+  zoomTo([(left + x) / 2, (top + y) / 2], [(right + x) / 2, (bottom + y) / 2]);
 }
 
 function press(event) {
@@ -111,17 +141,35 @@ function press(event) {
   };
   if (event.key in targets) moveTo(placed[targets[event.key]] ? targets[event.key] : Math.max(cursor, 0));
   else if (["Enter", " "].includes(event.key) && placed[cursor]) toggle(placed[cursor].point);
+  else if (["+", "="].includes(event.key) && !event.ctrlKey) zoomIn();
+  else if (event.key === "0" && !event.ctrlKey) zoomTo();
   else return;
   event.preventDefault();
 }
 
 export function startPlot(onToggle) {
   toggle = onToggle;
-  $("plot").addEventListener("pointermove", event => nearest(event) !== cursor && moveTo(nearest(event)));
-  $("plot").addEventListener("click", event => {
-    moveTo(nearest(event));
-    if (placed[cursor]) toggle(placed[cursor].point);
+  let start = null;
+  $("plot").addEventListener("pointerdown", event => {
+    start = event.button === 0 && placeOf(event);
+    $("plot").setPointerCapture(event.pointerId);
   });
+  $("plot").addEventListener("pointermove", event => {
+    const [x, y] = placeOf(event);
+    if (start && event.buttons) $("plot").querySelector(".box").setAttribute("d", `M${start}H${x}V${y}H${start[0]}z`);
+    else if (nearest(event) !== cursor) moveTo(nearest(event));
+  });
+  $("plot").addEventListener("pointerup", event => {
+    const [corner, end] = [start, placeOf(event)], sides = corner && end.map((place, n) => Math.abs(place - corner[n]));
+    start = null;
+    if (!corner) return;
+    if (Math.min(...sides) > REACH / 2) return zoomTo(corner, end);
+    redraw();
+    moveTo(nearest(event));
+    if (placed[cursor] && Math.max(...sides) <= REACH / 2) toggle(placed[cursor].point);
+  });
+  $("zoom-in").addEventListener("click", zoomIn);
+  $("zoom-whole").addEventListener("click", () => zoomTo());
   $("plot").addEventListener("keydown", press);
   addEventListener("resize", () => redraw?.());
 }

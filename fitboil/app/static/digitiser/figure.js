@@ -1,7 +1,8 @@
 // The figure being digitised. All that is known of it is one JSON value: the `Figure` of fitboil/app/digitiser/figure.py.
 // Marks are in the image's own pixels, and the server turns them into values.
 
-import { Problem, ask, changed, enter, filesOf, go, save, send, state, value, versioned } from "../page.js";
+import { Problem, ask, changed, enter, filesOf, go, send, value } from "../page.js";
+import { keyOfMarks, marks as kept, removeFile, saveMarks } from "../project.js";
 
 export const AXES = { x: "Horizontal axis", y: "Vertical axis" };
 const TICKS = ["x1", "x2", "y1", "y2"];
@@ -9,13 +10,13 @@ const UNDO_STEPS = 200;
 const earlier = new Map(); // for each figure, its earlier values
 
 // `target` is what the next click marks: the name of a tick, or the index of a series. The arrow keys move `held`.
-// `news` is what the last click found, and `restored` counts the times that saved marks have been opened.
-export const tool = { target: "x1", held: null, news: [], restored: 0 };
+// `news` is what the last click found.
+export const tool = { target: "x1", held: null, news: [] };
 
 const counter = id => Math.max(1, Math.floor(Number(value(id))) || 1);
 export const isPdf = () => filesOf("pdf").includes(value("image"));
 const source = () => ({ file: value("image"), page: isPdf() ? counter("figure-page") : 1, panel: counter("figure-panel") });
-export const keyOf = ({ file, page, panel } = source()) => `${versioned(file)} ${page} ${panel}`;
+export const keyOf = () => keyOfMarks(source());
 const newSeries = count => ({ name: `series ${count + 1}`, points: [], conditions: {}, doubts: [] });
 
 function blank() {
@@ -26,7 +27,8 @@ function blank() {
   return { kind: "digitised", file, page, panel, name, citation: "", x: axis("dT"), y: axis("q"), series: [newSeries(0)] };
 }
 
-export const figure = () => (state.figures[keyOf()] ??= blank());
+export const figure = () => (kept.figures[keyOf()] ??= blank());
+export const save = () => saveMarks(figure());
 export const tick = name => figure()[name[0]].ticks[name[1] - 1];
 export const ticks = () => TICKS.map(tick).filter(Boolean);
 export const tickNamed = mark => TICKS.find(name => mark && tick(name) === mark);
@@ -104,12 +106,14 @@ export const accept = marks => change(() => {
   drop(marks);
 });
 
+// A file of marks that was dropped on the page is saved under the project's own name for it.
 export async function restoreMarks(name) {
-  const saved = await send("GET", `/digitised/marks?name=${encodeURIComponent(name)}`);
+  const { figure: saved } = await send("GET", `/digitised/marks?name=${encodeURIComponent(name)}`);
   if (!filesOf("image", "pdf").includes(saved.file)) throw new Problem([{ text: `${name} holds marks on ${saved.file}. Add the two together.` }]);
-  if (state.figures[keyOf(saved)]) earlier.set(keyOf(saved), [state.figures[keyOf(saved)]]);
-  state.figures[keyOf(saved)] = saved;
-  tool.restored += 1;
+  await removeFile(name);
+  kept.figures[keyOfMarks(saved)] = saved;
+  kept.loaded += 1;
+  await saveMarks(saved);
   choose(saved);
   go("digitise");
 }
@@ -125,7 +129,7 @@ let asked = Promise.resolve();
 export const settled = () => asked;
 
 function inquire(task, at, use) {
-  const now = figure(), stillShown = () => now === state.figures[keyOf()];
+  const now = figure(), stillShown = () => now === kept.figures[keyOf()];
   asked = asked.then(async () => {
     const answer = await ask(task, { click: { file: now.file, page: now.page, at, ticks: [now.x.ticks, now.y.ticks] } }, true);
     if (stillShown()) use(answer);

@@ -1,10 +1,10 @@
 // The digitiser's screen: the controls that edit the figure, what is in doubt, and the values that are read.
 
-import { $, RESTORED, button, download, draw, el, filesOf, fill, go, keep, labelled, notify, put, save, scrolling, select, send, session, state, value } from "../page.js";
-import { useData } from "../data.js";
-import { making, watch } from "../made.js";
-import { problemBox } from "../result.js";
-import { AXES, accept, addSeries, aimAtNext, aimsAtTick, canUndo, choose, doubts, edit, figure, isPdf, keyOf, remove, settled, tick, tool, undo } from "./figure.js";
+import { $, button, download, draw, el, filesOf, fill, go, labelled, notify, put, scrolling, select, send, session, state, value } from "../page.js";
+import { problemBox } from "../messages.js";
+import { marks as kept, putFile, saveMarks } from "../project.js";
+import { useFiles } from "../files.js";
+import { AXES, accept, addSeries, aimAtNext, aimsAtTick, canUndo, choose, doubts, edit, figure, isPdf, keyOf, remove, save, settled, tick, tool, undo } from "./figure.js";
 import { colour, drawSheet, hold, loadImage, startSheet } from "./sheet.js";
 
 const QUANTITIES = [["dT", "Wall superheat"], ["q", "Heat flux"], ["h", "Heat transfer coefficient"], ["T_wall", "Wall temperature"]];
@@ -55,13 +55,13 @@ function seriesControls({ name, conditions: { fluid, p, ...others } }, index) {
     el("details", { open: Boolean(fluid || p || other) }, el("summary", {}, "Its conditions"),
       el("div", { class: "pair" }, box("fluid", "Fluid", fluid, "fluid"), box("p", "Pressure", p, "such as 1 atm")),
       el("div", { class: "pair" },
-        select({ ...bound(`other-${index}`, `Another condition of series ${index + 1}`, write), "data-uncounted": true }, session.choices.conditions, other),
+        select({ ...bound(`other-${index}`, `Another condition of series ${index + 1}`, write) }, session.choices.conditions, other),
         box("other-value", "That condition", otherValue, "value and unit"))));
   row.style.borderColor = colour(index);
   return row;
 }
 
-function saveMarks() {
+function downloadMarks() {
   const url = URL.createObjectURL(new Blob([`${JSON.stringify(figure(), null, 1)}\n`], { type: "application/json" }));
   download(url, `${figure().name}-marks.json`);
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
@@ -73,7 +73,7 @@ const datasetControls = () => el("fieldset", {}, el("legend", {}, "The dataset")
   el("div", { class: "buttons" },
     button("Use as data", () => finish(true), { id: "use-digitised", class: "primary" }),
     button("Download", () => finish(false), { id: "download-digitised" }),
-    button("Save the marks", saveMarks, { id: "save-marks" })));
+    button("Save the marks", downloadMarks, { id: "save-marks" })));
 
 function showControls(version) {
   const { x, y, series } = figure();
@@ -113,17 +113,17 @@ async function finish(use) {
   await settled();
   if (lacking()) return put($("dataset-problem"), el("p", { class: "problem" }, lacking()));
   try {
-    const done = making("digitise"), { name, cleared } = keep(await send("POST", "/digitised/dataset", figure()));
-    done(name);
+    const { name, news: replaced } = await putFile("POST", "/digitised/dataset", figure());
+    await saveMarks(figure());
     put($("dataset-problem"));
     if (use) {
-      useData([name]);
+      await useFiles([name]);
       go("data");
     } else {
       download(`/file?name=${encodeURIComponent(name)}`, `${name}.zip`);
     }
     const left = doubts().length;
-    const news = [cleared && `${name} is made anew. ${RESTORED}`, left && `Marks still in doubt are not in ${name}: ${left}.`].filter(Boolean);
+    const news = [replaced, left && `Marks still in doubt are not in ${name}: ${left}.`].filter(Boolean);
     if (news.length) notify(news.join(" "));
   } catch (problem) {
     put($("dataset-problem"), problemBox(problem));
@@ -181,7 +181,7 @@ export async function refreshDigitiser() {
   $("figure-source").hidden = $("figure-view").hidden = $("figure-settings").hidden = !files.length;
   if (!files.length) return;
   $("figure-page-box").hidden = !isPdf();
-  const version = `${keyOf()} ${tool.restored}`;
+  const version = `${keyOf()} ${kept.loaded}`;
   if (shown !== version) {
     shown = version;
     Object.assign(tool, { held: null, news: [] });
@@ -196,10 +196,6 @@ export async function refreshDigitiser() {
 }
 
 export function startDigitiser() {
-  watch("digitise", () => {
-    const { series, ...rest } = state.figures[keyOf()] ?? {};
-    return [[rest.file, rest.page, rest.panel], [rest, series?.map(({ name, points, conditions }) => [name, points, conditions])]];
-  });
   startSheet();
   $("figure-image").addEventListener("error", () => put($("figure-problem"), el("p", { class: "problem" }, "This image is damaged, and cannot be shown.")));
   $("image").addEventListener("change", () => choose({ file: value("image") }));

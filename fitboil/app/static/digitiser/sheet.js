@@ -1,7 +1,7 @@
 // The image with its marks and the magnifier, worked by pointer or by keyboard.
 
 import { $, COLOURS, ask, put, svg, value, versioned } from "../page.js";
-import { problemBox } from "../result.js";
+import { problemBox } from "../messages.js";
 import { accept, checkpoint, distance, doubts, edit, figure, isPdf, markAt, points, remove, seriesOf, tickNamed, ticks, tool } from "./figure.js";
 
 const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };

@@ -1,20 +1,27 @@
 """What the page's lists offer: the things that are built in, and the quantities with their usual units."""
 
+import re
 import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
-from fitboil.core import options
+from fitboil.app.uploads import kind_of
+from fitboil.app.workspace import versions_in
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import read_spec
+from fitboil.core.options import Options
+from fitboil.core.options.figures import PlotOptions
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
 from fitboil.core.units import parse_unit
+from fitboil.project.project_file import Project
+from fitboil.project.steps import KINDS
 from fitboil.project.study_file import built_in_studies
 from fitboil.properties.lookup import BUNDLED, common_fluids
 from fitboil.properties.materials import MATERIALS
 from fitboil.reading.datasets import built_in_datasets, read_manifest
+from fitboil.report.render.markers import COLOURS
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import load_model
 
@@ -22,11 +29,10 @@ _UNITS = (
     "W/m², kW/m², W/cm², MW/m², Btu/h ft², W/m²K, kW/m²K, W/cm²K, K, °C, °F, Pa, kPa, bar, atm, MPa, psia, bar(g), "
     "psig, nm, µm, mm, cm, m, in, ms, s, min, h, mV, V, mA, A, W, kW"
 )
-OPTIONS: dict[str, type[options.Options]] = {
-    "fit": options.FitOptions, "compare": options.CompareOptions, "curves": options.CurvesOptions,
-    "predict": options.PredictOptions, "reduce": options.ReduceOptions, "study": options.FileOptions,
-    "load": options.Options,
-}  # fmt: skip
+
+
+def own_models() -> list[str]:
+    return [name for name in versions_in(Path.cwd()) if name.endswith(".toml") and kind_of(Path(name)) == "model"]
 
 
 def quantities(models: Sequence[str] = ()) -> dict[str, Quantity]:
@@ -78,38 +84,40 @@ def _studies() -> list[dict[str, str]]:
     return [{"name": name, "title": spec["title"], "needs": spec.get("needs", "")} for name, spec in specs.items()]
 
 
-def _figure_settings() -> list[dict[str, Any]]:
-    overlays = [(name, f"With {name}") for name in built_in("correlations") if load_model(name).is_boiling]
-    settings = {
-        "scale": ("Scale of the axes", [("", "Usual scale"), ("log", "Logarithmic"), ("linear", "Linear")]),
-        "units": ("Units", [("", "kW/m²"), ("W/cm2,W/cm2K", "W/cm²"), ("SI", "SI")]),
-        "size": ("Width", [("", "Usual width"), ("single", "One column"), ("double", "Two columns")]),
-        "overlay": ("Published correlation to draw", [("", "No published line"), *overlays]),
-    }
-    return [{"name": name, "label": label, "choices": values} for name, (label, values) in settings.items()]
+def _controls(options: type[Options]) -> dict[str, dict[str, Any]]:
+    """Describe each option from its declaration, so that the page can make a control for it."""
+    controls = {}
+    for name, entry in options.declared().items():
+        declared, types = entry.metadata["declared"], {get_origin(each) or each for each in get_args(entry.type)}
+        shapes = {bool: "switch", dict: "table", list: "list", int: "number", float: "number"}
+        controls[name] = {
+            "shape": shapes.get(get_origin(entry.type) or entry.type, "list" if list in types else "text"),
+            "help": re.sub(r"--(?=[a-z])", "", declared.help).replace("DATA", "the file"),
+            "choices": declared.choices,
+            "default": entry.default if isinstance(entry.default, str | int | float) else None,
+        }
+    return controls
 
 
-def choices(models: Sequence[str]) -> dict[str, Any]:
-    """Return every list of the page. `models` are the user's own specs, whose inputs are offered too."""
-    known = quantities(models)
-    others = [(name, _label(quantity)) for name, quantity in known.items() if name not in ("q", "dT")]
+def lists() -> dict[str, Any]:
+    known = quantities(own_models())
     return {
         "fluids": list(dict.fromkeys([*common_fluids(), *built_in(BUNDLED)])),
         "materials": list(MATERIALS),
         "datasets": _datasets(),
-        "models": list(built_in("correlations")),
+        "models": [(name, load_model(name).spec.title or name) for name in built_in("correlations")],
         "rigs": list(built_in("rigs/built_in")),
         "studies": _studies(),
         "meanings": _meanings(known),
-        "conditions": [(name, label) for name, label in others if name not in ("h", "T_wall", "p")],
-        "uncertain": others,
-        "figure": _figure_settings(),
-        "accepts": {name: list(OPTIONS[name].declared()) for name in ("fit", "compare", "curves", "predict")},
+        "conditions": [(name, _label(known[name])) for name in known if name not in (*CURVE, "T_wall", "p")],
+        "colours": COLOURS,
+        "options": {name: _controls(kind.options) for name, kind in KINDS.items()} | {"figure": _controls(PlotOptions)},
     }
 
 
-def model_facts(name: str) -> dict[str, Any]:
-    model = load_model(name)
+def model_facts(project: Project, name: str) -> dict[str, Any]:
+    with project.opened():
+        model = load_model(name)
     constants = [
         {"name": key, "varies": constant.vary is True, "meaning": constant.meaning}
         for key, constant in model.constants.items()
@@ -117,7 +125,6 @@ def model_facts(name: str) -> dict[str, Any]:
     ranked = sorted(model.constants, key=lambda key: (not model.constants[key].vary, not model.constants[key].positive))
     return {
         "name": name,
-        "title": model.spec.title,
         "boiling": model.is_boiling,
         "constants": constants,
         "leading": next(iter(ranked), ""),  # the one that most likely differs between surfaces

@@ -1,0 +1,74 @@
+"""Changes to the text of a project file that leave its comments, its order and its other keys as they are."""
+
+import tomllib
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import msgspec
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from fitboil.core.errors import FitboilError
+from fitboil.project.project_file import PROJECT_FILE, Key
+
+Edit = tuple[Annotated[list[Key], msgspec.Meta(min_length=1)], Any]  # the keys that lead to a value; None removes it
+
+
+def edited(text: str, edits: Sequence[Edit]) -> str:
+    """Apply the edits to the text and to its plain content, and refuse them unless the two then agree."""
+    try:
+        document, content = tomlkit.parse(text), tomllib.loads(text)
+        for keys, value in edits:
+            _apply(document, keys, 0, value, styled=True)
+            _apply(content, keys, 0, value, styled=False)
+        text = tomlkit.dumps(document)
+        if msgspec.json.encode(tomllib.loads(text), order="sorted") == msgspec.json.encode(content, order="sorted"):
+            return text
+    except (TOMLKitError, ValueError, LookupError, TypeError, AttributeError):
+        pass
+    raise FitboilError(f"This change does not fit into {PROJECT_FILE} as it is written.", "Make it under Project.")
+
+
+def _apply(table: Any, keys: list[Key], depth: int, value: Any, styled: bool) -> None:
+    key, here = keys[depth], keys[: depth + 1]
+    if depth + 1 < len(keys):
+        if isinstance(key, str) and key not in table:
+            table[key] = _styled({}, here) if styled else {}
+        _apply(table[key], keys, depth + 1, value, styled)
+        if not table[key]:
+            del table[key]
+    elif value is None or value == []:
+        table.pop(key, None)
+    elif not styled:
+        table[key] = value
+    elif not _amended(table, here, value):
+        table[key] = _styled(value, here)
+
+
+def _amended(table: Any, keys: list[Key], items: Any) -> bool:
+    """Make a list into `items` by removing and appending, so that the comments on the rest of it stay."""
+    key = keys[-1]
+    if keys == ["data"] and isinstance(items, list) and isinstance(table.get(key), dict):
+        table[key] = tomlkit.items.AoT([table.pop(key)])
+    present = table.get(key)
+    if not (isinstance(present, list) and isinstance(items, list)):
+        return False
+    for index in reversed(range(len(present))):
+        if present.unwrap()[index] not in items:  # type: ignore[attr-defined]
+            del present[index]
+    for item in items[len(present) :]:
+        present.append(_styled(item, [*keys, 0] if isinstance(present, tomlkit.items.AoT) else []))
+    return bool(present.unwrap() == items)  # type: ignore[attr-defined]
+
+
+def _styled(value: Any, keys: list[Key]) -> Any:
+    """Write sources, exclusions, steps, figures and labels under headings, and any smaller table on one line."""
+    if isinstance(value, list) and keys in (["data"], ["exclude"]):
+        return tomlkit.items.AoT([_styled(item, [*keys, 0]) for item in value])
+    if not isinstance(value, dict):
+        return value
+    names = [key for key in keys if isinstance(key, str)]
+    headed = len(names) == 1 or names == ["data", "labels"] or (len(names) == 2 and names[0] in ("steps", "figures"))
+    table = tomlkit.table(is_super_table=names in (["steps"], ["figures"])) if headed else tomlkit.inline_table()
+    table.update({key: _styled(item, [*keys, key] if keys else []) for key, item in value.items()})
+    return table

@@ -1,0 +1,99 @@
+"""The project's steps, run in the worker by the project's own functions, and remembered for their figures."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import msgspec
+
+from fitboil.api.reducing import Reduction
+from fitboil.api.result import Result
+from fitboil.app.workspace import MARKS, versions_in
+from fitboil.core.errors import FitboilError, brief
+from fitboil.project.checking import check_keys
+from fitboil.project.logs import LogCache
+from fitboil.project.outputs import from_project
+from fitboil.project.project_file import PROJECT_FILE, Project, ProjectError, Settings, load_project
+from fitboil.project.sources import Source, checksum, files_read, unnamed_specs
+from fitboil.project.steps import Call, earlier_step, prepare, reduced_source, run_step
+from fitboil.rigs.reduction import Reduced, reducer
+
+Made = TypeVar("Made")
+_MOST_RESULTS, _MOST_LOGS = 8, 500
+_results: dict[str, Any] = {}
+_logs: dict[str, Reduced] = {}
+
+
+def current_project() -> Project:
+    """Read the project. One step's mistake is left for that step to refuse, so that the others still answer."""
+    project = load_project(PROJECT_FILE, confined=True)
+    check_keys(project)
+    return project
+
+
+def source_at(project: Project, index: int) -> Source:
+    if index >= len(project.sources):
+        raise FitboilError("There are no data yet.", "Add a file, or choose a dataset.")
+    return project.sources[index]
+
+
+@contextmanager
+def working_in(project: Project) -> Iterator[None]:
+    """Work in the project's folder. A refusal keeps its options, for which the page has controls, and names no line."""
+    try:
+        with project.opened():
+            yield
+    except ProjectError as error:
+        raise FitboilError(error.original) from None
+
+
+def _remembered(project: Project, facts: Any, make: Callable[[], Made]) -> Made:
+    """Each log is reduced alone and kept, as in a build."""
+    files = [item for item in versions_in(project.base).items() if not item[0].endswith((PROJECT_FILE, MARKS))]
+    key = repr([facts, project.spec.data, project.spec.exclude, files])
+    if key not in _results:
+        if len(_logs) > _MOST_LOGS:
+            _logs.clear()
+        with working_in(project):
+            checksums = {path: checksum(path) for path in files_read(project)}
+            specs = [checksums[path] for path in unnamed_specs(project)]
+            token = reducer.set(LogCache(project, checksums, specs, entries=_logs))
+            try:
+                _results[key] = make()
+            finally:
+                reducer.reset(token)
+    _results[key] = made = _results.pop(key)
+    for old in list(_results)[:-_MOST_RESULTS]:
+        del _results[old]
+    return made
+
+
+def result_of(project: Project, name: str) -> Result:
+    if name not in project.spec.steps:
+        raise FitboilError(f"The project has no step {brief(name)}.")
+    fit = earlier_step(project, name)
+    earlier, steps = {fit: result_of(project, fit)} if fit else {}, project.spec.steps
+    return _remembered(
+        project, [steps[name], fit and steps[fit]], lambda: from_project(run_step(project, name, earlier))
+    )
+
+
+def with_only(project: Project, step: Settings, **changes: Any) -> Project:
+    """Return the project with one step, named "", for a look at the data that is no part of the analysis."""
+    return replace(project, spec=msgspec.structs.replace(project.spec, steps={"": step}, **changes))
+
+
+def with_data(project: Project, use: Callable[[Call], Made], purpose: str) -> Made:
+    """Hand `use` the data of all sources, and the options that a step would read them with."""
+    source_at(project, 0)
+    looking = with_only(project, {"design": True})
+    return _remembered(looking, purpose, lambda: use(prepare(looking, "")))
+
+
+def readings_of(project: Project, index: int) -> Reduction:
+    source = source_at(project, index)
+    if "rig" not in source[1]:
+        raise FitboilError("These data have no rig.", "Choose one ($rig).", rig=True)
+    alone = with_only(project, {"design": True}, data=source[1])
+    return _remembered(alone, "readings", lambda: from_project(reduced_source(alone, alone.sources[0])[0]))
