@@ -1,12 +1,15 @@
 """Whether the data can tell the constants apart and, if not, which and why."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
+from fitboil.core.messages import message
 from fitboil.core.quantities import PROPERTIES, STATE
+from fitboil.experiment.structure import Campaign
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import Node, names, walk
@@ -51,6 +54,36 @@ def without_effect(problem: Problem, theta: Array, jacobian: Array) -> Array:
     return no_effect
 
 
+def check_held_pressure(campaign: Campaign, problem: Problem, start: Array) -> None:
+    """Refuse constants that only a wandering pressure tells apart, as they would be refused if it were steady."""
+    table, columns = problem.table, [*campaign.fluid_columns, *campaign.pressure_columns]
+    following = [name for name in problem.formula.inputs if name in PROPERTIES or name in STATE]
+    if len(start) < 2 or not following or not campaign.pressure_columns:
+        return
+    held = campaign.codes(columns)
+    firsts = np.unique(held, return_index=True)[1][held]
+    steady = {name: table.values[name][firsts] for name in following if name in STATE or name not in table.entered}
+    if all((values == table.values[name]).all() for name, values in steady.items()):
+        return
+    problem, theta = replace(problem, table=table.with_values(steady)), start.clip(*problem.bounds)
+    jacobian = np.nan_to_num(problem.linearised(theta)[1])
+    free = ~without_effect(problem, theta, jacobian)
+    if free.sum() > 1 and (collinear := collinear_columns(jacobian[:, free]))[1]:
+        free[free] = collinear[0]
+        raise refusal(problem, theta, free, collinear[1])
+
+
+def _flux_advice(problem: Problem, dropped: list[str]) -> str:
+    """Point to a held exponent of the flux, which is what someone who varies another at one pressure often meant."""
+    model = problem.model
+    kept = dict.fromkeys(parameter.constant for parameter in problem.parameters if parameter.constant not in dropped)
+    for base, power in (node.args for tree in model.equations.values() for node in walk(tree) if node.op == "**"):
+        if power.op == "name" and power.value in problem.held and "q" in names(model.in_si(base)):
+            vary = ",".join([*kept, power.value])
+            return message(f"The exponent of the flux is {power.value}: $vary frees that.", vary=vary)
+    return ""
+
+
 def refusal(problem: Problem, theta: Array, collinear: Array, count: int) -> Inseparable:
     parameters = [p for p, involved in zip(problem.parameters, collinear, strict=True) if involved]
     constants = list(dict.fromkeys(p.constant for p in parameters))
@@ -67,24 +100,22 @@ def refusal(problem: Problem, theta: Array, collinear: Array, count: int) -> Ins
             fix=fix,
         )
     uniform = _uniform_bases(problem, constants)
-    cause = (
-        f"every row has {listing(f'{base} = {value}' for base, value, _ in uniform.values())}, so " if uniform else ""
-    )
+    settings = dict.fromkeys(setting for *_, changing in uniform.values() for setting in changing)
+    more = "add points where they act differently"
+    if settings := settings or _uniform_inputs(problem):
+        more = f"add points at another {listing(settings, last='or')}"
+    remedy = message(f"Hold {'one' if count == 1 else count} ($fix), or {more}.", fix=fix)
+    if not uniform:
+        return Inseparable(f"{start}: these data leave just a combination of them determined.", remedy)
+    return Inseparable(message(f"{start}: {_cause(uniform, constants)}", remedy, _flux_advice(problem, held)))
+
+
+def _cause(uniform: dict[str, tuple[str, str, list[str]]], constants: list[str]) -> str:
     combination = "a combination of them"
-    if len(uniform) == 1 and len(constants) == 2 and constants[1] in uniform and "/" not in uniform[constants[1]][0]:
+    if len(constants) == 2 and list(uniform) == constants[1:] and "/" not in uniform[constants[1]][0]:
         combination = f"{constants[0]}·{uniform[constants[1]][0]}^{constants[1]}"
-    settings = dict.fromkeys(setting for _, _, remedies in uniform.values() for setting in remedies) or _uniform_inputs(
-        problem
-    )
-    more = (
-        f"add points at another {listing(settings, last='or')}" if settings else "add points where they act differently"
-    )
-    return Inseparable(
-        f"{start}: {cause}{'only' if uniform else 'these data leave just'} "
-        f"{combination}{' is' if uniform else ''} determined.",
-        f"Hold {'one' if count == 1 else count} ($fix), or {more}.",
-        fix=fix,
-    )
+    bases = listing(f"{base} = {value}" for base, value, _ in uniform.values())
+    return f"every row has {bases}, so only {combination} is determined."
 
 
 def _setting(problem: Problem, name: str) -> str:

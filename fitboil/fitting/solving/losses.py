@@ -6,6 +6,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.fitting.problem import Objective, column_sizes
+from fitboil.stats.noise import Noise
 
 # Each keeps 95% of the efficiency of least squares on normal errors.
 TUNING = {"huber": 1.345, "tukey": 4.685}
@@ -47,6 +48,15 @@ def without_outliers(white: Array, constants: int) -> Array:
     sizes = np.sort(np.abs(white))[constants:]
     scale = np.median(sizes) / _MEDIAN_OF_ABSOLUTE_NORMAL if len(sizes) else 0.0
     return np.where(np.abs(white) > _FAR_OUT * scale, np.sign(white) * scale, white) if scale else white
+
+
+def with_whole_offsets(residuals: Array, noise: Noise, loss: str, constants: int) -> Array:
+    """Return residuals in which each point is limited as by the loss, but each run or other level keeps its offset."""
+    roots, offsets = np.sqrt(noise.weights), noise.effects(residuals)
+    for _ in range(5):
+        offsets = noise.reweighted(weights((residuals - offsets) * roots, "huber")).effects(residuals)
+    limited = pseudo_residuals((residuals - offsets) * roots, "huber" if loss == "lad" else loss, constants)
+    return offsets + limited / roots
 
 
 def shift_of_estimate(residuals: Array, jacobian: Array, effect: Array, loss: str) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fitboil.core.errors import counted
+from fitboil.core.errors import counted, listing
 from fitboil.core.messages import facts
 from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
@@ -31,7 +31,7 @@ def _references(result: Result) -> Grid | None:
     return Grid(["Model", "Source"], [row for row in rows if row[1]], (0, 1))
 
 
-def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
+def _ranking(result: Result) -> Grid:
     ranking, refit = result["ranking"], result["refit"]
     rows = [
         [
@@ -49,6 +49,11 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
         f"on {left_out} left out of each refit, in {result['folds']} folds." if refit else "with published constants."
     )
     headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if refit else [])]
+    return Grid(headers, rows, caption=f"{how} ±20% is the share of points within that.")
+
+
+def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Document:
+    ranking, refit = result["ranking"], result["refit"]
     constants = [
         [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
         for entry in ranking
@@ -58,17 +63,19 @@ def comparison_document(result: Result, full: bool, plots: Iterable[Plot]) -> Do
     status, verdict = common.verdict_of(len(warnings))
     excluded = [Exclusion(**row) for row in result["excluded"]]
     data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
+    tied = listing(result.get("tied", []), 6, "or")
+    tie = f" These data cannot tell it from {tied}, at 95%." if tied else ""
     return Document(
         f"Correlations compared on {counted(result['n'], 'point')} of {data}",
         status,
         f"{verdict} Closest is {ranking[0]['model']}, "
-        f"with a mean absolute error of {percent(ranking[0]['metrics']['mean_abs_error'])}.",
+        f"with a mean absolute error of {percent(ranking[0]['metrics']['mean_abs_error'])}.{tie}",
         warnings,
         sections(
             (
                 "Ranking" if full else "",
                 [
-                    Grid(headers, rows, caption=f"{how} ±20% is the share of points within that."),
+                    _ranking(result),
                     *(plots if full else ()),
                 ],
             ),

@@ -1,7 +1,9 @@
 """A fit as a terminal summary and as a full report."""
 
+from collections import Counter
+
 from fitboil.core.errors import counted
-from fitboil.core.messages import facts
+from fitboil.core.messages import Message, facts
 from fitboil.data import selection
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
@@ -14,7 +16,7 @@ from fitboil.report.documents.methods import methods_paragraph, scatter_sentence
 from fitboil.report.documents.property_table import property_blocks, property_cell, property_note
 from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
 from fitboil.report.tables.fit_json import Constants, t_tests
-from fitboil.uncertainty.contrasts import contrasts_of
+from fitboil.uncertainty.contrasts import Interval, contrasts_of
 from fitboil.uncertainty.intervals import Constant
 
 _PAIRS_SHOWN = 5
@@ -38,13 +40,13 @@ def _sources(records: list[Record], full: bool) -> dict[str, str]:
 
 
 def _contrasts(record: Record, constants: Constants) -> list[Block | None]:
-    """A table for each reference. An exponent is compared by its difference."""
-    level, tables = level_text(record.options.level), dict[str, Grid]()
-    for name, contrast in contrasts_of(record, constants).items():
+    """Return a table for each reference. An exponent is compared by its difference."""
+    level, tables, contrasts = level_text(record.options.level), dict[str, Grid](), contrasts_of(record, constants)
+    counts = Counter(contrast.reference for contrast in contrasts.values() if contrast.simultaneous)
+    for name, contrast in contrasts.items():
         by_ratio = contrast.difference is None
-        value, ends = (
-            (contrast.ratio, contrast.interval) if by_ratio else (contrast.difference, contrast.difference_interval)
-        )
+        value, key = (contrast.ratio, "interval") if by_ratio else (contrast.difference, "difference_interval")
+        ends = getattr(contrast, key)
         error = ends and (ends[1] - ends[0]) / 4
         headers = [
             f"Against {contrast.reference}",
@@ -52,12 +54,21 @@ def _contrasts(record: Record, constants: Constants) -> list[Block | None]:
             f"{level} interval",
             "Differs?",
         ]
-        interval = " to ".join(rounded(end, error, value) for end in ends) if ends else UNAVAILABLE
-        verdict = {True: "yes", False: "not shown", None: UNAVAILABLE}[contrast.differs]
-        tables.setdefault(contrast.reference, Grid(headers, [], (0, 3))).rows.append(
-            [name, rounded(value, error), interval, verdict]
+        row, caption = [name, rounded(value, error), *_verdict_cells(ends, contrast.differs, error, value)], ""
+        if counts[contrast.reference] > 1:
+            joint = contrast.simultaneous or {}
+            headers += ["Simultaneous", "Differs?"]
+            row += _verdict_cells(joint.get(key), joint.get("differs"), error, value)
+            caption = f"The simultaneous intervals hold for all {counts[contrast.reference]} comparisons at once."
+        tables.setdefault(contrast.reference, Grid(headers, [], (0, 3, 5)[: len(headers) // 2], caption)).rows.append(
+            row
         )
     return list(tables.values())
+
+
+def _verdict_cells(ends: Interval | None, differs: bool | None, error: float | None, value: float | None) -> list[str]:
+    interval = " to ".join(rounded(end, error, value) for end in ends) if ends else UNAVAILABLE
+    return [interval, {True: "yes", False: "not shown", None: UNAVAILABLE}[differs]]
 
 
 def constant_cells(constant: Constant) -> list[str]:
@@ -251,13 +262,7 @@ def fit_report(record: Record, constants: Constants) -> Document:
     )
 
 
-def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Document:
-    """Separate fits side by side. With `notes`, it stands alone and says all that each fit would."""
-    records, first = [record for record, _ in fits], fits[0][0]
-    warnings: dict[str, list[str]] = {}
-    for record in records:
-        for notice in record.log.warnings:
-            warnings.setdefault(notice.message, []).append(group_text(record))
+def _constants_by_group(fits: list[tuple[Record, Constants]]) -> Grid:
     rows = [
         [
             group_text(record),
@@ -277,22 +282,37 @@ def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Docume
         "Constant",
         "Value",
         "Standard error",
-        f"{level_text(first.options.level)} interval",
+        f"{level_text(fits[0][0].options.level)} interval",
         "From properties",
         "Mean abs. error",
     ]
+    return Grid(headers, rows, (0, 2))
+
+
+def _warnings_of_groups(records: list[Record]) -> list[str]:
+    """Return each warning once, after the names of its groups unless all have it."""
+    groups: dict[Message, list[str]] = {}
+    for record in records:
+        for notice in record.log.warnings:
+            groups.setdefault(notice.message, []).append(group_text(record))
+    return [
+        text if len(names) == len(records) else text.prefixed(f"{'; '.join(names)}: ") for text, names in groups.items()
+    ]
+
+
+def groups_overview(fits: list[tuple[Record, Constants]], notes: bool) -> Document:
+    """Separate fits side by side. With `notes`, it stands alone and says all that each fit would."""
+    records, first = [record for record, _ in fits], fits[0][0]
+    warnings = _warnings_of_groups(records)
     held = dict.fromkeys(f"{name} = {value:.6g}" for record in records for name, value in record.held.items())
     assumed = list(dict.fromkeys(note for record in records for note in record.log.assumed))
     excluded = dict.fromkeys(row for record in records for row in record.table.excluded)
     return Document(
         f"{first.model.name}, fitted to each of {counted(len(fits), 'group')} of {first.table.name}",
         *common.verdict_of(len(warnings), all(record.converged for record in records)),
-        [
-            message if len(groups) == len(fits) else f"{'; '.join(groups)}: {message}"
-            for message, groups in warnings.items()
-        ],
+        warnings,
         sections(
-            ("", [Grid(headers, rows, (0, 2)), f"Held: {', '.join(held)}." if held else None]),
+            ("", [_constants_by_group(fits), f"Held: {', '.join(held)}." if held else None]),
             *((group_text(record), _contrasts(record, constants)) for record, constants in fits if notes),
             ("", [_design(records[0], sum(len(record.table) for record in records))]),
             ("Plots", [] if notes else plots_of_groups(fits).values()),
