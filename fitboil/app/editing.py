@@ -1,5 +1,6 @@
 """Changes to the text of a project file that leave its comments, its order and its other keys as they are."""
 
+import re
 import tomllib
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -7,10 +8,12 @@ from typing import Annotated, Any
 import msgspec
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import AoT, InlineTable
 
 from fitboil.core.errors import FitboilError
 from fitboil.project.project_file import PROJECT_FILE, Key
 
+_CRAMPED = re.compile(r"(?m)^([^#\n].*\n)(?=\[)")  # a line that a heading follows at once
 Edit = tuple[Annotated[list[Key], msgspec.Meta(min_length=1)], Any]  # the keys that lead to a value; None removes it
 
 
@@ -21,7 +24,8 @@ def edited(text: str, edits: Sequence[Edit]) -> str:
         for keys, value in edits:
             _apply(document, keys, 0, value, styled=True)
             _apply(content, keys, 0, value, styled=False)
-        text = tomlkit.dumps(document)
+        is_spaced, text = not _CRAMPED.search(text), tomlkit.dumps(document)
+        text = _CRAMPED.sub(r"\1\n", text) if is_spaced else text
         if msgspec.json.encode(tomllib.loads(text), order="sorted") == msgspec.json.encode(content, order="sorted"):
             return text
     except (TOMLKitError, ValueError, LookupError, TypeError, AttributeError):
@@ -37,6 +41,8 @@ def _apply(table: Any, keys: list[Key], depth: int, value: Any, styled: bool) ->
         _apply(table[key], keys, depth + 1, value, styled)
         if not table[key]:
             del table[key]
+        elif isinstance(table[key], InlineTable):  # which tomlkit spaces unevenly as it grows
+            table[key] = _styled(table[key].unwrap(), [])
     elif value is None or value == []:
         table.pop(key, None)
     elif not styled:
@@ -49,7 +55,7 @@ def _amended(table: Any, keys: list[Key], items: Any) -> bool:
     """Make a list into `items` by removing and appending, so that the comments on the rest of it stay."""
     key = keys[-1]
     if keys == ["data"] and isinstance(items, list) and isinstance(table.get(key), dict):
-        table[key] = tomlkit.items.AoT([table.pop(key)])
+        table[key] = AoT([table.pop(key)])
     present = table.get(key)
     if not (isinstance(present, list) and isinstance(items, list)):
         return False
@@ -57,14 +63,14 @@ def _amended(table: Any, keys: list[Key], items: Any) -> bool:
         if present.unwrap()[index] not in items:  # type: ignore[attr-defined]
             del present[index]
     for item in items[len(present) :]:
-        present.append(_styled(item, [*keys, 0] if isinstance(present, tomlkit.items.AoT) else []))
+        present.append(_styled(item, [*keys, 0] if isinstance(present, AoT) else []))
     return bool(present.unwrap() == items)  # type: ignore[attr-defined]
 
 
 def _styled(value: Any, keys: list[Key]) -> Any:
     """Write sources, exclusions, steps, figures and labels under headings, and any smaller table on one line."""
     if isinstance(value, list) and keys in (["data"], ["exclude"]):
-        return tomlkit.items.AoT([_styled(item, [*keys, 0]) for item in value])
+        return AoT([_styled(item, [*keys, 0]) for item in value])
     if not isinstance(value, dict):
         return value
     names = [key for key in keys if isinstance(key, str)]

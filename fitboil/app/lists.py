@@ -89,7 +89,7 @@ def _controls(options: type[Options]) -> dict[str, dict[str, Any]]:
     controls = {}
     for name, entry in options.declared().items():
         declared, types = entry.metadata["declared"], {get_origin(each) or each for each in get_args(entry.type)}
-        shapes = {bool: "switch", dict: "table", list: "list", int: "number", float: "number"}
+        shapes: dict[Any, str] = {bool: "switch", dict: "table", list: "list", int: "number", float: "number"}
         controls[name] = {
             "shape": shapes.get(get_origin(entry.type) or entry.type, "list" if list in types else "text"),
             "help": re.sub(r"--(?=[a-z])", "", declared.help).replace("DATA", "the file"),

@@ -11,7 +11,7 @@ from fitboil.api.reducing import Reduction
 from fitboil.api.result import Result
 from fitboil.app.workspace import MARKS, versions_in
 from fitboil.core.errors import FitboilError, brief
-from fitboil.project.checking import check_keys
+from fitboil.project.checking import check_keys, check_project
 from fitboil.project.logs import LogCache
 from fitboil.project.outputs import from_project
 from fitboil.project.project_file import PROJECT_FILE, Project, ProjectError, Settings, load_project
@@ -26,10 +26,19 @@ _logs: dict[str, Reduced] = {}
 
 
 def current_project() -> Project:
-    """Read the project. One step's mistake is left for that step to refuse, so that the others still answer."""
+    """Read the project. A mistake in its data or a step is left for that to refuse, so that the page can mend it."""
     project = load_project(PROJECT_FILE, confined=True)
     check_keys(project)
     return project
+
+
+def check_exclusions(project: Project) -> None:
+    """Refuse an exclusion that names no file of the data. A step alone would pass over it in silence."""
+    try:
+        check_project(project)
+    except ProjectError as error:
+        if error.key.startswith("exclude"):
+            raise
 
 
 def source_at(project: Project, index: int) -> Source:

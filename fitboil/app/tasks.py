@@ -14,7 +14,7 @@ from fitboil.app.blocks import block_of, laid_out, worded
 from fitboil.app.digitiser import clicks
 from fitboil.app.digitiser.figure import Click
 from fitboil.app.lists import lists, model_facts
-from fitboil.app.running import current_project, readings_of, result_of, with_data
+from fitboil.app.running import check_exclusions, current_project, readings_of, result_of, with_data
 from fitboil.app.uploads import check_size
 from fitboil.app.workspace import inside
 from fitboil.core.errors import FitboilError, brief
@@ -67,7 +67,8 @@ def _result(request: Request) -> Result:
     if request.of == "saved":
         return fitboil.load(_file(request.name))
     if request.of == "step":
-        return result_of(current_project(), request.name)
+        check_exclusions(project := current_project())
+        return result_of(project, request.name)
     if request.of == "readings":
         return readings_of(current_project(), request.source)
     if not (paper := built_in_studies().get(request.name, "")):

@@ -24,6 +24,9 @@ class _Stopped(BaseException):
 def main(pipe: Connection, folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C reaches the server too, which ends this process
     warnings.simplefilter("ignore", FitboilWarning)  # the page shows them
+    os.chdir(Path(__file__).parent)
+    import matplotlib  # noqa: F401  (it reads settings from the working directory, which may be a stranger's)
+
     # In the project's folder, files go by their bare names, in messages.
     os.chdir(folder)
     confine(folder, shipped("datasets"), shipped("studies"))

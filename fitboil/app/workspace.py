@@ -120,10 +120,11 @@ class Workspace:
     def set_aside(self, name: str) -> None:
         """Move a file, and any marks on it, to a hidden folder. It may be the user's only copy."""
         with self._lock, _refusing(name):
-            if name not in (entry.name for entry in self.entries()):
+            path, removed = inside(self.folder, name), inside(self.folder, _SET_ASIDE)
+            if not path.exists():
                 return
-            (aside := inside(self.folder, _SET_ASIDE)).mkdir(exist_ok=True)
-            aside, path = Path(tempfile.mkdtemp(prefix="", dir=aside)), inside(self.folder, name)
+            removed.mkdir(exist_ok=True)
+            aside = Path(tempfile.mkdtemp(prefix="", dir=removed))
             for file in (path, *self.folder.glob(f"{glob.escape(path.name)}-*{MARKS}")):
                 os.replace(file, aside / file.name)
 

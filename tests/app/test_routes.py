@@ -4,7 +4,6 @@ import io
 import json
 import socket
 import zipfile
-from pathlib import Path
 
 import pytest
 from PIL import Image
@@ -13,7 +12,8 @@ from served import serving
 
 import fitboil
 from fitboil.app.blocks import worded
-from fitboil.app.workspace import Workspace, safe_name
+from fitboil.app.uploads import safe_name, zipped
+from fitboil.app.workspace import Workspace
 from fitboil.core.files import shipped
 from fitboil.core.messages import message
 
@@ -25,6 +25,7 @@ SECRET = "kept_private_7391"
 def folder(tmp_path_factory):
     """Where the server starts, with files that would work if the page could reach them."""
     folder = tmp_path_factory.mktemp("server")
+    (folder / "paper").mkdir()
     (folder / "curve.csv").write_text(CURVE)
     (folder / "private.csv").write_text(CURVE.replace("\n", f",{SECRET}\n"))
     for name in ("private.toml", "private"):
@@ -37,20 +38,30 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def server(folder):
-    with serving(folder, "curve.csv") as server:
+    with serving(folder, "paper", "curve.csv") as server:
         yield server
 
 
-def fit_call(**changes):
-    return {"function": "fit", "subject": "rohsenow", "data": ["curve.csv"], "options": WATER} | changes
+def asked(server, step=None, task="answer", figure=None, **request):
+    """Write a project of one step, and ask for its result. The step's `data` are laid over the usual ones."""
+    step = {"fit": "rohsenow"} if step is None else dict(step)
+    data = {"files": "curve.csv", **WATER} | step.pop("data", {})
+    data = {key: value for key, value in data.items() if value is not None}
+    server.write({"data": data, "steps": {"one": step}, "figures": {"one": {"step": "one"} | (figure or {})}})
+    return server.task(task, **{"name": "one", "figure": "one"} | request)
+
+
+def exported(server):
+    return server.json("GET", asked(server, task="export", format="json")["result"]["url"])
 
 
 def text_of(status):
-    return "".join(part["text"] for part in status["problem"])
+    return "".join(part.get("text", "") for part in status["problem"])
 
 
 ROUTES = [
-    ("GET", "/"), ("GET", "/static/main.js"), ("GET", "/session"), ("GET", "/file?name=curve.csv"),
+    ("GET", "/"), ("GET", "/static/main.js"), ("GET", "/project"), ("POST", "/project"), ("GET", "/project.zip"), ("DELETE", "/file?name=curve.csv"),
+    ("POST", "/digitised/marks"), ("GET", "/file?name=curve.csv"),
     ("PUT", "/file?name=new.csv"), ("POST", "/tasks/choices"), ("POST", "/digitised/points"), ("DELETE", "/jobs"),
     ("GET", "/nowhere"), ("OPTIONS", "/session"),
 ]  # fmt: skip
@@ -84,50 +95,82 @@ def test_the_token_sets_a_private_cookie(server):
 
 def test_a_file_from_the_command_line_is_fitted(server):
     assert [entry["name"] for entry in server.json("GET", "/session")["opened"]] == ["curve.csv"]
-    made = server.task("export", call=fit_call(), format="json")["result"]
-    assert server.json("GET", made["url"])["constants"]["C_sf"]["value"] == pytest.approx(D_C_SF, rel=1e-3)
+    assert server.json("GET", "/session")["opened"] == []
+    assert exported(server)["constants"]["C_sf"]["value"] == pytest.approx(D_C_SF, rel=1e-3)
 
 
-@pytest.mark.parametrize("start", ["{folder}/", "../", ""])
-def test_nothing_sent_reads_a_file_on_the_server(server, folder, start):
-    start, at = start.format(folder=folder), {"quantity": "q", "first": "100 kW/m2"}
+@pytest.mark.parametrize("start", ["{folder}/", "../"])
+def test_no_path_reads_a_file_outside_the_project(server, folder, start):
+    start, fit = start.format(folder=folder), {"fit": "rohsenow"}
     cells = [server.upload(f"cell{n}.csv", curve_d().assign(fluid=start + name).to_csv(index=False))["name"]
              for n, name in enumerate(("private.toml", "private"))]  # fmt: skip
-    fluids = [WATER | {"fluid": start + name} for name in ("private.toml", "private")]
-    calls = [
-        fit_call(data=[start + "private.csv"]),
-        fit_call(data=["-"]),
-        fit_call(subject=start + "law.toml"),
-        fit_call(options=WATER | {"rig": start + "rig.toml"}),
-        *(fit_call(options=options) for options in fluids),
-        fit_call(options={"pressure": "1 atm", "conditions": {"fluid": start + "private.toml"}}),
-        *(fit_call(data=[name], options={"pressure": "1 atm"}) for name in cells),
-        fit_call(function="compare", subject="", options=WATER | {"models": [start + "law.toml"]}),
-        fit_call(function="reduce", subject=start + "rig.toml", options={}),
-        {"function": "study", "subject": start + "private.toml"},
-        {"function": "load", "subject": start + "private.json"},
-        {"function": "predict", "subject": start + "private.json", "at": at},
-        {"function": "predict", "fit": {"function": "load", "subject": start + "private.json"}, "at": at},
+    sources = [
+        *({"files": name} for name in (start + "private.csv", start + "{surface}.csv", "-")),
+        *({"fluid": start + name} for name in ("private.toml", "private")),
+        *({"files": name, "fluid": None} for name in cells),
+        {"rig": start + "rig.toml"},
+        {"surfaces": start + "private.csv"},
+        {"fluid": None, "conditions": {"fluid": start + "private.toml"}},
     ]
-    statuses = [server.task("answer", call=call) for call in calls] + [
-        server.task("table", data=[start + "private.csv"]),
+    steps = [
+        *(fit | {"data": source} for source in sources),
+        {"fit": start + "law.toml"},
+        {"compare": [start + "law.toml"]},
+        {"reduce": start + "rig.toml"},
+        {"predict": start + "private.json"},
+    ]
+    statuses = [asked(server, step) for step in steps] + [
+        asked(server, task="figure", figure={"overlay": start + "law.toml"}),
+        asked(server, fit | {"data": {"rig": start + "rig.toml"}}, "rig"),
+        *(
+            asked(server, fit | {"data": {"files": start + "private.csv"}}, task)
+            for task in ("table", "trace", "build")
+        ),
+        server.task("answer", of="study", name=start + "private.toml"),
+        server.task("answer", of="saved", name=start + "private.json"),
+        server.task("arrival", name=start + "private.csv"),
         server.task("page", click={"file": start + "private.csv"}),
         server.task("model", name=start + "law.toml"),
-        server.task("rig", name=start + "rig.toml", data=["curve.csv"]),
-        server.task("figure", call=fit_call(), kind="curve", settings={"overlay": start + "law.toml"}),
     ]
     assert [status["state"] for status in statuses] == ["refused"] * len(statuses)
     assert SECRET not in json.dumps(statuses)
-    for path in (f"/file?name={start}private.csv", "/static/../routes.py", "/static/..%2Froutes.py"):
+    for path in (f"/file?name={start}private.csv", f"/digitised/marks?name={start}private.json"):
+        assert server.request("GET", path).status == 400
+    assert server.request("DELETE", f"/file?name={start}private.csv").status == 400
+    for path in ("/static/../routes.py", "/static/..%2Froutes.py"):
         assert server.request("GET", path).status in (400, 404)
 
 
+def test_no_link_leads_out_of_the_project(server, folder):
+    before = {path: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+    links = {"fitboil.toml": "private.toml", "linked.csv": "private.csv", "linked": ".", ".removed": "."}
+    server.empty()
+    for name, target in links.items():
+        (server.folder / name).symlink_to(folder / target)
+    (server.folder / "plain.csv").write_text(CURVE)
+    assert "is a link" in (state := server.json("GET", "/project"))["problem"]
+    assert [file["name"] for file in state["files"]] == ["plain.csv"]
+    assert zipfile.ZipFile(io.BytesIO(server.request("GET", "/project.zip").content)).namelist() == ["plain.csv"]
+    refused = [
+        *(server.json(method, f"/file?name={name}") for method in ("GET", "DELETE") for name in ("linked.csv", "linked/private.csv", "linked")),
+        server.json("DELETE", "/file?name=plain.csv"),
+        server.upload("linked.csv", "q"),
+        server.json("POST", "/project", {"seen": f"{SECRET} = 1\n", "text": ""}),
+        server.task("page", click={"file": "linked.csv"}),
+        server.task("files"),
+    ]  # fmt: skip
+    assert ["is a link" in text_of(status) for status in refused] == [True] * len(refused)
+    assert {path: path.read_bytes() for path in folder.iterdir() if path.is_file()} == before
+    server.empty()
+    server.upload("curve.csv", CURVE)
+
+
 def test_a_saved_result_cannot_name_a_file(server, folder):
-    saved = json.dumps(server.json("GET", server.task("export", call=fit_call(), format="json")["result"]["url"]))
-    server.upload("altered.json", saved.replace('"water"', json.dumps(str(folder / "private.toml"))))
-    loaded, at = {"function": "load", "subject": "altered.json"}, {"quantity": "q", "first": "100 kW/m2"}
-    for call in (loaded, {"function": "predict", "fit": loaded, "at": at, "options": {"pressure": "219 bar"}}):
-        status = server.task("answer", call=call)
+    server.upload(
+        "altered.json", json.dumps(exported(server)).replace('"water"', json.dumps(str(folder / "private.toml")))
+    )
+    step = {"predict": "altered.json", "pressure": "219 bar", "conditions": {"q": "100 kW/m2"}}
+    for status in (asked(server, step), server.task("answer", of="saved", name="altered.json")):
         assert status["state"] in ("done", "refused")
         assert SECRET not in json.dumps(status)
 
@@ -135,61 +178,56 @@ def test_a_saved_result_cannot_name_a_file(server, folder):
 def test_an_uploaded_spec_and_fluid_are_read(server, cli):
     assert server.upload("mine.toml", cli("show", "rohsenow").out)["kind"] == "model"
     assert server.upload("wet.toml", cli("show", "fluid", "water").out)["kind"] == "fluid"
-    answer = server.task("answer", call=fit_call(subject="mine.toml", options={"fluid": "wet.toml"}))["result"]
-    assert answer["files"] == ["mine.toml", "curve.csv", "wet.toml"]
+    step = {"fit": "mine.toml", "data": {"fluid": "wet.toml", "pressure": None}}
+    assert asked(server, step)["result"]["kind"] == "fit"
 
 
-def test_an_input_of_one_correlation_does_not_stop_another(server):
-    options = WATER | {"conditions": {"d_p": "0.5 mm", "Ra": "1 um"}}
-    command = server.task("answer", call=fit_call(subject="cooper", options=options))["result"]["command"]
-    assert "Ra=" in command
-    assert "d_p" not in command
+def test_a_paper_is_checked_alone_or_on_the_projects_data(server):
+    alone = server.task("answer", of="study", name="akbari")["result"]
+    mine = asked(server, of="study of my data", name="akbari")
+    assert alone["kind"] == "study"
+    assert mine.get("result", {}).get("documents") != alone["documents"]
+    assert mine["state"] != "failed"
 
 
-def test_an_answer_does_not_outlive_its_file(server):
+def test_an_answer_does_not_outlive_its_file_and_the_earlier_file_is_kept(server):
     answers = []
     for rows in (curve_d(), curve_d()[:5]):
         server.upload("edited.csv", rows.to_csv(index=False))
-        answers.append(server.task("answer", call=fit_call(data=["edited.csv"]))["result"]["documents"][0]["title"])
+        answers.append(
+            asked(server, {"fit": "rohsenow", "data": {"files": "edited.csv"}})["result"]["documents"][0]["title"]
+        )
     assert "8 points" in answers[0]
     assert "5 points" in answers[1]
-
-
-def test_everything_zipped_repeats_the_result(server, capsys):
-    made = server.task("export", call=fit_call(), format="zip", kind="curve")["result"]
-    zipfile.ZipFile(io.BytesIO(server.request("GET", made["url"]).content)).extractall()
-    exec(Path("repeat.py").read_text("utf-8"), names := {})
-    assert names["result"].constants == fitboil.load("results/result.json").constants
-    assert Path("results/curve.pdf").read_bytes().startswith(b"%PDF")
+    assert [path.read_text() for path in server.folder.glob(".removed/*/edited.csv")] == [CURVE.replace("\r", "")]
 
 
 @pytest.mark.parametrize(
-    "request_",
-    [{}, {"call": {"function": "eval"}}, {"call": fit_call(options={"level": [1]})}, {"call": fit_call(data="x")},
-     {"call": fit_call(options={"jobs": 64})}, {"call": fit_call(options={"conditions": 3})}],
-)  # fmt: skip
-def test_a_malformed_request_is_refused(server, request_):
-    assert server.task("answer", **request_)["state"] == "refused"
+    "step",
+    [{}, {"fit": "rohsenow", "level": [1]}, {"fit": "rohsenow", "conditions": 3}, {"fit": "rohsenow", "nucleat": True}],
+)
+def test_a_malformed_step_or_request_is_refused(server, step):
+    assert asked(server, step)["state"] == server.task("answer", of="eval")["state"] == "refused"
 
 
 def test_long_work_shows_progress_and_is_cancelled(server):
-    request = {"call": fit_call(subject="yagov", options=WATER | {"bootstrap": 100_000})}
-    status = server.json("POST", "/tasks/answer", request)
+    asked(server, {"fit": "yagov", "bootstrap": 100_000}, "files")
+    status = server.json("POST", "/tasks/answer", request := {"name": "one"})
     while not status.get("fraction"):
         assert status["state"] == "running"
         status = server.json("GET", f"/jobs/{status['id']}")
     assert server.json("POST", "/tasks/answer", request)["fraction"] >= status["fraction"]  # as after a reload
     server.request("DELETE", "/jobs")
     assert server.finished(status)["state"] == "cancelled"
-    assert server.task("answer", call=fit_call())["state"] == "done"
+    assert asked(server)["state"] == "done"
 
 
 def test_uploads_have_the_readers_limits(server):
     assert "limit of 1 MB" in text_of(server.upload("large.toml", b"#" * (2**20 + 1)))
     assert server.request("PUT", "/file?name=large.csv", Content_Length=str(2**30 + 1)).status == 413
     server.upload("wide.csv", "\n".join([",".join(["1"] * 2001)] * 3))
-    assert "2,000" in text_of(server.task("table", data=["wide.csv"]))
-    assert "large.toml" not in json.dumps(server.json("GET", "/session"))
+    assert "2,000" in text_of(asked(server, {"data": {"files": "wide.csv"}, "curves": True}, "table"))
+    assert "large.toml" not in json.dumps(server.json("GET", "/project"))
 
 
 def packed(member, megabytes):
@@ -204,6 +242,8 @@ def test_what_is_too_large_unpacked_is_refused_for_its_size(server):
     bomb, wide, poster = packed("values.csv", 201), io.BytesIO(), io.BytesIO()
     for name in ("bomb.zip", "bomb.xlsx", "bomb.ods", "bomb.csv"):
         assert "unpacked, is larger than the limit of 200 MB" in text_of(server.upload(name, bomb))
+    server.write("")
+    assert "unpacked, is larger" in text_of(server.upload("nested.zip", zipped({"fitboil.toml": b"", "a.xlsx": bomb})))
     assert "limit of 50 MB" in text_of(server.upload("large.json", b" " * (50 * 2**20 + 1)))
     Image.new("1", (40_000, 5_000)).save(wide, "png")
     assert "40,000 by 5,000 pixels" in text_of(server.upload("wide.png", wide.getvalue()))
@@ -269,17 +309,19 @@ def test_a_busy_port_or_a_missing_file_is_refused(cli):
 @pytest.mark.parametrize(
     ("text", "pieces"),
     [
-        (message("Add it ($fluid).", fluid="water"), ["Add it (", ("fluid", "water"), ")."]),
-        (message("No q.", "Use $columns.", columns="q=HEADER"), ["No q. Use ", ("column", "for q"), "."]),
-        (message("Add $shared_runs now.", shared_runs=True), ["Add ", ("shared-runs", ""), " now."]),
-        (message("The cell '--runs' is odd ($fix).", fix="n=1"), ["The cell '--runs' is odd (", ("fix", "n=1"), ")."]),
+        (
+            message("No fluid.", "Add it ($fluid).", fluid="water"),
+            ["No fluid. Add it (", ("fluid", "water", True), ")."],
+        ),
+        (message("None.", "Say, $systematic.", systematic="q=3%"), ["None. Say, ", ("systematic", "q=3%", False), "."]),
+        (message("No q.", "Use $columns.", columns="q=HEADER"), ["No q. Use ", ("columns", "q", False), "."]),
+        (message("Add $shared_runs now.", shared_runs=True), ["Add ", ("shared_runs", "", False), " now."]),
+        (
+            message("The cell '--runs' is odd ($fix).", fix="n=1"),
+            ["The cell '--runs' is odd (", ("fix", "n=1", False), ")."],
+        ),
         ("A file named --fluid water.", ["A file named --fluid water."]),
     ],
 )
-def test_a_remedy_names_a_control_and_plain_text_names_none(text, pieces):
-    assert [(part["flag"], part["argument"]) if "flag" in part else part["text"] for part in worded(text)] == pieces
-
-
-def test_a_refusal_reaches_the_page_with_its_options(server):
-    call = {"function": "predict", "subject": "cooper", "at": {"quantity": "q", "first": ""}}
-    assert [part.get("flag") for part in server.task("answer", call=call)["problem"]] == [None, "given", None]
+def test_only_a_suggestion_with_a_real_value_is_offered(text, pieces):
+    assert [part["text"] if "text" in part else tuple(part.values()) for part in worded(text)] == pieces

@@ -6,10 +6,13 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+import tomllib
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote, urlsplit
+
+import tomlkit
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -19,6 +22,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 class Served:
     url: str
     process: subprocess.Popen
+    folder: Path  # the project's, if the server was given one
 
     @property
     def port(self):
@@ -44,6 +48,20 @@ class Served:
     def upload(self, name, content):
         return self.json("PUT", f"/file?name={quote(name)}", content.encode() if isinstance(content, str) else content)
 
+    @property
+    def content(self):
+        return tomllib.loads((self.folder / "fitboil.toml").read_text("utf-8"))
+
+    def write(self, content):
+        """Replace the project file, as another program would. `content` is its text or its tables."""
+        (self.folder / "fitboil.toml").write_text(
+            content if isinstance(content, str) else tomlkit.dumps(content), "utf-8"
+        )
+
+    def empty(self):
+        for path in self.folder.iterdir():
+            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+
     def finished(self, status):
         while status["state"] == "running":
             status = self.json("GET", f"/jobs/{status['id']}")
@@ -54,17 +72,15 @@ class Served:
 
 
 @contextmanager
-def serving(folder, *words):
+def serving(folder, *words, python=("-m", "fitboil")):
     """Start the server in `folder`. Its temporary files go there too, by way of a link, as they do on macOS."""
-    line = [sys.executable, "-m", "fitboil", "app", "--no-browser", *map(str, words)]
+    line = [sys.executable, *python, "app", "--no-browser", *map(str, words)]
     link = Path(folder, "temporary")
-    try:
+    with suppress(OSError):  # Windows allows links only to some users
         link.symlink_to(folder, target_is_directory=True)
-    except OSError:  # Windows allows links only to some users
-        link = folder
-    environment = os.environ | {"TMPDIR": str(link)}
+    environment = os.environ | {"TMPDIR": str(link if link.exists() else folder)}
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, cwd=folder, env=environment) as process:
         try:
-            yield Served(process.stdout.readline().strip(), process)
+            yield Served(process.stdout.readline().strip(), process, Path(folder, *map(str, words[:1])))
         finally:
             process.terminate()

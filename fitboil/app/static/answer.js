@@ -16,8 +16,8 @@ let tried = ""; // the kind of a step that was just added or removed, which must
 const question = () => document.querySelector("[name=question]:checked").value;
 const stepNames = () => Object.keys(project.content.steps ?? {});
 const stepsOf = kind => stepNames().filter(name => at(["steps", name, kind]) !== undefined);
-const fitsBefore = name => stepsOf("fit").filter(fit => stepNames().indexOf(fit) < stepNames().indexOf(name));
-const correlations = () => [...filesOf("model"), ...session.choices.models.map(([name, title]) => [name, `${title} (${name})`])];
+const fitsBefore = (name, kinds = ["fit"]) => kinds.flatMap(stepsOf).filter(fit => stepNames().indexOf(fit) < stepNames().indexOf(name));
+const correlations = () => [...filesOf("model"), ...session.choices.models];
 const usualReference = ({ surfaces }) => surfaces.find(name => /plain|smooth|bare|polished|reference/i.test(name)) ?? surfaces[0];
 
 // ---- New steps ----
@@ -116,7 +116,7 @@ function predictionPlace(step) {
     if (!(first > 0 && last > 0)) return ends[first > 0 ? 1 : 0].focus();
     const rows = Array.from({ length: TABLE_ROWS }, (_, n) => Number((first + ((last - first) * n) / (TABLE_ROWS - 1)).toPrecision(10)));
     const { name } = await upload(`fluxes-${first}-${last}.csv`, new Blob([`q [kW/m2]\n${rows.join("\n")}\n`]));
-    const lent = stepsOf("fit").includes(at([...step, "predict"])) || filesOf("result").includes(at([...step, "predict"])) ? [] : ["fluid", "pressure"];
+    const lent = [...stepNames(), ...filesOf("result")].includes(at([...step, "predict"])) ? [] : ["fluid", "pressure"];
     edit(() => [...only([...step, "data"], name), ...lent.map(key => [[...step, key], at([...step, key]) ?? at([...sources()[0], key]) ?? null])]);
   };
   const box = (name, text) => named(`conditions:${name}`, text, labelled(text, amount(keys(name), units[name], {}, (place, entered) => (entered ? only(place, entered) : [[place, null]]))));
@@ -139,7 +139,7 @@ const CONTROLS = {
   curves: (step, { design }) => [design ? ["reference"] : [], design ? referenceOf(step, design)
     : el("p", { class: "hint" }, "To compare surfaces, name them under ", button("Data and curves", () => go("data"), { class: "link" }), "."), sharedErrors()],
   predict: (step, { model }) => [["fluid", "pressure", "fix"], [
-    labelled("From", choice([...step, "predict"], [...fitsBefore(step[1]).map(name => [name, `My fit: ${name}`]), ...filesOf("result"), ...correlations()], { id: "predict-from" })),
+    labelled("From", choice([...step, "predict"], [...fitsBefore(step[1], ["fit", "discover"]).map(name => [name, `My fit: ${name}`]), ...filesOf("result"), ...correlations()], { id: "predict-from" })),
     predictionPlace(step), fluidAndPressure(step, "predict", "As in the data"),
   ], model && constants(step, model, false)],
   discover: step => [["nucleate", "using"], [switchOf(step, "nucleate", "Nucleate boiling only"), declared("discover", step, "using")], sharedErrors()],
@@ -214,7 +214,7 @@ function nextSteps(answer, { of, name }) {
   const fit = model => addStep("fit", async () => fitOf(model, await ask("design", {}, true)));
   return [
     !of && answer.ranking.map(model => button(`Fit ${model}`, andFocus(() => fit(model)))),
-    answer.kind === "fit" && button("Predict from this fit", andFocus(() => addStep("predict", () => ({ ...firstStep("predict"), predict: name })))),
+    ["fit", "discovery"].includes(answer.kind) && button("Predict from this fit", andFocus(() => addStep("predict", () => ({ ...firstStep("predict"), predict: name })))),
     answer.kind === "reduction" && of === "saved" && button("Use these points as data", () => useFiles([name], false).then(() => go("data"))),
   ];
 }

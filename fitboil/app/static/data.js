@@ -49,8 +49,10 @@ function rowTests({ columns }) {
 }
 
 function toggle(point) {
-  const span = { ...point, first: point.row };
-  edit(() => (point.regime ? excluding(span, "Excluded on the page.") : restoring(span)));
+  const span = { ...point, first: point.row }, keys = [...shown.source, "exclude"];
+  // The points of a saved reduction go by the names of its logs, which are no files of the project.
+  if (!shown.files.some(({ name }) => name === point.file)) return edit(() => [[keys, [...listOf(at(keys)), `${point.file}:${point.row}`]]]);
+  return edit(() => (point.regime ? excluding(span, "Excluded on the page.") : restoring(span)));
 }
 
 function showExcluded() {
@@ -99,7 +101,8 @@ export async function refreshData() {
     const files = await listFiles();
     showFiles($("data-files"), files, files);
     if (hasData()) {
-      sheet = await showTable();
+      $("table-card").hidden = isLogs(shown.source); // their columns are paired with the rig's inputs
+      sheet = !isLogs(shown.source) && await showTable();
       const design = await currentDesign();
       showDesign(design);
       if (design) offer($("keep-only"), rowTests(design));
@@ -107,7 +110,7 @@ export async function refreshData() {
     }
   } catch (problem) {
     put($("curves-problem"), problemBox(problem));
-    $("as-log").hidden = !sheet || isLogs(shown.source) || sheet.columns.some(({ meaning }) => ["q", "dT", "h"].includes(meaning));
+    $("as-log").hidden = !sheet || sheet.columns.some(({ meaning }) => ["q", "dT", "h"].includes(meaning));
     $("plot-box").hidden = $("plot-shown").hidden = true;
     draw($("curves-notes"), "nothing", () => []);
   }

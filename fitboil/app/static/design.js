@@ -50,7 +50,7 @@ function renaming(design, before, after) {
 function tree(design) {
   const canRename = surface => design.surfaces.includes(surface) && design.columns.find(({ name }) => name === design.naming[0])?.text;
   const within = (name, outer) => name.split(", ").filter(word => !outer.split(", ").includes(word)).join(", ");
-  const leaves = runs => runs.map(({ run, specimen, points }) => el("li", {}, within(run, specimen) || "one run", el("span", { class: "hint" }, ` ${points} points`)));
+  const leaves = runs => runs.map(({ run, specimen, points }) => el("li", {}, within(run, specimen) || "one run", el("span", { class: "hint" }, ` (${points} points)`)));
   const branches = (surface, runs) => (design.counts.specimens > design.counts.surfaces
     ? [...Map.groupBy(runs, run => run.specimen)].map(([specimen, own]) => el("li", {}, within(specimen, surface) || "one specimen", el("ul", {}, leaves(own))))
     : leaves(runs));
@@ -85,7 +85,13 @@ export function showDesign(design) {
   latest = design;
   const stated = Object.keys(at([...sources()[0], "roles"]) ?? {}), columns = design?.columns ?? [];
   const listed = [...columns, ...stated.filter(name => !columns.some(({ column }) => column === name)).map(column => ({ column }))];
-  draw($("roles"), listed.map(({ column, role }) => [column, role, stated.includes(column)]), () => listed.map(roleList));
+  draw($("roles"), listed.map(({ column, role }) => [column, role, stated.includes(column)]), () => {
+    const readings = listed.filter(({ column, role }) => role === "measured" && !stated.includes(column));
+    return [
+      el("div", { class: "roles" }, listed.filter(entry => !readings.includes(entry)).map(roleList)),
+      readings.length > 0 && el("details", {}, el("summary", {}, "Columns that are only measured"), el("div", { class: "roles" }, readings.map(roleList))),
+    ];
+  });
   const counted = ([noun, count]) => `${count} ${count === 1 ? noun.slice(0, -1) : noun}`;
   $("design-counts").textContent = Object.entries(design?.counts ?? {}).map(counted).join(", ");
   draw($("tree"), design && [design.runs, design.naming], () => design && tree(design));

@@ -40,7 +40,7 @@ function build(id) {
     el("div", { id: `${id}-problem`, role: "alert" }),
     el("div", { id: `${id}-body`, class: "result", hidden: true },
       el("div", { class: "card" }, el("div", { id: `${id}-text`, class: "fades" })),
-      el("div", { id: `${id}-figures`, class: "figures" }, el("section", { class: "card", "aria-labelledby": `${id}-figures-title` },
+      el("div", { class: "figures" }, el("section", { id: `${id}-figures`, class: "card", "aria-labelledby": `${id}-figures-title` },
         el("div", { class: "bar" }, el("h2", { id: `${id}-figures-title` }, "Figure"),
           el("select", { id: `${id}-kind`, "aria-label": "Figure to show", onchange: () => changeKind(id) })),
         el("div", { id: `${id}-figure`, class: "fades" }),
@@ -50,10 +50,11 @@ function build(id) {
           el("details", {}, el("summary", {}, "Figure options"), el("div", { id: `${id}-options` })),
           el("div", { class: "inline" }, el("select", { id: `${id}-which`, "aria-label": "Figure of the project" }),
             button("Add a figure", addFigure),
-            button("Remove this figure", () => edit(() => [[shown.figure, null]]), { id: `${id}-remove` })))))),
-    el("section", { id: `${id}-take`, class: "card", "aria-labelledby": `${id}-take-title`, hidden: true },
-      el("h2", { id: `${id}-take-title` }, "Take away"),
-      el("div", { class: "buttons" }, DOWNLOADS.map(([format, text], place) => button(text, take(format), { id: `${id}-${format}`, class: place ? null : "primary" })))),
+            button("Remove this figure", () => edit(() => [[shown.figure, null]]), { id: `${id}-remove` })))),
+      el("section", { class: "card", "aria-labelledby": `${id}-take` },
+        el("h2", { id: `${id}-take` }, "Take away"),
+        el("div", { class: "buttons" }, DOWNLOADS.map(([format, text], place) => button(text, take(format), { id: `${id}-${format}`, class: place ? null : "primary" })))),
+      el("section", { id: `${id}-equation`, class: "card", "aria-label": "Equation" }))),
   ];
 }
 
@@ -96,21 +97,22 @@ export async function showResult(stage, current, { next, verdict }) {
   let request, answer;
   try {
     request = await current();
+    if (JSON.stringify(request) !== stage.dataset.request) requests[id] = request; // a download must not be of the last question
+    stage.dataset.request = JSON.stringify(request);
     answer = await ask("answer", request);
   } catch (problem) {
     put(problems, problemBox(problem));
-    $(`${id}-body`).hidden = $(`${id}-take`).hidden = true;
+    $(`${id}-body`).hidden = true;
     parts.forEach(part => { part.ariaBusy = "false"; });
     return;
   }
   put(problems, verdict && verdictOf(answer.documents[0]));
-  draw($(`${id}-text`), [request, answer], () => [
-    answer.documents.map(document => article(document, verdict ? null : undefined)),
-    answer.equation && [el("h3", {}, "Equation"), block(answer.equation)],
-    el("div", { id: `${id}-next`, class: "buttons" }, next?.(answer, request)),
-  ]);
+  const steps = () => el("div", { id: `${id}-next`, class: "buttons" }, next?.(answer, request));
+  draw($(`${id}-text`), [request, answer], () =>
+    answer.documents.map((document, place) => article(document, [!verdict && verdictOf(document), place === 0 && steps()])));
   $(`${id}-json`).hidden = answer.kind === "prediction";
-  $(`${id}-take`).hidden = false;
+  $(`${id}-equation`).hidden = !answer.equation;
+  put($(`${id}-equation`), answer.equation && [el("h2", {}, "Equation"), block(answer.equation)]);
   Object.assign(parts[0], { hidden: false, ariaBusy: "false" });
   await showFigure(id, request, answer);
   parts[1].ariaBusy = "false";

@@ -8,7 +8,20 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from browsing import FAULTS, add, boiled, browser, check_screen, count_clicks, downloaded, page, press, server, tab_to
+from browsing import (
+    FAULTS,
+    add,
+    boiled,
+    browser,
+    check_screen,
+    count_clicks,
+    downloaded,
+    page,
+    press,
+    reload,
+    server,
+    tab_to,
+)
 from figures import SERIES, TICKS, by_latex, by_matplotlib, by_r
 from PIL import Image
 from playwright.sync_api import expect
@@ -79,7 +92,7 @@ def test_three_series_take_fifteen_clicks(page, file):
     assert points == pytest.approx(np.vstack(SERIES), rel=within)
 
 
-def test_marks_are_dragged_copied_saved_and_restored(page):
+def test_marks_are_dragged_copied_saved_and_restored(page, server):
     drawn = by_latex("paper.pdf")
     add(page, "paper.pdf")
     page.get_by_label("Page of 2").fill("2")
@@ -105,8 +118,9 @@ def test_marks_are_dragged_copied_saved_and_restored(page):
     assert copied.iloc[14, 1:].tolist() == pytest.approx([50, 500], rel=0.02)
     assert copied.iloc[:, 1:].drop(14).to_numpy() == pytest.approx(np.delete(np.vstack(SERIES), 14, 0), rel=0.001)
 
-    page.evaluate("localStorage.clear()")
-    page.reload()
+    (kept,) = server.folder.glob("*-marks.json")
+    kept.unlink()
+    expect(rows_of(page)).to_have_count(0)
     add(page, saved)
     expect(rows_of(page)).to_have_count(45)
     expect(page.get_by_label("Name of series 2")).to_have_value("=rough")
@@ -126,11 +140,8 @@ def test_the_series_of_a_figure_are_surfaces_beside_a_workbook(page):
     find_series(page, drawn)
     page.get_by_label("Source").fill("Synthetic")
     press(page, "Use as data")
-    expect(page.locator("#plot .point")).to_have_count(45)
-    page.locator("#data-files").get_by_label("side-by-side.xlsx").check()
     expect(page.locator("#plot .point")).to_have_count(105)
-    assert page.locator("#of-data-group").input_value() == "surface"
-    expect(page.locator("#of-data-shown option")).to_have_count(1 + 6)
+    expect(page.locator("#design-counts")).to_contain_text("6 surfaces")
 
 
 def test_a_turned_scan_is_digitised_point_by_point(page):
@@ -152,7 +163,7 @@ def test_a_turned_scan_is_digitised_point_by_point(page):
         page.keyboard.press(key)
     page.mouse.click(*on_screen(page, drawn.place(50, 20)))
     press(page, "Undo")
-    page.reload()
+    reload(page)
     expect(rows_of(page)).to_have_count(len(rows))
 
     zipfile.ZipFile(downloaded(page, "Download")).extractall()
