@@ -208,7 +208,8 @@ def setting_of(table: Table, column: str) -> float | str:
     designed = table.design.column(column)
     if designed and column in table.levels and table.levels[column][0] >= 0:
         return designed.levels[table.levels[column][0]].value
-    return "" if np.isnan(table.values[column][0]) else float(np.median(table.values[column]))
+    is_blank = column not in table.values or np.isnan(table.values[column][0])  # as in a file that lacks the column
+    return "" if is_blank else float(np.median(table.values[column]))
 
 
 def has_setting(table: Table, column: str, setting: float | str) -> Array:
