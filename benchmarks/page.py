@@ -22,6 +22,7 @@ TIMED_CHANGE = """size => new Promise(resolve => {
     box.value = size;
     box.dispatchEvent(new Event("change", { bubbles: true }));
     const look = () => {
+        if (document.getElementById("saving").ariaBusy === "true") return requestAnimationFrame(look);
         if (!times.length && body.ariaBusy === "false") times.push(performance.now() - start);
         if (figure.ariaBusy === "false") resolve([...times, performance.now() - start]);
         else requestAnimationFrame(look);
@@ -46,9 +47,9 @@ def main():
             times = []
             for size in np.linspace(0.1, 0.5, ROUNDS).round(3):  # each is new, so that no answer is a remembered one
                 shown = page.evaluate(TIMED_CHANGE, str(size))
-                assert f"dT={size} K" in page.inner_text("#answer-stage-command")
+                assert page.input_value("#systematic-dT") == f"{size} K"
                 start = time.perf_counter()
-                fitboil.fit("rohsenow", path, fluid="water", pressure="1 atm", nucleate=True, runs="run",
+                fitboil.fit("rohsenow", path, fluid="water", pressure="1 atm", nucleate=True,
                             systematic={"dT": size}).save(Path(folder, "curve.svg"))  # fmt: skip
                 times.append([*np.divide(shown, 1000), time.perf_counter() - start])
     numbers, figure, direct = np.median(times, axis=0)

@@ -3,12 +3,14 @@
 from typing import Any
 
 from fitboil.core.messages import Message, Option
+from fitboil.core.options.commands import PROPERTIES
 from fitboil.report.document import Bullets, Code, Document, Equations, Grid
 from fitboil.report.render.html import equation_image
 
 _MOST_ROWS = 200
 _BLANKS = ("HEADER", "VALUE", "SIZE", "NAME", "COLUMN", "FILE", "UNIT")  # these only show what to type
-_MEASURED = ("systematic", "random")  # a message can only give examples of these
+# A message can only give examples of what the user must measure.
+_MEASURED = ("systematic", "random", "conditions", "run_scatter", "specimen_scatter")
 Parts = list[dict[str, Any]]
 
 
@@ -21,7 +23,8 @@ def worded(text: str) -> Parts:
     for piece in text.pieces():
         if isinstance(piece, Option):
             is_blank = piece.value.rpartition("=")[2].partition(" ")[0] in _BLANKS
-            offered = position >= len(text.fact) and not is_blank and piece.keyword not in _MEASURED
+            is_example = piece.keyword in _MEASURED and piece.value != PROPERTIES
+            offered = position >= len(text.fact) and not (is_blank or is_example)
             value = piece.value.rpartition("=")[0] if is_blank else piece.value
             parts.append({"option": piece.keyword, "value": value, "offered": offered})
         else:

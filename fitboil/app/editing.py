@@ -55,7 +55,7 @@ def _amended(table: Any, keys: list[Key], items: Any) -> bool:
     """Make a list into `items` by removing and appending, so that the comments on the rest of it stay."""
     key = keys[-1]
     if keys == ["data"] and isinstance(items, list) and isinstance(table.get(key), dict):
-        table[key] = AoT([table.pop(key)])
+        table[key] = AoT([table[key]])
     present = table.get(key)
     if not (isinstance(present, list) and isinstance(items, list)):
         return False

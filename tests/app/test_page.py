@@ -193,6 +193,21 @@ def test_the_keyboard_alone_excludes_zooms_ranks_and_cancels(page, server):
     expect(page.get_by_label("Bootstrap", exact=True)).to_have_value("100000")
 
 
+def test_a_law_is_found_and_runs_are_planned(page, server):
+    server.write({"data": {"files": "jones", "where": "fluid == 'water'"}})
+    press(page, "Get the answer")
+    answer(page, "C_sf")
+    page.get_by_label("Which law fits my surfaces?").check()
+    expect(page.locator("#step")).to_have_value("law")
+    assert answer(page, "Ra")["kind"] == "discovery"
+    page.get_by_label("What should I measure next?").check()
+    page.get_by_label("From", exact=True).select_option("The scatter that I state")
+    enter(page, "Run scatter", "3 %")
+    assert answer(page, "Runs scatter by 3.0%")["kind"] == "plan"
+    check_screen(page)
+    assert server.content["steps"]["plan"] == {"plan": True, "detect": "5 %", "run_scatter": "3 %"}
+
+
 def test_work_that_is_dropped_while_still_wanted_is_asked_for_again(page):
     """Two refreshes can ask for the same job, and the dropping of the first can reach the server after the second."""
     dropped = []

@@ -79,7 +79,7 @@ def test_an_edit_made_outside_is_noticed_and_never_overwritten(page, server):
     server.write(PROJECT + "seed =\n")
     expect(page.locator("#project-problem")).to_contain_text("not valid TOML")
     check_screen(page)
-    page.get_by_label("fitboil.toml").fill(PROJECT)
+    page.get_by_role("textbox", name="fitboil.toml").fill(PROJECT)
     tab_to(page, "#save-text", "Shift+Tab")
     page.keyboard.press("Enter")
     expect(page.locator("#project-problem")).to_be_empty()
@@ -148,8 +148,8 @@ def test_a_strangers_project_zip_or_pdf_reaches_nothing_outside(page, server):
 def test_a_save_that_is_killed_leaves_a_project_that_opens(page, browser, server):
     """The second server kills itself when half of the new text is on the disk."""
     dying = (
-        "import os, signal, sys; from fitboil.cli import main\n"
-        "os.fsync = lambda file: (os.ftruncate(file, 60), os.kill(os.getpid(), signal.SIGTERM if os.name == 'nt' else 9))\n"
+        "import os, sys; from fitboil.cli import main\n"
+        "os.fsync = lambda file: (os.ftruncate(file, 60), os.kill(os.getpid(), 9))\n"
         "main(sys.argv[1:])"
     )
     start(page, server)

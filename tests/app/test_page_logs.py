@@ -33,7 +33,7 @@ def with_false_plateau(text):
     log = pd.read_csv(io.StringIO(text))
     warm = pd.concat([log[205:235]] * 3)
     warm[warm.columns[1:5]] += 2
-    log = pd.concat([log[:205], warm, log[205:]], ignore_index=True)
+    log = pd.concat([log[:205], warm, log[205:235], log[205:]], ignore_index=True)
     return log.assign(**{"time [s]": 3 * log.index}).to_csv(index=False)
 
 

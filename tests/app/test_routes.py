@@ -60,7 +60,8 @@ def text_of(status):
 
 
 ROUTES = [
-    ("GET", "/"), ("GET", "/static/main.js"), ("GET", "/project"), ("POST", "/project"), ("GET", "/project.zip"), ("DELETE", "/file?name=curve.csv"),
+    ("GET", "/"), ("GET", "/static/main.js"), ("GET", "/project"), ("POST", "/project"),
+    ("GET", "/project.zip"), ("DELETE", "/file?name=curve.csv"),
     ("POST", "/digitised/marks"), ("GET", "/file?name=curve.csv"),
     ("PUT", "/file?name=new.csv"), ("POST", "/tasks/choices"), ("POST", "/digitised/points"), ("DELETE", "/jobs"),
     ("GET", "/nowhere"), ("OPTIONS", "/session"),
@@ -152,7 +153,8 @@ def test_no_link_leads_out_of_the_project(server, folder):
     assert [file["name"] for file in state["files"]] == ["plain.csv"]
     assert zipfile.ZipFile(io.BytesIO(server.request("GET", "/project.zip").content)).namelist() == ["plain.csv"]
     refused = [
-        *(server.json(method, f"/file?name={name}") for method in ("GET", "DELETE") for name in ("linked.csv", "linked/private.csv", "linked")),
+        *(server.json(method, f"/file?name={name}") for method in ("GET", "DELETE")
+          for name in ("linked.csv", "linked/private.csv", "linked")),
         server.json("DELETE", "/file?name=plain.csv"),
         server.upload("linked.csv", "q"),
         server.json("POST", "/project", {"seen": f"{SECRET} = 1\n", "text": ""}),

@@ -1,6 +1,6 @@
 // The raw-log screen: a source with a rig, the channel or value behind each of its inputs, and the reduction.
 
-import { $, Problem, ask, changed, draw, el, filesOf, fill, labelled, put, scrolling, select, session, unusedName, value } from "./page.js";
+import { $, Problem, ask, button, changed, draw, el, filesOf, fill, labelled, put, scrolling, select, session, unusedName, value } from "./page.js";
 import { amount, bound, choice, declared, fluidAndPressure, fold, idOf, named } from "./controls.js";
 import { chooseSource } from "./data.js";
 import { isLogs, listFiles, showFiles } from "./files.js";
@@ -46,7 +46,18 @@ function inputRow(input, { inputs, columns }) {
     name === "time" ? [el("td"), el("td")] : errorCells(input));
 }
 
+// What was entered for another rig would be refused, and has no row in this one's table.
+function leftOver({ inputs, families }) {
+  const known = [...inputs, ...families, ...session.choices.meanings].map(({ name }) => name);
+  const entries = ["columns", "conditions", "systematic", "random"].flatMap(table =>
+    Object.keys(at([...shown.source, table]) ?? {}).filter(name => !known.includes(name)).map(name => keysOf(table, { name })));
+  const names = [...new Set(entries.map(keys => keys.at(-1)))].join(", ");
+  draw($("left-over"), entries, () => names && el("p", { class: "news" }, `You have also given ${names}, which this rig does not list. `,
+    button("Remove those entries", () => edit(() => entries.map(keys => [keys, null])))));
+}
+
 function showChannels(rig) {
+  leftOver(rig);
   const { inputs, families } = rig;
   const familyRow = family => el("tr", {}, el("th", { scope: "row", colspan: 3 }, `Every ${family.name}`, el("span", { class: "hint" }, family.meaning)),
     errorCells(family, `every ${family.name}`));

@@ -110,6 +110,7 @@ export async function showResult(stage, current, { next, verdict }) {
   const steps = () => el("div", { id: `${id}-next`, class: "buttons" }, next?.(answer, request));
   draw($(`${id}-text`), [request, answer], () =>
     answer.documents.map((document, place) => article(document, [!verdict && verdictOf(document), place === 0 && steps()])));
+  parts[0].dataset.kind = answer.kind; // some have tables that need the whole width
   $(`${id}-json`).hidden = answer.kind === "prediction";
   $(`${id}-equation`).hidden = !answer.equation;
   put($(`${id}-equation`), answer.equation && [el("h2", {}, "Equation"), block(answer.equation)]);

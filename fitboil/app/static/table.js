@@ -40,6 +40,7 @@ export async function showTable() {
   $("preview").hidden = files.length < 2;
   $("reset-columns").hidden = !Object.keys(corrections()).length;
   const { sheets } = await ask("table", { source, name: value("preview") }).catch(problem => {
+    if (problem.state !== "refused") throw problem;
     put($("table-problem"), problemBox(problem));
     return { sheets: [] };
   });
