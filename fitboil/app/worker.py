@@ -24,6 +24,7 @@ class _Stopped(BaseException):
 def main(pipe: Connection, folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C reaches the server too, which ends this process
     warnings.simplefilter("ignore", FitboilWarning)  # the page shows them
+    warnings.filterwarnings("ignore", module="joblib")  # it notes that this process can start no others
     os.chdir(Path(__file__).parent)
     import matplotlib  # noqa: F401  (it reads settings from the working directory, which may be a stranger's)
 

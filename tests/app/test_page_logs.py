@@ -69,7 +69,7 @@ def test_six_logs_become_constants_and_critical_fluxes_and_outlast_the_server(br
         for group in (curves := answer(page, "sanded"))["groups"]:
             _, c_sf, critical = SURFACES[group["label"]]
             assert fit["constants"][f"C_sf[{group['label']}]"]["value"] == pytest.approx(c_sf, rel=0.04)
-            assert group["chf"]["value"] / 1e3 == pytest.approx(critical, abs=120)  # steps of 100, and 3% between runs
+            assert group["chf"]["q"] / 1e3 == pytest.approx(critical, abs=120)  # steps of 100, and 3% between runs
         press(page, "Project")
         tab_to(page, "#build")
         page.keyboard.press("Enter")

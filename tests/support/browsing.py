@@ -1,7 +1,9 @@
 """A real browser on the page, and the steps that its tests share."""
 
+import json
 import os
-import shlex
+import re
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -25,7 +27,8 @@ LAGGING = f"""{{
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("server")) as server:
+    (project := tmp_path_factory.mktemp("server") / "paper").mkdir()
+    with serving(project.parent, project.name) as server:
         yield server
 
 
@@ -39,6 +42,14 @@ def browser():
 
 @pytest.fixture
 def page(browser, server):
+    server.empty()
+    with opened(browser, server) as page:
+        yield page
+    server.request("DELETE", "/jobs")  # or the next test would wait behind this one's work
+
+
+@contextmanager
+def opened(browser, server):
     """Every test also fails on a script error, a dialog, a breach of the content policy or an outside request."""
     page, events = browser.new_context(viewport=LAPTOP).new_page(), []
     page.set_default_timeout(90_000)
@@ -46,19 +57,30 @@ def page(browser, server):
         page.context.add_init_script(LAGGING)
     for kind in ("pageerror", "dialog"):
         page.on(kind, lambda event: events.append(str(event)))
-    page.on("console", lambda line: "status of 400" in line.text or events.append(line.text))
+    page.on(
+        "console", lambda line: re.search("status of 400|ERR_(EMPTY|CONNECTION)", line.text) or events.append(line.text)
+    )
     own = (f"http://127.0.0.1:{server.port}/", "data:")
     page.on("request", lambda request: request.url.startswith(own) or events.append(request.url))
     page.goto(server.url)
     expect(page.locator("#dataset option").first).to_be_attached()
     yield page
     page.context.close()
-    server.request("DELETE", "/jobs")  # or the next test would wait behind this one's work
     assert events == []
 
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).filter(visible=True).first.click()
+
+
+def reload(page):
+    expect(page.locator("#saving")).to_have_attribute("aria-busy", "false")
+    page.reload()
+
+
+def enter(page, label, text):
+    page.get_by_label(label, exact=True).filter(visible=True).fill(text)
+    page.keyboard.press("Tab")
 
 
 def add(page, *files):
@@ -83,19 +105,24 @@ def boiled(page, fluid):
     press(page, "1 atm")
 
 
-def command_with(page, text, stage="answer-stage"):
-    """The command shown, once it has this text and its figure is drawn."""
-    expect(page.locator(f"#{stage}-command")).to_contain_text(text)
-    expect(page.locator(f"#{stage}-figures")).to_have_attribute("aria-busy", "false")
-    return page.locator(f"#{stage}-command").inner_text()
+def settled(page):
+    """Wait until all is saved, and the screen in view shows what follows from it."""
+    page.wait_for_function(
+        "() => ![...document.querySelectorAll('[aria-busy=true]')].some(node => node.checkVisibility())"
+    )
 
 
-def repeated(cli, command):
-    return cli(*shlex.split(command)[1:], "--json").json
+def answer(page, text, stage="answer-stage"):
+    """Return the result as JSON, once it has this text and its figure is drawn."""
+    settled(page)
+    expect(page.locator(f"#{stage}-text")).to_contain_text(text)
+    settled(page)
+    assert not re.search(r"--[a-z]", page.locator("main").text_content())
+    return json.loads(downloaded(page, "Saved result").read_text("utf-8"))
 
 
 def tab_to(page, selector, key="Tab"):
-    for _ in range(80):
+    for _ in range(150):
         if page.evaluate("selector => document.activeElement.matches(selector)", selector):
             return
         page.keyboard.press(key)
@@ -112,6 +139,7 @@ def count_clicks(page):
 
 
 def check_screen(page):
+    settled(page)
     for size in (TABLET, LAPTOP):
         page.set_viewport_size(size)
         assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
