@@ -96,7 +96,7 @@ def _figure_settings(request: Request) -> tuple[str | None, dict[str, Any]]:
 def _figure(request: Request) -> dict[str, Any]:
     kind, settings = _figure_settings(request)
     svg, caption, warnings = _result(request)._shown_plot(
-        kind, **({"size": "100mm"} if request.narrow else {}) | settings
+        kind, **({"size": "85mm"} if request.narrow else {}) | settings
     )
     image = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     return {"image": image, "caption": caption, "warnings": [worded(warning) for warning in warnings]}
