@@ -103,7 +103,6 @@ function paste(event) {
 }
 
 function listen() {
-  document.addEventListener("refresh", refresh);
   document.addEventListener("input", ({ target }) => {
     remember(target);
     clearTimeout(typing);
@@ -111,7 +110,7 @@ function listen() {
   });
   document.addEventListener("change", ({ target }) => {
     remember(target);
-    if (!target.matches("textarea, [type=file], [data-bound], #plateaus *")) refresh();
+    if (!target.matches("textarea, [type=file], [data-bound], #plateaus *")) changed();
   });
   document.addEventListener("click", ({ target }) => {
     const { go: screen, choose } = target.closest("button")?.dataset ?? {};
@@ -143,12 +142,13 @@ function listen() {
 }
 
 async function start() {
-  const { opened, ...held } = await send("GET", "/session");
-  Object.assign(session, held);
   recall();
   restore(document);
+  listen(); // before any wait, or an early click would be lost
+  const { opened, ...held } = await send("GET", "/session");
+  Object.assign(session, held);
   await openProject();
-  listen();
+  document.addEventListener("refresh", refresh);
   [startData, startAnswer, startLog, startDigitiser, startProject, watch].forEach(begin => begin());
   showScreen();
   // Long work from before a reload must not hold up the lists. It is asked for again if it is still wanted.
