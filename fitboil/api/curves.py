@@ -12,7 +12,7 @@ from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.boiling.classification import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
 from fitboil.boiling.comparisons import critical_ratios, h_ratios
 from fitboil.boiling.critical_flux import published_fluxes
-from fitboil.boiling.critical_marks import is_mark_header
+from fitboil.boiling.critical_marks import is_mark_header, warn_of_guessed_steps
 from fitboil.boiling.groups import grouped, references
 from fitboil.boiling.nucleate import nucleate_only
 from fitboil.boiling.regimes import NUCLEATE, REGIMES
@@ -23,12 +23,13 @@ from fitboil.core.notices import Notice, assume, collecting, warn
 from fitboil.core.options import CurvesOptions, Given
 from fitboil.core.options.wording import for_python
 from fitboil.core.quantities import CURVE
+from fitboil.data.errors.checks import check_stated_errors, note_pressure_error
 from fitboil.data.errors.propagation import random_sources, systematic_sources, with_usable_errors
 from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
 from fitboil.data.provenance import Origin
 from fitboil.data.selection import short_name
 from fitboil.data.table import Table
-from fitboil.experiment.checks import check_pooling, check_rows, check_stated_errors, note_pressure_error
+from fitboil.experiment.checks import check_pooling, check_rows
 from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.regime import check_regime
 from fitboil.report import provenance
@@ -182,6 +183,7 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
             (None, {}) if options.reference is None else references(campaign, grouping, options.reference)
         )
         _check(campaign, classified)
+        warn_of_guessed_steps(table)
         summary = Summary(campaign, classified, grouping, sources, options.level, options.repeats)
         groups, origins = _groups(summary)
         ratios = [entry | {"verdict": verdict_on(entry, groups)} for entry in h_ratios(summary, pairs)]
