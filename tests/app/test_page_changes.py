@@ -73,6 +73,7 @@ def test_an_edit_made_outside_is_noticed_and_never_overwritten(page, server):
     settled(page)
     expected = PROJECT.replace('atm"\n', 'atm"\nsystematic = {q = "4 %"}\n') + "seed = 7  # late\n"
     assert (server.folder / "fitboil.toml").read_text() == expected
+    page.unroute("**/project")
 
     server.write(PROJECT + '[[exclude]]\nfile = "b.csv"\nlines = 3\nreason = "A slip."\n')
     expect(page.locator("#answer-stage-problem")).to_contain_text("line 13, key exclude.file: 'b.csv' is not among")
