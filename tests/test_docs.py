@@ -1,11 +1,16 @@
 """The manual's examples run, and print what it shows."""
 
+import ast
 import re
 import shlex
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 from samples import ROOT
+
+from fitboil.cli.commands import fitboil
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:`([\w./-]+)`:\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -38,8 +43,58 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
-def test_every_warning_code_is_explained():
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "fitboil").rglob("*.py"))
-    codes, page = set(re.findall(r'\bwarn\(\s*"([\w-]+)"', source)), "".join(own.read_text("utf-8") for own in PAGES)
-    assert len(codes) > 20
-    assert [code for code in codes if f"`{code}`" not in page] == []
+RELAYS = ("core/notices.py", "project/logs.py", "storage/logs.py")  # they pass on warnings that others raised
+
+
+@cache
+def source_trees():
+    folder = ROOT / "fitboil"
+    return {path.relative_to(folder).as_posix(): ast.parse(path.read_text("utf-8")) for path in folder.rglob("*.py")}
+
+
+def calls(*functions):
+    """Yield each call of these functions in the source, after its file."""
+    for file, tree in source_trees().items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in functions:
+                yield file, node
+
+
+def texts_in(*nodes):
+    constants = (part for node in nodes for part in ast.walk(node) if isinstance(part, ast.Constant))
+    return {constant.value for constant in constants if isinstance(constant.value, str)}
+
+
+def codes_in(file, argument):
+    """Return the codes that an argument may be: literals, a named constant, or those in a table of its own module."""
+    name = ast.unparse(argument)
+    if file in RELAYS or name == "notice.code":
+        return set()
+    if not isinstance(argument, ast.Name):
+        codes = texts_in(argument)
+    elif name.isupper():
+        codes = {getattr(import_module("fitboil." + file.removesuffix(".py").replace("/", ".")), name)}
+    else:
+        tables = [line for line in source_trees()[file].body if isinstance(line, ast.Assign)]
+        codes = {text for text in texts_in(*tables) if re.fullmatch(r"[a-z]+(-[a-z]+)+", text)}
+    assert codes, f"{file}: cannot tell which warning {name} is"
+    return codes
+
+
+def test_the_page_of_warnings_has_every_code_once_and_no_other():
+    raised = [(file, call) for file, call in calls("warn", "Notice") if ast.unparse(call.func) != "warnings.warn"]
+    codes = set().union(*(codes_in(file, call.args[0]) for file, call in raised))
+    page = (ROOT / "docs/warnings.md").read_text("utf-8")
+    assert sorted(re.findall(r"(?m)^\| `([\w-]+)` \| \S.*\.\** \| \S.*\. \|$", page)) == sorted(codes)
+
+
+def test_the_page_of_warnings_names_only_flags_that_exist():
+    flags = {flag for command in fitboil.commands.values() for option in command.params for flag in option.opts}
+    assert set(re.findall(r"`[^`\n]*?(--[a-z][\w-]+)", (ROOT / "docs/warnings.md").read_text("utf-8"))) <= flags
+
+
+def test_no_assumption_names_an_option_in_its_fact():
+    """A report for a paper prints the fact alone."""
+    facts = [ast.unparse(call.args[0]) for _, call in calls("assume")]
+    assert len(facts) > 50
+    assert [fact for fact in facts if re.search(r"\$\w|\{[\w.]*\.message\}|error\.message", fact)] == []

@@ -1,15 +1,27 @@
 """Parts that every kind of report has."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from fitboil.core.errors import counted, listing
-from fitboil.core.notices import Exclusion
-from fitboil.report.document import Block, Bullets, Code, Equations, Grid, Status
+from fitboil.core.messages import Message, facts, message
+from fitboil.core.notices import Exclusion, Log
+from fitboil.report.document import (
+    Block,
+    Bullets,
+    Code,
+    Document,
+    Equations,
+    Grid,
+    Section,
+    Status,
+    details,
+    section,
+    sections,
+)
 from fitboil.spec.expression import Node
 from fitboil.spec.typeset import latex, symbol
-
-_RANGES_SHOWN = 12
 
 
 def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:
@@ -18,6 +30,31 @@ def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:
     if warnings:
         return "caution", f"Verdict: use with care ({counted(warnings, 'warning')})."
     return "ok", "Verdict: no problem found."
+
+
+def document(title: str, log: Log, *parts: Section | None, converged: bool = True) -> Document:
+    """Return a document under the verdict and the warnings of a log."""
+    warnings: list[str] = [notice.message for notice in log.warnings]
+    return Document(title, *verdict_of(len(warnings), converged), warnings, sections(*parts))
+
+
+def once_each(texts: Mapping[str, Iterable[str]], always_named: bool = False) -> list[str]:
+    """Return each of several groups' texts once, after the names of its groups unless all have it."""
+    holders: dict[str, list[str]] = {}
+    for name, lines in texts.items():
+        for line in dict.fromkeys(lines):
+            holders.setdefault(line, []).append(name)
+    return [
+        message(line).prefixed(f"{listing(names, 6)}: ") if always_named or len(names) < len(texts) else line
+        for line, names in holders.items()
+    ]
+
+
+def filled_grid(headers: list[str], rows: list[list[str]], words: Collection[int], caption: str = "") -> Grid:
+    """Build a table without the columns that hold nothing. The columns at `words` hold text."""
+    kept = [index for index in range(len(headers)) if any(row[index] not in ("", "–") for row in rows)]
+    cells = [[row[index] for index in kept] for row in rows]
+    return Grid([headers[i] for i in kept], cells, tuple(kept.index(i) for i in kept if i in words), caption)
 
 
 def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:
@@ -32,7 +69,7 @@ def excluded_rows(excluded: list[Exclusion]) -> list[dict[str, Any]]:
     return [{"row": row.row, "reason": row.reason} | ({"file": row.file} if row.file else {}) for row in ordered]
 
 
-def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = _RANGES_SHOWN) -> Bullets:
+def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = 12) -> Bullets:
     """List the excluded rows, one line for each reason, with consecutive rows as ranges."""
     by_reason: dict[tuple[str, str], list[int]] = {}
     for row in excluded:
@@ -53,8 +90,36 @@ def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = _RANGES
     return Bullets(lines)
 
 
-def read_as(origins: Mapping[str, str]) -> Bullets:
-    return Bullets([f"{names}: {origin}" for names, origin in _shared(origins)])
+def design(sentence: str, excluded: Sequence[Exclusion], full: bool) -> Section:
+    """Return the section that says what the rows were taken for, and outside a report how many were left out."""
+    if full or not excluded:
+        return section("design", "Design" if full else "", sentence)
+    reason, count = Counter(row.reason for row in excluded).most_common()[0]
+    most = "" if count == len(excluded) else f"{count:,} of them for this reason: "
+    return section("design", "", sentence, f"Excluded: {counted(len(excluded), 'row')} ({most}{reason}).")
+
+
+def _is_caveat(note: Message) -> bool:
+    """Return whether a note is of an error that is not stated, or of a choice made in reading the file."""
+    return any(option.keyword in ("systematic", "decimal", "columns", "sheet") for option in note.options)
+
+
+def caveats(log: Log, full: bool) -> list[str]:
+    """Return the notes that stand beside the answer. A report has them among its assumptions."""
+    return [] if full else [note for note in log.assumed if _is_caveat(note)]
+
+
+def notes(
+    log: Log, origins: Mapping[str, str], excluded: Iterable[Exclusion], row_word: str, full: bool
+) -> list[Section]:
+    """Return the sections on what was read, assumed and excluded. A report has the origins among its sources."""
+    read = [] if full else [f"{names}: {origin}" for names, origin in _shared(origins)]
+    assumed = facts(log.assumed) if full else [note for note in log.assumed if not _is_caveat(note)]
+    return [
+        details("read_as", "Read as", Bullets(read)),
+        details("assumed", "Assumed", Bullets(assumed)),
+        details("excluded", "Excluded rows", exclusions(excluded, row_word, 200 if full else 6)),
+    ]
 
 
 def _shared(origins: Mapping[str, str]) -> list[list[str]]:

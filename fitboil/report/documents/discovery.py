@@ -1,7 +1,6 @@
 """A discovered law as JSON, and as the sections that go in front of its fit's report."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from fitboil.discovery.search import Search, exponent_of
 from fitboil.fitting.law import amount, fitted_ranges, points_of
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Plot
-from fitboil.report.document import Bullets, Document, Grid, sections
+from fitboil.report.document import Bullets, Document, Entry, Grid, details, section, sections
 from fitboil.report.rounding import percent, plain
 
 _SHARED_KEYS = ("format", "data", "n", "level", "verdict", "constants", "design", "warnings", "assumed", "notes",
@@ -36,7 +35,7 @@ _GEOMETRY = {
 }
 
 
-def discovery_json(search: Search, record: Record, fit: Mapping[str, Any]) -> dict[str, Any]:
+def discovery_json(search: Search, record: Record, fit: Entry) -> dict[str, Any]:
     """`fit` is the JSON of the fit that `record` holds."""
     constants, response = fit["constants"], search.response
     factors = [f"{group.factor}^{constants[exponent_of(group)]['value']:.4g}" for group in search.law]
@@ -62,7 +61,7 @@ def _error(size: float) -> str:
     return percent(size) + (f", a factor of {math.exp(min(size, 99)):.2g}" if size > 0.25 else "")
 
 
-def _statement(result: Mapping[str, Any]) -> str:
+def _statement(result: Entry) -> str:
     """Return the sentences that an author could quote."""
     law, every = result["law"], result["every_group"]
     left_out = "each" if result["folds"] == result["surfaces"] else f"each of {result['folds']} sets"
@@ -95,7 +94,7 @@ def _properties(record: Record) -> str:
     return f"{length}Properties are those at saturation{exception}."
 
 
-def discovery_document(result: Mapping[str, Any], fit: Document, parity: Plot | None, record: Record) -> Document:
+def discovery_document(result: Entry, fit: Document, parity: Plot | None, record: Record) -> Document:
     """Put what the search found in front of the document of the law's `fit`."""
     law = result["law"]
     ends = {name: dict.fromkeys(amount(record, name, end, 4) for end in pair) for name, pair in law["range"].items()}
@@ -117,11 +116,13 @@ def discovery_document(result: Mapping[str, Any], fit: Document, parity: Plot | 
     inputs = {name: quantity.unit for name, quantity in record.model.inputs.items() if record.table.entered.get(name)}
     scales = [f"{name} enters {AS_NUMBER[unit]}." for name, unit in inputs.items() if unit in AS_NUMBER]
     fitted_for = f"It was fitted for {listing(ranges, 20)}."
-    found = sections(
-        ("Law", [law["equation"], *scales, fitted_for, result["statement"], _INTERVALS, parity]),
-        ("Laws compared", [Grid(["Law", "Uses", "Fitted", "New surface"], rows, (0, 1), _CHOOSING)]),
-        ("Groups", [Grid(["For", "Group", "Meaning"], definitions, (0, 1, 2)), _properties(record), *ties]),
-        ("Left out", [Bullets([f"{name}: {reason}" for name, reason in result["left_out"].items()])]),
+    parts = sections(
+        section("law", "Law", law["equation"], *scales, fitted_for, result["statement"], _INTERVALS, parity),
+        section("laws", "Laws compared", Grid(["Law", "Uses", "Fitted", "New surface"], rows, (0, 1), _CHOOSING)),
+        section(
+            "groups", "Groups", Grid(["For", "Group", "Meaning"], definitions, (0, 1, 2)), _properties(record), *ties
+        ),
+        details("left_out", "Left out", Bullets([f"{name}: {reason}" for name, reason in result["left_out"].items()])),
     )
     title = f"A law for {result['predicts']}, found from {points_of(record.table)} of {result['data']}"
-    return replace(fit, title=title, sections=[*found, *fit.sections])
+    return replace(fit, title=title, sections=[*parts, *fit.sections])

@@ -1,23 +1,20 @@
 """A plan, from its JSON form."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from fitboil.report.document import Block, Bullets, Document, Grid, sections
+from fitboil.report.document import Block, Bullets, Document, Entry, Grid, section, sections
 from fitboil.report.documents.common import verdict_of
 from fitboil.report.rounding import level_text, percent
 from fitboil.storage.logs import restore_log
 
 
-def plan_document(result: Mapping[str, Any]) -> Document:
+def plan_document(result: Entry) -> Document:
     log = restore_log(result)
     title, answer, blocks = _repeats(result) if "designs" in result else _next_steps(result)
     status, verdict = verdict_of(len(log.warnings))
-    parts = sections(("", blocks), ("Assumed", [Bullets(log.assumed)]))
+    parts = sections(section("plan", "", *blocks), section("assumed", "Assumed", Bullets(log.assumed)))
     return Document(title, status, f"{verdict} {answer}", [notice.message for notice in log.warnings], parts)
 
 
-def _repeats(result: Mapping[str, Any]) -> tuple[str, str, list[Block]]:
+def _repeats(result: Entry) -> tuple[str, str, list[Block]]:
     title = f"Repeats to show that two surfaces differ in {result.get('in', 'h')} by {percent(result['detect'])}"
     basis = f"The test is Student's, two-sided, at {level_text(result['level'])}."
     basis += f" Runs scatter by {percent(result['run_scatter'])}"
@@ -33,7 +30,7 @@ def _repeats(result: Mapping[str, Any]) -> tuple[str, str, list[Block]]:
     return title, f"Boil {result['specimens']:,} specimens of each surface once, {power}", blocks
 
 
-def _next_steps(result: Mapping[str, Any]) -> tuple[str, str, list[Block]]:
+def _next_steps(result: Entry) -> tuple[str, str, list[Block]]:
     now, best = result["now"], result["actions"][0]
     rows = [
         [each["action"], f"±{percent(each['half_width'])}", f"{round(100 * (1 - each['half_width'] / now))}%"]
