@@ -25,9 +25,9 @@ from fitboil.data.derived.state import state_names
 from fitboil.data.joining import by_layout
 from fitboil.data.selection import Group, split_by
 from fitboil.data.table import Table
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_rows
 from fitboil.experiment.loading import read_table
-from fitboil.experiment.structure import Campaign
 from fitboil.fitting.crossval.ranking import Assessment, assess
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
 from fitboil.fitting.crossval.ties import tied_with_closest

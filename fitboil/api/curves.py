@@ -28,8 +28,8 @@ from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
 from fitboil.data.provenance import Origin
 from fitboil.data.selection import short_name
 from fitboil.data.table import Table
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_pooling, check_rows
-from fitboil.experiment.structure import Campaign
 from fitboil.fitting.diagnostics.regime import check_regime
 from fitboil.report import provenance
 from fitboil.report.charts.chart import Plot

@@ -13,8 +13,8 @@ from fitboil.core.notices import Notice, collecting, repeat
 from fitboil.core.options import CurvesOptions, DesignOptions, Given
 from fitboil.core.options.wording import for_python
 from fitboil.data.table import Table
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_pooling, check_rows
-from fitboil.experiment.structure import Campaign
 from fitboil.report.document import Document
 from fitboil.report.documents.design import design_document, design_json
 from fitboil.storage.logs import restore_log

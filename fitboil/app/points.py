@@ -11,7 +11,7 @@ from fitboil.app.running import readings_of, result_of, with_only
 from fitboil.core.errors import counted
 from fitboil.core.notices import Exclusion
 from fitboil.data.selection import series_names
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.project.project_file import Project
 from fitboil.project.steps import Call
 from fitboil.report.charts.figure_options import FigureOptions

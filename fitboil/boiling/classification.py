@@ -30,7 +30,7 @@ from fitboil.core.notices import warn
 from fitboil.data.derived.properties import supply_quietly
 from fitboil.data.design import Direction
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 
 _FAR_BELOW = 0.15  # of Zuber's flux: a bend down there has some other cause
 

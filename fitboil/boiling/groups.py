@@ -10,7 +10,7 @@ from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.options import Given
 from fitboil.data.labels import crossed
 from fitboil.data.selection import setting_of
-from fitboil.experiment.structure import Campaign, reference_group
+from fitboil.experiment.campaign import Campaign, reference_group
 
 
 @dataclass(frozen=True, eq=False)

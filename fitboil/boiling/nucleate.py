@@ -9,7 +9,7 @@ from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.notices import warn
 from fitboil.core.options import GroupingOptions
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 
 _REASONS = {
     CONVECTION: "it lies below fully developed nucleate boiling",

@@ -18,8 +18,8 @@ from fitboil.core.notices import assume, warn
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.table import Table
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.shared_errors import groups_sharing
-from fitboil.experiment.structure import Campaign
 
 _FAR_ENOUGH = 0.8  # of the highest flux of any run
 

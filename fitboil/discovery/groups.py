@@ -18,7 +18,7 @@ from fitboil.data.derived.state import state_names
 from fitboil.data.errors.stated import is_stated
 from fitboil.data.header_words import is_geometry
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.reading.headers import recognised, split_bracket, unit_for
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import FUNCTIONS, names, parse

@@ -17,7 +17,7 @@ from fitboil.data.table import Table
 from fitboil.discovery import groups as candidates
 from fitboil.discovery.groups import CRITICAL, NUSSELT, REYNOLDS, USUAL, ZUBER, Group
 from fitboil.discovery.subsets import Choice, Family, Regression, members, standard_error
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
 from fitboil.fitting.diagnostics.identifiability import collinear_columns
 from fitboil.spec.writing import toml_text

@@ -14,8 +14,8 @@ from fitboil.data.exclusions import exclusions_in_words, many_excluded
 from fitboil.data.header_words import word_of
 from fitboil.data.labels import crossed
 from fitboil.data.table import Table
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.partition import first_rows
-from fitboil.experiment.structure import Campaign
 from fitboil.experiment.sweeps import SHORTEST_SWEEP
 from fitboil.experiment.unused_columns import check_unused_columns, role_suggestions
 from fitboil.experiment.wandering import check_wandering

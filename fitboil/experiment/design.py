@@ -14,6 +14,7 @@ from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, UNUSED, Co
 from fitboil.data.header_words import direction_of, is_geometry
 from fitboil.data.labels import Labels, exact_codes
 from fitboil.data.table import Table
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.defaults import give_default_roles
 from fitboil.experiment.levels import are_set_points, level_codes, tolerance_of, with_levels
 from fitboil.experiment.partition import Partition
@@ -25,7 +26,6 @@ from fitboil.experiment.roles import (
     in_file_order,
     title_of,
 )
-from fitboil.experiment.structure import Campaign
 from fitboil.experiment.sweeps import TURN, Sweep, sweeps_of
 
 

@@ -25,10 +25,10 @@ from fitboil.data.parts import labelled, named_alike, with_curves_by_part
 from fitboil.data.selection import filtered, without_lines
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_design
 from fitboil.experiment.design import with_design, with_supplied_levels
 from fitboil.experiment.roles import run_columns
-from fitboil.experiment.structure import Campaign
 from fitboil.properties.fluid import Fluid
 from fitboil.reading.name_patterns import with_split_names
 from fitboil.reading.sources import open_sheets

@@ -5,7 +5,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import located
 from fitboil.data.errors.sources import ErrorSource
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 
 _LEVELS = ("surface", "specimen", "block", "run", "curve")
 

@@ -11,10 +11,10 @@ from fitboil.core.notices import warn
 from fitboil.data.design import UNUSED, Column, Role
 from fitboil.data.header_words import is_geometry
 from fitboil.data.labels import crossed, exact_codes
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.levels import WANDER, WANDER_OF_TEMPERATURE, steady_levels, tolerance_of
 from fitboil.experiment.partition import first_rows, repeats_fluxes
 from fitboil.experiment.roles import is_bystander, is_counting
-from fitboil.experiment.structure import Campaign
 from fitboil.stats.tails import f_tail
 
 _SIGNIFICANT = 0.005

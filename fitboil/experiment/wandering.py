@@ -10,8 +10,8 @@ from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.data.design import Column, Tolerance
 from fitboil.data.labels import crossed
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.levels import level_codes, quantity_of, too_wide
-from fitboil.experiment.structure import Campaign
 
 
 def check_wandering(campaign: Campaign, names: Collection[str]) -> None:

@@ -14,7 +14,7 @@ from fitboil.data.errors.checks import parts_without
 from fitboil.data.errors.propagation import random_sources, systematic_sources
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.formula import Formula, is_curve
 from fitboil.fitting.levels import design_terms, weighting_terms

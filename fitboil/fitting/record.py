@@ -10,7 +10,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.notices import Log
 from fitboil.core.options import FitOptions
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign, RunCount
+from fitboil.experiment.campaign import Campaign, RunCount
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.metrics import Metrics, error_quantity

@@ -15,8 +15,8 @@ from fitboil.data.derived.state import fluids_of
 from fitboil.data.errors.propagation import with_usable_errors
 from fitboil.data.table import Table
 from fitboil.data.unread_columns import warn_of_passed_over
+from fitboil.experiment.campaign import Campaign, reference_group
 from fitboil.experiment.checks import naming_exclusions
-from fitboil.experiment.structure import Campaign, reference_group
 from fitboil.fitting.constants import Parameter, fixed_values, held_values, spec_value, varied_names
 from fitboil.fitting.formula import is_curve, solved
 from fitboil.fitting.inputs import usable_rows

@@ -15,8 +15,8 @@ from fitboil.data.derived.curve import follows_saturation
 from fitboil.data.derived.properties import FORMULAS
 from fitboil.data.errors.checks import check_resolved, check_stated_errors, note_pressure_error
 from fitboil.data.table import Table
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_rows, naming_exclusions
-from fitboil.experiment.structure import Campaign
 from fitboil.fitting.backends import backend_for
 from fitboil.fitting.bayes.prior_start import priors_of
 from fitboil.fitting.constants import Parameter, by_group

@@ -9,7 +9,7 @@ from scipy.stats import nct
 
 from fitboil.core.errors import FitboilError, counted
 from fitboil.core.notices import assume
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.levels import design_terms
 from fitboil.fitting.record import Record
 from fitboil.stats.reml import estimate_variances

@@ -21,8 +21,8 @@ from fitboil.data.provenance import Origin
 from fitboil.data.selection import filtered, group_text, has_setting, setting_of, without_lines
 from fitboil.data.table import Table
 from fitboil.data.where import parse_filter
+from fitboil.experiment.campaign import is_one_level, typed_value
 from fitboil.experiment.loading import completed, gather, warn_without_data, with_groups
-from fitboil.experiment.structure import is_one_level, typed_value
 from fitboil.fitting.constants import by_group, fixed_values
 from fitboil.fitting.inputs import DEFAULT_CONDITION
 from fitboil.fitting.record import Record

@@ -9,7 +9,7 @@ import numpy as np
 from fitboil.core.options import FitOptions
 from fitboil.core.quantities import CURVE, STATE
 from fitboil.data.table import Table
-from fitboil.experiment.structure import RunCount
+from fitboil.experiment.campaign import RunCount
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.record import Record

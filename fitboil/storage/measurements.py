@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.storage import format2
 from fitboil.storage.base import Stored, decoded, restored_as, stored_from
 from fitboil.storage.tables import StoredTable, restore_table, store_table

@@ -42,6 +42,14 @@ def test_the_true_group_is_found_and_the_law_is_an_ordinary_fit():
     assert result.law["error_fitted"] == pytest.approx(np.sqrt(np.mean(misses**2)))
 
 
+def test_a_dimension_is_given_by_its_columns_name_and_a_plan_asks_for_it_with_its_own_option():
+    fit, state = fitboil.discover(campaign()).fit, {"fluid": "water", "q": "100 kW/m2"}
+    spaced, joined = (fit.predict(conditions=state | {name: "1 mm"}) for name in ("fin height", "fin_height"))
+    assert spaced.h[0] == joined.h[0]
+    with pytest.raises(FitboilError, match='Add --at "fin_height='):
+        fitboil.plan(fit, at=state)
+
+
 def test_without_an_effect_it_says_that_geometry_does_no_better():
     result = fitboil.discover(campaign(height=0, fluids=["water"]))
     assert result.law["uses"] == ["q"]

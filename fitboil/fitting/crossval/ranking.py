@@ -12,7 +12,7 @@ from fitboil.core.options import CompareOptions, FitOptions
 from fitboil.core.quantities import CURVE
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.constants import by_group
 from fitboil.fitting.crossval.refits import refits, whole_fit
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED

@@ -8,7 +8,7 @@ from fitboil.core.messages import message
 from fitboil.core.notices import assume
 from fitboil.core.options import CompareOptions
 from fitboil.data.labels import crossed
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 
 MOST_FOLDS, POINT_FOLDS = 50, 10
 ALWAYS_FITTED = -1  # the fold of rows that are never left out, and so are not scored

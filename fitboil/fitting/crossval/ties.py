@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.arrays import Array, thin
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.crossval.ranking import Assessment
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED
 from fitboil.fitting.levels import design_terms

@@ -9,7 +9,7 @@ from fitboil.core.arrays import Array, is_uniform
 from fitboil.core.errors import counted, listing
 from fitboil.core.notices import warn, warned
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.diagnostics.clusters import NOTICEABLE, SIGNIFICANT, check_clusters, check_runs, is_clear
 from fitboil.fitting.diagnostics.influence import effect_of_point
 from fitboil.fitting.diagnostics.repeats import check_equal_scatter

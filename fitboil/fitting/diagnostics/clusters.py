@@ -6,7 +6,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import listing
 from fitboil.core.notices import warn
 from fitboil.data.labels import crossed
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.solving.solve import Solution
 from fitboil.stats.tails import f_tail
 

@@ -9,7 +9,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
 from fitboil.core.messages import message
 from fitboil.core.quantities import PROPERTIES, STATE
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import Node, names, walk

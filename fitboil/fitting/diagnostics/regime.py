@@ -9,7 +9,7 @@ from fitboil.data.derived.properties import supply
 from fitboil.data.joining import layouts
 from fitboil.data.plausibility import check_temperature
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.diagnostics.flux_limits import check_measured_flux
 
 _HOTTEST = 70

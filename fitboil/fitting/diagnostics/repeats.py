@@ -8,7 +8,7 @@ from fitboil.core.notices import assume, warn
 from fitboil.core.options import FitOptions
 from fitboil.core.quantities import CURVE, PROPERTIES, STATE
 from fitboil.data.labels import crossed
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.diagnostics.clusters import SIGNIFICANT, centred, means, share_between
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.levels import SLOPE, unit_of_repeat

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.quantities import CURVE, QUANTITIES
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.report.charts.boiling import Scene, boiling_plots
 from fitboil.report.charts.chart import Chart, Panel, Plot, Series, axis_of, category_axis, percent_axis
 from fitboil.report.charts.figure_options import Correlation, FigureOptions

@@ -10,7 +10,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.report.charts.boiling import Scene, boiling_plots, critical_series
 from fitboil.report.charts.chart import Axis, Chart, Panel, Plot, Scale, Series, axis_of, number_axis
 from fitboil.report.charts.figure_options import FigureOptions

@@ -12,7 +12,7 @@ from fitboil.core.quantities import CURVE, LABELS, STATE
 from fitboil.data.derived.properties import SUPPLIED, supply
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Series

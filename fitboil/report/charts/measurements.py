@@ -19,7 +19,7 @@ from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
 from fitboil.data.joining import by_layout, join
 from fitboil.data.labels import Labels
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.report.charts.points import Points
 from fitboil.storage import format2
 

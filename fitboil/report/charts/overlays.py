@@ -12,11 +12,11 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.files import plain
 from fitboil.core.messages import facts, message
-from fitboil.core.notices import assume, collecting
+from fitboil.core.notices import collecting, warn
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
 from fitboil.core.units import find_unit
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.diagnostics.checks import check_range
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.inputs import usable_rows
@@ -140,7 +140,7 @@ def drawable_rows(correlation: Correlation, table: Table, target: str) -> Table:
             values = Formula(model, table, target, constants_for(correlation, table), log=False)(np.zeros(0))
         lost = (~np.isfinite(values) | (values == 0)) & np.any([table.values[name] == 0 for name in zeros], axis=0)
         if lost.any():
-            assume(f"It is not drawn where {listing(zeros, last='or')} is zero, since it has no value there.")
+            warn("left-out", f"It is not drawn where {listing(zeros, last='or')} is zero, since it has no value there.")
         table = table.without(lost, f"{listing(zeros, last='or')} is zero").check_not_empty()
     return table
 

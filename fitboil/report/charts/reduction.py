@@ -6,7 +6,7 @@ import numpy as np
 
 from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.quantities import CURVE
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.report.charts.boiling import Scene, boiling_plots
 from fitboil.report.charts.budget import budget_chart
 from fitboil.report.charts.chart import Plot

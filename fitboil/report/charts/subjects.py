@@ -13,7 +13,7 @@ from fitboil.core.quantities import QUANTITIES
 from fitboil.data.labels import Labels
 from fitboil.data.selection import setting_of
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign, is_one_level
+from fitboil.experiment.campaign import Campaign, is_one_level
 from fitboil.report.charts.chart import POINTS, Chart, Panel, Series
 from fitboil.report.charts.figure_options import FigureOptions
 

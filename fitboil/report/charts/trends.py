@@ -12,7 +12,7 @@ from fitboil.core.files import plain
 from fitboil.core.quantities import CURVE, QUANTITIES, STATE, Quantity, declared
 from fitboil.core.units import find_unit
 from fitboil.data.derived.properties import supply_quietly
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Axis, Chart, Panel, Plot, Series, axis_of, category_axis
 from fitboil.report.charts.figure_options import FigureOptions

@@ -10,7 +10,7 @@ from fitboil.data.derived.state import fluids_of
 from fitboil.data.errors.stated import COMBINED
 from fitboil.data.joining import layouts
 from fitboil.data.table import Table
-from fitboil.experiment.structure import Campaign
+from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.record import Record
 from fitboil.report.charts.measurements import standard_uncertainties
 from fitboil.report.document import Entry

@@ -255,3 +255,10 @@ def test_exported_totals_of_uncertainty_are_not_read_back_as_random(command, pat
     again = fitboil.fit("rohsenow", path, **WATER, sheet="Points" if path.endswith("xlsx") else None)
     assert again.constants["C_sf"].value == pytest.approx(D_C_SF, rel=1e-4)
     assert "combined-errors" in codes(again)
+
+
+def test_the_error_of_a_power_is_not_taken_for_that_of_the_pressure():
+    points = {"q [kW/m2]": [100, 200, 400], "dT [K]": [9, 11.2, 14.4]}
+    with_power = points | {"P [W]": [10, 20, 40], "u_P [W]": [0.1] * 3}
+    plain, powered = (fitboil.fit("rohsenow", data, fluid="water", pressure="1 atm") for data in (points, with_power))
+    assert powered.constants["C_sf"].interval == plain.constants["C_sf"].interval
