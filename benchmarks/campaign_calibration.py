@@ -68,7 +68,8 @@ def two_rigs(generator, **more):
     """One rig takes the low fluxes and the other the high ones, so the exponent rests on the two together."""
     low = block(generator, "long-block.toml", 0.03, np.geomspace(1e5, 2.5e5, 8))
     high = block(generator, "block.toml", 0.01, np.geomspace(3.5e5, 9e5, 8))
-    constants = fitboil.fit("rohsenow", [low, high], **WATER, vary="C_sf,r", **more).constants
+    # The rigs differ only by their stated errors. By default two files also count as two runs, which errs wide.
+    constants = fitboil.fit("rohsenow", [low, high], **WATER, vary="C_sf,r", repeats="none", **more).constants
     return np.mean([holds(constants["C_sf"].interval, 0.013), holds(constants["r"].interval, 1 / 3)])
 
 

@@ -34,7 +34,7 @@ def test_awkward_words_are_quoted_as_windows_programs_read_them(monkeypatch):
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437"])
 def test_output_that_is_piped_in_an_old_code_page_keeps_its_meaning(encoding):
     curve_d().rename(columns={"dT [K]": "ΔT [K]"}).assign(**{"T_wall [degC]": 130}).to_csv("d.csv", index=False)
-    line = [sys.executable, "-m", "fitboil", "fit", "rohsenow", "d.csv", *WATER_FLAGS]
+    line = [sys.executable, "-m", "fitboil", "fit", "rohsenow", "d.csv", *WATER_FLAGS, "--verbose"]
     run = subprocess.run(line, capture_output=True, env=os.environ | {"PYTHONIOENCODING": encoding})
     text = run.stdout.decode(encoding)
     assert (run.returncode, "?" in text) == (0, False)

@@ -158,7 +158,7 @@ def own_study(*claims):
     """Claims about water at 1 atm and 484 kW/m², each given as the lines of TOML that it changes or adds."""
     text = (
         'title = "t"\npaper = "p"\n[steps.water]\npredict = "rohsenow"\nfluid = "water"\npressure = "1 atm"\n'
-        'conditions = { q = "484 kW/m2" }\n'
+        'conditions = { q = "484 kW/m2", material = "copper" }\n'
     )
     usual = {"says": '"s"', "printed": '"484 kW/m2"', "computed": '"water.q"', "tolerance": "0.5", "reason": '"r"'}
     for number, lines in enumerate(claims):

@@ -60,7 +60,7 @@ def test_rohsenow_runs_and_names_its_sources(fluid):
     named = ("CoolProp", "thermo", "McHale", "3M", "Strąk")
     assert all(any(word in result.attrs["sources"][name] for word in named) for name in ("mu_l", "k_l", "sigma"))
     doubts = {notice["code"] for notice in result.attrs["warnings"]} - {"no-published-pair", "form-extrapolated"}
-    assert doubts == {"FC-72": {"surrogate"}}.get(fluid, set())
+    assert doubts == {"FC-72": {"surrogate"}, "water": {"default-condition"}}.get(fluid, set())
 
 
 def test_names_as_people_type_them():

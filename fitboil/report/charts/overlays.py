@@ -19,7 +19,7 @@ from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.diagnostics.checks import check_range
 from fitboil.fitting.formula import Formula
-from fitboil.fitting.inputs import usable_rows
+from fitboil.fitting.inputs import DEFAULT_CONDITION, usable_rows
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.published import published_values
 from fitboil.report.charts.chart import Series
@@ -54,7 +54,8 @@ class Overlay:
         title, name = title_of(correlation, self.correlations), correlation.model.name
         with collecting() as log, located("$overlay", overlay=name):
             yield title
-        self.notes.extend(f"For {title}: {note}" for note in facts(log.assumed))
+        defaults = [notice.message for notice in log.warnings if notice.code == DEFAULT_CONDITION]
+        self.notes.extend(f"For {title}: {note}" for note in facts([*defaults, *log.assumed]))
         # A note with no remedy, such as whose constants these are, needs only the caption.
         for text in (*(notice.message for notice in log.warnings), *(note for note in log.assumed if note.options)):
             self.warnings.append(text.prefixed(message("$overlay: ", overlay=name)))

@@ -168,7 +168,8 @@ def test_a_prediction_away_from_a_default_or_from_a_state_given_by_temperature_i
 def test_an_error_in_pressure_reaches_a_new_row_as_it_does_a_fitted_one():
     data = scattered(8, 0.01).assign(T_wall=lambda own: own.pop("dT") + 373.124)
     fit = fitboil.fit("rohsenow", data, **WATER, random={"p": "2%"})
-    assert fit.predict(data[["q"]]).to_numpy() == pytest.approx(fit.predict().to_numpy())
+    new = fit.predict(data[["q"]])
+    assert new.to_numpy() == pytest.approx(fit.predict()[new.columns].to_numpy(float))
 
 
 def test_an_error_of_a_quantity_that_the_model_does_not_use_is_said_to_have_no_effect():

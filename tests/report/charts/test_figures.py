@@ -102,10 +102,10 @@ def test_a_critical_flux_is_overlaid_as_a_level_line():
 
 
 def test_an_overlay_says_what_it_assumed_and_refuses_what_it_cannot_draw():
-    with pytest.warns(FitboilWarning, match="cooper: Ra is 1 um"):
+    with pytest.warns(FitboilWarning, match="cooper: Ra is taken to be 1 um"):
         plain_fit().save("a.svg", overlay="cooper")
     caption = chart_of(plain_fit(), overlay="cooper").caption
-    assert "Ra is 1 um" in caption and "--" not in caption
+    assert "Ra is taken to be 1 um" in caption and "--" not in caption
     with pytest.raises(fitboil.FitboilError, match="--overlay cooper: The fluid is not given"):
         fitboil.fit("power-law", curve_d()).save("b.svg", overlay="cooper")
     with pytest.raises(fitboil.FitboilError, match="d_p and w_tun, which were not read"):

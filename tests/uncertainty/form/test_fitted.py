@@ -273,12 +273,16 @@ def test_a_trend_says_what_separate_fits_to_the_halves_would(fit):
 
 def test_a_corner_of_the_ranges_that_was_not_measured_is_beyond_the_data():
     low, high = curve(p=1e5)[:4], curve(p=1e6)[6:]
-    own = fitboil.fit("rohsenow", pd.concat([low, high]), fluid="water", vary="C_sf,n")
+    own = fitboil.fit("rohsenow", pd.concat([low, high]), fluid="water", vary="C_sf,n", repeats="none")
     assert own.predict()[BAND].equals(own.predict(form_error="none")[BAND])
     found = own.predict({"q": [4e5, 5e4, 1.4e5], "p": [1e5, 1e6, 3.2e5]})
     assert [share > 0.3 for share in found.attrs["budget"]["form error"]] == [True, True, False]
     assert found["h_corrected"].between(found["h_pi_low"], found["h_pi_high"]).all()
     assert "extrapolated" in codes(found)
+    # By default the two curves' misfit counts as scatter in their slopes, which widens the corners still more.
+    with_slopes = fitboil.fit("rohsenow", pd.concat([low, high]), fluid="water", vary="C_sf,n")
+    corners = with_slopes.predict({"q": [4e5, 5e4], "p": [1e5, 1e6]})
+    assert (corners["h_pi_high"] / corners["h"] >= (found["h_pi_high"] / found["h"])[:2]).all()
 
 
 def test_a_condition_that_the_fit_never_knew_is_not_passed_over_in_silence(fit):
