@@ -113,7 +113,7 @@ def test_an_output_never_overwrites_an_input(cli):
 def agrees(stored, current):
     """Whether everything that was stored is still given. New keys may appear."""
     if isinstance(stored, dict):
-        return all(key == "stored" or agrees(value, current[key]) for key, value in stored.items())
+        return all(key in ("stored", "made_in") or agrees(value, current[key]) for key, value in stored.items())
     if isinstance(stored, list):
         return len(stored) == len(current) and all(map(agrees, stored, current))
     return current == (pytest.approx(stored, rel=1e-9, abs=1e-300) if isinstance(stored, float) else stored)
@@ -187,3 +187,9 @@ def test_a_script_can_spread_its_own_fits_over_processes():
     )
     done = subprocess.run([sys.executable, write("own.py", script)], capture_output=True, text=True, check=True)
     assert float(done.stdout) == pytest.approx(fitboil.fit("rohsenow", "vajc").constants["C_sf"].value)
+
+
+def test_a_stored_law_predicts_as_the_search_that_wrote_it():
+    stored, at = STORED.parent / "3", {"q": [2e5], "Height": [5e-4]}
+    from_search = fitboil.load(stored / "discovery.json").fit.predict(at)
+    assert fitboil.predict(stored / "law.toml", at, **WATER)["h"][0] == pytest.approx(from_search["h"][0])
