@@ -88,10 +88,11 @@ def check_a_long_log():
 
 
 def check_the_page():
-    with serving(Path.cwd()) as server:
+    Path("paper").mkdir()
+    with serving(Path.cwd(), "paper") as server:
         assert b"<script" in server.request("GET", "/").content
-        call = {"function": "fit", "subject": "rohsenow", "data": ["vajc"], "options": {}}
-        assert "0.0135" in json.dumps(server.task("answer", call=call)["result"])
+        server.write({"format": 1, "data": {"files": "vajc"}, "steps": {"constants": {"fit": "rohsenow"}}})
+        assert "0.0135" in json.dumps(server.task("answer", of="step", name="constants")["result"])
 
 
 assert Path(fitboil.__file__).is_relative_to(sys.prefix), f"{fitboil.__file__} is not the wheel's"

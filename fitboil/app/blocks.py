@@ -52,11 +52,14 @@ def block_of(block: object) -> dict[str, Any] | None:
 
 
 def laid_out(document: Document) -> dict[str, Any]:
-    sections = [(section.title, list(filter(None, map(block_of, section.blocks)))) for section in document.sections]
+    sections = [
+        {"title": section.title, "detail": section.detail, "blocks": list(filter(None, map(block_of, section.blocks)))}
+        for section in document.sections
+    ]
     return {
         "title": document.title,
         "status": document.status,
         "verdict": document.verdict,
         "warnings": [worded(warning) for warning in document.warnings],
-        "sections": [{"title": title, "blocks": blocks} for title, blocks in sections if blocks],
+        "sections": [section for section in sections if section["blocks"]],
     }

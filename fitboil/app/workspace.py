@@ -22,7 +22,8 @@ from fitboil.app.editing import Edit, edited
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.files import parse_toml, read_bytes, read_spec, write_files
 from fitboil.project.project_file import PROJECT_FILE, RESULTS, ProjectSpec
-from fitboil.project.sources import files_under
+from fitboil.project.results_folder import RECORD, ResultsFolder
+from fitboil.project.sources import DATA_ENDINGS, checksum, files_under
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
 
 MARKS, _SET_ASIDE = "-marks.json", ".removed"
@@ -112,10 +113,23 @@ class Workspace:
         write_files({inside(self.folder, name): content for name, content in contents.items()})
 
     def contents(self, folder: str = "") -> dict[str, bytes]:
-        """Read a dataset, or else the whole project with its results."""
-        tops = [f"{folder}/"] if folder else ["", f"{RESULTS}/"]
+        """Read a dataset, or else the whole project, with its results unless they are out of date."""
+        tops = [f"{folder}/"] if folder else ["", f"{RESULTS}/"] if self._is_built() else [""]
         names = [top + name for top in tops for name in versions_in(inside(self.folder, top))]
         return {name: read_bytes(inside(self.folder, name)) for name in names}
+
+    def _is_built(self) -> bool:
+        """Return whether the last build read the files as they are now, and no data have been added since."""
+        names = versions_in(self.folder)
+        with suppress(FitboilError, OSError):
+            inputs = ResultsFolder(self.folder / RESULTS).record.summary.get("inputs", {})
+            built = (self.folder / RESULTS / RECORD).stat().st_mtime_ns
+            unread = (
+                self.folder / name for name in names if name not in inputs and name.lower().endswith(DATA_ENDINGS)
+            )
+            if inputs and all(path.stat().st_mtime_ns <= built for path in unread):
+                return all(name in names and checksum(self.folder / name) == inputs[name] for name in inputs)
+        return False
 
     def set_aside(self, name: str) -> None:
         """Move a file, and any marks on it, to a hidden folder. It may be the user's only copy."""

@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 
 from fitboil.api.result import versions
+from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.files import write_files
 from fitboil.core.messages import Message, Option
@@ -121,6 +122,8 @@ class _Unlike(Exception):
 
 def _options_of_each(files: list[DataFile], options: ReduceOptions) -> list[ReduceOptions]:
     """Hand each range of lines to the log that it names."""
+    if len(files) > 1 and BURNOUT in options.conditions:
+        raise _Unlike  # it states the step of one burnout, not that of each log
     lines: dict[str, dict[str, Any]] = {file.path: {option: [] for option in _LINE_OPTIONS} for file in files}
     for option in _LINE_OPTIONS:
         for name, first, last, series in parse_lines(getattr(options, option), option):

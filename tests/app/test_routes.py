@@ -327,3 +327,19 @@ def test_a_busy_port_or_a_missing_file_is_refused(cli):
 )
 def test_only_a_suggestion_with_a_real_value_is_offered(text, pieces):
     assert [part["text"] if "text" in part else tuple(part.values()) for part in worded(text)] == pieces
+
+
+def test_the_zip_holds_results_only_while_they_are_current(server):
+    def has_results():
+        return (
+            "results/build.json"
+            in zipfile.ZipFile(io.BytesIO(server.request("GET", "/project.zip").content)).namelist()
+        )
+
+    server.empty()
+    server.upload("curve.csv", CURVE)
+    data, steps = {"files": "curve.csv", "fluid": "water", "pressure": "1 atm"}, {"arranged": {"design": True}}
+    server.write({"format": 1, "data": data, "steps": steps})
+    assert "result" in server.task("build") and has_results()
+    server.write({"format": 1, "data": data | {"pressure": "2 bar"}, "steps": steps})
+    assert not has_results()

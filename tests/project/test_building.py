@@ -289,3 +289,10 @@ def test_the_stored_project_still_gives_its_numbers(no_report):
     now = {number["macro"]: number["value"] for number in fitboil.build("stored").numbers}
     assert len(then) > 5
     assert [now[number["macro"]] for number in then] == pytest.approx([number["value"] for number in then], rel=1e-6)
+
+
+def test_one_stated_burnout_step_is_not_given_to_every_log(no_report):
+    logs_project(DATA + 'conditions = { q_chf_upper = "1400 kW/m2" }\n[steps.curves]\ncurves = true\n')
+    curves = fitboil.build().to_dict()["steps"]["curves"]
+    assert "ignored-option" in [notice["code"] for notice in curves["warnings"]]
+    assert curves["groups"][0]["chf"]["interval"][1] < 1.3e6

@@ -48,7 +48,9 @@ function renaming(design, before, after) {
 }
 
 function tree(design) {
-  const canRename = surface => design.surfaces.includes(surface) && design.columns.find(({ name }) => name === design.naming[0])?.text;
+  // Cells are renamed before they are split, so a part of one cannot be.
+  const isSplit = sources().some(source => Object.values(at([...source, "split"]) ?? {}).some(text => text.includes(`{${design.naming[0]}}`)));
+  const canRename = surface => !isSplit && design.surfaces.includes(surface) && design.columns.find(({ name }) => name === design.naming[0])?.text;
   const within = (name, outer) => name.split(", ").filter(word => !outer.split(", ").includes(word)).join(", ");
   const leaves = runs => runs.map(({ run, specimen, points }) => el("li", {}, within(run, specimen) || "one run", el("span", { class: "hint" }, ` (${points} points)`)));
   const branches = (surface, runs) => (design.counts.specimens > design.counts.surfaces

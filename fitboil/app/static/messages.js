@@ -118,8 +118,8 @@ export function block(part) {
 export const verdictOf = ({ status, verdict, warnings }) => el("div", { class: `verdict ${status}` },
   el("p", {}, el("strong", {}, verdict)), warnings.length > 0 && bullets(warnings, { tabindex: 0, "aria-label": "Warnings" }));
 
-// A section that is only a list of remarks is folded.
+// A detail that is only a list of remarks is folded.
 export const article = (document, verdict = verdictOf(document)) => el("article", {}, el("h2", {}, document.title), verdict,
-  document.sections.map(({ title, blocks }) => (title && blocks.every(part => part.bullets)
+  document.sections.map(({ title, detail, blocks }) => (title && detail && blocks.every(part => part.bullets)
     ? el("details", {}, el("summary", {}, title), blocks.map(block))
     : [title && el("h3", {}, title), blocks.map(block)])));

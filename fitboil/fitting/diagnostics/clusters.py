@@ -19,7 +19,8 @@ def check_clusters(campaign: Campaign, solution: Solution, spare: int) -> bool:
     curves = tuple(campaign.labelled_columns)
     candidates = [
         curves,
-        *((name,) for name in table.labels),
+        # A column with gaps holds remarks, and cannot name the runs.
+        *((name,) for name, labels in table.labels.items() if labels.codes.min() >= 0),
         *((name,) for name in ("Ra", "p", "p_red") if name in table.entered),
     ]
     residuals, clusters = solution.residuals - weights @ solution.residuals / weights.sum(), []
