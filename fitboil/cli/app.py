@@ -14,7 +14,7 @@ def app(files: tuple[str, ...], port: int, no_browser: bool) -> None:
     you stop. Each FILE, zipped project or dataset is added. Only this computer can reach the page. Ctrl+C stops it.
 
     \b
-    Examples:
+    Example:
       fitboil app campaign.xlsx
       fitboil app .
     """

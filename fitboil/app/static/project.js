@@ -1,7 +1,7 @@
 // The project: fitboil.toml and the files beside it, as the server last read them. Every change is saved there at once.
 // An edit is [keys, value], where the keys lead to a value in the file, and null removes it.
 
-import { $, Problem, changed, notify, send, session } from "./page.js";
+import { $, Problem, changed, notify, send, session, state } from "./page.js";
 
 export const project = { text: "", content: {}, problem: "" };
 // The digitiser's figures, each saved in a file of its own. `loaded` counts the times that any was read from there.
@@ -96,7 +96,8 @@ const unsaved = new Set();
 export function saveMarks(figure) {
   unsaved.add(figure);
   return inTurn(async () => unsaved.delete(figure) && reread(await send("POST", "/digitised/marks", figure)))
-    .catch(problem => notify(problem.message, "problem"));
+    .catch(problem => notify(problem.message, "problem"))
+    .finally(() => state.screen === "digitise" || changed()); // another screen must now say that its points are behind
 }
 
 // Lines that were chosen by number mean nothing in other content, so they go when a file is replaced or removed.
