@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -119,7 +120,10 @@ def gorenflo():
             agree(a[name].value, b.params[name].value, 1e-5)
             agree(a[name].stderr, b.params[name].stderr, 1e-3)
         row(work, f"{1e3 * mine:.1f} ms", f"{1e3 * theirs:.1f} ms", f"{mine / theirs:.2f} × the time", goal)
-    mine, theirs, a, b = race(lambda: ours(backend="emcee"), lambda: peer.gorenflo(data, sample=True, lean=True), 3)
+    # The script takes the points as independent, so only then can the two posteriors agree.
+    mine, theirs, a, b = race(
+        lambda: ours(backend="emcee", repeats="none"), lambda: peer.gorenflo(data, sample=True, lean=True), 3
+    )
     agree(a.constants["n0"].stderr, b.params["n0"].stderr, 0.1)
     agree(a.constants["n0"].value, b.params["n0"].value, 0.005)
     rates = a.to_dict()["diagnostics"]["ess"] / mine, min(diagnose(b.chain[..., i].T)[0] for i in range(3)) / theirs
@@ -158,6 +162,7 @@ def large(folder):
 
 if __name__ == "__main__":
     compileall.compile_dir(Path(fitboil.__file__).parent, quiet=1)  # as pip does on installing, and did for the peer
+    warnings.simplefilter("ignore", fitboil.FitboilWarning)
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["FITBOIL_CACHE"] = os.path.join(scratch, "cache")
         print("| Work | fitboil | Script | Ratio | Goal |\n|---|---|---|---|---|")
