@@ -24,6 +24,8 @@ from fitboil.stats.sandwich import Sandwich, influence, unseen_shifts
 from fitboil.uncertainty.bands import held_for
 from fitboil.uncertainty.covariance import components_of, components_of_constants, half_width_in
 
+_AS_CONDITION = {"conditions": "", "fluid": "fluid=", "pressure": "p="}
+
 
 def gradients_of_constant(record: Record, typed: str) -> Array:
     """Return the derivatives of ln of a constant, of each group's, or of the ratio of two, by the parameters."""
@@ -49,8 +51,9 @@ def gradients_at(record: Record, conditions: dict[str, Given]) -> Array:
             pieces = from_fits([record], None, PredictOptions(conditions=conditions, form_error="none"))
     except FitboilError as error:  # a plan takes its conditions with another option than a prediction does
         for option in error.message.options:
-            if option.keyword == "conditions" and option.value:
-                raise FitboilError(error.message.fact, "Add $at.", at=option.value) from None
+            if option.keyword in _AS_CONDITION and option.value:
+                condition = _AS_CONDITION[option.keyword] + option.value
+                raise FitboilError(error.message.fact, "Add $at.", at=condition) from None
         raise
     repeat(Log(log.warnings))
     for predicted in pieces:

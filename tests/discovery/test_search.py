@@ -48,6 +48,8 @@ def test_a_dimension_is_given_by_its_columns_name_and_a_plan_asks_for_it_with_it
     assert spaced.h[0] == joined.h[0]
     with pytest.raises(FitboilError, match='Add --at "fin_height='):
         fitboil.plan(fit, at=state)
+    with pytest.raises(FitboilError, match="Add --at fluid="):
+        fitboil.plan(fit, at={"q": "100 kW/m2", "fin_height": "1 mm"})
 
 
 def test_without_an_effect_it_says_that_geometry_does_no_better():

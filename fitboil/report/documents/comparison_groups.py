@@ -67,5 +67,7 @@ def groups_document(results: Sequence[Entry], plots: Iterable[Plot], full: bool)
     shared = {part.key: part for each in documents.values() for part in each.sections if part.key != table.key}
     for part in shared.values():
         lines = common.once_each({name: _lines(document, part.key) for name, document in documents.items()})
+        if part.key == "design":  # its counts are each group's own, even where they are alike
+            lines = [f"In each group: {line}" if line in part.blocks else line for line in lines]
         parts.append(replace(part, blocks=[Bullets(lines, NOTES_SHOWN)] if part.title else [*lines]))
     return Document(title, *verdict, warnings, parts)

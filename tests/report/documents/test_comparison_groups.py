@@ -21,3 +21,9 @@ def test_each_cell_is_the_groups_error_and_the_last_is_that_of_all_points():
     cooper = [entry for group in by_pressure for entry in group.ranking if entry["model"] == "cooper"]
     assert line.split()[1:-1] == [f"{entry['metrics']['mean_abs_error']:.1%}" for entry in cooper]
     assert text.count("general C_sf") == 1 and text.count("Model") == 1
+
+
+def test_a_count_that_all_groups_share_is_not_given_as_the_total():
+    rows = {"surface": [*"aaaabbbb"], "q": [1e5, 2e5, 3e5, 4e5] * 2, "dT": [9, 11, 13, None, 7, 9, 10, None]}
+    text = str(fitboil.compare(rows, fluid="water", pressure="1 atm", models="rohsenow", by="surface"))
+    assert "In each group: Excluded: 1 row" in text
