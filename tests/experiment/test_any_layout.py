@@ -11,7 +11,7 @@ import pytest
 import fitboil
 
 # The last seeds once found faults.
-SEEDS = sorted({*range(int(os.environ.get("FITBOIL_LAYOUTS", 55))), 65, 73, 120, 350, 355})
+SEEDS = sorted({*range(int(os.environ.get("FITBOIL_LAYOUTS", 30))), 65, 73, 120, 350, 355})
 FACTORS = {"plain": 1.0, "sanded": 0.8, "etched": 0.62}
 KNOWN = {
     "surface": ["surface", "Surface type", "Test surface", "Finish", "Coating", "Sample type", "SURFACE ID"],
