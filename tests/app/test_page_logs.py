@@ -52,6 +52,8 @@ def test_six_logs_become_constants_and_critical_fluxes_and_outlast_the_server(br
         page.get_by_label("Plateau 3", exact=True).uncheck()
         expect(page.locator("#log-verdict")).to_contain_text("no problem found")
         press(page, "See the curves")
+        expect(page.locator("#labels input")).to_have_count(2 * len(runs))
+        settled(page)
         for n, (surface, run) in enumerate(runs):  # by the keyboard, from one box to the next
             if n == 0:
                 tab_to(page, "#labels input")

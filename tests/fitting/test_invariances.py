@@ -1,6 +1,7 @@
 """What must not change the answer, over random synthetic campaigns and random combinations of options."""
 
 import itertools
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -208,7 +209,10 @@ def test_every_pair_of_options_works_or_is_refused_for_a_reason_that_names_one(c
     choices = {name: groups.get(name) or {name: FIT_VALUES[name]} for name in declared}
     data, base, refused = small_campaign(), {"fluid": "water", "pressure": "1 atm"}, []
     write("rig.toml", BLOCK)
-    for first, second in itertools.combinations(choices, 2):
+    pairs = list(itertools.combinations(choices, 2))
+    if not os.environ.get("FITBOIL_THOROUGH"):
+        pairs = [pair for index, pair in enumerate(pairs) if index % 4 == 0 or {*pair} == {"runs", "residual"}]
+    for first, second in pairs:
         options = base | choices[first] | choices[second]
         try:
             if command == "fit":

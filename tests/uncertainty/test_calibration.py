@@ -1,11 +1,14 @@
 """A quick version of the calibrations in benchmarks/."""
 
+import os
+
 import campaign_calibration
 import design_calibration
 import pytest
 from calibration import SCENARIOS, coverage
 from scipy import stats
 
+CAMPAIGNS = 200 if os.environ.get("FITBOIL_THOROUGH") else 60
 BENT = "Raw readings from biased sensors"
 
 
@@ -17,15 +20,15 @@ def assert_covers(shares, campaigns):
 
 @pytest.mark.parametrize("title", [title for title in SCENARIOS if title != BENT])
 def test_intervals_and_bands_cover(title):
-    *shares, converged = coverage(SCENARIOS[title], "scipy", 200)
-    assert_covers(shares, 200)
+    *shares, converged = coverage(SCENARIOS[title], "scipy", CAMPAIGNS)
+    assert_covers(shares, CAMPAIGNS)
     assert converged == 1
 
 
 def test_a_bias_that_bends_the_curve_leaves_intervals_right_and_the_prediction_band_too_wide():
     """The bend cannot be told from a misfit of the correlation, so it also counts as scatter."""
-    *shares, prediction, converged = coverage(SCENARIOS[BENT], "scipy", 200)
-    assert_covers(shares, 200)
+    *shares, prediction, converged = coverage(SCENARIOS[BENT], "scipy", CAMPAIGNS)
+    assert_covers(shares, CAMPAIGNS)
     assert prediction >= 0.95
     assert converged == 1
 
@@ -40,7 +43,7 @@ def test_sampling_covers_where_plain_least_squares_does_not():
 
 @pytest.mark.parametrize("title", campaign_calibration.SCENARIOS)
 def test_campaigns_cover(title):
-    assert_covers([campaign_calibration.coverage(title, "scipy", 200)], 200)
+    assert_covers([campaign_calibration.coverage(title, "scipy", CAMPAIGNS)], CAMPAIGNS)
 
 
 @pytest.mark.parametrize("number", [0, 4, 6])

@@ -37,14 +37,18 @@ function drawTrace() {
     el("span", {}, svg("svg", { viewBox: "0 0 14 14", "aria-hidden": "true" }, svg("path", { d: "M0,7H14", stroke: colourOf(n), "stroke-width": 3 })), header)));
 }
 
+const excludedIn = file => exclusions().filter(entry => entry.file === file).flatMap(entry => listOf(entry.lines)).map(spanOf);
+
 function plateauRow(file, plateau, index) {
   const { first, last, q, dT, burnout, excluded } = plateau, number = index + 1;
   const line = end => el("td", {}, bound(
     el("input", { type: "number", id: `plateau-${end}-${index}`, disabled: excluded, "aria-label": `${end === "first" ? "First" : "Last"} line of plateau ${number}` }),
     () => plateau[end], typed => (typed ? moving(file, plateau, { first, last, [end]: Math.round(typed) }) : [])));
   const use = on => (on ? restoring({ file, first, last }) : excluding({ file, first, last }, "Not a steady state."));
+  // The project says this at once, while the row is redrawn only when the log has been reduced again.
+  const isUsed = () => !excludedIn(file).some(span => span.first === first && span.last === last);
   return el("tr", {},
-    el("td", { class: "text" }, tickBox(`Plateau ${number}`, `plateau-${index}`, () => !excluded, use)), line("first"), line("last"),
+    el("td", { class: "text" }, tickBox(`Plateau ${number}`, `plateau-${index}`, isUsed, use)), line("first"), line("last"),
     el("td", {}, q != null && rounded(q / 1e3)), el("td", {}, dT != null && rounded(dT)),
     el("td", { class: "text" }, excluded ? "Left out" : burnout && `Burnout at the next step, by ${rounded(burnout / 1e3)} kW/m²`));
 }
@@ -64,7 +68,7 @@ function plateauList(file, plateaus) {
 
 // `steady` are the plateaus of all the source's logs. Without them the log is drawn alone.
 export function showTrace(file, trace, steady) {
-  const excluded = exclusions().filter(entry => entry.file === file).flatMap(entry => listOf(entry.lines)).map(item => ({ ...spanOf(item), excluded: true }));
+  const excluded = excludedIn(file).map(span => ({ ...span, excluded: true }));
   const plateaus = [...(steady ?? []).filter(plateau => plateau.file === file && plateau.last), ...excluded].sort((a, b) => a.first - b.first);
   drawn = { file, trace, plateaus };
   drawTrace();
