@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.api.measuring import readable
+from fitboil.api.measuring import with_reductions_as_tables
 from fitboil.api.result import JsonResult, Result, data_words, input_paths, versions
 from fitboil.boiling.nucleate import selected
 from fitboil.core.errors import FitboilError, brief, listing, located
 from fitboil.core.files import PathLike
 from fitboil.core.messages import message
-from fitboil.core.notices import Log, Notice, assume, collecting, repeat, warn
+from fitboil.core.notices import Log, Notice, assume, collecting, pass_on, warn
 from fitboil.core.options import CompareOptions, Given
 from fitboil.core.options.declare import items_of
 from fitboil.core.options.wording import for_python
 from fitboil.core.parallel import run_each
 from fitboil.core.quantities import CURVE
-from fitboil.data.derived.state import state_names
+from fitboil.data.derived.state import state_requirements
 from fitboil.data.joining import by_layout
 from fitboil.data.selection import Group, split_by
 from fitboil.data.table import Table
@@ -179,7 +179,7 @@ def compare_with(data: Any, options: CompareOptions, loaded: Sequence[Model] = (
 
 def _read(data: Any, options: CompareOptions, models: list[Model]) -> tuple[Table, list[Model]]:
     """The rows that all are judged on, and the models that predict what they hold: a curve, or else q_chf."""
-    sheets = open_sheets(readable(data), options)
+    sheets = open_sheets(with_reductions_as_tables(data), options)
     inputs = {name: quantity for model in models for name, quantity in model.inputs.items()}
     held = {*(recognised(header) for sheet in sheets for header in sheet.headers), *options.columns}
     candidates = [model for model in models if model.is_boiling]
@@ -188,7 +188,9 @@ def _read(data: Any, options: CompareOptions, models: list[Model]) -> tuple[Tabl
         candidates = [model for model in others if model.predicts == others[0].predicts]
     table = read_table(sheets, options, inputs, "curve" if candidates[0].is_boiling else "no curve")
     needed = ["Ra", "material", *([] if candidates[0].is_boiling else [candidates[0].predicts])]
-    return by_layout(table, lambda part: part.complete_in([*state_names(part), *needed])).check_not_empty(), candidates
+    return by_layout(
+        table, lambda part: part.complete_in([*state_requirements(part), *needed])
+    ).check_not_empty(), candidates
 
 
 def _not_compared(model: Model) -> str:
@@ -281,7 +283,7 @@ def _check_enough(any_ranked: bool, inapplicable: list[dict[str, Any]], offered:
 def _entry(assessed: Assessment, refit: bool, more: list[Notice]) -> dict[str, Any]:
     """With the warnings that concern this model. The others are passed on."""
     log = assessed.log
-    repeat(replace(log, warnings=[notice for notice in log.warnings if notice.code not in _OF_A_MODEL]))
+    pass_on(replace(log, warnings=[notice for notice in log.warnings if notice.code not in _OF_A_MODEL]))
     model_warnings = [notice for notice in log.warnings if notice.code in (_OF_A_MODEL[:2] if refit else _OF_A_MODEL)]
     return assessed.entry | {"warnings": [notice.to_json() for notice in (*model_warnings, *more)]}
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from fitboil.api.measuring import measured
+from fitboil.api.measuring import read_measurements
 from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.boiling.classification import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
 from fitboil.boiling.comparisons import critical_ratios, h_ratios
@@ -173,7 +173,7 @@ def curves(
 
 def curves_with(data: Any, options: CurvesOptions) -> Curves:
     with collecting() as log:
-        read = measured(data, options, load_model("kandlikar").inputs, "curve", fitted=False)
+        read = read_measurements(data, options, load_model("kandlikar").inputs, "curve", fitted=False)
         table = with_usable_errors(read.table).check_not_empty()
         campaign, sources = Campaign.of(table, options), _sources(table, read.options)
         note_pressure_error(table, read.options)

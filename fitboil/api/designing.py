@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from fitboil.api.measuring import measured
+from fitboil.api.measuring import read_measurements
 from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import PathLike
-from fitboil.core.notices import Notice, collecting, repeat
+from fitboil.core.notices import Notice, collecting, pass_on
 from fitboil.core.options import CurvesOptions, DesignOptions, Given
 from fitboil.core.options.wording import for_python
 from fitboil.data.table import Table
@@ -107,7 +107,7 @@ def read_design(data: Any, options: DesignOptions) -> Table:
     reading = options.as_(CurvesOptions)
     with suppress(FitboilError):
         with collecting() as log:
-            table = measured(data, reading, {}, "curve").table
-        repeat(log)
+            table = read_measurements(data, reading, {}, "curve").table
+        pass_on(log)
         return table
-    return measured(data, reading, {}, "no curve").table
+    return read_measurements(data, reading, {}, "no curve").table

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fitboil.api.fit_result import Fit
-from fitboil.api.measuring import measured, readable
+from fitboil.api.measuring import read_measurements, with_reductions_as_tables
 from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import PathLike
@@ -131,12 +131,14 @@ def discover(
 def discover_with(data: Any, options: DiscoverOptions) -> Discovery:
     command, inputs = options.command("discover", *data_words(data)), input_paths(data, options.rig, options.fluid)
     with collecting() as log:
-        sheets = readable(data) if options.rig else open_sheets(readable(data), options)
+        sheets = (
+            with_reductions_as_tables(data) if options.rig else open_sheets(with_reductions_as_tables(data), options)
+        )
         held = set() if options.rig else {recognised(header) for sheet in sheets for header in sheet.headers}
         held |= set(options.columns)
         on_curves, rig = "q_chf" not in held or len(held & {"q", "h", "dT", "T_wall"}) > 1, None
         if on_curves:
-            read = measured(sheets, options, {}, "curve")
+            read = read_measurements(sheets, options, {}, "curve")
             table, options, rig = read.table, read.options, read.rig.text if read.rig else None
         else:
             table = read_table(sheets, options, {}, "no curve", everything=True)

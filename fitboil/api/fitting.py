@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from fitboil.api.fit_result import Fit, Fits
-from fitboil.api.measuring import measured
+from fitboil.api.measuring import read_measurements
 from fitboil.api.result import data_words, input_paths, versions
 from fitboil.core.errors import located
 from fitboil.core.files import PathLike
@@ -129,7 +129,7 @@ def fit(
 def fit_with(given: PathLike | Model, data: Any, options: FitOptions) -> Fit | Fits:
     model = open_model(given)
     with collecting() as log:
-        read = measured(data, options, model.inputs, "curve" if model.is_boiling else "no curve")
+        read = read_measurements(data, options, model.inputs, "curve" if model.is_boiling else "no curve")
         groups = split_by(read.table, options.by)
         if len(groups) > 1 and options.reference is None:
             assume(OVERLAP, "To compare them, fit them together with $per and $reference.", per=True, reference=True)

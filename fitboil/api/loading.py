@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fitboil.api.result import KINDS, LISTS, Result
-from fitboil.core.errors import FitboilError, brief, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean
 from fitboil.core.files import PathLike
 from fitboil.core.notices import collecting
 from fitboil.core.options import ReadOptions
@@ -57,7 +57,7 @@ def load_dataset(name: PathLike) -> "pd.DataFrame":
 
     if dataset_folder(os.fspath(name)) is None:
         raise FitboilError(
-            f"There is no dataset {brief(name)}.{suggestion(str(name), built_in_datasets())}",
+            f"There is no dataset {brief(name)}.{did_you_mean(str(name), built_in_datasets())}",
             "'fitboil list datasets' shows them.",
         )
     with collecting():

@@ -29,7 +29,7 @@ class Measured(Generic[Own]):
     rig: "Rig | None" = None
 
 
-def readable(data: Any) -> list[Any]:
+def with_reductions_as_tables(data: Any) -> list[Any]:
     """The data, with any reduction, saved or not, as the tables that it holds."""
     tables: list[Any] = []
     for item in as_list(data):
@@ -48,12 +48,14 @@ def _reduced_tables(result: Result) -> list[Any]:
     return as_sheets(result._reduced)
 
 
-def measured(data: Any, options: Own, inputs: Mapping[str, Quantity], need: Need, fitted: bool = True) -> Measured[Own]:
+def read_measurements(
+    data: Any, options: Own, inputs: Mapping[str, Quantity], need: Need, fitted: bool = True
+) -> Measured[Own]:
     """Read the data. `inputs` are a model's own quantities, which are in use if it is `fitted`."""
     if data is None:
         raise FitboilError("No data are given.", "Give a dataset's name, a file or a DataFrame.")
     if not options.rig:
-        return Measured(read_table(readable(data), options, inputs, need, fitted=fitted), options)
+        return Measured(read_table(with_reductions_as_tables(data), options, inputs, need, fitted=fitted), options)
     from fitboil.api.through_rig import through_rig  # the rigs are slow to import, and most commands have none
 
-    return Measured(*through_rig(readable(data), options, inputs, need))
+    return Measured(*through_rig(with_reductions_as_tables(data), options, inputs, need))

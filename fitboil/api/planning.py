@@ -12,7 +12,7 @@ from fitboil.core.files import PathLike
 from fitboil.core.notices import assume, collecting
 from fitboil.core.options import Given, PlanOptions
 from fitboil.core.options.wording import for_python
-from fitboil.core.quantities import declared
+from fitboil.core.quantities import own_quantity
 from fitboil.core.units import split_number
 from fitboil.fitting.record import Record
 from fitboil.planning import power as powers
@@ -100,7 +100,7 @@ def _fraction(options: PlanOptions, name: str, low: float, high: float) -> float
     if (given := getattr(options, name)) is None:
         return None
     with located(f"${name}", **{name: True}):
-        value = declared(name, "1").parse(given)[0]
+        value = own_quantity(name, "1").parse(given)[0]
         if not low < value < high or (value >= 1 and not split_number(str(given))[2]):
             raise FitboilError(f"{value:.0%} is implausible.", "Write a percentage, like 5%.")
     return value

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from fitboil.api.measuring import readable
+from fitboil.api.measuring import with_reductions_as_tables
 from fitboil.app.blocks import worded
 from fitboil.app.lists import own_models, quantities
 from fitboil.app.running import source_at, working_in
@@ -57,7 +57,7 @@ def sheets_of(project: Project, index: int, name: str = "") -> tuple[list[Sheet]
     with working_in(project):
         paths = [file.path for file in matched_files(project, source) if file.path not in unused]
         options = FileOptions.of(source[1])
-        return open_sheets(readable([name] if name in paths else paths[:1]), options), options
+        return open_sheets(with_reductions_as_tables([name] if name in paths else paths[:1]), options), options
 
 
 def column_keys(sheet: Sheet) -> list[str]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fitboil.core.errors import FitboilError, FitboilWarning, brief
-from fitboil.core.files import confine, shipped
+from fitboil.core.files import confine, shipped_folder
 
 STOP = "stop"
 _PROGRESS_SECONDS = 0.1
@@ -30,7 +30,7 @@ def main(pipe: Connection, folder: Path) -> None:
 
     # In the project's folder, files go by their bare names, in messages.
     os.chdir(folder)
-    confine(folder, shipped("datasets"), shipped("studies"))
+    confine(folder, shipped_folder("datasets"), shipped_folder("studies"))
     from fitboil.app import tasks  # noqa: F401  (loaded while the user is still choosing a file)
 
     gc.set_threshold(50_000)  # or drawing a figure is held up by searches of all that has been imported

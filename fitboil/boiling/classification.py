@@ -27,7 +27,7 @@ from fitboil.boiling.trend import strays
 from fitboil.core.arrays import Array
 from fitboil.core.errors import brief, counted, listing
 from fitboil.core.notices import warn
-from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.derived.properties import try_add_properties
 from fitboil.data.design import Direction
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
@@ -143,13 +143,13 @@ def _shape(table: Table, rows: Array) -> Shape:
 
 def _far_below_critical(top: Table) -> bool:
     zuber = critical_formula("zuber")
-    supplied = supply_quietly(top, zuber.names)
+    supplied = try_add_properties(top, zuber.names)
     return supplied is not None and bool(top.values["q"][0] < _FAR_BELOW * zuber(supplied.values)[0][0])
 
 
 def _convection(state: Table) -> float | None:
     names = ["k_l", "rho_l", "mu_l", "cp_l", "T_crit", "T_sat", "g"]
-    if (supplied := supply_quietly(state, names)) is None:
+    if (supplied := try_add_properties(state, names)) is None:
         return None
     k_l, rho_l, mu_l, cp_l, critical, boiling, g = (float(supplied.values[name][0]) for name in names)
     known = all(value > 0 for value in (k_l, rho_l, mu_l, cp_l, critical - boiling, g))
@@ -157,7 +157,7 @@ def _convection(state: Table) -> float | None:
 
 
 def _subcooling(state: Table) -> float:
-    if "T_liquid" not in state.values or (supplied := supply_quietly(state, ["T_sat"])) is None:
+    if "T_liquid" not in state.values or (supplied := try_add_properties(state, ["T_sat"])) is None:
         return 0.0
     below = float(supplied.values["T_sat"][0] - state.values["T_liquid"][0])
     return below if 0 < below < 150 else 0.0  # more than that is a slip of the unit

@@ -8,7 +8,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.notices import assume, collecting
-from fitboil.data.derived.properties import supply
+from fitboil.data.derived.properties import add_properties
 from fitboil.data.table import Table
 from fitboil.spec.evaluation import bind
 from fitboil.spec.model import load_model
@@ -29,7 +29,7 @@ def published_fluxes(table: Table) -> tuple[dict[str, float | None], Table]:
     fluxes: dict[str, float | None] = {"zuber": None, "kandlikar": None}
     try:
         with collecting() as log:
-            table = supply(table, critical_formula("zuber").names)
+            table = add_properties(table, critical_formula("zuber").names)
     except FitboilError as error:
         assume("There is no published critical heat flux to compare with.", error.message)
         return fluxes, table

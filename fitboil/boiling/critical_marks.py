@@ -7,7 +7,7 @@ import numpy as np
 
 from fitboil.boiling.regimes import NEAR_CRITICAL, POST_CRITICAL
 from fitboil.core.arrays import Array
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.core.notices import warn, warned
 from fitboil.data.table import Table
 
@@ -24,7 +24,7 @@ _YES = re.compile(r"(?i)x|y|yes|true|1|\*|✓")
 
 
 def is_mark_header(header: str) -> bool:
-    return bool(_HEADER.fullmatch(plain(header)))
+    return bool(_HEADER.fullmatch(name_key(header)))
 
 
 def _says_so(cell: str, ticks: bool) -> bool:

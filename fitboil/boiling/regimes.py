@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitboil.boiling.trend import Line, line_through, median, outline, scatter_of
-from fitboil.core.arrays import Array, steps
+from fitboil.core.arrays import Array, diff
 
 REGIMES = ("convection", "nucleate", "near-critical", "post-critical")
 CONVECTION, NUCLEATE, NEAR_CRITICAL, POST_CRITICAL = range(4)
@@ -99,7 +99,7 @@ def is_straight(q: Array, dT: Array) -> bool:
         return False
     order = q.argsort()
     residuals = residuals[order]
-    jumps = steps(residuals)
+    jumps = diff(residuals)
     # For normal scatter the median step is about one standard deviation. It keeps a jump from passing for scatter.
     scatter = max(min(math.sqrt(jumps @ jumps / len(jumps) / 2), 1.25 * median(np.abs(jumps))), 0.002)
     if x[order[-1]] - x[order[0]] < _NARROWEST or scatter >= _STRAIGHT_SCATTER or furthest >= 4 * scatter:

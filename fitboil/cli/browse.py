@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import click
 
-from fitboil.core.errors import FitboilError, brief, suggestion
-from fitboil.core.files import is_file, plain, read_spec
+from fitboil.core.errors import FitboilError, brief, did_you_mean
+from fitboil.core.files import is_file, name_key, read_spec
 from fitboil.project.study_file import built_in_studies
 from fitboil.properties.lookup import BUNDLED, common_fluids, is_product_code
 from fitboil.properties.materials import MATERIALS
@@ -77,12 +77,12 @@ def text_of(words: tuple[str, ...], pressure: str | None) -> str:
             return _studies()[name.lower()]
     if is_file(name):
         return read_spec(name)
-    if kind in ("fluid", None) and plain(name):
+    if kind in ("fluid", None) and name_key(name):
         from fitboil.report.tables.fluid_file import fluid_file
 
         if text := fluid_file(name, pressure or "1 atm"):
             return text
     specs = [name for folder in _FOLDERS.values() for name in built_in(folder)]
     known = [*specs, *built_in_datasets(), *built_in_studies(), *common_fluids()]
-    near = "" if is_product_code(name) else suggestion(name, known)
+    near = "" if is_product_code(name) else did_you_mean(name, known)
     raise FitboilError(f"Nothing built in is named {brief(name)}.{near} 'fitboil list' shows what there is.")

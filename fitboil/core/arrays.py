@@ -27,17 +27,17 @@ def thin(size: int, most: int) -> Array:
     return np.linspace(0, size - 1, min(size, most)).round().astype(int)
 
 
-def samples_of(values: Array, rows: Array) -> Array:
+def take_rows(values: Array, rows: Array) -> Array:
     """Return the values on these rising rows, without a copy if none between them is missing."""
     return values[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] + 1 == len(rows) else values[rows]
 
 
-def steps(values: Array) -> Array:
+def diff(values: Array) -> Array:
     """Return the differences of a flat array, as `np.diff` does."""
     return values[1:] - values[:-1]
 
 
-def spread(values: Array, shape: tuple[int, ...]) -> Array:
+def broadcast(values: Array, shape: tuple[int, ...]) -> Array:
     """Broadcast as `np.broadcast_to` does, but return an array that has the shape as it is."""
     return values if getattr(values, "shape", None) == shape else np.broadcast_to(values, shape)
 

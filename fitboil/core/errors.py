@@ -46,7 +46,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def did_you_mean(name: str, known: Iterable[str]) -> str:
     """' Did you mean ...?' for a near miss, else nothing."""
     folded = {option.casefold(): option for option in known}
     close = difflib.get_close_matches(name.casefold()[:80], folded, n=2, cutoff=0.7)

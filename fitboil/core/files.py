@@ -17,7 +17,7 @@ from typing import IO, Any, TypeVar
 
 import msgspec
 
-from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 
 MAX_DATA_BYTES = 1 << 30
 MAX_SPEC_BYTES = 1 << 20
@@ -37,13 +37,13 @@ _AS_WINDOWS_WRITES = {"shift_jis": "cp932", "euc_kr": "cp949", "gb2312": "gb1803
 _LABORATORY_SIGNS = re.compile(r"°\s?[CF]|℃|日付|時間|m²|[µμ]m|[Δ∆]T|\bα\b")
 
 
-def shipped(name: str) -> Path:
+def shipped_folder(name: str) -> Path:
     """Find a folder of built-in files, which a wheel holds inside the package and a checkout beside it."""
     return next(path for path in (_PACKAGE / name, _PACKAGE / f"_{name}", _PACKAGE.parent / name) if path.is_dir())
 
 
 @lru_cache(maxsize=4096)
-def plain(name: str) -> str:
+def name_key(name: str) -> str:
     """Return a name without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
@@ -211,7 +211,7 @@ def validate(content: Any, schema: type[Schema]) -> Schema:
         message = message.replace("Object missing required field", "add the missing key").replace(" - at ", " in ")
         unknown = re.search(r"unknown key '(.*?)'", message)
         keys = [field.encode_name for field in msgspec.structs.fields(schema)] if unknown else []  # type: ignore[arg-type]
-        hint = suggestion(unknown[1], keys) or f" The keys here are {listing(keys, 20)}." if unknown else ""
+        hint = did_you_mean(unknown[1], keys) or f" The keys here are {listing(keys, 20)}." if unknown else ""
         raise FitboilError(f"{message}.{hint if ' in ' not in message else ''}") from None
 
 

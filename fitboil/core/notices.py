@@ -67,7 +67,7 @@ _current: ContextVar[Log | None] = ContextVar("log", default=None)
 
 @contextmanager
 def collecting(start: Log | None = None) -> Iterator[Log]:
-    """Log the block's notices, after those of `start`. Nothing reaches an outer block unless it is `repeat`ed."""
+    """Log the block's notices, after those of `start`. Nothing reaches an outer block but through `pass_on`."""
     log = Log(list(start.warnings), list(start.assumed)) if start else Log()
     token = _current.set(log)
     try:
@@ -96,7 +96,7 @@ def warned(*codes: str) -> bool:
     return log is not None and any(notice.code in codes for notice in log.warnings)
 
 
-def repeat(log: Log) -> None:
+def pass_on(log: Log) -> None:
     """Pass the notices of an inner block on to the current one."""
     for notice in log.warnings:
         warn(notice.code, notice.message)

@@ -8,10 +8,10 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief
-from fitboil.core.files import plain
-from fitboil.core.notices import repeat, warn
+from fitboil.core.files import name_key
+from fitboil.core.notices import pass_on, warn
 from fitboil.core.options import Given
-from fitboil.core.quantities import LABELS, PROPERTIES, QUANTITIES, STATE, WALL, Quantity, declared
+from fitboil.core.quantities import LABELS, PROPERTIES, QUANTITIES, STATE, WALL, Quantity, own_quantity
 from fitboil.core.units import find_unit
 from fitboil.data.errors.stated import column_origin, is_stated, with_stated
 from fitboil.data.header_words import CHOOSABLE, RIG_ID, word_of
@@ -29,7 +29,7 @@ from fitboil.reading.loggers.overload_codes import OVERLOADED
 from fitboil.reading.numbers import is_missing, read_numbers
 from fitboil.reading.sheet import Sheet
 
-_ALWAYS_TEXT = ("curve", "run", "series", "testid", "test", "surface", "sample", "file", plain(RIG_ID))
+_ALWAYS_TEXT = ("curve", "run", "series", "testid", "test", "surface", "sample", "file", name_key(RIG_ID))
 _ONCE_A_RUN = ("contact_angle", "inclination")
 
 
@@ -77,13 +77,13 @@ def table_of(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted, order: i
         dropped=_skipped(sheet, order, several),
     )  # fmt: skip
     table = with_stated(reader.columns, table, {**QUANTITIES, **wanted.inputs})
-    repeat(sheet.log)
+    pass_on(sheet.log)
     return table
 
 
 def _title(sheet: Sheet, given: Given) -> str:
     """What --column surface=sheet, or =file, stands for where no column has that name."""
-    if str(given) in map(plain, sheet.headers):
+    if str(given) in map(name_key, sheet.headers):
         return ""
     return {"sheet": sheet.title or sheet.file, "file": sheet.file}.get(str(given), "")
 
@@ -155,7 +155,7 @@ class _ColumnReader:
     def check_tested(self, name: str) -> None:
         """A remark is about its own row, and looks just like a name that is written once for a block."""
         places = self.columns.named(name)
-        labels = next((column for key, column in self.labels.items() if plain(key) == plain(name)), None)
+        labels = next((column for key, column in self.labels.items() if name_key(key) == name_key(name)), None)
         if labels and (labels.codes < 0).any() and places and _heads_blocks(is_filled(self.sheet.columns[places[0]])):
             warn(
                 "empty-labels",
@@ -220,8 +220,8 @@ class _ColumnReader:
             free = (
                 index not in self.used and index not in places.values() and header not in (*self.values, *self.ignored)
             )
-            if header and free and (plain(header) in _ALWAYS_TEXT or not columns.is_numeric(index)):
-                places.setdefault("curve" if plain(header) == "curve" else header, index)
+            if header and free and (name_key(header) in _ALWAYS_TEXT or not columns.is_numeric(index)):
+                places.setdefault("curve" if name_key(header) == "curve" else header, index)
         for name, place in sorted(places.items(), key=lambda item: item[1] or 0):
             if place is not None:
                 self._label(name, place)
@@ -258,7 +258,7 @@ class _ColumnReader:
         self.used.add(index)
         if (meaning := recognised(header)) in self.values and self.origins[meaning].detail == header:
             self.values[name], self.origins[name] = self.values[meaning], self.origins[meaning]
-        elif any(plain(label) == plain(name) and self.origins[label].detail == header for label in self.labels):
+        elif any(name_key(label) == name_key(name) and self.origins[label].detail == header for label in self.labels):
             return
         elif not columns.is_numeric(index):
             self._label(name, index)
@@ -273,10 +273,10 @@ class _ColumnReader:
         header = self.sheet.headers[index]
         written = self.columns.chosen.get(name, (0, None))[1] or split_bracket(header)[1]
         written = written or next(
-            (unit for stem, unit, _ in readings(header) if unit and plain(stem) == plain(name)), None
+            (unit for stem, unit, _ in readings(header) if unit and name_key(stem) == name_key(name)), None
         )
         unit = find_unit(written) if written else None
-        quantity = declared(name, unit.si if unit else "1")
+        quantity = own_quantity(name, unit.si if unit else "1")
         column = self.columns.read(index, None, quantity, written if unit else None)
         words = [text for text in column.text.values() if not is_missing(text)]
         if words and (is_group or (not unit and read_numbers(self.sheet, index).units)):

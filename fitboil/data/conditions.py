@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fitboil.core.errors import FitboilError, listing, located, suggestion
-from fitboil.core.files import plain
+from fitboil.core.errors import FitboilError, did_you_mean, listing, located
+from fitboil.core.files import name_key
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given, ReadOptions
 from fitboil.core.quantities import CURVE, LABELS, STATE, Quantity
@@ -20,11 +20,11 @@ from fitboil.reading.headers import standard_name
 def parse_conditions(options: ReadOptions, quantities: Mapping[str, Quantity]) -> dict[str, Given]:
     conditions: dict[str, Given] = {}
     for typed, given in (("fluid", options.fluid), ("p", options.pressure), *options.conditions.items()):
-        alike = (name for name in quantities if plain(name) == plain(typed))  # as "Fin height" is to Fin_height
+        alike = (name for name in quantities if name_key(name) == name_key(typed))  # as "Fin height" is to Fin_height
         name = typed if typed in quantities else standard_name(typed) or next(alike, None)
         if name is None:
             raise FitboilError(
-                f"$conditions {typed}: that is not a quantity used here.{suggestion(typed, [*quantities, *LABELS])}",
+                f"$conditions {typed}: that is not a quantity used here.{did_you_mean(typed, [*quantities, *LABELS])}",
                 "To hold a constant, use $fix.",
                 conditions=True,
                 fix=True,

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Literal
 
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 
 RIG_ID = "rig_id"  # the column of a reduced table that says which rig it came from
 SATURATION = "saturation_source"  # a column that says "library" where a given dT or h rests on the library's T_sat
@@ -43,12 +43,12 @@ _DIRECTIONS = {
 @lru_cache(maxsize=4096)
 def word_of(header: str) -> Word:
     """Return what a header such as 'Surface type' or 'Run No.' names. All its words count: 'Run time' names nothing."""
-    match = _HEADER.fullmatch(plain(header))
-    if not match or plain(header) == "samples":  # how many readings were averaged
+    match = _HEADER.fullmatch(name_key(header))
+    if not match or name_key(header) == "samples":  # how many readings were averaged
         return ""
     meaning = _MEANINGS[match["word"]]
     if meaning == "file":
-        return meaning if plain(header) in ("file", "sheet") else ""
+        return meaning if name_key(header) in ("file", "sheet") else ""
     if match["kind"] or match["type"]:  # a type of sample is a surface, but a type of test is no run
         return "surface" if meaning == "specimen" else meaning if meaning in ("surface", "coating", "direction") else ""
     return meaning

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fitboil.core.arrays import Array, factorize, is_uniform, steps
+from fitboil.core.arrays import Array, diff, factorize, is_uniform
 from fitboil.core.quantities import QUANTITIES
 
 
@@ -65,7 +65,7 @@ def exact_codes(values: Array) -> Array:
     missing = np.isnan(values)
     ordered = np.sort(values)[: len(values) - np.count_nonzero(missing)]
     # The same setting typed in two units may differ in its last bits.
-    starts = ordered[1:][steps(ordered) > 1e-12 * np.abs(ordered[:-1])]
+    starts = ordered[1:][diff(ordered) > 1e-12 * np.abs(ordered[:-1])]
     codes = starts.searchsorted(values, side="right")
     codes[missing] = -1
     return codes

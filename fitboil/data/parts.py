@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.errors import brief
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.core.notices import assume
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.columns import Wanted
@@ -25,10 +25,10 @@ def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
     alike = []
     for table in tables:
         for name in [name for name in table.origins if name not in (*QUANTITIES, *wanted.inputs)]:
-            if plain(name) and (first := usual.setdefault(plain(name), name)) not in table.origins:
+            if name_key(name) and (first := usual.setdefault(name_key(name), name)) not in table.origins:
                 table = table.renamed(name, first)
         alike.append(table)
-    for name in filter(None, (usual.get(plain(typed)) for typed in (*wanted.groups, *wanted.tested))):
+    for name in filter(None, (usual.get(name_key(typed)) for typed in (*wanted.groups, *wanted.tested))):
         alike = [_with_synonym(table, name, wanted) for table in alike]
     surface = next((name for table in alike for name in table.labels if word_of(name) == "surface"), None)
     if surface is None:
@@ -48,9 +48,9 @@ def _with_surface(table: Table, column: str, sheets: list[str]) -> Table:
 
 
 def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:
-    taken = {*map(plain, wanted.groups), *map(plain, wanted.tested)}
+    taken = {*map(name_key, wanted.groups), *map(name_key, wanted.tested)}
     alike = next((words for words in _SYNONYMS if word_of(name) in words), ())
-    others = [other for other in table.origins if word_of(other) in alike and plain(other) not in taken]
+    others = [other for other in table.origins if word_of(other) in alike and name_key(other) not in taken]
     if name in table.origins or len(others) != 1:
         return table
     assume(f"In {table.name}, the column {brief(others[0])} serves as {name}.")

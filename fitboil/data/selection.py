@@ -16,7 +16,7 @@ from fitboil.core.options import Given
 from fitboil.core.quantities import CURVE, Quantity
 from fitboil.data.conditions import with_condition
 from fitboil.data.derived.curve import with_basis, with_derived
-from fitboil.data.derived.properties import SUPPLIED, supply
+from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.joining import by_layout
 from fitboil.data.provenance import Part
 from fitboil.data.table import Dropped, Table
@@ -153,7 +153,7 @@ def _with_tested(
     if set(CURVE) & set(test.columns):
         with suppress(FitboilError):
             table = with_derived(with_basis(table), strict=False)
-    return supply(table, [name for name in test.columns if name in SUPPLIED], strict=False)
+    return add_properties(table, [name for name in test.columns if name in SUPPLIED], strict=False)
 
 
 def _contents(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> str:

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, counted, listing, suggestion
-from fitboil.core.files import plain
+from fitboil.core.errors import FitboilError, brief, counted, did_you_mean, listing
+from fitboil.core.files import name_key
 from fitboil.core.notices import Exclusion
 from fitboil.data.design import Design
 from fitboil.data.labels import Labels, of_numbers
@@ -246,7 +246,7 @@ class Table:
 
     def find(self, typed: str) -> str | None:
         known = [*self.labels, *self.values]
-        return typed if typed in known else next((name for name in known if plain(name) == plain(typed)), None)
+        return typed if typed in known else next((name for name in known if name_key(name) == name_key(typed)), None)
 
     def column_named(self, typed: str) -> str:
         """Return the column that the user means: by its name, or by its role if no other column has that role."""
@@ -255,12 +255,12 @@ class Table:
             with_role = [column.name for column in self.design.columns if column.role == typed]
             if len(with_role) == 1 and typed != "ignore":
                 return with_role[0]
-            if any(plain(header) == plain(typed) for header in self.headers):
+            if any(name_key(header) == name_key(typed) for header in self.headers):
                 raise FitboilError(
                     f"The column {brief(typed)} of {self.name} is empty.", "Fill it in, or do without it."
                 )
             raise FitboilError(
-                f"{self.name} has no column {brief(typed)}.{suggestion(typed, [*self.origins, *self.headers])} "
+                f"{self.name} has no column {brief(typed)}.{did_you_mean(typed, [*self.origins, *self.headers])} "
                 f"Its columns are {listing(map(brief, self.headers), 20) or 'none'}."
             )
         return name

@@ -37,7 +37,7 @@ def resembles(header: str, quantity: Quantity) -> bool:
     return rare_unit or bool(shared) or (quantity.name == "Ra" and bool(_ROUGHNESS.search(header)))
 
 
-def warn_of_passed_over(table: Table, names: Collection[str]) -> None:
+def warn_of_unread_columns(table: Table, names: Collection[str]) -> None:
     """Warn of unread columns that resemble `names`, which are about to come from a default, a library or a formula."""
     headers = {
         name: part.unsuitable[name]

@@ -9,7 +9,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing, located
 from fitboil.core.notices import warn
-from fitboil.core.quantities import Quantity, declared
+from fitboil.core.quantities import Quantity, own_quantity
 from fitboil.core.units import find_unit, parse_amount
 from fitboil.data.labels import Labels
 from fitboil.data.table import Table
@@ -235,7 +235,7 @@ def _limit(table: Table, name: str, part: Filter, quantities: Mapping[str, Quant
         return table.values[other]
     written = find_unit(table.entered.get(name, ""))
     assert written is not None
-    quantity = quantities.get(name) or declared(name, written.si)
+    quantity = quantities.get(name) or own_quantity(name, written.si)
     limit, unit = quantity.parse(part.value[1])
     if unit is None and limit and not written.is_si:
         values, meant = table.values[name], written.to_si(limit, quantity.difference)

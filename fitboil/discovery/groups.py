@@ -13,8 +13,8 @@ from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.notices import assume, collecting, warn
 from fitboil.core.quantities import QUANTITIES
 from fitboil.core.units import TEMPERATURE, find_unit, split_number
-from fitboil.data.derived.properties import supply, supply_quietly
-from fitboil.data.derived.state import state_names
+from fitboil.data.derived.properties import add_properties, try_add_properties
+from fitboil.data.derived.state import state_requirements
 from fitboil.data.errors.stated import is_stated
 from fitboil.data.header_words import is_geometry
 from fitboil.data.table import Table
@@ -78,19 +78,19 @@ _RESERVED = {*QUANTITIES, *FUNCTIONS, "pi", "ln", "C", "Nu", "Re", "R_chf"}
 
 def with_properties(table: Table, needed: Sequence[str]) -> Table:
     """Return the table with these properties, and without any fluid that lacks them while others have them."""
-    table = table.complete_in(state_names(table)).check_not_empty()
+    table = table.complete_in(state_requirements(table)).check_not_empty()
     lacking = {}
     for fluid, rows in table.labels["fluid"].groups() if "fluid" in table.labels else ():
         try:
             with collecting():
-                supply(table.take(rows), needed)
+                add_properties(table.take(rows), needed)
         except FitboilError as error:
             lacking[fluid] = error.message
     if lacking and len(lacking) < len(table.labels["fluid"].names):
         for fluid, cause in lacking.items():
             warn("left-out", cause.prefixed(f"The rows of {fluid} are left out. "))
             table = table.without(table.labels["fluid"].cells == fluid, f"the properties of {fluid} are not known")
-    return supply(table, needed)
+    return add_properties(table, needed)
 
 
 def column_groups(
@@ -241,10 +241,10 @@ def with_scales(table: Table, groups: Sequence[Group]) -> tuple[Table, list[Grou
     """Add the properties that the groups need. Return the table, the groups that have them, and why others do not."""
     kept, left_out = [], {}
     for group in groups:
-        if supply_quietly(table, group.needs) is None:
+        if try_add_properties(table, group.needs) is None:
             unknown = "the wall's material or conductivity" if group.kind == "wall" else "a property that it needs"
             left_out[group.name] = f"{unknown} is not known on every row"
         else:
             kept.append(group)
-            table = supply(table, group.needs)
+            table = add_properties(table, group.needs)
     return table, kept, left_out

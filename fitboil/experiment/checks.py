@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from fitboil.core.arrays import Array, steps
+from fitboil.core.arrays import Array, diff
 from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
@@ -175,7 +175,7 @@ def _check_copied_curves(campaign: Campaign) -> None:
 def _check_repeats(table: Table) -> bool:
     columns = [table.values[name] for name in table.entered if table.origins[name].kind == "column"]
     keys = _row_hashes(table, columns)
-    repeats = int(np.count_nonzero(steps(np.sort(keys)) == 0))
+    repeats = int(np.count_nonzero(diff(np.sort(keys)) == 0))
     if too_many := bool(columns) and len(table) >= 4 and repeats > _MANY_REPEATS * len(table):
         warn(
             "repeated-rows",
@@ -214,7 +214,7 @@ def _check_unlabelled_curves(campaign: Campaign) -> None:
 def _side_by_side(flux: Array, superheat: Array) -> bool:
     """Whether the same fluxes recur with superheats too far apart for scatter."""
     order = flux.argsort(kind="stable")
-    later = (steps(flux[order]) > 0.02).nonzero()[0] + 1
+    later = (diff(flux[order]) > 0.02).nonzero()[0] + 1
     if not SHORTEST_SWEEP <= len(later) + 1 <= len(flux) / 2:
         return False
     starts = np.append(0, later)

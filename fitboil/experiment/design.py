@@ -9,7 +9,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, located
 from fitboil.core.options import GroupingOptions
-from fitboil.core.quantities import STATE, declared
+from fitboil.core.quantities import STATE, own_quantity
 from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, UNUSED, Column, Design, Tolerance
 from fitboil.data.header_words import direction_of, is_geometry
 from fitboil.data.labels import Labels, exact_codes
@@ -116,7 +116,7 @@ def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions)
 
 def _turn(options: GroupingOptions) -> float:
     with located("$turn", turn=True):
-        turn = TURN if options.turn is None else declared("it", "1").parse(options.turn)[0]
+        turn = TURN if options.turn is None else own_quantity("it", "1").parse(options.turn)[0]
         if not 0 < turn <= 1:
             raise FitboilError("it is a share of the range of flux.", "Give one above 0 and up to 100%, such as 25%.")
     return turn

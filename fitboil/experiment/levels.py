@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.core.arrays import Array, steps
+from fitboil.core.arrays import Array, diff
 from fitboil.core.errors import FitboilError, located
 from fitboil.core.options import Given
-from fitboil.core.quantities import QUANTITIES, Quantity, declared
+from fitboil.core.quantities import QUANTITIES, Quantity, own_quantity
 from fitboil.core.units import find_unit
 from fitboil.data.design import Column, Level, Tolerance
 from fitboil.data.labels import Labels, crossed, exact_codes, level_name
@@ -23,7 +23,7 @@ def quantity_of(table: Table, name: str) -> Quantity:
     if name in QUANTITIES:
         return QUANTITIES[name]
     unit = table.entered.get(name, "")
-    return declared(name, unit if unit and find_unit(unit) else "1")
+    return own_quantity(name, unit if unit and find_unit(unit) else "1")
 
 
 def default_tolerance(name: str) -> Tolerance:
@@ -90,7 +90,7 @@ def _held_exactly(values: Array, pieces: Array, ln_q: Array) -> bool:
 def _chains(values: Array, tolerance: Tolerance, drifting: bool = False) -> Array:
     """Cut the sorted values at each gap over the tolerance. A `drifting` one may also jump as far as it has drifted."""
     distinct = np.unique(values[np.isfinite(values)])
-    gaps = steps(distinct)
+    gaps = diff(distinct)
     starts, first = [], 0
     for cut in np.flatnonzero(gaps > tolerance.at(distinct[:-1])).tolist():
         if not drifting or gaps[cut] > distinct[cut] - distinct[first]:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, listing, suggestion
+from fitboil.core.errors import FitboilError, did_you_mean, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import collecting, warn
 from fitboil.core.options import Given, GroupingOptions, ReadOptions
@@ -17,7 +17,7 @@ from fitboil.core.quantities import LABELS, QUANTITIES, STATE, Quantity
 from fitboil.data.columns import Wanted, table_of, warn_of_hidden_rows
 from fitboil.data.conditions import parse_conditions, with_background, with_condition, with_conditions
 from fitboil.data.derived.curve import with_basis, with_curve, with_derived
-from fitboil.data.derived.properties import SUPPLIED, supply
+from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.design import UNUSED
 from fitboil.data.header_words import CHOOSABLE, word_of
 from fitboil.data.joining import by_layout, join, layouts
@@ -142,7 +142,7 @@ def _check_options(data: Any, options: ReadOptions, known: Sequence[str]) -> Non
         warn_without_data(options)
     for name in options.columns:
         if name not in known and name.removeprefix("u_") not in known:
-            raise FitboilError(f"$columns: that is not a quantity used here.{suggestion(name, known)}", columns=name)
+            raise FitboilError(f"$columns: that is not a quantity used here.{did_you_mean(name, known)}", columns=name)
 
 
 def warn_without_data(options: ReadOptions) -> None:
@@ -169,7 +169,7 @@ def with_groups(table: Table, columns: Sequence[str]) -> Table:
     for name in columns:
         if name not in SUPPLIED or name in table.values:
             table = table.complete_in([table.column_named(name)]).check_not_empty()
-    table = supply(table, [name for name in columns if name in SUPPLIED])
+    table = add_properties(table, [name for name in columns if name in SUPPLIED])
     for name in columns:
         table.check_in_every_part(table.column_named(name))
     return table

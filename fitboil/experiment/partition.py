@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fitboil.core.arrays import Array, steps
+from fitboil.core.arrays import Array, diff
 from fitboil.data.labels import crossed, exact_codes
 from fitboil.data.table import Table
 
@@ -77,5 +77,5 @@ def repeats_fluxes(ln_q: Array, groups: Array, levels: Array, either_way: bool =
 def stretches(groups: Array, levels: Array) -> Array:
     """Return the length of each stretch of neighbouring rows of a group that have one level."""
     order = groups.argsort(kind="stable")
-    changes = np.flatnonzero((steps(groups[order]) != 0) | (steps(levels[order]) != 0)) + 1
-    return steps(np.concatenate([[0], changes, [len(order)]]))
+    changes = np.flatnonzero((diff(groups[order]) != 0) | (diff(levels[order]) != 0)) + 1
+    return diff(np.concatenate([[0], changes, [len(order)]]))

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
-from fitboil.core.files import plain
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, located
+from fitboil.core.files import name_key
 from fitboil.core.options import GroupingOptions
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES, STATE
 from fitboil.data.design import ROLES, UNUSED, Doubt, Role, Source
@@ -40,7 +40,7 @@ def title_of(table: Table, name: str) -> str:
     """Return what a column is called in a design: its standard name, or else its header without the unit."""
     origin = table.origins[name]
     standard = name in QUANTITIES or name in LABELS or origin.kind != "column"
-    return name if standard or plain(name) == "curve" else split_bracket(origin.detail)[0] or name
+    return name if standard or name_key(name) == "curve" else split_bracket(origin.detail)[0] or name
 
 
 def in_file_order(table: Table) -> list[str]:
@@ -55,7 +55,7 @@ def column_titled(table: Table, typed: str) -> str:
     for name, origin in table.origins.items():
         if typed not in table.origins and origin.kind == "column" and typed in (origin.detail, title_of(table, name)):
             return name
-    titled = (name for name in table.origins if plain(title_of(table, name)) == plain(typed))
+    titled = (name for name in table.origins if name_key(title_of(table, name)) == name_key(typed))
     return table.find(typed) or next(titled, None) or table.column_named(typed)
 
 
@@ -186,7 +186,7 @@ def _give_typed(roles: Roles, name: str, typed: str, source: Source) -> None:
     role = next((role for role in ROLES if role == typed.strip().casefold()), None)
     if role is None:
         raise FitboilError(
-            f"{brief(typed)} is not a role.{suggestion(typed, ROLES)}", f"Choose {listing(ROLES, last='or')}."
+            f"{brief(typed)} is not a role.{did_you_mean(typed, ROLES)}", f"Choose {listing(ROLES, last='or')}."
         )
     if name in (*CURVE, "T_wall") and role != "measured":
         raise FitboilError(

@@ -5,7 +5,7 @@ from itertools import pairwise, starmap
 
 import numpy as np
 
-from fitboil.core.arrays import Array, steps
+from fitboil.core.arrays import Array, diff
 from fitboil.data.design import Direction
 from fitboil.experiment.levels import WANDER
 
@@ -30,7 +30,7 @@ def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown", turn: float 
     whole = [Sweep(slice(0, len(q)), declared)]
     if len(q) < 3 or _sorted_by_superheat(q, dT):
         return whole
-    if declared == "unknown" and steps(q).min() > 0:  # the usual case, which has no turn to seek
+    if declared == "unknown" and diff(q).min() > 0:  # the usual case, which has no turn to seek
         return [Sweep(slice(0, len(q)), "up")]
     height = np.sqrt(q) - np.sqrt(q.min())
     step = max(turn * height.max(), WANDER.size / 2 * np.sqrt(q.max()))  # a flux that is held wanders too
@@ -60,7 +60,7 @@ def _sorted_by_superheat(q: Array, dT: Array) -> bool:
     """Return whether the superheat never steps back though the flux does, as in points digitised from left to right."""
     if dT[0] > dT[-1]:
         q, dT = q[::-1], dT[::-1]
-    return bool(steps(dT).min(initial=0) >= 0 and (steps(q[: q.argmax() + 1]) < 0).any())
+    return bool(diff(dT).min(initial=0) >= 0 and (diff(q[: q.argmax() + 1]) < 0).any())
 
 
 def _turns(height: Array, step: float) -> list[int]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.core.arrays import Array, steps
+from fitboil.core.arrays import Array, diff
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.data.design import Column, Tolerance
@@ -44,9 +44,9 @@ def _strays(campaign: Campaign, column: Column, codes: Array) -> Array:
     sizes = np.bincount(pieces)[pieces]
     strays = (sizes == 1) & (np.bincount(runs, sizes > 1)[runs] > 0)
     if "q" in campaign.table.values:
-        rises, ordered = np.sign(steps(campaign.table.values["q"])), campaign.directions != "unknown"
+        rises, ordered = np.sign(diff(campaign.table.values["q"])), campaign.directions != "unknown"
         between = (pieces[:-2] == pieces[2:]) & (pieces[1:-1] != pieces[2:]) & (runs[1:-1] == runs[2:])
-        strays[1:-1] |= between & (rises[:-1] == rises[1:]) & ordered[2:] & (steps(pieces) == 0).any()
+        strays[1:-1] |= between & (rises[:-1] == rises[1:]) & ordered[2:] & (diff(pieces) == 0).any()
     return np.flatnonzero(strays)
 
 

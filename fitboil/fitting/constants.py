@@ -10,12 +10,12 @@ import numpy as np
 
 from fitboil.core.arrays import Array, is_uniform
 from fitboil.core.errors import FitboilError, listing, located
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.core.options import FitOptions, Given
 from fitboil.core.units import parse_plain
-from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.derived.properties import try_add_properties
 from fitboil.data.derived.state import fluids_of
 from fitboil.data.table import Table
 from fitboil.properties.lookup import fluid_name
@@ -57,7 +57,7 @@ class Parameter:
 
 @cache
 def fluid_keys(*typed: str) -> frozenset[str]:
-    return frozenset(plain(name) for word in typed for name in (word, fluid_name(word)))
+    return frozenset(name_key(name) for word in typed for name in (word, fluid_name(word)))
 
 
 def fixed_values(model: Model, fix: Mapping[str, Given]) -> dict[str, float]:
@@ -136,7 +136,7 @@ def spec_value(model: Model, name: str, table: Table) -> float | Array:
 def _estimated(model: Model, name: str, fluid: str, table: Table) -> Array:
     """Estimate a constant from its `otherwise`, for a fluid that it does not list."""
     text = model.constants[name].otherwise or "unknown"
-    supplied = None if text == "unknown" else supply_quietly(table, names(parse(text)))
+    supplied = None if text == "unknown" else try_add_properties(table, names(parse(text)))
     if supplied is None or not set(names(parse(text))) <= set(supplied.values):
         kind = "published" if model.is_published else "value of"
         raise FitboilError(

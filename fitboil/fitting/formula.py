@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.core.arrays import Array, spread
+from fitboil.core.arrays import Array, broadcast
 from fitboil.core.errors import FitboilError, listing
 from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.data.derived.state import fluid_function, fluid_mask
@@ -140,7 +140,7 @@ class Formula:
             value = self._solved_at(theta)[0]
         else:
             value = self.bound(self._constants(theta), (), self.outside)[0]
-        return spread(value, (*theta.shape[:-1], len(self.table)))
+        return broadcast(value, (*theta.shape[:-1], len(self.table)))
 
     def _solved_at(self, theta: Array) -> tuple[Array, Gradient]:
         """Solvers ask for the same point repeatedly."""
@@ -166,7 +166,7 @@ class Formula:
         for key, column in gradient.items():
             place = self.places[key]
             jacobian[slice(None) if isinstance(place, int) else np.arange(len(self.table)), place] = column
-        return spread(value, (len(self.table),)), jacobian
+        return broadcast(value, (len(self.table),)), jacobian
 
     def slopes(self, theta: Array, by: Collection[str]) -> Gradient:
         """Derivatives by inputs."""

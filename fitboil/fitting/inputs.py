@@ -7,13 +7,13 @@ from fitboil.core.notices import warn
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, STATE, WALL
 from fitboil.data.conditions import with_condition
 from fitboil.data.derived.curve import missing_column, with_curve
-from fitboil.data.derived.properties import SUPPLIED, supply
-from fitboil.data.derived.state import state_basis, state_names, with_fluids, with_states
+from fitboil.data.derived.properties import SUPPLIED, add_properties
+from fitboil.data.derived.state import state_column, state_requirements, with_fluids, with_states
 from fitboil.data.joining import by_layout
 from fitboil.data.plausibility import check_size
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
-from fitboil.data.unread_columns import warn_of_passed_over
+from fitboil.data.unread_columns import warn_of_unread_columns
 from fitboil.fitting.constants import check_fluids
 from fitboil.fitting.formula import inputs_of, solved
 from fitboil.spec.model import Model
@@ -47,7 +47,7 @@ def _with_inputs(model: Model, wanted: Sequence[str], needs_state: bool, table: 
         table.check_usable(key)
     if any(key in CURVE and key not in table.values for key in wanted):
         table = with_curve(table, whole=any(key in table.values for key in CURVE))
-    warn_of_passed_over(table, [*wanted, *_wall_label(table, wanted)])
+    warn_of_unread_columns(table, [*wanted, *_wall_label(table, wanted)])
     table = _with_defaults(model, table, wanted)
     lacking = [key for key in wanted if key not in table.values]
     for key in lacking:
@@ -55,9 +55,11 @@ def _with_inputs(model: Model, wanted: Sequence[str], needs_state: bool, table: 
             quantity = model.quantities[key]
             raise missing_column(table, key, quantity.meaning, quantity.shown.replace("µ", "u") or quantity.unit)
     uses_fluid = needs_state or any(key in STATE or key in PROPERTIES for key in lacking)
-    labels = (state_names(table) if uses_fluid else []) + _wall_label(table, wanted)
-    table = supply(_positive_rows(model, table.complete_in([*wanted, *labels]), wanted).check_not_empty(), wanted)
-    if uses_fluid and state_basis(table):
+    labels = (state_requirements(table) if uses_fluid else []) + _wall_label(table, wanted)
+    table = add_properties(
+        _positive_rows(model, table.complete_in([*wanted, *labels]), wanted).check_not_empty(), wanted
+    )
+    if uses_fluid and state_column(table):
         table = with_fluids(table)
         if not any(fluid.by_temperature for fluid in table.fluids.values()):
             table = with_states(table)  # so that an impossible state is refused even where only p_red is used

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitboil.core.arrays import Array, finite, spread, thin
+from fitboil.core.arrays import Array, broadcast, finite, thin
 from fitboil.core.quantities import PROPERTIES
 from fitboil.data.derived.curve import on_library_saturation
-from fitboil.data.derived.state import fluids_of, state_basis
+from fitboil.data.derived.state import fluids_of, state_column
 from fitboil.data.errors.shifts import Shifts, followed
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.joining import layouts
@@ -47,7 +47,7 @@ class Sensitivity:
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
         self.rows = _sample(problem)
         self.problem = problem if len(self.rows) == len(problem.table) else problem.take(self.rows)
-        stated = spread(estimate.stated, (len(problem.table),))[self.rows]
+        stated = broadcast(estimate.stated, (len(problem.table),))[self.rows]
         terms = self.problem.weighting_terms[: len(estimate.weighting) - 1]
         noise = Noise.of(stated, estimate.weighting[: len(terms) + 1], terms)
         self._whiten = noise.whiten if noise.scatter or stated.all() else np.asarray
@@ -159,7 +159,7 @@ def input_shifts(formula: Formula, table: Table, name: str, relative: Array) -> 
     values, inputs = table.values, formula.inputs
     if name == "p_crit":
         direct = {name: relative * values[name]} if name in values else {}
-        if state_basis(table) != "p_red":
+        if state_column(table) != "p_red":
             return direct | ({"p_red": -relative * values["p_red"]} if "p_red" in values else {})
         moved = followed(table, {"p": relative * values["p"]}, inputs, total=True) if "p" in values else {}
         return direct | moved | {"p_red": 0.0}

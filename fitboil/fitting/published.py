@@ -8,7 +8,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.core.messages import message
 from fitboil.core.notices import Notice, assume, warn
 from fitboil.data.derived.state import fluid_mask
@@ -103,7 +103,7 @@ def _chosen_pairs(model: Model, table: Table, name: str | None) -> list[Match]:
     pairs = matching_pairs(model, table)
     if not name:
         return pairs if "material" in table.labels else []
-    chosen = [(entry, rows) for entry, rows in pairs if plain(entry.name) == plain(name)]
+    chosen = [(entry, rows) for entry, rows in pairs if name_key(entry.name) == name_key(name)]
     chosen = chosen or [(entry, rows) for entry, rows in pairs if entry.finish and is_finish(name, entry.finish)]
     if len(chosen) != 1 or not chosen[0][1].all():
         offered = listing((f"{entry.name} ({entry.fluid} on {entry.surface})" for entry, _ in pairs), 20, "or")

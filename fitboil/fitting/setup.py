@@ -14,7 +14,7 @@ from fitboil.core.options import FitOptions
 from fitboil.data.derived.state import fluids_of
 from fitboil.data.errors.propagation import with_usable_errors
 from fitboil.data.table import Table
-from fitboil.data.unread_columns import warn_of_passed_over
+from fitboil.data.unread_columns import warn_of_unread_columns
 from fitboil.experiment.campaign import Campaign, reference_group
 from fitboil.experiment.checks import naming_exclusions
 from fitboil.fitting.constants import Parameter, fixed_values, held_values, spec_value, varied_names
@@ -51,7 +51,7 @@ def set_up(model: Model, table: Table, options: FitOptions) -> Setup:
         for name in model.measurable:
             table.check_usable(name)
             table.check_in_every_part(name)
-        warn_of_passed_over(table, model.measurable)
+        warn_of_unread_columns(table, model.measurable)
         measured = [name for name in model.measurable if name in table.entered]
         targets = [*measured, model.predicts]
         fixed, varied = fixed_values(model, options.fix), varied_names(model, options, measured)

@@ -9,8 +9,8 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.notices import assume, collecting
 from fitboil.core.quantities import PROPERTIES, QUANTITIES, STATE
-from fitboil.data.derived.properties import supply
-from fitboil.data.derived.state import state_basis
+from fitboil.data.derived.properties import add_properties
+from fitboil.data.derived.state import state_column
 from fitboil.data.labels import Labels
 from fitboil.data.table import Table
 from fitboil.fitting.record import Record
@@ -91,7 +91,7 @@ def _wider(run: Action) -> Action:
 
 def _at_higher_pressure(record: Record, run: Action) -> Action:
     """Move each new run to twice the highest pressure that its fluid was measured at."""
-    table, count, state = run.table, len(run.copied), state_basis(run.table)
+    table, count, state = run.table, len(run.copied), state_column(run.table)
     if state not in ("p", "p_red") or not set(STATE) & set(record.used):
         raise FitboilError("The fit uses none.")
     if set(table.entered) & set(PROPERTIES) or set(STATE) & set(record.campaign.groups):
@@ -101,7 +101,7 @@ def _at_higher_pressure(record: Record, run: Action) -> Action:
     pressures[-count:] = _HIGHER * highest[fluids[run.copied]]
     following = [name for name in (*STATE, *PROPERTIES) if name in table.values and name != state]
     moved = replace(table.without_columns(following), states=None).with_values({state: pressures})
-    moved = supply(moved, [name for name in following if name in record.used or name in table.entered])
+    moved = add_properties(moved, [name for name in following if name in record.used or name in table.entered])
     shown = (
         f"{state} = {STATE[state].format(pressures[-1])}" if np.ptp(pressures[-count:]) == 0 else "twice the highest"
     )

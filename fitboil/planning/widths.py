@@ -7,7 +7,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
-from fitboil.core.notices import Log, assume, collecting, repeat, warn
+from fitboil.core.notices import Log, assume, collecting, pass_on, warn
 from fitboil.core.options import Given, PredictOptions
 from fitboil.data.table import Table
 from fitboil.experiment.shared_errors import groups_sharing
@@ -55,7 +55,7 @@ def gradients_at(record: Record, conditions: dict[str, Given]) -> Array:
                 condition = _AS_CONDITION[option.keyword] + option.value
                 raise FitboilError(error.message.fact, "Add $at.", at=condition) from None
         raise
-    repeat(Log(log.warnings))
+    pass_on(Log(log.warnings))
     for predicted in pieces:
         formula = _problem(record, predicted.table.with_values(predicted.columns)).formula
         values, jacobian = formula.with_jacobian(record.theta)

@@ -8,13 +8,13 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
-from fitboil.core.notices import assume, collecting, repeat
+from fitboil.core.notices import assume, collecting, pass_on
 from fitboil.core.options import Given, PredictOptions
 from fitboil.core.quantities import CURVE, LABELS, PROPERTIES, STATE, WALL
 from fitboil.data.columns import Wanted
 from fitboil.data.derived.curve import on_library_saturation
-from fitboil.data.derived.properties import supply_quietly
-from fitboil.data.derived.state import state_basis
+from fitboil.data.derived.properties import try_add_properties
+from fitboil.data.derived.state import state_column
 from fitboil.data.header_words import SATURATION
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin
@@ -133,7 +133,7 @@ def _with_column(record: Record, table: Table, column: str) -> Table | None:
         if "fluid" not in table.labels and "fluid" in record.table.labels:
             fluid = record.table.labels["fluid"].names[0]
             table = table.with_labels("fluid", Labels.same(fluid, len(table)), Origin("fit", fluid))
-        return supply_quietly(table, [column])
+        return try_add_properties(table, [column])
     return table if table.find(column) else None
 
 
@@ -215,7 +215,7 @@ def _at_new_rows(record: Record, donor: Table, sheets: list[Sheet], options: Pre
     with collecting() as log:
         table = with_inputs(model, table, given, fixed, varied, [*uncertain_states(record.options), *saturation])
     # The fit took the same defaults, so its constants make up for them.
-    repeat(replace(log, warnings=[notice for notice in log.warnings if notice.code != DEFAULT_CONDITION]))
+    pass_on(replace(log, warnings=[notice for notice in log.warnings if notice.code != DEFAULT_CONDITION]))
     warn_of_other_properties(record, table)
     return _predicted(record, table.with_basis(old.basis), given, options)
 
@@ -278,5 +278,5 @@ def _not_inherited(record: Record, old: Table, new: Table) -> set[str]:
     if stated & set(STATE):
         withheld |= {"p", "p_red"}
     if any(map(changed, ("fluid", *STATE))):
-        withheld |= {*PROPERTIES, *(["T_sat"] if stated & set(STATE) or state_basis(old) != "T_sat" else [])}
+        withheld |= {*PROPERTIES, *(["T_sat"] if stated & set(STATE) or state_column(old) != "T_sat" else [])}
     return withheld | (set(WALL) if changed("material") else set())

@@ -7,7 +7,7 @@ from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.notices import assume, warn, warned
 from fitboil.core.options import PredictOptions
 from fitboil.core.quantities import STATE
-from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.derived.properties import try_add_properties
 from fitboil.data.derived.state import fluid_mask
 from fitboil.data.table import Table
 from fitboil.fitting.record import Record
@@ -155,7 +155,7 @@ def _say_if_unlike(table: Table, matters: bool) -> None:
 
 def _unlike_the_measurements(table: Table) -> list[str]:
     unlike, measured = [], shipped_sizes()["measured"]
-    known = supply_quietly(table, ["p_red"]) or table
+    known = try_add_properties(table, ["p_red"]) or table
     if known.fluids.keys() >= set(known.labels["fluid"].names if "fluid" in known.labels else [""]):
         unlike += ["of a cryogen"] if fluid_mask(known, ["cryogen"]).any() else []
     if "p_red" in known.values:

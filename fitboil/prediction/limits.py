@@ -12,7 +12,7 @@ from fitboil.core.errors import counted, listing
 from fitboil.core.notices import collecting, warn
 from fitboil.core.quantities import CURVE, PROPERTIES, STATE, WALL
 from fitboil.data.derived.properties import UNCERTAIN
-from fitboil.data.derived.state import state_basis
+from fitboil.data.derived.state import state_column
 from fitboil.data.joining import join
 from fitboil.data.selection import has_setting, split_by
 from fitboil.data.table import Table
@@ -145,7 +145,7 @@ def _conditions(record: Record, table: Table, form_error: bool) -> list[str]:
     ]  # fmt: skip
     state = []
     if form_error or set(STATE) & set(record.used):
-        forms = ["p_red", *STATE] if state_basis(old) == "p_red" else STATE
+        forms = ["p_red", *STATE] if state_column(old) == "p_red" else STATE
         state = [name for name in forms if name in old.values and name in table.values][:1]
     flux = ["q"] if model.is_boiling or "q" in record.used else []
     roughness = ["Ra"] if form_error and "Ra" not in inputs else []

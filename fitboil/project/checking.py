@@ -3,7 +3,7 @@
 import os
 import re
 
-from fitboil.core.errors import FitboilError, brief, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean
 from fitboil.core.files import PathLike, is_file
 from fitboil.core.options import CurvesOptions, Options
 from fitboil.project.project_file import PROJECT_FILE, Key, Project, Settings, load_project
@@ -55,7 +55,9 @@ def check_project(project: Project) -> None:
         for index, entry in enumerate(project.spec.exclude):
             with project.at("exclude", index, "file"):
                 if os.path.normpath(entry.file) not in data and (entry.lines is not None or not is_file(entry.file)):
-                    raise FitboilError(f"{brief(entry.file, 200)} is not among the data.{suggestion(entry.file, data)}")
+                    raise FitboilError(
+                        f"{brief(entry.file, 200)} is not among the data.{did_you_mean(entry.file, data)}"
+                    )
                 if entry.sheet and entry.lines is None:
                     raise FitboilError("a sheet needs its lines.", "To drop a whole sheet, list the others in [data].")
         for name in project.spec.steps:
@@ -63,7 +65,7 @@ def check_project(project: Project) -> None:
         for name, figure in project.spec.figures.items():
             with project.at("figures", name, "step"):
                 if (step := str(figure.get("step", ""))) not in project.spec.steps:
-                    hint = suggestion(step, project.spec.steps)
+                    hint = did_you_mean(step, project.spec.steps)
                     raise FitboilError(
                         f"There is no step {brief(step)}.{hint}", "A figure names the step that it shows."
                     )

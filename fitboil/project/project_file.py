@@ -12,8 +12,8 @@ from typing import Any
 
 import msgspec
 
-from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
-from fitboil.core.files import PathLike, confined_to, is_file, parse_toml, read_spec, shipped, validate
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, located
+from fitboil.core.files import PathLike, confined_to, is_file, parse_toml, read_spec, shipped_folder, validate
 from fitboil.core.messages import Message, Option
 from fitboil.project.study_file import Claim, Finding, Recovery, built_in_studies, complete_claim
 
@@ -81,7 +81,7 @@ class Project:
     @contextmanager
     def opened(self) -> Iterator[None]:
         """Work in the project's folder. If it is confined, every file elsewhere is taken to be absent."""
-        with chdir(self.base), confined_to(self.base, shipped("datasets")) if self.confined else nullcontext():
+        with chdir(self.base), confined_to(self.base, shipped_folder("datasets")) if self.confined else nullcontext():
             yield
 
     @contextmanager
@@ -110,7 +110,7 @@ class Project:
         for key in table:
             if key not in known:
                 with self.at(*keys, key):
-                    hint = suggestion(key, known) or f" The keys here are {listing(known, 60)}."
+                    hint = did_you_mean(key, known) or f" The keys here are {listing(known, 60)}."
                     raise FitboilError(f"unknown key {brief(key)}.{hint}")
 
 
@@ -197,7 +197,7 @@ def load_study(given: PathLike) -> Project:
         if origin.lower() not in built_in_studies():
             raise FitboilError(
                 f"There is no study {brief(origin, 200)}, and no folder of that name with a study.toml."
-                f"{suggestion(origin, built_in_studies())} 'fitboil list studies' shows those built in."
+                f"{did_you_mean(origin, built_in_studies())} 'fitboil list studies' shows those built in."
             )
         path = built_in_studies()[origin.lower()] / STUDY_FILE
     study = _parsed(Project(origin, Path.cwd(), path, read_spec(path)))

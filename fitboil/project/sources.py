@@ -11,8 +11,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from fitboil.core.errors import FitboilError, brief, listing, suggestion
-from fitboil.core.files import PathLike, is_file, open_bytes, plain, validate
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
+from fitboil.core.files import PathLike, is_file, name_key, open_bytes, validate
 from fitboil.core.options import FileOptions
 from fitboil.project.project_file import RESULTS, Key, Project, Settings
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
@@ -42,7 +42,7 @@ class DataFile(AmendedFile):
         present = {_stem(header): index for index, header in enumerate(sheet.headers)}
         for header in [header for header in added if _stem(header) in present]:
             index, cells = present[_stem(header)], list(map(_name, added.pop(header)))
-            if plain(header) != plain(sheet.headers[index]) or cells != list(map(_name, sheet.columns[index])):
+            if name_key(header) != name_key(sheet.headers[index]) or cells != list(map(_name, sheet.columns[index])):
                 raise FitboilError(
                     f"{sheet.name} has a column {brief(header)}, and the project gives it other values.",
                     "Rename it in the pattern of files or in the table of surfaces.",
@@ -68,7 +68,7 @@ class _Names(msgspec.Struct):
 
 
 def _stem(header: str) -> str:
-    return plain(split_bracket(header)[0])
+    return name_key(split_bracket(header)[0])
 
 
 def _name(cell: Any) -> str:
@@ -94,7 +94,7 @@ def _joined(surfaces: dict[str, list[Any]], columns: dict[str, Any], file: str) 
         if known.count(name) != 1:
             raise FitboilError(
                 f"The table of surfaces has {known.count(name) or 'no'} rows for the {key} {brief(name)} of {file}."
-                + ("" if name in known else suggestion(name, known)),
+                + ("" if name in known else did_you_mean(name, known)),
                 "Give it one row.",
             )
         rows[name] = known.index(name)
@@ -147,7 +147,7 @@ def matched_files(project: Project, source: Source) -> list[DataFile]:
             whole = (path != "-" and is_file(path)) or dataset_folder(path)
             matched = [DataFile(path)] if whole else matches(pattern, os.path.dirname(project.path))
             if not matched:
-                near = suggestion(pattern, [*files_under(os.path.dirname(project.path))[:1000], *built_in_datasets()])
+                near = did_you_mean(pattern, [*files_under(os.path.dirname(project.path))[:1000], *built_in_datasets()])
                 raise FitboilError(f"There is no file or dataset {brief(pattern, 200)}.{near}")
             files += matched
     with project.at(*keys):

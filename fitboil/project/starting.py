@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fitboil.api.reducing import reduce_with
 from fitboil.core.errors import FitboilError, brief, listing
-from fitboil.core.files import PathLike, plain, write_files
+from fitboil.core.files import PathLike, name_key, write_files
 from fitboil.core.notices import collecting
 from fitboil.core.options import DesignOptions, FileOptions, ReadOptions, ReduceOptions
 from fitboil.core.quantities import CURVE, STATE
@@ -103,7 +103,7 @@ def _has_curve(sheet: Sheet) -> bool:
 
 def _column(sheet: Sheet | None, name: str) -> list[str]:
     columns = zip(sheet.headers, sheet.columns, strict=True) if sheet else []
-    return next(([str(cell).strip() for cell in cells] for header, cells in columns if plain(header) == name), [])
+    return next(([str(cell).strip() for cell in cells] for header, cells in columns if name_key(header) == name), [])
 
 
 def _line(key: str, value: str | list[str], doubt: str = "", known: bool = True) -> str:

@@ -9,7 +9,7 @@ from fitboil.api.curves import curves_with
 from fitboil.api.designing import design_with
 from fitboil.api.discovering import discover_with
 from fitboil.api.fitting import fit_with
-from fitboil.api.measuring import readable
+from fitboil.api.measuring import with_reductions_as_tables
 from fitboil.api.planning import plan_with
 from fitboil.api.predicting import prediction
 from fitboil.api.reducing import Reduction, reduce_with
@@ -114,7 +114,7 @@ def _opened(project: Project, source: Source) -> tuple[list[Any], Settings]:
 
 def _saved_sheets(file: DataFile) -> list[Any]:
     """Open a saved reduction here, since a command would read it without the project's columns."""
-    return [file.amended(item) if isinstance(item, Sheet) else item for item in readable(file)]
+    return [file.amended(item) if isinstance(item, Sheet) else item for item in with_reductions_as_tables(file)]
 
 
 def reduced_source(project: Project, source: Source) -> tuple[Reduction, Settings]:
@@ -134,7 +134,7 @@ def _pooled(project: Project, sources: list[Source], takes_readings: bool) -> tu
         for index, source in enumerate(sources):
             if "rig" in source[1]:
                 reduction, unused = reduced_source(project, source)
-                opened[index] = readable(reduction), unused
+                opened[index] = with_reductions_as_tables(reduction), unused
     differing = _differing(opened)
     if unlike := [key for key in differing if key not in _PER_SHEET]:
         raise FitboilError(

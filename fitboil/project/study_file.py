@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from fitboil.core.errors import FitboilError
-from fitboil.core.files import shipped
+from fitboil.core.files import shipped_folder
 from fitboil.core.options import Given
 from fitboil.core.units import NO_DIMENSIONS, parse_amount, parse_unit, split_number
 
@@ -68,7 +68,7 @@ class Recovery(msgspec.Struct, forbid_unknown_fields=True):
 
 @cache
 def built_in_studies() -> dict[str, Path]:
-    return {path.parent.name: path.parent for path in sorted(shipped("studies").glob("*/study.toml"))}
+    return {path.parent.name: path.parent for path in sorted(shipped_folder("studies").glob("*/study.toml"))}
 
 
 def is_amount(given: Given) -> bool:

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.fit_result import Fit, Fits
-from fitboil.api.measuring import measured
+from fitboil.api.measuring import read_measurements
 from fitboil.api.predicting import Prediction
 from fitboil.api.reducing import Reduction
 from fitboil.api.result import Result
 from fitboil.boiling.nucleate import selected
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
-from fitboil.core.notices import Log, collecting, repeat
+from fitboil.core.notices import Log, collecting, pass_on
 from fitboil.core.options import FitOptions, ReadOptions
 from fitboil.core.options.declare import option
 from fitboil.core.quantities import QUANTITIES
-from fitboil.data.derived.properties import supply
+from fitboil.data.derived.properties import add_properties
 from fitboil.data.table import Table
 from fitboil.experiment.loading import read_table
 from fitboil.fitting.constants import fixed_values
@@ -63,7 +63,7 @@ def properties(names: Any, data: Any, options: ReadOptions) -> Values:
     if not isinstance(names, list) or any(name not in QUANTITIES for name in map(str, names)):
         raise FitboilError('properties is a list of quantities, such as ["rho_l", "sigma"].')
     with collecting() as log:
-        rows = supply(read_table(data, options, {}, "no curve", everything=True), names)
+        rows = add_properties(read_table(data, options, {}, "no curve", everything=True), names)
     return Values(dict(rows.values), rows=rows, log=log)
 
 
@@ -73,7 +73,7 @@ def errors(name: Any, data: Any, options: ErrorsOptions) -> Values:
         model = load_model(name)
         on, fixed = error_quantity(model, options.errors_on), fixed_values(model, options.fix)
         rows = selected(
-            measured(data, options, model.inputs, "curve" if model.is_boiling else "no curve").table, options
+            read_measurements(data, options, model.inputs, "curve" if model.is_boiling else "no curve").table, options
         )
         rows = usable_rows(model, rows, [model.predicts], fixed, [], [on])
         predicted = predictions(model, rows, published_values(model, rows, fixed, options.pair), on)
@@ -120,7 +120,7 @@ def _of_fits(result: Fit | Fits) -> Values:
                 values |= {name: constant.value, f"{name}_stderr": constant.stderr}
                 values |= {f"{name}_low": low, f"{name}_high": high}
             groups.append(values)
-            repeat(fit._record.log)
+            pass_on(fit._record.log)
     record = fits[0]._record
     columns = {} if isinstance(result, Fits) else {**record.table.values, "predicted": record.predicted}
     return Values(columns | _stacked(groups), rows=record.table, log=log)

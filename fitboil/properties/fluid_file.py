@@ -9,8 +9,8 @@ import msgspec
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, listing, located, suggestion
-from fitboil.core.files import parse_toml, plain
+from fitboil.core.errors import FitboilError, did_you_mean, listing, located
+from fitboil.core.files import name_key, parse_toml
 from fitboil.core.quantities import QUANTITIES
 from fitboil.properties.curves import through
 from fitboil.properties.evidence import Evidence
@@ -57,7 +57,7 @@ def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) 
             curves = {key: through(p[order], values[order], source) for key, values in table.items() if key != "p"}
             state, ends = None, (float(p.min()), float(p.max()))
         evidence = {key: _evidence(key, given, source, fixed, table) for key, given in file.uncertainty.items()}
-        keys = [plain(word) for word in (name, usual_name(name), *file.families)]
+        keys = [name_key(word) for word in (name, usual_name(name), *file.families)]
         fluid = Fluid(name, keys, source, fixed, ends, state, file.caution, curves=curves, evidence=evidence)
         return replace(fluid, by_temperature=bool(table) and "p" not in table)
 
@@ -65,7 +65,7 @@ def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) 
 def _value(key: str, given: Any) -> float:
     with located(key):
         if key not in _KEYS:
-            raise FitboilError(f"this is not a property.{suggestion(key, _KEYS)} They are {listing(_KEYS, 20)}.")
+            raise FitboilError(f"this is not a property.{did_you_mean(key, _KEYS)} They are {listing(_KEYS, 20)}.")
         quantity = QUANTITIES[key]
         value, unit = quantity.parse(given)
         low, high = quantity.plausible or (0, np.inf)
@@ -81,7 +81,7 @@ def _value(key: str, given: Any) -> float:
 def _evidence(key: str, given: Any, source: str, fixed: dict[str, float], table: dict[str, Array]) -> Evidence:
     with located(f"[uncertainty] {key}"):
         if key not in {*fixed, *table} - {"p"}:
-            raise FitboilError(f"the file has no such property.{suggestion(key, [*fixed, *table])}")
+            raise FitboilError(f"the file has no such property.{did_you_mean(key, [*fixed, *table])}")
         amount = QUANTITIES[key].parse_uncertainty(given)
         states = _states(table) if key in table else np.ones(1)
         order = np.argsort(states)

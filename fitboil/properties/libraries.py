@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from fitboil.core.errors import FitboilError
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.properties.cache import library_version
 
 ESTIMATE = "estimated"
@@ -89,7 +89,7 @@ def identify(name: str, T_boil: float | None = None) -> Substance | None:
         return None
     coldest = max(compound.Tt or compound.Tm or 0, 0.3 * compound.Tc)
     p_triple, source = compound.VaporPressure(coldest) or 1.0, f"thermo {library_version('thermo')}"
-    names = compound.name, "", compound.CAS, [plain(compound.name), plain(compound.CAS)], compound.formula
+    names = compound.name, "", compound.CAS, [name_key(compound.name), name_key(compound.CAS)], compound.formula
     return Substance(*names, True, p_triple, compound.Pc, compound.Tc, compound.MW / 1000, source)
 
 
@@ -109,10 +109,10 @@ def best_known(substance: Substance) -> Substance:
 def _in_coolprop(name: str) -> Substance | None:
     coolprop = imported("CoolProp.CoolProp")
     known = coolprop.get_global_param_string("FluidsList").split(",")
-    for fluid in sorted(known, key=lambda fluid: plain(fluid) != plain(name)):
+    for fluid in sorted(known, key=lambda fluid: name_key(fluid) != name_key(name)):
         cas, formula, pure = (coolprop.get_fluid_param_string(fluid, key) for key in ("CAS", "formula", "pure"))
-        synonyms = [plain(word) for word in (fluid, cas, *coolprop.get_aliases(fluid))]
-        if plain(name) in synonyms:
+        synonyms = [name_key(word) for word in (fluid, cas, *coolprop.get_aliases(fluid))]
+        if name_key(name) in synonyms:
             p_triple, p_crit, T_crit, M = (coolprop.PropsSI(key, fluid) for key in ("ptriple", "pcrit", "Tcrit", "M"))
             source = f"CoolProp {library_version('CoolProp')}"
             return Substance(fluid, fluid, cas, synonyms, formula, pure == "true", p_triple, p_crit, T_crit, M, source)

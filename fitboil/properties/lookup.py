@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from fitboil.core.files import is_file, plain, read_spec
+from fitboil.core.files import is_file, name_key, read_spec
 from fitboil.properties.cache import remembered
 from fitboil.properties.fluid import Fluid
 from fitboil.properties.fluid_file import parse_fluid
@@ -36,8 +36,10 @@ def common_fluids() -> dict[str, dict[str, Any]]:
 
 @cache
 def _spellings() -> dict[str, str]:
-    common = {plain(also): name for name, entry in common_fluids().items() for also in (name, *entry.get("also", []))}
-    return common | {plain(name): name for name in built_in(BUNDLED)}
+    common = {
+        name_key(also): name for name, entry in common_fluids().items() for also in (name, *entry.get("also", []))
+    }
+    return common | {name_key(name): name for name in built_in(BUNDLED)}
 
 
 def fluid_name(typed: str) -> str:
@@ -46,12 +48,12 @@ def fluid_name(typed: str) -> str:
         return typed
     name = _REFRIGERANT_PREFIX.sub("R-", _BACKEND.sub("", typed.strip()))
     bare = _REFRIGERANT_PREFIX.sub("R-", _MAKERS_WORDS.sub("", name).strip())
-    return _spellings().get(plain(bare).replace("fluorinertfc", "fc"), name)
+    return _spellings().get(name_key(bare).replace("fluorinertfc", "fc"), name)
 
 
 def is_product_code(name: str) -> bool:
     """Return whether a name is a maker's designation. A near miss of one is another product, not a typing slip."""
-    return bool(_PRODUCT_CODE.fullmatch(plain(_MAKERS_WORDS.sub("", name))))
+    return bool(_PRODUCT_CODE.fullmatch(name_key(_MAKERS_WORDS.sub("", name))))
 
 
 def is_surrogate(fluid: Fluid) -> bool:
@@ -73,18 +75,18 @@ def find_fluid(typed: str) -> Fluid:
 def _from_library(name: str) -> Fluid:
     if name in common_fluids():
         return _fluid(name, listed_substances()[name], name, common_fluids()[name].get("caution", ""))
-    if listed := _listed_as(plain(name)):
+    if listed := _listed_as(name_key(name)):
         return _fluid(name, listed_substances()[listed], listed)
-    if not plain(name) or (is_product_code(name) and not _SOUND_CODE.fullmatch(plain(name))):
-        return Fluid(name, [plain(name)])
+    if not name_key(name) or (is_product_code(name) and not _SOUND_CODE.fullmatch(name_key(name))):
+        return Fluid(name, [name_key(name)])
     matches = remembered(f"substance {name}", list[Substance], lambda: _identified(name))
     if not matches:
-        return Fluid(name, [plain(name)])
+        return Fluid(name, [name_key(name)])
     named, substance = matches
     caution = ""
-    if not named.coolprop and plain(name) not in named.synonyms:
+    if not named.coolprop and name_key(name) not in named.synonyms:
         caution = f"'{name}' was taken to be {named.name} (CAS {named.cas}). Check that this is your fluid."
-    listed = _listed_as(plain(substance.cas))
+    listed = _listed_as(name_key(substance.cas))
     return _fluid(name, listed_substances()[listed] if listed else substance, listed, caution)
 
 
@@ -102,10 +104,10 @@ def _listed_as(synonym: str) -> str:
 
 
 def _fluid(name: str, substance: Substance, listed: str, caution: str = "") -> Fluid:
-    listed_name = [] if listed in ("", name) else [plain(listed)]
+    listed_name = [] if listed in ("", name) else [name_key(listed)]
     return Fluid(
         name=name,
-        keys=[plain(name), *substance.synonyms, *families(substance), *listed_name],
+        keys=[name_key(name), *substance.synonyms, *families(substance), *listed_name],
         source=substance.source,
         fixed={"p_crit": substance.p_crit, "T_crit": substance.T_crit, "M": substance.M},
         pressures=(substance.p_triple, substance.p_crit),

@@ -2,7 +2,7 @@
 
 import re
 
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 
 SOURCE = "handbook values at 300 K"
 # Conductivity in W/m/K, density in kg/m3, specific heat in J/kg/K, and other names.
@@ -18,7 +18,7 @@ MATERIALS = {
     "silicon": (148.0, 2330.0, 712.0, "Si"),
     "chromium": (93.7, 7160.0, 449.0, "chrome, Cr"),
 }
-_SPELLINGS = {plain(also): name for name, entry in MATERIALS.items() for also in (name, *entry[3].split(","))}
+_SPELLINGS = {name_key(also): name for name, entry in MATERIALS.items() for also in (name, *entry[3].split(","))}
 # Treatments that leave the wall's own properties as they are, unlike a coating or a porous layer.
 _FINISH = re.compile(
     r"(?i)\b(?:mechanically|chemically|polished|scored|lapped|etched|ground|and|sandblasted|milled"
@@ -28,7 +28,7 @@ _FINISH = re.compile(
 
 def material_name(typed: str) -> str:
     """Return the usual spelling. A polished wall is the plain material; any other finish stays as it was typed."""
-    return _SPELLINGS.get(plain(re.sub(r"(?i)\b(polished|smooth|plain|flat)\b", "", typed)), typed.strip())
+    return _SPELLINGS.get(name_key(re.sub(r"(?i)\b(polished|smooth|plain|flat)\b", "", typed)), typed.strip())
 
 
 def material_and_finish(typed: str) -> tuple[str, str]:

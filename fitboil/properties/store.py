@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.properties.cache import from_json, remembered
 from fitboil.properties.curves import Curve
 from fitboil.properties.evidence import Evidence
@@ -34,7 +34,7 @@ def listed_substances() -> dict[str, Substance]:
 
 
 def shipped_file(listed: str) -> Path:
-    return SHIPPED / f"{plain(listed)}.json.gz"
+    return SHIPPED / f"{name_key(listed)}.json.gz"
 
 
 @cache

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitboil.core.arrays import Array, thin
-from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 from fitboil.core.options import Given
 from fitboil.core.quantities import Quantity
 from fitboil.core.units import TEMPERATURE, Unit, find_unit
@@ -75,7 +75,7 @@ class Columns:
         if (number := stem.removesuffix(".0")).isdecimal() and 1 <= int(number[:9]) <= len(self.sheet.headers):
             return int(number) - 1, unit
         raise FitboilError(
-            f"$columns: {self.sheet.name} has no column {brief(stem)}.{suggestion(stem, self.sheet.headers)} "
+            f"$columns: {self.sheet.name} has no column {brief(stem)}.{did_you_mean(stem, self.sheet.headers)} "
             f"Its columns are {listing(map(brief, filter(None, self.sheet.headers)), 20) or 'none'}.",
             columns=name,
         )

@@ -8,7 +8,7 @@ from typing import Literal
 import msgspec
 
 from fitboil.core.errors import located
-from fitboil.core.files import is_file, parse_toml, plain, read_spec, shipped
+from fitboil.core.files import is_file, name_key, parse_toml, read_spec, shipped_folder
 
 
 class Manifest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -30,14 +30,14 @@ class Manifest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 @cache
 def built_in_datasets() -> dict[str, Path]:
-    return {path.parent.name: path.parent for path in sorted(shipped("datasets").glob("*/manifest.toml"))}
+    return {path.parent.name: path.parent for path in sorted(shipped_folder("datasets").glob("*/manifest.toml"))}
 
 
 def dataset_folder(name: str) -> Path | None:
     """A user's file or dataset folder wins over a built-in dataset of the same name."""
     if is_file(os.path.join(name, "manifest.toml")):
         return Path(name)
-    known = (folder for key, folder in built_in_datasets().items() if plain(key) == plain(name))
+    known = (folder for key, folder in built_in_datasets().items() if name_key(key) == name_key(name))
     return None if is_file(name) or os.path.basename(name) != name else next(known, None)
 
 

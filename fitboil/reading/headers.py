@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.core.quantities import LABELS, QUANTITIES, Quantity
 from fitboil.core.units import Unit, find_unit, with_plain_powers
 
@@ -38,7 +38,7 @@ def key_of(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).casefold().replace("*", "star")
     name = re.sub(r"±|\+/-", "error", name)  # the column '± q' is not q
     name = re.sub(r"temp(?![a-z])", "temperature", re.sub(r"[δ∆△]|delta", "d", name))
-    return plain(name)
+    return name_key(name)
 
 
 @cache

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.errors import FitboilError, brief, listing, located
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.core.quantities import QUANTITIES
 from fitboil.reading.sheet import Sheet
 
@@ -36,7 +36,7 @@ def split_name(pattern: str, name: str) -> dict[str, str] | None:
 
 def with_columns(sheet: Sheet, cells: Mapping[str, list[str]]) -> Sheet:
     """Return the sheet with these further columns, each of one cell or of one a row. Its own columns come first."""
-    new = {name: texts for name, texts in cells.items() if plain(name) not in map(plain, sheet.headers)}
+    new = {name: texts for name, texts in cells.items() if name_key(name) not in map(name_key, sheet.headers)}
     columns = [np.broadcast_to(np.array(texts, dtype=object), len(sheet.rows)) for texts in new.values()]
     return replace(sheet, headers=[*sheet.headers, *new], columns=[*sheet.columns, *columns])
 
@@ -56,9 +56,9 @@ def with_split_names(sheet: Sheet, patterns: Mapping[str, str]) -> Sheet:
 
 def _names(sheet: Sheet, column: str) -> list[str]:
     """Return the name of the file or the sheet, or else the text of each row. An empty cell repeats the one above."""
-    headers = [plain(header) for header in sheet.headers]
-    if plain(column) in headers:
-        cells = [str(cell).strip() for cell in sheet.columns[headers.index(plain(column))]]
+    headers = [name_key(header) for header in sheet.headers]
+    if name_key(column) in headers:
+        cells = [str(cell).strip() for cell in sheet.columns[headers.index(name_key(column))]]
         for index in range(1, len(cells)):
             cells[index] = cells[index] or cells[index - 1]
         return cells

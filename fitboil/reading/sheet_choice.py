@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 
 Wanted = str | int | Sequence[str | int] | None
 
@@ -54,5 +54,5 @@ def _numbered(typed: str, titles: list[str]) -> str:
     if typed.isdecimal() and 1 <= int(typed[:9]) <= len(titles):
         return titles[int(typed) - 1]
     raise FitboilError(
-        f"there is no sheet {brief(typed)}.{suggestion(typed, titles)} Its sheets are {listing(titles)}."
+        f"there is no sheet {brief(typed)}.{did_you_mean(typed, titles)} Its sheets are {listing(titles)}."
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fitboil.core.arrays import is_frame
-from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, located
 from fitboil.core.files import open_bytes
 from fitboil.core.messages import message
 from fitboil.core.options import FileOptions
@@ -105,7 +105,7 @@ def _open_path(path: str, options: FileOptions, needs: Needs) -> list[Sheet]:
         stated: dict[str, Any] = {"conditions": dict(manifest.conditions), "roles": dict(manifest.roles)}
         return [replace(sheet, name=path, file=path, about=manifest.about, **stated)]
     if path != "-" and not os.path.exists(path):
-        near = suggestion(path, [*built_in_datasets(), *os.listdir()[:1000]])
+        near = did_you_mean(path, [*built_in_datasets(), *os.listdir()[:1000]])
         raise FitboilError(
             f"There is no file or dataset {brief(path, 200)}.{near} 'fitboil list datasets' shows those built in."
         )

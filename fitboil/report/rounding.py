@@ -10,7 +10,7 @@ def _known(value: float | None) -> TypeGuard[float]:
     return value is not None and math.isfinite(value)
 
 
-def plain(value: float | None, digits: int = 4) -> str:
+def significant(value: float | None, digits: int = 4) -> str:
     if not _known(value):
         return UNAVAILABLE
     rounded = float(f"{value:.{digits}g}")
@@ -20,13 +20,13 @@ def plain(value: float | None, digits: int = 4) -> str:
 def rounded(value: float | None, uncertainty: float | None, like: float | None = None) -> str:
     """Round to the second significant digit of the uncertainty, in the notation that suits `like`."""
     if not (_known(value) and _known(uncertainty) and uncertainty > 0):
-        return plain(value, 5)
+        return significant(value, 5)
     size = abs(value if like is None else like) or uncertainty
     place = max(math.floor(math.log10(float(f"{uncertainty:.2g}"))) - 1, math.floor(math.log10(size)) - 9)
     if value and abs(value) < 10.0**place:
-        return plain(value, 2) if like is not None or abs(place) > 6 else f"{0:.{max(-place, 0)}f}"
+        return significant(value, 2) if like is not None or abs(place) > 6 else f"{0:.{max(-place, 0)}f}"
     if abs(value) > 1e4 * max(size, uncertainty):  # the far end of a very lopsided interval
-        return plain(value, 2)
+        return significant(value, 2)
     if 1e-4 <= size < 1e7 and abs(value) < 1e9:
         return f"{round(value, -place):.{max(-place, 0)}f}"
     return f"{value:.{min(max(math.floor(math.log10(abs(value) or size)) - place, 0), 12)}e}"

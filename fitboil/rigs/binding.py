@@ -14,8 +14,15 @@ from fitboil.core.notices import assume, warn
 from fitboil.core.quantities import DERIVED, QUANTITIES, Quantity
 from fitboil.core.units import parse_unit
 from fitboil.data.derived.curve import missing_column
-from fitboil.data.derived.properties import supply
-from fitboil.data.derived.state import fluid_function, fluids_of, state_basis, state_names, warn_if_apart, with_states
+from fitboil.data.derived.properties import add_properties
+from fitboil.data.derived.state import (
+    fluid_function,
+    fluids_of,
+    state_column,
+    state_requirements,
+    warn_if_apart,
+    with_states,
+)
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.joining import by_layout
 from fitboil.data.provenance import Origin
@@ -135,14 +142,14 @@ def _with_inputs(inputs: Mapping[str, Input], trees: Mapping[str, Node], table: 
             remedy = "Or give $fluid and $pressure." if key in FROM_FLUID else ""
             raise FitboilError(error.message, remedy, fluid=True, pressure=True)
     calls = any(names(tree, "call") for tree in trees.values())
-    table = table.complete_in([*inputs, *(state_names(table) if lacking or calls else [])]).check_not_empty()
+    table = table.complete_in([*inputs, *(state_requirements(table) if lacking or calls else [])]).check_not_empty()
     if "p" in trees and set(names(trees["p"])) <= set(table.values):
         pressure = evaluate(trees["p"], table.values, fluid_function(table))
         if "p" in table.entered and table.origins["p"].kind != "rig equation":
             warn_if_apart(table, "p", table.values["p"], pressure, "the rig's equation for p")
         table = table.with_value("p", pressure, Origin("rig equation", unit="Pa"))
-    table = supply(table, lacking)
-    if calls and state_basis(table):
+    table = add_properties(table, lacking)
+    if calls and state_column(table):
         table = with_states(table)  # refuses a state at which the fluid cannot boil
         source = Origin("library", listing(fluid.source for fluid, _ in fluids_of(table)))
         table = table.with_parts(lambda part: {"origins": {**part.origins, "T_sat(p)": source}})

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, located, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, located
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given, ReduceOptions
-from fitboil.core.quantities import CURVE, QUANTITIES, STATE, declared
+from fitboil.core.quantities import CURVE, QUANTITIES, STATE, own_quantity
 from fitboil.core.units import TEMPERATURE, parse_amount, parse_unit
 from fitboil.data.columns import Wanted
 from fitboil.data.header_words import CHOOSABLE, word_of
@@ -127,7 +127,7 @@ def _interval(options: ReduceOptions) -> float | None:
         return None
     with located("$conditions", conditions=SAMPLE_RATE):
         value, unit = parse_amount(given)
-        if not (unit and value > 0 and (TIME.suits(unit) or declared(SAMPLE_RATE, "Hz").suits(unit))):
+        if not (unit and value > 0 and (TIME.suits(unit) or own_quantity(SAMPLE_RATE, "Hz").suits(unit))):
             raise FitboilError(f"{brief(given)} is no rate.", "Write it like 10 Hz, or give the interval, like 2 s.")
     if not options.steady:
         warn("ignored-option", "The rate has no effect without $steady.", steady=True)
@@ -208,8 +208,9 @@ def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> d
         if key in inputs or key in QUANTITIES or standard_name(key):
             continue
         if word_of(key) in ("", "file"):
+            hint = did_you_mean(key, [*inputs, *QUANTITIES, *CHOOSABLE])
             raise FitboilError(
-                f"$conditions: that is not a quantity used here.{suggestion(key, [*inputs, *QUANTITIES, *CHOOSABLE])}",
+                f"$conditions: that is not a quantity used here.{hint}",
                 "Give an input of the rig, or a label such as surface or run.",
                 conditions=key,
             )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from fitboil.core.errors import FitboilError, listing, located, suggestion
+from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import ReduceOptions
 from fitboil.core.quantities import QUANTITIES
@@ -102,7 +102,7 @@ def stated_inputs(rig: Rig, numbers: Collection[int], options: ReduceOptions) ->
             with located(f"${option}", **{option: key}):
                 if key not in (*inputs, *rig.families, *ignored):
                     raise FitboilError(
-                        f"{rig.name} has no such input.{suggestion(key, inputs)} It has {listing(inputs, 20)}."
+                        f"{rig.name} has no such input.{did_you_mean(key, inputs)} It has {listing(inputs, 20)}."
                     )
                 for member in filter(inputs.__contains__, members):
                     inputs[member] = with_errors(inputs[member], stated[key], option == "systematic")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.errors import counted
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.core.notices import Log
 from fitboil.reading.headers import split_bracket
 from fitboil.reading.sheet import Sheet
@@ -24,7 +24,7 @@ def as_sheets(reduced: Reduced, carried: Collection[str] = ()) -> list[Sheet]:
     table, frame = reduced.table, reduced.frame()
     present = {split_bracket(column)[0] for column in frame}
     for name, entry in reduced.instruments.items():
-        if plain(name) in map(plain, carried) and name not in present:
+        if name_key(name) in map(name_key, carried) and name not in present:
             frame[header(name, entry.quantity.si)] = table.values[name]
     sheets = []
     for code, part in enumerate(table.parts):

@@ -8,9 +8,9 @@ from typing import Any
 
 import msgspec
 
-from fitboil.core.errors import FitboilError, listing, located, suggestion
+from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.files import PathLike, parse_toml, validate
-from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, declared
+from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, own_quantity
 from fitboil.core.units import TEMPERATURE, Dimensions, Unit, parse_amount, parse_unit, si_name
 from fitboil.rigs.correction import Calibration, StatedCalibration
 from fitboil.spec import expression
@@ -209,7 +209,7 @@ def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -
         errors = parse_errors(quantity, entry.systematic, True) + parse_errors(quantity, entry.random, False)
         calibration = Calibration.of(entry.calibration, quantity) if entry.calibration else None
         if entry.calibration:
-            kinds = {"offset": quantity, "slope": declared("slope", "1")}
+            kinds = {"offset": quantity, "slope": own_quantity("slope", "1")}
             for part, stated in zip(kinds, entry.calibration.coefficients(), strict=True):
                 errors += tuple(replace(each, part=part) for each in parse_errors(kinds[part], stated.systematic, True))
     return Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady, calibration=calibration)
@@ -230,7 +230,7 @@ def _quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
     if difference is not None and (unit or (standard.bare if standard else Unit(""))).dimensions != TEMPERATURE:
         raise FitboilError("difference belongs to a temperature.", "Leave it out, or give the unit.")
     if not standard or (unit and unit.dimensions != standard.bare.dimensions):
-        return declared(key, unit.text if unit else "1", difference)
+        return own_quantity(key, unit.text if unit else "1", difference)
     if difference not in (None, standard.difference):
         raise FitboilError(f"{key} is always the {standard.meaning}.", "Leave out difference, or choose another name.")
     return replace(standard, unit=unit.text if unit else standard.unit)
@@ -290,20 +290,20 @@ def _own_output(key: str, dimensions: Dimensions) -> Quantity:
     """Describe an output. Fluxes and coefficients are shown as q and h are, and a resistance in ohms."""
     shown = {QUANTITIES[like].bare.dimensions: QUANTITIES[like].shown for like in ("q", "h")}
     shown |= {_OHM: "ohm", VOLT: "V"}
-    return replace(declared(key, si_name(dimensions)), shown=shown.get(dimensions, ""))
+    return replace(own_quantity(key, si_name(dimensions)), shown=shown.get(dimensions, ""))
 
 
 def _described(quantity: Quantity, entry: _Output) -> Quantity:
     if entry.unit is not None:
         quantity.check(parse_unit(entry.unit))
-        stated = quantity if quantity.standard else declared(quantity.name, entry.unit, entry.difference)
+        stated = quantity if quantity.standard else own_quantity(quantity.name, entry.unit, entry.difference)
         quantity = replace(quantity, shown=entry.unit, difference=stated.difference)
     return replace(quantity, meaning=entry.meaning or quantity.meaning)
 
 
 def _check_among(key: str, known: Collection[str], what: str) -> None:
     if key not in known:
-        cause = f"'{key}' is not among the rig's {what}.{suggestion(key, known)}"
+        cause = f"'{key}' is not among the rig's {what}.{did_you_mean(key, known)}"
         raise FitboilError(f"{cause} They are {listing(known, 20)}.")
 
 

@@ -4,8 +4,8 @@ import os
 import unicodedata
 from functools import cache
 
-from fitboil.core.errors import FitboilError, brief, listing, suggestion
-from fitboil.core.files import PathLike, is_file, plain, read_spec, shipped
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
+from fitboil.core.files import PathLike, is_file, name_key, read_spec, shipped_folder
 
 _SPELLINGS = {
     "rohsenhow": "rohsenow", "roshenow": "rohsenow", "rosenow": "rohsenow", "modifiedgorenflo": "gorenflo-modified",
@@ -18,13 +18,16 @@ _SPELLINGS = {
 @cache
 def built_in(folder: str) -> dict[str, str]:
     """Return the text of each spec in a shipped folder, by name."""
-    return {path.stem: path.read_text("utf-8") for path in sorted(shipped(folder).glob("*.toml"), key=lambda p: p.stem)}
+    return {
+        path.stem: path.read_text("utf-8")
+        for path in sorted(shipped_folder(folder).glob("*.toml"), key=lambda p: p.stem)
+    }
 
 
 def find_built_in(given: str, folder: str) -> str | None:
-    key = plain("".join(c for c in unicodedata.normalize("NFKD", given) if not unicodedata.combining(c)))
-    key = plain(_SPELLINGS.get(key, key))
-    return next((known for known in built_in(folder) if plain(known) == key), None)
+    key = name_key("".join(c for c in unicodedata.normalize("NFKD", given) if not unicodedata.combining(c)))
+    key = name_key(_SPELLINGS.get(key, key))
+    return next((known for known in built_in(folder) if name_key(known) == key), None)
 
 
 def locate(given: PathLike, folder: str, kind: str) -> tuple[str, str]:
@@ -36,6 +39,6 @@ def locate(given: PathLike, folder: str, kind: str) -> tuple[str, str]:
         return built_in(folder)[known], known
     if is_file(given) or given.lower().endswith(".toml"):
         return read_spec(given), given
-    variants = [known for known in built_in(folder) if plain(given) and plain(known).startswith(plain(given))]
-    hint = f" Did you mean {listing(variants, last='or')}?" if variants else suggestion(given, built_in(folder))
+    variants = [known for known in built_in(folder) if name_key(given) and name_key(known).startswith(name_key(given))]
+    hint = f" Did you mean {listing(variants, last='or')}?" if variants else did_you_mean(given, built_in(folder))
     raise FitboilError(f"There is no {kind} or file named {brief(given)}.{hint} 'fitboil list {kind}s' shows them all.")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, TypeVar
 
-from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
@@ -100,7 +100,7 @@ def check_names(tree: Node, known: Iterable[str], remedy: str) -> None:
     known = list(known)
     for used in names(tree):
         if used not in known:
-            raise FitboilError(f"'{used}' is not defined.{suggestion(used, known)} {remedy}")
+            raise FitboilError(f"'{used}' is not defined.{did_you_mean(used, known)} {remedy}")
 
 
 def check_identifier(text: str) -> None:
@@ -171,7 +171,7 @@ def _call(function: str, args: list[Node], outside: Collection[str]) -> Node:
     known = [*FUNCTIONS, *outside]
     if function not in known:
         raise FitboilError(
-            f"{function}() is not a function.{suggestion(function, known)}",
+            f"{function}() is not a function.{did_you_mean(function, known)}",
             f"Write a product with *; the functions are {listing(known, 20)}.",
         )
     if function in ("min", "max"):

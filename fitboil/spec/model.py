@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 import msgspec
 
-from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
-from fitboil.core.files import PathLike, parse_toml, shipped, validate
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, located
+from fitboil.core.files import PathLike, parse_toml, shipped_folder, validate
 from fitboil.core.messages import message
-from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, declared
+from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, own_quantity
 from fitboil.core.units import Unit, parse_plain, parse_unit
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
@@ -149,7 +149,7 @@ class Model:
             return self.quantity(key)
         if names(tree := self.tree(key), "call") or not set(names(tree)) <= set(self.quantities):
             raise FitboilError("an equation can have a range only if it uses nothing but quantities and inputs.")
-        return declared(key, "1")
+        return own_quantity(key, "1")
 
     def groups_with_ranges(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Evaluate the dimensionless groups that have a range, as far as `values` allow."""
@@ -158,14 +158,14 @@ class Model:
 
     def quantity(self, key: str) -> Quantity:
         if key not in self.quantities:
-            raise FitboilError(f"'{key}' is not a quantity or an input.{suggestion(key, self.quantities)}")
+            raise FitboilError(f"'{key}' is not a quantity or an input.{did_you_mean(key, self.quantities)}")
         return self.quantities[key]
 
     def check_constants(self, given: Collection[str], option: str) -> None:
         """Refuse a name that is no constant. `option` is where it was given, and may be a message."""
         for key in given:
             if key not in self.constants:
-                cause = f": {self.name} has no constant '{key}'.{suggestion(key, self.constants)}"
+                cause = f": {self.name} has no constant '{key}'.{did_you_mean(key, self.constants)}"
                 known = f"Its constants are {listing(self.constants, 20) or 'none'}."
                 raise FitboilError(message(f"{cause} {known}").prefixed(option))
 
@@ -219,19 +219,19 @@ def _inputs(spec: Spec) -> tuple[dict[str, Quantity], dict[str, Unit]]:
         with located(f"[{'units' if key in spec.units else 'inputs'}] {key}"):
             expression.check_identifier(key)
             aliases = spec.aliases.get(key, ())
-            quantity = QUANTITIES.get(key) or inputs.setdefault(key, declared(key, text, aliases=aliases))
+            quantity = QUANTITIES.get(key) or inputs.setdefault(key, own_quantity(key, text, aliases=aliases))
             unit = parse_unit(text)
             quantity.check(unit)
             if key not in QUANTITIES and key not in spec.inputs:
                 raise FitboilError(
-                    f"this is not a known quantity.{suggestion(key, QUANTITIES)}", "List it under [inputs]."
+                    f"this is not a known quantity.{did_you_mean(key, QUANTITIES)}", "List it under [inputs]."
                 )
         if not unit.is_si:
             native[key] = Unit(text, unit.scale, unit.dimensions, 0.0 if quantity.difference else unit.offset)
     for key in spec.aliases.keys() - inputs.keys():
         raise FitboilError(f"[aliases] {key} is not one of the spec's own inputs.", "List it under [inputs].")
     if spec.predicts not in QUANTITIES:
-        inputs.setdefault(spec.predicts, declared(spec.predicts, "1"))
+        inputs.setdefault(spec.predicts, own_quantity(spec.predicts, "1"))
     return inputs, native
 
 
@@ -269,7 +269,7 @@ def _forms(key: str, given: Any) -> dict[str, Node]:
 def _check(model: Model) -> None:
     if model.predicts not in model.forms:
         raise FitboilError(
-            f"predicts = '{model.predicts}', but no equation gives it.{suggestion(model.predicts, model.forms)}",
+            f"predicts = '{model.predicts}', but no equation gives it.{did_you_mean(model.predicts, model.forms)}",
             "Add one under [equations].",
         )
     known = [*model.constants, *model.forms, *model.quantities]
@@ -288,7 +288,7 @@ def _check(model: Model) -> None:
     for pair in model.spec.pairs:
         model.check_constants(pair.constants, f"[[pairs]] {pair.name}")
     for dataset in model.spec.made_from:
-        if dataset not in {path.parent.name for path in shipped("datasets").glob("*/manifest.toml")}:
+        if dataset not in {path.parent.name for path in shipped_folder("datasets").glob("*/manifest.toml")}:
             raise FitboilError(
                 f"made_from: there is no dataset {brief(dataset)}.", "'fitboil list datasets' shows them."
             )

@@ -11,7 +11,7 @@ from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.notices import Log, collecting, warn
 from fitboil.core.quantities import PROPERTIES, STATE
 from fitboil.data.derived.curve import follows_saturation
-from fitboil.data.derived.properties import supply
+from fitboil.data.derived.properties import add_properties
 from fitboil.data.joining import by_layout
 from fitboil.data.table import Table
 from fitboil.fitting.metrics import predictions
@@ -115,7 +115,7 @@ def _with_todays(table: Table) -> Table:
 
     def again(part: Table) -> Table:
         looked_up = _looked_up(part)
-        new = supply(replace(part.without_columns(looked_up), fluids=files, states=None), looked_up)
+        new = add_properties(replace(part.without_columns(looked_up), fluids=files, states=None), looked_up)
         if not {"T_sat", "dT"} <= set(part.values) or not (follows := follows_saturation(part)).any():
             return new
         dT = part.values["dT"] - (new.values["T_sat"] - part.values["T_sat"]) * follows

@@ -14,7 +14,7 @@ import fitboil
 from fitboil.app.blocks import worded
 from fitboil.app.uploads import safe_name, zipped
 from fitboil.app.workspace import Workspace
-from fitboil.core.files import shipped
+from fitboil.core.files import shipped_folder
 from fitboil.core.messages import message
 
 CURVE = curve_d().to_csv(index=False)
@@ -30,7 +30,7 @@ def folder(tmp_path_factory):
     (folder / "private.csv").write_text(CURVE.replace("\n", f",{SECRET}\n"))
     for name in ("private.toml", "private"):
         (folder / name).write_text(f"{SECRET} = 1\n")
-    (folder / "law.toml").write_text((shipped("correlations") / "cooper.toml").read_text("utf-8"), "utf-8")
+    (folder / "law.toml").write_text((shipped_folder("correlations") / "cooper.toml").read_text("utf-8"), "utf-8")
     (folder / "rig.toml").write_text(BLOCK)
     fitboil.fit("power-law", curve_d()).save(folder / "private.json")
     return folder
@@ -285,7 +285,7 @@ def test_a_zipped_dataset_is_unpacked_into_its_own_folder(tmp_path):
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as packed:
         for name in ("manifest.toml", "values.csv"):
-            packed.write(shipped("datasets") / "vajc" / name, f"inner/{name}")
+            packed.write(shipped_folder("datasets") / "vajc" / name, f"inner/{name}")
         packed.writestr("other.txt", "not wanted")
     entry = Workspace(tmp_path).add("vajc.zip", io.BytesIO(archive.getvalue()))
     assert (entry.name, entry.kind) == ("vajc-own", "dataset")

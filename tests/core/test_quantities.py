@@ -6,7 +6,7 @@ import pytest
 from scipy import constants, stats
 
 from fitboil import FitboilError
-from fitboil.core.quantities import QUANTITIES, declared
+from fitboil.core.quantities import QUANTITIES, own_quantity
 from fitboil.core.units import parse_unit
 from fitboil.spec.expression import parse
 from fitboil.spec.temperatures import used_as_temperatures
@@ -49,15 +49,15 @@ def test_units_as_typed(name, typed, value):
     ],
 )
 def test_units_as_loggers_write_them(typed, unit, scale):
-    assert declared("x", unit).parse(f"1 {typed}")[0] == scale
+    assert own_quantity("x", unit).parse(f"1 {typed}")[0] == scale
 
 
 @pytest.mark.parametrize(
     ("quantity", "typed"),
     [
         (QUANTITIES["dT"], "10 K deg"), (QUANTITIES["dT"], "10 degrees"), (QUANTITIES["q"], "1 W/m2/deg"),
-        (QUANTITIES["q"], "1 W/m2/sr"), (QUANTITIES["p_red"], "5 deg"), (declared("f_b", "Hz"), "60 rpm"),
-        (declared("theta", "deg"), "5 %"),
+        (QUANTITIES["q"], "1 W/m2/sr"), (QUANTITIES["p_red"], "5 deg"), (own_quantity("f_b", "Hz"), "60 rpm"),
+        (own_quantity("theta", "deg"), "5 %"),
     ],
 )  # fmt: skip
 def test_an_angle_is_a_dimension(quantity, typed):
@@ -68,34 +68,34 @@ def test_an_angle_is_a_dimension(quantity, typed):
 @pytest.mark.parametrize("unit", ["deg", "rad", "1"])
 @pytest.mark.parametrize("typed", ["90°", "90 degrees", f"{math.pi / 2} rad"])
 def test_an_angle_takes_degrees_and_radians(unit, typed):
-    assert declared("theta", unit).parse(typed)[0] == pytest.approx(math.pi / 2)
+    assert own_quantity("theta", unit).parse(typed)[0] == pytest.approx(math.pi / 2)
 
 
 @pytest.mark.parametrize("typed", ["deg", "rpm", "W/m2/sr", "kW/m2"])
 def test_every_unit_suits_its_own_si_unit(typed):
-    assert declared("x", parse_unit(typed).si).suits(parse_unit(typed))
+    assert own_quantity("x", parse_unit(typed).si).suits(parse_unit(typed))
 
 
 @pytest.mark.parametrize(
     "name", ["T_substrate", "T_subsurface", "T_riser", "T_droplet", "T_diffuser", "Tsubmerged", "T_hydrophobic", "T1"]
 )
 def test_part_of_a_word_makes_no_difference(name):
-    assert declared(name, "degC").parse("100 degC")[0] == 373.15
+    assert own_quantity(name, "degC").parse("100 degC")[0] == 373.15
 
 
 @pytest.mark.parametrize(
     "name", ["dT_sub", "dTw", "DT1", "T_error", "T_offset2", "T_drop", "Trise", "T_diff", "subcooling", "tempDropWall"]
 )
 def test_names_of_differences_are_marked_as_assumed(name):
-    quantity = declared(name, "degC")
+    quantity = own_quantity(name, "degC")
     assert (quantity.parse("5 degC")[0], quantity.by_name) == (5, True)
 
 
 def test_a_declaration_outranks_the_name():
     for quantity, value in [
-        (declared("T_sub", "degC", difference=False), 278.15),
-        (declared("T_loss", "degC", difference=True), 5),
-        (declared("dT_loss", "delta_degC"), 5),
+        (own_quantity("T_sub", "degC", difference=False), 278.15),
+        (own_quantity("T_loss", "degC", difference=True), 5),
+        (own_quantity("dT_loss", "delta_degC"), 5),
     ]:
         assert (quantity.parse("5 degC")[0], quantity.by_name) == (value, False)
 
@@ -112,7 +112,7 @@ def test_a_declaration_outranks_the_name():
     ],
 )
 def test_the_equations_show_what_a_doubtful_name_is(equations, temperatures):
-    inputs = {name: declared(name, "degC") for name in ("T1", "T_sub", "T_drop")}
+    inputs = {name: own_quantity(name, "degC") for name in ("T1", "T_sub", "T_drop")}
     assert used_as_temperatures(inputs, {key: parse(text) for key, text in equations.items()}) == temperatures
 
 

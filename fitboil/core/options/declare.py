@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 import msgspec
 
-from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 from fitboil.core.messages import flag, quoted
 from fitboil.core.options import rules
 
@@ -115,7 +115,7 @@ def _converted(entry: Field[Any], given: Any) -> Any:
     name, named = f"${entry.name}", {entry.name: True}
     if declared.choices and value not in declared.choices:
         raise FitboilError(
-            f"{name} cannot be {brief(value)}.{suggestion(value, declared.choices)}",
+            f"{name} cannot be {brief(value)}.{did_you_mean(value, declared.choices)}",
             f"Choose {listing(declared.choices, last='or')}.",
             **named,
         )

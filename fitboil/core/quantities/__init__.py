@@ -156,7 +156,7 @@ DERIVED = {"Pr_l": "cp_l * mu_l / k_l", "L_c": "sqrt(sigma / (g * (rho_l - rho_v
 STANDARD_GRAVITY = 9.80665
 
 
-def declared(name: str, unit: str, difference: bool | None = None, aliases: Iterable[str] = ()) -> Quantity:
+def own_quantity(name: str, unit: str, difference: bool | None = None, aliases: Iterable[str] = ()) -> Quantity:
     """Make a quantity that a spec or a rig introduces, with the other headers that it goes by.
 
     A temperature is a difference if `difference` or its unit (delta_degC) says so. Where neither speaks, a name like

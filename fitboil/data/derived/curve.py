@@ -7,9 +7,9 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.notices import assume, warn
-from fitboil.core.quantities import QUANTITIES, declared
-from fitboil.data.derived.properties import supply, supply_quietly
-from fitboil.data.derived.state import state_names, warn_if_apart, with_states
+from fitboil.core.quantities import QUANTITIES, own_quantity
+from fitboil.data.derived.properties import add_properties, try_add_properties
+from fitboil.data.derived.state import state_requirements, warn_if_apart, with_states
 from fitboil.data.header_words import SATURATION
 from fitboil.data.plausibility import check_size, check_temperature
 from fitboil.data.provenance import Origin
@@ -30,7 +30,7 @@ def missing_column(table: Table, name: str, meaning: str, unit: str) -> FitboilE
     hint = ""
     if header := table.parts[0].unsuitable.get(name):
         written = split_bracket(header)[1]
-        suits = not written or unit_for(written, declared(name, unit))
+        suits = not written or unit_for(written, own_quantity(name, unit))
         hint = f" Is it {brief(header)}?" if suits else f" The unit of {brief(header)} does not suit it."
     alternative = "" if name in _WORDS else ", or give one value with $conditions"
     return FitboilError(
@@ -46,12 +46,14 @@ def with_curve(table: Table, given: str | None = None, whole: bool = True) -> Ta
     table = with_basis(table, given, whole)
     basis = table.basis
     if "T_wall" in basis:
-        table = table.complete_in(["T_sat"] if "T_sat" in table.entered else state_names(table)).check_not_empty()
+        table = table.complete_in(
+            ["T_sat"] if "T_sat" in table.entered else state_requirements(table)
+        ).check_not_empty()
     elif SATURATION in table.labels:
-        table = table.complete_in(state_names(table)).check_not_empty()
+        table = table.complete_in(state_requirements(table)).check_not_empty()
         with suppress(FitboilError):  # a fit that needs no fluid can do without
             table = with_states(table)
-        table = supply_quietly(table, ["T_sat"]) or table
+        table = try_add_properties(table, ["T_sat"]) or table
     table = with_derived(table).complete_in(basis)
     for name in ("dT", "q", "h"):
         if name in basis or (name == "dT" and "T_wall" in basis):
@@ -88,7 +90,7 @@ def with_derived(table: Table, strict: bool = True) -> Table:
     """Derive the rest of the curve from its basis, in place of any redundant columns."""
     basis = table.basis
     if "T_wall" in basis:
-        table = supply(table, ["T_sat"], strict)
+        table = add_properties(table, ["T_sat"], strict)
     curve = _curve(table)
     if strict:
         if "T_wall" in basis:
@@ -126,7 +128,7 @@ def _check_redundant(table: Table, curve: dict[str, Array]) -> None:
         warn_if_apart(table, "h", values["h"], curve["h"], used)
     if "T_wall" not in table.entered or "T_wall" in table.basis:
         return
-    if (saturated := supply_quietly(table, ["T_sat"])) is None:
+    if (saturated := try_add_properties(table, ["T_sat"])) is None:
         return  # without a saturation temperature there is nothing to compare
     with np.errstate(all="ignore"):
         superheat = values["T_wall"] - saturated.values["T_sat"]

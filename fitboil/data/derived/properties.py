@@ -6,11 +6,11 @@ from contextlib import suppress
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import collecting, warn
 from fitboil.core.quantities import DERIVED, PROPERTIES, QUANTITIES, STANDARD_GRAVITY, STATE, WALL
-from fitboil.data.derived.state import fluids_of, state_basis, with_fluids, with_states
+from fitboil.data.derived.state import fluids_of, state_column, with_fluids, with_states
 from fitboil.data.joining import by_layout
 from fitboil.data.plausibility import check_size
 from fitboil.data.provenance import Origin
@@ -29,16 +29,16 @@ ESTIMATED, UNCERTAIN = "estimated-properties", "property-uncertainty"
 _DISPUTED = 0.15  # a standard uncertainty that only sources which contradict each other give
 
 
-def supply(table: Table, wanted: Iterable[str], strict: bool = True) -> Table:
+def add_properties(table: Table, wanted: Iterable[str], strict: bool = True) -> Table:
     """Add the `wanted` properties that the user has not given. Unless `strict`, an impossible state gives NaN."""
     distinct = list(dict.fromkeys(wanted))
     return by_layout(table, lambda layout: _supply(layout, distinct, strict)) if distinct else table
 
 
-def supply_quietly(table: Table, wanted: Iterable[str]) -> Table | None:
+def try_add_properties(table: Table, wanted: Iterable[str]) -> Table | None:
     """Add properties for a check that can do without them. Give no notices, and return None on failure."""
     with collecting(), suppress(FitboilError):
-        return supply(table, wanted)
+        return add_properties(table, wanted)
     return None
 
 
@@ -86,7 +86,7 @@ def _from_material(table: Table, needed: list[str]) -> Table:
     columns = {name: np.full(len(table), np.nan) for name in needed}
     for code, wall in enumerate(walls.names):
         if (properties := materials.wall_properties(wall)) is None:
-            raise FitboilError(f"The material {brief(wall)} is not known.{suggestion(wall, known)}", remedy)
+            raise FitboilError(f"The material {brief(wall)} is not known.{did_you_mean(wall, known)}", remedy)
         for name, column in columns.items():
             column[walls.codes == code] = properties[name]
     if "fluid" in table.labels and any("cryogen" in fluid.keys for fluid, _ in fluids_of(table)):
@@ -126,7 +126,7 @@ def _from_fluids(table: Table, needed: list[str], strict: bool) -> Table:
 def _needs_states(table: Table, fluids: list[Fluid], needed: list[str]) -> bool:
     """Return whether a property depends on the state, or the data state one that must match a fluid file's."""
     varying = any(name not in fluid.fixed and name != "P_f" for name in needed for fluid in fluids)
-    return varying or bool(state_basis(table) and any(fluid.state for fluid in fluids))
+    return varying or bool(state_column(table) and any(fluid.state for fluid in fluids))
 
 
 def _no_value(fluid: Fluid, name: str, value: float, pressure: float, place: str) -> FitboilError:
@@ -147,7 +147,7 @@ def _is_estimated(fluid: Fluid, name: str, pressures: Array, sources: list[str])
     return evidence is not None and bool(evidence.is_estimated(pressures).any())
 
 
-def estimated_words(fluid: str, names: list[str]) -> str:
+def describe_estimated(fluid: str, names: list[str]) -> str:
     return f"For {fluid}, {listing(names)} {'are' if len(names) > 1 else 'is'} estimated, not measured."
 
 
@@ -161,7 +161,7 @@ def _check_complete(table: Table, fluid: Fluid, needed: list[str]) -> None:
         "Give each with $conditions, or in a fluid file",
     )
     if not fluid.source:
-        near = "" if is_product_code(fluid.name) else suggestion(fluid.name, common_fluids())
+        near = "" if is_product_code(fluid.name) else did_you_mean(fluid.name, common_fluids())
         cause = f"The fluid {brief(fluid.name)} is in no library.{near} It needs {listing(missing, 20)}."
         remedy += " ('fitboil show FC-77' prints one to copy)"
     raise FitboilError(cause, f"{remedy}.", conditions=True)
@@ -180,7 +180,7 @@ def _warn_of_fluid(fluid: Fluid, pressures: Array, estimated: list[str]) -> None
     if fluid.caution:
         warn("surrogate" if is_surrogate(fluid) else "fluid", fluid.caution)
     if estimated:
-        fact = f"{estimated_words(fluid.name, estimated)} That can move h or a constant by tens of per cent."
+        fact = f"{describe_estimated(fluid.name, estimated)} That can move h or a constant by tens of per cent."
         warn(ESTIMATED, fact, "Give the maker's values with $conditions or in a fluid file.", conditions=True)
     if fluid.blend and np.isfinite(pressures).all():
         glide = np.max(fluid.at("T_dew", pressures)[0] - fluid.at("T_sat", pressures)[0])

@@ -40,7 +40,7 @@ def with_fluids(table: Table) -> Table:
     return replace(table, fluids={**table.fluids, **dict(zip(table.labels["fluid"].names, fluids, strict=True))})
 
 
-def state_basis(table: Table) -> str | None:
+def state_column(table: Table) -> str | None:
     """Return the name of the column that sets the state: p, else p_red, else T_sat."""
     for name in STATE:
         table.check_usable(name)
@@ -49,16 +49,16 @@ def state_basis(table: Table) -> str | None:
     return None
 
 
-def state_names(table: Table) -> list[str]:
+def state_requirements(table: Table) -> list[str]:
     """Return the columns that a row must have for its properties to be found."""
-    return ["fluid", *filter(None, [state_basis(table)])]
+    return ["fluid", *filter(None, [state_column(table)])]
 
 
 def with_states(table: Table, strict: bool = True) -> Table:
     """Add each row's pressure, and check that the fluid can boil there. All rows must have the same columns."""
     if table.states is not None and not np.isnan(table.states).all():
         return table
-    table, basis = with_fluids(table), state_basis(table)
+    table, basis = with_fluids(table), state_column(table)
     states, p_crit, p = np.full((3, len(table)), np.nan)
     for fluid, rows in fluids_of(table):
         p_crit[rows] = table.values["p_crit"][rows] if "p_crit" in table.entered else fluid.fixed.get("p_crit", np.nan)

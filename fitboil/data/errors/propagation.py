@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, listing, located, suggestion
+from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
@@ -134,7 +134,7 @@ def _sizes(
     for key, given in stated.items():
         with located(f"${option}", **{option: key}):
             if key not in quantities:
-                raise FitboilError(f"'{key}' is not a quantity or an input.{suggestion(key, quantities)}")
+                raise FitboilError(f"'{key}' is not a quantity or an input.{did_you_mean(key, quantities)}")
             if _split_per(given)[1]:
                 raise FitboilError(
                     "an error that a group's points share is systematic.",

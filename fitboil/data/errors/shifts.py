@@ -8,7 +8,7 @@ import numpy as np
 from fitboil.core.quantities import CURVE
 from fitboil.data.derived.curve import follows_saturation, on_library_saturation
 from fitboil.data.derived.properties import FORMULAS
-from fitboil.data.derived.state import fluids_of, state_basis
+from fitboil.data.derived.state import fluids_of, state_column
 from fitboil.data.table import Table
 from fitboil.properties.fluid import ALONG_CURVE
 from fitboil.spec.evaluation import Program
@@ -48,7 +48,7 @@ def _state_shifts(table: Table, shifts: Shifts, used: Collection[str]) -> Shifts
     """An error in pressure moves the state, and every library property with it."""
     values, moved = table.values, {}
     setting = next((key for key in ("p", "p_red") if key in shifts), None)
-    if setting is None and not ("T_sat" in shifts and state_basis(table) == "T_sat"):
+    if setting is None and not ("T_sat" in shifts and state_column(table) == "T_sat"):
         return {}
     change = shifts[setting or "T_sat"] / values[setting or "T_sat"] * np.ones(len(table))
     if table.states is not None:

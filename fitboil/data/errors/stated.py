@@ -9,7 +9,7 @@ import numpy as np
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
-from fitboil.core.quantities import Quantity, declared
+from fitboil.core.quantities import Quantity, own_quantity
 from fitboil.core.units import Unit
 from fitboil.data.provenance import Origin, StatedColumn
 from fitboil.data.table import Table
@@ -52,7 +52,7 @@ def with_stated(columns: Columns, table: Table, quantities: Mapping[str, Quantit
             stated_columns[key] = values, origin
         except FitboilError as error:
             faults.append(error.message)
-    plain_number = declared(CORRELATION.header, "1")
+    plain_number = own_quantity(CORRELATION.header, "1")
     if column := columns.find(plain_number, aliases=False):
         stated_columns[CORRELATION] = np.nan_to_num(column.values), column_origin(columns.sheet, column, plain_number)
         if (np.abs(column.values) > 1 + 1e-9).any():

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, listing, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 from fitboil.fitting.estimate import Estimate, sensitivity_of, summarise
 from fitboil.fitting.problem import Objective, Problem, column_sizes
 from fitboil.fitting.solving.solve import Solution, solve
@@ -54,7 +54,7 @@ def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
     method = problem.options.optimizer or "leastsq"
     if method not in OPTIMIZERS:
         raise FitboilError(
-            f"$optimizer {brief(method)} is unknown.{suggestion(method, OPTIMIZERS)}",
+            f"$optimizer {brief(method)} is unknown.{did_you_mean(method, OPTIMIZERS)}",
             f"Choose {listing(OPTIMIZERS, 20, 'or')}.",
             optimizer=True,
         )

@@ -7,7 +7,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import counted
 from fitboil.core.notices import warn
 from fitboil.core.quantities import QUANTITIES
-from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.derived.properties import try_add_properties
 from fitboil.data.table import Table
 
 _PLAIN = 1.4  # the largest usual constant, 0.18, over Zuber's own
@@ -34,7 +34,7 @@ def _estimate(table: Table, estimate: str) -> Array | None:
     if "p_crit" in formula.names and {"p", "p_red"} <= values.keys():  # quicker than asking the fluid again
         values.setdefault("p_crit", values["p"] / values["p_red"])
     lacking = [name for name in formula.names if name not in values or np.isnan(values[name]).any()]
-    supplied = supply_quietly(table, lacking)
+    supplied = try_add_properties(table, lacking)
     return None if supplied is None else formula(values | dict(supplied.values))[0]
 
 

@@ -9,7 +9,7 @@ from fitboil.core.errors import listing
 from fitboil.core.messages import Message, message
 from fitboil.core.notices import Log, Notice
 from fitboil.core.options import FitOptions
-from fitboil.data.derived.properties import ESTIMATED, UNCERTAIN, estimated_words
+from fitboil.data.derived.properties import ESTIMATED, UNCERTAIN, describe_estimated
 from fitboil.data.derived.state import fluids_of
 from fitboil.data.table import Table
 from fitboil.fitting.constants import Parameter
@@ -75,7 +75,7 @@ def _warn_of_estimates(fluid: str, constants: list[_Fitted], errors: list[Proper
     if not estimates:
         return False
     worst = _worst(constants, estimates)
-    size, said = worst.due_to(estimates), estimated_words(fluid, [error.name for error in estimates])
+    size, said = worst.due_to(estimates), describe_estimated(fluid, [error.name for error in estimates])
     if size < _WORTH_NAMING:
         log.assume(f"{said} That moves no constant by as much as {_WORTH_NAMING:.0%}.")
         return False

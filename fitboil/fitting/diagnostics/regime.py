@@ -5,7 +5,7 @@ import numpy as np
 from fitboil.boiling.nucleate import check_nucleate
 from fitboil.core.errors import FitboilError, counted
 from fitboil.core.notices import assume, collecting, warn
-from fitboil.data.derived.properties import supply
+from fitboil.data.derived.properties import add_properties
 from fitboil.data.joining import layouts
 from fitboil.data.plausibility import check_temperature
 from fitboil.data.table import Table
@@ -47,7 +47,7 @@ def _check_subcooling(table: Table) -> None:
         return
     try:
         with collecting():
-            saturation = supply(table, ["T_sat"]).values["T_sat"]
+            saturation = add_properties(table, ["T_sat"]).values["T_sat"]
             check_temperature(table, "T_liquid", saturation)
     except FitboilError as error:
         assume("Subcooling is not checked.", error.message)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.core.arrays import Array, factorize, samples_of
+from fitboil.core.arrays import Array, factorize, take_rows
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.messages import message
 from fitboil.core.options import Given
-from fitboil.core.quantities import declared
+from fitboil.core.quantities import own_quantity
 from fitboil.core.units import find_unit
 from fitboil.reading.columns import Columns
 from fitboil.reading.headers import key_of, readings, unit_for
@@ -17,7 +17,7 @@ from fitboil.reading.loggers.timestamps import DAY, Times, looks_like_times, rea
 from fitboil.reading.numbers import read_numbers
 from fitboil.reading.sheet import Sheet
 
-TIME = declared("time", "s")
+TIME = own_quantity("time", "s")
 SAMPLE_RATE = "sample_rate"  # the condition that times a log which has no clock
 _DATES = ("date", "datum", "fecha", "日付", "日期")
 _NAMES = (
@@ -139,7 +139,7 @@ def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
     known = np.flatnonzero(np.isfinite(times.seconds))
     if len(known) < 2:
         raise FitboilError(f"Cannot read {column} as times.", "Use seconds, 14:52:59 or dates with times.")
-    steps = np.diff(samples_of(times.seconds, known))
+    steps = np.diff(take_rows(times.seconds, known))
     if not steps.any():
         raise FitboilError(f"The log has no timing: {column} is the same on every row.", _STATE_RATE)
     # Seconds since midnight start again, a step or two short of a day back.

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, listing, located, suggestion
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, located
 from fitboil.core.options.declare import items_of, option
 from fitboil.core.options.figures import PlotOptions
-from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, declared
+from fitboil.core.quantities import CURVE, QUANTITIES, Quantity, own_quantity
 from fitboil.core.units import NO_DIMENSIONS, Unit, parse_unit, split_number
 from fitboil.spec.model import Model
 from fitboil.storage.saved import open_model
@@ -44,7 +44,7 @@ class FigureOptions(PlotOptions):
         """Pick the options from a command's `arguments`, or take them as keywords."""
         for name in keywords:
             if name not in cls.declared():
-                cause = f"A figure has no option {brief(name)}.{suggestion(name, cls.declared())}"
+                cause = f"A figure has no option {brief(name)}.{did_you_mean(name, cls.declared())}"
                 raise FitboilError(cause, f"Choose from {listing(cls.declared(), 20)}.")
         given = {**(arguments or {}), **keywords}
         given |= {name: value.tolist() for name, value in given.items() if hasattr(value, "tolist")}
@@ -110,7 +110,7 @@ def _correlations(given: Any) -> list[Correlation]:
 
 def _share(text: str) -> float:
     with located("$band", band=text):
-        if not 0 < (share := declared("it", "1").parse(text.removeprefix("±"))[0]) < 1:
+        if not 0 < (share := own_quantity("it", "1").parse(text.removeprefix("±"))[0]) < 1:
             raise FitboilError("it must be above 0 and below 100%.", "Write it like 20%.")
     return share
 

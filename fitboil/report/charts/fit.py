@@ -10,7 +10,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
 from fitboil.core.notices import collecting
-from fitboil.core.quantities import CURVE, declared
+from fitboil.core.quantities import CURVE, own_quantity
 from fitboil.fitting.levels import LEVELS
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.record import Record
@@ -86,7 +86,7 @@ def fit_trend(fits: Sequence[tuple[Record, Constants]]) -> Plot:
     estimates, first = plots.estimates(fits), plots.records[0]
     for name in law_names(plots.model):
         laws = [(record, plots.measured.rows_of(index)) for index, record in enumerate(plots.records)]
-        quantity = plots.model.quantities.get(name) or declared(name, "1")
+        quantity = plots.model.quantities.get(name) or own_quantity(name, "1")
         estimates[name] = Estimates(axis_of(quantity), [], laws=laws)
     return trend_plot(plots.measured.campaign, estimates, first.options.level)
 
@@ -248,7 +248,7 @@ class _FitPlots:
     def nusselt(self, options: FigureOptions) -> Chart:
         """Chart Nu's parity. Nu goes as h, so the measured Nu is the predicted one times the ratio of the two h."""
         h, nusselt = np.concatenate([_h_and_nusselt(record) for record in self.records], axis=1)
-        error, quantity = self.used.error("h"), declared("Nu", "1")
+        error, quantity = self.used.error("h"), own_quantity("Nu", "1")
         axes = axis_of(quantity, prefix="measured "), axis_of(quantity, prefix="predicted ")
         measured = self.used.values["h"] * nusselt / h
         return self._parity(axes, measured, nusselt, None if error is None else error * nusselt / h, options)

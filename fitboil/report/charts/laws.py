@@ -9,7 +9,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.notices import collecting
 from fitboil.core.quantities import CURVE, LABELS, STATE
-from fitboil.data.derived.properties import SUPPLIED, supply
+from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
@@ -51,15 +51,15 @@ def _sweeps(table: Table, inputs: Sequence[str], per: Sequence[str], x: str) -> 
             where=True,
         )
     for name, rows in sets:
-        measured = supply(table.take(rows), [x]).values[x]
+        measured = add_properties(table.take(rows), [x]).values[x]
         low, high = measured.min(), measured.max()
         if low == high or set(per) & set(moving):  # a level's own constant is known at that level alone
-            yield name, rows, supply(table.take(rows[[len(rows) // 2]]), [x])
+            yield name, rows, add_properties(table.take(rows[[len(rows) // 2]]), [x])
             continue
         swept = table.take(np.full(_STEPS, rows[len(rows) // 2]))
         grid = (np.geomspace if low > 0 else np.linspace)(low, high, _STEPS)
         swept = replace(swept.without_columns([*moving, *looked_up]), states=None)
-        yield name, rows, supply(swept.with_value(x, grid, Origin("given")), inputs)
+        yield name, rows, add_properties(swept.with_value(x, grid, Origin("given")), inputs)
 
 
 def _evaluated(formula: Formula, theta: Array) -> Array:
@@ -82,7 +82,7 @@ def fitted_law(record: Record, shown: Array, x: str, y: str) -> list[Series]:
     inputs = [name for name in needs if name in model.quantities and name not in model.constants]
     series, sizes = [], 1e-6 * np.maximum(np.abs(record.theta), 1e-3)
     with collecting():
-        sweeps = list(_sweeps(supply(table, inputs), inputs, per, x))
+        sweeps = list(_sweeps(add_properties(table, inputs), inputs, per, x))
     for name, rows, swept in sweeps:
         values = value_of(record, y, swept)
         changes = [value_of(record, y, swept, step) - value_of(record, y, swept, -step) for step in np.diag(sizes)]

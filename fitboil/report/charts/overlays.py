@@ -10,7 +10,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing, located
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.core.messages import facts, message
 from fitboil.core.notices import collecting, warn
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
@@ -117,7 +117,9 @@ def input_columns(model: Model, table: Table) -> dict[str, str]:
     matches: dict[str, str] = {}
     columns = {column: find_unit(unit or "1") for column, unit in table.entered.items() if column not in QUANTITIES}
     for (name, quantity), (column, unit) in product(model.inputs.items(), columns.items()):
-        named = name not in table.values and plain(column) in map(plain, [name, *model.spec.aliases.get(name, ())])
+        named = name not in table.values and name_key(column) in map(
+            name_key, [name, *model.spec.aliases.get(name, ())]
+        )
         if named and unit and quantity.suits(unit) and (table.entered[column] or quantity.bare.is_si):
             matches.setdefault(name, column)
     return matches

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
-from fitboil.core.errors import listing, suggestion
+from fitboil.core.errors import did_you_mean, listing
 from fitboil.core.messages import message
 from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.report.charts.chart import POINTS, Axis, Chart, Plot, Series
@@ -111,7 +111,7 @@ class Charting:
         for old in options.labels:
             pattern = _NAME.format(f"{re.escape(old)}|{re.escape(_with_micro(old))}")
             if not any(re.search(pattern, text) for text in self._texts):
-                near = suggestion(old, {part for text in self._texts for part in text.split(", ")})
+                near = did_you_mean(old, {part for text in self._texts for part in text.split(", ")})
                 given = f"{old}={options.labels[old]}"
                 yield message("$labels had no effect, since no plot has that name.", near.strip(), labels=given)
         yield from self._without_axis()
@@ -127,5 +127,5 @@ class Charting:
         named += [("scale", name) for name in self.options.scales if name not in ("x", "y")]
         for option, name in named:
             if name and name not in {*names, *CURVE}:
-                fact = f"${option} had no effect on {name}, since no axis shows it.{suggestion(name, names)}"
+                fact = f"${option} had no effect on {name}, since no axis shows it.{did_you_mean(name, names)}"
                 yield message(fact, units=True, scale=True)

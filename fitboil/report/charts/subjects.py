@@ -8,7 +8,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, located
-from fitboil.core.files import plain
+from fitboil.core.files import name_key
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.labels import Labels
 from fitboil.data.selection import setting_of
@@ -128,7 +128,9 @@ def _panel_columns(campaign: Campaign, options: FigureOptions, grouping: list[st
 def _column(table: Table, typed: str) -> str:
     """Return a column by its name, or by the title that the design prints for it."""
     titled = [
-        each.name for each in table.design.columns if plain(each.title) == plain(typed) and each.name in table.origins
+        each.name
+        for each in table.design.columns
+        if name_key(each.title) == name_key(typed) and each.name in table.origins
     ]
     return table.find(typed) or next(iter(titled), None) or table.column_named(typed)
 

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, counted, listing, suggestion
-from fitboil.core.files import plain
-from fitboil.core.quantities import CURVE, QUANTITIES, STATE, Quantity, declared
+from fitboil.core.errors import FitboilError, brief, counted, did_you_mean, listing
+from fitboil.core.files import name_key
+from fitboil.core.quantities import CURVE, QUANTITIES, STATE, Quantity, own_quantity
 from fitboil.core.units import find_unit
-from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.derived.properties import try_add_properties
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Axis, Chart, Panel, Plot, Series, axis_of, category_axis
@@ -39,10 +39,12 @@ def trend_plot(campaign: Campaign, estimates: Mapping[str, Estimates], level: fl
 
 def _chosen(option: str, typed: str | None, names: Mapping[str, str]) -> str:
     """Return the name that the user means. `names` holds each under every spelling that is offered."""
-    matches = [key for key in names if key == typed] or [key for key in names if plain(key) == plain(typed or key)]
+    matches = [key for key in names if key == typed] or [
+        key for key in names if name_key(key) == name_key(typed or key)
+    ]
     if len(meant := {names[key] for key in matches}) == 1:
         return meant.pop()
-    cause = f"${option} cannot be {brief(typed)}.{suggestion(typed, names)}" if typed else f"${option} is needed too."
+    cause = f"${option} cannot be {brief(typed)}.{did_you_mean(typed, names)}" if typed else f"${option} is needed too."
     remedy = f"Choose {listing(names, 40, 'or')}." if names else "This result has nothing for that axis."
     raise FitboilError(cause, remedy, **{option: True})
 
@@ -59,7 +61,7 @@ def _conditions(campaign: Campaign, rows: Array) -> dict[str, str]:
         ):
             column = table.design.column(name)
             names |= {column.title if column else name: name, name: name}
-    return names | {name: name for name in STATE if supply_quietly(table.take(np.arange(1)), [name]) is not None}
+    return names | {name: name for name in STATE if try_add_properties(table.take(np.arange(1)), [name]) is not None}
 
 
 def _setting(campaign: Campaign, rows: Array, x: str, y: str) -> Array:
@@ -69,7 +71,7 @@ def _setting(campaign: Campaign, rows: Array, x: str, y: str) -> Array:
     columns = [x] if x in table.entered else [*campaign.fluid_columns, *campaign.pressure_columns]
     if (is_held or np.ptp(campaign.surfaces.codes[rows])) and (several := varying(table, columns)):
         raise FitboilError(f"One value of {y} stands for several of {several[0]}.", "Add $by.", by=several[0])
-    values = (supply_quietly(table, [x]) or table).values.get(x, np.full(1, np.nan))
+    values = (try_add_properties(table, [x]) or table).values.get(x, np.full(1, np.nan))
     return np.quantile(values, [0.5, 0.5, 0.5] if is_held else [0.5, 0, 1])
 
 
@@ -77,7 +79,7 @@ def _quantity(campaign: Campaign, name: str) -> Quantity:
     if name in QUANTITIES:
         return QUANTITIES[name]
     unit, column = campaign.table.entered.get(name, ""), campaign.table.design.column(name)
-    return declared(column.title if column else name, unit if find_unit(unit) else "1")
+    return own_quantity(column.title if column else name, unit if find_unit(unit) else "1")
 
 
 def _marker(value: float, interval: Sequence[float] | None, rows: Array, legend: Legend) -> Series:

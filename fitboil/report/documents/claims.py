@@ -7,7 +7,7 @@ from typing import Any
 
 from fitboil.report.charts.figure_options import RAISED
 from fitboil.report.document import Entry, Grid
-from fitboil.report.rounding import plain
+from fitboil.report.rounding import significant
 
 REPRODUCED, DIFFERS, NOT_CHECKABLE = "reproduced", "differs", "not checkable"
 IN_COPY, OWN_TEST = "our copy", "own test"  # why a claim is counted apart
@@ -80,8 +80,8 @@ def listed(values: Values, unit: str, digits: int = _DIGITS) -> str:
     known = [value for value in values if value is not None]
     suffix = unit if unit in ("", "%") else f" {_unit(unit)}"
     if len(values) > 8 and known:
-        return f"{plain(min(known), digits)} to {plain(max(known), digits)}{suffix} ({len(values)} values)"
-    return ", ".join(plain(value, digits) for value in values) + suffix if values else ""
+        return f"{significant(min(known), digits)} to {significant(max(known), digits)}{suffix} ({len(values)} values)"
+    return ", ".join(significant(value, digits) for value in values) + suffix if values else ""
 
 
 def _digits(claim: JudgedClaim) -> int:
@@ -91,7 +91,7 @@ def _digits(claim: JudgedClaim) -> int:
         (abs(v) / size for v, size in zip(claim.printed, claim.tolerance, strict=False) if v and size), default=1
     )
     for digits in range(_DIGITS + (_unit(claim.unit) in _DEGREES), _MOST_DIGITS):
-        if 10 ** (digits - 1) >= steps and all(plain(v, digits) == plain(v, _MOST_DIGITS) for v in printed):
+        if 10 ** (digits - 1) >= steps and all(significant(v, digits) == significant(v, _MOST_DIGITS) for v in printed):
             return digits
     return _MOST_DIGITS
 
@@ -116,10 +116,10 @@ def _compared(claim: JudgedClaim, place: int) -> list[str]:
     factor, suffix = _basis(printed, claim.unit)
     gap, allowed = factor * (computed - printed), factor * (claim.tolerance[place] or 0)
     if suffix == "%" and computed / printed > 0 and not 0.2 < computed / printed < 5:
-        difference = f"×{plain(computed / printed, 2)}"
+        difference = f"×{significant(computed / printed, 2)}"
     else:
-        difference = ("+" if gap > 0 else "") + plain(gap, 2 if abs(gap) < 1 else 3) + suffix
-    return [difference, plain(allowed, 2 if allowed < 1 else 3) + suffix]
+        difference = ("+" if gap > 0 else "") + significant(gap, 2 if abs(gap) < 1 else 3) + suffix
+    return [difference, significant(allowed, 2 if allowed < 1 else 3) + suffix]
 
 
 def _excesses(claim: JudgedClaim) -> list[float]:
@@ -182,7 +182,7 @@ def claims_table(claims: list[JudgedClaim]) -> Grid:
 
 
 def _tolerance(claim: JudgedClaim) -> str:
-    sizes = " to ".join(dict.fromkeys(plain(end(size or 0 for size in claim.tolerance), 2) for end in (min, max)))
+    sizes = " to ".join(dict.fromkeys(significant(end(size or 0 for size in claim.tolerance), 2) for end in (min, max)))
     unit = "points" if claim.unit == "%" else _unit(claim.unit)
     return f"Tolerance {f'{sizes} {unit}'.strip()}: {claim.reason}."
 

@@ -9,7 +9,7 @@ from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Bullets, Document, Entry, Grid, details, section
 from fitboil.report.documents import common
 from fitboil.report.documents.design import design_sentence
-from fitboil.report.rounding import level_text, plain, rounded
+from fitboil.report.rounding import level_text, rounded, significant
 from fitboil.storage.logs import restore_log
 
 _NONE = "–"
@@ -22,7 +22,7 @@ def _between(value: float | None, ends: Sequence[float] | None, scale: float = 1
     if value is None:
         return _NONE
     if not ends or not any(ends):
-        return plain(value / scale, 3)
+        return significant(value / scale, 3)
     half = max((ends[1] - ends[0]) / 2, abs(value) / 1000) / scale
     middle, low, high = (rounded(number / scale, half) for number in (value, *ends))
     return f"{middle} ({low} to {high})"
@@ -35,14 +35,18 @@ def _times(value: float | None, ends: Sequence[float] | None) -> str:
     if (ends[1] - ends[0]) / 2 < 10 ** math.floor(math.log10(ends[0]) + 1) and ends[1] - ends[0] < 2:
         return _between(value, ends)
     middle, low, high = (
-        f"{number:.2f}" if 0.95 < number < 1.05 else f"{number:#.2g}" if 1e-3 < number < 9.95 else plain(number, 2)
+        f"{number:.2f}"
+        if 0.95 < number < 1.05
+        else f"{number:#.2g}"
+        if 1e-3 < number < 9.95
+        else significant(number, 2)
         for number in (value, *ends)
     )
     return f"{middle} ({low} to {high})"
 
 
 def _span(ends: Sequence[float] | None, scale: float = 1) -> str:
-    return f"{plain(ends[0] / scale, 3)} to {plain(ends[-1] / scale, 3)}" if ends else _NONE
+    return f"{significant(ends[0] / scale, 3)} to {significant(ends[-1] / scale, 3)}" if ends else _NONE
 
 
 def _mean(mean: Entry | None, scale: float = 1) -> str:
@@ -91,7 +95,8 @@ def _onsets(result: Entry) -> Grid:
     for group in result["groups"]:
         q, dT = group["onset_q"] or {}, group["onset_dT"] or {}
         points = [  # format 2 did not keep the first boiling point
-            f"{plain(dT[key], 3)} K at {plain(q[key] / 1e3, 3)}" if "next" in q else _NONE for key in ("value", "next")
+            f"{significant(dT[key], 3)} K at {significant(q[key] / 1e3, 3)}" if "next" in q else _NONE
+            for key in ("value", "next")
         ]
         cells = [*points, _span(dT.get("interval")), _span(q.get("interval"), 1e3)]
         cells += [_mean(group["overshoot"]), _mean(group["hysteresis"])]
@@ -107,7 +112,7 @@ def _onsets(result: Entry) -> Grid:
 
 def _onset(onset: Entry | None) -> str:
     if onset and "next_dT" in onset:
-        return f"{plain(onset['dT'], 3)}, then {plain(onset['next_dT'], 3)}"
+        return f"{significant(onset['dT'], 3)}, then {significant(onset['next_dT'], 3)}"
     return _span((onset or {}).get("dT_bracket"))
 
 
@@ -133,7 +138,7 @@ def _over_runs(result: Entry) -> str:
 
 def _flux(critical: Entry) -> str:
     if critical["q"] is None:
-        return f"at least {plain(critical['at_least'] / 1e3, 3)}" if critical["at_least"] else _NONE
+        return f"at least {significant(critical['at_least'] / 1e3, 3)}" if critical["at_least"] else _NONE
     return _between(critical["q"], critical.get("interval"), 1e3)
 
 
@@ -141,7 +146,7 @@ def _critical(result: Entry) -> Grid:
     rows = []
     for group in result["groups"]:
         critical = group["chf"]
-        share = plain(critical["q"] / critical["zuber"], 3) if critical["q"] and critical["zuber"] else _NONE
+        share = significant(critical["q"] / critical["zuber"], 3) if critical["q"] and critical["zuber"] else _NONE
         zuber, kandlikar = (_between(critical[name], None, 1e3) for name in ("zuber", "kandlikar"))
         status = critical["status"].replace("-", " ")
         rows.append([group["label"], status, str(critical["runs"] or _NONE), _flux(critical), zuber, share, kandlikar])

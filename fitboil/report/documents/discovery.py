@@ -14,7 +14,7 @@ from fitboil.fitting.law import amount, fitted_ranges, points_of
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Bullets, Document, Entry, Grid, details, section, sections
-from fitboil.report.rounding import percent, plain
+from fitboil.report.rounding import percent, significant
 
 _SHARED_KEYS = ("format", "data", "n", "level", "verdict", "constants", "design", "warnings", "assumed", "notes",
                 "excluded", "sources", "credit", "credits", "versions", "command")  # fmt: skip
@@ -40,7 +40,7 @@ def discovery_json(search: Search, record: Record, fit: Entry) -> dict[str, Any]
     constants, response = fit["constants"], search.response
     factors = [f"{group.factor}^{constants[exponent_of(group)]['value']:.4g}" for group in search.law]
     law = search.summary["law"] | {
-        "equation": " * ".join([f"{response.symbol} = {plain(constants['C']['value'])}", *factors]),
+        "equation": " * ".join([f"{response.symbol} = {significant(constants['C']['value'])}", *factors]),
         "exponents": {
             group.name: {key: constants[exponent_of(group)][key] for key in ("value", "interval")}
             for group in search.law

@@ -15,7 +15,7 @@ from fitboil.report.documents import common
 from fitboil.report.documents.design import design_json, design_sentence
 from fitboil.report.documents.methods import methods_paragraph, scatter_sentence
 from fitboil.report.documents.property_table import property_blocks, property_cell, property_note
-from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
+from fitboil.report.rounding import UNAVAILABLE, level_text, percent, rounded, significant
 from fitboil.report.tables.fit_json import Constants, t_tests
 from fitboil.uncertainty.contrasts import Interval, contrasts_of
 from fitboil.uncertainty.intervals import Constant
@@ -70,7 +70,7 @@ def _verdict_cells(ends: Interval | None, differs: bool | None, error: float | N
 
 def constant_cells(constant: Constant) -> list[str]:
     if not constant.varied:
-        return [plain(constant.value, 6), "held", ""]
+        return [significant(constant.value, 6), "held", ""]
     value, error = constant.value, constant.stderr
     interval = (
         " to ".join(rounded(end, error, value) for end in constant.interval) if constant.interval else UNAVAILABLE
@@ -88,7 +88,7 @@ def _constant_headers(record: Record) -> list[str]:
 def _constants(record: Record, constants: Constants, meanings: bool) -> Grid:
     rows = []
     for name, constant in constants.items():
-        published = "" if constant.published is None else plain(constant.published, 6)
+        published = "" if constant.published is None else significant(constant.published, 6)
         meaning = record.model.constants[name.partition("[")[0]].meaning if meanings else ""
         rows.append([name, *constant_cells(constant), property_cell(constant), published, meaning])
     return common.filled_grid([*_constant_headers(record), "Published", "Meaning"], rows, (0, 6))
@@ -145,7 +145,7 @@ def _regression(record: Record, constants: Constants) -> list[Block | None]:
         return []
     tests = t_tests(record, constants)
     rows = [
-        [name, *(plain(tests[name][key], 3) if name in tests else "" for key in "tp"), plain(vif, 3)]
+        [name, *(significant(tests[name][key], 3) if name in tests else "" for key in "tp"), significant(vif, 3)]
         for name, vif in diagnostics["vif"].items()
     ]
     influential = ", ".join(

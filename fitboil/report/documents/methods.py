@@ -11,7 +11,7 @@ from fitboil.fitting.levels import SLOPE
 from fitboil.fitting.problem import compared_quantity
 from fitboil.fitting.record import Record
 from fitboil.report.documents.property_table import property_sentence
-from fitboil.report.rounding import level_text, plain
+from fitboil.report.rounding import level_text, significant
 from fitboil.spec.priors import Prior
 from fitboil.stats.sandwich import Level
 from fitboil.uncertainty.form.fitted import has_form_error
@@ -65,7 +65,9 @@ def scatter_sentence(record: Record) -> str | None:
     def size(variance: float) -> str:
         unit = "" if quantity.si == "1" else f" {quantity.si}"
         return (
-            f"{plain(variance**0.5, 2)}{unit}" if _kind(record) == "absolute" else f"{plain(100 * variance**0.5, 2)}%"
+            f"{significant(variance**0.5, 2)}{unit}"
+            if _kind(record) == "absolute"
+            else f"{significant(100 * variance**0.5, 2)}%"
         )
 
     parts = [f"{size(main.scatter)} from point to point"]
@@ -75,7 +77,9 @@ def scatter_sentence(record: Record) -> str | None:
     for level in _distinct_levels(record):
         variance = main.sandwich.variance_of(level.name) or 0.0
         if level.name == SLOPE:
-            slope = f"{size(variance)} per unit of ln q" if _kind(record) == "absolute" else plain(variance**0.5, 2)
+            slope = (
+                f"{size(variance)} per unit of ln q" if _kind(record) == "absolute" else significant(variance**0.5, 2)
+            )
             parts.append(f"{slope} in the slope of a run")
         elif level.subset:
             pairs = zip(main.sandwich.levels, main.sandwich.variances[1:], strict=True)

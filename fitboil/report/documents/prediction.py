@@ -19,7 +19,7 @@ from fitboil.report.document import Document, Entry, Grid, details, section
 from fitboil.report.documents import common
 from fitboil.report.documents.design import design_sentence
 from fitboil.report.render.workbook import Rows
-from fitboil.report.rounding import UNAVAILABLE, level_text, plain
+from fitboil.report.rounding import UNAVAILABLE, level_text, significant
 from fitboil.spec.model import Model
 from fitboil.uncertainty.bands import FORM_ERROR
 from fitboil.version import RESULT_FORMAT
@@ -169,7 +169,9 @@ class PredictionReport:
 
     def _cells(self, name: str, count: int) -> list[str]:
         quantity = self._quantity(name)
-        return [plain(value) for value in quantity.display.from_si(self.columns[name][:count], quantity.difference)]
+        return [
+            significant(value) for value in quantity.display.from_si(self.columns[name][:count], quantity.difference)
+        ]
 
     def _conditions(self, count: int) -> dict[str, list[str]]:
         """Return the conditions in which the rows differ, so that the table can be read without its input."""
@@ -181,7 +183,7 @@ class PredictionReport:
             elif name not in self.columns and all(name in table.entered for table in tables):
                 quantity, values = self.model.quantities[name], self._joined([table.values[name] for table in tables])
                 header = name if quantity.display.text == "1" else f"{name} ({quantity.display.text})"
-                shown = [plain(value) for value in quantity.display.from_si(values[:count], quantity.difference)]
+                shown = [significant(value) for value in quantity.display.from_si(values[:count], quantity.difference)]
             else:
                 continue
             if len(set(shown)) > 1:

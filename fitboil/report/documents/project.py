@@ -10,7 +10,7 @@ from fitboil.report.documents import common
 from fitboil.report.documents.design import design_sentence
 from fitboil.report.documents.study import study_document
 from fitboil.report.render.text import printable
-from fitboil.report.rounding import level_text, plain, rounded
+from fitboil.report.rounding import level_text, rounded, significant
 
 _NUMBERS_SHOWN = 18
 _SCALES = {"": 1, "%": 0.01, "kW/m²": 1e3, "kW/m²K": 1e3}
@@ -22,7 +22,7 @@ def _figures(value: float | None, interval: Sequence[float | None] | None, unit:
         return ["–" if value is None else str(value)]
     scale, (low, high) = _SCALES[unit], interval or (None, None)
     if low is None or high is None:
-        return [plain(value / scale, 3)]
+        return [significant(value / scale, 3)]
     return [rounded(number / scale, (high - low) / 2 / scale, value / scale) for number in (value, low, high)]
 
 

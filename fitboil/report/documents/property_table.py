@@ -16,7 +16,7 @@ from fitboil.fitting.record import Record
 from fitboil.properties.fluid import Fluid
 from fitboil.report.document import Block, Grid
 from fitboil.report.provenance import sentence
-from fitboil.report.rounding import percent, plain
+from fitboil.report.rounding import percent, significant
 from fitboil.uncertainty.intervals import Constant
 
 NOT_KNOWN = "not known"
@@ -119,9 +119,9 @@ def _uncertainty(name: str, fluid: Fluid, states: Array) -> str:
         return NOT_KNOWN
     if name in ("T_sat", "T_crit"):
         sizes = sizes * fluid.at(name, states)[0]
-        return _span([f"{plain(float(size), 2)} K" for size in (sizes.min(), sizes.max())])
+        return _span([f"{significant(float(size), 2)} K" for size in (sizes.min(), sizes.max())])
     ends = float(sizes.min()), float(sizes.max())
-    return _span([percent(size) if size >= 0.001 else f"{plain(100 * size, 2)}%" for size in ends])
+    return _span([percent(size) if size >= 0.001 else f"{significant(100 * size, 2)}%" for size in ends])
 
 
 def _leading(record: Record) -> dict[int, str]:

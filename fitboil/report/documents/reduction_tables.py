@@ -10,7 +10,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.quantities import QUANTITIES, Quantity
 from fitboil.core.units import TEMPERATURE, Unit, parse_unit
 from fitboil.report.document import Grid
-from fitboil.report.rounding import UNAVAILABLE, level_text, percent, plain, rounded
+from fitboil.report.rounding import UNAVAILABLE, level_text, percent, rounded, significant
 from fitboil.rigs.logs.steady import LOG_SCATTER
 from fitboil.rigs.moffat import Line, Output, is_known
 from fitboil.rigs.reduction import Reduced
@@ -108,7 +108,7 @@ def instruments(reduced: Reduced) -> Grid:
         rows.append([
             name,
             "; ".join(filter(None, [meaning, _calibration(entry, unit)])),
-            _with_unit(_span(plain(readings.min(), 5), plain(readings.max(), 5)), unit),
+            _with_unit(_span(significant(readings.min(), 5), significant(readings.max(), 5)), unit),
             _stated([error for error in entry.errors if error.systematic], unit),
             _random(reduced, name, entry, unit),
         ])  # fmt: skip
@@ -127,7 +127,7 @@ def _calibration(entry: Input, unit: Unit) -> str:
         return ""
     if line.reference:
         return f"calibrated without power against {line.reference}"
-    about = _with_unit(plain(unit.from_si(line.about, entry.quantity.difference), 5), unit)
+    about = _with_unit(significant(unit.from_si(line.about, entry.quantity.difference), 5), unit)
     slope = f", and a slope of {line.slope:g} about {about}" if line.slope != 1 else ""
     return f"calibrated by an offset of {_size(line.offset, unit, 4)}{slope}"
 
@@ -138,7 +138,7 @@ def _stated(errors: Sequence[StatedError], unit: Unit) -> str:
     for error in errors:
         amount = error.amount
         is_share = amount.relative or error.part == "slope"
-        size = f"{plain(100 * amount.stated)}%" if is_share else _size(amount.stated, unit, 4)
+        size = f"{significant(100 * amount.stated)}%" if is_share else _size(amount.stated, unit, 4)
         size += f" in the {error.part}" if error.part else ""
         freedom = f", {error.dof:g} degrees of freedom" if math.isfinite(error.dof) else ""
         source = f", from {error.source}" if error.source else ""
@@ -147,7 +147,7 @@ def _stated(errors: Sequence[StatedError], unit: Unit) -> str:
 
 
 def _size(size: float, unit: Unit, digits: int) -> str:
-    return _with_unit(plain(size / unit.scale, digits), _error_unit(unit))
+    return _with_unit(significant(size / unit.scale, digits), _error_unit(unit))
 
 
 def _random(reduced: Reduced, name: str, entry: Input, unit: Unit) -> str:
@@ -260,7 +260,7 @@ def _figure(quantity: Quantity, output: Output, key: str, row: int) -> str:
     if not is_known(key, output.lines):
         return UNAVAILABLE
     if key == "dof":
-        return "∞" if not math.isfinite(figure) else "over 1000" if figure > 1000 else plain(figure, 3)
+        return "∞" if not math.isfinite(figure) else "over 1000" if figure > 1000 else significant(figure, 3)
     if key in ("u", "S"):
         return rounded(*[figure / quantity.display.scale] * 2)
     return _shown(quantity, output, row, figure, is_size=key not in ("low", "high"))
@@ -275,7 +275,7 @@ def budget(reduced: Reduced, name: str, row: int) -> Grid:
             line.source,
             "systematic" if line.systematic else "random",
             *_of_its_input(reduced, line, unit, row, cancels=share[row] < _DUST),
-            plain(0.0 if share[row] < _DUST else abs(line.contribution[row]) / unit.scale, 3),
+            significant(0.0 if share[row] < _DUST else abs(line.contribution[row]) / unit.scale, 3),
             percent(share[row]),
         ]
         for line, share in sorted(lines, key=lambda pair: -np.nan_to_num(pair[1][row]))
@@ -292,4 +292,4 @@ def _of_its_input(reduced: Reduced, line: Line, unit: Unit, row: int, cancels: b
     input_unit = _error_unit(_own_unit(reduced, key))
     size, per = line.uncertainties[key][row], _unit_text(input_unit) and f" per {_unit_text(input_unit)}"
     sensitivity = 0.0 if cancels and size else line.sensitivities[key][row] * input_unit.scale / unit.scale
-    return [_size(size, input_unit, 3), f"{plain(sensitivity)}{per}"]
+    return [_size(size, input_unit, 3), f"{significant(sensitivity)}{per}"]

@@ -23,7 +23,7 @@ from fitboil.report.documents.claims import (
     described,
     listed,
 )
-from fitboil.report.rounding import plain
+from fitboil.report.rounding import significant
 
 _DOUBTS = {PERHAPS_COPY: "in our copy", PERHAPS_ASSUMED: "by our assumptions"}
 _LEGEND = {IN_COPY: "agrees, our copy mended", OWN_TEST: "our own test"}
@@ -59,9 +59,9 @@ def _recovery(recovery: Entry) -> list[Block]:
     rows = [
         [
             name,
-            "" if spread["true"] is None else plain(spread["true"]),
-            plain(spread["median"]),
-            " to ".join(plain(end, 3) for end in spread["range"]),
+            "" if spread["true"] is None else significant(spread["true"]),
+            significant(spread["median"]),
+            " to ".join(significant(end, 3) for end in spread["range"]),
             "" if spread["coverage"] is None else f"{spread['coverage']:.0%}",
         ]
         for name, spread in recovery["constants"].items()

@@ -5,7 +5,7 @@ import json
 from fitboil.core.notices import collecting
 from fitboil.core.options import ReadOptions
 from fitboil.core.quantities import DERIVED, QUANTITIES
-from fitboil.data.derived.properties import supply, supply_quietly
+from fitboil.data.derived.properties import add_properties, try_add_properties
 from fitboil.data.table import Table
 from fitboil.experiment.loading import read_table
 from fitboil.properties.fluid import ALONG_CURVE, Fluid
@@ -23,9 +23,9 @@ def fluid_file(name: str, pressure: str) -> str | None:
     keys = [key for key in (*ALONG_CURVE, "p_crit", "T_crit", "M") if key not in DERIVED and fluid.has(key)]
     with collecting() as log:
         table = read_table(None, ReadOptions(fluid=name, pressure=pressure), {}, "no curve")
-        table = supply(table, [key for key in keys if key != "mu_v"])
+        table = add_properties(table, [key for key in keys if key != "mu_v"])
     # Few correlations take the vapour's viscosity, so a doubt about it is no caution for the whole file.
-    table = supply_quietly(table, keys) or table
+    table = try_add_properties(table, keys) or table
     keys = [key for key in keys if key in table.values]
     lines = [
         f'{key} = "{table.values[key][0]:.6g} {QUANTITIES[key].unit}"'.ljust(_WIDTH)

@@ -8,11 +8,11 @@ from itertools import combinations
 import numpy as np
 
 from fitboil.boiling.critical_marks import BURNOUT
-from fitboil.core.arrays import Array, is_uniform, samples_of, thin
+from fitboil.core.arrays import Array, is_uniform, take_rows, thin
 from fitboil.core.errors import FitboilError, counted, listing, located
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import ReduceOptions
-from fitboil.core.quantities import QUANTITIES, Quantity, declared
+from fitboil.core.quantities import QUANTITIES, Quantity, own_quantity
 from fitboil.core.units import TEMPERATURE, parse_plain
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.provenance import Origin
@@ -53,14 +53,14 @@ class Rule:
     @classmethod
     def of(cls, options: ReduceOptions) -> "Rule":
         with located("$window", window=True):
-            window = declared("window", "s").parse(options.window)[0]
+            window = own_quantity("window", "s").parse(options.window)[0]
         kelvins, share = _USUAL_KELVINS, _USUAL_SHARE
         with located("$tolerance", tolerance=True):
             for item in re.split(r"(?<=[^\d\s])\s*,|,\s", str(options.tolerance)):  # but not at a decimal comma
                 if "%" in item:
                     share = parse_plain(item.strip())
                 else:
-                    kelvins = declared("dT", "K").parse(item.strip())[0]
+                    kelvins = own_quantity("dT", "K").parse(item.strip())[0]
         if not min(window, kelvins, share) > 0:
             raise FitboilError("$window and $tolerance must be above zero.", window=True, tolerance=True)
         return cls(window, kelvins, share)
@@ -245,7 +245,7 @@ def _drift(rows: Array, watched: Sequence[Watched], judged: Sequence[Stillness])
     """Return the largest change from a plateau's first fifth to its last, over what is allowed, and words for it."""
     fifth, spread, changes = max(len(rows) // 5, 1), rows[thin(len(rows), 500)], []
     for signal, stillness in zip(watched, judged, strict=True):
-        first, last = (samples_of(stillness.level, part).mean() for part in (rows[:fifth], rows[-fifth:]))
+        first, last = (take_rows(stillness.level, part).mean() for part in (rows[:fifth], rows[-fifth:]))
         words = f"{signal.quantity.name} drifts by {signal.in_words(abs(last - first), max(abs(first), abs(last)))}"
         changes.append((float(abs(last - first) / stillness.allowed[spread].mean()), words))
     return max(changes)
@@ -255,7 +255,7 @@ def _shifts(rows: Array, series: Mapping[str, Array], rule: Rule) -> Iterator[tu
     """Yield the same for q and dT, against a share of their values, so that a loose tolerance hides no change."""
     for key, least in (("q", 0.0), ("dT", _USUAL_KELVINS)):
         if key in series:
-            change, noise, level = change_across(samples_of(series[key], rows))
+            change, noise, level = change_across(take_rows(series[key], rows))
             words = f"{key} changes by {QUANTITIES[key].format(change, 2)}"
             yield change / (max(least, max(_MATERIAL, rule.share) * level, noise) or np.inf), words
 
@@ -305,7 +305,7 @@ def _means(values: Array, plateaus: Sequence[Array]) -> Array:
     """Return each plateau's mean, which is exact for a constant column so that it still matches its like."""
     means = np.full(len(plateaus), np.nan)
     for index, rows in enumerate(plateaus):
-        samples = samples_of(values, rows) if values.strides[0] else values[:1]
+        samples = take_rows(values, rows) if values.strides[0] else values[:1]
         known = samples if np.isfinite(samples).all() else samples[np.isfinite(samples)]
         if len(known):
             means[index] = known[0] + np.mean(known - known[0])
@@ -317,7 +317,7 @@ def _scatter(table: Table, channels: Sequence[str], plateaus: Sequence[Array]) -
     source = ErrorSource(Identity(LOG_SCATTER), LOG_SCATTER, "random", {})
     if not channels:
         return source
-    errors = [mean_errors([samples_of(table.values[key], rows) for key in channels]) for rows in plateaus]
+    errors = [mean_errors([take_rows(table.values[key], rows) for key in channels]) for rows in plateaus]
     counts = np.array([pieces.shape[1] for pieces in errors])
     shifts = np.zeros((len(channels), counts.max(), len(plateaus)))
     for index, pieces in enumerate(errors):

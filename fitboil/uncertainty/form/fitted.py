@@ -7,7 +7,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.quantities import STATE
-from fitboil.data.derived.properties import supply_quietly
+from fitboil.data.derived.properties import try_add_properties
 from fitboil.data.table import Table
 from fitboil.fitting.constants import fixed_values, held_values
 from fitboil.fitting.formula import Formula
@@ -95,7 +95,7 @@ class FormError:
     def at(self, table: Table, formula: Formula, noise: Array, unshared: Any, another_surface: bool) -> "AtRows":
         """`noise` is the variance of a new measurement that its stated errors account for."""
         if self.state and self.state not in table.values and set(STATE) & set(table.values):
-            table = supply_quietly(table, [self.state]) or table
+            table = try_add_properties(table, [self.state]) or table
         sites = _sites(table, formula, self.fitted, self.state)
         return AtRows(self.departure, sites, noise, unshared, another_surface, self.level)
 

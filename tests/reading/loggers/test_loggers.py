@@ -12,7 +12,7 @@ from samples import ROOT, codes, write
 
 import fitboil
 from fitboil.core.options import FileOptions
-from fitboil.core.quantities import QUANTITIES, declared
+from fitboil.core.quantities import QUANTITIES, own_quantity
 from fitboil.reading import sheet
 from fitboil.reading.columns import Columns
 from fitboil.reading.formats import long_logs as blocks
@@ -121,7 +121,7 @@ def channels_of(path):
     (log,) = open_sheets(path)
     set_clock(log, None)
     columns = Columns(log, {})
-    return log, [columns.find(declared(*own), False) for own in (("time", "s"), ("T1", "degC"), ("T2", "degC"))]
+    return log, [columns.find(own_quantity(*own), False) for own in (("time", "s"), ("T1", "degC"), ("T2", "degC"))]
 
 
 @pytest.mark.parametrize("kind", LOGS)
