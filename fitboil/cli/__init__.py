@@ -19,8 +19,8 @@ _SIGNS = {"−": "-", "–": "-", "…": "...", "±": "+/-", "×": "x", "·": "*
           "µ": "u", "μ": "u", "∆": "Delta", "°": "deg", "→": "->", "″": "''"}  # fmt: skip
 
 
-def _spelt(error: UnicodeError) -> tuple[str, int]:
-    """Output that Windows pipes is in a code page without Δ or −. A question mark there could hide a sign."""
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Spell out a sign such as Δ or − that a Windows code page lacks. A question mark there could hide a minus."""
     assert isinstance(error, UnicodeEncodeError)
     sign = error.object[error.start]
     greek = re.fullmatch(r"GREEK (CAPITAL|SMALL) LETTER (\w+)", unicodedata.name(sign, ""))
@@ -29,7 +29,7 @@ def _spelt(error: UnicodeError) -> tuple[str, int]:
     return _SIGNS.get(sign) or letter or bare or "?", error.start + 1
 
 
-codecs.register_error("fitboil-spelt", _spelt)
+codecs.register_error("fitboil-spelt", _spell_out)
 
 
 def _expanded(words: list[str]) -> list[str]:

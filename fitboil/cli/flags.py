@@ -1,6 +1,6 @@
 """A command's flags, made from the declarations of its options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import MISSING, Field
 from functools import partial
 from typing import Any, get_origin
@@ -28,9 +28,10 @@ def _pairs(
 
 
 def once(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
-    """click would silently keep only the last of two."""
+    """Refuse an option that is given twice, where click would silently keep the last."""
     if len(set(values)) > 1:
-        raise click.BadParameter("it is given twice." + " Join the conditions with 'and'." * (option.name == "where"))
+        remedy = " Join the conditions with 'and'." if option.name == "where" else ""
+        raise click.BadParameter(f"it is given twice.{remedy}")
     return values[0] if values else None
 
 
@@ -39,11 +40,8 @@ def _settings(option: Field[Any]) -> dict[str, Any]:
     if option.type is bool:
         return {"is_flag": True, "help": declared.help}
     shown = option.default is not MISSING and (option.default or option.name == "seed")
-    settings = {
-        "metavar": declared.metavar,
-        "help": declared.help + f" [{option.default}]" * bool(shown),
-        "multiple": True,
-    }
+    text = f"{declared.help} [{option.default}]" if shown else declared.help
+    settings = {"metavar": declared.metavar, "help": text, "multiple": True}
     if get_origin(option.type) is dict:
         return settings | {"callback": partial(_pairs, declared.bare)}
     if declared.commas or option.type is Any:
@@ -51,11 +49,11 @@ def _settings(option: Field[Any]) -> dict[str, Any]:
     return settings | {"callback": once, "type": option.type if option.type in (int, float) else str}
 
 
-def flags(kind: type[Options], *only: str) -> Callable[[Command], Command]:
-    """Give a command the flags of these options, or `only` some of them."""
+def flags(kind: type[Options], only: Sequence[str] = (), without: Sequence[str] = ()) -> Callable[[Command], Command]:
+    """Give a command the flags of these options, or of some of them."""
 
     def decorate(command: Command) -> Command:
-        for name in reversed(only or list(kind.declared())):
+        for name in reversed(only or [name for name in kind.declared() if name not in without]):
             command = click.option(flag(name), name, **_settings(kind.declared()[name]))(command)
         return command
 

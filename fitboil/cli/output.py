@@ -4,19 +4,18 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import click
 
-from fitboil.cli.flags import flags, once
+from fitboil.cli.flags import Command, flags, once
 from fitboil.cli.waiting import waiting
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import check_output
 from fitboil.core.options.figures import PlotOptions
 
 NOT_CONVERGED = 3
-Command = Callable[..., Any]
 json_flag = click.option("--json", is_flag=True, help="Print JSON, in SI, and nothing else.")
 verbose_flag = click.option("-v", "--verbose", is_flag=True, help="Print the details too, such as what was assumed.")
 
@@ -83,12 +82,12 @@ def write_report(result: Any, arguments: dict[str, Any], source: str) -> None:
     click.echo(f"Wrote {', '.join(path for path, _ in files)}.")
 
 
-def deliver(run: Callable[[], Any], arguments: dict[str, Any], inputs: Iterable[Any]) -> int:
+def deliver(run: Callable[[], Any], arguments: dict[str, Any], *inputs: str | None) -> int:
     """Run a command and print its result. All outputs are made before any is written, so a refusal touches no file."""
     from fitboil.api.result import check_ending, json_text
 
-    files, sources = targets(arguments), [str(path) for path in inputs if path]
-    figures = _figure_options(arguments)
+    files, figures = targets(arguments), _figure_options(arguments)
+    sources = [path for path in (*inputs, arguments.get("rig"), arguments.get("fluid")) if path]
     for path, _ in files:
         check_output(path, ["/dev/stdin" if source == "-" else source for source in sources])
         check_ending(path)

@@ -264,6 +264,10 @@ def split_number(text: str) -> tuple[float | None, float | None, str]:
     return readings[0], readings[1], match[4]
 
 
+class AmbiguousComma(FitboilError):
+    """A comma could be a decimal mark or could group thousands."""
+
+
 def parse_amount(given: object, plausible: tuple[float, float] | None = None) -> tuple[float, Unit | None]:
     """Parse a number and any unit after it. `plausible`, in SI, settles whether '1,013' has a decimal comma."""
     if isinstance(given, int | float) and not isinstance(given, bool):
@@ -280,9 +284,8 @@ def parse_amount(given: object, plausible: tuple[float, float] | None = None) ->
             low, high = plausible or (-math.inf, math.inf)
             readings = [reading for reading in readings if low <= (unit or Unit("")).to_si(reading) <= high]
             if len(readings) != 1:
-                raise FitboilError(
-                    f"{brief(given)} could be {comma:.10g} or {point:.10g}.", "Write it without the comma."
-                )
+                cause = f"{brief(given)} could be {comma:.10g} or {point:.10g}."
+                raise AmbiguousComma(cause, "Write it without the comma.")
         value = readings[0]
     if not math.isfinite(value):
         raise FitboilError(f"{brief(given)} is not a finite number.")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.quantities.certificates import EXAMPLES, Amount, split_coverage
-from fitboil.core.units import NO_DIMENSIONS, TEMPERATURE, Unit, parse_amount, parse_unit
+from fitboil.core.units import NO_DIMENSIONS, TEMPERATURE, AmbiguousComma, Unit, parse_amount, parse_unit
 
 # dT_sub, T_error, Tdrop2 and subcooling, but not T_substrate, T_riser or T_droplet.
 _NAMED_AS_DIFFERENCE = re.compile(
@@ -85,7 +85,7 @@ class Quantity:
         try:
             value, unit = parse_amount(figure)
         except FitboilError as error:
-            raise FitboilError(error.cause, error.remedy if "comma" in error.remedy else EXAMPLES) from None
+            raise FitboilError(error.cause, error.remedy if isinstance(error, AmbiguousComma) else EXAMPLES) from None
         if value < 0:
             raise FitboilError(
                 f"the uncertainty of {self.name} is negative ({given}).", "Give its size, without a sign."
