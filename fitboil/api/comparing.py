@@ -48,8 +48,8 @@ from fitboil.report.render.workbook import Rows
 from fitboil.report.tables.fit import comparison_sheets
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import Model
-from fitboil.storage.measurements import restore_measurements, store_measurements
 from fitboil.storage.saved import open_model
+from fitboil.storage.tables import restore_campaign, store_campaign
 from fitboil.version import RESULT_FORMAT
 
 # These concern one model. Any other warning concerns the data, and is said once.
@@ -62,10 +62,10 @@ class Comparison(JsonResult, kind="comparison"):
 
     @classmethod
     def _restored(cls, saved: dict[str, Any], stored: Any, version: int) -> "Comparison":
-        return cls(saved, (), restore_measurements(stored, version) if stored else None)
+        return cls(saved, (), restore_campaign(stored, version) if stored else None)
 
     def _stored(self) -> Any:
-        return self._campaign and store_measurements(self._campaign)
+        return self._campaign and store_campaign(self._campaign)
 
     @property
     def ranking(self) -> list[dict[str, Any]]:

@@ -42,7 +42,7 @@ from fitboil.report.render.workbook import Rows
 from fitboil.report.tables import curves as curves_tables
 from fitboil.spec.model import load_model
 from fitboil.storage.logs import restore_log
-from fitboil.storage.measurements import restore_measurements, store_measurements
+from fitboil.storage.tables import restore_campaign, store_campaign
 from fitboil.version import RESULT_FORMAT
 
 if TYPE_CHECKING:
@@ -64,10 +64,10 @@ class Curves(JsonResult, kind="curves"):
         import pandas as pd
 
         points = pd.DataFrame(saved.pop("points")).astype(dict.fromkeys(_NUMBERS, float))
-        return cls(saved, _points=points, _campaign=restore_measurements(stored, version))
+        return cls(saved, _points=points, _campaign=restore_campaign(stored, version))
 
     def _stored(self) -> Any:
-        return store_measurements(self._campaign)
+        return store_campaign(self._campaign)
 
     def to_dict(self) -> dict[str, Any]:
         headers, rows = curves_tables.point_rows(self._points)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.core.quantities import QUANTITIES
+from fitboil.data.labels import level_name
 
 Json = dict[str, Any]
 _STATED = re.compile(r"(?:u_(?P<random>.+?)|sys_(?P<biased>\w+):(?P<sensor>.+?)|corr_q_dT)(?P<relative> \(relative\))?")
@@ -31,18 +31,19 @@ _KINDS = (
 
 def fit(old: Json) -> Json:
     table, runs = old["table"], old["options"]["runs"]
+    group_names = {key: item if isinstance(item, str) else level_name(key, item) for key, item in old["group"].items()}
     return old | {
         "options": old["options"] | {"shared_runs": bool(runs)},  # runs of the same name were one run
         "table": _table(table),
         "log": table["log"],
-        "used": [name for name in old["used"] if not _stated(table, name)],
+        "used": [name for name in old["used"] if not _match_stated(table, name)],
         "estimates": [
             estimate | {"covariance_slopes": estimate["growth"], "variance_covariance": estimate["spread"]}
             for estimate in old["estimates"]
         ],
-        "runs": runs and {"count": _distinct(table, runs), "columns": [runs], "within": []},
+        "runs": runs and {"count": _count_distinct(table, runs), "columns": [runs], "within": []},
         "references": {},
-        "group_names": {name: _group_name(name, value) for name, value in old["group"].items()},
+        "group_names": group_names,
         "format": 1,
         "form_sizes": {},
     }
@@ -52,7 +53,7 @@ def reduction(old: Json) -> Json:
     return old | {"table": _table(old["table"]), "log": old["table"]["log"], "format": 1}
 
 
-def _distinct(table: Json, typed: str) -> int:
+def _count_distinct(table: Json, typed: str) -> int:
     def folded(name: str) -> str:
         return re.sub(r"[\W_]", "", name.casefold())
 
@@ -63,13 +64,8 @@ def _distinct(table: Json, typed: str) -> int:
     return len({f"{value:.11g}" for value in table["values"][name]})
 
 
-def _group_name(column: str, value: float | str) -> str:
-    if isinstance(value, str):
-        return value
-    return QUANTITIES[column].format(value, 10) if column in QUANTITIES else f"{value:.10g}"
-
-
-def _stated(table: Json, name: str) -> re.Match[str] | None:
+def _match_stated(table: Json, name: str) -> re.Match[str] | None:
+    """Parse the name of a column of stated uncertainties. Any other column gives None."""
     return _STATED.fullmatch(name) if name in table["values"] and name not in table["given"] else None
 
 
@@ -90,7 +86,7 @@ def _origin(table: Json, name: str) -> Json:
 def _table(old: Json) -> Json:
     values = {name.replace("_nominal", "nominal"): column for name, column in old["values"].items()}
     states = values.pop("_state", None)
-    stated = {name: (match, values.pop(name)) for name in list(values) if (match := _stated(old, name))}
+    stated = {name: (match, values.pop(name)) for name in list(values) if (match := _match_stated(old, name))}
     origins = {name: _origin(old, name) for name in (*old["origins"], *values) if name not in stated}
     several = old["origins"].get("file") == "the file's name"
     files = old["labels"]["file"] if several else {"names": [old["name"]], "codes": [0] * len(old["rows"])}

@@ -1,4 +1,4 @@
-"""Readings reduced through a rig."""
+"""A reduction on disk: the readings, and what the rig made of them."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Line, Output
 from fitboil.rigs.reduction import Reduced, designed
 from fitboil.storage import format1
-from fitboil.storage.base import Numbers, Stored, decoded, restored_as, stored_from
+from fitboil.storage.base import Numbers, Stored, decoded, pair_types, restored_as, stored_from
 from fitboil.storage.logs import restore_log
 from fitboil.storage.tables import StoredTable, restore_table, store_table
 
@@ -52,33 +52,16 @@ class StoredReduction(Stored):
     trace: StoredTrace | None = None
 
 
+pair_types({Line: StoredLine, Output: StoredOutput, Trace: StoredTrace})
+
+
 def store_reduction(reduced: Reduced) -> StoredReduction:
-    return stored_from(
-        reduced,
-        StoredReduction,
-        options=reduced.options.chosen(),
-        table=store_table(reduced.table),
-        log=reduced.log.to_json(),
-        trace=reduced.trace and stored_from(reduced.trace, StoredTrace),
-        outputs={
-            name: stored_from(output, StoredOutput, lines=[stored_from(line, StoredLine) for line in output.lines])
-            for name, output in reduced.outputs.items()
-        },
-    )
+    options, table, log = reduced.options.chosen(), store_table(reduced.table), reduced.log.to_json()
+    return stored_from(reduced, StoredReduction, options=options, table=table, log=log)
 
 
 def restore_reduction(content: Any, version: int) -> Reduced:
-    reduced = decoded(format1.reduction(content) if version == 1 else content, StoredReduction)
-    restored = restored_as(
-        reduced,
-        Reduced,
-        options=ReduceOptions.restored(reduced.options),
-        table=restore_table(reduced.table),
-        log=restore_log(reduced.log),
-        trace=reduced.trace and restored_as(reduced.trace, Trace),
-        outputs={
-            name: restored_as(output, Output, lines=[restored_as(line, Line) for line in output.lines])
-            for name, output in reduced.outputs.items()
-        },
-    )
-    return restored if version > 2 else designed(restored)
+    stored = decoded(format1.reduction(content) if version == 1 else content, StoredReduction)
+    options, table, log = ReduceOptions.restored(stored.options), restore_table(stored.table), restore_log(stored.log)
+    reduced = restored_as(stored, Reduced, options=options, table=table, log=log)
+    return reduced if version > 2 else designed(reduced)

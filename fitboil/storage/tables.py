@@ -1,4 +1,4 @@
-"""A table in SI, with its provenance and the rows that were left out."""
+"""A table on disk: its values in SI, their provenance, its fluids, and the rows that were left out."""
 
 from typing import Any, Literal
 
@@ -8,8 +8,50 @@ from fitboil.data.design import Design
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin, Part, StatedColumn
 from fitboil.data.table import Dropped, Table
-from fitboil.storage.base import Numbers, Stored, restored_as, stored_from
-from fitboil.storage.fluids import StoredFluid, restore_fluid, store_fluid
+from fitboil.experiment.campaign import Campaign
+from fitboil.properties.curves import Curve
+from fitboil.properties.evidence import Evidence
+from fitboil.properties.fluid import Fluid
+from fitboil.storage import format2
+from fitboil.storage.base import Numbers, Stored, decoded, pair_types, restored_as, stored_from
+
+
+class StoredCurve(Stored):
+    """ln(value) against ln(p): between each two edges a polynomial on [-1, 1], highest power first."""
+
+    edges: Numbers
+    coefficients: Numbers
+    sources: list[str]
+
+
+class StoredEvidence(Stored):
+    source: str
+    basis: str
+    pressures: list[float]
+    uncertainties: list[float]
+    reason: str
+    measured: tuple[float, float] | None
+    checks: dict[str, float]
+
+
+class StoredFluid(Stored):
+    """It holds the curves that a result needs to predict the same after the libraries have changed."""
+
+    name: str
+    keys: list[str]
+    source: str
+    fixed: dict[str, float]
+    pressures: tuple[float, float] | None
+    state: float | None
+    caution: str
+    blend: bool
+    by_temperature: bool
+    library: tuple[str, str] | None
+    curves: dict[str, StoredCurve]
+    direct: dict[str, tuple[float | None, str]]
+    audited: bool = False
+    listed: str = ""
+    evidence: dict[str, StoredEvidence] = {}  # noqa: RUF012
 
 
 class StoredOrigin(Stored, omit_defaults=True):
@@ -69,58 +111,47 @@ class StoredTable(Stored):
     levels: dict[str, Numbers] = {}  # noqa: RUF012
 
 
+class StoredCampaign(Stored):
+    """The measured points of a result that is otherwise wholly its JSON, and still draws them."""
+
+    table: StoredTable
+    groups: list[str]
+    run_columns: list[str]
+    shared_runs: bool
+
+
+pair_types(
+    {Curve: StoredCurve, Evidence: StoredEvidence, Fluid: StoredFluid, Origin: StoredOrigin, Labels: StoredLabels}
+)
+
+
 def store_table(table: Table) -> StoredTable:
     return stored_from(
         table,
         StoredTable,
-        parts=[
-            stored_from(
-                part, StoredPart, origins={name: stored_from(o, StoredOrigin) for name, o in part.origins.items()}
-            )
-            for part in table.parts
-        ],
+        parts=[stored_from(part, StoredPart) for part in table.parts],
         design=msgspec.to_builtins(table.design),
-        labels={name: stored_from(labels, StoredLabels) for name, labels in table.labels.items()},
         stated=[_store_uncertainties(table, column) for column in table.stated],
-        fluids={name: store_fluid(fluid) for name, fluid in table.fluids.items()},
-        dropped=[
-            StoredDropped(
-                table=store_table(lost.table), reasons=stored_from(lost.reasons, StoredLabels), asked=lost.asked
-            )
-            for lost in table.dropped
-        ],
+        dropped=[stored_from(lost, StoredDropped, table=store_table(lost.table)) for lost in table.dropped],
     )
 
 
 def _store_uncertainties(table: Table, column: StatedColumn) -> StoredUncertainties:
-    origins = [
-        stored_from(part.stated[column], StoredOrigin) if column in part.stated else None for part in table.parts
-    ]
+    in_parts = (part.stated.get(column) for part in table.parts)
+    origins = [origin and stored_from(origin, StoredOrigin) for origin in in_parts]
     return stored_from(column, StoredUncertainties, sizes=table.stated[column], origins=origins)
 
 
 def restore_table(table: StoredTable) -> Table:
     stated = {restored_as(entry, StatedColumn, skip=("sizes", "origins")): entry for entry in table.stated}
-    parts = [
-        restored_as(
-            part,
-            Part,
-            origins={name: restored_as(origin, Origin) for name, origin in part.origins.items()},
-            stated={
-                column: restored_as(stated_origin, Origin)
-                for column, entry in stated.items()
-                if (stated_origin := entry.origins[code])
-            },
-        )
-        for code, part in enumerate(table.parts)
-    ]
-    columns = [
-        table.part_codes,
-        *table.levels.values(),
-        *table.values.values(),
-        *(entry.codes for entry in table.labels.values()),
-    ]
-    if any(column.shape != table.rows.shape for column in (*columns, *(entry.sizes for entry in table.stated))):
+    parts = []
+    for code, part in enumerate(table.parts):
+        in_part = {column: entry.origins[code] for column, entry in stated.items()}
+        origins = {column: restored_as(origin, Origin) for column, origin in in_part.items() if origin}
+        parts.append(restored_as(part, Part, stated=origins))
+    columns = [table.part_codes, *table.levels.values(), *table.values.values()]
+    columns += [labels.codes for labels in table.labels.values()] + [entry.sizes for entry in table.stated]
+    if any(column.shape != table.rows.shape for column in columns):
         raise ValueError("its columns differ in length")
     return restored_as(
         table,
@@ -128,10 +159,18 @@ def restore_table(table: StoredTable) -> Table:
         parts=tuple(parts),
         design=msgspec.convert(table.design, Design),
         levels={name: codes.astype(int) for name, codes in table.levels.items()},
-        labels={name: restored_as(labels, Labels) for name, labels in table.labels.items()},
         stated={column: entry.sizes for column, entry in stated.items()},
-        fluids={name: restore_fluid(fluid) for name, fluid in table.fluids.items()},
-        dropped=tuple(
-            Dropped(restore_table(lost.table), restored_as(lost.reasons, Labels), lost.asked) for lost in table.dropped
-        ),
+        dropped=tuple(restored_as(lost, Dropped, table=restore_table(lost.table)) for lost in table.dropped),
     )
+
+
+def store_campaign(campaign: Campaign) -> StoredCampaign:
+    return stored_from(campaign, StoredCampaign, table=store_table(campaign.table))
+
+
+def restore_campaign(content: Any, version: int) -> Campaign:
+    stored = decoded(content, StoredCampaign)
+    table = restore_table(stored.table)
+    if version < 3:
+        table = format2.with_design_of(table, stored.groups, stored.run_columns, stored.shared_runs)
+    return restored_as(stored, Campaign, table=table)
