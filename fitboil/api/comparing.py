@@ -41,8 +41,7 @@ from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import comparison_plots
 from fitboil.report.document import Document
 from fitboil.report.documents.common import excluded_rows
-from fitboil.report.documents.comparison import comparison_document
-from fitboil.report.documents.comparison_groups import groups_document
+from fitboil.report.documents.comparison import comparison_document, groups_document
 from fitboil.report.documents.design import design_json
 from fitboil.report.render.workbook import Rows
 from fitboil.report.tables.fit import comparison_sheets

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fitboil.api.fit_result import Fit
+from fitboil.api.fitting import Fit
 from fitboil.api.measuring import read_measurements, with_reductions_as_tables
 from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.core.errors import FitboilError

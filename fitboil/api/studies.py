@@ -6,9 +6,8 @@ from typing import Any
 from fitboil.api.result import JsonResult, Result
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document
-from fitboil.report.documents.claims import claims_of
 from fitboil.report.documents.project import project_document
-from fitboil.report.documents.study import overview_document, study_document, study_plot
+from fitboil.report.documents.study import claims_of, overview_document, study_document, study_plot
 from fitboil.report.render.workbook import Rows
 
 

@@ -1,29 +1,232 @@
 """A study of a paper, and the overview of several, from their JSON form."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from fitboil.report.charts.chart import Chart, Panel, Plot, Series, category_axis, number_axis
-from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.figure_options import RAISED, FigureOptions
 from fitboil.report.document import Block, Bullets, Document, Entry, Grid, Section, section, sections
 from fitboil.report.documents import common
-from fitboil.report.documents.claims import (
-    DIFFERS,
-    IN_COPY,
-    NOT_CHECKABLE,
-    OWN_TEST,
-    PERHAPS_ASSUMED,
-    PERHAPS_COPY,
-    REPRODUCED,
-    JudgedClaim,
-    claims_of,
-    claims_table,
-    described,
-    listed,
-)
 from fitboil.report.rounding import significant
+
+REPRODUCED, DIFFERS, NOT_CHECKABLE = "reproduced", "differs", "not checkable"
+IN_COPY, OWN_TEST = "our copy", "own test"  # why a claim is counted apart
+PERHAPS_COPY, PERHAPS_ASSUMED = "differs, perhaps our copy", "differs, perhaps our assumption"
+Values = list[float | None]
+
+_BOUNDS = {"equals": "", "at most": "≤ ", "at least": "≥ "}
+_DEGREES = ("°C", "°F")
+_DIGITS, _MOST_DIGITS = 4, 7
+
+
+@dataclass(frozen=True)
+class JudgedClaim:
+    """One of the JSON's claims. The fields with defaults are absent from results of format 1."""
+
+    id: str
+    says: str
+    verdict: str
+    printed: Values
+    computed: Values
+    unit: str
+    relation: str
+    tolerance: Values
+    reason: str
+    cause: dict[str, Any] | None
+    missing: str | None
+    note: str
+    title: str = ""
+    labels: tuple[str, ...] = ()
+    yardstick: str | None = None
+    apart: str | None = None
+    mended: dict[str, Any] | None = None
+    copy_doubt: str | None = None
+
+    @property
+    def counted_as(self) -> str:
+        return self.apart or self.verdict
+
+    @property
+    def doubt(self) -> str | None:
+        """Why a difference that is counted may not be the paper's."""
+        if self.counted_as != DIFFERS:
+            return None
+        return PERHAPS_COPY if self.copy_doubt else PERHAPS_ASSUMED if (self.cause or {}).get("assumed") else None
+
+    @property
+    def shown(self) -> Values:
+        """The computed values that the paper is judged by: with the copy mended, where that has a flaw."""
+        return self.mended["computed"] if self.mended else self.computed
+
+
+def claims_of(result: Entry) -> list[JudgedClaim]:
+    """Read a result's claims. A single printed value and its tolerance are repeated for each computed one."""
+    claims = []
+    for entry in result["claims"]:
+        claim = JudgedClaim(**{key.name: entry[key.name] for key in fields(JudgedClaim) if key.name in entry})
+        repeats = max(len(claim.computed), 1) if len(claim.printed) == 1 else 1
+        printed, tolerance = claim.printed * repeats, claim.tolerance * repeats
+        title, labels = claim.title or claim.id, tuple(claim.labels)
+        claims.append(replace(claim, title=title, labels=labels, printed=printed, tolerance=tolerance))
+    return claims
+
+
+def _unit(text: str) -> str:
+    text = re.sub(r"(?<=m)\^?([23])(?![\d.])", lambda power: power[1].translate(RAISED), text)
+    return {"um": "µm", "degC": "°C", "degF": "°F"}.get(text, text)
+
+
+def listed(values: Values, unit: str, digits: int = _DIGITS) -> str:
+    known = [value for value in values if value is not None]
+    suffix = unit if unit in ("", "%") else f" {_unit(unit)}"
+    if len(values) > 8 and known:
+        return f"{significant(min(known), digits)} to {significant(max(known), digits)}{suffix} ({len(values)} values)"
+    return ", ".join(significant(value, digits) for value in values) + suffix if values else ""
+
+
+def _digits(claim: JudgedClaim) -> int:
+    """Return enough digits to show every one that the paper prints, and a difference of one tolerance."""
+    printed = [] if claim.yardstick else claim.printed
+    steps = max(
+        (abs(v) / size for v, size in zip(claim.printed, claim.tolerance, strict=False) if v and size), default=1
+    )
+    for digits in range(_DIGITS + (_unit(claim.unit) in _DEGREES), _MOST_DIGITS):
+        if 10 ** (digits - 1) >= steps and all(significant(v, digits) == significant(v, _MOST_DIGITS) for v in printed):
+            return digits
+    return _MOST_DIGITS
+
+
+def _basis(printed: float, unit: str) -> tuple[float, str]:
+    """Return the factor and the unit of a difference: points for percentages, else per cent of the printed value.
+
+    A share of zero, or of a temperature in degrees, would mean nothing, so there it stays in the claim's unit.
+    """
+    if unit == "%":
+        return 1, " points"
+    if not printed or _unit(unit) in _DEGREES:
+        return 1, f" {_unit(unit)}".rstrip()
+    return 100 / abs(printed), "%"
+
+
+def _compared(claim: JudgedClaim, place: int) -> list[str]:
+    """Word one value's difference and its tolerance, on the same basis. A gross difference is given as a factor."""
+    printed, computed = claim.printed[place], claim.shown[place]
+    if printed is None or computed is None:
+        return ["", ""]
+    factor, suffix = _basis(printed, claim.unit)
+    gap, allowed = factor * (computed - printed), factor * (claim.tolerance[place] or 0)
+    if suffix == "%" and computed / printed > 0 and not 0.2 < computed / printed < 5:
+        difference = f"×{significant(computed / printed, 2)}"
+    else:
+        difference = ("+" if gap > 0 else "") + significant(gap, 2 if abs(gap) < 1 else 3) + suffix
+    return [difference, significant(allowed, 2 if allowed < 1 else 3) + suffix]
+
+
+def _excesses(claim: JudgedClaim) -> list[float]:
+    """Return how far each value lies beyond its tolerance, over the printed value. Agreement gives zero or less."""
+    excesses = []
+    for printed, computed, size in zip(claim.printed, claim.shown, claim.tolerance, strict=True):
+        if printed is None or computed is None:
+            excesses.append(math.inf)
+            continue
+        gap = {"equals": abs(computed - printed), "at most": computed - printed, "at least": printed - computed}
+        excesses.append((gap[claim.relation] - (size or 0)) / (abs(printed) or 1) - 1e-12)
+    return excesses
+
+
+def _outcome(claim: JudgedClaim) -> str:
+    if claim.apart == IN_COPY:
+        return "agrees, our copy mended"
+    if claim.apart == OWN_TEST:
+        return f"our test: {'agrees' if claim.verdict == REPRODUCED else claim.verdict}"
+    return claim.doubt or claim.verdict
+
+
+def _rows(claim: JudgedClaim) -> list[list[str]]:
+    """Make a row for each value, under one for the claim. A longer list that agrees shows only its furthest value."""
+    count, digits = max(len(claim.printed), len(claim.shown)), _digits(claim)
+    labels = claim.labels or tuple(f"value {place + 1}" for place in range(count))
+    star = "*" if claim.yardstick else ""
+
+    def cells(place: int) -> list[str]:
+        printed, computed = claim.printed[place : place + 1], claim.shown[place : place + 1]
+        return [
+            _BOUNDS[claim.relation] + listed(printed, "", digits) + star if printed else "",
+            listed(computed, "", digits),
+            _unit(claim.unit),
+            *(["", ""] if claim.verdict == NOT_CHECKABLE else _compared(claim, place)),
+        ]
+
+    if count <= 1:
+        return [[claim.title, *cells(0), _outcome(claim)]]
+    if claim.verdict == NOT_CHECKABLE and not claim.computed:
+        return [[claim.title, f"{count} values", "", _unit(claim.unit), "", "", _outcome(claim)]]
+    head = [claim.title, *[""] * 5, _outcome(claim)]
+    if claim.verdict == NOT_CHECKABLE:
+        return [head, *([f"· {label}", *cells(place), ""] for place, label in enumerate(labels))]
+    excesses = _excesses(claim)
+    furthest = excesses.index(max(excesses))
+    if count > 8 or (count > 2 and excesses[furthest] <= 0):
+        return [[f"{claim.title} (furthest of {count})", *cells(furthest), _outcome(claim)]]
+    mixed = min(excesses) <= 0 < max(excesses)
+    marks = ["· outside" if mixed and excess > 0 else "" for excess in excesses]
+    return [head, *([f"· {label}", *cells(place), marks[place]] for place, label in enumerate(labels))]
+
+
+def claims_table(claims: list[JudgedClaim]) -> Grid:
+    caption = "Printed and computed values."
+    if any(claim.yardstick for claim in claims):
+        caption += " A * marks a yardstick that the paper does not print as such."
+    headers = ["Claim", "Printed", "Computed", "Unit", "Difference", "Allowed", "Verdict"]
+    return Grid(headers, [row for claim in claims for row in _rows(claim)], (0, 3, 6), caption)
+
+
+def _tolerance(claim: JudgedClaim) -> str:
+    sizes = " to ".join(dict.fromkeys(significant(end(size or 0 for size in claim.tolerance), 2) for end in (min, max)))
+    unit = "points" if claim.unit == "%" else _unit(claim.unit)
+    return f"Tolerance {f'{sizes} {unit}'.strip()}: {claim.reason}."
+
+
+def _sentence(text: str) -> str:
+    return text if text.rstrip().endswith((".", "?", "!", ":")) else f"{text}."
+
+
+def described(claim: JudgedClaim) -> str:
+    """Describe what the paper says, both sets of values, the tolerance, and what is known of a difference."""
+
+    def values(numbers: Values) -> str:
+        return listed(numbers, claim.unit, _digits(claim))
+
+    parts = [f"{claim.title}{':' if claim.title == claim.id else '.'}", _sentence(claim.says)]
+    if claim.printed:
+        name = f"Yardstick, {claim.yardstick}" if claim.yardstick else "Printed"
+        once = claim.printed[:1] if len(set(claim.printed)) == 1 else claim.printed
+        parts.append(f"{name}: {_BOUNDS[claim.relation]}{values(once)}.")
+    if claim.computed:
+        parts.append(f"{'As our copy reads' if claim.mended else 'Computed'}: {values(claim.computed)}.")
+    if claim.verdict != NOT_CHECKABLE:
+        parts.append(_tolerance(claim))
+    if claim.mended:
+        still = "" if claim.cause else ", which differs too"
+        parts.append(f"{_sentence(claim.mended['says'])} Mended, it gives {values(claim.shown)}{still}.")
+    elif claim.cause:
+        parts.append(
+            f"A cause that fits: {_sentence(claim.cause['says'])} That gives {values(claim.cause['computed'])}."
+        )
+    elif claim.counted_as == DIFFERS:
+        parts.append("No cause is shown.")
+    if claim.copy_doubt:
+        parts.append(f"Our copy may be at fault: {claim.copy_doubt.rstrip('.')}.")
+    if claim.missing:
+        parts.append(f"Missing: {claim.missing.rstrip('.')}.")
+    return " ".join(filter(None, [*parts, claim.note]))
+
 
 _DOUBTS = {PERHAPS_COPY: "in our copy", PERHAPS_ASSUMED: "by our assumptions"}
 _LEGEND = {IN_COPY: "agrees, our copy mended", OWN_TEST: "our own test"}

@@ -4,7 +4,7 @@ import pytest
 from samples import ROOT
 
 import fitboil
-from fitboil.report.documents.comparison_groups import errors_by_group
+from fitboil.report.documents.comparison import errors_by_group
 
 ARGUMENTS = {"fluid": "ethanol", "models": "cooper,gorenflo,rohsenow", "where": "q > 100 kW/m2 or p < 150 kPa"}
 DATA = ROOT / "tests/faults/pressures.csv"
