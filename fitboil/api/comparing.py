@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.measuring import with_reductions_as_tables
-from fitboil.api.result import JsonResult, Result, data_words, input_paths, versions
+from fitboil.api.result import JsonResult, Result, ResultList, data_words, input_paths, result_json
 from fitboil.boiling.nucleate import selected
 from fitboil.core.errors import FitboilError, brief, listing, located
 from fitboil.core.files import PathLike
@@ -36,23 +36,22 @@ from fitboil.fitting.metrics import error_quantity
 from fitboil.fitting.published import own_data_notices
 from fitboil.reading.headers import recognised
 from fitboil.reading.sources import open_sheets
-from fitboil.report import provenance
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import comparison_plots
 from fitboil.report.document import Document
-from fitboil.report.documents.common import excluded_rows
-from fitboil.report.documents.comparison import comparison_document, groups_document
+from fitboil.report.documents.comparison import comparison_document, comparisons_overview
 from fitboil.report.documents.design import design_json
+from fitboil.report.provenance import merge_origins, origins_of, provenance_json
 from fitboil.report.render.workbook import Rows
 from fitboil.report.tables.fit import comparison_sheets
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import Model
 from fitboil.storage.saved import open_model
 from fitboil.storage.tables import restore_campaign, store_campaign
-from fitboil.version import RESULT_FORMAT
 
 # These concern one model. Any other warning concerns the data, and is said once.
-_OF_A_MODEL = ("out-of-range", "default-condition", "no-published-pair", "estimated-constant", "doubtful-constants")
+_OF_A_REFIT = ("out-of-range", "default-condition")
+_OF_A_MODEL = (*_OF_A_REFIT, "no-published-pair", "estimated-constant", "doubtful-constants")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,15 +92,12 @@ class Comparison(JsonResult, kind="comparison"):
         return ["model", *ranking[0]["metrics"]], [(entry["model"], *entry["metrics"].values()) for entry in ranking]
 
 
-class Comparisons(Result, list[Comparison], list_of="comparison"):
+class Comparisons(ResultList[Comparison], list_of="comparison"):
     """A list of comparisons, one a group, that can be shown and saved together."""
 
-    def to_dict(self) -> list[dict[str, Any]]:
-        return [comparison.to_dict() for comparison in self]
-
     def _documents(self, full: bool) -> list[Document]:
-        table = groups_document(self.to_dict(), self._plots().values(), full)
-        return [table, *(comparison._documents(full)[0] for comparison in self if full)]
+        overview = comparisons_overview(self.to_dict(), self._plots().values(), full)
+        return [overview, *(comparison._documents(full)[0] for comparison in self if full)]
 
     def _plots(self) -> dict[str, Plot]:
         return comparison_plots(self.to_dict(), [comparison._campaign for comparison in self])
@@ -171,13 +167,13 @@ def compare_with(data: Any, options: CompareOptions, loaded: Sequence[Model] = (
     results._inputs = inputs
     for group in groups:
         with located(str(group)):
-            result, campaign = _compared(group, models, candidates, options, log)
-        results.append(Comparison(result | {"versions": versions(), "command": command}, inputs, campaign))
+            content, campaign = _compare_group(group, models, candidates, options, log)
+        results.append(Comparison(result_json("comparison", content, command), inputs, campaign))
     return results if options.by else results[0]
 
 
 def _read(data: Any, options: CompareOptions, models: list[Model]) -> tuple[Table, list[Model]]:
-    """The rows that all are judged on, and the models that predict what they hold: a curve, or else q_chf."""
+    """Return the rows that all are judged on, and the models that predict what those hold: a curve, or else q_chf."""
     sheets = open_sheets(with_reductions_as_tables(data), options)
     inputs = {name: quantity for model in models for name, quantity in model.inputs.items()}
     held = {*(recognised(header) for sheet in sheets for header in sheet.headers), *options.columns}
@@ -186,43 +182,25 @@ def _read(data: Any, options: CompareOptions, models: list[Model]) -> tuple[Tabl
     if others and (not candidates or ("q_chf" in held and not held & {"dT", "T_wall"})):
         candidates = [model for model in others if model.predicts == others[0].predicts]
     table = read_table(sheets, options, inputs, "curve" if candidates[0].is_boiling else "no curve")
-    needed = ["Ra", "material", *([] if candidates[0].is_boiling else [candidates[0].predicts])]
-    return by_layout(
-        table, lambda part: part.complete_in([*state_requirements(part), *needed])
-    ).check_not_empty(), candidates
+    needed = ["Ra", "material"] if candidates[0].is_boiling else ["Ra", "material", candidates[0].predicts]
+    table = by_layout(table, lambda part: part.complete_in([*state_requirements(part), *needed]))
+    return table.check_not_empty(), candidates
 
 
-def _not_compared(model: Model) -> str:
-    if model.predicts in CURVE and not model.is_boiling:
-        return f"it gives {model.predicts} without the flux or the superheat, so it is no boiling curve. Fit it alone."
-    return f"it predicts {model.predicts}, which is not compared here."
-
-
-def _compared(
-    group: Group, models: list[Model], candidates: list[Model], options: CompareOptions, said: Log
+def _compare_group(
+    group: Group, models: list[Model], candidates: list[Model], options: CompareOptions, log_of_reading: Log
 ) -> tuple[dict[str, Any], Campaign]:
-    with collecting(said) as log:
+    with collecting(log_of_reading) as log:
         campaign = Campaign.of(selected(group.table, options), options)
-        folds = folds_of(campaign, options) if options.refit else None
+        table, folds = campaign.table, folds_of(campaign, options) if options.refit else None
         outcomes = run_each(partial(assess, campaign, options, folds), candidates, options.jobs, "Comparing")
         ranked = [outcome for outcome in outcomes if "reason" not in outcome.entry]
-        inapplicable = _inapplicable(campaign.table, outcomes, models, candidates, options)
-        flattered = {model.name: own_data_notices(model, campaign.table) for model in candidates}
-        ranking = [_entry(outcome, options.refit, flattered[outcome.entry["model"]]) for outcome in ranked]
+        inapplicable = _inapplicable(table, outcomes, models, candidates, options)
+        on_own_data = {model.name: own_data_notices(model, table) for model in candidates}
+        ranking = [_entry(outcome, options.refit, on_own_data[outcome.entry["model"]]) for outcome in ranked]
         _check(campaign, options, candidates[0].is_boiling)
-        unlike = campaign.drop_redundant([*campaign.fluid_columns, *campaign.surface_columns])
-        if options.refit and unlike:
-            assume(
-                "Each correlation is refitted once to all the surfaces or fluids, so its error includes their "
-                "differences.",
-                "To rank on each alone, add $by.",
-                by=",".join(unlike),
-            )
-    table = campaign.table
-    origins = provenance.merged([provenance.origins_of(table, table.entered), *(outcome.origins for outcome in ranked)])
+    origins = merge_origins([origins_of(table, table.entered), *(outcome.origins for outcome in ranked)])
     return {
-        "format": RESULT_FORMAT,
-        "kind": "comparison",
         "data": table.name,
         **({"group": group.settings, "group_name": str(group)} if group.settings else {}),
         "n": len(table),
@@ -237,13 +215,7 @@ def _compared(
         "tied": tied_with_closest(campaign, ranked, folds, options.leave_out),
         "inapplicable": inapplicable,
         "specs": {model.name: model.text for model in candidates if model.origin not in built_in("correlations")},
-        **log.to_json(),
-        "excluded": excluded_rows(table.excluded),
-        "row_word": table.row_word,
-        "sources": provenance.in_words(origins),
-        "read_as": provenance.in_words(origins, full=False),
-        "credit": provenance.credit_of(table),
-        "credits": provenance.credits_of(table),
+        **provenance_json(table, log, origins),
     }, campaign
 
 
@@ -252,39 +224,41 @@ def _inapplicable(
 ) -> list[dict[str, Any]]:
     """List the models that were not scored, and warn of them if the user named them."""
     failed = [outcome.entry for outcome in outcomes if "reason" in outcome.entry]
-    advice = _rows_with_inputs(table, models, failed, options)
-    _check_enough(len(failed) < len(outcomes), failed, None if options.models else len(models), advice)
-    failed += [{"model": model.name, "reason": _not_compared(model)} for model in models if model not in candidates]
+    reason, count = Counter(entry["reason"] for entry in failed).most_common()[0] if failed else ("", 0)
+    names = {entry["model"] for entry in failed}
+    advice = _advice_on_rows(table, [model for model in models if model.name in names], options.where)
+    if len(failed) == len(outcomes):
+        raise FitboilError(f"No correlation can be applied. {reason}", advice)
+    if not options.models and count > len(models) / 2:  # then the fault is the input's
+        raise FitboilError(f"Hardly any correlation can be applied. {reason}", advice)
+    failed += [{"model": model.name, "reason": _why_not_compared(model)} for model in models if model not in candidates]
     if options.models and failed:
-        names = listing(brief(entry["model"]) for entry in failed)
-        fact = f"{names} could not be scored, so the ranking is of the others alone."
+        unscored = listing(brief(entry["model"]) for entry in failed)
+        fact = f"{unscored} could not be scored, so the ranking is of the others alone."
         warn("ignored-option", fact, advice or message("Mend the cause given, or change $models.", models=True))
     return failed
 
 
-def _rows_with_inputs(table: Table, models: list[Model], failed: list[dict[str, Any]], options: CompareOptions) -> str:
+def _why_not_compared(model: Model) -> str:
+    if model.predicts in CURVE and not model.is_boiling:
+        return f"it gives {model.predicts} without the flux or the superheat, so it is no boiling curve. Fit it alone."
+    return f"it predicts {model.predicts}, which is not compared here."
+
+
+def _advice_on_rows(table: Table, unscored: list[Model], where: str | None) -> str:
     """Advise leaving out the rows, such as a plain surface's, that lack an input of a model that was not scored."""
-    inputs = {name for model in models for name in model.inputs if model.name in (each["model"] for each in failed)}
-    gaps = [name for name in table.entered if name in inputs and 0 < np.sum(table.values[name] > 0) < len(table)]
-    tests = [*([f"({options.where})"] if options.where else []), *(f"{name} > 0" for name in gaps)]
-    return (
-        message("To compare on the rows that have every input, use $where.", where=" and ".join(tests)) if gaps else ""
-    )
-
-
-def _check_enough(any_ranked: bool, inapplicable: list[dict[str, Any]], offered: int | None, advice: str) -> None:
-    """One reason that stops most of the models `offered` by default is a fault of the input, not of those models."""
-    reason, count = next(iter(Counter(entry["reason"] for entry in inapplicable).most_common(1)), ("", 0))
-    if not any_ranked or (offered and count > offered / 2):
-        raise FitboilError(f"{'Hardly any' if any_ranked else 'No'} correlation can be applied. {reason}", advice)
+    inputs = [name for name in table.entered if any(name in model.inputs for model in unscored)]
+    tests = [f"{name} > 0" for name in inputs if 0 < np.sum(table.values[name] > 0) < len(table)]
+    test = " and ".join([f"({where})", *tests] if where else tests)
+    return message("To compare on the rows that have every input, use $where.", where=test) if tests else ""
 
 
 def _entry(assessed: Assessment, refit: bool, more: list[Notice]) -> dict[str, Any]:
-    """With the warnings that concern this model. The others are passed on."""
+    """Return a model's entry in the ranking, with the warnings that concern it alone. The others are passed on."""
     log = assessed.log
     pass_on(replace(log, warnings=[notice for notice in log.warnings if notice.code not in _OF_A_MODEL]))
-    model_warnings = [notice for notice in log.warnings if notice.code in (_OF_A_MODEL[:2] if refit else _OF_A_MODEL)]
-    return assessed.entry | {"warnings": [notice.to_json() for notice in (*model_warnings, *more)]}
+    kept = [notice for notice in log.warnings if notice.code in (_OF_A_REFIT if refit else _OF_A_MODEL)]
+    return assessed.entry | {"warnings": [notice.to_json() for notice in (*kept, *more)]}
 
 
 def _check(campaign: Campaign, options: CompareOptions, is_curve: bool) -> None:
@@ -292,9 +266,11 @@ def _check(campaign: Campaign, options: CompareOptions, is_curve: bool) -> None:
         check_regime(campaign, options.nucleate)
     check_rows(campaign)
     if options.refit and not (options.runs or options.leave_out) and campaign.labelled_columns:
-        warn(
-            "optimistic",
-            "Points of the same curve are on both sides of each fold, which flatters flexible models.",
-            "Add $runs.",
-            runs=",".join(campaign.labelled_columns),
+        fact = "Points of the same curve are on both sides of each fold, which flatters flexible models."
+        warn("optimistic", fact, "Add $runs.", runs=",".join(campaign.labelled_columns))
+    unlike = campaign.drop_redundant([*campaign.fluid_columns, *campaign.surface_columns])
+    if options.refit and unlike:
+        fact = (
+            "Each correlation is refitted once to all the surfaces or fluids, so its error includes their differences."
         )
+        assume(fact, "To rank on each alone, add $by.", by=",".join(unlike))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from fitboil.api.measuring import read_measurements
-from fitboil.api.result import JsonResult, data_words, input_paths, versions
+from fitboil.api.result import JsonResult, data_words, input_paths, result_json
 from fitboil.boiling.classification import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
 from fitboil.boiling.comparisons import critical_ratios, h_ratios
 from fitboil.boiling.critical_flux import published_fluxes
@@ -25,25 +25,22 @@ from fitboil.core.quantities import CURVE
 from fitboil.data.errors.checks import check_stated_errors, note_pressure_error
 from fitboil.data.errors.propagation import random_sources, systematic_sources, with_usable_errors
 from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
-from fitboil.data.provenance import Origin
 from fitboil.data.selection import short_name
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_pooling, check_rows
 from fitboil.fitting.diagnostics.regime import check_regime
-from fitboil.report import provenance
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.curves import curves_plots, curves_trend
 from fitboil.report.document import Document
-from fitboil.report.documents.common import excluded_rows
 from fitboil.report.documents.curves import curves_document, verdict_on
 from fitboil.report.documents.design import design_json
+from fitboil.report.provenance import Origins, merge_origins, origins_of, provenance_json
 from fitboil.report.render.workbook import Rows
 from fitboil.report.tables import curves as curves_tables
 from fitboil.spec.model import load_model
 from fitboil.storage.logs import restore_log
 from fitboil.storage.tables import restore_campaign, store_campaign
-from fitboil.version import RESULT_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +100,7 @@ class Curves(JsonResult, kind="curves"):
         return restore_log(self._result).warnings
 
     def _documents(self, full: bool) -> list[Document]:
-        return [curves_document(self._result, list(self._plots().values()) if full else None)]
+        return [curves_document(self._result, full, self._plots().values() if full else [])]
 
     def _plots(self) -> dict[str, Plot]:
         return curves_plots(self._result, self._points, self._campaign.table)
@@ -175,13 +172,12 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
     with collecting() as log:
         read = read_measurements(data, options, load_model("kandlikar").inputs, "curve", fitted=False)
         table = with_usable_errors(read.table).check_not_empty()
-        campaign, sources = Campaign.of(table, options), _sources(table, read.options)
+        campaign, sources = Campaign.of(table, options), _error_sources(table, read.options)
         note_pressure_error(table, read.options)
         classified = survey(campaign)
         grouping = grouped(campaign, classified)
-        reference, pairs = (
-            (None, {}) if options.reference is None else references(campaign, grouping, options.reference)
-        )
+        wanted = options.reference
+        reference, pairs = (None, {}) if wanted is None else references(campaign, grouping, wanted)
         _check(campaign, classified)
         warn_of_guessed_steps(table)
         summary = Summary(campaign, classified, grouping, sources, options.level, options.repeats)
@@ -190,13 +186,9 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
         chf_ratios = critical_ratios(summary, pairs)
     points = _points(table, classified, sources)
     if options.nucleate:
-        table, points = (
-            nucleate_only(table, classified.regimes),
-            points[classified.regimes == NUCLEATE].reset_index(drop=True),
-        )
-    result = {
-        "format": RESULT_FORMAT,
-        "kind": "curves",
+        table = nucleate_only(table, classified.regimes)
+        points = points[classified.regimes == NUCLEATE].reset_index(drop=True)
+    content = {
         "data": table.name,
         "n": len(table),
         "level": options.level,
@@ -209,39 +201,26 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
         "chf_ratios": chf_ratios,
         "errors": [{"source": source.label, "kind": source.kind} for source in sources],
         "stated": {"random": options.random, "systematic": options.biases},
-        **log.to_json(),
-        "excluded": excluded_rows(table.excluded),
-        "row_word": table.row_word,
-        "sources": provenance.in_words(origins),
-        "read_as": provenance.in_words(origins, full=False),
-        "credit": provenance.credit_of(table),
-        "credits": provenance.credits_of(table),
-        "versions": versions(),
-        "command": options.command("curves", *data_words(data)),
+        **provenance_json(table, log, origins),
     }
-    return Curves(
-        json.loads(json.dumps(result)),  # as it will be when it is loaded again
-        input_paths(data, options.rig, options.fluid),
-        _points=points,
-        _campaign=replace(campaign, table=table),
-    )
+    result = result_json("curves", content, options.command("curves", *data_words(data)))
+    result = json.loads(json.dumps(result))  # as it will be when it is loaded again
+    inputs = input_paths(data, options.rig, options.fluid)
+    return Curves(result, inputs, _points=points, _campaign=replace(campaign, table=table))
 
 
-def _sources(table: Table, options: CurvesOptions) -> list[ErrorSource]:
-    """The stated errors that reach the curve."""
+def _error_sources(table: Table, options: CurvesOptions) -> list[ErrorSource]:
+    """Return the stated errors that reach the curve, and warn of any that do not."""
     random, systematic = random_sources(table, options.random), systematic_sources(table, options.biases)
     check_stated_errors(table, random, systematic)
     sources = [error for error in (*random, *systematic) if any(np.any(error.shifts.get(name, 0)) for name in CURVE)]
     reaching = {source.label for source in sources}
-    stated = [*options.random, *options.biases, *["properties"] * options.with_properties]
+    stated = [*options.random, *options.biases, *(["properties"] if options.with_properties else [])]
     if idle := [name for name in stated if name not in reaching and name not in CURVE]:
         warn("ignored-option", f"The uncertainty of {listing(idle)} has no effect on the flux or the superheat.")
     if not any(source.systematic for source in sources):
-        assume(
-            "No systematic error is stated, so the intervals cover scatter only.",
-            "Add, say, $systematic.",
-            systematic=["dT=0.3K", "q=3%"],
-        )
+        fact = "No systematic error is stated, so the intervals cover scatter only."
+        assume(fact, "Add, say, $systematic.", systematic=["dT=0.3K", "q=3%"])
     return sources
 
 
@@ -256,25 +235,24 @@ def _check(campaign: Campaign, classified: Survey) -> None:
     check_rows(campaign)
     check_pooling(campaign)
     if not campaign.has_stated_direction and any(curve.direction != "unknown" for curve in classified.curves):
-        assume(
-            "Whether the flux rose or fell is read from the order of the rows.", "A column 'direction' can state it."
-        )
+        fact = "Whether the flux rose or fell is read from the order of the rows."
+        assume(fact, "A column 'direction' can state it.")
 
 
-def _groups(summary: Summary) -> tuple[list[dict[str, Any]], dict[str, list[Origin]]]:
-    """Each group's entry, with its state and the published critical fluxes, and where those came from."""
+def _groups(summary: Summary) -> tuple[list[dict[str, Any]], Origins]:
+    """Return each group's entry, with its state and the published critical fluxes, and where those came from."""
     table, entries = summary.table, []
-    origins = provenance.origins_of(table, ["fluid", *table.entered, *CURVE], stated=True)
+    origins = origins_of(table, ["fluid", *table.entered, *CURVE], stated=True)
     for index, rows in enumerate(summary.grouping.rows):
-        published, tops_supplied = published_fluxes(table.take(np.sort(summary.tops(index))))
-        entry, pressures = summary.group(index), tops_supplied.values.get("p", np.array([np.nan]))
+        published, tops = published_fluxes(table.take(np.sort(summary.tops(index))))
+        entry, pressures = summary.group(index), tops.values.get("p", np.array([np.nan]))
         if "p" in table.values and np.isfinite(table.values["p"][rows]).all():
             pressures = table.values["p"][rows]
-        fluid = tops_supplied.labels["fluid"].cells[0] if "fluid" in tops_supplied.labels else None
+        fluid = tops.labels["fluid"].cells[0] if "fluid" in tops.labels else None
         state = {"fluid": fluid or None, "p": float(np.median(pressures)) if np.isfinite(pressures).all() else None}
         entries.append(entry | state | {"chf": entry["chf"] | published})
-        used = provenance.origins_of(tops_supplied, [name for name in tops_supplied.values if name not in table.values])
-        origins = provenance.merged([origins, used])
+        used = origins_of(tops, [name for name in tops.values if name not in table.values])
+        origins = merge_origins([origins, used])
     return entries, origins
 
 
@@ -284,15 +262,14 @@ def _points(table: Table, classified: Survey, sources: list[ErrorSource]) -> "pd
     def of_part(names: list[str]) -> Any:
         return np.array(names, dtype=object)[table.part_codes]
 
-    return pd.DataFrame(
-        {
-            "row": table.rows,
-            "file": of_part([part.file for part in table.parts]),
-            "sheet": of_part([part.sheet for part in table.parts]),
-            "part": of_part([short_name(table, part) for part in table.parts]),
-            "curve": classified.codes,
-            "regime": np.array(REGIMES, dtype=object)[classified.regimes],
-            **{name: table.values[name] for name in ("q", "dT", "h")},
-            **{f"u_{name}": standard_uncertainty(sources, name, len(table)) for name in ("q", "dT", "h")},
-        }
-    )
+    columns = {
+        "row": table.rows,
+        "file": of_part([part.file for part in table.parts]),
+        "sheet": of_part([part.sheet for part in table.parts]),
+        "part": of_part([short_name(table, part) for part in table.parts]),
+        "curve": classified.codes,
+        "regime": np.array(REGIMES, dtype=object)[classified.regimes],
+        **{name: table.values[name] for name in ("q", "dT", "h")},
+        **{f"u_{name}": standard_uncertainty(sources, name, len(table)) for name in ("q", "dT", "h")},
+    }
+    return pd.DataFrame(columns)

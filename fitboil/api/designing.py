@@ -1,12 +1,11 @@
 """fitboil.design, and its result."""
 
-from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from fitboil.api.measuring import read_measurements
-from fitboil.api.result import JsonResult, data_words, input_paths, versions
+from fitboil.api.result import JsonResult, data_words, input_paths, result_json
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import PathLike
 from fitboil.core.notices import Notice, collecting, pass_on
@@ -17,8 +16,8 @@ from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_pooling, check_rows
 from fitboil.report.document import Document
 from fitboil.report.documents.design import design_document, design_json
+from fitboil.report.render.workbook import Rows
 from fitboil.storage.logs import restore_log
-from fitboil.version import RESULT_FORMAT
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,9 +38,9 @@ class Design(JsonResult, kind="design"):
         return restore_log(self._result).warnings
 
     def _documents(self, full: bool) -> list[Document]:
-        return [design_document(self._result, restore_log(self._result))]
+        return [design_document(self._result)]
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+    def _csv(self) -> Rows:
         rows = [(entry["column"], entry["role"], entry["source"], "; ".join(entry["levels"])) for entry in self.columns]
         return ("column", "role", "source", "levels"), rows
 
@@ -88,17 +87,11 @@ def design(
 def design_with(data: Any, options: DesignOptions) -> Design:
     with collecting() as log:
         table = read_design(data, options)
-        check_rows(campaign := Campaign.of(table, options))
+        campaign = Campaign.of(table, options)
+        check_rows(campaign)
         check_pooling(campaign)
-    result = {
-        "format": RESULT_FORMAT,
-        "kind": "design",
-        "data": table.name,
-        "design": design_json(table.design),
-        **log.to_json(),
-        "versions": versions(),
-        "command": options.command("design", *data_words(data)),
-    }
+    content = {"data": table.name, "design": design_json(table.design), **log.to_json()}
+    result = result_json("design", content, options.command("design", *data_words(data)))
     return Design(result, input_paths(data, options.rig, options.fluid))
 
 

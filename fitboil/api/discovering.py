@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fitboil.api.fitting import Fit
-from fitboil.api.measuring import read_measurements, with_reductions_as_tables
+from fitboil.api.measuring import holds_critical_fluxes, read_measurements, with_reductions_as_tables
 from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import PathLike
@@ -17,7 +17,6 @@ from fitboil.discovery.search import search, with_near_ties
 from fitboil.experiment.loading import read_table
 from fitboil.fitting.record import Record
 from fitboil.fitting.workflow import fit_table
-from fitboil.reading.headers import recognised
 from fitboil.reading.sources import open_sheets
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.discovery import left_out_plot
@@ -131,15 +130,12 @@ def discover(
 def discover_with(data: Any, options: DiscoverOptions) -> Discovery:
     command, inputs = options.command("discover", *data_words(data)), input_paths(data, options.rig, options.fluid)
     with collecting() as log:
-        sheets = (
-            with_reductions_as_tables(data) if options.rig else open_sheets(with_reductions_as_tables(data), options)
-        )
-        held = set() if options.rig else {recognised(header) for sheet in sheets for header in sheet.headers}
-        held |= set(options.columns)
-        on_curves, rig = "q_chf" not in held or len(held & {"q", "h", "dT", "T_wall"}) > 1, None
+        sheets, rig = with_reductions_as_tables(data), None
+        if not options.rig:
+            sheets = open_sheets(sheets, options)
+        on_curves = not holds_critical_fluxes([] if options.rig else sheets, options)
         if on_curves:
-            read = read_measurements(sheets, options, {}, "curve")
-            table, options, rig = read.table, read.options, read.rig.text if read.rig else None
+            table, options, rig = read_measurements(sheets, options, {}, "curve")
         else:
             table = read_table(sheets, options, {}, "no curve", everything=True)
             table.check_usable("q_chf")
@@ -149,12 +145,12 @@ def discover_with(data: Any, options: DiscoverOptions) -> Discovery:
     record = fit_table(parse_model(outcome.spec, "discovered"), outcome.table, options.as_(FitOptions), log)
     with collecting() as ties:
         outcome = with_near_ties(outcome, constants_of(record))
-    log = replace(record.log, warnings=[*map(_usable_here, record.log.warnings), *ties.warnings])
+    log = replace(record.log, warnings=[*map(_without_advice_for_fit, record.log.warnings), *ties.warnings])
     fit = Fit(replace(record, log=log, command=command, versions=versions(), rig=rig), inputs)
     return Discovery(discovery_json(outcome, fit._record, fit.to_dict()), inputs, fit=fit)
 
 
-def _usable_here(notice: Notice) -> Notice:
+def _without_advice_for_fit(notice: Notice) -> Notice:
     """Drop the advice of a fit's warning if it needs an option that only `fit` has."""
     offered = DiscoverOptions.declared().keys() - {"by", "reference"}
     if all(option.keyword in offered for option in notice.message.options):

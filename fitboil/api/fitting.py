@@ -1,4 +1,4 @@
-"""fitboil.fit."""
+"""fitboil.fit, and its results: one fit, or separate fits to groups."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fitboil.api.measuring import read_measurements
-from fitboil.api.result import Result, data_words, input_paths, versions
+from fitboil.api.result import Result, ResultList, data_words, input_paths, versions
 from fitboil.core.errors import FitboilError, located
 from fitboil.core.files import PathLike
 from fitboil.core.notices import Exclusion, Log, Notice, assume, collecting
@@ -17,13 +17,14 @@ from fitboil.core.options import FitOptions, Given, PredictOptions
 from fitboil.core.options.wording import for_python
 from fitboil.core.parallel import run_each
 from fitboil.data.selection import Group, split_by
+from fitboil.experiment.loading import Need
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
 from fitboil.fitting.workflow import OVERLAP, fit_table
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.fit import fit_trend, plots_of, plots_of_groups
 from fitboil.report.document import Document
-from fitboil.report.documents.fit import fit_document, groups_overview
+from fitboil.report.documents.fit import fit_document, fits_overview
 from fitboil.report.render.workbook import Rows
 from fitboil.report.tables.fit import fit_sheets
 from fitboil.report.tables.fit_json import fit_dict
@@ -36,8 +37,6 @@ from fitboil.uncertainty.intervals import Constant, constants_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_CSV = ("constant", "value", "stderr", "low", "high", "varied", "published")
 
 
 class _Predicting(Result):
@@ -59,14 +58,14 @@ class _Predicting(Result):
         form_error: str | None = None,
         another_surface: bool = False,
     ) -> "pd.DataFrame":
-        """q, dT and h with both bands, in SI: at the rows of `data`, or else at the fitted points.
+        """Predict q, dT and h with both bands, in SI: at the rows of `data`, or else at the fitted points.
 
         The arguments are those of `fitboil.predict`.
         """
         options = PredictOptions.of(locals())
-        from fitboil.api.predicting import prediction  # which a plain fit does not need to load
+        from fitboil.api.predicting import predict_with  # which a plain fit does not need to load
 
-        return prediction(self, data, options).frame(data)
+        return predict_with(self, data, options).frame(data)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,25 +123,19 @@ class Fit(_Predicting, kind="fit"):
         import pandas as pd
 
         parameters, constants = self._record.parameters, self._constants
-        slopes = [
-            np.nan if constants[p.name].stderr is None else constants[p.name].value if p.log else 1.0
-            for p in parameters
-        ]
         names = [p.name for p in parameters]
+        slopes = np.array([constants[p.name].value if p.log else 1.0 for p in parameters])
+        slopes[[constants[name].stderr is None for name in names]] = np.nan
         return pd.DataFrame(covariance_of(self._record) * np.outer(slopes, slopes), names, names)
 
     def to_arviz(self) -> dict[str, np.ndarray]:
-        """The posterior as (chain, draw) arrays, for arviz.from_dict(posterior=...)."""
+        """Return the posterior as (chain, draw) arrays, for arviz.from_dict(posterior=...)."""
         if not (draws := draws_of_constants(self._record)):
             raise FitboilError("This fit has no posterior draws.", 'Fit with backend="emcee".')
-        constants = {
-            p.name: p.natural(draws[0][..., i])
-            for i, p in enumerate(self._record.parameters)
-            if np.ptp(draws[0][..., i])
-        }
-        return constants | dict(
-            zip(("point_scatter", "run_scatter"), np.moveaxis(draws[1].copy(), -1, 0), strict=False)
-        )
+        thetas, scatters = np.moveaxis(draws[0], -1, 0), np.moveaxis(draws[1].copy(), -1, 0)
+        pairs = zip(self._record.parameters, thetas, strict=True)
+        constants = {parameter.name: parameter.natural(theta) for parameter, theta in pairs if np.ptp(theta)}
+        return constants | dict(zip(("point_scatter", "run_scatter"), scatters, strict=False))
 
     @property
     def draws(self) -> "pd.DataFrame":
@@ -178,28 +171,26 @@ class Fit(_Predicting, kind="fit"):
         return fit_sheets(self._records, [self.to_dict()]) | {"Covariance": (["constant", *covariance], rows)}
 
     def _csv(self) -> Rows:
-        return _CSV, [
-            (name, c.value, c.stderr, *(c.interval or (None, None)), c.varied, c.published)
-            for name, c in self.constants.items()
+        constants = self.constants.items()
+        rows = [
+            (name, c.value, c.stderr, *(c.interval or (None, None)), c.varied, c.published) for name, c in constants
         ]
+        return ("constant", "value", "stderr", "low", "high", "varied", "published"), rows
 
 
-class Fits(_Predicting, list[Fit], list_of="fit"):
+class Fits(_Predicting, ResultList[Fit], list_of="fit"):
     """A list of fits, one a group, that can be shown and saved together."""
 
     @property
     def converged(self) -> bool:
         return all(fit.converged for fit in self)
 
-    def to_dict(self) -> list[dict[str, Any]]:
-        return [fit.to_dict() for fit in self]
-
     @property
     def _records(self) -> list[Record]:
         return [fit._record for fit in self]
 
     def _documents(self, full: bool) -> list[Document]:
-        overview = groups_overview([(fit._record, fit._constants) for fit in self], full)
+        overview = fits_overview([(fit._record, fit._constants) for fit in self], full)
         return [overview, *(fit._documents(full)[0] for fit in self if full)]
 
     def _plots(self) -> dict[str, Plot]:
@@ -321,24 +312,23 @@ def fit(
 def fit_with(given: PathLike | Model, data: Any, options: FitOptions) -> Fit | Fits:
     model = open_model(given)
     with collecting() as log:
-        read = read_measurements(data, options, model.inputs, "curve" if model.is_boiling else "no curve")
-        groups = split_by(read.table, options.by)
+        need: Need = "curve" if model.is_boiling else "no curve"
+        table, remaining, rig = read_measurements(data, options, model.inputs, need)
+        groups = split_by(table, options.by)
         if len(groups) > 1 and options.reference is None:
             assume(OVERLAP, "To compare them, fit them together with $per and $reference.", per=True, reference=True)
     if options.by:
-        work = partial(_fit_group, model, replace(read.options, jobs=1), log)
+        work = partial(_fit_group, model, replace(remaining, jobs=1), log)
         records = run_each(work, groups, options.jobs, "Fitting groups")
     else:
-        records = [fit_table(model, read.table, read.options, log)]
-    command, rig = options.command("fit", model.origin, *data_words(data)), read.rig.text if read.rig else None
+        records = [fit_table(model, table, remaining, log)]
+    command, used = options.command("fit", model.origin, *data_words(data)), versions(options.backend)
     inputs = input_paths(data, model.origin, options.rig, options.fluid)
-    fits = Fits(
-        Fit(replace(record, command=command, versions=versions(options.backend), rig=rig), inputs) for record in records
-    )
+    fits = Fits(Fit(replace(record, command=command, versions=used, rig=rig), inputs) for record in records)
     fits._inputs = inputs
     return fits if options.by else fits[0]
 
 
-def _fit_group(model: Model, options: FitOptions, said: Log, group: Group) -> Record:
+def _fit_group(model: Model, options: FitOptions, log: Log, group: Group) -> Record:
     with located(str(group)):
-        return replace(fit_table(model, group.table, options, said), group=group.settings, group_names=group.names)
+        return replace(fit_table(model, group.table, options, log), group=group.settings, group_names=group.names)

@@ -41,10 +41,8 @@ def _result(saved: dict[str, Any]) -> Result:
         if kind not in KINDS:  # each kind of result enters itself there, when its module is imported
             import_module(f"{__package__}.{module.name}")
     if kind == "prediction" or (stored is None and KINDS[kind]._needs_stored):
-        raise FitboilError(
-            f"this is only the printed summary of a {kind}.",
-            "Save a fit or a reduction with -o FILE.json to use it again.",
-        )
+        remedy = "Save a fit or a reduction with -o FILE.json to use it again."
+        raise FitboilError(f"this is only the printed summary of a {kind}.", remedy)
     saved_in, saved["format"] = int(saved["format"]), saved.pop("made_in", saved["format"])
     result = KINDS[kind]._restored(saved, stored, saved_in)
     str(result)  # damage shows now, as a refusal, rather than later
@@ -56,10 +54,8 @@ def load_dataset(name: PathLike) -> "pd.DataFrame":
     import pandas as pd
 
     if dataset_folder(os.fspath(name)) is None:
-        raise FitboilError(
-            f"There is no dataset {brief(name)}.{did_you_mean(str(name), built_in_datasets())}",
-            "'fitboil list datasets' shows them.",
-        )
+        cause = f"There is no dataset {brief(name)}.{did_you_mean(str(name), built_in_datasets())}"
+        raise FitboilError(cause, "'fitboil list datasets' shows them.")
     with collecting():
         table = read_table(name, ReadOptions(), {}, "no curve", everything=True)
     frame = pd.DataFrame({key: labels.cells for key, labels in table.labels.items()} | dict(table.values))

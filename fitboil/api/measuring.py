@@ -1,36 +1,33 @@
 """Measured data as the commands take them: files, DataFrames, reductions, or raw readings with a rig."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from fitboil.api.loading import load
 from fitboil.api.result import Result
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import is_file
-from fitboil.core.options import UncertainOptions
+from fitboil.core.options import ReadOptions, UncertainOptions
 from fitboil.core.quantities import Quantity
 from fitboil.data.table import Table
 from fitboil.experiment.loading import Need, read_table
+from fitboil.reading.headers import recognised
+from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import as_list
 from fitboil.storage.saved import is_saved
 
-if TYPE_CHECKING:
-    from fitboil.rigs.spec import Rig
-
-Own = TypeVar("Own", bound=UncertainOptions)
+Options = TypeVar("Options", bound=UncertainOptions)
 
 
-@dataclass(frozen=True)
-class Measured(Generic[Own]):
+class Measured(NamedTuple, Generic[Options]):
     table: Table
-    options: Own  # without those that the rig has used
-    rig: "Rig | None" = None
+    options: Options  # without those that the rig has used
+    rig: str | None = None  # the text of its file
 
 
 def with_reductions_as_tables(data: Any) -> list[Any]:
-    """The data, with any reduction, saved or not, as the tables that it holds."""
+    """Return the data with any reduction, saved or not, replaced by the tables that it holds."""
     tables: list[Any] = []
     for item in as_list(data):
         if isinstance(item, str | os.PathLike) and is_saved(item) and is_file(item):
@@ -48,9 +45,15 @@ def _reduced_tables(result: Result) -> list[Any]:
     return as_sheets(result._reduced)
 
 
+def holds_critical_fluxes(sheets: Iterable[Sheet], options: ReadOptions) -> bool:
+    """Return whether the data are critical fluxes: they have those, and not the two quantities that make a curve."""
+    names = {*(recognised(header) for sheet in sheets for header in sheet.headers), *options.columns}
+    return "q_chf" in names and len(names & {"q", "h", "dT", "T_wall"}) < 2
+
+
 def read_measurements(
-    data: Any, options: Own, inputs: Mapping[str, Quantity], need: Need, fitted: bool = True
-) -> Measured[Own]:
+    data: Any, options: Options, inputs: Mapping[str, Quantity], need: Need, fitted: bool = True
+) -> Measured[Options]:
     """Read the data. `inputs` are a model's own quantities, which are in use if it is `fitted`."""
     if data is None:
         raise FitboilError("No data are given.", "Give a dataset's name, a file or a DataFrame.")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.loading import load
-from fitboil.api.result import JsonResult, Result, input_paths, versions
+from fitboil.api.result import JsonResult, Result, input_paths, result_json
 from fitboil.core.errors import FitboilError, located
 from fitboil.core.files import PathLike
 from fitboil.core.notices import assume, collecting
@@ -20,7 +20,6 @@ from fitboil.planning.widths import gradients_at, gradients_of_constant, ranked_
 from fitboil.report.document import Document
 from fitboil.report.documents.plan import plan_document
 from fitboil.report.render.workbook import Rows
-from fitboil.version import RESULT_FORMAT
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,8 +74,7 @@ def plan_with(given: Any, options: PlanOptions) -> Plan:
         answer = _next_steps(_record_of(source), options) if options.detect is None else _repeats(source, options)
     files = [] if source is given else [str(given)]
     command = options.command("plan", *(files or (["RESULT.json"] if source else [])))
-    result = {"format": RESULT_FORMAT, "kind": "plan", **answer, **log.to_json()}
-    return Plan(result | {"versions": versions(), "command": command}, input_paths(files))
+    return Plan(result_json("plan", answer | log.to_json(), command), input_paths(files))
 
 
 def _record_of(source: Result | None) -> Record:
@@ -111,8 +109,8 @@ def _repeats(source: Any, options: PlanOptions) -> dict[str, Any]:
     run, specimen = _fraction(options, "run_scatter", 0, 1), _fraction(options, "specimen_scatter", -1e-9, 1)
     assert detect is not None and power is not None
     if source is not None:
-        shown = _scatter_shown(source)
-        run, specimen = run or shown[0], shown[1] if specimen is None else specimen
+        measured_run, measured_specimen = _measured_scatter(source)
+        run, specimen = run or measured_run, measured_specimen if specimen is None else specimen
     if not run:
         raise FitboilError("The scatter is not known.", "Name a saved fit, or add $run_scatter.", run_scatter="3%")
     if not specimen:
@@ -125,7 +123,8 @@ def _repeats(source: Any, options: PlanOptions) -> dict[str, Any]:
     return designs[0] | asked | {"in": models[0].predicts if models else "h", "designs": designs}
 
 
-def _scatter_shown(source: Any) -> tuple[float, float]:
+def _measured_scatter(source: Any) -> tuple[float, float]:
+    """Return the scatter between runs and between specimens that a fit, or the result of `curves`, shows."""
     if not hasattr(source, "points"):
         return powers.scatter_of_fit(_record_of(source))
     campaign, nucleate = source._campaign, np.flatnonzero(source.points["regime"] == "nucleate")

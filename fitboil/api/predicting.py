@@ -1,29 +1,31 @@
 """fitboil.predict, and its result."""
 
-import os
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fitboil.api.loading import load
-from fitboil.api.result import Result
-from fitboil.core.errors import FitboilError, FitboilWarning
+from fitboil.api.result import Result, issue_warnings
+from fitboil.core.errors import FitboilError
 from fitboil.core.files import PathLike
 from fitboil.core.notices import collecting
 from fitboil.core.options import Given, PredictOptions
 from fitboil.core.options.wording import for_python
 from fitboil.prediction.fitted import from_fits
 from fitboil.prediction.published import from_published
+from fitboil.report.charts.budget import budget_chart
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document
-from fitboil.report.documents import common
+from fitboil.report.documents.common import exclusions
 from fitboil.report.documents.design import design_json
 from fitboil.report.documents.prediction import PredictionReport
+from fitboil.report.provenance import excluded_rows, in_words
 from fitboil.report.render.workbook import Rows
+from fitboil.report.tables.fit import header
 from fitboil.spec.model import Model
 from fitboil.storage.saved import is_saved, open_model
+from fitboil.version import RESULT_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,22 +46,41 @@ class Prediction(Result):
             index = pd.Index(report.rows) if numbered else data.index[np.asarray(report.rows)]
         inside = {name: column.astype(float) for name, column in report.in_band.items()}  # so the frame stays numeric
         frame = pd.DataFrame(report.groups | report.columns | inside, index)
-        frame.attrs = {key: value for key, value in report.notes().items() if key != "excluded" or len(value) < 1000}
+        frame.attrs = {key: value for key, value in self._notes().items() if key != "excluded" or len(value) < 1000}
         if report.budget and len(frame) < 1000:  # pandas copies attrs at every step
             frame.attrs["budget"] = report.budget_lists()
-        excluded = [f"Excluded {line}" for line in common.exclusions(report.excluded, report.row_word, 6).items]
-        for message in (*(notice.message for notice in report.log.warnings), *excluded):
-            warnings.warn(message, FitboilWarning, stacklevel=4)
+        excluded = [f"Excluded {line}" for line in exclusions(report.excluded, report.row_word, 6).items]
+        issue_warnings([*(notice.message for notice in report.log.warnings), *excluded], stacklevel=5)
         return frame
 
+    def _notes(self) -> dict[str, Any]:
+        report = self.report
+        about_data = {"excluded": excluded_rows(report.excluded), "sources": in_words(report.origins)}
+        return {"constants": report.constants} | report.log.to_json() | about_data
+
     def to_dict(self) -> dict[str, Any]:
-        return self.report.to_dict()
+        report = self.report
+        names = ["row", *report.groups, *report.columns, *report.in_band]
+        return {
+            "format": RESULT_FORMAT,
+            "kind": "prediction",
+            "model": report.model.name,
+            "level": report.level,
+            "rows": [dict(zip(names, row, strict=True)) for row in self._csv()[1]],
+            "budget": report.budget_lists(),
+            **({"design": report.design} if report.design else {}),
+        } | self._notes()
 
     def _csv(self) -> Rows:
-        return self.report.csv()
+        report = self.report
+        headers = [header(name, report.quantity_of(name)) for name in report.columns]
+        columns = (report.rows, *report.groups.values(), *report.columns.values(), *report.in_band.values())
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return [report.row_word, *report.groups, *headers, *report.in_band], rows
 
     def _plots(self) -> dict[str, Plot]:
-        return {"budget": self.report.budget_plot()} if self.report.budgets() else {}
+        budgets = self.report.budgets()
+        return {"budget": Plot(lambda _: budget_chart(budgets, self.report.budget_caption))} if budgets else {}
 
     def _sheets(self) -> dict[str, Rows]:
         report, shares = self.report, self.report.budget_lists()
@@ -112,19 +133,20 @@ def predict(
         form_error: "none" for bands that take the correlation's form as right.
         another_surface: Widen the prediction band for a nominally like surface in another laboratory.
     """
-    return prediction(model, data, PredictOptions.of(locals())).frame(data)
+    return predict_with(model, data, PredictOptions.of(locals())).frame(data)
 
 
-def prediction(model: Any, data: Any, options: PredictOptions) -> Prediction:
-    source = load(model) if isinstance(model, str | os.PathLike) and is_saved(model) else model
+def predict_with(model: Any, data: Any, options: PredictOptions) -> Prediction:
+    source = load(model) if is_saved(model) else model
     with collecting() as log:
         if not isinstance(source, Result):
             loaded = open_model(source)
             return Prediction(PredictionReport(loaded, [from_published(loaded, data, options)], log))
         if not (records := getattr(source, "_records", None)):
-            raise FitboilError(
-                f"{'This result' if source is model else model} is not a fit, so it cannot predict.",
-                "Save one with 'fitboil fit ... -o fit.json'.",
-            )
+            cause = f"{'This result' if source is model else model} is not a fit, so it cannot predict."
+            raise FitboilError(cause, "Save one with 'fitboil fit ... -o fit.json'.")
         pieces = from_fits(records, data, options)
         return Prediction(PredictionReport(records[0].model, pieces, log, design_json(records[0].table.design)))
+
+
+prediction = predict_with  # moved

@@ -118,7 +118,5 @@ def reduce_with(given: PathLike, data: Any, options: ReduceOptions) -> Reduction
     with collecting(reduced.log) as log:
         check_synthetic(reduced.table)
     command = options.command("reduce", rig.origin, *data_words(data))
-    return Reduction(
-        replace(reduced, log=replace(reduced.log, warnings=log.warnings), command=command, versions=versions()),
-        input_paths(data, rig.origin, options.fluid),
-    )
+    reduced = replace(reduced, log=replace(reduced.log, warnings=log.warnings), command=command, versions=versions())
+    return Reduction(reduced, input_paths(data, rig.origin, options.fluid))

@@ -32,12 +32,18 @@ TABLES = {".md": "markdown", ".tex": "latex", ".csv": "csv"}
 PICTURES = (".png", ".svg", ".pdf")
 KINDS: dict[str, type["Result"]] = {}
 LISTS: dict[str, Any] = {}
+Item = TypeVar("Item", bound="Result")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def versions(*libraries: str) -> dict[str, str]:
     names = dict.fromkeys(["numpy", "scipy", "pandas", "CoolProp", "thermo", *libraries])
     return {"fitboil": __version__} | {name: library_version(name) for name in names}
+
+
+def result_json(kind: str, content: Mapping[str, Any], command: str) -> dict[str, Any]:
+    """Put what a result holds between the keys that begin and end the JSON of every kind."""
+    return {"format": RESULT_FORMAT, "kind": kind, **content, "versions": versions(), "command": command}
 
 
 def data_words(data: Any) -> list[str]:
@@ -95,17 +101,11 @@ class Result(ABC):
     @abstractmethod
     def _documents(self, full: bool) -> list[Document]: ...
 
+    @abstractmethod
     def _csv(self) -> Rows:
-        """Return the main table. That of a list of results is their tables end to end, each row after its group."""
-        if not isinstance(self, list):
-            raise NotImplementedError
-        groups = [getattr(result, "group", {}) for result in self]
-        rows = [(*group.values(), *row) for group, result in zip(groups, self, strict=True) for row in result._csv()[1]]
-        return (*groups[0], *self[0]._csv()[0]), rows
+        """Return the main table."""
 
     def _saved(self) -> Any:
-        if isinstance(self, list):
-            return [result._saved() for result in self]
         printed, stored = self.to_dict(), self._stored()
         # An older result is saved again in today's format, and still prints the format that it was made in.
         return printed | ({"format": RESULT_FORMAT, "made_in": printed["format"], "stored": stored} if stored else {})
@@ -147,25 +147,23 @@ class Result(ABC):
 
     def table(self, format: str = "markdown") -> str:
         """Return the result's tables as 'markdown' or 'latex', or its main table at full precision as 'csv'."""
-        writers: dict[str, Callable[[Document], str]] = {"markdown": as_markdown, "latex": as_latex}
         if format == "csv":
             return csv_text(*self._csv())
-        if format not in writers:
+        if format not in ("markdown", "latex"):
             raise FitboilError(f"There is no table format {brief(format)}.", "Choose markdown, latex or csv.")
-        return "\n".join(map(writers[format], self._documents(full=True)))
+        return "\n".join(map(as_markdown if format == "markdown" else as_latex, self._documents(full=True)))
 
     def _plot(self, kind: str | None, options: FigureOptions) -> Plot:
         """Choose a plot: by default the first of those that take most of the options asked for."""
         plots, asked = self._plots_for(options), special_options(options)
-        suited = max(plots, key=lambda name: len(asked.intersection(plots[name].takes)), default=None)
-        chosen = kind or ("trend" if "trend" in plots else suited)
         if not plots:
             raise FitboilError("This result has no plots.", "Save its tables instead.")
-        if chosen is None or chosen not in plots:
-            raise FitboilError(
-                f"This result has no plot {brief(kind)}. It has {listing(plots)}.", "Choose one of those kinds."
-            )
-        return plots[chosen]
+        if kind and kind not in plots:
+            cause = f"This result has no plot {brief(kind)}. It has {listing(plots)}."
+            raise FitboilError(cause, "Choose one of those kinds.")
+        if kind or "trend" in plots:
+            return plots[kind or "trend"]
+        return max(plots.values(), key=lambda plot: len(asked.intersection(plot.takes)))
 
     @for_python
     @_with_figure_options
@@ -187,14 +185,13 @@ class Result(ABC):
             with settings(charting.options):
                 ax = draw_on_figure(pyplot.figure(), chart, charting.options)
         elif chart.layout != "single":
-            raise FitboilError(
-                f"The {kind or 'first'} plot has several panels and makes its own figure.", "Leave out ax."
-            )
+            cause = f"The {kind or 'first'} plot has several panels and makes its own figure."
+            raise FitboilError(cause, "Leave out ax.")
         elif options.size is not None:
             raise FitboilError("size is that of a new figure, and ax has its own.", "Leave out one of them.")
         else:
             draw_on_axes(ax, chart, charting.options)
-        _issue(self._figure_warnings(charting))
+        issue_warnings(self._figure_warnings(charting))
         return ax
 
     def _figure_warnings(self, charting: Charting) -> list[str]:
@@ -247,12 +244,13 @@ class Result(ABC):
                 each plot; .md, .tex or .csv for tables; .png, .svg or .pdf for a plot; .toml for a fitted law.
             plot: The kind of plot. The options below shape the report's plots and the workbook too.
         """
-        _issue(self._write({path: plot}, FigureOptions.of(**figure), self._inputs))
+        issue_warnings(self._write({path: plot}, FigureOptions.of(**figure), self._inputs))
 
 
-def _issue(messages: list[str]) -> None:
+def issue_warnings(messages: Iterable[str], stacklevel: int = 4) -> None:
+    """Issue Python warnings. By default they point at the user's call of the public function that calls this."""
     for message in messages:
-        warnings.warn(message, FitboilWarning, stacklevel=4)
+        warnings.warn(message, FitboilWarning, stacklevel=stacklevel)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -269,6 +267,22 @@ class JsonResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._result)
+
+
+class ResultList(Result, list[Item]):
+    """Results of one kind, such as one for each group, that are shown and saved together."""
+
+    def to_dict(self) -> list[dict[str, Any]]:
+        return [result.to_dict() for result in self]
+
+    def _saved(self) -> Any:
+        return [result._saved() for result in self]
+
+    def _csv(self) -> Rows:
+        """Return the results' tables end to end, each row after its group."""
+        groups = [getattr(result, "group", {}) for result in self]
+        rows = [(*group.values(), *row) for group, result in zip(groups, self, strict=True) for row in result._csv()[1]]
+        return (*groups[0], *self[0]._csv()[0]), rows
 
 
 def json_text(value: Any) -> str:

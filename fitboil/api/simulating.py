@@ -2,15 +2,15 @@
 
 import itertools
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fitboil.api.result import issue_warnings
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, FitboilWarning, located
+from fitboil.core.errors import FitboilError, located
 from fitboil.core.files import PathLike
 from fitboil.core.notices import collecting
 from fitboil.core.options import Given, PredictOptions, SimulateOptions
@@ -21,6 +21,7 @@ from fitboil.prediction.outcome import Predicted
 from fitboil.prediction.published import from_published
 from fitboil.reading.sheet import MAX_ROWS
 from fitboil.report.render.csv_file import csv_text, frame_rows
+from fitboil.report.tables.fit import header
 from fitboil.spec.model import Model
 from fitboil.storage.saved import open_model
 
@@ -54,24 +55,22 @@ def simulate(
     """
     options, loaded = SimulateOptions.of(locals()), open_model(model)
     with collecting() as log:
-        frame = synthetic(loaded, design(loaded, data, options), options)
-    for notice in log.warnings:
-        warnings.warn(notice.message, FitboilWarning, stacklevel=3)
+        frame = synthetic_data(loaded, true_values(loaded, data, options), options)
+    issue_warnings(notice.message for notice in log.warnings)
     # A bare column would be read in the spec's own unit, which these values are not in.
     return frame.rename(columns={name: f"{name} [{q.si}]" for name, q in loaded.inputs.items() if not q.bare.is_si})
 
 
-def simulated(model: str, data: str | None, options: SimulateOptions) -> tuple[pd.DataFrame, str, list[str]]:
+def simulate_csv(model: str, data: str | None, options: SimulateOptions) -> tuple[pd.DataFrame, str, list[str]]:
     """Simulate for the command line. Return the frame, its CSV with units in the headers, and the notices."""
     loaded = open_model(model)
     with collecting() as log:
-        frame = synthetic(loaded, design(loaded, data, options), options)
-    units = {name: quantity.si for name, quantity in loaded.quantities.items() if quantity.si != "1"}
-    text = csv_text([f"{name} [{units[name]}]" if name in units else name for name in frame], frame_rows(frame))
+        frame = synthetic_data(loaded, true_values(loaded, data, options), options)
+    text = csv_text([header(name, loaded.quantities.get(name)) for name in frame], frame_rows(frame))
     return frame, text, [*(notice.message for notice in log.warnings), *log.assumed]
 
 
-def _values(model: Model, name: str, given: str | Sequence[Given], points: int) -> list[Any]:
+def _parse_values(model: Model, name: str, given: str | Sequence[Given], points: int) -> list[Any]:
     """Parse a range like '20..800 kW/m2', spaced evenly in the logarithm, or a list like '0.1, 1 um'."""
     spaced = isinstance(given, str) and ".." in given
     items = [item.strip() for item in re.split(r"\.\.|,", given)] if isinstance(given, str) else list(given)
@@ -85,7 +84,7 @@ def _values(model: Model, name: str, given: str | Sequence[Given], points: int) 
     return list((np.geomspace if min(values) > 0 else np.linspace)(values[0], values[1], points)) if spaced else values
 
 
-def design(model: Model, data: Any, options: SimulateOptions) -> Predicted:
+def true_values(model: Model, data: Any, options: SimulateOptions) -> Predicted:
     """Return the true values at each point of one run."""
     over, points = dict(options.over), options.points
     if points > MAX_ROWS:
@@ -98,8 +97,8 @@ def design(model: Model, data: Any, options: SimulateOptions) -> Predicted:
         axes = {}
         for name in sorted(over, key=lambda name: name in CURVE):
             with located("$over", over=name):
-                header = name if name in LABELS else f"{name} [{model.quantity(name).si}]"
-                axes[header] = _values(model, name, over[name], points)
+                column = name if name in LABELS else f"{name} [{model.quantity(name).si}]"
+                axes[column] = _parse_values(model, name, over[name], points)
         if np.prod([float(len(values)) for values in axes.values()]) > MAX_ROWS:
             raise FitboilError(f"That design has more than {MAX_ROWS:,} rows.", "Use fewer values.")
         data = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
@@ -120,7 +119,7 @@ def _scatter(model: Model, given: Given, option: str) -> Amount:
     return amount
 
 
-def synthetic(model: Model, truth: Predicted, options: SimulateOptions) -> pd.DataFrame:
+def synthetic_data(model: Model, truth: Predicted, options: SimulateOptions) -> pd.DataFrame:
     """Repeat the true values for each run, and add the scatter and the errors of measurement."""
     table, runs, generator = truth.table, options.runs, np.random.default_rng(options.seed)
     if runs * len(table) > MAX_ROWS:
@@ -154,3 +153,8 @@ def _disturb(values: dict[str, Array], quantity: Quantity, given: Given, draws: 
     if is_curve:
         follows, other = ("dT", "h") if quantity.name == "h" else ("h", "dT")
         values[follows] = values["q"] / values[other]
+
+
+design = true_values  # moved
+synthetic = synthetic_data  # moved
+simulated = simulate_csv  # moved

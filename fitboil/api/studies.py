@@ -3,11 +3,11 @@
 from itertools import zip_longest
 from typing import Any
 
-from fitboil.api.result import JsonResult, Result
+from fitboil.api.result import JsonResult, ResultList
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document
 from fitboil.report.documents.project import project_document
-from fitboil.report.documents.study import claims_of, overview_document, study_document, study_plot
+from fitboil.report.documents.study import claims_of, studies_overview, study_document, study_plot
 from fitboil.report.render.workbook import Rows
 
 
@@ -70,9 +70,6 @@ class Study(JsonResult, kind="study"):
         return ("study", "claim", "verdict", "printed", "computed", "unit", "title", "label", "apart"), rows
 
 
-class Studies(Result, list[Study], list_of="study"):
-    def to_dict(self) -> list[dict[str, Any]]:
-        return [study.to_dict() for study in self]
-
+class Studies(ResultList[Study], list_of="study"):
     def _documents(self, full: bool) -> list[Document]:
-        return [overview_document(self.to_dict()), *(study._documents(full)[0] for study in self)]
+        return [studies_overview(self.to_dict()), *(study._documents(full)[0] for study in self)]

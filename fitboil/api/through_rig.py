@@ -13,7 +13,7 @@ from fitboil.data.selection import parse_lines, part_names
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.loading import Need, group_columns, read_table
-from fitboil.report import provenance
+from fitboil.report.provenance import in_words, origins_of
 from fitboil.rigs.reduction import Reduced, reducer
 from fitboil.rigs.sheets import as_sheets
 from fitboil.rigs.spec import FROM_FLUID, Rig, load_rig
@@ -23,40 +23,40 @@ Options = TypeVar("Options", bound=UncertainOptions)
 
 def through_rig(
     data: list[Any], options: Options, inputs: Mapping[str, Quantity], need: Need
-) -> tuple[Table, Options, Rig]:
-    """Return the reduced table, the options that the rig has not used, and the rig."""
+) -> tuple[Table, Options, str]:
+    """Return the reduced table, the options that the rig has not used, and the text of the rig."""
     assert options.rig
     rig = load_rig(options.rig)
-    reduced, left, after = reduced_for(rig, data, options, inputs)
+    reduced, remaining, after = reduce_for_command(rig, data, options, inputs)
     sheets = as_sheets(reduced, carried=[*group_columns(options), *(after.columns if after else [])])
-    words = provenance.in_words(provenance.origins_of(reduced.table, reduced.inputs))
-    table = read_table(sheets, replace(left, where=None), inputs, need, test=after)
+    words = in_words(origins_of(reduced.table, reduced.inputs))
+    table = read_table(sheets, replace(remaining, where=None), inputs, need, test=after)
     assume(f"The rig reads {'; '.join(f'{name} as {origin}' for name, origin in words.items())}.")
-    return table, left, rig
+    return table, remaining, rig.text
 
 
-def reduced_for(
+def reduce_for_command(
     rig: Rig, data: list[Any], options: Options, inputs: Mapping[str, Quantity]
 ) -> tuple[Reduced, Options, Filter | None]:
     """Reduce the readings. Return also the options that are left, and the part of the filter that tests results."""
-    reducing, left = _shared_out(rig, options, inputs)
+    reducing, remaining = _divide_options(rig, options, inputs)
     where = parse_filter(options.where) if options.where else None
     before, after = where.split(lambda term: _is_on_readings(rig, term)) if where else (None, None)
     groups = group_columns(options)
     reduced = reducer.get()(rig, data, reducing, groups, before)
     if options.steady and options.exclude:
-        samples, points = _exclusions(reduced.table, options.exclude)
-        left = replace(left, exclude=points)
+        samples, points = _divide_exclusions(reduced.table, options.exclude)
+        remaining = replace(remaining, exclude=points)
         if samples:
             reduced = reducer.get()(rig, data, replace(reducing, exclude=samples), groups, before)
-    return reduced, left, after
+    return reduced, remaining, after
 
 
 def _is_input(rig: Rig, name: str) -> bool:
     return name in rig.inputs or name.rstrip("0123456789") in rig.inputs
 
 
-def _exclusions(plateaus: Table, items: Sequence[str]) -> tuple[list[str], list[str]]:
+def _divide_exclusions(plateaus: Table, items: Sequence[str]) -> tuple[list[str], list[str]]:
     """Divide the excluded lines into samples of the log, and points of the curve.
 
     A point is known by its plateau's first line. A range of lines leaves the log before it is checked, as in `reduce`,
@@ -74,7 +74,7 @@ def _exclusions(plateaus: Table, items: Sequence[str]) -> tuple[list[str], list[
     return samples, points
 
 
-def _shared_out(rig: Rig, options: Options, inputs: Mapping[str, Quantity]) -> tuple[ReduceOptions, Options]:
+def _divide_options(rig: Rig, options: Options, inputs: Mapping[str, Quantity]) -> tuple[ReduceOptions, Options]:
     """Give each entry of an option to the rig or to the command that follows it, by the name that it concerns."""
 
     def of_rig(name: str) -> bool:
@@ -97,6 +97,9 @@ def _shared_out(rig: Rig, options: Options, inputs: Mapping[str, Quantity]) -> t
 
 
 def _is_on_readings(rig: Rig, term: Filter) -> bool:
-    """A condition on the readings alone applies before they are reduced, as in `reduce`. The rest apply after."""
+    """Return whether a condition is on the readings alone, and so applies before they are reduced, as in `reduce`."""
     on_results = any(name in (*rig.equations, *CURVE) for name in term.columns)
     return not on_results and any(_is_input(rig, name) and name not in QUANTITIES for name in term.columns)
+
+
+reduced_for = reduce_for_command  # moved

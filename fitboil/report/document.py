@@ -1,9 +1,11 @@
 """What a report says, apart from how it is shown. All text in it is plain; each renderer escapes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from fitboil.core.errors import counted
+from fitboil.core.notices import Log
 from fitboil.report.charts.chart import Plot
 
 Status = Literal["ok", "caution", "failed"]
@@ -19,6 +21,12 @@ class Grid:
     text_columns: tuple[int, ...] = (0,)  # the rest hold numbers
     caption: str = ""
     brief: int | None = None  # rows after so many are detail
+
+    @classmethod
+    def of_columns(cls, columns: Sequence[Sequence[str]], **settings: Any) -> "Grid":
+        """Build a table from columns that each begin with their header."""
+        headers, *rows = map(list, zip(*columns, strict=True))
+        return cls(headers, rows, **settings)
 
 
 @dataclass(frozen=True)
@@ -85,3 +93,25 @@ def details(key: str, title: str, *blocks: Block | None) -> Section:
 def sections(*parts: Section | None) -> list[Section]:
     """Return the sections that hold anything."""
     return [part for part in parts if part and part.blocks]
+
+
+def filled_grid(headers: list[str], rows: list[list[str]], words: Collection[int] = (0,), caption: str = "") -> Grid:
+    """Build a table without the columns that hold nothing. The columns at `words` hold text."""
+    kept = [index for index in range(len(headers)) if any(row[index] not in ("", "–") for row in rows)]
+    cells = [[row[index] for index in kept] for row in rows]
+    return Grid([headers[i] for i in kept], cells, tuple(kept.index(i) for i in kept if i in words), caption)
+
+
+def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:
+    if not converged:
+        return "failed", "Verdict: do not use. The fit has not converged."
+    if warnings:
+        return "caution", f"Verdict: use with care ({counted(warnings, 'warning')})."
+    return "ok", "Verdict: no problem found."
+
+
+def with_verdict(title: str, log: Log, *parts: Section | None, converged: bool = True, answer: str = "") -> Document:
+    """Build a document under the verdict and the warnings of a log. An `answer` follows the verdict on its line."""
+    status, verdict = verdict_of(len(log.warnings), converged)
+    warnings: list[str] = [notice.message for notice in log.warnings]
+    return Document(title, status, f"{verdict} {answer}".strip(), warnings, sections(*parts))

@@ -1,6 +1,7 @@
-"""Numbers rounded to what their uncertainty supports."""
+"""Numbers as text, rounded to what their uncertainty supports."""
 
 import math
+from collections.abc import Iterable, Mapping
 from typing import TypeGuard
 
 UNAVAILABLE = "unavailable"
@@ -41,3 +42,13 @@ def percent(fraction: float | None, signed: bool = False) -> str:
 
 def level_text(level: float) -> str:
     return f"{100 * level:g}%"
+
+
+def span(ends: Iterable[str]) -> str:
+    """Write a range as 'a to b', or as 'a' alone if both ends are printed alike."""
+    return " to ".join(dict.fromkeys(ends))
+
+
+def equalities(values: Mapping[str, float], digits: int = 6) -> list[str]:
+    """Write each value after its name, as in 'n = 1.7'."""
+    return [f"{name} = {value:.{digits}g}" for name, value in values.items()]

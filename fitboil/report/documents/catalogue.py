@@ -1,9 +1,10 @@
-"""A model's page in the catalogue, generated from its spec."""
+"""The manual's catalogue of correlations, generated from their specs."""
 
 from fitboil.core.errors import listing
 from fitboil.report.document import Block, Bullets, Document, Grid, section
 from fitboil.report.documents import common
 from fitboil.report.render.text import as_markdown
+from fitboil.report.rounding import equalities
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import Model, load_model
 
@@ -35,8 +36,7 @@ def model_page(model: Model) -> Document:
         "Bundled data that are no independent test of it": listing(spec.made_from),
     }
     pairs = [
-        [pair.name, f"{pair.fluid} on {pair.surface}", ", ".join(f"{k} = {v:g}" for k, v in pair.constants.items())]
-        for pair in spec.pairs
+        [pair.name, f"{pair.fluid} on {pair.surface}", ", ".join(equalities(pair.constants))] for pair in spec.pairs
     ]
     blocks: list[Block] = [
         common.equations(model.forms),

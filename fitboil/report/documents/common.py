@@ -1,41 +1,107 @@
-"""Parts that every kind of report has."""
+"""The outline that the documents of all results share, and the parts that several of them have."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from fitboil.core.errors import counted, listing
-from fitboil.core.messages import Message, facts, message
+from fitboil.core.messages import facts, message
 from fitboil.core.notices import Exclusion, Log
+from fitboil.fitting.record import Record
 from fitboil.report.document import (
     Block,
     Bullets,
     Code,
     Document,
+    Entry,
     Equations,
     Grid,
     Section,
-    Status,
     details,
     section,
-    sections,
+    with_verdict,
 )
+from fitboil.report.documents.design import design_json, design_sentence
+from fitboil.report.provenance import Origins, credits_of, in_words
 from fitboil.spec.expression import Node
 from fitboil.spec.typeset import latex, symbol
+from fitboil.storage.logs import restore_log
+
+if TYPE_CHECKING:
+    from fitboil.rigs.reduction import Reduced
+
+Parts = Sequence[Section | None]
+# A note that names one of these is of an error that is not stated, or of a choice made in reading the file.
+_CAVEAT_OPTIONS = {"systematic", "decimal", "columns", "sheet"}
 
 
-def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:
-    if not converged:
-        return "failed", "Verdict: do not use. The fit has not converged."
-    if warnings:
-        return "caution", f"Verdict: use with care ({counted(warnings, 'warning')})."
-    return "ok", "Verdict: no problem found."
+@dataclass(frozen=True)
+class Outline:
+    """What a document says of its data, whatever the result. It is a `full` report, or else a summary."""
 
+    full: bool
+    log: Log
+    design: str
+    excluded: Sequence[Exclusion]
+    row_word: str
+    read_as: Mapping[str, str]  # where each value came from; a report has that among its sources
+    sources: Sequence[Block | None] = ()
 
-def document(title: str, log: Log, *parts: Section | None, converged: bool = True) -> Document:
-    """Return a document under the verdict and the warnings of a log."""
-    warnings: list[str] = [notice.message for notice in log.warnings]
-    return Document(title, *verdict_of(len(warnings), converged), warnings, sections(*parts))
+    @classmethod
+    def of(cls, result: "Record | Reduced", origins: Origins, full: bool) -> "Outline":
+        """Outline a fit or a reduction. One of format 1 or 2 was not made from a design, and so prints none."""
+        table = result.table
+        design = design_sentence(design_json(table.design), len(table)) if result.format > 2 else ""
+        sources = source_blocks(credits_of(table), in_words(origins), result.versions, result.command)
+        return cls(full, result.log, design, table.excluded, table.row_word, in_words(origins, full=False), sources)
+
+    @classmethod
+    def from_json(cls, result: Entry, full: bool) -> "Outline":
+        """Outline a result that is kept as JSON. Format 1 has neither `credits` nor `read_as`."""
+        design = design_sentence(result.get("design"), result["n"])
+        excluded = [Exclusion(**row) for row in result["excluded"]]
+        credits, read_as = result.get("credits", [result["credit"]]), result.get("read_as", result["sources"])
+        sources = source_blocks(credits, result["sources"], result["versions"], result["command"])
+        return cls(full, restore_log(result), design, excluded, result["row_word"], read_as, sources)
+
+    @property
+    def caveats(self) -> list[str]:
+        """The notes that stand beside the answer of a summary. A report has them among its assumptions."""
+        notes = [] if self.full else self.log.assumed
+        return [note for note in notes if any(option.keyword in _CAVEAT_OPTIONS for option in note.options)]
+
+    def document(
+        self, title: str, main: Parts, further: Parts, methods: Parts = (), converged: bool = True
+    ) -> Document:
+        """Set a result's own sections in the outline. The caveats follow the `main` ones, unless those hold them."""
+        placed = [block for part in main if part for block in part.blocks]
+        read_as = [] if self.full else [f"{names}: {origin}" for names, origin in _by_origin(self.read_as)]
+        assumed = (
+            facts(self.log.assumed) if self.full else [note for note in self.log.assumed if note not in self.caveats]
+        )
+        return with_verdict(
+            title,
+            self.log,
+            *main,
+            section("caveats", "", *(note for note in self.caveats if note not in placed)),
+            section("design", "Design" if self.full else "", self.design, self._count_excluded()),
+            *further,
+            details("read_as", "Read as", Bullets(read_as)),
+            details("assumed", "Assumed", Bullets(assumed)),
+            details("excluded", "Excluded rows", exclusions(self.excluded, self.row_word, 200 if self.full else 6)),
+            *methods,
+            details("sources", "Sources", *self.sources) if self.full else None,
+            converged=converged,
+        )
+
+    def _count_excluded(self) -> str:
+        """Return a summary's sentence on how many rows were left out, and on the commonest reason."""
+        if self.full or not self.excluded:
+            return ""
+        reason, count = Counter(row.reason for row in self.excluded).most_common()[0]
+        most = "" if count == len(self.excluded) else f"{count:,} of them for this reason: "
+        return f"Excluded: {counted(len(self.excluded), 'row')} ({most}{reason})."
 
 
 def once_each(texts: Mapping[str, Iterable[str]], always_named: bool = False) -> list[str]:
@@ -50,23 +116,14 @@ def once_each(texts: Mapping[str, Iterable[str]], always_named: bool = False) ->
     ]
 
 
-def filled_grid(headers: list[str], rows: list[list[str]], words: Collection[int], caption: str = "") -> Grid:
-    """Build a table without the columns that hold nothing. The columns at `words` hold text."""
-    kept = [index for index in range(len(headers)) if any(row[index] not in ("", "–") for row in rows)]
-    cells = [[row[index] for index in kept] for row in rows]
-    return Grid([headers[i] for i in kept], cells, tuple(kept.index(i) for i in kept if i in words), caption)
-
-
 def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:
-    return Equations([
-        (f"{symbol(name)} = {latex(tree)}", "" if len(by_fluid) == 1 else "other fluids" if fluid == "other" else fluid)
-        for name, by_fluid in forms.items() for fluid, tree in by_fluid.items()
-    ])  # fmt: skip
-
-
-def excluded_rows(excluded: list[Exclusion]) -> list[dict[str, Any]]:
-    ordered = sorted(excluded, key=lambda row: (row.file, row.row))
-    return [{"row": row.row, "reason": row.reason} | ({"file": row.file} if row.file else {}) for row in ordered]
+    """Typeset each name's equations. One that has several forms gives each with the fluid that it is for."""
+    lines = []
+    for name, by_fluid in forms.items():
+        for fluid, tree in by_fluid.items():
+            case = "other fluids" if fluid == "other" else fluid
+            lines.append((f"{symbol(name)} = {latex(tree)}", case if len(by_fluid) > 1 else ""))
+    return Equations(lines)
 
 
 def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = 12) -> Bullets:
@@ -83,46 +140,15 @@ def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = 12) -> 
             else:
                 spans.append([number, number])
         places = listing((f"{a}" if a == b else f"{a}–{b}" for a, b in spans), most)
-        where = f"{row_word}{'s' if len(rows) > 1 else ''} {places}{file and ' of '}{file}"
-        lines.append(f"{where}: {reason}" if len(rows) == 1 else f"{counted(len(rows), 'row')} ({where}): {reason}")
+        places += f" of {file}" if file else ""
+        where = f"{row_word} {places}" if len(rows) == 1 else f"{counted(len(rows), 'row')} ({row_word}s {places})"
+        lines.append(f"{where}: {reason}")
     if len(by_reason) > most:
         lines.append(f"and {counted(len(by_reason) - most, 'other reason')}; the JSON result lists every row")
     return Bullets(lines)
 
 
-def design(sentence: str, excluded: Sequence[Exclusion], full: bool) -> Section:
-    """Return the section that says what the rows were taken for, and outside a report how many were left out."""
-    if full or not excluded:
-        return section("design", "Design" if full else "", sentence)
-    reason, count = Counter(row.reason for row in excluded).most_common()[0]
-    most = "" if count == len(excluded) else f"{count:,} of them for this reason: "
-    return section("design", "", sentence, f"Excluded: {counted(len(excluded), 'row')} ({most}{reason}).")
-
-
-def _is_caveat(note: Message) -> bool:
-    """Return whether a note is of an error that is not stated, or of a choice made in reading the file."""
-    return any(option.keyword in ("systematic", "decimal", "columns", "sheet") for option in note.options)
-
-
-def caveats(log: Log, full: bool) -> list[str]:
-    """Return the notes that stand beside the answer. A report has them among its assumptions."""
-    return [] if full else [note for note in log.assumed if _is_caveat(note)]
-
-
-def notes(
-    log: Log, origins: Mapping[str, str], excluded: Iterable[Exclusion], row_word: str, full: bool
-) -> list[Section]:
-    """Return the sections on what was read, assumed and excluded. A report has the origins among its sources."""
-    read = [] if full else [f"{names}: {origin}" for names, origin in _shared(origins)]
-    assumed = facts(log.assumed) if full else [note for note in log.assumed if not _is_caveat(note)]
-    return [
-        details("read_as", "Read as", Bullets(read)),
-        details("assumed", "Assumed", Bullets(assumed)),
-        details("excluded", "Excluded rows", exclusions(excluded, row_word, 200 if full else 6)),
-    ]
-
-
-def _shared(origins: Mapping[str, str]) -> list[list[str]]:
+def _by_origin(origins: Mapping[str, str]) -> list[list[str]]:
     """Return rows of names and their origin, in which names with the same origin share a row."""
     shared: dict[str, list[str]] = {}
     for name, origin in origins.items():
@@ -130,7 +156,7 @@ def _shared(origins: Mapping[str, str]) -> list[list[str]]:
     return [[", ".join(names), origin] for origin, names in shared.items()]
 
 
-def sources(
+def source_blocks(
     credits: Sequence[Mapping[str, str]], origins: Mapping[str, str], versions: Mapping[str, str], command: str
 ) -> list[Block | None]:
     """Return the blocks that cite data, values and versions. `credits` has an entry for each file with a source."""
@@ -143,8 +169,12 @@ def sources(
         blocks.append(about.get("credit"))
     return [
         *blocks,
-        Grid(["Quantity", "Where it came from"], _shared(origins), (0, 1)),
-        f"Versions: {', '.join(f'{name} {version}' for name, version in versions.items())}.",
+        Grid(["Quantity", "Where it came from"], _by_origin(origins), (0, 1)),
+        versions_sentence(versions),
         "This command repeats the run:",
         Code(command),
     ]
+
+
+def versions_sentence(versions: Mapping[str, str]) -> str:
+    return f"Versions: {', '.join(f'{name} {version}' for name, version in versions.items())}."

@@ -1,20 +1,19 @@
-"""A comparison of correlations, from its JSON form."""
+"""The summary and the report of a comparison of correlations, and the overview of several, made from their JSON."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from fitboil.core.errors import counted, listing
-from fitboil.core.notices import Exclusion
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import model_of
-from fitboil.report.document import Bullets, Document, Entry, Grid, details, section, sections
-from fitboil.report.documents import common
-from fitboil.report.documents.design import design_sentence
+from fitboil.report.document import Bullets, Document, Entry, Grid, details, section, sections, verdict_of
+from fitboil.report.documents.common import Outline, once_each
 from fitboil.report.documents.fit import ERROR_HEADERS, error_cells
-from fitboil.report.rounding import percent
+from fitboil.report.rounding import equalities, percent
 from fitboil.storage.logs import restore_log
 
-MODELS_SHOWN, NOTES_SHOWN = 10, 5
+_MODELS_SHOWN, _NOTES_SHOWN = 10, 5
+_MOST_COLUMNS = 9  # of errors. More go on in another table below.
 _LEFT_OUT = {
     "pressure": "whole pressures",
     "surface": "whole surfaces",
@@ -22,11 +21,9 @@ _LEFT_OUT = {
 }
 
 
-def _references(result: Entry) -> Grid | None:
-    """A result of format 1 does not say which of its models were the user's own."""
-    if "specs" not in result:
-        return None
-    rows = [[entry["model"], model_of(result, entry).spec.source] for entry in result["ranking"]]
+def _references(result: Entry) -> Grid:
+    """Tabulate the models' sources. A result of format 1 does not say which models were the user's, so it has none."""
+    rows = [[entry["model"], model_of(result, entry).spec.source] for entry in result["ranking"] if "specs" in result]
     return Grid(["Model", "Source"], [row for row in rows if row[1]], (0, 1))
 
 
@@ -35,26 +32,23 @@ def _kind_of_constants(result: Entry) -> str:
 
 
 def _ranking(result: Entry) -> Grid:
-    ranking, refit = result["ranking"], result["refit"]
-    beside = refit and any(entry["published"] for entry in ranking)
-    rows = [
-        [
-            entry["model"] + ("*" if entry["warnings"] else ""),
-            *error_cells(entry["metrics"]),
-            *(f"{entry['metrics'][f'within_{limit}']:.0%}" for limit in (20, 30, 40)),
-        ]
-        + ([percent(entry["published"]["mean_abs_error"]) if entry["published"] else ""] if beside else [])
-        for entry in ranking
-    ]
+    headers, rows = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%"], []
+    with_published = result["refit"] and any(entry["published"] for entry in result["ranking"])
+    if with_published:
+        headers.append("As published")
+    for entry in result["ranking"]:
+        within = [f"{entry['metrics'][f'within_{limit}']:.0%}" for limit in (20, 30, 40)]
+        rows.append([entry["model"] + ("*" if entry["warnings"] else ""), *error_cells(entry["metrics"]), *within])
+        if with_published:
+            rows[-1].append(percent(entry["published"]["mean_abs_error"]) if entry["published"] else "")
     caption = (
-        f"Errors in {result['errors_on']}, (predicted − measured) / measured, {basis_of(result)}. "
+        f"Errors in {result['errors_on']}, (predicted − measured) / measured, {_basis(result)}. "
         "Under ± is the share of points within that error."
     )
-    headers = ["Model", *ERROR_HEADERS, "±20%", "±30%", "±40%", *(["As published"] if beside else [])]
-    return Grid(headers, rows, caption=caption, brief=MODELS_SHOWN)
+    return Grid(headers, rows, caption=caption, brief=_MODELS_SHOWN)
 
 
-def basis_of(result: Entry) -> str:
+def _basis(result: Entry) -> str:
     """Return the words that say which constants the errors are those of."""
     if not result["refit"]:
         return f"with {_kind_of_constants(result)} constants"
@@ -67,7 +61,7 @@ def _notes(result: Entry) -> Bullets:
     """List the models' own warnings, each once, in the order of the ranking."""
     logs = {entry["model"]: restore_log(entry | {"assumed": []}) for entry in result["ranking"]}
     notes = {model: [notice.message for notice in log.warnings] for model, log in logs.items()}
-    return Bullets(common.once_each(notes, always_named=True), NOTES_SHOWN)
+    return Bullets(once_each(notes, always_named=True), _NOTES_SHOWN)
 
 
 def _closest(result: Entry) -> str:
@@ -81,41 +75,36 @@ def _methods(result: Entry) -> str:
     return (
         f"The correlations were compared with {counted(result['n'], 'point')} using fitboil "
         f"{result['versions']['fitboil']}. They were ranked by the mean absolute value of (predicted − measured) / "
-        f"measured in {result['errors_on']}, {basis_of(result)}."
+        f"measured in {result['errors_on']}, {_basis(result)}."
     )
 
 
 def comparison_document(result: Entry, full: bool, plots: Iterable[Plot]) -> Document:
     """Return the `full` report, or else the summary for a terminal."""
-    rows = [
-        [entry["model"], ", ".join(f"{name} = {value:.4g}" for name, value in entry["constants"].items())]
-        for entry in result["ranking"]
-    ]
-    header = "Refitted to all points" if result["refit"] else f"As {_kind_of_constants(result)}"
-    constants = Grid(["Model", header], rows, (0, 1))
-    log, excluded = restore_log(result), [Exclusion(**row) for row in result["excluded"]]
-    data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
-    inapplicable = Bullets([f"{entry['model']}: {entry['reason']}" for entry in result["inapplicable"]])
-    credits = result.get("credits", [result["credit"]])
-    sources = common.sources(credits, result["sources"], result["versions"], result["command"])
-    document = common.document(
-        f"{counted(len(rows), 'correlation')} compared on {counted(result['n'], 'point')} of {data}",
-        log,
+    outline, ranking = Outline.from_json(result, full), result["ranking"]
+    main = [
         section("ranking", "Ranking" if full else "", _ranking(result), *(plots if full else ())),
-        section("caveats", "", *common.caveats(log, full)),
+        section("caveats", "", *outline.caveats),
         section("notes", "Notes (*)", _notes(result)),
-        common.design(design_sentence(result.get("design"), result["n"]), excluded, full),
-        details("constants", "Constants", constants) if full else None,
+    ]
+    rows = [[entry["model"], ", ".join(equalities(entry["constants"], 4))] for entry in ranking]
+    header = "Refitted to all points" if result["refit"] else f"As {_kind_of_constants(result)}"
+    inapplicable = Bullets([f"{entry['model']}: {entry['reason']}" for entry in result["inapplicable"]])
+    further = [
+        details("constants", "Constants", Grid(["Model", header], rows, (0, 1))) if full else None,
         details("inapplicable", "Not applicable", inapplicable),
-        *common.notes(log, result.get("read_as", result["sources"]), excluded, result["row_word"], full),
+    ]
+    methods = [
         details("methods", "Methods", _methods(result)) if full else None,
         details("references", "References", _references(result)) if full else None,
-        details("sources", "Sources", *sources) if full else None,
-    )
+    ]
+    data = ", ".join(filter(None, [result["data"], result.get("group_name")]))
+    title = f"{counted(len(ranking), 'correlation')} compared on {counted(result['n'], 'point')} of {data}"
+    document = outline.document(title, main, further, methods)
     return replace(document, verdict=f"{document.verdict} {_closest(result)}")
 
 
-_MOST_COLUMNS = 8  # of groups. More go on in another table below.
+# Several groups
 
 
 def errors_by_group(results: Sequence[Entry]) -> dict[str, list[float | None]]:
@@ -131,19 +120,19 @@ def errors_by_group(results: Sequence[Entry]) -> dict[str, list[float | None]]:
     return dict(sorted(errors.items(), key=lambda item: (item[1].count(None), item[1][-1] or 0)))
 
 
-def _grids(results: Sequence[Entry]) -> list[Grid]:
+def _errors_grids(results: Sequence[Entry]) -> list[Grid]:
     first, names = results[0], [result["group_name"] for result in results]
     noted = {entry["model"] for result in results for entry in result["ranking"] if entry["warnings"]}
     rows = [
         [f"{model}*" if model in noted else model, *("–" if error is None else percent(error) for error in errors)]
         for model, errors in errors_by_group(results).items()
     ]
-    how = "on points that were left out of each refit" if first["refit"] else basis_of(first)
+    how = "on points that were left out of each refit" if first["refit"] else _basis(first)
     caption = f"Mean absolute error in {first['errors_on']}, {how}. The last column is over all groups."
     headers, grids = ["Model", *names, "All"], list[Grid]()
-    for start in range(1, len(headers), _MOST_COLUMNS + 1):
-        head, *body = ([row[0], *row[start : start + _MOST_COLUMNS + 1]] for row in (headers, *rows))
-        grids.append(Grid(head, body, caption="Continued." if grids else caption, brief=MODELS_SHOWN))
+    for start in range(1, len(headers), _MOST_COLUMNS):
+        head, *body = ([row[0], *row[start : start + _MOST_COLUMNS]] for row in (headers, *rows))
+        grids.append(Grid(head, body, caption="Continued." if grids else caption, brief=_MODELS_SHOWN))
     return grids
 
 
@@ -158,20 +147,20 @@ def _lines(document: Document, key: str) -> list[str]:
     return [line for block in blocks for line in getattr(block, "items", [block])]
 
 
-def groups_document(results: Sequence[Entry], plots: Iterable[Plot], full: bool) -> Document:
+def comparisons_overview(results: Sequence[Entry], plots: Iterable[Plot], full: bool) -> Document:
     """Return the table of correlations against groups. Unless `full` reports follow it, add what is said of each."""
     title = f"Correlations compared on each of {counted(len(results), 'group')} of {results[0]['data']}"
     documents = {result["group_name"]: comparison_document(result, False, ()) for result in results}
-    warnings = common.once_each({name: document.warnings for name, document in documents.items()})
-    table, verdict = section("ranking", "", *_grids(results)), common.verdict_of(len(warnings))
+    warnings = once_each({name: document.warnings for name, document in documents.items()})
+    table, verdict = section("ranking", "", *_errors_grids(results)), verdict_of(len(warnings))
     if full:
         parts = sections(table, section("closest", "", _closest_by_group(results)), details("plots", "Plots", *plots))
         return Document(title, *verdict, [], parts)
     parts = [table]
     shared = {part.key: part for each in documents.values() for part in each.sections if part.key != table.key}
     for part in shared.values():
-        lines = common.once_each({name: _lines(document, part.key) for name, document in documents.items()})
+        lines = once_each({name: _lines(document, part.key) for name, document in documents.items()})
         if part.key == "design":  # its counts are each group's own, even where they are alike
             lines = [f"In each group: {line}" if line in part.blocks else line for line in lines]
-        parts.append(replace(part, blocks=[Bullets(lines, NOTES_SHOWN)] if part.title else [*lines]))
+        parts.append(replace(part, blocks=[Bullets(lines, _NOTES_SHOWN)] if part.title else [*lines]))
     return Document(title, *verdict, warnings, parts)

@@ -3,10 +3,9 @@
 from typing import Any
 
 from fitboil.core.errors import brief, counted, listing
-from fitboil.core.notices import Log
 from fitboil.data.design import UNUSED, Column, Design
-from fitboil.report.document import Bullets, Document, Entry, Grid, section
-from fitboil.report.documents import common
+from fitboil.report.document import Bullets, Document, Entry, Grid, section, with_verdict
+from fitboil.storage.logs import restore_log
 
 _SOURCES = {
     "role": "you",
@@ -26,8 +25,7 @@ def _column_json(column: Column) -> dict[str, Any]:
     entry = {"column": column.title, "role": column.role, "source": column.source, "levels": list(column.labels)}
     if not any(level.high - level.low > 1e-9 * abs(level.value) for level in column.levels):
         return entry
-    tolerance = str(column.tolerance)
-    return entry | {"ranges": [[level.low, level.high] for level in column.levels], "tolerance": tolerance}
+    return entry | {"ranges": [[level.low, level.high] for level in column.levels], "tolerance": str(column.tolerance)}
 
 
 def design_sentence(design: Entry | None, rows_used: int | None = None, whose: str = "") -> str:
@@ -37,17 +35,16 @@ def design_sentence(design: Entry | None, rows_used: int | None = None, whose: s
     counts = design["counts"]
     grouping = [column for column in design["columns"] if len(column["levels"]) > 1]
 
-    def named(noun: str, *roles: str) -> str:
+    def count_of(noun: str, *roles: str) -> str:
         columns = [column["column"] for column in grouping if column["role"] in roles]
         return counted(counts[f"{noun}s"], noun) + (f" ({', '.join(columns)})" if columns else "")
 
-    several_specimens = counts["specimens"] > counts["surfaces"]
-    levels = [named("surface", "surface") if several_specimens else named("surface", "surface", "specimen")]
-    if several_specimens:
-        levels.append(named("specimen", "specimen"))
+    levels = [count_of("surface", "surface", "specimen")]
+    if counts["specimens"] > counts["surfaces"]:
+        levels = [count_of("surface", "surface"), count_of("specimen", "specimen")]
     if "blocks" in counts:
-        levels.append(named("block", "block"))
-    levels += [named("run", "run"), named("curve", "direction")]
+        levels.append(count_of("block", "block"))
+    levels += [count_of("run", "run"), count_of("curve", "direction")]
     conditions = [_condition(column) for column in design["columns"] if column["role"] == "condition"]
     whole = whose if rows_used in (None, design["rows"]) else f" of all {design['rows']:,} rows"
     sentence = f"Design{whole}: {', '.join(levels)}"
@@ -65,13 +62,13 @@ def _condition(column: Entry) -> str:
     return f"{counted(count, 'level')} of {column['column']} (readings within {column['tolerance']} are one)"
 
 
-def design_document(result: Entry, log: Log) -> Document:
-    design = result["design"]
+def design_document(result: Entry) -> Document:
+    design, log = result["design"], restore_log(result)
     rows = [
         [column["column"], column["role"], _SOURCES[column["source"]], listing(map(brief, column["levels"]), 6)]
         for column in sorted(design["columns"], key=lambda column: column["role"] in UNUSED)
     ]
-    return common.document(
+    return with_verdict(
         f"The design of {result['data']}",
         log,
         section("design", "", design_sentence(design)),

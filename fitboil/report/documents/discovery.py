@@ -14,7 +14,7 @@ from fitboil.fitting.law import amount, fitted_ranges, points_of
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Bullets, Document, Entry, Grid, details, section, sections
-from fitboil.report.rounding import percent, significant
+from fitboil.report.rounding import percent, significant, span
 
 _SHARED_KEYS = ("format", "data", "n", "level", "verdict", "constants", "design", "warnings", "assumed", "notes",
                 "excluded", "sources", "credit", "credits", "versions", "command")  # fmt: skip
@@ -27,37 +27,33 @@ _INTERVALS = (
 )
 _GEOMETRY = {
     "absent": "No geometric group was tried.",
-    "unused": "Of the geometric groups that were tried ({1}), none improved the prediction of a new surface by more "
-    "than a standard error, so the law has none. The search does no better than a baseline that knows no geometry "
-    "({0}).",
-    "no better": "That is no better, within a standard error, than a baseline that knows no geometry ({}).",
-    "better": "A baseline that knows no geometry misses it by {}.",
+    "unused": "Of the geometric groups that were tried ({tried}), none improved the prediction of a new surface by "
+    "more than a standard error, so the law has none. The search does no better than a baseline that knows no "
+    "geometry ({baseline}).",
+    "no better": "That is no better, within a standard error, than a baseline that knows no geometry ({baseline}).",
+    "better": "A baseline that knows no geometry misses it by {baseline}.",
 }
 
 
 def discovery_json(search: Search, record: Record, fit: Entry) -> dict[str, Any]:
-    """`fit` is the JSON of the fit that `record` holds."""
+    """Return the JSON of a discovery. `fit` is that of the fit which `record` holds."""
     constants, response = fit["constants"], search.response
-    factors = [f"{group.factor}^{constants[exponent_of(group)]['value']:.4g}" for group in search.law]
-    law = search.summary["law"] | {
-        "equation": " * ".join([f"{response.symbol} = {significant(constants['C']['value'])}", *factors]),
-        "exponents": {
-            group.name: {key: constants[exponent_of(group)][key] for key in ("value", "interval")}
-            for group in search.law
-        },
-        "range": {name: list(ends) for name, ends in fitted_ranges(record).items()},
-    }
+    factors, exponents = [f"{response.symbol} = {significant(constants['C']['value'])}"], {}
+    for group in search.law:
+        exponent = constants[exponent_of(group)]
+        factors.append(f"{group.factor}^{exponent['value']:.4g}")
+        exponents[group.name] = {"value": exponent["value"], "interval": exponent["interval"]}
+    ranges = {name: list(ends) for name, ends in fitted_ranges(record).items()}
+    law = search.summary["law"] | {"equation": " * ".join(factors), "exponents": exponents, "range": ranges}
+    result = {key: fit[key] for key in _SHARED_KEYS}
+    result |= {"kind": "discovery", "predicts": response.name, **search.summary, "law": law}
     predicted = (record.table.values[response.name] * np.exp(-search.residuals)).tolist()
-    result = {"kind": "discovery", "predicts": response.name, **search.summary, "law": law}
-    return (
-        {key: fit[key] for key in _SHARED_KEYS}
-        | result
-        | {"statement": _statement(result), "predicted_unseen": [None if math.isnan(x) else x for x in predicted]}
-    )
+    unseen = [None if math.isnan(value) else value for value in predicted]
+    return result | {"statement": _statement(result), "predicted_unseen": unseen}
 
 
 def _error(size: float) -> str:
-    """Beyond a few tenths, a logarithmic error is no longer near the percentage, so its factor is given too."""
+    """Write a logarithmic error. Beyond a few tenths it is not near the percentage, so its factor is given too."""
     return percent(size) + (f", or a factor of {math.exp(min(size, 99)):.2g} either way" if size > 0.25 else "")
 
 
@@ -71,19 +67,17 @@ def _statement(result: Entry) -> str:
     sentences = [
         f"The law fits these data to {_error(law['error_fitted'])}, and misses a surface that it has not seen by "
         f"{_error(law['error_new_surface'])}.",
-        _GEOMETRY[result["geometry"]].format(baseline, listing(result["tried"])) + untried,
-        f"Errors are the root mean square of ln(predicted / measured) in {result['predicts']}, with each curve "
-        f"counting alike. That for a new surface comes from leaving out {left_out} of the {result['surfaces']} "
-        f"{surfaces} in all its fluids, and choosing and fitting the law again without it. It says nothing of a "
-        "new fluid.",
+        _GEOMETRY[result["geometry"]].format(baseline=baseline, tried=listing(result["tried"])) + untried,
     ]
     if result["geometry"] != "absent" and every["uses"] != law["uses"]:
-        sentences.insert(
-            2,
-            f"A law with every group would fit to {percent(every['error_fitted'])}, and miss a new surface by "
-            f"{percent(every['error_new_surface'])}.",
-        )
-    return " ".join(sentences)
+        fitted, unseen = percent(every["error_fitted"]), percent(every["error_new_surface"])
+        sentences.append(f"A law with every group would fit to {fitted}, and miss a new surface by {unseen}.")
+    return (
+        f"{' '.join(sentences)} Errors are the root mean square of ln(predicted / measured) in {result['predicts']}, "
+        f"with each curve counting alike. That for a new surface comes from leaving out {left_out} of the "
+        f"{result['surfaces']} {surfaces} in all its fluids, and choosing and fitting the law again without it. "
+        "It says nothing of a new fluid."
+    )
 
 
 def _properties(record: Record) -> str:
@@ -97,21 +91,17 @@ def _properties(record: Record) -> str:
 def discovery_document(result: Entry, fit: Document, parity: Plot | None, record: Record) -> Document:
     """Put what the search found in front of the document of the law's `fit`."""
     law = result["law"]
-    ends = {name: dict.fromkeys(amount(record, name, end, 4) for end in pair) for name, pair in law["range"].items()}
-    ranges = [f"{name} {' to '.join(texts)}" for name, texts in ends.items()]
+    ranges = [f"{name} {span(amount(record, name, end, 4) for end in ends)}" for name, ends in law["range"].items()]
     laws = [("chosen", law), ("baseline", result["baseline"]), ("every group", result["every_group"])]
-    rows = [
-        [
-            name,
-            listing(entry["uses"], 20) or "a constant",
-            *(percent(entry[f"error_{on}"]) for on in ("fitted", "new_surface")),
-        ]
-        for name, entry in (*laws, *(("other", entry) for entry in result["candidates"]))
-    ]
+    rows = []
+    for name, entry in (*laws, *(("other", entry) for entry in result["candidates"])):
+        uses = listing(entry["uses"], 20) or "a constant"
+        rows.append([name, uses, percent(entry["error_fitted"]), percent(entry["error_new_surface"])])
     definitions = [
         [group["name"], " = ".join(dict.fromkeys([group["symbol"], group["definition"]])), group["meaning"]]
         for group in result["groups"]
     ]
+    groups = Grid(["For", "Group", "Meaning"], definitions, (0, 1, 2))
     ties = [f"These data cannot tell {listing(names)} apart." for names in result["indistinguishable"]]
     inputs = {name: quantity.unit for name, quantity in record.model.inputs.items() if record.table.entered.get(name)}
     scales = [f"{name} enters {AS_NUMBER[unit]}." for name, unit in inputs.items() if unit in AS_NUMBER]
@@ -119,9 +109,7 @@ def discovery_document(result: Entry, fit: Document, parity: Plot | None, record
     parts = sections(
         section("law", "Law", law["equation"], *scales, fitted_for, result["statement"], _INTERVALS, parity),
         section("laws", "Laws compared", Grid(["Law", "Uses", "Fitted", "New surface"], rows, (0, 1), _CHOOSING)),
-        section(
-            "groups", "Groups", Grid(["For", "Group", "Meaning"], definitions, (0, 1, 2)), _properties(record), *ties
-        ),
+        section("groups", "Groups", groups, _properties(record), *ties),
         details("left_out", "Left out", Bullets([f"{name}: {reason}" for name, reason in result["left_out"].items()])),
     )
     title = f"A law for {result['predicts']}, found from {points_of(record.table)} of {result['data']}"

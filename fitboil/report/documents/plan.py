@@ -1,7 +1,6 @@
-"""A plan, from its JSON form."""
+"""The document of a plan, made from its JSON."""
 
-from fitboil.report.document import Block, Bullets, Document, Entry, Grid, section, sections
-from fitboil.report.documents.common import verdict_of
+from fitboil.report.document import Block, Bullets, Document, Entry, Grid, section, with_verdict
 from fitboil.report.rounding import level_text, percent
 from fitboil.storage.logs import restore_log
 
@@ -9,9 +8,8 @@ from fitboil.storage.logs import restore_log
 def plan_document(result: Entry) -> Document:
     log = restore_log(result)
     title, answer, blocks = _repeats(result) if "designs" in result else _next_steps(result)
-    status, verdict = verdict_of(len(log.warnings))
-    parts = sections(section("plan", "", *blocks), section("assumed", "Assumed", Bullets(log.assumed)))
-    return Document(title, status, f"{verdict} {answer}", [notice.message for notice in log.warnings], parts)
+    assumed = section("assumed", "Assumed", Bullets(log.assumed))
+    return with_verdict(title, log, section("plan", "", *blocks), assumed, answer=answer)
 
 
 def _repeats(result: Entry) -> tuple[str, str, list[Block]]:
@@ -30,16 +28,13 @@ def _repeats(result: Entry) -> tuple[str, str, list[Block]]:
     return title, f"Boil {result['specimens']:,} specimens of each surface once, {power}", blocks
 
 
-def _gain(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.005 else "no gain"
-
-
 def _next_steps(result: Entry) -> tuple[str, str, list[Block]]:
-    now, best = result["now"], result["actions"][0]
-    rows = [
-        [each["action"], f"±{percent(each['half_width'])}", _gain(1 - each["half_width"] / now)]
-        for each in result["actions"]
-    ]
+    now, best, rows = result["now"], result["actions"][0], []
+    for action in result["actions"]:
+        gain = 1 - action["half_width"] / now
+        rows.append(
+            [action["action"], f"±{percent(action['half_width'])}", f"{gain:.0%}" if gain >= 0.005 else "no gain"]
+        )
     caption = "Each is for that step alone, if the scatter stays as it is and the correlation holds at the new points."
     grid = Grid(["Next step", f"{level_text(result['level'])} interval", "Narrower by"], rows, caption=caption)
     answer = f"It is ±{percent(now)} now, and would be ±{percent(best['half_width'])} after {best['action']}."

@@ -1,35 +1,31 @@
-"""A prediction as a table, as JSON and as a summary."""
+"""A prediction as one table, and its summary."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted, listing
 from fitboil.core.notices import Exclusion, Log
-from fitboil.core.quantities import LABELS, STATE
+from fitboil.core.quantities import LABELS, STATE, Quantity
 from fitboil.fitting.workflow import used_names
 from fitboil.prediction.outcome import Predicted
-from fitboil.report import provenance
-from fitboil.report.charts.budget import budget_chart
-from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Document, Entry, Grid, details, section
-from fitboil.report.documents import common
+from fitboil.report.documents.common import Outline
 from fitboil.report.documents.design import design_sentence
-from fitboil.report.render.workbook import Rows
-from fitboil.report.rounding import UNAVAILABLE, level_text, significant
+from fitboil.report.provenance import Origins, in_words, merge_origins, origins_of
+from fitboil.report.rounding import UNAVAILABLE, equalities, level_text, significant, span
 from fitboil.spec.model import Model
 from fitboil.uncertainty.bands import FORM_ERROR
-from fitboil.version import RESULT_FORMAT
 
 _ROWS_SHOWN, _ROWS_IN_BRIEF = 500, 12
 
 
 @dataclass(frozen=True)
 class PredictionReport:
-    """It holds the pieces end to end. Where each row has one group, they are put back in the order of the data."""
+    """The pieces of a prediction, end to end. If each row is in one piece, the rows keep the order of the data."""
 
     model: Model
     pieces: list[Predicted]
@@ -42,34 +38,30 @@ class PredictionReport:
 
     @cached_property
     def _order(self) -> Array:
-        files = np.concatenate(
-            [np.array([part.order for part in piece.table.parts])[piece.table.part_codes] for piece in self.pieces]
-        )
-        rows = np.concatenate([piece.table.rows for piece in self.pieces])
+        tables = [piece.table for piece in self.pieces]
+        files = np.concatenate([np.array([part.order for part in table.parts])[table.part_codes] for table in tables])
+        rows = np.concatenate([table.rows for table in tables])
         once = len(self.pieces) > 1 and len(set(zip(files.tolist(), rows.tolist(), strict=True))) == len(rows)
         return np.lexsort([rows, files]) if once else np.arange(len(rows))
 
-    def _joined(self, columns: list[Array]) -> Array:
-        return np.concatenate(columns)[self._order]
+    def _joined(self, columns: Iterable[Array | float]) -> Array:
+        """Join a column of each piece. A single value stands for all the rows of its piece."""
+        pairs = zip(columns, self.pieces, strict=True)
+        return np.concatenate([np.broadcast_to(column, len(piece.table)) for column, piece in pairs])[self._order]
 
     @cached_property
     def rows(self) -> Array:
-        return self._joined([piece.table.rows for piece in self.pieces])
+        return self._joined(piece.table.rows for piece in self.pieces)
 
     @cached_property
     def groups(self) -> dict[str, Array]:
         names = self.pieces[0].group
-        return {
-            name: self._joined([np.full(len(piece.table), piece.group[name], dtype=object) for piece in self.pieces])
-            for name in names
-        }
+        return {name: self._joined(np.array(piece.group[name], object) for piece in self.pieces) for name in names}
 
     @cached_property
     def columns(self) -> dict[str, Array]:
-        return {
-            name: self._joined([piece.columns.get(name, np.full(len(piece.table), np.nan)) for piece in self.pieces])
-            for name in dict.fromkeys(name for piece in self.pieces for name in piece.columns)
-        }
+        names = dict.fromkeys(name for piece in self.pieces for name in piece.columns)
+        return {name: self._joined(piece.columns.get(name, np.nan) for piece in self.pieces) for name in names}
 
     @cached_property
     def _measured_name(self) -> str | None:
@@ -89,10 +81,7 @@ class PredictionReport:
     def budget(self) -> dict[str, Array]:
         """Each source's share of the variance behind the prediction band, on each row."""
         labels = dict.fromkeys(label for piece in self.pieces for label in piece.budget)
-        return {
-            label: self._joined([piece.budget.get(label, 0.0) * np.ones(len(piece.table)) for piece in self.pieces])
-            for label in labels
-        }
+        return {label: self._joined(piece.budget.get(label, 0.0) for piece in self.pieces) for label in labels}
 
     def budget_lists(self) -> dict[str, list[float | None]]:
         unknown = np.isnan(self.columns[f"{self._banded}_pi_low"]) if self.budget else False
@@ -100,6 +89,7 @@ class PredictionReport:
 
     @property
     def _banded(self) -> str | None:
+        """The quantity whose band is shown."""
         return next((name for name in ("q", "h", self.model.predicts) if f"{name}_pi_low" in self.columns), None)
 
     @property
@@ -125,53 +115,17 @@ class PredictionReport:
                 named[name if same else f"{name}[{', '.join(filter(None, names))}]"] = value
         return named
 
-    def sources(self, full: bool = True) -> dict[str, str]:
-        origins = provenance.merged(
-            provenance.origins_of(
-                piece.table, used_names(piece.table, [n for n in piece.table.values if n not in piece.columns]), True
-            )
-            for piece in self.pieces
-        )
-        return provenance.in_words(origins, full)
+    @cached_property
+    def origins(self) -> Origins:
+        inputs = ((piece.table, [n for n in piece.table.values if n not in piece.columns]) for piece in self.pieces)
+        return merge_origins(origins_of(table, used_names(table, names), stated=True) for table, names in inputs)
 
-    def notes(self) -> dict[str, Any]:
-        return {
-            "constants": self.constants,
-            **self.log.to_json(),
-            "excluded": common.excluded_rows(self.excluded),
-            "sources": self.sources(),
-        }
-
-    def to_dict(self) -> dict[str, Any]:
-        columns = {"row": self.rows} | self.groups | self.columns | self.in_band
-        cells = zip(*(column.tolist() for column in columns.values()), strict=True)
-        rows = [dict(zip(columns, row, strict=True)) for row in cells]
-        return {
-            "format": RESULT_FORMAT,
-            "kind": "prediction",
-            "model": self.model.name,
-            "level": self.level,
-            "rows": rows,
-            "budget": self.budget_lists(),
-            **({"design": self.design} if self.design else {}),
-        } | self.notes()
-
-    def _quantity(self, column: str) -> Any:
+    def quantity_of(self, column: str) -> Quantity:
         """Return the quantity of a column such as h_ci_low or h_corrected."""
         return self.model.quantities[column if column in self.model.quantities else column.rsplit("_", 2)[0]]
 
-    def csv(self) -> Rows:
-        units = {name: self._quantity(name).si for name in self.columns}
-        headers = [name if unit == "1" else f"{name} [{unit}]" for name, unit in units.items()]
-        columns = (self.rows, *self.groups.values(), *self.columns.values(), *self.in_band.values())
-        rows = zip(*(column.tolist() for column in columns), strict=True)
-        return [self.row_word, *self.groups, *headers, *self.in_band], rows
-
     def _cells(self, name: str, count: int) -> list[str]:
-        quantity = self._quantity(name)
-        return [
-            significant(value) for value in quantity.display.from_si(self.columns[name][:count], quantity.difference)
-        ]
+        return _in_display_unit(self.quantity_of(name), self.columns[name][:count])
 
     def _conditions(self, count: int) -> dict[str, list[str]]:
         """Return the conditions in which the rows differ, so that the table can be read without its input."""
@@ -179,37 +133,24 @@ class PredictionReport:
         inputs = [name for name in self.model.inputs if name not in self.columns]
         for name in (name for name in dict.fromkeys([*LABELS, *STATE, "Ra", *inputs]) if name not in self.groups):
             if all(name in table.labels for table in tables):
-                header, shown = name, list(self._joined([table.labels[name].cells for table in tables])[:count])
+                cells[name] = list(self._joined(table.labels[name].cells for table in tables)[:count])
             elif name not in self.columns and all(name in table.entered for table in tables):
-                quantity, values = self.model.quantities[name], self._joined([table.values[name] for table in tables])
-                header = name if quantity.display.text == "1" else f"{name} ({quantity.display.text})"
-                shown = [significant(value) for value in quantity.display.from_si(values[:count], quantity.difference)]
-            else:
-                continue
-            if len(set(shown)) > 1:
-                cells[header] = shown
-        return cells
+                quantity, values = self.model.quantities[name], self._joined(table.values[name] for table in tables)
+                cells[_heading(name, quantity)] = _in_display_unit(quantity, values[:count])
+        return {heading: texts for heading, texts in cells.items() if len(set(texts)) > 1}
 
-    def _grid(self, count: int) -> Grid:
-        cells = {self.row_word.capitalize(): [str(row) for row in self.rows[:count]]}
-        cells |= {name: list(texts[:count]) for name, texts in self.groups.items()}
-        labels = len(cells)
-        cells |= self._conditions(count)
-        for name in (name for name in self.columns if name in self.model.quantities):
-            unit = self.model.quantities[name].display.text
-            cells[name if unit == "1" else f"{name} ({unit})"] = self._cells(name, count)
-        if f"{self._banded}_corrected" in self.columns:
-            cells[f"{self._banded} corrected"] = self._cells(f"{self._banded}_corrected", count)
-        for kind, words in (("ci", "confidence"), ("pi", "prediction")):
-            if f"{self._banded}_{kind}_low" in self.columns:
-                ends = (self._cells(f"{self._banded}_{kind}_{side}", count) for side in ("low", "high"))
-                cells[f"{level_text(self.level or 0)} {words} of {self._banded}"] = [
-                    " to ".join(dict.fromkeys(texts)) for texts in zip(*ends, strict=True)
-                ]
-        cells |= self._measurements(count)
-        caption = f"There are {len(self.rows):,} rows; save as CSV for all." if count < len(self.rows) else ""
-        rows = [list(row) for row in zip(*cells.values(), strict=True)]
-        return Grid(list(cells), rows, tuple(range(labels)), caption, _ROWS_IN_BRIEF)
+    def _predictions(self, count: int) -> dict[str, list[str]]:
+        quantities, banded = self.model.quantities, self._banded
+        cells = {
+            _heading(name, quantities[name]): self._cells(name, count) for name in self.columns if name in quantities
+        }
+        if f"{banded}_corrected" in self.columns:
+            cells[f"{banded} corrected"] = self._cells(f"{banded}_corrected", count)
+        for kind, word in (("ci", "confidence"), ("pi", "prediction")):
+            if f"{banded}_{kind}_low" in self.columns:
+                ends = (self._cells(f"{banded}_{kind}_{side}", count) for side in ("low", "high"))
+                cells[f"{level_text(self.level or 0)} {word} of {banded}"] = list(map(span, zip(*ends, strict=True)))
+        return cells
 
     def _measurements(self, count: int) -> dict[str, list[str]]:
         if not (name := self._measured_name):
@@ -219,6 +160,14 @@ class PredictionReport:
         if self.in_band:
             cells["In band?"] = [words[inside] for inside in self.in_band["in_band"][:count]]
         return cells
+
+    def _grid(self, count: int) -> Grid:
+        labels = {self.row_word.capitalize(): [str(row) for row in self.rows[:count]]}
+        labels |= {name: list(texts[:count]) for name, texts in self.groups.items()}
+        cells = labels | self._conditions(count) | self._predictions(count) | self._measurements(count)
+        caption = f"There are {len(self.rows):,} rows; save as CSV for all." if count < len(self.rows) else ""
+        rows = [list(row) for row in zip(*cells.values(), strict=True)]
+        return Grid(list(cells), rows, tuple(range(len(labels))), caption, _ROWS_IN_BRIEF)
 
     def _agreement(self) -> str:
         inside = [cell for cell in self.in_band.get("in_band", ()) if cell is not None]
@@ -235,28 +184,25 @@ class PredictionReport:
             budgets[", ".join(name)] = {label: float(shares[row]) for label, shares in self.budget.items()}
         return budgets
 
-    def budget_plot(self) -> Plot:
-        return Plot(lambda _: budget_chart(self.budgets(), self._budget_caption))
-
     @property
-    def _budget_caption(self) -> str:
+    def budget_caption(self) -> str:
         where = ", where form error counts least and most" if len(self.budgets()) > 1 else ""
         return f"Shares of the variance behind the prediction band{where}."
 
-    def _budget_grid(self) -> Grid | None:
-        budgets = self.budgets()
-        rows = [[label, *(f"{shares[label]:.0%}" for shares in budgets.values())] for label in self.budget]
-        return Grid(["Source", *budgets], rows, caption=self._budget_caption) if budgets else None
-
     def document(self, full: bool) -> Document:
-        constants = listing((f"{name} = {value:.6g}" for name, value in self.constants.items()), 20)
-        design = design_sentence(self.design, whose=" of the fit")
-        return common.document(
-            f"{self.model.name}, with {constants or 'no constants'}",
-            self.log,
-            section("results", "", self._agreement(), self._grid(len(self.rows) if full else _ROWS_SHOWN)),
-            section("caveats", "", *common.caveats(self.log, full=False)),
-            common.design(design, self.excluded, full=False),
-            details("budget", "Budget", self._budget_grid()),
-            *common.notes(self.log, self.sources(full=False), self.excluded, self.row_word, full=False),
-        )
+        """Return the summary. The `full` one differs only in having every row."""
+        budgets, design = self.budgets(), design_sentence(self.design, whose=" of the fit")
+        rows = [[label, *(f"{shares[label]:.0%}" for shares in budgets.values())] for label in self.budget if budgets]
+        budget = details("budget", "Budget", Grid(["Source", *budgets], rows, caption=self.budget_caption))
+        results = section("results", "", self._agreement(), self._grid(len(self.rows) if full else _ROWS_SHOWN))
+        outline = Outline(False, self.log, design, self.excluded, self.row_word, in_words(self.origins, full=False))
+        title = f"{self.model.name}, with {listing(equalities(self.constants), 20) or 'no constants'}"
+        return outline.document(title, [results], [budget])
+
+
+def _heading(name: str, quantity: Quantity) -> str:
+    return name if quantity.display.text == "1" else f"{name} ({quantity.display.text})"
+
+
+def _in_display_unit(quantity: Quantity, values: Array) -> list[str]:
+    return [significant(value) for value in quantity.display.from_si(values, quantity.difference)]

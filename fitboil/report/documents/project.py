@@ -1,12 +1,12 @@
-"""A project's summary, its table of uncertainties and its LaTeX macros, from its JSON form."""
+"""A project's summary, its table of uncertainties and its LaTeX macros, made from its JSON."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 from fitboil.core.errors import counted, listing
-from fitboil.report.document import Bullets, Document, Entry, Grid, Status, section, sections
-from fitboil.report.documents import common
+from fitboil.report.document import Bullets, Document, Entry, Grid, Status, section, sections, verdict_of
+from fitboil.report.documents.common import versions_sentence
 from fitboil.report.documents.design import design_sentence
 from fitboil.report.documents.study import study_document
 from fitboil.report.render.text import printable
@@ -26,13 +26,13 @@ def _figures(value: float | None, interval: Sequence[float | None] | None, unit:
     return [rounded(number / scale, (high - low) / 2 / scale, value / scale) for number in (value, low, high)]
 
 
-def _shown(value: float | None, interval: Sequence[float | None] | None, unit: str) -> str:
+def _with_interval(value: float | None, interval: Sequence[float | None] | None, unit: str) -> str:
     figures = _figures(value, interval, unit)
     return "{} ({} to {})".format(*figures) if figures[1:] else figures[0]
 
 
 def _warnings(project: Entry, full: bool) -> list[str]:
-    """On the terminal, the first warning of each code stands for the rest."""
+    """List the warnings. On the terminal, the first of each code stands for the rest."""
     counts, seen = Counter(warning["code"] for warning in project["warnings"]), set()
     lines = list(project["unmatched"])
     for warning in project["warnings"]:
@@ -41,11 +41,11 @@ def _warnings(project: Entry, full: bool) -> list[str]:
             more = f" The report has {others} more like this." if others else ""
             lines.append(f"In {listing(warning['steps'])}: {warning['message']}{more}")
         seen.add(warning["code"])
-    return lines + [f"In figure {name}: {line}" for name, said in project["figure_warnings"].items() for line in said]
+    return lines + [f"In figure {name}: {line}" for name, more in project["figure_warnings"].items() for line in more]
 
 
 def _verdict(project: Entry) -> tuple[Status, str]:
-    status, verdict = common.verdict_of(len(_warnings(project, full=True)), project["converged"])
+    status, verdict = verdict_of(len(_warnings(project, full=True)), project["converged"])
     return status, verdict + (" The data are synthetic." if project["synthetic"] else "")
 
 
@@ -66,19 +66,18 @@ def _outcome(project: Entry) -> str:
 
 
 def uncertainty_document(project: Entry, uncertainties: Sequence[Grid]) -> Document:
-    return Document(
-        project["title"], *_verdict(project), [], sections(section("uncertainty", "Uncertainty", *uncertainties))
-    )
+    parts = sections(section("uncertainty", "Uncertainty", *uncertainties))
+    return Document(project["title"], *_verdict(project), [], parts)
 
 
 def _number_row(number: Entry) -> list[str]:
-    value = _shown(number["value"], number["interval"], number["unit"])
+    value = _with_interval(number["value"], number["interval"], number["unit"])
     return [number["step"], number["key"], value, number["unit"], "\\" + number["macro"]]
 
 
 def _change_row(change: Entry) -> list[str]:
-    was = _shown(change["was"], change["was_interval"], change["unit"])
-    now = _shown(change["now"], change["interval"], change["unit"])
+    was = _with_interval(change["was"], change["was_interval"], change["unit"])
+    now = _with_interval(change["now"], change["interval"], change["unit"])
     return [change["step"], change["key"], was, now, change["unit"]]
 
 
@@ -95,19 +94,18 @@ def _design(project: Entry) -> str:
 
 
 def project_document(project: Entry, full: bool, uncertainties: Sequence[Grid] = ()) -> Document:
-    """The report opens with the `full` document. The terminal's tells what this build did."""
+    """Return the `full` document that opens the report, or else the summary of what this build did."""
     headers = ["Step", "Number", "Value (interval)", "Unit", "In LaTeX"]
     numbers = Grid(headers, [_number_row(number) for number in project["numbers"]], (0, 1, 3, 4), brief=_NUMBERS_SHOWN)
     claims = [f"Claims. {study_document(project['claims'], False).verdict}"] if project["claims"] else []
     if full:
-        versions = ", ".join(f"{name} {version}" for name, version in project["versions"].items())
         inputs = Grid(["File", "SHA-256"], [list(pair) for pair in project["inputs"].items()], (0, 1))
         body = sections(
             section("notes", "", project["notes"], *claims),
             section("numbers", "Headline numbers", numbers),
             section("uncertainty", "Uncertainty", *uncertainties),
             section("excluded", "Excluded", Bullets([_exclusion(entry) for entry in project["excluded"]])),
-            section("sources", "Inputs", inputs, f"Versions: {versions}."),
+            section("sources", "Inputs", inputs, versions_sentence(project["versions"])),
         )
     else:
         moved = [row for row in map(_change_row, project["changes"]) if row[2] != row[3]]

@@ -1,4 +1,4 @@
-"""A study of a paper, and the overview of several, from their JSON form."""
+"""The document of a study, which judges a paper's claims, and the overview of several, made from their JSON."""
 
 import math
 import re
@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from fitboil.core.errors import counted
 from fitboil.report.charts.chart import Chart, Panel, Plot, Series, category_axis, number_axis
 from fitboil.report.charts.figure_options import RAISED, FigureOptions
 from fitboil.report.document import Block, Bullets, Document, Entry, Grid, Section, section, sections
-from fitboil.report.documents import common
-from fitboil.report.rounding import significant
+from fitboil.report.documents.common import source_blocks
+from fitboil.report.rounding import significant, span
 
 REPRODUCED, DIFFERS, NOT_CHECKABLE = "reproduced", "differs", "not checkable"
 IN_COPY, OWN_TEST = "our copy", "own test"  # why a claim is counted apart
@@ -23,6 +24,9 @@ Values = list[float | None]
 _BOUNDS = {"equals": "", "at most": "≤ ", "at least": "≥ "}
 _DEGREES = ("°C", "°F")
 _DIGITS, _MOST_DIGITS = 4, 7
+_DOUBTS = {PERHAPS_COPY: "in our copy", PERHAPS_ASSUMED: "by our assumptions"}
+_APART = {IN_COPY: ("difference", "from our copy"), OWN_TEST: ("test", "of our own")}
+_LEGEND = {IN_COPY: "agrees, our copy mended", OWN_TEST: "our own test"}
 
 
 @dataclass(frozen=True)
@@ -77,12 +81,15 @@ def claims_of(result: Entry) -> list[JudgedClaim]:
     return claims
 
 
+# The table of claims
+
+
 def _unit(text: str) -> str:
     text = re.sub(r"(?<=m)\^?([23])(?![\d.])", lambda power: power[1].translate(RAISED), text)
     return {"um": "µm", "degC": "°C", "degF": "°F"}.get(text, text)
 
 
-def listed(values: Values, unit: str, digits: int = _DIGITS) -> str:
+def _values_text(values: Values, unit: str, digits: int = _DIGITS) -> str:
     known = [value for value in values if value is not None]
     suffix = unit if unit in ("", "%") else f" {_unit(unit)}"
     if len(values) > 8 and known:
@@ -93,10 +100,9 @@ def listed(values: Values, unit: str, digits: int = _DIGITS) -> str:
 def _digits(claim: JudgedClaim) -> int:
     """Return enough digits to show every one that the paper prints, and a difference of one tolerance."""
     printed = [] if claim.yardstick else claim.printed
-    steps = max(
-        (abs(v) / size for v, size in zip(claim.printed, claim.tolerance, strict=False) if v and size), default=1
-    )
-    for digits in range(_DIGITS + (_unit(claim.unit) in _DEGREES), _MOST_DIGITS):
+    pairs = zip(claim.printed, claim.tolerance, strict=False)
+    steps = max((abs(value) / size for value, size in pairs if value and size), default=1)
+    for digits in range(_DIGITS + 1 if _unit(claim.unit) in _DEGREES else _DIGITS, _MOST_DIGITS):
         if 10 ** (digits - 1) >= steps and all(significant(v, digits) == significant(v, _MOST_DIGITS) for v in printed):
             return digits
     return _MOST_DIGITS
@@ -114,7 +120,7 @@ def _basis(printed: float, unit: str) -> tuple[float, str]:
     return 100 / abs(printed), "%"
 
 
-def _compared(claim: JudgedClaim, place: int) -> list[str]:
+def _difference_cells(claim: JudgedClaim, place: int) -> list[str]:
     """Word one value's difference and its tolerance, on the same basis. A gross difference is given as a factor."""
     printed, computed = claim.printed[place], claim.shown[place]
     if printed is None or computed is None:
@@ -148,7 +154,7 @@ def _outcome(claim: JudgedClaim) -> str:
     return claim.doubt or claim.verdict
 
 
-def _rows(claim: JudgedClaim) -> list[list[str]]:
+def _claim_rows(claim: JudgedClaim) -> list[list[str]]:
     """Make a row for each value, under one for the claim. A longer list that agrees shows only its furthest value."""
     count, digits = max(len(claim.printed), len(claim.shown)), _digits(claim)
     labels = claim.labels or tuple(f"value {place + 1}" for place in range(count))
@@ -157,10 +163,10 @@ def _rows(claim: JudgedClaim) -> list[list[str]]:
     def cells(place: int) -> list[str]:
         printed, computed = claim.printed[place : place + 1], claim.shown[place : place + 1]
         return [
-            _BOUNDS[claim.relation] + listed(printed, "", digits) + star if printed else "",
-            listed(computed, "", digits),
+            _BOUNDS[claim.relation] + _values_text(printed, "", digits) + star if printed else "",
+            _values_text(computed, "", digits),
             _unit(claim.unit),
-            *(["", ""] if claim.verdict == NOT_CHECKABLE else _compared(claim, place)),
+            *(["", ""] if claim.verdict == NOT_CHECKABLE else _difference_cells(claim, place)),
         ]
 
     if count <= 1:
@@ -179,16 +185,19 @@ def _rows(claim: JudgedClaim) -> list[list[str]]:
     return [head, *([f"· {label}", *cells(place), marks[place]] for place, label in enumerate(labels))]
 
 
-def claims_table(claims: list[JudgedClaim]) -> Grid:
+def _claims_grid(claims: list[JudgedClaim]) -> Grid:
     caption = "Printed and computed values."
     if any(claim.yardstick for claim in claims):
         caption += " A * marks a yardstick that the paper does not print as such."
     headers = ["Claim", "Printed", "Computed", "Unit", "Difference", "Allowed", "Verdict"]
-    return Grid(headers, [row for claim in claims for row in _rows(claim)], (0, 3, 6), caption)
+    return Grid(headers, [row for claim in claims for row in _claim_rows(claim)], (0, 3, 6), caption)
+
+
+# A claim in sentences
 
 
 def _tolerance(claim: JudgedClaim) -> str:
-    sizes = " to ".join(dict.fromkeys(significant(end(size or 0 for size in claim.tolerance), 2) for end in (min, max)))
+    sizes = span(significant(end(size or 0 for size in claim.tolerance), 2) for end in (min, max))
     unit = "points" if claim.unit == "%" else _unit(claim.unit)
     return f"Tolerance {f'{sizes} {unit}'.strip()}: {claim.reason}."
 
@@ -197,11 +206,11 @@ def _sentence(text: str) -> str:
     return text if text.rstrip().endswith((".", "?", "!", ":")) else f"{text}."
 
 
-def described(claim: JudgedClaim) -> str:
+def _describe(claim: JudgedClaim) -> str:
     """Describe what the paper says, both sets of values, the tolerance, and what is known of a difference."""
 
     def values(numbers: Values) -> str:
-        return listed(numbers, claim.unit, _digits(claim))
+        return _values_text(numbers, claim.unit, _digits(claim))
 
     parts = [f"{claim.title}{':' if claim.title == claim.id else '.'}", _sentence(claim.says)]
     if claim.printed:
@@ -216,9 +225,8 @@ def described(claim: JudgedClaim) -> str:
         still = "" if claim.cause else ", which differs too"
         parts.append(f"{_sentence(claim.mended['says'])} Mended, it gives {values(claim.shown)}{still}.")
     elif claim.cause:
-        parts.append(
-            f"A cause that fits: {_sentence(claim.cause['says'])} That gives {values(claim.cause['computed'])}."
-        )
+        cause = claim.cause
+        parts.append(f"A cause that fits: {_sentence(cause['says'])} That gives {values(cause['computed'])}.")
     elif claim.counted_as == DIFFERS:
         parts.append("No cause is shown.")
     if claim.copy_doubt:
@@ -228,26 +236,18 @@ def described(claim: JudgedClaim) -> str:
     return " ".join(filter(None, [*parts, claim.note]))
 
 
-_DOUBTS = {PERHAPS_COPY: "in our copy", PERHAPS_ASSUMED: "by our assumptions"}
-_LEGEND = {IN_COPY: "agrees, our copy mended", OWN_TEST: "our own test"}
+# The documents
 
 
 def _verdict(claims: list[JudgedClaim]) -> str:
     counts, doubts = Counter(claim.counted_as for claim in claims), Counter(claim.doubt for claim in claims)
     doubtful = ", ".join(f"{doubts[kind]} perhaps only {words}" for kind, words in _DOUBTS.items() if doubts[kind])
     doubt = f" ({doubtful})" if doubtful else ""
-    apart = [
-        f"{count} {one if count == 1 else several}"
-        for count, one, several in (
-            (counts[IN_COPY], "difference from our copy", "differences from our copy"),
-            (counts[OWN_TEST], "test of our own", "tests of our own"),
-        )
-        if count
-    ]
-    return (
-        f"Verdict: {counts[REPRODUCED]} reproduced, {counts[DIFFERS]} differing{doubt}, "
-        f"{counts[NOT_CHECKABLE]} not checkable." + (f" Counted apart: {' and '.join(apart)}." if apart else "")
+    verdict = (
+        f"{counts[REPRODUCED]} reproduced, {counts[DIFFERS]} differing{doubt}, {counts[NOT_CHECKABLE]} not checkable"
     )
+    apart = [f"{counted(counts[kind], noun)} {words}" for kind, (noun, words) in _APART.items() if counts[kind]]
+    return f"Verdict: {verdict}." + (f" Counted apart: {' and '.join(apart)}." if apart else "")
 
 
 def _document(title: str, claims: list[JudgedClaim], warnings: list[str], *parts: Section) -> Document:
@@ -306,17 +306,17 @@ def study_document(result: Entry, full: bool) -> Document:
     claims = claims_of(result)
 
     def counted_as(kind: str) -> Bullets:
-        return Bullets([described(claim) for claim in claims if claim.counted_as == kind])
+        return Bullets([_describe(claim) for claim in claims if claim.counted_as == kind])
 
-    findings = [f"{entry['says']}: {listed(entry['computed'], entry['unit'])}." for entry in result["findings"]]
+    findings = [f"{entry['says']}: {_values_text(entry['computed'], entry['unit'])}." for entry in result["findings"]]
     recoveries = [block for recovery in result["recoveries"] for block in _recovery(recovery)]
-    sources = common.sources([], {}, result["versions"], result["command"]) if full else []
+    sources = source_blocks([], {}, result["versions"], result["command"]) if full else []
     return _document(
         f"{result['study']}: {result['title']}",
         claims,
         result["data_warnings"],
         section("paper", "", f"{result['paper']}. {result['notes']}"),
-        section("claims", "Claims" if full else "", claims_table(claims), study_plot(result) if full else None),
+        section("claims", "Claims" if full else "", _claims_grid(claims), study_plot(result) if full else None),
         section("differing", "Differing", counted_as(DIFFERS)),
         section("our_copy", "From our copy, and no finding against the paper", counted_as(IN_COPY)),
         section("own_tests", "Our own tests, which the paper does not claim", counted_as(OWN_TEST)),
@@ -328,7 +328,7 @@ def study_document(result: Entry, full: bool) -> Document:
     )
 
 
-def overview_document(results: Sequence[Entry]) -> Document:
+def studies_overview(results: Sequence[Entry]) -> Document:
     rows = []
     for result in results:
         claims = claims_of(result)

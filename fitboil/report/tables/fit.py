@@ -14,7 +14,7 @@ from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.record import Record
 from fitboil.report.charts.measurements import standard_uncertainties
 from fitboil.report.document import Entry
-from fitboil.report.provenance import sentence
+from fitboil.report.provenance import origin_text
 from fitboil.report.render.workbook import Rows
 
 
@@ -22,19 +22,19 @@ def header(name: str, quantity: Quantity | None) -> str:
     return name if quantity is None or quantity.si == "1" else f"{name} [{quantity.si}]"
 
 
-def _cells(entry: Entry, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flattened(entry: Entry, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in entry.items():
         if isinstance(value, Mapping):
-            yield from _cells(value, f"{prefix}{key} ")
+            yield from _flattened(value, f"{prefix}{key} ")
         elif key.endswith("interval"):
             yield from zip((f"{prefix}{key} low", f"{prefix}{key} high"), value or (None, None), strict=True)
         elif not isinstance(value, list | tuple):
             yield prefix + key, value
 
 
-def rows_of(entries: Iterable[Entry]) -> Rows:
+def _tabulate(entries: Iterable[Entry]) -> Rows:
     """Tabulate pieces of a result's JSON. A nested key has its own column, and an interval has two."""
-    flat = [dict(_cells(entry)) for entry in entries]
+    flat = [dict(_flattened(entry)) for entry in entries]
     headers = list(dict.fromkeys(key for row in flat for key, value in row.items() if value is not None))
     return headers, [[row.get(key) for key in headers] for row in flat]
 
@@ -50,10 +50,6 @@ def _fractions(metrics: Entry | None) -> dict[str, Any]:
 def _constant(constant: Entry) -> dict[str, Any]:
     names = {"stderr": "standard error", "property_uncertainty": "uncertainty from properties (fraction)"}
     return {names.get(key, key): value for key, value in constant.items() if key != "budget"}
-
-
-def _excluded(results: Sequence[Entry]) -> Rows:
-    return rows_of({**_group(result), **row} for result in results for row in result["excluded"])
 
 
 def _points(table: Table, names: Iterable[str], quantities: Mapping[str, Quantity]) -> dict[str, list[Any]]:
@@ -103,67 +99,57 @@ def _properties(record: Record) -> Iterator[Entry]:
                     "lowest": values.min(),
                     "highest": values.max(),
                     "standard uncertainty (fraction)": fluid.uncertainty(name, states).max() if looked_up else None,
-                    "source": "; ".join(fluid.at(name, states)[1]) if looked_up else sentence(table.origins[name]),
+                    "source": "; ".join(fluid.at(name, states)[1]) if looked_up else origin_text(table.origins[name]),
                 }
+
+
+def _tables_of_fit(record: Record, result: Entry) -> dict[str, list[Entry]]:
+    constants, scored = result["constants"], {"of": result["errors_on"], "points": result["n"]}
+    errors = {"refitted": result["metrics"], "published": result["published_metrics"]}
+    return {
+        "Constants": [{"constant": name, **_constant(entry)} for name, entry in constants.items()],
+        "Contrasts": [{"constant": name, **entry} for name, entry in result.get("contrasts", {}).items()],
+        "Errors": [{"constants": kind, **scored, **_fractions(metrics)} for kind, metrics in errors.items() if metrics],
+        "Budget": [
+            {"constant": name, "source": source, "share of variance (fraction)": share}
+            for name, entry in constants.items()
+            for source, share in (entry["budget"] or {}).items()
+        ],
+        "Properties": list(_properties(record)),
+    }
+
+
+def _tables_of_comparison(result: Entry) -> dict[str, list[Entry]]:
+    ranking: list[Entry] = []
+    constants: list[Entry] = []
+    for entry in result["ranking"]:
+        model, refit = entry["model"], result["refit"]
+        published = _fractions(entry["published"]) if refit else None
+        ranking.append(
+            {"model": model, "of": result["errors_on"], **_fractions(entry["metrics"]), "published": published}
+        )
+        for name, value in entry["constants"].items():
+            constants.append({"model": model, "constant": name, "value": value, "refitted": refit})
+    return {"Ranking": ranking, "Constants": constants}
+
+
+def _sheets(results: Sequence[Entry], tables: Sequence[Mapping[str, list[Entry]]], points: Rows) -> dict[str, Rows]:
+    """Join the tables of each result, with its group in front of each row."""
+
+    def joined(rows_of_each: Iterable[list[Entry]]) -> Rows:
+        pairs = zip(results, rows_of_each, strict=True)
+        return _tabulate({**_group(result), **row} for result, rows in pairs for row in rows)
+
+    sheets = {name: joined(each[name] for each in tables) for name in tables[0]}
+    return sheets | {"Points": points, "Excluded": joined(result["excluded"] for result in results)}
 
 
 def fit_sheets(records: Sequence[Record], results: Sequence[Entry]) -> dict[str, Rows]:
     """Return the sheets of fits, given as `records` and as their JSON `results`."""
-    constants = [
-        (_group(result), name, constant) for result in results for name, constant in result["constants"].items()
-    ]
-    errors = [
-        {
-            **_group(result),
-            "constants": which,
-            "of": result["errors_on"],
-            "points": result["n"],
-            **_fractions(result[key]),
-        }
-        for result in results
-        for which, key in (("refitted", "metrics"), ("published", "published_metrics"))
-        if result[key]
-    ]
-    return {
-        "Constants": rows_of({**group, "constant": name, **_constant(entry)} for group, name, entry in constants),
-        "Contrasts": rows_of(
-            {**_group(result), "constant": name, **contrast}
-            for result in results
-            for name, contrast in result.get("contrasts", {}).items()
-        ),
-        "Errors": rows_of(errors),
-        "Budget": rows_of(
-            {**group, "constant": name, "source": source, "share of variance (fraction)": share}
-            for group, name, entry in constants
-            for source, share in (entry["budget"] or {}).items()
-        ),
-        "Properties": rows_of(
-            {**_group(result), **row}
-            for record, result in zip(records, results, strict=True)
-            for row in _properties(record)
-        ),
-        "Points": _stacked([_fitted_points(record) for record in records]),
-        "Excluded": _excluded(results),
-    }
+    points = _stacked([_fitted_points(record) for record in records])
+    return _sheets(results, list(map(_tables_of_fit, records, results)), points)
 
 
 def comparison_sheets(results: Sequence[Entry], campaigns: Sequence[Campaign | None]) -> dict[str, Rows]:
-    entries = [
-        ({**_group(result), "model": entry["model"]}, result, entry)
-        for result in results
-        for entry in result["ranking"]
-    ]
-    return {
-        "Ranking": rows_of(
-            {**key, "of": result["errors_on"], **_fractions(entry["metrics"])}
-            | {"published": _fractions(entry["published"]) if result["refit"] else None}
-            for key, result, entry in entries
-        ),
-        "Constants": rows_of(
-            {**key, "constant": name, "value": value, "refitted": result["refit"]}
-            for key, result, entry in entries
-            for name, value in entry["constants"].items()
-        ),
-        "Points": _stacked([_points(data.table, data.table.entered, QUANTITIES) for data in campaigns if data]),
-        "Excluded": _excluded(results),
-    }
+    points = _stacked([_points(data.table, data.table.entered, QUANTITIES) for data in campaigns if data])
+    return _sheets(results, list(map(_tables_of_comparison, results)), points)

@@ -8,9 +8,9 @@ import numpy as np
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.levels import LEVELS, SLOPE
 from fitboil.fitting.record import Record
-from fitboil.report import provenance
-from fitboil.report.documents import common
+from fitboil.report.document import verdict_of
 from fitboil.report.documents.design import design_json
+from fitboil.report.provenance import credit_of, credits_of, excluded_rows, in_words, origins_of
 from fitboil.stats.tails import t_tails
 from fitboil.uncertainty.contrasts import contrasts_of
 from fitboil.uncertainty.intervals import Constant
@@ -27,10 +27,9 @@ def _as_json(item: Any) -> Any:
 def _scatter(estimate: Estimate) -> dict[str, Any]:
     """Return the standard deviation at each level, which is None where the fit has no variance for it."""
     sandwich = estimate.sandwich
+    names = [*LEVELS, SLOPE, *(level.name for level in sandwich.levels)]
     variances = {"point": estimate.scatter if estimate.known else None}
-    variances |= {
-        name: sandwich.variance_of(name) for name in (*LEVELS, SLOPE, *(level.name for level in sandwich.levels))
-    }
+    variances |= {name: sandwich.variance_of(name) for name in names}
     pairs = zip(sandwich.levels, sandwich.variances[1:].tolist(), strict=True)
     return {
         "stated": float(np.sqrt(estimate.stated.mean())) or None,
@@ -41,14 +40,11 @@ def _scatter(estimate: Estimate) -> dict[str, Any]:
 
 def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
     main, log, table = record.estimates[-1], record.log, record.table
-    contrasts = contrasts_of(record, constants)
     diagnostics = dict(main.diagnostics)
     if "ess" in diagnostics:
         r_hats = [estimate.diagnostics["r_hat"] for estimate in record.estimates]
-        diagnostics |= {
-            "ess": min(e.diagnostics["ess"] for e in record.estimates),
-            "r_hat": None if None in r_hats else max(r_hats),
-        }
+        diagnostics["ess"] = min(estimate.diagnostics["ess"] for estimate in record.estimates)
+        diagnostics["r_hat"] = None if None in r_hats else max(r_hats)
     if record.options.backend == "statsmodels":
         diagnostics["t_tests"] = t_tests(record, constants)
     return {
@@ -61,13 +57,9 @@ def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
         "n": len(table),
         "level": record.options.level,
         "converged": record.converged,
-        "verdict": common.verdict_of(len(log.warnings), record.converged)[0],
-        "constants": {name: _as_json(constant) for name, constant in constants.items()},
-        **(
-            {"contrasts": {name: _as_json(contrast) for name, contrast in contrasts.items()}}
-            if record.references
-            else {}
-        ),
+        "verdict": verdict_of(len(log.warnings), record.converged)[0],
+        "constants": _as_json(constants),
+        **({"contrasts": _as_json(contrasts_of(record, constants))} if record.references else {}),
         "design": design_json(table.design),
         "runs": record.runs and asdict(record.runs),
         "errors_on": record.errors_on,
@@ -75,18 +67,18 @@ def fit_dict(record: Record, constants: Constants) -> dict[str, Any]:
         "published_metrics": record.published_metrics and dict(record.published_metrics),
         "scatter": _scatter(main),
         **log.to_json(),
-        "excluded": common.excluded_rows(table.excluded),
+        "excluded": excluded_rows(table.excluded),
         "diagnostics": diagnostics,
-        "sources": provenance.in_words(provenance.origins_of(table, record.used, stated=True)),
-        "credit": provenance.credit_of(table),
-        "credits": provenance.credits_of(table),
+        "sources": in_words(origins_of(table, record.used, stated=True)),
+        "credit": credit_of(table),
+        "credits": credits_of(table),
         "versions": dict(record.versions),
         "command": record.command,
     }
 
 
 def t_tests(record: Record, constants: Constants) -> dict[str, dict[str, float]]:
-    """Whether each exponent differs from zero, using its whole uncertainty. For a prefactor that would mean nothing."""
+    """Test whether each exponent differs from zero, by its whole uncertainty. For a prefactor that means nothing."""
     tests = {}
     for parameter in record.parameters:
         constant = constants[parameter.name]

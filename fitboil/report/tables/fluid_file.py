@@ -6,14 +6,13 @@ from fitboil.core.notices import collecting
 from fitboil.core.options import ReadOptions
 from fitboil.core.quantities import DERIVED, QUANTITIES
 from fitboil.data.derived.properties import add_properties, try_add_properties
-from fitboil.data.table import Table
 from fitboil.experiment.loading import read_table
-from fitboil.properties.fluid import ALONG_CURVE, Fluid
+from fitboil.properties.fluid import ALONG_CURVE
 from fitboil.properties.lookup import BUNDLED, find_fluid
-from fitboil.report.provenance import sentence
+from fitboil.report.provenance import origin_text
 from fitboil.spec.catalogue import built_in
 
-_WIDTH = 34
+_FAMILIES = ("water", "organic", "refrigerant", "halocarbon", "cryogen")
 
 
 def fluid_file(name: str, pressure: str) -> str | None:
@@ -27,25 +26,20 @@ def fluid_file(name: str, pressure: str) -> str | None:
     # Few correlations take the vapour's viscosity, so a doubt about it is no caution for the whole file.
     table = try_add_properties(table, keys) or table
     keys = [key for key in keys if key in table.values]
-    lines = [
-        f'{key} = "{table.values[key][0]:.6g} {QUANTITIES[key].unit}"'.ljust(_WIDTH)
-        + f"# {sentence(table.origins[key])}"
-        for key in ("p", *keys)
-    ]
-    families = [
-        family for family in ("water", "organic", "refrigerant", "halocarbon", "cryogen") if family in fluid.keys
-    ]
+    values = {key: f"{table.values[key][0]:.6g} {QUANTITIES[key].unit}" for key in ("p", *keys)}
+    lines = [_line(f'{key} = "{value}"', origin_text(table.origins[key])) for key, value in values.items()]
+    families = [family for family in _FAMILIES if family in fluid.keys]
     caution = " ".join(notice.message for notice in log.warnings)
     head = {"name": fluid.name, "families": families} | ({"caution": caution} if caution else {})
     top = [f"{key} = {json.dumps(value)}" for key, value in head.items()]
-    return "\n".join([*top, "", "[properties]", *lines, "", *_uncertainties(fluid, keys, table), ""])
-
-
-def _uncertainties(fluid: Fluid, keys: list[str], table: Table) -> list[str]:
-    lines = ["[uncertainty]".ljust(_WIDTH) + "# standard uncertainties"]
+    lines += ["", _line("[uncertainty]", "standard uncertainties")]
     for key in keys:
         if evidence := fluid.evidence_for(key):
             size = float(evidence.uncertainty(table.values["p"])[0])
             text = f"{size * table.values[key][0]:.2g} K" if QUANTITIES[key].unit == "K" else f"{100 * size:.2g}%"
-            lines.append(f'{key} = "{text}"'.ljust(_WIDTH) + f"# {evidence.basis}")
-    return lines
+            lines.append(_line(f'{key} = "{text}"', evidence.basis))
+    return "\n".join([*top, "", "[properties]", *lines, ""])
+
+
+def _line(entry: str, comment: str) -> str:
+    return f"{entry:<34}# {comment}"
