@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.api.measuring import with_reductions_as_tables
+from fitboil.api.measuring import holds_critical_fluxes, with_reductions_as_tables
 from fitboil.api.result import JsonResult, Result, ResultList, data_words, input_paths, result_json
 from fitboil.boiling.nucleate import selected
 from fitboil.core.errors import FitboilError, brief, listing, located
@@ -34,7 +34,6 @@ from fitboil.fitting.crossval.ties import tied_with_closest
 from fitboil.fitting.diagnostics.regime import check_regime
 from fitboil.fitting.metrics import error_quantity
 from fitboil.fitting.published import own_data_notices
-from fitboil.reading.headers import recognised
 from fitboil.reading.sources import open_sheets
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.comparison import comparison_plots
@@ -176,10 +175,9 @@ def _read(data: Any, options: CompareOptions, models: list[Model]) -> tuple[Tabl
     """Return the rows that all are judged on, and the models that predict what those hold: a curve, or else q_chf."""
     sheets = open_sheets(with_reductions_as_tables(data), options)
     inputs = {name: quantity for model in models for name, quantity in model.inputs.items()}
-    held = {*(recognised(header) for sheet in sheets for header in sheet.headers), *options.columns}
     candidates = [model for model in models if model.is_boiling]
     others = [model for model in models if not model.is_boiling]
-    if others and (not candidates or ("q_chf" in held and not held & {"dT", "T_wall"})):
+    if others and (not candidates or holds_critical_fluxes(sheets, options)):
         candidates = [model for model in others if model.predicts == others[0].predicts]
     table = read_table(sheets, options, inputs, "curve" if candidates[0].is_boiling else "no curve")
     needed = ["Ra", "material"] if candidates[0].is_boiling else ["Ra", "material", candidates[0].predicts]
