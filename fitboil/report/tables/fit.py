@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Quantity
-from fitboil.data.derived.state import fluids_of
 from fitboil.data.errors.stated import COMBINED
-from fitboil.data.joining import layouts
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.record import Record
 from fitboil.report.charts.measurements import standard_uncertainties
 from fitboil.report.document import Entry
+from fitboil.report.documents.property_table import points_by_fluid, states_of
 from fitboil.report.provenance import origin_text
 from fitboil.report.render.workbook import Rows
 
@@ -87,20 +86,22 @@ def _fitted_points(record: Record) -> dict[str, list[Any]]:
 
 def _properties(record: Record) -> Iterator[Entry]:
     """Yield the range of each over the fitted states. An uncertainty is known only for a library's value."""
-    for _, table in layouts(record.table):
-        for fluid, rows in fluids_of(table) if table.fluids else ():
-            states = np.ones(1) if table.states is None else np.unique(table.states[rows])
-            for name in (name for name in PROPERTIES if name in record.used and name in table.values):
-                values, looked_up = table.values[name][rows], table.origins[name].kind == "library"
-                yield {
-                    "fluid": fluid.name,
-                    "property": name,
-                    "unit": PROPERTIES[name].si,
-                    "lowest": values.min(),
-                    "highest": values.max(),
-                    "standard uncertainty (fraction)": fluid.uncertainty(name, states).max() if looked_up else None,
-                    "source": "; ".join(fluid.at(name, states)[1]) if looked_up else origin_text(table.origins[name]),
-                }
+    for fluid, points in points_by_fluid(record.table):
+        if fluid is None:
+            continue
+        states = states_of(points)
+        for name in (name for name in PROPERTIES if name in record.used and name in points.values):
+            origin = points.origins[name]
+            looked_up = origin.kind == "library"
+            yield {
+                "fluid": fluid.name,
+                "property": name,
+                "unit": PROPERTIES[name].si,
+                "lowest": points.values[name].min(),
+                "highest": points.values[name].max(),
+                "standard uncertainty (fraction)": fluid.uncertainty(name, states).max() if looked_up else None,
+                "source": "; ".join(fluid.at(name, states)[1]) if looked_up else origin_text(origin),
+            }
 
 
 def _tables_of_fit(record: Record, result: Entry) -> dict[str, list[Entry]]:
