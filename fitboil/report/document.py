@@ -7,6 +7,8 @@ from typing import Any, Literal
 from fitboil.core.errors import counted
 from fitboil.core.notices import Log
 from fitboil.report.charts.chart import Plot
+from fitboil.spec.expression import Node
+from fitboil.spec.typeset import latex, symbol
 
 Status = Literal["ok", "caution", "failed"]
 Entry = Mapping[str, Any]  # a result as JSON, or a part of one
@@ -23,10 +25,10 @@ class Grid:
     brief: int | None = None  # rows after so many are detail
 
     @classmethod
-    def of_columns(cls, columns: Sequence[Sequence[str]], **settings: Any) -> "Grid":
+    def of_columns(cls, columns: Sequence[Sequence[str]], caption: str = "") -> "Grid":
         """Build a table from columns that each begin with their header."""
         headers, *rows = map(list, zip(*columns, strict=True))
-        return cls(headers, rows, **settings)
+        return cls(headers, rows, caption=caption)
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,16 @@ def filled_grid(headers: list[str], rows: list[list[str]], words: Collection[int
     kept = [index for index in range(len(headers)) if any(row[index] not in ("", "–") for row in rows)]
     cells = [[row[index] for index in kept] for row in rows]
     return Grid([headers[i] for i in kept], cells, tuple(kept.index(i) for i in kept if i in words), caption)
+
+
+def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:
+    """Typeset each name's equations. One that has several forms gives each with the fluid that it is for."""
+    lines = []
+    for name, by_fluid in forms.items():
+        for fluid, tree in by_fluid.items():
+            case = "other fluids" if fluid == "other" else fluid
+            lines.append((f"{symbol(name)} = {latex(tree)}", case if len(by_fluid) > 1 else ""))
+    return Equations(lines)
 
 
 def verdict_of(warnings: int, converged: bool = True) -> tuple[Status, str]:

@@ -1,8 +1,7 @@
 """The manual's catalogue of correlations, generated from their specs."""
 
 from fitboil.core.errors import listing
-from fitboil.report.document import Block, Bullets, Document, Grid, section
-from fitboil.report.documents import common
+from fitboil.report.document import Block, Bullets, Document, Grid, equations, section
 from fitboil.report.render.text import as_markdown
 from fitboil.report.rounding import equalities
 from fitboil.spec.catalogue import built_in
@@ -39,7 +38,7 @@ def model_page(model: Model) -> Document:
         [pair.name, f"{pair.fluid} on {pair.surface}", ", ".join(equalities(pair.constants))] for pair in spec.pairs
     ]
     blocks: list[Block] = [
-        common.equations(model.forms),
+        equations(model.forms),
         Grid(["Constant", "Value", "Varies", "Meaning"], rows, (0, 1, 2, 3)),
         Grid(["Pair", "For", "Constants"], pairs, (0, 1, 2)),
         Bullets([f"{label}: {text}." for label, text in facts.items() if text]),

@@ -9,23 +9,9 @@ from fitboil.core.errors import counted, listing
 from fitboil.core.messages import facts, message
 from fitboil.core.notices import Exclusion, Log
 from fitboil.fitting.record import Record
-from fitboil.report.document import (
-    Block,
-    Bullets,
-    Code,
-    Document,
-    Entry,
-    Equations,
-    Grid,
-    Section,
-    details,
-    section,
-    with_verdict,
-)
+from fitboil.report.document import Block, Bullets, Code, Document, Entry, Grid, Section, details, section, with_verdict
 from fitboil.report.documents.design import design_json, design_sentence
 from fitboil.report.provenance import Origins, credits_of, in_words
-from fitboil.spec.expression import Node
-from fitboil.spec.typeset import latex, symbol
 from fitboil.storage.logs import restore_log
 
 if TYPE_CHECKING:
@@ -76,10 +62,8 @@ class Outline:
     ) -> Document:
         """Set a result's own sections in the outline. The caveats follow the `main` ones, unless those hold them."""
         placed = [block for part in main if part for block in part.blocks]
-        read_as = [] if self.full else [f"{names}: {origin}" for names, origin in _by_origin(self.read_as)]
-        assumed = (
-            facts(self.log.assumed) if self.full else [note for note in self.log.assumed if note not in self.caveats]
-        )
+        read_as = [f"{names}: {origin}" for names, origin in _by_origin(self.read_as)]
+        notes = [note for note in self.log.assumed if note not in self.caveats]
         return with_verdict(
             title,
             self.log,
@@ -87,8 +71,8 @@ class Outline:
             section("caveats", "", *(note for note in self.caveats if note not in placed)),
             section("design", "Design" if self.full else "", self.design, self._count_excluded()),
             *further,
-            details("read_as", "Read as", Bullets(read_as)),
-            details("assumed", "Assumed", Bullets(assumed)),
+            None if self.full else details("read_as", "Read as", Bullets(read_as)),
+            details("assumed", "Assumed", Bullets(facts(notes) if self.full else notes)),
             details("excluded", "Excluded rows", exclusions(self.excluded, self.row_word, 200 if self.full else 6)),
             *methods,
             details("sources", "Sources", *self.sources) if self.full else None,
@@ -114,16 +98,6 @@ def once_each(texts: Mapping[str, Iterable[str]], always_named: bool = False) ->
         message(line).prefixed(f"{listing(names, 6)}: ") if always_named or len(names) < len(texts) else line
         for line, names in holders.items()
     ]
-
-
-def equations(forms: Mapping[str, Mapping[str, Node]]) -> Equations:
-    """Typeset each name's equations. One that has several forms gives each with the fluid that it is for."""
-    lines = []
-    for name, by_fluid in forms.items():
-        for fluid, tree in by_fluid.items():
-            case = "other fluids" if fluid == "other" else fluid
-            lines.append((f"{symbol(name)} = {latex(tree)}", case if len(by_fluid) > 1 else ""))
-    return Equations(lines)
 
 
 def exclusions(excluded: Iterable[Exclusion], row_word: str, most: int = 12) -> Bullets:
@@ -178,3 +152,6 @@ def source_blocks(
 
 def versions_sentence(versions: Mapping[str, str]) -> str:
     return f"Versions: {', '.join(f'{name} {version}' for name, version in versions.items())}."
+
+
+from fitboil.report.document import equations  # noqa: E402, F401  # moved

@@ -12,8 +12,8 @@ from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.fit import plots_of, plots_of_groups, source_words
-from fitboil.report.document import Block, Code, Document, Grid, details, filled_grid, section
-from fitboil.report.documents.common import Outline, equations, once_each
+from fitboil.report.document import Block, Code, Document, Grid, details, equations, filled_grid, section
+from fitboil.report.documents.common import Outline, once_each
 from fitboil.report.documents.design import design_json, design_sentence
 from fitboil.report.documents.methods import methods_paragraph, scatter_sentence
 from fitboil.report.documents.property_table import property_blocks
@@ -58,7 +58,7 @@ def fits_overview(fits: list[tuple[Record, Constants]], full: bool) -> Document:
     """Set separate fits side by side. Unless their `full` reports follow, it says all that each fit would."""
     records, first = [record for record, _ in fits], fits[0][0]
     warnings = once_each({group_text(each.group_names): [n.message for n in each.log.warnings] for each in records})
-    log = Log([Notice("", message(warning)) for warning in warnings])
+    log = Log([Notice("", message(warning)) for warning in warnings])  # a document prints no codes
     count = sum(len(record.table) for record in records)
     design = design_sentence(design_json(first.table.design), count) if first.format > 2 else ""
     outline = Outline(full, log, design, [], first.table.row_word, {})

@@ -84,8 +84,12 @@ class PredictionReport:
         return {label: self._joined(piece.budget.get(label, 0.0) for piece in self.pieces) for label in labels}
 
     def budget_lists(self) -> dict[str, list[float | None]]:
-        unknown = np.isnan(self.columns[f"{self._banded}_pi_low"]) if self.budget else False
-        return {label: np.where(unknown, np.array(None), shares).tolist() for label, shares in self.budget.items()}
+        unknown = np.array(None)
+        return {label: np.where(self._has_band, shares, unknown).tolist() for label, shares in self.budget.items()}
+
+    @cached_property
+    def _has_band(self) -> Array:
+        return ~np.isnan(self.columns.get(f"{self._banded}_pi_low", np.full(len(self.rows), np.nan)))
 
     @property
     def _banded(self) -> str | None:
@@ -140,10 +144,8 @@ class PredictionReport:
         return {heading: texts for heading, texts in cells.items() if len(set(texts)) > 1}
 
     def _predictions(self, count: int) -> dict[str, list[str]]:
-        quantities, banded = self.model.quantities, self._banded
-        cells = {
-            _heading(name, quantities[name]): self._cells(name, count) for name in self.columns if name in quantities
-        }
+        names, banded = [name for name in self.columns if name in self.model.quantities], self._banded
+        cells = {_heading(name, self.quantity_of(name)): self._cells(name, count) for name in names}
         if f"{banded}_corrected" in self.columns:
             cells[f"{banded} corrected"] = self._cells(f"{banded}_corrected", count)
         for kind, word in (("ci", "confidence"), ("pi", "prediction")):
@@ -176,7 +178,8 @@ class PredictionReport:
 
     def budgets(self) -> dict[str, dict[str, float]]:
         """Return the budgets of the rows where form error counts least and most; without it, that of the first."""
-        if not self.budget or not len(known := np.flatnonzero(~np.isnan(self.columns[f"{self._banded}_pi_low"]))):
+        known = np.flatnonzero(self._has_band)
+        if not self.budget or not len(known):
             return {}
         form, budgets = self.budget.get(FORM_ERROR, np.zeros(len(self.rows)))[known], {}
         for row in known[sorted({int(form.argmin()), int(form.argmax())})]:

@@ -12,9 +12,9 @@ from fitboil.core.errors import counted
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.log import log_plot
 from fitboil.report.charts.reduction import curve_and_budget
-from fitboil.report.document import Block, Bullets, Document, Section, details, section
+from fitboil.report.document import Block, Bullets, Document, Section, details, equations, section
 from fitboil.report.documents import reduction_tables as tables
-from fitboil.report.documents.common import Outline, equations
+from fitboil.report.documents.common import Outline
 from fitboil.report.documents.design import design_json
 from fitboil.report.provenance import Origins, excluded_rows, in_words, origins_of
 from fitboil.report.render.workbook import Rows
