@@ -171,10 +171,9 @@ class Fit(_Predicting, kind="fit"):
         return fit_sheets(self._records, [self.to_dict()]) | {"Covariance": (["constant", *covariance], rows)}
 
     def _csv(self) -> Rows:
-        constants = self.constants.items()
-        rows = [
-            (name, c.value, c.stderr, *(c.interval or (None, None)), c.varied, c.published) for name, c in constants
-        ]
+        rows = []
+        for name, each in self.constants.items():
+            rows.append((name, each.value, each.stderr, *(each.interval or (None, None)), each.varied, each.published))
         return ("constant", "value", "stderr", "low", "high", "varied", "published"), rows
 
 

@@ -1,4 +1,4 @@
-"""The stored form of results: types of its own, and a function each way. The internal types are free to change.
+"""Results on disk. They have types of their own here, so that the internal types are free to change.
 
 A released field never changes its name or meaning. A new one needs a default.
 """

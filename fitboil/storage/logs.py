@@ -15,7 +15,7 @@ def restore_log(saved: Mapping[str, Any]) -> Log:
 
 
 def _message(entry: Mapping[str, Any]) -> Message:
-    """In formats 1 and 2, the advice begins with the first sentence that names a flag."""
+    """Read a message. In formats 1 and 2, its advice begins with the first sentence that names a flag."""
     if "fact" in entry:
         return Message.from_json(entry)
     sentences = re.split(r"(?<=[.?!]) (?=[A-Z-])", entry["message"])

@@ -44,9 +44,8 @@ def opened(path: PathLike) -> Iterator[dict[str, Any] | list[dict[str, Any]]]:
                     raise FitboilError(f"it has format {brief(entry['format'])}, and {readable}.", "Upgrade fitboil.")
             yield saved
         except _ERRORS_OF_DAMAGE as error:
-            raise FitboilError(
-                f"this is not a result saved by fitboil, or it is damaged ({brief(error)}).", "Save it again with -o."
-            ) from None
+            cause = f"this is not a result saved by fitboil, or it is damaged ({brief(error)})."
+            raise FitboilError(cause, "Save it again with -o.") from None
 
 
 def open_model(given: Any) -> Model:

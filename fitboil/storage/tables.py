@@ -120,9 +120,8 @@ class StoredCampaign(Stored):
     shared_runs: bool
 
 
-pair_types(
-    {Curve: StoredCurve, Evidence: StoredEvidence, Fluid: StoredFluid, Origin: StoredOrigin, Labels: StoredLabels}
-)
+pair_types({Curve: StoredCurve, Evidence: StoredEvidence, Fluid: StoredFluid})
+pair_types({Origin: StoredOrigin, Labels: StoredLabels})
 
 
 def store_table(table: Table) -> StoredTable:

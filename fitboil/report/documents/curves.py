@@ -57,11 +57,12 @@ def _span(ends: Sequence[float] | None, scale: float = 1) -> str:
 
 
 def _mean(mean: Entry | None, scale: float = 1) -> str:
-    if mean and mean["interval"] and 0 < 10 * mean["interval"][0] < mean["interval"][1] and scale > 1:
-        return _ratio_text(
-            mean["value"] / scale, [end / scale for end in mean["interval"]]
-        )  # so that no end prints as 0
-    return _with_interval(mean["value"], mean["interval"], scale) if mean else _NONE
+    if not mean:
+        return _NONE
+    value, ends = mean["value"], mean["interval"]
+    if ends and 0 < 10 * ends[0] < ends[1] and scale > 1:  # so that no end prints as 0
+        return _ratio_text(value / scale, [end / scale for end in ends])
+    return _with_interval(value, ends, scale)
 
 
 def verdict_on(ratio: Entry, groups: Sequence[Entry]) -> str:
@@ -132,13 +133,8 @@ def _groups_grid(result: Entry) -> Grid:
     for group in groups:
         dT = group["onset_dT"] or {}
         onset = _onset({"dT": dT["value"], "next_dT": dT["next"]}) if "next" in dT else _span(dT.get("interval"))
-        landmarks = [
-            onset,
-            _mean(group["peak_h"], 1e3),
-            _critical_flux(group["chf"]),
-            ratios.get(group["label"], _NONE),
-        ]
-        rows.append([group["label"], str(group["runs"]), *landmarks])
+        critical = [_critical_flux(group["chf"]), ratios.get(group["label"], _NONE)]
+        rows.append([group["label"], str(group["runs"]), onset, _mean(group["peak_h"], 1e3), *critical])
     headers = ["Group", "Runs", "Onset (K)", "Peak h (kW/m²K)", "Critical flux (kW/m²)", "Critical flux ratio"]
     caption = _over_runs(result) if any((group["peak_h"] or {}).get("interval") for group in groups) else ""
     if any("next" in (group["onset_dT"] or {}) for group in groups):
@@ -162,10 +158,8 @@ def _critical_grid(result: Entry) -> Grid:
         critical = group["chf"]
         share = significant(critical["q"] / critical["zuber"], 3) if critical["q"] and critical["zuber"] else _NONE
         zuber, kandlikar = (_with_interval(critical[name], None, 1e3) for name in ("zuber", "kandlikar"))
-        status = critical["status"].replace("-", " ")
-        rows.append(
-            [group["label"], status, str(critical["runs"] or _NONE), _critical_flux(critical), zuber, share, kandlikar]
-        )
+        status, runs = critical["status"].replace("-", " "), str(critical["runs"] or _NONE)
+        rows.append([group["label"], status, runs, _critical_flux(critical), zuber, share, kandlikar])
     caption = "Critical heat flux, in kW/m²."
     if any(group["chf"]["interval"] for group in result["groups"]):
         caption += f" {_over_runs(result)}{' They include the step of flux.' if 'chf_ratios' in result else ''}"

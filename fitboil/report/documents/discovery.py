@@ -16,8 +16,8 @@ from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Bullets, Document, Entry, Grid, details, section, sections
 from fitboil.report.rounding import percent, significant, span
 
-_SHARED_KEYS = ("format", "data", "n", "level", "verdict", "constants", "design", "warnings", "assumed", "notes",
-                "excluded", "sources", "credit", "credits", "versions", "command")  # fmt: skip
+_HEAD_OF_FIT = ("format", "data", "n", "level", "verdict", "constants", "design")
+_TAIL_OF_FIT = ("warnings", "assumed", "notes", "excluded", "sources", "credit", "credits", "versions", "command")
 _CHOOSING = (
     "The chosen law's error on a new surface includes the risk of choosing the wrong groups. The other laws' errors "
     "leave that risk out, so they look better than they are."
@@ -45,7 +45,7 @@ def discovery_json(search: Search, record: Record, fit: Entry) -> dict[str, Any]
         exponents[group.name] = {"value": exponent["value"], "interval": exponent["interval"]}
     ranges = {name: list(ends) for name, ends in fitted_ranges(record).items()}
     law = search.summary["law"] | {"equation": " * ".join(factors), "exponents": exponents, "range": ranges}
-    result = {key: fit[key] for key in _SHARED_KEYS}
+    result = {key: fit[key] for key in (*_HEAD_OF_FIT, *_TAIL_OF_FIT)}
     result |= {"kind": "discovery", "predicts": response.name, **search.summary, "law": law}
     predicted = (record.table.values[response.name] * np.exp(-search.residuals)).tolist()
     unseen = [None if math.isnan(value) else value for value in predicted]

@@ -187,10 +187,9 @@ def _budget(constants: Constants, plot: Plot | None, full: bool) -> list[Block |
     """Return each source's share of each variance. A single source gets no plot, and in a summary no table."""
     budgets = {name: constant.budget for name, constant in constants.items() if constant.budget}
     sources = list(dict.fromkeys(source for budget in budgets.values() for source in budget))
-    headers = ["Share of variance", *budgets]
-    rows = [
-        [source_words(source), *(percent(each.get(source, 0.0)) for each in budgets.values())] for source in sources
-    ]
+    headers, rows = ["Share of variance", *budgets], []
+    for source in sources:
+        rows.append([source_words(source), *(percent(budget.get(source, 0.0)) for budget in budgets.values())])
     too_wide = len(budgets) > max(len(sources), 5)
     grid = Grid.of_columns([headers, *rows]) if too_wide else Grid(headers, rows)
     if len(sources) > 1:

@@ -92,10 +92,8 @@ def _minimising(record: Record) -> Iterator[str]:
         yield "Variances were estimated by restricted maximum likelihood."
     basis = "the profile likelihood" if options.profile else "Student's t, with Welch–Satterthwaite degrees of freedom"
     if options.bootstrap:
-        resamples = (
-            f"{main.diagnostics['resamples']} bootstrap resamples of {'whole runs' if options.runs else 'points'}"
-        )
-        basis = f"the covariance of {resamples} (seed {options.seed}) and Student's t"
+        resamples = f"bootstrap resamples of {'whole runs' if options.runs else 'points'} (seed {options.seed})"
+        basis = f"the covariance of {main.diagnostics['resamples']} {resamples} and Student's t"
     if main.known:
         yield f"Intervals are at {level_text(options.level)}, from {basis}."
 

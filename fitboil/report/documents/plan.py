@@ -30,11 +30,9 @@ def _repeats(result: Entry) -> tuple[str, str, list[Block]]:
 
 def _next_steps(result: Entry) -> tuple[str, str, list[Block]]:
     now, best, rows = result["now"], result["actions"][0], []
-    for action in result["actions"]:
-        gain = 1 - action["half_width"] / now
-        rows.append(
-            [action["action"], f"±{percent(action['half_width'])}", f"{gain:.0%}" if gain >= 0.005 else "no gain"]
-        )
+    for step in result["actions"]:
+        width, gain = step["half_width"], 1 - step["half_width"] / now
+        rows.append([step["action"], f"±{percent(width)}", f"{gain:.0%}" if gain >= 0.005 else "no gain"])
     caption = "Each is for that step alone, if the scatter stays as it is and the correlation holds at the new points."
     grid = Grid(["Next step", f"{level_text(result['level'])} interval", "Narrower by"], rows, caption=caption)
     answer = f"It is ±{percent(now)} now, and would be ±{percent(best['half_width'])} after {best['action']}."

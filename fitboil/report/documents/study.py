@@ -225,8 +225,8 @@ def _describe(claim: JudgedClaim) -> str:
         still = "" if claim.cause else ", which differs too"
         parts.append(f"{_sentence(claim.mended['says'])} Mended, it gives {values(claim.shown)}{still}.")
     elif claim.cause:
-        cause = claim.cause
-        parts.append(f"A cause that fits: {_sentence(cause['says'])} That gives {values(cause['computed'])}.")
+        says, computed = claim.cause["says"], claim.cause["computed"]
+        parts.append(f"A cause that fits: {_sentence(says)} That gives {values(computed)}.")
     elif claim.counted_as == DIFFERS:
         parts.append("No cause is shown.")
     if claim.copy_doubt:
@@ -242,10 +242,8 @@ def _describe(claim: JudgedClaim) -> str:
 def _verdict(claims: list[JudgedClaim]) -> str:
     counts, doubts = Counter(claim.counted_as for claim in claims), Counter(claim.doubt for claim in claims)
     doubtful = ", ".join(f"{doubts[kind]} perhaps only {words}" for kind, words in _DOUBTS.items() if doubts[kind])
-    doubt = f" ({doubtful})" if doubtful else ""
-    verdict = (
-        f"{counts[REPRODUCED]} reproduced, {counts[DIFFERS]} differing{doubt}, {counts[NOT_CHECKABLE]} not checkable"
-    )
+    differing = f"{counts[DIFFERS]} differing" + (f" ({doubtful})" if doubtful else "")
+    verdict = f"{counts[REPRODUCED]} reproduced, {differing}, {counts[NOT_CHECKABLE]} not checkable"
     apart = [f"{counted(counts[kind], noun)} {words}" for kind, (noun, words) in _APART.items() if counts[kind]]
     return f"Verdict: {verdict}." + (f" Counted apart: {' and '.join(apart)}." if apart else "")
 

@@ -124,11 +124,9 @@ def _tables_of_comparison(result: Entry) -> dict[str, list[Entry]]:
     ranking: list[Entry] = []
     constants: list[Entry] = []
     for entry in result["ranking"]:
-        model, refit = entry["model"], result["refit"]
+        model, refit, metrics = entry["model"], result["refit"], _fractions(entry["metrics"])
         published = _fractions(entry["published"]) if refit else None
-        ranking.append(
-            {"model": model, "of": result["errors_on"], **_fractions(entry["metrics"]), "published": published}
-        )
+        ranking.append({"model": model, "of": result["errors_on"], **metrics, "published": published})
         for name, value in entry["constants"].items():
             constants.append({"model": model, "constant": name, "value": value, "refitted": refit})
     return {"Ranking": ranking, "Constants": constants}
