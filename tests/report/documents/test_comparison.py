@@ -1,4 +1,4 @@
-"""One table of correlations against groups."""
+"""The documents of a comparison: what is compared, and one table of correlations against groups."""
 
 import pytest
 from samples import ROOT
