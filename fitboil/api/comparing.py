@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.api.measuring import holds_critical_fluxes, with_reductions_as_tables
+from fitboil.api.measuring import holds_critical_fluxes, quantities_in, with_reductions_as_tables
 from fitboil.api.result import JsonResult, Result, ResultList, data_words, input_paths, result_json
 from fitboil.boiling.nucleate import selected
 from fitboil.core.errors import FitboilError, brief, listing, located
@@ -177,7 +177,9 @@ def _read(data: Any, options: CompareOptions, models: list[Model]) -> tuple[Tabl
     inputs = {name: quantity for model in models for name, quantity in model.inputs.items()}
     candidates = [model for model in models if model.is_boiling]
     others = [model for model in models if not model.is_boiling]
-    if others and (not candidates or holds_critical_fluxes(sheets, options)):
+    names = quantities_in(sheets, options)
+    lacks_superheat = "q_chf" in names and not names & {"dT", "T_wall"}
+    if others and (not candidates or lacks_superheat or holds_critical_fluxes(names)):
         candidates = [model for model in others if model.predicts == others[0].predicts]
     table = read_table(sheets, options, inputs, "curve" if candidates[0].is_boiling else "no curve")
     needed = ["Ra", "material"] if candidates[0].is_boiling else ["Ra", "material", candidates[0].predicts]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fitboil.api.fitting import Fit
-from fitboil.api.measuring import holds_critical_fluxes, read_measurements, with_reductions_as_tables
+from fitboil.api.measuring import holds_critical_fluxes, quantities_in, read_measurements, with_reductions_as_tables
 from fitboil.api.result import JsonResult, data_words, input_paths, versions
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import PathLike
@@ -133,7 +133,7 @@ def discover_with(data: Any, options: DiscoverOptions) -> Discovery:
         sheets, rig = with_reductions_as_tables(data), None
         if not options.rig:
             sheets = open_sheets(sheets, options)
-        on_curves = not holds_critical_fluxes([] if options.rig else sheets, options)
+        on_curves = not holds_critical_fluxes(quantities_in([] if options.rig else sheets, options))
         if on_curves:
             table, options, rig = read_measurements(sheets, options, {}, "curve")
         else:

@@ -45,9 +45,12 @@ def _reduced_tables(result: Result) -> list[Any]:
     return as_sheets(result._reduced)
 
 
-def holds_critical_fluxes(sheets: Iterable[Sheet], options: ReadOptions) -> bool:
-    """Return whether the data are critical fluxes: they have those, and not the two quantities that make a curve."""
-    names = {*(recognised(header) for sheet in sheets for header in sheet.headers), *options.columns}
+def quantities_in(sheets: Iterable[Sheet], options: ReadOptions) -> set[str | None]:
+    return {*(recognised(header) for sheet in sheets for header in sheet.headers), *options.columns}
+
+
+def holds_critical_fluxes(names: set[str | None]) -> bool:
+    """Return whether these quantities are critical fluxes, without the two that make a curve."""
     return "q_chf" in names and len(names & {"q", "h", "dT", "T_wall"}) < 2
 
 

@@ -29,16 +29,6 @@ def test_a_count_that_all_groups_share_is_not_given_as_the_total():
     assert "In each group: Excluded: 1 row" in text
 
 
-def test_a_column_of_critical_fluxes_beside_any_whole_curve_leaves_the_curve_to_be_compared():
-    q, dT = [1e5, 2e5, 3e5, 4e5], [9, 11, 13, 14]
-    water = {"fluid": "water", "pressure": "1 atm", "models": "rohsenow,zuber"}
-    h = [flux / superheat for flux, superheat in zip(q, dT, strict=True)]
-    (from_dT,), (from_h,) = (
-        fitboil.compare({"q": q, "q_chf": 1.2e6} | given, **water).ranking for given in ({"dT": dT}, {"h": h})
-    )
-    assert (from_h["model"], from_h["metrics"]) == ("rohsenow", pytest.approx(from_dT["metrics"]))
-
-
 def test_critical_fluxes_with_their_superheats_are_compared_as_critical_fluxes():
     """Zuber's value for water at 1 atm is 1.1076 MW/m²."""
     rows = {"q_chf [MW/m2]": [1.1076], "dT": [25]}
