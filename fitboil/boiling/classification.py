@@ -23,10 +23,11 @@ from fitboil.boiling.regimes import (
     may_convect,
     plate_convection,
 )
-from fitboil.boiling.trend import strays
+from fitboil.boiling.trend import find_outliers
 from fitboil.core.arrays import Array
-from fitboil.core.errors import brief, counted, listing
+from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.notices import warn
+from fitboil.core.options import GroupingOptions
 from fitboil.data.derived.properties import try_add_properties
 from fitboil.data.design import Direction
 from fitboil.data.table import Table
@@ -34,9 +35,21 @@ from fitboil.experiment.campaign import Campaign
 
 _FAR_BELOW = 0.15  # of Zuber's flux: a bend down there has some other cause
 
+_REASONS = {
+    CONVECTION: "it lies below fully developed nucleate boiling",
+    NEAR_CRITICAL: "it lies past the bend towards the critical heat flux",
+    POST_CRITICAL: "it lies beyond the critical heat flux",
+}
+_PLACES = {
+    CONVECTION: "where the flux grows as in natural convection, before boiling is fully developed",
+    NEAR_CRITICAL: "where the curve bends over towards the critical heat flux",
+    POST_CRITICAL: "beyond the critical heat flux",
+}
+_CURVES_CHECKED = 200
+
 
 @dataclass(frozen=True)
-class Critical:
+class CriticalFlux:
     status: Literal["marked", "detected"]
     q: float
     row: int | None  # the point at that flux, if there is one
@@ -51,12 +64,12 @@ class Curve:
     rows: Array
     direction: Direction
     regimes: Array
-    critical: Critical | None
+    critical: CriticalFlux | None
     doubt: str
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class ClassifiedCurves:
     curves: list[Curve]
     size: int
 
@@ -84,26 +97,26 @@ class Survey:
         return [row for curve in self.curves if curve.critical and (row := curve.critical.row) is not None]
 
 
-def survey(campaign: Campaign, most: int | None = None) -> Survey:
+def classify_curves(campaign: Campaign, most: int | None = None) -> ClassifiedCurves:
     """Judge each curve from its own rows alone; with `most`, only so many of them."""
     table, curves = campaign.table, []
     q, dT = table.values["q"], table.values["dT"]
     marked, stated = marked_rows(table), stated_fluxes(table)
     for name, rows in islice(campaign.curves.groups(), most):
-        direction, shape = campaign.directions[rows[0]], _shape(table, rows)
+        direction, shape = campaign.directions[rows[0]], _classify_rows(table, rows)
         if (
             direction == "down"
             and _may_be_listed_backwards(campaign, rows)
             and _must_have_risen(q[rows], dT[rows], shape)
         ):
             direction = "unknown"
-        regimes, critical = _with_critical(q[rows], dT[rows], shape, direction, marked[rows], stated[rows])
+        regimes, critical = _critical_flux_of(q[rows], dT[rows], shape, direction, marked[rows], stated[rows])
         if burnout := burnout_on(table, rows, regimes):
-            regimes, critical = burnout.regimes, Critical("detected", burnout.q, burnout.row, burnout.upper)
+            regimes, critical = burnout.regimes, CriticalFlux("detected", burnout.q, burnout.row, burnout.upper)
         if critical and critical.row is not None:
             critical = replace(critical, row=int(rows[critical.row]))
         curves.append(Curve(name, rows, direction, regimes, critical, shape.doubt))
-    return Survey(curves, len(table))
+    return ClassifiedCurves(curves, len(table))
 
 
 def _may_be_listed_backwards(campaign: Campaign, rows: Array) -> bool:
@@ -119,22 +132,22 @@ def _must_have_risen(q: Array, dT: Array, shape: Shape) -> bool:
     return burnout or (change is not None and change.drop > 0.1 * change.dT)
 
 
-def _ending(q: Array) -> int:
+def _last_of_rising_sweep(q: Array) -> int:
     """The row at the end to which the flux has risen steadily, or -1."""
     if (q[1:-1] > 0.95 * q[:-2]).all():
         return len(q) - 1
     return 0 if (q[1:-1] > 0.95 * q[2:]).all() else -1
 
 
-def _shape(table: Table, rows: Array) -> Shape:
+def _classify_rows(table: Table, rows: Array) -> Shape:
     """The fluid is looked up only where it can matter, which spares a plain fit the time."""
     q, dT = table.values["q"][rows], table.values["dT"][rows]
     if is_straight(q, dT):
         return Shape(np.full(len(q), NUCLEATE, dtype=np.int8))
-    shape = classify(q, dT, LARGEST_CONVECTION, last=_ending(q))
+    shape = classify(q, dT, LARGEST_CONVECTION, last=_last_of_rising_sweep(q))
     if (shape.regimes == CONVECTION).any() or may_convect(q, dT) or "T_liquid" in table.values:
         state = table.take(rows[[q.argmin()]])
-        shape = classify(q, dT, _convection(state), _subcooling(state), _ending(q))
+        shape = classify(q, dT, _plate_convection_at(state), _subcooling(state), _last_of_rising_sweep(q))
     unmistakable = shape.critical is not None and dT.max() > UNMISTAKABLE * dT[shape.critical]
     if shape.regimes.max() > NUCLEATE and not unmistakable and _far_below_critical(table.take(rows[[q.argmax()]])):
         return Shape(np.minimum(shape.regimes, NUCLEATE), None, shape.doubt)
@@ -147,7 +160,7 @@ def _far_below_critical(top: Table) -> bool:
     return supplied is not None and bool(top.values["q"][0] < _FAR_BELOW * zuber(supplied.values)[0][0])
 
 
-def _convection(state: Table) -> float | None:
+def _plate_convection_at(state: Table) -> float | None:
     names = ["k_l", "rho_l", "mu_l", "cp_l", "T_crit", "T_sat", "g"]
     if (supplied := try_add_properties(state, names)) is None:
         return None
@@ -163,9 +176,9 @@ def _subcooling(state: Table) -> float:
     return below if 0 < below < 150 else 0.0  # more than that is a slip of the unit
 
 
-def _with_critical(
+def _critical_flux_of(
     q: Array, dT: Array, shape: Shape, direction: Direction, marked: Array, stated: Array
-) -> tuple[Array, Critical | None]:
+) -> tuple[Array, CriticalFlux | None]:
     """The data's own word comes before the shape. A flux that only falls passes through no crisis of its own."""
     regimes = shape.regimes.copy()
     # A word on many rows names the test, not a point. A stated flux well under those measured is something else too.
@@ -174,7 +187,7 @@ def _with_critical(
         regimes[row] = max(regimes[row], NEAR_CRITICAL)
         later = (np.arange(len(q)) > row) | (q > q[row])
         regimes[later & (dT > dT[row]) & (regimes != CONVECTION)] = POST_CRITICAL
-        return regimes, Critical("marked", float(q[row]), row)
+        return regimes, CriticalFlux("marked", float(q[row]), row)
     if direction == "down":
         return regimes, None
     fluxes = stated[stated > 0]
@@ -182,15 +195,15 @@ def _with_critical(
         flux = float(np.median(fluxes))
         row = int(np.abs(np.where(regimes == POST_CRITICAL, np.inf, q) - flux).argmin())
         if abs(q[row] / flux - 1) > 0.01:
-            return regimes, Critical("marked", flux, None)
+            return regimes, CriticalFlux("marked", flux, None)
         regimes[row] = NEAR_CRITICAL
-        return regimes, Critical("marked", flux, row)
+        return regimes, CriticalFlux("marked", flux, row)
     if shape.critical is None:
         return regimes, None
-    return regimes, Critical("detected", float(q[shape.critical]), shape.critical)
+    return regimes, CriticalFlux("detected", float(q[shape.critical]), shape.critical)
 
 
-def warn_of_doubts(classified: Survey) -> None:
+def warn_of_unjudged_curves(classified: ClassifiedCurves) -> None:
     by_doubt: dict[str, list[Curve]] = {}
     for curve in (curve for curve in classified.curves if curve.doubt):
         by_doubt.setdefault(curve.doubt, []).append(curve)
@@ -204,7 +217,7 @@ def warn_of_doubts(classified: Survey) -> None:
         )
 
 
-def warn_of_mixtures(table: Table, classified: Survey) -> None:
+def warn_of_mixed_directions(table: Table, classified: ClassifiedCurves) -> None:
     """One sweep cannot boil at fluxes where it is still in convection."""
     for curve in classified.curves:
         q = table.values["q"][curve.rows]
@@ -217,13 +230,13 @@ def warn_of_mixtures(table: Table, classified: Survey) -> None:
             return
 
 
-def warn_of_strays(table: Table, classified: Survey) -> None:
+def warn_of_outliers(table: Table, classified: ClassifiedCurves) -> None:
     """Single points far from their neighbours, and dry ones on a curve that has no crisis."""
     q, dT, suspects = table.values["q"], table.values["dT"], []
     for curve in classified.curves:
         boiling = curve.rows[curve.regimes == NUCLEATE]
         boiling = boiling[np.argsort(q[boiling])]
-        suspects += boiling[strays(np.log(q[boiling]), np.log(dT[boiling]))].tolist()
+        suspects += boiling[find_outliers(np.log(q[boiling]), np.log(dT[boiling]))].tolist()
         if curve.critical is None and curve.direction != "down":
             suspects += curve.rows[curve.regimes == POST_CRITICAL].tolist()
     if suspects:
@@ -233,3 +246,57 @@ def warn_of_strays(table: Table, classified: Survey) -> None:
             "Check the reading; $exclude leaves it out.",
             exclude=True,
         )
+
+
+def apply_nucleate_option(table: Table, options: GroupingOptions) -> Table:
+    """Return the rows that the option `nucleate` keeps, if it is given."""
+    if not options.nucleate:
+        return table
+    if len(table.basis) < 2:
+        raise FitboilError(
+            "$nucleate needs a boiling curve: two of q, h and dT, both in the data and in the correlation.",
+            "Leave it out, or choose the rows with $where.",
+            nucleate=True,
+            where=True,
+        )
+    classified = classify_curves(Campaign.of(table, options))
+    warn_of_unjudged_curves(classified)
+    return nucleate_only(table, classified.regimes)
+
+
+def nucleate_only(table: Table, regimes: Array) -> Table:
+    if not (regimes == NUCLEATE).any():
+        raise FitboilError(
+            f"No point of {table.name} is in nucleate boiling: the first is not, since {_REASONS[regimes[0]]}.",
+            "Check the units of the flux and the superheat, or leave out $nucleate.",
+            nucleate=True,
+        )
+    for regime, reason in _REASONS.items():
+        table, regimes = table.without(regimes == regime, reason, asked=True), regimes[regimes != regime]
+    return table
+
+
+def check_nucleate(campaign: Campaign) -> None:
+    """Warn of points that --nucleate would drop."""
+    classified = classify_curves(campaign, _CURVES_CHECKED)
+    counts = np.bincount(classified.regimes, minlength=len(_PLACES) + 1)
+    if parts := [f"{counts[regime]:,} lie {place}" for regime, place in _PLACES.items() if counts[regime]]:
+        judged, rows = (
+            sum(len(curve.rows) for curve in classified.curves),
+            np.flatnonzero(classified.regimes != NUCLEATE),
+        )
+        warn(
+            "not-nucleate",
+            f"Not all of this is saturated nucleate boiling: of {counted(judged, 'point')}, {listing(parts)} "
+            f"({campaign.table.place(rows)}).",
+            "Drop them with $nucleate or $where.",
+            nucleate=True,
+            where=True,
+        )
+
+
+Survey = ClassifiedCurves  # moved
+survey = classify_curves  # moved
+warn_of_doubts = warn_of_unjudged_curves  # moved
+warn_of_mixtures = warn_of_mixed_directions  # moved
+warn_of_strays = warn_of_outliers  # moved

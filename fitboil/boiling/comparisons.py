@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.boiling.landmarks import mean_over_runs
-from fitboil.boiling.ratios import Ratio, enhancement
+from fitboil.boiling.ratios import Ratio, enhancement_ratio
 from fitboil.boiling.regimes import CONVECTION, NUCLEATE
-from fitboil.boiling.summary import Entry, Summary
+from fitboil.boiling.repeats import mean_over_runs
+from fitboil.boiling.summary import Entry, Grouping, Summary
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, listing
+from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.notices import assume, warn, warned
+from fitboil.core.options import Given
+from fitboil.experiment.campaign import Campaign, reference_group
 from fitboil.stats.components import Component
 from fitboil.stats.dunnett import simultaneous_level
 
@@ -22,17 +24,64 @@ _NO_RATIO: Entry = dict.fromkeys(["value", "interval", "differs", "simultaneous"
 _NO_RATIO |= dict.fromkeys(["q", "ratio", "low", "high"], ())
 
 
+def match_references(campaign: Campaign, grouping: Grouping, reference: Given) -> tuple[str, dict[int, int | None]]:
+    """Return the reference's name, and for each other group the one of that name with the same conditions."""
+    table, firsts = campaign.table, np.array([rows[0] for rows in grouping.rows])
+    if len(firsts) < 2:
+        raise FitboilError(
+            "$reference needs two groups or more, and these data are one.",
+            "Name the column that tells the surfaces apart with $by.",
+            reference=True,
+            by=True,
+        )
+    column, name = _find_reference(campaign, grouping.columns, reference)
+    is_reference = table.grouping(column).take(firsts).cells == name
+
+    def alike(columns: list[str]) -> Array:
+        return campaign.codes([other for other in columns if other != column])[firsts]
+
+    wholly, enough = alike(grouping.columns), alike([*campaign.groups, *campaign.condition_columns])
+    pairs: dict[int, int | None] = {}
+    for group in np.flatnonzero(~is_reference).tolist():
+        matches = (np.flatnonzero(is_reference & (codes == codes[group])) for codes in (wholly, enough))
+        pairs[group] = next((int(groups[0]) for groups in matches if len(groups) == 1), None)
+    return name, pairs
+
+
+def _find_reference(campaign: Campaign, columns: list[str], reference: Given) -> tuple[str, str]:
+    """Return the column that holds the reference, and its name there."""
+    table = campaign.table
+    for column in dict.fromkeys([*columns, *campaign.with_role("surface"), *table.labels]):
+        if (name := reference_group(table, column, reference)) is None:
+            continue
+        if not campaign.splits([column], columns):
+            return column, name
+        raise FitboilError(
+            f"$reference is none of the groups, which go by {listing(columns)}.",
+            "Add $by.",
+            reference=str(reference),
+            by=column,
+        )
+    known = (name.removeprefix(f"{column} ") for column in columns[:2] for name in campaign.group_by([column]).names)
+    raise FitboilError(
+        "$reference is not one of the groups.",
+        f"Give {listing(map(brief, known), last='or')}; or name other columns with $by.",
+        reference=str(reference),
+        by=True,
+    )
+
+
 def h_ratios(summary: Summary, pairs: Pairs) -> list[Entry]:
     """Return an entry for each group. One that has no reference, or nothing in common with it, gets no value."""
     q, h, repeats = summary.table.values["q"], summary.table.values["h"], summary.repeats
-    nucleate = [_all_boiling(summary, rows) for rows in summary.grouping.rows] if pairs else []
+    nucleate = [_rows_above_convection(summary, rows) for rows in summary.grouping.rows] if pairs else []
     entries, ratios = {group: _heading(summary, group, pairs) | _NO_RATIO for group in pairs}, {}
     for group, reference in pairs.items():
         try:
             if reference is None:
                 raise FitboilError("there is no single reference with the same fluid and pressure.")
-            rows = _of_common_runs(entries[group]["label"], nucleate[group], nucleate[reference], repeats.runs)
-            ratios[group] = enhancement(q, h, repeats, *rows, summary.errors)
+            rows = _rows_of_common_runs(entries[group]["label"], nucleate[group], nucleate[reference], repeats.runs)
+            ratios[group] = enhancement_ratio(q, h, repeats, *rows, summary.errors)
         except FitboilError as error:
             entries[group]["reason"] = str(error)
     joint_level = _joint_level(summary.level, pairs, {g: ratio.shared for g, ratio in ratios.items() if ratio.budgets})
@@ -102,14 +151,14 @@ def _verdict(ln_ends: Sequence[float] | Array | None) -> Entry:
     return {"interval": np.exp(ln_ends).tolist(), "differs": not ln_ends[0] - 1e-9 <= 0 <= ln_ends[1] + 1e-9}
 
 
-def _all_boiling(summary: Summary, rows: Array) -> Array:
+def _rows_above_convection(summary: Summary, rows: Array) -> Array:
     """Return a group's nucleate points at fluxes where none of its runs was still in convection."""
     q, regimes, curves = summary.table.values["q"][rows], summary.survey.regimes[rows], summary.survey.codes[rows]
     boils = np.isin(curves, curves[regimes == NUCLEATE])
     return rows[(regimes == NUCLEATE) & (q > 1.05 * q[boils & (regimes == CONVECTION)].max(initial=0))]
 
 
-def _of_common_runs(label: object, rows: Array, reference: Array, runs: Array) -> tuple[Array, Array]:
+def _rows_of_common_runs(label: object, rows: Array, reference: Array, runs: Array) -> tuple[Array, Array]:
     """Shared runs cancel best in pairs. So where one surface missed a run, the other's is left out too."""
     common = np.intersect1d(runs[rows], runs[reference])
     if not len(common) or not len(np.setxor1d(runs[rows], runs[reference])):

@@ -35,15 +35,15 @@ def published_fluxes(table: Table) -> tuple[dict[str, float | None], Table]:
         return fluxes, table
     for notice in log.warnings:
         assume(notice.message.prefixed("Of the properties behind the published critical heat flux: "))
-    fluxes["zuber"] = _typical("zuber", table.values)
+    fluxes["zuber"] = _median_flux("zuber", table.values)
     if "contact_angle" in table.values:
         if "inclination" not in table.values:
             fact = "For Kandlikar's flux the heater faces up, as no inclination is given."
             assume(fact, "State another, as in $conditions.", conditions="inclination=90deg")
-        fluxes["kandlikar"] = _typical("kandlikar", {"inclination": np.zeros(len(table)), **table.values})
+        fluxes["kandlikar"] = _median_flux("kandlikar", {"inclination": np.zeros(len(table)), **table.values})
     return fluxes, table
 
 
-def _typical(name: str, values: Mapping[str, Array]) -> float | None:
+def _median_flux(name: str, values: Mapping[str, Array]) -> float | None:
     fluxes = critical_formula(name)(values)[0]
     return float(np.median(fluxes[fluxes > 0])) if (fluxes > 0).any() else None

@@ -27,7 +27,7 @@ def is_mark_header(header: str) -> bool:
     return bool(_HEADER.fullmatch(name_key(header)))
 
 
-def _says_so(cell: str, ticks: bool) -> bool:
+def _is_mark(cell: str, ticks: bool) -> bool:
     return bool(_MARK.fullmatch(cell) or (ticks and _YES.fullmatch(cell)))
 
 
@@ -36,11 +36,11 @@ def marked_rows(table: Table) -> Array:
     marked = table.values["q_chf"] == 1 if "q_chf" in table.values else np.zeros(len(table), dtype=bool)
     for code, part in enumerate(table.parts):  # words in a column of numbers
         cells = ((name, *cell) for name, texts in part.unread.items() for cell in texts.items())
-        if lines := [line for name, line, cell in cells if _says_so(cell, ticks=name == "q_chf")]:
+        if lines := [line for name, line, cell in cells if _is_mark(cell, ticks=name == "q_chf")]:
             marked = marked | ((table.part_codes == code) & np.isin(table.rows, lines))
     for name, labels in table.labels.items():
         ticks = is_mark_header(name)
-        says = [_says_so(cell, ticks) for cell in labels.names]
+        says = [_is_mark(cell, ticks) for cell in labels.names]
         if any(says):
             marked = marked | np.array([*says, False])[labels.codes]
     return marked

@@ -1,17 +1,14 @@
 """What a paper quotes of a boiling curve: onset, overshoot, hysteresis, peak h, and their means over runs."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fitboil.boiling.regimes import CONVECTION, CONVECTIVE_SLOPE, NEAR_CRITICAL, NUCLEATE, POST_CRITICAL
-from fitboil.boiling.repeats import Error, Repeats, Sample
-from fitboil.boiling.trend import outline, scatter_of
+from fitboil.boiling.trend import binned_medians, scatter_of
 from fitboil.core.arrays import Array
-from fitboil.stats.components import Component, half_width
 
-_PARTING = 0.45
+_SLOPE_DIFFERENCE = 0.45
 
 
 @dataclass(frozen=True)
@@ -36,13 +33,13 @@ def transition(q: Array, dT: Array, regimes: Array, falling: bool) -> Transition
     later = np.flatnonzero(((regimes == NUCLEATE) | (regimes == NEAR_CRITICAL)) & (q > q[last]))
     if not len(later):
         return None
-    flux, superheat = _by_flux(q[later], dT[later])
+    flux, superheat = _sorted_by_flux(q[later], dT[later])
     next_q, next_dT = float(q[later].min()), float(superheat[0])
     hottest = max(next_dT, dT[last] * (1 if falling else (next_q / q[last]) ** CONVECTIVE_SLOPE))
     coolest = superheat[flux <= 1.2 * flux[0]].min()  # a dense record takes several points to cool
     at_q, at_dT, scatter = float(q[last]), float(dT[last]), _scatter_near(q, dT, q[last])
     # The branches part at a slope of about 0.45, so within some distance of the knee scatter hides which a point is on.
-    blur = float(np.exp(max(2 * scatter / _PARTING - np.log(next_q / at_q) / 2, 0)))
+    blur = float(np.exp(max(2 * scatter / _SLOPE_DIFFERENCE - np.log(next_q / at_q) / 2, 0)))
     fluxes = at_q / blur, next_q * blur
     superheats = at_dT / blur**CONVECTIVE_SLOPE, float(hottest) * blur**CONVECTIVE_SLOPE
     return Transition(at_q, at_dT, fluxes, superheats, next_q, next_dT, max(at_dT - float(coolest), 0.0))
@@ -55,9 +52,9 @@ def _scatter_near(q: Array, dT: Array, flux: float) -> float:
     return scatter_of(np.log(q[near]), np.log(dT[near])).sd if len(near) > 7 else 0.0
 
 
-def _by_flux(q: Array, dT: Array) -> tuple[Array, Array]:
+def _sorted_by_flux(q: Array, dT: Array) -> tuple[Array, Array]:
     order = np.lexsort((dT, q))
-    return outline(q[order], dT[order])
+    return binned_medians(q[order], dT[order])
 
 
 def peak_h(q: Array, h: Array, regimes: Array) -> tuple[float, int] | None:
@@ -65,7 +62,7 @@ def peak_h(q: Array, h: Array, regimes: Array) -> tuple[float, int] | None:
     boiling = np.flatnonzero((regimes != CONVECTION) & (regimes != POST_CRITICAL))
     if not len(boiling):
         return None
-    flux, coefficient = _by_flux(q[boiling], h[boiling])
+    flux, coefficient = _sorted_by_flux(q[boiling], h[boiling])
     peak = coefficient.argmax()
     distances = np.abs(q[boiling] / flux[peak] - 1) + np.abs(h[boiling] / coefficient[peak] - 1)
     return float(coefficient[peak]), int(boiling[distances.argmin()])
@@ -77,40 +74,9 @@ def hysteresis(rising: tuple[Array, Array], falling: tuple[Array, Array]) -> tup
     The widest gap in kelvins would mostly be the scatter of the hottest points. Each curve is (q, dT).
     The falling curve, which has no jump, is interpolated in logarithms at the fluxes of the rising one.
     """
-    (q, dT), (q_down, dT_down) = _by_flux(*rising), _by_flux(*falling)
+    (q, dT), (q_down, dT_down) = _sorted_by_flux(*rising), _sorted_by_flux(*falling)
     if len(q_down) < 2 or not (shared := (q >= q_down[0]) & (q <= q_down[-1])).any():
         return None
     gaps = dT[shared] - np.exp(np.interp(np.log(q[shared]), np.log(q_down), np.log(dT_down)))
     widest = np.abs(np.log1p(-gaps / dT[shared])).argmax()
     return float(gaps[widest]), float(q[shared][widest])
-
-
-@dataclass(frozen=True)
-class Mean:
-    """A mean over runs, or the difference of two."""
-
-    centre: float
-    runs: int
-    components: list[Component]
-    has_scatter: bool  # a single run does not show it, and nor do copies of one
-
-    def ends(self, level: float) -> tuple[float, float]:
-        half = float(np.ravel(half_width(self.components, level))[0])
-        return self.centre - half, self.centre + half
-
-
-def sample_of(values: Array, rows: Array, repeats: Repeats, biases: Sequence[tuple[Error, Array]] = ()) -> Sample:
-    """Average the `values` of each run. Each has a row of the table, and each bias has its shift on every row."""
-    _, firsts, run = np.unique(repeats.units[rows], return_index=True, return_inverse=True)
-    weights = 1 / np.bincount(run)[run]
-    shifts = [error.shifts(rows, (weights * shift[rows] / len(firsts))[:, None]) for error, shift in biases]
-    return Sample(np.bincount(run, weights * values)[:, None], rows[firsts], shifts)
-
-
-def mean_over_runs(samples: Sequence[Sample], repeats: Repeats, errors: Sequence[Error] = ()) -> Mean:
-    """Return the mean of one sample's runs, or the difference of the means of two."""
-    centre = samples[0].values.mean() - sum(sample.values.mean() for sample in samples[1:])
-    has_scatter = any(np.ptp(sample.values) > 1e-12 * np.abs(sample.values).max() for sample in samples)
-    variance, dof, _ = repeats.scatter(samples) if has_scatter else (np.zeros(1), np.inf, "")
-    components = [Component.with_dof("scatter", variance, dof), *repeats.biases(samples, errors, variance)]
-    return Mean(float(centre), min(len(sample.rows) for sample in samples), components, has_scatter)

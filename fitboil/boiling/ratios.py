@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from fitboil.boiling.repeats import Error, Repeats, Sample
+from fitboil.boiling.repeats import Repeats, RunValues, StatedError
 from fitboil.core.arrays import Array, thin
 from fitboil.core.errors import FitboilError
 from fitboil.stats.components import Component, half_width, total_dof
 
-_GRID = 25
-_MOST = 20_000  # points of one surface; a denser record is thinned evenly
+_GRID_POINTS = 25
+_MOST_POINTS = 20_000  # points of one surface; a denser record is thinned evenly
 _SAME_FLUX = 0.04  # in ln q
 
 
@@ -39,7 +39,7 @@ class Ratio:
 
 
 @dataclass(frozen=True, eq=False)
-class _Smooth(Sample):
+class _SmoothedCurve(RunValues):
     """One surface's ln h on the grid. The last column of each array is the mean over the grid."""
 
     shape_variance: Array  # from the shared polynomial, which the scatter between runs does not show
@@ -48,8 +48,8 @@ class _Smooth(Sample):
     stated_variance: Array
 
 
-def enhancement(
-    q: Array, h: Array, repeats: Repeats, rows: Array, reference: Array, errors: Sequence[Error] = ()
+def enhancement_ratio(
+    q: Array, h: Array, repeats: Repeats, rows: Array, reference: Array, errors: Sequence[StatedError] = ()
 ) -> Ratio:
     """Divide h of the `rows` by h of the rows `reference`, on the range of flux that both cover."""
     x = np.log(q)
@@ -58,9 +58,9 @@ def enhancement(
     low, high = max(x[rows].min(), x[reference].min()), min(x[rows].max(), x[reference].max())
     if high - low < 2 * _SAME_FLUX:
         raise FitboilError("their nucleate points have no range of flux in common.")
-    grid, units = np.linspace(low, high, _GRID), repeats.units
+    grid, units = np.linspace(low, high, _GRID_POINTS), repeats.units
     pair = [
-        _smooth(x, h, units, _covering(x, _without_copies(x, h, units, part), low, high), errors, grid)
+        _smoothed_curve(x, h, units, _rows_covering(x, _without_copies(x, h, units, part), low, high), errors, grid)
         for part in (rows, reference)
     ]
     variance, dof, basis = _scatter(repeats, pair)
@@ -86,16 +86,16 @@ def _without_copies(x: Array, h: Array, runs: Array, rows: Array) -> Array:
     return rows[np.isin(run, np.unique(sums.round(10), axis=0, return_index=True)[1])] if len(names) > 1 else rows
 
 
-def _covering(x: Array, rows: Array, low: float, high: float) -> Array:
+def _rows_covering(x: Array, rows: Array, low: float, high: float) -> Array:
     """The rows within the range, and those at the nearest flux on either side where the range ends between two."""
     rows = rows[np.argsort(x[rows], kind="stable")]
     fluxes = x[rows]
     first, last = fluxes[fluxes <= low + _SAME_FLUX].max(), fluxes[fluxes >= high - _SAME_FLUX].min()
     rows = rows[(fluxes >= min(first, low) - _SAME_FLUX) & (fluxes <= max(last, high) + _SAME_FLUX)]
-    return rows[thin(len(rows), _MOST)]
+    return rows[thin(len(rows), _MOST_POINTS)]
 
 
-def _degree(x: Array) -> int:
+def _polynomial_degree(x: Array) -> int:
     """About one term for every two distinct fluxes, up to a quartic."""
     fluxes, last = 0, -np.inf
     while (index := np.searchsorted(x, last + 2 * _SAME_FLUX)) < len(x):
@@ -103,8 +103,10 @@ def _degree(x: Array) -> int:
     return 1 if fluxes < 4 else 2 if fluxes < 7 else 3 if fluxes < 12 else 4
 
 
-def _smooth(every_x: Array, h: Array, runs: Array, rows: Array, errors: Sequence[Error], grid: Array) -> _Smooth:
-    x, y, degree = every_x[rows], np.log(h[rows]), _degree(every_x[rows])
+def _smoothed_curve(
+    every_x: Array, h: Array, runs: Array, rows: Array, errors: Sequence[StatedError], grid: Array
+) -> _SmoothedCurve:
+    x, y, degree = every_x[rows], np.log(h[rows]), _polynomial_degree(every_x[rows])
     middle, half = (x[0] + x[-1]) / 2, (x[-1] - x[0]) / 2
     terms, grid_terms = (legendre.legvander((at - middle) / half, degree)[:, 1:] for at in (x, grid))
     _, firsts, run = np.unique(runs[rows], return_index=True, return_inverse=True)
@@ -128,7 +130,7 @@ def _smooth(every_x: Array, h: Array, runs: Array, rows: Array, errors: Sequence
     # An error in q moves the point along the axis, which changes h at a given flux by the curve's slope.
     slope = legendre.legval((x - middle) / half, legendre.legder([0, *coefficients])) / half
     moves = [(error, error.ln_h[rows] - slope * error.ln_q[rows]) for error in errors]
-    return _Smooth(
+    return _SmoothedCurve(
         rows=rows[firsts],
         values=grid_terms @ coefficients + lines.means(left)[:, None] + lines.slopes(left)[:, None] * lines.reach,
         shape_variance=variance * (shape_weights**2).sum(axis=1),
@@ -179,7 +181,7 @@ class _RunLines:
         return (1 / self.counts[self.run] + self.reach[self.run].T * self._leverage) / len(self.counts)
 
 
-def _scatter(repeats: Repeats, pair: list[_Smooth]) -> tuple[Array, float, str]:
+def _scatter(repeats: Repeats, pair: list[_SmoothedCurve]) -> tuple[Array, float, str]:
     """Return the variance of ln ratio from scatter, its degrees of freedom, and what it was estimated from."""
     first, second = pair
     if max(len(first.rows), len(second.rows)) > 1:

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitboil.boiling.trend import Line, line_through, median, outline, scatter_of
+from fitboil.boiling.trend import Line, binned_medians, line_through, median, scatter_of
 from fitboil.core.arrays import Array, diff
 
 REGIMES = ("convection", "nucleate", "near-critical", "post-critical")
 CONVECTION, NUCLEATE, NEAR_CRITICAL, POST_CRITICAL = range(4)
-FEWEST = 5  # points from which a shape can be judged
+FEWEST_POINTS = 5  # points from which a shape can be judged
 
 CONVECTIVE_SLOPE = 0.75
 _KNEE, _STILL_CONVECTIVE, _BEND, _RUNAWAY = 0.55, 0.65, 0.7, 4  # slopes
@@ -58,15 +58,15 @@ def classify(q: Array, dT: Array, convection: float | None = None, subcooling: f
     that ended a rising sweep, where the order of the rows shows one: alone, it can be a burnout and not a misreading.
     """
     regimes = np.full(len(q), NUCLEATE, dtype=np.int8)
-    if len(q) < FEWEST:
-        return Shape(regimes, doubt=f"fewer than {FEWEST} points")
+    if len(q) < FEWEST_POINTS:
+        return Shape(regimes, doubt=f"fewer than {FEWEST_POINTS} points")
     x, y = np.log(q), np.log(dT)
     order = np.argsort(x + 1e-10 * y)
     critical, beyond = _boiling_crisis(x[order], y[order], order == last)
     regimes[order[beyond]] = POST_CRITICAL
     rows, doubt = order[~beyond], ""
-    if len(rows) < FEWEST:
-        doubt = f"fewer than {FEWEST} points below the critical flux"
+    if len(rows) < FEWEST_POINTS:
+        doubt = f"fewer than {FEWEST_POINTS} points below the critical flux"
     elif x[rows[-1]] - x[rows[0]] < _NARROWEST:
         doubt = "too narrow a range of flux"
     else:
@@ -148,7 +148,7 @@ def _film_boiling(x: Array, y: Array) -> Array:
 def _regimes_below_crisis(x: Array, y: Array, convection: float | None, subcooling: float) -> tuple[Array, str]:
     """Return the regimes of the points up to the critical flux, and any doubt."""
     regimes = np.full(len(x), NUCLEATE, dtype=np.int8)
-    outline_x, outline_y = outline(x, y)
+    outline_x, outline_y = binned_medians(x, y)
     over_pool = np.exp(outline_y) + subcooling + _OFFSET
     size = np.exp(outline_x) / ((convection or LARGEST_CONVECTION) * over_pool ** (4 / 3))
     onset = _onset(outline_x, outline_y, size)
@@ -162,7 +162,7 @@ def _regimes_below_crisis(x: Array, y: Array, convection: float | None, subcooli
             return regimes, "the slope of natural convection, and no fluid properties to check its size"
         return np.full_like(regimes, CONVECTION), ""
     boiling = np.flatnonzero(regimes == NUCLEATE)
-    if len(boiling) >= FEWEST:
+    if len(boiling) >= FEWEST_POINTS:
         regimes[boiling[_near_critical(x[boiling], y[boiling])]] = NEAR_CRITICAL
     if (regimes == NUCLEATE).all() and scatter_of(outline_x, outline_y).sd > _MOST_SCATTER:
         return regimes, "too much scatter for one curve"
@@ -221,7 +221,7 @@ def _onset_at(x: Array, y: Array, size: Array, knee: int, strays: int) -> _Onset
     near = slice(0, max(above.stop, 10))
     scatter = max(scatter_of(x, y, knee), scatter_of(x[near], y[near], knee), key=lambda each: each.sd)
     clear = _off_trend(x, y, boiling, above, scatter.limit)
-    if _is_stray(x, y, knee, boiling, clear):
+    if _is_outlier(x, y, knee, boiling, clear):
         return _onset(np.delete(x, knee), np.delete(y, knee), np.delete(size, knee), strays - 1) if strays else None
     kink = convecting.slope - boiling.slope
     chance = scatter.limit * np.sqrt(1 / convecting.sum_xx + 1 / boiling.sum_xx)
@@ -250,7 +250,7 @@ def _boiling_window(x: Array, knee: int) -> slice:
     return slice(knee + 1, max(knee + 5, int(np.searchsorted(x, x[knee + 1] + _WINDOW))))
 
 
-def _is_stray(x: Array, y: Array, knee: int, boiling: Line, clear: Array) -> bool:
+def _is_outlier(x: Array, y: Array, knee: int, boiling: Line, clear: Array) -> bool:
     """Return whether a hot knee is an outlier. It is an overshoot only if convection leads up to it."""
     before = slice(max(knee - 4, 0), knee)
     off = y[: knee + 1] - boiling.at(x[: knee + 1])
@@ -263,7 +263,7 @@ def _is_stray(x: Array, y: Array, knee: int, boiling: Line, clear: Array) -> boo
 def _faint_onset(x: Array, y: Array, size: Array) -> _Onset | None:
     """Find an onset on less evidence, where the first points carry no more than convection would."""
     knee = int((size > _MOSTLY_CONVECTIVE).argmax()) - 1
-    if not 0 <= knee < len(x) - FEWEST:
+    if not 0 <= knee < len(x) - FEWEST_POINTS:
         return None
     boiling, below = line_through(x[_boiling_window(x, knee)], y[_boiling_window(x, knee)]), slice(0, knee + 1)
     short = boiling.at(x[below]) - y[below]
@@ -319,7 +319,7 @@ def _near_critical(all_x: Array, all_y: Array) -> Array:
 
     That flux is at least the highest one measured, so no point under half of the highest can be near it.
     """
-    x, y = outline(all_x, all_y)
+    x, y = binned_medians(all_x, all_y)
     none = np.zeros(len(all_x), dtype=bool)
     first = max(int(np.searchsorted(x, x[-1] - np.log(2))) - 1, 2)
     slope = max(_BEND, _trend_up_to(x, y, first).slope + 0.3)

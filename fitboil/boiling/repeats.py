@@ -8,14 +8,14 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.data.labels import crossed
-from fitboil.stats.components import Component, total_dof, total_variance
+from fitboil.stats.components import Component, half_width, total_dof, total_variance
 from fitboil.stats.noise import Term
 from fitboil.stats.reml import estimate_variances
 from fitboil.stats.sandwich import Sandwich
 
 
 @dataclass(frozen=True, eq=False)
-class Error:
+class StatedError:
     """What one standard uncertainty of a source does to ln q and ln h of each row."""
 
     ln_q: Array
@@ -34,7 +34,7 @@ class Error:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class RunValues:
     """One group's results: a row for each of its runs, and a column for each quantity."""
 
     values: Array
@@ -55,7 +55,7 @@ class Repeats:
         """What gives one value: a run, or each specimen of a run that several share."""
         return crossed([self.runs, *self.levels], len(self.runs))
 
-    def scatter(self, samples: Sequence[Sample]) -> tuple[Array, float, str]:
+    def scatter(self, samples: Sequence[RunValues]) -> tuple[Array, float, str]:
         """Return the variance of one sample's mean or of the difference of two, its degrees of freedom, and its basis.
 
         Levels above the run are estimated on the last column, and widen the others in proportion.
@@ -84,7 +84,7 @@ class Repeats:
         repeated = [[np.ptp(codes[rows]) > 0 for codes in (self.units, *self.levels)] for rows in (first, second)]
         return repeated[0] == repeated[1]
 
-    def _with_levels(self, samples: Sequence[Sample], counts: Array) -> list[Component]:
+    def _with_levels(self, samples: Sequence[RunValues], counts: Array) -> list[Component]:
         rows = np.concatenate([sample.rows for sample in samples])
         terms = [Term("level", np.unique(codes[rows], return_inverse=True)[1]) for codes in (*self.levels, self.runs)]
         if not (terms := [term for term in terms if 1 < term.count < len(rows)]):
@@ -95,7 +95,7 @@ class Repeats:
         sensitivity = members @ ([1, -1][: len(counts)] / counts)
         return Sandwich.of(sensitivity[:, None], variances).components(np.eye(1)) if variances.noise.terms else []
 
-    def biases(self, samples: Sequence[Sample], errors: Sequence[Error], scatter: Array) -> list[Component]:
+    def biases(self, samples: Sequence[RunValues], errors: Sequence[StatedError], scatter: Array) -> list[Component]:
         """Return what each systematic error does to the mean or the difference.
 
         One that differs between the repeats of every sample is already in their `scatter`, and adds only its excess.
@@ -115,3 +115,36 @@ class Repeats:
             Term("", np.unique(codes[rows], return_inverse=True)[1]) for codes in (groups, self.units, *self.levels)
         )
         return biased.count > 1 and any(map(biased.is_like, levels))
+
+
+@dataclass(frozen=True)
+class Mean:
+    """A mean over runs, or the difference of two."""
+
+    centre: float
+    runs: int
+    components: list[Component]
+    has_scatter: bool  # a single run does not show it, and nor do copies of one
+
+    def ends(self, level: float) -> tuple[float, float]:
+        half = float(np.ravel(half_width(self.components, level))[0])
+        return self.centre - half, self.centre + half
+
+
+def values_by_run(
+    values: Array, rows: Array, repeats: Repeats, biases: Sequence[tuple[StatedError, Array]] = ()
+) -> RunValues:
+    """Average the `values` of each run. Each has a row of the table, and each bias has its shift on every row."""
+    _, firsts, run = np.unique(repeats.units[rows], return_index=True, return_inverse=True)
+    weights = 1 / np.bincount(run)[run]
+    shifts = [error.shifts(rows, (weights * shift[rows] / len(firsts))[:, None]) for error, shift in biases]
+    return RunValues(np.bincount(run, weights * values)[:, None], rows[firsts], shifts)
+
+
+def mean_over_runs(samples: Sequence[RunValues], repeats: Repeats, errors: Sequence[StatedError] = ()) -> Mean:
+    """Return the mean of one sample's runs, or the difference of the means of two."""
+    centre = samples[0].values.mean() - sum(sample.values.mean() for sample in samples[1:])
+    has_scatter = any(np.ptp(sample.values) > 1e-12 * np.abs(sample.values).max() for sample in samples)
+    variance, dof, _ = repeats.scatter(samples) if has_scatter else (np.zeros(1), np.inf, "")
+    components = [Component.with_dof("scatter", variance, dof), *repeats.biases(samples, errors, variance)]
+    return Mean(float(centre), min(len(sample.rows) for sample in samples), components, has_scatter)

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fitboil.boiling.classification import Curve, Survey
-from fitboil.boiling.groups import Grouping
-from fitboil.boiling.landmarks import Mean, hysteresis, mean_over_runs, peak_h, sample_of, transition
+from fitboil.boiling.classification import ClassifiedCurves, Curve
+from fitboil.boiling.landmarks import hysteresis, peak_h, transition
 from fitboil.boiling.regimes import NEAR_CRITICAL, POST_CRITICAL, REGIMES
-from fitboil.boiling.repeats import Error, Repeats, Sample
+from fitboil.boiling.repeats import Mean, Repeats, RunValues, StatedError, mean_over_runs, values_by_run
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted
 from fitboil.core.notices import assume, warn
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.errors.sources import ErrorSource
+from fitboil.data.labels import crossed
+from fitboil.data.selection import setting_of
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.shared_errors import groups_sharing
@@ -24,6 +25,35 @@ from fitboil.experiment.shared_errors import groups_sharing
 _FAR_ENOUGH = 0.8  # of the highest flux of any run
 
 Entry = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    columns: list[str]
+    labels: list[str]
+    settings: list[dict[str, float | str]]
+    rows: list[Array]  # of each group
+    group_of: Array  # each curve's group
+    run_of: Array  # its run, which is the same in two groups only where runs are shared
+    run_names: list[str | None]
+    cycle_of: Array  # a rising curve and the falling one that goes with it have the same
+
+
+def group_curves(campaign: Campaign, survey: ClassifiedCurves) -> Grouping:
+    table, columns = campaign.table, campaign.pooled_columns
+    groups = campaign.group_by(columns)
+    rows, firsts = [each for _, each in groups.groups()], np.array([curve.rows[0] for curve in survey.curves])
+    settings = [{name: setting_of(table.take(each), name) for name in columns} for each in rows]
+    group_of = groups.codes[firsts]
+    cycles = campaign.cycles(columns)
+    shared = campaign.shared_runs or bool(campaign.with_role("block"))
+    runs = campaign.run_codes
+    if runs is None:
+        runs = campaign.blocks.codes if shared else cycles.codes
+    run_of = crossed([np.zeros_like(group_of) if shared else group_of, runs[firsts]], len(firsts))
+    names = [name or None for name in cycles.take(firsts).cells]
+    cycle_of = crossed([group_of, cycles.codes[firsts]], len(firsts))
+    return Grouping(columns, groups.names, settings, rows, group_of, run_of, names, cycle_of)
 
 
 class Step(NamedTuple):
@@ -36,7 +66,7 @@ class Step(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Summary:
     campaign: Campaign
-    survey: Survey
+    survey: ClassifiedCurves
     grouping: Grouping
     sources: Sequence[ErrorSource]
     level: float
@@ -53,9 +83,9 @@ class Summary:
         return Repeats(self.grouping.run_of[self.survey.codes], shared, pooled=self.repeating != "each")
 
     @cached_property
-    def errors(self) -> list[Error]:
+    def errors(self) -> list[StatedError]:
         return [
-            Error(
+            StatedError(
                 source.shifts.get("q", 0.0) / self.table.values["q"],
                 source.shifts.get("h", 0.0) / self.table.values["h"],
                 source.systematic,
@@ -167,7 +197,7 @@ class Summary:
             return None
         ends = np.array([onset[f"{name}_bracket"] for onset in onsets.values()])
         last, following = (
-            sample_of(np.array([onset[key] for onset in onsets.values()]), self._rows(onsets), self.repeats).values
+            values_by_run(np.array([onset[key] for onset in onsets.values()]), self._rows(onsets), self.repeats).values
             for key in (name, f"next_{name}")
         )
         interval = float(ends.min()), float(ends.max())
@@ -178,7 +208,7 @@ class Summary:
         if not (known := [index for index in curves if self.curves[index][name] is not None]):
             return None
         values = np.array([self.curves[index][name] for index in known])
-        mean = mean_over_runs([sample_of(values, self._rows(known), self.repeats)], self.repeats)
+        mean = mean_over_runs([values_by_run(values, self._rows(known), self.repeats)], self.repeats)
         return {
             "value": mean.centre,
             "interval": mean.ends(self.level) if mean.has_scatter else None,
@@ -190,11 +220,11 @@ class Summary:
             return None
         values, rows = (np.array(column) for column in zip(*peaks, strict=True))
         biases = [(error, error.ln_h) for error in self.errors if error.systematic]
-        mean = mean_over_runs([sample_of(np.log(values), rows, self.repeats, biases)], self.repeats, self.errors)
+        mean = mean_over_runs([values_by_run(np.log(values), rows, self.repeats, biases)], self.repeats, self.errors)
         interval = np.exp(mean.ends(self.level)).tolist() if mean.has_scatter else None
         return {"value": _geometric(mean, values), "interval": interval, "runs": mean.runs}
 
-    def critical_sample(self, group: int) -> tuple[Sample, list[Step]] | None:
+    def critical_sample(self, group: int) -> tuple[RunValues, list[Step]] | None:
         """Return ln of the critical flux in each of a group's runs that had one, and the steps of flux around them."""
         curves = {
             index: self.survey.curves[index] for index in np.flatnonzero(self.grouping.group_of == group).tolist()
@@ -202,7 +232,7 @@ class Summary:
         if not (fluxes := {index: curve.critical.q for index, curve in curves.items() if curve.critical}):
             return None
         biases = [(error, error.ln_q) for error in self.errors if error.systematic]
-        sample = sample_of(np.log(list(fluxes.values())), self._rows(fluxes), self.repeats, biases)
+        sample = values_by_run(np.log(list(fluxes.values())), self._rows(fluxes), self.repeats, biases)
         return sample, [self._step(curves[index]) for index in fluxes]
 
     def _group_critical(self, group: int, curves: list[int]) -> Entry:

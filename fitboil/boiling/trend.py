@@ -8,7 +8,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.stats.student import t_factor
 
-_OUTLINE = 256
+_BINS = 256
 # A short curve says little about its own scatter, so it is pooled with that of a careful experiment.
 _USUAL_SCATTER, _USUAL_DOF = 0.015, 3
 _LEVEL = 0.999
@@ -20,12 +20,12 @@ def median(values: Array) -> float:
     return float(np.partition(values, middle)[middle])
 
 
-def outline(x: Array, y: Array) -> tuple[Array, Array]:
+def binned_medians(x: Array, y: Array) -> tuple[Array, Array]:
     """Reduce a dense record to the medians of equal shares of its points. Any other is returned as it is."""
-    share = len(x) // _OUTLINE
+    share = len(x) // _BINS
     if share < 2:
         return x, y
-    parts = np.linspace(0, len(x) - 1, share * _OUTLINE).astype(int).reshape(_OUTLINE, share)
+    parts = np.linspace(0, len(x) - 1, share * _BINS).astype(int).reshape(_BINS, share)
     return np.median(x[parts], axis=1), np.median(y[parts], axis=1)
 
 
@@ -49,7 +49,7 @@ def scatter_of(x: Array, y: Array, apart_from: int | None = None) -> Scatter:
     """
     if len(x) < 3:
         return Scatter(_USUAL_SCATTER, _USUAL_DOF)
-    squares = _off_chords(x, y) ** 2
+    squares = _distances_from_chords(x, y) ** 2
     if apart_from is not None and len(squares) > 2:
         squares = np.concatenate([squares[: max(apart_from - 1, 0)], squares[apart_from + 1 :]])
     total = np.minimum(squares, 16 * median(squares)).sum()
@@ -57,16 +57,16 @@ def scatter_of(x: Array, y: Array, apart_from: int | None = None) -> Scatter:
     return Scatter(float(np.sqrt((total / 2 + _USUAL_DOF * _USUAL_SCATTER**2) / dof)), dof)
 
 
-def _off_chords(x: Array, y: Array) -> Array:
+def _distances_from_chords(x: Array, y: Array) -> Array:
     a = (x[2:] - x[1:-1] + 1e-9) / (x[2:] - x[:-2] + 2e-9)
     return (a * y[:-2] + (1 - a) * y[2:] - y[1:-1]) / np.sqrt(1 + a * a + (1 - a) ** 2)
 
 
-def strays(x: Array, y: Array) -> Array:
+def find_outliers(x: Array, y: Array) -> Array:
     """Find the inner points that are off their neighbours' chord by a fifth, and by seven times what is typical."""
     if len(x) < 7:
         return np.zeros(0, dtype=int)
-    off = np.abs(_off_chords(x, y))
+    off = np.abs(_distances_from_chords(x, y))
     padded = np.pad(off, 1)
     furthest = (off >= padded[:-2]) & (off >= padded[2:])  # a stray point also tilts its neighbours' chords
     return 1 + np.flatnonzero(furthest & (off > max(0.15, 7 * 1.48 * median(off))))

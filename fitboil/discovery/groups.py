@@ -76,7 +76,7 @@ AS_NUMBER = {"rad": "in radians", "1": "as a fraction"}  # how a column in degre
 _RESERVED = {*QUANTITIES, *FUNCTIONS, "pi", "ln", "C", "Nu", "Re", "R_chf"}
 
 
-def with_properties(table: Table, needed: Sequence[str]) -> Table:
+def with_fluid_properties(table: Table, needed: Sequence[str]) -> Table:
     """Return the table with these properties, and without any fluid that lacks them while others have them."""
     table = table.complete_in(state_requirements(table)).check_not_empty()
     lacking = {}
@@ -145,7 +145,7 @@ def unread_columns(table: Table) -> tuple[dict[str, str], list[str]]:
         reasons[header] = reason
         if is_length or is_geometry(header):
             dimensions.append(header)
-            warn("left-out", _untried(header, reason), f"If it is a dimension of the surfaces, {remedy}.")
+            warn("left-out", _untried_message(header, reason), f"If it is a dimension of the surfaces, {remedy}.")
     return reasons, dimensions
 
 
@@ -154,7 +154,7 @@ def _is_length(text: str | None) -> bool:
     return unit is not None and unit.si in _LENGTHS
 
 
-def _untried(column: str, reason: str) -> str:
+def _untried_message(column: str, reason: str) -> str:
     return f"The column {brief(column)} was not tried, since {reason}. The law may lack it, and be wrong without it."
 
 
@@ -206,7 +206,7 @@ def _group_of(table: Table, name: str, taken: Collection[str]) -> Group:
     return Group(name, word + _SCALINGS[unit], "geometry", meaning, "", word, unit)
 
 
-def with_columns(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[Table, list[Group], dict[str, str]]:
+def without_gaps(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[Table, list[Group], dict[str, str]]:
     """Leave out the rows on which a column is blank or not positive, since it has no power there.
 
     A column that would leave under `fewest` surfaces is left out instead. Return the table, the groups and the reasons.
@@ -220,7 +220,7 @@ def with_columns(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[
         else:
             left_out[group.name] = "it is blank, zero or negative on too many surfaces"
             advice = "Fill it in, or name it in $using, which leaves out those surfaces instead."
-            warn("left-out", _untried(group.name, left_out[group.name]), advice, using=True)
+            warn("left-out", _untried_message(group.name, left_out[group.name]), advice, using=True)
     kept = [group for group in groups if group.name not in left_out]
     if gaps := [group.name for group in kept if not (table.values[group.name] > 0).all()]:
         lost = [surfaces.names[code] for code in np.setdiff1d(surfaces.codes, surfaces.codes[usable])]
@@ -237,7 +237,7 @@ def with_columns(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[
     return table.check_not_empty(), kept, left_out
 
 
-def with_scales(table: Table, groups: Sequence[Group]) -> tuple[Table, list[Group], dict[str, str]]:
+def with_group_properties(table: Table, groups: Sequence[Group]) -> tuple[Table, list[Group], dict[str, str]]:
     """Add the properties that the groups need. Return the table, the groups that have them, and why others do not."""
     kept, left_out = [], {}
     for group in groups:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.boiling.nucleate import selected
+from fitboil.boiling.classification import apply_nucleate_option
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.messages import message
@@ -21,14 +21,14 @@ from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
 from fitboil.fitting.diagnostics.identifiability import collinear_columns
 from fitboil.spec.writing import toml_text
-from fitboil.uncertainty.intervals import Constant
+from fitboil.uncertainty.constants import Constant
 
 FEWEST_SURFACES, SURFACES_PER_GROUP = 5, 3
 _MOST_FOLDS, _RUNNERS_UP = 20, 5
 
 
 @dataclass(frozen=True)
-class Addition:
+class AddedGroup:
     """What one more geometric group in the law would do to the exponent of a chosen one."""
 
     chosen: Group
@@ -44,7 +44,7 @@ class Search:
     law: list[Group]
     summary: dict[str, Any]  # as the result's JSON has it
     residuals: Array  # ln(measured / predicted) of each point when its surface was left out; NaN if it never was
-    additions: list[Addition]
+    additions: list[AddedGroup]
 
     @property
     def spec(self) -> str:
@@ -78,12 +78,12 @@ def search(table: Table, options: DiscoverOptions, on_curves: bool) -> Search:
     _check_enough(len(campaign.surfaces.names), "these data have")
     groups, left_out = candidates.column_groups(campaign, options.using, on_curves)
     unread, untried = candidates.unread_columns(table) if options.using is None else ({}, [])
-    table = candidates.with_properties(table, [name for group in (response, *required) for name in group.needs])
+    table = candidates.with_fluid_properties(table, [name for group in (response, *required) for name in group.needs])
     campaign = Campaign.of(table, options)
     fewest = 0 if options.using else max(FEWEST_SURFACES, len(campaign.surfaces.names) // 2)
-    table, groups, with_gaps = candidates.with_columns(campaign, groups, fewest)
-    table, groups, unknown = candidates.with_scales(table, [*USUAL, *groups])
-    campaign = Campaign.of(selected(table, options), options)
+    table, groups, with_gaps = candidates.without_gaps(campaign, groups, fewest)
+    table, groups, unknown = candidates.with_group_properties(table, [*USUAL, *groups])
+    campaign = Campaign.of(apply_nucleate_option(table, options), options)
     uniform = {group.name: "it is the same on every row" for group in groups if _is_uniform(campaign, group)}
     groups = [group for group in groups if group.name not in uniform]
     surfaces = _distinct_surfaces(campaign, groups)
@@ -107,7 +107,7 @@ def search(table: Table, options: DiscoverOptions, on_curves: bool) -> Search:
         "baseline": described(baseline.subset, regression.rms(baseline.residuals)),
         "every_group": described(everything, regression.rms(regression.left_out([everything] * folds))),
         "candidates": [described(each, float(np.sqrt(law.errors[each]))) for each in _runners_up(law)],
-        "geometry": _judged(regression, groups, law, baseline),
+        "geometry": _geometry_verdict(regression, groups, law, baseline),
         "indistinguishable": _indistinguishable(campaign, groups, law),
         "groups": [
             {"name": group.name, "symbol": group.symbol, "definition": group.expression, "meaning": group.meaning}
@@ -147,7 +147,7 @@ def _check_enough(surfaces: int, which: str, remedy: str = "") -> None:
         )
 
 
-def _settings(campaign: Campaign, group: Group) -> Array:
+def _nominal_logarithm(campaign: Campaign, group: Group) -> Array:
     """Return a group's logarithm, with a pressure that only wanders about its level taken as that level."""
     values = group.logarithm(campaign.table)
     if group.kind == "geometry":
@@ -158,7 +158,7 @@ def _settings(campaign: Campaign, group: Group) -> Array:
 
 
 def _is_uniform(campaign: Campaign, group: Group) -> bool:
-    return np.ptp(campaign.table.values[group.name] if group.input else _settings(campaign, group)) < 1e-12
+    return np.ptp(campaign.table.values[group.name] if group.input else _nominal_logarithm(campaign, group)) < 1e-12
 
 
 def _standardised(columns: list[Array], rows: int) -> Array:
@@ -186,7 +186,7 @@ def _regression(
     measured = response.logarithm(table)
     return Regression(
         required=np.column_stack([np.ones(len(table)), flux]),
-        optional=_standardised([_settings(campaign, group) for group in groups], len(table)),
+        optional=_standardised([_nominal_logarithm(campaign, group) for group in groups], len(table)),
         response=measured - measured.mean(),
         weights=1 / np.bincount(curves)[curves],
         folds=folds,
@@ -215,7 +215,7 @@ def _runners_up(choice: Choice) -> list[int]:
     return listed[1:]
 
 
-def _judged(regression: Regression, groups: list[Group], law: Choice, baseline: Choice) -> str:
+def _geometry_verdict(regression: Regression, groups: list[Group], law: Choice, baseline: Choice) -> str:
     """Return whether geometry is 'absent' from the data, 'unused' by the law, 'no better' than none, or 'better'."""
     kinds = [group.kind for group in groups]
     if "geometry" not in (kinds[index] for index in members(law.subset)):
@@ -234,7 +234,9 @@ def _judged(regression: Regression, groups: list[Group], law: Choice, baseline: 
 def _exact_ties(campaign: Campaign, groups: list[Group], among: list[int]) -> Iterator[set[int]]:
     """Yield the sets of groups of which one is a product of powers of the rest, apart from the fluid's scales."""
     table, independent = campaign.table, list[int]()
-    logarithms = [np.log(table.values[group.name]) if group.input else _settings(campaign, group) for group in groups]
+    logarithms = [
+        np.log(table.values[group.name]) if group.input else _nominal_logarithm(campaign, group) for group in groups
+    ]
     matrix = _standardised(logarithms, len(table))
     for index in among:
         if (involved := collinear_columns(matrix[:, [*independent, index]])[0]).any():
@@ -266,16 +268,18 @@ def _warn_of_ties(ties: list[list[str]], uses: list[str]) -> None:
             )
 
 
-def _additions(campaign: Campaign, response: Array, law: list[Group], groups: list[Group]) -> Iterator[Addition]:
+def _additions(campaign: Campaign, response: Array, law: list[Group], groups: list[Group]) -> Iterator[AddedGroup]:
     columns = [np.ones(len(response))]
-    columns += [group.logarithm(campaign.table) if group is REYNOLDS else _settings(campaign, group) for group in law]
+    columns += [
+        group.logarithm(campaign.table) if group is REYNOLDS else _nominal_logarithm(campaign, group) for group in law
+    ]
     # Each row of a pseudo-inverse holds the weights that give one exponent from the response.
     before = np.linalg.pinv(np.column_stack(columns))[1:]
     for added in (group for group in groups if group.kind == "geometry" and group not in law):
-        after = np.linalg.pinv(np.column_stack([*columns, _settings(campaign, added)]), rtol=1e-9)[1:-1]
+        after = np.linalg.pinv(np.column_stack([*columns, _nominal_logarithm(campaign, added)]), rtol=1e-9)[1:-1]
         for group, old, new in zip(law, before, after, strict=True):
             if group.kind == "geometry":
-                yield Addition(group, added, (new - old) @ response, np.sqrt(new @ new / (old @ old)))
+                yield AddedGroup(group, added, (new - old) @ response, np.sqrt(new @ new / (old @ old)))
 
 
 def with_near_ties(outcome: Search, constants: Mapping[str, Constant]) -> Search:

@@ -42,7 +42,7 @@ def members(subset: int) -> list[int]:
     return [column for column in range(subset.bit_length()) if subset >> column & 1]
 
 
-def _chosen(families: list[Family], fitted: Array, tested: Array, weights: Array) -> int:
+def _best_subset(families: list[Family], fitted: Array, tested: Array, weights: Array) -> int:
     """Return the best subset of the smallest family that is within one standard error of the best family.
 
     `fitted` and `tested` are sums of squares, by subset and fold. Each fold picks a family's best afresh, since the
@@ -97,11 +97,14 @@ class Regression:
         for fold in range(len(masks)):
             others = np.arange(len(masks)) != fold
             squares = self._squares(training[..., others] - plain[..., [fold]], weighted[..., others])
-            inner.append([_chosen(families, *squares, weights[others]) for families in searches])
+            inner.append([_best_subset(families, *squares, weights[others]) for families in searches])
         fitted, tested = self._squares(training, weighted)
         choices = []
         for families, by_fold in zip(searches, zip(*inner, strict=True), strict=True):
-            subset, allowed = _chosen(families, fitted, tested, weights), np.concatenate([f.subsets for f in families])
+            subset, allowed = (
+                _best_subset(families, fitted, tested, weights),
+                np.concatenate([f.subsets for f in families]),
+            )
             errors = np.full(len(tested), np.inf)
             errors[allowed] = np.round(tested[allowed].sum(axis=1) / weights.sum() / _ROUNDING) * _ROUNDING
             limit = errors[subset] + standard_error(tested[subset], weights) + _ROUNDING

@@ -28,11 +28,13 @@ from fitboil.fitting.inputs import DEFAULT_CONDITION
 from fitboil.fitting.record import Record
 from fitboil.fitting.setup import uncertain_states
 from fitboil.prediction.form_notices import form_error_for, note_form_error
-from fitboil.prediction.limits import warn_of_limits, warn_of_other_properties
-from fitboil.prediction.outcome import Predicted, given_in, measurement_in, with_inputs, with_measurement
+from fitboil.prediction.limits import warn_of_limits
+from fitboil.prediction.outcome import Predicted, given_quantity, measurement_in, with_inputs, with_measurement
+from fitboil.prediction.properties import warn_of_other_properties
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
-from fitboil.uncertainty.bands import bands_at, held_for, note_new_measurement
+from fitboil.uncertainty.bands import bands_at, note_new_measurement
+from fitboil.uncertainty.new_rows import held_constants
 
 _LIKE_READINGS = 2  # a median does not stand for readings that differ by a larger factor
 
@@ -51,13 +53,13 @@ def from_fits(records: Sequence[Record], data: Any, options: PredictOptions) -> 
     sheets = open_sheets(data, options)
     options = options if data is not None else replace(options, columns={})
     with collecting():
-        stated = _read(records[0], sheets, options, {})
-    shares = _shares(records, stated) if labelled else [np.ones(len(stated), dtype=bool)]
+        stated = _read_rows(records[0], sheets, options, {})
+    shares = _rows_of_each_fit(records, stated) if labelled else [np.ones(len(stated), dtype=bool)]
     predictions = []
     for record, rows in zip(records, shares, strict=True):
         for group in _unstated_groups(record, stated) if rows.any() else []:
             in_group = replace(options, conditions=options.conditions | group)
-            for per, donor, part in _donors(record, sheets, in_group, rows):
+            for per, donor, part in _inheritance_sources(record, sheets, in_group, rows):
                 predicted = _at_new_rows(record, donor, sheets, in_group, part)
                 by = record.group_names if labelled else {}
                 names = ", ".join(by.values()), per or ", ".join(group.values())
@@ -77,7 +79,7 @@ def _at_fitted_rows(records: Sequence[Record], options: PredictOptions) -> list[
             continue
         given = options.given or "q"
         table = with_measurement(table, given) if record.model.is_boiling else table
-        predicted = _predicted(record, table, given, options)
+        predicted = _predict(record, table, given, options)
         by = record.group_names if len(records) > 1 else {}
         predictions.append(replace(predicted, group=by, names=(", ".join(by.values()), "")))
     if not predictions or (refusals and options.exclude):
@@ -85,7 +87,7 @@ def _at_fitted_rows(records: Sequence[Record], options: PredictOptions) -> list[
     return predictions
 
 
-def _predicted(record: Record, table: Table, given: str, options: PredictOptions) -> Predicted:
+def _predict(record: Record, table: Table, given: str, options: PredictOptions) -> Predicted:
     form_error = form_error_for(record, options)
     bands = bands_at(record, table, given, form_error, options.another_surface)
     warn_of_limits(record, table, bands.columns, form_error)
@@ -94,7 +96,7 @@ def _predicted(record: Record, table: Table, given: str, options: PredictOptions
     if form_error:
         note_form_error(record, table, bands.form_weight, options.another_surface)
     fitted = {p.name: float(p.natural(value)) for p, value in zip(record.parameters, record.theta, strict=True)}
-    constants = fitted | by_group(table, held_for(record, table))
+    constants = fitted | by_group(table, held_constants(record, table))
     columns = bands.columns | measurement_in(table)
     return Predicted(table, columns, constants, level=record.options.level, budget=bands.budget)
 
@@ -103,7 +105,7 @@ def _per_columns(record: Record) -> list[str]:
     return list(dict.fromkeys(parameter.per for parameter in record.parameters if parameter.per))
 
 
-def _read(record: Record, sheets: list[Sheet], options: PredictOptions, inherited: Mapping[str, Given]) -> Table:
+def _read_rows(record: Record, sheets: list[Sheet], options: PredictOptions, inherited: Mapping[str, Given]) -> Table:
     """--set may also name a group, in a column that is no quantity."""
     model, columns = record.model, [*_per_columns(record), *record.group]
     groups = {
@@ -137,7 +139,7 @@ def _with_column(record: Record, table: Table, column: str) -> Table | None:
     return table if table.find(column) else None
 
 
-def _shares(records: Sequence[Record], stated: Table) -> list[Array]:
+def _rows_of_each_fit(records: Sequence[Record], stated: Table) -> list[Array]:
     """Return, for each separate fit, the rows that may be of its group."""
     shares = []
     for record in records:
@@ -169,7 +171,7 @@ def _unstated_groups(record: Record, stated: Table) -> list[dict[str, Any]]:
     return [{column: texts[row] for column, texts in zip(open_columns, cells, strict=True)} for row in first]
 
 
-def _donors(
+def _inheritance_sources(
     record: Record, sheets: list[Sheet], options: PredictOptions, rows: Array
 ) -> list[tuple[str, Table, Array]]:
     """Return each set of fitted rows whose conditions are inherited, with its name and the new rows that inherit them.
@@ -180,7 +182,7 @@ def _donors(
     if not columns:
         return [("", old, rows)]
     with collecting():
-        stated = _read(record, sheets, options, {})
+        stated = _read_rows(record, sheets, options, {})
     left_open = set(_inheritable(record, stated)) - _not_inherited(record, old, stated)
     if not any(len(old.grouping(name).names) > 1 for name in left_open if name in LABELS or name in old.entered):
         return [("", old, rows)]
@@ -198,8 +200,8 @@ def _donors(
 def _at_new_rows(record: Record, donor: Table, sheets: list[Sheet], options: PredictOptions, rows: Array) -> Predicted:
     model, old = record.model, record.table
     with collecting():
-        stated = _read(record, sheets, options, {}).take(np.flatnonzero(rows))
-    table = _read(record, sheets, options, _inherited(record, donor, stated)).take(np.flatnonzero(rows))
+        stated = _read_rows(record, sheets, options, {}).take(np.flatnonzero(rows))
+    table = _read_rows(record, sheets, options, _inherited_conditions(record, donor, stated)).take(np.flatnonzero(rows))
     table = with_groups(
         completed(table, "one of the curve" if model.is_boiling else "no curve", options.given), _per_columns(record)
     )
@@ -210,14 +212,14 @@ def _at_new_rows(record: Record, donor: Table, sheets: list[Sheet], options: Pre
     saturation = ["T_sat"] if old.fluids and (by_rig or ("T_wall" in old.basis and "T_sat" not in old.entered)) else []
     if saturation and by_rig:
         table = table.with_labels(SATURATION, Labels.same("library", len(table)), Origin("fit", "library"))
-    given, varied = given_in(table, options), [parameter.constant for parameter in record.parameters]
+    given, varied = given_quantity(table, options), [parameter.constant for parameter in record.parameters]
     fixed = fixed_values(model, record.options.fix)
     with collecting() as log:
         table = with_inputs(model, table, given, fixed, varied, [*uncertain_states(record.options), *saturation])
     # The fit took the same defaults, so its constants make up for them.
     pass_on(replace(log, warnings=[notice for notice in log.warnings if notice.code != DEFAULT_CONDITION]))
     warn_of_other_properties(record, table)
-    return _predicted(record, table.with_basis(old.basis), given, options)
+    return _predict(record, table.with_basis(old.basis), given, options)
 
 
 def _inheritable(record: Record, new: Table) -> list[str]:
@@ -236,7 +238,7 @@ def _is_remeasured(record: Record, name: str) -> bool:
     return campaign.splits([name], campaign.surface_columns) and not campaign.splits([name], campaign.labelled_columns)
 
 
-def _inherited(record: Record, old: Table, new: Table) -> dict[str, Given]:
+def _inherited_conditions(record: Record, old: Table, new: Table) -> dict[str, Given]:
     """Return what the new rows do not say, and was the same on all the `old` ones."""
     model, withheld = record.model, _not_inherited(record, old, new)
     inherited: dict[str, Given] = {}

@@ -95,9 +95,9 @@ def note_form_error(record: Record, table: Table, weight: Array, another_surface
             "other correlations."
         )
     if beyond.any():
-        _say_if_unlike(table.take(np.flatnonzero(beyond)), matters=True)
+        _report_unlike_conditions(table.take(np.flatnonzero(beyond)), matters=True)
     else:
-        _say_if_unlike(table, matters=False)
+        _report_unlike_conditions(table, matters=False)
 
 
 def _warn_of_unknown_changes(record: Record, table: Table, another_surface: bool) -> None:
@@ -139,12 +139,12 @@ def note_published_band(table: Table, sizes: Sizes, unpaired: Array) -> None:
     else:
         basis = "other correlations miss the bundled experiments, too few of which suit this one"
     assume(f"The prediction band shows how far {basis}. A fit to your own surface is far closer.")
-    _say_if_unlike(table, matters=True)
+    _report_unlike_conditions(table, matters=True)
 
 
-def _say_if_unlike(table: Table, matters: bool) -> None:
+def _report_unlike_conditions(table: Table, matters: bool) -> None:
     """A warning if a band rests on it, and otherwise a note."""
-    if not (unlike := _unlike_the_measurements(table)):
+    if not (unlike := _unlike_conditions(table)):
         return
     message = f"The form error is itself extrapolated: no bundled measurement is {listing(unlike, last='or')}."
     if matters:
@@ -153,7 +153,7 @@ def _say_if_unlike(table: Table, matters: bool) -> None:
         assume(f"{message} The bands of these rows do not depend on it.")
 
 
-def _unlike_the_measurements(table: Table) -> list[str]:
+def _unlike_conditions(table: Table) -> list[str]:
     unlike, measured = [], shipped_sizes()["measured"]
     known = try_add_properties(table, ["p_red"]) or table
     if known.fluids.keys() >= set(known.labels["fluid"].names if "fluid" in known.labels else [""]):

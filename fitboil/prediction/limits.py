@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.boiling.classification import survey
+from fitboil.boiling.classification import classify_curves
 from fitboil.boiling.regimes import POST_CRITICAL
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted, listing
 from fitboil.core.notices import collecting, warn
-from fitboil.core.quantities import CURVE, PROPERTIES, STATE, WALL
+from fitboil.core.quantities import CURVE, STATE
 from fitboil.data.derived.properties import UNCERTAIN
 from fitboil.data.derived.state import state_column
 from fitboil.data.joining import join
@@ -20,53 +20,26 @@ from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.diagnostics.flux_limits import warn_beyond, zuber_flux
 from fitboil.fitting.inputs import DEFAULT_CONDITION
 from fitboil.fitting.record import Record
-from fitboil.properties.cache import library_version
-from fitboil.properties.fluid import ALONG_CURVE
-from fitboil.uncertainty.changed_properties import CHANGED, warn_of_changes
-from fitboil.uncertainty.uncancelled_properties import warn_of_uncancelled
+from fitboil.prediction.properties import (
+    OUTDATED,
+    warn_of_outdated_properties,
+    warn_of_uncancelled_errors,
+)
 
-_SLACK, _OTHER_STATE = 0.05, 1.1
+_SLACK = 0.05
 _SAME_FLUX = 1.005  # a flux that was typed to three figures may be this much over the one that was meant
 _CURVES_JUDGED = 200
 _NOT_COVERED = "The bands do not cover a change in the model's form there."
 _ALLOWED_FOR = "Use the prediction band there: it allows for form error, as long as the boiling stays nucleate."
 
 
-def _kept_from_another_state(old: Table, new: Table) -> list[str]:
-    """List the user's properties that have the fit's values on rows at a clearly different pressure."""
-    state = next((name for name in ("p", "p_red") if name in old.values and name in new.values), None)
-    if state is None:
-        return []
-    low, high = np.fmin.reduce(old.values[state]), np.fmax.reduce(old.values[state])
-    moved = (new.values[state] < low / _OTHER_STATE) | (new.values[state] > high * _OTHER_STATE)
-    entered = [name for name in ALONG_CURVE if name in old.entered and name in new.entered]
-    return [name for name in entered if np.isin(new.values[name][moved], old.values[name]).any()]
-
-
-def warn_of_other_properties(record: Record, table: Table) -> None:
-    old, from_library = record.table, set(table.values) - set(table.entered)
-    if replaced := [name for name in (*PROPERTIES, *WALL) if name in old.entered and name in from_library]:
-        warn(
-            "properties-changed",
-            f"The fit used your own {listing(replaced)}; this prediction uses the library's.",
-            "To use your own, give their values at the pressure of this prediction with $conditions.",
-            conditions=True,
-        )
-    if stale := _kept_from_another_state(old, table):
-        fact = f"Your {listing(stale)} {'are' if stale[1:] else 'is'} the same as in the fit"
-        warn("properties-changed", f"{fact}, though the pressure is not.", "Give the values at this pressure.")
-    if set(table.fluids) - set(old.fluids) and record.versions.get("CoolProp") != library_version("CoolProp"):
-        fact = "This fluid is not saved with the fit, so its properties come from a different CoolProp."
-        warn("properties-changed", fact)
-
-
 def warn_of_limits(record: Record, table: Table, columns: Mapping[str, Array], form_error: bool) -> None:
     old = record.table
     if not record.converged:
         warn("not-converged", "The fit behind these predictions did not converge.")
-    warn_of_changes(record, table)
-    warn_of_uncancelled(record, table)
-    absorbed = (CHANGED, UNCERTAIN, DEFAULT_CONDITION)
+    warn_of_outdated_properties(record, table)
+    warn_of_uncancelled_errors(record, table)
+    absorbed = (OUTDATED, UNCERTAIN, DEFAULT_CONDITION)
     if codes := list(dict.fromkeys(notice.code for notice in record.log.warnings if notice.code not in absorbed)):
         warn("fit-warnings", f"The fit itself drew warnings ({', '.join(codes)}), which hold here too.")
     for name in (name for name in ("fluid", "material") if name in table.labels and name in old.labels):
@@ -75,7 +48,7 @@ def warn_of_limits(record: Record, table: Table, columns: Mapping[str, Array], f
             warn("extrapolated", f"The constants were fitted for {fitted}, not for {listing(sorted(new))}.")
     values = {**table.values, **columns}
     is_beyond = record.model.is_boiling and _warn_beyond_critical(record, table, values["q"])
-    for name in _conditions(record, table, form_error):
+    for name in _names_to_check(record, table, form_error):
         if name in values and name in old.values:
             advice = _ALLOWED_FOR if form_error and name in ("q", "Ra", *STATE) else _NOT_COVERED
             _warn_if_outside(record, name, values[name], "" if is_beyond else advice)
@@ -91,11 +64,11 @@ def _warn_beyond_critical(record: Record, table: Table, flux: Array) -> bool:
     if scale is None or old_scale is None:
         scale, old_scale, least = np.ones(len(table)), np.ones(len(measured)), np.inf
     with collecting():
-        judged = survey(Campaign.named_by(measured, record.options), _CURVES_JUDGED)
+        judged = classify_curves(Campaign.named_by(measured, record.options), _CURVES_JUDGED)
     boiled = np.where(judged.regimes == POST_CRITICAL, 0, measured.values["q"] / old_scale)
     crises = {c.rows[0]: c.critical.q / np.median(old_scale[c.rows]) for c in judged.curves if c.critical}
     critical, threshold = np.full(len(table), np.nan), np.full(len(table), np.nan)
-    for old_rows, rows in _groups(record, measured, table):
+    for old_rows, rows in _group_masks(record, measured, table):
         fluxes = [crisis for row, crisis in crises.items() if old_rows[row]]
         critical[rows] = np.mean(fluxes) if fluxes else np.nan
         threshold[rows] = _SAME_FLUX * np.fmax.reduce(boiled[old_rows], initial=np.mean(fluxes or [least]))
@@ -119,7 +92,7 @@ def _whole_curves(table: Table) -> Table:
     return replace(whole.take(np.lexsort((whole.rows, whole.part_codes))), states=None, dropped=table.dropped)
 
 
-def _groups(record: Record, measured: Table, new: Table) -> Iterator[tuple[Array, Array]]:
+def _group_masks(record: Record, measured: Table, new: Table) -> Iterator[tuple[Array, Array]]:
     """Yield masks of the measured and of the new rows, for each group that has constants of its own."""
     columns = [column for column in record.options.per_columns if measured.find(column) and new.find(column)]
     for group in split_by(replace(measured, dropped=()), columns):
@@ -130,7 +103,7 @@ def _groups(record: Record, measured: Table, new: Table) -> Iterator[tuple[Array
         yield masks[0], masks[1]
 
 
-def _conditions(record: Record, table: Table, form_error: bool) -> list[str]:
+def _names_to_check(record: Record, table: Table, form_error: bool) -> list[str]:
     """List the flux, the pressure in one form, and each input that is not supplied from those.
 
     Form error grows along pressure and roughness whether or not the model takes them.

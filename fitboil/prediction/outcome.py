@@ -27,7 +27,7 @@ class Predicted:
     budget: dict[str, Array] = field(default_factory=dict)  # each source's share of the prediction band's variance
 
 
-def given_in(table: Table, options: PredictOptions) -> str:
+def given_quantity(table: Table, options: PredictOptions) -> str:
     """Return which of q and dT is predicted from."""
     return options.given or ("q" if all("q" in part.basis or len(part.basis) == 2 for part in table.parts) else "dT")
 

@@ -17,7 +17,7 @@ from fitboil.fitting.formula import Formula
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.published import Published, check_usable, published_for
 from fitboil.prediction.form_notices import note_published_band, published_band_applies
-from fitboil.prediction.outcome import Predicted, given_in, measurement_in, with_inputs
+from fitboil.prediction.outcome import Predicted, given_quantity, measurement_in, with_inputs
 from fitboil.spec.model import Model
 from fitboil.uncertainty.bands import curve_bands, curve_through, flux_damping
 from fitboil.uncertainty.form.sizes import published_half_width, sizes_for_published
@@ -32,7 +32,7 @@ def from_published(model: Model, data: Any, options: PredictOptions) -> Predicte
     if table.basis == ["q"] and not options.given and {"dT", "T_wall"} & set(table.entered):
         fact = "The data give both flux and superheat, and the flux is used."
         assume(fact, "$given uses the superheat.", given="dT")
-    given, fixed = given_in(table, options), fixed_values(model, options.fix)
+    given, fixed = given_quantity(table, options), fixed_values(model, options.fix)
     check_usable(model, fixed)  # its refusal says more than that of a missing input would
     table = with_inputs(model, table, given, fixed, [], [])
     published = published_for(model, table, fixed, options.pair)

@@ -16,7 +16,6 @@ from fitboil.core.notices import assume
 from fitboil.data.labels import crossed
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
-from fitboil.fitting.constants import fixed_values, held_values
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import Formula, places_of
 from fitboil.fitting.levels import SLOPE, design_terms
@@ -27,16 +26,11 @@ from fitboil.stats.components import Component, shares, total_variance
 from fitboil.stats.student import t_factor
 from fitboil.uncertainty.covariance import components_of, half_width_in, posterior_draws
 from fitboil.uncertainty.form.fitted import FormError, has_form_error
+from fitboil.uncertainty.new_rows import held_constants
 
 FORM_ERROR = "form error"
 _EDGES = ("ci_low", "ci_high", "pi_low", "pi_high")
-_DRAWS, _CELLS = 12_000, 4_000_000
-
-
-def held_for(record: Record, table: Table) -> dict[str, Any]:
-    """The constants that the fit did not vary, as they are for these rows' fluids."""
-    fixed = fixed_values(record.model, record.options.fix)
-    return held_values(record.model, table, fixed, {p.constant for p in record.parameters})
+_MOST_DRAWS, _MOST_VALUES = 12_000, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -63,7 +57,7 @@ def predict_with_bands(record: Record, table: Table, given: str = "q") -> dict[s
 
 def bands_at(record: Record, table: Table, given: str, form_error: bool, another_surface: bool = False) -> Bands:
     """Predict at the rows of a table that holds every input. Bands that cannot be known are NaN."""
-    model, held = record.model, held_for(record, table)
+    model, held = record.model, held_constants(record, table)
     on = model.predicts if not model.is_boiling else "h" if given == "q" else "q"
     values = {on: predictions(model, table, held, on, record.parameters, record.theta)}
     if model.is_boiling:
@@ -75,7 +69,7 @@ def bands_at(record: Record, table: Table, given: str, form_error: bool, another
     with np.errstate(all="ignore"):
         if not model.is_boiling:
             edges = values[on] * np.exp(offsets) if problem.formula.log else values[on] + offsets
-            return Bands(values | _named(on, edges, _EDGES), _budget(spread.components), none)
+            return Bands(values | _edge_columns(on, edges, _EDGES), _budget(spread.components), none)
         damping = None if given == "q" else flux_damping(problem.formula, record.theta)
         if not form_error:
             shifts = offsets if damping is None else offsets / np.abs(damping)
@@ -124,11 +118,13 @@ def curve_bands(curve: Mapping[str, Array], given: str, at_flux: Array, at_given
     """
     edges = _EDGES[-len(at_flux) :]
     swapped = at_flux[np.arange(len(edges)) ^ 1]  # a higher h is a lower superheat
-    bands = _named("h", curve["h"] * np.exp(at_given), edges) | _named("dT", curve["dT"] * np.exp(-swapped), edges)
-    return bands if given == "q" else bands | _named("q", curve["q"] * np.exp(at_given), edges)
+    bands = _edge_columns("h", curve["h"] * np.exp(at_given), edges) | _edge_columns(
+        "dT", curve["dT"] * np.exp(-swapped), edges
+    )
+    return bands if given == "q" else bands | _edge_columns("q", curve["q"] * np.exp(at_given), edges)
 
 
-def _named(name: str, rows: Array, edges: Sequence[str]) -> dict[str, Array]:
+def _edge_columns(name: str, rows: Array, edges: Sequence[str]) -> dict[str, Array]:
     return {f"{name}_{edge}": row for edge, row in zip(edges, rows, strict=True)}
 
 
@@ -144,12 +140,12 @@ def _spread(record: Record, problem: Problem) -> _Spread:
     main, theta, level = record.estimates[-1], record.theta, record.options.level
     jacobian = problem.formula.with_jacobian(theta)[1]
     noise = problem.response_per_residual(theta) * np.ones(len(problem.table))
-    stated, carried = _stated_variance(record, problem), _carried_scatter(record, problem)
+    stated, carried = _stated_variance(record, problem), _variance_from_measured_laws(record, problem)
     laws = Component("measured laws", "scatter", carried, carried**2 / len(main.residuals))
     loadings, known = _loadings(record, problem.table) * noise**2, noise**2 * stated + carried
     of_curve, components = components_of(record, jacobian), [*components_of(record, jacobian, loadings, stated), laws]
     if draws := posterior_draws(record):
-        offsets = _from_draws(problem.formula, theta, draws, noise, known, level, record.options.seed)
+        offsets = _offsets_from_draws(problem.formula, theta, draws, noise, known, level, record.options.seed)
         if main.stretched:  # the draws of the scatter lack some levels
             new = half_width_in(
                 record, [*main.components(np.zeros((len(noise), len(main.theta))), loadings, stated), laws]
@@ -160,10 +156,10 @@ def _spread(record: Record, problem: Problem) -> _Spread:
         offsets = np.array([-curve, curve, -new, new])
     unknown = [p.name in e.idle or not e.known for e in record.estimates for p in e.parameters]
     offsets = np.where((np.abs(jacobian[:, unknown]) > 1e-12).any(axis=1), np.nan, offsets)
-    return _Spread(offsets, components, known, _unshared(record, of_curve, offsets))
+    return _Spread(offsets, components, known, _share_without_levels(record, of_curve, offsets))
 
 
-def _unshared(record: Record, of_curve: list[Component], offsets: Array) -> Any:
+def _share_without_levels(record: Record, of_curve: list[Component], offsets: Array) -> Any:
     """Form error has its own terms for runs and surfaces, so it takes the confidence band without theirs."""
     if record.format < 3 or not record.estimates[-1].sandwich.levels:
         return 1.0
@@ -195,15 +191,15 @@ def _loadings(record: Record, table: Table) -> Array:
     return loadings
 
 
-def _from_draws(
+def _offsets_from_draws(
     formula: Formula, theta: Array, draws: tuple[Array, Array], noise: Array, extra: Array, level: float, seed: int
 ) -> Array:
     thetas, scatters = (part.reshape(-1, part.shape[-1]) for part in draws)
-    step = -(-len(thetas) // _DRAWS)
+    step = -(-len(thetas) // _MOST_DRAWS)
     thetas, variances = thetas[::step], (scatters[::step] ** 2).sum(axis=1, keepdims=True)
     normal = np.random.default_rng([seed, 2]).standard_normal((len(thetas), 1))  # the same for every row: a smooth band
     parts, ends = [], [(1 - level) / 2, (1 + level) / 2]
-    for rows in np.array_split(np.arange(len(noise)), -(-len(noise) * len(thetas) // _CELLS)):
+    for rows in np.array_split(np.arange(len(noise)), -(-len(noise) * len(thetas) // _MOST_VALUES)):
         held = {key: value[rows] if np.ndim(value) else value for key, value in formula.held.items()}
         part = Formula(
             formula.model, formula.table.take(rows), formula.target, held, formula.parameters, log=formula.log
@@ -225,7 +221,9 @@ def _stated_variance(record: Record, problem: Problem) -> Array:
     for code in np.unique(new):
         like, rows = old == code if code in old else slice(None), new == code
         if record.model.is_boiling and fitted[like].all():
-            variances[rows] = _trend(fitted[like], record.table.values["q"][like], problem.table.values["q"][rows])
+            variances[rows] = _variance_trend(
+                fitted[like], record.table.values["q"][like], problem.table.values["q"][rows]
+            )
         else:
             variances[rows] = fitted[like].mean()
     return variances
@@ -243,7 +241,7 @@ def _group_codes(record: Record, table: Table, by_fluid: bool = False) -> list[A
     return np.split(crossed(columns, len(record.table) + len(table)), [len(record.table)])
 
 
-def _trend(variances: Array, fluxes: Array, at: Array) -> Array:
+def _variance_trend(variances: Array, fluxes: Array, at: Array) -> Array:
     """A parabola in logarithms, with the same mean, that stays level beyond the `fluxes`."""
     old, new = np.log(fluxes), np.log(at)
     powers = min(3, len(np.unique(old.round(2))))
@@ -252,7 +250,7 @@ def _trend(variances: Array, fluxes: Array, at: Array) -> Array:
     return np.exp(wanted @ trend) * np.mean(variances / np.exp(design @ trend))
 
 
-def _carried_scatter(record: Record, problem: Problem) -> Array:
+def _variance_from_measured_laws(record: Record, problem: Problem) -> Array:
     """The variance that measured quantities' own scatter adds, where their fitted laws now stand in for them."""
     table = problem.table
     laws: list[Estimate] = [estimate for estimate in record.estimates[:-1] if estimate.target not in table.entered]
@@ -277,7 +275,5 @@ def _carried_scatter(record: Record, problem: Problem) -> Array:
     return np.einsum("ki,kl,li->i", effects, covariance, effects)
 
 
-def like_row(record: Record, row: int, name: str, values: Array) -> Table:
-    """The conditions of one fitted row, repeated along other values of `name`."""
-    table = record.table.take(np.full(len(values), row)).without_stated()
-    return table.without_columns(record.model.measurable).with_values({name: values})
+from fitboil.uncertainty.new_rows import held_constants as held_for  # noqa: E402, E501, F401, I001, RUF100  # moved
+from fitboil.uncertainty.new_rows import repeat_fitted_row as like_row  # noqa: E402, E501, F401, I001, RUF100  # moved

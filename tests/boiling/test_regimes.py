@@ -7,8 +7,8 @@ from samples import ROOT
 from scipy import stats
 
 import fitboil
-from fitboil.boiling.landmarks import hysteresis, mean_over_runs, sample_of, transition
-from fitboil.boiling.ratios import enhancement
+from fitboil.boiling.landmarks import hysteresis, transition
+from fitboil.boiling.ratios import enhancement_ratio
 from fitboil.boiling.regimes import (
     CONVECTION,
     NEAR_CRITICAL,
@@ -18,7 +18,7 @@ from fitboil.boiling.regimes import (
     is_straight,
     plate_convection,
 )
-from fitboil.boiling.repeats import Error, Repeats
+from fitboil.boiling.repeats import Repeats, StatedError, mean_over_runs, values_by_run
 from fitboil.experiment.sweeps import sweeps_of
 
 TRUTH = pd.read_csv(ROOT / "tests/faults/campaign-truth.csv")
@@ -194,9 +194,9 @@ def test_hysteresis_is_the_widest_gap():
 def test_a_mean_over_runs_is_students():
     logs, rows, repeats = np.log([497.0, 512, 480]), np.arange(3), Repeats(np.arange(3))
     expected = stats.t.interval(0.95, 2, logs.mean(), stats.sem(logs))
-    assert mean_over_runs([sample_of(logs, rows, repeats)], repeats).ends(0.95) == pytest.approx(expected)
-    error = Error(np.full(3, 0.02), np.zeros(3), systematic=True)
-    biased = mean_over_runs([sample_of(np.ones(3), rows, repeats, [(error, error.ln_q)])], repeats, [error])
+    assert mean_over_runs([values_by_run(logs, rows, repeats)], repeats).ends(0.95) == pytest.approx(expected)
+    error = StatedError(np.full(3, 0.02), np.zeros(3), systematic=True)
+    biased = mean_over_runs([values_by_run(np.ones(3), rows, repeats, [(error, error.ln_q)])], repeats, [error])
     assert biased.ends(0.95) == pytest.approx(1 + 0.02 * stats.norm.ppf([0.025, 0.975]))
     assert not biased.has_scatter
 
@@ -212,28 +212,28 @@ def two_surfaces(own, other, shared=False):
 @pytest.mark.parametrize(("shared", "test"), [(False, stats.ttest_ind), (True, stats.ttest_rel)])
 def test_a_ratio_of_parallel_curves_is_students_test(shared, test):
     own, other = [0.52, 0.47, 0.5], [0.03, -0.03, 0.01]
-    found = enhancement(*two_surfaces(own, other, shared))
+    found = enhancement_ratio(*two_surfaces(own, other, shared))
     assert found.half_width(0.95) == pytest.approx(np.ptp(test(own, other).confidence_interval()) / 2)
     assert found.ln_ratio == pytest.approx(np.mean(own) - np.mean(other))
 
 
 def test_a_shared_error_cancels_as_far_as_shifting_the_data_says():
     q, h, *rest = two_surfaces([0.6, 0.6 + 1e-8], [0, 1e-8])
-    plain, step = enhancement(q, h, *rest).ln_ratio[-1], 1e-4
-    thermocouple = Error(0 * q, -0.3 * h / q, systematic=True)
-    shifted = enhancement(q, q / (q / h + 0.3 * step), *rest).ln_ratio[-1]
-    found = enhancement(q, h, *rest, [thermocouple])
+    plain, step = enhancement_ratio(q, h, *rest).ln_ratio[-1], 1e-4
+    thermocouple = StatedError(0 * q, -0.3 * h / q, systematic=True)
+    shifted = enhancement_ratio(q, q / (q / h + 0.3 * step), *rest).ln_ratio[-1]
+    found = enhancement_ratio(q, h, *rest, [thermocouple])
     assert found.half_width(0.95)[-1] == pytest.approx(1.96 * abs(shifted - plain) / step, rel=1e-3)
-    area = Error(0 * q + 0.05, 0 * q + 0.05, systematic=True)
-    assert enhancement(q, h, *rest, [area]).half_width(0.95) == pytest.approx(0, abs=1e-6)
+    area = StatedError(0 * q + 0.05, 0 * q + 0.05, systematic=True)
+    assert enhancement_ratio(q, h, *rest, [area]).half_width(0.95) == pytest.approx(0, abs=1e-6)
 
 
 def test_a_ratio_is_not_extrapolated():
     q, h, runs, own, other = two_surfaces([0.5], [0])
-    found = enhancement(q, h, runs, own[2:], other[:7])
+    found = enhancement_ratio(q, h, runs, own[2:], other[:7])
     assert (found.q[0], found.q[-1]) == pytest.approx((q[2], q[6]))
     with pytest.raises(fitboil.FitboilError, match="in common"):
-        enhancement(q, h, runs, own[5:], other[:4])
+        enhancement_ratio(q, h, runs, own[5:], other[:4])
 
 
 @pytest.mark.parametrize("bias", [-1900, -1700, -1000, 0, 2000, 5000])

@@ -9,9 +9,8 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.stats.student import t_factor
-from fitboil.uncertainty.form.cells import Cells, crossed_codes
 from fitboil.uncertainty.form.kernel import MISSING, NEW, Sites
-from fitboil.uncertainty.form.process import Process
+from fitboil.uncertainty.form.process import Cells, Process, crossed_codes
 from fitboil.uncertainty.form.sizes import SHAPE_TERMS
 
 # A stored fit keeps its sizes but not these, so changing one changes what stored fits predict.
@@ -19,7 +18,7 @@ _PRIOR_DOF = 2.0  # the weight of the bundled sizes against the user's own curve
 _TAIL_DOF = 10.0  # the sizes are themselves uncertain, so the departure is given the tails of Student's t
 _RUN_OFFSETS, _RUN_SLOPE = (0.005, 0.05), 0.6  # the limits of a run's offset to start from, and its slope over that
 _ONE_SETTING = 0.1  # pressures or roughnesses whose logarithms span less are one
-_ONSET = 0.2  # the distance beyond the fitted conditions, in logarithms, over which form error comes fully in
+_RAMP = 0.2  # the distance beyond the fitted conditions, in logarithms, over which form error comes fully in
 _DIRECTIONS, _CORNER_SLACK = 32, 0.1  # the slack is for a pressure that wanders, and curves that end a little apart
 _MOST_FAMILIES = 60
 
@@ -158,11 +157,11 @@ class Departure:
 
 def extrapolation_weight(distance: Array) -> Array:
     """Return a weight that rises smoothly from 0 within the fitted conditions to 1 a little beyond them."""
-    share = np.minimum(distance / _ONSET, 1)
+    share = np.minimum(distance / _RAMP, 1)
     return share**2 * (3 - 2 * share)
 
 
-def widened(
+def widen_prediction_band(
     offsets: Array, mean: Array, variance: Array, weight: Array, level: float, unshared: Array | float = 1.0
 ) -> Array:
     """Add form error to the last two of the four edges (confidence low and high, prediction low and high).

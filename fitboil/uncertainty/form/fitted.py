@@ -14,7 +14,7 @@ from fitboil.fitting.formula import Formula
 from fitboil.fitting.levels import LEVELS
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.record import Record
-from fitboil.uncertainty.form.departure import Departure, extrapolation_weight, widened
+from fitboil.uncertainty.form.departure import Departure, extrapolation_weight, widen_prediction_band
 from fitboil.uncertainty.form.kernel import MISSING, NEW, Sites
 from fitboil.uncertainty.form.sizes import Sizes, sizes_for_fit
 
@@ -40,7 +40,7 @@ def sizes_of(record: Record) -> Sizes:
     return sizes_for_fit(model, tuple((name, record.held[name]) for name in held))
 
 
-def with_sizes(record: Record) -> Record:
+def with_form_sizes(record: Record) -> Record:
     """Return the record with its sizes in it, so that it predicts the same whatever later releases learn."""
     return replace(record, form_sizes=sizes_of(record)) if has_form_error(record) else record
 
@@ -82,10 +82,11 @@ class FormError:
             stated = stated + measured**2 * (np.abs(measured) > _OUTLYING * np.median(np.abs(measured)))
         state = next((name for name in ("p_red", *STATE) if name in table.values), None)
         sites = _sites(table, problem.formula, table, state)
-        runs, run_variance = _runs(record)
+        runs, run_variance = _runs_and_their_variance(record)
         sites = replace(
-            sites, pressure=_filled(sites.pressure), roughness=_filled(sites.roughness),
-            fluid=_named(sites.fluid), wall=_named(sites.wall), run=sites.run if runs is None else runs,
+            sites, pressure=_missing_as_median(sites.pressure), roughness=_missing_as_median(sites.roughness),
+            fluid=_missing_as_new_code(sites.fluid), wall=_missing_as_new_code(sites.wall),
+            run=sites.run if runs is None else runs,
         )  # fmt: skip
         run_scatter = float(np.sqrt(run_variance) * np.mean(scale))
         return cls(
@@ -100,7 +101,7 @@ class FormError:
         return AtRows(self.departure, sites, noise, unshared, another_surface, self.level)
 
 
-def _runs(record: Record) -> tuple[Array | None, float]:
+def _runs_and_their_variance(record: Record) -> tuple[Array | None, float]:
     """Return the runs that get an offset and a slope of their own, and the variance that the fit found between them."""
     sandwich = record.estimates[-1].sandwich
     if record.format < 3 or record.options.repeats == "none":
@@ -145,13 +146,13 @@ def _codes(table: Table, fitted: Table, name: str) -> Array:
     return np.array([*(known.index(label) if label in known else NEW for label in labels.names), MISSING])[labels.codes]
 
 
-def _filled(values: Array) -> Array:
+def _missing_as_median(values: Array) -> Array:
     """A fitted point that does not give a condition is taken to have the usual one."""
     missing = np.isnan(values)
     return np.where(missing, 0.0 if missing.all() else np.median(values[~missing]), values)
 
 
-def _named(codes: Array) -> Array:
+def _missing_as_new_code(codes: Array) -> Array:
     """The fitted points that name no fluid, or no wall, share one."""
     return np.where(codes == MISSING, max(codes.max(), 0) + 1, codes)
 
@@ -200,6 +201,11 @@ class AtRows:
         if beyond.any():
             variance[beyond] += self.departure.variance(sites.take(beyond), self.another_surface)
         before = offsets / damping
-        after = widened(before, mean, variance / (damping * slope) ** 2, weight, self.level, self.unshared)
+        after = widen_prediction_band(
+            before, mean, variance / (damping * slope) ** 2, weight, self.level, self.unshared
+        )
         share = np.where(beyond, 1 - ((before[3] - before[2]) / (after[3] - after[2])) ** 2, 0.0)
         return Widened(after, mean, share, weight)
+
+
+with_sizes = with_form_sizes  # moved

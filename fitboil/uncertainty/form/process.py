@@ -12,18 +12,65 @@ see keeps its prior size. Prediction is universal kriging.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.uncertainty.form.cells import Cells, crossed_codes
+from fitboil.data.labels import crossed
 from fitboil.uncertainty.form.kernel import Sites, correlations
+
+MOST_CELLS = 400
+_FINEST = 0.05  # in ln q, ln p and ln Ra
+_WIDEST_WITH_RUNS = 0.8  # wider cells would hide a bend, so runs are merged instead
 
 _ITERATIONS = 25  # fixed, so that the result is a smooth function of the data
 _SCATTER, _SCATTER_DOF = 0.02, 1.0  # the prior of the point scatter, which the data soon outweigh
 _LEAST_NOISE = 0.002  # no mean is known better than this, however many points it has
 _BLOCK = 200_000  # covariances worked on at once
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Means over the points of each cell. Up to MOST_CELLS points, each is a cell of its own."""
+
+    sites: Sites
+    departure: Array
+    stated: Array  # the stated variance of one of its points
+    count: Array
+    within: float = 0.0  # the sum of squares of the points about their cells' means
+
+    @classmethod
+    def of(cls, sites: Sites, departure: Array, stated: Array | float = 0.0) -> "Cells":
+        ones = np.ones(len(sites))
+        cells, width = cls(sites, departure, stated * ones, ones), _FINEST
+        while len(cells.sites) > MOST_CELLS and width < 100:
+            if width > _WIDEST_WITH_RUNS and cells.sites.run.max() >= 0:
+                cells, width = replace(cells, sites=cells.sites.without_runs()), _FINEST
+            cells = cells._merged(width)
+            width *= 2
+        return cells
+
+    def _merged(self, width: float) -> "Cells":
+        coordinates, codes = self.sites.coordinates, self.sites.codes
+        # Flux is coarsened first: two pressures or roughnesses in one cell would lose more.
+        widths = np.array([width, *[max(_FINEST, width / 8)] * 2])[:, None]
+        cell = crossed_codes(*((coordinates - coordinates.min(axis=1, keepdims=True)) // widths).astype(int), *codes)
+        count = np.bincount(cell, self.count)
+
+        def mean(values: Array) -> Array:
+            return np.bincount(cell, self.count * values) / count
+
+        member = np.empty(len(count), dtype=int)
+        member[cell] = np.arange(len(cell))
+        departure = mean(self.departure)
+        within = self.within + float(self.count @ (self.departure - departure[cell]) ** 2)
+        return Cells(Sites(*map(mean, coordinates), *codes[:, member]), departure, mean(self.stated), count, within)
+
+
+def crossed_codes(*codes: Array) -> Array:
+    """Number each combination of these codes from 0. They may be negative."""
+    return crossed([code - code.min() for code in codes], len(codes[0]))
 
 
 @dataclass(frozen=True)
@@ -46,7 +93,7 @@ class Sample:
         kernels, level = correlations(sites.as_column(), sites), crossed_codes(sites.fluid, sites.surface)
         design = np.eye(level.max() + 1)[level]
         if absorbed is not None:
-            design = np.hstack([design, _shapes(absorbed)])
+            design = np.hstack([design, _shape_basis(absorbed)])
         return cls(cells, origin, sites, list(terms), np.array([kernels[term] for term in terms]), level, design)
 
     def inverses(self, variances: Array, scatter: float) -> tuple[Array, Array, Array]:
@@ -70,7 +117,7 @@ class Sample:
         return squares, dofs, float((_SCATTER_DOF * _SCATTER**2 + point_squares) / (_SCATTER_DOF + point_dof))
 
 
-def _shapes(derivatives: Array) -> Array:
+def _shape_basis(derivatives: Array) -> Array:
     """A basis of what the constants can change while they keep the mean level, which uses up one of them."""
     if derivatives.shape[1] < 2:
         return derivatives[:, :0]

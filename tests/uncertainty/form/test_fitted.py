@@ -9,7 +9,7 @@ from samples import ROOT, WATER, WATER_FLAGS, message, write
 import fitboil
 from fitboil import FitboilError
 from fitboil.uncertainty.form import sizes
-from fitboil.uncertainty.form.reference import residuals_of
+from fitboil.uncertainty.form.sizes import residuals_of
 
 BAND, FLUXES = ["h_pi_low", "h_pi_high"], np.geomspace(5e4, 4e5, 10)
 
@@ -81,7 +81,7 @@ def test_the_shipped_sizes_are_those_of_todays_data():
     shipped = sizes.shipped_sizes()["correlations"]
     assert set(shipped) == set(benchmark.CORRELATIONS)
     misses = residuals_of(fitboil.load_model("rohsenow"))
-    assert shipped["rohsenow"] == pytest.approx(sizes.own_sizes(misses) | sizes.published_sizes(misses), rel=0.02)
+    assert shipped["rohsenow"] == pytest.approx(sizes.specific_sizes(misses) | sizes.published_sizes(misses), rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from fitboil.uncertainty.form import cells as binning
-from fitboil.uncertainty.form.cells import MOST_CELLS, Cells
-from fitboil.uncertainty.form.departure import Departure, widened
+from fitboil.uncertainty.form import process as binning
+from fitboil.uncertainty.form.departure import Departure, widen_prediction_band
 from fitboil.uncertainty.form.kernel import NEW, Sites, correlations
-from fitboil.uncertainty.form.process import Process, Sample, estimate_sizes
+from fitboil.uncertainty.form.process import MOST_CELLS, Cells, Process, Sample, estimate_sizes
 from fitboil.uncertainty.form.sizes import SHAPE_TERMS
 
 SIZES = dict.fromkeys((*SHAPE_TERMS, "fluid_offset", "laboratory_offset"), 0.1)
@@ -94,7 +93,9 @@ def test_each_of_very_many_surfaces_keeps_its_own_slope():
 
 
 def test_an_edge_moves_out_to_the_departures_band_and_never_in():
-    edges = widened(np.array([-0.03, 0.04, -0.1, 0.1]), np.array(0.3), np.array(0.05**2), np.array(1.0), 0.95)
+    edges = widen_prediction_band(
+        np.array([-0.03, 0.04, -0.1, 0.1]), np.array(0.3), np.array(0.05**2), np.array(1.0), 0.95
+    )
     assert edges == pytest.approx([-0.03, 0.04, -0.1, 0.3 + np.hypot(2.228139 * 0.05, 0.04)])  # t with 10 degrees
 
 
