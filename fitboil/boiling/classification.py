@@ -1,14 +1,13 @@
-"""The sweeps of a campaign and the regime of every row. `curves`, --nucleate and the plots all read it here."""
+"""The regime of every row of a campaign, the option --nucleate that selects by it, and its warnings."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Literal
 
 import numpy as np
 
 from fitboil.boiling.critical_flux import critical_formula
-from fitboil.boiling.critical_marks import burnout_on, marked_rows, stated_fluxes
+from fitboil.boiling.critical_marks import CriticalFlux, burnout_on, marked_rows, stated_fluxes
 from fitboil.boiling.landmarks import transition
 from fitboil.boiling.regimes import (
     CONVECTION,
@@ -48,14 +47,6 @@ _PLACES = {
 _CURVES_CHECKED = 200
 
 
-@dataclass(frozen=True)
-class CriticalFlux:
-    status: Literal["marked", "detected"]
-    q: float
-    row: int | None  # the point at that flux, if there is one
-    upper: float | None = None  # the flux of the step that burnt out, if a log showed it
-
-
 @dataclass(frozen=True, eq=False)
 class Curve:
     """One sweep of the flux."""
@@ -65,13 +56,14 @@ class Curve:
     direction: Direction
     regimes: Array
     critical: CriticalFlux | None
-    doubt: str
+    top: int  # the row of highest flux
+    why_unjudged: str  # empty if its regimes could be told
 
 
 @dataclass(frozen=True, eq=False)
 class ClassifiedCurves:
     curves: list[Curve]
-    size: int
+    size: int  # of the table
 
     @cached_property
     def regimes(self) -> Array:
@@ -98,50 +90,44 @@ class ClassifiedCurves:
 
 
 def classify_curves(campaign: Campaign, most: int | None = None) -> ClassifiedCurves:
-    """Judge each curve from its own rows alone; with `most`, only so many of them."""
+    """Classify each curve from its own rows alone. With `most`, only the first so many are classified."""
     table, curves = campaign.table, []
-    q, dT = table.values["q"], table.values["dT"]
     marked, stated = marked_rows(table), stated_fluxes(table)
     for name, rows in islice(campaign.curves.groups(), most):
-        direction, shape = campaign.directions[rows[0]], _classify_rows(table, rows)
-        if (
-            direction == "down"
-            and _may_be_listed_backwards(campaign, rows)
-            and _must_have_risen(q[rows], dT[rows], shape)
-        ):
+        q, dT = table.values["q"][rows], table.values["dT"][rows]
+        direction, shape = campaign.directions[rows[0]], _classify_rows(table, rows, q, dT)
+        if direction == "down" and _has_only_row_order(campaign, rows) and _must_have_risen(q, dT, shape):
             direction = "unknown"
-        regimes, critical = _critical_flux_of(q[rows], dT[rows], shape, direction, marked[rows], stated[rows])
-        if burnout := burnout_on(table, rows, regimes):
-            regimes, critical = burnout.regimes, CriticalFlux("detected", burnout.q, burnout.row, burnout.upper)
+        regimes, critical = _critical_flux_of(q, dT, shape, direction, marked[rows], stated[rows])
+        regimes, critical = burnout_on(table, rows, regimes) or (regimes, critical)
         if critical and critical.row is not None:
             critical = replace(critical, row=int(rows[critical.row]))
-        curves.append(Curve(name, rows, direction, regimes, critical, shape.doubt))
+        curves.append(Curve(name, rows, direction, regimes, critical, int(rows[q.argmax()]), shape.why_unjudged))
     return ClassifiedCurves(curves, len(table))
 
 
-def _may_be_listed_backwards(campaign: Campaign, rows: Array) -> bool:
+def _has_only_row_order(campaign: Campaign, rows: Array) -> bool:
     """Return whether only the order of these rows says that the flux fell, and no other sweep has their labels."""
     labelled = campaign.codes(campaign.labelled_columns)
     return not campaign.has_stated_direction and np.count_nonzero(labelled == labelled[rows[0]]) == len(rows)
 
 
 def _must_have_risen(q: Array, dT: Array, shape: Shape) -> bool:
-    """A table may list a rising curve from the top down. An overshoot or a burnout gives it away."""
+    """Return whether an overshoot or a burnout shows this to be a rising curve, listed from the top down."""
     change = transition(q, dT, shape.regimes, falling=False)
     burnout = shape.critical is not None and q[shape.critical] > 0.7 * q.max()
     return burnout or (change is not None and change.drop > 0.1 * change.dT)
 
 
 def _last_of_rising_sweep(q: Array) -> int:
-    """The row at the end to which the flux has risen steadily, or -1."""
+    """Return the first or the last point, if the flux rises steadily towards it, and otherwise -1."""
     if (q[1:-1] > 0.95 * q[:-2]).all():
         return len(q) - 1
     return 0 if (q[1:-1] > 0.95 * q[2:]).all() else -1
 
 
-def _classify_rows(table: Table, rows: Array) -> Shape:
-    """The fluid is looked up only where it can matter, which spares a plain fit the time."""
-    q, dT = table.values["q"][rows], table.values["dT"][rows]
+def _classify_rows(table: Table, rows: Array, q: Array, dT: Array) -> Shape:
+    """Classify one sweep. The fluid is looked up only where it can matter, which spares a plain fit the time."""
     if is_straight(q, dT):
         return Shape(np.full(len(q), NUCLEATE, dtype=np.int8))
     shape = classify(q, dT, LARGEST_CONVECTION, last=_last_of_rising_sweep(q))
@@ -150,7 +136,7 @@ def _classify_rows(table: Table, rows: Array) -> Shape:
         shape = classify(q, dT, _plate_convection_at(state), _subcooling(state), _last_of_rising_sweep(q))
     unmistakable = shape.critical is not None and dT.max() > UNMISTAKABLE * dT[shape.critical]
     if shape.regimes.max() > NUCLEATE and not unmistakable and _far_below_critical(table.take(rows[[q.argmax()]])):
-        return Shape(np.minimum(shape.regimes, NUCLEATE), None, shape.doubt)
+        return Shape(np.minimum(shape.regimes, NUCLEATE), None, shape.why_unjudged)
     return shape
 
 
@@ -179,7 +165,7 @@ def _subcooling(state: Table) -> float:
 def _critical_flux_of(
     q: Array, dT: Array, shape: Shape, direction: Direction, marked: Array, stated: Array
 ) -> tuple[Array, CriticalFlux | None]:
-    """The data's own word comes before the shape. A flux that only falls passes through no crisis of its own."""
+    """Return a sweep's regimes and critical flux. A mark or a stated flux overrules what its shape suggests."""
     regimes = shape.regimes.copy()
     # A word on many rows names the test, not a point. A stated flux well under those measured is something else too.
     if 0 < np.count_nonzero(marked) <= max(len(q) / 4, 1):
@@ -188,10 +174,10 @@ def _critical_flux_of(
         later = (np.arange(len(q)) > row) | (q > q[row])
         regimes[later & (dT > dT[row]) & (regimes != CONVECTION)] = POST_CRITICAL
         return regimes, CriticalFlux("marked", float(q[row]), row)
-    if direction == "down":
+    if direction == "down":  # a flux that only falls passes through no crisis
         return regimes, None
-    fluxes = stated[stated > 0]
-    if len(fluxes) and len(fluxes := fluxes[fluxes > 0.8 * q[regimes != POST_CRITICAL].max(initial=0)]):
+    fluxes = stated[stated > 0.8 * q[regimes != POST_CRITICAL].max(initial=0)]
+    if len(fluxes):
         flux = float(np.median(fluxes))
         row = int(np.abs(np.where(regimes == POST_CRITICAL, np.inf, q) - flux).argmin())
         if abs(q[row] / flux - 1) > 0.01:
@@ -204,21 +190,19 @@ def _critical_flux_of(
 
 
 def warn_of_unjudged_curves(classified: ClassifiedCurves) -> None:
-    by_doubt: dict[str, list[Curve]] = {}
-    for curve in (curve for curve in classified.curves if curve.doubt):
-        by_doubt.setdefault(curve.doubt, []).append(curve)
-    for doubt, curves in by_doubt.items():
+    for reason in dict.fromkeys(curve.why_unjudged for curve in classified.curves if curve.why_unjudged):
+        curves = [curve for curve in classified.curves if curve.why_unjudged == reason]
         names = listing(dict.fromkeys(brief(curve.name) for curve in curves if curve.name), 4)
         kept = sum(int((curve.regimes == NUCLEATE).sum()) for curve in curves)
         warn(
             "not-judged",
-            f"{counted(len(curves), 'curve')}{names and f' ({names})'} cannot be judged, having {doubt}. "
+            f"{counted(len(curves), 'curve')}{names and f' ({names})'} cannot be judged, having {reason}. "
             f"Nucleate boiling is assumed for {counted(kept, 'point')} there: check that it is so.",
         )
 
 
 def warn_of_mixed_directions(table: Table, classified: ClassifiedCurves) -> None:
-    """One sweep cannot boil at fluxes where it is still in convection."""
+    """Warn of a curve that boils at fluxes where it is also in convection, which one sweep cannot do."""
     for curve in classified.curves:
         q = table.values["q"][curve.rows]
         if (q[curve.regimes == NUCLEATE] < 0.8 * q[curve.regimes == CONVECTION].max(initial=0)).sum() > 1:
@@ -231,7 +215,7 @@ def warn_of_mixed_directions(table: Table, classified: ClassifiedCurves) -> None
 
 
 def warn_of_outliers(table: Table, classified: ClassifiedCurves) -> None:
-    """Single points far from their neighbours, and dry ones on a curve that has no crisis."""
+    """Warn of single points far from their neighbours, and of very hot ones on a curve that has no crisis."""
     q, dT, suspects = table.values["q"], table.values["dT"], []
     for curve in classified.curves:
         boiling = curve.rows[curve.regimes == NUCLEATE]
@@ -281,14 +265,11 @@ def check_nucleate(campaign: Campaign) -> None:
     classified = classify_curves(campaign, _CURVES_CHECKED)
     counts = np.bincount(classified.regimes, minlength=len(_PLACES) + 1)
     if parts := [f"{counts[regime]:,} lie {place}" for regime, place in _PLACES.items() if counts[regime]]:
-        judged, rows = (
-            sum(len(curve.rows) for curve in classified.curves),
-            np.flatnonzero(classified.regimes != NUCLEATE),
-        )
+        judged = sum(len(curve.rows) for curve in classified.curves)
         warn(
             "not-nucleate",
             f"Not all of this is saturated nucleate boiling: of {counted(judged, 'point')}, {listing(parts)} "
-            f"({campaign.table.place(rows)}).",
+            f"({campaign.table.place(np.flatnonzero(classified.regimes != NUCLEATE))}).",
             "Drop them with $nucleate or $where.",
             nucleate=True,
             where=True,

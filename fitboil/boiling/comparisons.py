@@ -7,7 +7,7 @@ import numpy as np
 
 from fitboil.boiling.ratios import Ratio, enhancement_ratio
 from fitboil.boiling.regimes import CONVECTION, NUCLEATE
-from fitboil.boiling.repeats import mean_over_runs
+from fitboil.boiling.repeats import RunValues, mean_over_runs
 from fitboil.boiling.summary import Entry, Grouping, Summary
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
@@ -20,6 +20,7 @@ from fitboil.stats.dunnett import simultaneous_level
 Pairs = Mapping[int, int | None]  # each group's reference
 
 _FEWEST_PAIRS, _FEW_DOF = 3, 3
+_SIDES = np.array([-1, 1])
 _NO_RATIO: Entry = dict.fromkeys(["value", "interval", "differs", "simultaneous", "crosses", "basis", "dof"])
 _NO_RATIO |= dict.fromkeys(["q", "ratio", "low", "high"], ())
 
@@ -36,14 +37,12 @@ def match_references(campaign: Campaign, grouping: Grouping, reference: Given) -
         )
     column, name = _find_reference(campaign, grouping.columns, reference)
     is_reference = table.grouping(column).take(firsts).cells == name
-
-    def alike(columns: list[str]) -> Array:
-        return campaign.codes([other for other in columns if other != column])[firsts]
-
-    wholly, enough = alike(grouping.columns), alike([*campaign.groups, *campaign.condition_columns])
+    # A reference that agrees in every other column comes before one that has only the same conditions.
+    by_preference = grouping.columns, [*campaign.groups, *campaign.condition_columns]
+    keys = [campaign.codes([other for other in columns if other != column])[firsts] for columns in by_preference]
     pairs: dict[int, int | None] = {}
     for group in np.flatnonzero(~is_reference).tolist():
-        matches = (np.flatnonzero(is_reference & (codes == codes[group])) for codes in (wholly, enough))
+        matches = (np.flatnonzero(is_reference & (codes == codes[group])) for codes in keys)
         pairs[group] = next((int(groups[0]) for groups in matches if len(groups) == 1), None)
     return name, pairs
 
@@ -84,7 +83,8 @@ def h_ratios(summary: Summary, pairs: Pairs) -> list[Entry]:
             ratios[group] = enhancement_ratio(q, h, repeats, *rows, summary.errors)
         except FitboilError as error:
             entries[group]["reason"] = str(error)
-    joint_level = _joint_level(summary.level, pairs, {g: ratio.shared for g, ratio in ratios.items() if ratio.budgets})
+    shares = {group: ratio.reference_share for group, ratio in ratios.items() if ratio.budgets}
+    joint_level = _joint_level(summary.level, pairs, shares)
     for group, ratio in ratios.items():
         entries[group] |= _ratio_entry(ratio, summary.level, joint_level)
     _warn_of_ratios(list(entries.values()))
@@ -96,28 +96,15 @@ def h_ratios(summary: Summary, pairs: Pairs) -> list[Entry]:
 
 def critical_ratios(summary: Summary, pairs: Pairs) -> list[Entry]:
     """Return an entry for each group that had a crisis, as its reference did. Shared errors cancel, and steps count."""
-    criticals = {group: summary.critical_sample(group) for group in {*pairs, *pairs.values()} if group is not None}
-    compared = {}
-    for group, reference in pairs.items():
-        if reference is not None and (first := criticals[group]) and (second := criticals[reference]):
-            compared[group] = first, second
-    shared = {group: len(a.rows) / (len(a.rows) + len(b.rows)) for group, ((a, _), (b, _)) in compared.items()}
-    levels, entries = (summary.level, _joint_level(summary.level, pairs, shared)), []
-    for group, ((sample, steps), (base, base_steps)) in compared.items():
-        mean, brackets = mean_over_runs([sample, base], summary.repeats, summary.errors), np.mean(steps, axis=0)
-        base_brackets = np.mean(base_steps, axis=0)
-        margins = brackets + base_brackets[::-1]
-        if brackets.all() and base_brackets.all():  # marks mean the same on both surfaces, so one step will do
-            margins = np.maximum(brackets, base_brackets[::-1])
-        single, joint = (
-            _verdict(mean.ends(level) + margins * [-1, 1] if mean.has_scatter or margins.any() else None)
-            for level in levels
-        )
-        basis = "runs" if max(len(sample.rows), len(base.rows)) > 1 else "steps"
-        entries.append(
-            _heading(summary, group, pairs)
-            | {"value": float(np.exp(mean.centre)), **single, "simultaneous": joint, "basis": basis}
-        )
+    groups = {group for group in (*pairs, *pairs.values()) if group is not None}
+    criticals = {group: fluxes for group in groups if (fluxes := summary.critical_fluxes(summary.curves_of(group)))}
+    compared = {group: base for group, base in pairs.items() if group in criticals and base in criticals}
+    runs = {group: len(fluxes.rows) for group, (fluxes, _) in criticals.items()}
+    shares = {group: runs[group] / (runs[group] + runs[base]) for group, base in compared.items()}
+    joint_level, entries = _joint_level(summary.level, pairs, shares), []
+    for group, base in compared.items():
+        entry = _critical_ratio_entry(summary, criticals[group], criticals[base], joint_level)
+        entries.append(_heading(summary, group, pairs) | entry)
     if lone := listing((entry["label"] for entry in entries if entry["basis"] == "steps"), 6):
         fact = f"The ratio of critical fluxes of {lone} rests on one run of each, so it leaves out how runs differ."
         if warned("one-run"):
@@ -125,6 +112,21 @@ def critical_ratios(summary: Summary, pairs: Pairs) -> list[Entry]:
         else:
             warn("one-run", fact, "Repeat the runs before claiming a small difference.")
     return entries
+
+
+def _critical_ratio_entry(
+    summary: Summary, compared: tuple[RunValues, Array], reference: tuple[RunValues, Array], joint_level: float
+) -> Entry:
+    (fluxes, steps), (base, base_steps) = compared, reference
+    mean, margins = mean_over_runs([fluxes, base], summary.repeats), steps + base_steps[::-1]
+    if steps.all() and base_steps.all():  # marks mean the same on both surfaces, so one step will do
+        margins = np.maximum(steps, base_steps[::-1])
+    single, joint = (
+        _verdict(mean.ends(level) + _SIDES * margins if mean.has_scatter or margins.any() else None)
+        for level in (summary.level, joint_level)
+    )
+    basis = "runs" if max(len(fluxes.rows), len(base.rows)) > 1 else "steps"
+    return {"value": float(np.exp(mean.centre)), **single, "simultaneous": joint, "basis": basis}
 
 
 def _heading(summary: Summary, group: int, pairs: Pairs) -> Entry:
@@ -137,12 +139,11 @@ def _heading(summary: Summary, group: int, pairs: Pairs) -> Entry:
     }
 
 
-def _joint_level(level: float, pairs: Pairs, shared: Mapping[int, float]) -> float:
-    """Each pair has its own estimate of the scatter, so Dunnett's level is the higher one for a known scatter."""
-    one_reference = len({pairs[group] for group in shared}) == 1
-    return simultaneous_level(
-        level, np.array(list(shared.values())) if one_reference else np.zeros(len(shared)), np.inf
-    )
+def _joint_level(level: float, pairs: Pairs, reference_shares: Mapping[int, float]) -> float:
+    """Return Dunnett's level. Each pair has its own estimate of the scatter, so it is that for a known scatter."""
+    shares = np.array(list(reference_shares.values()))
+    has_one_reference = len({pairs[group] for group in reference_shares}) == 1
+    return simultaneous_level(level, shares if has_one_reference else np.zeros(len(shares)), np.inf)
 
 
 def _verdict(ln_ends: Sequence[float] | Array | None) -> Entry:
@@ -153,13 +154,17 @@ def _verdict(ln_ends: Sequence[float] | Array | None) -> Entry:
 
 def _rows_above_convection(summary: Summary, rows: Array) -> Array:
     """Return a group's nucleate points at fluxes where none of its runs was still in convection."""
-    q, regimes, curves = summary.table.values["q"][rows], summary.survey.regimes[rows], summary.survey.codes[rows]
+    q, regimes, curves = (
+        summary.table.values["q"][rows],
+        summary.classified.regimes[rows],
+        summary.classified.codes[rows],
+    )
     boils = np.isin(curves, curves[regimes == NUCLEATE])
     return rows[(regimes == NUCLEATE) & (q > 1.05 * q[boils & (regimes == CONVECTION)].max(initial=0))]
 
 
 def _rows_of_common_runs(label: object, rows: Array, reference: Array, runs: Array) -> tuple[Array, Array]:
-    """Shared runs cancel best in pairs. So where one surface missed a run, the other's is left out too."""
+    """Keep the rows of the runs that both surfaces have, since the offsets of shared runs cancel only in pairs."""
     common = np.intersect1d(runs[rows], runs[reference])
     if not len(common) or not len(np.setxor1d(runs[rows], runs[reference])):
         return rows, reference
@@ -171,12 +176,12 @@ def _rows_of_common_runs(label: object, rows: Array, reference: Array, runs: Arr
 
 
 def _ratio_entry(ratio: Ratio, level: float, joint_level: float) -> Entry:
-    centres, widths, sides = ratio.ln_ratio, ratio.half_width(level), np.array([-1, 1])
+    centres, widths = ratio.ln_ratio, ratio.half_width(level)
     low, high = np.exp(centres - widths)[:-1], np.exp(centres + widths)[:-1]
     return {
         "value": float(np.exp(centres[-1])),
-        **_verdict(centres[-1] + sides * widths[-1]),
-        "simultaneous": _verdict(centres[-1] + sides * ratio.half_width(joint_level)[-1]),
+        **_verdict(centres[-1] + _SIDES * widths[-1]),
+        "simultaneous": _verdict(centres[-1] + _SIDES * ratio.half_width(joint_level)[-1]),
         "crosses": bool((low > 1 + 1e-9).any() and (high < 1 - 1e-9).any()) if ratio.budgets else None,
         "basis": ratio.basis,
         "dof": float(ratio.dof),
@@ -209,8 +214,8 @@ def _note_few_runs(label: str, ratio: Ratio, level: float) -> None:
     (scatter, *biases), added = ratio.budgets[0], 2 if ratio.basis == "runs" else 1
     runs = ratio.dof / added + 1
     more = Component.with_dof("scatter", scatter.variance * runs / (runs + 1), ratio.dof + added)
-    then = replace(ratio, budgets=[[more, *biases], *ratio.budgets[1:]]).half_width(level)[-1]
-    if (gain := 1 - then / ratio.half_width(level)[-1]) > 0.1:
+    narrower = replace(ratio, budgets=[[more, *biases], *ratio.budgets[1:]]).half_width(level)[-1]
+    if (gain := 1 - narrower / ratio.half_width(level)[-1]) > 0.1:
         assume(
             f"The interval of {label} is wide because it rests on so few runs. With one more of each surface that "
             f"scatters alike, it would be about {gain:.0%} narrower."

@@ -1,7 +1,8 @@
 """Where the data themselves say that the critical heat flux was reached."""
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -40,9 +41,8 @@ def marked_rows(table: Table) -> Array:
             marked = marked | ((table.part_codes == code) & np.isin(table.rows, lines))
     for name, labels in table.labels.items():
         ticks = is_mark_header(name)
-        says = [_is_mark(cell, ticks) for cell in labels.names]
-        if any(says):
-            marked = marked | np.array([*says, False])[labels.codes]
+        if marks := [code for code, cell in enumerate(labels.names) if _is_mark(cell, ticks)]:
+            marked = marked | np.isin(labels.codes, marks)
     return marked
 
 
@@ -54,22 +54,23 @@ def stated_fluxes(table: Table) -> Array:
     """
     fluxes = table.values["q_chf"].copy() if "q_chf" in table.entered else np.full(len(table), np.nan)
     codes = {part.order: code for code, part in enumerate(table.parts)}
-    for lost in (lost.table for lost in table.dropped if not lost.asked and "q" in lost.table.values):
+    for lost in (each.table for each in table.dropped if not each.asked and "q" in each.table.values):
         for index in np.flatnonzero(marked_rows(lost)):
             part = codes.get(lost.parts[lost.part_codes[index]].order)
             fluxes[(table.part_codes == part) & (table.rows == lost.rows[index] - 1)] = lost.values["q"][index]
     return fluxes
 
 
-class Burnout(NamedTuple):
-    q: float  # the last steady flux
-    upper: float  # the flux of the step that burnt out
-    row: int  # among the sweep's rows
-    regimes: Array
+@dataclass(frozen=True)
+class CriticalFlux:
+    status: Literal["marked", "detected"]
+    q: float
+    row: int | None  # the point at that flux, if there is one
+    upper: float | None = None  # the flux of the step that burnt out, if a log showed it
 
 
-def burnout_on(table: Table, rows: Array, regimes: Array) -> Burnout | None:
-    """Return the first burnout that the data bracket on one sweep, with the regimes that follow from it.
+def burnout_on(table: Table, rows: Array, regimes: Array) -> tuple[Array, CriticalFlux] | None:
+    """Return a sweep's regimes and critical flux, if the data bracket a burnout on it. The first one counts.
 
     The last steady point keeps the regime that its shape gives it. Later points at twice its superheat are in film.
     """
@@ -84,7 +85,7 @@ def burnout_on(table: Table, rows: Array, regimes: Array) -> Burnout | None:
     in_film = (np.arange(len(rows)) > row) & (superheat > 2 * superheat[row])
     regimes = np.where(in_film, POST_CRITICAL, regimes)
     regimes[row] = min(regimes[row], NEAR_CRITICAL)
-    return Burnout(float(q[row]), float(uppers[row]), row, regimes)
+    return regimes, CriticalFlux("detected", float(q[row]), row, float(uppers[row]))
 
 
 def warn_of_guessed_steps(table: Table) -> None:

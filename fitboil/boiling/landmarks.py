@@ -1,4 +1,4 @@
-"""What a paper quotes of a boiling curve: onset, overshoot, hysteresis, peak h, and their means over runs."""
+"""What a paper quotes of one boiling curve: its onset, overshoot, peak h and hysteresis."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,12 @@ from fitboil.boiling.regimes import CONVECTION, CONVECTIVE_SLOPE, NEAR_CRITICAL,
 from fitboil.boiling.trend import binned_medians, scatter_of
 from fitboil.core.arrays import Array
 
-_SLOPE_DIFFERENCE = 0.45
+_SLOPE_DIFFERENCE = 0.45  # in d ln dT / d ln q, between convection and boiling
 
 
 @dataclass(frozen=True)
 class Transition:
-    """Between convection and boiling. `q` and `dT` are those of the last convective point."""
+    """The change between convection and boiling. `q` and `dT` are those of the last convective point."""
 
     q: float
     dT: float
@@ -25,7 +25,7 @@ class Transition:
 
 
 def transition(q: Array, dT: Array, regimes: Array, falling: bool) -> Transition | None:
-    """With a rising flux, the wall may have gone on heating by convection right up to the next flux."""
+    """Bracket a curve's transition. With a rising flux, convection may have gone on right up to the next flux."""
     convective = np.flatnonzero(regimes == CONVECTION)
     if not len(convective):
         return None
@@ -37,19 +37,15 @@ def transition(q: Array, dT: Array, regimes: Array, falling: bool) -> Transition
     next_q, next_dT = float(q[later].min()), float(superheat[0])
     hottest = max(next_dT, dT[last] * (1 if falling else (next_q / q[last]) ** CONVECTIVE_SLOPE))
     coolest = superheat[flux <= 1.2 * flux[0]].min()  # a dense record takes several points to cool
-    at_q, at_dT, scatter = float(q[last]), float(dT[last]), _scatter_near(q, dT, q[last])
-    # The branches part at a slope of about 0.45, so within some distance of the knee scatter hides which a point is on.
+    at_q, at_dT = float(q[last]), float(dT[last])
+    # Near the knee, scatter hides which branch a point is on. That shows only where the steps of flux are fine.
+    near = np.flatnonzero((q > at_q) & (q < 3 * at_q))
+    near = near[np.argsort(q[near])]
+    scatter = scatter_of(np.log(q[near]), np.log(dT[near])).sd if len(near) > 7 else 0.0
     blur = float(np.exp(max(2 * scatter / _SLOPE_DIFFERENCE - np.log(next_q / at_q) / 2, 0)))
     fluxes = at_q / blur, next_q * blur
     superheats = at_dT / blur**CONVECTIVE_SLOPE, float(hottest) * blur**CONVECTIVE_SLOPE
     return Transition(at_q, at_dT, fluxes, superheats, next_q, next_dT, max(at_dT - float(coolest), 0.0))
-
-
-def _scatter_near(q: Array, dT: Array, flux: float) -> float:
-    """That of the boiling points just above this flux, if there are enough to tell."""
-    near = np.flatnonzero((q > flux) & (q < 3 * flux))
-    near = near[np.argsort(q[near])]
-    return scatter_of(np.log(q[near]), np.log(dT[near])).sd if len(near) > 7 else 0.0
 
 
 def _sorted_by_flux(q: Array, dT: Array) -> tuple[Array, Array]:
@@ -58,7 +54,7 @@ def _sorted_by_flux(q: Array, dT: Array) -> tuple[Array, Array]:
 
 
 def peak_h(q: Array, h: Array, regimes: Array) -> tuple[float, int] | None:
-    """The highest h of the boiling points, and the point nearest to it."""
+    """Return the highest h of the boiling points, and the point nearest to it."""
     boiling = np.flatnonzero((regimes != CONVECTION) & (regimes != POST_CRITICAL))
     if not len(boiling):
         return None
@@ -69,7 +65,7 @@ def peak_h(q: Array, h: Array, regimes: Array) -> tuple[float, int] | None:
 
 
 def hysteresis(rising: tuple[Array, Array], falling: tuple[Array, Array]) -> tuple[float, float] | None:
-    """The rising superheat less the falling one, and the flux, where they differ by the largest factor.
+    """Return the rising superheat less the falling one, and the flux, where they differ by the largest factor.
 
     The widest gap in kelvins would mostly be the scatter of the hottest points. Each curve is (q, dT).
     The falling curve, which has no jump, is interpolated in logarithms at the fluxes of the rising one.

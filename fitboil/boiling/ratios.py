@@ -23,23 +23,23 @@ _SAME_FLUX = 0.04  # in ln q
 
 @dataclass(frozen=True, eq=False)
 class Ratio:
-    """The last place of each array but `q` is for the geometric mean over the fluxes."""
+    """A ratio on a grid of fluxes. Each array but `q` has one more place, for the geometric mean over the grid."""
 
     q: Array
     ln_ratio: Array
     budgets: list[list[Component]]  # the widest of these gives the interval; none if nothing shows the scatter
     basis: str  # the scatter that it rests on: "points", or as `Repeats.scatter` says
     dof: float
-    shared: float  # the share of that scatter's variance that is the reference's
+    reference_share: float  # of the variance of that scatter
 
     def half_width(self, level: float) -> Array:
-        """Return it in ln ratio, or NaN where it is unknown."""
+        """Return the half-width in ln ratio, or NaN where it is unknown."""
         widths = [half_width(components, level) for components in self.budgets]
         return np.max(widths, axis=0) if widths else np.full(len(self.ln_ratio), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
-class _SmoothedCurve(RunValues):
+class _Smoothed(RunValues):
     """One surface's ln h on the grid. The last column of each array is the mean over the grid."""
 
     shape_variance: Array  # from the shared polynomial, which the scatter between runs does not show
@@ -59,35 +59,28 @@ def enhancement_ratio(
     if high - low < 2 * _SAME_FLUX:
         raise FitboilError("their nucleate points have no range of flux in common.")
     grid, units = np.linspace(low, high, _GRID_POINTS), repeats.units
-    pair = [
-        _smoothed_curve(x, h, units, _rows_covering(x, _without_copies(x, h, units, part), low, high), errors, grid)
-        for part in (rows, reference)
-    ]
+    used = [_rows_covering(x, _without_copies(x, h, units, part), low, high) for part in (rows, reference)]
+    first, second = pair = [_smooth(x, h, units, part, errors, grid) for part in used]
     variance, dof, basis = _scatter(repeats, pair)
     scatters = [Component.with_dof("scatter", variance, dof)] if dof else []
     # Stated random errors are a floor: runs that agree better than they allow do so by luck.
-    if (stated := pair[0].stated_variance + pair[1].stated_variance).any():
-        scatters.append(
-            Component.with_dof("scatter", stated, min(error.dof for error in errors if not error.systematic))
-        )
-    budgets = [[scatter, *repeats.biases(pair, errors, scatter.variance)] for scatter in scatters]
-    ln_ratio = pair[0].values.mean(axis=0) - pair[1].values.mean(axis=0)
-    return Ratio(
-        np.exp(grid), ln_ratio, budgets, basis, dof, len(pair[0].rows) / (len(pair[0].rows) + len(pair[1].rows))
-    )
+    if (stated := first.stated_variance + second.stated_variance).any():
+        stated_dof = min(error.dof for error in errors if not error.systematic)
+        scatters.append(Component.with_dof("scatter", stated, stated_dof))
+    budgets = [[scatter, *repeats.biases(pair, scatter.variance)] for scatter in scatters]
+    ln_ratio = first.values.mean(axis=0) - second.values.mean(axis=0)
+    return Ratio(np.exp(grid), ln_ratio, budgets, basis, dof, len(first.rows) / (len(first.rows) + len(second.rows)))
 
 
 def _without_copies(x: Array, h: Array, runs: Array, rows: Array) -> Array:
     """Drop each run whose points are exactly those of an earlier one. A copy says nothing about the scatter."""
-    names, run = np.unique(runs[rows], return_inverse=True)
-    sums = np.column_stack(
-        [np.bincount(run, values) for values in (x[rows], np.log(h[rows]), x[rows] * np.log(h[rows]))]
-    )
-    return rows[np.isin(run, np.unique(sums.round(10), axis=0, return_index=True)[1])] if len(names) > 1 else rows
+    run, ln_h = np.unique(runs[rows], return_inverse=True)[1], np.log(h[rows])
+    sums = np.column_stack([np.bincount(run, values) for values in (x[rows], ln_h, x[rows] * ln_h)])
+    return rows[np.isin(run, np.unique(sums.round(10), axis=0, return_index=True)[1])]
 
 
 def _rows_covering(x: Array, rows: Array, low: float, high: float) -> Array:
-    """The rows within the range, and those at the nearest flux on either side where the range ends between two."""
+    """Return the rows within the range, and those at the nearest flux outside it where it ends between two."""
     rows = rows[np.argsort(x[rows], kind="stable")]
     fluxes = x[rows]
     first, last = fluxes[fluxes <= low + _SAME_FLUX].max(), fluxes[fluxes >= high - _SAME_FLUX].min()
@@ -96,48 +89,47 @@ def _rows_covering(x: Array, rows: Array, low: float, high: float) -> Array:
 
 
 def _polynomial_degree(x: Array) -> int:
-    """About one term for every two distinct fluxes, up to a quartic."""
+    """Choose a degree that gives about one term for every two distinct fluxes, up to a quartic."""
     fluxes, last = 0, -np.inf
     while (index := np.searchsorted(x, last + 2 * _SAME_FLUX)) < len(x):
         fluxes, last = fluxes + 1, x[index]
     return 1 if fluxes < 4 else 2 if fluxes < 7 else 3 if fluxes < 12 else 4
 
 
-def _smoothed_curve(
-    every_x: Array, h: Array, runs: Array, rows: Array, errors: Sequence[StatedError], grid: Array
-) -> _SmoothedCurve:
-    x, y, degree = every_x[rows], np.log(h[rows]), _polynomial_degree(every_x[rows])
+def _smooth(ln_q: Array, h: Array, runs: Array, rows: Array, errors: Sequence[StatedError], grid: Array) -> _Smoothed:
+    x, y, degree = ln_q[rows], np.log(h[rows]), _polynomial_degree(ln_q[rows])
     middle, half = (x[0] + x[-1]) / 2, (x[-1] - x[0]) / 2
     terms, grid_terms = (legendre.legvander((at - middle) / half, degree)[:, 1:] for at in (x, grid))
     _, firsts, run = np.unique(runs[rows], return_index=True, return_inverse=True)
     lines = _RunLines.of(x, run, grid)
-    if lines.sum_xx.sum() < 0.1 * len(x) * x.var() or len(x) - len(firsts) < degree:
+    if lines.centred.var() < 0.1 * x.var() or len(x) - len(firsts) < degree:
         # Each run holds about one flux, so the scatter of the points already includes that of the runs.
         firsts, run = firsts[:1], np.zeros_like(run)
         lines = _RunLines.of(x, run, grid)
 
-    within = terms - lines.means(terms)[run]
+    within = terms - np.column_stack([lines.means(term) for term in terms.T])[run]
     solver = np.linalg.pinv(within)  # the polynomial's coefficients are solver @ y
     grid_terms = np.vstack([grid_terms, grid_terms.mean(axis=0)])
     shape_weights = (grid_terms - lines.weights @ terms) @ solver
     weights = shape_weights + lines.weights
     coefficients = solver @ y
-    left = y - terms @ coefficients
-    residuals = left - lines.means(left)[run] - lines.slopes(left)[run] * lines.centred
+    departures = y - terms @ coefficients
+    offsets, slopes = lines.means(departures), np.bincount(run, departures * lines.slope_weights)
+    residuals = departures - offsets[run] - slopes[run] * lines.centred
     dof = max(len(x) - len(firsts) - degree - max(int(lines.tilted.sum()) - 1, 0), 0)
     variance = residuals @ residuals / dof if dof else 0.0
 
     # An error in q moves the point along the axis, which changes h at a given flux by the curve's slope.
     slope = legendre.legval((x - middle) / half, legendre.legder([0, *coefficients])) / half
-    moves = [(error, error.ln_h[rows] - slope * error.ln_q[rows]) for error in errors]
-    return _SmoothedCurve(
+    moves = {error: error.ln_h[rows] - slope * error.ln_q[rows] for error in errors}
+    return _Smoothed(
         rows=rows[firsts],
-        values=grid_terms @ coefficients + lines.means(left)[:, None] + lines.slopes(left)[:, None] * lines.reach,
+        values=grid_terms @ coefficients + offsets[:, None] + slopes[:, None] * lines.reach,
         shape_variance=variance * (shape_weights**2).sum(axis=1),
         point_variance=variance * (weights**2).sum(axis=1),
         point_dof=dof,
-        stated_variance=weights**2 @ sum((move**2 for error, move in moves if not error.systematic), np.zeros(len(x))),
-        shifts=[error.shifts(rows, (weights * move).T) for error, move in moves if error.systematic],
+        stated_variance=weights**2 @ sum((moves[error] ** 2 for error in errors if not error.systematic), 0 * x),
+        shifts={error: error.shifts(rows, (weights * moves[error]).T) for error in errors if error.systematic},
     )
 
 
@@ -148,8 +140,8 @@ class _RunLines:
     run: Array
     counts: Array
     centred: Array  # x less its run's mean
-    sum_xx: Array
-    tilted: Array
+    tilted: Array  # whether each run has a slope
+    slope_weights: Array  # by which the values of a run give its slope
     reach: Array  # from each run's mean to each place on the grid
 
     @classmethod
@@ -161,27 +153,19 @@ class _RunLines:
         np.maximum.at(highs, run, x)
         reach = np.clip(grid, lows[:, None], highs[:, None]) - centres[:, None]
         centred, tilted = x - centres[run], (counts > 2) & (highs - lows > (grid[-1] - grid[0]) / 2)
-        return cls(run, counts, centred, np.bincount(run, centred**2), tilted, np.c_[reach, reach.mean(axis=1)])
+        slope_weights = centred / np.where(tilted, np.bincount(run, centred**2), np.inf)[run]
+        return cls(run, counts, centred, tilted, slope_weights, np.c_[reach, reach.mean(axis=1)])
 
     def means(self, values: Array) -> Array:
-        if values.ndim > 1:
-            return np.stack([self.means(column) for column in values.T], axis=1)
         return np.bincount(self.run, values) / self.counts
-
-    @property
-    def _leverage(self) -> Array:
-        return self.centred / np.where(self.tilted, self.sum_xx, np.inf)[self.run]
-
-    def slopes(self, values: Array) -> Array:
-        return np.bincount(self.run, values * self._leverage)
 
     @property
     def weights(self) -> Array:
         """The mean of the runs' lines on the grid is weights @ values."""
-        return (1 / self.counts[self.run] + self.reach[self.run].T * self._leverage) / len(self.counts)
+        return (1 / self.counts[self.run] + self.reach[self.run].T * self.slope_weights) / len(self.counts)
 
 
-def _scatter(repeats: Repeats, pair: list[_SmoothedCurve]) -> tuple[Array, float, str]:
+def _scatter(repeats: Repeats, pair: list[_Smoothed]) -> tuple[Array, float, str]:
     """Return the variance of ln ratio from scatter, its degrees of freedom, and what it was estimated from."""
     first, second = pair
     if max(len(first.rows), len(second.rows)) > 1:

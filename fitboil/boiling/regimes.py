@@ -39,7 +39,7 @@ _STRAIGHT_SCATTER, _MOST_SCATTER = 0.1, 0.15
 class Shape:
     regimes: Array  # indices into REGIMES
     critical: int | None = None  # the point of highest flux before an excursion
-    doubt: str = ""  # why the sweep could not be judged, so that what may be convection counts as nucleate
+    why_unjudged: str = ""  # if there is a reason, what may be convection counts as nucleate
 
 
 def plate_convection(k_l: float, rho_l: float, mu_l: float, cp_l: float, below_critical: float, g: float) -> float:
@@ -59,26 +59,26 @@ def classify(q: Array, dT: Array, convection: float | None = None, subcooling: f
     """
     regimes = np.full(len(q), NUCLEATE, dtype=np.int8)
     if len(q) < FEWEST_POINTS:
-        return Shape(regimes, doubt=f"fewer than {FEWEST_POINTS} points")
+        return Shape(regimes, why_unjudged=f"fewer than {FEWEST_POINTS} points")
     x, y = np.log(q), np.log(dT)
     order = np.argsort(x + 1e-10 * y)
     critical, beyond = _boiling_crisis(x[order], y[order], order == last)
     regimes[order[beyond]] = POST_CRITICAL
-    rows, doubt = order[~beyond], ""
+    rows, why_unjudged = order[~beyond], ""
     if len(rows) < FEWEST_POINTS:
-        doubt = f"fewer than {FEWEST_POINTS} points below the critical flux"
+        why_unjudged = f"fewer than {FEWEST_POINTS} points below the critical flux"
     elif x[rows[-1]] - x[rows[0]] < _NARROWEST:
-        doubt = "too narrow a range of flux"
+        why_unjudged = "too narrow a range of flux"
     else:
-        regimes[rows], doubt = _regimes_below_crisis(x[rows], y[rows], convection, subcooling)
+        regimes[rows], why_unjudged = _regimes_below_crisis(x[rows], y[rows], convection, subcooling)
     if critical is None:
-        return Shape(regimes, None, doubt)
+        return Shape(regimes, None, why_unjudged)
     regimes[order[critical]] = NEAR_CRITICAL
     if len(top := rows[(regimes[rows] == NUCLEATE) & (q[rows] > q[order[critical]] / 2)]):
         # With the crisis certain, a fall of h needs no further proof.
         best = top[(x[top] - y[top]).argmax()]
         regimes[top[(y[top] > y[best]) & (x[top] - y[top] < x[best] - y[best] - 0.1)]] = NEAR_CRITICAL
-    return Shape(regimes, int(order[critical]), doubt)
+    return Shape(regimes, int(order[critical]), why_unjudged)
 
 
 def is_straight(q: Array, dT: Array) -> bool:
@@ -118,19 +118,19 @@ def _boiling_crisis(x: Array, y: Array, last: Array) -> tuple[int | None, Array]
     dry = _film_boiling(x, y)
     runaway = y - _RUNAWAY * x
     turn = int(np.where(dry, np.inf, runaway).argmin())
-    rise, none = y - y[turn], (None, dry)
+    rise = y - y[turn]
     # An overshoot before onset can be as hot, but only at a low flux.
     excursion = (rise > 0.15) & (runaway > runaway[turn] + 0.4) & (x > x[turn] - np.log(4))
     excursion |= last & (rise > 0.4)
     if not excursion.any():
-        return none
+        return None, dry
     before = rise <= 0.15
     # The hottest and the coolest of n normal points are about 2 √(2 ln n) standard deviations apart.
     excursion &= rise > scatter_of(x[before], y[before]).sd * (2 + 2 * np.sqrt(2 * np.log(len(x))))
     if np.ptp(x[before]) < _NARROWEST:  # no boiling curve leads up to it
         excursion &= rise > np.log(UNMISTAKABLE)
     if excursion.sum() < 2 and not (excursion & (rise > 0.4) & (last | (x > x[turn] - 0.35))).any():
-        return none  # one stray point
+        return None, dry  # one outlier
     critical = int(np.flatnonzero(before)[-1])
     hotter = (y > y[critical]) & (x > x[critical] - 0.05)
     hotter |= (y > y[critical] + 0.1) & (x > x[turn] - np.log(4))
@@ -146,25 +146,27 @@ def _film_boiling(x: Array, y: Array) -> Array:
 
 
 def _regimes_below_crisis(x: Array, y: Array, convection: float | None, subcooling: float) -> tuple[Array, str]:
-    """Return the regimes of the points up to the critical flux, and any doubt."""
+    """Return the regimes of the points up to the critical flux, and why they could not be told, if so."""
     regimes = np.full(len(x), NUCLEATE, dtype=np.int8)
-    outline_x, outline_y = binned_medians(x, y)
-    over_pool = np.exp(outline_y) + subcooling + _OFFSET
-    size = np.exp(outline_x) / ((convection or LARGEST_CONVECTION) * over_pool ** (4 / 3))
-    onset = _onset(outline_x, outline_y, size)
-    if onset and onset.x == outline_x[0]:  # one wild first point can hide the true knee
-        onset = _onset(outline_x[1:], outline_y[1:], size[1:]) or onset
-    onset = _onset_at_drop(outline_x, outline_y, size, onset) or onset
-    if onset := onset or (_faint_onset(outline_x, outline_y, size) if convection else None):
+    binned_x, binned_y = binned_medians(x, y)
+    over_pool = np.exp(binned_y) + subcooling + _OFFSET
+    multiple = np.exp(binned_x) / ((convection or LARGEST_CONVECTION) * over_pool ** (4 / 3))
+    onset = _onset(binned_x, binned_y, multiple)
+    if onset and onset.x == binned_x[0]:  # one wild first point can hide the true knee
+        onset = _onset(binned_x[1:], binned_y[1:], multiple[1:]) or onset
+    onset = _onset_at_drop(binned_x, binned_y, multiple, onset) or onset
+    if convection and not onset:
+        onset = _faint_onset(binned_x, binned_y, multiple)
+    if onset:
         regimes[_convective(x, y, onset)] = CONVECTION
-    elif size[len(size) // 2 :].max() < _MAX_PLAIN_HEATER and _looks_convective(outline_x, outline_y):
+    elif multiple[len(multiple) // 2 :].max() < _MAX_PLAIN_HEATER and _looks_convective(binned_x, binned_y):
         if convection is None:
             return regimes, "the slope of natural convection, and no fluid properties to check its size"
         return np.full_like(regimes, CONVECTION), ""
     boiling = np.flatnonzero(regimes == NUCLEATE)
     if len(boiling) >= FEWEST_POINTS:
         regimes[boiling[_near_critical(x[boiling], y[boiling])]] = NEAR_CRITICAL
-    if (regimes == NUCLEATE).all() and scatter_of(outline_x, outline_y).sd > _MOST_SCATTER:
+    if (regimes == NUCLEATE).all() and scatter_of(binned_x, binned_y).sd > _MOST_SCATTER:
         return regimes, "too much scatter for one curve"
     return regimes, ""
 
@@ -183,23 +185,23 @@ class _Onset:
     tolerance: float  # of y about that trend
 
 
-def _onset(x: Array, y: Array, size: Array, strays: int = 3) -> _Onset | None:
-    """Find where convection ends, if it clearly does. `size` is each flux over that of convection on a plate."""
+def _onset(x: Array, y: Array, multiple: Array, retries: int = 3) -> _Onset | None:
+    """Find where convection ends, if it clearly does. `multiple` is each flux over that of convection on a plate."""
     height = y - _KNEE * x
     lowest_from = np.minimum.accumulate(height[::-1])[::-1]
     fall = height - lowest_from[np.minimum(np.searchsorted(x, x + 0.4), len(x) - 1)]
     rise = height - np.minimum.accumulate(height)
-    prominence = np.where(size < _MAX_ANY_HEATER, fall + np.minimum(rise, fall), 0)
+    prominence = np.where(multiple < _MAX_ANY_HEATER, fall + np.minimum(rise, fall), 0)
     knee = int(prominence.argmax())
-    return _onset_at(x, y, size, knee, strays) if prominence[knee] > 0 else None
+    return _onset_at(x, y, multiple, knee, retries) if prominence[knee] > 0 else None
 
 
-def _onset_at_drop(x: Array, y: Array, size: Array, earlier: _Onset | None) -> _Onset | None:
+def _onset_at_drop(x: Array, y: Array, multiple: Array, earlier: _Onset | None) -> _Onset | None:
     """Find an onset where the wall cools sharply as the flux rises, whatever the slope before that.
 
     A bias in the lowest fluxes can flatten convection until it has the slope of boiling, and so hide the knee.
     """
-    drops = np.where(size[1:-3] < _MAX_SMALL_HEATER, y[1:-3] - np.maximum(y[2:-2], y[3:-1] - 0.2), 0)
+    drops = np.where(multiple[1:-3] < _MAX_SMALL_HEATER, y[1:-3] - np.maximum(y[2:-2], y[3:-1] - 0.2), 0)
     if drops.max(initial=0) < _SHARP_DROP:
         return None
     knee = 1 + int(drops.argmax())
@@ -207,13 +209,13 @@ def _onset_at_drop(x: Array, y: Array, size: Array, earlier: _Onset | None) -> _
     flattened = y[knee] - y[knee - 1] < CONVECTIVE_SLOPE * (x[knee] - x[knee - 1])
     if not (steady and flattened) or (earlier and earlier.x >= x[knee]):
         return None
-    return _onset_at(x, y, size, knee, strays=0)
+    return _onset_at(x, y, multiple, knee, retries=0)
 
 
-def _onset_at(x: Array, y: Array, size: Array, knee: int, strays: int) -> _Onset | None:
-    """Test whether convection ends at the point `knee`. Up to `strays` outliers may be set aside to look again."""
+def _onset_at(x: Array, y: Array, multiple: Array, knee: int, retries: int) -> _Onset | None:
+    """Test whether convection ends at the point `knee`. Up to `retries` outliers may be set aside, one at a time."""
     if len(x) - knee <= 3:
-        return _late_onset(x, y, knee) if size[knee] < _MAX_SMALL_HEATER else None
+        return _late_onset(x, y, knee) if multiple[knee] < _MAX_SMALL_HEATER else None
     above, height = _boiling_window(x, knee), (y - _KNEE * x)[: knee + 1]
     # The flux of the very first points is often mostly error, so the slope is taken from where convection begins.
     foot = slice(int(height.argmin()), knee + 1)
@@ -222,7 +224,8 @@ def _onset_at(x: Array, y: Array, size: Array, knee: int, strays: int) -> _Onset
     scatter = max(scatter_of(x, y, knee), scatter_of(x[near], y[near], knee), key=lambda each: each.sd)
     clear = _off_trend(x, y, boiling, above, scatter.limit)
     if _is_outlier(x, y, knee, boiling, clear):
-        return _onset(np.delete(x, knee), np.delete(y, knee), np.delete(size, knee), strays - 1) if strays else None
+        others = np.arange(len(x)) != knee
+        return _onset(x[others], y[others], multiple[others], retries - 1) if retries else None
     kink = convecting.slope - boiling.slope
     chance = scatter.limit * np.sqrt(1 / convecting.sum_xx + 1 / boiling.sum_xx)
     rise = height[knee] - height.min()
@@ -230,7 +233,7 @@ def _onset_at(x: Array, y: Array, size: Array, knee: int, strays: int) -> _Onset
     steep = convecting.slope > 0.6 and kink > 0.25 and line_through(x[: knee + 1], y[: knee + 1]).slope > 0.5
     overshoot = bool(clear[knee] and y[knee] > y[knee + 1] + 0.1)
     alone = knee == 0 and (y[0] < boiling.at(x[0]) or _steps_down(x, y))
-    if size[knee] > _largest_convection(steep, overshoot, alone) or not (clear.any() or kinked):
+    if multiple[knee] > _largest_convection(steep, overshoot, alone) or not (clear.any() or kinked):
         return None
     # The knee itself may be the first boiling point.
     if knee > 0 and not clear[knee] and y[knee] - y[knee - 1] < _STILL_CONVECTIVE * (x[knee] - x[knee - 1]):
@@ -260,13 +263,14 @@ def _is_outlier(x: Array, y: Array, knee: int, boiling: Line, clear: Array) -> b
     return bool(leaps or (knee > 1 and line_through(x[before], y[before]).slope < 0.5))
 
 
-def _faint_onset(x: Array, y: Array, size: Array) -> _Onset | None:
+def _faint_onset(x: Array, y: Array, multiple: Array) -> _Onset | None:
     """Find an onset on less evidence, where the first points carry no more than convection would."""
-    knee = int((size > _MOSTLY_CONVECTIVE).argmax()) - 1
+    knee = int((multiple > _MOSTLY_CONVECTIVE).argmax()) - 1
     if not 0 <= knee < len(x) - FEWEST_POINTS:
         return None
-    boiling, below = line_through(x[_boiling_window(x, knee)], y[_boiling_window(x, knee)]), slice(0, knee + 1)
-    short = boiling.at(x[below]) - y[below]
+    above = _boiling_window(x, knee)
+    boiling = line_through(x[above], y[above])
+    short = boiling.at(x[: knee + 1]) - y[: knee + 1]
     lowest = knee // 2 + 1
     error = np.sqrt(boiling.inflation(x[:lowest].mean()) ** 2 - 1 + 1 / lowest)  # of their mean, over the scatter
     if short[:lowest].mean() < max(0.07, 3.3 * error * scatter_of(x[knee + 1 :], y[knee + 1 :]).sd):

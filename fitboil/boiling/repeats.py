@@ -1,6 +1,6 @@
 """The uncertainty of a mean over runs, or of the difference of two, from the scatter between runs and from biases."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,7 +39,7 @@ class RunValues:
 
     values: Array
     rows: Array  # a row of the table from each run
-    shifts: list[Array]  # of the mean, by each systematic error, as `Error.shifts` gives them
+    shifts: dict[StatedError, Array]  # of the mean, by each systematic error, as `StatedError.shifts` gives them
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Repeats:
 
     @cached_property
     def units(self) -> Array:
-        """What gives one value: a run, or each specimen of a run that several share."""
+        """Each row's unit of replication: its run, or its specimen within a run that several share."""
         return crossed([self.runs, *self.levels], len(self.runs))
 
     def scatter(self, samples: Sequence[RunValues]) -> tuple[Array, float, str]:
@@ -69,7 +69,7 @@ class Repeats:
             return total_variance(parts), float(total_dof(parts)[-1]), "each surface's runs"
         dof = float(counts.sum() - len(counts))
         variance = sum(len(sample.rows) * sample.values.var(axis=0) for sample in samples) / dof * (1 / counts).sum()
-        if not variance[-1] > 0 or not (components := self._with_levels(samples, counts)):
+        if not variance[-1] > 0 or not (components := self._components_by_level(samples, counts)):
             return variance, dof, "runs"
         return variance * total_variance(components) / variance[-1], float(total_dof(components)[0]), "levels"
 
@@ -84,7 +84,7 @@ class Repeats:
         repeated = [[np.ptp(codes[rows]) > 0 for codes in (self.units, *self.levels)] for rows in (first, second)]
         return repeated[0] == repeated[1]
 
-    def _with_levels(self, samples: Sequence[RunValues], counts: Array) -> list[Component]:
+    def _components_by_level(self, samples: Sequence[RunValues], counts: Array) -> list[Component]:
         rows = np.concatenate([sample.rows for sample in samples])
         terms = [Term("level", np.unique(codes[rows], return_inverse=True)[1]) for codes in (*self.levels, self.runs)]
         if not (terms := [term for term in terms if 1 < term.count < len(rows)]):
@@ -95,15 +95,14 @@ class Repeats:
         sensitivity = members @ ([1, -1][: len(counts)] / counts)
         return Sandwich.of(sensitivity[:, None], variances).components(np.eye(1)) if variances.noise.terms else []
 
-    def biases(self, samples: Sequence[RunValues], errors: Sequence[StatedError], scatter: Array) -> list[Component]:
+    def biases(self, samples: Sequence[RunValues], scatter: Array) -> list[Component]:
         """Return what each systematic error does to the mean or the difference.
 
         One that differs between the repeats of every sample is already in their `scatter`, and adds only its excess.
         """
         components = []
-        for index, error in enumerate(error for error in errors if error.systematic):
-            shifts = samples[0].shifts[index] - sum(sample.shifts[index] for sample in samples[1:])
-            variance = (shifts**2).sum(axis=0)
+        for error, shifts in samples[0].shifts.items():
+            variance = ((shifts - sum(sample.shifts[error] for sample in samples[1:])) ** 2).sum(axis=0)
             if error.groups is not None and all(self._is_repeated(error.groups, sample.rows) for sample in samples):
                 variance = np.maximum(variance - scatter, 0)
             components.append(Component.with_dof("systematic", variance, error.dof))
@@ -131,20 +130,18 @@ class Mean:
         return self.centre - half, self.centre + half
 
 
-def values_by_run(
-    values: Array, rows: Array, repeats: Repeats, biases: Sequence[tuple[StatedError, Array]] = ()
-) -> RunValues:
+def values_by_run(values: Array, rows: Array, repeats: Repeats, biases: Mapping[StatedError, Array]) -> RunValues:
     """Average the `values` of each run. Each has a row of the table, and each bias has its shift on every row."""
     _, firsts, run = np.unique(repeats.units[rows], return_index=True, return_inverse=True)
     weights = 1 / np.bincount(run)[run]
-    shifts = [error.shifts(rows, (weights * shift[rows] / len(firsts))[:, None]) for error, shift in biases]
+    shifts = {bias: bias.shifts(rows, (weights * shift[rows] / len(firsts))[:, None]) for bias, shift in biases.items()}
     return RunValues(np.bincount(run, weights * values)[:, None], rows[firsts], shifts)
 
 
-def mean_over_runs(samples: Sequence[RunValues], repeats: Repeats, errors: Sequence[StatedError] = ()) -> Mean:
+def mean_over_runs(samples: Sequence[RunValues], repeats: Repeats) -> Mean:
     """Return the mean of one sample's runs, or the difference of the means of two."""
     centre = samples[0].values.mean() - sum(sample.values.mean() for sample in samples[1:])
     has_scatter = any(np.ptp(sample.values) > 1e-12 * np.abs(sample.values).max() for sample in samples)
     variance, dof, _ = repeats.scatter(samples) if has_scatter else (np.zeros(1), np.inf, "")
-    components = [Component.with_dof("scatter", variance, dof), *repeats.biases(samples, errors, variance)]
+    components = [Component.with_dof("scatter", variance, dof), *repeats.biases(samples, variance)]
     return Mean(float(centre), min(len(sample.rows) for sample in samples), components, has_scatter)

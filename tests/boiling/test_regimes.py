@@ -59,7 +59,7 @@ def test_the_size_of_convection_against_ht_and_coolprop(fluid, p):
 def test_a_clean_curve_keeps_every_point(points):
     rng, q = np.random.default_rng(points), np.geomspace(1e4, 3e5, points)
     shapes = [classify(q, boiling(q) * np.exp(0.03 * rng.normal(size=points)), 100) for _ in range(100)]
-    assert sum((shape.regimes != NUCLEATE).any() or bool(shape.doubt) for shape in shapes) <= 1
+    assert sum((shape.regimes != NUCLEATE).any() or bool(shape.why_unjudged) for shape in shapes) <= 1
 
 
 @pytest.mark.parametrize("first", [[2e3], [1e4], [2e3, 4e3], [5e3, 1e4], [1e3, 2e3, 4e3, 8e3]])
@@ -85,7 +85,7 @@ def test_only_its_size_tells_convection_from_boiling_of_the_same_slope():
     q = np.geomspace(1e3, 1e4, 8)
     assert (classify(q, rising(q), 100).regimes == CONVECTION).all()
     assert (classify(q, rising(q) / 5, 100).regimes == NUCLEATE).all()
-    assert "no fluid" in classify(q, rising(q)).doubt
+    assert "no fluid" in classify(q, rising(q)).why_unjudged
 
 
 def test_a_subcooled_pool_convects_more():
@@ -194,9 +194,9 @@ def test_hysteresis_is_the_widest_gap():
 def test_a_mean_over_runs_is_students():
     logs, rows, repeats = np.log([497.0, 512, 480]), np.arange(3), Repeats(np.arange(3))
     expected = stats.t.interval(0.95, 2, logs.mean(), stats.sem(logs))
-    assert mean_over_runs([values_by_run(logs, rows, repeats)], repeats).ends(0.95) == pytest.approx(expected)
+    assert mean_over_runs([values_by_run(logs, rows, repeats, {})], repeats).ends(0.95) == pytest.approx(expected)
     error = StatedError(np.full(3, 0.02), np.zeros(3), systematic=True)
-    biased = mean_over_runs([values_by_run(np.ones(3), rows, repeats, [(error, error.ln_q)])], repeats, [error])
+    biased = mean_over_runs([values_by_run(np.ones(3), rows, repeats, {error: error.ln_q})], repeats)
     assert biased.ends(0.95) == pytest.approx(1 + 0.02 * stats.norm.ppf([0.025, 0.975]))
     assert not biased.has_scatter
 
