@@ -25,9 +25,13 @@ from fitboil.spec.expression import FUNCTIONS, names, parse
 
 MOST_COLUMNS = 12  # each one more doubles the search
 
+Reasons = dict[str, str]  # why each column or group is left out
+
 
 @dataclass(frozen=True)
 class Group:
+    """A dimensionless group."""
+
     name: str  # a standard quantity, or the user's column
     symbol: str  # as the equation writes it
     kind: Literal["response", "flux", "fluid", "wall", "geometry"]
@@ -93,11 +97,9 @@ def with_fluid_properties(table: Table, needed: Sequence[str]) -> Table:
     return add_properties(table, needed)
 
 
-def column_groups(
-    campaign: Campaign, using: Sequence[str] | None, on_curves: bool
-) -> tuple[list[Group], dict[str, str]]:
+def column_groups(campaign: Campaign, using: Sequence[str] | None, on_curves: bool) -> tuple[list[Group], Reasons]:
     """Return a group for each of the user's columns that can make one, and why each other column cannot."""
-    table, groups, left_out = campaign.table, list[Group](), dict[str, str]()
+    table, groups, left_out = campaign.table, list[Group](), Reasons()
     if using is None:
         columns = [name for name in table.entered if name == "Ra" or name not in QUANTITIES]
     else:
@@ -125,7 +127,7 @@ def column_groups(
     return groups, left_out
 
 
-def unread_columns(table: Table) -> tuple[dict[str, str], list[str]]:
+def unread_columns(table: Table) -> tuple[Reasons, list[str]]:
     """Say why each header that may describe a surface gave no numbers. List and warn of those that seem dimensions."""
     read = {origin.detail: name for part in table.parts for name, origin in part.origins.items()}
     reasons, dimensions = {}, []
@@ -162,9 +164,8 @@ def _column_named(table: Table, typed: str) -> str:
     if table.find(typed) is None and any(column.name == typed for column in table.design.columns):
         cause = f"{brief(typed)} cannot enter a law: it changes along the curves."
         raise FitboilError(cause, "Take it out of $using.", using=True)
-    return next((name for name in table.entered if table.origins[name].detail == typed), "") or table.column_named(
-        typed
-    )
+    by_header = [name for name in table.entered if table.origins[name].detail == typed]
+    return by_header[0] if by_header else table.column_named(typed)
 
 
 def _si_unit(table: Table, name: str) -> str:
@@ -206,7 +207,7 @@ def _group_of(table: Table, name: str, taken: Collection[str]) -> Group:
     return Group(name, word + _SCALINGS[unit], "geometry", meaning, "", word, unit)
 
 
-def without_gaps(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[Table, list[Group], dict[str, str]]:
+def without_gaps(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[Table, list[Group], Reasons]:
     """Leave out the rows on which a column is blank or not positive, since it has no power there.
 
     A column that would leave under `fewest` surfaces is left out instead. Return the table, the groups and the reasons.
@@ -237,7 +238,7 @@ def without_gaps(campaign: Campaign, groups: list[Group], fewest: int) -> tuple[
     return table.check_not_empty(), kept, left_out
 
 
-def with_group_properties(table: Table, groups: Sequence[Group]) -> tuple[Table, list[Group], dict[str, str]]:
+def with_group_properties(table: Table, groups: Sequence[Group]) -> tuple[Table, list[Group], Reasons]:
     """Add the properties that the groups need. Return the table, the groups that have them, and why others do not."""
     kept, left_out = [], {}
     for group in groups:

@@ -1,4 +1,4 @@
-"""The interval that each next step would leave, if the constants and the variances are as a fit found them."""
+"""What could be measured next, and the interval that each step would leave if the fitted variances hold."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,8 +17,7 @@ from fitboil.data.labels import Labels
 from fitboil.data.table import Table
 from fitboil.experiment.shared_errors import groups_sharing
 from fitboil.fitting.levels import SLOPE
-from fitboil.fitting.metrics import error_quantity, predictions
-from fitboil.fitting.problem import Problem, column_sizes
+from fitboil.fitting.problem import column_sizes
 from fitboil.fitting.record import Record
 from fitboil.prediction.fitted import from_fits
 from fitboil.stats.components import Component
@@ -26,7 +25,7 @@ from fitboil.stats.noise import Noise, Term
 from fitboil.stats.reml import Variances
 from fitboil.stats.sandwich import Sandwich, influence, unseen_shifts
 from fitboil.uncertainty.covariance import components_of, components_of_constants, half_width_in
-from fitboil.uncertainty.new_rows import held_constants
+from fitboil.uncertainty.new_rows import predict_at, predicted_name, problem_at
 
 _AS_CONDITION = {"conditions": "", "fluid": "fluid=", "pressure": "p="}
 
@@ -35,6 +34,8 @@ _WIDER, _HIGHER = 1.5, 2.0  # the factors by which each end of the flux, and the
 
 @dataclass(frozen=True)
 class Action:
+    """A further measurement, as rows to add to a fit's own."""
+
     kind: str
     words: str
     copied: Array  # the fitted rows that the new ones are like
@@ -61,7 +62,6 @@ def gradients_of_constant(record: Record, typed: str) -> Array:
 
 def gradients_at(record: Record, conditions: dict[str, Given]) -> Array:
     """Return the derivatives of ln of the prediction there, with a row for each group that they leave open."""
-    gradients = []
     try:
         with collecting() as log:
             pieces = from_fits([record], None, PredictOptions(conditions=conditions, form_error="none"))
@@ -72,8 +72,9 @@ def gradients_at(record: Record, conditions: dict[str, Given]) -> Array:
                 raise FitboilError(error.message.fact, "Add $at.", at=condition) from None
         raise
     pass_on(Log(log.warnings))
+    gradients = []
     for predicted in pieces:
-        formula = _problem(record, predicted.table.with_values(predicted.columns)).formula
+        formula = problem_at(record, predicted.table.with_values(predicted.columns)).formula
         values, jacobian = formula.with_jacobian(record.theta)
         gradients.append(jacobian if formula.log else jacobian / np.reshape(values, (-1, 1)))
     assume("The interval is the confidence band at that flux. It takes the correlation's form as right.")
@@ -123,17 +124,10 @@ def _check_has_interval(record: Record, gradients: Array) -> None:
         raise FitboilError("The fit gives no interval for this, so there is none to narrow.", "See its warnings.")
 
 
-def _problem(record: Record, table: Table) -> Problem:
-    return Problem(
-        record.model, table, record.model.predicts, held_constants(record, table), record.parameters, record.options
-    )
-
-
 def _with_results(record: Record, table: Table) -> Table:
     """Give the rows beyond the fitted ones the results that the fit predicts."""
-    on, values = error_quantity(record.model, "h"), table.values
-    predicted = predictions(record.model, table, held_constants(record, table), on, record.parameters, record.theta)
-    results = {on: np.append(record.table.values[on], predicted[len(record.table) :])}
+    name, values = predicted_name(record.model, "q"), table.values
+    results = {name: np.append(record.table.values[name], predict_at(record, table, name)[len(record.table) :])}
     if record.model.is_boiling:
         results["dT"] = values["q"] / results["h"]
     if {"T_wall", "T_sat"} <= values.keys() and "dT" in results:
@@ -157,15 +151,13 @@ def _extended_term(record: Record, term: Term, action: Action) -> Term:
 def _fitted_terms(record: Record) -> tuple[list[Term], list[Term]]:
     """Return the random effects that the fit has variances for, and those by which it weighted the points."""
     campaign, main = record.campaign, record.estimates[-1]
-    problem = replace(
-        _problem(record, record.table), runs=campaign.run_codes, boils=campaign.boil_codes, campaign=campaign
-    )
+    problem = problem_at(record, record.table)
+    problem = replace(problem, runs=campaign.run_codes, boils=campaign.boil_codes, campaign=campaign)
     terms = []
     for level in main.sandwich.levels:
         named = [term for term in problem.design_terms if (term.name, term.subset) == (level.name, level.subset)]
-        alike = [
-            term for term in (*named, *problem.weighting_terms) if term.count == level.count or np.ndim(term.values)
-        ]
+        candidates = [*named, *problem.weighting_terms]
+        alike = [term for term in candidates if term.count == level.count or np.ndim(term.values)]
         if not alike:
             raise FitboilError("This fit was saved without all of its design.", "Fit again, and plan from that.")
         terms.append(alike[0])
@@ -174,7 +166,7 @@ def _fitted_terms(record: Record) -> tuple[list[Term], list[Term]]:
 
 def _components_after(record: Record, action: Action, gradients: Array) -> list[Component]:
     """Return the components of the variance after the action, by the same sandwich as the fit's own."""
-    main, problem = record.estimates[-1], _problem(record, _with_results(record, action.table))
+    main, problem = record.estimates[-1], problem_at(record, _with_results(record, action.table))
     terms, weighting = ([_extended_term(record, term, action) for term in each] for each in _fitted_terms(record))
     moving = [parameter.name not in (*main.idle, *main.on_bound) for parameter in record.parameters]
     jacobian, stated = problem.linearised(record.theta)[1][:, moving], problem.stated_variance(record.theta)
@@ -218,16 +210,13 @@ def actions_for(record: Record) -> Iterator[Action]:
     if "surface" in measured:
         kind = "surface" if named else "specimen"
         yield another(kind, f"{kind} like these", campaign.surfaces, [])
-    yield from _at_other_conditions(record, run, another("", noun, campaign.runs, [*surfaces, *campaign.fluid_columns]))
-
-
-def _at_other_conditions(record: Record, at_each_condition: Action, in_each_fluid: Action) -> Iterator[Action]:
-    if record.model.is_boiling and np.ptp(record.table.values["q"][at_each_condition.copied]):
-        yield _over_wider_flux(at_each_condition)
+    if record.model.is_boiling and np.ptp(table.values["q"][run.copied]):
+        yield _over_wider_flux(run)
+    in_each_fluid = another("pressure", noun, campaign.runs, [*surfaces, *campaign.fluid_columns])
     try:
         with collecting():
-            higher = _at_higher_pressure(record, in_each_fluid)
-        yield higher
+            at_higher_pressure = _at_higher_pressure(record, in_each_fluid)
+        yield at_higher_pressure
     except FitboilError as error:
         assume(f"Another pressure is not weighed. {error.cause}")
 
@@ -266,7 +255,5 @@ def _at_higher_pressure(record: Record, run: Action) -> Action:
     following = [name for name in (*STATE, *PROPERTIES) if name in table.values and name != state]
     moved = replace(table.without_columns(following), states=None).with_values({state: pressures})
     moved = add_properties(moved, [name for name in following if name in record.used or name in table.entered])
-    shown = (
-        f"{state} = {STATE[state].format(pressures[-1])}" if np.ptp(pressures[-count:]) == 0 else "twice the highest"
-    )
-    return replace(run, kind="pressure", words=f"{run.words}, at another pressure, {shown}", table=moved)
+    shown = "twice the highest" if np.ptp(pressures[-count:]) else f"{state} = {STATE[state].format(pressures[-1])}"
+    return replace(run, words=f"{run.words}, at another pressure, {shown}", table=moved)

@@ -50,7 +50,7 @@ def scatter_of_fit(record: Record) -> tuple[float, float]:
 
 
 def scatter_of_curves(campaign: Campaign) -> tuple[float, float]:
-    """Do the same for nucleate boiling curves, about a parabola in ln q and ln h for each surface and condition."""
+    """Return the deviations of runs and specimens, about a parabola in ln q and ln h for each pooled group."""
     ln_q, groups = np.log(campaign.table.values["q"]), campaign.codes(campaign.pooled_columns)
     members = np.eye(groups.max() + 1)[groups]
     axes, sizes, _ = np.linalg.svd(np.hstack([members * (ln_q - ln_q.mean())[:, None] ** n for n in range(3)]), False)

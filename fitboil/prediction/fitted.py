@@ -1,6 +1,6 @@
 """Predictions from a fit. They inherit its conditions, where they state none, and its saved properties."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +25,7 @@ from fitboil.experiment.campaign import is_one_level, typed_value
 from fitboil.experiment.loading import completed, gather, warn_without_data, with_groups
 from fitboil.fitting.constants import by_group, fixed_values
 from fitboil.fitting.inputs import DEFAULT_CONDITION
+from fitboil.fitting.levels import SLOPE
 from fitboil.fitting.record import Record
 from fitboil.fitting.setup import uncertain_states
 from fitboil.prediction.form_notices import form_error_for, note_form_error
@@ -33,7 +34,7 @@ from fitboil.prediction.outcome import Predicted, given_quantity, measurement_in
 from fitboil.prediction.properties import warn_of_other_properties
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
-from fitboil.uncertainty.bands import bands_at, note_new_measurement
+from fitboil.uncertainty.bands import bands_at
 from fitboil.uncertainty.new_rows import held_constants
 
 _LIKE_READINGS = 2  # a median does not stand for readings that differ by a larger factor
@@ -47,23 +48,21 @@ def from_fits(records: Sequence[Record], data: Any, options: PredictOptions) -> 
         )
     if data is None:
         warn_without_data(options)
-    labelled = len(records) > 1
     if data is None and not (options.conditions or options.fluid or options.pressure):
         return _at_fitted_rows(records, options)
     sheets = open_sheets(data, options)
     options = options if data is not None else replace(options, columns={})
     with collecting():
         stated = _read_rows(records[0], sheets, options, {})
-    shares = _rows_of_each_fit(records, stated) if labelled else [np.ones(len(stated), dtype=bool)]
+    masks = _rows_of_each_fit(records, stated) if len(records) > 1 else [np.ones(len(stated), dtype=bool)]
     predictions = []
-    for record, rows in zip(records, shares, strict=True):
-        for group in _unstated_groups(record, stated) if rows.any() else []:
+    for record, mask in zip(records, masks, strict=True):
+        by = record.group_names if len(records) > 1 else {}
+        for group in _unstated_groups(record, stated) if mask.any() else []:
             in_group = replace(options, conditions=options.conditions | group)
-            for per, donor, part in _inheritance_sources(record, sheets, in_group, rows):
-                predicted = _at_new_rows(record, donor, sheets, in_group, part)
-                by = record.group_names if labelled else {}
+            for per, table in _read_with_inherited(record, sheets, in_group, mask):
                 names = ", ".join(by.values()), per or ", ".join(group.values())
-                predictions.append(replace(predicted, group=by | group, names=names))
+                predictions.append(replace(_at_new_rows(record, table, in_group), group=by | group, names=names))
     return predictions
 
 
@@ -92,7 +91,7 @@ def _predict(record: Record, table: Table, given: str, options: PredictOptions) 
     bands = bands_at(record, table, given, form_error, options.another_surface)
     warn_of_limits(record, table, bands.columns, form_error)
     if not options.another_surface:
-        note_new_measurement(record)
+        _note_new_measurement(record)
     if form_error:
         note_form_error(record, table, bands.form_weight, options.another_surface)
     fitted = {p.name: float(p.natural(value)) for p, value in zip(record.parameters, record.theta, strict=True)}
@@ -101,24 +100,32 @@ def _predict(record: Record, table: Table, given: str, options: PredictOptions) 
     return Predicted(table, columns, constants, level=record.options.level, budget=bands.budget)
 
 
+def _note_new_measurement(record: Record) -> None:
+    """Say what the prediction band is for, where the fit has more than the scatter of points."""
+    names = {level.name for level in record.estimates[-1].sandwich.levels}
+    if record.format < 3 or not names - {SLOPE}:
+        return
+    if "surface" in names or ("surface" in record.campaign.levels and not any(p.per for p in record.parameters)):
+        subject = "on a new surface like those fitted, since the constants span several"
+    elif "specimen" in names:
+        subject = "in a new run, on a new specimen of a fitted surface"
+    else:
+        subject = "in a new run of a fitted surface"
+    assume(f"The prediction band is for one point measured {subject}.")
+
+
 def _per_columns(record: Record) -> list[str]:
     return list(dict.fromkeys(parameter.per for parameter in record.parameters if parameter.per))
 
 
 def _read_rows(record: Record, sheets: list[Sheet], options: PredictOptions, inherited: Mapping[str, Given]) -> Table:
-    """--set may also name a group, in a column that is no quantity."""
+    """Read the rows to predict at. --set may also name a group, in a column that is no quantity."""
     model, columns = record.model, [*_per_columns(record), *record.group]
-    groups = {
-        name: setting
-        for name, setting in options.conditions.items()
-        if name in columns and name not in (*model.quantities, *LABELS)
-    }
-    reading = replace(
-        options, conditions={name: setting for name, setting in options.conditions.items() if name not in groups}
-    )
-    table = gather(
-        sheets, reading, Wanted(model.inputs, groups=columns), inherited=inherited, fluids=record.table.fluids
-    )
+    group_columns = set(columns) - {*model.quantities, *LABELS}
+    groups = {name: setting for name, setting in options.conditions.items() if name in group_columns}
+    conditions = {name: setting for name, setting in options.conditions.items() if name not in groups}
+    reading, wanted = replace(options, conditions=conditions), Wanted(model.inputs, groups=columns)
+    table = gather(sheets, reading, wanted, inherited=inherited, fluids=record.table.fluids)
     table = replace(table, design=record.table.design)  # so that its values are matched to the fitted levels
     for name, setting in groups.items():
         if name in record.table.values:
@@ -141,19 +148,19 @@ def _with_column(record: Record, table: Table, column: str) -> Table | None:
 
 def _rows_of_each_fit(records: Sequence[Record], stated: Table) -> list[Array]:
     """Return, for each separate fit, the rows that may be of its group."""
-    shares = []
+    masks = []
     for record in records:
         rows = np.ones(len(stated), dtype=bool)
         for column, setting in record.group.items():
             if (table := _with_column(record, stated, column)) is not None:
                 rows &= has_setting(replace(table, design=record.table.design), table.column_named(column), setting)
-        shares.append(rows)
-    if not (placed := np.any(shares, axis=0)).all():
+        masks.append(rows)
+    if not (placed := np.any(masks, axis=0)).all():
         raise FitboilError(
             f"No fit was made for the group of {stated.place(np.flatnonzero(~placed))}.",
             f"Choose among {listing((group_text(record.group_names) for record in records), last='or')}.",
         )
-    return shares
+    return masks
 
 
 def _unstated_groups(record: Record, stated: Table) -> list[dict[str, Any]]:
@@ -171,40 +178,40 @@ def _unstated_groups(record: Record, stated: Table) -> list[dict[str, Any]]:
     return [{column: texts[row] for column, texts in zip(open_columns, cells, strict=True)} for row in first]
 
 
-def _inheritance_sources(
-    record: Record, sheets: list[Sheet], options: PredictOptions, rows: Array
-) -> list[tuple[str, Table, Array]]:
+def _read_with_inherited(
+    record: Record, sheets: list[Sheet], options: PredictOptions, mask: Array
+) -> Iterator[tuple[str, Table]]:
+    """Yield the masked rows with the conditions that they inherit, and the group of --per that those came from."""
+    with collecting():
+        stated = _read_rows(record, sheets, options, {})
+    for name, source, members in _inheritance_sources(record, stated, mask):
+        if len(rows := np.flatnonzero(members)):
+            inherited = _inherited_conditions(record, source, stated.take(rows))
+            yield name, _read_rows(record, sheets, options, inherited).take(rows)
+
+
+def _inheritance_sources(record: Record, stated: Table, mask: Array) -> list[tuple[str, Table, Array]]:
     """Return each set of fitted rows whose conditions are inherited, with its name and the new rows that inherit them.
 
     Where the groups of --per differ in a condition that the new rows leave open, each group passes on its own.
     """
-    old, columns = record.table, _per_columns(record)
-    if not columns:
-        return [("", old, rows)]
-    with collecting():
-        stated = _read_rows(record, sheets, options, {})
-    left_open = set(_inheritable(record, stated)) - _not_inherited(record, old, stated)
-    if not any(len(old.grouping(name).names) > 1 for name in left_open if name in LABELS or name in old.entered):
-        return [("", old, rows)]
-    tables = {column: _with_column(record, stated, column) or stated for column in columns}
-    sources, left = [], rows.copy()
-    for name, fitted in record.campaign.group_by(columns).groups():
-        donor, members = old.take(fitted), left.copy()
-        for column, table in tables.items():
-            members &= has_setting(table, table.column_named(column), setting_of(donor, column))
-        sources.append((name, donor, members))
-        left &= ~members
-    return [lending for lending in (*sources, ("", old, left)) if lending[2].any()]
+    old, columns, sources = record.table, _per_columns(record), []
+    left_open = set(_inheritable(record, stated)) - _not_inherited(record, old, stated) if columns else set()
+    if any(len(old.grouping(name).names) > 1 for name in left_open if name in LABELS or name in old.entered):
+        tables = {column: _with_column(record, stated, column) or stated for column in columns}
+        for name, fitted in record.campaign.group_by(columns).groups():
+            source, members = old.take(fitted), mask.copy()
+            for column, table in tables.items():
+                members &= has_setting(table, table.column_named(column), setting_of(source, column))
+            sources.append((name, source, members))
+            mask = mask & ~members
+    return [*sources, ("", old, mask)]
 
 
-def _at_new_rows(record: Record, donor: Table, sheets: list[Sheet], options: PredictOptions, rows: Array) -> Predicted:
+def _at_new_rows(record: Record, table: Table, options: PredictOptions) -> Predicted:
     model, old = record.model, record.table
-    with collecting():
-        stated = _read_rows(record, sheets, options, {}).take(np.flatnonzero(rows))
-    table = _read_rows(record, sheets, options, _inherited_conditions(record, donor, stated)).take(np.flatnonzero(rows))
-    table = with_groups(
-        completed(table, "one of the curve" if model.is_boiling else "no curve", options.given), _per_columns(record)
-    )
+    table = completed(table, "one of the curve" if model.is_boiling else "no curve", options.given)
+    table = with_groups(table, _per_columns(record))
     # The constants were fitted with the law of a quantity that was not measured, and hold only with that.
     table = table.without_columns(set(model.measurable) - set(old.entered))
     # An error in pressure reaches a superheat that was found from T_wall, at a new row as at a fitted one.
@@ -223,14 +230,17 @@ def _at_new_rows(record: Record, donor: Table, sheets: list[Sheet], options: Pre
 
 
 def _inheritable(record: Record, new: Table) -> list[str]:
-    """A wall temperature is measured from the data's own T_sat, which a head of liquid may have raised."""
-    from_wall = "T_wall" in new.entered and "T_sat" in record.table.entered and record.format > 1
-    further = {"T_sat": from_wall, "Ra": _is_remeasured(record, "Ra")}
-    return list(dict.fromkeys([*record.used, *(name for name, inherited in further.items() if inherited)]))
+    """List the conditions that new rows may take from the fit."""
+    names = list(record.used)
+    if "T_wall" in new.entered and "T_sat" in record.table.entered and record.format > 1:
+        names.append("T_sat")  # the wall is measured from the data's own, which a head of liquid may have raised
+    if _is_remeasured(record, "Ra"):
+        names.append("Ra")
+    return list(dict.fromkeys(names))
 
 
 def _is_remeasured(record: Record, name: str) -> bool:
-    """Return whether it was read before each run of a group, whose median is then inherited."""
+    """Return whether a column was read again before each run of a group. Its median is then inherited."""
     campaign = record.campaign
     groups = campaign.groups if record.format > 2 else _per_columns(record)
     if record.format == 1 or not groups or name not in campaign.with_role("measured"):

@@ -20,6 +20,7 @@ _FAR_BELOW, _FAR_ABOVE = 3, 2  # factors beyond the reduced pressures of the bun
 
 
 def form_error_for(record: Record, options: PredictOptions) -> bool:
+    """Return whether a fit's prediction includes form error, and refuse options that cannot be met."""
     wanted = has_form_error(record, options.form_error)
     _check_request(record.model, options, wanted)
     if record.format == 1 and record.model.is_boiling and not options.form_error:
@@ -68,7 +69,7 @@ def _check_request(model: Model, options: PredictOptions, wanted: bool) -> None:
 
 
 def note_form_error(record: Record, table: Table, weight: Array, another_surface: bool) -> None:
-    """`weight` is how far it has come into each row's band."""
+    """Say how form error enters a prediction. `weight` is how far it has come into each row's band."""
     beyond = weight > 0
     _warn_of_unknown_changes(record, table, another_surface)
     well_beyond = int((weight > _NOTICEABLE).sum())
@@ -83,25 +84,24 @@ def note_form_error(record: Record, table: Table, weight: Array, another_surface
             "The prediction band is for a nominally like surface in another laboratory. How far laboratories differ "
             "rests on three bundled experiments, all with water."
         )
-    if beyond.any():
-        assume(
-            "Beyond the fitted conditions, the prediction band includes form error: a Gaussian process for "
-            "ln(measured / predicted), sized on the bundled experiments and updated by the fitted points. "
-            "The corrected h adds its mean."
-        )
-    if beyond.any() and sizes_of(record).get("pooled"):
+    if not beyond.any():
+        _report_unlike_conditions(table, band_rests_on_it=False)
+        return
+    assume(
+        "Beyond the fitted conditions, the prediction band includes form error: a Gaussian process for "
+        "ln(measured / predicted), sized on the bundled experiments and updated by the fitted points. "
+        "The corrected h adds its mean."
+    )
+    if sizes_of(record).get("pooled"):
         assume(
             f"{record.model.name} cannot run on the bundled measurements, so its form error starts from that of the "
             "other correlations."
         )
-    if beyond.any():
-        _report_unlike_conditions(table.take(np.flatnonzero(beyond)), matters=True)
-    else:
-        _report_unlike_conditions(table, matters=False)
+    _report_unlike_conditions(table.take(np.flatnonzero(beyond)), band_rests_on_it=True)
 
 
 def _warn_of_unknown_changes(record: Record, table: Table, another_surface: bool) -> None:
-    """Form error follows a condition only from its fitted value, which the fit's data may not have given."""
+    """Warn of conditions and surfaces that form error cannot follow, since the fit's data did not give them."""
     old = record.table
     surface = [] if another_surface else ["material", "Ra"]
     state = [] if set(STATE) & set(old.values) else list(STATE)
@@ -114,16 +114,10 @@ def _warn_of_unknown_changes(record: Record, table: Table, another_surface: bool
             "Fit again with what was measured ($conditions), and the band will allow for a change.",
             conditions=True,
         )
-    named = [
-        name
-        for name in table.labels
-        if name in old.design.with_role("surface", "specimen")
-        and name != "material"
-        and name in old.labels
-        and not another_surface
-    ]
+    surface_columns = (set(old.design.with_role("surface", "specimen")) - {"material"}) & set(old.labels)
+    named = [name for name in table.labels if name in surface_columns]
     new = [text for name in named for text in table.labels[name].names if text not in old.labels[name].names]
-    if new and not warned("extrapolated"):
+    if new and not another_surface and not warned("extrapolated"):
         warn(
             "extrapolated",
             f"The fit holds no surface named {listing(new)}, and the band is for the fitted ones.",
@@ -139,15 +133,15 @@ def note_published_band(table: Table, sizes: Sizes, unpaired: Array) -> None:
     else:
         basis = "other correlations miss the bundled experiments, too few of which suit this one"
     assume(f"The prediction band shows how far {basis}. A fit to your own surface is far closer.")
-    _report_unlike_conditions(table, matters=True)
+    _report_unlike_conditions(table, band_rests_on_it=True)
 
 
-def _report_unlike_conditions(table: Table, matters: bool) -> None:
-    """A warning if a band rests on it, and otherwise a note."""
+def _report_unlike_conditions(table: Table, band_rests_on_it: bool) -> None:
+    """Say if the rows are unlike the bundled measurements: as a warning if a band rests on those, or else a note."""
     if not (unlike := _unlike_conditions(table)):
         return
     message = f"The form error is itself extrapolated: no bundled measurement is {listing(unlike, last='or')}."
-    if matters:
+    if band_rests_on_it:
         warn("form-extrapolated", f"{message} The prediction band may be too narrow.")
     else:
         assume(f"{message} The bands of these rows do not depend on it.")
@@ -156,8 +150,9 @@ def _report_unlike_conditions(table: Table, matters: bool) -> None:
 def _unlike_conditions(table: Table) -> list[str]:
     unlike, measured = [], shipped_sizes()["measured"]
     known = try_add_properties(table, ["p_red"]) or table
-    if known.fluids.keys() >= set(known.labels["fluid"].names if "fluid" in known.labels else [""]):
-        unlike += ["of a cryogen"] if fluid_mask(known, ["cryogen"]).any() else []
+    fluids = known.labels["fluid"].names if "fluid" in known.labels else [""]
+    if set(fluids) <= set(known.fluids) and fluid_mask(known, ["cryogen"]).any():
+        unlike.append("of a cryogen")
     if "p_red" in known.values:
         low, high, reduced = measured["lowest_p_red"], measured["highest_p_red"], known.values["p_red"]
         if len(far := reduced[(reduced < low / _FAR_BELOW) | (reduced > high * _FAR_ABOVE)]):

@@ -74,9 +74,8 @@ def _warn_beyond_critical(record: Record, table: Table, flux: Array) -> bool:
         threshold[rows] = _SAME_FLUX * np.fmax.reduce(boiled[old_rows], initial=np.mean(fluxes or [least]))
     beyond = flux > threshold * scale
     advice = "would have left nucleate boiling there, so neither the prediction nor its bands hold."
-    warn_beyond(
-        beyond & (critical > 0), flux, critical * scale, "the fit's own critical heat flux", f"The surface {advice}"
-    )
+    own_limit = critical * scale
+    warn_beyond(beyond & (critical > 0), flux, own_limit, "the fit's own critical heat flux", f"The surface {advice}")
     warn_beyond(beyond & np.isnan(critical), flux, scale, "Zuber's critical heat flux", f"A plain surface {advice}")
     return bool(beyond.any())
 
@@ -96,11 +95,11 @@ def _group_masks(record: Record, measured: Table, new: Table) -> Iterator[tuple[
     """Yield masks of the measured and of the new rows, for each group that has constants of its own."""
     columns = [column for column in record.options.per_columns if measured.find(column) and new.find(column)]
     for group in split_by(replace(measured, dropped=()), columns):
-        masks = [np.ones(len(table), dtype=bool) for table in (measured, new)]
+        old_rows, new_rows = np.ones(len(measured), dtype=bool), np.ones(len(new), dtype=bool)
         for column, setting in group.settings.items():
-            masks[0] &= has_setting(measured, column, setting)
-            masks[1] &= has_setting(new, new.column_named(column), setting)
-        yield masks[0], masks[1]
+            old_rows &= has_setting(measured, column, setting)
+            new_rows &= has_setting(new, new.column_named(column), setting)
+        yield old_rows, new_rows
 
 
 def _names_to_check(record: Record, table: Table, form_error: bool) -> list[str]:
@@ -110,12 +109,8 @@ def _names_to_check(record: Record, table: Table, form_error: bool) -> list[str]
     """
     old, model = record.table, record.model
     results = (*CURVE, "T_wall", model.predicts)
-    inputs = [
-        name
-        for name in record.used
-        if name in model.quantities and name not in (*results, *STATE)
-        and (name in old.entered or name in table.entered or old.origins[name].kind == "default")
-    ]  # fmt: skip
+    inputs = [name for name in record.used if name in model.quantities and name not in (*results, *STATE)]
+    inputs = [name for name in inputs if name in {*old.entered, *table.entered} or old.origins[name].kind == "default"]
     state = []
     if form_error or set(STATE) & set(record.used):
         forms = ["p_red", *STATE] if state_column(old) == "p_red" else STATE

@@ -1,6 +1,8 @@
-"""A saved fit keeps the properties that it was made with. This says when today's would give another answer."""
+"""Warnings that a prediction's properties are not those that the fit's constants go with.
 
-from collections.abc import Sequence
+They may have been revised since the fit was saved, come from another source, or be for another fluid or pressure.
+"""
+
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,16 +16,14 @@ from fitboil.data.derived.curve import follows_saturation
 from fitboil.data.derived.properties import UNCERTAIN, add_properties
 from fitboil.data.joining import by_layout, layouts
 from fitboil.data.table import Table
-from fitboil.fitting.constants import fixed_values, held_values
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.metrics import predictions
-from fitboil.fitting.problem import Problem
 from fitboil.fitting.property_errors import Sensitivity, input_shifts, property_names, relative_sizes
 from fitboil.fitting.record import Record
 from fitboil.properties.cache import library_version
 from fitboil.properties.fluid import ALONG_CURVE
 from fitboil.properties.lookup import find_fluid
-from fitboil.uncertainty.new_rows import held_constants
+from fitboil.uncertainty.new_rows import held_constants, predict_at, predicted_name, problem_at
 from fitboil.version import __version__
 
 OUTDATED = "outdated-properties"
@@ -35,7 +35,7 @@ _OTHER_STATE = 1.1
 
 
 def with_outdated_properties_warning(record: Record) -> Record:
-    """A fit that was just loaded, with a warning if today's properties would move a constant enough to matter."""
+    """Return a fit that was just loaded, with a warning if today's properties would move a constant notably."""
     kept = [notice for notice in record.log.warnings if notice.code != OUTDATED]
     message = _change_in_constants(record) if _older_fluids(record) else ""
     if not message and len(kept) == len(record.log.warnings):
@@ -47,39 +47,34 @@ def with_outdated_properties_warning(record: Record) -> Record:
 
 
 def warn_of_outdated_properties(record: Record, table: Table) -> None:
-    """For a prediction at the rows of `table`. Properties that were right at the fitted state may be wrong there."""
-    for notice in record.log.warnings:
-        if notice.code == OUTDATED:
-            return warn(OUTDATED, notice.message)
-    if not (fluids := _older_fluids(record)):
-        return None
-    model, gaps = record.model, np.zeros(1)
-    at_superheat = model.is_boiling and "q" not in table.values
-    on = "q" if at_superheat else "h" if model.is_boiling else model.predicts
+    """Warn if today's properties would change this prediction. They may differ there, though not where fitted."""
+    if notices := [notice for notice in record.log.warnings if notice.code == OUTDATED]:
+        warn(OUTDATED, notices[0].message)
+    if notices or not (fluids := _older_fluids(record)):
+        return
+    model, given, gaps = record.model, _given_in(record, table), np.zeros(1)
+    name = predicted_name(model, given)
     with collecting(), suppress(FitboilError), np.errstate(all="ignore"):
-        refitted = record.theta + _refit_shift(record, _with_todays_properties(record.table))
-        today = _with_todays_superheats(table) if at_superheat else _with_todays_properties(table)
-        old, new = (
-            predictions(model, rows, held_constants(record, rows), on, record.parameters, theta)
-            for rows, theta in ((table, record.theta), (today, refitted))
-        )
-        gaps = np.nan_to_num(np.abs(new / old - 1))
-    if gaps.max() > _NOTABLE_CHANGE:
+        refitted = _refitted(record, _with_todays_properties(record.table))
+        today = _with_todays_properties(table) if given == "q" else _with_todays_superheats(table)
+        new = predictions(model, today, held_constants(record, today), name, record.parameters, refitted)
+        gaps = np.nan_to_num(np.abs(new / predict_at(record, table, name) - 1))
+    if changed := int((gaps > _NOTABLE_CHANGE).sum()):
         warn(
             OUTDATED,
             f"This fit keeps the properties of {listing(fluids)} that it was saved with. Fitted with today's, it would "
-            f"give {on} up to {gaps.max():.0%} different, on {counted(int((gaps > _NOTABLE_CHANGE).sum()), 'row')}. "
-            "Fit the data again.",
+            f"give {name} up to {gaps.max():.0%} different, on {counted(changed, 'row')}. Fit the data again.",
         )
-    return None
+
+
+def _given_in(record: Record, table: Table) -> str:
+    return "dT" if record.model.is_boiling and "q" not in table.values else "q"
 
 
 def _older_fluids(record: Record) -> list[str]:
-    """The library fluids whose saved curves may not be today's."""
-    same_release = record.versions.get("fitboil") == __version__
-    return [
-        name for name, fluid in record.table.fluids.items() if fluid.library and not (fluid.audited and same_release)
-    ]
+    """List the library fluids whose saved curves may not be today's."""
+    fluids, same_release = record.table.fluids, record.versions.get("fitboil") == __version__
+    return [name for name, fluid in fluids.items() if fluid.library and not (fluid.audited and same_release)]
 
 
 def _change_in_constants(record: Record) -> str:
@@ -90,7 +85,7 @@ def _change_in_constants(record: Record) -> str:
             if unknown := [name for name in fluids if not find_fluid(name).library]:
                 return f"{kept}, but {listing(unknown)} was taken for another substance. Fit again with a fluid file."
             today = _with_todays_properties(record.table)
-            refitted = record.theta + _refit_shift(record, today)
+            refitted = _refitted(record, today)
         except FitboilError as error:
             return f"{kept}. They could not be compared with today's: {error.cause}"
     pairs = zip(record.parameters, record.theta, refitted, strict=True)
@@ -108,9 +103,8 @@ def _largest_changes(old: Table, new: Table) -> str:
     names = [name for name in _looked_up_columns(old) if old.origins[name].kind != "formula"]
     ratios = {name: float(np.nanmedian(new.values[name] / old.values[name] - 1)) for name in names}
     largest = sorted(ratios, key=lambda name: -abs(ratios[name]))
-    return listing(
-        f"{name} by {ratios[name]:+.1%}" for name in largest[:3] if name == largest[0] or abs(ratios[name]) > 0.01
-    )
+    shown = [name for name in largest[:3] if name == largest[0] or abs(ratios[name]) > 0.01]
+    return listing(f"{name} by {ratios[name]:+.1%}" for name in shown)
 
 
 def _looked_up_columns(table: Table) -> list[str]:
@@ -118,7 +112,7 @@ def _looked_up_columns(table: Table) -> list[str]:
 
 
 def _with_todays_properties(table: Table) -> Table:
-    """The same rows, with everything that came from a library fluid looked up again."""
+    """Return the same rows, with everything that came from a library fluid looked up again."""
     files = {name: fluid for name, fluid in table.fluids.items() if not fluid.library}
 
     def again(part: Table) -> Table:
@@ -127,52 +121,40 @@ def _with_todays_properties(table: Table) -> Table:
         if not {"T_sat", "dT"} <= set(part.values) or not (follows := follows_saturation(part)).any():
             return new
         dT = part.values["dT"] - (new.values["T_sat"] - part.values["T_sat"]) * follows
-        return new.with_values(
-            {"dT": dT} | ({"h": part.values["q"] / dT} if "q" in part.basis else {"q": part.values["h"] * dT})
-        )
+        third = {"h": part.values["q"] / dT} if "q" in part.basis else {"q": part.values["h"] * dT}
+        return new.with_values({"dT": dT} | third)
 
     return by_layout(table, again)
 
 
 def _with_todays_superheats(table: Table) -> Table:
-    """Do the same for rows that give no flux. A superheat moves with T_sat only if it was given as T_wall."""
+    """Look up the properties again for rows without a flux. Only a superheat from T_wall moves with T_sat."""
     today, superheat = _with_todays_properties(table.without_columns(["dT"])), table.values["dT"]
     if table.origins["dT"].kind == "difference":
         superheat = superheat + table.values["T_sat"] - today.values["T_sat"]
     return today.with_values({"dT": superheat}, {"dT": table.origins["dT"]})
 
 
-def _refit_shift(record: Record, today: Table) -> Array:
-    """One Gauss–Newton step to the constants for today's properties, which is exact for a prefactor or an exponent."""
-    shifts: list[Sequence[float]] = []
+def _refitted(record: Record, today: Table) -> Array:
+    """Return the parameters for today's properties, by one Gauss–Newton step: exact for a prefactor or an exponent."""
+    shifts = []
     for estimate in record.estimates:
-        old, new = (
-            Problem(
-                record.model,
-                table,
-                estimate.target,
-                held_constants(record, table),
-                estimate.parameters,
-                record.options,
-                runs,
-            )
-            for table, runs in ((record.table, record.campaign.run_codes), (today, None))
-        )
-        sensitivity = Sensitivity(old, estimate)
+        old = replace(problem_at(record, record.table), target=estimate.target, parameters=estimate.parameters)
+        new = replace(old, table=today, held=held_constants(record, today))
+        sensitivity = Sensitivity(replace(old, runs=record.campaign.run_codes), estimate)
         change = new.residuals(estimate.theta) - old.residuals(estimate.theta)
         shifts.append(sensitivity([change[sensitivity.rows]])[0])
-    return np.concatenate(shifts)
+    return record.theta + np.concatenate(shifts)
 
 
 def warn_of_uncancelled_errors(record: Record, table: Table) -> None:
+    """Warn of what is left of the properties' errors in a prediction for another pressure or fluid."""
     if not record.properties or table.states is None or _at_fitted_states(record.table, table):
         return
     by_state = np.lexsort((table.states, table.labels["fluid"].codes))
     rows = np.sort(by_state[thin(len(table), _MOST_ROWS)])
     with collecting(), np.errstate(all="ignore"):
-        size = max(
-            float(np.nan_to_num(_uncancelled_error(record, part)).max()) for _, part in layouts(table.take(rows))
-        )
+        size = max(np.nan_to_num(_uncancelled_error(record, part)).max() for _, part in layouts(table.take(rows)))
     if size > _NOTABLE_ERROR:
         warn(
             UNCERTAIN,
@@ -190,18 +172,17 @@ def _at_fitted_states(fitted: Table, table: Table) -> bool:
 
 
 def _uncancelled_error(record: Record, table: Table) -> Array:
-    """The relative standard uncertainty of each row's prediction."""
-    model, theta = record.model, record.theta
-    held = held_values(model, table, fixed_values(model, record.options.fix), {p.constant for p in record.parameters})
-    given = "dT" if model.is_boiling and "q" not in table.values else "q"
-    formula = Formula(model, table, model.predicts, held, record.parameters, given)
+    """Return the relative standard uncertainty that the properties give to each row's prediction.
+
+    A property's error e moves the prediction directly, by ∂y/∂e, and through the fitted constants, by J · ∂θ/∂e. At the
+    fitted state the two are equal and opposite.
+    """
+    model, theta, held = record.model, record.theta, held_constants(record, table)
+    formula = Formula(model, table, model.predicts, held, record.parameters, _given_in(record, table))
     jacobian, slopes = formula.with_jacobian(theta)[1], formula.slopes(theta, formula.inputs)
     # The boiling point's error is left out: it is one of the measured superheat, and the same at any other state.
-    effects = {
-        (error.fluid, error.name): jacobian @ error.shift
-        for error in record.properties or ()
-        if error.known and error.name != "T_sat"
-    }
+    errors = [error for error in record.properties or () if error.known and error.name != "T_sat"]
+    effects = {(error.fluid, error.name): jacobian @ error.shift for error in errors}
     for name in set(property_names(record.used)) - {"T_sat"}:
         for fluid, sizes, _ in relative_sizes(table, name):
             shifts = input_shifts(formula, table, name, np.nan_to_num(sizes))
@@ -222,6 +203,7 @@ def _kept_from_another_state(old: Table, new: Table) -> list[str]:
 
 
 def warn_of_other_properties(record: Record, table: Table) -> None:
+    """Warn if the properties are from another source than the fit's, or are the user's for another pressure."""
     old, from_library = record.table, set(table.values) - set(table.entered)
     if replaced := [name for name in (*PROPERTIES, *WALL) if name in old.entered and name in from_library]:
         warn(

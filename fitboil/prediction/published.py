@@ -21,6 +21,7 @@ from fitboil.prediction.outcome import Predicted, given_quantity, measurement_in
 from fitboil.spec.model import Model
 from fitboil.uncertainty.bands import curve_bands, curve_through, flux_damping
 from fitboil.uncertainty.form.sizes import published_half_width, sizes_for_published
+from fitboil.uncertainty.new_rows import predicted_name
 
 LEVEL = 0.95
 
@@ -36,17 +37,16 @@ def from_published(model: Model, data: Any, options: PredictOptions) -> Predicte
     check_usable(model, fixed)  # its refusal says more than that of a missing input would
     table = with_inputs(model, table, given, fixed, [], [])
     published = published_for(model, table, fixed, options.pair)
-    values = published.values
-    on = model.predicts if not model.is_boiling else "h" if given == "q" else "q"
-    columns = {on: predictions(model, table, values, on)}
+    name = predicted_name(model, given)
+    columns = {name: predictions(model, table, published.values, name)}
     if model.is_boiling:
-        columns = curve_through(table, given, columns[on])
+        columns = curve_through(table, given, columns[name])
         check_predicted_flux(table, columns["q"])
     check_range(model, table.with_values(columns), table.values)
-    if not published_band_applies(model, options):
-        return Predicted(table, columns | measurement_in(table), by_group(table, values))
-    bands = _bands(model, table.with_values(columns), given, published)
-    return Predicted(table, columns | bands | measurement_in(table), by_group(table, values), level=LEVEL)
+    if has_band := published_band_applies(model, options):
+        columns |= _bands(model, table.with_values(columns), given, published)
+    constants = by_group(table, published.values)
+    return Predicted(table, columns | measurement_in(table), constants, level=LEVEL if has_band else None)
 
 
 def _bands(model: Model, table: Table, given: str, published: Published) -> dict[str, Array]:

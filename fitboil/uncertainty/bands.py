@@ -5,6 +5,7 @@ where the constants span several. It has no bias of its own, so its band contain
 Beyond the fitted conditions it also allows for the correlation's own error, which the package `form` supplies.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,21 +13,18 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.notices import assume
 from fitboil.data.labels import crossed
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
-from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import Formula, places_of
 from fitboil.fitting.levels import SLOPE, design_terms
-from fitboil.fitting.metrics import predictions
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.record import Record
 from fitboil.stats.components import Component, shares, total_variance
 from fitboil.stats.student import t_factor
 from fitboil.uncertainty.covariance import components_of, half_width_in, posterior_draws
 from fitboil.uncertainty.form.fitted import FormError, has_form_error
-from fitboil.uncertainty.new_rows import held_constants
+from fitboil.uncertainty.new_rows import predict_at, predicted_name, problem_at
 
 FORM_ERROR = "form error"
 _EDGES = ("ci_low", "ci_high", "pi_low", "pi_high")
@@ -41,91 +39,71 @@ class Bands:
 
 
 @dataclass(frozen=True)
-class _Spread:
-    """What the fit's own errors do to the formula's response."""
+class _PlainBands:
+    """The bands that the fit's own errors give, before any form error."""
 
-    offsets: Array  # the four edges, as distances from it
+    offsets: Array  # the four edges, as distances from the formula's response
     components: list[Component]  # of a new measurement
     stated: Array  # the part of that measurement's variance that is stated, or carried in from measured laws
-    unshared: Any  # the part of the confidence band's width that is left without the scatter of runs and other levels
+    confidence_share: Any  # as `_share_without_levels` gives it
 
 
 def predict_with_bands(record: Record, table: Table, given: str = "q") -> dict[str, Array]:
-    """The columns of `bands_at`, with form error as the fit was asked to have it."""
+    """Return the columns of `bands_at`, with form error if the fit was made with it."""
     return bands_at(record, table, given, has_form_error(record)).columns
 
 
 def bands_at(record: Record, table: Table, given: str, form_error: bool, another_surface: bool = False) -> Bands:
     """Predict at the rows of a table that holds every input. Bands that cannot be known are NaN."""
-    model, held = record.model, held_constants(record, table)
-    on = model.predicts if not model.is_boiling else "h" if given == "q" else "q"
-    values = {on: predictions(model, table, held, on, record.parameters, record.theta)}
-    if model.is_boiling:
-        values = curve_through(table, given, values[on])
-    table = table.with_values(values)
-    problem = Problem(model, table, model.predicts, held, record.parameters, record.options, predicting=True)
-    spread = _spread(record, problem)
-    offsets, none = spread.offsets, np.zeros(len(table))
+    name = predicted_name(record.model, given)
+    predicted = predict_at(record, table, name)
+    values = curve_through(table, given, predicted) if record.model.is_boiling else {name: predicted}
+    problem = replace(problem_at(record, table.with_values(values)), predicting=True)
+    plain, no_weight = _plain_bands(record, problem), np.zeros(len(table))
+    offsets = plain.offsets
     with np.errstate(all="ignore"):
-        if not model.is_boiling:
-            edges = values[on] * np.exp(offsets) if problem.formula.log else values[on] + offsets
-            return Bands(values | _edge_columns(on, edges, _EDGES), _budget(spread.components), none)
-        damping = None if given == "q" else flux_damping(problem.formula, record.theta)
+        if not record.model.is_boiling:
+            edges = predicted * np.exp(offsets) if problem.formula.log else predicted + offsets
+            return Bands(values | _edge_columns(name, edges), _budget(plain.components), no_weight)
+        damping = 1.0 if given == "q" else flux_damping(problem.formula, record.theta)
         if not form_error:
-            shifts = offsets if damping is None else offsets / np.abs(damping)
-            return Bands(values | curve_bands(values, given, offsets, shifts), _budget(spread.components), none)
-        form = FormError.of(record).at(table, problem.formula, spread.stated, spread.unshared, another_surface)
+            columns = values | curve_bands(values, given, offsets, offsets / np.abs(damping))
+            return Bands(columns, _budget(plain.components), no_weight)
+        form = FormError.at(record, problem.formula, plain.stated, plain.confidence_share, another_surface)
         at_flux = form.at_flux(offsets)
-        wanted = at_flux if damping is None else form.at_superheat(offsets, damping)
-        columns = values | curve_bands(values, given, at_flux.offsets, wanted.offsets)
-        columns["h_corrected"] = values["h"] * np.exp(wanted.departure)
+        at_given = at_flux if given == "q" else form.at_superheat(offsets, damping)
+        columns = values | curve_bands(values, given, at_flux.offsets, at_given.offsets)
+        columns["h_corrected"] = values["h"] * np.exp(at_given.departure)
         if given == "dT":
             columns["q_corrected"] = columns["h_corrected"] * values["dT"]
-        return Bands(columns, _budget(spread.components, wanted.share), wanted.weight)
-
-
-def note_new_measurement(record: Record) -> None:
-    """Say what the prediction band is for, where the fit has more than the scatter of points."""
-    names = {level.name for level in record.estimates[-1].sandwich.levels}
-    if record.format < 3 or not names - {SLOPE}:
-        return
-    if "surface" in names or ("surface" in record.campaign.levels and not any(p.per for p in record.parameters)):
-        subject = "on a new surface like those fitted, since the constants span several"
-    elif "specimen" in names:
-        subject = "in a new run, on a new specimen of a fitted surface"
-    else:
-        subject = "in a new run of a fitted surface"
-    assume(f"The prediction band is for one point measured {subject}.")
+        return Bands(columns, _budget(plain.components, at_given.share), at_given.weight)
 
 
 def curve_through(table: Table, given: str, predicted: Array) -> dict[str, Array]:
-    """q, dT and h, from h as predicted at the given flux or q as predicted at the given superheat."""
+    """Return q, dT and h, from h as predicted at the given flux or q as predicted at the given superheat."""
     if given == "q":
         return {"q": table.values["q"], "dT": table.values["q"] / predicted, "h": predicted}
     return {"q": predicted, "dT": table.values["dT"], "h": predicted / table.values["dT"]}
 
 
 def flux_damping(formula: Formula, theta: Array) -> Array:
-    """1 − d ln h / d ln q. At a fixed superheat a higher h raises q and so h again: a shift is divided by this."""
+    """Return 1 − d ln h / d ln q, which divides a shift at a fixed superheat: a higher h raises q, and so h again."""
     return 1 - formula.slopes(theta, ["q"]).get("q", 0.0) * formula.table.values["q"]
 
 
 def curve_bands(curve: Mapping[str, Array], given: str, at_flux: Array, at_given: Array) -> dict[str, Array]:
-    """The edges of h, of dT and, at a given superheat, of q.
+    """Return the edges of the bands of h, of dT and, at a given superheat, of q.
 
     `at_flux` and `at_given` hold each edge's distance in ln h, at the curve's flux and at whatever is given. They
     have the two edges of the prediction band, after those of the confidence band if there is one.
     """
-    edges = _EDGES[-len(at_flux) :]
-    swapped = at_flux[np.arange(len(edges)) ^ 1]  # a higher h is a lower superheat
-    bands = _edge_columns("h", curve["h"] * np.exp(at_given), edges) | _edge_columns(
-        "dT", curve["dT"] * np.exp(-swapped), edges
-    )
-    return bands if given == "q" else bands | _edge_columns("q", curve["q"] * np.exp(at_given), edges)
+    swapped = at_flux[np.arange(len(at_flux)) ^ 1]  # a higher h is a lower superheat
+    bands = _edge_columns("h", curve["h"] * np.exp(at_given)) | _edge_columns("dT", curve["dT"] * np.exp(-swapped))
+    return bands if given == "q" else bands | _edge_columns("q", curve["q"] * np.exp(at_given))
 
 
-def _edge_columns(name: str, rows: Array, edges: Sequence[str]) -> dict[str, Array]:
-    return {f"{name}_{edge}": row for edge, row in zip(edges, rows, strict=True)}
+def _edge_columns(name: str, edges: Array) -> dict[str, Array]:
+    return {f"{name}_{edge}": column for edge, column in zip(_EDGES[-len(edges) :], edges, strict=True)}
 
 
 def _budget(components: list[Component], form_share: Array | None = None) -> dict[str, Array]:
@@ -136,8 +114,8 @@ def _budget(components: list[Component], form_share: Array | None = None) -> dic
     return {label: share * (1 - form_share) for label, share in budget.items()} | {FORM_ERROR: form_share}
 
 
-def _spread(record: Record, problem: Problem) -> _Spread:
-    main, theta, level = record.estimates[-1], record.theta, record.options.level
+def _plain_bands(record: Record, problem: Problem) -> _PlainBands:
+    main, theta = record.estimates[-1], record.theta
     jacobian = problem.formula.with_jacobian(theta)[1]
     noise = problem.response_per_residual(theta) * np.ones(len(problem.table))
     stated, carried = _stated_variance(record, problem), _variance_from_measured_laws(record, problem)
@@ -145,22 +123,21 @@ def _spread(record: Record, problem: Problem) -> _Spread:
     loadings, known = _loadings(record, problem.table) * noise**2, noise**2 * stated + carried
     of_curve, components = components_of(record, jacobian), [*components_of(record, jacobian, loadings, stated), laws]
     if draws := posterior_draws(record):
-        offsets = _offsets_from_draws(problem.formula, theta, draws, noise, known, level, record.options.seed)
+        offsets = _offsets_from_draws(record, problem, draws, noise, known)
         if main.stretched:  # the draws of the scatter lack some levels
-            new = half_width_in(
-                record, [*main.components(np.zeros((len(noise), len(main.theta))), loadings, stated), laws]
-            )
+            of_new_point = main.components(np.zeros((len(noise), len(main.theta))), loadings, stated)
+            new = half_width_in(record, [*of_new_point, laws])
             offsets[2:] = -np.hypot(offsets[0], new), np.hypot(offsets[1], new)
     else:
         curve, new = half_width_in(record, of_curve), half_width_in(record, components)
         offsets = np.array([-curve, curve, -new, new])
     unknown = [p.name in e.idle or not e.known for e in record.estimates for p in e.parameters]
     offsets = np.where((np.abs(jacobian[:, unknown]) > 1e-12).any(axis=1), np.nan, offsets)
-    return _Spread(offsets, components, known, _share_without_levels(record, of_curve, offsets))
+    return _PlainBands(offsets, components, known, _share_without_levels(record, of_curve, offsets))
 
 
 def _share_without_levels(record: Record, of_curve: list[Component], offsets: Array) -> Any:
-    """Form error has its own terms for runs and surfaces, so it takes the confidence band without theirs."""
+    """Return the share of the confidence band's width that is not due to runs or surfaces, as form error has those."""
     if record.format < 3 or not record.estimates[-1].sandwich.levels:
         return 1.0
     variance = total_variance([component for component in of_curve if component.kind != "level"])
@@ -191,27 +168,24 @@ def _loadings(record: Record, table: Table) -> Array:
     return loadings
 
 
-def _offsets_from_draws(
-    formula: Formula, theta: Array, draws: tuple[Array, Array], noise: Array, extra: Array, level: float, seed: int
-) -> Array:
+def _offsets_from_draws(record: Record, problem: Problem, draws: Sequence[Array], noise: Array, known: Array) -> Array:
+    """Return the four edges as quantiles of the posterior. A new point also has the `known` variance."""
     thetas, scatters = (part.reshape(-1, part.shape[-1]) for part in draws)
-    step = -(-len(thetas) // _MOST_DRAWS)
+    step, level = math.ceil(len(thetas) / _MOST_DRAWS), record.options.level
     thetas, variances = thetas[::step], (scatters[::step] ** 2).sum(axis=1, keepdims=True)
-    normal = np.random.default_rng([seed, 2]).standard_normal((len(thetas), 1))  # the same for every row: a smooth band
+    # Every row gets the same random numbers, so that the band is smooth.
+    normal = np.random.default_rng([record.options.seed, 2]).standard_normal((len(thetas), 1))
     parts, ends = [], [(1 - level) / 2, (1 + level) / 2]
-    for rows in np.array_split(np.arange(len(noise)), -(-len(noise) * len(thetas) // _MOST_VALUES)):
-        held = {key: value[rows] if np.ndim(value) else value for key, value in formula.held.items()}
-        part = Formula(
-            formula.model, formula.table.take(rows), formula.target, held, formula.parameters, log=formula.log
-        )
-        curves = part(thetas) - part(theta)
-        new = curves + normal * np.sqrt(variances * noise[rows] ** 2 + extra[rows])
+    for rows in np.array_split(np.arange(len(noise)), math.ceil(len(noise) * len(thetas) / _MOST_VALUES)):
+        formula = problem.take(rows).formula
+        curves = formula(thetas) - formula(record.theta)
+        new = curves + normal * np.sqrt(variances * noise[rows] ** 2 + known[rows])
         parts.append(np.concatenate([np.quantile(curves, ends, axis=0), np.quantile(new, ends, axis=0)]))
     return np.concatenate(parts, axis=1)
 
 
 def _stated_variance(record: Record, problem: Problem) -> Array:
-    """Return that of a new point. Where only the fit's rows had uncertainties, it follows their trend with q."""
+    """Return a new point's stated variance. If only the fitted rows state one, it follows their trend with q."""
     fitted = record.estimates[-1].stated
     random = {column for column in record.table.stated if column.kind != "systematic"}
     if random <= set(problem.table.stated) or not fitted.any():
@@ -242,7 +216,7 @@ def _group_codes(record: Record, table: Table, by_fluid: bool = False) -> list[A
 
 
 def _variance_trend(variances: Array, fluxes: Array, at: Array) -> Array:
-    """A parabola in logarithms, with the same mean, that stays level beyond the `fluxes`."""
+    """Smooth the variances by a parabola in logarithms, which keeps their mean and is level beyond the `fluxes`."""
     old, new = np.log(fluxes), np.log(at)
     powers = min(3, len(np.unique(old.round(2))))
     design, wanted = (np.vander(x - old.mean(), powers) for x in (old, np.clip(new, old.min(), old.max())))
@@ -251,25 +225,20 @@ def _variance_trend(variances: Array, fluxes: Array, at: Array) -> Array:
 
 
 def _variance_from_measured_laws(record: Record, problem: Problem) -> Array:
-    """The variance that measured quantities' own scatter adds, where their fitted laws now stand in for them."""
-    table = problem.table
-    laws: list[Estimate] = [estimate for estimate in record.estimates[:-1] if estimate.target not in table.entered]
+    """Return the variance that measured quantities' own scatter adds, where their fitted laws stand in for them."""
+    table, theta = problem.table, record.theta
+    laws = [estimate for estimate in record.estimates[:-1] if estimate.target not in table.entered]
     if not laws:
         return np.zeros(len(table))
-    scales = []
+    scales = {}  # of each quantity, for one unit of its law's residual
     for law in laws:
         of_law = replace(problem, table=table, target=law.target)
-        response = of_law.formula(record.theta)
-        table = table.with_values({law.target: np.exp(response) if of_law.formula.log else response})
-        scales.append(
-            of_law.response_per_residual(record.theta) * (table.values[law.target] if of_law.formula.log else 1)
-        )
-    as_measured = {law.target: table.values[law.target] for law in laws}
-    table = table.with_values(as_measured, dict.fromkeys(as_measured, Origin("fit")))
-    slopes = replace(problem, table=table).formula.slopes(record.theta, [law.target for law in laws])
-    effects = np.array(
-        [slopes.get(law.target, 0.0) * scale * np.ones(len(table)) for law, scale in zip(laws, scales, strict=True)]
-    )
+        values = np.exp(of_law.formula(theta)) if of_law.formula.log else of_law.formula(theta)
+        table = table.with_values({law.target: values})
+        scales[law.target] = of_law.response_per_residual(theta) * (values if of_law.formula.log else 1)
+    table = table.with_values({name: table.values[name] for name in scales}, dict.fromkeys(scales, Origin("fit")))
+    slopes = replace(problem, table=table).formula.slopes(theta, scales)
+    effects = np.array([slopes.get(name, 0.0) * scale * np.ones(len(table)) for name, scale in scales.items()])
     residuals = np.array([law.residuals for law in laws])
     covariance = residuals @ residuals.T / max(residuals.shape[1] - max(len(law.theta) for law in laws), 1)
     return np.einsum("ki,kl,li->i", effects, covariance, effects)

@@ -1,4 +1,4 @@
-"""Each constant with its interval, and the budget of its variance."""
+"""Each fitted constant with its interval and budget, and each group's constant against that of a reference group."""
 
 import math
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ class Constant:
     property_uncertainty: float | None = None
 
 
-class _Spread(NamedTuple):
+class _Uncertainty(NamedTuple):
     variance: float
     dof: float
     half_width: float
@@ -51,12 +51,13 @@ def constants_of(record: Record) -> dict[str, Constant]:
     spreads = zip(total_variance(components), dofs, half_width_in(record, components), scatter, strict=True)
     for index, (parameter, estimate, spread) in enumerate(zip(record.parameters, owners, spreads, strict=True)):
         sample = None if draws is None else draws[0][..., index].ravel()
-        constants[parameter.name] = _constant(record, estimate, index, budget, _Spread(*map(float, spread)), sample)
+        uncertainty = _Uncertainty(*map(float, spread))
+        constants[parameter.name] = _constant(record, estimate, index, budget, uncertainty, sample)
     order = list(record.model.constants)
     return dict(sorted(constants.items(), key=lambda item: order.index(item[0].partition("[")[0])))
 
 
-def _from_properties(record: Record, estimate: Estimate, index: int, value: float) -> float | None:
+def _property_uncertainty(record: Record, estimate: Estimate, index: int, value: float) -> float | None:
     parameter = record.parameters[index]
     if record.properties is None or parameter.name in (*estimate.idle, *estimate.on_bound):
         return None
@@ -65,16 +66,11 @@ def _from_properties(record: Record, estimate: Estimate, index: int, value: floa
 
 
 def _constant(
-    record: Record,
-    estimate: Estimate,
-    index: int,
-    budget: dict[str, Array],
-    spread: _Spread,
-    sample: Array | None,
+    record: Record, estimate: Estimate, index: int, budget: dict[str, Array], spread: _Uncertainty, sample: Array | None
 ) -> Constant:
-    parameter, theta, level = record.parameters[index], float(record.theta[index]), record.options.level
+    parameter, theta = record.parameters[index], float(record.theta[index])
     value, (total, dof, half, scatter) = float(parameter.natural(theta)), spread
-    of_properties = _from_properties(record, estimate, index, value)
+    of_properties = _property_uncertainty(record, estimate, index, value)
     published = record.published.get(parameter.name, record.published.get(parameter.constant))
     if parameter.name in estimate.on_bound and sample is None:
         ends = [end for end in (parameter.low, parameter.high) if end is not None]
@@ -82,7 +78,7 @@ def _constant(
     if not estimate.known or parameter.name in estimate.idle or not 0 < total < math.inf:
         return Constant(value, varied=True, published=published, property_uncertainty=of_properties)
     if sample is not None:
-        low, high = np.quantile(sample, [(1 - level) / 2, (1 + level) / 2])
+        low, high = _quantiles(sample, record.options.level)
     else:
         # A profile stretches each side of the part that comes from scatter.
         below, above = (
@@ -106,12 +102,12 @@ def _constant(
 
 @dataclass(frozen=True)
 class Contrast:
-    """`differs` says whether the interval leaves out equality. What is unknown is None."""
+    """A group's constant over the reference's. Errors that they share cancel, and what is unknown is None."""
 
     reference: str  # the name of the reference's constant
     ratio: float | None
     interval: Interval | None = None
-    differs: bool | None = None
+    differs: bool | None = None  # whether the interval leaves out equality
     difference: float | None = None  # of a constant that is not fitted as its logarithm, such as an exponent
     difference_interval: Interval | None = None
     # The same intervals and verdict, widened to hold for all comparisons with this reference at once.
@@ -119,23 +115,23 @@ class Contrast:
 
 
 def contrasts_of(record: Record, constants: Mapping[str, Constant]) -> dict[str, Contrast]:
+    """Return the contrast of each group's constant that has a reference, in the order of the parameters."""
     draws = draws_of_constants(record) if record.references else None
     sample = None if draws is None else draws[0].reshape(-1, len(record.theta))
     names, contrasts = [parameter.name for parameter in record.parameters], {}
-    known = [constants[name].stderr is not None for name in names]
+    known = {index for index, name in enumerate(names) if constants[name].stderr is not None}
     for constant, group in record.references.items():
         base = names.index(f"{constant}[{group}]")
         others = [i for i, parameter in enumerate(record.parameters) if parameter.constant == constant and i != base]
-        joint_level = _joint_level(record, [index for index in others if known[index] and known[base]], base)
+        comparable = sorted(known.intersection(others)) if base in known else []
+        joint_level, reference = _joint_level(record, comparable, base), constants[names[base]].value
         for index in others:
-            reference = constants[names[base]].value
-            ratio = constants[names[index]].value / reference if reference else None
-            contrasts[names[index]] = Contrast(names[base], ratio)
-            if known[index] and known[base]:
-                at_level = partial(_contrast, record, index, base, ratio, sample)
-                joint = _simultaneous(at_level(joint_level)) if joint_level else None
-                contrasts[names[index]] = replace(at_level(record.options.level), simultaneous=joint)
-    return {name: contrasts[name] for name in names if name in contrasts}
+            contrasts[index] = Contrast(names[base], constants[names[index]].value / reference if reference else None)
+        for index in comparable:
+            at_level = partial(_contrast, record, index, base, contrasts[index].ratio, sample)
+            joint = _simultaneous(at_level(joint_level)) if joint_level else None
+            contrasts[index] = replace(at_level(record.options.level), simultaneous=joint)
+    return {names[index]: contrasts[index] for index in sorted(contrasts)}
 
 
 def _simultaneous(joint: Contrast) -> dict[str, Any]:
@@ -158,7 +154,6 @@ def _contrast(
     record: Record, index: int, base: int, ratio: float | None, sample: Array | None, level: float
 ) -> Contrast:
     theta, name = record.theta, record.parameters[base].name
-    ends = [(1 - level) / 2, (1 + level) / 2]
 
     def linear(centre: float, by_group: float, by_reference: float) -> Interval:
         gradient = np.zeros((1, len(theta)))
@@ -166,24 +161,22 @@ def _contrast(
         half = float(half_width_in(record, components_of_constants(record, gradient), level)[0])
         return centre - half, centre + half
 
-    def sampled(values: Array) -> Interval:
-        low, high = np.quantile(values, ends).tolist()
-        return low, high
-
     difference = float(theta[index] - theta[base])
-    low, high = linear(difference, 1, -1) if sample is None else sampled(sample[:, index] - sample[:, base])
+    low, high = linear(difference, 1, -1) if sample is None else _quantiles(sample[:, index] - sample[:, base], level)
     differs = not low <= 0 <= high
     if record.parameters[index].log:
         with np.errstate(over="ignore"):
             return Contrast(name, ratio, (float(np.exp(low)), float(np.exp(high))), differs)
-    # A ratio has no bounded interval where the reference may be zero.
     least, most = linear(float(theta[base]), 0, 1)
-    interval = None
-    if ratio is not None and not least <= 0 <= most:
-        by_group = 1 / float(theta[base])
-        interval = (
-            linear(ratio, by_group, -ratio * by_group)
-            if sample is None
-            else sampled(sample[:, index] / sample[:, base])
-        )
+    if ratio is None or least <= 0 <= most:  # a ratio has no bounded interval where the reference may be zero
+        interval = None
+    elif sample is None:
+        interval = linear(ratio, 1 / theta[base], -ratio / theta[base])
+    else:
+        interval = _quantiles(sample[:, index] / sample[:, base], level)
     return Contrast(name, ratio, interval, differs, difference, (low, high))
+
+
+def _quantiles(draws: Array, level: float) -> Interval:
+    low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2]).tolist()
+    return low, high

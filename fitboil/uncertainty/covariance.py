@@ -72,6 +72,7 @@ def covariance_of(record: Record, with_biases: bool = True) -> Array:
 
 
 def draws_of_constants(record: Record) -> tuple[Array, Array] | None:
+    """Return `posterior_draws`, with the errors of the properties if the fit was asked to include them."""
     return posterior_draws(record, property_shifts(record))
 
 
@@ -85,9 +86,7 @@ def posterior_draws(record: Record, more_shifts: Sequence[Array] = ()) -> tuple[
     # Equations sampled from one seed would be spuriously correlated draw by draw.
     laws = [draws[:, generator.permutation(draws.shape[1])[:length]] for draws in chains[:-1]]
     chains = [*laws, chains[-1][:, :length]]
-    thetas = np.concatenate(
-        [draws[..., : len(e.theta)] for draws, e in zip(chains, record.estimates, strict=True)], axis=2
-    )
+    thetas = np.dstack([draws[..., : len(e.theta)] for draws, e in zip(chains, record.estimates, strict=True)])
     for shift in chain(*systematic_shifts(record).values(), more_shifts):
         thetas = thetas + generator.standard_normal((*thetas.shape[:2], 1)) * shift
     low, high = np.array([parameter.bounds for parameter in record.parameters]).T

@@ -32,17 +32,17 @@ class Departure:
     stated: Array  # its stated variance
     sizes: Mapping[str, float]
     run_scatter: float = 0.0  # as the fit found it
-    _learned: dict[tuple[int, ...], Process] = field(default_factory=dict)
+    _cached_processes: dict[tuple[int, ...], Process] = field(default_factory=dict)
 
     def mean(self, sites: Sites, another_surface: bool = False) -> Array:
-        (sites, like), mean = self._completed(sites, another_surface), np.empty(len(sites))
+        (sites, like), mean = self._fill_missing(sites, another_surface), np.empty(len(sites))
         for process, rows in self._processes(sites):
             mean[rows] = process.mean(like.take(rows), sites.take(rows))
         return mean
 
     def variance(self, sites: Sites, another_surface: bool = False) -> Array:
         """Return the variance of one new measurement about the mean, without its stated errors."""
-        (sites, like), variance = self._completed(sites, another_surface), np.empty(len(sites))
+        (sites, like), variance = self._fill_missing(sites, another_surface), np.empty(len(sites))
         for process, rows in self._processes(sites):
             variance[rows] = process.variance(like.take(rows), sites.take(rows))
             if another_surface:  # each of the two laboratories has its own level and slope
@@ -51,26 +51,20 @@ class Departure:
         return variance + 2 * self.sizes["fluid_offset"] ** 2 * (sites.fluid == NEW)
 
     def distance(self, sites: Sites) -> Array:
-        """How far each site is beyond the points fitted for its fluid and surface. A new kind is infinitely far."""
+        """Return how far each site is beyond the points of its fluid and surface. A new kind is infinitely far."""
         lows, highs, places = self._ranges_for(sites)
-        beyond = np.nan_to_num(sites.coordinates - np.clip(sites.coordinates, lows[:3], highs[:3]))
-        known = self._families[1]
+        coordinates, known = sites.coordinates, self._families[1]
+        beyond = np.nan_to_num(coordinates - np.clip(coordinates, lows[:3], highs[:3]))
         family = crossed_codes(*np.hstack([known.codes[:3], sites.codes[:3]]))
-        fitted = np.where(
-            sites.wall == MISSING, places < len(self._ranges[0]), np.isin(family[len(known) :], family[: len(known)])
-        )
+        has_family = np.isin(family[len(known) :], family[: len(known)])
+        fitted = np.where(sites.wall == MISSING, places < len(self._ranges[0]), has_family)
         new = (~fitted & (sites.fluid != MISSING)) | (sites.wall == NEW)
-        return np.where(new, np.inf, np.maximum(np.linalg.norm(beyond, axis=0), self._into_corners(sites, places)))
-
-    def _into_corners(self, sites: Sites, places: Array) -> Array:
-        """High fluxes at a high pressure and low ones at a low pressure leave two corners of the ranges unmeasured.
-
-        So in each plane of two conditions, a site is also measured against the points' convex hull.
-        """
-        furthest, coordinates = np.zeros(len(sites)), sites.coordinates
+        # High fluxes at a high pressure and low ones at a low pressure leave two corners of the ranges unmeasured.
+        # So in each plane of two conditions, a site is also measured against the points' convex hull.
+        distance = np.linalg.norm(beyond, axis=0)
         for axes, direction, reach in self._hull:
-            furthest = np.fmax(furthest, direction @ coordinates[axes] - reach[places] - _CORNER_SLACK)
-        return furthest
+            distance = np.fmax(distance, direction @ coordinates[axes] - reach[places] - _CORNER_SLACK)
+        return np.where(new, np.inf, distance)
 
     @cached_property
     def _hull(self) -> list[tuple[list[int], Array, Array]]:
@@ -92,7 +86,7 @@ class Departure:
         order = np.argsort(level, kind="stable")
         return order, np.searchsorted(level[order], np.arange(level.max() + 1))
 
-    def _completed(self, sites: Sites, another_surface: bool) -> tuple[Sites, Sites]:
+    def _fill_missing(self, sites: Sites, another_surface: bool) -> tuple[Sites, Sites]:
         """Fill in missing inputs from the fitted points. Return those sites, and a copy for the kernel.
 
         Where the fitted points differ in a missing input, the copy is an unknown surface among theirs.
@@ -106,7 +100,7 @@ class Departure:
         return sites, replace(sites, surface=np.where(unknown | another_surface, NEW, sites.surface))
 
     def _ranges_for(self, sites: Sites) -> tuple[Array, Array, Array]:
-        """The ranges of each site's fluid and surface or else of all the points, and their place in `_ranges`."""
+        """Return the ranges of each site's fluid and surface, or else of all points, and their place in `_ranges`."""
         known, lows, highs = self._ranges
         both = crossed_codes(np.append(known.fluid, sites.fluid), np.append(known.surface, sites.surface))
         place = np.full(both.max() + 1, len(known))
@@ -144,15 +138,15 @@ class Departure:
             yield self._process(tuple(similar.tolist())), np.flatnonzero(wanted == code)
 
     def _process(self, families: tuple[int, ...]) -> Process:
-        if families not in self._learned:
+        if families not in self._cached_processes:
             rows = np.flatnonzero(np.isin(self._families[0], families))
             cells = Cells.of(self.sites.take(rows), self.measured[rows], self.stated[rows])
             prior = {term: self.sizes[term] for term in SHAPE_TERMS}
             if cells.sites.run.max() != NEW:
                 offset = float(np.clip(self.run_scatter, *_RUN_OFFSETS))
                 prior |= {"run_offset": offset, "run_slope": _RUN_SLOPE * offset}
-            self._learned[families] = Process.learn(cells, prior, _PRIOR_DOF)
-        return self._learned[families]
+            self._cached_processes[families] = Process.learn(cells, prior, _PRIOR_DOF)
+        return self._cached_processes[families]
 
 
 def extrapolation_weight(distance: Array) -> Array:
@@ -162,15 +156,15 @@ def extrapolation_weight(distance: Array) -> Array:
 
 
 def widen_prediction_band(
-    offsets: Array, mean: Array, variance: Array, weight: Array, level: float, unshared: Array | float = 1.0
+    offsets: Array, mean: Array, variance: Array, weight: Array, level: float, confidence_share: Array | float = 1.0
 ) -> Array:
     """Add form error to the last two of the four edges (confidence low and high, prediction low and high).
 
-    The departure's own band is its mean ± t sd, with the `unshared` part of the confidence band added in quadrature
+    The departure's own band is its mean ± t sd, with a `confidence_share` of the confidence band added in quadrature
     for the constants and the systematic errors. An edge of the prediction band moves out to it by `weight`, never in.
     """
     confidence_low, confidence_high, low, high = offsets
     half = t_factor(level, _TAIL_DOF) * np.sqrt(variance)
-    further_low = np.minimum(mean - np.hypot(half, unshared * confidence_low) - low, 0)
-    further_high = np.maximum(mean + np.hypot(half, unshared * confidence_high) - high, 0)
+    further_low = np.minimum(mean - np.hypot(half, confidence_share * confidence_low) - low, 0)
+    further_high = np.maximum(mean + np.hypot(half, confidence_share * confidence_high) - high, 0)
     return np.array([confidence_low, confidence_high, low + weight * further_low, high + weight * further_high])

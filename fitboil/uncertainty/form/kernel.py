@@ -58,9 +58,6 @@ class Sites:
         flux, pressure, roughness = self.coordinates - origin[:, None]
         return replace(self, flux=flux, pressure=pressure, roughness=roughness)
 
-    def without_runs(self) -> "Sites":
-        return replace(self, run=np.full(len(self), NEW))
-
     def as_column(self) -> "Sites":
         return self.take((slice(None), None))
 

@@ -8,17 +8,18 @@ With P = C⁻¹ − C⁻¹X (XᵀC⁻¹X)⁻¹ XᵀC⁻¹, the restricted likeli
     vₖ = (νₖ v⁰ₖ + vₖ² rᵀP Kₖ P r) / (νₖ + vₖ tr(P Kₖ)).
 
 That is iterated. vₖ tr(P Kₖ) counts the degrees of freedom that the data hold for the term, so a term that they cannot
-see keeps its prior size. Prediction is universal kriging.
+see keeps its prior size. Prediction is universal kriging. The cost is cubic in the number of points, so many points
+are first averaged into cells.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.data.labels import crossed
-from fitboil.uncertainty.form.kernel import Sites, correlations
+from fitboil.uncertainty.form.kernel import NEW, Sites, correlations
 
 MOST_CELLS = 400
 _FINEST = 0.05  # in ln q, ln p and ln Ra
@@ -46,7 +47,8 @@ class Cells:
         cells, width = cls(sites, departure, stated * ones, ones), _FINEST
         while len(cells.sites) > MOST_CELLS and width < 100:
             if width > _WIDEST_WITH_RUNS and cells.sites.run.max() >= 0:
-                cells, width = replace(cells, sites=cells.sites.without_runs()), _FINEST
+                without_runs = replace(cells.sites, run=np.full(len(cells.sites), NEW))
+                cells, width = replace(cells, sites=without_runs), _FINEST
             cells = cells._merged(width)
             width *= 2
         return cells
@@ -87,7 +89,7 @@ class Sample:
 
     @classmethod
     def of(cls, cells: Cells, terms: Sequence[str], absorbed: Array | None = None) -> "Sample":
-        """`absorbed` has the derivatives by constants that a fit would vary, for cells of one level."""
+        """Make the matrices. `absorbed` has the derivatives by the constants that a fit varies, for one level."""
         origin = cells.sites.coordinates.mean(axis=1)
         sites = cells.sites.measured_from(origin)
         kernels, level = correlations(sites.as_column(), sites), crossed_codes(sites.fluid, sites.surface)
@@ -118,7 +120,7 @@ class Sample:
 
 
 def _shape_basis(derivatives: Array) -> Array:
-    """A basis of what the constants can change while they keep the mean level, which uses up one of them."""
+    """Return a basis of what the constants can change while they keep the mean level, which uses up one of them."""
     if derivatives.shape[1] < 2:
         return derivatives[:, :0]
     scaled = derivatives / np.maximum(np.linalg.norm(derivatives, axis=0), 1e-300)
@@ -157,7 +159,7 @@ class Process:
 
     @classmethod
     def learn(cls, cells: Cells, prior: Mapping[str, float], prior_dof: float) -> "Process":
-        """`prior` gives the terms, and their sizes before these cells are seen."""
+        """Fit the process. `prior` gives the terms, and their sizes before these cells are seen."""
         sample = Sample.of(cells, list(prior))
         sizes, (scatter,) = estimate_sizes([sample], prior, prior_dof)
         inverse, weighted, of_levels = sample.inverses(np.array(list(sizes.values())) ** 2, scatter)
@@ -167,17 +169,14 @@ class Process:
 
     def mean(self, sites: Sites, level_of: Sites) -> Array:
         """Return the posterior mean at `sites`, with the level of the fluid and surface of `level_of`."""
-        return np.concatenate([
-            self._design(level_of.take(rows)) @ self.levels + self._across(sites.take(rows)) @ self.weights
-            for rows in self._blocks(len(sites))
-        ])  # fmt: skip
+        blocks = self._blocks(sites, level_of)
+        return np.concatenate([design @ self.levels + across @ self.weights for _, design, across in blocks])
 
     def variance(self, sites: Sites, level_of: Sites) -> Array:
         """Return the variance of one new measurement, with its point scatter but without its stated errors."""
         parts = []
-        for rows in self._blocks(len(sites)):
-            centred, across = sites.take(rows).measured_from(self.sample.origin), self._across(sites.take(rows))
-            unexplained = self._design(level_of.take(rows)) - across @ self.weighted
+        for centred, design, across in self._blocks(sites, level_of):
+            unexplained = design - across @ self.weighted
             parts.append(
                 self._covariance(centred, centred, same_point=True)
                 - np.einsum("ij,ij->i", across @ self.inverse, across)
@@ -185,19 +184,20 @@ class Process:
             )
         return np.maximum(np.concatenate(parts), 0) + self.scatter
 
-    def _blocks(self, size: int) -> list[slice]:
+    def _blocks(self, sites: Sites, level_of: Sites) -> Iterator[tuple[Sites, Array, Array]]:
+        """Yield the sites a block at a time: centred, with their rows of X and their covariances with the cells."""
         step = _BLOCK // len(self.weights)
-        return [slice(first, first + step) for first in range(0, max(size, 1), step)]
+        for first in range(0, max(len(sites), 1), step):
+            rows = slice(first, first + step)
+            centred = sites.take(rows).measured_from(self.sample.origin)
+            yield centred, self._design(level_of.take(rows)), self._covariance(centred.as_column(), self.sample.sites)
 
     def _covariance(self, a: Sites, b: Sites, same_point: bool = False) -> Array:
         kernels = correlations(a, b, same_point)
         return np.asarray(sum(size**2 * kernels[term] for term, size in self.sizes.items()))
 
-    def _across(self, sites: Sites) -> Array:
-        return self._covariance(sites.measured_from(self.sample.origin).as_column(), self.sample.sites)
-
     def _design(self, sites: Sites) -> Array:
-        """A fluid and surface that were not measured together get the mean level of those most like them."""
+        """Return the rows of X. A fluid and surface never measured together get the mean level of the most alike."""
         known = self.sample.sites.take(np.unique(self.sample.level, return_index=True)[1])
         fluid, surface = sites.fluid[:, None], sites.surface[:, None]
         likeness = 2 * (fluid == known.fluid) + (surface == known.surface)

@@ -1,12 +1,13 @@
 """The sizes of a correlation's form error: standard deviations in ln h, estimated from the bundled measurements.
 
-Those of the built-in correlations are in sizes.toml, which scripts/form_sizes.py writes with these functions.
+Only plain and roughened surfaces are used, since the correlations are for those, and only fully developed boiling.
+The sizes of the built-in correlations are in sizes.toml, which scripts/form_sizes.py writes with these functions.
 """
 
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -68,10 +69,8 @@ class Residuals:
     paired: Array  # whether those were published for this fluid
 
     def take(self, rows: Array) -> "Residuals":
-        return replace(
-            self, surface=self.surface[rows], sites=self.sites.take(rows), values=self.values[rows],
-            absorbed=self.absorbed[rows], published=self.published[rows], paired=self.paired[rows],
-        )  # fmt: skip
+        arrays = self.values[rows], self.absorbed[rows], self.published[rows], self.paired[rows]
+        return Residuals(self.experiment, self.fluid, self.surface[rows], self.sites.take(rows), *arrays)
 
 
 @cache
@@ -110,13 +109,10 @@ def _residuals(model: Model, fixed: dict[str, float], experiment: str, fluid: st
             constants = published_for(model, table, {})
             published = measured - Formula(model, table, model.predicts, constants.values)(np.zeros(0))
             paired = ~constants.borrowed
-    zeros = np.zeros(len(table), dtype=int)
+    zeros, walls = np.zeros(len(table), dtype=int), table.labels.get("material")
     roughness = table.values["Ra"] if "Ra" in table.entered else np.ones(len(table))
-    walls = table.labels.get("material")
-    sites = Sites(
-        flux=np.log(table.values["q"]), pressure=np.log(table.values["p_red"]), roughness=np.log(roughness),
-        fluid=zeros, wall=walls.codes if walls else zeros, surface=zeros, run=zeros + NEW,
-    )  # fmt: skip
+    ln_q, ln_p, ln_Ra = np.log([table.values["q"], table.values["p_red"], roughness])
+    sites = Sites(ln_q, ln_p, ln_Ra, fluid=zeros, wall=walls.codes if walls else zeros, surface=zeros, run=zeros + NEW)
     surface = np.full(len(table), "plain")
     if walls and "Ra" in table.entered:
         surface = np.array([f"{wall}, {Ra * 1e6:g} um" for wall, Ra in zip(walls.cells, roughness, strict=True)])
@@ -154,16 +150,13 @@ def laboratory_offset(residuals_by_model: Iterable[Sequence[Residuals]]) -> floa
     for residuals in residuals_by_model:
         fluids = dict.fromkeys(entry.fluid for entry in residuals)
         if len(fluids) < len(residuals):
-            spreads.append(
-                _pooled_deviation(
-                    [entry.values.mean() for entry in residuals if entry.fluid == fluid] for fluid in fluids
-                )
-            )
+            levels = [[entry.values.mean() for entry in residuals if entry.fluid == fluid] for fluid in fluids]
+            spreads.append(_pooled_deviation(levels))
     return float(np.median(spreads))
 
 
 def _pooled_deviation(groups: Iterable[list[float]]) -> float:
-    """The pooled standard deviation within groups."""
+    """Return the pooled standard deviation within groups, with the same prior as every other size."""
     squares, dof = _START_DOF * _START**2, _START_DOF
     for levels in groups:
         squares, dof = squares + len(levels) * float(np.var(levels)), dof + len(levels) - 1
