@@ -1,4 +1,4 @@
-"""From a table to the chosen law, as a spec to fit, with what was learned in choosing it."""
+"""The search for a law: from a table to the spec to fit, with what was learned in choosing it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -14,8 +14,8 @@ from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import CompareOptions, DiscoverOptions
 from fitboil.data.table import Table
-from fitboil.discovery import groups as candidates
-from fitboil.discovery.groups import CRITICAL, NUSSELT, REYNOLDS, USUAL, ZUBER, Group
+from fitboil.discovery import candidates
+from fitboil.discovery.candidates import CRITICAL, NUSSELT, REYNOLDS, USUAL, ZUBER, Group
 from fitboil.discovery.subsets import Choice, Family, Regression, members, standard_error
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
