@@ -87,7 +87,7 @@ def search(table: Table, options: DiscoverOptions, on_curves: bool) -> Search:
     uniform = {group.name: "it is the same on every row" for group in groups if _is_uniform(campaign, group)}
     groups = [group for group in groups if group.name not in uniform]
     surfaces = _distinct_surfaces(campaign, groups)
-    regression = _regression(campaign, surfaces, options, response, required, groups)
+    regression = _regression(campaign, response, groups, _folds(campaign, surfaces, options))
     scored = len(np.unique(surfaces[regression.folds != ALWAYS_FITTED]))
     most, geometric = scored // SURFACES_PER_GROUP, sum(group.kind == "geometry" for group in groups)
     if most < geometric:
@@ -97,16 +97,16 @@ def search(table: Table, options: DiscoverOptions, on_curves: bool) -> Search:
         )
     law, baseline = regression.choose(_families(groups, most), _families(groups, 0))
 
-    def described(subset: int, error: float) -> dict[str, Any]:
+    def law_entry(subset: int, error: float) -> dict[str, Any]:
         uses = [group.name for group in (*required, *(groups[index] for index in members(subset)))]
         return {"uses": uses, "error_fitted": regression.rms(regression.residuals(subset)), "error_new_surface": error}
 
     everything, folds = len(law.errors) - 1, int(regression.folds.max()) + 1
     summary: dict[str, Any] = {
-        "law": described(law.subset, regression.rms(law.residuals)),
-        "baseline": described(baseline.subset, regression.rms(baseline.residuals)),
-        "every_group": described(everything, regression.rms(regression.left_out([everything] * folds))),
-        "candidates": [described(each, float(np.sqrt(law.errors[each]))) for each in _runners_up(law)],
+        "law": law_entry(law.subset, regression.rms(law.residuals)),
+        "baseline": law_entry(baseline.subset, regression.rms(baseline.residuals)),
+        "every_group": law_entry(everything, regression.rms(regression.left_out([everything] * folds))),
+        "candidates": [law_entry(each, float(np.sqrt(law.errors[each]))) for each in _runners_up(law)],
         "geometry": _geometry_verdict(regression, groups, law, baseline),
         "indistinguishable": _indistinguishable(campaign, groups, law),
         "groups": [
@@ -166,23 +166,21 @@ def _standardised(columns: list[Array], rows: int) -> Array:
     return (matrix - matrix.mean(axis=0)) / np.maximum(matrix.std(axis=0), 1e-9)
 
 
-def _regression(
-    campaign: Campaign,
-    surfaces: Array,
-    options: DiscoverOptions,
-    response: Group,
-    required: list[Group],
-    groups: list[Group],
-) -> Regression:
-    table, curves = campaign.table, campaign.curves.codes
+def _folds(campaign: Campaign, surfaces: Array, options: DiscoverOptions) -> Array:
+    """Return each row's fold. Each surface is left out alone, or in one of _MOST_FOLDS sets."""
     _check_enough(len(campaign.surfaces.names), "the usable rows have")
     folds = folds_of(campaign, options.as_(CompareOptions, leave_out="surface"), surfaces)
     scored = folds != ALWAYS_FITTED
     _check_enough(len(np.unique(surfaces[scored])), "the number that can be left out of these data is")
     folds[scored] = np.unique(folds[scored], return_inverse=True)[1] % _MOST_FOLDS
-    if required and np.ptp(table.values["q"]) == 0:
+    return folds
+
+
+def _regression(campaign: Campaign, response: Group, groups: list[Group], folds: Array) -> Regression:
+    table, curves = campaign.table, campaign.curves.codes
+    if response is NUSSELT and np.ptp(table.values["q"]) == 0:
         raise FitboilError("Every point is at one heat flux, so its exponent cannot be found.", "Give whole curves.")
-    flux = _standardised([group.logarithm(table) for group in required], len(table))
+    flux = _standardised([REYNOLDS.logarithm(table)] if response is NUSSELT else [], len(table))
     measured = response.logarithm(table)
     return Regression(
         required=np.column_stack([np.ones(len(table)), flux]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,6 @@ from fitboil.uncertainty.covariance import components_of, components_of_constant
 from fitboil.uncertainty.new_rows import predict_at, predicted_name, problem_at
 
 _AS_CONDITION = {"conditions": "", "fluid": "fluid=", "pressure": "p="}
-
 _WIDER, _HIGHER = 1.5, 2.0  # the factors by which each end of the flux, and the pressure, are moved
 
 
@@ -48,7 +48,7 @@ def gradients_of_constant(record: Record, typed: str) -> Array:
     """Return the derivatives of ln of a constant, of each group's, or of the ratio of two, by the parameters."""
     rows = np.diag([1.0 if p.log else 1 / theta for p, theta in zip(record.parameters, record.theta, strict=True)])
     named = {p.name: row for p, row in zip(record.parameters, rows, strict=True)}
-    named |= {f"{a}/{b}": named[a] - named[b] for a in named for b in named if a != b and typed == f"{a}/{b}"}
+    named |= {f"{a}/{b}": named[a] - named[b] for a, b in permutations(named, 2) if typed == f"{a}/{b}"}
     if typed in named:
         return named[typed][None]
     if not (places := [index for index, p in enumerate(record.parameters) if p.constant == typed]):
@@ -92,7 +92,7 @@ def ranked_actions(record: Record, gradients: Array, of_constants: bool) -> tupl
         return float(np.max(half_width_in(record, components)))
 
     nothing = Action("", "", np.zeros(0, dtype=int), np.arange(len(record.table)), record.table)
-    # This is one for least squares. It carries over what a robust loss, a bootstrap or a prior does to the interval.
+    # The scale is 1 for least squares. It carries over what a robust loss, a bootstrap or a prior does to an interval.
     scale = width(present) / width([*_components_after(record, nothing, gradients), *properties])
     steps = [
         (action.kind, action.words, scale * width([*_components_after(record, action, gradients), *properties]))
@@ -185,6 +185,7 @@ def _components_after(record: Record, action: Action, gradients: Array) -> list[
 
 
 def actions_for(record: Record) -> Iterator[Action]:
+    """Yield each further measurement whose gain the fit's variances can tell."""
     campaign, table = record.campaign, record.table
     measured = {level.name for level in record.estimates[-1].sandwich.levels}
     named = campaign.count(campaign.with_role("surface")) > 1  # otherwise the level 'surface' is that of specimens

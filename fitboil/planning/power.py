@@ -46,7 +46,7 @@ def scatter_of_fit(record: Record) -> tuple[float, float]:
     if (record.options.residual or record.model.spec.residual) == "absolute":
         raise FitboilError("This fit's scatter is not relative.", "State it with $run_scatter.", run_scatter="3%")
     variances = {level.name: main.sandwich.variance_of(level.name) or 0.0 for level in main.sandwich.levels}
-    return _deviations(record.campaign, variances, main.scatter + main.stated.mean())
+    return _run_and_specimen_deviations(record.campaign, variances, main.scatter + main.stated.mean())
 
 
 def scatter_of_curves(campaign: Campaign) -> tuple[float, float]:
@@ -58,10 +58,10 @@ def scatter_of_curves(campaign: Campaign) -> tuple[float, float]:
     terms = design_terms(campaign, "pooled", with_slopes=True)
     noise = estimate_variances(basis, ln_h - basis @ (basis.T @ ln_h), np.zeros(len(ln_h)), terms).noise
     variances = {term.name: variance for term, variance in zip(noise.terms, noise.variances[1:], strict=True)}
-    return _deviations(campaign, variances, noise.scatter)
+    return _run_and_specimen_deviations(campaign, variances, noise.scatter)
 
 
-def _deviations(campaign: Campaign, variances: dict[str, float], point: float) -> tuple[float, float]:
+def _run_and_specimen_deviations(campaign: Campaign, variances: dict[str, float], point: float) -> tuple[float, float]:
     counts = campaign.counts
     is_repeated = counts["runs"] > campaign.count(campaign.pooled_columns)
     # Where each run gives one number, such as a critical flux, the scatter of the points is that of the runs.

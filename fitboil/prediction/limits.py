@@ -34,13 +34,14 @@ _ALLOWED_FOR = "Use the prediction band there: it allows for form error, as long
 
 
 def warn_of_limits(record: Record, table: Table, columns: Mapping[str, Array], form_error: bool) -> None:
+    """Warn of the fit's own faults, and of rows beyond its fluids, its ranges or the critical flux."""
     old = record.table
     if not record.converged:
         warn("not-converged", "The fit behind these predictions did not converge.")
     warn_of_outdated_properties(record, table)
     warn_of_uncancelled_errors(record, table)
-    absorbed = (OUTDATED, UNCERTAIN, DEFAULT_CONDITION)
-    if codes := list(dict.fromkeys(notice.code for notice in record.log.warnings if notice.code not in absorbed)):
+    not_repeated = (OUTDATED, UNCERTAIN, DEFAULT_CONDITION)
+    if codes := list(dict.fromkeys(notice.code for notice in record.log.warnings if notice.code not in not_repeated)):
         warn("fit-warnings", f"The fit itself drew warnings ({', '.join(codes)}), which hold here too.")
     for name in (name for name in ("fluid", "material") if name in table.labels and name in old.labels):
         if new := set(table.labels[name].names) - set(old.labels[name].names):
@@ -64,9 +65,9 @@ def _warn_beyond_critical(record: Record, table: Table, flux: Array) -> bool:
     if scale is None or old_scale is None:
         scale, old_scale, least = np.ones(len(table)), np.ones(len(measured)), np.inf
     with collecting():
-        judged = classify_curves(Campaign.named_by(measured, record.options), _CURVES_JUDGED)
-    boiled = np.where(judged.regimes == POST_CRITICAL, 0, measured.values["q"] / old_scale)
-    crises = {c.rows[0]: c.critical.q / np.median(old_scale[c.rows]) for c in judged.curves if c.critical}
+        classified = classify_curves(Campaign.named_by(measured, record.options), _CURVES_JUDGED)
+    boiled = np.where(classified.regimes == POST_CRITICAL, 0, measured.values["q"] / old_scale)
+    crises = {c.rows[0]: c.critical.q / np.median(old_scale[c.rows]) for c in classified.curves if c.critical}
     critical, threshold = np.full(len(table), np.nan), np.full(len(table), np.nan)
     for old_rows, rows in _group_masks(record, measured, table):
         fluxes = [crisis for row, crisis in crises.items() if old_rows[row]]
@@ -74,8 +75,8 @@ def _warn_beyond_critical(record: Record, table: Table, flux: Array) -> bool:
         threshold[rows] = _SAME_FLUX * np.fmax.reduce(boiled[old_rows], initial=np.mean(fluxes or [least]))
     beyond = flux > threshold * scale
     advice = "would have left nucleate boiling there, so neither the prediction nor its bands hold."
-    own_limit = critical * scale
-    warn_beyond(beyond & (critical > 0), flux, own_limit, "the fit's own critical heat flux", f"The surface {advice}")
+    limit = critical * scale
+    warn_beyond(beyond & (critical > 0), flux, limit, "the fit's own critical heat flux", f"The surface {advice}")
     warn_beyond(beyond & np.isnan(critical), flux, scale, "Zuber's critical heat flux", f"A plain surface {advice}")
     return bool(beyond.any())
 

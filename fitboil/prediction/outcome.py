@@ -1,4 +1,4 @@
-"""What a prediction is, and the rows that it is made at."""
+"""The result of a prediction, and the preparation of its rows, for fitted and for published constants alike."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field

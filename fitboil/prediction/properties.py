@@ -37,7 +37,7 @@ _OTHER_STATE = 1.1
 def with_outdated_properties_warning(record: Record) -> Record:
     """Return a fit that was just loaded, with a warning if today's properties would move a constant notably."""
     kept = [notice for notice in record.log.warnings if notice.code != OUTDATED]
-    message = _change_in_constants(record) if _older_fluids(record) else ""
+    message = _describe_outdated_constants(record) if _older_fluids(record) else ""
     if not message and len(kept) == len(record.log.warnings):
         return record
     log = Log(kept, record.log.assumed)
@@ -77,7 +77,7 @@ def _older_fluids(record: Record) -> list[str]:
     return [name for name, fluid in fluids.items() if fluid.library and not (fluid.audited and same_release)]
 
 
-def _change_in_constants(record: Record) -> str:
+def _describe_outdated_constants(record: Record) -> str:
     fluids = _older_fluids(record)
     kept = f"This fit keeps the properties of {listing(fluids)} that it was saved with"
     with collecting(), np.errstate(all="ignore"):

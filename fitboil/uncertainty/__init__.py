@@ -1,1 +1,1 @@
-"""Intervals and bands of a fit."""
+"""The intervals of a fit's constants, and the bands of its predictions."""

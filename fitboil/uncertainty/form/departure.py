@@ -35,16 +35,17 @@ class Departure:
     _cached_processes: dict[tuple[int, ...], Process] = field(default_factory=dict)
 
     def mean(self, sites: Sites, another_surface: bool = False) -> Array:
-        (sites, like), mean = self._fill_missing(sites, another_surface), np.empty(len(sites))
+        """Return the expected departure of a new measurement at each site."""
+        (sites, for_kernel), mean = self._fill_missing(sites, another_surface), np.empty(len(sites))
         for process, rows in self._processes(sites):
-            mean[rows] = process.mean(like.take(rows), sites.take(rows))
+            mean[rows] = process.mean(for_kernel.take(rows), sites.take(rows))
         return mean
 
     def variance(self, sites: Sites, another_surface: bool = False) -> Array:
         """Return the variance of one new measurement about the mean, without its stated errors."""
-        (sites, like), variance = self._fill_missing(sites, another_surface), np.empty(len(sites))
+        (sites, for_kernel), variance = self._fill_missing(sites, another_surface), np.empty(len(sites))
         for process, rows in self._processes(sites):
-            variance[rows] = process.variance(like.take(rows), sites.take(rows))
+            variance[rows] = process.variance(for_kernel.take(rows), sites.take(rows))
             if another_surface:  # each of the two laboratories has its own level and slope
                 slope = self.sizes["flux_slope"] * (sites.flux[rows] - process.sample.origin[0])
                 variance[rows] += 2 * (self.sizes["laboratory_offset"] ** 2 + slope**2)

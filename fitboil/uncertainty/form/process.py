@@ -28,7 +28,7 @@ _WIDEST_WITH_RUNS = 0.8  # wider cells would hide a bend, so runs are merged ins
 _ITERATIONS = 25  # fixed, so that the result is a smooth function of the data
 _SCATTER, _SCATTER_DOF = 0.02, 1.0  # the prior of the point scatter, which the data soon outweigh
 _LEAST_NOISE = 0.002  # no mean is known better than this, however many points it has
-_BLOCK = 200_000  # covariances worked on at once
+_BLOCK_SIZE = 200_000  # covariances worked on at once
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,8 @@ class Sample:
     def evidence(self, variances: Array, scatter: float) -> tuple[Array, Array, float]:
         """Return vₖ² rᵀP Kₖ P r and vₖ tr(P Kₖ) for each term, and the next value of this sample's scatter."""
         cells = self.cells
-        inverse, weighted, of_levels = self.inverses(variances, scatter)
-        projector = inverse - weighted @ of_levels @ weighted.T
+        inverse, weighted, level_covariance = self.inverses(variances, scatter)
+        projector = inverse - weighted @ level_covariance @ weighted.T
         weights = projector @ cells.departure
         squares = variances**2 * (self.kernels @ weights @ weights)
         dofs = variances * (self.kernels.reshape(len(variances), -1) @ projector.ravel())
@@ -151,9 +151,9 @@ class Process:
     sample: Sample
     sizes: dict[str, float]
     scatter: float  # a variance
-    inverse: Array
-    weighted: Array
-    of_levels: Array
+    inverse: Array  # C⁻¹
+    weighted: Array  # C⁻¹X
+    level_covariance: Array  # (XᵀC⁻¹X)⁻¹
     levels: Array  # the estimate of β
     weights: Array  # P r
 
@@ -162,10 +162,10 @@ class Process:
         """Fit the process. `prior` gives the terms, and their sizes before these cells are seen."""
         sample = Sample.of(cells, list(prior))
         sizes, (scatter,) = estimate_sizes([sample], prior, prior_dof)
-        inverse, weighted, of_levels = sample.inverses(np.array(list(sizes.values())) ** 2, scatter)
-        levels = of_levels @ weighted.T @ cells.departure
+        inverse, weighted, level_covariance = sample.inverses(np.array(list(sizes.values())) ** 2, scatter)
+        levels = level_covariance @ weighted.T @ cells.departure
         weights = inverse @ cells.departure - weighted @ levels
-        return cls(sample, sizes, scatter, inverse, weighted, of_levels, levels, weights)
+        return cls(sample, sizes, scatter, inverse, weighted, level_covariance, levels, weights)
 
     def mean(self, sites: Sites, level_of: Sites) -> Array:
         """Return the posterior mean at `sites`, with the level of the fluid and surface of `level_of`."""
@@ -180,13 +180,13 @@ class Process:
             parts.append(
                 self._covariance(centred, centred, same_point=True)
                 - np.einsum("ij,ij->i", across @ self.inverse, across)
-                + np.einsum("ij,ij->i", unexplained @ self.of_levels, unexplained)
+                + np.einsum("ij,ij->i", unexplained @ self.level_covariance, unexplained)
             )
         return np.maximum(np.concatenate(parts), 0) + self.scatter
 
     def _blocks(self, sites: Sites, level_of: Sites) -> Iterator[tuple[Sites, Array, Array]]:
         """Yield the sites a block at a time: centred, with their rows of X and their covariances with the cells."""
-        step = _BLOCK // len(self.weights)
+        step = _BLOCK_SIZE // len(self.weights)
         for first in range(0, max(len(sites), 1), step):
             rows = slice(first, first + step)
             centred = sites.take(rows).measured_from(self.sample.origin)
