@@ -34,15 +34,20 @@ from fitboil.experiment.campaign import Campaign
 
 _FAR_BELOW = 0.15  # of Zuber's flux: a bend down there has some other cause
 
+_TOO_HOT = (
+    POST_CRITICAL + 1
+)  # post-critical by its superheat, though its curve has no crisis and boils at higher fluxes
 _REASONS = {
     CONVECTION: "it lies below fully developed nucleate boiling",
     NEAR_CRITICAL: "it lies past the bend towards the critical heat flux",
     POST_CRITICAL: "it lies beyond the critical heat flux",
+    _TOO_HOT: "its superheat is far above the rest of its curve, which shows no critical heat flux",
 }
 _PLACES = {
     CONVECTION: "where the flux grows as in natural convection, before boiling is fully developed",
     NEAR_CRITICAL: "where the curve bends over towards the critical heat flux",
     POST_CRITICAL: "beyond the critical heat flux",
+    _TOO_HOT: "at a superheat far above the rest of a curve that shows no critical heat flux, as a misreading would",
 }
 _CURVES_CHECKED = 200
 
@@ -64,6 +69,7 @@ class Curve:
 class ClassifiedCurves:
     curves: list[Curve]
     size: int  # of the table
+    too_hot: list[int]  # the rows that are _TOO_HOT
 
     @cached_property
     def regimes(self) -> Array:
@@ -71,6 +77,13 @@ class ClassifiedCurves:
         for curve in self.curves:
             regimes[curve.rows] = curve.regimes
         return regimes
+
+    @cached_property
+    def diagnoses(self) -> Array:
+        """Each row's regime, or _TOO_HOT."""
+        diagnoses = self.regimes.copy()
+        diagnoses[self.too_hot] = _TOO_HOT
+        return diagnoses
 
     @cached_property
     def codes(self) -> Array:
@@ -91,7 +104,7 @@ class ClassifiedCurves:
 
 def classify_curves(campaign: Campaign, most: int | None = None) -> ClassifiedCurves:
     """Classify each curve from its own rows alone. With `most`, only the first so many are classified."""
-    table, curves = campaign.table, []
+    table, curves, too_hot = campaign.table, [], []
     marked, stated = marked_rows(table), stated_fluxes(table)
     for name, rows in islice(campaign.curves.groups(), most):
         q, dT = table.values["q"][rows], table.values["dT"][rows]
@@ -102,8 +115,11 @@ def classify_curves(campaign: Campaign, most: int | None = None) -> ClassifiedCu
         regimes, critical = burnout_on(table, rows, regimes) or (regimes, critical)
         if critical and critical.row is not None:
             critical = replace(critical, row=int(rows[critical.row]))
+        if critical is None and direction != "down" and regimes.max() == POST_CRITICAL:
+            is_dry = regimes == POST_CRITICAL
+            too_hot += rows[is_dry & (q < q[~is_dry].max(initial=0))].tolist()
         curves.append(Curve(name, rows, direction, regimes, critical, int(rows[q.argmax()]), shape.why_unjudged))
-    return ClassifiedCurves(curves, len(table))
+    return ClassifiedCurves(curves, len(table), sorted(too_hot))
 
 
 def _has_only_row_order(campaign: Campaign, rows: Array) -> bool:
@@ -245,10 +261,19 @@ def apply_nucleate_option(table: Table, options: GroupingOptions) -> Table:
         )
     classified = classify_curves(Campaign.of(table, options))
     warn_of_unjudged_curves(classified)
-    return nucleate_only(table, classified.regimes)
+    if classified.too_hot:
+        warn(
+            "outlier",
+            f"The superheat on {table.place(classified.too_hot)} is far above the rest of its curve, which shows no "
+            "critical heat flux. It is left out, but may be a misreading.",
+            "Correct it, or confirm that it is to be left out with $exclude.",
+            exclude=True,
+        )
+    return nucleate_only(table, classified.diagnoses)
 
 
 def nucleate_only(table: Table, regimes: Array) -> Table:
+    """Leave out each row that is not nucleate, with its reason. `regimes` may be `ClassifiedCurves.diagnoses`."""
     if not (regimes == NUCLEATE).any():
         raise FitboilError(
             f"No point of {table.name} is in nucleate boiling: the first is not, since {_REASONS[regimes[0]]}.",
@@ -263,7 +288,7 @@ def nucleate_only(table: Table, regimes: Array) -> Table:
 def check_nucleate(campaign: Campaign) -> None:
     """Warn of points that --nucleate would drop."""
     classified = classify_curves(campaign, _CURVES_CHECKED)
-    counts = np.bincount(classified.regimes, minlength=len(_PLACES) + 1)
+    counts = np.bincount(classified.diagnoses, minlength=len(_PLACES) + 1)
     if parts := [f"{counts[regime]:,} lie {place}" for regime, place in _PLACES.items() if counts[regime]]:
         judged = sum(len(curve.rows) for curve in classified.curves)
         warn(

@@ -165,6 +165,26 @@ def test_a_mistyped_superheat_is_pointed_out(factor):
     assert (result.curves[0]["onset"]["q"], result.curves[0]["chf"]["status"]) == (12e3, "not-reached")
 
 
+def test_a_fit_does_not_take_a_mistyped_superheat_for_a_point_beyond_the_critical_flux():
+    q = np.geomspace(5e4, 5e5, 12)
+    right = pd.DataFrame({"q": q, "dT": 9 * (q / 1e5) ** (1 / 3)})
+    mistyped = right.assign(dT=right["dT"] * np.where(np.arange(12) == 5, 10, 1))
+    fit = fitboil.fit("rohsenow", mistyped, nucleate=True, **WATER)
+    assert " 5 is far above the rest of its curve" in message(fit, "outlier")
+    assert "far above the rest" in str(fit.to_dict()["excluded"])
+    confirmed = fitboil.fit("rohsenow", mistyped, nucleate=True, exclude=[5], **WATER)
+    assert "outlier" not in codes(confirmed)
+    assert fit.constants["C_sf"].value == pytest.approx(confirmed.constants["C_sf"].value)
+    assert "misreading" in message(fitboil.fit("rohsenow", mistyped, **WATER), "not-nucleate")
+
+    burnt = pd.concat([right, pd.DataFrame({"q": [5.2e5], "dT": [150.0]})], ignore_index=True)
+    fit = fitboil.fit("rohsenow", burnt, nucleate=True, **WATER)
+    assert "outlier" not in codes(fit)
+    assert "beyond the critical heat flux" in str(fit.to_dict()["excluded"])
+    steadily_past_100_kelvins = right.assign(dT=right["dT"] * 7.5)
+    assert "misreading" not in message(fitboil.fit("rohsenow", steadily_past_100_kelvins, **WATER), "not-nucleate")
+
+
 def test_rising_and_falling_rows_sorted_together_are_pointed_out():
     q = np.geomspace(2e3, 3e5, 20)
     convecting, boiling = (q / 800) ** 0.8, 10 * (q / 1e5) ** (1 / 3)
