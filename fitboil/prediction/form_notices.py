@@ -12,8 +12,10 @@ from fitboil.data.derived.state import fluid_mask
 from fitboil.data.table import Table
 from fitboil.fitting.record import Record
 from fitboil.spec.model import Model
+from fitboil.stats.noise import Term
 from fitboil.uncertainty.form.fitted import has_form_error, sizes_of
 from fitboil.uncertainty.form.sizes import Sizes, shipped_sizes
+from fitboil.uncertainty.new_rows import problem_at
 
 _NOTICEABLE = 0.2  # the weight of form error a little over 5% beyond the fitted conditions
 _FAR_BELOW, _FAR_ABOVE = 3, 2  # factors beyond the reduced pressures of the bundled measurements
@@ -79,6 +81,7 @@ def note_form_error(record: Record, table: Table, weight: Array, another_surface
             f"On {counted(well_beyond, 'row')}, the flux, pressure, roughness and wall together lie beyond what was "
             "fitted for that fluid and group. Use the prediction band there: it allows for form error.",
         )
+    _warn_between_pressures(record, table, weight <= _NOTICEABLE)
     if another_surface:
         assume(
             "The prediction band is for a nominally like surface in another laboratory. How far laboratories differ "
@@ -124,6 +127,35 @@ def _warn_of_unknown_changes(record: Record, table: Table, another_surface: bool
             "For a like surface, add $another_surface.",
             another_surface=True,
         )
+
+
+def _warn_between_pressures(record: Record, table: Table, without_form_error: Array) -> None:
+    """Warn of rows between the measured pressures, if neither the scatter nor form error allows for a misfit there."""
+    for name in record.campaign.pressure_columns:
+        column = record.table.design.column(name)
+        if not column or len(column.levels) < 2 or not (supplied := try_add_properties(table, [name])):
+            continue
+        fitted, wanted = record.table.values[name][record.table.having(name)], supplied.values[name]
+        is_measured = np.isin(column.match(wanted), column.match(fitted))
+        between = without_form_error & ~is_measured & (wanted > np.nanmin(fitted)) & (wanted < np.nanmax(fitted))
+        if between.any() and _constants_follow_each_pressure(record):
+            warn(
+                "extrapolated",
+                f"On {counted(int(between.sum()), 'row')}, the pressure lies between those that were measured. The "
+                "constants can match the level of h at each of those, so nothing shows how far the correlation misses "
+                "in between, and the prediction band there is too narrow.",
+                "Measure at one more pressure, or vary fewer constants.",
+            )
+
+
+def _constants_follow_each_pressure(record: Record) -> bool:
+    """Return whether the constants leave no degree of freedom to the mean residuals at the fitted pressures."""
+    campaign, main = record.campaign, record.estimates[-1]
+    states = Term("", campaign.codes([*campaign.fluid_columns, *campaign.pressure_columns]))
+    moving = [p in main.parameters and p.name not in (*main.idle, *main.on_bound) for p in record.parameters]
+    basis = np.linalg.qr(problem_at(record, record.table).formula.with_jacobian(record.theta)[1][:, moving])[0]
+    absorbed = (states.project(basis) ** 2).sum(axis=1) / np.bincount(states.groups)
+    return round(absorbed.sum()) == states.count
 
 
 def note_published_band(table: Table, sizes: Sizes, unpaired: Array) -> None:

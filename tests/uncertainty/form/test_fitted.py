@@ -285,6 +285,29 @@ def test_a_corner_of_the_ranges_that_was_not_measured_is_beyond_the_data():
     assert (corners["h_pi_high"] / corners["h"] >= (found["h_pi_high"] / found["h"])[:2]).all()
 
 
+@pytest.mark.parametrize("repeats", ["pooled", "none"])
+def test_a_pressure_between_two_that_the_constants_match_exactly_draws_a_warning(repeats):
+    """The true h is 10% higher in the middle than the outer pressures suggest, which only a third one can show."""
+    low, middle, high = curve(0, p=1e5), curve(0, 1, p=3e5), curve(0, 2, p=1e6)
+    middle["dT"] /= 1.1
+
+    def between(curves, vary, **rows):
+        fit = fitboil.fit("rohsenow", pd.concat(curves), fluid="water", vary=vary, repeats=repeats)
+        found = fit.predict({"q": [1.4e5]} | rows)
+        return found, any("lies between" in notice["message"] for notice in found.attrs["warnings"])
+
+    found, is_warned = between([low, high], "C_sf,n", p=[3e5])
+    assert found["h_pi_high"][0] < 1.1 * 11179.42 * 1.4 ** (2 / 3)
+    assert is_warned
+    assert between([low, high], "C_sf,n", T_sat=[410.0])[1]
+    assert between([low[:4], high[6:]], "C_sf,n", p=[3.2e5])[1]
+    assert not between([low, high], "C_sf,n", p=[1.01e5])[1]
+    for curves, vary in (([low, high], "C_sf"), ([low, middle, high], "C_sf,n")):  # the two remedies
+        found, is_warned = between(curves, vary, p=[3.5e5])
+        assert found["h_pi_high"][0] > 1.1 * 11179.42 * 1.4 ** (2 / 3)
+        assert not is_warned
+
+
 def test_a_condition_that_the_fit_never_knew_is_not_passed_over_in_silence(fit):
     rows = {"q": [1e5], "Ra": [1e-6], "material": ["copper"]}
     assert "ignored-option" in codes(fitboil.fit("rohsenow", curve(), **WATER).predict(rows))
