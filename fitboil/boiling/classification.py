@@ -1,14 +1,13 @@
-"""The sweeps of a campaign and the regime of every row. `curves`, --nucleate and the plots all read it here."""
+"""The regime of every row of a campaign, the option --nucleate that selects by it, and its warnings."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Literal
 
 import numpy as np
 
 from fitboil.boiling.critical_flux import critical_formula
-from fitboil.boiling.critical_marks import burnout_on, marked_rows, stated_fluxes
+from fitboil.boiling.critical_marks import CriticalFlux, burnout_on, marked_rows, stated_fluxes
 from fitboil.boiling.landmarks import transition
 from fitboil.boiling.regimes import (
     CONVECTION,
@@ -23,10 +22,11 @@ from fitboil.boiling.regimes import (
     may_convect,
     plate_convection,
 )
-from fitboil.boiling.trend import strays
+from fitboil.boiling.trend import find_outliers
 from fitboil.core.arrays import Array
-from fitboil.core.errors import brief, counted, listing
+from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.notices import warn
+from fitboil.core.options import GroupingOptions
 from fitboil.data.derived.properties import try_add_properties
 from fitboil.data.design import Direction
 from fitboil.data.table import Table
@@ -34,13 +34,22 @@ from fitboil.experiment.campaign import Campaign
 
 _FAR_BELOW = 0.15  # of Zuber's flux: a bend down there has some other cause
 
-
-@dataclass(frozen=True)
-class Critical:
-    status: Literal["marked", "detected"]
-    q: float
-    row: int | None  # the point at that flux, if there is one
-    upper: float | None = None  # the flux of the step that burnt out, if a log showed it
+_TOO_HOT = (
+    POST_CRITICAL + 1
+)  # post-critical by its superheat, though its curve has no crisis and boils at higher fluxes
+_REASONS = {
+    CONVECTION: "it lies below fully developed nucleate boiling",
+    NEAR_CRITICAL: "it lies past the bend towards the critical heat flux",
+    POST_CRITICAL: "it lies beyond the critical heat flux",
+    _TOO_HOT: "its superheat is far above the rest of its curve, which shows no critical heat flux",
+}
+_PLACES = {
+    CONVECTION: "where the flux grows as in natural convection, before boiling is fully developed",
+    NEAR_CRITICAL: "where the curve bends over towards the critical heat flux",
+    POST_CRITICAL: "beyond the critical heat flux",
+    _TOO_HOT: "at a superheat far above the rest of a curve that shows no critical heat flux, as a misreading would",
+}
+_CURVES_CHECKED = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +60,16 @@ class Curve:
     rows: Array
     direction: Direction
     regimes: Array
-    critical: Critical | None
-    doubt: str
+    critical: CriticalFlux | None
+    top: int  # the row of highest flux
+    why_unjudged: str  # empty if its regimes could be told
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class ClassifiedCurves:
     curves: list[Curve]
-    size: int
+    size: int  # of the table
+    too_hot: list[int]  # the rows that are _TOO_HOT
 
     @cached_property
     def regimes(self) -> Array:
@@ -66,6 +77,13 @@ class Survey:
         for curve in self.curves:
             regimes[curve.rows] = curve.regimes
         return regimes
+
+    @cached_property
+    def diagnoses(self) -> Array:
+        """Each row's regime, or _TOO_HOT."""
+        diagnoses = self.regimes.copy()
+        diagnoses[self.too_hot] = _TOO_HOT
+        return diagnoses
 
     @cached_property
     def codes(self) -> Array:
@@ -84,60 +102,57 @@ class Survey:
         return [row for curve in self.curves if curve.critical and (row := curve.critical.row) is not None]
 
 
-def survey(campaign: Campaign, most: int | None = None) -> Survey:
-    """Judge each curve from its own rows alone; with `most`, only so many of them."""
-    table, curves = campaign.table, []
-    q, dT = table.values["q"], table.values["dT"]
+def classify_curves(campaign: Campaign, most: int | None = None) -> ClassifiedCurves:
+    """Classify each curve from its own rows alone. With `most`, only the first so many are classified."""
+    table, curves, too_hot = campaign.table, [], []
     marked, stated = marked_rows(table), stated_fluxes(table)
     for name, rows in islice(campaign.curves.groups(), most):
-        direction, shape = campaign.directions[rows[0]], _shape(table, rows)
-        if (
-            direction == "down"
-            and _may_be_listed_backwards(campaign, rows)
-            and _must_have_risen(q[rows], dT[rows], shape)
-        ):
+        q, dT = table.values["q"][rows], table.values["dT"][rows]
+        direction, shape = campaign.directions[rows[0]], _classify_rows(table, rows, q, dT)
+        if direction == "down" and _has_only_row_order(campaign, rows) and _must_have_risen(q, dT, shape):
             direction = "unknown"
-        regimes, critical = _with_critical(q[rows], dT[rows], shape, direction, marked[rows], stated[rows])
-        if burnout := burnout_on(table, rows, regimes):
-            regimes, critical = burnout.regimes, Critical("detected", burnout.q, burnout.row, burnout.upper)
+        regimes, critical = _critical_flux_of(q, dT, shape, direction, marked[rows], stated[rows])
+        regimes, critical = burnout_on(table, rows, regimes) or (regimes, critical)
         if critical and critical.row is not None:
             critical = replace(critical, row=int(rows[critical.row]))
-        curves.append(Curve(name, rows, direction, regimes, critical, shape.doubt))
-    return Survey(curves, len(table))
+        if critical is None and direction != "down" and regimes.max() == POST_CRITICAL:
+            is_dry = regimes == POST_CRITICAL
+            too_hot += rows[is_dry & (q < q[~is_dry].max(initial=0))].tolist()
+        curves.append(Curve(name, rows, direction, regimes, critical, int(rows[q.argmax()]), shape.why_unjudged))
+    return ClassifiedCurves(curves, len(table), sorted(too_hot))
 
 
-def _may_be_listed_backwards(campaign: Campaign, rows: Array) -> bool:
+def _has_only_row_order(campaign: Campaign, rows: Array) -> bool:
     """Return whether only the order of these rows says that the flux fell, and no other sweep has their labels."""
     labelled = campaign.codes(campaign.labelled_columns)
     return not campaign.has_stated_direction and np.count_nonzero(labelled == labelled[rows[0]]) == len(rows)
 
 
 def _must_have_risen(q: Array, dT: Array, shape: Shape) -> bool:
-    """A table may list a rising curve from the top down. An overshoot or a burnout gives it away."""
+    """Return whether an overshoot or a burnout shows this to be a rising curve, listed from the top down."""
     change = transition(q, dT, shape.regimes, falling=False)
     burnout = shape.critical is not None and q[shape.critical] > 0.7 * q.max()
     return burnout or (change is not None and change.drop > 0.1 * change.dT)
 
 
-def _ending(q: Array) -> int:
-    """The row at the end to which the flux has risen steadily, or -1."""
+def _last_of_rising_sweep(q: Array) -> int:
+    """Return the first or the last point, if the flux rises steadily towards it, and otherwise -1."""
     if (q[1:-1] > 0.95 * q[:-2]).all():
         return len(q) - 1
     return 0 if (q[1:-1] > 0.95 * q[2:]).all() else -1
 
 
-def _shape(table: Table, rows: Array) -> Shape:
-    """The fluid is looked up only where it can matter, which spares a plain fit the time."""
-    q, dT = table.values["q"][rows], table.values["dT"][rows]
+def _classify_rows(table: Table, rows: Array, q: Array, dT: Array) -> Shape:
+    """Classify one sweep. The fluid is looked up only where it can matter, which spares a plain fit the time."""
     if is_straight(q, dT):
         return Shape(np.full(len(q), NUCLEATE, dtype=np.int8))
-    shape = classify(q, dT, LARGEST_CONVECTION, last=_ending(q))
+    shape = classify(q, dT, LARGEST_CONVECTION, last=_last_of_rising_sweep(q))
     if (shape.regimes == CONVECTION).any() or may_convect(q, dT) or "T_liquid" in table.values:
         state = table.take(rows[[q.argmin()]])
-        shape = classify(q, dT, _convection(state), _subcooling(state), _ending(q))
+        shape = classify(q, dT, _plate_convection_at(state), _subcooling(state), _last_of_rising_sweep(q))
     unmistakable = shape.critical is not None and dT.max() > UNMISTAKABLE * dT[shape.critical]
     if shape.regimes.max() > NUCLEATE and not unmistakable and _far_below_critical(table.take(rows[[q.argmax()]])):
-        return Shape(np.minimum(shape.regimes, NUCLEATE), None, shape.doubt)
+        return Shape(np.minimum(shape.regimes, NUCLEATE), None, shape.why_unjudged)
     return shape
 
 
@@ -147,7 +162,7 @@ def _far_below_critical(top: Table) -> bool:
     return supplied is not None and bool(top.values["q"][0] < _FAR_BELOW * zuber(supplied.values)[0][0])
 
 
-def _convection(state: Table) -> float | None:
+def _plate_convection_at(state: Table) -> float | None:
     names = ["k_l", "rho_l", "mu_l", "cp_l", "T_crit", "T_sat", "g"]
     if (supplied := try_add_properties(state, names)) is None:
         return None
@@ -163,10 +178,10 @@ def _subcooling(state: Table) -> float:
     return below if 0 < below < 150 else 0.0  # more than that is a slip of the unit
 
 
-def _with_critical(
+def _critical_flux_of(
     q: Array, dT: Array, shape: Shape, direction: Direction, marked: Array, stated: Array
-) -> tuple[Array, Critical | None]:
-    """The data's own word comes before the shape. A flux that only falls passes through no crisis of its own."""
+) -> tuple[Array, CriticalFlux | None]:
+    """Return a sweep's regimes and critical flux. A mark or a stated flux overrules what its shape suggests."""
     regimes = shape.regimes.copy()
     # A word on many rows names the test, not a point. A stated flux well under those measured is something else too.
     if 0 < np.count_nonzero(marked) <= max(len(q) / 4, 1):
@@ -174,38 +189,36 @@ def _with_critical(
         regimes[row] = max(regimes[row], NEAR_CRITICAL)
         later = (np.arange(len(q)) > row) | (q > q[row])
         regimes[later & (dT > dT[row]) & (regimes != CONVECTION)] = POST_CRITICAL
-        return regimes, Critical("marked", float(q[row]), row)
-    if direction == "down":
+        return regimes, CriticalFlux("marked", float(q[row]), row)
+    if direction == "down":  # a flux that only falls passes through no crisis
         return regimes, None
-    fluxes = stated[stated > 0]
-    if len(fluxes) and len(fluxes := fluxes[fluxes > 0.8 * q[regimes != POST_CRITICAL].max(initial=0)]):
+    fluxes = stated[stated > 0.8 * q[regimes != POST_CRITICAL].max(initial=0)]
+    if len(fluxes):
         flux = float(np.median(fluxes))
         row = int(np.abs(np.where(regimes == POST_CRITICAL, np.inf, q) - flux).argmin())
         if abs(q[row] / flux - 1) > 0.01:
-            return regimes, Critical("marked", flux, None)
+            return regimes, CriticalFlux("marked", flux, None)
         regimes[row] = NEAR_CRITICAL
-        return regimes, Critical("marked", flux, row)
+        return regimes, CriticalFlux("marked", flux, row)
     if shape.critical is None:
         return regimes, None
-    return regimes, Critical("detected", float(q[shape.critical]), shape.critical)
+    return regimes, CriticalFlux("detected", float(q[shape.critical]), shape.critical)
 
 
-def warn_of_doubts(classified: Survey) -> None:
-    by_doubt: dict[str, list[Curve]] = {}
-    for curve in (curve for curve in classified.curves if curve.doubt):
-        by_doubt.setdefault(curve.doubt, []).append(curve)
-    for doubt, curves in by_doubt.items():
+def warn_of_unjudged_curves(classified: ClassifiedCurves) -> None:
+    for reason in dict.fromkeys(curve.why_unjudged for curve in classified.curves if curve.why_unjudged):
+        curves = [curve for curve in classified.curves if curve.why_unjudged == reason]
         names = listing(dict.fromkeys(brief(curve.name) for curve in curves if curve.name), 4)
         kept = sum(int((curve.regimes == NUCLEATE).sum()) for curve in curves)
         warn(
             "not-judged",
-            f"{counted(len(curves), 'curve')}{names and f' ({names})'} cannot be judged, having {doubt}. "
+            f"{counted(len(curves), 'curve')}{names and f' ({names})'} cannot be judged, having {reason}. "
             f"Nucleate boiling is assumed for {counted(kept, 'point')} there: check that it is so.",
         )
 
 
-def warn_of_mixtures(table: Table, classified: Survey) -> None:
-    """One sweep cannot boil at fluxes where it is still in convection."""
+def warn_of_mixed_directions(table: Table, classified: ClassifiedCurves) -> None:
+    """Warn of a curve that boils at fluxes where it is also in convection, which one sweep cannot do."""
     for curve in classified.curves:
         q = table.values["q"][curve.rows]
         if (q[curve.regimes == NUCLEATE] < 0.8 * q[curve.regimes == CONVECTION].max(initial=0)).sum() > 1:
@@ -217,13 +230,13 @@ def warn_of_mixtures(table: Table, classified: Survey) -> None:
             return
 
 
-def warn_of_strays(table: Table, classified: Survey) -> None:
-    """Single points far from their neighbours, and dry ones on a curve that has no crisis."""
+def warn_of_outliers(table: Table, classified: ClassifiedCurves) -> None:
+    """Warn of single points far from their neighbours, and of very hot ones on a curve that has no crisis."""
     q, dT, suspects = table.values["q"], table.values["dT"], []
     for curve in classified.curves:
         boiling = curve.rows[curve.regimes == NUCLEATE]
         boiling = boiling[np.argsort(q[boiling])]
-        suspects += boiling[strays(np.log(q[boiling]), np.log(dT[boiling]))].tolist()
+        suspects += boiling[find_outliers(np.log(q[boiling]), np.log(dT[boiling]))].tolist()
         if curve.critical is None and curve.direction != "down":
             suspects += curve.rows[curve.regimes == POST_CRITICAL].tolist()
     if suspects:
@@ -233,3 +246,63 @@ def warn_of_strays(table: Table, classified: Survey) -> None:
             "Check the reading; $exclude leaves it out.",
             exclude=True,
         )
+
+
+def apply_nucleate_option(table: Table, options: GroupingOptions) -> Table:
+    """Return the rows that the option `nucleate` keeps, if it is given."""
+    if not options.nucleate:
+        return table
+    if len(table.basis) < 2:
+        raise FitboilError(
+            "$nucleate needs a boiling curve: two of q, h and dT, both in the data and in the correlation.",
+            "Leave it out, or choose the rows with $where.",
+            nucleate=True,
+            where=True,
+        )
+    classified = classify_curves(Campaign.of(table, options))
+    warn_of_unjudged_curves(classified)
+    if classified.too_hot:
+        warn(
+            "outlier",
+            f"The superheat on {table.place(classified.too_hot)} is far above the rest of its curve, which shows no "
+            "critical heat flux. It is left out, but may be a misreading.",
+            "Correct it, or confirm that it is to be left out with $exclude.",
+            exclude=True,
+        )
+    return nucleate_only(table, classified.diagnoses)
+
+
+def nucleate_only(table: Table, regimes: Array) -> Table:
+    """Leave out each row that is not nucleate, with its reason. `regimes` may be `ClassifiedCurves.diagnoses`."""
+    if not (regimes == NUCLEATE).any():
+        raise FitboilError(
+            f"No point of {table.name} is in nucleate boiling: the first is not, since {_REASONS[regimes[0]]}.",
+            "Check the units of the flux and the superheat, or leave out $nucleate.",
+            nucleate=True,
+        )
+    for regime, reason in _REASONS.items():
+        table, regimes = table.without(regimes == regime, reason, asked=True), regimes[regimes != regime]
+    return table
+
+
+def check_nucleate(campaign: Campaign) -> None:
+    """Warn of points that --nucleate would drop."""
+    classified = classify_curves(campaign, _CURVES_CHECKED)
+    counts = np.bincount(classified.diagnoses, minlength=len(_PLACES) + 1)
+    if parts := [f"{counts[regime]:,} lie {place}" for regime, place in _PLACES.items() if counts[regime]]:
+        judged = sum(len(curve.rows) for curve in classified.curves)
+        warn(
+            "not-nucleate",
+            f"Not all of this is saturated nucleate boiling: of {counted(judged, 'point')}, {listing(parts)} "
+            f"({campaign.table.place(np.flatnonzero(classified.regimes != NUCLEATE))}).",
+            "Drop them with $nucleate or $where.",
+            nucleate=True,
+            where=True,
+        )
+
+
+Survey = ClassifiedCurves  # moved
+survey = classify_curves  # moved
+warn_of_doubts = warn_of_unjudged_curves  # moved
+warn_of_mixtures = warn_of_mixed_directions  # moved
+warn_of_strays = warn_of_outliers  # moved

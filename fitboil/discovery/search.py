@@ -1,4 +1,4 @@
-"""From a table to the chosen law, as a spec to fit, with what was learned in choosing it."""
+"""The search for a law: from a table to the spec to fit, with what was learned in choosing it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -7,28 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.boiling.nucleate import selected
+from fitboil.boiling.classification import apply_nucleate_option
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import CompareOptions, DiscoverOptions
 from fitboil.data.table import Table
-from fitboil.discovery import groups as candidates
-from fitboil.discovery.groups import CRITICAL, NUSSELT, REYNOLDS, USUAL, ZUBER, Group
+from fitboil.discovery import candidates
+from fitboil.discovery.candidates import CRITICAL, NUSSELT, REYNOLDS, USUAL, ZUBER, Group
 from fitboil.discovery.subsets import Choice, Family, Regression, members, standard_error
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
 from fitboil.fitting.diagnostics.identifiability import collinear_columns
 from fitboil.spec.writing import toml_text
-from fitboil.uncertainty.intervals import Constant
+from fitboil.uncertainty.constants import Constant
 
 FEWEST_SURFACES, SURFACES_PER_GROUP = 5, 3
 _MOST_FOLDS, _RUNNERS_UP = 20, 5
 
 
 @dataclass(frozen=True)
-class Addition:
+class AddedGroup:
     """What one more geometric group in the law would do to the exponent of a chosen one."""
 
     chosen: Group
@@ -44,7 +44,7 @@ class Search:
     law: list[Group]
     summary: dict[str, Any]  # as the result's JSON has it
     residuals: Array  # ln(measured / predicted) of each point when its surface was left out; NaN if it never was
-    additions: list[Addition]
+    additions: list[AddedGroup]
 
     @property
     def spec(self) -> str:
@@ -78,16 +78,16 @@ def search(table: Table, options: DiscoverOptions, on_curves: bool) -> Search:
     _check_enough(len(campaign.surfaces.names), "these data have")
     groups, left_out = candidates.column_groups(campaign, options.using, on_curves)
     unread, untried = candidates.unread_columns(table) if options.using is None else ({}, [])
-    table = candidates.with_properties(table, [name for group in (response, *required) for name in group.needs])
+    table = candidates.with_fluid_properties(table, [name for group in (response, *required) for name in group.needs])
     campaign = Campaign.of(table, options)
     fewest = 0 if options.using else max(FEWEST_SURFACES, len(campaign.surfaces.names) // 2)
-    table, groups, with_gaps = candidates.with_columns(campaign, groups, fewest)
-    table, groups, unknown = candidates.with_scales(table, [*USUAL, *groups])
-    campaign = Campaign.of(selected(table, options), options)
+    table, groups, with_gaps = candidates.without_gaps(campaign, groups, fewest)
+    table, groups, unknown = candidates.with_group_properties(table, [*USUAL, *groups])
+    campaign = Campaign.of(apply_nucleate_option(table, options), options)
     uniform = {group.name: "it is the same on every row" for group in groups if _is_uniform(campaign, group)}
     groups = [group for group in groups if group.name not in uniform]
     surfaces = _distinct_surfaces(campaign, groups)
-    regression = _regression(campaign, surfaces, options, response, required, groups)
+    regression = _regression(campaign, response, groups, _folds(campaign, surfaces, options))
     scored = len(np.unique(surfaces[regression.folds != ALWAYS_FITTED]))
     most, geometric = scored // SURFACES_PER_GROUP, sum(group.kind == "geometry" for group in groups)
     if most < geometric:
@@ -97,17 +97,17 @@ def search(table: Table, options: DiscoverOptions, on_curves: bool) -> Search:
         )
     law, baseline = regression.choose(_families(groups, most), _families(groups, 0))
 
-    def described(subset: int, error: float) -> dict[str, Any]:
+    def law_entry(subset: int, error: float) -> dict[str, Any]:
         uses = [group.name for group in (*required, *(groups[index] for index in members(subset)))]
         return {"uses": uses, "error_fitted": regression.rms(regression.residuals(subset)), "error_new_surface": error}
 
     everything, folds = len(law.errors) - 1, int(regression.folds.max()) + 1
     summary: dict[str, Any] = {
-        "law": described(law.subset, regression.rms(law.residuals)),
-        "baseline": described(baseline.subset, regression.rms(baseline.residuals)),
-        "every_group": described(everything, regression.rms(regression.left_out([everything] * folds))),
-        "candidates": [described(each, float(np.sqrt(law.errors[each]))) for each in _runners_up(law)],
-        "geometry": _judged(regression, groups, law, baseline),
+        "law": law_entry(law.subset, regression.rms(law.residuals)),
+        "baseline": law_entry(baseline.subset, regression.rms(baseline.residuals)),
+        "every_group": law_entry(everything, regression.rms(regression.left_out([everything] * folds))),
+        "candidates": [law_entry(each, float(np.sqrt(law.errors[each]))) for each in _runners_up(law)],
+        "geometry": _geometry_verdict(regression, groups, law, baseline),
         "indistinguishable": _indistinguishable(campaign, groups, law),
         "groups": [
             {"name": group.name, "symbol": group.symbol, "definition": group.expression, "meaning": group.meaning}
@@ -147,7 +147,7 @@ def _check_enough(surfaces: int, which: str, remedy: str = "") -> None:
         )
 
 
-def _settings(campaign: Campaign, group: Group) -> Array:
+def _nominal_logarithm(campaign: Campaign, group: Group) -> Array:
     """Return a group's logarithm, with a pressure that only wanders about its level taken as that level."""
     values = group.logarithm(campaign.table)
     if group.kind == "geometry":
@@ -158,7 +158,7 @@ def _settings(campaign: Campaign, group: Group) -> Array:
 
 
 def _is_uniform(campaign: Campaign, group: Group) -> bool:
-    return np.ptp(campaign.table.values[group.name] if group.input else _settings(campaign, group)) < 1e-12
+    return np.ptp(campaign.table.values[group.name] if group.input else _nominal_logarithm(campaign, group)) < 1e-12
 
 
 def _standardised(columns: list[Array], rows: int) -> Array:
@@ -166,27 +166,25 @@ def _standardised(columns: list[Array], rows: int) -> Array:
     return (matrix - matrix.mean(axis=0)) / np.maximum(matrix.std(axis=0), 1e-9)
 
 
-def _regression(
-    campaign: Campaign,
-    surfaces: Array,
-    options: DiscoverOptions,
-    response: Group,
-    required: list[Group],
-    groups: list[Group],
-) -> Regression:
-    table, curves = campaign.table, campaign.curves.codes
+def _folds(campaign: Campaign, surfaces: Array, options: DiscoverOptions) -> Array:
+    """Return each row's fold. Each surface is left out alone, or in one of _MOST_FOLDS sets."""
     _check_enough(len(campaign.surfaces.names), "the usable rows have")
     folds = folds_of(campaign, options.as_(CompareOptions, leave_out="surface"), surfaces)
     scored = folds != ALWAYS_FITTED
     _check_enough(len(np.unique(surfaces[scored])), "the number that can be left out of these data is")
     folds[scored] = np.unique(folds[scored], return_inverse=True)[1] % _MOST_FOLDS
-    if required and np.ptp(table.values["q"]) == 0:
+    return folds
+
+
+def _regression(campaign: Campaign, response: Group, groups: list[Group], folds: Array) -> Regression:
+    table, curves = campaign.table, campaign.curves.codes
+    if response is NUSSELT and np.ptp(table.values["q"]) == 0:
         raise FitboilError("Every point is at one heat flux, so its exponent cannot be found.", "Give whole curves.")
-    flux = _standardised([group.logarithm(table) for group in required], len(table))
+    flux = _standardised([REYNOLDS.logarithm(table)] if response is NUSSELT else [], len(table))
     measured = response.logarithm(table)
     return Regression(
         required=np.column_stack([np.ones(len(table)), flux]),
-        optional=_standardised([_settings(campaign, group) for group in groups], len(table)),
+        optional=_standardised([_nominal_logarithm(campaign, group) for group in groups], len(table)),
         response=measured - measured.mean(),
         weights=1 / np.bincount(curves)[curves],
         folds=folds,
@@ -215,7 +213,7 @@ def _runners_up(choice: Choice) -> list[int]:
     return listed[1:]
 
 
-def _judged(regression: Regression, groups: list[Group], law: Choice, baseline: Choice) -> str:
+def _geometry_verdict(regression: Regression, groups: list[Group], law: Choice, baseline: Choice) -> str:
     """Return whether geometry is 'absent' from the data, 'unused' by the law, 'no better' than none, or 'better'."""
     kinds = [group.kind for group in groups]
     if "geometry" not in (kinds[index] for index in members(law.subset)):
@@ -234,7 +232,9 @@ def _judged(regression: Regression, groups: list[Group], law: Choice, baseline: 
 def _exact_ties(campaign: Campaign, groups: list[Group], among: list[int]) -> Iterator[set[int]]:
     """Yield the sets of groups of which one is a product of powers of the rest, apart from the fluid's scales."""
     table, independent = campaign.table, list[int]()
-    logarithms = [np.log(table.values[group.name]) if group.input else _settings(campaign, group) for group in groups]
+    logarithms = [
+        np.log(table.values[group.name]) if group.input else _nominal_logarithm(campaign, group) for group in groups
+    ]
     matrix = _standardised(logarithms, len(table))
     for index in among:
         if (involved := collinear_columns(matrix[:, [*independent, index]])[0]).any():
@@ -266,16 +266,18 @@ def _warn_of_ties(ties: list[list[str]], uses: list[str]) -> None:
             )
 
 
-def _additions(campaign: Campaign, response: Array, law: list[Group], groups: list[Group]) -> Iterator[Addition]:
+def _additions(campaign: Campaign, response: Array, law: list[Group], groups: list[Group]) -> Iterator[AddedGroup]:
     columns = [np.ones(len(response))]
-    columns += [group.logarithm(campaign.table) if group is REYNOLDS else _settings(campaign, group) for group in law]
+    columns += [
+        group.logarithm(campaign.table) if group is REYNOLDS else _nominal_logarithm(campaign, group) for group in law
+    ]
     # Each row of a pseudo-inverse holds the weights that give one exponent from the response.
     before = np.linalg.pinv(np.column_stack(columns))[1:]
     for added in (group for group in groups if group.kind == "geometry" and group not in law):
-        after = np.linalg.pinv(np.column_stack([*columns, _settings(campaign, added)]), rtol=1e-9)[1:-1]
+        after = np.linalg.pinv(np.column_stack([*columns, _nominal_logarithm(campaign, added)]), rtol=1e-9)[1:-1]
         for group, old, new in zip(law, before, after, strict=True):
             if group.kind == "geometry":
-                yield Addition(group, added, (new - old) @ response, np.sqrt(new @ new / (old @ old)))
+                yield AddedGroup(group, added, (new - old) @ response, np.sqrt(new @ new / (old @ old)))
 
 
 def with_near_ties(outcome: Search, constants: Mapping[str, Constant]) -> Search:
