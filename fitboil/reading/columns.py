@@ -1,18 +1,20 @@
 """Finding a quantity's column in a sheet, and reading it in SI."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fitboil.core.arrays import Array, thin
 from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
+from fitboil.core.messages import Message
 from fitboil.core.options import Given
 from fitboil.core.quantities import Quantity
 from fitboil.core.units import TEMPERATURE, Unit, find_unit
 from fitboil.reading.column_units import UnitChoice
 from fitboil.reading.headers import (
+    header_unit,
     key_of,
     names_in,
     readings,
@@ -22,11 +24,13 @@ from fitboil.reading.headers import (
     standard_name,
     unit_for,
 )
-from fitboil.reading.layout.unlike_series import block_of, curve_blocks, how_to_choose
 from fitboil.reading.loggers.overload_codes import is_code, overloaded
 from fitboil.reading.numbers import is_number, read_numbers
 from fitboil.reading.sheet import RECALCULATE, UNSAVED, Sheet, column_choices
-from fitboil.reading.unit_evidence import header_unit
+
+_OF_A_CURVE = ("q", "dT", "h", "T_wall")
+_NUMBERED = re.compile(r"^([^\d(\[]+?)[ _.]?\d{1,2}(?=\s*(?:[(\[]|$))")  # q2, and q.1 as pandas renames a repeat
+Block = dict[str, int]  # the column of each quantity
 
 
 @dataclass(frozen=True)
@@ -228,3 +232,27 @@ class Columns:
 def _differ(one: Array, other: Array) -> bool:
     with np.errstate(invalid="ignore"):
         return bool((np.abs(other - one) > 1e-3 * np.abs(one)).any())
+
+
+def curve_blocks(headers: Sequence[str]) -> list[Block]:
+    """Find the runs of columns that each hold a whole curve, if several do. A run ends where a quantity comes again."""
+    blocks: list[Block] = [{}]
+    for index, header in enumerate(headers):
+        name = recognised(header) or recognised(_NUMBERED.sub(r"\1", header))
+        if name in _OF_A_CURVE:
+            if name in blocks[-1]:
+                blocks.append({})
+            blocks[-1][name] = index
+    whole = [block for block in blocks if len(block) > 1 and {"q", "h"} & set(block)]
+    return whole if len(whole) > 1 else []
+
+
+def block_of(blocks: list[Block], columns: Mapping[str, int]) -> Block:
+    """Return the first block that has one of these quantities in the given column."""
+    return next((block for block in blocks if block.items() & columns.items()), {})
+
+
+def how_to_choose(blocks: list[Block]) -> Message:
+    ways = [[f"{name}={index + 1}" for name, index in block.items()][:3] for block in blocks]
+    advice = "Read one with {}. To read them all as curves, give each the same headers, in the same order and units."
+    return column_choices(advice, ways, last="or with")

@@ -160,3 +160,13 @@ def unit_for(text: str, quantity: Quantity) -> Unit | None:
 def recognised(header: str) -> str | None:
     """Return the standard quantity that a header seems to name, judging by the name alone."""
     return next(filter(None, (standard_name(name) for name, _, _ in readings(header))), None)
+
+
+def header_unit(header: str, quantity: Quantity) -> str | None:
+    """Return the text that stands where a header has its unit: in the last brackets, or after the name."""
+    for name, unit, bracketed in readings(header):
+        # In T_f or x_m the last letter is a subscript, and in 'T1 type K' it is the kind of thermocouple.
+        is_suffix = (len(name) == len(unit or "") == 1 and str(unit).islower()) or name.lower().endswith("type")
+        if unit and (bracketed or (unit_for(unit, quantity) and not is_suffix)):
+            return unit
+    return None

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief
+from fitboil.core.arrays import Array, factorize, thin
+from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.messages import message
 from fitboil.core.units import Unit, find_unit, split_number
 from fitboil.reading.loggers.overload_codes import OVERLOAD, is_code
@@ -166,3 +166,46 @@ def _settle_mark(sheet: Sheet, index: int, readings: dict[object, _Reading]) -> 
         value = readings[cell].value(mark)
         sheet.log.assume(f"{brief(cell)} on {place} is read as {value:.10g}.", "$decimal changes this.", decimal=True)
     return mark
+
+
+def as_floats(cells: Array, decimal: str) -> Array:
+    """Convert a column to floats. Cells that are neither plain numbers, gaps nor codes stay as they are."""
+    if cells.dtype != object:
+        return cells
+    codes, distinct = factorize(cells)
+    values = [*(_as_float(cell, decimal) if isinstance(cell, str) else cell for cell in distinct), np.nan]
+    return np.array(values, dtype=object if any(isinstance(value, str) for value in values) else float)[codes]
+
+
+def _as_float(cell: str, decimal: str) -> float | str:
+    try:
+        return float(cell.replace(".", "x").replace(",", ".") if decimal == "comma" else cell)
+    except ValueError:
+        return OVERLOAD if is_code(cell) else np.nan if is_missing(cell) else cell
+
+
+def split_plus_minus(sheet: Sheet) -> Sheet:
+    """Split cells like 7.1 ± 0.2 into the value and a further column, which nothing reads unless told to."""
+    parted = {}
+    for index, cells in enumerate(sheet.columns):
+        if any(type(cell) is str and split_error(cell)[1] for cell in cells[thin(len(cells), 300)]):
+            pairs = [split_error(cell) if isinstance(cell, str) else (cell, "") for cell in cells]
+            for row, (value, error) in enumerate(pairs):
+                if error and has_doubtful_exponent(value, error):
+                    raise FitboilError(
+                        f"in {brief(cells[row])} on {sheet.row_word} {sheet.rows[row]}, the exponent may belong to "
+                        "both numbers or to the error alone.",
+                        "Write it like (6.0 ± 0.2)E4 or 6.0E4 ± 0.2E4.",
+                    )
+            parted[index] = np.array(pairs, dtype=object).T
+    if not parted:
+        return sheet
+    added = [f"error of {sheet.headers[index]}" for index in parted]
+    sheet.log.assume(
+        f"Under {listing(brief(sheet.headers[index]) for index in parted)}, the figure after ± is set aside, since the "
+        "file does not say what it covers.",
+        "If it is a random standard uncertainty, add $columns.",
+        columns=f"u_NAME={added[0]}",
+    )
+    columns = [parted[i][0] if i in parted else cells for i, cells in enumerate(sheet.columns)]
+    return replace(sheet, headers=[*sheet.headers, *added], columns=[*columns, *(pair[1] for pair in parted.values())])

@@ -1,7 +1,9 @@
 """A table as it stands in a file, before any column has a meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
@@ -15,6 +17,7 @@ MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000
 MAX_LINE = 1_000_000
 MAX_CELLS = 100_000_000
+_LONG_COLUMN = 1000
 
 
 @dataclass
@@ -79,3 +82,37 @@ def column_choices(sentence: str, ways: Sequence[Sequence[str]], last: str = "or
     options = [[Option.of("columns", value) for value in way] for way in ways[:4]]
     typed = listing((" ".join(option.typed for option in way) for way in options), last=last)
     return Message.of(sentence.format(typed), options=[option for way in options for option in way])
+
+
+def compact(column: Array) -> Array:
+    """Hold a long column of one number, such as a logger's alarm flag or a dead channel, in the memory of one cell."""
+    if len(column) < _LONG_COLUMN or column.dtype != float:
+        return column
+    constant = (
+        np.isnan(column).all() if np.isnan(column[0]) else column[0] == column[-1] and (column == column[0]).all()
+    )
+    return np.broadcast_to(column[0], len(column)) if constant else column
+
+
+def joined(parts: Iterable[Cells]) -> Cells:
+    """Join blocks end to end. Each is copied as it comes, so that the parser can use the same memory for the next."""
+    columns: list[Array] = []
+    lines, end = [np.zeros(0, dtype=int)], 0
+    for part in parts:
+        start, end = end, end + len(part.lines)
+        check_size(end, len(part.columns))
+        lines.append(part.lines)
+        if not start:
+            columns = [np.array(column) for column in part.columns]
+            continue
+        for index, (column, piece) in enumerate(zip(columns, part.columns, strict=True)):
+            kind = np.result_type(column, piece)
+            if len(column) < end or column.dtype != kind:
+                # Room for floats costs nothing until it is written to.
+                room = min(MAX_ROWS, MAX_CELLS // len(columns)) if kind.kind == "f" else 4 * end
+                columns[index] = np.empty(room, kind)
+                columns[index][:start] = column[:start]
+            columns[index][start:end] = piece
+    for column in columns:
+        column.resize(end, refcheck=False)
+    return Cells(list(map(compact, columns)), np.concatenate(lines))

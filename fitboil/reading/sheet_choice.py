@@ -1,10 +1,14 @@
 """Which sheets of a workbook the user asks for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
+from fitboil.core.messages import message
+from fitboil.core.quantities import CURVE
+from fitboil.reading.headers import recognised
+from fitboil.reading.sheet import Sheet
 
 Wanted = str | int | Sequence[str | int] | None
 
@@ -56,3 +60,48 @@ def _numbered(typed: str, titles: list[str]) -> str:
     raise FitboilError(
         f"there is no sheet {brief(typed)}.{did_you_mean(typed, titles)} Its sheets are {listing(titles)}."
     )
+
+
+def _chosen(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
+    """Return the sheets that were asked for, or else the one that holds a curve."""
+    if choice.asked != "nothing":
+        return _titled(tables, choice)
+    if len(candidates := _with_curves(tables)) > 1:
+        raise FitboilError(
+            f"the sheets {listing(map(brief, candidates))} each hold a table.",
+            message("Choose one with $sheet,", message("or take them together with $sheet.", sheet="all"), sheet=True),
+        )
+    title, sheet = candidates.popitem()
+    if len(choice.titles) > 1:
+        sheet.log.assume(f"Sheet {brief(title)} of {sheet.file} is read.", "$sheet chooses another.", sheet=True)
+    return [replace(sheet, title=title)]
+
+
+def _with_curves(tables: dict[str, Sheet]) -> dict[str, Sheet]:
+    """Keep the tables that hold a boiling curve, or all of them if none does."""
+    named = {title: len(set(CURVE) & set(map(recognised, sheet.headers))) for title, sheet in tables.items()}
+    if named.get("Table"):  # in a workbook that fitboil wrote, the numbers behind the plots repeat that sheet
+        named |= {title: 0 for title in named if title.startswith("Plot ")}
+    return {title: tables[title] for title, count in named.items() if count >= min(1, max(named.values()))}
+
+
+def _titled(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
+    """Name the chosen tables by their titles. The first carries the notes on the sheets that are passed over."""
+    kept = tables if choice.asked == "by name" else _with_curves(tables)
+    sheets = [
+        replace(
+            sheet, title=title, name=f"{sheet.file}, sheet {' '.join(title.split())}" if len(kept) > 1 else sheet.file
+        )
+        for title, sheet in kept.items()
+    ]
+    passed = {
+        "hidden": choice.hidden,
+        "no table": [title for title in choice.titles if title not in tables],
+        "no boiling curve": [title for title in tables if title not in kept],
+    }
+    for reason, titles in passed.items():
+        if titles:
+            noun, verb = ("Sheets", "are") if len(titles) > 1 else ("Sheet", "is")
+            names = listing(map(brief, titles))
+            sheets[0].log.assume(f"{noun} {names} of {sheets[0].file} {verb} passed over ({reason}).")
+    return sheets

@@ -1,33 +1,35 @@
 """The one way in: whatever was given as DATA becomes a list of sheets."""
 
+import io
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from fitboil.core.arrays import is_frame
-from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, located
-from fitboil.core.files import open_bytes
-from fitboil.core.messages import message
+from fitboil.core.errors import FitboilError, brief, did_you_mean, located
+from fitboil.core.files import decode, encoding_of, open_bytes
 from fitboil.core.options import FileOptions
-from fitboil.core.quantities import CURVE
 from fitboil.reading.datasets import built_in_datasets, dataset_folder, read_manifest
 from fitboil.reading.formats.frames import from_frame
-from fitboil.reading.formats.text_files import read_text_file
+from fitboil.reading.formats.long_logs import _read_long, blocks_of, count_of
+from fitboil.reading.formats.text import read_text, without_collector
 from fitboil.reading.formats.workbook import is_workbook, read_workbook
-from fitboil.reading.headers import recognised
 from fitboil.reading.layout.table_bounds import NoTableError, find_table
 from fitboil.reading.loggers.alignment import Needs, curve_columns
+from fitboil.reading.loggers.lvm import is_lvm, read_lvm
 from fitboil.reading.loggers.tdms import is_tdms, read_tdms
-from fitboil.reading.sheet import Cells, Sheet
-from fitboil.reading.sheet_choice import Choice, Wanted, choose
+from fitboil.reading.sheet import MAX_ROWS, Cells, Sheet, check_size
+from fitboil.reading.sheet_choice import Choice, Wanted, _chosen, _titled, choose
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULTS = FileOptions()
+LONG = 1 << 21  # bytes
 
 
 @dataclass(frozen=True)
@@ -155,46 +157,37 @@ def _tables_in(grids: dict[str, Cells], choice: Choice, file: str) -> dict[str, 
     return tables
 
 
-def _chosen(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
-    """Return the sheets that were asked for, or else the one that holds a curve."""
-    if choice.asked != "nothing":
-        return _titled(tables, choice)
-    if len(candidates := _with_curves(tables)) > 1:
-        raise FitboilError(
-            f"the sheets {listing(map(brief, candidates))} each hold a table.",
-            message("Choose one with $sheet,", message("or take them together with $sheet.", sheet="all"), sheet=True),
+def read_text_file(stream: IO[bytes], name: str, options: FileOptions, needs: Needs) -> Sheet:
+    decimal = options.decimal
+    start = stream.read(LONG)
+    text, code_page = decode(start, options.encoding)
+    sheet = None
+    if len(start) == LONG:
+        if stream.seek(0, io.SEEK_END) / LONG * text.count("\n") > MAX_ROWS / 2:  # refuse at once, not after reading
+            _check_lines(stream)
+        stream.seek(0)
+        blocks = blocks_of(stream, encoding_of(start, options.encoding)[0])
+        with without_collector(), suppress(UnicodeDecodeError):  # its start was plain enough to pass for UTF-8
+            sheet = (
+                read_lvm(text[:5000], blocks, name, needs) if is_lvm(text) else _read_long(blocks, text, name, decimal)
+            )
+        if sheet is None:
+            stream.seek(0)
+            text, code_page = decode(stream.read(), options.encoding)
+    if sheet is None and is_lvm(text):
+        sheet = read_lvm(text[:5000], blocks_of(io.BytesIO(text.encode()), "utf-8"), name, needs)
+    sheet = sheet or find_table(read_text(text, decimal), name)
+    if code_page:
+        sheet.log.assume(
+            f"{name} is not UTF-8, and is read as {code_page}.", "$encoding states another.", encoding=True
         )
-    title, sheet = candidates.popitem()
-    if len(choice.titles) > 1:
-        sheet.log.assume(f"Sheet {brief(title)} of {sheet.file} is read.", "$sheet chooses another.", sheet=True)
-    return [replace(sheet, title=title)]
+    return sheet
 
 
-def _with_curves(tables: dict[str, Sheet]) -> dict[str, Sheet]:
-    """Keep the tables that hold a boiling curve, or all of them if none does."""
-    named = {title: len(set(CURVE) & set(map(recognised, sheet.headers))) for title, sheet in tables.items()}
-    if named.get("Table"):  # in a workbook that fitboil wrote, the numbers behind the plots repeat that sheet
-        named |= {title: 0 for title in named if title.startswith("Plot ")}
-    return {title: tables[title] for title, count in named.items() if count >= min(1, max(named.values()))}
-
-
-def _titled(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
-    """Name the chosen tables by their titles. The first carries the notes on the sheets that are passed over."""
-    kept = tables if choice.asked == "by name" else _with_curves(tables)
-    sheets = [
-        replace(
-            sheet, title=title, name=f"{sheet.file}, sheet {' '.join(title.split())}" if len(kept) > 1 else sheet.file
-        )
-        for title, sheet in kept.items()
-    ]
-    passed = {
-        "hidden": choice.hidden,
-        "no table": [title for title in choice.titles if title not in tables],
-        "no boiling curve": [title for title in tables if title not in kept],
-    }
-    for reason, titles in passed.items():
-        if titles:
-            noun, verb = ("Sheets", "are") if len(titles) > 1 else ("Sheet", "is")
-            names = listing(map(brief, titles))
-            sheets[0].log.assume(f"{noun} {names} of {sheets[0].file} {verb} passed over ({reason}).")
-    return sheets
+def _check_lines(stream: IO[bytes]) -> None:
+    stream.seek(0)
+    feeds = returns = 0
+    while block := stream.read(LONG):
+        feeds += count_of(b"\n", block)
+        returns += 0 if feeds else block.count(b"\r")
+        check_size(max(feeds, returns) - 1)

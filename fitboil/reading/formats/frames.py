@@ -9,7 +9,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.units import Unit, find_unit, parse_unit
 from fitboil.reading.headers import split_bracket
-from fitboil.reading.layout.series import split_plus_minus
+from fitboil.reading.numbers import split_plus_minus
 from fitboil.reading.sheet import Sheet
 
 if TYPE_CHECKING:

@@ -2,24 +2,24 @@
 
 import codecs
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from fitboil.core.arrays import Array, factorize
-from fitboil.reading.formats.text import split_lines
-from fitboil.reading.loggers.overload_codes import OVERLOAD, is_code
-from fitboil.reading.numbers import is_missing
-from fitboil.reading.sheet import MAX_CELLS, MAX_ROWS, Cells, check_size
+from fitboil.core.arrays import Array
+from fitboil.reading.formats.text import SPACES, read_text, split_lines, tabbed
+from fitboil.reading.layout.table_bounds import find_layout, read_rows
+from fitboil.reading.numbers import decimal_mark
+from fitboil.reading.sheet import Cells, Sheet, check_size
 
 if TYPE_CHECKING:
     import polars as pl
 
 BLOCK = 1 << 22  # bytes
-_LONG_COLUMN = 1000
+_HEAD_LINES, _FEWEST_LINES = 1000, 100
 
 
 @dataclass(frozen=True)
@@ -112,51 +112,30 @@ def _column(series: "pl.Series", numeric: bool, comma: bool) -> Array:
     return np.where(others.to_numpy(), texts.to_numpy(), numbers.to_numpy().astype(object))
 
 
-def as_floats(cells: Array, decimal: str) -> Array:
-    """Convert a column to floats. Cells that are neither plain numbers, gaps nor codes stay as they are."""
-    if cells.dtype != object:
-        return cells
-    codes, distinct = factorize(cells)
-    values = [*(_as_float(cell, decimal) if isinstance(cell, str) else cell for cell in distinct), np.nan]
-    return np.array(values, dtype=object if any(isinstance(value, str) for value in values) else float)[codes]
+def _read_long(blocks: Iterator[bytes], start: str, name: str, decimal: str | None) -> Sheet | None:
+    """Return None where the `start` of the text does not settle its layout and its decimal mark."""
+    head = "\n".join(start.split("\n", _HEAD_LINES)[:-1])
+    if head.count("\n") < _FEWEST_LINES:
+        return None
+    grid = read_text(head, decimal)
+    if len(grid.delimiter.encode()) != 1:  # its lines had to be rewritten
+        return None
+    layout = find_layout(grid)
+    sample = [cell for i in layout.numeric for cell in grid.columns[i][layout.start :][:200]]
+    if layout.start == len(grid.lines) or not (mark := decimal or decimal_mark(sample, grid.delimiter)):
+        return None
+    spaced = grid.delimiter == SPACES
+    dialect = Dialect("\t" if spaced else grid.delimiter, mark, len(layout.headers), layout.numeric)
 
+    def parts() -> Iterator[Cells]:
+        line, first = 1, int(grid.lines[layout.start])
+        for block in blocks:
+            *skipped, block = block.split(b"\n", max(first - line, 0))
+            line += len(skipped)
+            if block:
+                lines = np.arange(line, line + count_of(b"\n", block))
+                yield parse_block(tabbed(block.decode(), head).encode() if spaced else block, lines, dialect)
+                line += len(lines)
 
-def _as_float(cell: str, decimal: str) -> float | str:
-    try:
-        return float(cell.replace(".", "x").replace(",", ".") if decimal == "comma" else cell)
-    except ValueError:
-        return OVERLOAD if is_code(cell) else np.nan if is_missing(cell) else cell
-
-
-def compact(column: Array) -> Array:
-    """Hold a long column of one number, such as a logger's alarm flag or a dead channel, in the memory of one cell."""
-    if len(column) < _LONG_COLUMN or column.dtype != float:
-        return column
-    constant = (
-        np.isnan(column).all() if np.isnan(column[0]) else column[0] == column[-1] and (column == column[0]).all()
-    )
-    return np.broadcast_to(column[0], len(column)) if constant else column
-
-
-def joined(parts: Iterable[Cells]) -> Cells:
-    """Join blocks end to end. Each is copied as it comes, so that the parser can use the same memory for the next."""
-    columns: list[Array] = []
-    lines, end = [np.zeros(0, dtype=int)], 0
-    for part in parts:
-        start, end = end, end + len(part.lines)
-        check_size(end, len(part.columns))
-        lines.append(part.lines)
-        if not start:
-            columns = [np.array(column) for column in part.columns]
-            continue
-        for index, (column, piece) in enumerate(zip(columns, part.columns, strict=True)):
-            kind = np.result_type(column, piece)
-            if len(column) < end or column.dtype != kind:
-                # Room for floats costs nothing until it is written to.
-                room = min(MAX_ROWS, MAX_CELLS // len(columns)) if kind.kind == "f" else 4 * end
-                columns[index] = np.empty(room, kind)
-                columns[index][:start] = column[:start]
-            columns[index][start:end] = piece
-    for column in columns:
-        column.resize(end, refcheck=False)
-    return Cells(list(map(compact, columns)), np.concatenate(lines))
+    return replace(read_rows(layout, parts(), name, mark), delimiter=grid.delimiter, decimal=mark)
+from fitboil.reading.sheet import compact  # noqa: E402, F401  # moved

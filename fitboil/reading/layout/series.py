@@ -5,14 +5,11 @@ from itertools import groupby
 
 import numpy as np
 
-from fitboil.core.arrays import Array, thin
-from fitboil.core.errors import FitboilError, brief, listing
+from fitboil.core.arrays import Array
+from fitboil.core.errors import brief, listing
 from fitboil.core.notices import Exclusion
 from fitboil.reading.headers import split_bracket
-from fitboil.reading.numbers import has_doubtful_exponent, split_error
 from fitboil.reading.sheet import Sheet, check_size, numbered_namesakes
-
-_SAMPLE = 300
 
 
 @dataclass(frozen=True)
@@ -149,30 +146,3 @@ def series_with(sheet: Sheet, wanted: list[int]) -> Sheet:
     sheet.log.assume(f"The chosen columns leave out the series {listing(map(brief, others))}.")
     rows = np.array([name in kept for name in curves])
     return replace(sheet, columns=[cells[rows] for cells in sheet.columns], rows=sheet.rows[rows])
-
-
-def split_plus_minus(sheet: Sheet) -> Sheet:
-    """Split cells like 7.1 ± 0.2 into the value and a further column, which nothing reads unless told to."""
-    parted = {}
-    for index, cells in enumerate(sheet.columns):
-        if any(type(cell) is str and split_error(cell)[1] for cell in cells[thin(len(cells), _SAMPLE)]):
-            pairs = [split_error(cell) if isinstance(cell, str) else (cell, "") for cell in cells]
-            for row, (value, error) in enumerate(pairs):
-                if error and has_doubtful_exponent(value, error):
-                    raise FitboilError(
-                        f"in {brief(cells[row])} on {sheet.row_word} {sheet.rows[row]}, the exponent may belong to "
-                        "both numbers or to the error alone.",
-                        "Write it like (6.0 ± 0.2)E4 or 6.0E4 ± 0.2E4.",
-                    )
-            parted[index] = np.array(pairs, dtype=object).T
-    if not parted:
-        return sheet
-    added = [f"error of {sheet.headers[index]}" for index in parted]
-    sheet.log.assume(
-        f"Under {listing(brief(sheet.headers[index]) for index in parted)}, the figure after ± is set aside, since the "
-        "file does not say what it covers.",
-        "If it is a random standard uncertainty, add $columns.",
-        columns=f"u_NAME={added[0]}",
-    )
-    columns = [parted[i][0] if i in parted else cells for i, cells in enumerate(sheet.columns)]
-    return replace(sheet, headers=[*sheet.headers, *added], columns=[*columns, *(pair[1] for pair in parted.values())])

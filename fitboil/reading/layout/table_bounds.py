@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,11 @@ from fitboil.core.messages import Message
 from fitboil.core.notices import Exclusion, Log
 from fitboil.core.quantities import CURVE
 from fitboil.core.units import find_unit
-from fitboil.reading.formats.long_logs import as_floats, joined
 from fitboil.reading.formats.text import ways_to_split
 from fitboil.reading.headers import recognised, split_bracket, split_factor
-from fitboil.reading.layout.series import TextRow, is_filled, split_plus_minus, split_side_by_side, split_stacked_tables
-from fitboil.reading.loggers.channels import logger_heading
-from fitboil.reading.numbers import is_missing, is_number
-from fitboil.reading.sheet import RECALCULATE, UNSAVED, Cells, Sheet
+from fitboil.reading.layout.series import TextRow, is_filled, split_side_by_side, split_stacked_tables
+from fitboil.reading.numbers import as_floats, is_missing, is_number, split_plus_minus
+from fitboil.reading.sheet import RECALCULATE, UNSAVED, Cells, Sheet, joined
 
 _HEAD = 300
 _SUMMARY = re.compile(
@@ -32,6 +31,8 @@ _COMMENT = re.compile(r"\s*(?:#|//|%\s|!)")
 _SENSOR = re.compile(r"(?!.*(?:m|ft|in)[23]$)[A-Za-z]+[ _]?\d+")
 _SHIELDED = re.compile(r"'+\s*[-=+@]")  # text that fitboil kept a spreadsheet from running as a formula
 Row = list[Any]
+_GRAPHTEC_CHANNEL = re.compile(r"CH ?\d+")
+Rows = list[list[str]]
 
 
 class NoTableError(FitboilError):
@@ -347,3 +348,53 @@ def _other_headers(row: Row, layout: Layout, line: int) -> list[str]:
     if len(numeric) < 2 or sum(bool(names[i]) for i in numeric) < len(numeric) - 1:
         return []
     return _with_units(names, layout.units) if layout.units else names
+
+
+@dataclass(frozen=True)
+class Heading:
+    top: int  # the row of names
+    start: int  # the first row of readings
+    names: list[str]
+    units: list[str] | None = None
+
+
+def logger_heading(rows: Rows) -> Heading | None:
+    """Find the heading of a logger's export, from the first rows of its file."""
+    return _campbell(rows) or _keysight(rows) or _graphtec(rows)
+
+
+def _campbell(rows: Rows) -> Heading | None:
+    """TOA5: the station, the names, the units, and how each field was processed."""
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    for station, top, units, processing, _ in zip(*(filled[skip:] for skip in range(5)), strict=False):
+        if rows[station][0] == "TOA5":
+            return Heading(
+                top, processing + 1, rows[top], ["" if unit in ("TS", "RN") else unit for unit in rows[units]]
+            )
+    return None
+
+
+def _keysight(rows: Rows) -> Heading | None:
+    """BenchLink and BenchVue. A table of the channels' settings stands above, and can be longer than the log."""
+    for top, row in enumerate(rows):
+        first = [cell.casefold() for cell in row[:2]]
+        if first in (["scan", "time"], ["sweep #", "time"]):
+            return Heading(top, top + 1, row)
+        if first[0].startswith("scan sweep time"):  # marked (Sec), though it holds dates
+            return Heading(top, top + 1, ["Scan Sweep Time", *row[1:]])
+    return None
+
+
+def _graphtec(rows: Rows) -> Heading | None:
+    """The GL series: a number, a stamp, and CH1 onwards, with signal names above and perhaps units below."""
+    for top, (row, below) in enumerate(pairwise(rows[:-1])):
+        if row[0].upper() in ("NO.", "NUMBER", "番号") and any(map(_GRAPHTEC_CHANNEL.fullmatch, row[2:5])):
+            signals = {above[0]: above[1] for above in reversed(rows[:top]) if _GRAPHTEC_CHANNEL.fullmatch(above[0])}
+            named = {key: name for key, name in signals.items() if name and not _GRAPHTEC_CHANNEL.fullmatch(name)}
+            names = [f"{name} <{named[name]}>" if name in named else name for name in row]
+            if below[0].upper() in ("NO.", "") and any(below):
+                units = [unit if name.startswith("CH") else "" for name, unit in zip(row, below, strict=True)]
+                return Heading(top, top + 2, names, units)
+            if signals:
+                return Heading(top, top + 1, names)
+    return None

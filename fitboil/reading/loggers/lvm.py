@@ -16,10 +16,11 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.units import find_unit
-from fitboil.reading.formats.long_logs import BLOCK, Dialect, as_floats, joined, parse_block
+from fitboil.reading.formats.long_logs import BLOCK, Dialect, parse_block
 from fitboil.reading.headers import with_unit
 from fitboil.reading.loggers.alignment import Channel, Needs, on_one_clock
-from fitboil.reading.sheet import Cells, Sheet, check_limit, check_size, numbered_namesakes
+from fitboil.reading.numbers import as_floats
+from fitboil.reading.sheet import Cells, Sheet, check_limit, check_size, joined, numbered_namesakes
 
 MAX_SEGMENTS = 1_000_000
 _SIGNATURE = re.compile(r'\s*"?LabVIEW Measurement')

@@ -9,7 +9,8 @@ from samples import WATER, codes, write
 
 import fitboil
 from fitboil.core.options import FileOptions
-from fitboil.reading.formats import long_logs, text_files
+from fitboil.reading import sources
+from fitboil.reading.formats import long_logs
 from fitboil.reading.numbers import read_numbers
 from fitboil.reading.sources import open_sheets
 
@@ -121,7 +122,7 @@ def test_a_long_file_in_blocks_with_odd_cells(end, encoding, monkeypatch):
     rows = [f"{i};{i},5;1.000" for i in range(300)]
     rows[100], rows[200] = "100;OPEN;1.000", "200; 200,5 ;1.000"
     path = write("d.csv", end.join(["時間;温度;熱", *rows]).encode(encoding))
-    monkeypatch.setattr(text_files, "LONG", 2001)
+    monkeypatch.setattr(sources, "LONG", 2001)
     monkeypatch.setattr(long_logs, "BLOCK", 333)
     columns = numbers(path, encoding=encoding)
     assert columns["温度"] == [9.9e37 if i == 100 else i + 0.5 for i in range(300)]

@@ -13,10 +13,9 @@ from samples import ROOT, codes, write
 import fitboil
 from fitboil.core.options import FileOptions
 from fitboil.core.quantities import QUANTITIES, own_quantity
-from fitboil.reading import sheet
+from fitboil.reading import sheet, sources
 from fitboil.reading.columns import Columns
 from fitboil.reading.formats import long_logs as blocks
-from fitboil.reading.formats import text_files as streams
 from fitboil.reading.loggers import lvm, tdms
 from fitboil.reading.loggers.clock import set_clock
 from fitboil.reading.numbers import read_numbers
@@ -104,8 +103,8 @@ LOGS = {
 def route(request, monkeypatch):
     """Small files take the route of long ones too."""
     if request.param == "in blocks":
-        monkeypatch.setattr(streams, "LONG", 1500)
-        monkeypatch.setattr(streams, "_FEWEST_LINES", 5)
+        monkeypatch.setattr(sources, "LONG", 1500)
+        monkeypatch.setattr(blocks, "_FEWEST_LINES", 5)
         monkeypatch.setattr(blocks, "BLOCK", 1000)
 
 
@@ -129,8 +128,8 @@ def channels_of(path):
 def test_a_long_log_reads_as_a_short_one(kind, end, monkeypatch):
     path = write("log.txt", LOGS[kind].replace("\n", end).encode("utf-16" if kind == "BenchLink" else "utf-8"))
     whole, expected = channels_of(path)
-    monkeypatch.setattr(streams, "LONG", len(Path(path).read_bytes()) - 2)
-    monkeypatch.setattr(streams, "_FEWEST_LINES", 5)
+    monkeypatch.setattr(sources, "LONG", len(Path(path).read_bytes()) - 2)
+    monkeypatch.setattr(blocks, "_FEWEST_LINES", 5)
     monkeypatch.setattr(blocks, "BLOCK", 2000)
     long, found = channels_of(path)
     assert (long.headers, list(long.rows)) == (whole.headers, list(whole.rows))
@@ -158,9 +157,9 @@ def test_odd_rows_are_judged_alike_on_both_routes(route):
 
 
 def test_a_constant_channel_takes_no_memory_and_keeps_its_values(monkeypatch):
-    monkeypatch.setattr(blocks, "_LONG_COLUMN", 10)
-    monkeypatch.setattr(streams, "LONG", 3000)
-    monkeypatch.setattr(streams, "_FEWEST_LINES", 5)
+    monkeypatch.setattr(sheet, "_LONG_COLUMN", 10)
+    monkeypatch.setattr(sources, "LONG", 3000)
+    monkeypatch.setattr(blocks, "_FEWEST_LINES", 5)
     path = write("log.csv", "time,T1,T2,alarm,spare\n" + lines("{s},{a:.4f},{b:.4f},2,BURNOUT"))
     assert [column.strides for column in open_sheets(path)[0].columns[2:4]] == [(8,), (0,)]
     result = reduced(path)
