@@ -14,17 +14,17 @@ from fitboil.core.quantities import Quantity
 from fitboil.core.units import TEMPERATURE, Unit, find_unit
 from fitboil.reading.column_units import UnitChoice
 from fitboil.reading.headers import (
+    header_key,
+    header_quantity,
+    header_splits,
     header_unit,
-    key_of,
     names_in,
-    readings,
-    recognised,
     split_bracket,
     split_factor,
     standard_name,
     unit_for,
 )
-from fitboil.reading.loggers.overload_codes import is_code, overloaded
+from fitboil.reading.loggers.overload_codes import find_overloads, is_overload_word
 from fitboil.reading.numbers import is_number, read_numbers
 from fitboil.reading.sheet import RECALCULATE, UNSAVED, Sheet, column_choices
 
@@ -44,7 +44,7 @@ class Column:
 
 def _loose(name: str) -> tuple[str, list[str]]:
     """Return a name without case or punctuation, in which 'probe 1.0' still differs from 'probe 10'."""
-    return key_of(name), re.findall(r"\d+", name)
+    return header_key(name), re.findall(r"\d+", name)
 
 
 class Columns:
@@ -88,7 +88,7 @@ class Columns:
         """Find the columns with this header, trying the strictest match first."""
         typed, headers = " ".join(typed.split()), self.sheet.headers
         folds: list[Callable[[str], object]] = [str, str.casefold]
-        if split_bracket(typed)[1] is None and key_of(typed):
+        if split_bracket(typed)[1] is None and header_key(typed):
             folds.append(_loose)
         parts: list[Callable[[str], list[str]]] = [lambda header: [header], lambda header: [split_bracket(header)[0]]]
         tests = [(fold, part) for fold in folds for part in parts]
@@ -109,7 +109,7 @@ class Columns:
         if cells.dtype != object:
             return True
         for sample in (cells[:200], cells[thin(len(cells), 200)]):
-            if filled := [cell for cell in sample if cell != "" and not is_code(cell)][:30]:
+            if filled := [cell for cell in sample if cell != "" and not is_overload_word(cell)][:30]:
                 return sum(map(is_number, filled)) > len(filled) / 2
         return False
 
@@ -119,7 +119,7 @@ class Columns:
         places = [
             i for i, header in enumerate(self.sheet.headers) if i not in self.taken and standard_name(header) == name
         ]
-        places = [i for i in places if key_of(self.sheet.headers[i]) == name or not self.is_numeric(i)]
+        places = [i for i in places if header_key(self.sheet.headers[i]) == name or not self.is_numeric(i)]
         if any((self.sheet.columns[i] != self.sheet.columns[places[0]]).any() for i in places[1:]):
             raise self._disagree(name, places)
         return places[0] if places else None
@@ -149,11 +149,11 @@ class Columns:
 
     def candidates(self, quantity: Quantity, aliases: bool, exact: bool) -> dict[int, str | None]:
         """Find the columns whose headers name the quantity, with the units in those headers."""
-        others = {key_of(alias) for alias in quantity.aliases.split(",")} - {""}
+        others = {header_key(alias) for alias in quantity.aliases.split(",")} - {""}
         tests: list[Callable[[str], bool]] = [
             lambda name: name == quantity.name,
             lambda name: not exact and _loose(name) == _loose(quantity.name),
-            lambda name: not quantity.standard and key_of(name) in others,
+            lambda name: not quantity.standard and header_key(name) in others,
         ]
         for test in [lambda name: standard_name(name) == quantity.name] if aliases else tests:
             if written := self._headed(test, quantity, aliases or quantity.unit != "1"):
@@ -164,7 +164,7 @@ class Columns:
         """Find the free columns whose name passes the test, and their units. If `strict`, a known unit must suit."""
         units = {}
         for index, header in enumerate(self.sheet.headers):
-            for name, unit, bracketed in readings(header) if index not in self.taken else []:
+            for name, unit, bracketed in header_splits(header) if index not in self.taken else []:
                 if test(name) and (unit is None or bracketed or unit_for(unit, quantity)):
                     if strict and unit and not unit_for(unit, quantity) and find_unit(unit):
                         self.unsuitable[quantity.name] = header
@@ -197,7 +197,7 @@ class Columns:
                 )
                 return
         unread = [self.sheet.headers[index] for block in self.blocks if block is not series for index in block.values()]
-        if series and not self.taken & set(series.values()) and not all(map(recognised, unread)):
+        if series and not self.taken & set(series.values()) and not all(map(header_quantity, unread)):
             self.sheet.log.warn(
                 "passed-over",
                 f"{listing(map(brief, unread))} of {self.sheet.name} look like a further series, and are not read.",
@@ -211,7 +211,7 @@ class Columns:
         if UNSAVED in numbers.text.values():
             raise FitboilError(f"{self.sheet.name}, column {brief(header)}: it holds {UNSAVED}.", RECALCULATE)
         temperature = quantity.bare.dimensions == TEMPERATURE
-        codes = overloaded(numbers.values, temperature and not quantity.difference) & (quantity.name != "time")
+        codes = find_overloads(numbers.values, temperature and not quantity.difference) & (quantity.name != "time")
         numbers.values[codes] = np.nan
         written = header_unit(header, quantity) if written == "?" else written
         values, unit = UnitChoice(self.sheet, index, quantity, override, written, self.typed).to_si(numbers)
@@ -238,7 +238,7 @@ def curve_blocks(headers: Sequence[str]) -> list[Block]:
     """Find the runs of columns that each hold a whole curve, if several do. A run ends where a quantity comes again."""
     blocks: list[Block] = [{}]
     for index, header in enumerate(headers):
-        name = recognised(header) or recognised(_NUMBERED.sub(r"\1", header))
+        name = header_quantity(header) or header_quantity(_NUMBERED.sub(r"\1", header))
         if name in _OF_A_CURVE:
             if name in blocks[-1]:
                 blocks.append({})

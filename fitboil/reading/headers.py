@@ -34,7 +34,7 @@ _TOLERANCE = re.compile(r"[\s,]*(?:\((?:±|\+/-)\s*\d[^()]*\)|(?:±|\+/-)\s*\d[^
 
 
 @lru_cache(maxsize=4096)
-def key_of(name: str) -> str:
+def header_key(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).casefold().replace("*", "star")
     name = re.sub(r"±|\+/-", "error", name)  # the column '± q' is not q
     name = re.sub(r"temp(?![a-z])", "temperature", re.sub(r"[δ∆△]|delta", "d", name))
@@ -47,7 +47,7 @@ def _aliases() -> dict[str, str]:
     names |= {key: [key, *aliases.split(",")] for key, aliases in LABELS.items()}
     table: dict[str, str] = {}
     for key, typed in names.items():
-        words = [key_of(word) for word in typed if word.strip()]
+        words = [header_key(word) for word in typed if word.strip()]
         for long in (word for word in words if len(word) > 7):  # "Heat flux, q" and "q (heat flux)"
             table |= {joined: key for short in words for joined in (long + short, short + long)}
         table |= dict.fromkeys(words, key)
@@ -57,7 +57,7 @@ def _aliases() -> dict[str, str]:
 @lru_cache(maxsize=4096)
 def standard_name(name: str) -> str | None:
     """Return the quantity or label that this name, without a unit, stands for."""
-    standard = None if re.fullmatch(r"[qQ][_ ]W", name) else _aliases().get(key_of(name))  # a power in watts
+    standard = None if re.fullmatch(r"[qQ][_ ]W", name) else _aliases().get(header_key(name))  # a power in watts
     return (
         None if standard in _CASE_MATTERS and name.strip() not in (standard, QUANTITIES[standard].meaning) else standard
     )
@@ -117,7 +117,7 @@ def _wordings(header: str) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
-def readings(header: str) -> list[tuple[str, str | None, bool]]:
+def header_splits(header: str) -> list[tuple[str, str | None, bool]]:
     """List every way to cut a header into (name, unit, whether the unit is in brackets), the longest name first."""
     wholes: list[tuple[str, str | None, bool]] = []
     ways: list[tuple[str, str | None, bool]] = []
@@ -135,7 +135,7 @@ def readings(header: str) -> list[tuple[str, str | None, bool]]:
 
 def names_in(header: str) -> list[str]:
     """List the names that a column answers to, such as T1 and 101 for '101 <T1> (C)', or 101 for 'Chan 101 (C)'."""
-    names = [name for name, unit, bracketed in readings(header) if unit is None or bracketed]
+    names = [name for name, unit, bracketed in header_splits(header) if unit is None or bracketed]
     return names + [number[1] for name in names if (number := re.fullmatch(r"(?i)ch(?:an|annel)?[ ._]*(\d+)", name))]
 
 
@@ -157,16 +157,20 @@ def unit_for(text: str, quantity: Quantity) -> Unit | None:
 
 
 @lru_cache(maxsize=4096)
-def recognised(header: str) -> str | None:
+def header_quantity(header: str) -> str | None:
     """Return the standard quantity that a header seems to name, judging by the name alone."""
-    return next(filter(None, (standard_name(name) for name, _, _ in readings(header))), None)
+    return next(filter(None, (standard_name(name) for name, _, _ in header_splits(header))), None)
 
 
 def header_unit(header: str, quantity: Quantity) -> str | None:
     """Return the text that stands where a header has its unit: in the last brackets, or after the name."""
-    for name, unit, bracketed in readings(header):
+    for name, unit, bracketed in header_splits(header):
         # In T_f or x_m the last letter is a subscript, and in 'T1 type K' it is the kind of thermocouple.
         is_suffix = (len(name) == len(unit or "") == 1 and str(unit).islower()) or name.lower().endswith("type")
         if unit and (bracketed or (unit_for(unit, quantity) and not is_suffix)):
             return unit
     return None
+
+
+readings = header_splits  # moved
+recognised = header_quantity  # moved

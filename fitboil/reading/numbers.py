@@ -12,7 +12,7 @@ from fitboil.core.arrays import Array, factorize, thin
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.messages import message
 from fitboil.core.units import Unit, find_unit, split_number
-from fitboil.reading.loggers.overload_codes import OVERLOAD, is_code
+from fitboil.reading.loggers.overload_codes import OVERLOAD, is_overload_word
 from fitboil.reading.sheet import Sheet
 
 _MISSING = re.compile(r"(?i)|[-–—?.]+|#[\w/]+[!?]?|n/?a|n\.a\.|nan|null|none|[-+]?inf")
@@ -42,7 +42,7 @@ class _Reading(NamedTuple):
 
 
 def is_missing(cell: object) -> bool:
-    return isinstance(cell, str) and (bool(_MISSING.fullmatch(cell.strip())) or is_code(cell))
+    return isinstance(cell, str) and (bool(_MISSING.fullmatch(cell.strip())) or is_overload_word(cell))
 
 
 def split_error(cell: str) -> tuple[str, str]:
@@ -123,7 +123,7 @@ def _read_cell_by_cell(sheet: Sheet, index: int) -> Numbers:
     values, rows = np.where(is_float, cells, np.nan).astype(float), np.flatnonzero(~is_float)
     readings = {cell: _reading(cell) for cell in dict.fromkeys(cells[rows])}
     mark = sheet.decimal or _settle_mark(sheet, index, readings)
-    parsed = {cell: OVERLOAD if is_code(cell) else reading.value(mark) for cell, reading in readings.items()}
+    parsed = {cell: OVERLOAD if is_overload_word(cell) else reading.value(mark) for cell, reading in readings.items()}
     values[rows] = [parsed[cell] for cell in cells[rows]]  # None becomes NaN
     units = {int(row): unit for row in rows if (unit := readings[cells[row]].unit)}
     gaps = rows[np.isnan(values[rows])]
@@ -181,7 +181,7 @@ def _as_float(cell: str, decimal: str) -> float | str:
     try:
         return float(cell.replace(".", "x").replace(",", ".") if decimal == "comma" else cell)
     except ValueError:
-        return OVERLOAD if is_code(cell) else np.nan if is_missing(cell) else cell
+        return OVERLOAD if is_overload_word(cell) else np.nan if is_missing(cell) else cell
 
 
 def split_plus_minus(sheet: Sheet) -> Sheet:

@@ -72,7 +72,7 @@ def check_limit(size: int, limit: int, kind: str, remedy: str = "Split it, or re
         raise FitboilError(f"it has more than the limit of {limit:,} {kind}.", remedy)
 
 
-def numbered_namesakes(names: Sequence[str]) -> list[tuple[str, int]]:
+def number_repeats(names: Sequence[str]) -> list[tuple[str, int]]:
     """Pair each name with the number of times that it came before, so that repeated headers stay apart."""
     return [(name, names[:i].count(name)) for i, name in enumerate(names)]
 
@@ -94,7 +94,7 @@ def compact(column: Array) -> Array:
     return np.broadcast_to(column[0], len(column)) if constant else column
 
 
-def joined(parts: Iterable[Cells]) -> Cells:
+def join_blocks(parts: Iterable[Cells]) -> Cells:
     """Join blocks end to end. Each is copied as it comes, so that the parser can use the same memory for the next."""
     columns: list[Array] = []
     lines, end = [np.zeros(0, dtype=int)], 0

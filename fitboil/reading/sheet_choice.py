@@ -7,27 +7,27 @@ from typing import Literal
 from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 from fitboil.core.messages import message
 from fitboil.core.quantities import CURVE
-from fitboil.reading.headers import recognised
+from fitboil.reading.headers import header_quantity
 from fitboil.reading.sheet import Sheet
 
-Wanted = str | int | Sequence[str | int] | None
+SheetNames = str | int | Sequence[str | int] | None
 
 
 @dataclass(frozen=True)
-class Choice:
+class SheetChoice:
     titles: list[str]
     asked: Literal["nothing", "all", "by name"]
     hidden: list[str]  # sheets left out because the workbook hides them
 
 
-def choose(wanted: Wanted, titles: list[str], hidden: Sequence[str] = ()) -> Choice:
+def choose_sheets(wanted: SheetNames, titles: list[str], hidden: Sequence[str] = ()) -> SheetChoice:
     """`wanted` is "all", or names and numbers, in a list or with commas between. A sheet's real name always wins."""
     items = [] if wanted is None else [str(wanted)] if isinstance(wanted, str | int) else list(map(str, wanted))
     everything = len(items) == 1 and _folded(items[0]) == "all" and _named(items[0], titles) is None
     if everything or not items:
         visible = [title for title in titles if title not in hidden]
-        return Choice(visible, "all" if everything else "nothing", list(hidden))
-    return Choice(list(dict.fromkeys(title for item in items for title in _listed(item, titles))), "by name", [])
+        return SheetChoice(visible, "all" if everything else "nothing", list(hidden))
+    return SheetChoice(list(dict.fromkeys(title for item in items for title in _listed(item, titles))), "by name", [])
 
 
 def _folded(title: str) -> str:
@@ -62,10 +62,10 @@ def _numbered(typed: str, titles: list[str]) -> str:
     )
 
 
-def _chosen(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
+def select_tables(tables: dict[str, Sheet], choice: SheetChoice) -> list[Sheet]:
     """Return the sheets that were asked for, or else the one that holds a curve."""
     if choice.asked != "nothing":
-        return _titled(tables, choice)
+        return name_tables(tables, choice)
     if len(candidates := _with_curves(tables)) > 1:
         raise FitboilError(
             f"the sheets {listing(map(brief, candidates))} each hold a table.",
@@ -79,13 +79,13 @@ def _chosen(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
 
 def _with_curves(tables: dict[str, Sheet]) -> dict[str, Sheet]:
     """Keep the tables that hold a boiling curve, or all of them if none does."""
-    named = {title: len(set(CURVE) & set(map(recognised, sheet.headers))) for title, sheet in tables.items()}
+    named = {title: len(set(CURVE) & set(map(header_quantity, sheet.headers))) for title, sheet in tables.items()}
     if named.get("Table"):  # in a workbook that fitboil wrote, the numbers behind the plots repeat that sheet
         named |= {title: 0 for title in named if title.startswith("Plot ")}
     return {title: tables[title] for title, count in named.items() if count >= min(1, max(named.values()))}
 
 
-def _titled(tables: dict[str, Sheet], choice: Choice) -> list[Sheet]:
+def name_tables(tables: dict[str, Sheet], choice: SheetChoice) -> list[Sheet]:
     """Name the chosen tables by their titles. The first carries the notes on the sheets that are passed over."""
     kept = tables if choice.asked == "by name" else _with_curves(tables)
     sheets = [

@@ -15,15 +15,15 @@ from fitboil.core.files import decode, encoding_of, open_bytes
 from fitboil.core.options import FileOptions
 from fitboil.reading.datasets import built_in_datasets, dataset_folder, read_manifest
 from fitboil.reading.formats.frames import from_frame
-from fitboil.reading.formats.long_logs import _read_long, blocks_of, count_of
+from fitboil.reading.formats.long_logs import count_byte, read_blocks, read_long_log
 from fitboil.reading.formats.text import read_text, without_collector
 from fitboil.reading.formats.workbook import is_workbook, read_workbook
 from fitboil.reading.layout.table_bounds import NoTableError, find_table
-from fitboil.reading.loggers.alignment import Needs, curve_columns
+from fitboil.reading.loggers.alignment import ColumnPicker, curve_columns
 from fitboil.reading.loggers.lvm import is_lvm, read_lvm
 from fitboil.reading.loggers.tdms import is_tdms, read_tdms
 from fitboil.reading.sheet import MAX_ROWS, Cells, Sheet, check_size
-from fitboil.reading.sheet_choice import Choice, Wanted, _chosen, _titled, choose
+from fitboil.reading.sheet_choice import SheetChoice, SheetNames, choose_sheets, name_tables, select_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +55,7 @@ def paths_in(data: Any) -> list[str]:
     return paths + [str(file) for path in paths if (folder := dataset_folder(path)) for file in folder.iterdir()]
 
 
-def open_sheets(data: Any, options: FileOptions = _DEFAULTS, needs: Needs = curve_columns) -> list[Sheet]:
+def open_sheets(data: Any, options: FileOptions = _DEFAULTS, needs: ColumnPicker = curve_columns) -> list[Sheet]:
     """Open every table in `data`: a path, a dataset's name, a DataFrame, a dict of DataFrames, or a list of these.
 
     `options.sheet` chooses the sheets of each workbook or dict: "all", or names and numbers.
@@ -80,7 +80,7 @@ def open_sheets(data: Any, options: FileOptions = _DEFAULTS, needs: Needs = curv
     return sheets or [Sheet("the options", [], [], np.array([1]), "row")]
 
 
-def _open(item: Any, unnamed: str, options: FileOptions, needs: Needs) -> list[Sheet]:
+def _open(item: Any, unnamed: str, options: FileOptions, needs: ColumnPicker) -> list[Sheet]:
     if isinstance(item, Sheet):
         return [replace(item, log=item.log.copy())]
     if isinstance(item, Mapping) and item and all(map(is_frame, item.values())):
@@ -100,7 +100,7 @@ def _open(item: Any, unnamed: str, options: FileOptions, needs: Needs) -> list[S
     return sheets
 
 
-def _open_path(path: str, options: FileOptions, needs: Needs) -> list[Sheet]:
+def _open_path(path: str, options: FileOptions, needs: ColumnPicker) -> list[Sheet]:
     if folder := dataset_folder(path):
         manifest = read_manifest(folder)
         (sheet,) = _read_file(str(folder / "values.csv"), options, needs)
@@ -114,34 +114,34 @@ def _open_path(path: str, options: FileOptions, needs: Needs) -> list[Sheet]:
     return _read_file(path, options, needs)
 
 
-def _from_frames(frames: dict[str, "pd.DataFrame"], file: str, wanted: Wanted) -> list[Sheet]:
+def _from_frames(frames: dict[str, "pd.DataFrame"], file: str, wanted: SheetNames) -> list[Sheet]:
     """A dict of DataFrames is a workbook, as `pandas.read_excel(..., sheet_name=None)` returns one."""
     tables = {}
     with located(file):
-        choice = choose(wanted or None, list(frames))
+        choice = choose_sheets(wanted or None, list(frames))
         for title in choice.titles:
             if choice.asked == "by name" or not frames[title].empty:
                 with located(f"sheet {brief(title)}"):
                     tables[title] = from_frame(frames[title], file)
     if not tables:
         raise FitboilError("Every DataFrame in the dict is empty.")
-    return _titled(tables, choice)
+    return name_tables(tables, choice)
 
 
-def _read_file(path: str, options: FileOptions, needs: Needs) -> list[Sheet]:
+def _read_file(path: str, options: FileOptions, needs: ColumnPicker) -> list[Sheet]:
     name = "standard input" if path == "-" else path
     with open_bytes(path) as stream, located(name):
         head = stream.read(64)
         stream.seek(0)
         if is_workbook(head):
             grids, choice = read_workbook(stream.read(), options.sheet)
-            return _chosen(_tables_in(grids, choice, name), choice)
+            return select_tables(_tables_in(grids, choice, name), choice)
         if is_tdms(head):
-            return _chosen(*read_tdms(stream, options.sheet, name, needs))
+            return select_tables(*read_tdms(stream, options.sheet, name, needs))
         return [read_text_file(stream, name, options, needs)]
 
 
-def _tables_in(grids: dict[str, Cells], choice: Choice, file: str) -> dict[str, Sheet]:
+def _tables_in(grids: dict[str, Cells], choice: SheetChoice, file: str) -> dict[str, Sheet]:
     tables = {}
     if choice.asked == "nothing" and list(grids)[:2] == ["Results", "Summary"] and {"Table", "Points"} & set(grids):
         grids = dict(list(grids.items())[1:])  # fitboil wrote it, and its first sheet repeats numbers as rounded
@@ -157,7 +157,7 @@ def _tables_in(grids: dict[str, Cells], choice: Choice, file: str) -> dict[str, 
     return tables
 
 
-def read_text_file(stream: IO[bytes], name: str, options: FileOptions, needs: Needs) -> Sheet:
+def read_text_file(stream: IO[bytes], name: str, options: FileOptions, needs: ColumnPicker) -> Sheet:
     decimal = options.decimal
     start = stream.read(LONG)
     text, code_page = decode(start, options.encoding)
@@ -166,16 +166,18 @@ def read_text_file(stream: IO[bytes], name: str, options: FileOptions, needs: Ne
         if stream.seek(0, io.SEEK_END) / LONG * text.count("\n") > MAX_ROWS / 2:  # refuse at once, not after reading
             _check_lines(stream)
         stream.seek(0)
-        blocks = blocks_of(stream, encoding_of(start, options.encoding)[0])
+        blocks = read_blocks(stream, encoding_of(start, options.encoding)[0])
         with without_collector(), suppress(UnicodeDecodeError):  # its start was plain enough to pass for UTF-8
             sheet = (
-                read_lvm(text[:5000], blocks, name, needs) if is_lvm(text) else _read_long(blocks, text, name, decimal)
+                read_lvm(text[:5000], blocks, name, needs)
+                if is_lvm(text)
+                else read_long_log(blocks, text, name, decimal)
             )
         if sheet is None:
             stream.seek(0)
             text, code_page = decode(stream.read(), options.encoding)
     if sheet is None and is_lvm(text):
-        sheet = read_lvm(text[:5000], blocks_of(io.BytesIO(text.encode()), "utf-8"), name, needs)
+        sheet = read_lvm(text[:5000], read_blocks(io.BytesIO(text.encode()), "utf-8"), name, needs)
     sheet = sheet or find_table(read_text(text, decimal), name)
     if code_page:
         sheet.log.assume(
@@ -188,6 +190,6 @@ def _check_lines(stream: IO[bytes]) -> None:
     stream.seek(0)
     feeds = returns = 0
     while block := stream.read(LONG):
-        feeds += count_of(b"\n", block)
+        feeds += count_byte(b"\n", block)
         returns += 0 if feeds else block.count(b"\r")
         check_size(max(feeds, returns) - 1)

@@ -10,8 +10,8 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.reading.formats.text import SPACES, read_text, split_lines, tabbed
-from fitboil.reading.layout.table_bounds import find_layout, read_rows
+from fitboil.reading.formats.text import SPACES, read_text, spaces_to_tabs, split_lines
+from fitboil.reading.layout.table_bounds import find_layout, read_body
 from fitboil.reading.numbers import decimal_mark
 from fitboil.reading.sheet import Cells, Sheet, check_size
 
@@ -31,7 +31,7 @@ class Dialect:
     quotes: bool = True
 
 
-def count_of(sign: bytes, block: bytes) -> int:
+def count_byte(sign: bytes, block: bytes) -> int:
     """Count as `bytes.count` does, in a fraction of its time."""
     signs, step = np.frombuffer(block, np.uint8), 1 << 18  # so many stay in the processor's cache
     return sum(int(np.count_nonzero(signs[start : start + step] == sign[0])) for start in range(0, len(signs), step))
@@ -46,7 +46,7 @@ def _read_block(stream: IO[bytes]) -> bytes:
     return stream.read(size)
 
 
-def blocks_of(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
+def read_blocks(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
     """Yield whole lines in UTF-8, a few megabytes at a time. Each ends in a line feed, perhaps after a return."""
     decoder, rest = codecs.getincrementaldecoder(encoding)("strict" if encoding == "utf-8" else "replace"), b""
     while raw := _read_block(stream):
@@ -54,7 +54,7 @@ def blocks_of(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
         block = rest + (raw if is_plain else decoder.decode(raw).replace("\ufeff", "").encode())
         end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r") + 1) or len(block)
         block, rest = block[:end], block[end:]
-        if not block.endswith(b"\n") or count_of(b"\r", block) not in (0, count_of(b"\n", block)):
+        if not block.endswith(b"\n") or count_byte(b"\r", block) not in (0, count_byte(b"\n", block)):
             block = re.sub(rb"\r*\n|\r", b"\n", block).removesuffix(b"\n") + b"\n"
         yield block
     if rest := rest.rstrip(b"\0\x1a\r"):
@@ -112,7 +112,7 @@ def _column(series: "pl.Series", numeric: bool, comma: bool) -> Array:
     return np.where(others.to_numpy(), texts.to_numpy(), numbers.to_numpy().astype(object))
 
 
-def _read_long(blocks: Iterator[bytes], start: str, name: str, decimal: str | None) -> Sheet | None:
+def read_long_log(blocks: Iterator[bytes], start: str, name: str, decimal: str | None) -> Sheet | None:
     """Return None where the `start` of the text does not settle its layout and its decimal mark."""
     head = "\n".join(start.split("\n", _HEAD_LINES)[:-1])
     if head.count("\n") < _FEWEST_LINES:
@@ -133,9 +133,11 @@ def _read_long(blocks: Iterator[bytes], start: str, name: str, decimal: str | No
             *skipped, block = block.split(b"\n", max(first - line, 0))
             line += len(skipped)
             if block:
-                lines = np.arange(line, line + count_of(b"\n", block))
-                yield parse_block(tabbed(block.decode(), head).encode() if spaced else block, lines, dialect)
+                lines = np.arange(line, line + count_byte(b"\n", block))
+                yield parse_block(spaces_to_tabs(block.decode(), head).encode() if spaced else block, lines, dialect)
                 line += len(lines)
 
-    return replace(read_rows(layout, parts(), name, mark), delimiter=grid.delimiter, decimal=mark)
+    return replace(read_body(layout, parts(), name, mark), delimiter=grid.delimiter, decimal=mark)
+
+
 from fitboil.reading.sheet import compact  # noqa: E402, F401  # moved

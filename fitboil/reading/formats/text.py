@@ -56,7 +56,7 @@ def _read_table(text: str, decimal: str | None) -> Cells:
     if delimiter != SPACES:
         check_size(text.count("\n") - 1, min((line.count(delimiter) + 1 for line in _sample(text)[-10:]), default=1))
         return split_lines(text, delimiter)
-    grid = split_lines(tabbed(text, text), "\t")
+    grid = split_lines(spaces_to_tabs(text, text), "\t")
     grid.delimiter = SPACES
     return grid
 
@@ -120,7 +120,7 @@ def ways_to_split(line: str) -> list[list[str]]:
     return [[cell.strip().strip('"') for cell in cells] for cells in ways]
 
 
-def tabbed(text: str, head: str) -> str:
+def spaces_to_tabs(text: str, head: str) -> str:
     """Put tabs between the cells of space-separated text, keeping headers like 'Heat flux (W/cm2)' whole.
 
     `head`, the start of the file, shows how many cells a row has.

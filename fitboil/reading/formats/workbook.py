@@ -14,7 +14,7 @@ import numpy as np
 
 from fitboil.core.errors import FitboilError, brief
 from fitboil.reading.sheet import MAX_COLUMNS, UNSAVED, Cells, check_size
-from fitboil.reading.sheet_choice import Choice, Wanted, choose
+from fitboil.reading.sheet_choice import SheetChoice, SheetNames, choose_sheets
 
 MAX_EXPANDED_BYTES = 1 << 30
 MAX_EXPANSION = 500  # times the file's size; tables of numbers pack about tenfold
@@ -109,7 +109,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_workbook(content: bytes, wanted: Wanted) -> tuple[dict[str, Cells], Choice]:
+def read_workbook(content: bytes, wanted: SheetNames) -> tuple[dict[str, Cells], SheetChoice]:
     """Read the sheets asked for, or else every visible sheet."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -119,7 +119,7 @@ def read_workbook(content: bytes, wanted: Wanted) -> tuple[dict[str, Cells], Cho
         formats = formatting_of(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
-        choice = choose(wanted, book.sheet_names, hidden)
+        choice = choose_sheets(wanted, book.sheet_names, hidden)
         return {title: _grid(book.get_sheet_by_name(title), formats[title]) for title in choice.titles}, choice
     except (FitboilError, KeyboardInterrupt):
         raise

@@ -9,7 +9,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import brief, listing
 from fitboil.core.notices import Exclusion
 from fitboil.reading.headers import split_bracket
-from fitboil.reading.sheet import Sheet, check_size, numbered_namesakes
+from fitboil.reading.sheet import Sheet, check_size, number_repeats
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def _by_header(sheet: Sheet, headers: list[list[str]], starts: list[int], ends: 
     """Make a column for each distinct header, empty in the series that lack it."""
     columns: dict[tuple[str, int], Array] = {}
     for names, start, end in zip(headers, starts, ends, strict=True):
-        for i, key in enumerate(numbered_namesakes(names)):
+        for i, key in enumerate(number_repeats(names)):
             if key not in columns:
                 check_size(len(sheet.rows), len(columns) + 1)
                 columns[key] = np.full(len(sheet.rows), "", dtype=object)
@@ -134,7 +134,7 @@ def _by_header(sheet: Sheet, headers: list[list[str]], starts: list[int], ends: 
     return replace(sheet, headers=[header for header, _ in columns], columns=list(columns.values()), stacked=True)
 
 
-def series_with(sheet: Sheet, wanted: list[int]) -> Sheet:
+def drop_series_without(sheet: Sheet, wanted: list[int]) -> Sheet:
     """Drop the stacked series that have nothing in one of the `wanted` columns."""
     if not sheet.stacked:
         return sheet
@@ -146,3 +146,6 @@ def series_with(sheet: Sheet, wanted: list[int]) -> Sheet:
     sheet.log.assume(f"The chosen columns leave out the series {listing(map(brief, others))}.")
     rows = np.array([name in kept for name in curves])
     return replace(sheet, columns=[cells[rows] for cells in sheet.columns], rows=sheet.rows[rows])
+
+
+series_with = drop_series_without  # moved

@@ -16,10 +16,10 @@ from fitboil.core.notices import Exclusion, Log
 from fitboil.core.quantities import CURVE
 from fitboil.core.units import find_unit
 from fitboil.reading.formats.text import ways_to_split
-from fitboil.reading.headers import recognised, split_bracket, split_factor
+from fitboil.reading.headers import header_quantity, split_bracket, split_factor
 from fitboil.reading.layout.series import TextRow, is_filled, split_side_by_side, split_stacked_tables
 from fitboil.reading.numbers import as_floats, is_missing, is_number, split_plus_minus
-from fitboil.reading.sheet import RECALCULATE, UNSAVED, Cells, Sheet, joined
+from fitboil.reading.sheet import RECALCULATE, UNSAVED, Cells, Sheet, join_blocks
 
 _HEAD = 300
 _SUMMARY = re.compile(
@@ -54,7 +54,7 @@ class Layout:
 def find_table(grid: Cells, name: str) -> Sheet:
     layout = find_layout(grid)
     body = Cells([column[layout.start :] for column in grid.columns], grid.lines[layout.start :])
-    sheet = replace(read_rows(layout, [body], name), delimiter=grid.delimiter, decimal=grid.decimal, hidden=grid.hidden)
+    sheet = replace(read_body(layout, [body], name), delimiter=grid.delimiter, decimal=grid.decimal, hidden=grid.hidden)
     return replace(
         sheet, hidden_columns=[header for i, header in enumerate(layout.headers) if i in grid.hidden_columns]
     )
@@ -119,14 +119,14 @@ def _split_header(above: list[Row], numeric: list[int]) -> bool:
         ways = ways_to_split(_names(row)[0]) if _filled(row) == [0] else []
         for cells in (cells for cells in ways if numeric[-1] < len(cells) <= len(row)):
             split = [*cells, *[""] * (len(row) - len(cells))]
-            named = sum(bool(recognised(cell) or split_bracket(cell)[1]) for cell in cells)
+            named = sum(bool(header_quantity(cell) or split_bracket(cell)[1]) for cell in cells)
             if not any(map(is_number, cells)) and (named >= 2 or _is_units(split, numeric)):
                 row[:], changed = split, True
                 break
     return changed
 
 
-def read_rows(layout: Layout, parts: Iterable[Cells], name: str, decimal: str | None = None) -> Sheet:
+def read_body(layout: Layout, parts: Iterable[Cells], name: str, decimal: str | None = None) -> Sheet:
     """Make a sheet of these parts of a table's body. With a `decimal` mark, its numbers are kept as floats."""
     log, text_rows = Log(assumed=[Message.of(layout.note)] if layout.note else []), list[TextRow]()
 
@@ -140,7 +140,7 @@ def read_rows(layout: Layout, parts: Iterable[Cells], name: str, decimal: str | 
                 columns[i] = as_floats(column, decimal)
         return Cells(columns, part.lines[keep])
 
-    body = joined(map(data_in, parts))
+    body = join_blocks(map(data_in, parts))
     above = layout.above[-1][1] if layout.above else []
     titles = list(filter(None, above))
     sheet = Sheet(name, list(_unshielded(np.array(layout.headers, dtype=object))), body.columns, body.lines, log=log)
@@ -195,7 +195,7 @@ def _is_heading(row: Row, numeric: list[int]) -> bool:
     if words < max(min(2, len(numeric)), len(numeric) / 3):
         return False
     numbers = sum(is_number(row[i]) and str(row[i]).strip() != "1" for i in numeric)
-    known = sum(bool(recognised(cell)) for cell in row if isinstance(cell, str) and cell)
+    known = sum(bool(header_quantity(cell)) for cell in row if isinstance(cell, str) and cell)
     return not numbers or (known >= 2 and words > numbers)
 
 
@@ -203,7 +203,7 @@ def _is_units(row: Row, numeric: list[int]) -> bool:
     cells = [cell for i in numeric if (cell := _names(row)[i])]
     if not cells or any(is_number(cell) and cell != "1" for cell in cells):
         return False
-    if any(recognised(cell) in ("q", "dT", "T_wall", "Ra", "p") for cell in cells):
+    if any(header_quantity(cell) in ("q", "dT", "T_wall", "Ra", "p") for cell in cells):
         return False
     words = [cell for cell in cells if not is_missing(cell) and cell != "1"]
     # T1 and A2 name sensors, though they could be powers of the tesla and the ampere.
@@ -224,7 +224,7 @@ def _locate(head: list[Row], numeric: list[int]) -> tuple[int | None, int]:
             blocks[-1][1].append(index)
 
     def is_table(block: tuple[list[int], list[int]]) -> bool:
-        curve = any(set(CURVE) & set(map(recognised, _names(head[index]))) for index in block[0])
+        curve = any(set(CURVE) & set(map(header_quantity, _names(head[index]))) for index in block[0])
         return bool(block[0] and block[1]) and (len(block[1]) >= 3 or curve)
 
     headings, rows = next(filter(is_table, blocks), max(blocks, key=lambda block: len(block[1])))
@@ -234,7 +234,7 @@ def _locate(head: list[Row], numeric: list[int]) -> tuple[int | None, int]:
 def _header_row(head: list[Row], headings: list[int], numeric: list[int]) -> int:
     """Choose the row that names most known quantities, else the last that has units under it, else the last."""
     named = [i for i in headings if i == headings[0] or not _is_units(head[i], numeric)]
-    known = {i: len(set(map(recognised, _names(head[i]))) - {None}) for i in named}
+    known = {i: len(set(map(header_quantity, _names(head[i]))) - {None}) for i in named}
     over_units = [i for i in named if i + 1 in headings and i + 1 not in named and len(_filled(head[i])) > 1]
     sensors = set(filter(_SENSOR.fullmatch, _names(head[named[-1]])))
     over_units = [i for i in over_units if not sensors & set(_names(head[i + 1]))]  # that is a table of channels
@@ -340,7 +340,7 @@ def _other_headers(row: Row, layout: Layout, line: int) -> list[str]:
     numeric, names = layout.numeric, _names(row)[: len(layout.headers)]
     if not _is_heading(row, numeric):
         return []
-    if _is_units(row, numeric) or sum(bool(recognised(name)) for name in names) >= min(2, len(numeric)):
+    if _is_units(row, numeric) or sum(bool(header_quantity(name)) for name in names) >= min(2, len(numeric)):
         raise FitboilError(
             f"line {line} starts a second table, with other headers or units.",
             "Give each table a file or sheet of its own.",

@@ -13,18 +13,20 @@ from fitboil.core.options import Given
 from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.reading.column_units import holds_units
 from fitboil.reading.columns import Columns
-from fitboil.reading.headers import header_unit, names_in, recognised, with_unit
+from fitboil.reading.headers import header_quantity, header_unit, names_in, with_unit
 from fitboil.reading.loggers.clock import is_clock, read_clock
 from fitboil.reading.sheet import Sheet, check_size, column_choices
 
-Needs = Callable[[list[str]], Collection[int]]  # picks, from a file's headers, the places of those that will be used
+ColumnPicker = Callable[
+    [list[str]], Collection[int]
+]  # picks, from a file's headers, the places of those that will be used
 READING = "reading"  # the name under which the user may choose the column of readings
 _MOST_CHANNELS, _SAMPLE = 200, 2000
 
 
 def curve_columns(headers: list[str]) -> list[int]:
     """Pick what is needed when no rig says so."""
-    return [i for i, header in enumerate(headers) if recognised(header) in (*CURVE, "T_wall")]
+    return [i for i, header in enumerate(headers) if header_quantity(header) in (*CURVE, "T_wall")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class Channel:
         return np.where(np.abs(self.times[places] - base.times) <= 0.75 * self.step, places, -1)
 
 
-def on_one_clock(sheet: Sheet, channels: Sequence[Channel], needs: Needs) -> Array | None:
+def align_channels(sheet: Sheet, channels: Sequence[Channel], needs: ColumnPicker) -> Array | None:
     """Fill the sheet with the channels, at the times of a typical one of those that are needed. Return those times."""
     needed = [channels[i] for i in needs([channel.header for channel in channels])]
     base = _base(needed or channels, channels)
@@ -111,7 +113,9 @@ def _at(cells: Array, places: Array | None, size: int) -> Array:
     return np.append(cells, np.array([""], dtype=object) if cells.dtype == object else np.nan)[places]
 
 
-def with_column_per_channel(sheet: Sheet, required: Needs, needs: Needs, chosen: Mapping[str, Given]) -> Sheet:
+def with_column_per_channel(
+    sheet: Sheet, required: ColumnPicker, needs: ColumnPicker, chosen: Mapping[str, Given]
+) -> Sheet:
     """Give each channel a column, if the labels in some column name `required` channels that no header has."""
     label = next((i for i in range(len(sheet.headers)) if _names_needed_channels(sheet, i, required)), None)
     if label is None:
@@ -132,7 +136,7 @@ def with_column_per_channel(sheet: Sheet, required: Needs, needs: Needs, chosen:
         return [*places, *(i + 1 for i in places if units)]
 
     wide = replace(sheet, headers=[], columns=[])
-    on_one_clock(wide, channels, with_units)
+    align_channels(wide, channels, with_units)
     # The other columns keep their places, and are read on the rows of one channel.
     headers = ["" if i in (label, value, *units) else header for i, header in enumerate(sheet.headers)]
     columns = [cells[wide.rows] for cells in sheet.columns]
@@ -144,7 +148,7 @@ def _header(label: object) -> str:
     return f"Channel {text}" if text.isdecimal() else text
 
 
-def _names_needed_channels(sheet: Sheet, index: int, needs: Needs) -> bool:
+def _names_needed_channels(sheet: Sheet, index: int, needs: ColumnPicker) -> bool:
     column = sheet.columns[index]
     cells = [*column[:_SAMPLE].tolist(), *column[thin(len(column), _SAMPLE)].tolist()]  # it may be sorted by channel
     distinct = [label for label in dict.fromkeys(cells) if label == label and label != ""]
@@ -174,3 +178,6 @@ def _readings_column(sheet: Sheet, chosen: Mapping[str, Given], taken: list[int]
         )
     index, unit = columns.chosen.get(READING) or (named[0], None)
     return index, unit or header_unit(sheet.headers[index], QUANTITIES["T_wall"])
+
+
+Needs = ColumnPicker  # moved

@@ -12,8 +12,8 @@ from fitboil.core.options import Given
 from fitboil.core.quantities import own_quantity
 from fitboil.core.units import find_unit
 from fitboil.reading.columns import Columns
-from fitboil.reading.headers import key_of, readings, unit_for
-from fitboil.reading.loggers.timestamps import DAY, Times, looks_like_times, read_stamps, unwrapped, with_dates
+from fitboil.reading.headers import header_key, header_splits, unit_for
+from fitboil.reading.loggers.timestamps import DAY, Times, add_dates, looks_like_times, read_stamps, unwrap_clock
 from fitboil.reading.numbers import read_numbers
 from fitboil.reading.sheet import Sheet
 
@@ -43,10 +43,10 @@ _SLOW = 100.0  # seconds between samples, beyond which a bare number is more lik
 
 def _name_of(header: str) -> str | None:
     """Return the usual name of a time that the header has, if any."""
-    for name, unit, bracketed in readings(header):
-        is_named = name == "t" or key_of(name) in _NAMES
+    for name, unit, bracketed in header_splits(header):
+        is_named = name == "t" or header_key(name) in _NAMES
         if is_named and (not unit or bracketed or find_unit(unit) or _FORMAT.search(unit)):
-            return key_of(name)
+            return header_key(name)
     return None
 
 
@@ -110,7 +110,7 @@ def read_clock(sheet: Sheet, chosen: Given | None) -> tuple[Times, list[int]]:
 
 def _field_columns(sheet: Sheet) -> dict[str, int]:
     """Find the columns of a time that is written in parts, with at least its hour and its minute."""
-    keys = list(enumerate(map(key_of, sheet.headers)))
+    keys = list(enumerate(map(header_key, sheet.headers)))
     fields = {field: i for field, names in _FIELDS.items() for i, key in keys if re.fullmatch(names, key)}
     if len(doubles := [i for i, key in keys if key == "mm"]) == 2:  # as in YYYY, MM, DD, hh, mm
         fields["month"] = doubles[0]
@@ -127,11 +127,11 @@ def _from_fields(sheet: Sheet, fields: dict[str, int], date_column: int | None) 
     seconds = DAY * day + 3600 * hour + 60 * minute + second + millisecond / 1000
     if date_column is not None:
         codes, dates = factorize(sheet.columns[date_column].astype(str).astype(object))
-        seconds = with_dates(seconds, codes, list(dates)).seconds
+        seconds = add_dates(seconds, codes, list(dates)).seconds
     elif "month" in fields:
         months = np.nan_to_num(12 * (year % 400 + 30) + month - 1).astype(int).astype("M8[M]")  # as if after 2000
         seconds = np.where(np.isnan(year + month), np.nan, seconds + months.astype("M8[s]").astype(float))
-    return Times(unwrapped(seconds - np.fmin.reduce(seconds), DAY), listing(fields))
+    return Times(unwrap_clock(seconds - np.fmin.reduce(seconds), DAY), listing(fields))
 
 
 def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
@@ -156,7 +156,7 @@ def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
 
 
 def is_clock(header: str) -> bool:
-    return key_of(header) in _NAMES or _name_of(header) in ("time", "xvalue")
+    return header_key(header) in _NAMES or _name_of(header) in ("time", "xvalue")
 
 
 def _span(seconds: float) -> str:
@@ -189,10 +189,10 @@ def _from_text(sheet: Sheet, index: int, unit: str | None, parts: dict[str, int]
 
 def _from_numbers(columns: Columns, index: int, unit: str | None) -> Times:
     header = columns.sheet.headers[index]
-    cuts = [] if header == "X_Value" else readings(header)  # the Value of X_Value is no unit
+    cuts = [] if header == "X_Value" else header_splits(header)  # the Value of X_Value is no unit
     written = next((text for _, text, _ in cuts if text and unit_for(text, TIME)), None)
-    if written is None and not any(bracketed for _, _, bracketed in readings(header)):
-        written = _NAMED_UNITS.get(key_of(header))
+    if written is None and not any(bracketed for _, _, bracketed in header_splits(header)):
+        written = _NAMED_UNITS.get(header_key(header))
     elif written is None and not _FORMAT.search(header):
         written = "?"  # a unit that is not one of time is refused in the usual words
     column = columns.read(index, None if _FORMAT.search(unit or "") else unit, TIME, written)
@@ -209,7 +209,7 @@ def _without_unit(values: Array) -> Times:
     if _EXCEL_YEARS[0] < low < _EXCEL_YEARS[1] and high - low < 30 and step < 0.01:
         return Times(_from_days(values - known[0], step), "a spreadsheet's count of days")
     if 0 <= low <= high < 5 and step < 0.005 and _is_rounder_in_seconds(step):
-        return Times(unwrapped(_from_days(values - known[0], step), DAY), "a spreadsheet's fractions of a day")
+        return Times(unwrap_clock(_from_days(values - known[0], step), DAY), "a spreadsheet's fractions of a day")
     for digits, name in ((0, "seconds"), (3, "milliseconds"), (6, "microseconds"), (9, "nanoseconds")):
         if _UNIX_YEARS[0] < low / 10**digits < _UNIX_YEARS[1] and (digits or step < _SLOW):
             return Times((values - known[0]) / 10**digits if digits else values, f"{name} since 1970")
@@ -217,7 +217,7 @@ def _without_unit(values: Array) -> Times:
         stamps = read_stamps(np.array([f"{value:.3f}" for value in values], dtype=object))
         return Times(stamps.seconds - np.nanmin(stamps.seconds), "yyyymmddhhmmss")
     if high < 240_000 and high - low > 300 and step <= 30 and _could_be_hhmmss(known):
-        return Times(unwrapped(values // 1e4 * 3600 + values % 1e4 // 100 * 60 + values % 100, DAY), "hhmmss")
+        return Times(unwrap_clock(values // 1e4 * 3600 + values % 1e4 // 100 * 60 + values % 100, DAY), "hhmmss")
     return Times(values, _BY_DEFAULT, "UNIT" if step >= _SLOW else "")
 
 

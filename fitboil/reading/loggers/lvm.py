@@ -18,9 +18,9 @@ from fitboil.core.errors import FitboilError, brief
 from fitboil.core.units import find_unit
 from fitboil.reading.formats.long_logs import BLOCK, Dialect, parse_block
 from fitboil.reading.headers import with_unit
-from fitboil.reading.loggers.alignment import Channel, Needs, on_one_clock
+from fitboil.reading.loggers.alignment import Channel, ColumnPicker, align_channels
 from fitboil.reading.numbers import as_floats
-from fitboil.reading.sheet import Cells, Sheet, check_limit, check_size, joined, numbered_namesakes
+from fitboil.reading.sheet import Cells, Sheet, check_limit, check_size, join_blocks, number_repeats
 
 MAX_SEGMENTS = 1_000_000
 _SIGNATURE = re.compile(r'\s*"?LabVIEW Measurement')
@@ -58,7 +58,7 @@ def is_lvm(head: str) -> bool:
     return bool(_SIGNATURE.match(head))
 
 
-def read_lvm(head: str, blocks: Iterable[bytes], name: str, needs: Needs) -> Sheet:
+def read_lvm(head: str, blocks: Iterable[bytes], name: str, needs: ColumnPicker) -> Sheet:
     """`head` is the start of the text, and `blocks` are all of it. Segments are joined by their channels' names."""
     separator = re.search(r'(?m)^"?Separator"?([ -~\t])', head)
     delimiter = separator[1] if separator else "\t"
@@ -68,7 +68,7 @@ def read_lvm(head: str, blocks: Iterable[bytes], name: str, needs: Needs) -> She
     decimal = "comma" if comma else "point"
     segments: list[_Segment] = []
     batches = groupby(_batches(blocks, delimiter, segments), lambda batch: batch.keys)
-    tables = [(keys, joined(_parsed(batch, delimiter, decimal) for batch in group)) for keys, group in batches]
+    tables = [(keys, join_blocks(_parsed(batch, delimiter, decimal) for batch in group)) for keys, group in batches]
     if not tables:
         raise FitboilError("it is a LabVIEW file with no row of data under a line that begins X_Value.")
     if len(clocks := list(dict.fromkeys(segment.clock for segment in segments))) > 1:
@@ -77,7 +77,7 @@ def read_lvm(head: str, blocks: Iterable[bytes], name: str, needs: Needs) -> She
     columns, lines = _united(tables)
     sheet = Sheet(name, [], [], lines, delimiter=delimiter, decimal=decimal)
     x = columns.pop(("X_Value", 0))
-    times = on_one_clock(sheet, list(_channels(sheet, x, columns, segments)), needs)
+    times = align_channels(sheet, list(_channels(sheet, x, columns, segments)), needs)
     sheet.headers.insert(0, clocks[0])
     sheet.columns.insert(0, x if times is None else times)
     return sheet
@@ -157,7 +157,7 @@ def _columns(delimiter: str, *lines: str) -> tuple[tuple[_Key, ...], list[int], 
     headers = [with_unit(name, units[i]) if i in places else name for i, name in enumerate(names)]
     headers[1:-1] = [f"X_Value of {after}" if name == "X_Value" else name for name, after in pairwise(headers[1:])]
     unit = dimensions[places[0]] == "Time" and find_unit(x_units[places[0]] or "s")
-    return tuple(numbered_namesakes(headers)), places, f"X_Value [{unit.text}]" if unit else "X_Value"
+    return tuple(number_repeats(headers)), places, f"X_Value [{unit.text}]" if unit else "X_Value"
 
 
 def _segment(tags: dict[str, str], delimiter: str, line: int) -> _Segment:
@@ -210,7 +210,7 @@ def _united(tables: list[tuple[tuple[_Key, ...], Cells]]) -> tuple[dict[_Key, Ar
         )
         for held, grid in tables
     ]
-    whole = joined(parts) if len(parts) > 1 else parts[0]
+    whole = join_blocks(parts) if len(parts) > 1 else parts[0]
     return dict(zip(keys, whole.columns, strict=True)), whole.lines
 
 

@@ -26,11 +26,11 @@ _LEAP, _STUCK = 200, 5  # degrees, and samples
 _WARMER = 50  # degrees by which all other readings exceed such a code; a cryogenic rig may really pass through it
 
 
-def is_code(cell: object) -> bool:
+def is_overload_word(cell: object) -> bool:
     return isinstance(cell, str) and len(cell) < 30 and bool(_WORDS.fullmatch(cell.strip()))
 
 
-def overloaded(values: Array, temperature: bool) -> Array:
+def find_overloads(values: Array, temperature: bool) -> Array:
     """Mark the numbers, as the file has them, that are codes."""
     if _USUAL[0] < np.fmin.reduce(values, initial=0) and np.fmax.reduce(values, initial=0) < _USUAL[1]:
         return np.zeros(len(values), dtype=bool)

@@ -12,11 +12,11 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, listing
-from fitboil.reading.headers import recognised, split_bracket, unit_for, with_unit
-from fitboil.reading.loggers.alignment import Channel, Needs, on_one_clock
+from fitboil.reading.headers import header_quantity, split_bracket, unit_for, with_unit
+from fitboil.reading.loggers.alignment import Channel, ColumnPicker, align_channels
 from fitboil.reading.loggers.clock import TIME, is_clock
 from fitboil.reading.sheet import Sheet
-from fitboil.reading.sheet_choice import Choice, Wanted, choose
+from fitboil.reading.sheet_choice import SheetChoice, SheetNames, choose_sheets
 
 MAX_SEGMENTS = 200_000
 _LEAD_IN, _BIG_ENDIAN = 28, 1 << 6
@@ -27,7 +27,9 @@ def is_tdms(head: bytes) -> bool:
     return head.startswith((b"TDSm", b"TDSh")) and b"\0" in head[4:_LEAD_IN]
 
 
-def read_tdms(stream: IO[bytes], wanted: Wanted, name: str, needs: Needs) -> tuple[dict[str, Sheet], Choice]:
+def read_tdms(
+    stream: IO[bytes], wanted: SheetNames, name: str, needs: ColumnPicker
+) -> tuple[dict[str, Sheet], SheetChoice]:
     """Read the groups asked for, or else those that hold what is needed."""
     from nptdms import TdmsFile
 
@@ -35,7 +37,7 @@ def read_tdms(stream: IO[bytes], wanted: Wanted, name: str, needs: Needs) -> tup
     try:
         with _library_warnings() as complaints:
             file = TdmsFile.read(stream)
-        choice = choose(wanted, [group.name for group in file.groups()])
+        choice = choose_sheets(wanted, [group.name for group in file.groups()])
         groups = _groups(file, choice)
         logs = _logs(groups, needs, choice)
         tables = {", ".join(titles): _sheet([groups[title] for title in titles], name, needs) for titles in logs}
@@ -92,7 +94,7 @@ def _holds_numbers(channel: Any) -> bool:
     return channel.data_type.__name__ not in ("String", "TimeStamp", "Boolean")  # `dtype` would work out its scaling
 
 
-def _groups(file: Any, choice: Choice) -> dict[str, list[Any]]:
+def _groups(file: Any, choice: SheetChoice) -> dict[str, list[Any]]:
     """Return the filled channels of each chosen group that holds numbers."""
     groups = {title: [channel for channel in file[title].channels() if len(channel)] for title in choice.titles}
     empty = [title for title, group in groups.items() if not any(map(_holds_numbers, group))]
@@ -101,11 +103,11 @@ def _groups(file: Any, choice: Choice) -> dict[str, list[Any]]:
     return {title: group for title, group in groups.items() if title not in empty}
 
 
-def _logs(groups: dict[str, list[Any]], needs: Needs, choice: Choice) -> list[list[str]]:
+def _logs(groups: dict[str, list[Any]], needs: ColumnPicker, choice: SheetChoice) -> list[list[str]]:
     """Return the groups of each table. Groups are joined if each holds some of what is needed, and no two the same."""
     titles = [title for title, group in groups.items() for _ in group]
     headers = [_header(channel) for group in groups.values() for channel in group]
-    names = [recognised(header) or split_bracket(header)[0].casefold() for header in headers]
+    names = [header_quantity(header) or split_bracket(header)[0].casefold() for header in headers]
     needed = {names[i] for i in needs(headers) or range(len(headers)) if not is_clock(headers[i])}
     held = [(title, name) for title, name in dict.fromkeys(zip(titles, names, strict=True)) if name in needed]
     holders = list(dict.fromkeys(title for title, _ in held))
@@ -114,7 +116,7 @@ def _logs(groups: dict[str, list[Any]], needs: Needs, choice: Choice) -> list[li
     return [[title] for title in (holders if holders and choice.asked != "by name" else groups)]
 
 
-def _sheet(groups: list[list[Any]], name: str, needs: Needs) -> Sheet:
+def _sheet(groups: list[list[Any]], name: str, needs: ColumnPicker) -> Sheet:
     sheet, sources = Sheet(name, [], [], np.zeros(0), "sample"), [channel for group in groups for channel in group]
     needed = needs(list(map(_header, sources)))
     origin = min(filter(None, map(_start, sources)), default=_NO_DATE)
@@ -129,7 +131,7 @@ def _sheet(groups: list[list[Any]], name: str, needs: Needs) -> Sheet:
                 times = ticks(delay + source.properties.get("wf_start_offset", 0.0) * _seconds(source), step, size)
             cells = _cells(source, sheet, len(channels) in needed)
             channels.append(Channel(_header(source), cells, ticks(1, 1, size), times))
-    times = on_one_clock(sheet, channels, needs)
+    times = align_channels(sheet, channels, needs)
     steps = [(_step(source), _start(source)) for source in [sources[i] for i in needed] or sources]
     if times is not None and any(map(_step, sources)):
         sheet.headers.append("X_Value [s]")

@@ -135,9 +135,9 @@ def read_stamps(cells: Array, form: str = "", dates: Array | None = None) -> Tim
         seconds = DAY * days + 3600 * (hours - zone) + 60 * b + c + fraction
     seconds[~known] = np.nan
     if date_codes.any():
-        return with_dates(seconds, date_codes, texts)
+        return add_dates(seconds, date_codes, texts)
     twelve = form != "mm:ss" and not half.any() and 1 <= a[known].min() <= a[known].max() == 12
-    return Times(unwrapped(seconds, 3600.0 if form == "mm:ss" else DAY / 2 if twelve else DAY), form, alternative)
+    return Times(unwrap_clock(seconds, 3600.0 if form == "mm:ss" else DAY / 2 if twelve else DAY), form, alternative)
 
 
 def _form(fields: dict[str, Array], declared: str, dated: bool) -> tuple[str, str]:
@@ -163,17 +163,17 @@ def _form(fields: dict[str, Array], declared: str, dated: bool) -> tuple[str, st
     return ("mm:ss", "hh:mm") if first[0] == 0 else ("hh:mm", "mm:ss")
 
 
-def unwrapped(seconds: Array, period: float) -> Array:
+def unwrap_clock(seconds: Array, period: float) -> Array:
     """Make a clock run on that starts again at midnight, or each hour."""
     known = np.flatnonzero(np.isfinite(seconds))
     seconds[known[1:]] += period * np.cumsum(np.diff(seconds[known]) < -period / 2)
     return seconds
 
 
-def with_dates(seconds: Array, codes: Array, dates: Sequence[str]) -> Times:
+def add_dates(seconds: Array, codes: Array, dates: Sequence[str]) -> Times:
     """Add each row's date, by its code. Of the orders of day, month and year, the one that runs most briefly wins."""
     if (codes == codes[0]).all():
-        return Times(unwrapped(seconds, DAY), "dates and times")
+        return Times(unwrap_clock(seconds, DAY), "dates and times")
     texts = [re.sub(r"[年月년월]\s*|\. ", "-", text).rstrip("日일") for text in dates[:_MOST_DATES]]
     orders = {"": (False, True)}
     if not any(re.match(r"\d{4}", text) for text in texts):
