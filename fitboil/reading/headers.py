@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -35,6 +34,7 @@ _TOLERANCE = re.compile(r"[\s,]*(?:\((?:±|\+/-)\s*\d[^()]*\)|(?:±|\+/-)\s*\d[^
 
 @lru_cache(maxsize=4096)
 def header_key(name: str) -> str:
+    """Return a name without case or punctuation, and with one spelling for Δ and delta, or temp and temperature."""
     name = unicodedata.normalize("NFKC", name).casefold().replace("*", "star")
     name = re.sub(r"±|\+/-", "error", name)  # the column '± q' is not q
     name = re.sub(r"temp(?![a-z])", "temperature", re.sub(r"[δ∆△]|delta", "d", name))
@@ -58,13 +58,14 @@ def _aliases() -> dict[str, str]:
 def standard_name(name: str) -> str | None:
     """Return the quantity or label that this name, without a unit, stands for."""
     standard = None if re.fullmatch(r"[qQ][_ ]W", name) else _aliases().get(header_key(name))  # a power in watts
-    return (
-        None if standard in _CASE_MATTERS and name.strip() not in (standard, QUANTITIES[standard].meaning) else standard
-    )
+    if standard in _CASE_MATTERS and name.strip() not in (standard, QUANTITIES[standard].meaning):
+        return None
+    return standard
 
 
 @lru_cache(maxsize=4096)
 def split_bracket(header: str) -> tuple[str, str | None]:
+    """Split 'q (kW/m2)' into 'q' and 'kW/m2'. The second is None unless the header ends in brackets."""
     match = _BRACKETED.fullmatch(header.strip()[:300].translate(_FULL_WIDTH))
     if not match:
         return header.strip(), None
@@ -118,19 +119,19 @@ def _wordings(header: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def header_splits(header: str) -> list[tuple[str, str | None, bool]]:
-    """List every way to cut a header into (name, unit, whether the unit is in brackets), the longest name first."""
-    wholes: list[tuple[str, str | None, bool]] = []
-    ways: list[tuple[str, str | None, bool]] = []
+    """List every way to split a header into (name, unit, whether the unit is in brackets), the longest name first."""
+    without_unit: list[tuple[str, str | None, bool]] = []
+    splits: list[tuple[str, str | None, bool]] = []
     for text in _wordings(header):
         name, unit = split_bracket(text)
         name = name.rstrip("_ ")
         if unit is None or name.casefold() == "u" or standard_name(unit):  # "Heat flux (q)" is all name
-            wholes.insert(0, (text, None, False))
+            without_unit.insert(0, (text, None, False))
         if unit is not None:
-            ways.append((name, unit, True))
+            splits.append((name, unit, True))
         cuts = [cut for cut in re.finditer(r"\s+in\s+|[\s_,/:]+", text) if cut.start() and cut.end() < len(text)]
-        ways += [(text[: cut.start()], text[cut.end() :], False) for cut in reversed(cuts)]
-    return wholes + ways
+        splits += [(text[: cut.start()], text[cut.end() :], False) for cut in reversed(cuts)]
+    return without_unit + splits
 
 
 def names_in(header: str) -> list[str]:
@@ -139,21 +140,14 @@ def names_in(header: str) -> list[str]:
     return names + [number[1] for name in names if (number := re.fullmatch(r"(?i)ch(?:an|annel)?[ ._]*(\d+)", name))]
 
 
-def _spellings(text: str) -> Iterator[str]:
-    """W_cm2 and kWm2 are how a unit survives in a name without slashes."""
-    yield text
-    if "/" not in text:
-        yield text.replace("_per_", "/").replace("_", " ")
-        yield text.replace("_", "/", 1).replace("_", " ")
-        yield re.sub(r"(?i)^([kM]?W)\s*(?=c?m2)", r"\1/", text).replace("_", " ")
-
-
 def unit_for(text: str, quantity: Quantity) -> Unit | None:
     """Return the unit that `text` spells, if it suits the quantity."""
-    for spelling in _spellings(text):
-        if (unit := find_unit(spelling)) and quantity.suits(unit):
-            return unit
-    return None
+    spellings = [text]
+    if "/" not in text:  # W_per_cm2, W_cm2 and kWm2 are how a unit survives in a name without slashes
+        run_together = re.sub(r"(?i)^([kM]?W)\s*(?=c?m2)", r"\1/", text)
+        slashed = (text.replace("_per_", "/"), text.replace("_", "/", 1), run_together)
+        spellings += [spelling.replace("_", " ") for spelling in slashed]
+    return next((unit for unit in map(find_unit, spellings) if unit and quantity.suits(unit)), None)
 
 
 @lru_cache(maxsize=4096)

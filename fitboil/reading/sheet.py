@@ -1,4 +1,4 @@
-"""A table as it stands in a file, before any column has a meaning."""
+"""A file's content before any column has a meaning: first a grid of cells, and then a table with headers."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, listing
-from fitboil.core.messages import Message, Option
+from fitboil.core.errors import FitboilError
 from fitboil.core.notices import Log
 from fitboil.core.options import Given
 
@@ -15,7 +14,6 @@ UNSAVED = "a formula without a saved value"  # stands in such a cell of a workbo
 RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it, and save it."
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000
-MAX_LINE = 1_000_000
 MAX_CELLS = 100_000_000
 _LONG_COLUMN = 1000
 
@@ -61,10 +59,10 @@ class Sheet:
         self.file = self.file or self.name
 
 
-def check_size(rows: int, columns: int = 1, cells: int | None = None) -> None:
+def check_size(rows: int, columns: int = 1) -> None:
     check_limit(rows, MAX_ROWS, "rows")
     check_limit(columns, MAX_COLUMNS, "columns")
-    check_limit(rows * columns if cells is None else cells, MAX_CELLS, "cells")
+    check_limit(rows * columns, MAX_CELLS, "cells")
 
 
 def check_limit(size: int, limit: int, kind: str, remedy: str = "Split it, or remove what is unused.") -> None:
@@ -77,40 +75,33 @@ def number_repeats(names: Sequence[str]) -> list[tuple[str, int]]:
     return [(name, names[:i].count(name)) for i, name in enumerate(names)]
 
 
-def column_choices(sentence: str, ways: Sequence[Sequence[str]], last: str = "or") -> Message:
-    """Put alternatives in place of the sentence's {}. Each of the `ways` lists values of the option `columns`."""
-    options = [[Option.of("columns", value) for value in way] for way in ways[:4]]
-    typed = listing((" ".join(option.typed for option in way) for way in options), last=last)
-    return Message.of(sentence.format(typed), options=[option for way in options for option in way])
-
-
 def compact(column: Array) -> Array:
     """Hold a long column of one number, such as a logger's alarm flag or a dead channel, in the memory of one cell."""
     if len(column) < _LONG_COLUMN or column.dtype != float:
         return column
-    constant = (
-        np.isnan(column).all() if np.isnan(column[0]) else column[0] == column[-1] and (column == column[0]).all()
-    )
-    return np.broadcast_to(column[0], len(column)) if constant else column
+    first = column[0]
+    is_constant = np.isnan(column).all() if np.isnan(first) else first == column[-1] and (column == first).all()
+    return np.broadcast_to(first, len(column)) if is_constant else column
 
 
-def join_blocks(parts: Iterable[Cells]) -> Cells:
+def join_blocks(blocks: Iterable[Cells]) -> Cells:
     """Join blocks end to end. Each is copied as it comes, so that the parser can use the same memory for the next."""
     columns: list[Array] = []
     lines, end = [np.zeros(0, dtype=int)], 0
-    for part in parts:
-        start, end = end, end + len(part.lines)
-        check_size(end, len(part.columns))
-        lines.append(part.lines)
+    for block in blocks:
+        start, end = end, end + len(block.lines)
+        check_size(end, len(block.columns))
+        lines.append(block.lines)
         if not start:
-            columns = [np.array(column) for column in part.columns]
+            columns = [np.array(column) for column in block.columns]
             continue
-        for index, (column, piece) in enumerate(zip(columns, part.columns, strict=True)):
-            kind = np.result_type(column, piece)
-            if len(column) < end or column.dtype != kind:
+        columns += [np.full(start, np.nan) for _ in block.columns[len(columns) :]]  # channels that start late
+        for index, (column, piece) in enumerate(zip(columns, block.columns, strict=True)):
+            dtype = np.result_type(column, piece)
+            if len(column) < end or column.dtype != dtype:
                 # Room for floats costs nothing until it is written to.
-                room = min(MAX_ROWS, MAX_CELLS // len(columns)) if kind.kind == "f" else 4 * end
-                columns[index] = np.empty(room, kind)
+                room = min(MAX_ROWS, MAX_CELLS // len(columns)) if dtype.kind == "f" else 4 * end
+                columns[index] = np.empty(room, dtype)
                 columns[index][:start] = column[:start]
             columns[index][start:end] = piece
     for column in columns:

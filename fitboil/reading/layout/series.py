@@ -1,7 +1,7 @@
-"""Tables that hold more than one thing: series side by side or one under another, and values with their errors."""
+"""Series that stand side by side or one under another, turned into the curves of one table."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -26,10 +26,11 @@ class TextRow:
         return list(filter(None, self.cells))
 
 
-def _with_curves(sheet: Sheet, titles: list[str], sizes: list[int], standing: str) -> Sheet:
+def _with_curve_column(sheet: Sheet, titles: list[str], sizes: list[int], arrangement: str) -> Sheet:
+    """Add the column that names each row's series. `sizes` are their numbers of rows."""
     names = [title or f"series {number}" for number, title in enumerate(titles, start=1)]
     names = [f"{name} ({i + 1})" if name in names[:i] else name for i, name in enumerate(names)]
-    sheet.log.assume(f"The {len(names)} series that stand {standing} are read as separate curves.")
+    sheet.log.assume(f"The {len(names)} series that stand {arrangement} are read as separate curves.")
     label = "series" if "curve" in map(str.casefold, sheet.headers) else "curve"
     cells = np.repeat(np.array(names, dtype=object), sizes)
     return replace(sheet, headers=[*sheet.headers, label], columns=[*sheet.columns, cells])
@@ -56,7 +57,7 @@ def split_side_by_side(sheet: Sheet, above: list[str]) -> Sheet:
         pieces.append([*(sheet.columns[i][present] for i in group), sheet.rows[present]])
     *columns, rows = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
     whole = replace(sheet, headers=[sheet.headers[i] for i in groups[0]], columns=columns, rows=rows)
-    return _with_curves(whole, titles, [len(piece[-1]) for piece in pieces], "side by side")
+    return _with_curve_column(whole, titles, [len(piece[-1]) for piece in pieces], "side by side")
 
 
 def _repeating_groups(sheet: Sheet) -> list[list[int]]:
@@ -76,57 +77,54 @@ def split_stacked_tables(sheet: Sheet, text_rows: list[TextRow], title: str) -> 
 
     `title` stands above the first header. Text rows that are neither header nor title are listed as excluded.
     """
-    headings, title_rows = _series_starts(sheet, text_rows)
-    headers = {0: sheet.headers} | {start: row.headers for start, row in headings.items() if row.headers}
+    header_rows, title_rows = _series_starts(sheet, text_rows)
+    headers = {0: sheet.headers} | {start: row.headers for start, row in header_rows.items()}
     titles = {0: title} | {start: row.words[0] for start, row in title_rows.items()}
-    renamed = any(names != sheet.headers for names in headers.values())
-    several = renamed or (len(titles) > 1 and all(titles.values()))
-    _exclude_remarks(sheet, text_rows, [*headings.values(), *(title_rows.values() if several else [])])
-    if not several:
+    headers_differ = any(names != sheet.headers for names in headers.values())
+    is_stacked = headers_differ or (len(titles) > 1 and all(titles.values()))
+    used = {row.line for row in (*header_rows.values(), *(title_rows.values() if is_stacked else []))}
+    for row in text_rows:
+        if row.line not in used and row.headers != sheet.headers:
+            sheet.log.excluded.append(Exclusion(row.line, f"it holds no numbers ({brief(row.words[0], 30)})"))
+    if not is_stacked:
         return sheet
-    starts = sorted({*headers, *titles} if renamed else titles)
-    ends = [*starts[1:], len(sheet.rows)]
-    in_force = [headers[max(row for row in headers if row <= start)] for start in starts]
-    names = [titles.get(start) or name for start, name in zip(starts, _distinctions(in_force), strict=True)]
-    whole = _by_header(sheet, in_force, starts, ends) if renamed else sheet
-    return _with_curves(whole, names, list(np.subtract(ends, starts)), "one under another")
+    if headers_differ:
+        sheet, titles = _columns_by_header(sheet, headers), _titles_from_headers(headers, titles)
+    sizes = np.diff([*titles, len(sheet.rows)]).tolist()
+    return _with_curve_column(sheet, list(titles.values()), sizes, "one under another")
+
+
+def _titles_from_headers(headers: dict[int, list[str]], titles: dict[int, str]) -> dict[int, str]:
+    """Name each series that has no title by those of its headers that some other series lacks."""
+    common = set.intersection(*map(set, headers.values()))
+    return {
+        start: titles.get(start) or ", ".join(split_bracket(name)[0] for name in headers[start] if name not in common)
+        for start in sorted({*headers, *titles})
+    }
 
 
 def _series_starts(sheet: Sheet, text_rows: list[TextRow]) -> tuple[dict[int, TextRow], dict[int, TextRow]]:
     """Return the text rows that head a series, and those that give it a title, by the index of its first row."""
-    headings, titles = {}, {}
+    header_rows, titles = {}, {}
     for start, group in groupby(text_rows, lambda row: int(np.searchsorted(sheet.rows, row.line))):
         if start == len(sheet.rows):
             continue
         rows = list(group)
         after_blank = not start or rows[0].line > sheet.rows[start - 1] + 1
-        heading = next((row for row in reversed(rows) if row.headers), None)
+        header = next((row for row in reversed(rows) if row.headers), None)
         title = next((row for row in reversed(rows) if not row.headers and len(row.words) == 1), None)
-        if start and heading and (after_blank or title or set(heading.headers) & set(sheet.headers) - {""}):
-            headings[start] = heading
-        if title and (after_blank or start in headings):
+        if start and header and (after_blank or title or set(header.headers) & set(sheet.headers) - {""}):
+            header_rows[start] = header
+        if title and (after_blank or start in header_rows):
             titles[start] = title
-    return headings, titles
+    return header_rows, titles
 
 
-def _exclude_remarks(sheet: Sheet, text_rows: list[TextRow], used: list[TextRow]) -> None:
-    used_lines = {row.line for row in used}
-    for row in text_rows:
-        if row.line not in used_lines and row.headers != sheet.headers:
-            sheet.log.excluded.append(Exclusion(row.line, f"it holds no numbers ({brief(row.words[0], 30)})"))
-
-
-def _distinctions(headers: list[list[str]]) -> list[str]:
-    """Name each series by those of its headers that some other series lacks."""
-    common = set.intersection(*map(set, headers))
-    return [", ".join(split_bracket(name)[0] for name in names if name not in common) for names in headers]
-
-
-def _by_header(sheet: Sheet, headers: list[list[str]], starts: list[int], ends: list[int]) -> Sheet:
-    """Make a column for each distinct header, empty in the series that lack it."""
+def _columns_by_header(sheet: Sheet, headers: dict[int, list[str]]) -> Sheet:
+    """Make a column for each distinct header, empty in the series that lack it. `headers` are by their first row."""
     columns: dict[tuple[str, int], Array] = {}
-    for names, start, end in zip(headers, starts, ends, strict=True):
-        for i, key in enumerate(number_repeats(names)):
+    for start, end in pairwise([*headers, len(sheet.rows)]):
+        for i, key in enumerate(number_repeats(headers[start])):
             if key not in columns:
                 check_size(len(sheet.rows), len(columns) + 1)
                 columns[key] = np.full(len(sheet.rows), "", dtype=object)

@@ -1,4 +1,7 @@
-"""Channels that were sampled at different times, on the rows of one table."""
+"""Putting channels that were sampled at different times on the rows of one table.
+
+They come from LabVIEW's files, and from scanning meters, which write a row for each reading with its channel's label.
+"""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -11,15 +14,13 @@ from fitboil.core.arrays import Array, factorize, thin
 from fitboil.core.errors import FitboilError, brief, listing
 from fitboil.core.options import Given
 from fitboil.core.quantities import CURVE, QUANTITIES
-from fitboil.reading.column_units import holds_units
+from fitboil.reading.column_units import column_choices, holds_units
 from fitboil.reading.columns import Columns
 from fitboil.reading.headers import header_quantity, header_unit, names_in, with_unit
 from fitboil.reading.loggers.clock import is_clock, read_clock
-from fitboil.reading.sheet import Sheet, check_size, column_choices
+from fitboil.reading.sheet import Sheet, check_size
 
-ColumnPicker = Callable[
-    [list[str]], Collection[int]
-]  # picks, from a file's headers, the places of those that will be used
+ColumnPicker = Callable[[list[str]], Collection[int]]  # from a file's headers, the places of those that will be used
 READING = "reading"  # the name under which the user may choose the column of readings
 _MOST_CHANNELS, _SAMPLE = 200, 2000
 
@@ -53,11 +54,9 @@ class Channel:
     def nearest_to(self, base: "Channel") -> Array:
         """Return the place of the sample nearest to each of the base's, or -1 where none lies within a step."""
         if self.times is None or base.times is None or not (np.diff(self.times) >= 0).all():
-            raise FitboilError(
-                f"{brief(self.header)} and {brief(base.header)} cannot be paired: their samples differ, and one has "
-                "no times that run forward.",
-                "Export them at one rate.",
-            )
+            names = f"{brief(self.header)} and {brief(base.header)}"
+            cause = f"{names} cannot be paired: their samples differ, and one has no times that run forward."
+            raise FitboilError(cause, "Export them at one rate.")
         places = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, base.times)
         return np.where(np.abs(self.times[places] - base.times) <= 0.75 * self.step, places, -1)
 
@@ -65,25 +64,25 @@ class Channel:
 def align_channels(sheet: Sheet, channels: Sequence[Channel], needs: ColumnPicker) -> Array | None:
     """Fill the sheet with the channels, at the times of a typical one of those that are needed. Return those times."""
     needed = [channels[i] for i in needs([channel.header for channel in channels])]
-    base = _base(needed or channels, channels)
-    moved = {channel: channel.nearest_to(base) for channel in needed if not channel.is_in_step_with(base)}
-    shared = np.flatnonzero(np.all([places >= 0 for places in moved.values()], axis=0)) if moved else [0]
-    names = listing(brief(channel.header) for channel in moved)
+    base = _base_channel(needed or channels, channels)
+    nearest = {channel: channel.nearest_to(base) for channel in needed if not channel.is_in_step_with(base)}
+    shared = np.flatnonzero(np.all([places >= 0 for places in nearest.values()], axis=0)) if nearest else [0]
+    names = listing(brief(channel.header) for channel in nearest)
     if not len(shared):
         raise FitboilError(f"{names} and {brief(base.header)} were never logged together.", "Check their start times.")
     span, unread = slice(shared[0], None), []  # if a channel stops early, the others may still show a burnout
     sheet.rows = base.rows[span]
     check_size(len(sheet.rows), len(channels))
     for channel in channels:
-        if channel in moved or channel.is_in_step_with(base):
-            sheet.columns.append(_at(channel.cells, moved.get(channel), len(base.rows))[span])
+        if channel in nearest or channel.is_in_step_with(base):
+            sheet.columns.append(_take(channel.cells, nearest.get(channel), len(base.rows))[span])
         elif not is_clock(channel.header):
             sheet.columns.append(np.broadcast_to(np.nan, len(sheet.rows)))
             unread.append(brief(channel.header))
         else:
             continue
         sheet.headers.append(channel.header)
-    if moved:
+    if nearest:
         sheet.log.assume(
             f"In {sheet.name}, each of the {len(sheet.rows):,} samples of {brief(base.header)} from the time when all "
             f"have started is paired with the nearest one of {names}."
@@ -96,7 +95,7 @@ def align_channels(sheet: Sheet, channels: Sequence[Channel], needs: ColumnPicke
     return None if base.times is None else base.times[span]
 
 
-def _base(needed: Sequence[Channel], channels: Sequence[Channel]) -> Channel:
+def _base_channel(needed: Sequence[Channel], channels: Sequence[Channel]) -> Channel:
     """Choose the longest channel with the median step. Channels without timing take that of one as long as they are."""
     if timed := sorted((channel for channel in needed if channel.step), key=lambda channel: channel.step):
         step = timed[len(timed) // 2].step
@@ -105,7 +104,7 @@ def _base(needed: Sequence[Channel], channels: Sequence[Channel]) -> Channel:
     return next((channel for channel in channels if channel.step and typical.is_in_step_with(channel)), typical)
 
 
-def _at(cells: Array, places: Array | None, size: int) -> Array:
+def _take(cells: Array, places: Array | None, size: int) -> Array:
     """Return the cells at these places, or else the first `size`, with gaps where there are none."""
     if places is None and len(cells) >= size:
         return cells[:size]
@@ -127,23 +126,23 @@ def with_column_per_channel(
     channels = []
     for code, name in enumerate(labels[:_MOST_CHANNELS]):
         rows = np.flatnonzero((codes == code) & np.isfinite(times.seconds))
-        header = _header(name)
+        header = _channel_header(name)
         cells = {with_unit(header, unit or ""): value} | {f"Unit of {header}": i for i in units[:1]}
         channels += [Channel(key, sheet.columns[i][rows], rows, times.seconds[rows]) for key, i in cells.items()]
 
-    def with_units(headers: list[str]) -> list[int]:
+    def needs_with_units(headers: list[str]) -> list[int]:
         places = [i - len(sheet.headers) for i in needs([*sheet.headers, *headers]) if i >= len(sheet.headers)]
         return [*places, *(i + 1 for i in places if units)]
 
     wide = replace(sheet, headers=[], columns=[])
-    align_channels(wide, channels, with_units)
+    align_channels(wide, channels, needs_with_units)
     # The other columns keep their places, and are read on the rows of one channel.
     headers = ["" if i in (label, value, *units) else header for i, header in enumerate(sheet.headers)]
     columns = [cells[wide.rows] for cells in sheet.columns]
     return replace(wide, headers=headers + wide.headers, columns=columns + wide.columns, rows=sheet.rows[wide.rows])
 
 
-def _header(label: object) -> str:
+def _channel_header(label: object) -> str:
     text = f"{label:.15g}" if isinstance(label, float) else str(label).strip()
     return f"Channel {text}" if text.isdecimal() else text
 
@@ -154,7 +153,7 @@ def _names_needed_channels(sheet: Sheet, index: int, needs: ColumnPicker) -> boo
     distinct = [label for label in dict.fromkeys(cells) if label == label and label != ""]
     if not 1 < len(distinct) <= min(_MOST_CHANNELS, len(column) / 2):
         return False
-    labels = list(map(_header, distinct))
+    labels = list(map(_channel_header, distinct))
     if any(re.fullmatch(r"\W*\d*[.,]\d+", label) for label in labels):  # these are readings
         return False
     # Blanks of the same number rule out a column that is chosen by its place.
@@ -170,12 +169,9 @@ def _readings_column(sheet: Sheet, chosen: Mapping[str, Given], taken: list[int]
     free = [i for i in range(len(sheet.headers)) if i not in taken and columns.is_numeric(i)]
     named = [i for i in free if re.match(r"(?i)(?:reading|value|measure|temp)", sheet.headers[i])] or free
     if not columns.chosen and len(named) != 1:
-        raise FitboilError(
-            f"{sheet.name} has a row for each channel, and it is not clear which column holds the readings.",
-            column_choices(
-                "Choose it with {}.", [[f"{READING}={columns.typed(i)}"] for i in named] or [[f"{READING}=HEADER"]]
-            ),
-        )
+        cause = f"{sheet.name} has a row for each channel, and it is not clear which column holds the readings."
+        choices = [[f"{READING}={typed}"] for typed in [columns.typed(i) for i in named] or ["HEADER"]]
+        raise FitboilError(cause, column_choices("Choose it with {}.", choices))
     index, unit = columns.chosen.get(READING) or (named[0], None)
     return index, unit or header_unit(sheet.headers[index], QUANTITIES["T_wall"])
 

@@ -11,7 +11,7 @@ from fitboil.core.messages import message
 from fitboil.core.options import Given
 from fitboil.core.quantities import own_quantity
 from fitboil.core.units import find_unit
-from fitboil.reading.columns import Columns
+from fitboil.reading.columns import FROM_HEADER, Columns
 from fitboil.reading.headers import header_key, header_splits, unit_for
 from fitboil.reading.loggers.timestamps import DAY, Times, add_dates, looks_like_times, read_stamps, unwrap_clock
 from fitboil.reading.numbers import read_numbers
@@ -41,7 +41,7 @@ _STATE_RATE = message(
 _SLOW = 100.0  # seconds between samples, beyond which a bare number is more likely in milliseconds
 
 
-def _name_of(header: str) -> str | None:
+def _time_name(header: str) -> str | None:
     """Return the usual name of a time that the header has, if any."""
     for name, unit, bracketed in header_splits(header):
         is_named = name == "t" or header_key(name) in _NAMES
@@ -52,10 +52,11 @@ def _name_of(header: str) -> str | None:
 
 def find_clock(sheet: Sheet) -> int | None:
     """Find the column named like a time, or else the first that holds times, as PicoLog's unnamed one does."""
-    names = [_name_of(header) for header in sheet.headers]
-    ranked = [names.index(name) for name in (*_NAMES, "t") if name in names]
+    names = [_time_name(header) for header in sheet.headers]
+    named = [names.index(name) for name in (*_NAMES, "t") if name in names]
     stamped = [i for i, cells in enumerate(sheet.columns) if cells.dtype == object and looks_like_times(cells)]
-    return next(iter([*(i for i in ranked if names[i] not in _DATES), *stamped, *ranked]), None)
+    candidates = [i for i in named if names[i] not in _DATES] or stamped or named
+    return candidates[0] if candidates else None
 
 
 def set_clock(sheet: Sheet, chosen: Given | None, interval: float | None = None) -> str:
@@ -64,25 +65,25 @@ def set_clock(sheet: Sheet, chosen: Given | None, interval: float | None = None)
     An `interval` between the rows, in seconds, stands in for any times in the sheet.
     """
     if interval:
-        times, used = Times(interval * np.arange(len(sheet.rows)), f"{interval:g} s for each"), list[int]()
+        times, used = Times(interval * np.arange(len(sheet.rows)), f"{interval:g} s for each"), [len(sheet.headers)]
+        header, source = "", f"the count of rows in {sheet.name}"
     else:
         times, used = read_clock(sheet, chosen)
-    names = listing(brief(sheet.headers[i]) if sheet.headers[i] else i + 1 for i in used[:1])
-    source = f"column {names} of {sheet.name}" if used else f"the count of rows in {sheet.name}"
-    said = f"Time is {source}, read as {times.reading}: {_checked_extent(sheet, times, source)}."
-    if used and sheet.untimed and sheet.headers[used[0]].startswith("X_Value"):
-        sheet.log.warn("time-unit", f"{said} But LabVIEW writes a step of 1 for values without timing.", _STATE_RATE)
+        header = sheet.headers[used[0]]
+        source = f"column {brief(header) if header else used[0] + 1} of {sheet.name}"
+    sheet.clock = index = used[0]
+    fact = f"Time is {source}, read as {times.reading}: {_check_times(sheet, times, source)}."
+    if sheet.untimed and header.startswith("X_Value"):
+        sheet.log.warn("time-unit", f"{fact} But LabVIEW writes a step of 1 for values without timing.", _STATE_RATE)
     elif times.alternative:
-        stated = f"time={used[0] + 1} [{times.alternative}]"
-        fact = f"{said} The file does not settle that."
-        sheet.log.warn("time-unit", fact, "If it is wrong, add $columns.", columns=stated)
+        remedy = message("If it is wrong, add $columns.", columns=f"time={index + 1} [{times.alternative}]")
+        sheet.log.warn("time-unit", f"{fact} The file does not settle that.", remedy)
     else:
-        sheet.log.assume(said)
-    sheet.clock = index = used[0] if used else len(sheet.headers)
+        sheet.log.assume(fact)
     sheet.headers = ["" if i in used or is_clock(header) else header for i, header in enumerate(sheet.headers)]
     sheet.headers[index : index + 1] = ["time [s]"]
     sheet.columns = [*sheet.columns[:index], times.seconds, *sheet.columns[index + 1 :]]
-    return said
+    return fact
 
 
 def read_clock(sheet: Sheet, chosen: Given | None) -> tuple[Times, list[int]]:
@@ -90,9 +91,9 @@ def read_clock(sheet: Sheet, chosen: Given | None) -> tuple[Times, list[int]]:
     columns = Columns(sheet, {} if chosen is None else {"time": chosen})
     index, unit = columns.chosen.get("time") or (find_clock(sheet), None)
     fields = _field_columns(sheet) if chosen is None else {}
-    if fields and (index is None or index in fields.values() or _name_of(sheet.headers[index]) in _DATES):
-        times = _from_fields(sheet, fields, None if index in fields.values() else index)
-        if times:
+    if fields and (index is None or index in fields.values() or _time_name(sheet.headers[index]) in _DATES):
+        date_column = None if index in fields.values() else index
+        if times := _from_fields(sheet, fields, date_column):
             return times, list(fields.values())
     if index is None and sheet.headers[:1] == [""] and columns.is_numeric(0):
         times = _from_numbers(columns, 0, None)  # which may only count the rows, unless it is plainly a clock
@@ -103,7 +104,7 @@ def read_clock(sheet: Sheet, chosen: Given | None) -> tuple[Times, list[int]]:
             f"{sheet.name} needs a time column, and has {headers}.",
             message("Point to one with $columns.", _STATE_RATE, columns="time=HEADER [UNIT]"),
         )
-    parts = _parts(sheet, index)
+    parts = _stamp_parts(sheet, index)
     times = _from_numbers(columns, index, unit) if columns.is_numeric(index) else _from_text(sheet, index, unit, parts)
     return times, [index, *parts.values()]
 
@@ -134,7 +135,7 @@ def _from_fields(sheet: Sheet, fields: dict[str, int], date_column: int | None) 
     return Times(unwrap_clock(seconds - np.fmin.reduce(seconds), DAY), listing(fields))
 
 
-def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
+def _check_times(sheet: Sheet, times: Times, column: str) -> str:
     """Carry the times past midnight, refuse any that run backwards, and say how many they are and how long."""
     known = np.flatnonzero(np.isfinite(times.seconds))
     if len(known) < 2:
@@ -151,22 +152,19 @@ def _checked_extent(sheet: Sheet, times: Times, column: str) -> str:
             f"if it is read as {times.reading}.",
             "Give each log as a file of its own, with its oldest row first.",
         )
-    span = _span(times.seconds[known[-1]] - times.seconds[known[0]])
-    return f"{len(known):,} samples over {span}"
+    span, unit = times.seconds[known[-1]] - times.seconds[known[0]], "s"
+    if span >= 120:
+        span, unit = (span / 3600, "h") if span >= 7200 else (span / 60, "min")
+    return f"{len(known):,} samples over {float(f'{span:.3g}'):,g} {unit}"
 
 
 def is_clock(header: str) -> bool:
-    return header_key(header) in _NAMES or _name_of(header) in ("time", "xvalue")
+    return header_key(header) in _NAMES or _time_name(header) in ("time", "xvalue")
 
 
-def _span(seconds: float) -> str:
-    size, unit = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
-    return f"{float(f'{seconds / size:.3g}'):,g} {unit}"
-
-
-def _parts(sheet: Sheet, index: int) -> dict[str, int]:
+def _stamp_parts(sheet: Sheet, index: int) -> dict[str, int]:
     """Find the columns that complete a stamp: its date, and Graphtec's milliseconds or microseconds."""
-    dates = [i for i, header in enumerate(sheet.headers) if i != index and _name_of(header) in _DATES]
+    dates = [i for i, header in enumerate(sheet.headers) if i != index and _time_name(header) in _DATES]
     parts = {"date": dates[0]} if dates else {}
     return parts | {unit: index + 1 for unit in sheet.headers[index + 1 : index + 2] if unit in ("ms", "us")}
 
@@ -174,32 +172,33 @@ def _parts(sheet: Sheet, index: int) -> dict[str, int]:
 def _from_text(sheet: Sheet, index: int, unit: str | None, parts: dict[str, int]) -> Times:
     form = _FORMAT.search(unit or "") or _FORMAT.search(sheet.headers[index])
     dates = sheet.columns[parts["date"]] if "date" in parts else None
-    usable = dates is not None and dates.dtype == object and all(isinstance(date, str) and date for date in dates)
-    times = read_stamps(sheet.columns[index], form[0].lower() if form else "", dates if usable else None)
+    are_texts = dates is not None and all(isinstance(date, str) and date for date in dates)
+    times = read_stamps(sheet.columns[index], form[0].lower() if form else "", dates if are_texts else None)
     seconds = times.seconds
     if "dates" in times.reading or times.reading.startswith("hh"):
-        seconds = seconds - seconds[np.isfinite(seconds)][:1].sum()
+        seconds = seconds - seconds[np.isfinite(seconds)][:1].sum()  # from the first, if any is known
     for name, scale in (("ms", 1e-3), ("us", 1e-6)):
         # Beside stamps that a spreadsheet has cut to the minute, the milliseconds would run backwards.
         if name in parts:
             finer = seconds + scale * read_numbers(sheet, parts[name]).values
             seconds = seconds if (np.diff(finer) < 0).any() else finer
-    return Times(seconds, times.reading, times.alternative)
+    return replace(times, seconds=seconds)
 
 
 def _from_numbers(columns: Columns, index: int, unit: str | None) -> Times:
+    """Read times in the user's `unit`, else in the header's, else as their size suggests."""
     header = columns.sheet.headers[index]
-    cuts = [] if header == "X_Value" else header_splits(header)  # the Value of X_Value is no unit
-    written = next((text for _, text, _ in cuts if text and unit_for(text, TIME)), None)
+    splits = [] if header == "X_Value" else header_splits(header)  # the Value of X_Value is no unit
+    written = next((text for _, text, _ in splits if text and unit_for(text, TIME)), None)
     if written is None and not any(bracketed for _, _, bracketed in header_splits(header)):
         written = _NAMED_UNITS.get(header_key(header))
     elif written is None and not _FORMAT.search(header):
-        written = "?"  # a unit that is not one of time is refused in the usual words
+        written = FROM_HEADER  # a unit that is not one of time is refused in the usual words
     column = columns.read(index, None if _FORMAT.search(unit or "") else unit, TIME, written)
-    return Times(column.values, column.unit.text) if column.unit else _without_unit(column.values)
+    return Times(column.values, column.unit.text) if column.unit else _from_bare_numbers(column.values)
 
 
-def _without_unit(values: Array) -> Times:
+def _from_bare_numbers(values: Array) -> Times:
     """Take seconds, unless the numbers have the size and the steps of a spreadsheet's or a computer's clock."""
     known = values[np.isfinite(values)]
     steps = np.diff(known)
@@ -207,9 +206,9 @@ def _without_unit(values: Array) -> Times:
         return Times(values, "seconds")
     low, high, step = known.min(), known.max(), float(np.median(steps[steps > 0]))
     if _EXCEL_YEARS[0] < low < _EXCEL_YEARS[1] and high - low < 30 and step < 0.01:
-        return Times(_from_days(values - known[0], step), "a spreadsheet's count of days")
+        return Times(_days_to_seconds(values - known[0], step), "a spreadsheet's count of days")
     if 0 <= low <= high < 5 and step < 0.005 and _is_rounder_in_seconds(step):
-        return Times(unwrap_clock(_from_days(values - known[0], step), DAY), "a spreadsheet's fractions of a day")
+        return Times(unwrap_clock(_days_to_seconds(values - known[0], step), DAY), "a spreadsheet's fractions of a day")
     for digits, name in ((0, "seconds"), (3, "milliseconds"), (6, "microseconds"), (9, "nanoseconds")):
         if _UNIX_YEARS[0] < low / 10**digits < _UNIX_YEARS[1] and (digits or step < _SLOW):
             return Times((values - known[0]) / 10**digits if digits else values, f"{name} since 1970")
@@ -226,10 +225,11 @@ def _could_be_hhmmss(values: Array) -> bool:
 
 
 def _is_rounder_in_seconds(days: float) -> bool:
+    """Whether a step, taken as days, is a whole number of tenths of a second, and is no round number itself."""
     tenths = days * DAY * 10
     return abs(tenths / max(round(tenths), 1) - 1) < 0.01 and abs(float(f"{days:.2g}") / days - 1) >= 1e-6
 
 
-def _from_days(days: Array, step: float) -> Array:
+def _days_to_seconds(days: Array, step: float) -> Array:
     """Return seconds, without the rounding of days to a few decimals, which would make even steps uneven."""
     return np.round(days * DAY, int(1 - np.floor(np.log10(min(step * DAY, 5) * 1.5))))

@@ -51,25 +51,23 @@ class Times:
 def looks_like_times(cells: Array) -> bool:
     """Whether most of the first cells hold a time with colons."""
     sample = [cell for cell in cells[:50] if cell != ""]
-    matches = [isinstance(cell, str) and ":" in cell and _match(cell.translate(_TO_SHAPE)) for cell in sample]
+    matches = [isinstance(cell, str) and ":" in cell and _match_shape(cell.translate(_TO_SHAPE)) for cell in sample]
     return sum(map(bool, matches)) > len(sample) / 2
 
 
-def _match(shape: str) -> re.Match[str] | None:
+def _match_shape(shape: str) -> re.Match[str] | None:
     return next(filter(None, (pattern.fullmatch(shape) for pattern in _SHAPES if len(shape) < _LONGEST)), None)
 
 
-def _fields(cells: Array) -> tuple[dict[str, Array], list[str]]:
+def _parse_fields(cells: Array) -> tuple[dict[str, Array], list[str]]:
     """Return each cell's numbers, a:b:c, their fraction and so on, with NaN for none; and the texts of the dates.
 
-    The field `date` is a place among those texts, of which the first is empty.
+    The field `date` is a place among those texts, of which the first is empty. `half` is 1 for AM and 2 for PM.
     """
     fields = {name: np.full(len(cells), np.nan) for name in _FIELDS}
     fields |= {name: np.zeros(len(cells), kind) for name, kind in (("date", int), ("half", "i1"), ("fourth", bool))}
     dates = {"": 0}
-    for shape, rows, letters in _by_shape(cells):
-        if not (match := _match(shape)):
-            continue
+    for match, rows, letters in _group_by_shape(cells):
         parts = {name: text for name, text in match.groupdict().items() if text}
         cut = {name: letters[:, slice(*match.span(name))] for name in parts}
         for name in set(_FIELDS) & set(parts):
@@ -78,7 +76,9 @@ def _fields(cells: Array) -> tuple[dict[str, Array], list[str]]:
             minutes = _integers(cut["zone_minutes"]) if "zone_minutes" in parts else 0
             fields["zone"][rows] = (fields["zone"][rows] + minutes / 60) * (-1 if parts["sign"] == "-" else 1)
         if "date" in parts:
-            fields["date"][rows] = _date_codes(cut["date"], cut.get("year"), dates)
+            if "year" in parts:  # it stands after the time
+                cut["date"] = np.c_[cut["date"], np.full(len(rows), ord(" "), "<u4"), cut["year"]]
+            fields["date"][rows] = _text_codes(cut["date"], dates)
         if word := parts.get("half") or parts.get("half_first"):
             fields["half"][rows] = 2 if re.fullmatch(_AFTERNOON, word.lower()) else 1
         # In 99:99:99:99 the last field may be hundredths, or the first may be days.
@@ -86,44 +86,43 @@ def _fields(cells: Array) -> tuple[dict[str, Array], list[str]]:
     return fields, list(dates)
 
 
-def _by_shape(cells: Array) -> Iterator[tuple[str, Array, Array]]:
-    """Yield shapes, each with the rows that have it, and their characters as a matrix of code points."""
+def _group_by_shape(cells: Array) -> Iterator[tuple[re.Match[str], Array, Array]]:
+    """Yield the match of each shape that is a time, the rows that have it, and their characters as code points."""
     for start in range(0, len(cells), _CHUNK):
         texts = list(map(str, cells[start : start + _CHUNK]))
         width = min(max(map(len, texts)), _LONGEST) + 1
         letters = np.array(texts, f"<U{width}").view("<u4").reshape(-1, width)
-        shapes = np.where(letters - ord("0") < 10, np.uint32(ord("9")), letters)
-        runs = np.flatnonzero(np.append(True, (shapes[1:] != shapes[:-1]).any(axis=1)))
-        distinct, codes = np.unique(shapes[runs].view(f"<U{width}").ravel(), return_inverse=True)
-        codes = np.repeat(codes, np.diff(runs, append=len(texts)))
-        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        yield from ((str(shape), start + rows, letters[rows]) for shape, rows in zip(distinct, groups, strict=True))
+        shapes: dict[str, int] = {}
+        codes = _text_codes(np.where(letters - ord("0") < 10, np.uint32(ord("9")), letters), shapes)
+        for shape, code in shapes.items():
+            if match := _match_shape(shape):
+                rows = np.flatnonzero(codes == code)
+                yield match, start + rows, letters[rows]
 
 
 def _integers(digits: Array) -> Array:
     return (digits - ord("0")) @ 10.0 ** np.arange(digits.shape[1])[::-1]
 
 
-def _date_codes(date: Array, year: Array | None, dates: dict[str, int]) -> Array:
-    """Return each row's number among the `dates`, to which new ones are added."""
-    letters = date if year is None else np.c_[date, np.full(len(date), ord(" "), dtype="<u4"), year]
+def _text_codes(letters: Array, codes: dict[str, int]) -> Array:
+    """Return the code of the text that each row of code points spells. New texts are added to the `codes`."""
     changes = np.flatnonzero(np.append(True, (letters[1:] != letters[:-1]).any(axis=1)))
-    codes = [dates.setdefault(row.tobytes().decode("utf-32-le"), len(dates)) for row in letters[changes]]
-    return np.repeat(codes, np.diff(changes, append=len(letters)))
+    texts = letters[changes].view(f"<U{letters.shape[1]}").ravel().tolist()
+    return np.repeat([codes.setdefault(text, len(codes)) for text in texts], np.diff(changes, append=len(letters)))
 
 
 def read_stamps(cells: Array, form: str = "", dates: Array | None = None) -> Times:
-    """`form` is a declared format, such as mm:ss, and `dates` a separate column of the days."""
-    fields, texts = _fields(cells)
+    """Read stamps as seconds. `form` is a declared format, such as mm:ss, and `dates` a separate column of the days."""
+    fields, texts = _parse_fields(cells)
     timed, date_codes = np.isfinite(fields["a"]), fields["date"]
     if not timed.any():
-        return _durations(cells)
+        return _read_durations(cells)
     if dates is not None and not date_codes.any():
         codes, distinct = factorize(dates)
         date_codes = np.where(timed, codes + 1, 0)
         texts = ["", *(str(date).partition(" 00:00")[0] for date in distinct)]
     known = timed | (date_codes > 0)
-    form, alternative = _form(fields, form, bool(date_codes.any()))
+    form, alternative = _choose_format(fields, form, bool(date_codes.any()))
     short, half, four_fields = np.isnan(fields["c"]), fields["half"], fields["fourth"].any()
     days, a, b, c, fraction, zone = (np.where(np.isnan(fields[name]), 0, fields.pop(name)) for name in _FIELDS)
     if form == "mm:ss":  # and a cell with three fields, once the hour is full, has hours
@@ -136,11 +135,12 @@ def read_stamps(cells: Array, form: str = "", dates: Array | None = None) -> Tim
     seconds[~known] = np.nan
     if date_codes.any():
         return add_dates(seconds, date_codes, texts)
-    twelve = form != "mm:ss" and not half.any() and 1 <= a[known].min() <= a[known].max() == 12
-    return Times(unwrap_clock(seconds, 3600.0 if form == "mm:ss" else DAY / 2 if twelve else DAY), form, alternative)
+    is_twelve_hour = not half.any() and 1 <= a[known].min() <= a[known].max() == 12
+    period = DAY / 2 if is_twelve_hour else DAY
+    return Times(unwrap_clock(seconds, 3600.0 if form == "mm:ss" else period), form, alternative)
 
 
-def _form(fields: dict[str, Array], declared: str, dated: bool) -> tuple[str, str]:
+def _choose_format(fields: dict[str, Array], declared: str, dated: bool) -> tuple[str, str]:
     """Choose the format of times that could have two. Return the other too, if the log does not settle it."""
     has_third = np.isfinite(fields["c"])
     short = ~has_third & np.isfinite(fields["a"])
@@ -181,16 +181,16 @@ def add_dates(seconds: Array, codes: Array, dates: Sequence[str]) -> Times:
     readings = {}
     for order, (dayfirst, yearfirst) in orders.items():
         days = np.full(len(dates), "NaT", "M8[D]")
-        days[: len(texts)] = _days(texts, dayfirst, yearfirst)
+        days[: len(texts)] = _parse_dates(texts, dayfirst, yearfirst)
         # A spreadsheet shows the second day of a duration as 1 January 1900, and the first with no date.
         if (days.astype("M8[Y]") == np.datetime64("1900")).any():
             days[np.isnat(days)] = "1899-12-31"
         readings[order] = seconds + ((days - np.fmin.reduce(days)) / np.timedelta64(1, "s"))[codes]
-    order = min(readings, key=lambda order: _oddness(readings[order]))
+    order = min(readings, key=lambda order: _implausibility(readings[order]))
     return Times(readings[order], f"dates and times{order}")
 
 
-def _days(texts: list[str], dayfirst: bool, yearfirst: bool) -> Array:
+def _parse_dates(texts: list[str], dayfirst: bool, yearfirst: bool) -> Array:
     if all(re.fullmatch(r"(\d{4}-\d\d-\d\d)?", text) for text in texts):  # which spares importing pandas
         with suppress(ValueError):
             return np.array(texts, "M8[D]")
@@ -201,12 +201,13 @@ def _days(texts: list[str], dayfirst: bool, yearfirst: bool) -> Array:
         return pd.to_datetime(texts, errors="coerce", format="mixed", dayfirst=dayfirst, yearfirst=yearfirst).to_numpy()
 
 
-def _oddness(seconds: Array) -> tuple[int, bool, float]:
+def _implausibility(seconds: Array) -> tuple[int, bool, float]:
+    """Rank a reading of the dates: by how few it can read, then by whether it runs backwards, then by its length."""
     known = seconds[np.isfinite(seconds)]
     return -len(known), bool((np.diff(known) < 0).any()), float(np.ptp(known)) if len(known) else 0.0
 
 
-def _durations(cells: Array) -> Times:
+def _read_durations(cells: Array) -> Times:
     """Read 1h 5min 3s, and ISO's PT1H5M3S."""
     import pandas as pd
 
