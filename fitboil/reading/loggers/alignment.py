@@ -39,17 +39,24 @@ class Channel:
 
     @cached_property
     def step(self) -> float:
+        """The usual time between samples, or 0 if that is not known."""
         if self.times is None or len(self.times) < 2:
             return 0.0
         starts = thin(len(self.times) - 1, 1000)
-        return float(f"{np.median(self.times[starts + 1] - self.times[starts]):.6g}")
+        steps = self.times[starts + 1] - self.times[starts]
+        return 0.0 if np.isnan(steps).all() else float(f"{np.nanmedian(steps):.6g}")
 
     def is_in_step_with(self, other: "Channel") -> bool:
         """Whether the two can be paired sample by sample."""
         size = min(len(self.cells), len(other.cells))
-        if self.times is None or other.times is None:  # when logging stops, one may be a write ahead of the other
-            return abs(len(self.cells) - len(other.cells)) <= max(1, size // 100)
-        return self.times is other.times or not (np.abs(self.times[:size] - other.times[:size]) > other.step / 4).any()
+        if self.times is not None and other.times is not None:
+            if self.times is other.times or not size:
+                return True
+            lags = np.abs(self.times[:size] - other.times[:size])
+            if not np.isnan(lags).all():
+                return not (lags > other.step / 4).any()
+        # Without times to compare, the counts must agree. When logging stops, one may be a write ahead of the other.
+        return abs(len(self.cells) - len(other.cells)) <= max(1, size // 100)
 
     def nearest_to(self, base: "Channel") -> Array:
         """Return the place of the sample nearest to each of the base's, or -1 where none lies within a step."""

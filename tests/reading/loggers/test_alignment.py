@@ -1,5 +1,7 @@
 """Channels at other rates, start times and groups, and logs without timing. All are synthetic."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from block_logs import LOGS, SECONDS, START, assert_right, celsius, lines, reduced
@@ -123,6 +125,20 @@ def lvm(x_columns, channels, one_header):
 )
 def test_labview_text_at_several_rates(x_columns, one_header, channels):
     assert_right(reduced(lvm(x_columns, channels, one_header)))
+
+
+def test_a_row_without_its_x_is_excluded():
+    text = Path(lvm("One", {"T1": (0, 4, 5), "T2": (1, 4, 5)}, True)).read_text()
+    result = reduced(write("log.lvm", text.replace("\n105.000000\t", "\n\t")))
+    assert_right(result)
+    assert [row["row"] for row in result.to_dict()["excluded"]] == [31]
+
+
+def test_channels_without_any_timing_are_paired_only_if_they_have_as_many_samples():
+    rate = {"sample_rate": "5 s"}
+    assert_right(reduced(lvm("No", {"T1": (0, 4, ""), "T2": (1, 4, "")}, True), conditions=rate))
+    with pytest.raises(fitboil.FitboilError, match="cannot be paired"):
+        reduced(lvm("No", {"T1": (0, 4, ""), "T2": (1, 2, "")}, True), conditions=rate)
 
 
 def test_a_loop_that_restarts_its_x_is_joined():
