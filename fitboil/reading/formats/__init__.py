@@ -1,1 +1,1 @@
-"""File formats: delimited text, workbooks and DataFrames, each read as a grid of cells."""
+"""File formats: delimited text, long logs, workbooks and DataFrames."""

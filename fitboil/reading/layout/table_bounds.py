@@ -31,6 +31,7 @@ _SENSOR = re.compile(r"(?!.*(?:m|ft|in)[23]$)[A-Za-z]+[ _]?\d+")
 _GRAPHTEC_CHANNEL = re.compile(r"CH ?\d+")
 _ESCAPED = re.compile(r"'+\s*[-=+@]")  # text that fitboil kept a spreadsheet from running as a formula
 Row = list[Any]
+LoggerHeading = tuple[int, int, list[str]]  # the row of names, the first row of readings, and the headers
 
 
 class NoTableError(FitboilError):
@@ -87,11 +88,8 @@ def find_layout(grid: Cells) -> Layout:
     return layout
 
 
-def _campbell_heading(rows: list[list[str]]) -> tuple[int, int, list[str]] | None:
-    """Return the row of names, the first row of readings and the headers of a TOA5 file, as the next two do of theirs.
-
-    Its first rows give the station, the names, the units, and how each field was processed.
-    """
+def _campbell_heading(rows: list[list[str]]) -> LoggerHeading | None:
+    """A TOA5 file begins with rows for the station, the names, the units, and how each field was processed."""
     filled = [index for index, row in enumerate(rows) if any(row)]
     for place, station in enumerate(filled[:-4]):
         if rows[station][0] == "TOA5":
@@ -101,7 +99,7 @@ def _campbell_heading(rows: list[list[str]]) -> tuple[int, int, list[str]] | Non
     return None
 
 
-def _keysight_heading(rows: list[list[str]]) -> tuple[int, int, list[str]] | None:
+def _keysight_heading(rows: list[list[str]]) -> LoggerHeading | None:
     """BenchLink and BenchVue put a table of the channels' settings above, which can be longer than the log."""
     for top, row in enumerate(rows):
         first = [cell.casefold() for cell in row[:2]]
@@ -112,7 +110,7 @@ def _keysight_heading(rows: list[list[str]]) -> tuple[int, int, list[str]] | Non
     return None
 
 
-def _graphtec_heading(rows: list[list[str]]) -> tuple[int, int, list[str]] | None:
+def _graphtec_heading(rows: list[list[str]]) -> LoggerHeading | None:
     """The GL series has a number, a stamp, and CH1 onwards, with signal names above and perhaps units below."""
     for top, (row, below) in enumerate(pairwise(rows[:-1])):
         if row[0].upper() in ("NO.", "NUMBER", "番号") and any(map(_GRAPHTEC_CHANNEL.fullmatch, row[2:5])):

@@ -1,1 +1,1 @@
-"""What data loggers write: their file formats, channel tables, clocks and overload codes."""
+"""What data loggers write: LabVIEW's formats, channels at several rates, clocks and overload codes."""
