@@ -19,7 +19,7 @@ print(time.process_time(), int(peak.split()[1]) / 1024, seconds[-1] - seconds[0]
 """
 OURS = """
 import sys
-from fitboil.core.quantities import declared
+from fitboil.core.quantities import own_quantity
 from fitboil.reading.loggers.clock import TIME, set_clock
 from fitboil.reading.columns import Columns
 from fitboil.reading.sources import open_sheets
@@ -27,7 +27,7 @@ from fitboil.reading.sources import open_sheets
 set_clock(sheet, None)
 columns = Columns(sheet, {})
 seconds = columns.find(TIME, False).values
-kelvin = [columns.find(declared(f"T{number}", "degC"), False).values for number in range(1, 17)]
+kelvin = [columns.find(own_quantity(f"T{number}", "degC"), False).values for number in range(1, 17)]
 """
 # The peer is told each layout, which fitboil has to find.
 PEERS = {
