@@ -95,27 +95,6 @@ def varied_names(model: Model, options: FitOptions, measured: list[str]) -> list
     return [name for name in model.constants if name in chosen]
 
 
-def check_fluids(model: Model, table: Table) -> None:
-    spec = model.spec
-    for fluid, _ in fluids_of(table):
-        keys = set(fluid.keys)
-        if keys & fluid_keys(*spec.not_for):
-            raise FitboilError(
-                f"{model.name} is not for {fluid.name}.", "Choose another model, or other rows with $where.", where=True
-            )
-        if spec.only_for and not keys & fluid_keys(*spec.only_for):
-            remedy = "Choose another model" if fluid.library else "If it is, say so under 'families' in a fluid file"
-            raise FitboilError(
-                f"{model.name} is only for {listing(spec.only_for)} fluids, and {fluid.name} is not listed as one.",
-                f"{remedy}.",
-            )
-        if spec.made_for and not keys & fluid_keys(*spec.made_for):
-            warn(
-                "out-of-range",
-                f"The constants of {model.name} are for {listing(spec.made_for)}, not {fluid.name}.",
-            )
-
-
 def spec_value(model: Model, name: str, table: Table) -> float | Array:
     """A constant as the spec gives it for each row's fluid."""
     constant = model.constants[name]

@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from functools import partial
 
+from fitboil.core.errors import FitboilError, listing
 from fitboil.core.notices import warn
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, STATE, WALL
 from fitboil.data.conditions import with_condition
 from fitboil.data.derived.curve import missing_column, with_curve
 from fitboil.data.derived.properties import SUPPLIED, add_properties
-from fitboil.data.derived.state import state_column, state_requirements, with_fluids, with_states
+from fitboil.data.derived.state import fluids_of, state_column, state_requirements, with_fluids, with_states
 from fitboil.data.joining import by_layout
 from fitboil.data.plausibility import check_size
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 from fitboil.data.unread_columns import warn_of_unread_columns
-from fitboil.fitting.constants import check_fluids
+from fitboil.fitting.constants import fluid_keys
 from fitboil.fitting.formula import inputs_of, solved
 from fitboil.spec.model import Model
 
@@ -92,3 +93,24 @@ def _with_defaults(model: Model, table: Table, wanted: Sequence[str]) -> Table:
             fact = f"{key} is taken to be {given}, as none is given."
             warn(DEFAULT_CONDITION, fact, "State it with $conditions.", conditions=f"{key}=VALUE UNIT")
     return table
+
+
+def check_fluids(model: Model, table: Table) -> None:
+    spec = model.spec
+    for fluid, _ in fluids_of(table):
+        keys = set(fluid.keys)
+        if keys & fluid_keys(*spec.not_for):
+            raise FitboilError(
+                f"{model.name} is not for {fluid.name}.", "Choose another model, or other rows with $where.", where=True
+            )
+        if spec.only_for and not keys & fluid_keys(*spec.only_for):
+            remedy = "Choose another model" if fluid.library else "If it is, say so under 'families' in a fluid file"
+            raise FitboilError(
+                f"{model.name} is only for {listing(spec.only_for)} fluids, and {fluid.name} is not listed as one.",
+                f"{remedy}.",
+            )
+        if spec.made_for and not keys & fluid_keys(*spec.made_for):
+            warn(
+                "out-of-range",
+                f"The constants of {model.name} are for {listing(spec.made_for)}, not {fluid.name}.",
+            )

@@ -1,6 +1,6 @@
 """The problem that every back-end solves. It owns the residuals, their variances, the transforms and the bounds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,7 @@ from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.formula import Formula, is_curve
-from fitboil.fitting.levels import design_terms, weighting_terms
+from fitboil.fitting.random_effects import design_terms, weighting_terms
 from fitboil.spec.model import Model
 from fitboil.stats.noise import Term
 
@@ -168,70 +168,6 @@ class Problem:
             for codes in (self.runs, self.boils)
         )
         return replace(self, table=self.table.take(rows), held=held, runs=runs, boils=boils, campaign=None)
-
-
-@dataclass(frozen=True, eq=False)
-class Objective:
-    """A sum of squares to minimise: the problem's residuals, weighted, as a function of its free parameters."""
-
-    problem: Problem
-    theta: Array  # the start, which also supplies the parameters that are not free
-    free: Array
-    weigh: Callable[[Array], Array]
-    exact: bool = False  # the problem is linear, and the start is its solution
-    factors: tuple[Array, Array] | None = None  # of a linear problem's weighted Jacobian, as in `Solution`
-
-    @property
-    def start(self) -> Array:
-        return self.theta[self.free]
-
-    @property
-    def bounds(self) -> tuple[Array, Array]:
-        return self.problem.bounds[0][self.free], self.problem.bounds[1][self.free]
-
-    @property
-    def names(self) -> list[str]:
-        return [
-            ("ln " if p.log else "") + p.name
-            for p, free in zip(self.problem.parameters, self.free, strict=True)
-            if free
-        ]
-
-    def whole(self, x: Array) -> Array:
-        theta = self.theta.copy()
-        theta[self.free] = x
-        return theta
-
-    def residuals(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return self.weigh(self.problem.residuals(self.whole(x)))
-
-    def linearised(self, x: Array) -> tuple[Array, Array]:
-        residuals, jacobian = self.problem.linearised(self.whole(x))
-        with np.errstate(all="ignore"):
-            return self.weigh(residuals), self.weigh(jacobian if self.free.all() else jacobian[:, self.free])
-
-    def jacobian(self, x: Array) -> Array:
-        return np.nan_to_num(self.linearised(x)[1], posinf=0, neginf=0)
-
-    def cost(self, x: Array) -> float:
-        with np.errstate(all="ignore"):
-            return float(np.nan_to_num(np.sum(self.residuals(x) ** 2), nan=np.inf, posinf=np.inf))
-
-    def newton_step(self, x: Array, within_bounds: bool = False) -> tuple[Array, Array, Array]:
-        """The Gauss–Newton step, the residuals and the Jacobian. A linear problem is solved by one such step."""
-        residuals, jacobian = self.linearised(x)
-        if self.factors and not within_bounds:
-            return -self.factors[1] @ (residuals @ self.factors[0]), residuals, jacobian
-        step = np.zeros(len(x))
-        if np.isfinite(residuals).all() and np.isfinite(jacobian).all():
-            sizes = column_sizes(jacobian)
-            moving = np.ones(len(x), dtype=bool)
-            if within_bounds:
-                downhill = -residuals @ jacobian
-                moving = ~(((x <= self.bounds[0]) & (downhill < 0)) | ((x >= self.bounds[1]) & (downhill > 0)))
-            step[moving] = np.linalg.lstsq((jacobian / sizes)[:, moving], -residuals, rcond=1e-11)[0] / sizes[moving]
-        return step, residuals, jacobian
 
 
 def column_sizes(jacobian: Array) -> Array:

@@ -18,7 +18,7 @@ from fitboil.data.errors.shifts import Shifts, followed
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.joining import layouts
 from fitboil.data.table import Table
-from fitboil.fitting.bayes.prior_start import priors_of
+from fitboil.fitting.bayes.posterior import priors_of
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import Formula

@@ -18,15 +18,15 @@ from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_rows, naming_exclusions
 from fitboil.fitting.backends import backend_for
-from fitboil.fitting.bayes.prior_start import priors_of
+from fitboil.fitting.bayes.posterior import priors_of
 from fitboil.fitting.constants import Parameter, by_group
-from fitboil.fitting.diagnostics import checks
+from fitboil.fitting.diagnostics.clusters import check_pooled_surfaces
+from fitboil.fitting.diagnostics.fitted_constants import check_constants, check_input_noise, note_repeats
 from fitboil.fitting.diagnostics.identifiability import check_held_pressure
-from fitboil.fitting.diagnostics.influence import check_input_noise
 from fitboil.fitting.diagnostics.property_checks import check_properties
-from fitboil.fitting.diagnostics.regime import check_regime
-from fitboil.fitting.diagnostics.repeats import check_pooled_surfaces, note_repeats
+from fitboil.fitting.diagnostics.residuals import check_residuals
 from fitboil.fitting.diagnostics.run_offsets import check_run_offsets
+from fitboil.fitting.diagnostics.validity import check_range, check_regime
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import inputs_of, solved
 from fitboil.fitting.metrics import Metrics, error_quantity, metrics_of, predicted_by, predictions
@@ -55,7 +55,7 @@ def fit_table(model: Model, table: Table, options: FitOptions, said: Log | None 
         table, campaign = setup.table, setup.campaign
         inputs = [name for problem in setup.problems for name in (*problem.formula.inputs, problem.compared)]
         used = used_names(table, inputs, campaign)
-        checks.check_range(model, table, used)
+        check_range(model, table, used)
         if model.is_boiling:
             check_regime(campaign, options.nucleate)
         check_rows(campaign)
@@ -102,8 +102,8 @@ def _estimates(setup: Setup, options: FitOptions) -> tuple[list[Estimate], bool]
             estimate = bootstrapped(solution, estimate, backend.minimise)
         check_run_offsets(solution, estimate)
         check_pooled_surfaces(setup.campaign, solution)
-        checks.check_constants(solution, estimate)
-        checks.check_residuals(solution, setup.campaign, estimate)
+        check_constants(solution, estimate)
+        check_residuals(solution, setup.campaign, estimate)
         check_input_noise(solution, estimate)
         estimates.append(estimate)
         converged &= solution.converged

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fitboil.stats.student import t_factor, welch_satterthwaite
+from fitboil.stats.distributions import t_factor
 
 SCATTER = "scatter"
 
@@ -64,3 +64,9 @@ def shares(components: Sequence[Component], reserved: Collection[str] = ()) -> d
         with np.errstate(all="ignore"):
             budget[label] = budget.get(label, 0.0) + component.variance / total
     return budget
+
+
+def welch_satterthwaite(variance: Any, sum_u4_over_dof: Any) -> Any:
+    """ν = u⁴ / Σ(uᵢ⁴ / νᵢ), from the GUM, equation G.2b, and never under one. Both arguments have one value a row."""
+    with np.errstate(all="ignore"):
+        return np.where(sum_u4_over_dof > 0, np.maximum(np.divide(np.square(variance), sum_u4_over_dof), 1.0), np.inf)

@@ -17,9 +17,9 @@ from fitboil.core.options.rules import BACKENDS
 from fitboil.experiment.loading import read_table
 from fitboil.fitting.backends import backend_for
 from fitboil.fitting.backends.with_scipy import minimise
-from fitboil.fitting.bayes.prior_start import start_from_priors
-from fitboil.fitting.problem import Objective
+from fitboil.fitting.bayes.posterior import start_from_priors
 from fitboil.fitting.setup import set_up
+from fitboil.fitting.solving.descent import Objective
 
 COPPER = "fluid == 'R-134a' and material == 'copper' and q >= 10 kW/m2 and Ra < 3 um"
 PROBLEMS = {

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fitboil.stats.student import t_factor
-from fitboil.stats.tails import f_tail, t_tails
+from fitboil.stats.distributions import f_tail, t_factor, t_tails
 
 DOFS = [1, 1.3, 2, 3, 7.7, 30, 397, 2000, 2001, 1e6]
 

@@ -12,8 +12,7 @@ from fitboil.core.errors import FitboilError
 from fitboil.core.notices import warn
 from fitboil.core.parallel import progress
 from fitboil.fitting.backends.with_scipy import minimise
-from fitboil.fitting.bayes.posterior import Posterior
-from fitboil.fitting.bayes.prior_start import Start, start_from_priors
+from fitboil.fitting.bayes.posterior import Posterior, Start, start_from_priors
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.solving.solve import Solution

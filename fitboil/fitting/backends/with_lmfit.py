@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 from fitboil.fitting.estimate import Estimate, sensitivity_of, summarise
-from fitboil.fitting.problem import Objective, Problem, column_sizes
+from fitboil.fitting.problem import Problem, column_sizes
+from fitboil.fitting.solving.descent import Objective
 from fitboil.fitting.solving.solve import Solution, solve
 from fitboil.stats.components import half_width
 from fitboil.stats.sandwich import Sandwich

@@ -2,8 +2,8 @@
 
 from fitboil.core.arrays import Array
 from fitboil.fitting.estimate import Estimate, summarise
-from fitboil.fitting.problem import Objective, Problem
-from fitboil.fitting.solving.descent import trust_region
+from fitboil.fitting.problem import Problem
+from fitboil.fitting.solving.descent import Objective, trust_region
 from fitboil.fitting.solving.solve import Solution, solve
 
 

@@ -13,7 +13,8 @@ from statsmodels.stats.outliers_influence import OLSInfluence
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
 from fitboil.fitting.estimate import Estimate, summarise
-from fitboil.fitting.problem import Objective, Problem, column_sizes
+from fitboil.fitting.problem import Problem, column_sizes
+from fitboil.fitting.solving.descent import Objective
 from fitboil.fitting.solving.losses import TUNING
 from fitboil.fitting.solving.solve import Solution, solve
 

@@ -1,11 +1,12 @@
-"""One model's place in a comparison: its errors as published, and after a cross-validated refit."""
+"""Each model's errors in a comparison, as published or cross-validated, and which models tie with the closest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, thin
 from fitboil.core.errors import FitboilError
 from fitboil.core.notices import Log, collecting
 from fitboil.core.options import CompareOptions, FitOptions
@@ -16,14 +17,21 @@ from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.constants import by_group
 from fitboil.fitting.crossval.refits import refits, whole_fit
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED
-from fitboil.fitting.diagnostics import checks
+from fitboil.fitting.diagnostics.validity import check_range
 from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.metrics import error_quantity, metrics_of, predictions
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.published import check_usable, published_values
+from fitboil.fitting.random_effects import design_terms
 from fitboil.fitting.setup import set_up
 from fitboil.fitting.workflow import used_names
 from fitboil.spec.model import Model
+from fitboil.stats.components import half_width
+from fitboil.stats.reml import estimate_variances
+from fitboil.stats.sandwich import Sandwich
+
+_LEVEL, _MOST_ROWS = 0.95, 20_000
+_ENOUGH_GROUPS = 5  # to estimate the scatter between them
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ def assess(campaign: Campaign, options: CompareOptions, folds: Array | None, mod
                 raise FitboilError("its relative errors are not finite.")
         except FitboilError as error:
             return Assessment({"model": model.name, "reason": str(error)})
-        checks.check_range(model, table, table.values)
+        check_range(model, table, table.values)
     supplied = [name for name in table.values if name not in table.entered and name not in CURVE]
     origins = {name: table.origins_of(name) for name in used_names(table, supplied, campaign)}
     errors = entry.pop("errors")
@@ -117,3 +125,30 @@ def _out_of_fold(problem: Problem, thetas: Array, fold: Array, on: str) -> Array
     natural = np.column_stack([p.natural(column) for p, column in zip(problem.parameters, thetas.T, strict=True)])
     constants = {name: natural[fold, place] for name, place in problem.formula.places.items()}
     return predictions(problem.model, problem.table, {**problem.held, **constants}, on)
+
+
+def tied_with_closest(
+    campaign: Campaign, ranked: Sequence[Assessment], folds: Array | None, leave_out: str | None
+) -> list[str]:
+    """Return the next models in order, up to the first whose mean absolute error is shown to exceed the closest one's.
+
+    The difference is taken point by point, and its mean has an interval from the whole design. A few surfaces
+    and conditions count as given, unless whole ones were left out to see how a new one would fare.
+    """
+    closest, *others = sorted(ranked, key=lambda assessed: assessed.entry["metrics"]["mean_abs_error"])
+    scored = np.arange(len(campaign.table)) if folds is None else np.flatnonzero(folds != ALWAYS_FITTED)
+    sample = thin(len(scored), _MOST_ROWS)
+    campaign, size = replace(campaign, table=campaign.table.take(scored[sample])), len(sample)
+    groups = campaign.codes(campaign.pooled_columns)
+    if leave_out in ("surface", "pressure") or groups.max() + 1 >= min(size, _ENOUGH_GROUPS):
+        groups = np.zeros(size, dtype=int)
+    basis = np.eye(groups.max() + 1)[groups] / np.sqrt(np.bincount(groups))
+    terms, tied = design_terms(campaign, "pooled", with_slopes=False), []
+    for other in others:
+        differences = np.abs(other.errors) - np.abs(closest.errors)
+        variances = estimate_variances(basis, differences[sample], np.zeros(size), terms)
+        margin = half_width(Sandwich.of(np.full((size, 1), 1 / size), variances).components(np.eye(1)), _LEVEL)[0]
+        if size > 1 and differences.mean() > margin + 1e-9:
+            break
+        tied.append(other.entry["model"])
+    return tied

@@ -4,13 +4,17 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import listing
+from fitboil.core.messages import message
 from fitboil.core.notices import warn
+from fitboil.core.quantities import CURVE, PROPERTIES, STATE
 from fitboil.data.labels import crossed
 from fitboil.experiment.campaign import Campaign
+from fitboil.fitting.random_effects import unit_of_repeat
 from fitboil.fitting.solving.solve import Solution
-from fitboil.stats.tails import f_tail
+from fitboil.stats.distributions import f_tail
 
 SIGNIFICANT, NOTICEABLE = 0.002, 0.01  # the level of the residuals' tests, and the least share of variance to mention
+_UNEQUAL = 2  # the ratio of deviations beyond which a pooled interval misleads
 
 
 def check_clusters(campaign: Campaign, solution: Solution, spare: int) -> bool:
@@ -146,3 +150,62 @@ def is_clear(share: float, between_dof: int, within_dof: int) -> bool:
     """Return whether this share of the variance is worth a mention, and more than chance explains by Fisher's test."""
     ratio = share * within_dof / between_dof / max(1 - share, 1e-15)
     return share > NOTICEABLE and f_tail(ratio, between_dof, within_dof) < SIGNIFICANT
+
+
+def check_pooled_surfaces(campaign: Campaign, solution: Solution) -> None:
+    """Warn if surfaces differ that have the same constants and, to the correlation, the same inputs."""
+    problem, table, columns = solution.problem, campaign.table, campaign.surface_columns
+    if "surface" not in campaign.levels or set(columns) <= set(campaign.run_columns):
+        return
+    others = (*CURVE, *PROPERTIES, *STATE, *problem.model.measurable)
+    inputs = [name for name in problem.formula.inputs if name not in others and np.ptp(table.values[name])]
+    codes = [np.unique(table.values[name], return_inverse=True)[1] for name in inputs]
+    alike = crossed([*codes, campaign.codes([*campaign.groups, *campaign.fluid_columns])], len(table))
+    surfaces = crossed([alike, campaign.surfaces.codes], len(table))
+    # Surfaces are judged against their own repeats, and against the points only where there are none.
+    finer = (crossed([surfaces, level.codes], len(table)) for level in (campaign.specimens, campaign.runs))
+    units = next((level for level in finer if level.max() > surfaces.max()), np.arange(len(table)))
+    is_exact = np.abs(solution.residuals).max() < 1e-9 * np.abs(problem.measured).max()
+    if is_exact or not (share := share_between(solution, units, surfaces, alike)):
+        return
+    leading = next((parameter for parameter in problem.parameters if parameter.log), problem.parameters[0])
+    remedy = message("Fit each with $by.", by=",".join(columns))
+    if len(columns) == 1 and not leading.per:
+        remedy = message("Give each its own with $per.", per=f"{leading.constant}={columns[0]}")
+    warn(
+        "pooled-surfaces",
+        f"The surfaces differ, which accounts for {share:.0%} of the scatter, and {problem.model.name} cannot tell "
+        f"them apart. So the one {leading.constant} is a mean over surfaces, and holds for none of them.",
+        remedy,
+    )
+
+
+def check_equal_scatter(campaign: Campaign, solution: Solution) -> None:
+    """Warn if the repeats of one surface scatter clearly more than those of the others, by Fisher's test."""
+    if solution.problem.options.repeats != "pooled" or not (unit := unit_of_repeat(campaign)):
+        return
+    # Runs repeat each other only on the same specimen, and specimens on the same surface, under the same conditions.
+    parents, names = campaign.specimens if unit == "run" else campaign.surfaces, campaign.surfaces.names
+    conditions = campaign.codes(campaign.condition_columns)
+    units = crossed([campaign.levels[unit].codes, conditions], len(conditions))
+    firsts = np.unique(units, return_index=True)[1]
+    surfaces, ones = campaign.surfaces.codes[firsts], np.ones(len(firsts))
+    repeated = crossed([parents.codes[firsts], conditions[firsts]], len(firsts))
+    deviations = centred(means(solution.residuals, solution.noise.weights, units), ones, repeated)
+    squares, dofs = np.bincount(surfaces, deviations**2), np.bincount(surfaces, 1 - 1 / np.bincount(repeated)[repeated])
+    if len(known := np.flatnonzero(dofs > 0.5)) < 2:
+        return
+    variances = squares[known] / dofs[known]
+    worst = known[variances.argmax()]
+    others_dof = dofs.sum() - dofs[worst]
+    ratio = variances.max() / max((squares.sum() - squares[worst]) / others_dof, 1e-300)
+    if ratio > _UNEQUAL**2 and len(known) * f_tail(ratio, dofs[worst], others_dof) < 5 * SIGNIFICANT:
+        scale = np.abs(solution.problem.measured).mean() if solution.problem.kind == "absolute" else 1
+        sizes = (f"{np.sqrt(variances[i]) / scale:.1%} for {names[known[i]]}" for i in np.argsort(-variances))
+        warn(
+            "unequal-scatter",
+            f"The surfaces do not repeat equally well: their {unit}s scatter by {listing(sizes)}. The intervals "
+            f"pool these, so that of {names[worst]} is too narrow.",
+            f"See whether one {unit} of it was spoilt. If not, add $repeats.",
+            repeats="each",
+        )

@@ -6,7 +6,7 @@ from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.fitting.estimate import Estimate
-from fitboil.fitting.levels import SLOPE
+from fitboil.fitting.random_effects import SLOPE
 from fitboil.fitting.solving.solve import UNLIKE_RUNS, Solution
 
 _NOTICEABLE_PULL, _RUINOUS_PULL = 0.005, 0.25

@@ -1,16 +1,82 @@
 """Minimising one sum of squares to full precision, and making sure that it is the minimum."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.fitting.diagnostics import identifiability
-from fitboil.fitting.problem import Objective
+from fitboil.fitting.diagnostics.identifiability import collinear_columns
+from fitboil.fitting.problem import Problem, column_sizes
+
+_RESTARTS, _SCOUTING = 8, 50  # further starts, and the evaluations in which each must show promise
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A sum of squares to minimise: the problem's residuals, weighted, as a function of its free parameters."""
+
+    problem: Problem
+    theta: Array  # the start, which also supplies the parameters that are not free
+    free: Array
+    weigh: Callable[[Array], Array]
+    exact: bool = False  # the problem is linear, and the start is its solution
+    factors: tuple[Array, Array] | None = None  # of a linear problem's weighted Jacobian, as in `Solution`
+
+    @property
+    def start(self) -> Array:
+        return self.theta[self.free]
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.problem.bounds[0][self.free], self.problem.bounds[1][self.free]
+
+    @property
+    def names(self) -> list[str]:
+        return [
+            ("ln " if p.log else "") + p.name
+            for p, free in zip(self.problem.parameters, self.free, strict=True)
+            if free
+        ]
+
+    def whole(self, x: Array) -> Array:
+        theta = self.theta.copy()
+        theta[self.free] = x
+        return theta
+
+    def residuals(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.weigh(self.problem.residuals(self.whole(x)))
+
+    def linearised(self, x: Array) -> tuple[Array, Array]:
+        residuals, jacobian = self.problem.linearised(self.whole(x))
+        with np.errstate(all="ignore"):
+            return self.weigh(residuals), self.weigh(jacobian if self.free.all() else jacobian[:, self.free])
+
+    def jacobian(self, x: Array) -> Array:
+        return np.nan_to_num(self.linearised(x)[1], posinf=0, neginf=0)
+
+    def cost(self, x: Array) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(np.sum(self.residuals(x) ** 2), nan=np.inf, posinf=np.inf))
+
+    def newton_step(self, x: Array, within_bounds: bool = False) -> tuple[Array, Array, Array]:
+        """The Gauss–Newton step, the residuals and the Jacobian. A linear problem is solved by one such step."""
+        residuals, jacobian = self.linearised(x)
+        if self.factors and not within_bounds:
+            return -self.factors[1] @ (residuals @ self.factors[0]), residuals, jacobian
+        step = np.zeros(len(x))
+        if np.isfinite(residuals).all() and np.isfinite(jacobian).all():
+            sizes = column_sizes(jacobian)
+            moving = np.ones(len(x), dtype=bool)
+            if within_bounds:
+                downhill = -residuals @ jacobian
+                moving = ~(((x <= self.bounds[0]) & (downhill < 0)) | ((x >= self.bounds[1]) & (downhill > 0)))
+            step[moving] = np.linalg.lstsq((jacobian / sizes)[:, moving], -residuals, rcond=1e-11)[0] / sizes[moving]
+        return step, residuals, jacobian
+
 
 Minimiser = Callable[[Objective], Array]
-_RESTARTS, _SCOUTING = 8, 50  # further starts, and the evaluations in which each must show promise
 
 
 def trust_region(objective: Objective, evaluations: int = 2000) -> Array:
@@ -88,7 +154,7 @@ def restarted(objective: Objective, first: Array) -> Array:
     logs = np.array([p.log for p in objective.problem.parameters])[objective.free]
 
     def sound(x: Array) -> bool:
-        return has_settled(objective, x) and not identifiability.collinear_columns(objective.jacobian(x))[1]
+        return has_settled(objective, x) and not collinear_columns(objective.jacobian(x))[1]
 
     best, cost, good = first, objective.cost(first), sound(first)
     for attempt in range(5 * _RESTARTS):

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.fitting.problem import Objective, column_sizes
+from fitboil.fitting.problem import column_sizes
+from fitboil.fitting.solving.descent import Objective
 from fitboil.stats.noise import Noise
 
 # Each keeps 95% of the efficiency of least squares on normal errors.

@@ -9,10 +9,10 @@ import numpy as np
 from fitboil.core.arrays import Array, finite, is_uniform
 from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
-from fitboil.fitting.diagnostics import identifiability
-from fitboil.fitting.problem import Objective, Problem, column_sizes
+from fitboil.fitting.diagnostics.identifiability import Inseparable, collinear_in_triangle, refusal, without_effect
+from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.fitting.solving import losses
-from fitboil.fitting.solving.descent import Minimiser, descend, has_settled, restarted
+from fitboil.fitting.solving.descent import Minimiser, Objective, descend, has_settled, restarted
 from fitboil.stats.noise import Noise
 from fitboil.stats.reml import Variances, estimate_variances
 
@@ -67,9 +67,9 @@ def solve(
     if not np.isfinite(residuals).all():
         raise problem.formula.why_not_finite(residuals)
     jacobian = finite(jacobian)
-    free = ~identifiability.without_effect(problem, theta, jacobian) & (True if free is None else free)
+    free = ~without_effect(problem, theta, jacobian) & (True if free is None else free)
     if not free.any():
-        raise identifiability.Inseparable(
+        raise Inseparable(
             f"{problem.parameters[0].name} has no effect on {problem.target} in these data, "
             "so there is nothing to fit.",
             "Vary another constant, or check the equations.",
@@ -149,11 +149,11 @@ def _factors(problem: Problem, theta: Array, free: Array, jacobian: Array) -> tu
     """As `Solution.factors`. Constants that cannot be told apart are refused, with their values in `theta`."""
     sizes = column_sizes(jacobian)
     basis, triangle = np.linalg.qr(jacobian / sizes)
-    involved, count = identifiability.collinear_in_triangle(triangle)
+    involved, count = collinear_in_triangle(triangle)
     if count:
         collinear = np.zeros(len(theta), dtype=bool)
         collinear[free] = involved
-        raise identifiability.refusal(problem, theta, collinear, count)
+        raise refusal(problem, theta, collinear, count)
     return basis, np.linalg.inv(triangle) / sizes[:, None]
 
 
