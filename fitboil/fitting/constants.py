@@ -135,7 +135,7 @@ def held_values(model: Model, table: Table, fixed: Mapping[str, float], varied: 
     return {name: fixed[name] if name in fixed else spec_value(model, name, table) for name in held}
 
 
-def by_group(table: Table, constants: Mapping[str, Any]) -> dict[str, float]:
+def constants_by_group(table: Table, constants: Mapping[str, Any]) -> dict[str, float]:
     """Return one number for each name. A constant that differs between rows is named for its fluid or wall.
 
     One that differs even then, as with pressure, gives its lowest and highest values. An unknown one is left out.
@@ -156,3 +156,6 @@ def by_group(table: Table, constants: Mapping[str, Any]) -> dict[str, float]:
                 )
                 named |= {f"{name}[{group}{end}]": float(value) for end, value in ends.items()}
     return {name: value for name, value in named.items() if not math.isnan(value)}
+
+
+by_group = constants_by_group  # moved

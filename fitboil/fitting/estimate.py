@@ -13,7 +13,7 @@ from fitboil.fitting.solving.solve import Solution
 from fitboil.stats.components import Component, total_variance
 from fitboil.stats.noise import Noise, Term
 from fitboil.stats.reml import Variances, estimate_from_sample
-from fitboil.stats.sandwich import Sandwich, influence, unseen_shifts
+from fitboil.stats.sandwich import Sandwich, influence, shifts_beyond_scatter
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def sensitivity_of(solution: Solution) -> Array:
     return influence(basis, solution.noise) @ -back.T
 
 
-def summarise(solution: Solution) -> Estimate:
+def estimate_from(solution: Solution) -> Estimate:
     """The constants were found with the solution's weights. Their uncertainty comes from the whole design."""
     problem, stated = solution.problem, solution.noise.stated
     basis, sensitivity, variances = _design_basis(solution), sensitivity_of(solution), solution.variances
@@ -119,7 +119,7 @@ def _systematic_shifts(solution: Solution, sensitivity: Array, noise: Noise) -> 
     for source, effect in zip(problem.systematic, problem.effects(solution.theta, problem.systematic), strict=True):
         if source.per and problem.campaign:
             groups = groups_sharing(problem.campaign, source)
-            shifts[source.label] = unseen_shifts(
+            shifts[source.label] = shifts_beyond_scatter(
                 Term("", groups, effect).project(sensitivity), groups, sensitivity, noise
             )
         elif solution.whiten and sensitivity.any() and (solution.noise.scatter or noise.stated.any()):

@@ -25,7 +25,7 @@ def is_curve(model: Model, target: str) -> bool:
     return model.is_boiling and target == model.predicts
 
 
-def solved(
+def response_for(
     model: Model,
     table: Table,
     target: str,
@@ -80,7 +80,7 @@ def _groups(table: Table, parameter: Parameter, fitted: list[str]) -> Array:
     )
 
 
-def places_of(table: Table, parameters: Sequence[Parameter]) -> dict[str, int | Array]:
+def parameter_indices(table: Table, parameters: Sequence[Parameter]) -> dict[str, int | Array]:
     """For each varied constant, the index of its parameter: one for all rows, or one a row."""
     places: dict[str, int | Array] = {}
     for index, parameter in enumerate(parameters):
@@ -107,7 +107,7 @@ class Formula:
     ) -> None:
         self.model, self.table, self.target, self.held, self.parameters = model, table, target, held, parameters
         self.given = given
-        self.general = solved(model, table, target, held, {p.constant for p in parameters if p.log}, given, log)
+        self.general = response_for(model, table, target, held, {p.constant for p in parameters if p.log}, given, log)
         self.log = log or is_curve(model, target) or target in names(model.tree(target))
         self.inputs = inputs_of(model, self.general)
         self.outside = fluid_function(table)
@@ -115,7 +115,7 @@ class Formula:
         for key in self.general.names:
             if key.startswith(FLUID_TEST):
                 self.known[key] = fluid_mask(table, fluid_keys(key.removeprefix(FLUID_TEST)))
-        self.places = places_of(self.table, self.parameters)
+        self.places = parameter_indices(self.table, self.parameters)
         self._last: tuple[bytes, tuple[Array, Gradient]] | None = None
         self._plane: tuple[dict[str, Array], Array, Gradient] | None = None  # constants, and the result at them
 
@@ -191,3 +191,6 @@ class Formula:
                 else "."
             )
         )
+
+
+places_of = parameter_indices  # moved

@@ -16,7 +16,7 @@ from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 from fitboil.data.unread_columns import warn_of_unread_columns
 from fitboil.fitting.constants import fluid_keys
-from fitboil.fitting.formula import inputs_of, solved
+from fitboil.fitting.formula import inputs_of, response_for
 from fitboil.spec.model import Model
 
 DEFAULT_CONDITION = "default-condition"
@@ -38,7 +38,7 @@ def usable_rows(
         table = with_fluids(table.complete_in(["fluid"] if by_fluid else []).check_not_empty())
         check_fluids(model, table)
     held = {name: c.value for name, c in model.constants.items() if not (c.fluids or c.otherwise or name in varied)}
-    responses = [solved(model, table, target, held | fixed, given=given) for target in targets]
+    responses = [response_for(model, table, target, held | fixed, given=given) for target in targets]
     wanted = list(dict.fromkeys([*(name for response in responses for name in inputs_of(model, response)), *also]))
     return by_layout(table, partial(_with_inputs, model, wanted, any(response.calls_fluid for response in responses)))
 

@@ -26,7 +26,7 @@ def law_text(record: Record) -> str:
     codes = dict.fromkeys(notice.code for notice in record.log.warnings)
     content = {
         "title": f"{model.name} as fitted",
-        "source": f"Fitted to {points_of(table)} of {table.name}{form}",
+        "source": f"Fitted to {describe_points(table)} of {table.name}{form}",
         "notes": f"Made by: {record.command}" + (f". The fit drew warnings: {listing(codes)}." if codes else ""),
         "fitted_to": table.name,
         "caution": _caution(record),
@@ -35,7 +35,7 @@ def law_text(record: Record) -> str:
         **{key: getattr(model.spec, key) for key in _UNCHANGED},
         "constants": {name: _constant(record, name) for name in model.constants},
         "defaults": _defaults(record),
-        "range": {name: [amount(record, name, end) for end in ends] for name, ends in ranges},
+        "range": {name: [value_with_unit(record, name, end) for end in ends] for name, ends in ranges},
     }
     return toml_text(content)
 
@@ -57,7 +57,7 @@ def fitted_forms(record: Record) -> dict[str, dict[str, Node]]:
     }
 
 
-def points_of(table: Table) -> str:
+def describe_points(table: Table) -> str:
     """Count the points, and say so if any are synthetic."""
     synthetic = table.synthetic_rows
     some = f" ({synthetic:,} synthetic)" if 0 < synthetic < len(table) else ""
@@ -100,7 +100,7 @@ def _inputs(record: Record) -> list[str]:
     return [name for name in record.used if name in record.model.quantities and name not in results]
 
 
-def amount(record: Record, name: str, value: float, digits: int = 6) -> str:
+def value_with_unit(record: Record, name: str, value: float, digits: int = 6) -> str:
     """Write an SI value with its unit, which for a spec's own input is that of the data."""
     quantity = record.model.quantities[name]
     shown = quantity.shown or ("" if quantity.standard else record.table.entered.get(name, ""))
@@ -112,7 +112,7 @@ def _defaults(record: Record) -> dict[str, Any]:
     table, defaults = record.table, dict(record.model.spec.defaults)
     for name in _inputs(record):
         if np.ptp(table.values[name]) == 0:
-            defaults[name] = amount(record, name, table.values[name][0])
+            defaults[name] = value_with_unit(record, name, table.values[name][0])
     if "material" in record.used and len(table.labels["material"].names) == 1:
         defaults["material"] = table.labels["material"].names[0]
     return defaults
@@ -123,3 +123,7 @@ def fitted_ranges(record: Record) -> dict[str, tuple[float, float]]:
     values, flux = record.table.values, ["q"] if record.model.is_boiling or "q" in record.used else []
     ranged = [name for name in (*flux, "p", "p_red", *_inputs(record)) if name in values]
     return {name: (float(np.nanmin(values[name])), float(np.nanmax(values[name]))) for name in ranged}
+
+
+amount = value_with_unit  # moved
+points_of = describe_points  # moved

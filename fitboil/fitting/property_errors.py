@@ -121,7 +121,7 @@ def _sources(problem: Problem, names: Sequence[str]) -> Iterator[_Source]:
     size = len(problem.table)
     for rows, table in layouts(problem.table):
         for name in names:
-            for fluid, sizes, estimated in relative_sizes(table, name):
+            for fluid, sizes, estimated in property_uncertainties(table, name):
                 known = bool(np.isfinite(sizes).all())
                 if not known and name in problem.options.biases:  # then it is among the systematic errors
                     continue
@@ -132,7 +132,7 @@ def _sources(problem: Problem, names: Sequence[str]) -> Iterator[_Source]:
                 yield _Source(fluid, name, known, estimated, ErrorSource(Identity(name), name, "systematic", shifts))
 
 
-def relative_sizes(table: Table, name: str) -> Iterator[tuple[str, Array, bool]]:
+def property_uncertainties(table: Table, name: str) -> Iterator[tuple[str, Array, bool]]:
     """For each fluid: its name, the uncertainty on its rows and zero on the rest, and whether it is an estimate."""
     origin = table.origins.get(name)
     by_rig = name == "T_sat" and on_library_saturation(table).any()
@@ -185,3 +185,6 @@ def unknown_errors(
 ) -> list[PropertyError]:
     """Return the errors of unknown size that move this constant."""
     return [e for e in errors if not e.known and abs(relative_shift(e, parameter, index, value)) > NEGLIGIBLE]
+
+
+relative_sizes = property_uncertainties  # moved

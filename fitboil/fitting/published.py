@@ -54,7 +54,7 @@ def published_values(model: Model, table: Table, fixed: Mapping[str, float], pai
 
 
 def published_for(model: Model, table: Table, fixed: Mapping[str, float], pair: str | None = None) -> Published:
-    unfixed = check_usable(model, fixed)
+    unfixed = check_published_constants(model, fixed)
     values = {name: fixed[name] if name in fixed else spec_value(model, name, table) for name in model.constants}
     covered = np.zeros(len(table), dtype=bool)
     if not (pair or unfixed):  # the user's own constants go with the spec's exponents, not with another author's
@@ -72,7 +72,7 @@ def published_for(model: Model, table: Table, fixed: Mapping[str, float], pair: 
     return Published(values, ~covered & ~_general_value(model, table, values, unfixed))
 
 
-def check_usable(model: Model, fixed: Mapping[str, float]) -> list[str]:
+def check_published_constants(model: Model, fixed: Mapping[str, float]) -> list[str]:
     """Refuse or warn of unreliable constants. Return those that are usually refitted and are left as published."""
     unfixed = [name for name, constant in model.constants.items() if constant.vary is True and name not in fixed]
     if model.spec.unusable and unfixed:
@@ -137,3 +137,6 @@ def _general_value(model: Model, table: Table, values: Mapping[str, Any], unfixe
         if all(entry.constants.get(name) == model.constants[name].value for name in unfixed):
             published |= rows
     return published
+
+
+check_usable = check_published_constants  # moved

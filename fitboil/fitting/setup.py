@@ -18,7 +18,7 @@ from fitboil.data.unread_columns import warn_of_unread_columns
 from fitboil.experiment.campaign import Campaign, reference_group
 from fitboil.experiment.checks import naming_exclusions
 from fitboil.fitting.constants import Parameter, fixed_values, held_values, spec_value, varied_names
-from fitboil.fitting.formula import is_curve, solved
+from fitboil.fitting.formula import is_curve, response_for
 from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.problem import Problem, compared_quantity
 from fitboil.spec.model import Model
@@ -83,7 +83,7 @@ def _problems(
     model: Model, campaign: Campaign, targets: list[str], held: dict[str, Any], varied: list[str], options: FitOptions
 ) -> tuple[list[Problem], list[Array]]:
     table, runs = campaign.table, campaign.run_codes
-    responses = {target: solved(model, table, target, held) for target in targets}
+    responses = {target: response_for(model, table, target, held) for target in targets}
     owners = {name: next((key for key in targets if name in responses[key].names), model.predicts) for name in varied}
     problems, starts = [], []
     for target in targets:

@@ -19,7 +19,7 @@ from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_rows, naming_exclusions
 from fitboil.fitting.backends import backend_for
 from fitboil.fitting.bayes.posterior import priors_of
-from fitboil.fitting.constants import Parameter, by_group
+from fitboil.fitting.constants import Parameter, constants_by_group
 from fitboil.fitting.diagnostics.clusters import check_pooled_surfaces
 from fitboil.fitting.diagnostics.fitted_constants import check_constants, check_input_noise, note_repeats
 from fitboil.fitting.diagnostics.identifiability import check_held_pressure
@@ -28,13 +28,13 @@ from fitboil.fitting.diagnostics.residuals import check_residuals
 from fitboil.fitting.diagnostics.run_offsets import check_run_offsets
 from fitboil.fitting.diagnostics.validity import check_range, check_regime
 from fitboil.fitting.estimate import Estimate
-from fitboil.fitting.formula import inputs_of, solved
+from fitboil.fitting.formula import inputs_of, response_for
 from fitboil.fitting.metrics import Metrics, error_quantity, metrics_of, predicted_by, predictions
 from fitboil.fitting.property_errors import property_errors
 from fitboil.fitting.published import matching_pairs, published_for
 from fitboil.fitting.record import Record
 from fitboil.fitting.setup import Setup, set_up
-from fitboil.fitting.solving.bootstrap import bootstrapped
+from fitboil.fitting.solving.bootstrap import with_bootstrap
 from fitboil.spec.expression import names
 from fitboil.spec.model import Model
 
@@ -74,7 +74,7 @@ def fit_table(model: Model, table: Table, options: FitOptions, said: Log | None 
         table=table,
         log=log,
         used=used,
-        held=by_group(table, setup.held),
+        held=constants_by_group(table, setup.held),
         published=published,
         pairs=[pair_entry(pair) for pair, _ in matching_pairs(model, table)],
         estimates=estimates,
@@ -99,7 +99,7 @@ def _estimates(setup: Setup, options: FitOptions) -> tuple[list[Estimate], bool]
             check_held_pressure(setup.campaign, problem, start)
         solution, estimate = backend.estimate(problem, start)
         if options.bootstrap:
-            estimate = bootstrapped(solution, estimate, backend.minimise)
+            estimate = with_bootstrap(solution, estimate, backend.minimise)
         check_run_offsets(solution, estimate)
         check_pooled_surfaces(setup.campaign, solution)
         check_constants(solution, estimate)
@@ -148,7 +148,7 @@ def _as_published(model: Model, setup: Setup, on: str) -> tuple[dict[str, float]
         refitted = [name for name, constant in model.constants.items() if constant.vary is True]
         values = values | {name: np.where(published.borrowed, np.nan, values[name]) for name in refitted}
     metrics = None if predicted is None else metrics_of(predicted, table.values[on])
-    return by_group(table, values) | _of_groups(table, values, parameters), metrics
+    return constants_by_group(table, values) | _of_groups(table, values, parameters), metrics
 
 
 def _predicted_with(model: Model, setup: Setup, values: dict[str, Any], on: str) -> Array | None:
@@ -157,7 +157,7 @@ def _predicted_with(model: Model, setup: Setup, values: dict[str, Any], on: str)
     plain = all(isinstance(value, float) for value in (*values.values(), *setup.held.values()))
     if plain and setup.held.items() <= values.items() and all(values[p.constant] > 0 for p in parameters):
         return _predicted(model, setup, np.array([p.fitted(values[p.constant]) for p in parameters]), on)
-    if set(inputs_of(model, solved(model, setup.table, model.predicts, values))) <= set(setup.table.values):
+    if set(inputs_of(model, response_for(model, setup.table, model.predicts, values))) <= set(setup.table.values):
         return predictions(model, setup.table, values, on)
     return None
 

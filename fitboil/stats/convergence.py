@@ -53,7 +53,7 @@ def _size(chains: Array) -> float:
     return float(chains.size / max(correlation_time(correlations), 1 / np.log10(chains.size)))
 
 
-def diagnose(draws: Array) -> tuple[float, float]:
+def size_and_r_hat(draws: Array) -> tuple[float, float]:
     """Return the bulk effective sample size and R-hat."""
     split = _halves(draws)
     scores = _normal_scores(split)
@@ -64,3 +64,6 @@ def tail_size(draws: Array) -> float:
     """The effective sample size of the ends of a 95% interval."""
     split = _halves(draws)
     return min(_size(1.0 * (split <= end)) for end in np.quantile(split, [0.025, 0.975]))
+
+
+diagnose = size_and_r_hat  # moved

@@ -113,7 +113,7 @@ def _groups_reached(term: Term) -> int:
     return int(np.count_nonzero(term.totals(np.abs(term.values)))) if np.ndim(term.values) else term.count
 
 
-def unseen_shifts(shifts: Array, groups: Array, sensitivity: Array, noise: Noise) -> Array:
+def shifts_beyond_scatter(shifts: Array, groups: Array, sensitivity: Array, noise: Noise) -> Array:
     """Return what a bias of each group's own adds to the scatter between those groups, which already holds part of it.
 
     `shifts` has a row E for each of the `groups`, and gives the covariance E'E. A term that groups the rows alike
@@ -130,3 +130,6 @@ def unseen_shifts(shifts: Array, groups: Array, sensitivity: Array, noise: Noise
                 left = np.sqrt(np.maximum(1 - min(variance, sizes[0] ** -2) * sizes**2, 0))
                 return shifts - axes * (1 - left) @ (axes.T @ shifts)
     return shifts
+
+
+unseen_shifts = shifts_beyond_scatter  # moved

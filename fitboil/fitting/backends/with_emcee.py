@@ -16,7 +16,7 @@ from fitboil.fitting.bayes.posterior import Posterior, Start, start_from_priors
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.solving.solve import Solution
-from fitboil.stats.convergence import diagnose, tail_size
+from fitboil.stats.convergence import size_and_r_hat, tail_size
 
 ENSEMBLES, ENOUGH, AGREED = 4, 4000, 1.01
 _PILOT, _FIRST, _KEPT = 20, 100, 12_000  # steps; steps; draws an ensemble
@@ -91,7 +91,7 @@ def _sample(start: Start, states: list[emcee.State], cap: int) -> tuple[Array, f
                 continue
             # Each ensemble is one chain, its walkers end to end, so that R-hat compares independent runs.
             draws = np.array([chain.transpose(1, 0, 2).reshape(-1, len(centre)) for chain in chains])
-            sizes, r_hats = zip(*(diagnose(draws[..., i]) for i in range(len(centre))), strict=True)
+            sizes, r_hats = zip(*(size_and_r_hat(draws[..., i]) for i in range(len(centre))), strict=True)
             constants = range(start.posterior.free.sum())
             size, r_hat = min(sizes[i] for i in constants), max(r_hats)
             least = min(size, *(tail_size(draws[..., i]) for i in constants))  # the intervals' ends lie in the tails

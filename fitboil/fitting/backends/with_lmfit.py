@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
-from fitboil.fitting.estimate import Estimate, sensitivity_of, summarise
+from fitboil.fitting.estimate import Estimate, estimate_from, sensitivity_of
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.fitting.solving.descent import Objective
 from fitboil.fitting.solving.solve import Solution, solve
@@ -68,7 +68,7 @@ def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
         everything = np.ones(len(start), dtype=bool)
         start = _run(Objective(problem, np.clip(start, *problem.bounds), everything, np.asarray), method)
     solution = solve(problem, start, minimise)
-    result = summarise(solution)
+    result = estimate_from(solution)
     if problem.options.profile and result.known:
         result = replace(result, profile=_profile(solution, result))
     return solution, result

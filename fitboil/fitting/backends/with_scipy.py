@@ -1,7 +1,7 @@
 """scipy's trust-region least squares."""
 
 from fitboil.core.arrays import Array
-from fitboil.fitting.estimate import Estimate, summarise
+from fitboil.fitting.estimate import Estimate, estimate_from
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.solving.descent import Objective, trust_region
 from fitboil.fitting.solving.solve import Solution, solve
@@ -13,4 +13,4 @@ def minimise(objective: Objective) -> Array:
 
 def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
     solution = solve(problem, start, minimise)
-    return solution, summarise(solution)
+    return solution, estimate_from(solution)

@@ -12,7 +12,7 @@ from statsmodels.stats.outliers_influence import OLSInfluence
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
-from fitboil.fitting.estimate import Estimate, summarise
+from fitboil.fitting.estimate import Estimate, estimate_from
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.fitting.solving.descent import Objective
 from fitboil.fitting.solving.losses import TUNING
@@ -47,7 +47,7 @@ def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
             backend="scipy",
         )
     solution = solve(problem, start, minimise)
-    result = summarise(solution)
+    result = estimate_from(solution)
     if len(problem.table) <= solution.free.sum():
         return solution, result
     with warnings.catch_warnings(), np.errstate(all="ignore"):

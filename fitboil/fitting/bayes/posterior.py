@@ -11,7 +11,7 @@ from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.notices import warn
 from fitboil.fitting.bayes.literature import from_literature, is_literature
 from fitboil.fitting.diagnostics.identifiability import Inseparable, collinear_columns
-from fitboil.fitting.estimate import Estimate, sensitivity_of, summarise
+from fitboil.fitting.estimate import Estimate, estimate_from, sensitivity_of
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.fitting.solving.descent import Minimiser
 from fitboil.fitting.solving.solve import Solution, solve
@@ -146,7 +146,7 @@ def start_from_priors(problem: Problem, theta: Array, minimise: Minimiser) -> St
             width /= middle
         centres[index], precisions[index] = parameter.fitted(middle), width**-2
     solution = _least_squares(problem, centres, precisions > 0, minimise)
-    result, theta, noise = summarise(solution), solution.theta, solution.noise
+    result, theta, noise = estimate_from(solution), solution.theta, solution.noise
     if (
         noise.scatter + noise.stated.mean() < 1e-22 * np.mean(problem.measured**2)
         and len(problem.table) > solution.free.sum()

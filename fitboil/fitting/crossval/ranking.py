@@ -14,14 +14,14 @@ from fitboil.core.quantities import CURVE
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
-from fitboil.fitting.constants import by_group
+from fitboil.fitting.constants import constants_by_group
 from fitboil.fitting.crossval.refits import refits, whole_fit
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED
 from fitboil.fitting.diagnostics.validity import check_range
 from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.metrics import error_quantity, metrics_of, predictions
 from fitboil.fitting.problem import Problem
-from fitboil.fitting.published import check_usable, published_values
+from fitboil.fitting.published import check_published_constants, published_values
 from fitboil.fitting.random_effects import design_terms
 from fitboil.fitting.setup import set_up
 from fitboil.fitting.workflow import used_names
@@ -74,12 +74,12 @@ def _all_rows(table: Table, usable: Table) -> Table:
 
 
 def _as_published(model: Model, table: Table, on: str, entry: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
-    check_usable(model, {})  # its refusal says more than that of a missing input would
+    check_published_constants(model, {})  # its refusal says more than that of a missing input would
     table = _all_rows(table, usable_rows(model, table, [model.predicts], {}, [], [on]))
     values = published_values(model, table, {})
     scores = _scores(predictions(model, table, values, on), table.values[on])
     published = scores["metrics"] if model.is_published else None
-    return table, entry | scores | {"published": published, "constants": by_group(table, values)}
+    return table, entry | scores | {"published": published, "constants": constants_by_group(table, values)}
 
 
 def _scores(predicted: Array, measured: Array) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.fitting.backends.with_scipy import minimise
-from fitboil.fitting.diagnostics.run_offsets import missed_level
+from fitboil.fitting.diagnostics.run_offsets import shared_offset
 from fitboil.fitting.problem import Problem
 from fitboil.fitting.solving.solve import Solution, solve
 
@@ -28,7 +28,7 @@ def whole_fit(problem: Problem, start: Array) -> Solution:
     problem = _with_enough_runs(problem)
     if problem.runs is not None and not problem.is_linear:
         with suppress(FitboilError):
-            if not missed_level(solution := _converged(solve(problem, start, minimise))):
+            if not shared_offset(solution := _converged(solve(problem, start, minimise))):
                 return solution
         problem = replace(problem, runs=None, boils=None)
     return _converged(solve(problem, start, minimise))

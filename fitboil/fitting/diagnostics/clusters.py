@@ -50,7 +50,7 @@ def check_runs(campaign: Campaign, solution: Solution) -> None:
     problem, weights = solution.problem, solution.noise.weights
     named = problem.runs if problem.boils is None else problem.boils
     runs = campaign.runs.codes if named is None else named
-    within = centred(solution.residuals, weights, runs)
+    within = centred_in_groups(solution.residuals, weights, runs)
     if problem.options.repeats == "none":
         _check_curves(campaign, solution, runs, within)
         _check_specimens(campaign, solution, runs)
@@ -85,11 +85,11 @@ def _check_hysteresis(campaign: Campaign, solution: Solution, runs: Array, resid
     if not (columns := campaign.with_role("direction")):
         return
     weights = solution.noise.weights
-    falling = centred((campaign.directions == "down").astype(float), weights, runs)
+    falling = centred_in_groups((campaign.directions == "down").astype(float), weights, runs)
     spread, rest = weights @ falling**2, len(runs) - int(runs.max()) - 2 - int(solution.free.sum())
     if spread > 1e-9 * weights.sum() and rest > 0:
         share = (weights @ (falling * residuals)) ** 2 / spread / max(weights @ residuals**2, 1e-300)
-        if is_clear(share, 1, rest):
+        if is_significant(share, 1, rest):
             warn(
                 "clustered",
                 f"Rising and falling points differ, which accounts for {share:.0%} of the variance within runs. That "
@@ -127,26 +127,26 @@ def share_between(solution: Solution, units: Array, clusters: Array, groups: Arr
     if not group_count < count < len(firsts):
         return 0.0
     ones = np.ones(len(firsts))
-    unit_means = centred(means(solution.residuals, solution.noise.weights, units), ones, groups[firsts])
+    unit_means = centred_in_groups(group_means(solution.residuals, solution.noise.weights, units), ones, groups[firsts])
     return _share(unit_means, ones, clusters[firsts], count - group_count, len(firsts) - count)
 
 
-def centred(values: Array, weights: Array, codes: Array) -> Array:
-    return values - means(values, weights, codes)[codes]
+def centred_in_groups(values: Array, weights: Array, codes: Array) -> Array:
+    return values - group_means(values, weights, codes)[codes]
 
 
-def means(values: Array, weights: Array, codes: Array) -> Array:
+def group_means(values: Array, weights: Array, codes: Array) -> Array:
     return np.bincount(codes, weights * values) / np.bincount(codes, weights)
 
 
 def _share(residuals: Array, weights: Array, codes: Array, between_dof: int, within_dof: int) -> float:
     """Return the share of the centred residuals' variance between the groups, or zero if chance explains it."""
-    between = np.bincount(codes, weights * residuals) @ means(residuals, weights, codes)
+    between = np.bincount(codes, weights * residuals) @ group_means(residuals, weights, codes)
     share = float(between / max(weights @ residuals**2, 1e-300))
-    return share if is_clear(share, between_dof, within_dof) else 0.0
+    return share if is_significant(share, between_dof, within_dof) else 0.0
 
 
-def is_clear(share: float, between_dof: int, within_dof: int) -> bool:
+def is_significant(share: float, between_dof: int, within_dof: int) -> bool:
     """Return whether this share of the variance is worth a mention, and more than chance explains by Fisher's test."""
     ratio = share * within_dof / between_dof / max(1 - share, 1e-15)
     return share > NOTICEABLE and f_tail(ratio, between_dof, within_dof) < SIGNIFICANT
@@ -191,7 +191,7 @@ def check_equal_scatter(campaign: Campaign, solution: Solution) -> None:
     firsts = np.unique(units, return_index=True)[1]
     surfaces, ones = campaign.surfaces.codes[firsts], np.ones(len(firsts))
     repeated = crossed([parents.codes[firsts], conditions[firsts]], len(firsts))
-    deviations = centred(means(solution.residuals, solution.noise.weights, units), ones, repeated)
+    deviations = centred_in_groups(group_means(solution.residuals, solution.noise.weights, units), ones, repeated)
     squares, dofs = np.bincount(surfaces, deviations**2), np.bincount(surfaces, 1 - 1 / np.bincount(repeated)[repeated])
     if len(known := np.flatnonzero(dofs > 0.5)) < 2:
         return

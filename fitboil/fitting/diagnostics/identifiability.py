@@ -39,7 +39,7 @@ def collinear_in_triangle(triangle: Array) -> tuple[Array, int]:
     return (np.abs(vectors[lost]) > 1e-5).any(axis=0), int(lost.sum())
 
 
-def without_effect(problem: Problem, theta: Array, jacobian: Array) -> Array:
+def have_no_effect(problem: Problem, theta: Array, jacobian: Array) -> Array:
     """Return a mask of the parameters that change no residual, here or nearby."""
 
     def flat(at: Array, columns: Array) -> Array:
@@ -67,7 +67,7 @@ def check_held_pressure(campaign: Campaign, problem: Problem, start: Array) -> N
         return
     problem, theta = replace(problem, table=table.with_values(steady)), start.clip(*problem.bounds)
     jacobian = np.nan_to_num(problem.linearised(theta)[1])
-    free = ~without_effect(problem, theta, jacobian)
+    free = ~have_no_effect(problem, theta, jacobian)
     if free.sum() > 1 and (collinear := collinear_columns(jacobian[:, free]))[1]:
         free[free] = collinear[0]
         raise refusal(problem, theta, free, collinear[1])

@@ -13,7 +13,7 @@ from fitboil.fitting.diagnostics.clusters import (
     check_clusters,
     check_equal_scatter,
     check_runs,
-    is_clear,
+    is_significant,
 )
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.random_effects import SLOPE
@@ -126,7 +126,7 @@ def _check_trend(solution: Solution, white: Array, columns: Array) -> bool:
         amounts = white @ added
         gained, rest = float(amounts @ amounts), len(white) - columns.shape[1] - added.shape[1]
         share = gained / max(white @ white, len(white) * _ROUNDING**2)
-        if added.shape[1] and rest > 0 and is_clear(share, added.shape[1], rest):
+        if added.shape[1] and rest > 0 and is_significant(share, added.shape[1], rest):
             any_trend = True
             variance = (white @ white - gained) / rest
             if _biases_could_cause(solution, added, amounts, variance):

@@ -48,7 +48,7 @@ def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
     )
 
 
-def missed_level(solution: Solution) -> float:
+def shared_offset(solution: Solution) -> float:
     """The offset in ln h that all runs share, though the constants could have removed it; 0 if it is small.
 
     A constant such as Forster and Zuber's sets both the level of a curve and, a little, its slope. The slope within
@@ -67,7 +67,7 @@ def missed_level(solution: Solution) -> float:
 
 
 def _check_level(solution: Solution) -> None:
-    if not (offset := missed_level(solution)):
+    if not (offset := shared_offset(solution)):
         return
     cause = message(
         f"With $runs, the fitted curve is {abs(np.expm1(-offset)):.0%} too {'low' if offset > 0 else 'high'} on "

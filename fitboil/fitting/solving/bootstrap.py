@@ -58,7 +58,7 @@ def _refits(problem: Problem, theta: Array, free: Array, minimise: Minimiser, re
     return thetas
 
 
-def bootstrapped(solution: Solution, estimate: Estimate, minimise: Minimiser) -> Estimate:
+def with_bootstrap(solution: Solution, estimate: Estimate, minimise: Minimiser) -> Estimate:
     """Percentile intervals are too short with few runs, so the resampled covariance goes with Student's t.
 
     Resampling n units underestimates a variance by the factor dof / n, which is undone here.

@@ -148,7 +148,7 @@ def has_settled(objective: Objective, x: Array) -> bool:
     return bool(np.linalg.norm(jacobian @ step) <= 1e-3 * np.sqrt(np.mean(residuals**2)) + _floor(objective))
 
 
-def restarted(objective: Objective, first: Array) -> Array:
+def best_of_restarts(objective: Objective, first: Array) -> Array:
     """Start again from scattered points, and keep a clearly better minimum. The scatter is the same on every run."""
     generator, start = np.random.default_rng(0), objective.start
     logs = np.array([p.log for p in objective.problem.parameters])[objective.free]

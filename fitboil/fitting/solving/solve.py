@@ -9,10 +9,10 @@ import numpy as np
 from fitboil.core.arrays import Array, finite, is_uniform
 from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
-from fitboil.fitting.diagnostics.identifiability import Inseparable, collinear_in_triangle, refusal, without_effect
+from fitboil.fitting.diagnostics.identifiability import Inseparable, collinear_in_triangle, have_no_effect, refusal
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.fitting.solving import losses
-from fitboil.fitting.solving.descent import Minimiser, Objective, descend, has_settled, restarted
+from fitboil.fitting.solving.descent import Minimiser, Objective, best_of_restarts, descend, has_settled
 from fitboil.stats.noise import Noise
 from fitboil.stats.reml import Variances, estimate_variances
 
@@ -67,7 +67,7 @@ def solve(
     if not np.isfinite(residuals).all():
         raise problem.formula.why_not_finite(residuals)
     jacobian = finite(jacobian)
-    free = ~without_effect(problem, theta, jacobian) & (True if free is None else free)
+    free = ~have_no_effect(problem, theta, jacobian) & (True if free is None else free)
     if not free.any():
         raise Inseparable(
             f"{problem.parameters[0].name} has no effect on {problem.target} in these data, "
@@ -81,7 +81,7 @@ def solve(
     x = descend(objective, minimise, near=not search)
     cheap = len(residuals) <= _RESTART_ROWS and not problem.formula.general.implicit
     if search and not problem.is_linear and (cheap or not has_settled(objective, x)):
-        x = restarted(objective, x)
+        x = best_of_restarts(objective, x)
     solution = _with_variances(objective, x, minimise)
     return solution if problem.options.loss == "squares" else _robust(solution, minimise)
 
