@@ -1,7 +1,7 @@
 """Which constants vary, and what the others are held at."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -46,17 +46,30 @@ class Parameter:
             return np.exp(fitted)
 
     def fitted(self, natural: float) -> float:
-        return natural if not self.log else math.log(natural) if natural > 0 else -math.inf
+        if not self.log:
+            return natural
+        return math.log(natural) if natural > 0 else -math.inf
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return self.fitted(-math.inf if self.low is None else self.low), self.fitted(
-            math.inf if self.high is None else self.high
-        )
+        low = -math.inf if self.low is None else self.low
+        high = math.inf if self.high is None else self.high
+        return self.fitted(low), self.fitted(high)
+
+
+def natural_values(parameters: Sequence[Parameter], theta: Array) -> dict[str, float]:
+    """Return each parameter's value by its name, with any logarithm undone."""
+    return {p.name: float(p.natural(value)) for p, value in zip(parameters, theta, strict=True)}
+
+
+def leading_parameter(parameters: Sequence[Parameter]) -> Parameter:
+    """Return the first prefactor, or else the first parameter."""
+    return next((parameter for parameter in parameters if parameter.log), parameters[0])
 
 
 @cache
 def fluid_keys(*typed: str) -> frozenset[str]:
+    """Return the keys by which a fluid is matched to any of these names."""
     return frozenset(name_key(name) for word in typed for name in (word, fluid_name(word)))
 
 
@@ -79,36 +92,27 @@ def varied_names(model: Model, options: FitOptions, measured: list[str]) -> list
     usual = [name for name, constant in model.constants.items() if constant.vary is True or constant.vary in measured]
     chosen = {*(usual if options.vary is None else options.vary), *options.per} - set(options.fix)
     if not chosen:
-        raise FitboilError(
-            "No constant is left to vary.",
-            "Name one with $vary, or use 'fitboil predict' or 'fitboil compare'.",
-            vary=True,
-        )
+        remedy = "Name one with $vary, or use 'fitboil predict' or 'fitboil compare'."
+        raise FitboilError("No constant is left to vary.", remedy, vary=True)
     model.check_constants(options.priors, message("$priors", priors=True))
     if unused := [name for name in options.priors if name not in chosen]:
-        raise FitboilError(
-            f"$priors: {listing(unused)} does not vary, so a prior has no effect.",
-            "Add it to $vary.",
-            priors=True,
-            vary=True,
-        )
+        cause = f"$priors: {listing(unused)} does not vary, so a prior has no effect."
+        raise FitboilError(cause, "Add it to $vary.", priors=True, vary=True)
     return [name for name in model.constants if name in chosen]
 
 
 def spec_value(model: Model, name: str, table: Table) -> float | Array:
-    """A constant as the spec gives it for each row's fluid."""
+    """Return a constant as the spec gives it for each row's fluid."""
     constant = model.constants[name]
     if not constant.fluids and not constant.otherwise:
         return constant.value
     values = np.empty(len(table))
     for fluid, rows in fluids_of(table):
-        listed = next(
-            (value for key, value in constant.fluids.items() if not fluid_keys(key).isdisjoint(fluid.keys)), None
-        )
-        if listed is not None or not constant.otherwise:
-            values[rows] = constant.value if listed is None else listed
-            continue
-        values[rows] = _estimated(model, name, fluid.name, table.take(np.arange(len(table))[rows]))
+        listed = [value for key, value in constant.fluids.items() if not fluid_keys(key).isdisjoint(fluid.keys)]
+        if listed or not constant.otherwise:
+            values[rows] = listed[0] if listed else constant.value
+        else:
+            values[rows] = _estimated(model, name, fluid.name, table.take(np.arange(len(table))[rows]))
     return float(values[0]) if is_uniform(values) else values
 
 
@@ -117,12 +121,8 @@ def _estimated(model: Model, name: str, fluid: str, table: Table) -> Array:
     text = model.constants[name].otherwise or "unknown"
     supplied = None if text == "unknown" else try_add_properties(table, names(parse(text)))
     if supplied is None or not set(names(parse(text))) <= set(supplied.values):
-        kind = "published" if model.is_published else "value of"
-        raise FitboilError(
-            f"{model.name} has no {kind} {name} for {fluid}.",
-            "Fit it, or give it with $fix.",
-            fix=f"{name}=VALUE",
-        )
+        cause = f"{model.name} has no {'published' if model.is_published else 'value of'} {name} for {fluid}."
+        raise FitboilError(cause, "Fit it, or give it with $fix.", fix=f"{name}=VALUE")
     values = np.broadcast_to(evaluate(parse(text), supplied.values), len(table))
     shown = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (values.min(), values.max())))
     warn("estimated-constant", f"{name} is not tabulated for {fluid}, so it is estimated as {shown} from {text}.")
@@ -130,7 +130,7 @@ def _estimated(model: Model, name: str, fluid: str, table: Table) -> Array:
 
 
 def held_values(model: Model, table: Table, fixed: Mapping[str, float], varied: Collection[str]) -> dict[str, Any]:
-    """The constants that a fit does not vary: each one number, or one a row."""
+    """Return the constants that a fit does not vary. Each is one number, or one for each row."""
     held = (name for name in model.constants if name not in varied)
     return {name: fixed[name] if name in fixed else spec_value(model, name, table) for name in held}
 
@@ -143,7 +143,7 @@ def constants_by_group(table: Table, constants: Mapping[str, Any]) -> dict[str, 
     named = {}
     for name, values in constants.items():
         if isinstance(values, float) or np.ptp(values) == 0:
-            named[name] = float(np.ravel(values)[0])
+            named[name] = np.ravel(values)[0]
             continue
         for fluid, rows in table.labels["fluid"].groups():
             groups = {fluid: values[rows]}
@@ -151,11 +151,11 @@ def constants_by_group(table: Table, constants: Mapping[str, Any]) -> dict[str, 
                 walls = table.labels["material"].take(rows).groups()
                 groups = {f"{fluid} on {wall}": values[rows[members]] for wall, members in walls}
             for group, members in groups.items():
-                ends = (
-                    {", lowest": members.min(), ", highest": members.max()} if np.ptp(members) > 0 else {"": members[0]}
-                )
-                named |= {f"{name}[{group}{end}]": float(value) for end, value in ends.items()}
-    return {name: value for name, value in named.items() if not math.isnan(value)}
+                if np.ptp(members) > 0:
+                    named |= {f"{name}[{group}, lowest]": members.min(), f"{name}[{group}, highest]": members.max()}
+                else:
+                    named[f"{name}[{group}]"] = members[0]
+    return {name: float(value) for name, value in named.items() if not math.isnan(value)}
 
 
 by_group = constants_by_group  # moved

@@ -1,6 +1,8 @@
 """What a fit found for one equation: the parameters, and each part of their uncertainty."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,13 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.experiment.shared_errors import groups_sharing
 from fitboil.fitting.constants import Parameter
+from fitboil.fitting.random_effects import SLOPE
 from fitboil.fitting.solving import losses
 from fitboil.fitting.solving.solve import Solution
 from fitboil.stats.components import Component, total_variance
 from fitboil.stats.noise import Noise, Term
-from fitboil.stats.reml import Variances, estimate_from_sample
-from fitboil.stats.sandwich import Sandwich, influence, shifts_beyond_scatter
+from fitboil.stats.reml import estimate_from_sample
+from fitboil.stats.sandwich import Sandwich, shifts_beyond_scatter
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,11 @@ class Estimate:
         return float(self.sandwich.variances[0])
 
     @property
+    def has_offsets(self) -> bool:
+        """Whether the intervals allow for an offset of the runs, or of any other level."""
+        return any(level.name != SLOPE for level in self.sandwich.levels)
+
+    @property
     def biases(self) -> list[Component]:
         """What the systematic errors do to each parameter."""
         return [Component(label, "systematic", (shifts**2).sum(axis=0)) for label, shifts in self.systematic.items()]
@@ -57,33 +65,28 @@ class Estimate:
         return [points, *levels]
 
 
-def sensitivity_of(solution: Solution) -> Array:
-    """Return S': how far each parameter moves for one unit added to each residual."""
-    basis, back = solution.moving_factors
-    return influence(basis, solution.noise) @ -back.T
-
-
 def estimate_from(solution: Solution) -> Estimate:
-    """The constants were found with the solution's weights. Their uncertainty comes from the whole design."""
+    """Add the uncertainty. The constants were found with the solution's weights, but it comes from the whole design."""
     problem, stated = solution.problem, solution.noise.stated
-    basis, sensitivity, variances = _design_basis(solution), sensitivity_of(solution), solution.variances
+    basis, sensitivity, variances = _design_basis(solution), solution.sensitivity(), solution.variances
+    variances_from = partial(estimate_from_sample, basis, stated=stated, terms=problem.design_terms)
     if problem.design_terms and problem.design_terms is not problem.weighting_terms:
-        residuals = solution.residuals if solution.pseudo_residuals is None else solution.pseudo_residuals
-        variances = estimate_from_sample(basis, residuals, stated, problem.design_terms)
+        variances = variances_from(solution.effective_residuals)
     sandwich = Sandwich.of(sensitivity, variances)
-    if solution.pseudo_residuals is not None and variances.noise.terms and problem.options.repeats != "none":
-        sandwich = _with_whole_offsets(solution, basis, sensitivity, sandwich)
-    if solution.sound_residuals is not None:
-        sandwich = _with_scatter(
-            sandwich, estimate_from_sample(basis, solution.sound_residuals, stated, problem.design_terms)
-        )
-    names = np.array([parameter.name for parameter in problem.parameters], dtype=object)
+    if solution.robust_noise and variances.noise.terms and problem.options.repeats != "none":
+        # A robust loss may discount a whole run, and so hide the scatter between a few runs. The wider result is kept.
+        noise = variances_from(solution.residuals).noise
+        residuals = losses.with_whole_offsets(solution.residuals, noise, problem.options.loss, basis.shape[1])
+        options = sandwich, Sandwich.of(sensitivity, variances_from(residuals))
+        sandwich = max(options, key=lambda option: np.log(np.maximum(option.covariance.diagonal(), 1e-300)).sum())
+    if solution.sound_residuals is not None:  # the scatter so far stands for the estimator's inefficiency
+        sandwich = sandwich.with_variances(variances_from(solution.sound_residuals).noise.variances)
     return Estimate(
         target=problem.target,
         parameters=problem.parameters,
         theta=solution.theta,
-        idle=list(names[~solution.free]),
-        on_bound=list(names[solution.on_bound]),
+        idle=[parameter.name for parameter in compress(problem.parameters, ~solution.free)],
+        on_bound=[parameter.name for parameter in compress(problem.parameters, solution.on_bound)],
         residuals=solution.residuals,
         stated=stated,
         weighting=solution.noise.variances,
@@ -91,15 +94,6 @@ def estimate_from(solution: Solution) -> Estimate:
         sandwich=sandwich,
         systematic=_systematic_shifts(solution, sensitivity, variances.noise),
     )
-
-
-def _with_whole_offsets(solution: Solution, basis: Array, sensitivity: Array, sandwich: Sandwich) -> Sandwich:
-    """A robust loss may discount a whole run, and so hide the scatter between a few runs. The wider result is kept."""
-    problem, stated = solution.problem, solution.noise.stated
-    plain = estimate_from_sample(basis, solution.residuals, stated, problem.design_terms).noise
-    residuals = losses.with_whole_offsets(solution.residuals, plain, problem.options.loss, basis.shape[1])
-    other = Sandwich.of(sensitivity, estimate_from_sample(basis, residuals, stated, problem.design_terms))
-    return max(sandwich, other, key=lambda option: np.log(np.maximum(option.covariance.diagonal(), 1e-300)).sum())
 
 
 def _design_basis(solution: Solution) -> Array:
@@ -119,32 +113,14 @@ def _systematic_shifts(solution: Solution, sensitivity: Array, noise: Noise) -> 
     for source, effect in zip(problem.systematic, problem.effects(solution.theta, problem.systematic), strict=True):
         if source.per and problem.campaign:
             groups = groups_sharing(problem.campaign, source)
-            shifts[source.label] = shifts_beyond_scatter(
-                Term("", groups, effect).project(sensitivity), groups, sensitivity, noise
-            )
-        elif solution.whiten and sensitivity.any() and (solution.noise.scatter or noise.stated.any()):
-            whiten, moving = solution.whiten, ~solution.on_bound[solution.free]
-            white = [whiten(values) for values in (solution.residuals, solution.jacobian[:, moving], effect)]
-            shifts[source.label] = np.zeros((1, len(solution.theta)))
-            shifts[source.label][0, solution.free & ~solution.on_bound] = losses.shift_of_estimate(
-                white[0], white[1], white[2], problem.options.loss
-            )
+            by_group = Term("", groups, effect).project(sensitivity)
+            shifts[source.label] = shifts_beyond_scatter(by_group, groups, sensitivity, noise)
+        elif solution.robust_noise and sensitivity.any() and (solution.noise.scatter or noise.stated.any()):
+            whiten, moving = solution.robust_noise.whiten, solution.free & ~solution.on_bound
+            residuals, jacobian = whiten(solution.residuals), whiten(solution.jacobian[:, moving[solution.free]])
+            shift = np.zeros((1, len(moving)))
+            shift[0, moving] = losses.shift_of_estimate(residuals, jacobian, whiten(effect), problem.options.loss)
+            shifts[source.label] = shift
         else:
             shifts[source.label] = (effect @ sensitivity)[None]
     return shifts
-
-
-def _with_scatter(sandwich: Sandwich, shown: Variances) -> Sandwich:
-    """Put in the scatter that the points show, for the larger one that stands for an estimator's inefficiency.
-
-    The constants keep their covariance and their degrees of freedom.
-    """
-    ratios = np.ones(len(sandwich.variances))
-    if sandwich.variances[0] and shown.noise.scatter:
-        ratios[0] = shown.noise.scatter / sandwich.variances[0]
-    return replace(
-        sandwich,
-        variances=shown.noise.variances,
-        slopes=sandwich.slopes / ratios[:, None, None],
-        variance_covariance=sandwich.variance_covariance * np.outer(ratios, ratios),
-    )

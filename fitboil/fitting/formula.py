@@ -22,6 +22,7 @@ _FURTHEST_ORIGIN = 30  # a larger logarithm would pass its rounding errors on to
 
 
 def is_curve(model: Model, target: str) -> bool:
+    """Return whether the equation for `target` is the boiling curve."""
     return model.is_boiling and target == model.predicts
 
 
@@ -34,18 +35,18 @@ def response_for(
     given: str = "q",
     log: bool = True,
 ) -> Response:
-    """The equation for `target`, without the branches that these fluids and zero exponents rule out."""
+    """Return the equation for `target`, without the branches that these fluids and zero exponents rule out."""
     known = {key: 0.0 for key, value in held.items() if np.ndim(value) == 0 and value == 0}
     for fluid in {fluid for forms in model.forms.values() for fluid in forms} - {"other"}:
         mask = fluid_mask(table, fluid_keys(fluid))
         if mask.all() or not mask.any():
             known[FLUID_TEST + fluid] = float(mask[0])
     measured = tuple(key for key in model.measurable if key in table.entered and key != target)
-    return _solved(model, target, measured, tuple(sorted(known.items())), tuple(sorted(logs)), given, log)
+    return _cached_response(model, target, measured, tuple(sorted(known.items())), tuple(sorted(logs)), given, log)
 
 
 @lru_cache(maxsize=512)
-def _solved(
+def _cached_response(
     model: Model,
     target: str,
     measured: tuple[str, ...],
@@ -67,33 +68,25 @@ def inputs_of(model: Model, response: Response) -> list[str]:
     return [key for key in response.names if key not in model.constants and not key.startswith(FLUID_TEST)]
 
 
-def _groups(table: Table, parameter: Parameter, fitted: list[str]) -> Array:
-    """Return each row's index into the `fitted` groups of a constant."""
-    column = table.column_named(parameter.per or "")
-    labels, place = table.grouping(column), {group: index for index, group in enumerate(fitted)}
-    unknown = [group for group in labels.names if group not in place]
-    if not unknown:
-        return np.array([place[group] for group in labels.names])[labels.codes]
-    raise FitboilError(
-        f"{parameter.constant} was fitted for {column} = {listing(fitted)}, but not for {listing(unknown)}.",
-        "Choose one of those.",
-    )
-
-
 def parameter_indices(table: Table, parameters: Sequence[Parameter]) -> dict[str, int | Array]:
-    """For each varied constant, the index of its parameter: one for all rows, or one a row."""
+    """Return the index of each varied constant's parameter: one for all rows, or one for each row."""
     places: dict[str, int | Array] = {}
     for index, parameter in enumerate(parameters):
         if parameter.per is None:
             places[parameter.constant] = index
         elif parameter.constant not in places:
-            by_group = {p.group or "": i for i, p in enumerate(parameters) if p.constant == parameter.constant}
-            places[parameter.constant] = np.array(list(by_group.values()))[_groups(table, parameter, list(by_group))]
+            fitted = {p.group: i for i, p in enumerate(parameters) if p.constant == parameter.constant}
+            column = table.column_named(parameter.per)
+            labels = table.grouping(column)
+            if unknown := listing(group for group in labels.names if group not in fitted):
+                cause = f"{parameter.constant} was fitted for {column} = {listing(fitted)}, but not for {unknown}."
+                raise FitboilError(cause, "Choose one of those.")
+            places[parameter.constant] = np.array([fitted[group] for group in labels.names])[labels.codes]
     return places
 
 
 class Formula:
-    """Gives ln h for a boiling equation. For any other it gives the target: its logarithm if `log`."""
+    """A function giving ln h for a boiling equation. For any other it gives the target, as a logarithm if `log`."""
 
     def __init__(
         self,
@@ -121,7 +114,7 @@ class Formula:
 
     @cached_property
     def bound(self) -> Response:
-        """With the data worked in, for when there will be many evaluations."""
+        """The response with the data worked in, which is quicker over many evaluations."""
         return self.general.bound(self.known, self.outside)
 
     @cached_property
@@ -135,7 +128,7 @@ class Formula:
         }
 
     def __call__(self, theta: Array) -> Array:
-        """One value a row; or, for several parameter vectors, a row of them for each."""
+        """Return a value for each row of the table. Several parameter vectors give a row of those for each."""
         if theta.ndim == 1 and (self.general.implicit or not self.places or self.is_linear):
             value = self._solved_at(theta)[0]
         else:
@@ -143,7 +136,7 @@ class Formula:
         return broadcast(value, (*theta.shape[:-1], len(self.table)))
 
     def _solved_at(self, theta: Array) -> tuple[Array, Gradient]:
-        """Solvers ask for the same point repeatedly."""
+        """Return the value and the gradient. The last are kept, since solvers ask for the same point repeatedly."""
         if self._last is None or self._last[0] != theta.tobytes():
             self._last = theta.tobytes(), self._evaluated(self._constants(theta.copy()))
         return self._last[1]
@@ -169,28 +162,21 @@ class Formula:
         return broadcast(value, (len(self.table),)), jacobian
 
     def slopes(self, theta: Array, by: Collection[str]) -> Gradient:
-        """Derivatives by inputs."""
+        """Return the derivatives by those of these names that are inputs."""
         by = [key for key in by if key in self.inputs]
         return self.general(self.known | self._constants(theta), by, self.outside)[1] if by else {}
 
     def why_not_finite(self, values: Array) -> FitboilError:
-        rows = np.flatnonzero(~np.isfinite(values))
+        name, place = self.model.name, self.table.place(np.flatnonzero(~np.isfinite(values)))
         if self.general.calls_fluid:
-            return FitboilError(
-                f"{self.model.name} has no value on {self.table.place(rows)}: the wall would be above the critical "
-                "temperature, where there is no vapour pressure.",
-                "Leave those rows out, or use another model.",
-            )
-        return FitboilError(
-            f"{self.model.name} gives no {'positive' if self.log else 'finite'} {self.target} on "
-            f"{self.table.place(rows)} "
-            "with these constants. Check the equations, the constants' values and those rows"
-            + (
-                '; if it can be zero or negative, set residual = "absolute".'
-                if self.log and not self.model.is_boiling
-                else "."
-            )
-        )
+            reason = "the wall would be above the critical temperature, where there is no vapour pressure"
+            remedy = "Leave those rows out, or use another model."
+            return FitboilError(f"{name} has no value on {place}: {reason}.", remedy)
+        fact = f"{name} gives no {'positive' if self.log else 'finite'} {self.target} on {place} with these constants."
+        advice = "Check the equations, the constants' values and those rows"
+        if self.log and not self.model.is_boiling:
+            advice += '; if it can be zero or negative, set residual = "absolute"'
+        return FitboilError(f"{fact} {advice}.")
 
 
 places_of = parameter_indices  # moved

@@ -1,4 +1,4 @@
-"""Asking a model what it needs, and supplying that once: from columns, conditions, its defaults or the libraries."""
+"""Supplying the inputs that a model needs: from columns, conditions, its defaults or the property libraries."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -36,7 +36,7 @@ def usable_rows(
     by_fluid = any(len(forms) > 1 for forms in model.forms.values()) or any(c.fluids for c in model.constants.values())
     if "fluid" in table.labels and (by_fluid or spec.pairs or spec.only_for or spec.not_for or spec.made_for):
         table = with_fluids(table.complete_in(["fluid"] if by_fluid else []).check_not_empty())
-        check_fluids(model, table)
+        _check_fluids(model, table)
     held = {name: c.value for name, c in model.constants.items() if not (c.fluids or c.otherwise or name in varied)}
     responses = [response_for(model, table, target, held | fixed, given=given) for target in targets]
     wanted = list(dict.fromkeys([*(name for response in responses for name in inputs_of(model, response)), *also]))
@@ -57,9 +57,8 @@ def _with_inputs(model: Model, wanted: Sequence[str], needs_state: bool, table: 
             raise missing_column(table, key, quantity.meaning, quantity.shown.replace("µ", "u") or quantity.unit)
     uses_fluid = needs_state or any(key in STATE or key in PROPERTIES for key in lacking)
     labels = (state_requirements(table) if uses_fluid else []) + _wall_label(table, wanted)
-    table = add_properties(
-        _positive_rows(model, table.complete_in([*wanted, *labels]), wanted).check_not_empty(), wanted
-    )
+    table = _positive_rows(model, table.complete_in([*wanted, *labels]), wanted)
+    table = add_properties(table.check_not_empty(), wanted)
     if uses_fluid and state_column(table):
         table = with_fluids(table)
         if not any(fluid.by_temperature for fluid in table.fluids.values()):
@@ -95,22 +94,17 @@ def _with_defaults(model: Model, table: Table, wanted: Sequence[str]) -> Table:
     return table
 
 
-def check_fluids(model: Model, table: Table) -> None:
+def _check_fluids(model: Model, table: Table) -> None:
+    """Refuse a fluid that the model is not for, and warn of one that its constants were not made for."""
     spec = model.spec
     for fluid, _ in fluids_of(table):
         keys = set(fluid.keys)
         if keys & fluid_keys(*spec.not_for):
-            raise FitboilError(
-                f"{model.name} is not for {fluid.name}.", "Choose another model, or other rows with $where.", where=True
-            )
+            remedy = "Choose another model, or other rows with $where."
+            raise FitboilError(f"{model.name} is not for {fluid.name}.", remedy, where=True)
         if spec.only_for and not keys & fluid_keys(*spec.only_for):
-            remedy = "Choose another model" if fluid.library else "If it is, say so under 'families' in a fluid file"
-            raise FitboilError(
-                f"{model.name} is only for {listing(spec.only_for)} fluids, and {fluid.name} is not listed as one.",
-                f"{remedy}.",
-            )
+            cause = f"{model.name} is only for {listing(spec.only_for)} fluids, and {fluid.name} is not listed as one."
+            remedy = "Choose another model." if fluid.library else "If it is, say so under 'families' in a fluid file."
+            raise FitboilError(cause, remedy)
         if spec.made_for and not keys & fluid_keys(*spec.made_for):
-            warn(
-                "out-of-range",
-                f"The constants of {model.name} are for {listing(spec.made_for)}, not {fluid.name}.",
-            )
+            warn("out-of-range", f"The constants of {model.name} are for {listing(spec.made_for)}, not {fluid.name}.")

@@ -10,6 +10,7 @@ from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.quantities import CURVE, PROPERTIES
 from fitboil.data.derived.properties import SUPPLIED
 from fitboil.data.table import Table
+from fitboil.fitting.constants import natural_values
 from fitboil.fitting.record import Record
 from fitboil.spec.expression import Node, apply, names, number, substitute
 from fitboil.spec.writing import toml_text
@@ -45,7 +46,7 @@ def fitted_forms(record: Record) -> dict[str, dict[str, Node]]:
 
     A constant with a value for each group or fluid keeps its name.
     """
-    fitted = {p.name: float(p.natural(theta)) for p, theta in zip(record.parameters, record.theta, strict=True)}
+    fitted = natural_values(record.parameters, record.theta)
     numbers = {}
     for name, value in (record.held | fitted).items():
         size = number(float(f"{abs(value):.5g}"))
@@ -66,29 +67,24 @@ def describe_points(table: Table) -> str:
 
 def _constant(record: Record, name: str) -> dict[str, Any]:
     """Return a constant's entry. It varies only if it did in the fit, so that a refit is of the same kind."""
-    constant = record.model.constants[name]
-    fitted = [
-        (p, float(p.natural(theta)))
-        for p, theta in zip(record.parameters, record.theta, strict=True)
-        if p.constant == name
-    ]
-    changes: dict[str, Any] = {"vary": bool(fitted) if isinstance(constant.vary, bool) or not fitted else constant.vary}
-    if len(fitted) > 1 and fitted[0][0].per != "fluid":
-        raise FitboilError(
-            f"This fit has a {name} for each {fitted[0][0].per}, so it is not one correlation.",
-            "Fit one of them alone, chosen with $where; or predict from the saved fit.",
-            where=True,
-        )
+    constant, values = record.model.constants[name], record.held | natural_values(record.parameters, record.theta)
+    fitted = [parameter for parameter in record.parameters if parameter.constant == name]
+    entry, blank = msgspec.structs.asdict(constant), msgspec.structs.asdict(type(constant)(np.nan))
+    if isinstance(constant.vary, bool) or not fitted:
+        entry["vary"] = bool(fitted)
+    if len(fitted) > 1 and fitted[0].per != "fluid":
+        cause = f"This fit has a {name} for each {fitted[0].per}, so it is not one correlation."
+        remedy = "Fit one of them alone, chosen with $where; or predict from the saved fit."
+        raise FitboilError(cause, remedy, where=True)
+    if fitted or name in record.options.fix:
+        entry |= {"value": values[fitted[0].name if fitted else name], "fluids": {}, "otherwise": None}
     if len(fitted) > 1:
-        changes |= {"value": fitted[0][1], "fluids": {p.group: value for p, value in fitted}, "otherwise": "unknown"}
-    elif fitted or name in record.options.fix:
-        changes |= {"value": fitted[0][1] if fitted else record.held[name], "fluids": {}, "otherwise": None}
-    entry, blank = msgspec.structs.asdict(constant) | changes, msgspec.structs.asdict(type(constant)(np.nan))
+        entry |= {"fluids": {p.group: values[p.name] for p in fitted}, "otherwise": "unknown"}
     return {key: value for key, value in entry.items() if value != blank[key]}
 
 
 def _caution(record: Record) -> str:
-    """A constant means something only with the properties that it was fitted with."""
+    """Name any properties of the user's own, since a constant holds only with those that it was fitted with."""
     given = [name for name in record.used if name in PROPERTIES and name in record.table.entered]
     given += [f"file for {fluid.name}" for fluid in record.table.fluids.values() if not fluid.library]
     return f"it was fitted with your own {listing(given)}, and holds only with the same" if given else ""
@@ -108,7 +104,7 @@ def value_with_unit(record: Record, name: str, value: float, digits: int = 6) ->
 
 
 def _defaults(record: Record) -> dict[str, Any]:
-    """What was the same throughout the fit is assumed wherever it is not given."""
+    """Return the spec's defaults, and as further ones whatever was the same throughout the fit."""
     table, defaults = record.table, dict(record.model.spec.defaults)
     for name in _inputs(record):
         if np.ptp(table.values[name]) == 0:

@@ -1,4 +1,4 @@
-"""Errors of prediction: (predicted − measured) / measured."""
+"""A model's predictions of the measured points, and their errors: (predicted − measured) / measured."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -27,11 +27,9 @@ def predictions(
     parameters: Sequence[Parameter] = (),
     theta: Array = _NONE,
 ) -> Array:
-    """h or dT at the measured flux, q at the measured superheat, or what any other model predicts."""
-    formula = Formula(
-        model, table, model.predicts, held, parameters, "dT" if on == "q" else "q", model.spec.residual == "log"
-    )
-    return predicted_by(formula, on, theta)
+    """Return h or dT at the measured flux, q at the measured superheat, or what any other model predicts."""
+    given, log = "dT" if on == "q" else "q", model.spec.residual == "log"
+    return predicted_by(Formula(model, table, model.predicts, held, parameters, given, log), on, theta)
 
 
 def predicted_by(formula: Formula, on: str, theta: Array) -> Array:
@@ -47,7 +45,7 @@ def predicted_by(formula: Formula, on: str, theta: Array) -> Array:
 
 
 def metrics_of(predicted: Array, measured: Array) -> Metrics:
-    """All unavailable if a measured value is zero."""
+    """Return statistics of the relative errors. All are None if a measured value is zero."""
     with np.errstate(all="ignore"):
         errors = (predicted - measured) / measured
         sizes, count = np.abs(errors), len(errors)

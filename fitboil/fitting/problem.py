@@ -13,11 +13,12 @@ from fitboil.core.quantities import CURVE
 from fitboil.data.errors.checks import parts_without
 from fitboil.data.errors.propagation import random_sources, systematic_sources
 from fitboil.data.errors.sources import ErrorSource
+from fitboil.data.labels import crossed
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.formula import Formula, is_curve
-from fitboil.fitting.random_effects import design_terms, weighting_terms
+from fitboil.fitting.random_effects import design_terms
 from fitboil.spec.model import Model
 from fitboil.stats.noise import Term
 
@@ -25,7 +26,7 @@ LEAST_SHARE = 1e-6  # of the mean stated variance: a point with none would have 
 
 
 def compared_quantity(model: Model, target: str) -> str:
-    """What a residual is a difference of. At the measured flux, that is h or the superheat."""
+    """Return the quantity that a residual is a difference of. At the measured flux, that is h or the superheat."""
     return "h" if is_curve(model, target) and target != "dT" else target
 
 
@@ -52,7 +53,10 @@ class Problem:
 
     @cached_property
     def weighting_terms(self) -> list[Term]:
-        return weighting_terms(self.runs, self.boils)
+        """The offsets by which the constants are weighted: those of the named runs, and of the boils within them."""
+        return (
+            [] if self.runs is None else [Term("run", codes) for codes in (self.runs, self.boils) if codes is not None]
+        )
 
     @cached_property
     def design_terms(self) -> list[Term]:
@@ -74,6 +78,19 @@ class Problem:
         low, high = np.array([parameter.bounds for parameter in self.parameters]).reshape(-1, 2).T
         return low, high
 
+    def is_inside_bounds(self, theta: Array) -> Array:
+        return (self.bounds[0] < theta) & (theta < self.bounds[1])
+
+    @property
+    def per_columns(self) -> list[str]:
+        """The columns whose groups have constants of their own."""
+        return list(dict.fromkeys(parameter.per for parameter in self.parameters if parameter.per))
+
+    @property
+    def residual_scale(self) -> float:
+        """What a residual is divided by to give a share of the measured value."""
+        return np.abs(self.measured).mean() if self.kind == "absolute" else 1.0
+
     @cached_property
     def is_linear(self) -> bool:
         return self.formula.log == (self.kind == "log") and self.formula.is_linear
@@ -83,7 +100,7 @@ class Problem:
         return is_curve(self.model, self.target) and self.compared == "dT"
 
     def _predicted(self, response: Array) -> tuple[Array, Any]:
-        """The prediction on the scale of `measured`, and its derivative by the formula's response."""
+        """Return the prediction on the scale of `measured`, and its derivative by the formula's response."""
         sign = -1.0 if self._inverted else 1.0
         if self._inverted:
             response = np.log(self.table.values["q"]) - response
@@ -102,7 +119,7 @@ class Problem:
             return (self.measured - self._predicted(self.formula(theta))[0]) / self._divisor
 
     def linearised(self, theta: Array) -> tuple[Array, Array]:
-        """The residuals and their derivatives by the parameters."""
+        """Return the residuals and their derivatives by the parameters."""
         response, jacobian = self.formula.with_jacobian(theta)
         if self.kind == "log" and not self._inverted:
             return self.measured - response, np.negative(jacobian, out=jacobian)
@@ -112,32 +129,31 @@ class Problem:
             return (self.measured - predicted) / self._divisor, jacobian
 
     def response_per_residual(self, theta: Array) -> Any:
-        """How far the formula's response moves for one unit of residual."""
+        """Return how far the formula's response moves for one unit of residual."""
         return np.abs(self._divisor / self._predicted(self.formula(theta))[1])
 
     @cached_property
     def random(self) -> list[ErrorSource]:
         stated, quantities = self.options.random, self.model.quantities
-        return self._felt(random_sources(self.table, stated, self.formula.inputs, quantities, not self.predicting))
+        return self._relevant(random_sources(self.table, stated, self.formula.inputs, quantities, not self.predicting))
 
     @cached_property
     def systematic(self) -> list[ErrorSource]:
-        return self._felt(
-            systematic_sources(self.table, self.options.biases, self.formula.inputs, self.model.quantities)
-        )
+        stated, quantities = self.options.biases, self.model.quantities
+        return self._relevant(systematic_sources(self.table, stated, self.formula.inputs, quantities))
 
-    def _felt(self, sources: list[ErrorSource]) -> list[ErrorSource]:
+    def _relevant(self, sources: list[ErrorSource]) -> list[ErrorSource]:
         """Drop the errors that are stated for quantities on which this equation does not depend."""
         used = {*self.formula.inputs, self.compared, *(CURVE if self.model.is_boiling else ())}
-        return [
-            source
-            for source in sources
-            if source.identity.rig or source.identity.file or source.identity.sensor in used
-            or any(np.any(shift) for key, shift in source.shifts.items() if key in used)
-        ]  # fmt: skip
+        relevant = []
+        for source in sources:
+            is_named = source.identity.rig or source.identity.file or source.identity.sensor in used
+            if is_named or any(np.any(shift) for key, shift in source.shifts.items() if key in used):
+                relevant.append(source)
+        return relevant
 
     def effects(self, theta: Array, sources: list[ErrorSource]) -> list[Array]:
-        """What each source of error does to the residuals."""
+        """Return what each source of error does to the residuals."""
         if not sources:
             return []
         values = self.table.values
@@ -154,22 +170,23 @@ class Problem:
         ]
 
     def stated_variance(self, theta: Array) -> Array:
-        if not self.random:
-            return np.zeros(len(self.table))
+        """Return each residual's variance from the stated random errors. Files that state none take the mean."""
         variance = sum((effect**2 for effect in self.effects(theta, self.random)), np.zeros(len(self.table)))
-        if variance.any() and (unstated := parts_without(self.table, self.random)).any():
+        if not variance.any():
+            return variance
+        unstated = parts_without(self.table, self.random)
+        if unstated.any():
             variance[unstated] = variance[~unstated].mean()
         return variance if self.predicting else np.maximum(variance, LEAST_SHARE * variance.mean())
 
     def take(self, rows: Array) -> "Problem":
         held = {key: value[rows] if np.ndim(value) else value for key, value in self.held.items()}
-        runs, boils = (
-            None if codes is None else np.unique(codes[rows], return_inverse=True)[1]
-            for codes in (self.runs, self.boils)
-        )
+        runs = None if self.runs is None else crossed([self.runs[rows]], len(rows))
+        boils = None if self.boils is None else crossed([self.boils[rows]], len(rows))
         return replace(self, table=self.table.take(rows), held=held, runs=runs, boils=boils, campaign=None)
 
 
 def column_sizes(jacobian: Array) -> Array:
+    """Return what to divide each column by, so that constants of very unlike sizes can be solved for together."""
     largest = np.abs(jacobian).max(axis=0)
     return np.where(largest > 0, largest, 1.0)

@@ -18,7 +18,7 @@ from fitboil.data.errors.shifts import Shifts, followed
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.joining import layouts
 from fitboil.data.table import Table
-from fitboil.fitting.bayes.posterior import priors_of
+from fitboil.fitting.bayes.posterior import nearest_normal, priors_of
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.formula import Formula
@@ -49,15 +49,18 @@ class Sensitivity:
         self.problem = problem if len(self.rows) == len(problem.table) else problem.take(self.rows)
         stated = broadcast(estimate.stated, (len(problem.table),))[self.rows]
         terms = self.problem.weighting_terms[: len(estimate.weighting) - 1]
-        noise = Noise.of(stated, estimate.weighting[: len(terms) + 1], terms)
-        self._whiten = noise.whiten if noise.scatter or stated.all() else np.asarray
+        self._noise = Noise.of(stated, estimate.weighting[: len(terms) + 1], terms)
         self._free = np.array([p.name not in estimate.idle for p in estimate.parameters])
-        jacobian = self._whiten(finite(self.problem.linearised(estimate.theta)[1]))
-        self._design = np.vstack([jacobian, np.diag(_prior_weights(problem))])[:, self._free]
+        prior_weights = np.zeros(len(problem.parameters))
+        if problem.options.backend == "emcee":
+            for index, prior in priors_of(problem).items():
+                prior_weights[index] = 1 / nearest_normal(problem.parameters[index], prior)[1]
+        jacobian = self._noise.weigh(finite(self.problem.linearised(estimate.theta)[1]))
+        self._design = np.vstack([jacobian, np.diag(prior_weights)])[:, self._free]
 
     def __call__(self, changes: Sequence[Array]) -> Array:
-        """A row of shifts for each change."""
-        white = finite(self._whiten(np.transpose(changes)))
+        """Return a row of shifts for each change."""
+        white = finite(self._noise.weigh(np.transpose(changes)))
         padded, sizes = np.vstack([white, np.zeros((len(self._free), len(changes)))]), column_sizes(self._design)
         shifts = np.zeros((len(changes), len(self._free)))
         shifts[:, self._free] = -np.linalg.lstsq(self._design / sizes, padded, rcond=1e-11)[0].T / sizes
@@ -65,21 +68,13 @@ class Sensitivity:
 
 
 def _sample(problem: Problem) -> Array:
-    """Evenly spaced rows, and one of every fluid and of every group that has a constant of its own."""
+    """Return evenly spaced rows, and one of every fluid and of every group that has a constant of its own."""
     table = problem.table
     if len(table) <= _MOST_ROWS:
         return np.arange(len(table))
-    columns = {p.per for p in problem.parameters if p.per} | ({"fluid"} & set(table.labels))
+    columns = {*problem.per_columns, *({"fluid"} & set(table.labels))}
     firsts = [np.unique(table.grouping(column).codes, return_index=True)[1] for column in columns]
     return np.unique(np.concatenate([thin(len(table), _MOST_ROWS), *firsts]))
-
-
-def _prior_weights(problem: Problem) -> Array:
-    weights = np.zeros(len(problem.parameters))
-    for index, prior in priors_of(problem).items() if problem.options.backend == "emcee" else ():
-        middle, width = prior.centre_and_width
-        weights[index] = (middle if middle > 0 else width) / width if problem.parameters[index].log else 1 / width
-    return weights
 
 
 def property_names(used: Collection[str]) -> list[str]:
@@ -92,48 +87,40 @@ def property_errors(
 ) -> list[PropertyError]:
     """Return what each property among the `used` names does to the parameters."""
     names = property_names(used)
+    if not names:
+        return []
     shifts: dict[tuple[str, str, bool], Array] = {}
-    first, count = 0, sum(len(estimate.theta) for estimate in estimates)
     estimated = set()
-    for problem, estimate in zip(problems, estimates, strict=True) if names else ():
+    first, count = 0, sum(len(estimate.theta) for estimate in estimates)
+    for problem, estimate in zip(problems, estimates, strict=True):
         sensitivity = Sensitivity(problem, estimate)
         sources = list(_sources(sensitivity.problem, names))
-        effects = sensitivity.problem.effects(estimate.theta, [entry.source for entry in sources])
-        for entry, shift in zip(sources, sensitivity(effects) if sources else (), strict=True):
-            key = entry.fluid, entry.name, entry.known
+        effects = sensitivity.problem.effects(estimate.theta, [source for *_, source in sources])
+        for (key, is_estimate, _), shift in zip(sources, sensitivity(effects) if sources else (), strict=True):
             shifts.setdefault(key, np.zeros(count))[first : first + len(shift)] += shift
-            estimated |= {key} if entry.estimated else set()
+            if is_estimate:
+                estimated.add(key)
         first += len(estimate.theta)
     return [PropertyError(*key[:2], shift, key[2], key in estimated) for key, shift in shifts.items()]
 
 
-@dataclass(frozen=True)
-class _Source:
-    fluid: str
-    name: str
-    known: bool
-    estimated: bool
-    source: ErrorSource
-
-
-def _sources(problem: Problem, names: Sequence[str]) -> Iterator[_Source]:
-    """Yield a source of error for each property, fluid and layout of the table."""
-    size = len(problem.table)
+def _sources(problem: Problem, names: Sequence[str]) -> Iterator[tuple[tuple[str, str, bool], bool, ErrorSource]]:
+    """Yield the (fluid, name, known) of each property in each layout, whether it is an estimate, and its error."""
     for rows, table in layouts(problem.table):
         for name in names:
-            for fluid, sizes, estimated in property_uncertainties(table, name):
+            for fluid, sizes, is_estimate in property_uncertainties(table, name):
                 known = bool(np.isfinite(sizes).all())
                 if not known and name in problem.options.biases:  # then it is among the systematic errors
                     continue
                 shifts = {}
                 for key, shift in input_shifts(problem.formula, table, name, finite(sizes, nan=_TRIAL)).items():
-                    shifts[key] = np.zeros(size)
+                    shifts[key] = np.zeros(len(problem.table))
                     shifts[key][rows] = shift
-                yield _Source(fluid, name, known, estimated, ErrorSource(Identity(name), name, "systematic", shifts))
+                yield (fluid, name, known), is_estimate, ErrorSource(Identity(name), name, "systematic", shifts)
 
 
 def property_uncertainties(table: Table, name: str) -> Iterator[tuple[str, Array, bool]]:
-    """For each fluid: its name, the uncertainty on its rows and zero on the rest, and whether it is an estimate."""
+    """Yield each fluid's name, the relative uncertainty on its rows (zero on others), and whether it is an estimate."""
     origin = table.origins.get(name)
     by_rig = name == "T_sat" and on_library_saturation(table).any()
     if origin and origin.entered and not by_rig:
@@ -155,7 +142,7 @@ def property_uncertainties(table: Table, name: str) -> Iterator[tuple[str, Array
 
 
 def input_shifts(formula: Formula, table: Table, name: str, relative: Array) -> Shifts:
-    """What a `relative` error in one property does to the formula's inputs. All rows have the same columns."""
+    """Return what a `relative` error in one property does to the formula's inputs. All rows have the same columns."""
     values, inputs = table.values, formula.inputs
     if name == "p_crit":
         direct = {name: relative * values[name]} if name in values else {}
@@ -171,20 +158,22 @@ def input_shifts(formula: Formula, table: Table, name: str, relative: Array) -> 
 
 def relative_uncertainty(errors: Sequence[PropertyError], parameter: Parameter, index: int, value: float) -> float:
     """Return one constant's relative uncertainty from those of the `errors` whose size is known."""
-    size = math.hypot(*(relative_shift(error, parameter, index, value) for error in errors if error.known))
+    size = math.hypot(*(_relative_shift(error, parameter, index, value) for error in errors if error.known))
     return size if size > NEGLIGIBLE else 0.0
 
 
-def relative_shift(error: PropertyError, parameter: Parameter, index: int, value: float) -> float:
+def _relative_shift(error: PropertyError, parameter: Parameter, index: int, value: float) -> float:
     shift = float(error.shift[index])
-    return shift if parameter.log or not shift else shift / abs(value) if value else math.inf
+    if parameter.log or not shift:
+        return shift
+    return shift / abs(value) if value else math.inf
 
 
 def unknown_errors(
     errors: Sequence[PropertyError], parameter: Parameter, index: int, value: float
 ) -> list[PropertyError]:
     """Return the errors of unknown size that move this constant."""
-    return [e for e in errors if not e.known and abs(relative_shift(e, parameter, index, value)) > NEGLIGIBLE]
+    return [e for e in errors if not e.known and abs(_relative_shift(e, parameter, index, value)) > NEGLIGIBLE]
 
 
 relative_sizes = property_uncertainties  # moved

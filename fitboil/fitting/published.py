@@ -44,7 +44,8 @@ def matching_pairs(model: Model, table: Table, any_wall: bool = False) -> list[M
 
 def _suits(pair: Pair, wall: str) -> bool:
     """Return whether a pair is for this wall. A wall named without a finish suits every finish of its material."""
-    (material, finish), (pair_material, pair_finish) = material_and_finish(wall), material_and_finish(pair.material)
+    material, finish = material_and_finish(wall)
+    pair_material, pair_finish = material_and_finish(pair.material)
     return material == pair_material and (not finish or is_finish(finish, pair.finish or pair_finish))
 
 
@@ -60,7 +61,8 @@ def published_for(model: Model, table: Table, fixed: Mapping[str, float], pair: 
     if not (pair or unfixed):  # the user's own constants go with the spec's exponents, not with another author's
         return Published(values, covered)
     for entry, rows in _chosen_pairs(model, table, pair):
-        if (rows := rows & ~covered).any():
+        rows = rows & ~covered
+        if rows.any():
             covered |= rows
             taken = {name: value for name, value in entry.constants.items() if name not in fixed}
             for name, value in taken.items():
@@ -69,18 +71,19 @@ def published_for(model: Model, table: Table, fixed: Mapping[str, float], pair: 
             assume(f"Published constants for {entry.fluid} on {entry.surface}: {shown} ({entry.name}).")
     if not (model.spec.pairs and unfixed) or covered.all():
         return Published(values, np.zeros(len(table), dtype=bool))
-    return Published(values, ~covered & ~_general_value(model, table, values, unfixed))
+    _warn_of_general_value(model, table, values, unfixed)
+    for entry, rows in matching_pairs(model, table, any_wall=True):
+        if all(entry.constants.get(name) == model.constants[name].value for name in unfixed):
+            covered |= rows  # the general value was published for their fluid, on some wall
+    return Published(values, ~covered)
 
 
 def check_published_constants(model: Model, fixed: Mapping[str, float]) -> list[str]:
     """Refuse or warn of unreliable constants. Return those that are usually refitted and are left as published."""
     unfixed = [name for name, constant in model.constants.items() if constant.vary is True and name not in fixed]
     if model.spec.unusable and unfixed:
-        raise FitboilError(
-            f"{model.name} must be fitted before it can predict: {model.spec.unusable}.",
-            f"Fit it, or give {listing(unfixed)} with $fix.",
-            fix=True,
-        )
+        cause = f"{model.name} must be fitted before it can predict: {model.spec.unusable}."
+        raise FitboilError(cause, f"Fit it, or give {listing(unfixed)} with $fix.", fix=True)
     if model.spec.caution and unfixed:
         warn("doubtful-constants", f"Do not rely on {model.name} without a refit: {model.spec.caution}.")
     return unfixed
@@ -112,31 +115,18 @@ def _chosen_pairs(model: Model, table: Table, name: str | None) -> list[Match]:
     return chosen
 
 
-def _general_value(model: Model, table: Table, values: Mapping[str, Any], unfixed: list[str]) -> Array:
-    """Say that the spec's general value is used. Return the rows for whose fluid it was published, on some wall."""
+def _warn_of_general_value(model: Model, table: Table, values: Mapping[str, Any], unfixed: list[str]) -> None:
+    """Say that the spec's general value is used, for want of a published pair."""
     shown = listing(f"{name} = {model.constants[name].value:g}" for name in unfixed)
-    usual = [
-        entry
-        for entry, rows in matching_pairs(model, table)
-        if rows.all() and all(np.all(values[name] == value) for name, value in entry.constants.items())
-    ]
-    on_any_wall = matching_pairs(model, table, any_wall=True)
-    if usual:
-        fact = f"No material is given, so {shown}, as published for {usual[0].fluid} on {usual[0].surface}."
-        warn("default-condition", fact, "State it with $conditions.", conditions="material=NAME")
-    else:
-        walls = dict.fromkeys(entry.surface for entry, rows in on_any_wall if rows.all())
-        offered = f" There are pairs for {listing(walls)}." if walls else ""
-        warn(
-            "no-published-pair",
-            f"No published constants match the fluid and material, so {model.name} uses its general {shown}, "
-            f"which can be far off.{offered}",
-        )
-    published = np.zeros(len(table), dtype=bool)
-    for entry, rows in on_any_wall:
-        if all(entry.constants.get(name) == model.constants[name].value for name in unfixed):
-            published |= rows
-    return published
+    for entry, rows in matching_pairs(model, table):
+        if rows.all() and all(np.all(values[name] == value) for name, value in entry.constants.items()):
+            fact = f"No material is given, so {shown}, as published for {entry.fluid} on {entry.surface}."
+            warn("default-condition", fact, "State it with $conditions.", conditions="material=NAME")
+            return
+    walls = dict.fromkeys(entry.surface for entry, rows in matching_pairs(model, table, any_wall=True) if rows.all())
+    offered = f" There are pairs for {listing(walls)}." if walls else ""
+    fact = f"No published constants match the fluid and material, so {model.name} uses its general {shown}"
+    warn("no-published-pair", f"{fact}, which can be far off.{offered}")
 
 
 check_usable = check_published_constants  # moved

@@ -13,11 +13,6 @@ _LEAST_SWEEP = 0.1  # runs have slopes if this share of the variance of ln q lie
 _MOST_SUBSETS = 40
 
 
-def weighting_terms(runs: Array | None, boils: Array | None) -> list[Term]:
-    """Return the offsets by which the constants are weighted: those of the named runs, and of the boils within them."""
-    return [] if runs is None else [Term("run", groups) for groups in (runs, boils) if groups is not None]
-
-
 def design_terms(campaign: Campaign, repeats: str, with_slopes: bool) -> list[Term]:
     """Return a term for each distinct level, the finest first. REML drops those that the constants account for."""
     levels = {name: Term(name, labels.codes) for name, labels in campaign.levels.items()}
@@ -31,11 +26,12 @@ def design_terms(campaign: Campaign, repeats: str, with_slopes: bool) -> list[Te
             terms.append(candidate)
     terms.sort(key=lambda term: -term.count)
     if repeats == "each" and (unit := unit_of_repeat(campaign)):
-        terms = [
-            part for term in terms for part in (_by_surface(campaign, term) if term.is_like(levels[unit]) else [term])
-        ]
+        place = next(place for place, term in enumerate(terms) if term.is_like(levels[unit]))
+        terms[place : place + 1] = _by_surface(campaign, terms[place])
     sweeps = levels.get("run") or levels.get("curve")
-    return terms + _slopes(campaign.table.values["q"], sweeps.groups) if with_slopes and sweeps else terms
+    if with_slopes and sweeps:
+        terms += _slopes(campaign.table.values["q"], sweeps.groups)
+    return terms
 
 
 def unit_of_repeat(campaign: Campaign) -> str | None:
@@ -47,7 +43,7 @@ def unit_of_repeat(campaign: Campaign) -> str | None:
 
 
 def _slopes(q: Array, runs: Array) -> list[Term]:
-    """Each run turns about the middle of its own fluxes. Runs that each hold about one flux have no slope."""
+    """Return a slope for each run about the middle of its fluxes, unless the runs each hold about one flux."""
     ln_q = np.log(q)
     centred = ln_q - (np.bincount(runs, ln_q) / np.bincount(runs))[runs]
     return [Term(SLOPE, runs, centred)] if np.ptp(ln_q) and centred.var() > _LEAST_SWEEP * ln_q.var() else []
@@ -58,11 +54,8 @@ def _by_surface(campaign: Campaign, repeats: Term) -> list[Term]:
     surfaces = campaign.levels["surface"]
     repeated = np.bincount(surfaces.codes[repeats.first_rows]) > 1
     if repeated.sum() > _MOST_SUBSETS:
-        raise FitboilError(
-            f"$repeats takes at most {_MOST_SUBSETS} repeated surfaces, and these data have {repeated.sum():,}.",
-            "Leave it out.",
-            repeats="each",
-        )
+        cause = f"$repeats takes at most {_MOST_SUBSETS} repeated surfaces, and these data have {repeated.sum():,}."
+        raise FitboilError(cause, "Leave it out.", repeats="each")
     if repeated.sum() < 2:
         return [repeats]
     borrowed = ~repeated[surfaces.codes] / np.sqrt(repeated.sum())

@@ -1,12 +1,11 @@
 """One fit from its table to its record: choose the rows, set up, solve, check and score."""
 
 from collections.abc import Sequence
-from typing import Any
 
+import msgspec
 import numpy as np
 
 from fitboil.boiling.nucleate import selected
-from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.notices import Log, assume, collecting, warn
 from fitboil.core.options import FitOptions
@@ -19,7 +18,7 @@ from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_rows, naming_exclusions
 from fitboil.fitting.backends import backend_for
 from fitboil.fitting.bayes.posterior import priors_of
-from fitboil.fitting.constants import Parameter, constants_by_group
+from fitboil.fitting.constants import constants_by_group
 from fitboil.fitting.diagnostics.clusters import check_pooled_surfaces
 from fitboil.fitting.diagnostics.fitted_constants import check_constants, check_input_noise, note_repeats
 from fitboil.fitting.diagnostics.identifiability import check_held_pressure
@@ -44,9 +43,9 @@ OVERLAP = (
 )
 
 
-def fit_table(model: Model, table: Table, options: FitOptions, said: Log | None = None) -> Record:
-    """Fit the model to the table. `said` holds the notices from reading it."""
-    with collecting(said) as log:
+def fit_table(model: Model, table: Table, options: FitOptions, reading_log: Log | None = None) -> Record:
+    """Fit the model to the table. `reading_log` holds the notices from reading it."""
+    with collecting(reading_log) as log:
         with naming_exclusions(table):
             table = selected(table, options)
         setup = set_up(model, table, options)
@@ -64,9 +63,13 @@ def fit_table(model: Model, table: Table, options: FitOptions, said: Log | None 
         check_properties(table, estimates, properties, options, log)
         _note_stated_errors(model, setup, options)
         _state_assumptions(model, setup, options)
-    on = error_quantity(model, options.errors_on)
-    predicted = _predicted(model, setup, np.concatenate([estimate.theta for estimate in estimates]), on)
-    published, before = _as_published(model, setup, on)
+    on, formula = error_quantity(model, options.errors_on), setup.problems[-1].formula
+    theta = np.concatenate([estimate.theta for estimate in estimates])
+    if len(estimates) == 1 and formula.target == model.predicts and not (model.is_boiling and on == "q"):
+        predicted = predicted_by(formula, on, theta)  # the fit has evaluated this already
+    else:
+        predicted = predictions(model, table, setup.held, on, setup.parameters, theta)
+    published, published_metrics = _as_published(model, setup, on) if model.is_published else ({}, None)
     return Record(
         spec=model.text,
         origin=model.origin,
@@ -76,23 +79,20 @@ def fit_table(model: Model, table: Table, options: FitOptions, said: Log | None 
         used=used,
         held=constants_by_group(table, setup.held),
         published=published,
-        pairs=[pair_entry(pair) for pair, _ in matching_pairs(model, table)],
+        pairs=[msgspec.structs.asdict(pair) for pair, _ in matching_pairs(model, table)],
         estimates=estimates,
         converged=converged,
         predicted=predicted,
         metrics=metrics_of(predicted, table.values[on]),
-        published_metrics=before,
+        published_metrics=published_metrics,
         runs=campaign.run_count,
         references=setup.references,
         properties=properties,
     )
 
 
-def pair_entry(pair: Any) -> dict[str, Any]:
-    return {name: getattr(pair, name) for name in pair.__struct_fields__}
-
-
 def _estimates(setup: Setup, options: FitOptions) -> tuple[list[Estimate], bool]:
+    """Solve and check each problem. Return the estimates, and whether all have converged."""
     backend, estimates, converged = backend_for(options), [], True
     for problem, start in zip(setup.problems, setup.starts, strict=True):
         if options.backend != "emcee" or not priors_of(problem):
@@ -110,19 +110,12 @@ def _estimates(setup: Setup, options: FitOptions) -> tuple[list[Estimate], bool]
     return estimates, converged
 
 
-def _predicted(model: Model, setup: Setup, theta: Array, on: str) -> Array:
-    main = setup.problems[-1]
-    if len(setup.problems) == 1 and main.target == model.predicts and not (model.is_boiling and on == "q"):
-        return predicted_by(main.formula, on, theta)
-    return predictions(model, setup.table, setup.held, on, setup.parameters, theta)
-
-
 def used_names(table: Table, inputs: Sequence[str], campaign: Campaign | None = None) -> list[str]:
-    """The inputs, what they were computed from, and the columns that shaped the fit."""
-    computed = [
-        name for name in inputs if name in FORMULAS and any(o.kind == "formula" for o in table.origins_of(name))
-    ]
-    parts = [used for name in computed for used in names(FORMULAS[name])]
+    """Return the inputs, what they were computed from, and the columns that shaped the fit."""
+    parts = []
+    for name in inputs:
+        if name in FORMULAS and any(origin.kind == "formula" for origin in table.origins_of(name)):
+            parts += names(FORMULAS[name])
     entered = (campaign or Campaign(table)).pressure_columns
     state = ["fluid", *(entered or list(STATE)[:1])] if table.fluids else []
     wall = ["material"] if set(inputs) & set(WALL) else []
@@ -133,45 +126,26 @@ def used_names(table: Table, inputs: Sequence[str], campaign: Campaign | None = 
 
 
 def _as_published(model: Model, setup: Setup, on: str) -> tuple[dict[str, float], Metrics | None]:
-    """The published constants and their errors, for comparison. Their own warnings do not concern the refit."""
-    if not model.is_published:
-        return {}, None
-    table, parameters = setup.table, setup.parameters
-    with collecting():
-        try:
+    """Return the published constants and their errors. Their own warnings do not concern the refit."""
+    table, metrics = setup.table, None
+    try:
+        with collecting():
             published = published_for(model, table, {})
-            values = published.values
-            predicted = None if published.borrowed.any() else _predicted_with(model, setup, values, on)
-        except FitboilError:
-            return {}, None
-    if published.borrowed.any():  # another fluid's constant is no published value of this one
-        refitted = [name for name, constant in model.constants.items() if constant.vary is True]
-        values = values | {name: np.where(published.borrowed, np.nan, values[name]) for name in refitted}
-    metrics = None if predicted is None else metrics_of(predicted, table.values[on])
-    return constants_by_group(table, values) | _of_groups(table, values, parameters), metrics
-
-
-def _predicted_with(model: Model, setup: Setup, values: dict[str, Any], on: str) -> Array | None:
-    """Predict with other values of the constants. Return None if an input that they need is lacking."""
-    parameters = setup.parameters
-    plain = all(isinstance(value, float) for value in (*values.values(), *setup.held.values()))
-    if plain and setup.held.items() <= values.items() and all(values[p.constant] > 0 for p in parameters):
-        return _predicted(model, setup, np.array([p.fitted(values[p.constant]) for p in parameters]), on)
-    if set(inputs_of(model, response_for(model, setup.table, model.predicts, values))) <= set(setup.table.values):
-        return predictions(model, setup.table, values, on)
-    return None
-
-
-def _of_groups(table: Table, values: dict[str, Any], parameters: list[Parameter]) -> dict[str, float]:
-    """Return, for each constant of a group, the value that all its rows have."""
-    columns = {p.per for p in parameters if p.per and np.ndim(values[p.constant])}
-    rows = {column: dict(table.grouping(column).groups()) for column in columns}
-    by_parameter = {
-        p.name: values[p.constant][rows[p.per][p.group or ""]]
-        for p in parameters
-        if p.per in rows and np.ndim(values[p.constant])
-    }
-    return {name: float(of_rows[0]) for name, of_rows in by_parameter.items() if np.ptp(of_rows) == 0}
+            values = dict(published.values)
+            if published.borrowed.any():  # another fluid's constant is no published value of this one
+                refitted = [name for name, constant in model.constants.items() if constant.vary is True]
+                values |= {name: np.where(published.borrowed, np.nan, values[name]) for name in refitted}
+            elif set(inputs_of(model, response_for(model, table, model.predicts, values))) <= set(table.values):
+                metrics = metrics_of(predictions(model, table, values, on), table.values[on])
+    except FitboilError:
+        return {}, None
+    named = constants_by_group(table, values)
+    columns = {p.constant: p.per for p in setup.parameters if p.per and np.ndim(values[p.constant])}
+    for constant, column in columns.items():  # a group of --per has a published value if all its rows have the same
+        for group, rows in table.grouping(column).groups():
+            if np.ptp(values[constant][rows]) == 0:
+                named[f"{constant}[{group}]"] = float(values[constant][rows[0]])
+    return named, metrics
 
 
 def _note_stated_errors(model: Model, setup: Setup, options: FitOptions) -> None:
@@ -180,23 +154,17 @@ def _note_stated_errors(model: Model, setup: Setup, options: FitOptions) -> None
     if model.is_boiling:
         check_resolved(setup.table, [*main.random, *main.systematic])
     for kind, stated in (("random", options.random), ("systematic", options.biases)):
-        felt = {source.identity.sensor for problem in setup.problems for source in getattr(problem, kind)}
+        relevant = {source.identity.sensor for problem in setup.problems for source in getattr(problem, kind)}
         for name in stated:
-            if name not in felt and name not in ("q", "h", "dT"):
-                warn(
-                    "ignored-option",
-                    f"${kind} has no effect, since {model.name} does not depend on it here.",
-                    **{kind: name},
-                )
+            if name not in relevant and name not in ("q", "h", "dT"):
+                fact = f"${kind} has no effect, since {model.name} does not depend on it here."
+                warn("ignored-option", fact, **{kind: name})
     if model.is_boiling:
         note_pressure_error(setup.table, options)
     if model.is_boiling and not main.systematic:
         covered = "scatter and the properties" if options.with_properties else "scatter"
-        assume(
-            f"No systematic error is stated, so the intervals cover {covered} only.",
-            "Add, say, $systematic.",
-            systematic=["dT=0.3K", "q=3%"],
-        )
+        fact = f"No systematic error is stated, so the intervals cover {covered} only."
+        assume(fact, "Add, say, $systematic.", systematic=["dT=0.3K", "q=3%"])
 
 
 def _state_assumptions(model: Model, setup: Setup, options: FitOptions) -> None:
@@ -206,15 +174,9 @@ def _state_assumptions(model: Model, setup: Setup, options: FitOptions) -> None:
     if options.backend != "emcee" and any(model.constants[p.constant].prior for p in setup.problems[-1].parameters):
         assume("The spec's priors are not used.", "Only $backend takes priors.", backend="emcee")
     if measured := [name for name in model.measurable if name in setup.table.entered]:
-        assume(
-            f"The measured {', '.join(measured)} enter the equation for {model.predicts} as they are. "
-            "Where their scatter is measurement error, it pulls their exponents towards zero."
-        )
+        fact = f"The measured {', '.join(measured)} enter the equation for {model.predicts} as they are."
+        assume(f"{fact} Where their scatter is measurement error, it pulls their exponents towards zero.")
     if unmeasured := [name for name in model.measurable if name not in measured]:
-        held = [
-            name for name, constant in model.constants.items() if constant.vary in unmeasured and name in setup.held
-        ]
-        assume(
-            f"Without columns for {', '.join(unmeasured)}, {', '.join(held)} are held, "
-            "and the fitted constants go only with them."
-        )
+        held = [name for name in setup.held if model.constants[name].vary in unmeasured]
+        fact = f"Without columns for {', '.join(unmeasured)}, {', '.join(held)} are held"
+        assume(f"{fact}, and the fitted constants go only with them.")

@@ -31,7 +31,7 @@ def autocovariance(series: Array) -> Array:
 
 
 def correlation_time(correlations: Array) -> float:
-    """Geyer's sum: pairs of neighbouring lags, for as long as they stay positive and falling."""
+    """Return Geyer's sum over pairs of neighbouring lags, for as long as they stay positive and falling."""
     pairs = correlations[: len(correlations) // 2 * 2].reshape(-1, 2).sum(axis=1)
     end = int(np.argmax(pairs <= 0)) if (pairs <= 0).any() else len(pairs)
     return float(2 * np.minimum.accumulate(pairs[:end]).sum() - 1)
@@ -42,13 +42,12 @@ def _halves(draws: Array) -> Array:
     return np.concatenate([draws[:, :half], draws[:, -half:]])
 
 
-def _size(chains: Array) -> float:
+def _effective_size(chains: Array) -> float:
     if np.ptp(chains) == 0:
         return 0.0
     length, covariances = chains.shape[1], autocovariance(chains).mean(axis=0)
-    correlations = 1 - (covariances[0] * length / (length - 1) - covariances) / (
-        covariances[0] + chains.mean(axis=1).var(ddof=1)
-    )
+    within, total = covariances[0] * length / (length - 1), covariances[0] + chains.mean(axis=1).var(ddof=1)
+    correlations = 1 - (within - covariances) / total
     correlations[0] = 1
     return float(chains.size / max(correlation_time(correlations), 1 / np.log10(chains.size)))
 
@@ -57,13 +56,13 @@ def size_and_r_hat(draws: Array) -> tuple[float, float]:
     """Return the bulk effective sample size and R-hat."""
     split = _halves(draws)
     scores = _normal_scores(split)
-    return _size(scores), max(_r_hat(scores), _r_hat(_normal_scores(np.abs(split - np.median(split)))))
+    return _effective_size(scores), max(_r_hat(scores), _r_hat(_normal_scores(np.abs(split - np.median(split)))))
 
 
 def tail_size(draws: Array) -> float:
-    """The effective sample size of the ends of a 95% interval."""
+    """Return the effective sample size of the ends of a 95% interval."""
     split = _halves(draws)
-    return min(_size(1.0 * (split <= end)) for end in np.quantile(split, [0.025, 0.975]))
+    return min(_effective_size(1.0 * (split <= end)) for end in np.quantile(split, [0.025, 0.975]))
 
 
 diagnose = size_and_r_hat  # moved

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-MOST_DOF = 2000  # beyond this, the differences of lgamma lose digits
+_MOST_DOF = 2000  # beyond this, the differences of lgamma lose digits
 _PRECISION = 1e-14
 _FEW = 100
 
@@ -19,13 +19,15 @@ _FEW = 100
 def f_tail(f: float, numerator_dof: float, denominator_dof: float) -> float:
     """P(F > f) = Iₓ(d₂/2, d₁/2), where x = d₂ / (d₂ + d₁ f)."""
     f, d1, d2 = float(f), float(numerator_dof), float(denominator_dof)
-    if not (0 < d1 <= MOST_DOF and 0 < d2 <= MOST_DOF and 1e-200 < f < 1e200):
+    if not (0 < d1 <= _MOST_DOF and 0 < d2 <= _MOST_DOF and 1e-200 < f < 1e200):
         from scipy.special import fdtrc
 
         return float(fdtrc(d1, d2, f))
     a, b, x, y = d2 / 2, d1 / 2, d2 / (d2 + d1 * f), d1 * f / (d2 + d1 * f)
     front = math.exp(a * math.log(x) + b * math.log(y) - _log_beta(a, b))
-    return front * _fraction(a, b, x) if x < (a + 1) / (a + b + 2) else 1 - front * _fraction(b, a, y)
+    if x < (a + 1) / (a + b + 2):
+        return front * _continued_fraction(a, b, x)
+    return 1 - front * _continued_fraction(b, a, y)
 
 
 def t_tails(t: float, dof: float) -> float:
@@ -34,8 +36,8 @@ def t_tails(t: float, dof: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def t_for_level(level: float, dof: float) -> float:
-    """Return the t at which `t_tails` is 1 − level, for 1 to MOST_DOF degrees of freedom.
+def _t_for_level(level: float, dof: float) -> float:
+    """Return the t at which `t_tails` is 1 − level, for 1 to _MOST_DOF degrees of freedom.
 
     The tail is convex and the normal quantile lies below the root, so Newton's method rises to it from there.
     """
@@ -52,7 +54,7 @@ def _log_beta(a: float, b: float) -> float:
     return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
 
 
-def _fraction(a: float, b: float, x: float) -> float:
+def _continued_fraction(a: float, b: float, x: float) -> float:
     """Iₓ(a, b) · B(a, b) / (xᵃ (1 − x)ᵇ) = 1 / (a (1 + d₁ / (1 + d₂ / (1 + …)))), for x under (a + 1) / (a + b + 2).
 
     `upper` and `lower` are the ratios of successive numerators and denominators of the continued fraction.
@@ -69,19 +71,14 @@ def _fraction(a: float, b: float, x: float) -> float:
 
 
 def t_factor(level: float, dof: Any) -> Any:
-    """The half-width, in standard uncertainties, of a two-sided interval that covers `level`."""
+    """Return the half-width, in standard uncertainties, of a two-sided interval that covers `level`."""
     dofs = np.asarray(dof, dtype=float)
-    if dofs.size <= _FEW and 0 < level < 1 and all(1 <= value <= MOST_DOF for value in dofs.flat):
-        return np.reshape([t_for_level(level, float(value)) for value in dofs.flat], dofs.shape)[()]
-    if 0 < level < 1 and (dofs > MOST_DOF).all():  # where the series in 1/ν has converged
+    if dofs.size <= _FEW and 0 < level < 1 and all(1 <= value <= _MOST_DOF for value in dofs.flat):
+        return np.reshape([_t_for_level(level, float(value)) for value in dofs.flat], dofs.shape)[()]
+    if 0 < level < 1 and (dofs > _MOST_DOF).all():  # where the series in 1/ν has converged
         z = NormalDist().inv_cdf((1 + level) / 2)
-        terms = [
-            (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
-            (5 * z**5 + 16 * z**3 + 3 * z) / 96,
-            (z**3 + z) / 4,
-            z,
-        ]
-        return np.polyval(terms, 1 / dofs)[()]
+        second, third = (5 * z**5 + 16 * z**3 + 3 * z) / 96, (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384
+        return np.polyval([third, second, (z**3 + z) / 4, z], 1 / dofs)[()]
     from scipy.special import stdtrit
 
     return stdtrit(np.minimum(dofs, 1e12), (1 + level) / 2)

@@ -20,9 +20,8 @@ def simultaneous_level(level: float, shared: Array, dof: float) -> float:
     from scipy.special import chdtri, ndtr, stdtrit
 
     dof = min(dof, 1e6)
-    squares, counts = np.unique(
-        np.floor(np.clip(np.nan_to_num(shared), 0, 0.99) * 100 + 1e-6) / 100, return_counts=True
-    )
+    rounded = np.floor(np.clip(np.nan_to_num(shared), 0, 0.99) * 100 + 1e-6) / 100
+    squares, counts = np.unique(rounded, return_counts=True)
     errors, error_weights = np.polynomial.hermite_e.hermegauss(_NODES)
     quantiles, ratio_weights = np.polynomial.legendre.leggauss(_NODES)
     ratios = np.sqrt(chdtri(dof, (quantiles + 1) / 2) / dof)[:, None, None]

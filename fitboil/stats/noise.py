@@ -41,6 +41,11 @@ class Term:
         order, starts = self._sorted
         return np.arange(len(self.groups))[order][starts]
 
+    @property
+    def column(self) -> Array:
+        """The `values` as one number for each row."""
+        return self.values * np.ones(len(self.groups))
+
     def totals(self, columns: Array) -> Array:
         """Sum the rows of each group."""
         order, starts = self._sorted
@@ -121,6 +126,11 @@ class Noise:
         """Return V / unit."""
         return replace(self, stated=self.stated / unit, variances=self.variances / unit)
 
+    def keeping(self, indices: Sequence[int]) -> "Noise":
+        """Return V with only the terms that have these indices."""
+        variances = [self.scatter, *(self.variances[index + 1] for index in indices)]
+        return Noise.of(self.stated, variances, [self.terms[index] for index in indices])
+
     def reweighted(self, weights: Array) -> "Noise":
         """Return V with each point's own variance divided by its weight."""
         stated = 1 / (self.weights * np.maximum(weights, 1e-12))
@@ -141,7 +151,7 @@ class Noise:
         steps: list[_Step] = []
         for place in self.nested:
             term = self.terms[place - 1]
-            solved = self._solve_through(steps, term.values * np.ones(len(self.stated)))
+            solved = self._solve_through(steps, term.column)
             precision = term.project(solved)
             steps.append(_Step(place, term, solved, precision, 1 / (1 + self.variances[place] * precision)))
         return steps
@@ -149,8 +159,8 @@ class Noise:
     def _solve_through(self, steps: list[_Step], columns: Array) -> Array:
         solved = by_row(self.weights, columns)
         for step in steps:
-            if variance := self.variances[step.place]:
-                effects = by_row(variance * step.shrink, step.term.project(solved))
+            if self.variances[step.place]:
+                effects = by_row(self.variances[step.place] * step.shrink, step.term.project(solved))
                 solved -= by_row(step.solved, effects[step.term.groups])
         return solved
 
@@ -206,27 +216,31 @@ class Noise:
         return traces, products
 
     @cached_property
-    def _directions(self) -> list[Array]:
+    def _directions(self) -> list[tuple[_Step, Array]]:
         """For each nested term, its values as whitened by the finer terms, with unit length in each group."""
         assert not self._crossed, "only nested terms can be whitened"
-        directions: list[Array] = []
+        directions: list[tuple[_Step, Array]] = []
         for step in self._steps:
-            white = self._stretched(step.term.values * np.sqrt(self.weights), list(enumerate(directions)), 0.5)
-            directions.append(white / np.sqrt(np.maximum(step.precision, _TINY))[step.term.groups])
+            white = self._rescaled_along(directions, step.term.values * np.sqrt(self.weights), 0.5)
+            directions.append((step, white / np.sqrt(np.maximum(step.precision, _TINY))[step.term.groups]))
         return directions
 
-    def _stretched(self, columns: Array, directions: list[tuple[int, Array]], power: float) -> Array:
-        for index, direction in directions:
-            place, term, _, _, shrink = self._steps[index]
-            if self.variances[place]:
-                amounts = by_row(1 - shrink**power, term.totals(by_row(direction, columns)))
-                columns = columns - by_row(direction, amounts[term.groups])
+    def _rescaled_along(self, directions: list[tuple[_Step, Array]], columns: Array, power: float) -> Array:
+        """Multiply the part of the columns that lies along each direction by that power of its step's `shrink`."""
+        for step, direction in directions:
+            if self.variances[step.place]:
+                amounts = by_row(1 - step.shrink**power, step.term.totals(by_row(direction, columns)))
+                columns = columns - by_row(direction, amounts[step.term.groups])
         return columns
 
     def whiten(self, columns: Array) -> Array:
         """Make residuals independent, with variance one. All terms must nest."""
-        return self._stretched(by_row(np.sqrt(self.weights), columns), list(enumerate(self._directions)), 0.5)
+        return self._rescaled_along(self._directions, by_row(np.sqrt(self.weights), columns), 0.5)
+
+    def weigh(self, columns: Array) -> Array:
+        """Whiten residuals for least squares. Where the points have no variance at all, they count alike."""
+        return self.whiten(columns) if self.scatter or self.stated.all() else columns
 
     def unwhiten(self, white: Array) -> Array:
         """Undo `whiten`."""
-        return by_row(self.weights**-0.5, self._stretched(white, list(enumerate(self._directions))[::-1], -0.5))
+        return by_row(self.weights**-0.5, self._rescaled_along(self._directions[::-1], white, -0.5))

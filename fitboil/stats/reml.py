@@ -11,6 +11,7 @@ Only the span of X matters, so it is given as a `basis` of orthonormal columns.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,10 +35,10 @@ class Variances:
     def assumed(cls, basis: Array, noise: Noise) -> "Variances":
         """Return what a design would give if these were its variances, without the terms that it cannot estimate."""
         unit = float(noise.variances.sum() + noise.stated.mean())
-        data = _Data.of(basis, np.zeros(len(basis)), noise.scaled(unit))
-        kept = _estimable(data)
-        information = _Likelihood(data.keeping(kept)).score_and_information()[1]
-        return cls(_keeping(noise, kept), np.linalg.inv(information) * unit**2)
+        data, scaled = _compressed(basis, np.zeros(len(basis)), noise.scaled(unit))
+        kept = _estimable(data, scaled)
+        information = _Likelihood(data, scaled.keeping(kept)).score_and_information()[1]
+        return cls(noise.keeping(kept), np.linalg.inv(information) * unit**2)
 
 
 def estimate_variances(
@@ -47,21 +48,21 @@ def estimate_variances(
 
     A term is left out if the constants account for it, or if it cannot be told from the scatter and the earlier terms.
     """
-    spare = basis.shape[0] - basis.shape[1]
-    if spare <= 0:
+    dof = basis.shape[0] - basis.shape[1]
+    if dof <= 0:
         return Variances(Noise.of(stated, [0.0]), np.zeros((1, 1)))
-    left = residuals - basis @ (basis.T @ residuals)
-    pooled = float(left @ left) / spare
+    residuals = residuals - basis @ (basis.T @ residuals)
+    pooled = float(residuals @ residuals) / dof
     if not terms and is_uniform(stated):
         total = max(pooled, float(stated[0]))
-        return Variances(Noise.of(stated, [total - stated[0]]), np.array([[2 * total**2 / spare]]))
+        return Variances(Noise.of(stated, [total - stated[0]]), np.array([[2 * total**2 / dof]]))
     # Working in units of the residuals keeps the information matrix in range even for data without noise.
     unit = max(pooled, float(stated.mean())) or 1.0
     noise = replace(start, stated=stated) if start else Noise.of(stated, np.full(len(terms) + 1, unit / 2), terms)
-    data = _Data.of(basis, left / np.sqrt(unit), noise.scaled(unit))
-    if not start and len(kept := _estimable(data)) < len(terms):
-        noise, data = _keeping(noise, kept), data.keeping(kept)
-    variances, information = _maximised(data)
+    data, scaled = _compressed(basis, residuals / np.sqrt(unit), noise.scaled(unit))
+    if not start and len(kept := _estimable(data, scaled)) < len(terms):
+        noise, scaled = noise.keeping(kept), scaled.keeping(kept)
+    variances, information = _fisher_scoring(data, scaled)
     return Variances(replace(noise, variances=variances * unit), np.linalg.inv(information) * unit**2)
 
 
@@ -75,57 +76,44 @@ def estimate_from_sample(basis: Array, residuals: Array, stated: Array, terms: S
     return replace(sampled, noise=Noise.of(stated, sampled.noise.variances, [whole[t] for t in sampled.noise.terms]))
 
 
-def _keeping(noise: Noise, kept: list[int]) -> Noise:
-    variances = [noise.scatter, *(noise.variances[index + 1] for index in kept)]
-    return Noise.of(noise.stated, variances, [noise.terms[index] for index in kept])
-
-
-@dataclass(frozen=True, eq=False)
-class _Data:
+class _Data(NamedTuple):
     basis: Array
     residuals: Array
-    noise: Noise
     empty_rows: int = 0  # further rows in which the basis, the residual and every term are zero
 
-    @classmethod
-    def of(cls, basis: Array, residuals: Array, noise: Noise) -> "_Data":
-        """Where all rows have one variance, a rotation leaves a row or two for each cell, whatever its size.
 
-        A cell holds the rows that are in the same group of every term.
-        """
-        if len(basis) < _WORTH_COMPRESSING or not noise.terms or not is_uniform(noise.stated):
-            return cls(basis, residuals, noise)
-        cells = noise.terms[noise.nested[0] - 1]
-        for term in noise.terms:
-            if not cells.is_within(term):
-                cells = Term("", np.unique(cells.groups * term.count + term.groups, return_inverse=True)[1])
-        axes = _orthonormal_in_cells(cells.groups, noise.terms)
-        rest, rotated = np.column_stack([basis, residuals]), []
-        for axis in axes:
-            rotated.append(axis.project(rest))
-            rest -= by_row(axis.values, rotated[-1][cells.groups])
-        columns = np.vstack([*rotated, np.linalg.qr(rest, mode="r")])
-        padding = len(columns) - len(axes) * cells.count
-        origins = np.append(np.tile(cells.first_rows, len(axes)), np.zeros(padding, dtype=int))
-        terms = []
-        for term in noise.terms:
-            values = [axis.project(term.values * np.ones(len(basis))) for axis in axes]
-            terms.append(replace(term, groups=term.groups[origins], values=np.append(values, np.zeros(padding))))
-        small = replace(noise, stated=np.full(len(columns), noise.stated[0]), terms=tuple(terms))
-        return cls(columns[:, :-1], columns[:, -1], small, len(basis) - len(columns))
+def _compressed(basis: Array, residuals: Array, noise: Noise) -> tuple[_Data, Noise]:
+    """Where all rows have one variance, rotate them so that each cell has only a row or two, whatever its size.
 
-    def keeping(self, kept: list[int]) -> "_Data":
-        return replace(self, noise=_keeping(self.noise, kept))
-
-    def at(self, variances: Array) -> "_Likelihood":
-        return _Likelihood(replace(self, noise=replace(self.noise, variances=variances)))
+    A cell holds the rows that are in the same group of every term. The likelihood stays the same.
+    """
+    if len(basis) < _WORTH_COMPRESSING or not noise.terms or not is_uniform(noise.stated):
+        return _Data(basis, residuals), noise
+    cells = noise.terms[noise.nested[0] - 1]
+    for term in noise.terms:
+        if not cells.is_within(term):
+            cells = Term("", np.unique(cells.groups * term.count + term.groups, return_inverse=True)[1])
+    axes = _orthonormal_in_cells(cells.groups, noise.terms)
+    rest, rotated = np.column_stack([basis, residuals]), []
+    for axis in axes:
+        rotated.append(axis.project(rest))
+        rest -= by_row(axis.values, rotated[-1][cells.groups])
+    columns = np.vstack([*rotated, np.linalg.qr(rest, mode="r")])
+    padding = len(columns) - len(axes) * cells.count
+    origins = np.append(np.tile(cells.first_rows, len(axes)), np.zeros(padding, dtype=int))
+    terms = []
+    for term in noise.terms:
+        values = np.append([axis.project(term.column) for axis in axes], np.zeros(padding))
+        terms.append(replace(term, groups=term.groups[origins], values=values))
+    small = replace(noise, stated=np.full(len(columns), noise.stated[0]), terms=tuple(terms))
+    return _Data(columns[:, :-1], columns[:, -1], len(basis) - len(columns)), small
 
 
 def _orthonormal_in_cells(cells: Array, terms: Sequence[Term]) -> list[Term]:
     """Orthonormalise the terms' values within each cell, by Gram and Schmidt's method."""
     axes: list[Term] = []
     for term in terms:
-        values = term.values * np.ones(len(cells))
+        values = term.column
         floor = 1e-12 * np.bincount(cells, values**2)
         for axis in axes:
             values = values - axis.times(values)
@@ -138,8 +126,8 @@ def _orthonormal_in_cells(cells: Array, terms: Sequence[Term]) -> list[Term]:
 class _Likelihood:
     """The restricted likelihood at one set of variances. P = U⁻¹ − FF', where U has only the nested terms."""
 
-    def __init__(self, data: _Data) -> None:
-        self.data, noise = data, data.noise
+    def __init__(self, data: _Data, noise: Noise) -> None:
+        self.noise, self.empty_rows = noise, data.empty_rows
         solved = noise.solve(data.basis)
         triangle = np.linalg.cholesky(data.basis.T @ solved)
         inverse = np.linalg.inv(triangle)
@@ -150,10 +138,10 @@ class _Likelihood:
         self.deviance = float(determinants - data.empty_rows * np.log(noise.weights[0]) + left @ self.projected)
 
     def score_and_information(self) -> tuple[Array, Array]:
-        noise, factor = self.data.noise, self.factor
+        noise, factor = self.noise, self.factor
         traces, products = noise.nested_traces()
-        traces[0] += self.data.empty_rows * noise.weights[0]
-        products[0, 0] += self.data.empty_rows * noise.weights[0] ** 2
+        traces[0] += self.empty_rows * noise.weights[0]
+        products[0, 0] += self.empty_rows * noise.weights[0] ** 2
         moved = noise.times_each(factor)
         inner = np.array([factor.T @ columns for columns in moved])
         for place, columns in enumerate(moved):
@@ -165,42 +153,39 @@ class _Likelihood:
         return score / 2, (products + flat @ flat.T) / 2
 
 
-def _estimable(data: _Data) -> list[int]:
+def _estimable(data: _Data, noise: Noise) -> list[int]:
     """Return the indices of the terms whose variances these rows can give."""
-    terms = data.noise.terms
-    if not terms:
+    if not noise.terms:
         return []
-    plain = replace(data, noise=replace(data.noise, stated=np.zeros(len(data.basis))))
-    information = plain.at(np.eye(len(terms) + 1)[0]).score_and_information()[1]
+    identity = replace(noise, stated=np.zeros(len(data.basis)), variances=np.eye(len(noise.variances))[0])
+    information = _Likelihood(data, identity).score_and_information()[1]
     kept = [0]
-    for place, term in enumerate(terms, 1):
-        sizes = term.project(term.values * np.ones(len(data.basis)))
-        followed = (term.project(data.basis) ** 2).sum(axis=1)
-        dof = np.sum(1 - followed[sizes > 0] / sizes[sizes > 0])
-        explained = information[place, kept] @ np.linalg.solve(
-            information[np.ix_(kept, kept)], information[kept, place]
-        )
+    for place, term in enumerate(noise.terms, 1):
+        sizes, fitted = term.project(term.column), (term.project(data.basis) ** 2).sum(axis=1)
+        dof = np.sum(1 - fitted[sizes > 0] / sizes[sizes > 0])
+        shared = information[place, kept]
+        explained = shared @ np.linalg.solve(information[kept][:, kept], shared)
         if dof > _LEAST_DOF and explained < (1 - _DISTINCT) * information[place, place]:
             kept.append(place)
     return [place - 1 for place in kept[1:]]
 
 
-def _maximised(data: _Data) -> tuple[Array, Array]:
-    """Return the variances and their information, by Fisher scoring. A step is halved until the deviance falls."""
-    least = np.zeros(len(data.noise.variances))
-    least[0] = 0.0 if data.noise.stated.min() > 0 else _LEAST_SCATTER
-    current = data.at(np.maximum(data.noise.variances, least))
+def _fisher_scoring(data: _Data, start: Noise) -> tuple[Array, Array]:
+    """Return the most likely variances and their information. A step is halved until the deviance falls."""
+    least = np.zeros(len(start.variances))
+    least[0] = 0.0 if start.stated.min() > 0 else _LEAST_SCATTER
+    current = _Likelihood(data, replace(start, variances=np.maximum(start.variances, least)))
     for _ in range(200):
-        (score, information), variances = current.score_and_information(), current.data.noise.variances
-        sizes = np.sqrt(np.abs(np.diag(information)))
+        score, information = current.score_and_information()
+        variances, sizes = current.noise.variances, np.sqrt(np.abs(information.diagonal()))
         step = _bounded_step(score / sizes, information / np.outer(sizes, sizes), (least - variances) * sizes) / sizes
         # Rounding errors grow with the ratio of the shared variances to that of a point.
-        rounding = 1e-14 * variances.sum() * current.data.noise.weights.max()
+        rounding = 1e-14 * variances.sum() * current.noise.weights.max()
         if np.abs(step * sizes).max() < max(1e-8, rounding):
             break
         for _ in range(30):
-            moved = variances + step
-            trial = data.at(np.where(moved > least + 1e-14 * variances, moved, least))
+            moved = np.where(variances + step > least + 1e-14 * variances, variances + step, least)
+            trial = _Likelihood(data, replace(start, variances=moved))
             if trial.deviance <= current.deviance + max(1e-13, rounding) * (len(data.residuals) + data.empty_rows):
                 break
             step /= 2
@@ -217,5 +202,5 @@ def _bounded_step(score: Array, information: Array, least: Array) -> Array:
             break
         free[wrong.argmax()] ^= True
         step = np.where(free, 0.0, least)
-        step[free] = np.linalg.solve(information[np.ix_(free, free)], (score - information @ step)[free])
+        step[free] = np.linalg.solve(information[free][:, free], (score - information @ step)[free])
     return np.maximum(step, least)

@@ -78,6 +78,14 @@ class Sandwich:
         scale = np.outer(roots, roots)
         return replace(self, covariance=covariance, parts=self.parts * scale, slopes=self.slopes * scale)
 
+    def with_variances(self, variances: Array) -> "Sandwich":
+        """Put in other variances of the points and levels. The parameters keep their covariance and its dof."""
+        ratios = np.ones(len(self.variances))
+        if self.variances[0] and variances[0]:
+            ratios[0] = variances[0] / self.variances[0]
+        slopes, covariance = self.slopes / ratios[:, None, None], self.variance_covariance * np.outer(ratios, ratios)
+        return replace(self, variances=variances, slopes=slopes, variance_covariance=covariance)
+
     def components(self, gradients: Array, loadings: Array | None = None, stated: Any = 0.0) -> list[Component]:
         """Return the variance, level by level, of results whose derivatives by the parameters are rows of `gradients`.
 
@@ -114,7 +122,7 @@ def _groups_reached(term: Term) -> int:
 
 
 def shifts_beyond_scatter(shifts: Array, groups: Array, sensitivity: Array, noise: Noise) -> Array:
-    """Return what a bias of each group's own adds to the scatter between those groups, which already holds part of it.
+    """Return what a separate bias in each group adds to the scatter between the groups, which already holds part of it.
 
     `shifts` has a row E for each of the `groups`, and gives the covariance E'E. A term that groups the rows alike
     gives θ F'F. The result gives E'E − c F'F, with the largest c, up to θ, that leaves no variance negative. So the

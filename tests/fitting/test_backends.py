@@ -275,7 +275,7 @@ def test_the_vectorised_likelihood_agrees_with_a_dense_scalar_one(walkers, model
     start = start_from_priors(setup.problems[0], setup.starts[0], minimise)
     points, stated, runs = (
         start.centre + np.random.default_rng(0).normal(0, 0.05, (walkers, 3)),
-        start.posterior.stated,
+        start.posterior.noise.stated,
         setup.problems[0].runs,
     )
     for point, found in zip(points, start.posterior(points), strict=True):

@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from statsmodels.regression.linear_model import OLS
@@ -20,18 +21,15 @@ from fitboil.fitting.solving.solve import Solution, solve
 
 
 def _regression(objective: Objective) -> tuple[Array, Array]:
-    """The response and the design matrix."""
+    """Return the response and the design matrix."""
     residuals, jacobian = objective.linearised(objective.start)
     return residuals - jacobian @ objective.start, -jacobian
 
 
 def minimise(objective: Objective) -> Array:
     if not objective.exact:
-        raise FitboilError(
-            "The best fit lies beyond a constant's bound, which statsmodels cannot keep to.",
-            "Use $backend.",
-            backend="scipy",
-        )
+        cause = "The best fit lies beyond a constant's bound, which statsmodels cannot keep to."
+        raise FitboilError(cause, "Use $backend.", backend="scipy")
     response, design = _regression(objective)
     sizes = column_sizes(design)
     return OLS(response, design / sizes).fit(method="qr").params / sizes
@@ -39,16 +37,13 @@ def minimise(objective: Objective) -> Array:
 
 def estimate(problem: Problem, start: Array) -> tuple[Solution, Estimate]:
     if not problem.is_linear:
-        raise FitboilError(
-            f"statsmodels needs a model that is linear in logarithms, and {problem.model.name} is not when "
-            f"{listing(dict.fromkeys(p.constant for p in problem.parameters))} vary, "
-            f"with {problem.kind} residuals.",
-            "Use $backend.",
-            backend="scipy",
-        )
+        varied = listing(dict.fromkeys(p.constant for p in problem.parameters))
+        need = f"statsmodels needs a model that is linear in logarithms, and {problem.model.name} is not"
+        cause = f"{need} when {varied} vary, with {problem.kind} residuals."
+        raise FitboilError(cause, "Use $backend.", backend="scipy")
     solution = solve(problem, start, minimise)
     result = estimate_from(solution)
-    if len(problem.table) <= solution.free.sum():
+    if solution.residual_dof <= 0:
         return solution, result
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # about normality tests on few points
@@ -66,30 +61,19 @@ def _diagnostics(solution: Solution) -> dict[str, object]:
         # statsmodels 0.14 cannot take a start of one number, so a single constant starts from least squares.
         fitted = RLM(response, design, norm).fit(start_params=objective.start if len(objective.start) > 1 else None)
     distances = OLSInfluence(ordinary).cooks_distance[0]
-    # The inflation of each variance over what it would be if the constant shared its column with no other.
-    raw = solution.jacobian
-    prefactor = np.ptp(raw, axis=0) <= 1e-12 * np.abs(raw).max(axis=0)
-    centred = (raw - raw.mean(axis=0) * prefactor.any())[:, ~prefactor]
+    worst = [row for row in np.argsort(-distances)[:20] if distances[row] > 4 / len(distances)]
+    influential = [{"row": int(problem.table.rows[row]), "cooks_distance": float(distances[row])} for row in worst]
+    labels = [f"ln {p.name}" if p.log else p.name for p in solution.free_parameters]
+    summary = fitted.summary(yname=problem.target, xname=labels, alpha=round(1 - problem.options.level, 10))
+    undated = re.sub(r"(?m)^(?:Date|Time):.{33}", " " * 38, str(summary))  # so that the same fit gives the same result
+    return {"vif": _variance_inflation(solution), "influential": influential, "summary": undated}
+
+
+def _variance_inflation(solution: Solution) -> dict[str, float]:
+    """Return each variance over what it would be if its constant's column were uncorrelated with the others."""
+    jacobian = solution.jacobian
+    is_prefactor = np.ptp(jacobian, axis=0) <= 1e-12 * np.abs(jacobian).max(axis=0)
+    centred = (jacobian - jacobian.mean(axis=0) if is_prefactor.any() else jacobian)[:, ~is_prefactor]
     centred /= np.linalg.norm(centred, axis=0)
-    inflation = np.diag(np.linalg.inv(centred.T @ centred))
-    names = [p.name for p, free in zip(problem.parameters, solution.free, strict=True) if free]
-    return {
-        "vif": dict(
-            zip(
-                (name for name, flat in zip(names, prefactor, strict=True) if not flat), inflation.tolist(), strict=True
-            )
-        ),
-        "influential": [
-            {"row": int(problem.table.rows[i]), "cooks_distance": float(distances[i])}
-            for i in np.argsort(-distances)[:20]
-            if distances[i] > 4 / len(distances)
-        ],
-        "summary": _summary(
-            fitted.summary(yname=problem.target, xname=objective.names, alpha=round(1 - problem.options.level, 10))
-        ),
-    }
-
-
-def _summary(summary: object) -> str:
-    """Return the summary without the date and time, so that the same fit gives the same result."""
-    return re.sub(r"(?m)^(?:Date|Time):.{33}", " " * 38, str(summary))
+    labels = [parameter.name for parameter in compress(solution.free_parameters, ~is_prefactor)]
+    return dict(zip(labels, np.linalg.inv(centred.T @ centred).diagonal().tolist(), strict=True))

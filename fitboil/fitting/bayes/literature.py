@@ -30,29 +30,29 @@ def _shipped() -> dict[str, Any]:
 
 
 def is_built_in(model: Model) -> bool:
-    """Whether what is shipped under its name applies to it. A spec that only shares the name is the user's own."""
+    """Return whether what is shipped under the model's name applies to it, as it does not to a user's namesake."""
     return built_in("correlations").get(model.name) == model.text
 
 
 def known_values(model: Model, name: str) -> list[tuple[str, float]]:
-    """The fluid and the value: of each published pair that has the usual exponents, then of each bundled experiment."""
+    """Return the fluid and value of each published pair with the usual exponents, and of each bundled experiment."""
     pairs = [pair for pair in model.spec.pairs if pair.constants.get(name, 0) > 0 and _is_usual(model, pair, name)]
     bundled = _shipped().get(model.name, {}).get(name, []) if is_built_in(model) else []
     return [(pair.fluid, pair.constants[name]) for pair in pairs] + [(row["fluid"], row["value"]) for row in bundled]
 
 
 def _is_usual(model: Model, pair: Pair, name: str) -> bool:
-    def usual(other: str) -> float:
+    """Return whether the pair's other constants are those that the spec has for its fluid."""
+    for other, value in pair.constants.items():
         constant = model.constants[other]
-        listed = (value for key, value in constant.fluids.items() if fluid_keys(key) & fluid_keys(pair.fluid))
-        return next(listed, constant.value)
-
-    others = {other: value for other, value in pair.constants.items() if other != name}
-    return all(math.isclose(value, usual(other), rel_tol=_SAME_EXPONENT) for other, value in others.items())
+        listed = (usual for fluid, usual in constant.fluids.items() if fluid_keys(fluid) & fluid_keys(pair.fluid))
+        if other != name and not math.isclose(value, next(listed, constant.value), rel_tol=_SAME_EXPONENT):
+            return False
+    return True
 
 
 def literature_prior(model: Model, name: str, is_water: Array) -> tuple[Prior, str]:
-    """The prior for rows of which `is_water` says which are water, and what it was pooled from.
+    """Return the prior for some rows, and what it was pooled from. `is_water` marks those that are of water.
 
     Water is pooled apart where there are enough values, since correlations treat it apart. The prior is lognormal,
     with the mean of the n logarithms, and their standard deviation times √(1 + 1/n), as for one more of their kind.
@@ -78,7 +78,7 @@ def is_literature(text: str) -> bool:
 
 
 def from_literature(problem: Problem, index: int) -> Prior:
-    """The prior of one parameter, for the fluids of the rows that it governs."""
+    """Return the prior of one parameter, for the fluids of the rows that it governs."""
     model, table, parameter = problem.model, problem.table, problem.parameters[index]
     is_water = fluid_mask(table, fluid_keys("water")) if "fluid" in table.labels else np.array([True, False])
     if parameter.per and "fluid" in table.labels:
@@ -90,14 +90,11 @@ def from_literature(problem: Problem, index: int) -> Prior:
 
 
 def _check_others(problem: Problem, name: str) -> None:
-    """A constant means something only together with the others, so those must be as published."""
+    """Check that the other constants are as published, since one means something only together with them."""
     model, fixed = problem.model, problem.options.fix
     usual = {other: spec_value(model, other, problem.table) for other in fixed}
     if changed := [k for k in fixed if not np.allclose(problem.held[k], usual[k], rtol=_SAME_EXPONENT, atol=0)]:
-        raise FitboilError(
-            f"the known values of {name} go with the published {listing(changed)}, which $fix changes.",
-            _OWN_PRIOR,
-            fix=True,
-        )
+        cause = f"the known values of {name} go with the published {listing(changed)}, which $fix changes."
+        raise FitboilError(cause, _OWN_PRIOR, fix=True)
     if varied := list(dict.fromkeys(p.constant for p in problem.parameters if p.constant != name)):
         assume(f"The known values of {name} go with the published {listing(varied)}, which this fit varies.")

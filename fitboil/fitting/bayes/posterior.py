@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import compress
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, is_uniform
 from fitboil.core.errors import FitboilError, listing, located
 from fitboil.core.notices import warn
 from fitboil.fitting.bayes.literature import from_literature, is_literature
+from fitboil.fitting.constants import Parameter
 from fitboil.fitting.diagnostics.identifiability import Inseparable, collinear_columns
-from fitboil.fitting.estimate import Estimate, estimate_from, sensitivity_of
-from fitboil.fitting.problem import Problem, column_sizes
+from fitboil.fitting.estimate import Estimate, estimate_from
+from fitboil.fitting.problem import Problem
 from fitboil.fitting.solving.descent import Minimiser
-from fitboil.fitting.solving.solve import Solution, solve
+from fitboil.fitting.solving.solve import Solution, orthonormalised, solve
 from fitboil.spec.priors import Prior
 from fitboil.stats.components import half_width
 from fitboil.stats.noise import Noise, Term
@@ -44,12 +45,9 @@ class Posterior:
     high: Array
     shrink: Array | None = None  # the inverse of the stretch
 
-    @property
-    def stated(self) -> Array:
-        return self.noise.stated
-
     @cached_property
     def _line(self) -> tuple[Array, Array] | None:
+        """The residuals at `theta` and their slopes, if those give all other residuals exactly."""
         if not self.problem.is_linear:
             return None
         residuals, jacobian = self.problem.linearised(self.theta)
@@ -58,7 +56,7 @@ class Posterior:
     @cached_property
     def _nesting(self) -> list[tuple[int, Term]]:
         """For each level of runs, the finest first: its place among the variances, and how it groups the last one's."""
-        nesting, members = [], np.arange(len(self.stated))
+        nesting, members = [], np.arange(len(self.noise.stated))
         for place in self.noise.nested:
             term = self.noise.terms[place - 1]
             nesting.append((place, Term(term.name, term.groups[members])))
@@ -67,8 +65,8 @@ class Posterior:
 
     @cached_property
     def _stated(self) -> Array:
-        """One value where all points share it, which spares a logarithm for each."""
-        return self.stated[:1] if np.ptp(self.stated) == 0 else self.stated
+        """The stated variances. One stands for all if they are the same, which spares a logarithm for each."""
+        return self.noise.stated[:1] if is_uniform(self.noise.stated) else self.noise.stated
 
     def whole(self, points: Array) -> Array:
         theta = np.tile(self.theta, (len(points), 1))
@@ -76,7 +74,7 @@ class Posterior:
         return theta
 
     def __call__(self, points: Array) -> Array:
-        step = max(1, _CELLS // len(self.stated))
+        step = max(1, _CELLS // len(self.noise.stated))
         with np.errstate(all="ignore"):
             parts = [self._log_density(points[start : start + step]) for start in range(0, len(points), step)]
         density = np.concatenate(parts)
@@ -89,12 +87,11 @@ class Posterior:
             residuals = self._line[0] + steps @ self._line[1]
         else:
             residuals = self.problem.residuals(theta if self.shrink is None else self.theta + steps)
-        scatter, size = np.exp(2 * logs[:, 0]), len(self.stated)
+        scatter = np.exp(2 * logs[:, 0])
         weights = 1 / (self._stated + scatter[:, None])
         weighted = weights * residuals
-        density = (
-            np.log(weights).sum(axis=1) * (size / weights.shape[1]) - np.einsum("ij,ij->i", weighted, residuals)
-        ) / 2
+        log_weights = np.log(weights).sum(axis=1) * (residuals.shape[1] / weights.shape[1])
+        density = (log_weights - np.einsum("ij,ij->i", weighted, residuals)) / 2
         typical = scatter + self._stated.mean()
         density += np.log(scatter / typical)
         totals, sums = np.broadcast_to(weights, residuals.shape).T, weighted.T
@@ -104,16 +101,10 @@ class Posterior:
             typical = run + typical * term.count / len(term.groups)
             density += np.log(run / typical)
             totals, sums = totals / (1 + run * totals), sums / (1 + run * totals)
-        return np.where(
-            ((theta >= self.low) & (theta <= self.high)).all(axis=1), density + self._log_prior(theta), -np.inf
-        )
-
-    def _log_prior(self, theta: Array) -> Any:
-        total: Any = 0.0
         for index, prior in self.priors.items():
             parameter, value = self.problem.parameters[index], theta[:, index]
-            total = total + prior.log_density(parameter.natural(value)) + (value if parameter.log else 0)
-        return total
+            density += prior.log_density(parameter.natural(value)) + (value if parameter.log else 0)
+        return np.where(((theta >= self.low) & (theta <= self.high)).all(axis=1), density, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -126,61 +117,63 @@ class Start:
 
 
 def priors_of(problem: Problem) -> dict[int, Prior]:
+    """Return the priors that the options or the spec give, by the index of their parameter."""
     priors = {}
     for index, parameter in enumerate(problem.parameters):
-        if text := problem.options.priors.get(parameter.constant, problem.model.constants[parameter.constant].prior):
+        text = problem.options.priors.get(parameter.constant, problem.model.constants[parameter.constant].prior)
+        if text:
             with located("$priors", priors=parameter.constant):
                 priors[index] = from_literature(problem, index) if is_literature(text) else Prior.parse(text)
     return priors
 
 
+def nearest_normal(parameter: Parameter, prior: Prior) -> tuple[float, float]:
+    """Return the centre and the width of the normal that is nearest to a prior, on the scale that is fitted."""
+    centre, width = prior.centre_and_width
+    if not parameter.log:
+        return centre, width
+    centre = centre if centre > 0 else width
+    return parameter.fitted(centre), width / centre
+
+
 def start_from_priors(problem: Problem, theta: Array, minimise: Minimiser) -> Start:
-    priors, (low, high) = priors_of(problem), (ends.copy() for ends in problem.bounds)
-    centres, precisions = theta.copy(), np.zeros(len(theta))  # each prior as the nearest normal, in fitted terms
+    """Return where sampling starts: the least-squares fit, drawn towards the priors."""
+    priors, centres, precisions = priors_of(problem), theta.copy(), np.zeros(len(theta))
+    low, high = np.array(problem.bounds)
     for index, prior in priors.items():
-        parameter, (middle, width) = problem.parameters[index], prior.centre_and_width
+        parameter = problem.parameters[index]
         ends = [parameter.fitted(end) for end in prior.support]
         low[index], high[index] = max(low[index], ends[0]), min(high[index], ends[1])
-        if parameter.log:
-            middle = middle if middle > 0 else width
-            width /= middle
-        centres[index], precisions[index] = parameter.fitted(middle), width**-2
+        centres[index], width = nearest_normal(parameter, prior)
+        precisions[index] = width**-2
     solution = _least_squares(problem, centres, precisions > 0, minimise)
-    result, theta, noise = estimate_from(solution), solution.theta, solution.noise
-    if (
-        noise.scatter + noise.stated.mean() < 1e-22 * np.mean(problem.measured**2)
-        and len(problem.table) > solution.free.sum()
-    ):
-        raise FitboilError(
-            "The model passes through every point exactly, so there is no scatter to sample.",
-            "State one with $random.",
-            random=True,
-        )
-    free = solution.free | (precisions > 0)
-    shrink = _inverse_stretch(solution, result)
+    estimate, theta, noise = estimate_from(solution), solution.theta, solution.noise
+    if noise.scatter + noise.stated.mean() < 1e-22 * np.mean(problem.measured**2) and solution.residual_dof > 0:
+        cause = "The model passes through every point exactly, so there is no scatter to sample."
+        raise FitboilError(cause, "State one with $random.", random=True)
+    free, shrink = solution.free | (precisions > 0), _inverse_stretch(solution, estimate)
+    posterior = Posterior(problem, theta, free, noise, priors, low, high, shrink)
+    pulls = precisions * [index in priors and priors[index].kind != "uniform" for index in range(len(theta))]
+    _check_conflict(posterior, estimate, centres, pulls)
+
     jacobian = noise.whiten(problem.linearised(theta)[1])
     jacobian = (jacobian if shrink is None else jacobian @ shrink)[:, free]
-    stacked = np.vstack([jacobian, np.diag(np.sqrt(precisions[free]))])
-    sizes = column_sizes(stacked)
-    root = np.linalg.inv(np.linalg.qr(stacked / sizes, mode="r")) / sizes[:, None]
+    root = orthonormalised(np.vstack([jacobian, np.diag(np.sqrt(precisions[free]))]))[1]
     covariance = root @ root.T
-    pulls = precisions * [index in priors and priors[index].kind != "uniform" for index in range(len(theta))]
     centre = theta[free] + covariance @ (pulls * (centres - theta))[free]
-    _check_conflict(problem, result, priors, centres, pulls, low, high)
     margin = np.minimum(np.sqrt(np.diag(covariance)) / 10, np.abs(high - low)[free] / 4)
     with np.errstate(invalid="ignore"):
         centre = np.nan_to_num(np.clip(centre, low[free] + margin, high[free] - margin))
 
-    followed = np.zeros((len(theta), len(theta)))  # how far the posterior follows a shift of the likelihood
-    followed[np.ix_(free, free)] = jacobian.T @ jacobian @ covariance
-    systematic = {label: shifts @ followed for label, shifts in result.systematic.items()}
-    idle = [p.name for p, is_free in zip(problem.parameters, free, strict=True) if not is_free]
+    response = np.zeros((len(theta), len(theta)))  # how far the posterior follows a shift of the likelihood
+    response[np.ix_(free, free)] = jacobian.T @ jacobian @ covariance
+    systematic = {label: shifts @ response for label, shifts in estimate.systematic.items()}
+    idle = [parameter.name for parameter in compress(problem.parameters, ~free)]
+    estimate = replace(estimate, systematic=systematic, idle=idle, stretched=shrink is not None)
     logs, widths = _scatter_start(solution)
-    whole = np.diag(np.append(np.zeros(len(centre)), widths))
-    whole[: len(centre), : len(centre)] = root
-    posterior = Posterior(problem, theta, free, noise, priors, low, high, shrink)
-    result = replace(result, systematic=systematic, idle=idle, stretched=shrink is not None)
-    return Start(solution, result, posterior, np.append(centre, logs), whole)
+    whole_root = np.diag(np.append(np.zeros(len(centre)), widths))
+    whole_root[: len(centre), : len(centre)] = root
+    return Start(solution, estimate, posterior, np.append(centre, logs), whole_root)
 
 
 def _inverse_stretch(solution: Solution, estimate: Estimate) -> Array | None:
@@ -188,7 +181,7 @@ def _inverse_stretch(solution: Solution, estimate: Estimate) -> Array | None:
 
     Along the directions in which both covariances are diagonal, it is the ratio of the two half-widths.
     """
-    weighted, level = Sandwich.of(sensitivity_of(solution), solution.variances), solution.problem.options.level
+    weighted, level = Sandwich.of(solution.sensitivity(), solution.variances), solution.problem.options.level
     moving = np.flatnonzero(weighted.covariance.diagonal() > 0)
     if estimate.sandwich.levels == weighted.levels or not len(moving):
         return None
@@ -203,7 +196,7 @@ def _inverse_stretch(solution: Solution, estimate: Estimate) -> Array | None:
 
 
 def _least_squares(problem: Problem, start: Array, has_prior: Array, minimise: Minimiser) -> Solution:
-    """Constants that only their priors settle are held at those priors' centres."""
+    """Solve the problem, with the constants that only their priors settle held at those priors' centres."""
     try:
         solution = solve(problem, start, minimise)
         settled = has_prior & ~solution.free
@@ -217,44 +210,31 @@ def _least_squares(problem: Problem, start: Array, has_prior: Array, minimise: M
             raise
         solution, settled = solve(problem, start, minimise, free), collinear
     if settled.any():
-        names = [p.name for p, chosen in zip(problem.parameters, settled, strict=True) if chosen]
-        given = [p.name for p, chosen in zip(problem.parameters, settled & has_prior, strict=True) if chosen]
-        warn(
-            "prior-settled",
-            f"The data cannot determine {listing(names)} separately: the prior on {listing(given)} settled them.",
-            "Report that prior with the result.",
-        )
+        undetermined = listing(p.name for p in compress(problem.parameters, settled))
+        with_prior = listing(p.name for p in compress(problem.parameters, settled & has_prior))
+        fact = f"The data cannot determine {undetermined} separately: the prior on {with_prior} settled them."
+        warn("prior-settled", fact, "Report that prior with the result.")
     return solution
 
 
-def _check_conflict(
-    problem: Problem,
-    result: Estimate,
-    priors: dict[int, Prior],
-    centres: Array,
-    precisions: Array,
-    low: Array,
-    high: Array,
-) -> None:
-    for index, prior in priors.items():
-        parameter, value, variance = problem.parameters[index], result.theta[index], result.covariance[index, index]
+def _check_conflict(posterior: Posterior, estimate: Estimate, centres: Array, precisions: Array) -> None:
+    """Warn where the least-squares `estimate` is far from a prior, or outside it."""
+    for index, prior in posterior.priors.items():
+        parameter, value = estimate.parameters[index], estimate.theta[index]
         # The user has not seen a pooled prior, and a surface unlike those behind it is common, so that is said sooner.
-        pooled = is_literature(problem.options.priors.get(parameter.constant, ""))
-        limit = _POOLED_CONFLICT if pooled else _CONFLICT
+        pooled = is_literature(posterior.problem.options.priors.get(parameter.constant, ""))
+        limit, variance = _POOLED_CONFLICT if pooled else _CONFLICT, estimate.covariance[index, index]
         far = precisions[index] and (value - centres[index]) ** 2 > limit**2 * (variance + 1 / precisions[index])
-        if (far or not low[index] <= value <= high[index]) and not result.idle:
-            warn(
-                "prior-conflict",
-                f"The data alone give {parameter.name} = {parameter.natural(value):.4g}, "
-                f"at odds with its prior {prior}.",
-                "That is pooled mostly from plain surfaces. If yours is not one, fit without it." if pooled else "",
-            )
+        if (far or not posterior.low[index] <= value <= posterior.high[index]) and not estimate.idle:
+            fact = f"The data alone give {parameter.name} = {parameter.natural(value):.4g}"
+            remedy = "That is pooled mostly from plain surfaces. If yours is not one, fit without it." if pooled else ""
+            warn("prior-conflict", f"{fact}, at odds with its prior {prior}.", remedy)
 
 
 def _scatter_start(solution: Solution) -> tuple[list[float], list[float]]:
-    """The centre and width of ln(scatter), and of ln(run scatter). Near zero, both have a long tail."""
+    """Return the centre and width of ln(scatter), and of ln(run scatter). Near zero, both have a long tail."""
     noise, size = solution.noise, len(solution.residuals)
-    parts = {0: (noise.scatter, float(noise.stated.mean()), size - solution.free.sum())}
+    parts = {0: (noise.scatter, float(noise.stated.mean()), solution.residual_dof)}
     finer = 0
     for place in noise.nested:  # each level's means also scatter by what the finer one leaves in them
         count = noise.terms[place - 1].count

@@ -14,13 +14,12 @@ from fitboil.core.quantities import CURVE
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
-from fitboil.fitting.constants import constants_by_group
+from fitboil.fitting.constants import constants_by_group, natural_values
 from fitboil.fitting.crossval.refits import refits, whole_fit
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED
 from fitboil.fitting.diagnostics.validity import check_range
 from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.metrics import error_quantity, metrics_of, predictions
-from fitboil.fitting.problem import Problem
 from fitboil.fitting.published import check_published_constants, published_values
 from fitboil.fitting.random_effects import design_terms
 from fitboil.fitting.setup import set_up
@@ -43,18 +42,23 @@ class Assessment:
 
 
 def assess(campaign: Campaign, options: CompareOptions, folds: Array | None, model: Model) -> Assessment:
-    """With `folds`, as `folds_of` gives them, the model is refitted without each in turn."""
+    """Score one model. With `folds`, as `folds_of` gives them, it is refitted without each in turn."""
     table, on = campaign.table, error_quantity(model, options.errors_on)
     entry: dict[str, Any] = {"model": model.name, "published": None}
     with collecting() as log:
         try:
             try:
-                table, entry = _as_published(model, table, on, entry)
+                table, scores = _as_published(model, table, on)
+                entry |= scores
             except FitboilError:
                 if folds is None:
                     raise
             if folds is not None:
-                table, entry = _refitted(model, replace(campaign, table=table), options, folds, on, entry)
+                table, scores = _cross_validated(model, replace(campaign, table=table), options, folds)
+                if entry["published"] and (folds == ALWAYS_FITTED).any():  # so that both errors are of the same points
+                    with collecting():
+                        entry |= _as_published(model, table.take(np.flatnonzero(folds != ALWAYS_FITTED)), on)[1]
+                entry |= scores
             if entry["metrics"]["rms_error"] is None:
                 raise FitboilError("its relative errors are not finite.")
         except FitboilError as error:
@@ -67,19 +71,11 @@ def assess(campaign: Campaign, options: CompareOptions, folds: Array | None, mod
 
 
 def _all_rows(table: Table, usable: Table) -> Table:
+    """Return the `usable` table, unless it has lost rows: all models must be judged on the same."""
     if len(usable) < len(table):
         lost = usable.excluded[-1]
         raise FitboilError(f"it cannot use every row: on {table.row_word} {lost.row}, {lost.reason}.")
     return usable
-
-
-def _as_published(model: Model, table: Table, on: str, entry: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
-    check_published_constants(model, {})  # its refusal says more than that of a missing input would
-    table = _all_rows(table, usable_rows(model, table, [model.predicts], {}, [], [on]))
-    values = published_values(model, table, {})
-    scores = _scores(predictions(model, table, values, on), table.values[on])
-    published = scores["metrics"] if model.is_published else None
-    return table, entry | scores | {"published": published, "constants": constants_by_group(table, values)}
 
 
 def _scores(predicted: Array, measured: Array) -> dict[str, Any]:
@@ -87,16 +83,23 @@ def _scores(predicted: Array, measured: Array) -> dict[str, Any]:
         return {"metrics": metrics_of(predicted, measured), "errors": predicted / measured - 1}
 
 
-def _refitted(
-    model: Model, campaign: Campaign, options: CompareOptions, folds: Array, on: str, entry: dict[str, Any]
+def _as_published(model: Model, table: Table, on: str) -> tuple[Table, dict[str, Any]]:
+    """Return the table with the model's inputs, and the scores of the published constants."""
+    check_published_constants(model, {})  # its refusal says more than that of a missing input would
+    table = _all_rows(table, usable_rows(model, table, [model.predicts], {}, [], [on]))
+    values = published_values(model, table, {})
+    scores = _scores(predictions(model, table, values, on), table.values[on])
+    published = scores["metrics"] if model.is_published else None
+    return table, scores | {"published": published, "constants": constants_by_group(table, values)}
+
+
+def _cross_validated(
+    model: Model, campaign: Campaign, options: CompareOptions, folds: Array
 ) -> tuple[Table, dict[str, Any]]:
-    table = campaign.table
-    several = "fluid" in table.labels and len(table.labels["fluid"].names) > 1
-    per = {
-        name: "fluid"
-        for name, constant in model.constants.items()
-        if constant.fluids and constant.vary is True and several
-    }
+    """Return the table with the model's inputs, and the scores of each row as predicted by the refit without it."""
+    table, on, per = campaign.table, error_quantity(model, options.errors_on), {}
+    if "fluid" in table.labels and len(table.labels["fluid"].names) > 1:
+        per = {name: "fluid" for name, constant in model.constants.items() if constant.fluids and constant.vary is True}
     setup = set_up(model, table, options.as_(FitOptions, per=per))
     table = _all_rows(table, setup.table)
     problem, start = replace(setup.problems[-1], runs=campaign.run_codes), setup.starts[-1]
@@ -105,26 +108,12 @@ def _refitted(
     distinct, fold_of_row = np.unique(folds[scored], return_inverse=True)
     if (folds == distinct[0]).all():
         raise FitboilError(f"one {'run' if options.runs else 'point'} cannot be cross-validated.")
-    thetas = refits(whole, start, [folds != fold for fold in distinct])
-    left_out = _out_of_fold(problem.take(scored), thetas, fold_of_row, on)
-    fitted = predictions(model, table, setup.held, on, problem.parameters, whole.theta)
-    if entry["published"] and len(scored) < len(table):  # so that both errors are of the same points
-        with collecting():
-            entry = _as_published(model, table.take(scored), on, entry)[1]
-    return table, entry | {
-        **_scores(left_out, table.values[on][scored]),
-        "fitted": metrics_of(fitted, table.values[on]),
-        "constants": {
-            p.name: float(p.natural(value)) for p, value in zip(problem.parameters, whole.theta, strict=True)
-        },
-    }
-
-
-def _out_of_fold(problem: Problem, thetas: Array, fold: Array, on: str) -> Array:
-    """Predict each row with the parameters of its fold."""
+    thetas, left_out = refits(whole, start, [folds != fold for fold in distinct]), problem.take(scored)
     natural = np.column_stack([p.natural(column) for p, column in zip(problem.parameters, thetas.T, strict=True)])
-    constants = {name: natural[fold, place] for name, place in problem.formula.places.items()}
-    return predictions(problem.model, problem.table, {**problem.held, **constants}, on)
+    constants = {name: natural[fold_of_row, place] for name, place in left_out.formula.places.items()}
+    scores = _scores(predictions(model, left_out.table, {**left_out.held, **constants}, on), table.values[on][scored])
+    fitted = metrics_of(predictions(model, table, setup.held, on, problem.parameters, whole.theta), table.values[on])
+    return table, scores | {"fitted": fitted, "constants": natural_values(problem.parameters, whole.theta)}
 
 
 def tied_with_closest(

@@ -24,20 +24,21 @@ _REACH = 1.0  # of ln λ from the whole fit's. The likelihood of a nonlinear mod
 
 
 def whole_fit(problem: Problem, start: Array) -> Solution:
-    """Where the offsets of runs pull a model off its points, they are left out, so that it is ranked fairly."""
+    """Fit all the rows. Offsets of runs that pull a model off its points are left out, so that it is ranked fairly."""
     problem = _with_enough_runs(problem)
     if problem.runs is not None and not problem.is_linear:
         with suppress(FitboilError):
-            if not shared_offset(solution := _converged(solve(problem, start, minimise))):
+            solution = solve(problem, start, minimise)
+            if solution.converged and not shared_offset(solution):
                 return solution
         problem = replace(problem, runs=None, boils=None)
     return _converged(solve(problem, start, minimise))
 
 
 def refits(whole: Solution, start: Array, kept: list[Array]) -> Array:
-    """The parameters as fitted to each set of `kept` rows, which is a mask."""
+    """Return the parameters as fitted to each set of `kept` rows, which is a mask."""
     problem = whole.problem
-    thetas = _all_at_once(problem, whole, kept)
+    thetas = _all_at_once(whole, kept)
     for fold in np.flatnonzero(np.isnan(thetas).any(axis=1)):
         training = _with_enough_runs(problem.take(np.flatnonzero(kept[fold])))
         solution = _converged(solve(training, whole.theta, minimise, search=False))
@@ -53,14 +54,15 @@ def _converged(solution: Solution) -> Solution:
 
 
 def _with_enough_runs(problem: Problem) -> Problem:
-    """With hardly more runs than constants, the fit leaves out their scatter; the folds still follow them."""
+    """Leave out the runs' scatter if there are hardly more of them than constants. The folds still follow them."""
     enough = problem.runs is None or problem.runs.max() >= len(problem.parameters) + 1
     return problem if enough else replace(problem, runs=None)
 
 
-def _all_at_once(problem: Problem, whole: Solution, kept: list[Array]) -> Array:
-    """Gauss–Newton steps from the whole fit. NaN for the folds that this does not settle."""
-    thetas, runs, noise = np.tile(whole.theta, (len(kept), 1)), whole.problem.runs, whole.noise
+def _all_at_once(whole: Solution, kept: list[Array]) -> Array:
+    """Take Gauss–Newton steps from the whole fit, in all folds together. Those that this does not settle get NaN."""
+    problem, runs, noise = whole.problem, whole.problem.runs, whole.noise
+    thetas = np.tile(whole.theta, (len(kept), 1))
     plain = whole.free.all() and noise.variances.all() and not noise.stated.any() and problem.boils is None
     if runs is None or not plain or thetas.size * len(runs) > _MOST_NUMBERS:
         return thetas * np.nan
@@ -81,7 +83,7 @@ def _all_at_once(problem: Problem, whole: Solution, kept: list[Array]) -> Array:
             break
         columns_at = columns_at or _evaluator(problem, back, whole.theta, np.abs(thetas - whole.theta).max())
         columns = columns_at(thetas)[:, order]
-    inside = ((problem.bounds[0] < thetas) & (thetas < problem.bounds[1])).all(axis=1)
+    inside = problem.is_inside_bounds(thetas).all(axis=1)
     return np.where((usual & settled & inside)[:, None], thetas, np.nan)
 
 
@@ -92,7 +94,7 @@ def _columns(problem: Problem, theta: Array, back: Array) -> Array:
 
 
 def _evaluator(problem: Problem, back: Array, centre: Array, first_step: float) -> Callable[[Array], Array]:
-    """`_columns` for each of several parameter vectors.
+    """Return a function that gives `_columns` for each of several parameter vectors.
 
     An implicit equation is slow to solve, and all folds stay near the whole fit. So for a single constant it is solved
     at a few Chebyshev nodes around that, provided that the series through them has converged.
@@ -119,14 +121,14 @@ def _evaluator(problem: Problem, back: Array, centre: Array, first_step: float) 
 
 
 def _accelerated(steps: Array, last: Array, moved: Array) -> Array:
-    """Where residuals are large, Gauss–Newton steps shrink only slowly. This is the secant through the last two."""
+    """Return the secant step through the last two Gauss–Newton steps, which shrink slowly if residuals are large."""
     change = steps - last
     share = (change * steps).sum(axis=1) / np.maximum((change * change).sum(axis=1), 1e-300)
     return steps - (share * moved.any(axis=1))[:, None] * (moved + change)
 
 
 def _random_intercept_fits(columns: Array, masks: Array, starts: Array, near: float) -> tuple[Array, Array]:
-    """For each mask, the REML regression of the last column on the others, and whether it is well determined.
+    """Return for each mask the REML regression of the last column on the others, and whether it is well determined.
 
     `columns` is (fold, row, column), with each run's rows together from its place in `starts`. With λ the variance of
     a run over that of a point, and a run's n points having the mean m, the weighted cross-products are those within

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitboil.core.arrays import Array, finite
+from fitboil.core.arrays import finite
 from fitboil.core.errors import counted, listing
 from fitboil.core.notices import assume, warn, warned
 from fitboil.core.options import FitOptions
@@ -25,57 +25,38 @@ _WORTH_SAYING = 0.1  # the least gain from one more repeat
 
 
 def check_constants(solution: Solution, estimate: Estimate) -> None:
-    size = len(estimate.residuals)
     if not solution.converged and not warned("not-converged"):
-        warn(
-            "not-converged",
-            "The search did not reach a minimum.",
-            "Start the constants nearer the answer, give them bounds, or hold some.",
-        )
+        remedy = "Start the constants nearer the answer, give them bounds, or hold some."
+        warn("not-converged", "The search did not reach a minimum.", remedy)
     for name in estimate.idle:
-        warn(
-            "no-effect",
-            f"{name} has no effect on these data. It keeps its starting value, and its uncertainty is unavailable.",
-        )
+        outcome = "It keeps its starting value, and its uncertainty is unavailable."
+        warn("no-effect", f"{name} has no effect on these data. {outcome}")
     for name in estimate.on_bound:
-        warn(
-            "on-bound",
-            f"{name} is on a bound, and the data would take it further.",
-            "Widen the bound, or question the model.",
-        )
-    if size <= solution.free.sum():
+        fact = f"{name} is on a bound, and the data would take it further."
+        warn("on-bound", fact, "Widen the bound, or question the model.")
+    if solution.residual_dof <= 0:
         names = listing(p.name for p in estimate.parameters if p.name not in estimate.idle)
         outcome = "rests on the stated errors alone" if estimate.known else "is unavailable"
+        fact = "With as many constants as points, the fit is exact and tests nothing."
+        warn("no-dof", f"{fact} The uncertainty of {names} {outcome}.")
+    exact = np.flatnonzero(estimate.stated < 2 * LEAST_SHARE * estimate.stated.mean())
+    if len(exact):
+        fact = f"The stated uncertainty is zero on {solution.problem.table.place(exact)}"
         warn(
-            "no-dof",
-            "With as many constants as points, the fit is exact and tests nothing. "
-            f"The uncertainty of {names} {outcome}.",
+            "implausible", f"{fact}, which can force the fit through there.", "If it is unknown, give a typical value."
         )
-    stated = estimate.stated
-    if solution.problem.random and len(exact := np.flatnonzero(stated < 2 * LEAST_SHARE * stated.mean())):
-        warn(
-            "implausible",
-            f"The stated uncertainty is zero on {solution.problem.table.place(exact)}, which can force the fit "
-            "through there.",
-            "If it is unknown, give a typical value.",
-        )
-    if estimate.known and not warned("pooled-surfaces") and (vague := _vague(estimate)):
-        warn(
-            "poorly-determined",
-            f"The data say little about {listing(dict.fromkeys(vague))}.",
-            "Hold a constant with $fix, bound it, or widen the range of the data.",
-            fix=True,
-        )
+    if estimate.known and not warned("pooled-surfaces") and (vague := _vague_parameters(estimate)):
+        remedy = "Hold a constant with $fix, bound it, or widen the range of the data."
+        warn("poorly-determined", f"The data say little about {listing(dict.fromkeys(vague))}.", remedy, fix=True)
 
 
-def _vague(estimate: Estimate) -> list[str]:
-    """The parameters that are no larger than their errors, or whose 95% interval spans a large factor."""
+def _vague_parameters(estimate: Estimate) -> list[str]:
+    """Return the parameters that are no larger than their errors, or whose 95% interval spans a large factor."""
     parameters, deviations = estimate.parameters, np.sqrt(estimate.covariance.diagonal())
-    biases = estimate.biases
     widest = math.log(_WIDE if all(p.log for p in parameters) else _WIDE_WITH_EXPONENTS)
-    spans = 2 * _LARGEST_T * np.sqrt(deviations**2 + total_variance(biases))
+    spans = 2 * _LARGEST_T * np.sqrt(deviations**2 + total_variance(estimate.biases))
     if spans.max() > widest:  # only then do the degrees of freedom matter
-        spans = 2 * half_width([*estimate.components(np.eye(len(parameters))), *biases], 0.95)
+        spans = 2 * half_width([*estimate.components(np.eye(len(parameters))), *estimate.biases], 0.95)
     vague = [
         p.name
         for p, value, deviation, span in zip(parameters, estimate.theta, deviations, spans, strict=True)
@@ -95,37 +76,30 @@ def check_input_noise(solution: Solution, estimate: Estimate) -> None:
     so the parameters are off by −(J'V⁻¹J)⁻¹ Σ (V⁻¹)ᵢᵢ Dᵢ eᵢ on average.
     """
     problem, theta, noise = solution.problem, solution.theta, solution.noise
-    if not problem.random or len(theta) < 2 or not estimate.known or not noise.stated.all():
+    if len(theta) < 2 or not estimate.known or not noise.stated.all():
         return
+    table, diagonal = problem.table, noise.weights
+    if problem.runs is not None:  # each run's offset is taken as unknown
+        diagonal = diagonal * (1 - diagonal / np.bincount(problem.runs, diagonal)[problem.runs])
     jacobian, pulls = problem.linearised(theta)[1], {}
     for source, effect in zip(problem.random, problem.effects(theta, problem.random), strict=True):
         inputs = [name for name in problem.formula.inputs if np.any(source.shifts.get(name, 0))]
         if inputs:
-            nudged = problem.table.with_values(
-                {name: problem.table.values[name] + _NUDGE * source.shifts[name] for name in inputs}
-            )
+            nudged = table.with_values({name: table.values[name] + _NUDGE * source.shifts[name] for name in inputs})
             change = finite(replace(problem, table=nudged).linearised(theta)[1] - jacobian) / _NUDGE
-            pulls[source.label] = _inverse_diagonal(solution) * effect @ change
+            pulls[source.label] = diagonal * effect @ change
     if not pulls:
         return
     basis, back = solution.moving_factors
     biases = -back @ np.linalg.solve(basis.T @ noise.solve(basis), back.T @ sum(pulls.values()))
     sizes = np.abs(biases) / np.sqrt(np.maximum(estimate.covariance.diagonal(), 1e-300))
     if sizes.max() > _NOTICEABLE_BIAS:
-        parameter, index = problem.parameters[int(sizes.argmax())], int(sizes.argmax())
-        warn(
-            "noisy-input",
-            f"The random error of {listing(pulls)} biases {parameter.name}, and the interval does not allow for that. "
-            f"Corrected for it, {parameter.name} would be about {parameter.natural(theta[index] - biases[index]):.3g} "
-            f"and not {parameter.natural(theta[index]):.3g}.",
-            "Widen the range of the data, or average more readings for each point.",
-        )
-
-
-def _inverse_diagonal(solution: Solution) -> Array:
-    """Return the diagonal of V⁻¹, taking each run's offset as unknown."""
-    weights, runs = solution.noise.weights, solution.problem.runs
-    return weights if runs is None else weights * (1 - weights / np.bincount(runs, weights)[runs])
+        index = int(sizes.argmax())
+        name, natural = problem.parameters[index].name, problem.parameters[index].natural
+        fact = f"The random error of {listing(pulls)} biases {name}, and the interval does not allow for that."
+        corrected = f"about {natural(theta[index] - biases[index]):.3g} and not {natural(theta[index]):.3g}"
+        remedy = "Widen the range of the data, or average more readings for each point."
+        warn("noisy-input", f"{fact} Corrected for it, {name} would be {corrected}.", remedy)
 
 
 def note_repeats(campaign: Campaign, estimate: Estimate, options: FitOptions) -> None:
@@ -133,17 +107,13 @@ def note_repeats(campaign: Campaign, estimate: Estimate, options: FitOptions) ->
     levels = estimate.sandwich.levels
     if not estimate.known or not campaign.levels:
         return
-    if any(parameter.per for parameter in estimate.parameters) and all(part.name == SLOPE for part in levels):
+    if any(parameter.per for parameter in estimate.parameters) and not estimate.has_offsets:
         fact = "The intervals leave out how much a surface differs from itself when it is boiled again."
         if options.reference is None:
             assume(fact)
         else:
             warn("one-run", fact, "Repeat the runs before claiming a small difference.")
-    if (
-        levels
-        and campaign.fluid_columns
-        and campaign.count(campaign.fluid_columns) not in (1, *(part.count for part in levels))
-    ):
+    if levels and campaign.count(campaign.fluid_columns) not in (1, *(level.count for level in levels)):
         assume("The intervals hold for these fluids. How far another would depart from the correlation is not in them.")
     if levels and estimate.dof is None:
         _note_few_repeats(campaign, estimate, options.level)
@@ -152,27 +122,25 @@ def note_repeats(campaign: Campaign, estimate: Estimate, options: FitOptions) ->
 def _note_few_repeats(campaign: Campaign, estimate: Estimate, level: float) -> None:
     """For the constant with the fewest degrees of freedom, name the level to blame and the gain from one more of it."""
     sandwich, scatter = estimate.sandwich, estimate.components(np.eye(len(estimate.theta)))
-    index = int(np.argmin(total_dof(scatter)))
-    variance, dof = float(total_variance(scatter)[index]), float(total_dof(scatter)[index])
+    dofs = total_dof(scatter)
+    index = int(dofs.argmin())
     place = int(np.argmax(sandwich.slopes[:, index, index] ** 2 * sandwich.variance_covariance.diagonal()))
-    if dof >= _FEW_DOF or not place:
+    if dofs[index] >= _FEW_DOF or not place:
         return
     limiting, parameter = sandwich.levels[place - 1], estimate.parameters[index]
-    noun = limiting.name if limiting.name != SLOPE else "run" if "run" in campaign.levels else "curve"
-    added = 1
+    noun, added = limiting.name, 1
+    if noun == SLOPE:
+        noun = "run" if "run" in campaign.levels else "curve"
     if parameter.per and not limiting.subset and noun != "block":
         added = sum(other.constant == parameter.constant for other in estimate.parameters)
     biases = [Component(bias.label, bias.kind, bias.variance[index]) for bias in estimate.biases]
-    now, then = (
-        half_width(
-            [Component.with_dof("scatter", variance * limiting.count / (limiting.count + more), dof + more), *biases],
-            level,
-        )
-        for more in (0, added)
-    )
-    if 1 - then / now > _WORTH_SAYING:
+
+    def width_with(more: int) -> float:
+        variance = total_variance(scatter)[index] * limiting.count / (limiting.count + more)
+        return half_width([Component.with_dof("scatter", variance, dofs[index] + more), *biases], level)
+
+    gain = 1 - width_with(added) / width_with(0)
+    if gain > _WORTH_SAYING:
+        fact = f"The interval of {parameter.name} is wide because it rests on only {counted(limiting.count, noun)}."
         more = f"{noun} of each {parameter.per}" if added > 1 else noun
-        assume(
-            f"The interval of {parameter.name} is wide because it rests on only {counted(limiting.count, noun)}. With "
-            f"one more {more} that scatters alike, it would be about {1 - then / now:.0%} narrower."
-        )
+        assume(f"{fact} With one more {more} that scatters alike, it would be about {gain:.0%} narrower.")

@@ -1,4 +1,4 @@
-"""Where a random offset for each run pulls the fitted curve away from the points."""
+"""Warnings that a random offset for each run pulls the fitted curve away from the points."""
 
 import numpy as np
 
@@ -6,14 +6,10 @@ from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.fitting.estimate import Estimate
-from fitboil.fitting.random_effects import SLOPE
 from fitboil.fitting.solving.solve import UNLIKE_RUNS, Solution
 
 _NOTICEABLE_PULL, _RUINOUS_PULL = 0.005, 0.25
 _NOTICEABLE_MISS = 0.05
-_BY_A_FACTOR = (
-    "runs of a boiling curve differ by a factor and not by a fixed amount, so the intervals are far too narrow"
-)
 
 
 def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
@@ -21,35 +17,33 @@ def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
 
     Relative residuals within a run shrink with the prediction, which pulls it down by about points × run variance.
     """
-    problem = solution.problem
+    problem, use_logs = solution.problem, message("Use $residual.", residual="log")
     if not problem.model.is_boiling:
         return
-    if problem.runs is None:
-        if problem.kind == "absolute" and any(level.name != SLOPE for level in estimate.sandwich.levels):
-            warn("run-offsets", f"With absolute residuals, {_BY_A_FACTOR}.", "Use $residual.", residual="log")
-        return
-    _check_level(solution)
-    pull = len(problem.runs) / (problem.runs.max() + 1) * estimate.weighting[1:].sum()
-    if problem.kind == "relative" and pull > _RUINOUS_PULL:
-        raise FitboilError(
-            "With relative residuals, runs that differ this much pull the fitted curve far below the points.",
-            "Use $residual, or give unlike runs their own constant with $per.",
-            residual="log",
-            per=True,
-        )
-    if problem.kind == "absolute":
-        harm = _BY_A_FACTOR
-    elif problem.kind == "relative" and pull > _NOTICEABLE_PULL:
-        harm = f"run-to-run scatter pulls the fitted curve down, here by about {pull:.0%}"
-    else:
-        return
-    warn(
-        "run-offsets", f"With {problem.kind} residuals and $runs, {harm}.", "Use $residual.", runs=True, residual="log"
-    )
+    if problem.kind == "absolute" and (problem.runs is not None or estimate.has_offsets):
+        setting = "With absolute residuals" if problem.runs is None else "With absolute residuals and $runs"
+        fact = f"{setting}, runs of a boiling curve differ by a factor and not by a fixed amount"
+        warn("run-offsets", f"{fact}, so the intervals are far too narrow.", use_logs, runs=True)
+    elif problem.kind == "relative" and problem.runs is not None:
+        pull = len(problem.runs) / (problem.runs.max() + 1) * estimate.weighting[1:].sum()
+        if pull > _RUINOUS_PULL:
+            cause = "With relative residuals, runs that differ this much pull the fitted curve far below the points."
+            remedy = "Use $residual, or give unlike runs their own constant with $per."
+            raise FitboilError(cause, remedy, residual="log", per=True)
+        if pull > _NOTICEABLE_PULL:
+            fact = "With relative residuals and $runs, run-to-run scatter pulls the fitted curve down"
+            warn("run-offsets", f"{fact}, here by about {pull:.0%}.", use_logs, runs=True)
+    elif offset := shared_offset(solution):
+        miss = f"{abs(np.expm1(-offset)):.0%} too {'low' if offset > 0 else 'high'}"
+        reason = "its constants have followed the slope within the runs, at the cost of their level"
+        cause = message(f"With $runs, the fitted curve is {miss} on average: {reason}.", runs=True)
+        if abs(offset) > _RUINOUS_PULL:
+            raise FitboilError(cause, UNLIKE_RUNS)
+        warn("run-offsets", cause, UNLIKE_RUNS)
 
 
 def shared_offset(solution: Solution) -> float:
-    """The offset in ln h that all runs share, though the constants could have removed it; 0 if it is small.
+    """Return the offset in ln h that all runs share, though the constants could have removed it; 0 if it is small.
 
     A constant such as Forster and Zuber's sets both the level of a curve and, a little, its slope. The slope within
     runs is measured far better than the level of unlike runs. So where the model's slope is wrong, the likelihood
@@ -64,16 +58,3 @@ def shared_offset(solution: Solution) -> float:
     means = np.bincount(problem.runs, solution.residuals) / np.bincount(problem.runs)
     level_is_free = np.square(basis.T @ ones).sum() > 0.8 * len(ones)
     return offset if level_is_free and abs(offset) > max(_NOTICEABLE_MISS, means.std() / np.sqrt(len(means))) else 0.0
-
-
-def _check_level(solution: Solution) -> None:
-    if not (offset := shared_offset(solution)):
-        return
-    cause = message(
-        f"With $runs, the fitted curve is {abs(np.expm1(-offset)):.0%} too {'low' if offset > 0 else 'high'} on "
-        "average: its constants have followed the slope within the runs, at the cost of their level.",
-        runs=True,
-    )
-    if abs(offset) > _RUINOUS_PULL:
-        raise FitboilError(cause, UNLIKE_RUNS)
-    warn("run-offsets", cause, UNLIKE_RUNS)

@@ -31,15 +31,8 @@ class Objective:
     def bounds(self) -> tuple[Array, Array]:
         return self.problem.bounds[0][self.free], self.problem.bounds[1][self.free]
 
-    @property
-    def names(self) -> list[str]:
-        return [
-            ("ln " if p.log else "") + p.name
-            for p, free in zip(self.problem.parameters, self.free, strict=True)
-            if free
-        ]
-
     def whole(self, x: Array) -> Array:
+        """Return all the parameters, given the free ones."""
         theta = self.theta.copy()
         theta[self.free] = x
         return theta
@@ -61,7 +54,7 @@ class Objective:
             return float(np.nan_to_num(np.sum(self.residuals(x) ** 2), nan=np.inf, posinf=np.inf))
 
     def newton_step(self, x: Array, within_bounds: bool = False) -> tuple[Array, Array, Array]:
-        """The Gauss–Newton step, the residuals and the Jacobian. A linear problem is solved by one such step."""
+        """Return the Gauss–Newton step, the residuals and the Jacobian. One such step solves a linear problem."""
         residuals, jacobian = self.linearised(x)
         if self.factors and not within_bounds:
             return -self.factors[1] @ (residuals @ self.factors[0]), residuals, jacobian
@@ -83,41 +76,41 @@ def trust_region(objective: Objective, evaluations: int = 2000) -> Array:
     from scipy.optimize import least_squares
 
     size = np.sqrt(objective.cost(objective.start)) or 1.0  # the tolerance on the gradient is not relative
+    scaled = replace(objective, weigh=lambda columns: objective.weigh(columns) / size)
+    settings = {"x_scale": "jac", "ftol": 1e-12, "xtol": 1e-13, "gtol": None, "max_nfev": evaluations}
     try:
         with np.errstate(all="ignore"):
-            return least_squares(
-                lambda x: objective.residuals(x) / size, objective.start, lambda x: objective.jacobian(x) / size,
-                objective.bounds, x_scale="jac", ftol=1e-12, xtol=1e-13, gtol=None, max_nfev=evaluations,
-            ).x  # fmt: skip
+            return least_squares(scaled.residuals, scaled.start, scaled.jacobian, scaled.bounds, **settings).x
     except (ValueError, np.linalg.LinAlgError):
         return objective.start  # overflow on the way; the convergence check reports it
 
 
 def descend(objective: Objective, minimise: Minimiser, near: bool = False) -> Array:
-    """The back-end's minimum. A linear problem starts from its exact solution; any other is finished by Newton steps.
+    """Return the back-end's minimum. A linear problem starts from its exact solution; any other ends in Newton steps.
 
     Where the start is `near`, because only weights or a few rows have changed, those steps are usually enough.
     """
-    low, high = objective.bounds
-    linear = objective.problem.is_linear
-    if linear:
+    if objective.problem.is_linear:
         x = objective.start
         for _ in range(4):  # a start many orders of magnitude off leaves rounding errors of its own size
             step = objective.newton_step(x)[0]
             x = x + step
             if (np.abs(step) <= 1e4 * np.abs(x)).all():
                 break
+        low, high = objective.bounds
         inside = bool(((low < x) & (x < high)).all())
-        objective = replace(objective, theta=objective.whole(x if inside else x.clip(low, high)), exact=inside)
+        objective = replace(objective, theta=objective.whole(x.clip(low, high)), exact=inside)
         if inside:
             return minimise(objective)
-    if near and not linear and has_settled(objective, x := _polished(objective, objective.start)):
-        return x
+    elif near:
+        x = _polished(objective, objective.start)
+        if has_settled(objective, x):
+            return x
     return _polished(objective, minimise(objective))
 
 
 def _polished(objective: Objective, x: Array) -> Array:
-    """Optimisers stop on small changes in cost, which leaves half the digits, and never quite reach a bound."""
+    """Finish by Newton steps. Optimisers stop with only half the digits right, and never quite reach a bound."""
     low, high = objective.bounds
     for _ in range(30):
         step, residuals, jacobian = objective.newton_step(x, within_bounds=True)
@@ -133,19 +126,19 @@ def _polished(objective: Objective, x: Array) -> Array:
     return x
 
 
-def _floor(objective: Objective) -> float:
-    """The size of residuals that are nothing but rounding."""
+def _rounding_error(objective: Objective) -> float:
+    """Return the size of residuals that are nothing but rounding."""
     problem = objective.problem
     scale = np.abs(problem.measured) if problem.kind == "absolute" else np.ones(len(problem.table))
     return 1e-11 * float(np.linalg.norm(objective.weigh(scale)))
 
 
 def has_settled(objective: Objective, x: Array) -> bool:
-    """Whether a further Newton step would be negligible beside the standard errors."""
+    """Return whether a further Newton step would be negligible beside the standard errors."""
     step, residuals, jacobian = objective.newton_step(x, within_bounds=True)
     if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
         return False
-    return bool(np.linalg.norm(jacobian @ step) <= 1e-3 * np.sqrt(np.mean(residuals**2)) + _floor(objective))
+    return bool(np.linalg.norm(jacobian @ step) <= 1e-3 * np.sqrt(np.mean(residuals**2)) + _rounding_error(objective))
 
 
 def best_of_restarts(objective: Objective, first: Array) -> Array:
@@ -153,21 +146,23 @@ def best_of_restarts(objective: Objective, first: Array) -> Array:
     generator, start = np.random.default_rng(0), objective.start
     logs = np.array([p.log for p in objective.problem.parameters])[objective.free]
 
-    def sound(x: Array) -> bool:
+    def is_proper_minimum(x: Array) -> bool:
         return has_settled(objective, x) and not collinear_columns(objective.jacobian(x))[1]
 
-    best, cost, good = first, objective.cost(first), sound(first)
+    best, least, is_proper = first, objective.cost(first), is_proper_minimum(first)
     for attempt in range(5 * _RESTARTS):
-        if attempt >= _RESTARTS and good:
+        if attempt >= _RESTARTS and is_proper:
             break
-        jumps = generator.normal(size=len(start)) * (0.3, 1.0)[attempt % 2]
+        jumps = generator.normal(size=len(start)) * (1.0 if attempt % 2 else 0.3)
         trial = np.clip(np.where(logs | (start == 0), start + jumps, start * np.exp(jumps)), *objective.bounds)
-        if np.isfinite(objective.cost(trial)):
-            x = trust_region(replace(objective, theta=objective.whole(trial)), _SCOUTING)
-            if good and objective.cost(x) >= cost * (1 - 1e-6):
-                continue
-            x = descend(replace(objective, theta=objective.whole(x)), trust_region, near=True)
-            new = objective.cost(x)
-            if new < cost * (1 - 1e-6) - _floor(objective) ** 2 or (not good and new <= cost * (1 + 1e-6) and sound(x)):
-                best, cost, good = x, new, sound(x)
+        if not np.isfinite(objective.cost(trial)):
+            continue
+        x = trust_region(replace(objective, theta=objective.whole(trial)), _SCOUTING)
+        if is_proper and objective.cost(x) >= least * (1 - 1e-6):
+            continue
+        x = descend(replace(objective, theta=objective.whole(x)), trust_region, near=True)
+        cost = objective.cost(x)
+        is_lower = cost < least * (1 - 1e-6) - _rounding_error(objective) ** 2
+        if is_lower or (not is_proper and cost <= least * (1 + 1e-6) and is_proper_minimum(x)):
+            best, least, is_proper = x, cost, is_proper_minimum(x)
     return best

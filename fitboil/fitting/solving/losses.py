@@ -21,12 +21,13 @@ def _standardised(white: Array, loss: str) -> Array:
 
 
 def weights(white: Array, loss: str) -> Array:
+    """Return the weight that Huber's or Tukey's loss gives to each whitened residual."""
     size = _standardised(white, loss)
     return 1 / np.maximum(size, 1) if loss == "huber" else np.maximum(1 - size**2, 0) ** 2
 
 
 def pseudo_residuals(white: Array, loss: str, constants: int) -> Array:
-    """Residuals whose least-squares covariance is the large-sample covariance of the robust estimate."""
+    """Return residuals whose least-squares covariance is the large-sample covariance of the robust estimate."""
     if loss == "lad":
         # The density at the median, from the width of its distribution-free interval (McKean and Schrader).
         kept = np.sort(white[np.argsort(np.abs(white))[constants:]])
@@ -42,7 +43,7 @@ def pseudo_residuals(white: Array, loss: str, constants: int) -> Array:
 
 
 def without_outliers(white: Array, constants: int) -> Array:
-    """Residuals whose variance is that of the sound points: one far out is given the typical size instead.
+    """Return residuals whose variance is that of the sound points: one far out is given the typical size instead.
 
     The smallest are left out of that size, since the fit passes through as many points as it has constants.
     """
@@ -61,7 +62,7 @@ def with_whole_offsets(residuals: Array, noise: Noise, loss: str, constants: int
 
 
 def shift_of_estimate(residuals: Array, jacobian: Array, effect: Array, loss: str) -> Array:
-    """Half the change of the estimate between data shifted by +effect and by −effect. All arguments are whitened.
+    """Return half the change of the estimate between data shifted by +effect and −effect. Arguments are whitened.
 
     A derivative would not do: that of least absolute deviations rests on the few points that the fit passes through.
     """
@@ -87,12 +88,12 @@ def _linear_fit(residuals: Array, jacobian: Array, loss: str) -> Array:
 
 
 def stages(loss: str) -> list[str]:
-    """Tukey's loss has several minima, so it starts from Huber's."""
+    """Return the losses to minimise in turn. Tukey's has several minima, so it starts from Huber's."""
     return list(dict.fromkeys(["huber", loss]))
 
 
 def _linear_program(residuals: Array, jacobian: Array, box: list[tuple[Any, Any]]) -> Any:
-    """The least sum of |residuals + jacobian x|, with each residual split into its positive and negative part."""
+    """Minimise the sum of |residuals + jacobian x|, with each residual split into its positive and negative part."""
     from scipy import sparse
     from scipy.optimize import linprog
 
@@ -106,8 +107,12 @@ def _linear_program(residuals: Array, jacobian: Array, box: list[tuple[Any, Any]
 
 
 def least_absolute(objective: Objective) -> tuple[Array, bool]:
-    """Linear programs on the linearised residuals, each within a box that shrinks when a step fails."""
-    x, (low, high), reach = objective.start, objective.bounds, np.inf
+    """Return the minimum of the absolute residuals, and whether it was reached.
+
+    Each step is a linear program on the linearised residuals, within a box that shrinks when a step fails.
+    """
+    low, high = objective.bounds
+    x, reach = objective.start, np.inf
     for _ in range(200):
         residuals, jacobian = objective.linearised(x)
         sizes = column_sizes(jacobian)
