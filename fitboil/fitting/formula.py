@@ -142,8 +142,7 @@ class Formula:
         return self._last[1]
 
     def _evaluated(self, constants: dict[str, Array]) -> tuple[Array, Gradient]:
-        """A logarithm that is linear in the constants is a plane, so one value and its slopes give all the others."""
-        if self._plane:
+        if self._plane:  # a logarithm that is linear in the constants: one value and its slopes give all the others
             origin, value, gradient = self._plane
             return sum((slope * (constants[key] - origin[key]) for key, slope in gradient.items()), value), gradient
         if self.places and not self.general.is_linear(self.places):

@@ -32,6 +32,8 @@ def compared_quantity(model: Model, target: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """One measured equation. Its `theta` is a vector of the `parameters`, each on the scale on which it is fitted."""
+
     model: Model
     table: Table
     target: str
@@ -54,9 +56,9 @@ class Problem:
     @cached_property
     def weighting_terms(self) -> list[Term]:
         """The offsets by which the constants are weighted: those of the named runs, and of the boils within them."""
-        return (
-            [] if self.runs is None else [Term("run", codes) for codes in (self.runs, self.boils) if codes is not None]
-        )
+        if self.runs is None:
+            return []
+        return [Term("run", codes) for codes in (self.runs, self.boils) if codes is not None]
 
     @cached_property
     def design_terms(self) -> list[Term]:
@@ -96,13 +98,14 @@ class Problem:
         return self.formula.log == (self.kind == "log") and self.formula.is_linear
 
     @cached_property
-    def _inverted(self) -> bool:
+    def _in_superheat(self) -> bool:
+        """Whether the formula gives ln h, but the residuals are differences of the superheat."""
         return is_curve(self.model, self.target) and self.compared == "dT"
 
     def _predicted(self, response: Array) -> tuple[Array, Any]:
         """Return the prediction on the scale of `measured`, and its derivative by the formula's response."""
-        sign = -1.0 if self._inverted else 1.0
-        if self._inverted:
+        sign = -1.0 if self._in_superheat else 1.0
+        if self._in_superheat:
             response = np.log(self.table.values["q"]) - response
         if self.kind == "log" or not self.formula.log:
             return response, sign
@@ -121,7 +124,7 @@ class Problem:
     def linearised(self, theta: Array) -> tuple[Array, Array]:
         """Return the residuals and their derivatives by the parameters."""
         response, jacobian = self.formula.with_jacobian(theta)
-        if self.kind == "log" and not self._inverted:
+        if self.kind == "log" and not self._in_superheat:
             return self.measured - response, np.negative(jacobian, out=jacobian)
         with np.errstate(all="ignore"):
             predicted, slope = self._predicted(response)
@@ -160,14 +163,14 @@ class Problem:
         slope = self._predicted(self.formula(theta))[1]
         by_input = self.formula.slopes(theta, {key for source in sources for key in source.shifts})
         slopes = {key: -slope * value for key, value in by_input.items()}
-        if self._inverted:
+        if self._in_superheat:
             slopes["q"] = slopes.get("q", 0.0) + slope / values["q"]
         slopes[self.compared] = 1 / values[self.compared] if self.kind == "log" else 1.0
-        zero = np.zeros(len(self.table))
-        return [
-            sum((slopes[key] * shift for key, shift in s.shifts.items() if key in slopes), zero) / self._divisor
-            for s in sources
-        ]
+        effects = []
+        for source in sources:
+            parts = (slopes[key] * shift for key, shift in source.shifts.items() if key in slopes)
+            effects.append(sum(parts, np.zeros(len(self.table))) / self._divisor)
+        return effects
 
     def stated_variance(self, theta: Array) -> Array:
         """Return each residual's variance from the stated random errors. Files that state none take the mean."""

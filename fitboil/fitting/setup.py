@@ -33,10 +33,6 @@ class Setup:
     references: dict[str, str]  # for a constant of --per, the group of --reference
 
     @property
-    def table(self) -> Table:
-        return self.campaign.table
-
-    @property
     def parameters(self) -> list[Parameter]:
         return [parameter for problem in self.problems for parameter in problem.parameters]
 

@@ -49,9 +49,9 @@ def fit_table(model: Model, table: Table, options: FitOptions, reading_log: Log 
         with naming_exclusions(table):
             table = selected(table, options)
         setup = set_up(model, table, options)
-        with naming_exclusions(setup.table):
+        table, campaign = setup.campaign.table, setup.campaign
+        with naming_exclusions(table):
             estimates, converged = _estimates(setup, options)
-        table, campaign = setup.table, setup.campaign
         inputs = [name for problem in setup.problems for name in (*problem.formula.inputs, problem.compared)]
         used = used_names(table, inputs, campaign)
         check_range(model, table, used)
@@ -127,7 +127,7 @@ def used_names(table: Table, inputs: Sequence[str], campaign: Campaign | None = 
 
 def _as_published(model: Model, setup: Setup, on: str) -> tuple[dict[str, float], Metrics | None]:
     """Return the published constants and their errors. Their own warnings do not concern the refit."""
-    table, metrics = setup.table, None
+    table, metrics = setup.campaign.table, None
     try:
         with collecting():
             published = published_for(model, table, {})
@@ -150,9 +150,9 @@ def _as_published(model: Model, setup: Setup, on: str) -> tuple[dict[str, float]
 
 def _note_stated_errors(model: Model, setup: Setup, options: FitOptions) -> None:
     main = setup.problems[-1]
-    check_stated_errors(setup.table, main.random, main.systematic)
+    check_stated_errors(main.table, main.random, main.systematic)
     if model.is_boiling:
-        check_resolved(setup.table, [*main.random, *main.systematic])
+        check_resolved(main.table, [*main.random, *main.systematic])
     for kind, stated in (("random", options.random), ("systematic", options.biases)):
         relevant = {source.identity.sensor for problem in setup.problems for source in getattr(problem, kind)}
         for name in stated:
@@ -160,7 +160,7 @@ def _note_stated_errors(model: Model, setup: Setup, options: FitOptions) -> None
                 fact = f"${kind} has no effect, since {model.name} does not depend on it here."
                 warn("ignored-option", fact, **{kind: name})
     if model.is_boiling:
-        note_pressure_error(setup.table, options)
+        note_pressure_error(main.table, options)
     if model.is_boiling and not main.systematic:
         covered = "scatter and the properties" if options.with_properties else "scatter"
         fact = f"No systematic error is stated, so the intervals cover {covered} only."
@@ -173,7 +173,7 @@ def _state_assumptions(model: Model, setup: Setup, options: FitOptions) -> None:
         assume(OVERLAP, f"Add $reference with one of the groups, such as {grouped[0].group}.", reference=True)
     if options.backend != "emcee" and any(model.constants[p.constant].prior for p in setup.problems[-1].parameters):
         assume("The spec's priors are not used.", "Only $backend takes priors.", backend="emcee")
-    if measured := [name for name in model.measurable if name in setup.table.entered]:
+    if measured := [name for name in model.measurable if name in setup.campaign.table.entered]:
         fact = f"The measured {', '.join(measured)} enter the equation for {model.predicts} as they are."
         assume(f"{fact} Where their scatter is measurement error, it pulls their exponents towards zero.")
     if unmeasured := [name for name in model.measurable if name not in measured]:

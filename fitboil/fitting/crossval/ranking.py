@@ -101,7 +101,7 @@ def _cross_validated(
     if "fluid" in table.labels and len(table.labels["fluid"].names) > 1:
         per = {name: "fluid" for name, constant in model.constants.items() if constant.fluids and constant.vary is True}
     setup = set_up(model, table, options.as_(FitOptions, per=per))
-    table = _all_rows(table, setup.table)
+    table = _all_rows(table, setup.campaign.table)
     problem, start = replace(setup.problems[-1], runs=campaign.run_codes), setup.starts[-1]
     whole = whole_fit(problem, start)
     scored = np.flatnonzero(folds != ALWAYS_FITTED)

@@ -25,7 +25,7 @@ class Inseparable(FitboilError):
 
 
 def collinear_columns(jacobian: Array) -> tuple[Array, int]:
-    """Return a mask of the columns that take part in a combination with no effect, and the number of those."""
+    """Return a mask of the columns that take part in a combination with no effect, and how many such there are."""
     return collinear_in_triangle(np.asarray(np.linalg.qr(jacobian / column_sizes(jacobian), mode="r")))
 
 

@@ -13,7 +13,7 @@ _NOTICEABLE_MISS = 0.05
 
 
 def check_run_offsets(solution: Solution, estimate: Estimate) -> None:
-    """A run's offset is added to its residuals, which is right only if those are logarithms or the offsets are small.
+    """Warn where an offset that is added to a run's residuals misleads: it needs logarithms, or to be small.
 
     Relative residuals within a run shrink with the prediction, which pulls it down by about points × run variance.
     """
