@@ -10,6 +10,7 @@ from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.quantities import CURVE, PROPERTIES
 from fitboil.data.derived.properties import SUPPLIED
 from fitboil.data.table import Table
+from fitboil.fitting.constants import natural_values
 from fitboil.fitting.record import Record
 from fitboil.spec.expression import Node, apply, names, number, substitute
 from fitboil.spec.writing import toml_text
@@ -26,7 +27,7 @@ def law_text(record: Record) -> str:
     codes = dict.fromkeys(notice.code for notice in record.log.warnings)
     content = {
         "title": f"{model.name} as fitted",
-        "source": f"Fitted to {points_of(table)} of {table.name}{form}",
+        "source": f"Fitted to {describe_points(table)} of {table.name}{form}",
         "notes": f"Made by: {record.command}" + (f". The fit drew warnings: {listing(codes)}." if codes else ""),
         "fitted_to": table.name,
         "caution": _caution(record),
@@ -35,7 +36,7 @@ def law_text(record: Record) -> str:
         **{key: getattr(model.spec, key) for key in _UNCHANGED},
         "constants": {name: _constant(record, name) for name in model.constants},
         "defaults": _defaults(record),
-        "range": {name: [amount(record, name, end) for end in ends] for name, ends in ranges},
+        "range": {name: [value_with_unit(record, name, end) for end in ends] for name, ends in ranges},
     }
     return toml_text(content)
 
@@ -45,7 +46,7 @@ def fitted_forms(record: Record) -> dict[str, dict[str, Node]]:
 
     A constant with a value for each group or fluid keeps its name.
     """
-    fitted = {p.name: float(p.natural(theta)) for p, theta in zip(record.parameters, record.theta, strict=True)}
+    fitted = natural_values(record.parameters, record.theta)
     numbers = {}
     for name, value in (record.held | fitted).items():
         size = number(float(f"{abs(value):.5g}"))
@@ -57,7 +58,7 @@ def fitted_forms(record: Record) -> dict[str, dict[str, Node]]:
     }
 
 
-def points_of(table: Table) -> str:
+def describe_points(table: Table) -> str:
     """Count the points, and say so if any are synthetic."""
     synthetic = table.synthetic_rows
     some = f" ({synthetic:,} synthetic)" if 0 < synthetic < len(table) else ""
@@ -66,29 +67,24 @@ def points_of(table: Table) -> str:
 
 def _constant(record: Record, name: str) -> dict[str, Any]:
     """Return a constant's entry. It varies only if it did in the fit, so that a refit is of the same kind."""
-    constant = record.model.constants[name]
-    fitted = [
-        (p, float(p.natural(theta)))
-        for p, theta in zip(record.parameters, record.theta, strict=True)
-        if p.constant == name
-    ]
-    changes: dict[str, Any] = {"vary": bool(fitted) if isinstance(constant.vary, bool) or not fitted else constant.vary}
-    if len(fitted) > 1 and fitted[0][0].per != "fluid":
-        raise FitboilError(
-            f"This fit has a {name} for each {fitted[0][0].per}, so it is not one correlation.",
-            "Fit one of them alone, chosen with $where; or predict from the saved fit.",
-            where=True,
-        )
+    constant, values = record.model.constants[name], record.held | natural_values(record.parameters, record.theta)
+    fitted = [parameter for parameter in record.parameters if parameter.constant == name]
+    entry, blank = msgspec.structs.asdict(constant), msgspec.structs.asdict(type(constant)(np.nan))
+    if isinstance(constant.vary, bool) or not fitted:
+        entry["vary"] = bool(fitted)
+    if len(fitted) > 1 and fitted[0].per != "fluid":
+        cause = f"This fit has a {name} for each {fitted[0].per}, so it is not one correlation."
+        remedy = "Fit one of them alone, chosen with $where; or predict from the saved fit."
+        raise FitboilError(cause, remedy, where=True)
+    if fitted or name in record.options.fix:
+        entry |= {"value": values[fitted[0].name if fitted else name], "fluids": {}, "otherwise": None}
     if len(fitted) > 1:
-        changes |= {"value": fitted[0][1], "fluids": {p.group: value for p, value in fitted}, "otherwise": "unknown"}
-    elif fitted or name in record.options.fix:
-        changes |= {"value": fitted[0][1] if fitted else record.held[name], "fluids": {}, "otherwise": None}
-    entry, blank = msgspec.structs.asdict(constant) | changes, msgspec.structs.asdict(type(constant)(np.nan))
+        entry |= {"fluids": {p.group: values[p.name] for p in fitted}, "otherwise": "unknown"}
     return {key: value for key, value in entry.items() if value != blank[key]}
 
 
 def _caution(record: Record) -> str:
-    """A constant means something only with the properties that it was fitted with."""
+    """Name any properties of the user's own, since a constant holds only with those that it was fitted with."""
     given = [name for name in record.used if name in PROPERTIES and name in record.table.entered]
     given += [f"file for {fluid.name}" for fluid in record.table.fluids.values() if not fluid.library]
     return f"it was fitted with your own {listing(given)}, and holds only with the same" if given else ""
@@ -100,7 +96,7 @@ def _inputs(record: Record) -> list[str]:
     return [name for name in record.used if name in record.model.quantities and name not in results]
 
 
-def amount(record: Record, name: str, value: float, digits: int = 6) -> str:
+def value_with_unit(record: Record, name: str, value: float, digits: int = 6) -> str:
     """Write an SI value with its unit, which for a spec's own input is that of the data."""
     quantity = record.model.quantities[name]
     shown = quantity.shown or ("" if quantity.standard else record.table.entered.get(name, ""))
@@ -108,11 +104,11 @@ def amount(record: Record, name: str, value: float, digits: int = 6) -> str:
 
 
 def _defaults(record: Record) -> dict[str, Any]:
-    """What was the same throughout the fit is assumed wherever it is not given."""
+    """Return the spec's defaults, and as further ones whatever was the same throughout the fit."""
     table, defaults = record.table, dict(record.model.spec.defaults)
     for name in _inputs(record):
         if np.ptp(table.values[name]) == 0:
-            defaults[name] = amount(record, name, table.values[name][0])
+            defaults[name] = value_with_unit(record, name, table.values[name][0])
     if "material" in record.used and len(table.labels["material"].names) == 1:
         defaults["material"] = table.labels["material"].names[0]
     return defaults
@@ -123,3 +119,7 @@ def fitted_ranges(record: Record) -> dict[str, tuple[float, float]]:
     values, flux = record.table.values, ["q"] if record.model.is_boiling or "q" in record.used else []
     ranged = [name for name in (*flux, "p", "p_red", *_inputs(record)) if name in values]
     return {name: (float(np.nanmin(values[name])), float(np.nanmax(values[name]))) for name in ranged}
+
+
+amount = value_with_unit  # moved
+points_of = describe_points  # moved

@@ -1,6 +1,6 @@
 """The problem that every back-end solves. It owns the residuals, their variances, the transforms and the bounds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,11 +13,12 @@ from fitboil.core.quantities import CURVE
 from fitboil.data.errors.checks import parts_without
 from fitboil.data.errors.propagation import random_sources, systematic_sources
 from fitboil.data.errors.sources import ErrorSource
+from fitboil.data.labels import crossed
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.formula import Formula, is_curve
-from fitboil.fitting.levels import design_terms, weighting_terms
+from fitboil.fitting.random_effects import design_terms
 from fitboil.spec.model import Model
 from fitboil.stats.noise import Term
 
@@ -25,12 +26,14 @@ LEAST_SHARE = 1e-6  # of the mean stated variance: a point with none would have 
 
 
 def compared_quantity(model: Model, target: str) -> str:
-    """What a residual is a difference of. At the measured flux, that is h or the superheat."""
+    """Return the quantity that a residual is a difference of. At the measured flux, that is h or the superheat."""
     return "h" if is_curve(model, target) and target != "dT" else target
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """One measured equation. Its `theta` is a vector of the `parameters`, each on the scale on which it is fitted."""
+
     model: Model
     table: Table
     target: str
@@ -52,7 +55,10 @@ class Problem:
 
     @cached_property
     def weighting_terms(self) -> list[Term]:
-        return weighting_terms(self.runs, self.boils)
+        """The offsets by which the constants are weighted: those of the named runs, and of the boils within them."""
+        if self.runs is None:
+            return []
+        return [Term("run", codes) for codes in (self.runs, self.boils) if codes is not None]
 
     @cached_property
     def design_terms(self) -> list[Term]:
@@ -74,18 +80,32 @@ class Problem:
         low, high = np.array([parameter.bounds for parameter in self.parameters]).reshape(-1, 2).T
         return low, high
 
+    def is_inside_bounds(self, theta: Array) -> Array:
+        return (self.bounds[0] < theta) & (theta < self.bounds[1])
+
+    @property
+    def per_columns(self) -> list[str]:
+        """The columns whose groups have constants of their own."""
+        return list(dict.fromkeys(parameter.per for parameter in self.parameters if parameter.per))
+
+    @property
+    def residual_scale(self) -> float:
+        """What a residual is divided by to give a share of the measured value."""
+        return np.abs(self.measured).mean() if self.kind == "absolute" else 1.0
+
     @cached_property
     def is_linear(self) -> bool:
         return self.formula.log == (self.kind == "log") and self.formula.is_linear
 
     @cached_property
-    def _inverted(self) -> bool:
+    def _in_superheat(self) -> bool:
+        """Whether the formula gives ln h, but the residuals are differences of the superheat."""
         return is_curve(self.model, self.target) and self.compared == "dT"
 
     def _predicted(self, response: Array) -> tuple[Array, Any]:
-        """The prediction on the scale of `measured`, and its derivative by the formula's response."""
-        sign = -1.0 if self._inverted else 1.0
-        if self._inverted:
+        """Return the prediction on the scale of `measured`, and its derivative by the formula's response."""
+        sign = -1.0 if self._in_superheat else 1.0
+        if self._in_superheat:
             response = np.log(self.table.values["q"]) - response
         if self.kind == "log" or not self.formula.log:
             return response, sign
@@ -102,9 +122,9 @@ class Problem:
             return (self.measured - self._predicted(self.formula(theta))[0]) / self._divisor
 
     def linearised(self, theta: Array) -> tuple[Array, Array]:
-        """The residuals and their derivatives by the parameters."""
+        """Return the residuals and their derivatives by the parameters."""
         response, jacobian = self.formula.with_jacobian(theta)
-        if self.kind == "log" and not self._inverted:
+        if self.kind == "log" and not self._in_superheat:
             return self.measured - response, np.negative(jacobian, out=jacobian)
         with np.errstate(all="ignore"):
             predicted, slope = self._predicted(response)
@@ -112,128 +132,64 @@ class Problem:
             return (self.measured - predicted) / self._divisor, jacobian
 
     def response_per_residual(self, theta: Array) -> Any:
-        """How far the formula's response moves for one unit of residual."""
+        """Return how far the formula's response moves for one unit of residual."""
         return np.abs(self._divisor / self._predicted(self.formula(theta))[1])
 
     @cached_property
     def random(self) -> list[ErrorSource]:
         stated, quantities = self.options.random, self.model.quantities
-        return self._felt(random_sources(self.table, stated, self.formula.inputs, quantities, not self.predicting))
+        return self._relevant(random_sources(self.table, stated, self.formula.inputs, quantities, not self.predicting))
 
     @cached_property
     def systematic(self) -> list[ErrorSource]:
-        return self._felt(
-            systematic_sources(self.table, self.options.biases, self.formula.inputs, self.model.quantities)
-        )
+        stated, quantities = self.options.biases, self.model.quantities
+        return self._relevant(systematic_sources(self.table, stated, self.formula.inputs, quantities))
 
-    def _felt(self, sources: list[ErrorSource]) -> list[ErrorSource]:
+    def _relevant(self, sources: list[ErrorSource]) -> list[ErrorSource]:
         """Drop the errors that are stated for quantities on which this equation does not depend."""
         used = {*self.formula.inputs, self.compared, *(CURVE if self.model.is_boiling else ())}
-        return [
-            source
-            for source in sources
-            if source.identity.rig or source.identity.file or source.identity.sensor in used
-            or any(np.any(shift) for key, shift in source.shifts.items() if key in used)
-        ]  # fmt: skip
+        relevant = []
+        for source in sources:
+            is_named = source.identity.rig or source.identity.file or source.identity.sensor in used
+            if is_named or any(np.any(shift) for key, shift in source.shifts.items() if key in used):
+                relevant.append(source)
+        return relevant
 
     def effects(self, theta: Array, sources: list[ErrorSource]) -> list[Array]:
-        """What each source of error does to the residuals."""
+        """Return what each source of error does to the residuals."""
         if not sources:
             return []
         values = self.table.values
         slope = self._predicted(self.formula(theta))[1]
         by_input = self.formula.slopes(theta, {key for source in sources for key in source.shifts})
         slopes = {key: -slope * value for key, value in by_input.items()}
-        if self._inverted:
+        if self._in_superheat:
             slopes["q"] = slopes.get("q", 0.0) + slope / values["q"]
         slopes[self.compared] = 1 / values[self.compared] if self.kind == "log" else 1.0
-        zero = np.zeros(len(self.table))
-        return [
-            sum((slopes[key] * shift for key, shift in s.shifts.items() if key in slopes), zero) / self._divisor
-            for s in sources
-        ]
+        effects = []
+        for source in sources:
+            parts = (slopes[key] * shift for key, shift in source.shifts.items() if key in slopes)
+            effects.append(sum(parts, np.zeros(len(self.table))) / self._divisor)
+        return effects
 
     def stated_variance(self, theta: Array) -> Array:
-        if not self.random:
-            return np.zeros(len(self.table))
+        """Return each residual's variance from the stated random errors. Files that state none take the mean."""
         variance = sum((effect**2 for effect in self.effects(theta, self.random)), np.zeros(len(self.table)))
-        if variance.any() and (unstated := parts_without(self.table, self.random)).any():
+        if not variance.any():
+            return variance
+        unstated = parts_without(self.table, self.random)
+        if unstated.any():
             variance[unstated] = variance[~unstated].mean()
         return variance if self.predicting else np.maximum(variance, LEAST_SHARE * variance.mean())
 
     def take(self, rows: Array) -> "Problem":
         held = {key: value[rows] if np.ndim(value) else value for key, value in self.held.items()}
-        runs, boils = (
-            None if codes is None else np.unique(codes[rows], return_inverse=True)[1]
-            for codes in (self.runs, self.boils)
-        )
+        runs = None if self.runs is None else crossed([self.runs[rows]], len(rows))
+        boils = None if self.boils is None else crossed([self.boils[rows]], len(rows))
         return replace(self, table=self.table.take(rows), held=held, runs=runs, boils=boils, campaign=None)
 
 
-@dataclass(frozen=True, eq=False)
-class Objective:
-    """A sum of squares to minimise: the problem's residuals, weighted, as a function of its free parameters."""
-
-    problem: Problem
-    theta: Array  # the start, which also supplies the parameters that are not free
-    free: Array
-    weigh: Callable[[Array], Array]
-    exact: bool = False  # the problem is linear, and the start is its solution
-    factors: tuple[Array, Array] | None = None  # of a linear problem's weighted Jacobian, as in `Solution`
-
-    @property
-    def start(self) -> Array:
-        return self.theta[self.free]
-
-    @property
-    def bounds(self) -> tuple[Array, Array]:
-        return self.problem.bounds[0][self.free], self.problem.bounds[1][self.free]
-
-    @property
-    def names(self) -> list[str]:
-        return [
-            ("ln " if p.log else "") + p.name
-            for p, free in zip(self.problem.parameters, self.free, strict=True)
-            if free
-        ]
-
-    def whole(self, x: Array) -> Array:
-        theta = self.theta.copy()
-        theta[self.free] = x
-        return theta
-
-    def residuals(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return self.weigh(self.problem.residuals(self.whole(x)))
-
-    def linearised(self, x: Array) -> tuple[Array, Array]:
-        residuals, jacobian = self.problem.linearised(self.whole(x))
-        with np.errstate(all="ignore"):
-            return self.weigh(residuals), self.weigh(jacobian if self.free.all() else jacobian[:, self.free])
-
-    def jacobian(self, x: Array) -> Array:
-        return np.nan_to_num(self.linearised(x)[1], posinf=0, neginf=0)
-
-    def cost(self, x: Array) -> float:
-        with np.errstate(all="ignore"):
-            return float(np.nan_to_num(np.sum(self.residuals(x) ** 2), nan=np.inf, posinf=np.inf))
-
-    def newton_step(self, x: Array, within_bounds: bool = False) -> tuple[Array, Array, Array]:
-        """The Gauss–Newton step, the residuals and the Jacobian. A linear problem is solved by one such step."""
-        residuals, jacobian = self.linearised(x)
-        if self.factors and not within_bounds:
-            return -self.factors[1] @ (residuals @ self.factors[0]), residuals, jacobian
-        step = np.zeros(len(x))
-        if np.isfinite(residuals).all() and np.isfinite(jacobian).all():
-            sizes = column_sizes(jacobian)
-            moving = np.ones(len(x), dtype=bool)
-            if within_bounds:
-                downhill = -residuals @ jacobian
-                moving = ~(((x <= self.bounds[0]) & (downhill < 0)) | ((x >= self.bounds[1]) & (downhill > 0)))
-            step[moving] = np.linalg.lstsq((jacobian / sizes)[:, moving], -residuals, rcond=1e-11)[0] / sizes[moving]
-        return step, residuals, jacobian
-
-
 def column_sizes(jacobian: Array) -> Array:
+    """Return what to divide each column by, so that constants of very unlike sizes can be solved for together."""
     largest = np.abs(jacobian).max(axis=0)
     return np.where(largest > 0, largest, 1.0)
