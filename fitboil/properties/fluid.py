@@ -10,8 +10,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.properties import store
 from fitboil.properties.cache import remembered
-from fitboil.properties.curves import ABSENT, DIRECT, Curve, interpolate
-from fitboil.properties.evidence import Evidence
+from fitboil.properties.curves import ABSENT, DIRECT, Curve, Evidence, interpolate
 from fitboil.properties.libraries import from_coolprop
 from fitboil.properties.unaudited import unaudited
 

@@ -12,8 +12,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.files import name_key, parse_toml
 from fitboil.core.quantities import QUANTITIES
-from fitboil.properties.curves import through
-from fitboil.properties.evidence import Evidence
+from fitboil.properties.curves import Evidence, through
 from fitboil.properties.fluid import ALONG_CURVE, Fluid
 
 _KEYS = ("p", *ALONG_CURVE, "p_crit", "T_crit", "M")

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 from fitboil.core.files import name_key
 from fitboil.properties.cache import from_json, remembered
-from fitboil.properties.curves import Curve
-from fitboil.properties.evidence import Evidence
+from fitboil.properties.curves import Curve, Evidence
 from fitboil.properties.libraries import Substance, known_substance
 
 if TYPE_CHECKING:

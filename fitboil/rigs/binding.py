@@ -1,18 +1,15 @@
 """A rig bound to its readings: every input's value, every equation written out, and the causes of error."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, listing
-from fitboil.core.messages import message
-from fitboil.core.notices import assume, warn
+from fitboil.core.errors import FitboilError, listing
+from fitboil.core.notices import assume
 from fitboil.core.quantities import DERIVED, QUANTITIES, Quantity
-from fitboil.core.units import parse_unit
 from fitboil.data.derived.curve import missing_column
 from fitboil.data.derived.properties import add_properties
 from fitboil.data.derived.state import (
@@ -28,7 +25,8 @@ from fitboil.data.joining import by_layout
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 from fitboil.properties.fluid import ALONG_CURVE
-from fitboil.rigs.spec import FROM_FLUID, IMPLIED, Input, Rig
+from fitboil.rigs.inputs import Input
+from fitboil.rigs.spec import FROM_FLUID, IMPLIED, Rig
 from fitboil.spec import expression
 from fitboil.spec.evaluation import Outside, evaluate
 from fitboil.spec.expression import Node, apply, name, names
@@ -58,56 +56,6 @@ class BoundRig:
         values = {key: row[0] if len(row) and not row.strides[0] else row for key, row in self.table.values.items()}
         shape = (len(tree.args), len(self.table)) if tree.op == "all" else len(self.table)
         return np.broadcast_to(evaluate(tree, {**values, **(changed or {})}, self.outside), shape)
-
-
-def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
-    """Drop the optional inputs that some rows lack, and all that needs them. `chosen` have a stated column."""
-    absent = {
-        key for key, entry in rig.inputs.items()
-        if entry.optional and entry.value is None and not (table.having(key).all() or table.is_faulty(key))
-    }  # fmt: skip
-    lost = {key: needs for key, tree in rig.equations.items() if (needs := absent & set(names(tree)))}
-    if not absent or len(lost) == len(rig.equations):  # a rig that gives nothing is refused for want of its inputs
-        return rig
-    for key in sorted(absent - set(chosen)):
-        if within_reach := [output for output, needs in lost.items() if needs == {key}]:
-            _point_to_column(key, rig, table, within_reach)
-    _warn_of_lost_checks(rig, {key: {key} for key in absent} | lost, chosen)
-    if lost:
-        assume(f"Without {listing(key for key in rig.inputs if key in absent)}, the rig does not give {listing(lost)}.")
-    return replace(
-        rig,
-        inputs=without_keys(rig.inputs, absent),
-        equations=without_keys(rig.equations, lost),
-        checks=without_keys(rig.checks, {*absent, *lost}),
-        profile=without_keys(rig.profile, absent),
-    )
-
-
-def _warn_of_lost_checks(rig: Rig, needs: Mapping[str, set[str]], chosen: Collection[str]) -> None:
-    for key in rig.checks:
-        if lacking := sorted(needs.get(key, set()) - set(chosen)):
-            fact = f"The rig's check of {key} could not run without {listing(lacking)}."
-            warn("not-checked", fact, "Give that, or confirm $columns.", columns=[f"{name}=none" for name in lacking])
-
-
-def without_keys(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
-    return {key: entry for key, entry in entries.items() if key not in keys}
-
-
-def _point_to_column(key: str, rig: Rig, table: Table, outputs: list[str]) -> None:
-    """Warn of a spare column in the right kind of unit, which may be the optional input under another name."""
-    for spare, unit in table.entered.items():
-        is_spare = spare not in (*rig.inputs, *QUANTITIES, "time") and table.origins[spare].kind == "column"
-        if is_spare and unit and rig.inputs[key].quantity.suits(parse_unit(unit)):
-            header = table.origins[spare].detail
-            warn(
-                "passed-over",
-                f"The column {brief(header)} is not used, and {listing(outputs)} needs {key}.",
-                message("If that is the column, add $columns;", columns=f"{key}={header}"),
-                message("if not, $columns.", columns=f"{key}=none"),
-            )
-            return
 
 
 def bind_rig(rig: Rig, table: Table) -> BoundRig:

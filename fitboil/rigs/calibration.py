@@ -13,14 +13,15 @@ from fitboil.core.quantities import Amount
 from fitboil.data.selection import line_range, rows_on_lines
 from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig, bind_rig, stated_sources
-from fitboil.rigs.logs.plateaus import FEWEST_SAMPLES, change_across, mean_errors
-from fitboil.rigs.logs.steady import Rule, means_of, plateaus_of
+from fitboil.rigs.inputs import StatedError
+from fitboil.rigs.logs.plateaus import FEWEST_SAMPLES, Rule, change_across, plateaus_of
+from fitboil.rigs.logs.steady import mean_errors, means_of
 from fitboil.rigs.moffat import effects, standard_uncertainty
 from fitboil.rigs.power import unpowered
-from fitboil.rigs.spec import REFERENCE, Rig, StatedError
+from fitboil.rigs.spec import REFERENCE, Rig
+from fitboil.spec.dimensions import is_temperature
 from fitboil.spec.evaluation import Program
 from fitboil.spec.expression import Node, apply, name
-from fitboil.spec.temperatures import is_temperature
 
 _LARGEST_OFFSET = 2.0  # K: more than this is likelier to be a rig that is not at the reference's temperature
 _LARGEST_DRIFT = 0.05  # K, of an offset across its stretch

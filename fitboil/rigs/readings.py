@@ -4,21 +4,20 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, did_you_mean, located
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, located
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given, ReduceOptions
-from fitboil.core.quantities import CURVE, QUANTITIES, STATE, own_quantity
-from fitboil.core.units import TEMPERATURE, parse_amount, parse_unit
+from fitboil.core.quantities import QUANTITIES, STATE, own_quantity
+from fitboil.core.units import parse_amount, parse_unit
 from fitboil.data.columns import Wanted
 from fitboil.data.header_words import CHOOSABLE, word_of
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin
-from fitboil.data.selection import filtered
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.loading import gather
@@ -29,35 +28,12 @@ from fitboil.reading.loggers.channel_rows import READING, with_column_per_channe
 from fitboil.reading.loggers.clock import SAMPLE_RATE, TIME, find_clock, set_clock
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.unit_evidence import holds_units
-from fitboil.rigs.binding import BoundRig, without_absent, without_keys
+from fitboil.rigs.inputs import Input
 from fitboil.rigs.sensors import left_out, numbered_inputs, numbers_among, sensor_numbers, written_out
-from fitboil.rigs.spec import Input, Rig
+from fitboil.rigs.spec import Rig
+from fitboil.spec.expression import names
 
 _LONG_LOG = 100
-_WATER_BOILS = 373.15  # stands in for a boiling point that is not known
-_FAR = 40  # kelvins from the boiling point, beyond a usual superheat
-_COOLER = 10  # kelvins below the boiling point, which a pool may still be
-_SCALES = {"degF": ("looks-fahrenheit", "°F"), "K": ("looks-kelvin", "K")}
-
-
-def split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | None, Filter | None]:
-    """Split a filter into its conditions on the readings, and those on results that the data have no column for."""
-    headers = {
-        name for sheet in sheets for header in sheet.headers for name in (recognised(header), split_bracket(header)[0])
-    }
-    results = {*rig.outputs, *CURVE} - {*rig.inputs, *headers}
-    return parse_filter(where).split(lambda term: not results & set(term.columns))
-
-
-def passing(bound: BoundRig, test: Filter) -> Array:
-    """Return the rows whose results pass the test."""
-    results = {key: bound.value_of(tree) for key, tree in bound.trees.items()}
-    table = bound.table.with_values(
-        results, {key: Origin("rig equation", unit=bound.outputs[key].si) for key in results}
-    )
-    quantities = QUANTITIES | {key: entry.quantity for key, entry in bound.inputs.items()} | bound.outputs
-    numbered = table.with_values({"place in table": np.arange(len(table))})
-    return filtered(numbered, test, {}, quantities).values["place in table"]
 
 
 def read_for(
@@ -134,36 +110,6 @@ def _interval(options: ReduceOptions) -> float | None:
     return unit.to_si(value) if TIME.suits(unit) else 1 / unit.to_si(value)
 
 
-def warn_of_other_scale(bound: BoundRig) -> None:
-    """Warn if the temperatures without a unit would lie nearer to the boiling point in °F or in kelvins."""
-    table, readings_of = bound.table, _bare_temperatures(bound)
-    if not readings_of:
-        return
-    is_known = "T_sat" in table.values and not any(origin.assumed_unit for origin in table.origins_of("T_sat"))
-    boiling = float(np.median(table.values["T_sat"])) if is_known else _WATER_BOILS
-    # The pool itself, or else the coolest sensor, since one near the heater may be hot on any scale.
-    key = "T_sat" if "T_sat" in readings_of else min(readings_of, key=readings_of.__getitem__)
-    default, reading = bound.inputs[key].quantity.bare, readings_of[key]
-    above = {unit: parse_unit(unit).to_si(reading) - boiling for unit in _SCALES}
-    likely = min(_SCALES, key=lambda unit: above[unit] if above[unit] > -_COOLER else np.inf)
-    if max(_FAR, above[likely]) < abs(default.to_si(reading) - boiling) and above[likely] > -_COOLER:
-        places = {key: next(o.detail for o in table.origins_of(key) if o.kind == "column") for key in readings_of}
-        code, symbol = _SCALES[likely]
-        fact = f"{key} has no unit, and is taken to be in {default.text}, but {reading:.4g} looks like a reading in"
-        remedy = message("If so, add $columns.", columns=[f"{name}={text} [{likely}]" for name, text in places.items()])
-        warn(code, f"{fact} {symbol}.", remedy, f"If not, write [{default.text}] there.")
-
-
-def _bare_temperatures(bound: BoundRig) -> dict[str, float]:
-    """Return the median reading of each column of temperatures that has no unit."""
-    return {
-        key: float(np.median(entry.quantity.bare.from_si(bound.table.values[key])))
-        for key, entry in bound.inputs.items()
-        if entry.quantity.bare.dimensions == TEMPERATURE and not entry.quantity.difference and len(bound.table)
-        and any(origin.kind == "column" and origin.assumed_unit for origin in bound.table.origins_of(key))
-    }  # fmt: skip
-
-
 def _check_one_channel(table: Table) -> None:
     """Refuse to average a column that holds several channels in turn, as a looser tolerance would."""
     for name in (*table.labels, *table.values):
@@ -218,6 +164,56 @@ def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> d
         if not labels[key]:
             raise FitboilError(f"The {key} is empty.", "Give its name.")
     return labels
+
+
+def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
+    """Drop the optional inputs that some rows lack, and all that needs them. `chosen` have a stated column."""
+    absent = {
+        key for key, entry in rig.inputs.items()
+        if entry.optional and entry.value is None and not (table.having(key).all() or table.is_faulty(key))
+    }  # fmt: skip
+    lost = {key: needs for key, tree in rig.equations.items() if (needs := absent & set(names(tree)))}
+    if not absent or len(lost) == len(rig.equations):  # a rig that gives nothing is refused for want of its inputs
+        return rig
+    for key in sorted(absent - set(chosen)):
+        if within_reach := [output for output, needs in lost.items() if needs == {key}]:
+            _point_to_column(key, rig, table, within_reach)
+    _warn_of_lost_checks(rig, {key: {key} for key in absent} | lost, chosen)
+    if lost:
+        assume(f"Without {listing(key for key in rig.inputs if key in absent)}, the rig does not give {listing(lost)}.")
+    return replace(
+        rig,
+        inputs=without_keys(rig.inputs, absent),
+        equations=without_keys(rig.equations, lost),
+        checks=without_keys(rig.checks, {*absent, *lost}),
+        profile=without_keys(rig.profile, absent),
+    )
+
+
+def _warn_of_lost_checks(rig: Rig, needs: Mapping[str, set[str]], chosen: Collection[str]) -> None:
+    for key in rig.checks:
+        if lacking := sorted(needs.get(key, set()) - set(chosen)):
+            fact = f"The rig's check of {key} could not run without {listing(lacking)}."
+            warn("not-checked", fact, "Give that, or confirm $columns.", columns=[f"{name}=none" for name in lacking])
+
+
+def without_keys(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    return {key: entry for key, entry in entries.items() if key not in keys}
+
+
+def _point_to_column(key: str, rig: Rig, table: Table, outputs: list[str]) -> None:
+    """Warn of a spare column in the right kind of unit, which may be the optional input under another name."""
+    for spare, unit in table.entered.items():
+        is_spare = spare not in (*rig.inputs, *QUANTITIES, "time") and table.origins[spare].kind == "column"
+        if is_spare and unit and rig.inputs[key].quantity.suits(parse_unit(unit)):
+            header = table.origins[spare].detail
+            warn(
+                "passed-over",
+                f"The column {brief(header)} is not used, and {listing(outputs)} needs {key}.",
+                message("If that is the column, add $columns;", columns=f"{key}={header}"),
+                message("if not, $columns.", columns=f"{key}=none"),
+            )
+            return
 
 
 def _say_what_is_assumed(rig: Rig, table: Table) -> None:

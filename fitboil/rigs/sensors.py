@@ -10,7 +10,8 @@ from fitboil.core.options import ReduceOptions
 from fitboil.core.quantities import QUANTITIES
 from fitboil.reading.headers import readings, split_bracket
 from fitboil.reading.sheet import Sheet
-from fitboil.rigs.spec import IMPLIED, Input, Rig, Station, with_errors
+from fitboil.rigs.inputs import Input, with_errors
+from fitboil.rigs.spec import IMPLIED, Rig, Station
 from fitboil.spec import expression
 from fitboil.spec.expression import Node, apply, name, number
 

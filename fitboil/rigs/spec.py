@@ -10,14 +10,16 @@ import msgspec
 
 from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.files import PathLike, parse_toml, validate
-from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, own_quantity
-from fitboil.core.units import TEMPERATURE, Dimensions, Unit, parse_amount, parse_unit, si_name
-from fitboil.rigs.correction import Calibration, StatedCalibration
+from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Quantity, own_quantity
+from fitboil.core.units import Dimensions, parse_amount, parse_unit, si_name
+from fitboil.rigs.inputs import (
+    Input,
+    _input,
+)
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
-from fitboil.spec.dimensions import dimensions_of
+from fitboil.spec.dimensions import dimensions_of, is_temperature, used_as_temperatures
 from fitboil.spec.expression import Node
-from fitboil.spec.temperatures import is_temperature, used_as_temperatures
 
 FROM_FLUID = ("T_sat", *PROPERTIES)
 IMPLIED = (*FROM_FLUID, "p", "g")  # usable in equations, and able to carry an uncertainty, without being declared
@@ -27,26 +29,6 @@ LENGTH = parse_unit("m").dimensions
 AMPERE: Dimensions = (0, 0, 0, 0, 1, 0)
 VOLT: Dimensions = (2, 1, -3, 0, -1, 0)
 _OHM: Dimensions = (2, 1, -3, 0, -2, 0)
-
-
-class _Error(msgspec.Struct, forbid_unknown_fields=True):
-    value: float | str
-    kind: str = ""
-    source: str = ""
-    dof: float = math.inf
-
-
-class _Input(msgspec.Struct, forbid_unknown_fields=True):
-    unit: str | None = None
-    value: float | str | None = None
-    systematic: Any = None
-    random: Any = None
-    numbered: bool = False
-    meaning: str = ""
-    difference: bool | None = None
-    optional: bool = False
-    steady: bool = True
-    calibration: StatedCalibration | None = None
 
 
 class _Output(msgspec.Struct, forbid_unknown_fields=True):
@@ -80,30 +62,6 @@ class _Spec(msgspec.Struct, forbid_unknown_fields=True):
     outputs: dict[str, Any] = {}
     checks: dict[str, Any] = {}
     profile: dict[str, Any] | None = None
-
-
-@dataclass(frozen=True)
-class StatedError:
-    """One cause of error in an input. Those with the same `source` are the same error."""
-
-    systematic: bool
-    amount: Amount
-    source: str = ""
-    dof: float = math.inf
-    part: str = ""  # "offset" or "slope", for an error of the input's calibration
-    by_file: Mapping[str, float] | None = None  # the standard uncertainty in each file, of offsets taken from the logs
-
-
-@dataclass(frozen=True)
-class Input:
-    quantity: Quantity
-    value: float | None = None
-    errors: tuple[StatedError, ...] = ()
-    numbered: bool = False  # stands for name1, name2, ...
-    optional: bool = False  # without it, the equations that use it are left out
-    steady: bool = True  # it must hold still in a steady state
-    member: bool = False  # of a numbered input, so that the rig can do without it
-    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -193,68 +151,6 @@ def _references(spec: _Spec, inputs: Mapping[str, Input], equations: dict[str, N
                 if dimensions_of(whole, known_dimensions(inputs)) != entry.quantity.bare.dimensions:
                     raise FitboilError(f"'{text}' is not in a unit like {entry.quantity.unit}.")
     return trees
-
-
-def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -> Input:
-    with located(f"[inputs] {key}"):
-        expression.check_identifier(key)
-        entry = validate(_with_family(key, given), _Input)
-        plausible = QUANTITIES[key].plausible if key in QUANTITIES else None
-        number, typed = (None, None) if entry.value is None else parse_amount(entry.value, plausible)
-        unit = typed if entry.unit is None else parse_unit(entry.unit)
-        quantity = _quantity(key, unit, entry.difference if difference is None else difference)
-        quantity = replace(quantity, meaning=entry.meaning or quantity.meaning)
-        quantity.check(typed or quantity.bare)
-        value = None if number is None else (typed or quantity.bare).to_si(number, quantity.difference)
-        errors = parse_errors(quantity, entry.systematic, True) + parse_errors(quantity, entry.random, False)
-        calibration = Calibration.of(entry.calibration, quantity) if entry.calibration else None
-        if entry.calibration:
-            kinds = {"offset": quantity, "slope": own_quantity("slope", "1")}
-            for part, stated in zip(kinds, entry.calibration.coefficients(), strict=True):
-                errors += tuple(replace(each, part=part) for each in parse_errors(kinds[part], stated.systematic, True))
-    return Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady, calibration=calibration)
-
-
-def _with_family(key: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return an input's keys. x1 inherits those of a numbered x that it does not give itself."""
-    keys = given[key] if isinstance(given[key], dict) else {"value": given[key]}
-    family = given.get(key.rstrip("0123456789"))
-    if isinstance(family, dict) and family is not given[key] and family.get("numbered"):
-        return {**family, "numbered": False, **keys}
-    return keys
-
-
-def _quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
-    """Return an input's quantity. A standard name keeps its meaning, unless the unit shows that it has another."""
-    standard = QUANTITIES.get(key)
-    if difference is not None and (unit or (standard.bare if standard else Unit(""))).dimensions != TEMPERATURE:
-        raise FitboilError("difference belongs to a temperature.", "Leave it out, or give the unit.")
-    if not standard or (unit and unit.dimensions != standard.bare.dimensions):
-        return own_quantity(key, unit.text if unit else "1", difference)
-    if difference not in (None, standard.difference):
-        raise FitboilError(f"{key} is always the {standard.meaning}.", "Leave out difference, or choose another name.")
-    return replace(standard, unit=unit.text if unit else standard.unit)
-
-
-def parse_errors(quantity: Quantity, given: Any, systematic: bool) -> tuple[StatedError, ...]:
-    """Read an uncertainty as a certificate states it; a table of value, kind, source and dof; or a list of these."""
-    if given is None:
-        return ()
-    errors = []
-    for item in given if isinstance(given, list) else [given]:
-        entry = validate(item if isinstance(item, dict) else {"value": item}, _Error)
-        if not entry.dof >= 1 or (systematic and entry.dof != math.inf):
-            raise FitboilError("dof belongs to a random part, and is at least 1.")
-        amount = quantity.parse_uncertainty(entry.value, entry.kind)
-        errors.append(StatedError(systematic, amount, entry.source, entry.dof))
-    return tuple(errors)
-
-
-def with_errors(entry: Input, given: Any, systematic: bool) -> Input:
-    """Return the input with its systematic, or else its random, errors replaced."""
-    kept = (error for error in entry.errors if error.systematic != systematic)
-    errors = (*kept, *parse_errors(entry.quantity, given, systematic))
-    return replace(entry, errors=tuple(sorted(errors, key=lambda error: not error.systematic)))
 
 
 def known_dimensions(inputs: Mapping[str, Input]) -> dict[str, Dimensions]:
@@ -368,3 +264,6 @@ def _listed_profile(depths: Mapping[str, str], spec: _Spec, rig: Rig) -> dict[st
                 raise FitboilError(f"'{text}' is not one length.", remedy)
         stations[sensor] = Station(expression.name(sensor), (depth,))
     return stations
+
+
+from fitboil.rigs.inputs import Input, StatedError  # noqa: E402, F401  # moved

@@ -1,12 +1,15 @@
 """Dimensional analysis of an expression."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from itertools import combinations
 
 from fitboil.core.errors import FitboilError
-from fitboil.core.quantities import QUANTITIES
-from fitboil.core.units import NO_DIMENSIONS, Dimensions, si_name
+from fitboil.core.quantities import QUANTITIES, Quantity
+from fitboil.core.units import NO_DIMENSIONS, TEMPERATURE, Dimensions, si_name
 from fitboil.spec.evaluation import evaluate
-from fitboil.spec.expression import Node, fold, names
+from fitboil.spec.expression import Node, fold, inline, names
+
+_MOST_AT_ONCE, _MOST_NAMES = 3, 12
 
 
 def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:
@@ -57,3 +60,53 @@ def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:
 
 def _described(dimensions: Dimensions) -> str:
     return "a plain number" if dimensions == NO_DIMENSIONS else f"a value in {si_name(dimensions)}"
+
+
+def used_as_temperatures(inputs: Mapping[str, Quantity], equations: dict[str, Node]) -> set[str]:
+    """Return the fewest of the inputs named like differences that make the equations soundest as temperatures."""
+    named = [key for key, quantity in inputs.items() if quantity.by_name]
+    if not named:
+        return set()
+    trees = inline(equations)
+    known = {key for key, quantity in {**QUANTITIES, **inputs}.items() if is_temperature(quantity)}
+    trials = [set(keys) for size in range(_MOST_AT_ONCE + 1) for keys in combinations(named[:_MOST_NAMES], size)]
+    return min([*trials, set(named)], key=lambda trial: _faults(trees, known | trial))
+
+
+def is_temperature(quantity: Quantity) -> bool:
+    """Return whether a quantity is a temperature, as opposed to a difference of temperatures."""
+    return quantity.bare.dimensions == TEMPERATURE and not quantity.difference
+
+
+def _faults(trees: Mapping[str, Node], temperatures: Collection[str]) -> int:
+    """Score 2 for each shift that is not the right one of 0 and 1, and 1 for each temperature that is multiplied."""
+    penalties: dict[Node, int] = {}
+
+    def shift(node: Node, args: list[float]) -> float:
+        numbers = [arg.value for arg in node.args if arg.op == "number"]
+        match node.op:
+            case "name":
+                return float(node.value in temperatures)
+            case "+" | "-":
+                return args[0] + args[1] if node.op == "+" else args[0] - args[1]
+            case "neg":
+                return -args[0]
+            case "*" if numbers:
+                return sum(args) * numbers[0]
+            case "/" if node.args[1].op == "number" and numbers[-1]:
+                return args[0] / numbers[-1]
+            case "min" | "max":
+                penalties[node] = 2 if len(set(args)) > 1 else 0
+                return max(args)
+            case "call":
+                return args[0] if node.value == "mean" else float(node.value == "T_sat")
+        cost = {0.0: 0, 1.0: int(node.op != "**")}  # radiation takes powers of a temperature
+        penalties[node] = sum(cost.get(round(arg, 9), 2) for arg in args)
+        return 0.0
+
+    wrong = 0
+    for key, tree in trees.items():
+        total: float = fold(tree, shift)
+        total = round(total, 9)
+        wrong += total != is_temperature(QUANTITIES[key]) if key in QUANTITIES else total not in (0, 1)
+    return sum(penalties.values()) + 2 * wrong

@@ -11,9 +11,9 @@ from samples import BLOCK, D_C_SF, WATER, curve_d, write
 import fitboil
 from fitboil.core.quantities import QUANTITIES
 from fitboil.core.units import EVERYDAY, parse_unit, pint_symbol
-from fitboil.spec.algebra import logarithm
 from fitboil.spec.evaluation import Program, evaluate
 from fitboil.spec.expression import parse
+from fitboil.spec.response import logarithm
 
 LAW = (
     'name = "my-law"\npredicts = "h"\n[inputs]\nd_p = "mm"\n[equations]\nh = "C * d_p**a * q**0.7"\n[constants]\n'

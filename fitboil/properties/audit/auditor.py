@@ -14,8 +14,7 @@ from fitboil.properties.audit.chain import Chain, Link, chain
 from fitboil.properties.audit.sources import COOLPROP, PENG_ROBINSON, Source
 from fitboil.properties.audit.spread import P_RED, at_pressure, rms, spread, standard_uncertainty, yardsticks
 from fitboil.properties.audit.vote import FROM_STATE_EQUATION, Ballot, points_of, vote
-from fitboil.properties.curves import ABSENT, Curve, absent, interpolate, joined
-from fitboil.properties.evidence import Evidence
+from fitboil.properties.curves import ABSENT, Curve, Evidence, absent, interpolate, joined
 from fitboil.properties.libraries import ESTIMATE, Substance, chemical, from_coolprop, imported, quietly
 
 CRITICAL = {"p_crit": "Pc", "T_crit": "Tc"}

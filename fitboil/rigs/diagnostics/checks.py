@@ -1,6 +1,6 @@
 """What withholds "no problem found" from a reduction. Once a cause is named, its symptoms are not."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -9,20 +9,30 @@ from fitboil.core.errors import FitboilError, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
 from fitboil.core.options import ReduceOptions
+from fitboil.core.units import TEMPERATURE, parse_unit
 from fitboil.data.derived.state import with_states
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.exclusions import exclusions_in_words, many_excluded
 from fitboil.data.joining import by_layout
 from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig
-from fitboil.rigs.diagnostics.heat_balance import check_balance
 from fitboil.rigs.diagnostics.profile import check_profile
 from fitboil.rigs.diagnostics.stations import implied_profile
 from fitboil.rigs.moffat import Output, standard_uncertainty
-from fitboil.rigs.spec import Check, Rig
-from fitboil.spec.expression import name, names
-from fitboil.spec.temperatures import is_temperature
+from fitboil.rigs.power import electrical_inputs
+from fitboil.rigs.spec import Check, Rig, known_dimensions
+from fitboil.spec.dimensions import dimensions_of, is_temperature
+from fitboil.spec.expression import Node, apply, name, names, walk
 from fitboil.stats.student import t_factor
+
+MOST_LOSS = 0.3
+_COVERAGE = 3  # standard uncertainties by which a limit must be passed
+_LEAST_SLACK = 0.03  # for a rig that states few errors or none
+_WATT, _FLUX = (parse_unit(unit).dimensions for unit in ("W", "W/m2"))
+_WATER_BOILS = 373.15  # stands in for a boiling point that is not known
+_FAR = 40  # kelvins from the boiling point, beyond a usual superheat
+_COOLER = 10  # kelvins below the boiling point, which a pool may still be
+_SCALES = {"degF": ("looks-fahrenheit", "°F"), "K": ("looks-kelvin", "K")}
 
 
 def check_rig(
@@ -45,6 +55,36 @@ def check_rig(
     if settled and sensors_agree:
         check_balance(bound, sources, passed, failed)
     return sensors_agree
+
+
+def warn_of_other_scale(bound: BoundRig) -> None:
+    """Warn if the temperatures without a unit would lie nearer to the boiling point in °F or in kelvins."""
+    table, readings_of = bound.table, _bare_temperatures(bound)
+    if not readings_of:
+        return
+    is_known = "T_sat" in table.values and not any(origin.assumed_unit for origin in table.origins_of("T_sat"))
+    boiling = float(np.median(table.values["T_sat"])) if is_known else _WATER_BOILS
+    # The pool itself, or else the coolest sensor, since one near the heater may be hot on any scale.
+    key = "T_sat" if "T_sat" in readings_of else min(readings_of, key=readings_of.__getitem__)
+    default, reading = bound.inputs[key].quantity.bare, readings_of[key]
+    above = {unit: parse_unit(unit).to_si(reading) - boiling for unit in _SCALES}
+    likely = min(_SCALES, key=lambda unit: above[unit] if above[unit] > -_COOLER else np.inf)
+    if max(_FAR, above[likely]) < abs(default.to_si(reading) - boiling) and above[likely] > -_COOLER:
+        places = {key: next(o.detail for o in table.origins_of(key) if o.kind == "column") for key in readings_of}
+        code, symbol = _SCALES[likely]
+        fact = f"{key} has no unit, and is taken to be in {default.text}, but {reading:.4g} looks like a reading in"
+        remedy = message("If so, add $columns.", columns=[f"{name}={text} [{likely}]" for name, text in places.items()])
+        warn(code, f"{fact} {symbol}.", remedy, f"If not, write [{default.text}] there.")
+
+
+def _bare_temperatures(bound: BoundRig) -> dict[str, float]:
+    """Return the median reading of each column of temperatures that has no unit."""
+    return {
+        key: float(np.median(entry.quantity.bare.from_si(bound.table.values[key])))
+        for key, entry in bound.inputs.items()
+        if entry.quantity.bare.dimensions == TEMPERATURE and not entry.quantity.difference and len(bound.table)
+        and any(origin.kind == "column" and origin.assumed_unit for origin in bound.table.origins_of(key))
+    }  # fmt: skip
 
 
 def _check_boiling_point(table: Table) -> None:
@@ -93,6 +133,64 @@ def _breach(key: str, check: Check, bound: BoundRig, sources: Sequence[ErrorSour
                 f"where it reaches {quantity.format(extreme(values[beyond]), 4)}"
             )
     return f"{key} is {'; and '.join(clauses)}" if clauses else ""
+
+
+def delivered_share(bound: BoundRig) -> Node | None:
+    """Return the heat over the power, if the rig has both and q does not come from the power."""
+    electrical, flux, known = set(electrical_inputs(bound)), bound.trees.get("q"), known_dimensions(bound.inputs)
+    if flux is None or not electrical or electrical & set(names(flux)):
+        return None
+    for power, heat in _compared(bound, flux):
+        used = set(names(power))
+        if not used & electrical or any(known.get(key) == TEMPERATURE for key in used):
+            continue
+        if flux in walk(heat) and not electrical & set(names(heat)):
+            dimensions = dimensions_of(power, known)
+            if dimensions in (_WATT, _FLUX) and dimensions == dimensions_of(heat, known):
+                return apply("/", heat, power)
+    return None
+
+
+def _compared(bound: BoundRig, flux: Node) -> Iterator[tuple[Node, Node]]:
+    """Yield both sides of each difference and ratio, and then each output beside q."""
+    for tree in bound.trees.values():
+        for node in walk(tree):
+            if node.op in ("-", "/"):
+                yield node.args[0], node.args[1]
+                yield node.args[1], node.args[0]
+    yield from ((tree, flux) for tree in bound.trees.values())
+
+
+def check_balance(
+    bound: BoundRig, sources: Sequence[ErrorSource], passed: Collection[str], failed: Collection[str]
+) -> None:
+    """Compare the heat with the power. A check of the rig's own on that, `passed` or `failed`, sets the limit."""
+    if (share := delivered_share(bound)) is None:
+        return
+    electrical, flux = set(electrical_inputs(bound)), bound.trees["q"]
+    balances = {key for key, tree in bound.trees.items() if flux in walk(tree) and electrical & set(names(tree))}
+    if balances & set(failed):
+        return
+    delivered, power = bound.value_of(share), bound.value_of(share.args[1])
+    rows = np.flatnonzero(np.isfinite(delivered) & (power > 0.02 * np.nanmax(power)))  # the heater is on
+    if not len(rows):
+        return
+    slack = np.maximum(_COVERAGE * standard_uncertainty(bound, share, sources), _LEAST_SLACK)
+    top = rows[np.argmax(power[rows])]
+    remedy = "Check the conductivity, the depths, the area and the power's unit."
+    if len(over := rows[(delivered - slack)[rows] > 1]):
+        warn(
+            "heat-balance",
+            f"More heat leaves the surface than the heater takes, on {bound.table.place(over)}: up to "
+            f"{delivered[over].max():.0%} of the electrical power, beyond the uncertainty.",
+            remedy,
+        )
+    elif not balances & set(passed) and 0 < delivered[top] < 1 - MOST_LOSS - slack[top]:
+        fact = f"At the highest power, only {100 * delivered[top]:.2g}% of it reaches the surface."
+        warn("heat-balance", fact, remedy, "If the rig does lose that much, give its loss a max under [checks].")
+    else:
+        ends = dict.fromkeys(f"{end:.0%}" for end in (delivered[rows].min(), delivered[rows].max()))
+        assume(f"Heat balance: {' to '.join(ends)} of the electrical power reaches the surface.")
 
 
 def check_exclusions(bound: BoundRig, window: float | None) -> None:

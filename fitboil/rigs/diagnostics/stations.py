@@ -15,9 +15,8 @@ from fitboil.core.arrays import Array
 from fitboil.core.units import TEMPERATURE
 from fitboil.rigs.binding import BoundRig
 from fitboil.rigs.spec import LENGTH, Station, known_dimensions
-from fitboil.spec.dimensions import dimensions_of
+from fitboil.spec.dimensions import dimensions_of, is_temperature
 from fitboil.spec.expression import Node, apply, fold, name, names, number, walk
-from fitboil.spec.temperatures import is_temperature
 
 _SUFFIX = re.compile(r"(.*?)_?(\d+|(?<=_)[^\W_]+)")
 _UNMOVED = 1e-6

@@ -7,21 +7,30 @@ from itertools import pairwise
 
 import numpy as np
 
-from fitboil.core.arrays import Array, thin
+from fitboil.core.arrays import Array, take_rows, thin
 from fitboil.core.errors import listing
 from fitboil.core.notices import warn
+from fitboil.core.quantities import QUANTITIES
 from fitboil.core.units import TEMPERATURE
 from fitboil.data.labels import Labels
 from fitboil.data.selection import file_prefix, line_range, lines_left_out
 from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig
-from fitboil.rigs.logs.plateaus import FEWEST_SAMPLES, Windows, within_tolerance_or_noise
+from fitboil.rigs.logs.plateaus import (
+    _USUAL_KELVINS,
+    FEWEST_SAMPLES,
+    Rule,
+    Windows,
+    change_across,
+    within_tolerance_or_noise,
+)
 from fitboil.rigs.power import electrical_inputs, electrical_power
+from fitboil.spec.dimensions import is_temperature
 from fitboil.spec.expression import names
-from fitboil.spec.temperatures import is_temperature
 
 _SAME_SHARE, _SAME_BATH = 0.005, 1.0  # within which two plateaus have the same setting, and the same T_sat in K
 _LAG = 30.0  # s: the heating is at a step while it stays within 1% of what it was so long before
+_MATERIAL = 0.025  # twice this share of q or dT is a change that matters, whatever the tolerance
 
 
 @dataclass(frozen=True)
@@ -120,6 +129,40 @@ def warn_of_split_steps(record: Record) -> set[int]:
             plateau=line_range(table, np.concatenate(plateaus[firsts[0] : firsts[0] + 2])),
         )
     return split
+
+
+def _shifts(rows: Array, series: Mapping[str, Array], rule: Rule) -> Iterator[tuple[float, str]]:
+    """Yield the same for q and dT, against a share of their values, so that a loose tolerance hides no change."""
+    for key, least in (("q", 0.0), ("dT", _USUAL_KELVINS)):
+        if key in series:
+            change, noise, level = change_across(take_rows(series[key], rows))
+            words = f"{key} changes by {QUANTITIES[key].format(change, 2)}"
+            yield change / (max(least, max(_MATERIAL, rule.share) * level, noise) or np.inf), words
+
+
+def _warn_of_drift(record: Record, rule: Rule, drifts: Mapping[int, tuple[float, str]]) -> None:
+    if drifting := [index for index, (ratio, _) in drifts.items() if ratio > 2]:
+        table, worst = record.bound.table, max(drifting, key=lambda index: drifts[index])
+        place, rows = table.place(record.plateaus[index][0] for index in drifting), record.plateaus[worst]
+        fact = f"The plateau from {place} is not level: {drifts[worst][1]}."
+        if len(drifting) > 1:
+            fact = f"The plateaus from {place} are not level: {drifts[worst][1]} in the worst."
+        remedy = "Look at the plot 'log'. Keep only the lines that had settled, as in $plateau, or tighten $tolerance."
+        # The end has usually settled, but not if the heating changed there.
+        size = max(len(rows) // 3, FEWEST_SAMPLES)
+        parts = [rows[-size:], rows[:size]]
+        settled = next((part for part in parts if all(r <= 2 for r, _ in _shifts(part, record.series, rule))), parts[0])
+        warn("drift", fact, remedy, plateau=line_range(table, settled), tolerance=True)
+
+
+def _warn_of_trimmed(means: Table) -> None:
+    """Warn if only a plateau's first line is excluded, which is how messages name it."""
+    left_out = [set(lines_left_out(means, code).tolist()) for code in range(len(means.parts))]
+    for index, (code, line) in enumerate(zip(means.part_codes, means.rows.tolist(), strict=True)):
+        if line - 1 in left_out[code] and line - 2 not in left_out[code]:
+            fact = f"$exclude leaves out samples, so the plateau from {means.place([index])} remains."
+            remedy = f"To leave it out, give the range {line - 1}-{means.values['last_row'][index]:.0f}."
+            warn("ignored-option", fact, remedy, exclude=True)
 
 
 def warn_of_missed_steps(record: Record, runaways: Collection[int]) -> None:

@@ -5,7 +5,8 @@ import pytest
 from scipy.fft import dct
 from scipy.ndimage import median_filter
 
-from fitboil.rigs.logs.plateaus import _running_median, mean_errors
+from fitboil.rigs.logs.plateaus import _running_median
+from fitboil.rigs.logs.steady import mean_errors
 
 
 @pytest.mark.parametrize(("length", "size"), [(8, 8), (9, 9), (500, 25)])
