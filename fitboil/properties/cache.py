@@ -49,7 +49,7 @@ def folder() -> Path:
     return Path(os.environ.get("FITBOIL_CACHE") or user_cache_dir("fitboil"))
 
 
-def remembered(key: str, kind: type[Stored], build: Callable[[], Stored]) -> Stored:
+def cached_on_disk(key: str, kind: type[Stored], build: Callable[[], Stored]) -> Stored:
     versions = [library_version(name) for name in ("CoolProp", "thermo", "chemicals")]
     label = "|".join([_LAYOUT, __version__, *versions, key]).encode(errors="replace")
     path = folder() / hashlib.sha256(label).hexdigest()[:32]

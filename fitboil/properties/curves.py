@@ -99,20 +99,20 @@ def _fit_piece(values: tuple[float, ...], sources: tuple[str, ...]) -> tuple[Arr
     return polynomial, float(np.abs(np.polyval(polynomial, _CHECKS) - logs[_ORDER:]).max())
 
 
-def absent(low: float, high: float) -> Curve:
+def empty_curve(low: float, high: float) -> Curve:
     """Return a curve that has no value between these pressures."""
     return Curve(np.log([low, high]), np.full((1, _ORDER), np.nan), [ABSENT])
 
 
-def joined(parts: list[Curve], low: float, high: float) -> Curve:
+def join_curves(parts: list[Curve], low: float, high: float) -> Curve:
     """Join consecutive curves into one, which has no value between their ends and these pressures."""
     if not parts:
-        return absent(low, high)
+        return empty_curve(low, high)
     first, last = math.exp(parts[0].edges[0]), math.exp(parts[-1].edges[-1])
     if first > low * (1 + 1e-9):
-        parts = [absent(low, first), *parts]
+        parts = [empty_curve(low, first), *parts]
     if last < high * (1 - 1e-9):
-        parts = [*parts, absent(last, high)]
+        parts = [*parts, empty_curve(last, high)]
     return Curve(
         np.concatenate([*(part.edges[:-1] for part in parts), parts[-1].edges[-1:]]),
         np.concatenate([part.coefficients for part in parts]),
@@ -120,7 +120,7 @@ def joined(parts: list[Curve], low: float, high: float) -> Curve:
     )
 
 
-def through(pressures: Array, values: Array, source: str) -> Curve:
+def monotone_curve(pressures: Array, values: Array, source: str) -> Curve:
     """Return a monotone cubic through tabulated states."""
     from scipy.interpolate import PchipInterpolator
 

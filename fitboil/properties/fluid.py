@@ -9,10 +9,10 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.properties import store
-from fitboil.properties.cache import remembered
+from fitboil.properties.cache import cached_on_disk
 from fitboil.properties.curves import ABSENT, DIRECT, Curve, Evidence, interpolate
 from fitboil.properties.libraries import from_coolprop
-from fitboil.properties.unaudited import unaudited
+from fitboil.properties.unaudited import unaudited_property
 
 ALONG_CURVE = (*store.CURVES, "Pr_l", "L_c")
 
@@ -53,12 +53,12 @@ class Fluid:
             if self.audited:
                 self._fetch(name)
             else:
-                self.curves[name] = remembered(f"{self.library} {name}", Curve, lambda: self._unaudited_curve(name))
+                self.curves[name] = cached_on_disk(f"{self.library} {name}", Curve, lambda: self._unaudited_curve(name))
         return self.curves[name]
 
     def _fetch(self, name: str) -> None:
         assert self.library
-        audited = store.audited(self.library, self.listed, name)
+        audited = store.audited_property(self.library, self.listed, name)
         if audited.curve:
             self.curves[name] = audited.curve
         if audited.evidence:
@@ -67,7 +67,7 @@ class Fluid:
     def _unaudited_curve(self, name: str) -> Curve:
         assert self.library and self.pressures
         key, (low, high) = self.library, self.pressures
-        return interpolate(lambda p: unaudited(key, name, p), max(low, 1e-3), high, gapless=name == "T_sat")
+        return interpolate(lambda p: unaudited_property(key, name, p), max(low, 1e-3), high, gapless=name == "T_sat")
 
     def evidence_for(self, name: str) -> Evidence | None:
         """Return how well a property is known, if anything says."""
@@ -91,7 +91,7 @@ class Fluid:
                 value_at_p = from_coolprop(self.library[0], name, p)
                 self.direct[key] = value_at_p, ABSENT if math.isnan(value_at_p) else self.source
             else:
-                self.direct[key] = unaudited(self.library, name, p)
+                self.direct[key] = unaudited_property(self.library, name, p)
         value, source = self.direct[key]
         return math.nan if value is None else value, source
 

@@ -12,7 +12,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.files import name_key, parse_toml
 from fitboil.core.quantities import QUANTITIES
-from fitboil.properties.curves import Evidence, through
+from fitboil.properties.curves import Evidence, monotone_curve
 from fitboil.properties.fluid import ALONG_CURVE, Fluid
 
 _KEYS = ("p", *ALONG_CURVE, "p_crit", "T_crit", "M")
@@ -41,9 +41,9 @@ def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) 
             raise FitboilError("it is empty. 'fitboil show water' prints a file to copy.")
         name = file.name or os.path.splitext(os.path.basename(origin))[0]
         source = file.source or f"the file {os.path.basename(origin)}"
-        fixed = {key: _value(key, given) for key, given in file.properties.items()}
+        fixed = {key: _parse_value(key, given) for key, given in file.properties.items()}
         table = {
-            key: np.array([_value(key, f"{value!r} {column.unit}") for value in column.values])
+            key: np.array([_parse_value(key, f"{value!r} {column.unit}") for value in column.values])
             for key, column in file.table.items()
         }
         if twice := set(fixed) & set(table):
@@ -53,15 +53,19 @@ def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) 
         if table:
             p = _states(table)
             order = np.argsort(p)
-            curves = {key: through(p[order], values[order], source) for key, values in table.items() if key != "p"}
+            curves = {
+                key: monotone_curve(p[order], values[order], source) for key, values in table.items() if key != "p"
+            }
             state, ends = None, (float(p.min()), float(p.max()))
-        evidence = {key: _evidence(key, given, source, fixed, table) for key, given in file.uncertainty.items()}
+        evidence = {
+            key: _parse_uncertainty(key, given, source, fixed, table) for key, given in file.uncertainty.items()
+        }
         keys = [name_key(word) for word in (name, usual_name(name), *file.families)]
         fluid = Fluid(name, keys, source, fixed, ends, state, file.caution, curves=curves, evidence=evidence)
         return replace(fluid, by_temperature=bool(table) and "p" not in table)
 
 
-def _value(key: str, given: Any) -> float:
+def _parse_value(key: str, given: Any) -> float:
     with located(key):
         if key not in _KEYS:
             raise FitboilError(f"this is not a property.{did_you_mean(key, _KEYS)} They are {listing(_KEYS, 20)}.")
@@ -77,7 +81,7 @@ def _value(key: str, given: Any) -> float:
     return value
 
 
-def _evidence(key: str, given: Any, source: str, fixed: dict[str, float], table: dict[str, Array]) -> Evidence:
+def _parse_uncertainty(key: str, given: Any, source: str, fixed: dict[str, float], table: dict[str, Array]) -> Evidence:
     with located(f"[uncertainty] {key}"):
         if key not in {*fixed, *table} - {"p"}:
             raise FitboilError(f"the file has no such property.{did_you_mean(key, [*fixed, *table])}")

@@ -46,7 +46,7 @@ class Substance:
     source: str
 
 
-def imported(module: str) -> Any:
+def import_library(module: str) -> Any:
     """Import a property library. A failure says nothing about the fluid, so it is a refusal and never a gap."""
     try:
         return importlib.import_module(module)
@@ -67,7 +67,7 @@ def _shadowing_script() -> Path | None:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def ignoring_thermo_failures() -> Iterator[None]:
     """Silence the warnings and the many kinds of failure that thermo gives where a method has no value."""
     with warnings.catch_warnings(action="ignore"):
         try:
@@ -81,10 +81,10 @@ def quietly() -> Iterator[None]:
 
 
 def identify(name: str, T_boil: float | None = None) -> Substance | None:
-    """Find a substance by name or CAS number, in CoolProp or else in thermo. `chemical` explains `T_boil`."""
+    """Find a substance by name or CAS number, in CoolProp or else in thermo. `thermo_chemical` explains `T_boil`."""
     if substance := _in_coolprop(name):
         return substance
-    compound = chemical(name, T_boil)
+    compound = thermo_chemical(name, T_boil)
     if compound is None or not (compound.Pc and compound.Tc and compound.VaporPressure.method):
         return None
     coldest = max(compound.Tt or compound.Tm or 0, 0.3 * compound.Tc)
@@ -107,7 +107,7 @@ def best_known(substance: Substance) -> Substance:
 
 
 def _in_coolprop(name: str) -> Substance | None:
-    coolprop = imported("CoolProp.CoolProp")
+    coolprop = import_library("CoolProp.CoolProp")
     known = coolprop.get_global_param_string("FluidsList").split(",")
     for fluid in sorted(known, key=lambda fluid: name_key(fluid) != name_key(name)):
         cas, formula, pure = (coolprop.get_fluid_param_string(fluid, key) for key in ("CAS", "formula", "pure"))
@@ -135,10 +135,10 @@ def families(substance: Substance) -> list[str]:
 
 
 @cache
-def chemical(name: str, T_boil: float | None = None) -> Any:
+def thermo_chemical(name: str, T_boil: float | None = None) -> Any:
     """Return thermo's object for a substance. With `T_boil`, its estimates rest on that boiling point at 1 atm."""
-    thermo = imported("thermo")
-    with quietly():
+    thermo = import_library("thermo")
+    with ignoring_thermo_failures():
         compound = thermo.Chemical(name, autocalc=False)
         if T_boil:
             _boil_at(compound, T_boil)
@@ -166,7 +166,9 @@ def per_kilogram(name: str, molar: float, M: float) -> float:
 
 def peng_robinson_density(compound: Any, T: float, p: float, M: float) -> float:
     """Return the vapour's density."""
-    return float(M / imported("thermo.eos").PR(Tc=compound.Tc, Pc=compound.Pc, omega=compound.omega, T=T, P=p).V_g)
+    return float(
+        M / import_library("thermo.eos").PR(Tc=compound.Tc, Pc=compound.Pc, omega=compound.omega, T=T, P=p).V_g
+    )
 
 
 def thermo_label(method: str, estimated: bool = False) -> str:
@@ -175,12 +177,12 @@ def thermo_label(method: str, estimated: bool = False) -> str:
 
 @cache
 def _state(fluid: str) -> Any:
-    return imported("CoolProp").AbstractState("HEOS", fluid)
+    return import_library("CoolProp").AbstractState("HEOS", fluid)
 
 
 def from_coolprop(fluid: str, name: str, p: float) -> float:
     """Return a saturated property at a pressure. NaN where CoolProp has no model for it, or its solver fails."""
-    state, inputs = _state(fluid), imported("CoolProp").PQ_INPUTS
+    state, inputs = _state(fluid), import_library("CoolProp").PQ_INPUTS
 
     def at(quality: int, getter: str) -> float:
         state.update(inputs, p, quality)
@@ -195,6 +197,9 @@ def coolprop_pressure(fluid: str, T: float) -> float:
     """Return the bubble pressure, or NaN."""
     state = _state(fluid)
     with suppress(ValueError, RuntimeError):
-        state.update(imported("CoolProp").QT_INPUTS, 0, T)
+        state.update(import_library("CoolProp").QT_INPUTS, 0, T)
         return float(state.p())
     return math.nan
+
+
+imported = import_library  # moved

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fitboil.core.files import is_file, name_key, read_spec
-from fitboil.properties.cache import remembered
+from fitboil.properties.cache import cached_on_disk
 from fitboil.properties.fluid import Fluid
 from fitboil.properties.fluid_file import parse_fluid
 from fitboil.properties.libraries import Substance, best_known, families, identify
@@ -74,12 +74,12 @@ def find_fluid(typed: str) -> Fluid:
 @cache
 def _from_library(name: str) -> Fluid:
     if name in common_fluids():
-        return _fluid(name, listed_substances()[name], name, common_fluids()[name].get("caution", ""))
+        return _library_fluid(name, listed_substances()[name], name, common_fluids()[name].get("caution", ""))
     if listed := _listed_as(name_key(name)):
-        return _fluid(name, listed_substances()[listed], listed)
+        return _library_fluid(name, listed_substances()[listed], listed)
     if not name_key(name) or (is_product_code(name) and not _SOUND_CODE.fullmatch(name_key(name))):
         return Fluid(name, [name_key(name)])
-    matches = remembered(f"substance {name}", list[Substance], lambda: _identified(name))
+    matches = cached_on_disk(f"substance {name}", list[Substance], lambda: _identified(name))
     if not matches:
         return Fluid(name, [name_key(name)])
     named, substance = matches
@@ -87,7 +87,7 @@ def _from_library(name: str) -> Fluid:
     if not named.coolprop and name_key(name) not in named.synonyms:
         caution = f"'{name}' was taken to be {named.name} (CAS {named.cas}). Check that this is your fluid."
     listed = _listed_as(name_key(substance.cas))
-    return _fluid(name, listed_substances()[listed] if listed else substance, listed, caution)
+    return _library_fluid(name, listed_substances()[listed] if listed else substance, listed, caution)
 
 
 def _identified(name: str) -> list[Substance]:
@@ -103,7 +103,7 @@ def _listed_as(synonym: str) -> str:
     return ""
 
 
-def _fluid(name: str, substance: Substance, listed: str, caution: str = "") -> Fluid:
+def _library_fluid(name: str, substance: Substance, listed: str, caution: str = "") -> Fluid:
     listed_name = [] if listed in ("", name) else [name_key(listed)]
     return Fluid(
         name=name,

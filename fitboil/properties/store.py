@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fitboil.core.files import name_key
-from fitboil.properties.cache import from_json, remembered
+from fitboil.properties.cache import cached_on_disk, from_json
 from fitboil.properties.curves import Curve, Evidence
 from fitboil.properties.libraries import Substance, known_substance
 
@@ -20,7 +20,7 @@ CRITICAL = ("p_crit", "T_crit")
 
 
 @dataclass(frozen=True)
-class Audited:
+class AuditedProperty:
     """One property. A critical constant has no curve, and a property that nothing knows has no evidence."""
 
     curve: Curve | None
@@ -37,19 +37,19 @@ def shipped_file(listed: str) -> Path:
 
 
 @cache
-def shipped_properties(listed: str) -> dict[str, Audited]:
-    return from_json(gzip.decompress(shipped_file(listed).read_bytes()), dict[str, Audited])
+def shipped_properties(listed: str) -> dict[str, AuditedProperty]:
+    return from_json(gzip.decompress(shipped_file(listed).read_bytes()), dict[str, AuditedProperty])
 
 
-def audited(library: tuple[str, str], listed: str, name: str) -> Audited:
+def audited_property(library: tuple[str, str], listed: str, name: str) -> AuditedProperty:
     """Return one property of a fluid, given its CoolProp name and CAS number, and any name of it in names.toml."""
     if listed in listed_substances() and name in shipped_properties(listed):
         return shipped_properties(listed)[name]
-    return remembered(f"{library} {name} audited", Audited, lambda: audit(_auditor(*library), name))
+    return cached_on_disk(f"{library} {name} audited", AuditedProperty, lambda: audit(_auditor(*library), name))
 
 
-def audit(auditor: "Auditor", name: str) -> Audited:
-    return Audited(None if name in CRITICAL else auditor.curve(name), auditor.evidence(name))
+def audit(auditor: "Auditor", name: str) -> AuditedProperty:
+    return AuditedProperty(None if name in CRITICAL else auditor.curve(name), auditor.evidence(name))
 
 
 @cache

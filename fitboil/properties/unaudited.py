@@ -10,7 +10,14 @@ from functools import cache
 
 from fitboil.properties import libraries
 from fitboil.properties.curves import ABSENT
-from fitboil.properties.libraries import THERMO, from_coolprop, known_substance, per_kilogram, quietly, thermo_label
+from fitboil.properties.libraries import (
+    THERMO,
+    from_coolprop,
+    ignoring_thermo_failures,
+    known_substance,
+    per_kilogram,
+    thermo_label,
+)
 
 _NOTHING = (math.nan, ABSENT)
 _FROM_DATA = re.compile(
@@ -19,7 +26,7 @@ _FROM_DATA = re.compile(
 )
 
 
-def unaudited(library: tuple[str, str], name: str, p: float) -> tuple[float, str]:
+def unaudited_property(library: tuple[str, str], name: str, p: float) -> tuple[float, str]:
     """Return a property's value and source, for the fluid with this CoolProp name and CAS number."""
     substance = known_substance(*library)
     if substance.coolprop:
@@ -28,7 +35,7 @@ def unaudited(library: tuple[str, str], name: str, p: float) -> tuple[float, str
             return value, substance.source
         if not (name in THERMO and substance.pure and _has_gap(library, name)):
             return _NOTHING
-    with quietly():
+    with ignoring_thermo_failures():
         return _from_thermo(library, name, p)
     return _NOTHING
 
@@ -42,7 +49,7 @@ def _has_gap(library: tuple[str, str], name: str) -> bool:
 
 
 def _from_thermo(library: tuple[str, str], name: str, p: float) -> tuple[float, str]:
-    compound, M = libraries.chemical(library[1]), known_substance(*library).M
+    compound, M = libraries.thermo_chemical(library[1]), known_substance(*library).M
     if name == "T_sat":
         from scipy.optimize import brentq
 
@@ -50,7 +57,7 @@ def _from_thermo(library: tuple[str, str], name: str, p: float) -> tuple[float, 
         return brentq(lambda T: curve(T) / p - 1, 0.25 * compound.Tc, 1.05 * compound.Tc, xtol=1e-12), _label(
             curve.method
         )
-    T = unaudited(library, "T_sat", p)[0]
+    T = unaudited_property(library, "T_sat", p)[0]
     if name == "rho_v":
         label = thermo_label("Peng-Robinson", estimated=p >= 0.1 * compound.Pc)
         return libraries.peng_robinson_density(compound, T, p, M), label

@@ -147,7 +147,7 @@ def stated_sources(bound: BoundRig) -> list[ErrorSource]:
     for key, entry in bound.inputs.items():
         unit = entry.quantity.bare
         reading = unit.from_si(bound.table.values[key], entry.quantity.difference) * unit.scale
-        for label, error in zip(_labels(key, entry), entry.errors, strict=True):
+        for label, error in zip(_error_labels(key, entry), entry.errors, strict=True):
             amount = error.amount
             new = ErrorSource(
                 Identity(label), label, "systematic" if error.systematic else "random", {}, error.dof, amount.divisor,
@@ -164,7 +164,7 @@ def stated_sources(bound: BoundRig) -> list[ErrorSource]:
     return list(sources.values())
 
 
-def _labels(key: str, entry: Input) -> list[str]:
+def _error_labels(key: str, entry: Input) -> list[str]:
     """Name each error by its source, or else by its input: T1, then T1 (2) for a second of the same kind."""
     labels = []
     for index, error in enumerate(entry.errors):

@@ -14,10 +14,10 @@ from fitboil.data.selection import line_range, rows_on_lines
 from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig, bind_rig, stated_sources
 from fitboil.rigs.inputs import StatedError
-from fitboil.rigs.logs.plateaus import FEWEST_SAMPLES, Rule, change_across, plateaus_of
-from fitboil.rigs.logs.steady import mean_errors, means_of
-from fitboil.rigs.moffat import effects, standard_uncertainty
-from fitboil.rigs.power import unpowered
+from fitboil.rigs.logs.plateaus import FEWEST_SAMPLES, Rule, change_across, find_plateaus
+from fitboil.rigs.logs.steady import mean_errors, plateau_means
+from fitboil.rigs.moffat import output_shifts, standard_uncertainty
+from fitboil.rigs.power import is_unpowered
 from fitboil.rigs.spec import REFERENCE, Rig
 from fitboil.spec.dimensions import is_temperature
 from fitboil.spec.evaluation import Program
@@ -27,7 +27,7 @@ _LARGEST_OFFSET = 2.0  # K: more than this is likelier to be a rig that is not a
 _LARGEST_DRIFT = 0.05  # K, of an offset across its stretch
 
 
-def calibrated(rig: Rig, table: Table, options: ReduceOptions) -> tuple[Rig, Table]:
+def calibrate(rig: Rig, table: Table, options: ReduceOptions) -> tuple[Rig, Table]:
     """Correct the readings. Offsets that are taken from the log add their errors to the rig, which is written out."""
     lines = {key: entry.calibration for key, entry in rig.inputs.items() if entry.calibration and key in table.values}
     if typed := {key: line.correct(table.values[key]) for key, line in lines.items() if not line.reference}:
@@ -63,7 +63,7 @@ def _with_measured_offsets(
         inputs[key] = replace(inputs[key], errors=(*inputs[key].errors, *errors))
     for number, index in enumerate(firsts):
         lines = line_range(table, stretches[index])
-        _describe(rig, lines, {key: sizes[number] for key, sizes in offsets.items()})
+        _report_offsets(rig, lines, {key: sizes[number] for key, sizes in offsets.items()})
         _check_stretch(lines, {key: used[number].value_of(tree) for key, tree in thermal.items()})
     if lacking := [part.name for code, part in enumerate(table.parts) if code not in files]:
         assume(f"The first of those offsets serve for {listing(lacking)}.")
@@ -91,9 +91,9 @@ def _unpowered_stretches(rig: Rig, bound: BoundRig, thermal: dict[str, Node], op
     if options.unpowered:
         return rows_on_lines(bound.table, options.unpowered, "unpowered")
     with collecting():  # the reduction itself will say all this again
-        states = plateaus_of(bound, options)[0] if options.steady else list(np.arange(len(bound.table))[:, None])
-        means = bind_rig(rig, means_of(bound.table, states)) if options.steady else bound
-    if (off := unpowered(means)).any():
+        states = find_plateaus(bound, options)[0] if options.steady else list(np.arange(len(bound.table))[:, None])
+        means = bind_rig(rig, plateau_means(bound.table, states)) if options.steady else bound
+    if (off := is_unpowered(means)).any():
         return [states[index] for index in np.flatnonzero(off)]
     # The offsets themselves may look like a small flux, and a meter has an offset too.
     near = np.flatnonzero(np.all([np.abs(means.value_of(tree)) < _LARGEST_OFFSET for tree in thermal.values()], axis=0))
@@ -121,13 +121,13 @@ def _reference_errors(stretch: BoundRig, reference: Node, sensors: set[str]) -> 
     gradient, errors = Program(reference)(stretch.table.values, stretch.inputs, stretch.outside)[1], []
     for source in stated_sources(stretch):
         if source.systematic and sensors.isdisjoint(source.shifts) and gradient.keys() & source.shifts.keys():
-            size = effects(gradient, source).mean()
+            size = output_shifts(gradient, source).mean()
             amount = Amount(size * source.divisor, divisor=source.divisor, distribution=source.distribution)  # type: ignore[arg-type]
             errors.append(StatedError(True, amount, source.label))
     return errors
 
 
-def _describe(rig: Rig, lines: str, offsets: dict[str, float]) -> None:
+def _report_offsets(rig: Rig, lines: str, offsets: dict[str, float]) -> None:
     quantities = {key: rig.inputs[key].quantity for key in offsets}
     sizes = [
         f"{size:+.3f} K to {key}" if is_temperature(quantities[key]) else f"{size:+.4g} {quantities[key].si} to {key}"

@@ -106,27 +106,29 @@ class Input:
     calibration: Calibration | None = None
 
 
-def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -> Input:
+def parse_input(key: str, given: Mapping[str, Any], difference: bool | None = None) -> Input:
     with located(f"[inputs] {key}"):
         expression.check_identifier(key)
-        entry = validate(_with_family(key, given), _Input)
+        entry = validate(_keys_of_input(key, given), _Input)
         plausible = QUANTITIES[key].plausible if key in QUANTITIES else None
         number, typed = (None, None) if entry.value is None else parse_amount(entry.value, plausible)
         unit = typed if entry.unit is None else parse_unit(entry.unit)
-        quantity = _quantity(key, unit, entry.difference if difference is None else difference)
+        quantity = _input_quantity(key, unit, entry.difference if difference is None else difference)
         quantity = replace(quantity, meaning=entry.meaning or quantity.meaning)
         quantity.check(typed or quantity.bare)
         value = None if number is None else (typed or quantity.bare).to_si(number, quantity.difference)
-        errors = parse_errors(quantity, entry.systematic, True) + parse_errors(quantity, entry.random, False)
+        errors = _parse_errors(quantity, entry.systematic, True) + _parse_errors(quantity, entry.random, False)
         calibration = Calibration.of(entry.calibration, quantity) if entry.calibration else None
         if entry.calibration:
             kinds = {"offset": quantity, "slope": own_quantity("slope", "1")}
             for part, stated in zip(kinds, entry.calibration.coefficients(), strict=True):
-                errors += tuple(replace(each, part=part) for each in parse_errors(kinds[part], stated.systematic, True))
+                errors += tuple(
+                    replace(each, part=part) for each in _parse_errors(kinds[part], stated.systematic, True)
+                )
     return Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady, calibration=calibration)
 
 
-def _with_family(key: str, given: Mapping[str, Any]) -> dict[str, Any]:
+def _keys_of_input(key: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return an input's keys. x1 inherits those of a numbered x that it does not give itself."""
     keys = given[key] if isinstance(given[key], dict) else {"value": given[key]}
     family = given.get(key.rstrip("0123456789"))
@@ -135,7 +137,7 @@ def _with_family(key: str, given: Mapping[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def _quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
+def _input_quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
     """Return an input's quantity. A standard name keeps its meaning, unless the unit shows that it has another."""
     standard = QUANTITIES.get(key)
     if difference is not None and (unit or (standard.bare if standard else Unit(""))).dimensions != TEMPERATURE:
@@ -147,7 +149,7 @@ def _quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
     return replace(standard, unit=unit.text if unit else standard.unit)
 
 
-def parse_errors(quantity: Quantity, given: Any, systematic: bool) -> tuple[StatedError, ...]:
+def _parse_errors(quantity: Quantity, given: Any, systematic: bool) -> tuple[StatedError, ...]:
     """Read an uncertainty as a certificate states it; a table of value, kind, source and dof; or a list of these."""
     if given is None:
         return ()
@@ -164,5 +166,5 @@ def parse_errors(quantity: Quantity, given: Any, systematic: bool) -> tuple[Stat
 def with_errors(entry: Input, given: Any, systematic: bool) -> Input:
     """Return the input with its systematic, or else its random, errors replaced."""
     kept = (error for error in entry.errors if error.systematic != systematic)
-    errors = (*kept, *parse_errors(entry.quantity, given, systematic))
+    errors = (*kept, *_parse_errors(entry.quantity, given, systematic))
     return replace(entry, errors=tuple(sorted(errors, key=lambda error: not error.systematic)))

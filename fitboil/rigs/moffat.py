@@ -13,12 +13,14 @@ from fitboil.spec.evaluation import Program
 from fitboil.spec.expression import Node
 from fitboil.stats.student import t_factor, welch_satterthwaite
 
-_MOST_DRAWS, _FEWEST_DRAWS, _BUDGET = 200_000, 10_000, 4_000_000
-_BENT = 0.1  # an end of the interval that moves by this share of its half-width means that linearisation has failed
+_MOST_DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 200_000, 10_000, 4_000_000
+_NONLINEAR = (
+    0.1  # an end of the interval that moves by this share of its half-width means that linearisation has failed
+)
 
 
 @dataclass(frozen=True)
-class Line:
+class BudgetLine:
     """One source's line in an output's budget."""
 
     source: str
@@ -32,12 +34,12 @@ class Line:
 class Output:
     unit: str
     value: Array
-    lines: list[Line]
+    lines: list[BudgetLine]
     random: Array  # the precision index
     figures: dict[str, Array]  # u, and what else the method gives; NaN where unavailable or infinite
 
 
-def effects(sensitivities: dict[str, Array], source: ErrorSource) -> Array:
+def output_shifts(sensitivities: dict[str, Array], source: ErrorSource) -> Array:
     """Return what a source adds to an output with these sensitivities, as (pieces, rows)."""
     return np.sum([sensitivities.get(key, 0.0) * shift for key, shift in source.shifts.items()], axis=0)
 
@@ -45,7 +47,7 @@ def effects(sensitivities: dict[str, Array], source: ErrorSource) -> Array:
 def standard_uncertainty(bound: BoundRig, tree: Node, sources: Sequence[ErrorSource]) -> Array:
     """Return the first-order uncertainty of any expression of the inputs. It is zero where nothing is stated."""
     gradient = Program(tree)(bound.table.values, bound.inputs, bound.outside)[1]
-    squares = [(effects(gradient, source) ** 2).sum(axis=0) for source in sources if source.shifts]
+    squares = [(output_shifts(gradient, source) ** 2).sum(axis=0) for source in sources if source.shifts]
     return np.sqrt(np.nan_to_num(sum(squares, np.zeros(len(bound.table)))))
 
 
@@ -61,7 +63,7 @@ def propagate(
         for name, slope in gradient.items():
             reading = bound.table.values[name]
             gradient[name] = np.where((np.abs(slope * reading) < 1e-14 * np.abs(value)) & (reading != 0), 0.0, slope)
-        shifted[key] = [effects(gradient, source) for source in sources]
+        shifted[key] = [output_shifts(gradient, source) for source in sources]
         outputs[key] = _output(
             bound.outputs[key].si, np.broadcast_to(value, size), gradient, sources, shifted[key], method, level
         )
@@ -98,7 +100,9 @@ def _output(
         square = (pieces**2).sum(axis=0)
         sizes = {key: np.sqrt((source.shifts[key] ** 2).sum(axis=0)) for key in inputs}
         contribution = pieces[0] if len(pieces) == 1 else np.sqrt(square)
-        lines.append(Line(source.label, source.systematic, {key: gradient[key] for key in inputs}, sizes, contribution))
+        lines.append(
+            BudgetLine(source.label, source.systematic, {key: gradient[key] for key in inputs}, sizes, contribution)
+        )
         bias, random = (bias + square, random) if source.systematic else (bias, random + square)
         u4_over_dof = u4_over_dof + square**2 / source.dof
         linear, stated = linear + np.sqrt(square), stated + np.sqrt(square) * source.divisor
@@ -117,7 +121,7 @@ def _output(
     return Output(unit, value, lines, np.sqrt(random), figures)
 
 
-def is_known(figure: str, lines: list[Line]) -> bool:
+def is_known(figure: str, lines: list[BudgetLine]) -> bool:
     """Return whether an error of the figure's kind is stated. If none is, the figure is unknown, and not zero."""
     kinds = {"B": [True], "S": [False]}.get(figure, [True, False])
     return any(line.systematic in kinds for line in lines)
@@ -153,11 +157,11 @@ def _monte_carlo(
 ) -> None:  # fmt: skip
     """Replace u and U by the standard deviation and the interval of the draws, and compare with the linear model's."""
     table, generator = bound.table, np.random.default_rng(seed)
-    count = int(np.clip(_BUDGET // len(table), _FEWEST_DRAWS, _MOST_DRAWS))
+    count = int(np.clip(_MOST_VALUES // len(table), _FEWEST_DRAWS, _MOST_DRAWS))
     draws = [_sampler(source, count, generator) for source in sources]
     results = {key: np.full((3, len(table)), np.nan) for key in outputs}
     bent, ends = {key: np.zeros(len(table), dtype=bool) for key in outputs}, [(1 - level) / 2, (1 + level) / 2]
-    for rows in np.array_split(np.arange(len(table)), -(-len(table) * count // _BUDGET)):
+    for rows in np.array_split(np.arange(len(table)), -(-len(table) * count // _MOST_VALUES)):
         part = bound.take(rows)
         values = dict(part.table.values)
         for source, draw in zip(sources, draws, strict=True):
@@ -171,7 +175,7 @@ def _monte_carlo(
             with np.errstate(all="ignore"):
                 interval, expected = np.quantile(sample, ends, axis=0), np.quantile(linear, ends, axis=0)
                 results[key][:, rows] = [sample.std(axis=0), *interval]
-                slack = _BENT * (expected[1] - expected[0]) / 2 + 1e-12 * np.abs(expected[0])
+                slack = _NONLINEAR * (expected[1] - expected[0]) / 2 + 1e-12 * np.abs(expected[0])
                 bent[key][rows] = ~(np.abs(interval - expected).max(axis=0) <= slack)
         if {"q", "dT"} <= set(samples):
             correlations["all"][rows] = _correlation(*(samples[key] - samples[key].mean(axis=0) for key in ("q", "dT")))
@@ -183,3 +187,6 @@ def _monte_carlo(
             fact = f"Linearisation fails for {key} on {table.place(np.flatnonzero(bent[key]))}: its distribution is"
             warn("nonlinear", f"{fact} skewed, as happens at small superheat.", "Quote the interval, not ± u.")
     assume(f"Monte Carlo: {count:,} draws with seed {seed}. The budget's shares are those of the linear model.")
+
+
+Line = BudgetLine  # moved

@@ -34,7 +34,7 @@ def electrical_power(bound: BoundRig) -> Array | None:
     return np.prod([np.abs(values[key]) ** (exponent / len(exponents)) for key, exponent in exponents.items()], axis=0)
 
 
-def unpowered(bound: BoundRig) -> Array:
+def is_unpowered(bound: BoundRig) -> Array:
     """Mark the rows whose heating is nil beside the highest, or is slight and gives no flux beyond its uncertainty."""
     if "q" not in bound.trees:
         return np.zeros(len(bound.table), dtype=bool)
@@ -50,7 +50,7 @@ def unpowered(bound: BoundRig) -> Array:
 
 def without_unpowered(bound: BoundRig) -> tuple[BoundRig, Array]:
     """Exclude the rows without power. Return the rest, and their indices."""
-    if (off := unpowered(bound)).any():
+    if (off := is_unpowered(bound)).any():
         place = bound.table.place(np.flatnonzero(off))
         fact = f"There is no heating on {place}, so that is not boiling and is left out."
         if electrical_power(bound) is None:

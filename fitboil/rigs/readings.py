@@ -29,39 +29,39 @@ from fitboil.reading.loggers.clock import SAMPLE_RATE, TIME, find_clock, set_clo
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.unit_evidence import holds_units
 from fitboil.rigs.inputs import Input
-from fitboil.rigs.sensors import left_out, numbered_inputs, numbers_among, sensor_numbers, written_out
+from fitboil.rigs.sensors import expand_rig, numbered_inputs, numbers_among, omitted_numbers, sensor_numbers
 from fitboil.rigs.spec import Rig
 from fitboil.spec.expression import names
 
 _LONG_LOG = 100
 
 
-def read_for(
+def read_inputs(
     rig: Rig, sheets: list[Sheet], options: ReduceOptions, groups: Collection[str], test: Filter | None
 ) -> tuple[Rig, Table, list[str]]:
     """Return the rig written out for these data, its readings, and how each file's time was read."""
-    interval = _interval(options)
-    options = replace(options, conditions=without_keys(options.conditions, [SAMPLE_RATE]))
-    required, needs = partial(_required, rig, options), needs_of(rig, options, groups, test)
+    interval = _stated_interval(options)
+    options = replace(options, conditions=_without_keys(options.conditions, [SAMPLE_RATE]))
+    required, needs = partial(_input_columns, rig, options), channel_picker(rig, options, groups, test)
     sheets = [with_column_per_channel(sheet, required, needs, options.columns) for sheet in sheets]
-    options = replace(options, columns=without_keys(options.columns, {READING} - set(rig.inputs)))
+    options = replace(options, columns=_without_keys(options.columns, {READING} - set(rig.inputs)))
     clocks = [set_clock(sheet, options.columns.get("time"), interval) for sheet in sheets if options.steady]
     if not options.steady and any(len(sheet.rows) > _LONG_LOG and find_clock(sheet) is not None for sheet in sheets):
         fact = "This looks like a logger's record, and every sample is reduced."
         warn("not-averaged", fact, "Add $steady to average its steady states.", steady=True)
-    whole = written_out(rig, sensor_numbers(rig, sheets, options), options)
+    whole = expand_rig(rig, sensor_numbers(rig, sheets, options), options)
     # The options may still name a sensor that is left out, and its position.
-    ignored = without_keys(numbered_inputs(rig, left_out(rig, options)), whole.inputs)
-    table = _readings(whole.inputs | ignored, sheets, options, groups, test).without_columns(ignored)
+    ignored = _without_keys(numbered_inputs(rig, omitted_numbers(rig, options)), whole.inputs)
+    table = _read_table(whole.inputs | ignored, sheets, options, groups, test).without_columns(ignored)
     if options.steady:
         _check_one_channel(table)
-    whole = without_absent(whole, table, options.columns)
-    _say_what_is_assumed(whole, table)
-    _point_to_saturation(whole, table, options)
+    whole = _without_absent_inputs(whole, table, options.columns)
+    _report_temperature_kinds(whole, table)
+    _warn_of_saturation_column(whole, table, options)
     return whole, table, clocks
 
 
-def needs_of(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Filter | None) -> Needs:
+def channel_picker(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Filter | None) -> Needs:
     """Return what picks, from a file's headers, the channels that this reduction will use."""
     test = test or (parse_filter(options.where) if options.where else None)
     named = [*groups, *(test.columns if test else [])]
@@ -69,13 +69,13 @@ def needs_of(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Fi
     def needed(headers: list[str]) -> list[int]:
         columns = Columns(Sheet("", headers, [], np.zeros(0)), {})
         states = [i for i, header in enumerate(headers) if recognised(header) in STATE]
-        inputs = _required(rig, options, headers, optional=True)
+        inputs = _input_columns(rig, options, headers, optional=True)
         return sorted({*inputs, *states, *(i for name in named for i in columns.named(name))})
 
     return needed
 
 
-def _required(rig: Rig, options: ReduceOptions, headers: list[str], optional: bool = False) -> set[int]:
+def _input_columns(rig: Rig, options: ReduceOptions, headers: list[str], optional: bool = False) -> set[int]:
     """Find the columns that the user chose, and those of the inputs that have no value, or of `optional` ones too."""
     columns, places = Columns(Sheet("", headers, [], np.zeros(0)), {}), set[int]()
     for key, given in options.columns.items():
@@ -87,17 +87,17 @@ def _required(rig: Rig, options: ReduceOptions, headers: list[str], optional: bo
     names = [name for header in headers for name in names_in(header)]
     numbers = {n for family in rig.families for n in numbers_among(names, family)}
     for key, entry in numbered_inputs(rig, numbers).items():
-        if key not in (*options.columns, *options.conditions) and (optional or not _is_exact(key, entry)):
-            places.update(columns.candidates(entry.quantity, entry.quantity.standard, _is_exact(key, entry)))
+        if key not in (*options.columns, *options.conditions) and (optional or not _needs_exact_header(key, entry)):
+            places.update(columns.candidates(entry.quantity, entry.quantity.standard, _needs_exact_header(key, entry)))
     return places
 
 
-def _is_exact(key: str, entry: Input) -> bool:
+def _needs_exact_header(key: str, entry: Input) -> bool:
     """Whether only a header in the same case gives this input, since it has a value or can do without one."""
     return entry.value is not None or (entry.optional and len(key) == 1)
 
 
-def _interval(options: ReduceOptions) -> float | None:
+def _stated_interval(options: ReduceOptions) -> float | None:
     """Return the seconds between a log's rows, if the user gives their rate or that interval."""
     if (given := options.conditions.get(SAMPLE_RATE)) is None:
         return None
@@ -123,7 +123,7 @@ def _check_one_channel(table: Table) -> None:
                 )
 
 
-def _readings(
+def _read_table(
     inputs: Mapping[str, Input],
     sheets: list[Sheet],
     options: ReduceOptions,
@@ -131,10 +131,10 @@ def _readings(
     test: Filter | None,
 ) -> Table:
     quantities = {key: entry.quantity for key, entry in inputs.items()} | ({"time": TIME} if options.steady else {})
-    exact = [key for key, entry in inputs.items() if _is_exact(key, entry)]
+    exact = [key for key, entry in inputs.items() if _needs_exact_header(key, entry)]
     wanted = Wanted(quantities, exact=exact, groups=groups, everything=True)
     labels = _given_labels(options.conditions, quantities)
-    columns, conditions = without_keys(options.columns, ["time"]), without_keys(options.conditions, labels)
+    columns, conditions = _without_keys(options.columns, ["time"]), _without_keys(options.conditions, labels)
     table = gather(sheets, replace(options, columns=columns, conditions=conditions), wanted, test=test)
     for name, column in table.labels.items():  # a column of the readings' units would be wrong beside the results
         if holds_units(name, column.names) and any(unit_for(column.names[0], each) for each in quantities.values()):
@@ -166,7 +166,7 @@ def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> d
     return labels
 
 
-def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
+def _without_absent_inputs(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
     """Drop the optional inputs that some rows lack, and all that needs them. `chosen` have a stated column."""
     absent = {
         key for key, entry in rig.inputs.items()
@@ -177,16 +177,16 @@ def without_absent(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
         return rig
     for key in sorted(absent - set(chosen)):
         if within_reach := [output for output, needs in lost.items() if needs == {key}]:
-            _point_to_column(key, rig, table, within_reach)
+            _warn_of_spare_column(key, rig, table, within_reach)
     _warn_of_lost_checks(rig, {key: {key} for key in absent} | lost, chosen)
     if lost:
         assume(f"Without {listing(key for key in rig.inputs if key in absent)}, the rig does not give {listing(lost)}.")
     return replace(
         rig,
-        inputs=without_keys(rig.inputs, absent),
-        equations=without_keys(rig.equations, lost),
-        checks=without_keys(rig.checks, {*absent, *lost}),
-        profile=without_keys(rig.profile, absent),
+        inputs=_without_keys(rig.inputs, absent),
+        equations=_without_keys(rig.equations, lost),
+        checks=_without_keys(rig.checks, {*absent, *lost}),
+        profile=_without_keys(rig.profile, absent),
     )
 
 
@@ -197,11 +197,11 @@ def _warn_of_lost_checks(rig: Rig, needs: Mapping[str, set[str]], chosen: Collec
             warn("not-checked", fact, "Give that, or confirm $columns.", columns=[f"{name}=none" for name in lacking])
 
 
-def without_keys(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+def _without_keys(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
     return {key: entry for key, entry in entries.items() if key not in keys}
 
 
-def _point_to_column(key: str, rig: Rig, table: Table, outputs: list[str]) -> None:
+def _warn_of_spare_column(key: str, rig: Rig, table: Table, outputs: list[str]) -> None:
     """Warn of a spare column in the right kind of unit, which may be the optional input under another name."""
     for spare, unit in table.entered.items():
         is_spare = spare not in (*rig.inputs, *QUANTITIES, "time") and table.origins[spare].kind == "column"
@@ -216,7 +216,7 @@ def _point_to_column(key: str, rig: Rig, table: Table, outputs: list[str]) -> No
             return
 
 
-def _say_what_is_assumed(rig: Rig, table: Table) -> None:
+def _report_temperature_kinds(rig: Rig, table: Table) -> None:
     """Say which temperatures are differences. The reader of a column has said so already, where it matters."""
     for sentence in rig.assumed:
         assume(sentence)
@@ -227,12 +227,12 @@ def _say_what_is_assumed(rig: Rig, table: Table) -> None:
             assume(entry.quantity.assumption)
 
 
-def _point_to_saturation(rig: Rig, table: Table, options: ReduceOptions) -> None:
+def _warn_of_saturation_column(rig: Rig, table: Table, options: ReduceOptions) -> None:
     """A column like 'Tsat water (C)' is likelier to be right than the rig's own value."""
     entry = rig.inputs.get("T_sat")
     if entry is None or entry.value is None or "T_sat" in (*table.values, *options.columns):
         return
-    spare = without_keys(table.origins, rig.inputs).values()
+    spare = _without_keys(table.origins, rig.inputs).values()
     for header in (origin.detail for origin in spare if origin.kind == "column"):
         is_named = re.search(r"(?i)(?<![a-z])(t[_ ]?)?sat(?![a-z])|saturat", header)
         if is_named and any(unit and unit_for(unit, QUANTITIES["T_sat"]) for _, unit, _ in readings(header)):

@@ -28,7 +28,7 @@ from fitboil.rigs.inputs import Input, StatedError, with_errors
 from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Output
 from fitboil.rigs.power import HEATER_OFF
-from fitboil.rigs.sensors import numbers_among, stated_inputs
+from fitboil.rigs.sensors import inputs_with_stated_errors, numbers_among
 from fitboil.rigs.spec import Rig, parse_rig
 from fitboil.spec.expression import Node, fold, inline, name, names
 from fitboil.version import RESULT_FORMAT
@@ -62,7 +62,7 @@ class Reduced:
     def instruments(self) -> dict[str, Input]:
         """The inputs that were used, in the rig's order, with the errors that the rig or the options state."""
         numbers = {n for family in self.spec.families for n in numbers_among(self.inputs, family)}
-        stated = stated_inputs(self.spec, sorted(numbers), self.options)
+        stated = inputs_with_stated_errors(self.spec, sorted(numbers), self.options)
         used = {key: entry for key, entry in stated.items() if key in self.inputs}
         return used | {key: Input(QUANTITIES[key]) for key in self.inputs if key not in used}
 
@@ -86,7 +86,7 @@ class Reduced:
 
         labels = {name: labels.cells for name, labels in self.table.labels.items()}
         biased = any(line.systematic for output in self.outputs.values() for line in output.lines)
-        rig = {RIG_ID: identity_of(self.spec, self.options)} if biased else {}
+        rig = {RIG_ID: _fingerprint(self.spec, self.options)} if biased else {}
         looked_up = self._on_library_saturation()
         saturation = {SATURATION: np.where(looked_up, "library", "")} if looked_up.any() else {}
         return pd.DataFrame(labels | self.columns | saturation | rig)
@@ -114,7 +114,7 @@ def reduced_columns(
     any_random = any(not source.systematic for source in sources)
     # h and T_wall follow from q and dT, and stating their errors too would count them twice.
     implied = {"h", "T_wall"} if set(CURVE) <= set(outputs) else set()
-    columns = {header(key, output.unit): output.value for key, output in outputs.items()} | _carried(bound)
+    columns = {header(key, output.unit): output.value for key, output in outputs.items()} | _carried_columns(bound)
     systematic: dict[str, Array] = {}
     for key, output in outputs.items():
         if output.lines:
@@ -133,7 +133,7 @@ def reduced_columns(
     return columns | systematic
 
 
-def _carried(bound: BoundRig) -> dict[str, Array]:
+def _carried_columns(bound: BoundRig) -> dict[str, Array]:
     """Return the standard quantities that were given, such as the pressure, and the columns that the rig ignores."""
     columns = {}
     for key, unit in bound.table.entered.items():
@@ -161,7 +161,7 @@ def _input_errors(key: str, unit: str, sources: Sequence[ErrorSource]) -> tuple[
     return {header(f"u_{key}", unit): np.sqrt(sum(variances))} if variances else {}, shifts
 
 
-def identity_of(rig: Rig, options: ReduceOptions) -> str:
+def _fingerprint(rig: Rig, options: ReduceOptions) -> str:
     """Return the rig's fingerprint. Reduced tables store it, so it must stay the same in every release.
 
     Uncertainties that options replace count. Values given as conditions do not, since they are readings of the day.

@@ -21,13 +21,13 @@ from fitboil.reading.headers import recognised, split_bracket
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
 from fitboil.rigs.binding import BoundRig, bind_rig, on_rows, sources_of
-from fitboil.rigs.calibration import calibrated
-from fitboil.rigs.diagnostics.checks import check_exclusions, check_results, check_rig, warn_of_other_scale
+from fitboil.rigs.calibration import calibrate
+from fitboil.rigs.diagnostics.checks import check_exclusions, check_results, check_rig, check_temperature_scale
 from fitboil.rigs.logs.plateaus import Rule
-from fitboil.rigs.logs.steady import averaged
+from fitboil.rigs.logs.steady import average_plateaus
 from fitboil.rigs.moffat import propagate
 from fitboil.rigs.power import without_unpowered
-from fitboil.rigs.readings import needs_of, read_for
+from fitboil.rigs.readings import channel_picker, read_inputs
 from fitboil.rigs.reduced_table import Reduced, reduced_columns
 from fitboil.rigs.spec import Rig
 
@@ -42,21 +42,21 @@ def reduce_readings(
     with collecting() as log:
         if data is None:
             warn_without_data(options)
-        sheets = open_sheets(data, options, needs_of(rig, options, groups, test))
-        before, after = split_where(rig, sheets, options.where) if options.where else (test, None)
-        whole, table, clocks = read_for(rig, sheets, replace(options, where=None), groups, before)
-        whole, table = calibrated(whole, table, options)
+        sheets = open_sheets(data, options, channel_picker(rig, options, groups, test))
+        before, after = _split_where(rig, sheets, options.where) if options.where else (test, None)
+        whole, table, clocks = read_inputs(rig, sheets, replace(options, where=None), groups, before)
+        whole, table = calibrate(whole, table, options)
         bound, scatter, trace = bind_rig(whole, table), None, None
         if options.steady:
             check_exclusions(bound, Rule.of(options).window)
-            bound, scatter, trace = averaged(whole, bound, options, clocks)
+            bound, scatter, trace = average_plateaus(whole, bound, options, clocks)
         else:
-            bound = _finite_rows(without_unpowered(bound)[0])
+            bound = _without_nonfinite_rows(without_unpowered(bound)[0])
             check_exclusions(bound, None)
         if after:
-            rows = passing(bound, after)
+            rows = _rows_passing(bound, after)
             bound, scatter, trace = bound.take(rows), scatter and on_rows(scatter, rows), trace and trace.keeping(rows)
-        warn_of_other_scale(bound)
+        check_temperature_scale(bound)
         sources = sources_of(bound, scatter)
         with np.errstate(all="ignore"):  # where a meter reads zero, a share of the power has no value
             sensors_agree = check_rig(whole, bound, sources, scatter, options)
@@ -66,10 +66,10 @@ def reduce_readings(
         rig.text, rig.origin, options, replace(bound.table, fluids={}), log, list(bound.inputs), outputs,
         correlations.get("all"), reduced_columns(bound, sources, outputs, correlations.get("random")), trace=trace,
     )  # fmt: skip
-    return designed(reduced)
+    return with_row_design(reduced)
 
 
-def designed(reduced: Reduced) -> Reduced:
+def with_row_design(reduced: Reduced) -> Reduced:
     """Return the reduction with the design of its rows. Raw readings have no part in that, even if they repeat."""
     table = reduced.table
     curve = {key: reduced.outputs[key].value for key in CURVE if key in reduced.outputs}
@@ -82,7 +82,7 @@ def designed(reduced: Reduced) -> Reduced:
 reducer: ContextVar[Callable[..., Reduced]] = ContextVar("reducer", default=reduce_readings)
 
 
-def split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | None, Filter | None]:
+def _split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | None, Filter | None]:
     """Split a filter into its conditions on the readings, and those on results that the data have no column for."""
     headers = {
         name for sheet in sheets for header in sheet.headers for name in (recognised(header), split_bracket(header)[0])
@@ -91,7 +91,7 @@ def split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | Non
     return parse_filter(where).split(lambda term: not results & set(term.columns))
 
 
-def passing(bound: BoundRig, test: Filter) -> Array:
+def _rows_passing(bound: BoundRig, test: Filter) -> Array:
     """Return the rows whose results pass the test."""
     results = {key: bound.value_of(tree) for key, tree in bound.trees.items()}
     table = bound.table.with_values(
@@ -102,7 +102,7 @@ def passing(bound: BoundRig, test: Filter) -> Array:
     return filtered(numbered, test, {}, quantities).values["place in table"]
 
 
-def _finite_rows(bound: BoundRig) -> BoundRig:
+def _without_nonfinite_rows(bound: BoundRig) -> BoundRig:
     for key, tree in bound.trees.items():
         if (bad := ~np.isfinite(bound.value_of(tree))).any():
             table = bound.table.without(bad, f"the equation for {key} has no finite value").check_not_empty()
@@ -110,4 +110,4 @@ def _finite_rows(bound: BoundRig) -> BoundRig:
     return bound
 
 
-from fitboil.rigs.reduced_table import Reduced  # noqa: E402  # moved
+designed = with_row_design  # moved

@@ -21,7 +21,7 @@ def numbers_among(words: Iterable[str], family: str) -> set[int]:
     return {int(match[1]) for word in words if (match := re.fullmatch(rf"{family}_?(\d{{1,4}})", word, re.IGNORECASE))}
 
 
-def left_out(rig: Rig, options: ReduceOptions) -> set[int]:
+def omitted_numbers(rig: Rig, options: ReduceOptions) -> set[int]:
     """Return the numbers of the sensors whose column is given as none, where no value stands in for it."""
     valued = [*options.conditions, *(key for key, entry in rig.inputs.items() if entry.value is not None)]
     ignored = [key for key, given in options.columns.items() if given == "none" and key not in valued]
@@ -36,7 +36,7 @@ def sensor_numbers(rig: Rig, sheets: Sequence[Sheet], options: ReduceOptions) ->
     chosen = {key: given for key, given in options.columns.items() if given != "none"}
     named = {n for family in families for n in numbers_among([*rig.inputs, *options.conditions, *chosen], family)}
     columns = [numbers_among(stems, family) for family in families if rig.inputs[family].value is None]
-    numbers, ignored = named | set.intersection(*columns) if columns else named, left_out(rig, options)
+    numbers, ignored = named | set.intersection(*columns) if columns else named, omitted_numbers(rig, options)
     if len(numbers - ignored) < 2:
         raise FitboilError(
             f"{rig.name} needs {listing(f'{family}1, {family}2, ...' for family in families)} for at least two "
@@ -85,7 +85,7 @@ def _member(rig: Rig, family: str, n: int) -> Input:
     return replace(member, numbered=False, member=True)
 
 
-def stated_inputs(rig: Rig, numbers: Collection[int], options: ReduceOptions) -> dict[str, Input]:
+def inputs_with_stated_errors(rig: Rig, numbers: Collection[int], options: ReduceOptions) -> dict[str, Input]:
     """Return the numbered inputs, with the uncertainties that the options give in place of the rig's."""
     if options.with_properties:
         raise FitboilError(
@@ -94,7 +94,7 @@ def stated_inputs(rig: Rig, numbers: Collection[int], options: ReduceOptions) ->
             systematic="properties",
         )
     inputs = numbered_inputs(rig, numbers)
-    ignored = {f"{family}{n}" for family in rig.families for n in left_out(rig, options)}
+    ignored = {f"{family}{n}" for family in rig.families for n in omitted_numbers(rig, options)}
     for option, stated in (("systematic", options.biases), ("random", options.random)):
         for key in sorted(stated, key=lambda key: key not in rig.families):  # so that T1=… outranks T=…
             if key in IMPLIED and key not in inputs and key not in rig.equations:
@@ -110,16 +110,16 @@ def stated_inputs(rig: Rig, numbers: Collection[int], options: ReduceOptions) ->
     return inputs
 
 
-def written_out(rig: Rig, numbers: Sequence[int], options: ReduceOptions) -> Rig:
+def expand_rig(rig: Rig, numbers: Sequence[int], options: ReduceOptions) -> Rig:
     """Return the rig with no numbered input, and with each equation and station in terms of the inputs alone."""
-    inputs, expand = stated_inputs(rig, numbers, options), _Expansion(rig, numbers)
+    inputs, expand = inputs_with_stated_errors(rig, numbers, options), _Expansion(rig, numbers)
     # An equation with a value for each sensor is only a step on the way, not an output.
     equations = {key: trees[0] for key in rig.outputs if len(trees := expand(name(key))) == 1}
     if unchecked := [key for key in rig.checks if key in rig.outputs and key not in equations]:
         raise FitboilError(
             f"{rig.origin}: [checks] {unchecked[0]} has a value for each sensor.", "Check its mean(), or an input."
         )
-    ignored = [key for key in numbered_inputs(rig, left_out(rig, options)) if key not in inputs]
+    ignored = [key for key in numbered_inputs(rig, omitted_numbers(rig, options)) if key not in inputs]
     checks = {f"{key}{n}": check for key, check in rig.checks.items() if key in rig.families for n in numbers}
     checks |= {key: check for key, check in rig.checks.items() if key not in (*rig.families, *ignored)}
     outputs = {key: rig.outputs[key] for key in equations}

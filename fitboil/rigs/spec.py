@@ -12,10 +12,7 @@ from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.files import PathLike, parse_toml, validate
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Quantity, own_quantity
 from fitboil.core.units import Dimensions, parse_amount, parse_unit, si_name
-from fitboil.rigs.inputs import (
-    Input,
-    _input,
-)
+from fitboil.rigs.inputs import Input, StatedError, parse_input  # noqa: F401
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
 from fitboil.spec.dimensions import dimensions_of, is_temperature, used_as_temperatures
@@ -111,42 +108,51 @@ def parse_rig(text: str, origin: str) -> Rig:
         spec = parse_toml(text, _Spec)
         if not spec.equations:
             raise FitboilError("[equations] is empty.", "Add those for q and dT.")
-        inputs = {key: _input(key, spec.inputs) for key in spec.inputs}
-        equations = {key: _equation(key, spec) for key in spec.equations}
+        inputs = {key: parse_input(key, spec.inputs) for key in spec.inputs}
+        equations = {key: _parse_equation(key, spec) for key in spec.equations}
         # The equations outrank a name: k * (T_sub - T1) / L shows that T_sub is no subcooling.
         proven = used_as_temperatures({key: entry.quantity for key, entry in inputs.items()}, equations)
-        inputs |= {key: _input(key, spec.inputs, difference=False) for key in proven}
-        equations |= _references(spec, inputs, equations)
+        inputs |= {key: parse_input(key, spec.inputs, difference=False) for key in proven}
+        equations |= _reference_equations(spec, inputs, equations)
         assumed = tuple(f"{key} is a temperature, as the equations use it." for key in inputs if key in proven)
         name = spec.name or os.path.splitext(os.path.basename(origin))[0]
-        rig = Rig(name, spec.title, text, origin, inputs, equations, _outputs(spec, inputs, equations), assumed=assumed)
-        checks = {key: _check(key, given, rig) for key, given in spec.checks.items()}
+        rig = Rig(
+            name,
+            spec.title,
+            text,
+            origin,
+            inputs,
+            equations,
+            _output_quantities(spec, inputs, equations),
+            assumed=assumed,
+        )
+        checks = {key: _parse_check(key, given, rig) for key, given in spec.checks.items()}
         if spec.profile == {"check": False}:
             return replace(rig, checks=checks, check_sensors=False)
-        return replace(rig, checks=checks, profile={} if spec.profile is None else _profile(spec, rig))
+        return replace(rig, checks=checks, profile={} if spec.profile is None else _parse_profile(spec, rig))
 
 
-def _equation(key: str, spec: _Spec) -> Node:
+def _parse_equation(key: str, spec: _Spec) -> Node:
     with located(f"[equations] {key}"):
         expression.check_identifier(key)
         if key in spec.inputs:
             raise FitboilError("this name is also an input.", "Rename one of them.")
-        return _expression(spec.equations[key], spec)
+        return _parse_expression(spec.equations[key], spec)
 
 
-def _expression(text: str, spec: _Spec) -> Node:
+def _parse_expression(text: str, spec: _Spec) -> Node:
     tree = expression.parse(text, outside=["T_sat", "p_sat", "mean"])
     expression.check_names(tree, [*spec.inputs, *spec.equations, *IMPLIED], "Add it to [inputs] or [equations].")
     return tree
 
 
-def _references(spec: _Spec, inputs: Mapping[str, Input], equations: dict[str, Node]) -> dict[str, Node]:
+def _reference_equations(spec: _Spec, inputs: Mapping[str, Input], equations: dict[str, Node]) -> dict[str, Node]:
     """Return an equation for each calibration's reference, under a name that no other can have."""
     trees = {}
     for key, entry in inputs.items():
         if entry.calibration and (text := entry.calibration.reference):
             with located(f"[inputs] {key}: its reference"):
-                trees[REFERENCE + text] = tree = _expression(text, spec)
+                trees[REFERENCE + text] = tree = _parse_expression(text, spec)
                 whole = expression.substitute(tree, expression.inline(equations))
                 if dimensions_of(whole, known_dimensions(inputs)) != entry.quantity.bare.dimensions:
                     raise FitboilError(f"'{text}' is not in a unit like {entry.quantity.unit}.")
@@ -159,7 +165,7 @@ def known_dimensions(inputs: Mapping[str, Input]) -> dict[str, Dimensions]:
     return {key: quantity.bare.dimensions for key, quantity in quantities.items()}
 
 
-def _outputs(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) -> dict[str, Quantity]:
+def _output_quantities(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) -> dict[str, Quantity]:
     """Return what each equation gives. The simplest go first, so that an error names the one that is wrong."""
     known, whole, outputs = known_dimensions(inputs), expression.inline(equations), {}
     for key in sorted(whole, key=lambda key: len(expression.walk(whole[key]))):
@@ -203,7 +209,7 @@ def _check_among(key: str, known: Collection[str], what: str) -> None:
         raise FitboilError(f"{cause} They are {listing(known, 20)}.")
 
 
-def _check(key: str, given: Any, rig: Rig) -> Check:
+def _parse_check(key: str, given: Any, rig: Rig) -> Check:
     quantities = {name: QUANTITIES[name] for name in CURVE} | rig.outputs
     quantities |= {name: entry.quantity for name, entry in rig.inputs.items()}
     if (family := key.rstrip("0123456789")) in rig.families:
@@ -213,14 +219,14 @@ def _check(key: str, given: Any, rig: Rig) -> Check:
         entry = validate(given, _Check)
         if entry.min is None and entry.max is None:
             raise FitboilError("it sets no limit.", 'Give min or max, as in { max = "15 %" }.')
-        low = -math.inf if entry.min is None else _limit(quantities[key], entry.min)
-        high = math.inf if entry.max is None else _limit(quantities[key], entry.max)
+        low = -math.inf if entry.min is None else _parse_limit(quantities[key], entry.min)
+        high = math.inf if entry.max is None else _parse_limit(quantities[key], entry.max)
         if low > high:
             raise FitboilError("min is above max.")
     return Check(low, high, entry.beyond_uncertainty, entry.message)
 
 
-def _limit(quantity: Quantity, given: float | str) -> float:
+def _parse_limit(quantity: Quantity, given: float | str) -> float:
     value, unit = parse_amount(given)
     if unit is None and quantity.display.text != "1" and (value or quantity.display.offset):
         raise FitboilError(f"{value:g} has no unit.", f'Write it as "{value:g} [UNIT]".')
@@ -233,37 +239,34 @@ def _limit(quantity: Quantity, given: float | str) -> float:
     return quantity.parse(given)[0]
 
 
-def _profile(spec: _Spec, rig: Rig) -> dict[str, Station]:
+def _parse_profile(spec: _Spec, rig: Rig) -> dict[str, Station]:
     with located("[profile]"):
         entry = validate(spec.profile, _Profile)
         numbered = entry.sensors or entry.temperature or entry.linear_in
         if entry.depths and not numbered:
-            return _listed_profile(entry.depths, spec, rig)
+            return _stations_at_depths(entry.depths, spec, rig)
         if entry.depths or not (entry.sensors and entry.linear_in):
             raise FitboilError("give either depths, or else sensors and linear_in.")
         _check_among(entry.sensors, [key for key in rig.families if key in _temperatures(rig)], "numbered temperatures")
-        terms = tuple(_expression(text, spec) for text in entry.linear_in)
-        return {entry.sensors: Station(_expression(entry.temperature or entry.sensors, spec), terms)}
+        terms = tuple(_parse_expression(text, spec) for text in entry.linear_in)
+        return {entry.sensors: Station(_parse_expression(entry.temperature or entry.sensors, spec), terms)}
 
 
 def _temperatures(rig: Rig) -> list[str]:
     return [key for key, entry in rig.inputs.items() if is_temperature(entry.quantity)]
 
 
-def _listed_profile(depths: Mapping[str, str], spec: _Spec, rig: Rig) -> dict[str, Station]:
+def _stations_at_depths(depths: Mapping[str, str], spec: _Spec, rig: Rig) -> dict[str, Station]:
     if len(depths) < 3:
         raise FitboilError("any two thermocouples lie on a line.", "List three or more.")
     whole, known, stations = expression.inline(rig.equations), known_dimensions(rig.inputs), {}
     for sensor, text in depths.items():
         _check_among(sensor, [key for key in _temperatures(rig) if key not in rig.families], "temperatures")
         with located(sensor):
-            depth = _expression(text, spec)
+            depth = _parse_expression(text, spec)
             written = expression.substitute(depth, whole)
             if dimensions_of(written, known) != LENGTH or set(expression.names(written)) & set(rig.families):
                 remedy = 'Write its depth from the inputs, as in "depth + L".'
                 raise FitboilError(f"'{text}' is not one length.", remedy)
         stations[sensor] = Station(expression.name(sensor), (depth,))
     return stations
-
-
-from fitboil.rigs.inputs import Input, StatedError  # noqa: E402, F401  # moved

@@ -32,7 +32,7 @@ def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:
                 ]
                 if len(set(sized)) > 1:
                     raise FitboilError(
-                        f"it combines {_described(args[0])} with {_described(args[1])} by '{node.op}'.",
+                        f"it combines {_in_words(args[0])} with {_in_words(args[1])} by '{node.op}'.",
                         "Check the formula and the inputs' units; a number that has a unit must be an input.",
                     )
                 return sized[0] if sized else NO_DIMENSIONS
@@ -47,18 +47,18 @@ def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:
             case "call":
                 result, argument = ("p", "T_sat") if node.value == "p_sat" else (node.value, "p")
                 if args[0] != QUANTITIES[argument].bare.dimensions:
-                    raise FitboilError(f"{node.value}() takes {QUANTITIES[argument].unit}, not {_described(args[0])}.")
+                    raise FitboilError(f"{node.value}() takes {QUANTITIES[argument].unit}, not {_in_words(args[0])}.")
                 return QUANTITIES[result].bare.dimensions
         for dimensions in args:
             if dimensions != NO_DIMENSIONS:
-                cause = f"'{node.op}' needs a plain number, not {_described(dimensions)}."
+                cause = f"'{node.op}' needs a plain number, not {_in_words(dimensions)}."
                 raise FitboilError(cause, "Divide by a reference.")
         return NO_DIMENSIONS
 
     return fold(root, visit)
 
 
-def _described(dimensions: Dimensions) -> str:
+def _in_words(dimensions: Dimensions) -> str:
     return "a plain number" if dimensions == NO_DIMENSIONS else f"a value in {si_name(dimensions)}"
 
 
@@ -70,7 +70,7 @@ def used_as_temperatures(inputs: Mapping[str, Quantity], equations: dict[str, No
     trees = inline(equations)
     known = {key for key, quantity in {**QUANTITIES, **inputs}.items() if is_temperature(quantity)}
     trials = [set(keys) for size in range(_MOST_AT_ONCE + 1) for keys in combinations(named[:_MOST_NAMES], size)]
-    return min([*trials, set(named)], key=lambda trial: _faults(trees, known | trial))
+    return min([*trials, set(named)], key=lambda trial: _count_faults(trees, known | trial))
 
 
 def is_temperature(quantity: Quantity) -> bool:
@@ -78,7 +78,7 @@ def is_temperature(quantity: Quantity) -> bool:
     return quantity.bare.dimensions == TEMPERATURE and not quantity.difference
 
 
-def _faults(trees: Mapping[str, Node], temperatures: Collection[str]) -> int:
+def _count_faults(trees: Mapping[str, Node], temperatures: Collection[str]) -> int:
     """Score 2 for each shift that is not the right one of 0 and 1, and 1 for each temperature that is multiplied."""
     penalties: dict[Node, int] = {}
 

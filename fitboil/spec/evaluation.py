@@ -103,7 +103,7 @@ def evaluate(root: Node, values: Mapping[str, Any], outside: Outside | None = No
     return Program(root)(values, (), outside)[0]
 
 
-def _is(node: Node, value: float) -> bool:
+def _is_number(node: Node, value: float) -> bool:
     return node.op == "number" and isinstance(node.value, float) and node.value == value
 
 
@@ -120,13 +120,13 @@ def bind(root: Node, values: Mapping[str, Any], outside: Outside | None = None) 
         if all(arg.op == "number" for arg in args) and (outside or node.op != "call"):
             result = _step(node, [arg.value for arg in args], [_NONE] * len(args), outside)[0]
             return number(1.0 if node.op == "sign" and np.all(result == 1) else result)
-        if node.op == "**" and (_is(args[1], 0) or _is(args[0], 1)):
+        if node.op == "**" and (_is_number(args[1], 0) or _is_number(args[0], 1)):
             return number(1.0)
-        if node.op == "*" and any(_is(arg, 0) for arg in args):
+        if node.op == "*" and any(_is_number(arg, 0) for arg in args):
             return number(0.0)
-        if node.op in ("+", "*") and _is(args[0], float(node.op == "*")):
+        if node.op in ("+", "*") and _is_number(args[0], float(node.op == "*")):
             return args[1]
-        if node.op in ("+", "-", "*", "/", "**") and _is(args[1], float(node.op not in "+-")):
+        if node.op in ("+", "-", "*", "/", "**") and _is_number(args[1], float(node.op not in "+-")):
             return args[0]
         return Node(node.op, tuple(args), node.value)
 

@@ -197,22 +197,22 @@ def load_model(model: PathLike | Model) -> Model:
 def parse_model(text: str, origin: str) -> Model:
     with located(origin):
         spec = parse_toml(text, Spec)
-        inputs, native = _inputs(spec)
+        inputs, native = _parse_inputs(spec)
         model = Model(
             name=spec.name or os.path.splitext(os.path.basename(origin))[0],
             text=text,
             origin=origin,
             spec=spec,
-            constants={key: _constant(key, given, spec) for key, given in spec.constants.items()},
-            forms={key: _forms(key, given) for key, given in spec.equations.items()},
+            constants={key: _parse_constant(key, given, spec) for key, given in spec.constants.items()},
+            forms={key: _parse_forms(key, given) for key, given in spec.equations.items()},
             inputs=inputs,
             native=native,
         )
-        _check(model)
+        _check_model(model)
     return model
 
 
-def _inputs(spec: Spec) -> tuple[dict[str, Quantity], dict[str, Unit]]:
+def _parse_inputs(spec: Spec) -> tuple[dict[str, Quantity], dict[str, Unit]]:
     inputs: dict[str, Quantity] = {}
     native = {}
     for key, text in (spec.inputs | spec.units).items():
@@ -235,7 +235,7 @@ def _inputs(spec: Spec) -> tuple[dict[str, Quantity], dict[str, Unit]]:
     return inputs, native
 
 
-def _constant(key: str, given: Any, spec: Spec) -> Constant:
+def _parse_constant(key: str, given: Any, spec: Spec) -> Constant:
     with located(f"[constants] {key}"):
         expression.check_identifier(key)
         if key in spec.equations or key in spec.inputs:
@@ -257,7 +257,7 @@ def _constant(key: str, given: Any, spec: Spec) -> Constant:
     return constant
 
 
-def _forms(key: str, given: Any) -> dict[str, Node]:
+def _parse_forms(key: str, given: Any) -> dict[str, Node]:
     with located(f"[equations] {key}"):
         expression.check_identifier(key)
         forms = given if isinstance(given, dict) else {"other": given}
@@ -266,7 +266,7 @@ def _forms(key: str, given: Any) -> dict[str, Node]:
         return {fluid: expression.parse(str(text), outside=["p_sat"]) for fluid, text in forms.items()}
 
 
-def _check(model: Model) -> None:
+def _check_model(model: Model) -> None:
     if model.predicts not in model.forms:
         raise FitboilError(
             f"predicts = '{model.predicts}', but no equation gives it.{did_you_mean(model.predicts, model.forms)}",

@@ -34,7 +34,7 @@ class Response:
             variables = {"h": unknown, "q": flux, "dT": superheat, "T_wall": apply("+", name("T_sat"), superheat)}
         sides = [logarithm(substitute(side, variables), positive) for side in (equation, name(target))]
         misfit = bind(apply("-", *sides), {})
-        if parts := split_linear(misfit, [_UNKNOWN]):
+        if parts := _split_linear(misfit, [_UNKNOWN]):
             return cls(bind(apply("/", parts[0], apply("neg", parts[1])), {}))
         return cls(misfit, implicit=True)
 
@@ -52,14 +52,14 @@ class Response:
 
     @cached_property
     def factors(self) -> set[str]:
-        return factors(self.tree)
+        return _prefactors(self.tree)
 
     def bound(self, values: Mapping[str, Any], outside: Outside | None = None) -> "Response":
         return Response(bind(self.tree, values, outside), self.implicit)
 
     def is_linear(self, variables: Collection[str]) -> bool:
         if (key := tuple(variables)) not in self._linear:
-            self._linear[key] = not self.implicit and split_linear(self.tree, variables) is not None
+            self._linear[key] = not self.implicit and _split_linear(self.tree, variables) is not None
         return self._linear[key]
 
     def __call__(
@@ -131,7 +131,7 @@ def logarithm(root: Node, positive: Collection[str] = ()) -> Node:
     return apply("+", size, apply("log", sign))
 
 
-def split_linear(root: Node, variables: Collection[str]) -> tuple[Node, Node] | None:
+def _split_linear(root: Node, variables: Collection[str]) -> tuple[Node, Node] | None:
     """Return (a, b) with root = a + b·x, or None if it is not linear. With several variables, b sums their factors."""
     Parts = tuple[Node, Node] | None
 
@@ -158,7 +158,7 @@ def split_linear(root: Node, variables: Collection[str]) -> tuple[Node, Node] | 
     return fold(root, visit)
 
 
-def factors(logarithmic: Node) -> set[str]:
+def _prefactors(logarithmic: Node) -> set[str]:
     """Return names that enter a result of `logarithm` only as multiplying factors."""
     as_factor: set[str] = set()
     otherwise: set[str] = set()

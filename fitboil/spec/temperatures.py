@@ -1,4 +1,1 @@
-from fitboil.spec.dimensions import (
-    is_temperature,  # noqa: F401  # moved
-    used_as_temperatures,  # noqa: F401  # moved
-)
+from fitboil.spec.dimensions import is_temperature, used_as_temperatures  # noqa: F401  # moved

@@ -15,7 +15,7 @@ from samples import ROOT, write
 import fitboil
 from fitboil.properties import store
 from fitboil.properties.audit.auditor import Auditor
-from fitboil.properties.audit.chain import chain
+from fitboil.properties.audit.chain import extend_source
 from fitboil.properties.audit.sources import Source, recorded_boiling_point, records
 from fitboil.properties.audit.spread import at_pressure, standard_uncertainty, yardsticks
 from fitboil.properties.audit.vote import vote
@@ -192,7 +192,7 @@ def test_a_source_is_never_asked_beyond_its_range_and_is_joined_in_value_and_slo
         return math.exp(-0.01 * (T - 300))
 
     main = Source("short", "short", "handbook", "short", 280, 350, short)
-    joined = chain(main, [main], [line("guess", 5, "estimate", 0, 500)], (200, 500))
+    joined = extend_source(main, [main], [line("guess", 5, "estimate", 0, 500)], (200, 500))
     assert joined.logs(np.array([349.99, 350.01])) == pytest.approx([-0.4999, -0.5001], abs=1e-6)
     assert np.diff(joined.logs(np.array([440.0, 450.0]))) == pytest.approx(-0.04, rel=1e-3)
     assert np.isfinite(joined.logs(np.linspace(200, 500, 50))).all()

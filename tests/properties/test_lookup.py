@@ -177,7 +177,7 @@ def test_the_cache_survives_damage_and_follows_versions(monkeypatch):
     builds = []
 
     def fetch():
-        return cache.remembered("key", list[float], lambda: builds.append(1) or [1.5])
+        return cache.cached_on_disk("key", list[float], lambda: builds.append(1) or [1.5])
 
     assert (fetch(), fetch(), len(builds)) == ([1.5], [1.5], 1)
     (entry,) = Path("cache").iterdir()

@@ -10,12 +10,19 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted
 from fitboil.properties.audit import sources
-from fitboil.properties.audit.chain import Chain, Link, chain
+from fitboil.properties.audit.chain import Chain, Link, extend_source
 from fitboil.properties.audit.sources import COOLPROP, PENG_ROBINSON, Source
 from fitboil.properties.audit.spread import P_RED, at_pressure, rms, spread, standard_uncertainty, yardsticks
-from fitboil.properties.audit.vote import FROM_STATE_EQUATION, Ballot, points_of, vote
-from fitboil.properties.curves import ABSENT, Curve, Evidence, absent, interpolate, joined
-from fitboil.properties.libraries import ESTIMATE, Substance, chemical, from_coolprop, imported, quietly
+from fitboil.properties.audit.vote import FROM_STATE_EQUATION, Ballot, comparison_points, vote
+from fitboil.properties.curves import ABSENT, Curve, Evidence, empty_curve, interpolate, join_curves
+from fitboil.properties.libraries import (
+    ESTIMATE,
+    Substance,
+    from_coolprop,
+    ignoring_thermo_failures,
+    import_library,
+    thermo_chemical,
+)
 
 CRITICAL = {"p_crit": "Pc", "T_crit": "Tc"}
 CRITICAL_ESTIMATES = ("JOBACK", "WILSON_JASPERSON")
@@ -39,7 +46,7 @@ class Auditor:
     @cached_property
     def thermo(self) -> Any:
         """Return thermo's object, if it knows the substance."""
-        return chemical(self.substance.cas, self.T_boil) if self.substance.pure else None
+        return thermo_chemical(self.substance.cas, self.T_boil) if self.substance.pure else None
 
     @cached_property
     def nodes(self) -> Array:
@@ -63,7 +70,7 @@ class Auditor:
         from scipy.optimize import brentq
 
         low, high = max(low, 0.25 * self.substance.T_crit), min(high, self.substance.T_crit)
-        with quietly():
+        with ignoring_thermo_failures():
             return float(brentq(lambda T: pressure(T) / p - 1, low, high, xtol=1e-12))
         return math.nan
 
@@ -80,7 +87,7 @@ class Auditor:
 
     def _chain(self, name: str) -> Chain | None:
         if name == "p_sat" and self.substance.coolprop:  # its other properties belong to its own saturation line
-            return chain(sources.coolprop_source(self.substance, name), [], [], (0, self.substance.T_crit))
+            return extend_source(sources.coolprop_source(self.substance, name), [], [], (0, self.substance.T_crit))
         ballot, tried = self.ballot(name), yardsticks()[name].estimators
         estimates = [s for s in ballot.estimates if s.method in tried and np.isfinite(s.logs(self.nodes)).any()]
         main = ballot.taken or min(estimates, key=lambda s: rms(tried[s.method].error), default=None)
@@ -91,7 +98,7 @@ class Auditor:
         drifts = {source: 0.0 for source in ballot.rejected if source.kind == "reference"}
         drifts |= {source: tried[source.method].drift for source in estimates}
         trends = sorted(drifts, key=lambda source: math.hypot(drifts[source], self._drift(source, ballot.sound)))
-        return chain(main, ballot.sound, trends, (coldest, self.substance.T_crit))
+        return extend_source(main, ballot.sound, trends, (coldest, self.substance.T_crit))
 
     def _drift(self, estimate: Source, measured: list[Source]) -> float:
         """Return how far an estimate's trend misses this fluid's own measurements, as in `Estimator.drift`."""
@@ -109,9 +116,9 @@ class Auditor:
         if self.substance.coolprop and (name == "T_dew" or (line and _is_all_coolprop(line))):
             return interpolate(lambda p: self._from_coolprop(name, p), *self.pressures, gapless=name == "T_sat")
         if line is None:
-            return absent(*self.pressures)
+            return empty_curve(*self.pressures)
         parts = [part for link in line.links if (part := self._part(name, line, link))]
-        return joined(parts, *self.pressures)
+        return join_curves(parts, *self.pressures)
 
     def _from_coolprop(self, name: str, p: float) -> tuple[float, str]:
         value = from_coolprop(self.substance.coolprop, name, p)
@@ -166,7 +173,7 @@ class Auditor:
         )
 
     def _gaps(self, logs: Callable[[Array], Array], source: Source) -> tuple[Array, Array]:
-        points = points_of(source, self.nodes)
+        points = comparison_points(source, self.nodes)
         return points, source.logs(points) - logs(points)
 
     def deviations(self, logs: Callable[[Array], Array], witnesses: list[Source], temperatures: Array) -> Array:
@@ -251,7 +258,7 @@ class Auditor:
         """Return each of the `chemicals` library's values of a critical constant, by method."""
         if self.thermo is None:
             return {}
-        critical, symbol = imported("chemicals.critical"), CRITICAL[name]
+        critical, symbol = import_library("chemicals.critical"), CRITICAL[name]
         methods = getattr(critical, f"{symbol}_methods")(self.substance.cas)
         return {method: getattr(critical, symbol)(self.substance.cas, method=method) for method in methods}
 

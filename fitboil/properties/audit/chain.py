@@ -54,7 +54,7 @@ class Chain:
         return self.main.label if link.joint is None else f"{self.main.label}, with the trend of {link.source.method}"
 
 
-def chain(main: Source, measured: list[Source], estimates: list[Source], ends: tuple[float, float]) -> Chain:
+def extend_source(main: Source, measured: list[Source], estimates: list[Source], ends: tuple[float, float]) -> Chain:
     """Carry `main` towards both `ends`, the triple and critical temperatures. Both lists are best first."""
     measured = [source for source in measured if source.usable or source.kind == "recorded"]
     links = [Link(main, main.low, main.high)]

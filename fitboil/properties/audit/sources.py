@@ -21,10 +21,10 @@ from fitboil.properties.libraries import (
     Substance,
     coolprop_pressure,
     from_coolprop,
-    imported,
+    ignoring_thermo_failures,
+    import_library,
     peng_robinson_density,
     per_kilogram,
-    quietly,
     thermo_label,
 )
 
@@ -69,7 +69,7 @@ class Source:
     def value(self, T: float) -> float:
         """Return the value at T, or NaN outside the source's range and wherever it fails."""
         if self.low <= T <= self.high:
-            with quietly():
+            with ignoring_thermo_failures():
                 if 0 < (value := float(self.function(T))) < math.inf:
                     return value
         return math.nan
@@ -134,7 +134,7 @@ def recorded_sources(fluid: str, name: str, T_crit: float) -> Iterator[Source]:
         if fluid in record.fluids and (series := record.properties.get(name)):
             quantity = QUANTITIES["p" if name == "p_sat" else name]
             values = [quantity.parse(f"{value!r} {series.unit}")[0] for value in series.values]
-            function = _smoothed(np.array(record.T), np.array(values), T_crit)
+            function = _smooth_fit(np.array(record.T), np.array(values), T_crit)
             label, low, high = f"{record.name}, {record.standing}", record.T[0], record.T[-1]
             reason = series.reason
             yield Source(record.name, label, "recorded", record.name, low, high, function, bool(reason), reason)
@@ -200,7 +200,7 @@ def _thermo_source(correlations: Any, method: str, substance: Substance, name: s
 
 def _perry_heat_capacity(substance: Substance) -> Iterator[Source]:
     """Yield cp_l from Table 2-153 of Perry's Handbook, which has it in J/kmol/K in one of two forms of equation."""
-    tables, dippr = imported("chemicals.heat_capacity"), imported("chemicals.dippr")
+    tables, dippr = import_library("chemicals.heat_capacity"), import_library("chemicals.dippr")
     with warnings.catch_warnings(action="ignore"):  # of pandas, as the tables are read
         polynomials, near_critical = tables.Cp_data_Perry_Table_153_100, tables.Cp_data_Perry_Table_153_114
     if substance.cas in polynomials.index:
@@ -218,18 +218,18 @@ def _perry_heat_capacity(substance: Substance) -> Iterator[Source]:
 
 def _vdi_table(substance: Substance, name: str) -> Iterator[Source]:
     """Yield the VDI Heat Atlas's table, smoothed: a spline would follow its rounding and its misprints."""
-    table = imported("chemicals.miscdata").VDI_saturation_dict.get(substance.cas)
+    table = import_library("chemicals.miscdata").VDI_saturation_dict.get(substance.cas)
     rows = zip(table["T"], table[_VDI_COLUMNS[name]], strict=False) if table else []
     points = [(T, value) for T, value in rows if value and value > 0 and 0.97 * substance.T_crit > T]
     if len(points) >= 5:
         T, values = np.array(points).T
-        function = _smoothed(T, values / substance.M if name in ("cp_l", "h_fg") else values, substance.T_crit)
+        function = _smooth_fit(T, values / substance.M if name in ("cp_l", "h_fg") else values, substance.T_crit)
         # Four terms follow a vapour's pressure or density well enough to check another source, but no better.
         usable = name not in ("p_sat", "rho_v")
         yield Source("VDI_TABULAR", thermo_label("VDI_TABULAR"), "handbook", "VDI table", T[0], T[-1], function, usable)
 
 
-def _smoothed(T: Array, values: Array, T_crit: float) -> Callable[[float], float]:
+def _smooth_fit(T: Array, values: Array, T_crit: float) -> Callable[[float], float]:
     """Fit ln(value) = a + b / T + c T + d ln(1 − T/T_crit) by least squares, with fewer terms for a short table.
 
     1/T suits viscosity and vapour pressure, and the last term whatever vanishes or diverges at the critical point.

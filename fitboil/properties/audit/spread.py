@@ -44,7 +44,7 @@ def rms(values: Iterable[float]) -> float:
     return math.sqrt(sum(squares) / len(squares)) if squares else math.nan
 
 
-def credible(deviations: Array) -> list[float]:
+def _without_outliers(deviations: Array) -> list[float]:
     """Return the sizes of other sources' ln(value / ours), without any that is far off while the rest agree."""
     sizes = sorted(np.abs(deviations[np.isfinite(deviations)]).tolist())
     while len(sizes) > 1 and sizes[-1] > max(3 * sizes[-2], DISAGREEMENT):
@@ -54,9 +54,9 @@ def credible(deviations: Array) -> list[float]:
 
 def spread(deviations: Array) -> float:
     """Return the standard deviation of one source, if all are equally good: a difference of two has √2 times that."""
-    return rms(credible(deviations)) / math.sqrt(2)
+    return rms(_without_outliers(deviations)) / math.sqrt(2)
 
 
 def standard_uncertainty(deviations: Array, usual: float) -> float:
     """Return the sources' spread, but at least usual / (1 + their number), since a few may agree by chance."""
-    return float(np.fmax(spread(deviations), usual / (1 + len(credible(deviations)))))
+    return float(np.fmax(spread(deviations), usual / (1 + len(_without_outliers(deviations)))))

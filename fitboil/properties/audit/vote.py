@@ -34,7 +34,7 @@ class Ballot:
 def vote(name: str, sources: list[Source], nodes: Array, T_crit: float) -> Ballot:
     """Choose among a property's sources. They are compared at the temperatures `nodes`, and should cover those."""
     estimates = [source for source in sources if source.kind == "estimate"]
-    trimmed = (_where_it_works(source, nodes) for source in sources if source.kind != "estimate")
+    trimmed = (_trim_to_working_range(source, nodes) for source in sources if source.kind != "estimate")
     measured = [source for source in trimmed if source]
     rejected: dict[Source, str] = {}
 
@@ -43,18 +43,18 @@ def vote(name: str, sources: list[Source], nodes: Array, T_crit: float) -> Ballo
         rejected.update({source: why for source in candidates if (why := objection(source))})
         return [source for source in measured if source not in rejected]
 
-    sound = reject(measured, lambda source: _fault(name, source, [*measured, *estimates], nodes, T_crit))
+    sound = reject(measured, lambda source: _evident_fault(name, source, [*measured, *estimates], nodes, T_crit))
     voters = _independent(name, sound, nodes)
     lower = nodes[: (len(nodes) + 1) // 2]  # where most measurements are. Above, handbooks drift apart by themselves
-    sound = reject(sound, lambda source: _outvoted(source, voters, lower))
+    sound = reject(sound, lambda source: _why_outvoted(source, voters, lower))
     voters = [voter for voter in voters if voter not in rejected]
-    sound = reject(sound, lambda source: _outvoted(source, voters, nodes) if source.kind == "handbook" else "")
+    sound = reject(sound, lambda source: _why_outvoted(source, voters, nodes) if source.kind == "handbook" else "")
     taken = _best(sound, nodes)
     witnesses = _independent(name, [taken, *sound], nodes)[1:] if taken else _independent(name, sound, nodes)
     return Ballot(taken, sound, witnesses, rejected, estimates)
 
 
-def points_of(source: Source, nodes: Array) -> Array:
+def comparison_points(source: Source, nodes: Array) -> Array:
     """Return where a source can be compared: the nodes within its range, and the ends of a short range."""
     inside = nodes[(nodes >= source.low) & (nodes <= source.high)]
     if source.kind == "recorded" or source.low == source.high:
@@ -62,21 +62,21 @@ def points_of(source: Source, nodes: Array) -> Array:
     return inside
 
 
-def gap(a: Source, b: Source, nodes: Array) -> float:
+def _median_gap(a: Source, b: Source, nodes: Array) -> float:
     """Return the median of ln(a / b) where both have values, taken without sign. NaN if there is no such place."""
     return _gap(a, b, tuple(nodes))
 
 
 @cache
 def _gap(a: Source, b: Source, nodes: tuple[float, ...]) -> float:
-    shared = np.union1d(points_of(a, np.array(nodes)), points_of(b, np.array(nodes)))
+    shared = np.union1d(comparison_points(a, np.array(nodes)), comparison_points(b, np.array(nodes)))
     differences = np.abs(a.logs(shared) - b.logs(shared))
     return float(np.nanmedian(differences)) if np.isfinite(differences).any() else math.nan
 
 
-def _where_it_works(source: Source, nodes: Array) -> Source | None:
+def _trim_to_working_range(source: Source, nodes: Array) -> Source | None:
     """Trim a source to its longest unbroken run of values. CoolProp states no ranges, and fails outside them."""
-    points = points_of(source, nodes)
+    points = comparison_points(source, nodes)
     works = np.isfinite(source.logs(points))
     if not works.any():
         return None
@@ -88,14 +88,14 @@ def _where_it_works(source: Source, nodes: Array) -> Source | None:
     return replace(source, low=low, high=points[last] if last < len(points) - 1 else source.high)
 
 
-def _fault(name: str, source: Source, others: list[Source], nodes: Array, T_crit: float) -> str:
+def _evident_fault(name: str, source: Source, others: list[Source], nodes: Array, T_crit: float) -> str:
     """Return what shows a handbook to be wrong without a vote, or else an empty string."""
     if source.kind != "handbook":
         return ""
-    gaps = [size for other in others if other.kind == "reference" and (size := gap(source, other, nodes)) >= 0]
+    gaps = [size for other in others if other.kind == "reference" and (size := _median_gap(source, other, nodes)) >= 0]
     if gaps and min(gaps) > (DISAGREEMENT if name in FROM_STATE_EQUATION else math.log(2)):
         return f"it is {min(gaps):.0%} from the reference correlation"
-    if name in _FALLING and (np.diff(source.logs(points_of(source, nodes))) > 0).any():
+    if name in _FALLING and (np.diff(source.logs(comparison_points(source, nodes))) > 0).any():
         return "it rises with temperature"
     if not _is_smooth(source, nodes[0], 0.93 * T_crit):
         return "it has a step or a kink"
@@ -113,7 +113,7 @@ def _is_smooth(source: Source, low: float, high: float) -> bool:
 
 
 def _is_copy(name: str, a: Source, b: Source, nodes: Array) -> bool:
-    return a.family == b.family or gap(a, b, nodes) < _COPY.get(name, _USUAL_COPY)
+    return a.family == b.family or _median_gap(a, b, nodes) < _COPY.get(name, _USUAL_COPY)
 
 
 def _independent(name: str, sources: list[Source], nodes: Array) -> list[Source]:
@@ -125,25 +125,25 @@ def _independent(name: str, sources: list[Source], nodes: Array) -> list[Source]
     return kept
 
 
-def _outvoted(source: Source, voters: list[Source], nodes: Array) -> str:
+def _why_outvoted(source: Source, voters: list[Source], nodes: Array) -> str:
     """Say why a source is outvoted, if two or more agree with each other against it and outweigh its allies.
 
     A reference correlation counts twice, since handbooks often share one old measurement.
     """
 
     def allies(one: Source) -> list[Source]:
-        return [voter for voter in voters if gap(one, voter, nodes) <= DISAGREEMENT]
+        return [voter for voter in voters if _median_gap(one, voter, nodes) <= DISAGREEMENT]
 
     def weight(side: list[Source]) -> int:
         return sum(2 if voter.kind == "reference" else 1 for voter in side)
 
     for rival in voters:
-        if gap(source, rival, nodes) > DISAGREEMENT:
+        if _median_gap(source, rival, nodes) > DISAGREEMENT:
             against = [voter for voter in allies(rival) if voter not in allies(source)]
             backing = [voter for voter in allies(source) if voter not in allies(rival)]
             if len(against) >= 2 and weight(against) > max(weight(backing), weight([source])):
                 names = listing(voter.method for voter in against)
-                return f"it is {gap(source, rival, nodes):.0%} from {names}, which agree"
+                return f"it is {_median_gap(source, rival, nodes):.0%} from {names}, which agree"
     return ""
 
 

@@ -25,7 +25,7 @@ from fitboil.spec.dimensions import dimensions_of, is_temperature
 from fitboil.spec.expression import Node, apply, name, names, walk
 from fitboil.stats.student import t_factor
 
-MOST_LOSS = 0.3
+_MOST_LOSS = 0.3
 _COVERAGE = 3  # standard uncertainties by which a limit must be passed
 _LEAST_SLACK = 0.03  # for a rig that states few errors or none
 _WATT, _FLUX = (parse_unit(unit).dimensions for unit in ("W", "W/m2"))
@@ -45,7 +45,7 @@ def check_rig(
         warn("ignored-option", "The stated error of T_sat does not reach dT, which the rig finds without that input.")
     settled = not warned("not-averaged")  # conduction is not yet steady in most samples of a log
     sensors_agree = not settled or _check_thermocouples(rig, bound, scatter, options)
-    breaches = {key: _breach(key, check, bound, sources, options.level) for key, check in rig.checks.items()}
+    breaches = {key: _describe_breach(key, check, bound, sources, options.level) for key, check in rig.checks.items()}
     failed = [key for key, words in breaches.items() if words]
     for _, alike in groupby(failed, lambda key: id(rig.checks[key])):  # a numbered input's members share one check
         keys = list(alike)
@@ -53,11 +53,11 @@ def check_rig(
     if passed := [key for key in rig.checks if key not in failed]:
         assume(f"The rig's own checks are met by {listing(passed)}.")
     if settled and sensors_agree:
-        check_balance(bound, sources, passed, failed)
+        _check_heat_balance(bound, sources, passed, failed)
     return sensors_agree
 
 
-def warn_of_other_scale(bound: BoundRig) -> None:
+def check_temperature_scale(bound: BoundRig) -> None:
     """Warn if the temperatures without a unit would lie nearer to the boiling point in °F or in kelvins."""
     table, readings_of = bound.table, _bare_temperatures(bound)
     if not readings_of:
@@ -113,7 +113,7 @@ def _check_thermocouples(rig: Rig, bound: BoundRig, scatter: ErrorSource | None,
     return True
 
 
-def _breach(key: str, check: Check, bound: BoundRig, sources: Sequence[ErrorSource], level: float) -> str:
+def _describe_breach(key: str, check: Check, bound: BoundRig, sources: Sequence[ErrorSource], level: float) -> str:
     """Say how the check fails, or return nothing if it is met."""
     if key not in bound.trees and key not in bound.inputs:
         raise FitboilError(f"The rig checks {key}, which it does not give.", "Add its equation, or drop the check.")
@@ -135,12 +135,12 @@ def _breach(key: str, check: Check, bound: BoundRig, sources: Sequence[ErrorSour
     return f"{key} is {'; and '.join(clauses)}" if clauses else ""
 
 
-def delivered_share(bound: BoundRig) -> Node | None:
+def _delivered_share(bound: BoundRig) -> Node | None:
     """Return the heat over the power, if the rig has both and q does not come from the power."""
     electrical, flux, known = set(electrical_inputs(bound)), bound.trees.get("q"), known_dimensions(bound.inputs)
     if flux is None or not electrical or electrical & set(names(flux)):
         return None
-    for power, heat in _compared(bound, flux):
+    for power, heat in _compared_pairs(bound, flux):
         used = set(names(power))
         if not used & electrical or any(known.get(key) == TEMPERATURE for key in used):
             continue
@@ -151,7 +151,7 @@ def delivered_share(bound: BoundRig) -> Node | None:
     return None
 
 
-def _compared(bound: BoundRig, flux: Node) -> Iterator[tuple[Node, Node]]:
+def _compared_pairs(bound: BoundRig, flux: Node) -> Iterator[tuple[Node, Node]]:
     """Yield both sides of each difference and ratio, and then each output beside q."""
     for tree in bound.trees.values():
         for node in walk(tree):
@@ -161,11 +161,11 @@ def _compared(bound: BoundRig, flux: Node) -> Iterator[tuple[Node, Node]]:
     yield from ((tree, flux) for tree in bound.trees.values())
 
 
-def check_balance(
+def _check_heat_balance(
     bound: BoundRig, sources: Sequence[ErrorSource], passed: Collection[str], failed: Collection[str]
 ) -> None:
     """Compare the heat with the power. A check of the rig's own on that, `passed` or `failed`, sets the limit."""
-    if (share := delivered_share(bound)) is None:
+    if (share := _delivered_share(bound)) is None:
         return
     electrical, flux = set(electrical_inputs(bound)), bound.trees["q"]
     balances = {key for key, tree in bound.trees.items() if flux in walk(tree) and electrical & set(names(tree))}
@@ -185,7 +185,7 @@ def check_balance(
             f"{delivered[over].max():.0%} of the electrical power, beyond the uncertainty.",
             remedy,
         )
-    elif not balances & set(passed) and 0 < delivered[top] < 1 - MOST_LOSS - slack[top]:
+    elif not balances & set(passed) and 0 < delivered[top] < 1 - _MOST_LOSS - slack[top]:
         fact = f"At the highest power, only {100 * delivered[top]:.2g}% of it reaches the surface."
         warn("heat-balance", fact, remedy, "If the rig does lose that much, give its loss a max under [checks].")
     else:
@@ -214,7 +214,7 @@ def check_exclusions(bound: BoundRig, window: float | None) -> None:
 def check_results(
     bound: BoundRig, sources: Sequence[ErrorSource], outputs: Mapping[str, Output], method: str, sensors_agree: bool
 ) -> None:
-    _check_stated(bound, sources)
+    _check_errors_are_stated(bound, sources)
     table = bound.table
     negative = {key: outputs[key].value <= 0 for key in ("q", "dT") if key in outputs}
     keys = [key for key in negative if negative[key].any()]
@@ -234,7 +234,7 @@ def check_results(
         warn("nonlinear", fact, "Use $method.", method="monte-carlo")
 
 
-def _check_stated(bound: BoundRig, sources: Sequence[ErrorSource]) -> None:
+def _check_errors_are_stated(bound: BoundRig, sources: Sequence[ErrorSource]) -> None:
     if not any(source.systematic for source in sources):
         fact = "No input has a systematic uncertainty, so that part is unavailable."
         warn("no-uncertainty", fact, "State them in the rig, or with $systematic.", systematic=True)

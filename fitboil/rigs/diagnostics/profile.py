@@ -22,12 +22,12 @@ from fitboil.core.options import Given
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.reading.headers import split_bracket
 from fitboil.rigs.binding import BoundRig, on_rows, stated_sources
-from fitboil.rigs.moffat import effects, unit_draws
+from fitboil.rigs.moffat import output_shifts, unit_draws
 from fitboil.rigs.spec import LENGTH, Station
 from fitboil.spec.evaluation import Program
 from fitboil.spec.expression import names
 
-FALSE_ALARMS = 0.008  # the share of sound rigs that draw the warning
+_FALSE_ALARMS = 0.008  # the share of sound rigs that draw the warning
 _DRAWS, _MOST_ROWS = 4000, 200
 _RIVAL = 4.0  # explanations whose χ² differ by less than this cannot be told apart
 _WARMED = 20.0  # kelvins, over which a loss to the room grows by well over a tenth
@@ -86,7 +86,7 @@ def departures(
     # An error moves a sensor off the line by what it adds to its temperature, less the slope times its term.
     factors = np.c_[np.ones(size), -np.einsum("rti,ri->rt", inverse, temperatures)].T
     gradients = [_combined([gradient for _, gradient in parts], factors) for parts in stations]
-    moves = (np.array([effects(gradient, source) for gradient in gradients]) for source in sources)
+    moves = (np.array([output_shifts(gradient, source) for gradient in gradients]) for source in sources)
     shifts = [projection @ move.transpose(2, 0, 1) for move in moves]
     covariance = sum(shift @ np.swapaxes(shift, 1, 2) for shift in shifts)
     per_kelvin = [parts[0][1].get(key, 1.0) + np.zeros(size) for key, parts in zip(profile, stations, strict=True)]
@@ -125,10 +125,10 @@ def critical_size(regression: Departures, sources: Sequence[ErrorSource]) -> flo
         if random:
             sizes += roots[row] @ generator.standard_normal(sizes.T.shape).T
         largest = np.maximum(largest, np.abs(sizes).max(axis=0))
-    return float(np.quantile(largest, 1 - FALSE_ALARMS))
+    return float(np.quantile(largest, 1 - _FALSE_ALARMS))
 
 
-def _allowances(bound: BoundRig, profile: Mapping[str, Station]) -> list[ErrorSource]:
+def _default_errors(bound: BoundRig, profile: Mapping[str, Station]) -> list[ErrorSource]:
     """Give errors to the sensors that have none of their own, so that a gross fault is found even so."""
     if not (bare := _without_own_error(bound, profile)):
         return []
@@ -164,7 +164,7 @@ def check_profile(
         return True
     total, rows = len(bound.table), thin(len(bound.table), _MOST_ROWS)
     bound = bound.take(rows)
-    sources = [*stated_sources(bound), *_allowances(bound, profile)]
+    sources = [*stated_sources(bound), *_default_errors(bound, profile)]
     if scatter and scatter.shifts:
         sources.append(on_rows(scatter, rows))
     regression = departures(bound, profile, sources)
@@ -199,19 +199,21 @@ class Diagnosis:
         pair, after_swap = self._best_swap(ranked[:3].tolist())
         # A swap has no size to adjust, so it is the better explanation unless it fits clearly worse.
         swap_leaves = float(after_swap[self._clearest].mean())
-        if _fits(swap_leaves, self.spare) and swap_leaves < rest + _RIVAL + 1:
+        if _is_plausible(swap_leaves, self.spare) and swap_leaves < rest + _RIVAL + 1:
             return self._swapped(pair, after_swap, columns)
         bent = float(self._left_by(self.regression.projection @ self.regression.depths[..., None] ** 2)[0])
-        if self.spare > 1 and _fits(rest, self.spare - 1):
+        if self.spare > 1 and _is_plausible(rest, self.spare - 1):
             rivals = [sensors[other] for other in ranked[1:3] if left[other] < rest + _RIVAL]
-            return self._one_off(best, rivals, may_be_bent=_fits(bent, self.spare - 1) and bent < rest + 2 * _RIVAL)
+            return self._one_off(
+                best, rivals, may_be_bent=_is_plausible(bent, self.spare - 1) and bent < rest + 2 * _RIVAL
+            )
         size = np.abs(self.regression.residuals / self.regression.per_kelvin)[self.failing].max()
         fact = f"{listing(sensors, 6)} miss the line through them by up to {_kelvins(size)} {self._where}"
         fact += ", beyond their errors."
         if self.spare == 1:
             remedy = "Check their columns, depths and calibration."
             return message(f"{fact} They are too few to show which is at fault.", remedy)
-        if _fits(bent, self.spare - 1):
+        if _is_plausible(bent, self.spare - 1):
             return message(f"{fact} The profile is bent.", _BENT_REMEDY)
         remedy = "Check their order, depths and calibration, and whether the stated uncertainties are too small."
         return message(f"{fact} {sensors[best]} is the furthest, but no one sensor explains it.", remedy)
@@ -259,7 +261,7 @@ class Diagnosis:
         fact = (
             f"{listing(pair)} look swapped {self._where}: the thermocouples lie on a line only if they are exchanged."
         )
-        if not all(_fits(value / 2, self.spare) for value in chi_square):
+        if not all(_is_plausible(value / 2, self.spare) for value in chi_square):
             return message(f"{fact} The other rows are in order.", "Check the wiring, and correct the data.")
         headers = [self._header(key, columns) for key in pair]
         exchanged = [f"{key}={header}" for key, header in zip(pair, reversed(headers), strict=True)]
@@ -299,7 +301,7 @@ def _kelvins(size: float) -> str:
     return f"{size:.0f} K" if size >= 10 else f"{max(size, 0.001):.2g} K"
 
 
-def _fits(chi_square: float, dof: int) -> bool:
+def _is_plausible(chi_square: float, dof: int) -> bool:
     from scipy.special import chdtri
 
     return bool(chi_square <= chdtri(dof, 0.001))

@@ -26,19 +26,21 @@ def implied_profile(bound: BoundRig, in_flux: Sequence[str]) -> dict[str, Statio
     """Return a line, a parabola if the equations allow for one, or nothing. `in_flux` are q's inputs, in order."""
     if not (trees := [bound.trees[key] for key in ("q", "dT", "T_wall") if key in bound.trees]):
         return {}
-    one, results = bound.take(np.array([0])), _shared(apply("all", *trees))
+    one, results = bound.take(np.array([0])), _merge_equal_branches(apply("all", *trees))
     for depths in _pairings(bound, in_flux):
         for is_raw in (True, False):
-            temperatures = {key: name(key) for key in depths} if is_raw else _corrected(bound, results, depths)
-            bare = _replaced(results, {tree: name(key) for key, tree in temperatures.items()}).args
-            if _follows(one, bare, depths, lambda x: x):
-                curved = _follows(one, bare, depths, lambda x: x + x**2)
+            temperatures = (
+                {key: name(key) for key in depths} if is_raw else _corrected_temperatures(bound, results, depths)
+            )
+            bare = _replace_branches(results, {tree: name(key) for key, tree in temperatures.items()}).args
+            if _assumes_profile(one, bare, depths, lambda x: x):
+                curved = _assumes_profile(one, bare, depths, lambda x: x + x**2)
                 terms = {key: (name(depth), apply("*", name(depth), name(depth))) for key, depth in depths.items()}
                 return {key: Station(temperatures[key], terms[key][: 2 if curved else 1]) for key in depths}
     return {}
 
 
-def _shared(root: Node) -> Node:
+def _merge_equal_branches(root: Node) -> Node:
     """Return the tree with equal branches as one node, however often they were typed."""
     known: dict[object, Node] = {}
     return fold(
@@ -46,11 +48,11 @@ def _shared(root: Node) -> Node:
     )
 
 
-def _replaced(root: Node, branches: Mapping[Node, Node]) -> Node:
+def _replace_branches(root: Node, branches: Mapping[Node, Node]) -> Node:
     return fold(root, lambda node, args: branches.get(node) or Node(node.op, tuple(args), node.value))
 
 
-def _corrected(bound: BoundRig, results: Node, depths: Mapping[str, str]) -> dict[str, Node]:
+def _corrected_temperatures(bound: BoundRig, results: Node, depths: Mapping[str, str]) -> dict[str, Node]:
     """Find for each sensor the largest temperature that holds no other sensor or depth, and that all its uses share."""
     paired, known = {*depths, *depths.values()}, known_dimensions(bound.inputs)
     corrected = {key: name(key) for key in depths}
@@ -58,7 +60,7 @@ def _corrected(bound: BoundRig, results: Node, depths: Mapping[str, str]) -> dic
     for node in walk(results):
         holds[node] = paired & {node.value} if node.op == "name" else set().union(*(holds[arg] for arg in node.args))
         if len(holds[node]) == 1 and (key := min(holds[node])) in depths and set(names(node)) <= set(known):
-            is_only_use = key not in names(_replaced(results, {node: number(0.0)}))
+            is_only_use = key not in names(_replace_branches(results, {node: number(0.0)}))
             if is_only_use and dimensions_of(node, known) == TEMPERATURE:
                 corrected[key] = node
     return corrected
@@ -84,7 +86,9 @@ def _pairings(bound: BoundRig, in_flux: Sequence[str]) -> Iterator[dict[str, str
         yield dict(zip(thermometers, in_order, strict=True))
 
 
-def _follows(bound: BoundRig, trees: Sequence[Node], depths: dict[str, str], shape: Callable[[Array], Array]) -> bool:
+def _assumes_profile(
+    bound: BoundRig, trees: Sequence[Node], depths: dict[str, str], shape: Callable[[Array], Array]
+) -> bool:
     """Return whether the results depend on a profile of this shape, and not on where along it the sensors lie."""
     places = np.array([bound.table.values[key][0] for key in depths.values()])
     if not (span := np.ptp(places)):

@@ -16,7 +16,7 @@ from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.quantities import QUANTITIES
 from fitboil.reading.loggers.overload_codes import OVERLOADED
-from fitboil.rigs.logs.steps import Record
+from fitboil.rigs.logs.steps import PlateauLog
 from fitboil.rigs.power import electrical_inputs
 
 _RISE, _FACTOR = 15.0, 1.5  # a runaway adds this many kelvins, and is this many times the superheat of a constant h
@@ -37,14 +37,17 @@ class Runaway:
     doubt: str = ""  # why it may be no burnout
 
 
-def burnout_fluxes(record: Record) -> tuple[dict[str, Array], list[int]]:
+def burnout_fluxes(record: PlateauLog) -> tuple[dict[str, Array], list[int]]:
     """Return the columns that bracket each burnout, on the last plateau below it, and the plateaus that run away."""
     table, show = record.bound.table, QUANTITIES["q"].format
     if not {"q", "dT"} <= set(record.series):
         return {}, []
     fluxes = np.array([record.series["q"][rows].mean() for rows in record.plateaus])
     with np.errstate(all="ignore"):
-        searched = {i: _after(record, i) or _cut_short(record, i, fluxes) for i in np.flatnonzero(fluxes > 0).tolist()}
+        searched = {
+            i: _runaway_in_gap(record, i) or _unrecorded_runaway(record, i, fluxes)
+            for i in np.flatnonzero(fluxes > 0).tolist()
+        }
     runaways = {index: runaway for index, runaway in searched.items() if runaway}
     unsure = [index for index, runaway in runaways.items() if runaway.doubt or not runaway.is_measured]
     stated = _stated_step(record, fluxes, unsure or list(runaways))
@@ -74,7 +77,7 @@ def burnout_fluxes(record: Record) -> tuple[dict[str, Array], list[int]]:
     return {key: values for key, values in columns.items() if np.isfinite(values).any()}, list(runaways)
 
 
-def _stated_step(record: Record, fluxes: Array, candidates: list[int]) -> dict[int, float]:
+def _stated_step(record: PlateauLog, fluxes: Array, candidates: list[int]) -> dict[int, float]:
     """Return the flux that the user gives for the step that burnt out, by the plateau that it follows."""
     table = record.bound.table
     if not any(origin.kind == "given" for origin in table.origins_of(BURNOUT)):
@@ -86,7 +89,7 @@ def _stated_step(record: Record, fluxes: Array, candidates: list[int]) -> dict[i
     return {}
 
 
-def _bracket(record: Record, fluxes: Array, index: int, runaway: Runaway) -> tuple[int, float]:
+def _bracket(record: PlateauLog, fluxes: Array, index: int, runaway: Runaway) -> tuple[int, float]:
     """Return the last plateau that could be sustained, and the flux that could not."""
     in_file, upper = takewhile(record.is_followed, reversed(range(index))), fluxes[index] * runaway.step
     below = next((earlier for earlier in in_file if 0 < fluxes[earlier] < 0.99 * fluxes[index]), index)
@@ -95,25 +98,25 @@ def _bracket(record: Record, fluxes: Array, index: int, runaway: Runaway) -> tup
     return below if runaway.step == 1 else index, upper
 
 
-def _after(record: Record, index: int) -> Runaway | None:
+def _runaway_in_gap(record: PlateauLog, index: int) -> Runaway | None:
     """Find the first runaway between a plateau and the next."""
     plateau, rows = record.plateaus[index], record.gap_after(index)
     level, superheat = record.series["dT"][plateau].mean(), record.series["dT"][rows]
     if level <= 0 or (np.abs(superheat) < level + _RISE).all():
         return None
-    power, setting = _heating(record, plateau, rows)
+    power, setting = _relative_heating(record, plateau, rows)
     limit = np.maximum(level + _RISE, _FACTOR * max(level, _LEAST_SUPERHEAT) * np.fmax.accumulate(setting))
     # A wire has no temperature with the heater off, and any at all once it has melted through.
     hot = ~(np.abs(superheat) < limit) & (setting > _POWERED) if record.is_wire else superheat > limit
     settles = record.is_followed(index) and superheat[-1] < max(2 * level, level + _FILM)
     for start, end in np.flatnonzero(np.diff(hot, prepend=False, append=False)).reshape(-1, 2):
         passes = settles if end == len(rows) else setting[start : end + _SUSTAINED].min() > 0.9
-        if not passes and (runaway := _judged(record, plateau, rows, slice(start, end), power, setting)):
+        if not passes and (runaway := _assess_runaway(record, plateau, rows, slice(start, end), power, setting)):
             return runaway
     return None
 
 
-def _cut_short(record: Record, index: int, fluxes: Array) -> Runaway | None:
+def _unrecorded_runaway(record: PlateauLog, index: int, fluxes: Array) -> Runaway | None:
     """Find a runaway that the usable samples miss: it lies among the unusable ones, or the log ends as it begins."""
     if record.is_followed(index) and fluxes[index + 1] > fluxes[index]:
         return None
@@ -135,13 +138,15 @@ def _cut_short(record: Record, index: int, fluxes: Array) -> Runaway | None:
     return None
 
 
-def _judged(record: Record, plateau: Array, rows: Array, hot: slice, power: Array, setting: Array) -> Runaway | None:
+def _assess_runaway(
+    record: PlateauLog, plateau: Array, rows: Array, hot: slice, power: Array, setting: Array
+) -> Runaway | None:
     """Find the step that led to the `hot` part of the rows. Return None for a spike, or if the heater was off."""
-    time, noise = record.bound.table.values["time"][rows], np.std(_heating(record, plateau, plateau)[1])
+    time, noise = record.bound.table.values["time"][rows], np.std(_relative_heating(record, plateau, plateau)[1])
     lead = slice(np.searchsorted(time, time[hot.start] - _LEAD * record.window), hot.start + _SUSTAINED)
     powered = np.flatnonzero(power[lead] > _POWERED) + lead.start
     step = _highest_level(setting[powered], noise)
-    is_settled = _is_level(record, plateau, rows[powered][setting[powered] >= step - max(5 * noise, _SAME)])
+    is_settled = _meters_have_settled(record, plateau, rows[powered][setting[powered] >= step - max(5 * noise, _SAME)])
     is_brief = len(rows[hot]) < _SUSTAINED
     if record.is_wire and not (power[hot] > _POWERED).any():  # the circuit is open, perhaps only as it is switched off
         is_raised = max(step, _highest_level(setting[hot], noise)) > 1
@@ -155,7 +160,7 @@ def _judged(record: Record, plateau: Array, rows: Array, hot: slice, power: Arra
         conducted = _highest_level(record.series["q"][rows[lead]] / flux.mean(), flux.std() / flux.mean())
         if record.power is None or (step >= 1 and conducted > (1 + _DISTINCT) * step + 3 * flux.std() / flux.mean()):
             step, is_settled = max(conducted, 1.0), False
-    is_lone = _lone_sensor(record, plateau, rows[hot])
+    is_lone = _is_one_sensor_alone(record, plateau, rows[hot])
     is_cut = hot.stop == len(rows) or power[hot.stop : hot.stop + _SUSTAINED].min() < _POWERED
     if not step or (is_brief and (is_lone or not is_cut)):
         return None
@@ -169,7 +174,7 @@ def _judged(record: Record, plateau: Array, rows: Array, hot: slice, power: Arra
     return Runaway(rows[hot.start], step, is_settled, next(filter(doubts.get, doubts), ""))
 
 
-def _heating(record: Record, plateau: Array, rows: Array) -> tuple[Array, Array]:
+def _relative_heating(record: PlateauLog, plateau: Array, rows: Array) -> tuple[Array, Array]:
     """Return the power on these rows over the plateau's, and what that would be if the resistance had not changed."""
     power = record.heating[rows] / record.heating[plateau].mean()
     if not record.is_wire:
@@ -189,7 +194,7 @@ def _highest_level(heating: Array, noise: float) -> float:
     return 1.0 if abs(level - 1) < max(_SAME, 4 * noise / np.sqrt(len(highest))) else level
 
 
-def _is_level(record: Record, plateau: Array, top: Array) -> bool:
+def _meters_have_settled(record: PlateauLog, plateau: Array, top: Array) -> bool:
     """Return whether the `top` rows measure a step. A lagging meter still rises; a held or clipped one has no noise."""
     if len(top) < _SUSTAINED:
         return False
@@ -201,7 +206,7 @@ def _is_level(record: Record, plateau: Array, top: Array) -> bool:
     return True
 
 
-def _lone_sensor(record: Record, plateau: Array, rows: Array) -> bool:
+def _is_one_sensor_alone(record: PlateauLog, plateau: Array, rows: Array) -> bool:
     """Return whether one thermometer alone makes the runaway, as when it comes loose.
 
     In a burnout another rises too, after a delay; or else the block evens out once its heater is cut.

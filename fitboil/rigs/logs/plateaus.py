@@ -25,7 +25,7 @@ _NOISE_FACTOR = 5  # a change of this many standard deviations is not noise
 _NOISE_SPAN = 25  # noise is measured over this many neighbouring values
 _MEDIAN_NORMAL = 0.6745  # the median of |z|
 _BLOCKS = 12  # in a window
-_USUAL_KELVINS, _USUAL_SHARE = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], 0.01
+USUAL_KELVINS, _USUAL_SHARE = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], 0.01
 _NEAR_ZERO = 0.02  # a value under this share of its highest has the tolerance of that share
 
 
@@ -77,7 +77,7 @@ class Windows:
 
 
 @dataclass(frozen=True)
-class Stillness:
+class Steadiness:
     """How one quantity fares at each sample."""
 
     still: Array
@@ -85,7 +85,7 @@ class Stillness:
     allowed: Array  # the change of level that counts as none
 
 
-def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array | float) -> Stillness:
+def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array | float) -> Steadiness:
     """Judge a quantity whose noise may exceed the tolerance. A change counts only if it exceeds both.
 
     The rule is applied to single samples, which place a sharp step exactly, and to the means over the window's first
@@ -103,7 +103,7 @@ def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array 
     leading = mean(here, np.searchsorted(time, time + quarter))
     _, starts, blocks = np.unique((time - time[0]) // quarter, return_index=True, return_inverse=True)
     allowed = np.maximum(tolerance, change_by_noise(mean(starts, np.append(starts[1:], len(time))))[blocks])
-    return Stillness(finite & quiet & (np.abs(trailing - leading[windows.first]) <= allowed), trailing, allowed)
+    return Steadiness(finite & quiet & (np.abs(trailing - leading[windows.first]) <= allowed), trailing, allowed)
 
 
 def change_by_noise(values: Array) -> Array:
@@ -134,19 +134,19 @@ def _running_median(values: Array, size: int) -> Array:
     return np.partition(np.lib.stride_tricks.sliding_window_view(padded, size), size // 2)[:, size // 2]
 
 
-def find_plateaus(windows: Windows, watched: Sequence[Stillness]) -> list[Array]:
+def _steady_stretches(windows: Windows, watched: Sequence[Steadiness]) -> list[Array]:
     """Return the samples of each plateau. One spans at least a window, and at least half of its samples are steady."""
     rows = np.flatnonzero(np.logical_and.reduce([windows.covered, *(signal.still for signal in watched)]))
     if not len(rows):
         return []
     time = windows.time
     return [
-        run for run in np.split(rows, _breaks(rows, windows, watched))
+        run for run in np.split(rows, _plateau_starts(rows, windows, watched))
         if len(run) >= max(FEWEST_SAMPLES, (run[-1] - run[0]) / 2) and time[run[-1]] - time[run[0]] >= windows.length
     ]  # fmt: skip
 
 
-def _breaks(rows: Array, windows: Windows, watched: Sequence[Stillness]) -> list[int]:
+def _plateau_starts(rows: Array, windows: Windows, watched: Sequence[Steadiness]) -> list[int]:
     """Find where in the steady `rows` a plateau begins. Stretches at one level, parted only by noise, are one."""
     starts = np.concatenate([[0], np.flatnonzero(np.diff(rows) > 1) + 1])
     counts = np.append(starts, len(rows))
@@ -179,7 +179,7 @@ class Rule:
     def of(cls, options: ReduceOptions) -> "Rule":
         with located("$window", window=True):
             window = own_quantity("window", "s").parse(options.window)[0]
-        kelvins, share = _USUAL_KELVINS, _USUAL_SHARE
+        kelvins, share = USUAL_KELVINS, _USUAL_SHARE
         with located("$tolerance", tolerance=True):
             for item in re.split(r"(?<=[^\d\s])\s*,|,\s", str(options.tolerance)):  # but not at a decimal comma
                 if "%" in item:
@@ -192,7 +192,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Watched:
+class Signal:
     """A quantity that must hold still."""
 
     quantity: Quantity
@@ -203,10 +203,10 @@ class Watched:
     def in_kelvins(self) -> bool:
         return self.quantity.bare.dimensions == TEMPERATURE
 
-    def judged(self, rows: slice, windows: Windows, rule: Rule) -> Stillness:
+    def judged(self, rows: slice, windows: Windows, rule: Rule) -> Steadiness:
         values = self.values[rows]
         if self.thermometer:
-            return Stillness(
+            return Steadiness(
                 windows.stays_within(values, rule.kelvins), values, np.broadcast_to(rule.kelvins, len(values))
             )
         if self.in_kelvins:
@@ -219,41 +219,48 @@ class Watched:
         return f"{change:.2g} K" if self.in_kelvins or not level else f"{float(f'{100 * change / abs(level):.2g}'):g}%"
 
 
-def plateaus_of(
+def find_plateaus(
     bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()
 ) -> tuple[list[Array], list[tuple[float, str]]]:
     """Return the samples of each plateau, and its drift. One that the user states replaces those that it overlaps.
 
     `clocks` say how time was read, since a wrong unit looks like a log that never settles.
     """
-    rule, table, watched, stated = Rule.of(options), bound.table, _watched(bound), _stated(bound.table, options.plateau)
+    rule, table, watched, stated = (
+        Rule.of(options),
+        bound.table,
+        _signals_to_watch(bound),
+        _stated_plateaus(bound.table, options.plateau),
+    )
     plateaus, drifts, unsteady = [], [], {}
     for code, part in enumerate(table.parts):
         start, end = np.searchsorted(table.part_codes, [code, code + 1])
         windows = Windows.of(table.values["time"][start:end], rule.window)
         judged = [signal.judged(slice(start, end), windows, rule) for signal in watched]
         given = [rows - start for rows in stated if start <= rows[0] < end]
-        kept = [rows for rows in find_plateaus(windows, judged) if not any(_overlap(rows, other) for other in given)]
+        kept = [
+            rows for rows in _steady_stretches(windows, judged) if not any(_overlap(rows, other) for other in given)
+        ]
         for rows in sorted(kept + given, key=lambda rows: rows[0]):
             plateaus.append(rows + start)
-            drifts.append(_drift(rows, watched, judged))
+            drifts.append(_largest_drift(rows, watched, judged))
         if not kept + given:
-            unsteady[part.name] = _obstacle(windows, watched, judged)
+            unsteady[part.name] = _why_unsteady(windows, watched, judged)
     if not plateaus:
-        cause = f"{table.name} has no steady state: no {rule.window:g} s in which {_in_words(rule, watched)}."
+        cause = f"{table.name} has no steady state: no {rule.window:g} s in which {_describe_rule(rule, watched)}."
         remedy = "Check the time's unit; log for longer; or loosen $tolerance or shorten $window."
         cause = " ".join([cause, next(iter(unsteady.values())), *clocks[:1]])
         raise FitboilError(cause, remedy, tolerance=True, window=True)
     for file, obstacle in unsteady.items():
         warn("not-steady", f"{file} has no steady state, so it gives no point. {obstacle}", tolerance=True)
     assume(
-        f"Steady means that {_in_words(rule, watched)}: {counted(len(plateaus), 'plateau')}, "
+        f"Steady means that {_describe_rule(rule, watched)}: {counted(len(plateaus), 'plateau')}, "
         f"from {sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}."
     )
     return plateaus, drifts
 
 
-def _stated(table: Table, items: Sequence[str]) -> list[Array]:
+def _stated_plateaus(table: Table, items: Sequence[str]) -> list[Array]:
     stated = rows_on_lines(table, items, "plateau")
     if any(len(rows) < FEWEST_SAMPLES for rows in stated) or any(_overlap(*pair) for pair in combinations(stated, 2)):
         cause = f"Each range of $plateau needs at least {FEWEST_SAMPLES} samples of its own."
@@ -268,42 +275,42 @@ def _overlap(one: Array, other: Array) -> bool:
     return bool(one[0] <= other[-1] and other[0] <= one[-1])
 
 
-def _logged(bound: BoundRig) -> list[str]:
+def logged_inputs(bound: BoundRig) -> list[str]:
     table = bound.table
     return [key for key in bound.inputs if any(origin.kind == "column" for origin in table.origins_of(key))]
 
 
-def _watched(bound: BoundRig) -> list[Watched]:
+def _signals_to_watch(bound: BoundRig) -> list[Signal]:
     """Watch the logged temperatures, every other input that varies, and what those others do to q and the superheat.
 
     A wire's temperature moves by a kelvin when its voltage moves by 0.3%, so watching the voltage is not enough.
     """
-    values, logged = bound.table.values, _logged(bound)
+    values, logged = bound.table.values, logged_inputs(bound)
     inputs = {key: entry.quantity for key, entry in bound.inputs.items() if entry.steady}
     temperatures = [key for key in inputs if key in logged and inputs[key].bare.dimensions == TEMPERATURE]
     others = [
         key for key in inputs if key not in temperatures and values[key].strides[0] and not is_uniform(values[key])
     ]
-    watched = [Watched(inputs[key], values[key], thermometer=True) for key in temperatures]
+    watched = [Signal(inputs[key], values[key], thermometer=True) for key in temperatures]
     if "T_wall" in bound.trees and not watched:  # a wire is its own thermometer
-        watched = [Watched(QUANTITIES["T_wall"], bound.value_of(bound.trees["T_wall"]), thermometer=True)]
-    watched += [Watched(inputs[key], values[key]) for key in others]
+        watched = [Signal(QUANTITIES["T_wall"], bound.value_of(bound.trees["T_wall"]), thermometer=True)]
+    watched += [Signal(inputs[key], values[key]) for key in others]
     watched += _effects_of(others, bound, [signal.quantity.name for signal in watched])
     if not watched:
         raise FitboilError("$steady has nothing to watch, since none of the rig's inputs varies.", steady=True)
     return watched
 
 
-def _effects_of(inputs: Sequence[str], bound: BoundRig, known: Sequence[str]) -> list[Watched]:
+def _effects_of(inputs: Sequence[str], bound: BoundRig, known: Sequence[str]) -> list[Signal]:
     """Watch what these inputs do to q and the superheat, with the other channels held."""
     trees = {key: bound.trees[key] for key in ("q", "T_wall", "dT") if key in bound.trees and key not in known}
     if not (moved := [key for key, tree in trees.items() if set(names(tree)) & set(inputs)]):
         return []
-    held = {key: float(np.median(bound.table.values[key])) for key in _logged(bound) if key not in inputs}
-    return [Watched(QUANTITIES[key], bound.value_of(trees[key], held)) for key in moved]
+    held = {key: float(np.median(bound.table.values[key])) for key in logged_inputs(bound) if key not in inputs}
+    return [Signal(QUANTITIES[key], bound.value_of(trees[key], held)) for key in moved]
 
 
-def _in_words(rule: Rule, watched: Sequence[Watched]) -> str:
+def _describe_rule(rule: Rule, watched: Sequence[Signal]) -> str:
     worked_out = [signal.quantity.name for signal in watched if signal.in_kelvins and not signal.thermometer]
     others = [signal.quantity.name for signal in watched if not signal.in_kelvins]
     clauses = []
@@ -316,7 +323,7 @@ def _in_words(rule: Rule, watched: Sequence[Watched]) -> str:
     return f"{', and '.join(clauses)} in {rule.window:g} s"
 
 
-def _obstacle(windows: Windows, watched: Sequence[Watched], judged: Sequence[Stillness]) -> str:
+def _why_unsteady(windows: Windows, watched: Sequence[Signal], judged: Sequence[Steadiness]) -> str:
     """Say what keeps a log from having a plateau."""
     covered, step = windows.covered, float(np.median(np.diff(windows.time))) if len(windows.time) > 1 else 0.0
     if covered.sum() < 5 or np.ptp(windows.time) < 2 * windows.length:
@@ -341,7 +348,7 @@ def _obstacle(windows: Windows, watched: Sequence[Watched], judged: Sequence[Sti
     return f"{signal.quantity.name} is the least steady: it typically changes by {typical}."
 
 
-def _drift(rows: Array, watched: Sequence[Watched], judged: Sequence[Stillness]) -> tuple[float, str]:
+def _largest_drift(rows: Array, watched: Sequence[Signal], judged: Sequence[Steadiness]) -> tuple[float, str]:
     """Return the largest change from a plateau's first fifth to its last, over what is allowed, and words for it."""
     fifth, spread, changes = max(len(rows) // 5, 1), rows[thin(len(rows), 500)], []
     for signal, stillness in zip(watched, judged, strict=True):

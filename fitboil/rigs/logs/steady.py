@@ -13,21 +13,15 @@ from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig, bind_rig
 from fitboil.rigs.logs.burnout import burnout_fluxes
-from fitboil.rigs.logs.plateaus import (
-    _FEWEST_PIECES,
-    _MOST_PIECES,
-    Rule,
-    _logged,
-    plateaus_of,
-)
+from fitboil.rigs.logs.plateaus import _FEWEST_PIECES, _MOST_PIECES, Rule, find_plateaus, logged_inputs
 from fitboil.rigs.logs.steps import (
-    Record,
-    _shifts,
-    _warn_of_drift,
-    _warn_of_trimmed,
+    PlateauLog,
+    _drifts_of_results,
     warn_of_clipping,
+    warn_of_drift,
     warn_of_missed_steps,
     warn_of_split_steps,
+    warn_of_trimmed_plateaus,
 )
 from fitboil.rigs.logs.trace import Trace, trace_of
 from fitboil.rigs.power import without_unpowered
@@ -38,37 +32,39 @@ LOG_SCATTER = "scatter in the log"
 _ENOUGH_SAMPLES = 600  # ten for each piece
 
 
-def averaged(
+def average_plateaus(
     rig: Rig, bound: BoundRig, options: ReduceOptions, clocks: Sequence[str]
 ) -> tuple[BoundRig, ErrorSource, Trace]:
     """Return a row for each plateau, with their scatter. Check them against the rest, and bracket any burnout."""
     rule, table = Rule.of(options), bound.table
-    plateaus, drifts = plateaus_of(bound, options, clocks)
-    means, powered = without_unpowered(bind_rig(rig, means_of(table, plateaus)))
+    plateaus, drifts = find_plateaus(bound, options, clocks)
+    means, powered = without_unpowered(bind_rig(rig, plateau_means(table, plateaus)))
     plateaus, drifts = [plateaus[index] for index in powered], [drifts[index] for index in powered]
-    channels = [key for key in _logged(bound) if not is_uniform(table.values[key])]
+    channels = [key for key in logged_inputs(bound) if not is_uniform(table.values[key])]
     series = {key: table.values[key] for key in channels}
     if trees := {key: bound.trees[key] for key in ("q", "dT") if key in bound.trees}:
         series |= zip(trees, bound.value_of(apply("all", *trees.values())), strict=True)
-    record = Record(bound, series, plateaus, rule.window)
+    record = PlateauLog(bound, series, plateaus, rule.window)
     brackets, runaways = burnout_fluxes(record)
     origins = dict.fromkeys(brackets, Origin("steady state", unit="W/m2"))
     means = replace(means, table=means.table.without_columns([BURNOUT]).with_values(brackets, origins))
-    _warn_of_trimmed(means.table)
+    warn_of_trimmed_plateaus(means.table)
     split = warn_of_split_steps(record)
-    drifts = [max([drift, *_shifts(rows, series, rule)]) for drift, rows in zip(drifts, plateaus, strict=True)]
-    _warn_of_drift(record, rule, {index: drift for index, drift in enumerate(drifts) if index not in split})
+    drifts = [
+        max([drift, *_drifts_of_results(rows, series, rule)]) for drift, rows in zip(drifts, plateaus, strict=True)
+    ]
+    warn_of_drift(record, rule, {index: drift for index, drift in enumerate(drifts) if index not in split})
     warn_of_missed_steps(record, runaways)
     warn_of_clipping(record)
-    return means, _scatter(table, channels, plateaus), trace_of(table, series, plateaus)
+    return means, _scatter_of_means(table, channels, plateaus), trace_of(table, series, plateaus)
 
 
-def means_of(table: Table, plateaus: Sequence[Array]) -> Table:
+def plateau_means(table: Table, plateaus: Sequence[Array]) -> Table:
     time = table.values["time"]
     means = table.take(np.array([rows[0] for rows in plateaus]))
     entered = [key for key in means.entered if key in table.values]
     means = replace(means.without_columns(set(means.values) - set(entered)).without_stated(), states=None)
-    means = means.with_values({key: _means(table.values[key], plateaus) for key in entered})
+    means = means.with_values({key: _column_means(table.values[key], plateaus) for key in entered})
     for key, unit, values in (
         ("time", "s", [time[rows[0]] for rows in plateaus]),
         ("duration", "s", [time[rows[-1]] - time[rows[0]] for rows in plateaus]),
@@ -79,7 +75,7 @@ def means_of(table: Table, plateaus: Sequence[Array]) -> Table:
     return means
 
 
-def _means(values: Array, plateaus: Sequence[Array]) -> Array:
+def _column_means(values: Array, plateaus: Sequence[Array]) -> Array:
     """Return each plateau's mean, which is exact for a constant column so that it still matches its like."""
     means = np.full(len(plateaus), np.nan)
     for index, rows in enumerate(plateaus):
@@ -90,7 +86,7 @@ def _means(values: Array, plateaus: Sequence[Array]) -> Array:
     return means
 
 
-def _scatter(table: Table, channels: Sequence[str], plateaus: Sequence[Array]) -> ErrorSource:
+def _scatter_of_means(table: Table, channels: Sequence[str], plateaus: Sequence[Array]) -> ErrorSource:
     """Return the error of the channels' means. Its shifts are (pieces, plateaus), which give their covariance."""
     source = ErrorSource(Identity(LOG_SCATTER), LOG_SCATTER, "random", {})
     if not channels:

@@ -17,8 +17,8 @@ from fitboil.data.selection import file_prefix, line_range, lines_left_out
 from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig
 from fitboil.rigs.logs.plateaus import (
-    _USUAL_KELVINS,
     FEWEST_SAMPLES,
+    USUAL_KELVINS,
     Rule,
     Windows,
     change_across,
@@ -34,7 +34,7 @@ _MATERIAL = 0.025  # twice this share of q or dT is a change that matters, whate
 
 
 @dataclass(frozen=True)
-class Record:
+class PlateauLog:
     """A log with its plateaus."""
 
     bound: BoundRig  # on every sample
@@ -102,7 +102,7 @@ class Record:
         return f"{file_prefix(table, last)}{lines.min()}-{lines.max()}"
 
 
-def warn_of_split_steps(record: Record) -> set[int]:
+def warn_of_split_steps(record: PlateauLog) -> set[int]:
     """Warn of the plateaus that share a step of heating with a neighbour, and return them."""
     bound, series, plateaus, table = record.bound, record.series, record.plateaus, record.bound.table
     meters = [key for key in record.channels if key in electrical_inputs(bound)]
@@ -131,16 +131,16 @@ def warn_of_split_steps(record: Record) -> set[int]:
     return split
 
 
-def _shifts(rows: Array, series: Mapping[str, Array], rule: Rule) -> Iterator[tuple[float, str]]:
+def _drifts_of_results(rows: Array, series: Mapping[str, Array], rule: Rule) -> Iterator[tuple[float, str]]:
     """Yield the same for q and dT, against a share of their values, so that a loose tolerance hides no change."""
-    for key, least in (("q", 0.0), ("dT", _USUAL_KELVINS)):
+    for key, least in (("q", 0.0), ("dT", USUAL_KELVINS)):
         if key in series:
             change, noise, level = change_across(take_rows(series[key], rows))
             words = f"{key} changes by {QUANTITIES[key].format(change, 2)}"
             yield change / (max(least, max(_MATERIAL, rule.share) * level, noise) or np.inf), words
 
 
-def _warn_of_drift(record: Record, rule: Rule, drifts: Mapping[int, tuple[float, str]]) -> None:
+def warn_of_drift(record: PlateauLog, rule: Rule, drifts: Mapping[int, tuple[float, str]]) -> None:
     if drifting := [index for index, (ratio, _) in drifts.items() if ratio > 2]:
         table, worst = record.bound.table, max(drifting, key=lambda index: drifts[index])
         place, rows = table.place(record.plateaus[index][0] for index in drifting), record.plateaus[worst]
@@ -151,11 +151,13 @@ def _warn_of_drift(record: Record, rule: Rule, drifts: Mapping[int, tuple[float,
         # The end has usually settled, but not if the heating changed there.
         size = max(len(rows) // 3, FEWEST_SAMPLES)
         parts = [rows[-size:], rows[:size]]
-        settled = next((part for part in parts if all(r <= 2 for r, _ in _shifts(part, record.series, rule))), parts[0])
+        settled = next(
+            (part for part in parts if all(r <= 2 for r, _ in _drifts_of_results(part, record.series, rule))), parts[0]
+        )
         warn("drift", fact, remedy, plateau=line_range(table, settled), tolerance=True)
 
 
-def _warn_of_trimmed(means: Table) -> None:
+def warn_of_trimmed_plateaus(means: Table) -> None:
     """Warn if only a plateau's first line is excluded, which is how messages name it."""
     left_out = [set(lines_left_out(means, code).tolist()) for code in range(len(means.parts))]
     for index, (code, line) in enumerate(zip(means.part_codes, means.rows.tolist(), strict=True)):
@@ -165,7 +167,7 @@ def _warn_of_trimmed(means: Table) -> None:
             warn("ignored-option", fact, remedy, exclude=True)
 
 
-def warn_of_missed_steps(record: Record, runaways: Collection[int]) -> None:
+def warn_of_missed_steps(record: PlateauLog, runaways: Collection[int]) -> None:
     """Warn where the heating holds still and yet nothing is averaged, unless it burnt out or the user left it out."""
     if record.power is None and "q" not in record.series:
         return
@@ -177,7 +179,7 @@ def warn_of_missed_steps(record: Record, runaways: Collection[int]) -> None:
     for code in np.unique(table.part_codes[explained]):
         start, end = np.searchsorted(table.part_codes, [code, code + 1])
         left_out = lines_left_out(table, code)
-        for first, last in _steps(table.values["time"][start:end], record.heating[start:end], least) + start:
+        for first, last in _heating_steps(table.values["time"][start:end], record.heating[start:end], least) + start:
             is_left_out = ((left_out >= table.rows[first] - 1) & (left_out <= table.rows[last] + 1)).any()
             if not (is_left_out or explained[first : last + 1].any()):
                 missed.append(np.arange(first, last + 1))
@@ -193,7 +195,7 @@ def warn_of_missed_steps(record: Record, runaways: Collection[int]) -> None:
         )
 
 
-def _steps(time: Array, heating: Array, least: float) -> Array:
+def _heating_steps(time: Array, heating: Array, least: float) -> Array:
     """Return the first and last sample of each stretch in which the heating holds still, above the `least`."""
     interval = np.ptp(time) / len(time)
     lag, stride = max(_LAG, 3 * interval), max(int(1.9 / interval), 1)
@@ -211,7 +213,7 @@ def _steps(time: Array, heating: Array, least: float) -> Array:
     return np.array(steps, dtype=int).reshape(-1, 2)
 
 
-def warn_of_clipping(record: Record) -> None:
+def warn_of_clipping(record: PlateauLog) -> None:
     """Warn of a channel that is noisy on other plateaus, and exactly flat at its highest or lowest value on some."""
     table, thinned = record.bound.table, [rows[thin(len(rows), 100)] for rows in record.plateaus]
     for key in record.channels:
