@@ -7,7 +7,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.notices import assume, warn
 from fitboil.core.units import parse_unit
-from fitboil.rigs.binding import BoundRig, stated_sources
+from fitboil.rigs.binding import BoundRig
 from fitboil.rigs.moffat import standard_uncertainty
 from fitboil.rigs.spec import AMPERE, VOLT
 from fitboil.spec.expression import names
@@ -22,7 +22,7 @@ def electrical_inputs(bound: BoundRig) -> dict[str, int]:
     A transducer's signal, from which the rig finds the pressure or a temperature, is not among them.
     """
     sensed = {used for key in ("p", "T_sat", "T_liquid") if key in bound.trees for used in names(bound.trees[key])}
-    kinds = {key: entry.quantity.bare.dimensions for key, entry in bound.inputs.items() if key not in sensed}
+    kinds = {key: entry.dimensions for key, entry in bound.inputs.items() if key not in sensed}
     return {key: _EXPONENTS[kind] for key, kind in kinds.items() if kind in _EXPONENTS}
 
 
@@ -43,7 +43,7 @@ def is_unpowered(bound: BoundRig) -> Array:
         share, slight = (flux / flux.max(), 0.02) if power is None else (power / power.max(), 0.001)
         if not (share < slight).any():
             return share < slight
-        unresolved = flux < 2 * standard_uncertainty(bound, bound.trees["q"], stated_sources(bound))
+        unresolved = flux < 2 * standard_uncertainty(bound, bound.trees["q"], bound.sources)
     # A large flux without power shows a dead meter, and not a heater that is off.
     return ((share < 1e-4) | ((share < slight) & unresolved)) & (flux < 0.2 * flux.max())
 

@@ -1,4 +1,4 @@
-"""A rig's readings from the sheets: which columns are its inputs, and which rows a filter keeps."""
+"""Reading a rig's inputs from the sheets: which columns they are, and what the rig must do without."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -28,6 +28,7 @@ from fitboil.reading.loggers.channel_rows import READING, with_column_per_channe
 from fitboil.reading.loggers.clock import SAMPLE_RATE, TIME, find_clock, set_clock
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.unit_evidence import holds_units
+from fitboil.rigs.binding import is_column
 from fitboil.rigs.inputs import Input
 from fitboil.rigs.sensors import expand_rig, numbered_inputs, numbers_among, omitted_numbers, sensor_numbers
 from fitboil.rigs.spec import Rig
@@ -39,26 +40,26 @@ _LONG_LOG = 100
 def read_inputs(
     rig: Rig, sheets: list[Sheet], options: ReduceOptions, groups: Collection[str], test: Filter | None
 ) -> tuple[Rig, Table, list[str]]:
-    """Return the rig written out for these data, its readings, and how each file's time was read."""
+    """Return the rig expanded for these data, its readings, and how each file's time was read."""
     interval = _stated_interval(options)
     options = replace(options, conditions=_without_keys(options.conditions, [SAMPLE_RATE]))
-    required, needs = partial(_input_columns, rig, options), channel_picker(rig, options, groups, test)
-    sheets = [with_column_per_channel(sheet, required, needs, options.columns) for sheet in sheets]
+    required, pick = partial(_input_columns, rig, options), channel_picker(rig, options, groups, test)
+    sheets = [with_column_per_channel(sheet, required, pick, options.columns) for sheet in sheets]
     options = replace(options, columns=_without_keys(options.columns, {READING} - set(rig.inputs)))
     clocks = [set_clock(sheet, options.columns.get("time"), interval) for sheet in sheets if options.steady]
     if not options.steady and any(len(sheet.rows) > _LONG_LOG and find_clock(sheet) is not None for sheet in sheets):
         fact = "This looks like a logger's record, and every sample is reduced."
         warn("not-averaged", fact, "Add $steady to average its steady states.", steady=True)
-    whole = expand_rig(rig, sensor_numbers(rig, sheets, options), options)
+    expanded = expand_rig(rig, sensor_numbers(rig, sheets, options), options)
     # The options may still name a sensor that is left out, and its position.
-    ignored = _without_keys(numbered_inputs(rig, omitted_numbers(rig, options)), whole.inputs)
-    table = _read_table(whole.inputs | ignored, sheets, options, groups, test).without_columns(ignored)
+    omitted = _without_keys(numbered_inputs(rig, omitted_numbers(rig, options)), expanded.inputs)
+    table = _read_table(expanded.inputs | omitted, sheets, options, groups, test).without_columns(omitted)
     if options.steady:
         _check_one_channel(table)
-    whole = _without_absent_inputs(whole, table, options.columns)
-    _report_temperature_kinds(whole, table)
-    _warn_of_saturation_column(whole, table, options)
-    return whole, table, clocks
+    expanded = _without_absent_inputs(expanded, table, options.columns)
+    _report_temperature_kinds(expanded, table)
+    _warn_of_saturation_column(expanded, table, options)
+    return expanded, table, clocks
 
 
 def channel_picker(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Filter | None) -> Needs:
@@ -78,22 +79,22 @@ def channel_picker(rig: Rig, options: ReduceOptions, groups: Collection[str], te
 def _input_columns(rig: Rig, options: ReduceOptions, headers: list[str], optional: bool = False) -> set[int]:
     """Find the columns that the user chose, and those of the inputs that have no value, or of `optional` ones too."""
     columns, places = Columns(Sheet("", headers, [], np.zeros(0)), {}), set[int]()
-    for key, given in options.columns.items():
-        typed = given if isinstance(given, str) else f"{given:.15g}"
+    for key, column in options.columns.items():
+        typed = column if isinstance(column, str) else f"{column:.15g}"
         stem = split_bracket(typed)[0] or key
         if key not in ("time", READING):
             numbered = [i for i in range(len(headers)) if str(i + 1) == stem]
             places.update(columns.named(typed) or columns.named(stem) or numbered)
     names = [name for header in headers for name in names_in(header)]
-    numbers = {n for family in rig.families for n in numbers_among(names, family)}
-    for key, entry in numbered_inputs(rig, numbers).items():
-        if key not in (*options.columns, *options.conditions) and (optional or not _needs_exact_header(key, entry)):
-            places.update(columns.candidates(entry.quantity, entry.quantity.standard, _needs_exact_header(key, entry)))
+    for key, entry in numbered_inputs(rig, numbers_among(names, *rig.families)).items():
+        exact = _needs_exact_header(key, entry)
+        if key not in (*options.columns, *options.conditions) and (optional or not exact):
+            places.update(columns.candidates(entry.quantity, entry.quantity.standard, exact))
     return places
 
 
 def _needs_exact_header(key: str, entry: Input) -> bool:
-    """Whether only a header in the same case gives this input, since it has a value or can do without one."""
+    """Return whether only a header in the same case gives this input, since the rig can do without its column."""
     return entry.value is not None or (entry.optional and len(key) == 1)
 
 
@@ -116,19 +117,12 @@ def _check_one_channel(table: Table) -> None:
         if re.fullmatch(r"(?i)ch(an(nel)?)?|sensor|kanal", name):
             codes = table.labels[name].codes if name in table.labels else np.nan_to_num(table.values[name])
             if np.count_nonzero(np.diff(codes)) > len(codes) / 2:
-                raise FitboilError(
-                    f"{table.name} has no steady state, since its rows come from each {name} in turn.",
-                    "Tie each input to its channel, as in $columns.",
-                    columns="T1=Channel 101",
-                )
+                cause = f"{table.name} has no steady state, since its rows come from each {name} in turn."
+                raise FitboilError(cause, "Tie each input to its channel, as in $columns.", columns="T1=Channel 101")
 
 
 def _read_table(
-    inputs: Mapping[str, Input],
-    sheets: list[Sheet],
-    options: ReduceOptions,
-    groups: Collection[str],
-    test: Filter | None,
+    inputs: dict[str, Input], sheets: list[Sheet], options: ReduceOptions, groups: Collection[str], test: Filter | None
 ) -> Table:
     quantities = {key: entry.quantity for key, entry in inputs.items()} | ({"time": TIME} if options.steady else {})
     exact = [key for key, entry in inputs.items() if _needs_exact_header(key, entry)]
@@ -155,11 +149,8 @@ def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> d
             continue
         if word_of(key) in ("", "file"):
             hint = did_you_mean(key, [*inputs, *QUANTITIES, *CHOOSABLE])
-            raise FitboilError(
-                f"$conditions: that is not a quantity used here.{hint}",
-                "Give an input of the rig, or a label such as surface or run.",
-                conditions=key,
-            )
+            remedy = "Give an input of the rig, or a label such as surface or run."
+            raise FitboilError(f"$conditions: that is not a quantity used here.{hint}", remedy, conditions=key)
         labels[key] = str(given).strip()
         if not labels[key]:
             raise FitboilError(f"The {key} is empty.", "Give its name.")
@@ -168,19 +159,19 @@ def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> d
 
 def _without_absent_inputs(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
     """Drop the optional inputs that some rows lack, and all that needs them. `chosen` have a stated column."""
-    absent = {
-        key for key, entry in rig.inputs.items()
-        if entry.optional and entry.value is None and not (table.having(key).all() or table.is_faulty(key))
-    }  # fmt: skip
+    optional = [key for key, entry in rig.inputs.items() if entry.optional and entry.value is None]
+    absent = {key for key in optional if not (table.having(key).all() or table.is_faulty(key))}
     lost = {key: needs for key, tree in rig.equations.items() if (needs := absent & set(names(tree)))}
     if not absent or len(lost) == len(rig.equations):  # a rig that gives nothing is refused for want of its inputs
         return rig
     for key in sorted(absent - set(chosen)):
-        if within_reach := [output for output, needs in lost.items() if needs == {key}]:
-            _warn_of_spare_column(key, rig, table, within_reach)
-    _warn_of_lost_checks(rig, {key: {key} for key in absent} | lost, chosen)
+        _warn_of_spare_column(key, rig, table, [output for output, needs in lost.items() if needs == {key}])
+    for key in rig.checks:
+        if lacking := sorted(lost.get(key, absent & {key}) - set(chosen)):
+            fact = f"The rig's check of {key} could not run without {listing(lacking)}."
+            warn("not-checked", fact, "Give that, or confirm $columns.", columns=[f"{name}=none" for name in lacking])
     if lost:
-        assume(f"Without {listing(key for key in rig.inputs if key in absent)}, the rig does not give {listing(lost)}.")
+        assume(f"Without {listing(key for key in optional if key in absent)}, the rig does not give {listing(lost)}.")
     return replace(
         rig,
         inputs=_without_keys(rig.inputs, absent),
@@ -190,29 +181,19 @@ def _without_absent_inputs(rig: Rig, table: Table, chosen: Collection[str]) -> R
     )
 
 
-def _warn_of_lost_checks(rig: Rig, needs: Mapping[str, set[str]], chosen: Collection[str]) -> None:
-    for key in rig.checks:
-        if lacking := sorted(needs.get(key, set()) - set(chosen)):
-            fact = f"The rig's check of {key} could not run without {listing(lacking)}."
-            warn("not-checked", fact, "Give that, or confirm $columns.", columns=[f"{name}=none" for name in lacking])
-
-
 def _without_keys(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
     return {key: entry for key, entry in entries.items() if key not in keys}
 
 
 def _warn_of_spare_column(key: str, rig: Rig, table: Table, outputs: list[str]) -> None:
-    """Warn of a spare column in the right kind of unit, which may be the optional input under another name."""
+    """Warn of a spare column in the right kind of unit, which may be the input that these outputs lack."""
     for spare, unit in table.entered.items():
         is_spare = spare not in (*rig.inputs, *QUANTITIES, "time") and table.origins[spare].kind == "column"
-        if is_spare and unit and rig.inputs[key].quantity.suits(parse_unit(unit)):
+        if outputs and is_spare and unit and rig.inputs[key].quantity.suits(parse_unit(unit)):
             header = table.origins[spare].detail
-            warn(
-                "passed-over",
-                f"The column {brief(header)} is not used, and {listing(outputs)} needs {key}.",
-                message("If that is the column, add $columns;", columns=f"{key}={header}"),
-                message("if not, $columns.", columns=f"{key}=none"),
-            )
+            fact = f"The column {brief(header)} is not used, and {listing(outputs)} needs {key}."
+            remedy = message("If that is the column, add $columns;", columns=f"{key}={header}")
+            warn("passed-over", fact, remedy, "if not, $columns.", columns=f"{key}=none")
             return
 
 
@@ -221,14 +202,13 @@ def _report_temperature_kinds(rig: Rig, table: Table) -> None:
     for sentence in rig.assumed:
         assume(sentence)
     for key, entry in rig.inputs.items():
-        is_column = any(origin.kind == "column" for origin in table.origins_of(key))
         written = parse_unit(table.entered.get(key) or entry.quantity.unit)
-        if entry.quantity.by_name and written.offset and not is_column:
+        if entry.quantity.by_name and written.offset and not is_column(table, key):
             assume(entry.quantity.assumption)
 
 
 def _warn_of_saturation_column(rig: Rig, table: Table, options: ReduceOptions) -> None:
-    """A column like 'Tsat water (C)' is likelier to be right than the rig's own value."""
+    """Warn of an unused column like 'Tsat water (C)', which is likelier to be right than the rig's own value."""
     entry = rig.inputs.get("T_sat")
     if entry is None or entry.value is None or "T_sat" in (*table.values, *options.columns):
         return

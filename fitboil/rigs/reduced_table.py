@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,7 +16,6 @@ from fitboil.core.notices import Log
 from fitboil.core.options import ReduceOptions
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
 from fitboil.core.units import parse_unit, si_name
-from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.errors.stated import CORRELATION
 from fitboil.data.header_words import RIG_ID, SATURATION, rig_identity
 from fitboil.data.table import Table
@@ -24,7 +23,7 @@ from fitboil.reading.headers import split_bracket
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import from_frame
 from fitboil.rigs.binding import BoundRig
-from fitboil.rigs.inputs import Input, StatedError, with_errors
+from fitboil.rigs.inputs import Input
 from fitboil.rigs.logs.trace import Trace
 from fitboil.rigs.moffat import Output
 from fitboil.rigs.power import HEATER_OFF
@@ -35,12 +34,15 @@ from fitboil.version import RESULT_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd
-_OF_THE_REDUCTION_ALONE = ("nonlinear", "not-boiling")
+
+_NOT_FOR_A_FIT = ("nonlinear", "not-boiling")  # warnings that concern the reduction alone
 
 
 @dataclass(frozen=True)
 class Reduced:
-    rig: str
+    """The result of a reduction, with a row for each steady state."""
+
+    rig: str  # the text of its file
     origin: str
     options: ReduceOptions
     table: Table
@@ -61,7 +63,7 @@ class Reduced:
     @cached_property
     def instruments(self) -> dict[str, Input]:
         """The inputs that were used, in the rig's order, with the errors that the rig or the options state."""
-        numbers = {n for family in self.spec.families for n in numbers_among(self.inputs, family)}
+        numbers = numbers_among(self.inputs, *self.spec.families)
         stated = inputs_with_stated_errors(self.spec, sorted(numbers), self.options)
         used = {key: entry for key, entry in stated.items() if key in self.inputs}
         return used | {key: Input(QUANTITIES[key]) for key in self.inputs if key not in used}
@@ -108,29 +110,31 @@ def header(name: str, unit: str) -> str:
 
 
 def reduced_columns(
-    bound: BoundRig, sources: Sequence[ErrorSource], outputs: Mapping[str, Output], correlation: Array | None
+    bound: BoundRig, outputs: Mapping[str, Output], correlation: Array | None, is_averaged: bool
 ) -> dict[str, Array]:
-    """Return the values, their combined (uc_) and random (u_) uncertainties, and each systematic shift (sys_)."""
-    any_random = any(not source.systematic for source in sources)
+    """Return the values, their combined (uc_) and random (u_) uncertainties, and each systematic shift (sys_).
+
+    Each error stands apart, so that a fit can follow it. `correlation` is that of the random errors of q and dT.
+    """
+    has_random = is_averaged or any(not source.systematic for source in bound.sources)
     # h and T_wall follow from q and dT, and stating their errors too would count them twice.
     implied = {"h", "T_wall"} if set(CURVE) <= set(outputs) else set()
     columns = {header(key, output.unit): output.value for key, output in outputs.items()} | _carried_columns(bound)
-    systematic: dict[str, Array] = {}
+    shifts: dict[str, Array] = {}
     for key, output in outputs.items():
         if output.lines:
             columns[header(f"uc_{key}", output.unit)] = output.figures["u"]
         if key in implied:
             continue
-        if any_random and (key in CURVE or output.random.any()):
+        if has_random and (key in CURVE or output.random.any()):
             columns[header(f"u_{key}", output.unit)] = output.random
         lines = [line for line in output.lines if line.systematic]
-        systematic |= {header(f"sys_{key}:{line.source}", output.unit): line.contribution for line in lines}
-    for key in _standard_inputs(bound, implied):
-        random, shifts = _input_errors(key, bound.inputs[key].quantity.si, sources)
-        columns, systematic = columns | random, systematic | shifts
-    if correlation is not None and any_random:
+        shifts |= {header(f"sys_{key}:{line.source}", output.unit): line.contribution for line in lines}
+    random_of_inputs, shifts_of_inputs = _input_error_columns(bound, implied)
+    columns |= random_of_inputs
+    if correlation is not None and has_random:
         columns[CORRELATION.header] = np.nan_to_num(correlation)
-    return columns | systematic
+    return columns | shifts | shifts_of_inputs
 
 
 def _carried_columns(bound: BoundRig) -> dict[str, Array]:
@@ -138,7 +142,7 @@ def _carried_columns(bound: BoundRig) -> dict[str, Array]:
     columns = {}
     for key, unit in bound.table.entered.items():
         is_input = key in bound.inputs
-        if key in bound.outputs or (is_input and not bound.inputs[key].quantity.standard):
+        if key in bound.trees or (is_input and not bound.inputs[key].quantity.standard):
             continue
         if key in QUANTITIES and (unit or is_input):
             columns[header(key, QUANTITIES[key].unit)] = bound.table.values[key]
@@ -147,50 +151,44 @@ def _carried_columns(bound: BoundRig) -> dict[str, Array]:
     return columns
 
 
-def _standard_inputs(bound: BoundRig, implied: set[str]) -> list[str]:
-    """List the inputs whose errors a fit needs. A library's T_sat follows the pressure, so it is not among them."""
-    keys = [key for key, entry in bound.inputs.items() if entry.quantity.standard and key not in bound.outputs]
-    return [key for key in keys if key not in implied and (key != "T_sat" or key in bound.table.entered)]
-
-
-def _input_errors(key: str, unit: str, sources: Sequence[ErrorSource]) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Return the column of an input's random uncertainty, if it has one, and those of its systematic shifts."""
-    affecting = [source for source in sources if key in source.shifts]
-    variances = [(source.shifts[key] ** 2).sum(axis=0) for source in affecting if not source.systematic]
-    shifts = {header(f"sys_{key}:{each.label}", unit): each.shifts[key][0] for each in affecting if each.systematic}
-    return {header(f"u_{key}", unit): np.sqrt(sum(variances))} if variances else {}, shifts
+def _input_error_columns(bound: BoundRig, implied: set[str]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return the random uncertainties and the systematic shifts of the inputs that are standard quantities."""
+    random: dict[str, Array] = {}
+    shifts: dict[str, Array] = {}
+    for key, entry in bound.inputs.items():
+        follows_pressure = key == "T_sat" and key not in bound.table.entered
+        if entry.quantity.standard and key not in (*bound.trees, *implied) and not follows_pressure:
+            unit = entry.quantity.si
+            errors = [(source, source.shifts[key]) for source in bound.sources if key in source.shifts]
+            shifts |= {header(f"sys_{key}:{each.label}", unit): shift[0] for each, shift in errors if each.systematic}
+            if variances := [(shift**2).sum(axis=0) for each, shift in errors if not each.systematic]:
+                random[header(f"u_{key}", unit)] = np.sqrt(sum(variances))
+    return random, shifts
 
 
 def _fingerprint(rig: Rig, options: ReduceOptions) -> str:
-    """Return the rig's fingerprint. Reduced tables store it, so it must stay the same in every release.
+    """Identify a rig by its inputs, uncertainties and equations, however they are typed: 0.4 K (k=2) is 0.2 K.
 
-    Uncertainties that options replace count. Values given as conditions do not, since they are readings of the day.
+    Reduced tables store this, so it must stay the same in every release. Uncertainties that options replace count.
+    Values given as conditions do not, since they are readings of the day.
     """
     inputs = dict(rig.inputs)
     for systematic, stated in ((True, options.biases), (False, options.random)):
-        for key, given in stated.items():
+        for key, uncertainty in stated.items():
             entry = inputs.get(key) or inputs.get(key.rstrip("0123456789")) or Input(QUANTITIES[key])
-            inputs[key] = with_errors(entry, given, systematic)
-    lines = [f"{key} = {_number(entry.value)} ± {_errors(entry.errors)}" for key, entry in inputs.items()]
-    lines += [f"{key} ~ {astuple(entry.calibration)}" for key, entry in inputs.items() if entry.calibration]
-    lines += [f"{key} := {fold(tree, _digest)}" for key, tree in rig.equations.items()]
+            inputs[key] = entry.with_errors(uncertainty, systematic)
+    lines = [f"{key} := {fold(tree, _digest)}" for key, tree in rig.equations.items()]
+    for key, entry in inputs.items():
+        errors = [f"{e.systematic} {e.amount.size:.9g} {e.amount.relative} {e.source} {e.dof:g}" for e in entry.errors]
+        lines.append(f"{key} = {'' if entry.value is None else f'{entry.value:.9g}'} ± {sorted(errors)}")
+        if entry.calibration:
+            lines.append(f"{key} ~ {astuple(entry.calibration)}")
     return rig_identity(rig.name, _hash("\n".join(sorted(lines)))[:8])
 
 
-def _number(value: float | None) -> str:
-    return "" if value is None else f"{value:.9g}"
-
-
-def _errors(errors: Iterable[StatedError]) -> list[str]:
-    """Describe errors by their standard uncertainty, so that 0.4 K (k=2) is the same as 0.2 K."""
-    return sorted(
-        f"{error.systematic} {_number(error.amount.size)} {error.amount.relative} {error.source} {error.dof:g}"
-        for error in errors
-    )
-
-
 def _digest(node: Node, args: list[str]) -> str:
-    return _hash(f"{node.op} {_number(node.value) if node.op == 'number' else node.value} {args}")
+    value = f"{node.value:.9g}" if node.op == "number" else node.value
+    return _hash(f"{node.op} {value} {args}")
 
 
 def _hash(text: str) -> str:
@@ -216,10 +214,12 @@ def as_sheets(reduced: Reduced, carried: Collection[str] = ()) -> list[Sheet]:
 
 def _carried_log(reduced: Reduced) -> Log:
     """Return the notices for a fit, which warns of many excluded points itself. A log's samples are no points."""
-    steady, excluded = reduced.options.steady, list(reduced.table.excluded)
-    left = _OF_THE_REDUCTION_ALONE if steady else (*_OF_THE_REDUCTION_ALONE, "many-excluded")
-    log = Log([notice for notice in reduced.log.warnings if notice.code not in left], list(reduced.log.assumed))
-    if steady and (reasons := Counter(row.reason for row in excluded if row.reason != HEATER_OFF)):
+    excluded = list(reduced.table.excluded)
+    warnings = [notice for notice in reduced.log.warnings if notice.code not in _NOT_FOR_A_FIT]
+    if not reduced.options.steady:
+        return Log([notice for notice in warnings if notice.code != "many-excluded"], [*reduced.log.assumed], excluded)
+    log = Log(warnings, [*reduced.log.assumed])
+    if reasons := Counter(row.reason for row in excluded if row.reason != HEATER_OFF):
         count, reason = counted(reasons.total(), "sample"), reasons.most_common(1)[0][0]
         log.assume(f"The steady states leave out {count}, most often because {reason}.")
-    return log if steady else replace(log, excluded=excluded)
+    return log

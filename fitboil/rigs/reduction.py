@@ -1,9 +1,9 @@
-"""Raw readings reduced through a rig, and the table that a fit then reads."""
+"""The steps of a reduction, from the files of raw readings to the result."""
 
 from collections.abc import Callable, Collection
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +20,9 @@ from fitboil.experiment.loading import warn_without_data
 from fitboil.reading.headers import recognised, split_bracket
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
-from fitboil.rigs.binding import BoundRig, bind_rig, on_rows, sources_of
+from fitboil.rigs.binding import BoundRig, bind_rig
 from fitboil.rigs.calibration import calibrate
-from fitboil.rigs.diagnostics.checks import check_exclusions, check_results, check_rig, check_temperature_scale
+from fitboil.rigs.diagnostics.checks import check_exclusions, check_results, check_rig
 from fitboil.rigs.logs.plateaus import Rule
 from fitboil.rigs.logs.steady import average_plateaus
 from fitboil.rigs.moffat import propagate
@@ -30,9 +30,6 @@ from fitboil.rigs.power import without_unpowered
 from fitboil.rigs.readings import channel_picker, read_inputs
 from fitboil.rigs.reduced_table import Reduced, reduced_columns
 from fitboil.rigs.spec import Rig
-
-if TYPE_CHECKING:
-    pass
 
 
 def reduce_readings(
@@ -43,30 +40,27 @@ def reduce_readings(
         if data is None:
             warn_without_data(options)
         sheets = open_sheets(data, options, channel_picker(rig, options, groups, test))
-        before, after = _split_where(rig, sheets, options.where) if options.where else (test, None)
-        whole, table, clocks = read_inputs(rig, sheets, replace(options, where=None), groups, before)
-        whole, table = calibrate(whole, table, options)
-        bound, scatter, trace = bind_rig(whole, table), None, None
+        on_readings, on_results = _split_where(rig, sheets, options.where) if options.where else (test, None)
+        expanded, table, clocks = read_inputs(rig, sheets, replace(options, where=None), groups, on_readings)
+        bound = bind_rig(*calibrate(expanded, table, options))
         if options.steady:
             check_exclusions(bound, Rule.of(options).window)
-            bound, scatter, trace = average_plateaus(whole, bound, options, clocks)
+            bound, trace = average_plateaus(bound, options, clocks)
         else:
-            bound = _without_nonfinite_rows(without_unpowered(bound)[0])
+            bound, trace = _without_nonfinite_rows(without_unpowered(bound)[0]), None
             check_exclusions(bound, None)
-        if after:
-            rows = _rows_passing(bound, after)
-            bound, scatter, trace = bound.take(rows), scatter and on_rows(scatter, rows), trace and trace.keeping(rows)
-        check_temperature_scale(bound)
-        sources = sources_of(bound, scatter)
+        if on_results:
+            rows = _rows_passing(bound, on_results)
+            bound = bound.take(rows)
+            trace = trace and replace(trace, plateaus=trace.plateaus[rows])
         with np.errstate(all="ignore"):  # where a meter reads zero, a share of the power has no value
-            sensors_agree = check_rig(whole, bound, sources, scatter, options)
-            outputs, correlations = propagate(bound, sources, options.method, options.level, options.seed)
-        check_results(bound, sources, outputs, options.method, sensors_agree)
-    reduced = Reduced(
-        rig.text, rig.origin, options, replace(bound.table, fluids={}), log, list(bound.inputs), outputs,
-        correlations.get("all"), reduced_columns(bound, sources, outputs, correlations.get("random")), trace=trace,
-    )  # fmt: skip
-    return with_row_design(reduced)
+            sensors_agree = check_rig(bound, options)
+            outputs, correlations = propagate(bound, options)
+        check_results(bound, outputs, options.method, sensors_agree)
+    table, inputs = replace(bound.table, fluids={}), list(bound.inputs)
+    columns = reduced_columns(bound, outputs, correlations.get("random"), options.steady)
+    reduced = Reduced(rig.text, rig.origin, options, table, log, inputs, outputs, correlations.get("all"), columns)
+    return with_row_design(replace(reduced, trace=trace))
 
 
 def with_row_design(reduced: Reduced) -> Reduced:
@@ -84,20 +78,18 @@ reducer: ContextVar[Callable[..., Reduced]] = ContextVar("reducer", default=redu
 
 def _split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | None, Filter | None]:
     """Split a filter into its conditions on the readings, and those on results that the data have no column for."""
-    headers = {
-        name for sheet in sheets for header in sheet.headers for name in (recognised(header), split_bracket(header)[0])
-    }
-    results = {*rig.outputs, *CURVE} - {*rig.inputs, *headers}
+    headers = [header for sheet in sheets for header in sheet.headers]
+    in_data = {*map(recognised, headers), *(split_bracket(header)[0] for header in headers)}
+    results = {*rig.outputs, *CURVE} - {*rig.inputs, *in_data}
     return parse_filter(where).split(lambda term: not results & set(term.columns))
 
 
 def _rows_passing(bound: BoundRig, test: Filter) -> Array:
     """Return the rows whose results pass the test."""
-    results = {key: bound.value_of(tree) for key, tree in bound.trees.items()}
-    table = bound.table.with_values(
-        results, {key: Origin("rig equation", unit=bound.outputs[key].si) for key in results}
-    )
-    quantities = QUANTITIES | {key: entry.quantity for key, entry in bound.inputs.items()} | bound.outputs
+    quantities = QUANTITIES | {key: bound.quantity(key) for key in (*bound.inputs, *bound.trees)}
+    table = bound.table
+    for key, tree in bound.trees.items():
+        table = table.with_value(key, bound.value_of(tree), Origin("rig equation", unit=quantities[key].si))
     numbered = table.with_values({"place in table": np.arange(len(table))})
     return filtered(numbered, test, {}, quantities).values["place in table"]
 

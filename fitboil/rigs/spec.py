@@ -1,4 +1,4 @@
-"""Rig specs: how raw readings become q, dT and h, how uncertain each reading is, and what must hold of them."""
+"""Reading a rig's file: the equations that turn its inputs into q, dT and h, and what must hold of them."""
 
 import math
 import os
@@ -20,12 +20,14 @@ from fitboil.spec.expression import Node
 
 FROM_FLUID = ("T_sat", *PROPERTIES)
 IMPLIED = (*FROM_FLUID, "p", "g")  # usable in equations, and able to carry an uncertainty, without being declared
-REFERENCE = "reference "
+REFERENCE = "reference "  # begins the name of the equation for a calibration's reference
 LENGTH = parse_unit("m").dimensions
 # Written out, since parsing these units would import pint for every command.
 AMPERE: Dimensions = (0, 0, 0, 0, 1, 0)
 VOLT: Dimensions = (2, 1, -3, 0, -1, 0)
 _OHM: Dimensions = (2, 1, -3, 0, -2, 0)
+# Any flux or coefficient that a rig gives is shown as q or h is.
+_SHOWN_UNITS = {QUANTITIES[key].bare.dimensions: QUANTITIES[key].shown for key in ("q", "h")} | {_OHM: "ohm", VOLT: "V"}
 
 
 class _Output(msgspec.Struct, forbid_unknown_fields=True):
@@ -81,6 +83,8 @@ class Station:
 
 @dataclass(frozen=True)
 class Rig:
+    """A parsed rig file. `sensors.expand_rig` makes one of these that has no numbered input."""
+
     name: str
     title: str
     text: str
@@ -100,6 +104,7 @@ class Rig:
 
 
 def load_rig(rig: PathLike) -> Rig:
+    """Load a rig by its built-in name or the path of its TOML file."""
     return parse_rig(*locate(rig, "rigs/built_in", "rig"))
 
 
@@ -126,7 +131,7 @@ def parse_rig(text: str, origin: str) -> Rig:
             _output_quantities(spec, inputs, equations),
             assumed=assumed,
         )
-        checks = {key: _parse_check(key, given, rig) for key, given in spec.checks.items()}
+        checks = {key: _parse_check(key, fields, rig) for key, fields in spec.checks.items()}
         if spec.profile == {"check": False}:
             return replace(rig, checks=checks, check_sensors=False)
         return replace(rig, checks=checks, profile={} if spec.profile is None else _parse_profile(spec, rig))
@@ -153,8 +158,8 @@ def _reference_equations(spec: _Spec, inputs: Mapping[str, Input], equations: di
         if entry.calibration and (text := entry.calibration.reference):
             with located(f"[inputs] {key}: its reference"):
                 trees[REFERENCE + text] = tree = _parse_expression(text, spec)
-                whole = expression.substitute(tree, expression.inline(equations))
-                if dimensions_of(whole, known_dimensions(inputs)) != entry.quantity.bare.dimensions:
+                inlined = expression.substitute(tree, expression.inline(equations))
+                if dimensions_of(inlined, known_dimensions(inputs)) != entry.dimensions:
                     raise FitboilError(f"'{text}' is not in a unit like {entry.quantity.unit}.")
     return trees
 
@@ -167,19 +172,21 @@ def known_dimensions(inputs: Mapping[str, Input]) -> dict[str, Dimensions]:
 
 def _output_quantities(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) -> dict[str, Quantity]:
     """Return what each equation gives. The simplest go first, so that an error names the one that is wrong."""
-    known, whole, outputs = known_dimensions(inputs), expression.inline(equations), {}
-    for key in sorted(whole, key=lambda key: len(expression.walk(whole[key]))):
+    known, inlined = known_dimensions(inputs), expression.inline(equations)
+    outputs = {}
+    for key in sorted(inlined, key=lambda key: len(expression.walk(inlined[key]))):
         with located(f"[equations] {key} is dimensionally wrong"):
-            dimensions = dimensions_of(whole[key], known)
+            dimensions = dimensions_of(inlined[key], known)
             if key in QUANTITIES and dimensions != known[key]:
                 expected = f"{key} ({QUANTITIES[key].meaning}) is in {QUANTITIES[key].unit}"
                 cause = f"it gives {si_name(dimensions)}, but {expected}."
                 raise FitboilError(cause, "Check the formula and the inputs' units.")
-        outputs[key] = QUANTITIES.get(key) or _own_output(key, dimensions)
-    for key, given in spec.outputs.items():
+        shown = _SHOWN_UNITS.get(dimensions, "")
+        outputs[key] = QUANTITIES.get(key) or replace(own_quantity(key, si_name(dimensions)), shown=shown)
+    for key, fields in spec.outputs.items():
         with located(f"[outputs] {key}"):
             _check_among(key, equations, "equations")
-            outputs[key] = _described(outputs[key], validate(given, _Output))
+            outputs[key] = _with_unit_and_meaning(outputs[key], validate(fields, _Output))
     with located("intermediate"):
         for key in spec.intermediate:
             _check_among(key, [name for name in equations if name not in QUANTITIES], "equations that can be left out")
@@ -188,14 +195,7 @@ def _output_quantities(spec: _Spec, inputs: dict[str, Input], equations: dict[st
     return {key: outputs[key] for key in equations if key not in spec.intermediate}
 
 
-def _own_output(key: str, dimensions: Dimensions) -> Quantity:
-    """Describe an output. Fluxes and coefficients are shown as q and h are, and a resistance in ohms."""
-    shown = {QUANTITIES[like].bare.dimensions: QUANTITIES[like].shown for like in ("q", "h")}
-    shown |= {_OHM: "ohm", VOLT: "V"}
-    return replace(own_quantity(key, si_name(dimensions)), shown=shown.get(dimensions, ""))
-
-
-def _described(quantity: Quantity, entry: _Output) -> Quantity:
+def _with_unit_and_meaning(quantity: Quantity, entry: _Output) -> Quantity:
     if entry.unit is not None:
         quantity.check(parse_unit(entry.unit))
         stated = quantity if quantity.standard else own_quantity(quantity.name, entry.unit, entry.difference)
@@ -209,14 +209,14 @@ def _check_among(key: str, known: Collection[str], what: str) -> None:
         raise FitboilError(f"{cause} They are {listing(known, 20)}.")
 
 
-def _parse_check(key: str, given: Any, rig: Rig) -> Check:
+def _parse_check(key: str, fields: Any, rig: Rig) -> Check:
     quantities = {name: QUANTITIES[name] for name in CURVE} | rig.outputs
     quantities |= {name: entry.quantity for name, entry in rig.inputs.items()}
     if (family := key.rstrip("0123456789")) in rig.families:
         quantities.setdefault(key, quantities[family])
     with located(f"[checks] {key}"):
         _check_among(key, quantities, "inputs and outputs")
-        entry = validate(given, _Check)
+        entry = validate(fields, _Check)
         if entry.min is None and entry.max is None:
             raise FitboilError("it sets no limit.", 'Give min or max, as in { max = "15 %" }.')
         low = -math.inf if entry.min is None else _parse_limit(quantities[key], entry.min)
@@ -226,47 +226,43 @@ def _parse_check(key: str, given: Any, rig: Rig) -> Check:
     return Check(low, high, entry.beyond_uncertainty, entry.message)
 
 
-def _parse_limit(quantity: Quantity, given: float | str) -> float:
-    value, unit = parse_amount(given)
+def _parse_limit(quantity: Quantity, typed: float | str) -> float:
+    value, unit = parse_amount(typed)
     if unit is None and quantity.display.text != "1" and (value or quantity.display.offset):
         raise FitboilError(f"{value:g} has no unit.", f'Write it as "{value:g} [UNIT]".')
-    is_settled = quantity.name in QUANTITIES or quantity.difference or quantity.display.offset
-    if unit and unit.offset and not is_settled:
+    kind_is_known = quantity.name in QUANTITIES or quantity.difference or quantity.display.offset
+    if unit and unit.offset and not kind_is_known:
         raise FitboilError(
             f"the rig does not say whether {quantity.name} is a temperature or a difference.",
             f"Give the limit in K, or give {quantity.name} the unit {unit.text} in the rig.",
         )
-    return quantity.parse(given)[0]
+    return quantity.parse(typed)[0]
 
 
 def _parse_profile(spec: _Spec, rig: Rig) -> dict[str, Station]:
+    temperatures = [key for key, entry in rig.inputs.items() if is_temperature(entry.quantity)]
     with located("[profile]"):
         entry = validate(spec.profile, _Profile)
-        numbered = entry.sensors or entry.temperature or entry.linear_in
-        if entry.depths and not numbered:
-            return _stations_at_depths(entry.depths, spec, rig)
-        if entry.depths or not (entry.sensors and entry.linear_in):
+        if entry.sensors and entry.linear_in and not entry.depths:
+            _check_among(entry.sensors, [key for key in temperatures if key in rig.families], "numbered temperatures")
+            terms = tuple(_parse_expression(text, spec) for text in entry.linear_in)
+            return {entry.sensors: Station(_parse_expression(entry.temperature or entry.sensors, spec), terms)}
+        if entry.sensors or entry.temperature or entry.linear_in or not entry.depths:
             raise FitboilError("give either depths, or else sensors and linear_in.")
-        _check_among(entry.sensors, [key for key in rig.families if key in _temperatures(rig)], "numbered temperatures")
-        terms = tuple(_parse_expression(text, spec) for text in entry.linear_in)
-        return {entry.sensors: Station(_parse_expression(entry.temperature or entry.sensors, spec), terms)}
+        if len(entry.depths) < 3:
+            raise FitboilError("any two thermocouples lie on a line.", "List three or more.")
+        stations = {}
+        for sensor, text in entry.depths.items():
+            _check_among(sensor, [key for key in temperatures if key not in rig.families], "temperatures")
+            with located(sensor):
+                stations[sensor] = Station(expression.name(sensor), (_parse_depth(text, spec, rig),))
+        return stations
 
 
-def _temperatures(rig: Rig) -> list[str]:
-    return [key for key, entry in rig.inputs.items() if is_temperature(entry.quantity)]
-
-
-def _stations_at_depths(depths: Mapping[str, str], spec: _Spec, rig: Rig) -> dict[str, Station]:
-    if len(depths) < 3:
-        raise FitboilError("any two thermocouples lie on a line.", "List three or more.")
-    whole, known, stations = expression.inline(rig.equations), known_dimensions(rig.inputs), {}
-    for sensor, text in depths.items():
-        _check_among(sensor, [key for key in _temperatures(rig) if key not in rig.families], "temperatures")
-        with located(sensor):
-            depth = _parse_expression(text, spec)
-            written = expression.substitute(depth, whole)
-            if dimensions_of(written, known) != LENGTH or set(expression.names(written)) & set(rig.families):
-                remedy = 'Write its depth from the inputs, as in "depth + L".'
-                raise FitboilError(f"'{text}' is not one length.", remedy)
-        stations[sensor] = Station(expression.name(sensor), (depth,))
-    return stations
+def _parse_depth(text: str, spec: _Spec, rig: Rig) -> Node:
+    depth = _parse_expression(text, spec)
+    inlined = expression.substitute(depth, expression.inline(rig.equations))
+    is_numbered = any(key in rig.families for key in expression.names(inlined))
+    if dimensions_of(inlined, known_dimensions(rig.inputs)) != LENGTH or is_numbered:
+        raise FitboilError(f"'{text}' is not one length.", 'Write its depth from the inputs, as in "depth + L".')
+    return depth

@@ -32,6 +32,10 @@ class Node:
     args: tuple["Node", ...] = ()
     value: Any = None
 
+    def with_args(self, args: Iterable["Node"]) -> "Node":
+        """Return the same operation on other arguments. A number or a name stays the node that it is."""
+        return Node(self.op, tuple(args), self.value) if self.args else self
+
 
 def number(value: Any) -> Node:
     return Node("number", (), value)
@@ -61,10 +65,12 @@ def walk(root: Node) -> list[Node]:
     return order
 
 
-def fold(root: Node, visit: Callable[[Node, list[Folded]], Folded]) -> Folded:
-    done: dict[Node, Folded] = {}
+def fold(root: Node, visit: Callable[[Node, list[Folded]], Folded], done: dict[Node, Folded] | None = None) -> Folded:
+    """Visit each node with the results for its arguments, and return the root's. `done` keeps them for other trees."""
+    done = {} if done is None else done
     for node in walk(root):
-        done[node] = visit(node, [done[arg] for arg in node.args])
+        if node not in done:
+            done[node] = visit(node, [done[arg] for arg in node.args])
     return done[root]
 
 
@@ -73,10 +79,10 @@ def names(root: Node, kind: str = "name") -> list[str]:
 
 
 def substitute(root: Node, replacements: Mapping[str, Node]) -> Node:
+    """Return the tree with these names replaced."""
+
     def visit(node: Node, args: list[Node]) -> Node:
-        if node.op == "name":
-            return replacements.get(node.value, node)
-        return Node(node.op, tuple(args), node.value) if args else node
+        return replacements.get(node.value, node) if node.op == "name" else node.with_args(args)
 
     return fold(root, visit)
 

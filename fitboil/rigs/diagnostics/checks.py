@@ -1,6 +1,6 @@
-"""What withholds "no problem found" from a reduction. Once a cause is named, its symptoms are not."""
+"""The checks of a reduction's readings and results. Once a warning names a cause, none is given for its symptoms."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from itertools import groupby
 
 import numpy as np
@@ -11,7 +11,6 @@ from fitboil.core.notices import assume, warn, warned
 from fitboil.core.options import ReduceOptions
 from fitboil.core.units import TEMPERATURE, parse_unit
 from fitboil.data.derived.state import with_states
-from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.exclusions import exclusions_in_words, many_excluded
 from fitboil.data.joining import by_layout
 from fitboil.data.table import Table
@@ -20,71 +19,61 @@ from fitboil.rigs.diagnostics.profile import check_profile
 from fitboil.rigs.diagnostics.stations import implied_profile
 from fitboil.rigs.moffat import Output, standard_uncertainty
 from fitboil.rigs.power import electrical_inputs
-from fitboil.rigs.spec import Check, Rig, known_dimensions
+from fitboil.rigs.spec import LENGTH, known_dimensions
 from fitboil.spec.dimensions import dimensions_of, is_temperature
 from fitboil.spec.expression import Node, apply, name, names, walk
 from fitboil.stats.student import t_factor
 
-_MOST_LOSS = 0.3
+_MOST_LOSS = 0.3  # the share of its highest power that a sound rig may lose
 _COVERAGE = 3  # standard uncertainties by which a limit must be passed
 _LEAST_SLACK = 0.03  # for a rig that states few errors or none
-_WATT, _FLUX = (parse_unit(unit).dimensions for unit in ("W", "W/m2"))
+_HEAT_FLOWS = [parse_unit(unit).dimensions for unit in ("W", "W/m2")]
 _WATER_BOILS = 373.15  # stands in for a boiling point that is not known
 _FAR = 40  # kelvins from the boiling point, beyond a usual superheat
 _COOLER = 10  # kelvins below the boiling point, which a pool may still be
 _SCALES = {"degF": ("looks-fahrenheit", "°F"), "K": ("looks-kelvin", "K")}
 
 
-def check_rig(
-    rig: Rig, bound: BoundRig, sources: Sequence[ErrorSource], scatter: ErrorSource | None, options: ReduceOptions
-) -> bool:
-    """Check the thermocouples, the rig's own limits and the heat balance. Return False if a sensor is at fault."""
+def check_rig(bound: BoundRig, options: ReduceOptions) -> bool:
+    """Check the temperatures, the rig's own limits and the heat balance. Return False if a sensor is at fault."""
+    _check_temperature_scale(bound)
+    logged = bound.scatter.shifts if bound.scatter else {}
+    if any(not error.systematic for key in logged for error in bound.inputs[key].errors):
+        assume("The scatter in the log replaces the rig's stated random uncertainty of logged inputs.")
     _check_boiling_point(bound.table)
     superheat = bound.trees.get("dT")
     if "T_sat" in (*options.biases, *options.random) and superheat and "T_sat" not in names(superheat):
         warn("ignored-option", "The stated error of T_sat does not reach dT, which the rig finds without that input.")
     settled = not warned("not-averaged")  # conduction is not yet steady in most samples of a log
-    sensors_agree = not settled or _check_thermocouples(rig, bound, scatter, options)
-    breaches = {key: _describe_breach(key, check, bound, sources, options.level) for key, check in rig.checks.items()}
-    failed = [key for key, words in breaches.items() if words]
-    for _, alike in groupby(failed, lambda key: id(rig.checks[key])):  # a numbered input's members share one check
-        keys = list(alike)
-        warn("rig-check", f"{'. '.join(breaches[key] for key in keys)}.", rig.checks[keys[0]].message.strip())
-    if passed := [key for key in rig.checks if key not in failed]:
-        assume(f"The rig's own checks are met by {listing(passed)}.")
+    sensors_agree = not settled or _check_thermocouples(bound, options)
+    failed = _check_limits(bound, options.level)
     if settled and sensors_agree:
-        _check_heat_balance(bound, sources, passed, failed)
+        _check_heat_balance(bound, failed)
     return sensors_agree
 
 
-def check_temperature_scale(bound: BoundRig) -> None:
+def _check_temperature_scale(bound: BoundRig) -> None:
     """Warn if the temperatures without a unit would lie nearer to the boiling point in °F or in kelvins."""
-    table, readings_of = bound.table, _bare_temperatures(bound)
-    if not readings_of:
+    table, medians = bound.table, {}
+    for key, entry in bound.inputs.items():
+        lacks_unit = any(origin.kind == "column" and origin.assumed_unit for origin in table.origins_of(key))
+        if is_temperature(entry.quantity) and lacks_unit and len(table):
+            medians[key] = float(np.median(entry.quantity.bare.from_si(table.values[key])))
+    if not medians:
         return
     is_known = "T_sat" in table.values and not any(origin.assumed_unit for origin in table.origins_of("T_sat"))
     boiling = float(np.median(table.values["T_sat"])) if is_known else _WATER_BOILS
     # The pool itself, or else the coolest sensor, since one near the heater may be hot on any scale.
-    key = "T_sat" if "T_sat" in readings_of else min(readings_of, key=readings_of.__getitem__)
-    default, reading = bound.inputs[key].quantity.bare, readings_of[key]
+    key = "T_sat" if "T_sat" in medians else min(medians, key=medians.__getitem__)
+    default, reading = bound.inputs[key].quantity.bare, medians[key]
     above = {unit: parse_unit(unit).to_si(reading) - boiling for unit in _SCALES}
     likely = min(_SCALES, key=lambda unit: above[unit] if above[unit] > -_COOLER else np.inf)
     if max(_FAR, above[likely]) < abs(default.to_si(reading) - boiling) and above[likely] > -_COOLER:
-        places = {key: next(o.detail for o in table.origins_of(key) if o.kind == "column") for key in readings_of}
+        headers = {key: next(o.detail for o in table.origins_of(key) if o.kind == "column") for key in medians}
         code, symbol = _SCALES[likely]
         fact = f"{key} has no unit, and is taken to be in {default.text}, but {reading:.4g} looks like a reading in"
-        remedy = message("If so, add $columns.", columns=[f"{name}={text} [{likely}]" for name, text in places.items()])
+        remedy = message("If so, add $columns.", columns=[f"{key}={text} [{likely}]" for key, text in headers.items()])
         warn(code, f"{fact} {symbol}.", remedy, f"If not, write [{default.text}] there.")
-
-
-def _bare_temperatures(bound: BoundRig) -> dict[str, float]:
-    """Return the median reading of each column of temperatures that has no unit."""
-    return {
-        key: float(np.median(entry.quantity.bare.from_si(bound.table.values[key])))
-        for key, entry in bound.inputs.items()
-        if entry.quantity.bare.dimensions == TEMPERATURE and not entry.quantity.difference and len(bound.table)
-        and any(origin.kind == "column" and origin.assumed_unit for origin in bound.table.origins_of(key))
-    }  # fmt: skip
 
 
 def _check_boiling_point(table: Table) -> None:
@@ -94,17 +83,19 @@ def _check_boiling_point(table: Table) -> None:
     try:
         by_layout(table, with_states)
     except FitboilError as error:  # the reduction itself needs neither the fluid nor its pressure
-        warn(
-            "redundant-columns", error.message.prefixed("T_sat could not be confirmed by the fluid and its pressure. ")
-        )
+        fact = "T_sat could not be confirmed by the fluid and its pressure. "
+        warn("redundant-columns", error.message.prefixed(fact))
 
 
-def _check_thermocouples(rig: Rig, bound: BoundRig, scatter: ErrorSource | None, options: ReduceOptions) -> bool:
+def _check_thermocouples(bound: BoundRig, options: ReduceOptions) -> bool:
+    """Check the thermocouples against their profile, or say why they are not. Return False if one is at fault."""
+    rig = bound.rig
     used = names(bound.trees["q"]) if "q" in bound.trees else []
     in_flux = {key: entry for key, entry in rig.inputs.items() if key in used}
     sensors = [key for key, entry in in_flux.items() if is_temperature(entry.quantity) and entry.value is None]
-    if rig.check_sensors and (profile := rig.profile or implied_profile(bound, list(in_flux))):
-        return check_profile(bound, profile, scatter, options.columns)
+    lengths = [key for key, entry in in_flux.items() if entry.dimensions == LENGTH]
+    if rig.check_sensors and (profile := rig.profile or implied_profile(bound, sensors, lengths)):
+        return check_profile(bound, profile, options.columns)
     if len(sensors) > 2 and rig.check_sensors:
         fact = f"{listing(sensors, 6)} are not checked against each other, since the rig does not show where they lie."
         warn("not-checked", fact, "Give their depths under [profile], or write check = false there if they have none.")
@@ -113,79 +104,81 @@ def _check_thermocouples(rig: Rig, bound: BoundRig, scatter: ErrorSource | None,
     return True
 
 
-def _describe_breach(key: str, check: Check, bound: BoundRig, sources: Sequence[ErrorSource], level: float) -> str:
+def _check_limits(bound: BoundRig, level: float) -> list[str]:
+    """Apply the rig's own checks, and return those that fail."""
+    checks = bound.rig.checks
+    breaches = {key: _describe_breach(bound, key, level) for key in checks}
+    failed = [key for key in checks if breaches[key]]
+    for _, alike in groupby(failed, lambda key: id(checks[key])):  # a numbered input's members share one check
+        keys = list(alike)
+        warn("rig-check", f"{'. '.join(breaches[key] for key in keys)}.", checks[keys[0]].message.strip())
+    if passed := [key for key in checks if key not in failed]:
+        assume(f"The rig's own checks are met by {listing(passed)}.")
+    return failed
+
+
+def _describe_breach(bound: BoundRig, key: str, level: float) -> str:
     """Say how the check fails, or return nothing if it is met."""
     if key not in bound.trees and key not in bound.inputs:
         raise FitboilError(f"The rig checks {key}, which it does not give.", "Add its equation, or drop the check.")
+    check, quantity = bound.rig.checks[key], bound.quantity(key)
     tree = bound.trees.get(key) or name(key)
-    quantity = bound.outputs[key] if key in bound.trees else bound.inputs[key].quantity
     values = bound.value_of(tree)
-    slack = t_factor(level, np.inf) * standard_uncertainty(bound, tree, sources) if check.beyond_uncertainty else 0.0
-    slack = slack + 1e-12 * np.abs(values)  # a value that is on its limit may have been rounded past it
+    slack = 1e-12 * np.abs(values)  # a value that is on its limit may have been rounded past it
+    if check.beyond_uncertainty:
+        slack = slack + t_factor(level, np.inf) * standard_uncertainty(bound, tree, bound.sources)
     clauses = []
     for side, limit, beyond, extreme in (
         ("below", check.low, values + slack < check.low, np.min),
         ("above", check.high, values - slack > check.high, np.max),
     ):
         if beyond.any():
-            clauses.append(
-                f"{side} the rig's limit of {quantity.format(limit)} on {bound.table.place(np.flatnonzero(beyond))}, "
-                f"where it reaches {quantity.format(extreme(values[beyond]), 4)}"
-            )
+            place, worst = bound.table.place(np.flatnonzero(beyond)), quantity.format(extreme(values[beyond]))
+            clauses.append(f"{side} the rig's limit of {quantity.format(limit)} on {place}, where it reaches {worst}")
     return f"{key} is {'; and '.join(clauses)}" if clauses else ""
 
 
-def _delivered_share(bound: BoundRig) -> Node | None:
-    """Return the heat over the power, if the rig has both and q does not come from the power."""
-    electrical, flux, known = set(electrical_inputs(bound)), bound.trees.get("q"), known_dimensions(bound.inputs)
+def _delivered_share(bound: BoundRig, electrical: set[str]) -> Node | None:
+    """Return the heat over the power, if the rig has both and q does not come from the power.
+
+    No name is relied on. The power is a part of the equations that holds watts, volts or amperes and no temperature;
+    the heat is a part that holds q and nothing electrical; and the rig compares them by a difference or a ratio.
+    """
+    flux, known = bound.trees.get("q"), known_dimensions(bound.inputs)
     if flux is None or not electrical or electrical & set(names(flux)):
         return None
-    for power, heat in _compared_pairs(bound, flux):
-        used = set(names(power))
-        if not used & electrical or any(known.get(key) == TEMPERATURE for key in used):
-            continue
-        if flux in walk(heat) and not electrical & set(names(heat)):
+    compared = [node.args for tree in bound.trees.values() for node in walk(tree) if node.op in ("-", "/")]
+    pairs = [pair for sides in compared for pair in (sides, sides[::-1])]
+    for power, heat in (*pairs, *((tree, flux) for tree in bound.trees.values())):
+        is_power = electrical & set(names(power)) and TEMPERATURE not in map(known.get, names(power))
+        if is_power and flux in walk(heat) and not electrical & set(names(heat)):
             dimensions = dimensions_of(power, known)
-            if dimensions in (_WATT, _FLUX) and dimensions == dimensions_of(heat, known):
+            if dimensions in _HEAT_FLOWS and dimensions == dimensions_of(heat, known):
                 return apply("/", heat, power)
     return None
 
 
-def _compared_pairs(bound: BoundRig, flux: Node) -> Iterator[tuple[Node, Node]]:
-    """Yield both sides of each difference and ratio, and then each output beside q."""
-    for tree in bound.trees.values():
-        for node in walk(tree):
-            if node.op in ("-", "/"):
-                yield node.args[0], node.args[1]
-                yield node.args[1], node.args[0]
-    yield from ((tree, flux) for tree in bound.trees.values())
-
-
-def _check_heat_balance(
-    bound: BoundRig, sources: Sequence[ErrorSource], passed: Collection[str], failed: Collection[str]
-) -> None:
-    """Compare the heat with the power. A check of the rig's own on that, `passed` or `failed`, sets the limit."""
-    if (share := _delivered_share(bound)) is None:
+def _check_heat_balance(bound: BoundRig, failed_checks: Collection[str]) -> None:
+    """Compare the heat that reaches the surface with the heater's power. A check of the rig's own sets the limit."""
+    electrical = set(electrical_inputs(bound))
+    if (share := _delivered_share(bound, electrical)) is None:
         return
-    electrical, flux = set(electrical_inputs(bound)), bound.trees["q"]
+    flux = bound.trees["q"]
     balances = {key for key, tree in bound.trees.items() if flux in walk(tree) and electrical & set(names(tree))}
-    if balances & set(failed):
+    if balances & set(failed_checks):
         return
     delivered, power = bound.value_of(share), bound.value_of(share.args[1])
     rows = np.flatnonzero(np.isfinite(delivered) & (power > 0.02 * np.nanmax(power)))  # the heater is on
     if not len(rows):
         return
-    slack = np.maximum(_COVERAGE * standard_uncertainty(bound, share, sources), _LEAST_SLACK)
+    slack = np.maximum(_COVERAGE * standard_uncertainty(bound, share, bound.sources), _LEAST_SLACK)
     top = rows[np.argmax(power[rows])]
     remedy = "Check the conductivity, the depths, the area and the power's unit."
     if len(over := rows[(delivered - slack)[rows] > 1]):
-        warn(
-            "heat-balance",
-            f"More heat leaves the surface than the heater takes, on {bound.table.place(over)}: up to "
-            f"{delivered[over].max():.0%} of the electrical power, beyond the uncertainty.",
-            remedy,
-        )
-    elif not balances & set(passed) and 0 < delivered[top] < 1 - _MOST_LOSS - slack[top]:
+        fact = f"More heat leaves the surface than the heater takes, on {bound.table.place(over)}"
+        size = f"up to {delivered[over].max():.0%} of the electrical power, beyond the uncertainty"
+        warn("heat-balance", f"{fact}: {size}.", remedy)
+    elif not balances & set(bound.rig.checks) and 0 < delivered[top] < 1 - _MOST_LOSS - slack[top]:
         fact = f"At the highest power, only {100 * delivered[top]:.2g}% of it reaches the surface."
         warn("heat-balance", fact, remedy, "If the rig does lose that much, give its loss a max under [checks].")
     else:
@@ -211,14 +204,12 @@ def check_exclusions(bound: BoundRig, window: float | None) -> None:
     warn("many-excluded", f"{exclusions_in_words(table)}, as from {worst.place([0])}. Steps may be missing.", remedy)
 
 
-def check_results(
-    bound: BoundRig, sources: Sequence[ErrorSource], outputs: Mapping[str, Output], method: str, sensors_agree: bool
-) -> None:
-    _check_errors_are_stated(bound, sources)
+def check_results(bound: BoundRig, outputs: Mapping[str, Output], method: str, sensors_agree: bool) -> None:
+    """Warn of results that have no uncertainty, that are not boiling, or that are implausible."""
+    _check_errors_are_stated(bound)
     table = bound.table
-    negative = {key: outputs[key].value <= 0 for key in ("q", "dT") if key in outputs}
-    keys = [key for key in negative if negative[key].any()]
-    boiling = ~np.any([np.zeros(len(table), dtype=bool), *negative.values()], axis=0)
+    keys = [key for key in ("q", "dT") if key in outputs and (outputs[key].value <= 0).any()]
+    boiling = ~np.any([outputs[key].value <= 0 for key in keys], axis=0)
     if keys and sensors_agree:
         fact = f"{listing(keys, last='or')} is not positive on {table.place(np.flatnonzero(~boiling))}"
         remedy = "Unless the heater was off, check the sensors' order and units."
@@ -234,13 +225,11 @@ def check_results(
         warn("nonlinear", fact, "Use $method.", method="monte-carlo")
 
 
-def _check_errors_are_stated(bound: BoundRig, sources: Sequence[ErrorSource]) -> None:
-    if not any(source.systematic for source in sources):
+def _check_errors_are_stated(bound: BoundRig) -> None:
+    remedy = "State it with $systematic."
+    exact = [key for key, entry in bound.inputs.items() if not any(error.systematic for error in entry.errors)]
+    if len(exact) == len(bound.inputs):
         fact = "No input has a systematic uncertainty, so that part is unavailable."
         warn("no-uncertainty", fact, "State them in the rig, or with $systematic.", systematic=True)
-        return
-    inputs = bound.inputs
-    if exact := [key for key in inputs if key != "g" and not any(error.systematic for error in inputs[key].errors)]:
-        assume(
-            f"No systematic uncertainty is stated for {listing(exact)}.", "State it with $systematic.", systematic=True
-        )
+    elif exact := [key for key in exact if key != "g"]:
+        assume(f"No systematic uncertainty is stated for {listing(exact)}.", remedy, systematic=True)

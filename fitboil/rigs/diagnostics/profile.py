@@ -1,4 +1,4 @@
-"""Thermocouples against the line through the others, and which of them is to blame.
+"""Testing each thermocouple against the line through the others, and finding which of them is at fault.
 
 On each row, the temperatures y are regressed on the profile's terms X, leaving the residuals r = My with
 M = I − X(XᵀX)⁻¹Xᵀ. The rig's errors of temperatures and positions, shared or not, give r the covariance C. A fault
@@ -9,7 +9,6 @@ rig. That is found by drawing the errors, since the rows share their systematic 
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -20,11 +19,11 @@ from fitboil.core.messages import Message, message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given
 from fitboil.data.errors.sources import ErrorSource, Identity
+from fitboil.data.table import Table
 from fitboil.reading.headers import split_bracket
-from fitboil.rigs.binding import BoundRig, on_rows, stated_sources
+from fitboil.rigs.binding import BoundRig, stated_sources
 from fitboil.rigs.moffat import output_shifts, unit_draws
 from fitboil.rigs.spec import LENGTH, Station
-from fitboil.spec.evaluation import Program
 from fitboil.spec.expression import names
 
 _FALSE_ALARMS = 0.008  # the share of sound rigs that draw the warning
@@ -32,120 +31,119 @@ _DRAWS, _MOST_ROWS = 4000, 200
 _RIVAL = 4.0  # explanations whose χ² differ by less than this cannot be told apart
 _WARMED = 20.0  # kelvins, over which a loss to the room grows by well over a tenth
 _UNSTATED_KELVINS, _UNSTATED_SHARE = 0.25, 0.01  # of a sensor, and of a depth over the sensors' span
+_BENT_REMEDY = "Side losses bend one (see the rigs rod-fin and rod-losses), as does a varying k (rod-variable-k)."
 
 
-@dataclass(frozen=True)
-class Departures:
-    """The residuals of each row's regression, and what is needed to judge them."""
+class _Regression:
+    """The regression of each row's temperatures on the profile's terms. Arrays are indexed by row, then by sensor."""
 
-    residuals: Array  # (row, sensor), in the profile's temperature
-    projection: Array  # M: (row, sensor, sensor)
-    shifts: list[Array]  # what each source adds to the residuals: (row, sensor, piece)
-    weights: Array  # C⁺: (row, sensor, sensor)
-    depths: Array  # the first term: (row, sensor)
-    per_kelvin: Array  # the profile's temperature for one kelvin of the sensor's: (row, sensor)
-
-    @property
-    def chi_square(self) -> Array:
-        return np.einsum("ri,rij,rj->r", self.residuals, self.weights, self.residuals)
+    def __init__(
+        self, bound: BoundRig, profile: dict[str, Station], sources: list[ErrorSource], changed: dict[str, Array]
+    ) -> None:
+        self.bound, self.profile, self.sources = bound, profile, sources
+        size = len(bound.table)
+        # For each sensor: the value and the gradient of its temperature, and of each of its terms.
+        stations = [
+            [bound.differentiate(tree, changed) for tree in (station.temperature, *station.terms)]
+            for station in profile.values()
+        ]
+        columns = np.array([[np.broadcast_to(value, size) for value, _ in parts] for parts in stations])
+        columns = columns.transpose(2, 0, 1)
+        columns = np.nan_to_num(columns - columns.mean(axis=1, keepdims=True), posinf=0, neginf=0)
+        temperatures, terms = columns[..., 0], columns[..., 1:]
+        lengths = np.linalg.norm(terms, axis=1, keepdims=True)
+        lengths[lengths == 0] = 1
+        inverse = np.linalg.pinv(terms / lengths) / lengths.swapaxes(1, 2)
+        self.depths = terms[..., 0]
+        self.projection = np.eye(len(profile)) - 1 / len(profile) - terms @ inverse  # M
+        self.residuals = np.einsum("rij,rj->ri", self.projection, temperatures)
+        # An error moves a sensor off the line by what it adds to its temperature, less the slope times its term.
+        factors = np.c_[np.ones(size), -np.einsum("rti,ri->rt", inverse, temperatures)].T
+        gradients = [_weighted_sum([gradient for _, gradient in parts], factors) for parts in stations]
+        moves = (np.array([output_shifts(gradient, source) for gradient in gradients]) for source in sources)
+        self.shifts = [self.projection @ move.transpose(2, 0, 1) for move in moves]  # of the residuals, by each source
+        covariance = sum(shift @ shift.swapaxes(1, 2) for shift in self.shifts)
+        self.weights = np.linalg.pinv(covariance, 1e-11, hermitian=True)  # C⁺
+        self.chi_square = np.einsum("ri,rij,rj->r", self.residuals, self.weights, self.residuals)
+        # The profile's temperature may be a function of the sensor's, and so have another scale.
+        slopes = [parts[0][1].get(key, 1.0) + np.zeros(size) for key, parts in zip(profile, stations, strict=True)]
+        self.per_kelvin = np.array(slopes).T
 
     def tests(self, faults: Array) -> Array:
         """Turn faults, as (row, sensor, fault), into the matrices (row, fault, sensor) that give their sizes."""
-        weighted = np.swapaxes(faults, 1, 2) @ self.weights
+        weighted = faults.swapaxes(1, 2) @ self.weights
         variance = np.einsum("rfi,rif->rf", weighted, faults)
         seen = variance > 1e-9 * variance.max(axis=1, keepdims=True)  # a lone sensor at one end cannot be tested
         return weighted / np.sqrt(np.where(seen, variance, np.inf))[..., None]
 
     def sizes(self, faults: Array) -> Array:
+        """Return the standardised size of each fault on each row."""
         return np.einsum("rfi,ri->rf", self.tests(faults), self.residuals)
 
-    def offsets(self, sensor: int) -> Array:
-        """Return by how many kelvins the sensor must be off on each row, if the others are sound."""
-        weighted = self.weights[:, sensor]
-        return (weighted * self.residuals).sum(axis=1) / weighted[:, sensor] / self.per_kelvin[:, sensor]
+    def critical_size(self) -> float:
+        """Return the value that the largest standardised size exceeds on the share _FALSE_ALARMS of sound rigs."""
+        generator, tests = np.random.default_rng(0), self.tests(self.projection)
+        draws, loads, covariance = [np.zeros((_DRAWS, 0))], [tests[..., :0]], np.zeros_like(tests)
+        for source, shifts in zip(self.sources, self.shifts, strict=True):
+            load = tests @ shifts
+            if source.systematic:
+                draws.append(unit_draws(source, _DRAWS, generator))
+                loads.append(load)
+            else:
+                covariance += load @ load.swapaxes(1, 2)
+        # Each row has random errors of its own, which a square root of their covariance draws at once.
+        variances, axes = np.linalg.eigh(covariance)
+        roots = axes * np.sqrt(np.maximum(variances, 0))[:, None]
+        shared, largest = np.concatenate(draws, axis=1), np.zeros(_DRAWS)
+        for load, root in zip(np.concatenate(loads, axis=2), roots, strict=True):
+            sizes = load @ shared.T
+            if covariance.any():
+                sizes += root @ generator.standard_normal(sizes.T.shape).T
+            largest = np.maximum(largest, np.abs(sizes).max(axis=0))
+        return float(np.quantile(largest, 1 - _FALSE_ALARMS))
 
 
-def departures(
-    bound: BoundRig,
-    profile: Mapping[str, Station],
-    sources: Sequence[ErrorSource],
-    changed: Mapping[str, Array] | None = None,
-) -> Departures:
-    size, values = len(bound.table), {**bound.table.values, **(changed or {})}
-    stations = [  # for each sensor, the value and the gradient of its temperature and of each term
-        [Program(tree)(values, bound.inputs, bound.outside) for tree in (station.temperature, *station.terms)]
-        for station in profile.values()
-    ]
-    columns = np.array([[np.broadcast_to(value, size) for value, _ in parts] for parts in stations]).transpose(2, 0, 1)
-    columns = np.nan_to_num(columns - columns.mean(axis=1, keepdims=True), posinf=0, neginf=0)
-    temperatures, terms = columns[..., 0], columns[..., 1:]
-    lengths = np.linalg.norm(terms, axis=1, keepdims=True)
-    lengths[lengths == 0] = 1
-    inverse = np.linalg.pinv(terms / lengths) / np.swapaxes(lengths, 1, 2)
-    projection = np.eye(len(profile)) - 1 / len(profile) - terms @ inverse
-    # An error moves a sensor off the line by what it adds to its temperature, less the slope times its term.
-    factors = np.c_[np.ones(size), -np.einsum("rti,ri->rt", inverse, temperatures)].T
-    gradients = [_combined([gradient for _, gradient in parts], factors) for parts in stations]
-    moves = (np.array([output_shifts(gradient, source) for gradient in gradients]) for source in sources)
-    shifts = [projection @ move.transpose(2, 0, 1) for move in moves]
-    covariance = sum(shift @ np.swapaxes(shift, 1, 2) for shift in shifts)
-    per_kelvin = [parts[0][1].get(key, 1.0) + np.zeros(size) for key, parts in zip(profile, stations, strict=True)]
-    return Departures(
-        np.einsum("rij,rj->ri", projection, temperatures), projection, shifts,
-        np.linalg.pinv(covariance, 1e-11, hermitian=True), terms[..., 0], np.array(per_kelvin).T,
-    )  # fmt: skip
-
-
-def _combined(gradients: Sequence[Mapping[str, Array]], factors: Array) -> dict[str, Array]:
+def _weighted_sum(gradients: Sequence[Mapping[str, Array]], factors: Array) -> dict[str, Array]:
     keys = dict.fromkeys(key for gradient in gradients for key in gradient)
-    return {
-        key: np.nan_to_num(sum(factor * part.get(key, 0.0) for factor, part in zip(factors, gradients, strict=True)))
-        for key in keys
-    }
+    pairs = list(zip(factors, gradients, strict=True))
+    return {key: np.nan_to_num(sum(factor * gradient.get(key, 0.0) for factor, gradient in pairs)) for key in keys}
 
 
-def critical_size(regression: Departures, sources: Sequence[ErrorSource]) -> float:
-    """Return the value that the largest standardised size exceeds on a share FALSE_ALARMS of sound rigs."""
-    generator, tests = np.random.default_rng(0), regression.tests(regression.projection)
-    shared = [
-        (unit_draws(source, _DRAWS, generator), tests @ shifts)
-        for source, shifts in zip(sources, regression.shifts, strict=True)
-        if source.systematic
-    ]
-    random = [
-        tests @ shifts for source, shifts in zip(sources, regression.shifts, strict=True) if not source.systematic
-    ]
-    common = np.concatenate([np.zeros((_DRAWS, 0)), *(draws for draws, _ in shared)], axis=1)
-    loads = np.concatenate([tests[..., :0], *(load for _, load in shared)], axis=2)
-    # Each row has random errors of its own, which a square root of their covariance draws at once.
-    variances, axes = np.linalg.eigh(sum((load @ np.swapaxes(load, 1, 2) for load in random), np.zeros_like(tests)))
-    roots, largest = axes * np.sqrt(np.maximum(variances, 0))[:, None], np.zeros(_DRAWS)
-    for row in range(len(tests)):
-        sizes = loads[row] @ common.T
-        if random:
-            sizes += roots[row] @ generator.standard_normal(sizes.T.shape).T
-        largest = np.maximum(largest, np.abs(sizes).max(axis=0))
-    return float(np.quantile(largest, 1 - _FALSE_ALARMS))
+def check_profile(bound: BoundRig, profile: dict[str, Station], columns: Mapping[str, Given]) -> bool:
+    """Warn and return False if a thermocouple is off the line. The user's choice of `columns` goes into the remedy."""
+    dof = len(profile) - 1 - len(next(iter(profile.values())).terms)
+    if dof < 1:
+        assume(f"{counted(len(profile), 'thermocouple')} are too few to be checked against each other.")
+        return True
+    total, rows = len(bound.table), thin(len(bound.table), _MOST_ROWS)
+    bound = bound.take(rows)
+    sources = [*stated_sources(bound), *_default_errors(bound, profile), *filter(None, [bound.scatter])]
+    fit = _Regression(bound, profile, sources, {})
+    failing = np.flatnonzero(np.abs(fit.sizes(fit.projection)).max(axis=1) > max(fit.critical_size(), 1.0))
+    if len(failing):
+        warn("sensor-off-line", _diagnose(fit, failing, dof, columns))
+        return False
+    sampled = f", on {len(rows)} of the {total:,} rows" if len(rows) < total else ""
+    fact = f"{listing(profile, 6)} agree with one profile within their errors{sampled}"
+    assume(f"{fact}: none is further than {_kelvins(np.abs(fit.residuals / fit.per_kelvin).max())} from it.")
+    return True
 
 
 def _default_errors(bound: BoundRig, profile: Mapping[str, Station]) -> list[ErrorSource]:
     """Give errors to the sensors that have none of their own, so that a gross fault is found even so."""
     if not (bare := _without_own_error(bound, profile)):
         return []
-    sizes, values = dict.fromkeys(bare, _UNSTATED_KELVINS), bound.table.values
-    depth_inputs = [set(names(station.terms[0])) for station in profile.values()]
-    lengths = [key for key in bound.inputs if bound.inputs[key].quantity.bare.dimensions == LENGTH]
-    if depths := [key for key in lengths if sum(key in keys for keys in depth_inputs) == 1]:
-        span = float(np.ptp([values[key][0] for key in depths]))
+    sizes = dict.fromkeys(bare, _UNSTATED_KELVINS)
+    users = Counter(key for station in profile.values() for key in names(station.terms[0]))
+    if depths := [key for key, entry in bound.inputs.items() if entry.dimensions == LENGTH and users[key] == 1]:
+        span = float(np.ptp([bound.table.values[key][0] for key in depths]))
         sizes |= {key: _UNSTATED_SHARE * span for key in depths if not bound.inputs[key].errors}
     allowed = f"only the check of the thermocouples allows each {_UNSTATED_KELVINS:g} K"
     if len(sizes) > len(bare):
         allowed += f", and each depth {_UNSTATED_SHARE:.0%} of their span"
     assume(f"No error of its own is stated for {listing(bare)}, so {allowed}.")
-    return [
-        ErrorSource(Identity(key), key, "systematic", {key: np.full((1, len(bound.table)), size)})
-        for key, size in sizes.items()
-    ]
+    ones = np.ones((1, len(bound.table)))
+    return [ErrorSource(Identity(key), key, "systematic", {key: size * ones}) for key, size in sizes.items()]
 
 
 def _without_own_error(bound: BoundRig, sensors: Collection[str]) -> list[str]:
@@ -154,147 +152,97 @@ def _without_own_error(bound: BoundRig, sensors: Collection[str]) -> list[str]:
     return [key for key in sensors if not any(error.amount.size and users[error.source] < 2 for error in errors[key])]
 
 
-def check_profile(
-    bound: BoundRig, profile: Mapping[str, Station], scatter: ErrorSource | None, columns: Mapping[str, Given]
-) -> bool:
-    """Warn and return False if a thermocouple is off the line. The user's choice of `columns` goes into the remedy."""
-    spare = len(profile) - 1 - len(next(iter(profile.values())).terms)
-    if spare < 1:
-        assume(f"{counted(len(profile), 'thermocouple')} are too few to be checked against each other.")
-        return True
-    total, rows = len(bound.table), thin(len(bound.table), _MOST_ROWS)
-    bound = bound.take(rows)
-    sources = [*stated_sources(bound), *_default_errors(bound, profile)]
-    if scatter and scatter.shifts:
-        sources.append(on_rows(scatter, rows))
-    regression = departures(bound, profile, sources)
-    sizes = np.abs(regression.sizes(regression.projection))
-    failing = np.flatnonzero(sizes.max(axis=1) > max(critical_size(regression, sources), 1.0))
-    if len(failing):
-        warn("sensor-off-line", Diagnosis(bound, profile, sources, regression, failing, spare).explain(columns))
-        return False
-    sampled = f", on {len(rows)} of the {total:,} rows" if len(rows) < total else ""
-    assume(
-        f"{listing(profile, 6)} agree with one profile within their errors{sampled}: none is further than "
-        f"{_kelvins(np.abs(regression.residuals / regression.per_kelvin).max())} from it."
-    )
-    return True
+def _diagnose(fit: _Regression, failing: Array, dof: int, columns: Mapping[str, Given]) -> Message:
+    """Say what best explains the failing rows: two sensors swapped, one that is off, or a bend.
 
+    Each explanation is scored by the χ² that it leaves, averaged over the rows that show the fault best: an offset is
+    blurred at a high flux, and a swap at a low one. `dof` is the degrees of freedom of one row.
+    """
+    sensors, table = list(fit.profile), fit.bound.table
+    clearest = failing[fit.chi_square[failing] >= 0.8 * fit.chi_square[failing].max()]
+    where = f"on {table.place(failing)}"
+    if 1 < len(table) == len(failing):
+        where = "on both rows" if len(table) == 2 else f"on all {len(table)} rows"
 
-@dataclass(frozen=True)
-class Diagnosis:
-    """Each explanation is scored by the χ² that it leaves, averaged over the rows that show the fault best."""
+    def scores(faults: Array) -> Array:
+        return (fit.chi_square[:, None] - fit.sizes(faults) ** 2)[clearest].mean(axis=0)
 
-    bound: BoundRig
-    profile: Mapping[str, Station]
-    sources: Sequence[ErrorSource]
-    regression: Departures
-    failing: Array
-    spare: int  # the degrees of freedom of one row
-
-    def explain(self, columns: Mapping[str, Given]) -> Message:
-        sensors, left = list(self.profile), self._left_by(self.regression.projection)
-        ranked = np.argsort(left, kind="stable")
-        best, rest = int(ranked[0]), float(left[ranked[0]])
-        pair, after_swap = self._best_swap(ranked[:3].tolist())
-        # A swap has no size to adjust, so it is the better explanation unless it fits clearly worse.
-        swap_leaves = float(after_swap[self._clearest].mean())
-        if _is_plausible(swap_leaves, self.spare) and swap_leaves < rest + _RIVAL + 1:
-            return self._swapped(pair, after_swap, columns)
-        bent = float(self._left_by(self.regression.projection @ self.regression.depths[..., None] ** 2)[0])
-        if self.spare > 1 and _is_plausible(rest, self.spare - 1):
-            rivals = [sensors[other] for other in ranked[1:3] if left[other] < rest + _RIVAL]
-            return self._one_off(
-                best, rivals, may_be_bent=_is_plausible(bent, self.spare - 1) and bent < rest + 2 * _RIVAL
-            )
-        size = np.abs(self.regression.residuals / self.regression.per_kelvin)[self.failing].max()
-        fact = f"{listing(sensors, 6)} miss the line through them by up to {_kelvins(size)} {self._where}"
-        fact += ", beyond their errors."
-        if self.spare == 1:
-            remedy = "Check their columns, depths and calibration."
-            return message(f"{fact} They are too few to show which is at fault.", remedy)
-        if _is_plausible(bent, self.spare - 1):
-            return message(f"{fact} The profile is bent.", _BENT_REMEDY)
-        remedy = "Check their order, depths and calibration, and whether the stated uncertainties are too small."
-        return message(f"{fact} {sensors[best]} is the furthest, but no one sensor explains it.", remedy)
-
-    @property
-    def _clearest(self) -> Array:
-        """The rows that show the fault best: an offset is blurred at a high flux, and a swap at a low one."""
-        chi_square = self.regression.chi_square[self.failing]
-        return self.failing[chi_square >= 0.8 * chi_square.max()]
-
-    @property
-    def _where(self) -> str:
-        rows = len(self.bound.table)
-        if 1 < rows == len(self.failing):
-            return "on both rows" if rows == 2 else f"on all {rows} rows"
-        return f"on {self.bound.table.place(self.failing)}"
-
-    def _left_by(self, faults: Array) -> Array:
-        return (self.regression.chi_square[:, None] - self.regression.sizes(faults) ** 2)[self._clearest].mean(axis=0)
-
-    def _best_swap(self, suspects: Sequence[int]) -> tuple[tuple[str, str], Array]:
-        """Return the pair whose exchange fits best, and the χ² of each row after it."""
-        sensors, trials = list(self.profile), {}
-        for i, j in combinations(range(len(sensors)), 2):
-            if i in suspects or j in suspects:
-                one, other = sensors[i], sensors[j]
-                changed = {one: self._read_as(other, one), other: self._read_as(one, other)}
-                chi_square = departures(self.bound, self.profile, self.sources, changed).chi_square
-                trials[one, other] = chi_square if self._heats_the_surface(changed) else chi_square + np.inf
-        return min(trials.items(), key=lambda trial: trial[1][self._clearest].mean())
-
-    def _read_as(self, column: str, sensor: str) -> Array:
-        """Return one sensor's column as it would be with another's calibration."""
-        values = self.bound.table.values[column]
-        old, new = (self.bound.inputs[key].calibration for key in (column, sensor))
-        readings = old.undo(values) if old else values
-        return new.correct(readings) if new else readings
-
-    def _heats_the_surface(self, changed: Mapping[str, Array]) -> bool:
-        """Exchanging the ends of 1, 3, 2, 4 gives a line too, but one along which heat flows the wrong way."""
-        flux = self.bound.trees.get("q")
-        return flux is None or bool(self.bound.value_of(flux, changed)[self._clearest].mean() > 0)
-
-    def _swapped(self, pair: tuple[str, str], chi_square: Array, columns: Mapping[str, Given]) -> Message:
-        fact = (
-            f"{listing(pair)} look swapped {self._where}: the thermocouples lie on a line only if they are exchanged."
-        )
-        if not all(_is_plausible(value / 2, self.spare) for value in chi_square):
+    by_sensor, by_bend = scores(fit.projection), scores(fit.projection @ fit.depths[..., None] ** 2)[0]
+    suspects = np.argsort(by_sensor, kind="stable")[:3]
+    best = by_sensor[suspects[0]]
+    pair, after_swap = _best_swap(fit, [sensors[index] for index in suspects], clearest)
+    by_swap = after_swap[clearest].mean()
+    # A swap has no size to adjust, so it is the better explanation unless it fits clearly worse.
+    if _is_plausible(by_swap, dof) and by_swap < best + _RIVAL + 1:
+        fact = f"{listing(pair)} look swapped {where}: the thermocouples lie on a line only if they are exchanged."
+        if not _is_plausible(after_swap.max() / 2, dof):
             return message(f"{fact} The other rows are in order.", "Check the wiring, and correct the data.")
-        headers = [self._header(key, columns) for key in pair]
-        exchanged = [f"{key}={header}" for key, header in zip(pair, reversed(headers), strict=True)]
-        remedy = "To exchange them, use $columns." if all(headers) else ""
+        first, second = (_header_of(table, key, columns) for key in pair)
+        remedy = "To exchange them, use $columns." if first and second else ""
+        exchanged = [f"{pair[0]}={second}", f"{pair[1]}={first}"]
         return message(fact, "Check the wiring and the depths.", remedy, columns=exchanged)
-
-    def _header(self, key: str, columns: Mapping[str, Given]) -> str:
-        """Return the header that chooses this sensor's column in every file, if one does."""
-        if split_bracket(str(columns.get(key, "")))[0]:
-            return str(columns[key])
-        headers = {origin.detail if origin.kind == "column" else "" for origin in self.bound.table.origins_of(key)}
-        return headers.pop() if len(headers) == 1 and key not in columns else ""
-
-    def _one_off(self, sensor: int, rivals: Sequence[str], may_be_bent: bool) -> Message:
-        key, offsets = list(self.profile)[sensor], self.regression.offsets(sensor)
-        worst = offsets[self.failing][np.argmax(np.abs(offsets[self.failing]))]
-        varies = np.abs(offsets[self.failing]).min() < 0.8 * abs(worst)
-        fact = (
-            f"{key} reads {'up to ' if varies else ''}{_kelvins(abs(worst))} {'above' if worst > 0 else 'below'} "
-            f"the line through the other thermocouples {self._where}, which their errors cannot explain."
-        )
-        if rivals:
-            fact += f" A fault in {listing(rivals, last='or')} would fit nearly as well."
-        # An offset stays as the rod warms, and a bend grows. Leaving out an end sensor would only hide a bend.
-        is_offset = np.ptp(self.bound.table.values[key]) > _WARMED and np.ptp(offsets) < 0.1 * abs(worst)
-        is_column = all(origin.kind == "column" for origin in self.bound.table.origins_of(key))
-        remedy = "To leave it out, add $columns." if self.bound.inputs[key].member and is_column else ""
-        if may_be_bent and not is_offset:
-            remedy = f"A bent profile would fit too, so rule that out first. {_BENT_REMEDY}"
-        return message(fact, "Check its calibration, contact and depth.", remedy, columns=f"{key}=none")
+    if dof > 1 and _is_plausible(best, dof - 1):
+        rivals = [sensors[index] for index in suspects[1:] if by_sensor[index] < best + _RIVAL]
+        may_be_bent = _is_plausible(by_bend, dof - 1) and by_bend < best + 2 * _RIVAL
+        return _blame_sensor(fit, suspects[0], failing, where, rivals, may_be_bent)
+    size = _kelvins(np.abs(fit.residuals / fit.per_kelvin)[failing].max())
+    fact = f"{listing(sensors, 6)} miss the line through them by up to {size} {where}, beyond their errors."
+    if dof == 1:
+        remedy = "Check their columns, depths and calibration."
+        return message(f"{fact} They are too few to show which is at fault.", remedy)
+    if _is_plausible(by_bend, dof - 1):
+        return message(f"{fact} The profile is bent.", _BENT_REMEDY)
+    remedy = "Check their order, depths and calibration, and whether the stated uncertainties are too small."
+    return message(f"{fact} {sensors[suspects[0]]} is the furthest, but no one sensor explains it.", remedy)
 
 
-_BENT_REMEDY = "Side losses bend one (see the rigs rod-fin and rod-losses), as does a varying k (rod-variable-k)."
+def _best_swap(fit: _Regression, suspects: Collection[str], rows: Array) -> tuple[tuple[str, str], Array]:
+    """Return the pair with a suspect whose exchange fits these rows best, and the χ² of every row after it."""
+    bound, flux, trials = fit.bound, fit.bound.trees.get("q"), {}
+    for one, other in combinations(fit.profile, 2):
+        if one in suspects or other in suspects:
+            changed = {one: _read_as(bound, other, one), other: _read_as(bound, one, other)}
+            trials[one, other] = _Regression(bound, fit.profile, fit.sources, changed).chi_square
+            # Exchanging the ends of 1, 3, 2, 4 gives a line too, but one along which heat flows the wrong way.
+            if flux and not bound.value_of(flux, changed)[rows].mean() > 0:
+                trials[one, other] += np.inf
+    return min(trials.items(), key=lambda trial: trial[1][rows].mean())
+
+
+def _read_as(bound: BoundRig, column: str, sensor: str) -> Array:
+    """Return one sensor's column as it would be with another's calibration."""
+    old, new = bound.inputs[column].calibration, bound.inputs[sensor].calibration
+    readings = old.undo(bound.table.values[column]) if old else bound.table.values[column]
+    return new.correct(readings) if new else readings
+
+
+def _header_of(table: Table, key: str, columns: Mapping[str, Given]) -> str:
+    """Return the header that chooses this sensor's column in every file, if one does."""
+    if split_bracket(str(columns.get(key, "")))[0]:
+        return str(columns[key])
+    headers = {origin.detail if origin.kind == "column" else "" for origin in table.origins_of(key)}
+    return headers.pop() if len(headers) == 1 and key not in columns else ""
+
+
+def _blame_sensor(
+    fit: _Regression, sensor: int, failing: Array, where: str, rivals: Sequence[str], may_be_bent: bool
+) -> Message:
+    """Say by how many kelvins one sensor must be off, if the others are sound."""
+    key, table, weights = list(fit.profile)[sensor], fit.bound.table, fit.weights[:, sensor]
+    offsets = (weights * fit.residuals).sum(axis=1) / weights[:, sensor] / fit.per_kelvin[:, sensor]
+    worst = max(offsets[failing], key=abs)
+    varies = np.abs(offsets[failing]).min() < 0.8 * abs(worst)
+    fact = f"{key} reads {'up to ' if varies else ''}{_kelvins(abs(worst))} {'above' if worst > 0 else 'below'} "
+    fact += f"the line through the other thermocouples {where}, which their errors cannot explain."
+    if rivals:
+        fact += f" A fault in {listing(rivals, last='or')} would fit nearly as well."
+    # An offset stays as the rod warms, and a bend grows. Leaving out an end sensor would only hide a bend.
+    is_offset = np.ptp(table.values[key]) > _WARMED and np.ptp(offsets) < 0.1 * abs(worst)
+    is_column = all(origin.kind == "column" for origin in table.origins_of(key))
+    remedy = "To leave it out, add $columns." if fit.bound.inputs[key].member and is_column else ""
+    if may_be_bent and not is_offset:
+        remedy = f"A bent profile would fit too, so rule that out first. {_BENT_REMEDY}"
+    return message(fact, "Check its calibration, contact and depth.", remedy, columns=f"{key}=none")
 
 
 def _kelvins(size: float) -> str:

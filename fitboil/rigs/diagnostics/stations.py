@@ -1,4 +1,4 @@
-"""Where a rig's thermocouples lie, if it does not declare a [profile] and yet its equations show one.
+"""Inferring where a rig's thermocouples lie, if it declares no [profile] and yet its equations show one.
 
 Names, or the order of the inputs, only propose a pairing, such as T1 with x1 or T_a with z_a. It is accepted if the
 equations treat each length as that sensor's depth: moving the sensors along one temperature profile must then leave q
@@ -6,7 +6,7 @@ and dT as they were. Where the equations correct each reading first, it is the c
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -18,38 +18,37 @@ from fitboil.rigs.spec import LENGTH, Station, known_dimensions
 from fitboil.spec.dimensions import dimensions_of, is_temperature
 from fitboil.spec.expression import Node, apply, fold, name, names, number, walk
 
-_SUFFIX = re.compile(r"(.*?)_?(\d+|(?<=_)[^\W_]+)")
-_UNMOVED = 1e-6
+_STEM_AND_ENDING = re.compile(r"(.*?)_?(\d+|(?<=_)[^\W_]+)")
+_UNMOVED = 1e-6  # a change of the results under this share of what a steeper profile does to them is none
 
 
-def implied_profile(bound: BoundRig, in_flux: Sequence[str]) -> dict[str, Station]:
-    """Return a line, a parabola if the equations allow for one, or nothing. `in_flux` are q's inputs, in order."""
+def implied_profile(bound: BoundRig, sensors: Sequence[str], lengths: Sequence[str]) -> dict[str, Station]:
+    """Return a line, a parabola if the equations allow for one, or nothing. q uses these `sensors` and `lengths`."""
     if not (trees := [bound.trees[key] for key in ("q", "dT", "T_wall") if key in bound.trees]):
         return {}
-    one, results = bound.take(np.array([0])), _merge_equal_branches(apply("all", *trees))
-    for depths in _pairings(bound, in_flux):
-        for is_raw in (True, False):
-            temperatures = (
-                {key: name(key) for key in depths} if is_raw else _corrected_temperatures(bound, results, depths)
-            )
-            bare = _replace_branches(results, {tree: name(key) for key, tree in temperatures.items()}).args
-            if _assumes_profile(one, bare, depths, lambda x: x):
-                curved = _assumes_profile(one, bare, depths, lambda x: x + x**2)
-                terms = {key: (name(depth), apply("*", name(depth), name(depth))) for key, depth in depths.items()}
-                return {key: Station(temperatures[key], terms[key][: 2 if curved else 1]) for key in depths}
+    first_row = bound.take(np.array([0]))
+    results = _merge_equal_branches(apply("all", *trees))
+    pairings = list(_pairings_by_name(bound))
+    if len(sensors) == len(lengths) > 2:
+        pairings.append(dict(zip(sensors, lengths, strict=True)))
+    for depths, is_raw in product(pairings, (True, False)):
+        temperatures = {key: name(key) for key in depths} if is_raw else _corrected_temperatures(bound, results, depths)
+        uncorrected = _replace_branches(results, {tree: name(key) for key, tree in temperatures.items()}).args
+        if _assumes_profile(first_row, uncorrected, depths, curvature=0):
+            degree = 2 if _assumes_profile(first_row, uncorrected, depths, curvature=1) else 1
+            terms = {key: (name(depth), apply("*", name(depth), name(depth))) for key, depth in depths.items()}
+            return {key: Station(temperatures[key], terms[key][:degree]) for key in depths}
     return {}
 
 
 def _merge_equal_branches(root: Node) -> Node:
     """Return the tree with equal branches as one node, however often they were typed."""
-    known: dict[object, Node] = {}
-    return fold(
-        root, lambda node, args: known.setdefault((node.op, node.value, *args), Node(node.op, tuple(args), node.value))
-    )
+    seen: dict[object, Node] = {}
+    return fold(root, lambda node, args: seen.setdefault((node.op, node.value, *args), node.with_args(args)))
 
 
 def _replace_branches(root: Node, branches: Mapping[Node, Node]) -> Node:
-    return fold(root, lambda node, args: branches.get(node) or Node(node.op, tuple(args), node.value))
+    return fold(root, lambda node, args: branches.get(node) or node.with_args(args))
 
 
 def _corrected_temperatures(bound: BoundRig, results: Node, depths: Mapping[str, str]) -> dict[str, Node]:
@@ -66,37 +65,30 @@ def _corrected_temperatures(bound: BoundRig, results: Node, depths: Mapping[str,
     return corrected
 
 
-def _pairings(bound: BoundRig, in_flux: Sequence[str]) -> Iterator[dict[str, str]]:
+def _pairings_by_name(bound: BoundRig) -> Iterator[dict[str, str]]:
     """Pair three or more temperatures of one stem with the lengths of another stem that have the same endings."""
     temperatures: dict[str, dict[str, str]] = {}
     lengths: dict[str, dict[str, str]] = {}
     for key, entry in bound.inputs.items():
-        if parts := _SUFFIX.fullmatch(key):
+        if parts := _STEM_AND_ENDING.fullmatch(key):
             if is_temperature(entry.quantity):
                 temperatures.setdefault(parts[1], {})[parts[2]] = key
-            elif entry.quantity.bare.dimensions == LENGTH:
+            elif entry.dimensions == LENGTH:
                 lengths.setdefault(parts[1], {})[parts[2]] = key
     for sensors, depths in product(temperatures.values(), lengths.values()):
         if len(pairs := {sensors[ending]: depths[ending] for ending in sensors if ending in depths}) > 2:
             yield pairs
-    in_order = [key for key in in_flux if bound.inputs[key].quantity.bare.dimensions == LENGTH]
-    read = [key for key in in_flux if bound.inputs[key].value is None]
-    thermometers = [key for key in read if is_temperature(bound.inputs[key].quantity)]
-    if len(in_order) == len(thermometers) > 2:
-        yield dict(zip(thermometers, in_order, strict=True))
 
 
-def _assumes_profile(
-    bound: BoundRig, trees: Sequence[Node], depths: dict[str, str], shape: Callable[[Array], Array]
-) -> bool:
-    """Return whether the results depend on a profile of this shape, and not on where along it the sensors lie."""
+def _assumes_profile(bound: BoundRig, trees: Sequence[Node], depths: dict[str, str], curvature: float) -> bool:
+    """Return whether the results depend on a profile of this curvature, and not on where along it the sensors lie."""
     places = np.array([bound.table.values[key][0] for key in depths.values()])
     if not (span := np.ptp(places)):
         return False
 
     def results(moved: Array, rise: float) -> Array:
         changed = dict(zip(depths.values(), moved, strict=True))
-        changed |= dict(zip(depths, 400 + rise * shape(moved / span), strict=True))
+        changed |= dict(zip(depths, 400 + rise * (moved / span + curvature * (moved / span) ** 2), strict=True))
         return np.array([bound.value_of(tree, changed)[0] for tree in trees])
 
     steps = np.sin(np.arange(1, len(places) + 1) ** 2)  # irregular, so that no symmetry hides a change

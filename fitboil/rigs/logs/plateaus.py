@@ -1,7 +1,7 @@
-"""The stretches of one log in which everything that is watched holds still, and the precision of a mean over one."""
+"""Finding the plateaus of a log: the stretches in which every quantity that is watched holds still."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -16,10 +16,10 @@ from fitboil.core.quantities import QUANTITIES, Quantity, own_quantity
 from fitboil.core.units import TEMPERATURE, parse_plain
 from fitboil.data.selection import line_range, rows_on_lines
 from fitboil.data.table import Table
-from fitboil.rigs.binding import BoundRig
+from fitboil.rigs.binding import BoundRig, is_column
 from fitboil.spec.expression import names
 
-FEWEST_SAMPLES, _FEWEST_PIECES, _MOST_PIECES = 5, 3, 60
+FEWEST_SAMPLES = 5
 _REMEMBERED = 20  # a stretch is compared with this many before it
 _NOISE_FACTOR = 5  # a change of this many standard deviations is not noise
 _NOISE_SPAN = 25  # noise is measured over this many neighbouring values
@@ -27,6 +27,8 @@ _MEDIAN_NORMAL = 0.6745  # the median of |z|
 _BLOCKS = 12  # in a window
 USUAL_KELVINS, _USUAL_SHARE = QUANTITIES["dT"].parse(ReduceOptions.tolerance)[0], 0.01
 _NEAR_ZERO = 0.02  # a value under this share of its highest has the tolerance of that share
+
+Drift = tuple[float, str]  # a change across a plateau as a multiple of what is allowed, and words for it
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Windows:
 
     def deviation(self, values: Array, ends_agree: Array) -> Array:
         """Return the standard deviation over the blocks before each. A lone spike, whose ends disagree, is ignored."""
-        (starts, sizes, firsts), values = self.blocks, values - np.nan_to_num(values[0])
+        starts, sizes, firsts = self.blocks
+        values = values - np.nan_to_num(values[0])
         spikes = np.flatnonzero(~ends_agree[1:-1] & ends_agree[:-2] & ends_agree[2:]) + 1
         values[spikes] = (values[spikes - 1] + values[spikes + 1]) / 2
         spans = np.column_stack([firsts, np.arange(len(starts))]).ravel()
@@ -92,8 +95,9 @@ def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array 
     and last quarters, which show a step that is smaller than the noise.
     """
     finite = np.isfinite(values)
-    values, time, quarter = np.where(finite, values, 0.0), windows.time, windows.length / 4
-    quiet = windows.stays_within(values, np.maximum(tolerance, change_by_noise(values)))
+    values = np.where(finite, values, 0.0)
+    time, quarter = windows.time, windows.length / 4
+    quiet = windows.stays_within(values, np.maximum(tolerance, _change_by_noise(values)))
     sums, here = np.concatenate([[0.0], np.cumsum(values)]), np.arange(len(values))
 
     def mean(start: Array, end: Array) -> Array:
@@ -102,11 +106,11 @@ def within_tolerance_or_noise(values: Array, windows: Windows, tolerance: Array 
     trailing = mean(np.searchsorted(time, time - quarter, side="right"), here + 1)
     leading = mean(here, np.searchsorted(time, time + quarter))
     _, starts, blocks = np.unique((time - time[0]) // quarter, return_index=True, return_inverse=True)
-    allowed = np.maximum(tolerance, change_by_noise(mean(starts, np.append(starts[1:], len(time))))[blocks])
+    allowed = np.maximum(tolerance, _change_by_noise(mean(starts, np.append(starts[1:], len(time))))[blocks])
     return Steadiness(finite & quiet & (np.abs(trailing - leading[windows.first]) <= allowed), trailing, allowed)
 
 
-def change_by_noise(values: Array) -> Array:
+def _change_by_noise(values: Array) -> Array:
     """Return the most by which noise parts two values near each place.
 
     Second differences have √6 times the noise's standard deviation, and their median ignores ramps and steps.
@@ -139,11 +143,9 @@ def _steady_stretches(windows: Windows, watched: Sequence[Steadiness]) -> list[A
     rows = np.flatnonzero(np.logical_and.reduce([windows.covered, *(signal.still for signal in watched)]))
     if not len(rows):
         return []
-    time = windows.time
-    return [
-        run for run in np.split(rows, _plateau_starts(rows, windows, watched))
-        if len(run) >= max(FEWEST_SAMPLES, (run[-1] - run[0]) / 2) and time[run[-1]] - time[run[0]] >= windows.length
-    ]  # fmt: skip
+    runs = np.split(rows, _plateau_starts(rows, windows, watched))
+    long_enough = [run for run in runs if windows.time[run[-1]] - windows.time[run[0]] >= windows.length]
+    return [run for run in long_enough if len(run) >= max(FEWEST_SAMPLES, (run[-1] - run[0]) / 2)]
 
 
 def _plateau_starts(rows: Array, windows: Windows, watched: Sequence[Steadiness]) -> list[int]:
@@ -191,7 +193,7 @@ class Rule:
         return cls(window, kelvins, share)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Signal:
     """A quantity that must hold still."""
 
@@ -203,12 +205,11 @@ class Signal:
     def in_kelvins(self) -> bool:
         return self.quantity.bare.dimensions == TEMPERATURE
 
-    def judged(self, rows: slice, windows: Windows, rule: Rule) -> Steadiness:
+    def steadiness(self, rows: slice, windows: Windows, rule: Rule) -> Steadiness:
         values = self.values[rows]
         if self.thermometer:
-            return Steadiness(
-                windows.stays_within(values, rule.kelvins), values, np.broadcast_to(rule.kelvins, len(values))
-            )
+            still = windows.stays_within(values, rule.kelvins)
+            return Steadiness(still, values, np.broadcast_to(rule.kelvins, len(values)))
         if self.in_kelvins:
             return within_tolerance_or_noise(values, windows, rule.kelvins)
         sizes = np.abs(np.where(np.isfinite(values), values, 0.0))
@@ -221,42 +222,37 @@ class Signal:
 
 def find_plateaus(
     bound: BoundRig, options: ReduceOptions, clocks: Sequence[str] = ()
-) -> tuple[list[Array], list[tuple[float, str]]]:
+) -> tuple[list[Array], list[Drift]]:
     """Return the samples of each plateau, and its drift. One that the user states replaces those that it overlaps.
 
     `clocks` say how time was read, since a wrong unit looks like a log that never settles.
     """
-    rule, table, watched, stated = (
-        Rule.of(options),
-        bound.table,
-        _signals_to_watch(bound),
-        _stated_plateaus(bound.table, options.plateau),
-    )
+    rule, table = Rule.of(options), bound.table
+    watched = _signals_to_watch(bound)
+    stated = _stated_plateaus(table, options.plateau)
     plateaus, drifts, unsteady = [], [], {}
     for code, part in enumerate(table.parts):
         start, end = np.searchsorted(table.part_codes, [code, code + 1])
         windows = Windows.of(table.values["time"][start:end], rule.window)
-        judged = [signal.judged(slice(start, end), windows, rule) for signal in watched]
-        given = [rows - start for rows in stated if start <= rows[0] < end]
-        kept = [
-            rows for rows in _steady_stretches(windows, judged) if not any(_overlap(rows, other) for other in given)
-        ]
-        for rows in sorted(kept + given, key=lambda rows: rows[0]):
+        judged = {signal: signal.steadiness(slice(start, end), windows, rule) for signal in watched}
+        in_file = [rows - start for rows in stated if start <= rows[0] < end]
+        steady = _steady_stretches(windows, list(judged.values()))
+        in_file += [rows for rows in steady if not any(_overlap(rows, other) for other in in_file)]
+        for rows in sorted(in_file, key=lambda rows: rows[0]):
             plateaus.append(rows + start)
-            drifts.append(_largest_drift(rows, watched, judged))
-        if not kept + given:
-            unsteady[part.name] = _why_unsteady(windows, watched, judged)
+            drifts.append(max(_drift(rows, signal, steadiness) for signal, steadiness in judged.items()))
+        if not in_file:
+            unsteady[part.name] = _why_unsteady(windows, judged)
+    words = _describe_rule(rule, watched)
     if not plateaus:
-        cause = f"{table.name} has no steady state: no {rule.window:g} s in which {_describe_rule(rule, watched)}."
-        remedy = "Check the time's unit; log for longer; or loosen $tolerance or shorten $window."
+        cause = f"{table.name} has no steady state: no {rule.window:g} s in which {words}."
         cause = " ".join([cause, next(iter(unsteady.values())), *clocks[:1]])
+        remedy = "Check the time's unit; log for longer; or loosen $tolerance or shorten $window."
         raise FitboilError(cause, remedy, tolerance=True, window=True)
-    for file, obstacle in unsteady.items():
-        warn("not-steady", f"{file} has no steady state, so it gives no point. {obstacle}", tolerance=True)
-    assume(
-        f"Steady means that {_describe_rule(rule, watched)}: {counted(len(plateaus), 'plateau')}, "
-        f"from {sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}."
-    )
+    for file, reason in unsteady.items():
+        warn("not-steady", f"{file} has no steady state, so it gives no point. {reason}", tolerance=True)
+    samples = f"{sum(map(len, plateaus)):,} of {counted(len(table), 'sample')}"
+    assume(f"Steady means that {words}: {counted(len(plateaus), 'plateau')}, from {samples}.")
     return plateaus, drifts
 
 
@@ -275,84 +271,77 @@ def _overlap(one: Array, other: Array) -> bool:
     return bool(one[0] <= other[-1] and other[0] <= one[-1])
 
 
-def logged_inputs(bound: BoundRig) -> list[str]:
-    table = bound.table
-    return [key for key in bound.inputs if any(origin.kind == "column" for origin in table.origins_of(key))]
-
-
 def _signals_to_watch(bound: BoundRig) -> list[Signal]:
     """Watch the logged temperatures, every other input that varies, and what those others do to q and the superheat.
 
     A wire's temperature moves by a kelvin when its voltage moves by 0.3%, so watching the voltage is not enough.
     """
-    values, logged = bound.table.values, logged_inputs(bound)
-    inputs = {key: entry.quantity for key, entry in bound.inputs.items() if entry.steady}
-    temperatures = [key for key in inputs if key in logged and inputs[key].bare.dimensions == TEMPERATURE]
-    others = [
-        key for key in inputs if key not in temperatures and values[key].strides[0] and not is_uniform(values[key])
-    ]
-    watched = [Signal(inputs[key], values[key], thermometer=True) for key in temperatures]
+    table, watched, others = bound.table, [], {}
+    for key, entry in bound.inputs.items():
+        if entry.steady and entry.dimensions == TEMPERATURE and is_column(table, key):
+            watched.append(Signal(entry.quantity, table.values[key], thermometer=True))
+        elif entry.steady and table.values[key].strides[0] and not is_uniform(table.values[key]):
+            others[key] = Signal(entry.quantity, table.values[key])
     if "T_wall" in bound.trees and not watched:  # a wire is its own thermometer
         watched = [Signal(QUANTITIES["T_wall"], bound.value_of(bound.trees["T_wall"]), thermometer=True)]
-    watched += [Signal(inputs[key], values[key]) for key in others]
+    watched += others.values()
     watched += _effects_of(others, bound, [signal.quantity.name for signal in watched])
     if not watched:
         raise FitboilError("$steady has nothing to watch, since none of the rig's inputs varies.", steady=True)
     return watched
 
 
-def _effects_of(inputs: Sequence[str], bound: BoundRig, known: Sequence[str]) -> list[Signal]:
+def _effects_of(inputs: Collection[str], bound: BoundRig, watched: Sequence[str]) -> list[Signal]:
     """Watch what these inputs do to q and the superheat, with the other channels held."""
-    trees = {key: bound.trees[key] for key in ("q", "T_wall", "dT") if key in bound.trees and key not in known}
+    trees = {key: bound.trees[key] for key in ("q", "T_wall", "dT") if key in bound.trees and key not in watched}
     if not (moved := [key for key, tree in trees.items() if set(names(tree)) & set(inputs)]):
         return []
-    held = {key: float(np.median(bound.table.values[key])) for key in logged_inputs(bound) if key not in inputs}
-    return [Signal(QUANTITIES[key], bound.value_of(trees[key], held)) for key in moved]
+    channels = [key for key in bound.inputs if is_column(bound.table, key) and key not in inputs]
+    medians = {key: float(np.median(bound.table.values[key])) for key in channels}
+    return [Signal(QUANTITIES[key], bound.value_of(trees[key], medians)) for key in moved]
 
 
 def _describe_rule(rule: Rule, watched: Sequence[Signal]) -> str:
-    worked_out = [signal.quantity.name for signal in watched if signal.in_kelvins and not signal.thermometer]
+    computed = [signal.quantity.name for signal in watched if signal.in_kelvins and not signal.thermometer]
     others = [signal.quantity.name for signal in watched if not signal.in_kelvins]
     clauses = []
     if len(others) < len(watched):
-        among = f", {listing(worked_out)} among them," if worked_out else ""
+        among = f", {listing(computed)} among them," if computed else ""
         clauses.append(f"every temperature{among} changes by under {rule.kelvins:g} K")
     if others:
-        verb = "" if clauses else " change" if others[1:] else " changes"
-        clauses.append(f"{listing(others)}{verb} by under {100 * rule.share:g}% or the noise,")
+        verb = " change" if others[1:] else " changes"
+        clauses.append(f"{listing(others)}{'' if clauses else verb} by under {100 * rule.share:g}% or the noise,")
     return f"{', and '.join(clauses)} in {rule.window:g} s"
 
 
-def _why_unsteady(windows: Windows, watched: Sequence[Signal], judged: Sequence[Steadiness]) -> str:
+def _why_unsteady(windows: Windows, judged: Mapping[Signal, Steadiness]) -> str:
     """Say what keeps a log from having a plateau."""
     covered, step = windows.covered, float(np.median(np.diff(windows.time))) if len(windows.time) > 1 else 0.0
     if covered.sum() < 5 or np.ptp(windows.time) < 2 * windows.length:
         return f"It is too short, or its samples are too far apart: one every {step:.3g} s."
-    signal, stillness = min(zip(watched, judged, strict=True), key=lambda pair: pair[1].still[covered].mean())
-    level = np.nan_to_num(stillness.level)
+    signal, steadiness = min(judged.items(), key=lambda pair: pair[1].still[covered].mean())
+    level = np.nan_to_num(steadiness.level)
     change, size = np.median(np.abs(level - level[windows.first])[covered]), np.median(np.abs(level))
-    noise, swing = np.median(change_by_noise(level)), np.median(windows.deviation(level, covered))
-    if swing > 2 * change and swing > np.median(stillness.allowed) / 2:
+    noise, swing = np.median(_change_by_noise(level)), np.median(windows.deviation(level, covered))
+    if swing > 2 * change and swing > np.median(steadiness.allowed) / 2:
         return (
             f"{signal.quantity.name} swings within the window, with a standard deviation of "
             f"{signal.in_words(swing, size)}, as it does if its column holds several channels in turn."
         )
-    if signal.thermometer and noise > 2.5 * stillness.allowed[0]:
+    if signal.thermometer and noise > 2.5 * steadiness.allowed[0]:
         needed = f"a $tolerance of about {0.6 * noise:.1g} K"
         return f"{signal.quantity.name} is noisy: from sample to sample it needs {needed}."
     if step > windows.length / 5:
         return f"It has one sample every {step:.3g} s, and a plateau needs five steady ones."
-    if (share := stillness.still[covered].mean()) > 0.25:
+    if (share := steadiness.still[covered].mean()) > 0.25:
         return f"{signal.quantity.name} is the least steady: it meets that in {share:.0%} of the samples."
     typical = f"{signal.in_words(change, size)} in {windows.length:g} s"
     return f"{signal.quantity.name} is the least steady: it typically changes by {typical}."
 
 
-def _largest_drift(rows: Array, watched: Sequence[Signal], judged: Sequence[Steadiness]) -> tuple[float, str]:
-    """Return the largest change from a plateau's first fifth to its last, over what is allowed, and words for it."""
-    fifth, spread, changes = max(len(rows) // 5, 1), rows[thin(len(rows), 500)], []
-    for signal, stillness in zip(watched, judged, strict=True):
-        first, last = (take_rows(stillness.level, part).mean() for part in (rows[:fifth], rows[-fifth:]))
-        words = f"{signal.quantity.name} drifts by {signal.in_words(abs(last - first), max(abs(first), abs(last)))}"
-        changes.append((float(abs(last - first) / stillness.allowed[spread].mean()), words))
-    return max(changes)
+def _drift(rows: Array, signal: Signal, steadiness: Steadiness) -> Drift:
+    """Return a signal's change from a plateau's first fifth to its last."""
+    fifth = max(len(rows) // 5, 1)
+    first, last = (take_rows(steadiness.level, part).mean() for part in (rows[:fifth], rows[-fifth:]))
+    words = f"{signal.quantity.name} drifts by {signal.in_words(abs(last - first), max(abs(first), abs(last)))}"
+    return float(abs(last - first) / steadiness.allowed[rows[thin(len(rows), 500)]].mean()), words

@@ -1,4 +1,4 @@
-"""A logger's record as one row for each steady state: what is watched, the means, and their scatter."""
+"""Averaging a log into one row for each steady state, and estimating the random error of those means."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,60 +7,58 @@ import numpy as np
 
 from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array, is_uniform, take_rows
+from fitboil.core.notices import warn
 from fitboil.core.options import ReduceOptions
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.provenance import Origin
+from fitboil.data.selection import lines_left_out
 from fitboil.data.table import Table
-from fitboil.rigs.binding import BoundRig, bind_rig
+from fitboil.rigs.binding import BoundRig, bind_rig, is_column
 from fitboil.rigs.logs.burnout import burnout_fluxes
-from fitboil.rigs.logs.plateaus import _FEWEST_PIECES, _MOST_PIECES, Rule, find_plateaus, logged_inputs
-from fitboil.rigs.logs.steps import (
-    PlateauLog,
-    _drifts_of_results,
-    warn_of_clipping,
-    warn_of_drift,
-    warn_of_missed_steps,
-    warn_of_split_steps,
-    warn_of_trimmed_plateaus,
-)
+from fitboil.rigs.logs.plateaus import Rule, find_plateaus
+from fitboil.rigs.logs.steps import PlateauLog, check_steps
 from fitboil.rigs.logs.trace import Trace, trace_of
 from fitboil.rigs.power import without_unpowered
-from fitboil.rigs.spec import Rig
 from fitboil.spec.expression import apply
 
 LOG_SCATTER = "scatter in the log"
+_FEWEST_PIECES, _MOST_PIECES = 3, 60
 _ENOUGH_SAMPLES = 600  # ten for each piece
 
 
-def average_plateaus(
-    rig: Rig, bound: BoundRig, options: ReduceOptions, clocks: Sequence[str]
-) -> tuple[BoundRig, ErrorSource, Trace]:
+def average_plateaus(bound: BoundRig, options: ReduceOptions, clocks: Sequence[str]) -> tuple[BoundRig, Trace]:
     """Return a row for each plateau, with their scatter. Check them against the rest, and bracket any burnout."""
-    rule, table = Rule.of(options), bound.table
+    table = bound.table
     plateaus, drifts = find_plateaus(bound, options, clocks)
-    means, powered = without_unpowered(bind_rig(rig, plateau_means(table, plateaus)))
+    means, powered = without_unpowered(plateau_means(bound, plateaus))
     plateaus, drifts = [plateaus[index] for index in powered], [drifts[index] for index in powered]
-    channels = [key for key in logged_inputs(bound) if not is_uniform(table.values[key])]
+    channels = [key for key in bound.inputs if is_column(table, key) and not is_uniform(table.values[key])]
     series = {key: table.values[key] for key in channels}
     if trees := {key: bound.trees[key] for key in ("q", "dT") if key in bound.trees}:
         series |= zip(trees, bound.value_of(apply("all", *trees.values())), strict=True)
-    record = PlateauLog(bound, series, plateaus, rule.window)
-    brackets, runaways = burnout_fluxes(record)
+    log = PlateauLog(bound, series, plateaus, Rule.of(options))
+    brackets, runaways = burnout_fluxes(log)
     origins = dict.fromkeys(brackets, Origin("steady state", unit="W/m2"))
-    means = replace(means, table=means.table.without_columns([BURNOUT]).with_values(brackets, origins))
-    warn_of_trimmed_plateaus(means.table)
-    split = warn_of_split_steps(record)
-    drifts = [
-        max([drift, *_drifts_of_results(rows, series, rule)]) for drift, rows in zip(drifts, plateaus, strict=True)
-    ]
-    warn_of_drift(record, rule, {index: drift for index, drift in enumerate(drifts) if index not in split})
-    warn_of_missed_steps(record, runaways)
-    warn_of_clipping(record)
-    return means, _scatter_of_means(table, channels, plateaus), trace_of(table, series, plateaus)
+    rows = means.table.without_columns([BURNOUT]).with_values(brackets, origins)
+    _warn_of_trimmed_plateaus(rows)
+    check_steps(log, drifts, runaways)
+    scatter = _scatter_of_means(table, channels, plateaus) if channels else None
+    return replace(means, table=rows, scatter=scatter), trace_of(table, series, plateaus)
 
 
-def plateau_means(table: Table, plateaus: Sequence[Array]) -> Table:
-    time = table.values["time"]
+def _warn_of_trimmed_plateaus(means: Table) -> None:
+    """Warn if only a plateau's first line is excluded, which is how messages name it."""
+    left_out = [set(lines_left_out(means, code).tolist()) for code in range(len(means.parts))]
+    for index, (code, line) in enumerate(zip(means.part_codes, means.rows.tolist(), strict=True)):
+        if line - 1 in left_out[code] and line - 2 not in left_out[code]:
+            fact = f"$exclude leaves out samples, so the plateau from {means.place([index])} remains."
+            remedy = f"To leave it out, give the range {line - 1}-{means.values['last_row'][index]:.0f}."
+            warn("ignored-option", fact, remedy, exclude=True)
+
+
+def plateau_means(bound: BoundRig, plateaus: Sequence[Array]) -> BoundRig:
+    """Bind the rig again, to the means of its readings over each plateau."""
+    table, time = bound.table, bound.table.values["time"]
     means = table.take(np.array([rows[0] for rows in plateaus]))
     entered = [key for key in means.entered if key in table.values]
     means = replace(means.without_columns(set(means.values) - set(entered)).without_stated(), states=None)
@@ -72,7 +70,7 @@ def plateau_means(table: Table, plateaus: Sequence[Array]) -> Table:
         ("last_row", "", [table.rows[rows[-1]] for rows in plateaus]),
     ):
         means = means.with_value(key, np.array(values, dtype=float), Origin("steady state", unit=unit))
-    return means
+    return bind_rig(bound.rig, means)
 
 
 def _column_means(values: Array, plateaus: Sequence[Array]) -> Array:
@@ -88,15 +86,13 @@ def _column_means(values: Array, plateaus: Sequence[Array]) -> Array:
 
 def _scatter_of_means(table: Table, channels: Sequence[str], plateaus: Sequence[Array]) -> ErrorSource:
     """Return the error of the channels' means. Its shifts are (pieces, plateaus), which give their covariance."""
-    source = ErrorSource(Identity(LOG_SCATTER), LOG_SCATTER, "random", {})
-    if not channels:
-        return source
     errors = [mean_errors([take_rows(table.values[key], rows) for key in channels]) for rows in plateaus]
     counts = np.array([pieces.shape[1] for pieces in errors])
     shifts = np.zeros((len(channels), counts.max(), len(plateaus)))
     for index, pieces in enumerate(errors):
         shifts[:, : counts[index], index] = pieces
-    return replace(source, shifts=dict(zip(channels, shifts, strict=True)), dof=counts.astype(float))
+    by_channel = dict(zip(channels, shifts, strict=True))
+    return ErrorSource(Identity(LOG_SCATTER), LOG_SCATTER, "random", by_channel, counts.astype(float))
 
 
 def mean_errors(channels: Sequence[Array]) -> Array:

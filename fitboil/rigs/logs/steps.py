@@ -1,6 +1,6 @@
-"""Plateaus against the rest of the log: each step of heating should have one, at one level, read by live sensors."""
+"""Checking the plateaus against the log: each step of heating should have one, at one level, read by live sensors."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -19,6 +19,7 @@ from fitboil.rigs.binding import BoundRig
 from fitboil.rigs.logs.plateaus import (
     FEWEST_SAMPLES,
     USUAL_KELVINS,
+    Drift,
     Rule,
     Windows,
     change_across,
@@ -40,11 +41,16 @@ class PlateauLog:
     bound: BoundRig  # on every sample
     series: Mapping[str, Array]  # the logged inputs that vary, and q and dT
     plateaus: list[Array]  # the samples of each
-    window: float
+    rule: Rule
 
     @property
     def channels(self) -> list[str]:
         return [key for key in self.series if key in self.bound.inputs]
+
+    @cached_property
+    def meters(self) -> dict[str, int]:
+        """The electrical channels, each with the exponent that makes it proportional to the power."""
+        return {key: exponent for key, exponent in electrical_inputs(self.bound).items() if key in self.series}
 
     @cached_property
     def power(self) -> Array | None:
@@ -58,15 +64,12 @@ class PlateauLog:
     @cached_property
     def sensors(self) -> list[str]:
         """The logged thermometers in the heater: those of the superheat that read above the pool at the top flux."""
-        values, top = self.bound.table.values, max(self.plateaus, key=lambda rows: self.series["q"][rows[0]])
-        tree, inputs = self.bound.trees["dT"], self.bound.inputs
-        logged = [key for key in names(tree) if key in self.series and is_temperature(inputs[key].quantity)]
-        sample = self.bound.take(top[:1])
-        raising = [
-            key for key in logged if sample.value_of(tree, {key: values[key][top[0]] + 1}) > sample.value_of(tree)
-        ]
-        coolest = min((values[key][top[0]] for key in raising), default=np.inf)
-        return [key for key in logged if values[key][top[0]] >= coolest]
+        top = self.bound.take(max(self.plateaus, key=lambda rows: self.series["q"][rows[0]])[:1])
+        tree, readings = top.trees["dT"], top.table.values
+        logged = [key for key in names(tree) if key in self.series and is_temperature(top.inputs[key].quantity)]
+        raising = [key for key in logged if top.value_of(tree, {key: readings[key] + 1}) > top.value_of(tree)]
+        coolest = min((readings[key][0] for key in raising), default=np.inf)
+        return [key for key in logged if readings[key][0] >= coolest]
 
     @property
     def is_wire(self) -> bool:
@@ -102,22 +105,28 @@ class PlateauLog:
         return f"{file_prefix(table, last)}{lines.min()}-{lines.max()}"
 
 
-def warn_of_split_steps(record: PlateauLog) -> set[int]:
+def check_steps(log: PlateauLog, drifts: Sequence[Drift], runaways: Collection[int]) -> None:
+    """Warn of steps that are split, drifting, missed or clipped. `runaways` are the plateaus that one follows."""
+    split = _warn_of_split_steps(log)
+    worst = [max([drift, *_drifts_of_results(log, rows)]) for drift, rows in zip(drifts, log.plateaus, strict=True)]
+    _warn_of_drift(log, {index: drift for index, drift in enumerate(worst) if drift[0] > 2 and index not in split})
+    _warn_of_missed_steps(log, runaways)
+    _warn_of_clipping(log)
+
+
+def _warn_of_split_steps(log: PlateauLog) -> set[int]:
     """Warn of the plateaus that share a step of heating with a neighbour, and return them."""
-    bound, series, plateaus, table = record.bound, record.series, record.plateaus, record.bound.table
-    meters = [key for key in record.channels if key in electrical_inputs(bound)]
-    heating = meters or [key for key in series if key == "q"]
-    others = [key for key in record.channels if bound.inputs[key].quantity.bare.dimensions != TEMPERATURE]
-    settings = np.array([[series[key][rows].mean() for key in (*heating, *others)] for rows in plateaus])
-    time, bath = table.values["time"], table.values.get("T_sat")
-    firsts = [
-        index
-        for index, (earlier, later) in enumerate(pairwise(plateaus))
-        if heating and record.is_followed(index)
-        and np.allclose(settings[index], settings[index + 1], rtol=_SAME_SHARE, atol=0)
-        and np.diff(time[earlier[-1] : later[0] + 1]).max() <= record.window
-        and (bath is None or abs(bath[earlier].mean() - bath[later].mean()) < _SAME_BATH)
-    ]  # fmt: skip
+    table, plateaus = log.bound.table, log.plateaus
+    if not (heating := list(log.meters) or [key for key in log.series if key == "q"]):
+        return set()
+    others = [key for key in log.channels if log.bound.inputs[key].dimensions != TEMPERATURE]
+    settings = np.array([[log.series[key][rows].mean() for key in (*heating, *others)] for rows in plateaus])
+    firsts, bath = [], table.values.get("T_sat")
+    for index, (earlier, later) in enumerate(pairwise(plateaus)):
+        if log.is_followed(index) and np.allclose(settings[index], settings[index + 1], rtol=_SAME_SHARE, atol=0):
+            is_unbroken = np.diff(table.values["time"][earlier[-1] : later[0] + 1]).max() <= log.rule.window
+            if is_unbroken and (bath is None or abs(bath[earlier].mean() - bath[later].mean()) < _SAME_BATH):
+                firsts.append(index)
     if split := {*firsts, *(index + 1 for index in firsts)}:
         warn(
             "split-step",
@@ -131,55 +140,45 @@ def warn_of_split_steps(record: PlateauLog) -> set[int]:
     return split
 
 
-def _drifts_of_results(rows: Array, series: Mapping[str, Array], rule: Rule) -> Iterator[tuple[float, str]]:
-    """Yield the same for q and dT, against a share of their values, so that a loose tolerance hides no change."""
+def _drifts_of_results(log: PlateauLog, rows: Array) -> Iterator[Drift]:
+    """Yield the drifts of q and dT against a share of their values, so that a loose tolerance hides no change."""
     for key, least in (("q", 0.0), ("dT", USUAL_KELVINS)):
-        if key in series:
-            change, noise, level = change_across(take_rows(series[key], rows))
-            words = f"{key} changes by {QUANTITIES[key].format(change, 2)}"
-            yield change / (max(least, max(_MATERIAL, rule.share) * level, noise) or np.inf), words
+        if key in log.series:
+            change, noise, level = change_across(take_rows(log.series[key], rows))
+            allowed = max(least, max(_MATERIAL, log.rule.share) * level, noise)
+            yield change / (allowed or np.inf), f"{key} changes by {QUANTITIES[key].format(change, 2)}"
 
 
-def warn_of_drift(record: PlateauLog, rule: Rule, drifts: Mapping[int, tuple[float, str]]) -> None:
-    if drifting := [index for index, (ratio, _) in drifts.items() if ratio > 2]:
-        table, worst = record.bound.table, max(drifting, key=lambda index: drifts[index])
-        place, rows = table.place(record.plateaus[index][0] for index in drifting), record.plateaus[worst]
-        fact = f"The plateau from {place} is not level: {drifts[worst][1]}."
-        if len(drifting) > 1:
-            fact = f"The plateaus from {place} are not level: {drifts[worst][1]} in the worst."
-        remedy = "Look at the plot 'log'. Keep only the lines that had settled, as in $plateau, or tighten $tolerance."
-        # The end has usually settled, but not if the heating changed there.
-        size = max(len(rows) // 3, FEWEST_SAMPLES)
-        parts = [rows[-size:], rows[:size]]
-        settled = next(
-            (part for part in parts if all(r <= 2 for r, _ in _drifts_of_results(part, record.series, rule))), parts[0]
-        )
-        warn("drift", fact, remedy, plateau=line_range(table, settled), tolerance=True)
-
-
-def warn_of_trimmed_plateaus(means: Table) -> None:
-    """Warn if only a plateau's first line is excluded, which is how messages name it."""
-    left_out = [set(lines_left_out(means, code).tolist()) for code in range(len(means.parts))]
-    for index, (code, line) in enumerate(zip(means.part_codes, means.rows.tolist(), strict=True)):
-        if line - 1 in left_out[code] and line - 2 not in left_out[code]:
-            fact = f"$exclude leaves out samples, so the plateau from {means.place([index])} remains."
-            remedy = f"To leave it out, give the range {line - 1}-{means.values['last_row'][index]:.0f}."
-            warn("ignored-option", fact, remedy, exclude=True)
-
-
-def warn_of_missed_steps(record: PlateauLog, runaways: Collection[int]) -> None:
-    """Warn where the heating holds still and yet nothing is averaged, unless it burnt out or the user left it out."""
-    if record.power is None and "q" not in record.series:
+def _warn_of_drift(log: PlateauLog, drifting: Mapping[int, Drift]) -> None:
+    if not drifting:
         return
-    table, missed = record.bound.table, []
+    table, worst = log.bound.table, max(drifting, key=drifting.__getitem__)
+    place = table.place(log.plateaus[index][0] for index in drifting)
+    fact = f"The plateau from {place} is not level: {drifting[worst][1]}."
+    if len(drifting) > 1:
+        fact = f"The plateaus from {place} are not level: {drifting[worst][1]} in the worst."
+    remedy = "Look at the plot 'log'. Keep only the lines that had settled, as in $plateau, or tighten $tolerance."
+    # The end has usually settled, but not if the heating changed there.
+    rows = log.plateaus[worst]
+    size = max(len(rows) // 3, FEWEST_SAMPLES)
+    ends = rows[-size:], rows[:size]
+    settled = next((end for end in ends if all(ratio <= 2 for ratio, _ in _drifts_of_results(log, end))), ends[0])
+    warn("drift", fact, remedy, plateau=line_range(table, settled), tolerance=True)
+
+
+def _warn_of_missed_steps(log: PlateauLog, runaways: Collection[int]) -> None:
+    """Warn where the heating holds still and yet nothing is averaged, unless it burnt out or the user left it out."""
+    if log.power is None and "q" not in log.series:
+        return
+    table, missed = log.bound.table, []
     explained = np.zeros(len(table), dtype=bool)
-    for rows in (*record.plateaus, *map(record.gap_after, runaways)):
+    for rows in (*log.plateaus, *map(log.gap_after, runaways)):
         explained[rows] = True
-    least = 0.02 * max(record.heating[rows].mean() for rows in record.plateaus)  # under this, the heater may be off
+    least = 0.02 * max(log.heating[rows].mean() for rows in log.plateaus)  # under this, the heater may be off
     for code in np.unique(table.part_codes[explained]):
         start, end = np.searchsorted(table.part_codes, [code, code + 1])
         left_out = lines_left_out(table, code)
-        for first, last in _heating_steps(table.values["time"][start:end], record.heating[start:end], least) + start:
+        for first, last in _heating_steps(table.values["time"][start:end], log.heating[start:end], least) + start:
             is_left_out = ((left_out >= table.rows[first] - 1) & (left_out <= table.rows[last] + 1)).any()
             if not (is_left_out or explained[first : last + 1].any()):
                 missed.append(np.arange(first, last + 1))
@@ -213,21 +212,21 @@ def _heating_steps(time: Array, heating: Array, least: float) -> Array:
     return np.array(steps, dtype=int).reshape(-1, 2)
 
 
-def warn_of_clipping(record: PlateauLog) -> None:
+def _warn_of_clipping(log: PlateauLog) -> None:
     """Warn of a channel that is noisy on other plateaus, and exactly flat at its highest or lowest value on some."""
-    table, thinned = record.bound.table, [rows[thin(len(rows), 100)] for rows in record.plateaus]
-    for key in record.channels:
-        values = record.series[key]
+    table, thinned = log.bound.table, [rows[thin(len(rows), 100)] for rows in log.plateaus]
+    for key in log.channels:
+        values = log.series[key]
         samples = [values[rows] for rows in thinned]
         flat = {index: part[-1] for index, part in enumerate(samples) if np.mean(part == part[-1]) >= 0.9}
         if not 0 < len(flat) < len(samples):
             continue
         changes = [np.diff(part) for index, part in enumerate(samples) if index not in flat]
         is_noisy = np.median([np.mean(change[1:] * change[:-1] < 0) for change in changes]) > 0.3  # 2/3 if white
-        if is_noisy and (clipped := [record.plateaus[i] for i in flat if flat[i] in (values.min(), values.max())]):
+        if is_noisy and (clipped := [log.plateaus[i] for i in flat if flat[i] in (values.min(), values.max())]):
             warn(
                 "clipped",
-                f"{key} is exactly flat at {record.bound.inputs[key].quantity.format(values[clipped[0][-1]], 6)}, the "
+                f"{key} is exactly flat at {log.bound.inputs[key].quantity.format(values[clipped[0][-1]], 6)}, the "
                 f"end of its range in the log, from {table.place(rows[0] for rows in clipped)}, though it is noisy "
                 "elsewhere. It is probably at the logger's limit, and the results there are then wrong.",
                 "Leave them out with $exclude.",

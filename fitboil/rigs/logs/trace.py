@@ -1,7 +1,7 @@
-"""A log thinned for its plot, and small enough to be saved with its reduction."""
+"""A log thinned for its plot, and so small enough to be saved with its reduction."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,16 +19,15 @@ class Trace:
     files: dict[str, float]  # when each starts
     end: float
 
-    def keeping(self, plateaus: Array) -> "Trace":
-        return replace(self, plateaus=self.plateaus[plateaus])
-
 
 def trace_of(table: Table, series: Mapping[str, Array], plateaus: Sequence[Array]) -> Trace:
     """Thin the log, keeping the lowest and highest value of each short stretch so that no spike is lost."""
     time, files, elapsed = np.empty(len(table)), {}, 0.0
     for code, part in enumerate(table.parts):
-        rows, (start, end) = np.flatnonzero(table.part_codes == code), _extent(table, part.name)
-        files[part.name], time[rows] = elapsed, table.values["time"][rows] - start + elapsed
+        rows = np.flatnonzero(table.part_codes == code)
+        start, end = _extent(table, part.name)
+        time[rows] = table.values["time"][rows] - start + elapsed
+        files[part.name] = elapsed
         elapsed += end - start
     steps = np.diff(time)
     breaks = np.flatnonzero((np.diff(table.part_codes) != 0) | (steps > max(10 * np.median(steps), elapsed / 100))) + 1
