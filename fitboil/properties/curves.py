@@ -1,8 +1,9 @@
-"""A saturated property against pressure, as checked piecewise polynomials."""
+"""One saturated property against pressure: its values as checked piecewise polynomials, and how well they are known."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -35,9 +36,8 @@ class Curve:
     def __call__(self, log_p: Array, pieces: Array, with_slope: bool = False) -> tuple[Array, Array]:
         """Return ln(value) and, if asked, its derivative by ln(p). NaN wherever there is no polynomial."""
         if np.ndim(log_p) == 1 and len(log_p) > _BLOCK and not with_slope:
-            return np.concatenate(
-                [self(log_p[block], block_pieces)[0] for block, block_pieces in _blocks(pieces)]
-            ), np.zeros(())
+            values = [self(log_p[block], block_pieces)[0] for block, block_pieces in _blocks(pieces)]
+            return np.concatenate(values), np.zeros(())
         start = self.edges.take(pieces)
         half = (self.edges.take(pieces + 1) - start) / 2
         x = (log_p - start) / half - 1
@@ -48,7 +48,21 @@ class Curve:
                 slope += value
             value *= x
             value += row.take(pieces)
-        return value, slope / half if with_slope else slope
+        return value, (slope / half if with_slope else slope)
+
+    def invert(self, log_value: Array) -> tuple[Array, Array]:
+        """Return the ln(p) at which a rising curve has this ln(value), and its slope there. NaN beyond its ends."""
+        log_p = np.interp(log_value, *self._grid)
+        for _ in range(3):
+            value, slope = self(log_p, self.pieces(log_p), with_slope=True)
+            log_p = log_p - (value - log_value) / slope
+        return log_p, slope
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array]:
+        log_p = np.linspace(self.edges[0], self.edges[-1], 1000)
+        values = self(log_p, self.pieces(log_p))[0]
+        return values[np.isfinite(values)], log_p[np.isfinite(values)]
 
 
 def _blocks(pieces: Array) -> Iterator[tuple[slice, Array]]:
@@ -57,6 +71,11 @@ def _blocks(pieces: Array) -> Iterator[tuple[slice, Array]]:
     ordered = len(changes) <= _MAX_PIECES
     for first, last in pairwise(sorted({*range(0, len(pieces), _BLOCK), *(changes if ordered else ()), len(pieces)})):
         yield slice(first, last), pieces[first] if ordered else pieces[first:last]
+
+
+def with_source(value: float, source: str) -> tuple[float, str]:
+    """Return a value as a `Sample` does, in which NaN has no source."""
+    return value, (ABSENT if math.isnan(value) else source)
 
 
 def interpolate(sample: Sample, low: float, high: float, gapless: bool = False, direct: bool = True) -> Curve:
@@ -68,13 +87,15 @@ def interpolate(sample: Sample, low: float, high: float, gapless: bool = False, 
     cuts = np.linspace(math.log(low), math.log(high), 9 if direct else 2)
     queue = [(float(a), float(b), 0) for a, b in pairwise(cuts)]
     pieces: list[tuple[float, Array, str]] = []
-    last_resort = 1e-3 if not direct else 1e-6 if gapless else 0  # the error allowed where a piece cannot be halved
+    deepest, last_resort = _MAX_DEPTH + 3, 1e-3  # the second is the error allowed where a piece cannot be halved
+    if direct:
+        deepest, last_resort = _MAX_DEPTH, (1e-6 if gapless else 0)
     while queue:
         start, end, depth = queue.pop(0)
         middle, half = (start + end) / 2, (end - start) / 2
         values, sources = zip(*(sample(math.exp(middle + half * x)) for x in (*_NODES, *_CHECKS)), strict=True)
         polynomial, error = _fit_piece(values, sources)
-        last = depth >= _MAX_DEPTH + (0 if direct else 3) or len(pieces) + len(queue) >= _MAX_PIECES
+        last = depth >= deepest or len(pieces) + len(queue) >= _MAX_PIECES
         tolerance = _FINE if direct and depth < _FINE_DEPTH else _COARSE
         if set(sources) == {ABSENT}:
             pieces.append((start, polynomial, ABSENT))
@@ -99,25 +120,22 @@ def _fit_piece(values: tuple[float, ...], sources: tuple[str, ...]) -> tuple[Arr
     return polynomial, float(np.abs(np.polyval(polynomial, _CHECKS) - logs[_ORDER:]).max())
 
 
-def empty_curve(low: float, high: float) -> Curve:
-    """Return a curve that has no value between these pressures."""
-    return Curve(np.log([low, high]), np.full((1, _ORDER), np.nan), [ABSENT])
-
-
 def join_curves(parts: list[Curve], low: float, high: float) -> Curve:
     """Join consecutive curves into one, which has no value between their ends and these pressures."""
+
+    def gap(start: float, end: float) -> Curve:
+        return Curve(np.log([start, end]), np.full((1, _ORDER), np.nan), [ABSENT])
+
     if not parts:
-        return empty_curve(low, high)
+        return gap(low, high)
     first, last = math.exp(parts[0].edges[0]), math.exp(parts[-1].edges[-1])
     if first > low * (1 + 1e-9):
-        parts = [empty_curve(low, first), *parts]
+        parts = [gap(low, first), *parts]
     if last < high * (1 - 1e-9):
-        parts = [*parts, empty_curve(last, high)]
-    return Curve(
-        np.concatenate([*(part.edges[:-1] for part in parts), parts[-1].edges[-1:]]),
-        np.concatenate([part.coefficients for part in parts]),
-        [source for part in parts for source in part.sources],
-    )
+        parts = [*parts, gap(last, high)]
+    edges = np.concatenate([*(part.edges[:-1] for part in parts), parts[-1].edges[-1:]])
+    sources = [source for part in parts for source in part.sources]
+    return Curve(edges, np.concatenate([part.coefficients for part in parts]), sources)
 
 
 def monotone_curve(pressures: Array, values: Array, source: str) -> Curve:

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.properties import store
-from fitboil.properties.cache import cached_on_disk
-from fitboil.properties.curves import ABSENT, DIRECT, Curve, Evidence, interpolate
+from fitboil.properties.curves import ABSENT, DIRECT, Curve, Evidence, with_source
 from fitboil.properties.libraries import from_coolprop
-from fitboil.properties.unaudited import unaudited_property
+from fitboil.properties.unaudited import unaudited_curve, unaudited_property
 
 ALONG_CURVE = (*store.CURVES, "Pr_l", "L_c")
 
@@ -41,33 +40,28 @@ class Fluid:
         return ("T_sat" in self.curves and not self.by_temperature) or self.library is not None
 
     def has(self, name: str) -> bool:
+        """Return whether the fluid has a value of this property at any pressure."""
         if name == "P_f":
-            return bool(np.isfinite(self.pressure_factor()))
-        if name in self.fixed or name in self.curves:
-            return name in self.fixed or any(self.curves[name].sources)
-        return bool(self.library) and name in store.CURVES and any(self._curve(name).sources)
+            return bool(np.isfinite(self._pressure_factor()))
+        has_curve = name in self.curves or (self.library is not None and name in store.CURVES)
+        return name in self.fixed or (has_curve and any(self._curve(name).sources))
 
     def _curve(self, name: str) -> Curve:
         if name not in self.curves:
-            assert self.library
-            if self.audited:
-                self._fetch(name)
-            else:
-                self.curves[name] = cached_on_disk(f"{self.library} {name}", Curve, lambda: self._unaudited_curve(name))
+            self._fetch(name)
         return self.curves[name]
 
     def _fetch(self, name: str) -> None:
-        assert self.library
+        """Add a library fluid's curve of one property, and the evidence for it."""
+        assert self.library and self.pressures
+        if not self.audited:
+            self.curves[name] = unaudited_curve(self.library, name, *self.pressures)
+            return
         audited = store.audited_property(self.library, self.listed, name)
         if audited.curve:
             self.curves[name] = audited.curve
         if audited.evidence:
             self.evidence[name] = audited.evidence
-
-    def _unaudited_curve(self, name: str) -> Curve:
-        assert self.library and self.pressures
-        key, (low, high) = self.library, self.pressures
-        return interpolate(lambda p: unaudited_property(key, name, p), max(low, 1e-3), high, gapless=name == "T_sat")
 
     def evidence_for(self, name: str) -> Evidence | None:
         """Return how well a property is known, if anything says."""
@@ -83,24 +77,23 @@ class Fluid:
             return evidence.uncertainty(p)
         return np.full(np.shape(p), 0.0 if name == "M" else np.nan)
 
-    def _call(self, name: str, p: float) -> tuple[float, str]:
-        key = f"{name} {p!r}"
-        if key not in self.direct:
-            assert self.library
+    def _from_library(self, name: str, p: float) -> tuple[float, str]:
+        """Return a value and its source at a pressure that the curve leaves to the library."""
+        assert self.library
+        if (key := f"{name} {p!r}") not in self.direct:
             if self.audited:  # only CoolProp's own curves leave pieces to it
-                value_at_p = from_coolprop(self.library[0], name, p)
-                self.direct[key] = value_at_p, ABSENT if math.isnan(value_at_p) else self.source
+                self.direct[key] = with_source(from_coolprop(self.library[0], name, p), self.source)
             else:
                 self.direct[key] = unaudited_property(self.library, name, p)
         value, source = self.direct[key]
-        return math.nan if value is None else value, source
+        return (math.nan if value is None else value), source
 
     def at(self, name: str, p: Array) -> tuple[Array, list[str]]:
         """Return a property at each pressure, NaN where there is none, and the sources drawn on."""
         if name in self.fixed:
             return np.full(np.shape(p), self.fixed[name]), [self.source]
         if name == "P_f":
-            return np.full(np.shape(p), self.pressure_factor()), ["its vapour pressure and surface tension"]
+            return np.full(np.shape(p), self._pressure_factor()), ["its vapour pressure and surface tension"]
         curve, log_p = self._curve(name), _log(p)
         pieces = curve.pieces(log_p)
         values = np.array(np.exp(curve(log_p, pieces)[0]))
@@ -109,7 +102,7 @@ class Fluid:
         if DIRECT in sources:
             inside = (log_p >= curve.edges[0]) & (log_p < curve.edges[-1])
             for index in np.flatnonzero(inside & (np.array(curve.sources) == DIRECT)[pieces]):
-                values.flat[index], source = self._call(name, float(np.asarray(p).flat[index]))
+                values.flat[index], source = self._from_library(name, float(np.asarray(p).flat[index]))
                 sources.append(source)
         return values, [source for source in dict.fromkeys(sources) if source not in (ABSENT, DIRECT)]
 
@@ -126,19 +119,8 @@ class Fluid:
 
     def p_sat(self, T: Array) -> tuple[Array, Array]:
         """Return the vapour pressure and its derivative, by inverting the T_sat curve. NaN beyond its ends."""
-        curve, target = self._curve("T_sat"), _log(T)
-        log_p = np.interp(target, *self._vapour_line)
-        for _ in range(3):
-            value, slope = curve(log_p, curve.pieces(log_p), with_slope=True)
-            log_p = log_p - (value - target) / slope
+        log_p, slope = self._curve("T_sat").invert(_log(T))
         return np.exp(log_p), np.exp(log_p) / (T * slope)
-
-    @cached_property
-    def _vapour_line(self) -> tuple[Array, Array]:
-        curve = self._curve("T_sat")
-        grid = np.linspace(curve.edges[0], curve.edges[-1], 1000)
-        known = curve(grid, curve.pieces(grid))[0]
-        return known[np.isfinite(known)], grid[np.isfinite(known)]
 
     def function(self, name: str, argument: Array) -> tuple[Array, Array]:
         """Evaluate p_sat(T) or a property of p, with its derivative, for an equation of a spec."""
@@ -147,7 +129,7 @@ class Fluid:
         value = self.at(name, argument)[0]
         return value, value * self.slope(name, argument) / argument
 
-    def pressure_factor(self) -> float:
+    def _pressure_factor(self) -> float:
         """Return Gorenflo's P_f, in 1/(m K)."""
         if not (self.has_curve and "p_crit" in self.fixed and self.has("sigma")):
             return math.nan
@@ -159,18 +141,12 @@ class Fluid:
         if not self.library:
             return self
         names = {*names, "T_sat", *(["sigma"] if "P_f" in names else []), *(["T_dew"] if self.blend else [])}
+        curves = {name: self._curve(name) for name in sorted(names & {*store.CURVES, "T_dew"})}
         critical = {"p_crit"} & set(self.evidence)  # it may stand behind a reduced pressure
-        calls = [(key, *key.split()) for key in self.direct]
-        wanted = np.isin([float(p) for _, _, p in calls], pressures)
-        direct = {
-            key: self.direct[key] for (key, name, _), kept in zip(calls, wanted, strict=True) if kept and name in names
-        }
-        return replace(
-            self,
-            curves={name: self._curve(name) for name in sorted(names & {*store.CURVES, "T_dew"})},
-            direct=direct,
-            evidence={name: evidence for name in sorted(names | critical) if (evidence := self.evidence_for(name))},
-        )
+        evidence = {name: entry for name in sorted(names | critical) if (entry := self.evidence_for(name))}
+        calls = [key for key in self.direct if key.split()[0] in names]
+        calls = list(compress(calls, np.isin([float(key.split()[1]) for key in calls], pressures)))
+        return replace(self, curves=curves, direct={key: self.direct[key] for key in calls}, evidence=evidence)
 
 
 def _log(values: Array) -> Array:

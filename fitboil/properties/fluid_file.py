@@ -1,4 +1,4 @@
-"""Fluid files: one saturated state, or a table of them."""
+"""Reading a fluid file, which holds one saturated state or a table of them."""
 
 import os
 from collections.abc import Callable
@@ -41,7 +41,7 @@ def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) 
             raise FitboilError("it is empty. 'fitboil show water' prints a file to copy.")
         name = file.name or os.path.splitext(os.path.basename(origin))[0]
         source = file.source or f"the file {os.path.basename(origin)}"
-        fixed = {key: _parse_value(key, given) for key, given in file.properties.items()}
+        fixed = {key: _parse_value(key, stated) for key, stated in file.properties.items()}
         table = {
             key: np.array([_parse_value(key, f"{value!r} {column.unit}") for value in column.values])
             for key, column in file.table.items()
@@ -58,34 +58,35 @@ def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) 
             }
             state, ends = None, (float(p.min()), float(p.max()))
         evidence = {
-            key: _parse_uncertainty(key, given, source, fixed, table) for key, given in file.uncertainty.items()
+            key: _parse_uncertainty(key, stated, source, fixed, table) for key, stated in file.uncertainty.items()
         }
         keys = [name_key(word) for word in (name, usual_name(name), *file.families)]
         fluid = Fluid(name, keys, source, fixed, ends, state, file.caution, curves=curves, evidence=evidence)
         return replace(fluid, by_temperature=bool(table) and "p" not in table)
 
 
-def _parse_value(key: str, given: Any) -> float:
+def _parse_value(key: str, stated: Any) -> float:
     with located(key):
         if key not in _KEYS:
             raise FitboilError(f"this is not a property.{did_you_mean(key, _KEYS)} They are {listing(_KEYS, 20)}.")
         quantity = QUANTITIES[key]
-        value, unit = quantity.parse(given)
+        value, unit = quantity.parse(stated)
         low, high = quantity.plausible or (0, np.inf)
         if value <= 0:
             raise FitboilError("it must be above zero.")
         if unit is None and not low <= value <= high:
-            raise FitboilError(
-                f"{value:g} {quantity.unit} is implausible.", f'Give its unit: "{value:g} {quantity.likely}".'
-            )
+            remedy = f'Give its unit: "{value:g} {quantity.likely}".'
+            raise FitboilError(f"{value:g} {quantity.unit} is implausible.", remedy)
     return value
 
 
-def _parse_uncertainty(key: str, given: Any, source: str, fixed: dict[str, float], table: dict[str, Array]) -> Evidence:
+def _parse_uncertainty(
+    key: str, stated: Any, source: str, fixed: dict[str, float], table: dict[str, Array]
+) -> Evidence:
     with located(f"[uncertainty] {key}"):
         if key not in {*fixed, *table} - {"p"}:
             raise FitboilError(f"the file has no such property.{did_you_mean(key, [*fixed, *table])}")
-        amount = QUANTITIES[key].parse_uncertainty(given)
+        amount = QUANTITIES[key].parse_uncertainty(stated)
         states = _states(table) if key in table else np.ones(1)
         order = np.argsort(states)
         values = table[key][order] if key in table else np.array([fixed[key]])
@@ -96,6 +97,7 @@ def _parse_uncertainty(key: str, given: Any, source: str, fixed: dict[str, float
 
 
 def _states(table: dict[str, Array]) -> Array:
+    """Check a table, and return the column that sets its states: p, or else T_sat."""
     if len({len(values) for values in table.values()}) > 1 or min(map(len, table.values())) < 2:
         raise FitboilError("every column of [table] needs the same number of values, and at least two.")
     states = table.get("p", table.get("T_sat"))

@@ -101,9 +101,14 @@ def known_substance(coolprop: str, cas: str) -> Substance:
     return substance
 
 
-def best_known(substance: Substance) -> Substance:
-    """Return CoolProp's entry for a substance that only thermo knew by the name typed."""
-    return substance if substance.coolprop else _in_coolprop(substance.cas) or substance
+def find_substance(name: str) -> list[Substance]:
+    """Return the substance that a name means and the best entry for it, or an empty list.
+
+    The two differ where only thermo knows that name, and CoolProp has the substance under another.
+    """
+    if not (named := identify(name)):
+        return []
+    return [named, named if named.coolprop else (_in_coolprop(named.cas) or named)]
 
 
 def _in_coolprop(name: str) -> Substance | None:

@@ -1,4 +1,4 @@
-"""From a name as typed, or a file, to a fluid."""
+"""Finding a fluid from its name as typed, or from a file."""
 
 import re
 import tomllib
@@ -10,7 +10,7 @@ from fitboil.core.files import is_file, name_key, read_spec
 from fitboil.properties.cache import cached_on_disk
 from fitboil.properties.fluid import Fluid
 from fitboil.properties.fluid_file import parse_fluid
-from fitboil.properties.libraries import Substance, best_known, families, identify
+from fitboil.properties.libraries import Substance, families, find_substance
 from fitboil.properties.store import listed_substances
 from fitboil.spec.catalogue import built_in
 
@@ -36,9 +36,8 @@ def common_fluids() -> dict[str, dict[str, Any]]:
 
 @cache
 def _spellings() -> dict[str, str]:
-    common = {
-        name_key(also): name for name, entry in common_fluids().items() for also in (name, *entry.get("also", []))
-    }
+    others = {name: entry.get("also", []) for name, entry in common_fluids().items()}
+    common = {name_key(spelling): name for name in others for spelling in (name, *others[name])}
     return common | {name_key(name): name for name in built_in(BUNDLED)}
 
 
@@ -77,9 +76,8 @@ def _from_library(name: str) -> Fluid:
         return _library_fluid(name, listed_substances()[name], name, common_fluids()[name].get("caution", ""))
     if listed := _listed_as(name_key(name)):
         return _library_fluid(name, listed_substances()[listed], listed)
-    if not name_key(name) or (is_product_code(name) and not _SOUND_CODE.fullmatch(name_key(name))):
-        return Fluid(name, [name_key(name)])
-    matches = cached_on_disk(f"substance {name}", list[Substance], lambda: _identified(name))
+    is_doubtful = not name_key(name) or (is_product_code(name) and not _SOUND_CODE.fullmatch(name_key(name)))
+    matches = [] if is_doubtful else cached_on_disk(f"substance {name}", list[Substance], lambda: find_substance(name))
     if not matches:
         return Fluid(name, [name_key(name)])
     named, substance = matches
@@ -88,11 +86,6 @@ def _from_library(name: str) -> Fluid:
         caution = f"'{name}' was taken to be {named.name} (CAS {named.cas}). Check that this is your fluid."
     listed = _listed_as(name_key(substance.cas))
     return _library_fluid(name, listed_substances()[listed] if listed else substance, listed, caution)
-
-
-def _identified(name: str) -> list[Substance]:
-    """Return the substance that a name means and the best entry for it, or an empty list."""
-    return [named, best_known(named)] if (named := identify(name)) else []
 
 
 def _listed_as(synonym: str) -> str:

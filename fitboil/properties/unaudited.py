@@ -6,10 +6,11 @@ for those stretches, so that such a fit predicts as it did. Nothing newer uses i
 
 import math
 import re
-from functools import cache
+from functools import cache, partial
 
 from fitboil.properties import libraries
-from fitboil.properties.curves import ABSENT
+from fitboil.properties.cache import cached_on_disk
+from fitboil.properties.curves import ABSENT, Curve, interpolate
 from fitboil.properties.libraries import (
     THERMO,
     from_coolprop,
@@ -24,6 +25,12 @@ _FROM_DATA = re.compile(
     r"HEOS|REFPROP|IAPWS|DIPPR_PERRY|VDI_|WAGNER|ANTOINE|LANDOLT|ZABRANSKY|Fit "
     r"|JASPER|SOMAYAJULU|VISWANATH|DUTT|WEBBOOK"
 )
+
+
+def unaudited_curve(library: tuple[str, str], name: str, low: float, high: float) -> Curve:
+    """Return a curve between these pressures, for a property that the stored fit did not need."""
+    build = partial(interpolate, partial(unaudited_property, library, name), max(low, 1e-3), high, name == "T_sat")
+    return cached_on_disk(f"{library} {name}", Curve, build)
 
 
 def unaudited_property(library: tuple[str, str], name: str, p: float) -> tuple[float, str]:
@@ -54,9 +61,8 @@ def _from_thermo(library: tuple[str, str], name: str, p: float) -> tuple[float, 
         from scipy.optimize import brentq
 
         curve = compound.VaporPressure
-        return brentq(lambda T: curve(T) / p - 1, 0.25 * compound.Tc, 1.05 * compound.Tc, xtol=1e-12), _label(
-            curve.method
-        )
+        T_sat = brentq(lambda T: curve(T) / p - 1, 0.25 * compound.Tc, 1.05 * compound.Tc, xtol=1e-12)
+        return T_sat, _label(curve.method)
     T = unaudited_property(library, "T_sat", p)[0]
     if name == "rho_v":
         label = thermo_label("Peng-Robinson", estimated=p >= 0.1 * compound.Pc)

@@ -18,10 +18,8 @@ _SPELLINGS = {
 @cache
 def built_in(folder: str) -> dict[str, str]:
     """Return the text of each spec in a shipped folder, by name."""
-    return {
-        path.stem: path.read_text("utf-8")
-        for path in sorted(shipped_folder(folder).glob("*.toml"), key=lambda p: p.stem)
-    }
+    paths = sorted(shipped_folder(folder).glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: path.read_text("utf-8") for path in paths}
 
 
 def find_built_in(given: str, folder: str) -> str | None:

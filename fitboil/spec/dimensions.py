@@ -1,4 +1,4 @@
-"""Dimensional analysis of an expression."""
+"""Dimensional analysis of an expression, and telling its temperatures from its temperature differences."""
 
 from collections.abc import Collection, Mapping
 from itertools import combinations
@@ -9,7 +9,7 @@ from fitboil.core.units import NO_DIMENSIONS, TEMPERATURE, Dimensions, si_name
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import Node, fold, inline, names
 
-_MOST_AT_ONCE, _MOST_NAMES = 3, 12
+_MOST_AT_ONCE, _MOST_NAMES = 3, 12  # limits on the sets of inputs that are tried as temperatures
 
 
 def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:
@@ -25,17 +25,13 @@ def dimensions_of(root: Node, known: Mapping[str, Dimensions]) -> Dimensions:
                 side = 1 if node.op == "*" else -1
                 return tuple(round(a + side * b, 9) for a, b in zip(*args, strict=True))
             case "+" | "-" | "min" | "max":
-                sized = [
-                    dimensions
-                    for dimensions, arg in zip(args, node.args, strict=True)
-                    if arg.op != "number" or arg.value
-                ]
-                if len(set(sized)) > 1:
+                is_zero = [arg.op == "number" and not arg.value for arg in node.args]  # zero suits any unit
+                if args[0] != args[1] and not any(is_zero):
                     raise FitboilError(
                         f"it combines {_in_words(args[0])} with {_in_words(args[1])} by '{node.op}'.",
                         "Check the formula and the inputs' units; a number that has a unit must be an input.",
                     )
-                return sized[0] if sized else NO_DIMENSIONS
+                return args[1] if is_zero[0] else args[0]
             case "sqrt":
                 return tuple(power / 2 for power in args[0])
             case "**" if args[0] != NO_DIMENSIONS and not names(node.args[1]):
@@ -63,7 +59,12 @@ def _in_words(dimensions: Dimensions) -> str:
 
 
 def used_as_temperatures(inputs: Mapping[str, Quantity], equations: dict[str, Node]) -> set[str]:
-    """Return the fewest of the inputs named like differences that make the equations soundest as temperatures."""
+    """Return the fewest of the inputs named like differences that make the equations soundest as temperatures.
+
+    T_sub may be a subcooling or a substrate. Moving the zero of the scale by one moves a temperature by 1 and a
+    difference by 0, and sums add these shifts. Sound equations give dT a shift of 0 and T_wall one of 1, and seldom
+    multiply anything but a difference. So k * (T_sub - T_top) / L shows that T_sub is a temperature.
+    """
     named = [key for key, quantity in inputs.items() if quantity.by_name]
     if not named:
         return set()

@@ -12,6 +12,7 @@ Outside = Callable[[str, Any], tuple[Any, Any]]  # (function, argument) -> (valu
 
 _UNIT = 1.0  # a derivative of exactly one, by which nothing need be multiplied
 _NONE: Gradient = {}
+_NEUTRAL = {"+": 0, "-": 0, "*": 1, "/": 1, "**": 1}  # the second argument that leaves the first as it is
 
 
 def _power_by_exponent(result: Any, base: Any, exponent: Any) -> Any:
@@ -80,6 +81,7 @@ class Program:
 
 
 def _step(node: Node, args: list[Any], gradients: list[Gradient], outside: Outside | None) -> tuple[Any, Gradient]:
+    """Apply one operation, and the chain rule to its arguments' gradients."""
     if node.op == "call":
         assert outside is not None
         result, slope = outside(node.value, args[0])
@@ -124,11 +126,11 @@ def bind(root: Node, values: Mapping[str, Any], outside: Outside | None = None) 
             return number(1.0)
         if node.op == "*" and any(_is_number(arg, 0) for arg in args):
             return number(0.0)
-        if node.op in ("+", "*") and _is_number(args[0], float(node.op == "*")):
+        if node.op in ("+", "*") and _is_number(args[0], _NEUTRAL[node.op]):
             return args[1]
-        if node.op in ("+", "-", "*", "/", "**") and _is_number(args[1], float(node.op not in "+-")):
+        if node.op in _NEUTRAL and _is_number(args[1], _NEUTRAL[node.op]):
             return args[0]
-        return Node(node.op, tuple(args), node.value)
+        return node.with_args(args)
 
     with np.errstate(all="ignore"):
         return fold(root, visit)

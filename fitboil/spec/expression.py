@@ -21,6 +21,8 @@ _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: 
 _KEYWORDS = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
 _AS_TYPED = {ord(sign): plain for sign, plain in zip("^−–×·²³", ["**", "-", "-", "*", "*", "**2", "**3"], strict=True)}
 _ESCAPE = "_keyword_"
+_TOO_DEEP = f"the expression is nested more than {MAX_DEPTH} deep."
+_SPLIT_IT = "Split it into several equations."
 Folded = TypeVar("Folded")
 
 
@@ -75,6 +77,7 @@ def fold(root: Node, visit: Callable[[Node, list[Folded]], Folded], done: dict[N
 
 
 def names(root: Node, kind: str = "name") -> list[str]:
+    """List the distinct names in a tree, or with the kind 'call' its outside functions."""
     return list(dict.fromkeys(node.value for node in walk(root) if node.op == kind))
 
 
@@ -102,8 +105,7 @@ def inline(equations: Mapping[str, Node], kept: Collection[str] = ()) -> dict[st
     return {key: done[key] for key in equations}
 
 
-def check_names(tree: Node, known: Iterable[str], remedy: str) -> None:
-    known = list(known)
+def check_names(tree: Node, known: Collection[str], remedy: str) -> None:
     for used in names(tree):
         if used not in known:
             raise FitboilError(f"'{used}' is not defined.{did_you_mean(used, known)} {remedy}")
@@ -111,17 +113,14 @@ def check_names(tree: Node, known: Iterable[str], remedy: str) -> None:
 
 def check_identifier(text: str) -> None:
     if not text.isidentifier() or text == "pi" or text.startswith("_") or unicodedata.normalize("NFKC", text) != text:
-        raise FitboilError(
-            f"{brief(text)} cannot be a name.", "Use letters, digits and _, starting with a letter; not pi."
-        )
+        remedy = "Use letters, digits and _, starting with a letter; not pi."
+        raise FitboilError(f"{brief(text)} cannot be a name.", remedy)
 
 
 def parse(text: str, outside: Collection[str] = (), dotted: bool = False) -> Node:
     """Parse an expression. `outside` names further functions of one argument; `dotted` allows step.column."""
     if len(text) > MAX_LENGTH:
-        raise FitboilError(
-            f"the expression is longer than {MAX_LENGTH:,} characters.", "Split it into several equations."
-        )
+        raise FitboilError(f"the expression is longer than {MAX_LENGTH:,} characters.", _SPLIT_IT)
     if "#" in text:
         raise FitboilError(f"{brief(text)} holds a #.", "Put comments outside the quotes.")
     tidy = text.translate(_AS_TYPED)
@@ -129,18 +128,15 @@ def parse(text: str, outside: Collection[str] = (), dotted: bool = False) -> Nod
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(tidy, mode="eval").body
-    except (RecursionError, MemoryError):
-        raise _too_deep() from None
-    except (SyntaxError, ValueError) as error:
-        if "too many nested" in str(error):
-            raise _too_deep() from None
-        raise FitboilError(
-            f"cannot read {brief(text)}.", "Check its brackets, and write every product with * and numbers like 0.5."
-        ) from None
+    except (RecursionError, MemoryError, SyntaxError, ValueError) as error:
+        if isinstance(error, RecursionError | MemoryError) or "too many nested" in str(error):
+            raise FitboilError(_TOO_DEEP, _SPLIT_IT) from None
+        remedy = "Check its brackets, and write every product with * and numbers like 0.5."
+        raise FitboilError(f"cannot read {brief(text)}.", remedy) from None
 
     def convert(item: ast.expr, depth: int) -> Node:
         if depth > MAX_DEPTH:
-            raise _too_deep()
+            raise FitboilError(_TOO_DEEP, _SPLIT_IT)
         match item:
             case ast.Constant(value=int() | float() as value):
                 if not abs(value) < 1e308:
@@ -168,18 +164,12 @@ def parse(text: str, outside: Collection[str] = (), dotted: bool = False) -> Nod
     return convert(tree, 0)
 
 
-def _too_deep() -> FitboilError:
-    return FitboilError(f"the expression is nested more than {MAX_DEPTH} deep.", "Split it into several equations.")
-
-
 def _call(function: str, args: list[Node], outside: Collection[str]) -> Node:
     function = {"ln": "log", "atan": "arctan"}.get(function, function)
     known = [*FUNCTIONS, *outside]
     if function not in known:
-        raise FitboilError(
-            f"{function}() is not a function.{did_you_mean(function, known)}",
-            f"Write a product with *; the functions are {listing(known, 20)}.",
-        )
+        remedy = f"Write a product with *; the functions are {listing(known, 20)}."
+        raise FitboilError(f"{function}() is not a function.{did_you_mean(function, known)}", remedy)
     if function in ("min", "max"):
         if len(args) < 2:
             raise FitboilError(f"{function}() takes two or more arguments.")

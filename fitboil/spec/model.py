@@ -1,4 +1,4 @@
-"""Model specs: a correlation as data."""
+"""A correlation as data: its TOML file parsed and checked, and its equations in SI."""
 
 import math
 import os
@@ -85,7 +85,7 @@ class Model:
     constants: dict[str, Constant]
     forms: dict[str, dict[str, Node]]  # each equation as written, by fluid; "other" for the rest
     inputs: dict[str, Quantity]
-    native: dict[str, Unit]
+    native: dict[str, Unit]  # the units other than SI in which the equations take or give a quantity
 
     def __repr__(self) -> str:
         return f"<fitboil model {self.name}>"
@@ -113,6 +113,7 @@ class Model:
 
     @cached_property
     def equations(self) -> dict[str, Node]:
+        """Each equation as one tree, which selects among its forms by the fluid."""
         chosen = {}
         for key, forms in self.forms.items():
             chosen[key] = forms["other"]
@@ -203,8 +204,8 @@ def parse_model(text: str, origin: str) -> Model:
             text=text,
             origin=origin,
             spec=spec,
-            constants={key: _parse_constant(key, given, spec) for key, given in spec.constants.items()},
-            forms={key: _parse_forms(key, given) for key, given in spec.equations.items()},
+            constants={key: _parse_constant(key, stated, spec) for key, stated in spec.constants.items()},
+            forms={key: _parse_forms(key, stated) for key, stated in spec.equations.items()},
             inputs=inputs,
             native=native,
         )
@@ -223,24 +224,23 @@ def _parse_inputs(spec: Spec) -> tuple[dict[str, Quantity], dict[str, Unit]]:
             unit = parse_unit(text)
             quantity.check(unit)
             if key not in QUANTITIES and key not in spec.inputs:
-                raise FitboilError(
-                    f"this is not a known quantity.{did_you_mean(key, QUANTITIES)}", "List it under [inputs]."
-                )
+                hint = did_you_mean(key, QUANTITIES)
+                raise FitboilError(f"this is not a known quantity.{hint}", "List it under [inputs].")
         if not unit.is_si:
             native[key] = Unit(text, unit.scale, unit.dimensions, 0.0 if quantity.difference else unit.offset)
-    for key in spec.aliases.keys() - inputs.keys():
-        raise FitboilError(f"[aliases] {key} is not one of the spec's own inputs.", "List it under [inputs].")
+    if unknown := [key for key in spec.aliases if key not in inputs]:
+        raise FitboilError(f"[aliases] {unknown[0]} is not one of the spec's own inputs.", "List it under [inputs].")
     if spec.predicts not in QUANTITIES:
         inputs.setdefault(spec.predicts, own_quantity(spec.predicts, "1"))
     return inputs, native
 
 
-def _parse_constant(key: str, given: Any, spec: Spec) -> Constant:
+def _parse_constant(key: str, stated: Any, spec: Spec) -> Constant:
     with located(f"[constants] {key}"):
         expression.check_identifier(key)
         if key in spec.equations or key in spec.inputs:
             raise FitboilError("this name is also an equation or an input.", "Rename one of them.")
-        fields = given if isinstance(given, dict) else {"value": given}
+        fields = stated if isinstance(stated, dict) else {"value": stated}
         if "value" in fields:
             fields = {**fields, "value": parse_plain(fields["value"])}
         constant = validate(fields, Constant)
@@ -257,10 +257,10 @@ def _parse_constant(key: str, given: Any, spec: Spec) -> Constant:
     return constant
 
 
-def _parse_forms(key: str, given: Any) -> dict[str, Node]:
+def _parse_forms(key: str, stated: Any) -> dict[str, Node]:
     with located(f"[equations] {key}"):
         expression.check_identifier(key)
-        forms = given if isinstance(given, dict) else {"other": given}
+        forms = stated if isinstance(stated, dict) else {"other": stated}
         if "other" not in forms:
             raise FitboilError("an equation with a form for each fluid also needs the key 'other'.")
         return {fluid: expression.parse(str(text), outside=["p_sat"]) for fluid, text in forms.items()}
@@ -268,28 +268,23 @@ def _parse_forms(key: str, given: Any) -> dict[str, Node]:
 
 def _check_model(model: Model) -> None:
     if model.predicts not in model.forms:
-        raise FitboilError(
-            f"predicts = '{model.predicts}', but no equation gives it.{did_you_mean(model.predicts, model.forms)}",
-            "Add one under [equations].",
-        )
+        cause = f"predicts = '{model.predicts}', but no equation gives it.{did_you_mean(model.predicts, model.forms)}"
+        raise FitboilError(cause, "Add one under [equations].")
     known = [*model.constants, *model.forms, *model.quantities]
     for key, forms in model.forms.items():
         with located(f"[equations] {key}"):
             for form in forms.values():
                 expression.check_names(form, known, "Add it to [constants], [inputs] or [equations].")
-    if model.is_boiling and (clash := set(model.constants) & set(CURVE)):
-        raise FitboilError(
-            f"[constants] {clash.pop()}: that name belongs to the boiling curve.", "Rename the constant."
-        )
-    for key, given in model.spec.defaults.items():
+    if model.is_boiling and (clash := [key for key in model.constants if key in CURVE]):
+        raise FitboilError(f"[constants] {clash[0]}: that name belongs to the boiling curve.", "Rename the constant.")
+    for key, default in model.spec.defaults.items():
         if key != "material":
             with located(f"[defaults] {key}"):
-                model.quantity(key).parse(given)
+                model.quantity(key).parse(default)
     for pair in model.spec.pairs:
         model.check_constants(pair.constants, f"[[pairs]] {pair.name}")
     for dataset in model.spec.made_from:
         if dataset not in {path.parent.name for path in shipped_folder("datasets").glob("*/manifest.toml")}:
-            raise FitboilError(
-                f"made_from: there is no dataset {brief(dataset)}.", "'fitboil list datasets' shows them."
-            )
-    _ = model.ranges
+            remedy = "'fitboil list datasets' shows them."
+            raise FitboilError(f"made_from: there is no dataset {brief(dataset)}.", remedy)
+    _ = model.ranges  # parsing them refuses a faulty one

@@ -23,10 +23,8 @@ class Prior:
     def parse(cls, text: str) -> "Prior":
         match = re.fullmatch(r"\s*(normal|lognormal|uniform)\s*\(([^,]+),([^,]+)\)\s*", text.lower())
         if not match:
-            raise FitboilError(
-                f"cannot read the prior {brief(text)}.",
-                "Write normal(mean, sd), lognormal(median, sd of ln) or uniform(low, high).",
-            )
+            remedy = "Write normal(mean, sd), lognormal(median, sd of ln) or uniform(low, high)."
+            raise FitboilError(f"cannot read the prior {brief(text)}.", remedy)
         prior = cls(match[1], parse_plain(match[2]), parse_plain(match[3]))
         if prior.kind == "uniform" and prior.first >= prior.second:
             raise FitboilError(f"in {prior} the lower end must come first.")

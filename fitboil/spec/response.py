@@ -1,4 +1,4 @@
-"""An equation solved for what is wanted, whichever way round it was written."""
+"""Solving an equation for what is wanted, whichever way round it was written: by logarithms, or else by Newton."""
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
@@ -9,8 +9,8 @@ import numpy as np
 from fitboil.spec.evaluation import Gradient, Outside, Program, bind
 from fitboil.spec.expression import Node, apply, fold, name, names, number, substitute, walk
 
-_UNKNOWN = "_unknown"
-_STARTS = np.log([1e4, 1e5, 1e3, 1e6, 1e7, 1.0, 1e-3])
+_UNKNOWN = "_unknown"  # the logarithm of what is solved for
+_STARTS = np.log([1e4, 1e5, 1e3, 1e6, 1e7, 1.0, 1e-3])  # of Newton's method, tried in turn
 _ZERO, _ONE = number(0.0), number(1.0)
 
 
@@ -52,7 +52,11 @@ class Response:
 
     @cached_property
     def factors(self) -> set[str]:
-        return _prefactors(self.tree)
+        """The names that enter a logarithmic response only as multiplying factors."""
+        nodes = walk(self.tree)
+        in_logs = [node.args[0].args[0] for node in nodes if node.op == "log" and node.args[0].op == "abs"]
+        elsewhere = [arg for node in nodes if node.op not in ("abs", "sign") for arg in node.args]
+        return {arg.value for arg in in_logs if arg.op == "name"} - {arg.value for arg in elsewhere if arg.op == "name"}
 
     def bound(self, values: Mapping[str, Any], outside: Outside | None = None) -> "Response":
         return Response(bind(self.tree, values, outside), self.implicit)
@@ -141,30 +145,18 @@ def _split_linear(root: Node, variables: Collection[str]) -> tuple[Node, Node] |
         parts = [part for part in args if part is not None]
         if len(parts) < len(args):
             return None
-        free = [slope is _ZERO for _, slope in parts]
-        if all(free):
+        is_constant = [slope is _ZERO for _, slope in parts]
+        if all(is_constant):
             return node, _ZERO
         offsets, slopes = zip(*parts, strict=True)
         if node.op in ("+", "-", "neg"):
             return apply(node.op, *offsets), apply(node.op, *slopes)
         if node.op == "select":
             return apply("select", *offsets), apply("select", offsets[0], *slopes[1:])
-        if node.op in ("*", "/") and free[1]:
+        if node.op in ("*", "/") and is_constant[1]:
             return apply(node.op, *offsets), apply(node.op, slopes[0], offsets[1])
-        if node.op == "*" and free[0]:
+        if node.op == "*" and is_constant[0]:
             return apply("*", *offsets), apply("*", offsets[0], slopes[1])
         return None
 
     return fold(root, visit)
-
-
-def _prefactors(logarithmic: Node) -> set[str]:
-    """Return names that enter a result of `logarithm` only as multiplying factors."""
-    as_factor: set[str] = set()
-    otherwise: set[str] = set()
-    for node in walk(logarithmic):
-        taken = node.args[0].args if node.op == "log" and node.args[0].op == "abs" else ()
-        as_factor.update(arg.value for arg in taken if arg.op == "name")
-        if node.op not in ("abs", "sign"):
-            otherwise.update(arg.value for arg in node.args if arg.op == "name")
-    return as_factor - otherwise

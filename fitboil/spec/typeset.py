@@ -7,20 +7,20 @@ from fitboil.spec.expression import Node, fold
 
 _GREEK = {"alpha", "beta", "gamma", "delta", "epsilon", "eta", "theta", "kappa", "lambda", "mu", "nu", "rho", "sigma",
           "tau", "phi", "psi", "omega", "Phi"}  # fmt: skip
+_SYMBOLS = {letter: f"\\{letter}" for letter in _GREEK} | {"dT": r"\Delta T", "dp": r"\Delta p", "cp": "c_p"}
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_Typeset = tuple[str, int]
+_Typeset = tuple[str, int]  # the text, and how tightly it binds
 
 
 def symbol(text: str) -> str:
+    """Typeset a name. What follows its first underscore, or else its final digits, is the subscript."""
     stem, _, index = text.partition("_")
     if not index and (numbered := re.fullmatch(r"(\D+)(\d+)", stem)):
         stem, index = numbered.groups()
-    stem = {"dT": r"\Delta T", "dp": r"\Delta p", "cp": "c_p"}.get(stem) or (
-        f"\\{stem}" if stem in _GREEK else stem if len(stem) == 1 else rf"\mathrm{{{stem}}}"
-    )
     index = index.strip("_").replace("_", ",")
-    if stem == "c_p" and index:
+    if stem == "cp" and index:
         stem, index = "c", f"p,{index}"
+    stem = _SYMBOLS.get(stem, stem if len(stem) == 1 else rf"\mathrm{{{stem}}}")
     return rf"{stem}_{{\mathrm{{{index}}}}}" if index else stem
 
 

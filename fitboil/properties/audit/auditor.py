@@ -14,7 +14,7 @@ from fitboil.properties.audit.chain import Chain, Link, extend_source
 from fitboil.properties.audit.sources import COOLPROP, PENG_ROBINSON, Source
 from fitboil.properties.audit.spread import P_RED, at_pressure, rms, spread, standard_uncertainty, yardsticks
 from fitboil.properties.audit.vote import FROM_STATE_EQUATION, Ballot, comparison_points, vote
-from fitboil.properties.curves import ABSENT, Curve, Evidence, empty_curve, interpolate, join_curves
+from fitboil.properties.curves import Curve, Evidence, interpolate, join_curves, with_source
 from fitboil.properties.libraries import (
     ESTIMATE,
     Substance,
@@ -37,11 +37,11 @@ class Auditor:
     """Audits one substance. `listed` is the name under which measured.toml may have values for it."""
 
     def __init__(self, substance: Substance, listed: str = "") -> None:
-        self.substance, self.listed, self.T_boil = substance, listed, sources.recorded_boiling_point(listed)
+        self.substance, self.listed = substance, listed
+        self.T_boil = sources.recorded_boiling_point(listed)
         self.pressures = max(substance.p_triple, _LOWEST_PRESSURE), substance.p_crit
         self.p_red = P_RED[P_RED * substance.p_crit > 1.02 * substance.p_triple]
-        self.ballot, self.chain = cache(self._ballot), cache(self._chain)
-        self.T_sat = cache(self._T_sat)
+        self.ballot, self.chain, self.T_sat = cache(self._ballot), cache(self._chain), cache(self._T_sat)
 
     @cached_property
     def thermo(self) -> Any:
@@ -86,6 +86,7 @@ class Auditor:
         return vote(name, offered, self.nodes[np.isfinite(self.nodes)], substance.T_crit)
 
     def _chain(self, name: str) -> Chain | None:
+        """Extend the source that was voted for, or else the best estimate, over the whole saturation line."""
         if name == "p_sat" and self.substance.coolprop:  # its other properties belong to its own saturation line
             return extend_source(sources.coolprop_source(self.substance, name), [], [], (0, self.substance.T_crit))
         ballot, tried = self.ballot(name), yardsticks()[name].estimators
@@ -113,33 +114,27 @@ class Auditor:
     def curve(self, name: str) -> Curve:
         """Build the curve of one property along the saturation line, or of T_dew."""
         line = None if name == "T_dew" else self.chain("p_sat" if name == "T_sat" else name)
-        if self.substance.coolprop and (name == "T_dew" or (line and _is_all_coolprop(line))):
-            return interpolate(lambda p: self._from_coolprop(name, p), *self.pressures, gapless=name == "T_sat")
-        if line is None:
-            return empty_curve(*self.pressures)
-        parts = [part for link in line.links if (part := self._part(name, line, link))]
-        return join_curves(parts, *self.pressures)
+        fluid, source = self.substance.coolprop, self.substance.source
+        if fluid and (name == "T_dew" or (line and _is_all_coolprop(line))):
+            gapless = name == "T_sat"
+            return interpolate(lambda p: with_source(from_coolprop(fluid, name, p), source), *self.pressures, gapless)
+        parts = [self._curve_of_link(name, line, link) for link in line.links] if line else []
+        return join_curves(list(filter(None, parts)), *self.pressures)
 
-    def _from_coolprop(self, name: str, p: float) -> tuple[float, str]:
-        value = from_coolprop(self.substance.coolprop, name, p)
-        return value, ABSENT if math.isnan(value) else self.substance.source
-
-    def _part(self, name: str, line: Chain, link: Link) -> Curve | None:
-        low, high = (self._pressure(T) for T in (link.low, link.high))
-        label = line.label(link)
-
+    def _curve_of_link(self, name: str, line: Chain, link: Link) -> Curve | None:
         def sample(p: float) -> tuple[float, str]:
             T = self.T_sat(p)
-            value = T if name == "T_sat" else link.value(min(max(T, link.low), link.high))
-            return value, ABSENT if math.isnan(value) else label
+            return with_source(T if name == "T_sat" else link.value(min(max(T, link.low), link.high)), line.label(link))
 
+        low, high = self._pressure(link.low), self._pressure(link.high)
         return interpolate(sample, low, high, direct=False) if high > low * (1 + 1e-6) else None
 
     def _pressure(self, T: float) -> float:
         """Return the vapour pressure, held to the triple and critical points."""
         low, high = self.pressures
-        p = self.p_sat(T)
-        return min(max(p, low), high) if math.isfinite(p) else low if np.nanmedian(self.nodes) > T else high
+        if math.isfinite(p := self.p_sat(T)):
+            return min(max(p, low), high)
+        return low if np.nanmedian(self.nodes) > T else high
 
     def evidence(self, name: str) -> Evidence | None:
         """Return the evidence for a saturated property or a critical constant, or None if the fluid lacks it."""
@@ -187,6 +182,7 @@ class Auditor:
         return table
 
     def _uncertainty(self, name: str, line: Chain, T: float, deviations: Array) -> float:
+        """Return the relative standard uncertainty at T, where the witnesses have these deviations."""
         yardstick, link = yardsticks()[name], line.link_at(T)
         p_red = self._pressure(T) / self.substance.p_crit
         if link is None:

@@ -1,4 +1,4 @@
-"""One source, carried beyond its range by the trends of others, so that no fit is extrapolated and nothing steps."""
+"""Extending one source beyond its range by the trends of others, so that no fit is extrapolated and nothing steps."""
 
 import math
 from collections.abc import Callable
@@ -61,7 +61,8 @@ def extend_source(main: Source, measured: list[Source], estimates: list[Source],
     for side, end in zip((-1, 1), ends, strict=True):
         last = links[0]
         while following := _next_source(_edge(last, side), side, end, measured, estimates):
-            links.append(last := _link(last, side, *following, _BLEND * ends[1]))
+            last = _link(last, side, *following, _BLEND * ends[1])
+            links.append(last)
     return Chain(main, sorted(links, key=lambda link: (link.low, link.high)))
 
 

@@ -234,7 +234,7 @@ def _smooth_fit(T: Array, values: Array, T_crit: float) -> Callable[[float], flo
 
     1/T suits viscosity and vapour pressure, and the last term whatever vanishes or diverges at the critical point.
     """
-    count = len(T) if len(T) < 3 else 3 if len(T) < 7 else 4
+    count = min(len(T), 3) if len(T) < 7 else 4
 
     def terms(T: Any) -> Array:
         reduced = np.asarray(T) / T_crit

@@ -1,4 +1,4 @@
-"""Which of a property's measured sources can be believed, and which of those is taken."""
+"""Voting among a property's measured sources: which can be believed, and which of those is taken."""
 
 import math
 from collections.abc import Callable
@@ -97,7 +97,8 @@ def _evident_fault(name: str, source: Source, others: list[Source], nodes: Array
         return f"it is {min(gaps):.0%} from the reference correlation"
     if name in _FALLING and (np.diff(source.logs(comparison_points(source, nodes))) > 0).any():
         return "it rises with temperature"
-    if not _is_smooth(source, nodes[0], 0.93 * T_crit):
+    low, high = max(nodes[0], source.low), min(0.93 * T_crit, source.high)
+    if low < high and (np.abs(np.diff(source.logs(np.linspace(low, high, 80)), 3)) > _ROUGH).any():
         return "it has a step or a kink"
     # Letsou and Stiel's estimate is made for liquids above 0.76 T_crit, where viscosity hardly depends on structure.
     hot = nodes[nodes > 0.76 * T_crit]
@@ -107,20 +108,12 @@ def _evident_fault(name: str, source: Source, others: list[Source], nodes: Array
     return ""
 
 
-def _is_smooth(source: Source, low: float, high: float) -> bool:
-    low, high = max(low, source.low), min(high, source.high)
-    return high <= low or not (np.abs(np.diff(source.logs(np.linspace(low, high, 80)), 3)) > _ROUGH).any()
-
-
-def _is_copy(name: str, a: Source, b: Source, nodes: Array) -> bool:
-    return a.family == b.family or _median_gap(a, b, nodes) < _COPY.get(name, _USUAL_COPY)
-
-
 def _independent(name: str, sources: list[Source], nodes: Array) -> list[Source]:
     """Return the first of each set of copies or variants."""
+    limit = _COPY.get(name, _USUAL_COPY)
     kept: list[Source] = []
     for source in sources:
-        if not any(_is_copy(name, source, earlier, nodes) for earlier in kept):
+        if not any(source.family == other.family or _median_gap(source, other, nodes) < limit for other in kept):
             kept.append(source)
     return kept
 
