@@ -15,11 +15,10 @@ from fitboil.data.exclusions import exclusions_in_words, many_excluded
 from fitboil.data.joining import by_layout
 from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig
-from fitboil.rigs.diagnostics.profile import check_profile
-from fitboil.rigs.diagnostics.stations import implied_profile
+from fitboil.rigs.diagnostics.thermocouples import check_thermocouples
 from fitboil.rigs.moffat import Output, standard_uncertainty
 from fitboil.rigs.power import electrical_inputs
-from fitboil.rigs.spec import LENGTH, known_dimensions
+from fitboil.rigs.spec import known_dimensions
 from fitboil.spec.dimensions import dimensions_of, is_temperature
 from fitboil.spec.expression import Node, apply, name, names, walk
 from fitboil.stats.student import t_factor
@@ -45,7 +44,7 @@ def check_rig(bound: BoundRig, options: ReduceOptions) -> bool:
     if "T_sat" in (*options.biases, *options.random) and superheat and "T_sat" not in names(superheat):
         warn("ignored-option", "The stated error of T_sat does not reach dT, which the rig finds without that input.")
     settled = not warned("not-averaged")  # conduction is not yet steady in most samples of a log
-    sensors_agree = not settled or _check_thermocouples(bound, options)
+    sensors_agree = not settled or check_thermocouples(bound, options)
     failed = _check_limits(bound, options.level)
     if settled and sensors_agree:
         _check_heat_balance(bound, failed)
@@ -85,23 +84,6 @@ def _check_boiling_point(table: Table) -> None:
     except FitboilError as error:  # the reduction itself needs neither the fluid nor its pressure
         fact = "T_sat could not be confirmed by the fluid and its pressure. "
         warn("redundant-columns", error.message.prefixed(fact))
-
-
-def _check_thermocouples(bound: BoundRig, options: ReduceOptions) -> bool:
-    """Check the thermocouples against their profile, or say why they are not. Return False if one is at fault."""
-    rig = bound.rig
-    used = names(bound.trees["q"]) if "q" in bound.trees else []
-    in_flux = {key: entry for key, entry in rig.inputs.items() if key in used}
-    sensors = [key for key, entry in in_flux.items() if is_temperature(entry.quantity) and entry.value is None]
-    lengths = [key for key, entry in in_flux.items() if entry.dimensions == LENGTH]
-    if rig.check_sensors and (profile := rig.profile or implied_profile(bound, sensors, lengths)):
-        return check_profile(bound, profile, options.columns)
-    if len(sensors) > 2 and rig.check_sensors:
-        fact = f"{listing(sensors, 6)} are not checked against each other, since the rig does not show where they lie."
-        warn("not-checked", fact, "Give their depths under [profile], or write check = false there if they have none.")
-    elif len(sensors) > 2:
-        assume(f"{listing(sensors, 6)} are not checked against each other, as the rig asks.")
-    return True
 
 
 def _check_limits(bound: BoundRig, level: float) -> list[str]:
