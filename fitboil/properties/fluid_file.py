@@ -51,15 +51,19 @@ def parse_fluid(text: str, origin: str, usual_name: Callable[[str], str] = str) 
         state = fixed.pop("p", None)
         curves, ends = {}, None
         if table:
-            p = _states(table)
-            order = np.argsort(p)
-            curves = {
-                key: monotone_curve(p[order], values[order], source) for key, values in table.items() if key != "p"
-            }
-            state, ends = None, (float(p.min()), float(p.max()))
-        evidence = {
-            key: _parse_uncertainty(key, stated, source, fixed, table) for key, stated in file.uncertainty.items()
-        }
+            p, table = _in_order(table)
+            curves = {key: monotone_curve(p, values, source) for key, values in table.items() if key != "p"}
+            state, ends = None, (float(p[0]), float(p[-1]))
+        evidence = {}
+        for key, stated in file.uncertainty.items():
+            with located(f"[uncertainty] {key}"):
+                if key not in {*fixed, *table} - {"p"}:
+                    raise FitboilError(f"the file has no such property.{did_you_mean(key, [*fixed, *table])}")
+                states, values = (p, table[key]) if key in table else (np.ones(1), np.array([fixed[key]]))
+                sizes = QUANTITIES[key].parse_uncertainty(stated).of(values) / values
+                if sizes.max() >= 1:
+                    raise FitboilError("it is as large as the value itself.", 'Give it with its unit, or as in "5%".')
+            evidence[key] = Evidence(source, "stated in the fluid file", states.tolist(), sizes.tolist())
         keys = [name_key(word) for word in (name, usual_name(name), *file.families)]
         fluid = Fluid(name, keys, source, fixed, ends, state, file.caution, curves=curves, evidence=evidence)
         return replace(fluid, by_temperature=bool(table) and "p" not in table)
@@ -80,24 +84,8 @@ def _parse_value(key: str, stated: Any) -> float:
     return value
 
 
-def _parse_uncertainty(
-    key: str, stated: Any, source: str, fixed: dict[str, float], table: dict[str, Array]
-) -> Evidence:
-    with located(f"[uncertainty] {key}"):
-        if key not in {*fixed, *table} - {"p"}:
-            raise FitboilError(f"the file has no such property.{did_you_mean(key, [*fixed, *table])}")
-        amount = QUANTITIES[key].parse_uncertainty(stated)
-        states = _states(table) if key in table else np.ones(1)
-        order = np.argsort(states)
-        values = table[key][order] if key in table else np.array([fixed[key]])
-        sizes = amount.of(values) / values
-        if sizes.max() >= 1:
-            raise FitboilError("it is as large as the value itself.", 'Give it with its unit, or as in "5%".')
-    return Evidence(source, "stated in the fluid file", states[order].tolist(), sizes.tolist())
-
-
-def _states(table: dict[str, Array]) -> Array:
-    """Check a table, and return the column that sets its states: p, or else T_sat."""
+def _in_order(table: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
+    """Check a table and sort it by its states, which are p or else T_sat. Return those, and the table."""
     if len({len(values) for values in table.values()}) > 1 or min(map(len, table.values())) < 2:
         raise FitboilError("every column of [table] needs the same number of values, and at least two.")
     states = table.get("p", table.get("T_sat"))
@@ -106,4 +94,4 @@ def _states(table: dict[str, Array]) -> Array:
     order = np.argsort(states)
     if any((np.diff(table[key][order]) <= 0).any() for key in ("p", "T_sat") if key in table):
         raise FitboilError("in [table], p and T_sat must rise together, without repeats.", "Check for a typing slip.")
-    return states
+    return states[order], {key: values[order] for key, values in table.items()}

@@ -80,7 +80,7 @@ def _by_file(errors: Sequence[StatedError], table: Table, stretch_of_file: Array
 def _without_stretches(table: Table, stretches: list[Array], options: ReduceOptions) -> Table:
     is_used = np.isin(np.arange(len(table)), np.concatenate(stretches))
     if options.steady and not options.unpowered:  # the window that shows a stretch to be steady is unpowered too
-        time, files, window = table.values["time"], table.part_codes, Rule.of(options).window
+        time, files, window = table.values["time"], table.part_codes, Rule(options).window
         for first in (rows[0] for rows in stretches):
             is_used[:first] |= (files[:first] == files[first]) & (time[:first] >= time[first] - window)
     return table.without(is_used, "it is unpowered", asked=True)

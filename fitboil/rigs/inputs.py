@@ -90,6 +90,11 @@ class Input:
     def dimensions(self) -> Dimensions:
         return self.quantity.bare.dimensions
 
+    @property
+    def needs_exact_header(self) -> bool:
+        """Whether only a header in the same case gives this input, since the rig can do without its column."""
+        return self.value is not None or (self.optional and len(self.quantity.name) == 1)
+
     def with_errors(self, stated: Any, systematic: bool) -> "Input":
         """Return the input with its systematic, or else its random, errors replaced."""
         kept = (error for error in self.errors if error.systematic != systematic)

@@ -34,7 +34,7 @@ from fitboil.rigs.sensors import expand_rig, numbered_inputs, numbers_among, omi
 from fitboil.rigs.spec import Rig
 from fitboil.spec.expression import names
 
-_LONG_LOG = 100
+_LONG_LOG = 100  # more rows than this, with a clock, are likelier to be samples than steady states
 
 
 def read_inputs(
@@ -78,34 +78,29 @@ def channel_picker(rig: Rig, options: ReduceOptions, groups: Collection[str], te
 
 def _input_columns(rig: Rig, options: ReduceOptions, headers: list[str], optional: bool = False) -> set[int]:
     """Find the columns that the user chose, and those of the inputs that have no value, or of `optional` ones too."""
-    columns, places = Columns(Sheet("", headers, [], np.zeros(0)), {}), set[int]()
+    columns = Columns(Sheet("", headers, [], np.zeros(0)), {})
+    places: set[int] = set()
     for key, column in options.columns.items():
         typed = column if isinstance(column, str) else f"{column:.15g}"
         stem = split_bracket(typed)[0] or key
         if key not in ("time", READING):
             numbered = [i for i in range(len(headers)) if str(i + 1) == stem]
             places.update(columns.named(typed) or columns.named(stem) or numbered)
-    names = [name for header in headers for name in names_in(header)]
-    for key, entry in numbered_inputs(rig, numbers_among(names, *rig.families)).items():
-        exact = _needs_exact_header(key, entry)
-        if key not in (*options.columns, *options.conditions) and (optional or not exact):
-            places.update(columns.candidates(entry.quantity, entry.quantity.standard, exact))
+    words = [word for header in headers for word in names_in(header)]
+    for key, entry in numbered_inputs(rig, numbers_among(words, *rig.families)).items():
+        if key not in (*options.columns, *options.conditions) and (optional or not entry.needs_exact_header):
+            places.update(columns.candidates(entry.quantity, entry.quantity.standard, entry.needs_exact_header))
     return places
-
-
-def _needs_exact_header(key: str, entry: Input) -> bool:
-    """Return whether only a header in the same case gives this input, since the rig can do without its column."""
-    return entry.value is not None or (entry.optional and len(key) == 1)
 
 
 def _stated_interval(options: ReduceOptions) -> float | None:
     """Return the seconds between a log's rows, if the user gives their rate or that interval."""
-    if (given := options.conditions.get(SAMPLE_RATE)) is None:
+    if (rate := options.conditions.get(SAMPLE_RATE)) is None:
         return None
     with located("$conditions", conditions=SAMPLE_RATE):
-        value, unit = parse_amount(given)
+        value, unit = parse_amount(rate)
         if not (unit and value > 0 and (TIME.suits(unit) or own_quantity(SAMPLE_RATE, "Hz").suits(unit))):
-            raise FitboilError(f"{brief(given)} is no rate.", "Write it like 10 Hz, or give the interval, like 2 s.")
+            raise FitboilError(f"{brief(rate)} is no rate.", "Write it like 10 Hz, or give the interval, like 2 s.")
     if not options.steady:
         warn("ignored-option", "The rate has no effect without $steady.", steady=True)
     return unit.to_si(value) if TIME.suits(unit) else 1 / unit.to_si(value)
@@ -125,7 +120,7 @@ def _read_table(
     inputs: dict[str, Input], sheets: list[Sheet], options: ReduceOptions, groups: Collection[str], test: Filter | None
 ) -> Table:
     quantities = {key: entry.quantity for key, entry in inputs.items()} | ({"time": TIME} if options.steady else {})
-    exact = [key for key, entry in inputs.items() if _needs_exact_header(key, entry)]
+    exact = [key for key, entry in inputs.items() if entry.needs_exact_header]
     wanted = Wanted(quantities, exact=exact, groups=groups, everything=True)
     labels = _given_labels(options.conditions, quantities)
     columns, conditions = _without_keys(options.columns, ["time"]), _without_keys(options.conditions, labels)
@@ -144,14 +139,14 @@ def _read_table(
 def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> dict[str, str]:
     """Return the conditions that name all rows' surface, run or direction, which a log seldom has a column for."""
     labels = {}
-    for key, given in conditions.items():
+    for key, value in conditions.items():
         if key in inputs or key in QUANTITIES or standard_name(key):
             continue
         if word_of(key) in ("", "file"):
             hint = did_you_mean(key, [*inputs, *QUANTITIES, *CHOOSABLE])
             remedy = "Give an input of the rig, or a label such as surface or run."
             raise FitboilError(f"$conditions: that is not a quantity used here.{hint}", remedy, conditions=key)
-        labels[key] = str(given).strip()
+        labels[key] = str(value).strip()
         if not labels[key]:
             raise FitboilError(f"The {key} is empty.", "Give its name.")
     return labels

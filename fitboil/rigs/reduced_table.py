@@ -75,6 +75,7 @@ class Reduced:
 
     @property
     def further(self) -> list[str]:
+        """The outputs that get no budget."""
         return [key for key in self.outputs if key not in self.headline]
 
     def quantity(self, name: str) -> Quantity:
@@ -87,10 +88,10 @@ class Reduced:
         import pandas as pd
 
         labels = {name: labels.cells for name, labels in self.table.labels.items()}
-        biased = any(line.systematic for output in self.outputs.values() for line in output.lines)
-        rig = {RIG_ID: _fingerprint(self.spec, self.options)} if biased else {}
-        looked_up = self._on_library_saturation()
-        saturation = {SATURATION: np.where(looked_up, "library", "")} if looked_up.any() else {}
+        has_systematic = any(line.systematic for output in self.outputs.values() for line in output.lines)
+        rig = {RIG_ID: _fingerprint(self.spec, self.options)} if has_systematic else {}
+        from_library = self._on_library_saturation()
+        saturation = {SATURATION: np.where(from_library, "library", "")} if from_library.any() else {}
         return pd.DataFrame(labels | self.columns | saturation | rig)
 
     def _on_library_saturation(self) -> Array:

@@ -44,7 +44,7 @@ def reduce_readings(
         expanded, table, clocks = read_inputs(rig, sheets, replace(options, where=None), groups, on_readings)
         bound = bind_rig(*calibrate(expanded, table, options))
         if options.steady:
-            check_exclusions(bound, Rule.of(options).window)
+            check_exclusions(bound, Rule(options).window)
             bound, trace = average_plateaus(bound, options, clocks)
         else:
             bound, trace = _without_nonfinite_rows(without_unpowered(bound)[0]), None
@@ -103,3 +103,6 @@ def _without_nonfinite_rows(bound: BoundRig) -> BoundRig:
 
 
 designed = with_row_design  # moved
+
+
+from fitboil.rigs.reduced_table import Reduced  # noqa: E402  # moved

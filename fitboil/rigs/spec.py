@@ -12,7 +12,7 @@ from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.files import PathLike, parse_toml, validate
 from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Quantity, own_quantity
 from fitboil.core.units import Dimensions, parse_amount, parse_unit, si_name
-from fitboil.rigs.inputs import Input, StatedError, parse_input  # noqa: F401
+from fitboil.rigs.inputs import Input, parse_input
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
 from fitboil.spec.dimensions import dimensions_of, is_temperature, used_as_temperatures
@@ -94,7 +94,7 @@ class Rig:
     outputs: dict[str, Quantity]  # of all equations but the intermediate ones
     checks: dict[str, Check] = field(default_factory=dict)
     profile: dict[str, Station] = field(default_factory=dict)  # by sensor, or by the numbered input that stands for all
-    assumed: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()  # what the user must be told of how the file was understood
     check_sensors: bool = True
 
     @property
@@ -121,16 +121,8 @@ def parse_rig(text: str, origin: str) -> Rig:
         equations |= _reference_equations(spec, inputs, equations)
         assumed = tuple(f"{key} is a temperature, as the equations use it." for key in inputs if key in proven)
         name = spec.name or os.path.splitext(os.path.basename(origin))[0]
-        rig = Rig(
-            name,
-            spec.title,
-            text,
-            origin,
-            inputs,
-            equations,
-            _output_quantities(spec, inputs, equations),
-            assumed=assumed,
-        )
+        outputs = _output_quantities(spec, inputs, equations)
+        rig = Rig(name, spec.title, text, origin, inputs, equations, outputs, assumed=assumed)
         checks = {key: _parse_check(key, fields, rig) for key, fields in spec.checks.items()}
         if spec.profile == {"check": False}:
             return replace(rig, checks=checks, check_sensors=False)
@@ -232,10 +224,8 @@ def _parse_limit(quantity: Quantity, typed: float | str) -> float:
         raise FitboilError(f"{value:g} has no unit.", f'Write it as "{value:g} [UNIT]".')
     kind_is_known = quantity.name in QUANTITIES or quantity.difference or quantity.display.offset
     if unit and unit.offset and not kind_is_known:
-        raise FitboilError(
-            f"the rig does not say whether {quantity.name} is a temperature or a difference.",
-            f"Give the limit in K, or give {quantity.name} the unit {unit.text} in the rig.",
-        )
+        remedy = f"Give the limit in K, or give {quantity.name} the unit {unit.text} in the rig."
+        raise FitboilError(f"the rig does not say whether {quantity.name} is a temperature or a difference.", remedy)
     return quantity.parse(typed)[0]
 
 
@@ -266,3 +256,6 @@ def _parse_depth(text: str, spec: _Spec, rig: Rig) -> Node:
     if dimensions_of(inlined, known_dimensions(rig.inputs)) != LENGTH or is_numbered:
         raise FitboilError(f"'{text}' is not one length.", 'Write its depth from the inputs, as in "depth + L".')
     return depth
+
+
+from fitboil.rigs.inputs import Input, StatedError  # noqa: E402, F401  # moved

@@ -53,7 +53,8 @@ def check_rig(bound: BoundRig, options: ReduceOptions) -> bool:
 
 def _check_temperature_scale(bound: BoundRig) -> None:
     """Warn if the temperatures without a unit would lie nearer to the boiling point in °F or in kelvins."""
-    table, medians = bound.table, {}
+    table = bound.table
+    medians = {}
     for key, entry in bound.inputs.items():
         lacks_unit = any(origin.kind == "column" and origin.assumed_unit for origin in table.origins_of(key))
         if is_temperature(entry.quantity) and lacks_unit and len(table):
@@ -208,10 +209,10 @@ def check_results(bound: BoundRig, outputs: Mapping[str, Output], method: str, s
 
 
 def _check_errors_are_stated(bound: BoundRig) -> None:
-    remedy = "State it with $systematic."
     exact = [key for key, entry in bound.inputs.items() if not any(error.systematic for error in entry.errors)]
     if len(exact) == len(bound.inputs):
         fact = "No input has a systematic uncertainty, so that part is unavailable."
         warn("no-uncertainty", fact, "State them in the rig, or with $systematic.", systematic=True)
     elif exact := [key for key in exact if key != "g"]:
-        assume(f"No systematic uncertainty is stated for {listing(exact)}.", remedy, systematic=True)
+        fact = f"No systematic uncertainty is stated for {listing(exact)}."
+        assume(fact, "State it with $systematic.", systematic=True)

@@ -123,21 +123,22 @@ def _unrecorded_runaway(log: PlateauLog, index: int, fluxes: Array) -> Runaway |
     """Find a runaway that the usable samples miss: it lies among the unusable ones, or the log ends as it begins."""
     if log.is_followed(index) and fluxes[index + 1] > fluxes[index]:
         return None
-    bound, plateau, rows = log.bound, log.plateaus[index], log.gap_after(index)
-    level, last = log.series["dT"][plateau].mean(), np.append(plateau[-1], rows)
+    bound, plateau = log.bound, log.plateaus[index]
+    level = log.series["dT"][plateau].mean()
+    tail = np.append(plateau[-1], log.gap_after(index))  # the usable samples from the plateau's end
     for lost, reasons in log.unusable_after(index):
         readings = {key: lost.values[key] for key in log.channels if key in lost.values}
         superheat = bound.take(np.full(len(lost), plateau[-1])).value_of(bound.trees["dT"], readings)
         codes = [line for cells in lost.parts[0].unread.values() for line in cells if cells[line] == OVERLOADED]
         hot = (superheat > max(level + _RISE, _FACTOR * level)) | (np.isnan(superheat) & np.isin(lost.rows, codes))
         if hot.sum() >= _SUSTAINED:
-            start = last[np.searchsorted(bound.table.rows[last], lost.rows[hot][0]) - 1]
+            start = tail[np.searchsorted(bound.table.rows[tail], lost.rows[hot][0]) - 1]
             return Runaway(start, objection=f"after that {reasons.cells[hot.argmax()]}")
     time, heating = bound.table.values["time"], log.heating[plateau]
-    latest = log.heating[last].max() if log.power is None else log.power[last[-1]]  # a crisis lowers the flux
-    is_raised = latest > (1 + _DISTINCT) * heating.mean() + 5 * heating.std() and log.series["dT"][last[-1]] > level
-    if is_raised and not log.is_followed(index) and time[last[-1]] - time[last[0]] < log.rule.window:
-        return Runaway(last[-1], objection="the readings end there, just after a rise in heating")
+    latest = log.heating[tail].max() if log.power is None else log.power[tail[-1]]  # a crisis lowers the flux
+    is_raised = latest > (1 + _DISTINCT) * heating.mean() + 5 * heating.std() and log.series["dT"][tail[-1]] > level
+    if is_raised and not log.is_followed(index) and time[tail[-1]] - time[tail[0]] < log.rule.window:
+        return Runaway(tail[-1], objection="the readings end there, just after a rise in heating")
     return None
 
 
@@ -145,7 +146,8 @@ def _assess_runaway(
     log: PlateauLog, plateau: Array, rows: Array, hot: slice, power: Array, setting: Array
 ) -> Runaway | None:
     """Find the step that led to the `hot` part of the rows. Return None for a spike, or if the heater was off."""
-    time, noise = log.bound.table.values["time"][rows], np.std(_relative_heating(log, plateau, plateau)[1])
+    time = log.bound.table.values["time"][rows]
+    noise = np.std(_relative_heating(log, plateau, plateau)[1])
     lead = slice(np.searchsorted(time, time[hot.start] - _LEAD * log.rule.window), hot.start + _SUSTAINED)
     powered = np.flatnonzero(power[lead] > _POWERED) + lead.start
     step = _highest_level(setting[powered], noise)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -31,37 +30,28 @@ _NEAR_ZERO = 0.02  # a value under this share of its highest has the tolerance o
 Drift = tuple[float, str]  # a change across a plateau as a multiple of what is allowed, and words for it
 
 
-@dataclass(frozen=True)
 class Windows:
-    """The window that ends at each sample."""
+    """The window that ends at each sample. Its standard deviation is found from short blocks of samples."""
 
-    time: Array
-    length: float
-    first: Array  # the sample that it begins with
-    covered: Array  # whether the log reaches that far back, without a long gap
-
-    @classmethod
-    def of(cls, time: Array, length: float) -> "Windows":
-        first = np.searchsorted(time, time - length * (1 - 1e-9), side="right") - 1
-        return cls(time, length, first, (first >= 0) & (time - time[first] <= 2 * length))
-
-    @cached_property
-    def blocks(self) -> tuple[Array, Array, Array]:
-        """Short runs of samples: where each starts, its size, and the first one that its windows wholly contain."""
-        starts = np.flatnonzero(np.diff(np.floor((self.time - self.time[0]) * (_BLOCKS / self.length)), prepend=-1))
-        sizes = np.diff(starts, append=len(self.time))
-        firsts = np.searchsorted(starts, self.first[starts + sizes - 1])
-        return starts, sizes, np.minimum(firsts, np.arange(len(starts)))
+    def __init__(self, time: Array, length: float) -> None:
+        self.time, self.length = time, length
+        self.first = np.searchsorted(time, time - length * (1 - 1e-9), side="right") - 1  # the sample it begins with
+        self.covered = (self.first >= 0) & (time - time[self.first] <= 2 * length)  # by the log, without a long gap
+        self._starts = np.flatnonzero(np.diff(np.floor((time - time[0]) * (_BLOCKS / length)), prepend=-1))
+        self._sizes = np.diff(self._starts, append=len(time))
+        # For each block: from the first block that its windows wholly contain, up to itself.
+        blocks = np.arange(len(self._starts))
+        firsts = np.searchsorted(self._starts, self.first[self._starts + self._sizes - 1])
+        self._spans = np.column_stack([np.minimum(firsts, blocks), blocks]).ravel()
 
     def deviation(self, values: Array, ends_agree: Array) -> Array:
         """Return the standard deviation over the blocks before each. A lone spike, whose ends disagree, is ignored."""
-        starts, sizes, firsts = self.blocks
         values = values - np.nan_to_num(values[0])
         spikes = np.flatnonzero(~ends_agree[1:-1] & ends_agree[:-2] & ends_agree[2:]) + 1
         values[spikes] = (values[spikes - 1] + values[spikes + 1]) / 2
-        spans = np.column_stack([firsts, np.arange(len(starts))]).ravel()
-        sums, squares = np.add.reduceat(values, starts), np.add.reduceat(np.square(values, out=values), starts)
-        count, total, square = (np.add.reduceat(part, spans)[::2] for part in (sizes, sums, squares))
+        sums = np.add.reduceat(values, self._starts)
+        squares = np.add.reduceat(np.square(values, out=values), self._starts)
+        count, total, square = (np.add.reduceat(part, self._spans)[::2] for part in (self._sizes, sums, squares))
         return np.sqrt(np.maximum(square / count - (total / count) ** 2, 0))
 
     def stays_within(self, values: Array, tolerance: Array | float) -> Array:
@@ -70,13 +60,12 @@ class Windows:
         Its ends must be that close, as in Vajc and Dostál's rule. And its standard deviation must be under half the
         width, as that of anything in such a band is. Unlike its range, that does not grow with the sampling rate.
         """
-        starts, sizes, _ = self.blocks
         with np.errstate(all="ignore"):
             change = values.take(self.first)
             change -= values  # in place, since fresh memory is most of the cost of a long log
             ends_agree = np.abs(change, out=change) < tolerance
-            widths = tolerance[starts] if isinstance(tolerance, np.ndarray) else tolerance
-            return ends_agree & np.repeat(self.deviation(values, ends_agree) < widths / 2, sizes)
+            widths = tolerance[self._starts] if isinstance(tolerance, np.ndarray) else tolerance
+            return ends_agree & np.repeat(self.deviation(values, ends_agree) < widths / 2, self._sizes)
 
 
 @dataclass(frozen=True)
@@ -160,37 +149,30 @@ def _plateau_starts(rows: Array, windows: Windows, watched: Sequence[Steadiness]
     levels = np.diff(sums, axis=0) / np.diff(counts)[:, None]
     allowed = np.column_stack([signal.allowed[rows[starts]] for signal in watched])
     pauses = windows.time[rows[starts]] - windows.time[rows[starts - 1]]
-    begun = [0]
+    beginnings = [0]
     for index in range(1, len(starts)):
-        since = max(begun[-1], index - _REMEMBERED)
+        since = max(beginnings[-1], index - _REMEMBERED)
         before = (sums[index] - sums[since]) / (counts[index] - counts[since])
         if pauses[index] > 2 * windows.length or (np.abs(levels[index] - before) >= allowed[index]).any():
-            begun.append(index)
-    return starts[begun[1:]].tolist()
+            beginnings.append(index)
+    return starts[beginnings[1:]].tolist()
 
 
-@dataclass(frozen=True)
 class Rule:
     """Over the `window`, a temperature may change by `kelvins`, and anything else by a `share` of its value."""
 
-    window: float
-    kelvins: float
-    share: float
-
-    @classmethod
-    def of(cls, options: ReduceOptions) -> "Rule":
+    def __init__(self, options: ReduceOptions) -> None:
         with located("$window", window=True):
-            window = own_quantity("window", "s").parse(options.window)[0]
-        kelvins, share = USUAL_KELVINS, _USUAL_SHARE
+            self.window = own_quantity("window", "s").parse(options.window)[0]
+        self.kelvins, self.share = USUAL_KELVINS, _USUAL_SHARE
         with located("$tolerance", tolerance=True):
             for item in re.split(r"(?<=[^\d\s])\s*,|,\s", str(options.tolerance)):  # but not at a decimal comma
                 if "%" in item:
-                    share = parse_plain(item.strip())
+                    self.share = parse_plain(item.strip())
                 else:
-                    kelvins = own_quantity("dT", "K").parse(item.strip())[0]
-        if not min(window, kelvins, share) > 0:
+                    self.kelvins = own_quantity("dT", "K").parse(item.strip())[0]
+        if not min(self.window, self.kelvins, self.share) > 0:
             raise FitboilError("$window and $tolerance must be above zero.", window=True, tolerance=True)
-        return cls(window, kelvins, share)
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,6 +199,7 @@ class Signal:
         return within_tolerance_or_noise(values, windows, rule.share * np.maximum(sizes, least))
 
     def in_words(self, change: float, level: float) -> str:
+        """Word a change in kelvins, or as a percentage of the level."""
         return f"{change:.2g} K" if self.in_kelvins or not level else f"{float(f'{100 * change / abs(level):.2g}'):g}%"
 
 
@@ -227,13 +210,13 @@ def find_plateaus(
 
     `clocks` say how time was read, since a wrong unit looks like a log that never settles.
     """
-    rule, table = Rule.of(options), bound.table
+    rule, table = Rule(options), bound.table
     watched = _signals_to_watch(bound)
     stated = _stated_plateaus(table, options.plateau)
     plateaus, drifts, unsteady = [], [], {}
     for code, part in enumerate(table.parts):
         start, end = np.searchsorted(table.part_codes, [code, code + 1])
-        windows = Windows.of(table.values["time"][start:end], rule.window)
+        windows = Windows(table.values["time"][start:end], rule.window)
         judged = {signal: signal.steadiness(slice(start, end), windows, rule) for signal in watched}
         in_file = [rows - start for rows in stated if start <= rows[0] < end]
         steady = _steady_stretches(windows, list(judged.values()))
@@ -276,7 +259,8 @@ def _signals_to_watch(bound: BoundRig) -> list[Signal]:
 
     A wire's temperature moves by a kelvin when its voltage moves by 0.3%, so watching the voltage is not enough.
     """
-    table, watched, others = bound.table, [], {}
+    table = bound.table
+    watched, others = [], {}
     for key, entry in bound.inputs.items():
         if entry.steady and entry.dimensions == TEMPERATURE and is_column(table, key):
             watched.append(Signal(entry.quantity, table.values[key], thermometer=True))
@@ -316,27 +300,25 @@ def _describe_rule(rule: Rule, watched: Sequence[Signal]) -> str:
 
 def _why_unsteady(windows: Windows, judged: Mapping[Signal, Steadiness]) -> str:
     """Say what keeps a log from having a plateau."""
-    covered, step = windows.covered, float(np.median(np.diff(windows.time))) if len(windows.time) > 1 else 0.0
+    covered = windows.covered
+    step = float(np.median(np.diff(windows.time))) if len(windows.time) > 1 else 0.0
     if covered.sum() < 5 or np.ptp(windows.time) < 2 * windows.length:
         return f"It is too short, or its samples are too far apart: one every {step:.3g} s."
     signal, steadiness = min(judged.items(), key=lambda pair: pair[1].still[covered].mean())
-    level = np.nan_to_num(steadiness.level)
+    key, level = signal.quantity.name, np.nan_to_num(steadiness.level)
     change, size = np.median(np.abs(level - level[windows.first])[covered]), np.median(np.abs(level))
     noise, swing = np.median(_change_by_noise(level)), np.median(windows.deviation(level, covered))
     if swing > 2 * change and swing > np.median(steadiness.allowed) / 2:
-        return (
-            f"{signal.quantity.name} swings within the window, with a standard deviation of "
-            f"{signal.in_words(swing, size)}, as it does if its column holds several channels in turn."
-        )
+        fact = f"{key} swings within the window, with a standard deviation of {signal.in_words(swing, size)}"
+        return f"{fact}, as it does if its column holds several channels in turn."
     if signal.thermometer and noise > 2.5 * steadiness.allowed[0]:
-        needed = f"a $tolerance of about {0.6 * noise:.1g} K"
-        return f"{signal.quantity.name} is noisy: from sample to sample it needs {needed}."
+        return f"{key} is noisy: from sample to sample it needs a $tolerance of about {0.6 * noise:.1g} K."
     if step > windows.length / 5:
         return f"It has one sample every {step:.3g} s, and a plateau needs five steady ones."
     if (share := steadiness.still[covered].mean()) > 0.25:
-        return f"{signal.quantity.name} is the least steady: it meets that in {share:.0%} of the samples."
+        return f"{key} is the least steady: it meets that in {share:.0%} of the samples."
     typical = f"{signal.in_words(change, size)} in {windows.length:g} s"
-    return f"{signal.quantity.name} is the least steady: it typically changes by {typical}."
+    return f"{key} is the least steady: it typically changes by {typical}."
 
 
 def _drift(rows: Array, signal: Signal, steadiness: Steadiness) -> Drift:

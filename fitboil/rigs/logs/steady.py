@@ -36,7 +36,7 @@ def average_plateaus(bound: BoundRig, options: ReduceOptions, clocks: Sequence[s
     series = {key: table.values[key] for key in channels}
     if trees := {key: bound.trees[key] for key in ("q", "dT") if key in bound.trees}:
         series |= zip(trees, bound.value_of(apply("all", *trees.values())), strict=True)
-    log = PlateauLog(bound, series, plateaus, Rule.of(options))
+    log = PlateauLog(bound, series, plateaus, Rule(options))
     brackets, runaways = burnout_fluxes(log)
     origins = dict.fromkeys(brackets, Origin("steady state", unit="W/m2"))
     rows = means.table.without_columns([BURNOUT]).with_values(brackets, origins)

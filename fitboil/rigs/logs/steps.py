@@ -200,7 +200,7 @@ def _heating_steps(time: Array, heating: Array, least: float) -> Array:
     lag, stride = max(_LAG, 3 * interval), max(int(1.9 / interval), 1)
     starts = np.arange(0, len(time) - stride + 1, stride)  # a fast log is averaged over up to 2 s
     levels = np.nan_to_num(heating[: len(starts) * stride].reshape(-1, stride).mean(axis=1))
-    windows = Windows.of(time[starts], lag)
+    windows = Windows(time[starts], lag)
     still = within_tolerance_or_noise(levels, windows, 0.01 * np.abs(levels)).still
     rows = np.flatnonzero(still & windows.covered & (levels > least))
     steps = []
