@@ -7,7 +7,8 @@ import numpy as np
 
 from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array, is_uniform, take_rows
-from fitboil.core.notices import warn
+from fitboil.core.errors import counted
+from fitboil.core.notices import assume, warn
 from fitboil.core.options import ReduceOptions
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.provenance import Origin
@@ -32,6 +33,7 @@ def average_plateaus(bound: BoundRig, options: ReduceOptions, clocks: Sequence[s
     plateaus, drifts = find_plateaus(bound, options, clocks)
     means, powered = without_unpowered(plateau_means(bound, plateaus))
     plateaus, drifts = [plateaus[index] for index in powered], [drifts[index] for index in powered]
+    _report_skipped_samples(table, plateaus)
     channels = [key for key in bound.inputs if is_column(table, key) and not is_uniform(table.values[key])]
     series = {key: table.values[key] for key in channels}
     if trees := {key: bound.trees[key] for key in ("q", "dT") if key in bound.trees}:
@@ -44,6 +46,17 @@ def average_plateaus(bound: BoundRig, options: ReduceOptions, clocks: Sequence[s
     check_steps(log, drifts, runaways)
     scatter = _scatter_of_means(table, channels, plateaus) if channels else None
     return replace(means, table=rows, scatter=scatter), trace_of(table, series, plateaus)
+
+
+def _report_skipped_samples(table: Table, plateaus: Sequence[Array]) -> None:
+    """Say which samples lie within a plateau and yet are not averaged, as a lone spike is not."""
+    skipped = np.zeros(len(table), dtype=bool)
+    for rows in plateaus:
+        skipped[rows[0] : rows[-1]] = True
+        skipped[rows] = False
+    if len(rows := np.flatnonzero(skipped)):
+        fact = f"Within the plateaus, the means leave out {counted(len(rows), 'unsteady sample')}: {table.place(rows)}."
+        assume(fact, "A spike makes its own sample unsteady, and the one a window later. Look at the plot 'log'.")
 
 
 def _warn_of_trimmed_plateaus(means: Table) -> None:

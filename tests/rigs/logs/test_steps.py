@@ -96,6 +96,20 @@ def test_noise_and_lone_spikes_leave_a_plateau_steady(interval):
     assert [row["dT"] for row in result.rows] == pytest.approx([9, 11.3, 14.2], abs=0.04)
 
 
+def test_a_spike_that_is_left_out_is_reported():
+    def notes(result):
+        return [note["fact"] for note in result.to_dict()["notes"] if "leave out" in note["fact"]]
+
+    log = pair_log(lambda time: 30.0 * (time == 150))
+    result = fitboil.reduce(PAIR, log, steady=True)
+    assert notes(result) == ["Within the plateaus, the means leave out 2 unsteady samples: rows 150 and 210."]
+    assert (result.rows[0]["samples"], result.rows[0]["dT"]) == (238, pytest.approx(9, abs=0.01))
+    assert not result.warnings
+    assert "rows 150 and 210" in str(fitboil.fit("rohsenow", log, rig=PAIR, steady=True, **WATER))
+    assert notes(fitboil.reduce(PAIR, log, steady=True, plateau="60-299")) == []  # stated lines are all averaged
+    assert notes(fitboil.reduce(PAIR, pair_log(), steady=True)) == []
+
+
 def test_a_channel_at_its_ceiling():
     result = fitboil.reduce(PAIR, LOGS / "clipped.csv", steady=True)
     assert message(result, "clipped").startswith("T2 is exactly flat at 124.98")
