@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -67,7 +68,8 @@ def find_fluid(typed: str) -> Fluid:
         return parse_fluid(built_in(BUNDLED)[name], name)
     if name.lower().endswith(".toml") or (name not in common_fluids() and is_file(name)):
         return parse_fluid(read_spec(name), name, fluid_name)
-    return _from_library(name)
+    # A library fluid gathers its curves as they are used, and is saved with them, so analyses must not share one.
+    return replace(_from_library(name), curves={}, direct={}, evidence={})
 
 
 @cache

@@ -41,6 +41,7 @@ def shipped_properties(listed: str) -> dict[str, AuditedProperty]:
     return from_json(gzip.decompress(shipped_file(listed).read_bytes()), dict[str, AuditedProperty])
 
 
+@cache
 def audited_property(library: tuple[str, str], listed: str, name: str) -> AuditedProperty:
     """Return one property of a fluid, given its CoolProp name and CAS number, and any name of it in names.toml."""
     if listed in listed_substances() and name in shipped_properties(listed):

@@ -1,5 +1,6 @@
 """Fluids, walls, and the property cache."""
 
+import json
 import os
 import subprocess
 import sys
@@ -188,6 +189,32 @@ def test_the_cache_survives_damage_and_follows_versions(monkeypatch):
     assert (fetch(), len(builds)) == ([1.5], 5)
     monkeypatch.setenv("FITBOIL_CACHE", write("not-a-folder", "") + "/cache")
     assert fetch() == [1.5]
+
+
+SAVING = """
+import sys, numpy as np, fitboil
+from fitboil.properties.lookup import find_fluid
+if sys.argv[1] == "later":  # other work, which uses other properties and in another order
+    for name in ("sigma", "mu_v", "k_l"):
+        find_fluid("water").at(name, np.array([1e5, 22.0638e6]))
+    fitboil.predict("cooper", {"q": 1e5}, fluid="water", pressure="2 bar")
+    find_fluid("water").evidence_for("p_crit")
+data = {"T_wall [degC]": [109, 112, 114, 116, 117, 119], "q [kW/m2]": [20, 45, 80, 120, 150, 200]}
+water = {"fluid": "water", "pressure": "1 atm"}
+fitboil.curves(data, **water).save(f"{sys.argv[1]}-curves.json")
+fitboil.fit("rohsenow", data, **water).save(f"{sys.argv[1]}-fit.json")
+fitboil.compare(data, models=["rohsenow", "cooper"], **water).save(f"{sys.argv[1]}-comparison.json")
+"""
+
+
+def test_a_saved_result_does_not_depend_on_what_its_process_did_before():
+    for seed, when in enumerate(["first", "later"]):
+        subprocess.run([sys.executable, "-c", SAVING, when], env=os.environ | {"PYTHONHASHSEED": str(seed)}, check=True)
+    for kind in ("curves", "fit", "comparison"):
+        assert Path(f"first-{kind}.json").read_bytes() == Path(f"later-{kind}.json").read_bytes(), kind
+    saved = json.loads(Path("later-fit.json").read_bytes())["stored"]["table"]["fluids"]["water"]
+    expected = ["T_sat", "cp_l", "h_fg", "k_l", "mu_l", "rho_l", "rho_v", "sigma"]  # Rohsenow's, and no p_crit
+    assert list(saved["curves"]) == list(saved["evidence"]) == expected
 
 
 def test_cold_racing_and_warm_runs_agree_and_the_warm_one_spares_coolprop():
