@@ -1,16 +1,17 @@
-"""From a name as typed, or a file, to a fluid."""
+"""Finding a fluid from its name as typed, or from a file."""
 
 import re
 import tomllib
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from fitboil.core.files import is_file, name_key, read_spec
-from fitboil.properties.cache import remembered
+from fitboil.properties.cache import cached_on_disk
 from fitboil.properties.fluid import Fluid
 from fitboil.properties.fluid_file import parse_fluid
-from fitboil.properties.libraries import Substance, best_known, families, identify
+from fitboil.properties.libraries import Substance, families, find_substance
 from fitboil.properties.store import listed_substances
 from fitboil.spec.catalogue import built_in
 
@@ -36,9 +37,8 @@ def common_fluids() -> dict[str, dict[str, Any]]:
 
 @cache
 def _spellings() -> dict[str, str]:
-    common = {
-        name_key(also): name for name, entry in common_fluids().items() for also in (name, *entry.get("also", []))
-    }
+    others = {name: entry.get("also", []) for name, entry in common_fluids().items()}
+    common = {name_key(spelling): name for name in others for spelling in (name, *others[name])}
     return common | {name_key(name): name for name in built_in(BUNDLED)}
 
 
@@ -68,18 +68,18 @@ def find_fluid(typed: str) -> Fluid:
         return parse_fluid(built_in(BUNDLED)[name], name)
     if name.lower().endswith(".toml") or (name not in common_fluids() and is_file(name)):
         return parse_fluid(read_spec(name), name, fluid_name)
-    return _from_library(name)
+    # A library fluid gathers its curves as they are used, and is saved with them, so analyses must not share one.
+    return replace(_from_library(name), curves={}, direct={}, evidence={})
 
 
 @cache
 def _from_library(name: str) -> Fluid:
     if name in common_fluids():
-        return _fluid(name, listed_substances()[name], name, common_fluids()[name].get("caution", ""))
+        return _library_fluid(name, listed_substances()[name], name, common_fluids()[name].get("caution", ""))
     if listed := _listed_as(name_key(name)):
-        return _fluid(name, listed_substances()[listed], listed)
-    if not name_key(name) or (is_product_code(name) and not _SOUND_CODE.fullmatch(name_key(name))):
-        return Fluid(name, [name_key(name)])
-    matches = remembered(f"substance {name}", list[Substance], lambda: _identified(name))
+        return _library_fluid(name, listed_substances()[listed], listed)
+    is_doubtful = not name_key(name) or (is_product_code(name) and not _SOUND_CODE.fullmatch(name_key(name)))
+    matches = [] if is_doubtful else cached_on_disk(f"substance {name}", list[Substance], lambda: find_substance(name))
     if not matches:
         return Fluid(name, [name_key(name)])
     named, substance = matches
@@ -87,12 +87,7 @@ def _from_library(name: str) -> Fluid:
     if not named.coolprop and name_key(name) not in named.synonyms:
         caution = f"'{name}' was taken to be {named.name} (CAS {named.cas}). Check that this is your fluid."
     listed = _listed_as(name_key(substance.cas))
-    return _fluid(name, listed_substances()[listed] if listed else substance, listed, caution)
-
-
-def _identified(name: str) -> list[Substance]:
-    """Return the substance that a name means and the best entry for it, or an empty list."""
-    return [named, best_known(named)] if (named := identify(name)) else []
+    return _library_fluid(name, listed_substances()[listed] if listed else substance, listed, caution)
 
 
 def _listed_as(synonym: str) -> str:
@@ -103,7 +98,7 @@ def _listed_as(synonym: str) -> str:
     return ""
 
 
-def _fluid(name: str, substance: Substance, listed: str, caution: str = "") -> Fluid:
+def _library_fluid(name: str, substance: Substance, listed: str, caution: str = "") -> Fluid:
     listed_name = [] if listed in ("", name) else [name_key(listed)]
     return Fluid(
         name=name,

@@ -7,7 +7,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.notices import assume, warn
 from fitboil.core.units import parse_unit
-from fitboil.rigs.binding import BoundRig, stated_sources
+from fitboil.rigs.binding import BoundRig
 from fitboil.rigs.moffat import standard_uncertainty
 from fitboil.rigs.spec import AMPERE, VOLT
 from fitboil.spec.expression import names
@@ -22,7 +22,7 @@ def electrical_inputs(bound: BoundRig) -> dict[str, int]:
     A transducer's signal, from which the rig finds the pressure or a temperature, is not among them.
     """
     sensed = {used for key in ("p", "T_sat", "T_liquid") if key in bound.trees for used in names(bound.trees[key])}
-    kinds = {key: entry.quantity.bare.dimensions for key, entry in bound.inputs.items() if key not in sensed}
+    kinds = {key: entry.dimensions for key, entry in bound.inputs.items() if key not in sensed}
     return {key: _EXPONENTS[kind] for key, kind in kinds.items() if kind in _EXPONENTS}
 
 
@@ -34,7 +34,7 @@ def electrical_power(bound: BoundRig) -> Array | None:
     return np.prod([np.abs(values[key]) ** (exponent / len(exponents)) for key, exponent in exponents.items()], axis=0)
 
 
-def unpowered(bound: BoundRig) -> Array:
+def is_unpowered(bound: BoundRig) -> Array:
     """Mark the rows whose heating is nil beside the highest, or is slight and gives no flux beyond its uncertainty."""
     if "q" not in bound.trees:
         return np.zeros(len(bound.table), dtype=bool)
@@ -43,14 +43,14 @@ def unpowered(bound: BoundRig) -> Array:
         share, slight = (flux / flux.max(), 0.02) if power is None else (power / power.max(), 0.001)
         if not (share < slight).any():
             return share < slight
-        unresolved = flux < 2 * standard_uncertainty(bound, bound.trees["q"], stated_sources(bound))
+        unresolved = flux < 2 * standard_uncertainty(bound, bound.trees["q"], bound.sources)
     # A large flux without power shows a dead meter, and not a heater that is off.
     return ((share < 1e-4) | ((share < slight) & unresolved)) & (flux < 0.2 * flux.max())
 
 
 def without_unpowered(bound: BoundRig) -> tuple[BoundRig, Array]:
     """Exclude the rows without power. Return the rest, and their indices."""
-    if (off := unpowered(bound)).any():
+    if (off := is_unpowered(bound)).any():
         place = bound.table.place(np.flatnonzero(off))
         fact = f"There is no heating on {place}, so that is not boiling and is left out."
         if electrical_power(bound) is None:

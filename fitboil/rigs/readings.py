@@ -1,24 +1,23 @@
-"""A rig's readings from the sheets: which columns are its inputs, and which rows a filter keeps."""
+"""Reading a rig's inputs from the sheets: which columns they are, and what the rig must do without."""
 
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, brief, did_you_mean, located
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, located
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given, ReduceOptions
-from fitboil.core.quantities import CURVE, QUANTITIES, STATE, own_quantity
-from fitboil.core.units import TEMPERATURE, parse_amount, parse_unit
+from fitboil.core.quantities import QUANTITIES, STATE, own_quantity
+from fitboil.core.units import parse_amount, parse_unit
 from fitboil.data.columns import Wanted
 from fitboil.data.header_words import CHOOSABLE, word_of
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin
-from fitboil.data.selection import filtered
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.loading import gather
@@ -29,63 +28,41 @@ from fitboil.reading.loggers.channel_rows import READING, with_column_per_channe
 from fitboil.reading.loggers.clock import SAMPLE_RATE, TIME, find_clock, set_clock
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.unit_evidence import holds_units
-from fitboil.rigs.binding import BoundRig, without_absent, without_keys
-from fitboil.rigs.sensors import left_out, numbered_inputs, numbers_among, sensor_numbers, written_out
-from fitboil.rigs.spec import Input, Rig
+from fitboil.rigs.binding import is_column
+from fitboil.rigs.inputs import Input
+from fitboil.rigs.sensors import expand_rig, numbered_inputs, numbers_among, omitted_numbers, sensor_numbers
+from fitboil.rigs.spec import Rig
+from fitboil.spec.expression import names
 
-_LONG_LOG = 100
-_WATER_BOILS = 373.15  # stands in for a boiling point that is not known
-_FAR = 40  # kelvins from the boiling point, beyond a usual superheat
-_COOLER = 10  # kelvins below the boiling point, which a pool may still be
-_SCALES = {"degF": ("looks-fahrenheit", "°F"), "K": ("looks-kelvin", "K")}
+_LONG_LOG = 100  # more rows than this, with a clock, are likelier to be samples than steady states
 
 
-def split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | None, Filter | None]:
-    """Split a filter into its conditions on the readings, and those on results that the data have no column for."""
-    headers = {
-        name for sheet in sheets for header in sheet.headers for name in (recognised(header), split_bracket(header)[0])
-    }
-    results = {*rig.outputs, *CURVE} - {*rig.inputs, *headers}
-    return parse_filter(where).split(lambda term: not results & set(term.columns))
-
-
-def passing(bound: BoundRig, test: Filter) -> Array:
-    """Return the rows whose results pass the test."""
-    results = {key: bound.value_of(tree) for key, tree in bound.trees.items()}
-    table = bound.table.with_values(
-        results, {key: Origin("rig equation", unit=bound.outputs[key].si) for key in results}
-    )
-    quantities = QUANTITIES | {key: entry.quantity for key, entry in bound.inputs.items()} | bound.outputs
-    numbered = table.with_values({"place in table": np.arange(len(table))})
-    return filtered(numbered, test, {}, quantities).values["place in table"]
-
-
-def read_for(
+def read_inputs(
     rig: Rig, sheets: list[Sheet], options: ReduceOptions, groups: Collection[str], test: Filter | None
 ) -> tuple[Rig, Table, list[str]]:
-    """Return the rig written out for these data, its readings, and how each file's time was read."""
-    interval = _interval(options)
-    options = replace(options, conditions=without_keys(options.conditions, [SAMPLE_RATE]))
-    required, needs = partial(_required, rig, options), needs_of(rig, options, groups, test)
-    sheets = [with_column_per_channel(sheet, required, needs, options.columns) for sheet in sheets]
-    options = replace(options, columns=without_keys(options.columns, {READING} - set(rig.inputs)))
+    """Return the rig expanded for these data, its readings, and how each file's time was read."""
+    interval = _stated_interval(options)
+    options = replace(options, conditions=_without_keys(options.conditions, [SAMPLE_RATE]))
+    required, pick = partial(_input_columns, rig, options), channel_picker(rig, options, groups, test)
+    sheets = [with_column_per_channel(sheet, required, pick, options.columns) for sheet in sheets]
+    options = replace(options, columns=_without_keys(options.columns, {READING} - set(rig.inputs)))
     clocks = [set_clock(sheet, options.columns.get("time"), interval) for sheet in sheets if options.steady]
     if not options.steady and any(len(sheet.rows) > _LONG_LOG and find_clock(sheet) is not None for sheet in sheets):
         fact = "This looks like a logger's record, and every sample is reduced."
         warn("not-averaged", fact, "Add $steady to average its steady states.", steady=True)
-    whole = written_out(rig, sensor_numbers(rig, sheets, options), options)
+    expanded = expand_rig(rig, sensor_numbers(rig, sheets, options), options)
     # The options may still name a sensor that is left out, and its position.
-    ignored = without_keys(numbered_inputs(rig, left_out(rig, options)), whole.inputs)
-    table = _readings(whole.inputs | ignored, sheets, options, groups, test).without_columns(ignored)
+    omitted = _without_keys(numbered_inputs(rig, omitted_numbers(rig, options)), expanded.inputs)
+    table = _read_table(expanded.inputs | omitted, sheets, options, groups, test).without_columns(omitted)
     if options.steady:
         _check_one_channel(table)
-    whole = without_absent(whole, table, options.columns)
-    _say_what_is_assumed(whole, table)
-    _point_to_saturation(whole, table, options)
-    return whole, table, clocks
+    expanded = _without_absent_inputs(expanded, table, options.columns)
+    _report_temperature_kinds(expanded, table)
+    _warn_of_saturation_column(expanded, table, options)
+    return expanded, table, clocks
 
 
-def needs_of(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Filter | None) -> Needs:
+def channel_picker(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Filter | None) -> Needs:
     """Return what picks, from a file's headers, the channels that this reduction will use."""
     test = test or (parse_filter(options.where) if options.where else None)
     named = [*groups, *(test.columns if test else [])]
@@ -93,75 +70,40 @@ def needs_of(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Fi
     def needed(headers: list[str]) -> list[int]:
         columns = Columns(Sheet("", headers, [], np.zeros(0)), {})
         states = [i for i, header in enumerate(headers) if recognised(header) in STATE]
-        inputs = _required(rig, options, headers, optional=True)
+        inputs = _input_columns(rig, options, headers, optional=True)
         return sorted({*inputs, *states, *(i for name in named for i in columns.named(name))})
 
     return needed
 
 
-def _required(rig: Rig, options: ReduceOptions, headers: list[str], optional: bool = False) -> set[int]:
+def _input_columns(rig: Rig, options: ReduceOptions, headers: list[str], optional: bool = False) -> set[int]:
     """Find the columns that the user chose, and those of the inputs that have no value, or of `optional` ones too."""
-    columns, places = Columns(Sheet("", headers, [], np.zeros(0)), {}), set[int]()
-    for key, given in options.columns.items():
-        typed = given if isinstance(given, str) else f"{given:.15g}"
+    columns = Columns(Sheet("", headers, [], np.zeros(0)), {})
+    places: set[int] = set()
+    for key, column in options.columns.items():
+        typed = column if isinstance(column, str) else f"{column:.15g}"
         stem = split_bracket(typed)[0] or key
         if key not in ("time", READING):
             numbered = [i for i in range(len(headers)) if str(i + 1) == stem]
             places.update(columns.named(typed) or columns.named(stem) or numbered)
-    names = [name for header in headers for name in names_in(header)]
-    numbers = {n for family in rig.families for n in numbers_among(names, family)}
-    for key, entry in numbered_inputs(rig, numbers).items():
-        if key not in (*options.columns, *options.conditions) and (optional or not _is_exact(key, entry)):
-            places.update(columns.candidates(entry.quantity, entry.quantity.standard, _is_exact(key, entry)))
+    words = [word for header in headers for word in names_in(header)]
+    for key, entry in numbered_inputs(rig, numbers_among(words, *rig.families)).items():
+        if key not in (*options.columns, *options.conditions) and (optional or not entry.needs_exact_header):
+            places.update(columns.candidates(entry.quantity, entry.quantity.standard, entry.needs_exact_header))
     return places
 
 
-def _is_exact(key: str, entry: Input) -> bool:
-    """Whether only a header in the same case gives this input, since it has a value or can do without one."""
-    return entry.value is not None or (entry.optional and len(key) == 1)
-
-
-def _interval(options: ReduceOptions) -> float | None:
+def _stated_interval(options: ReduceOptions) -> float | None:
     """Return the seconds between a log's rows, if the user gives their rate or that interval."""
-    if (given := options.conditions.get(SAMPLE_RATE)) is None:
+    if (rate := options.conditions.get(SAMPLE_RATE)) is None:
         return None
     with located("$conditions", conditions=SAMPLE_RATE):
-        value, unit = parse_amount(given)
+        value, unit = parse_amount(rate)
         if not (unit and value > 0 and (TIME.suits(unit) or own_quantity(SAMPLE_RATE, "Hz").suits(unit))):
-            raise FitboilError(f"{brief(given)} is no rate.", "Write it like 10 Hz, or give the interval, like 2 s.")
+            raise FitboilError(f"{brief(rate)} is no rate.", "Write it like 10 Hz, or give the interval, like 2 s.")
     if not options.steady:
         warn("ignored-option", "The rate has no effect without $steady.", steady=True)
     return unit.to_si(value) if TIME.suits(unit) else 1 / unit.to_si(value)
-
-
-def warn_of_other_scale(bound: BoundRig) -> None:
-    """Warn if the temperatures without a unit would lie nearer to the boiling point in °F or in kelvins."""
-    table, readings_of = bound.table, _bare_temperatures(bound)
-    if not readings_of:
-        return
-    is_known = "T_sat" in table.values and not any(origin.assumed_unit for origin in table.origins_of("T_sat"))
-    boiling = float(np.median(table.values["T_sat"])) if is_known else _WATER_BOILS
-    # The pool itself, or else the coolest sensor, since one near the heater may be hot on any scale.
-    key = "T_sat" if "T_sat" in readings_of else min(readings_of, key=readings_of.__getitem__)
-    default, reading = bound.inputs[key].quantity.bare, readings_of[key]
-    above = {unit: parse_unit(unit).to_si(reading) - boiling for unit in _SCALES}
-    likely = min(_SCALES, key=lambda unit: above[unit] if above[unit] > -_COOLER else np.inf)
-    if max(_FAR, above[likely]) < abs(default.to_si(reading) - boiling) and above[likely] > -_COOLER:
-        places = {key: next(o.detail for o in table.origins_of(key) if o.kind == "column") for key in readings_of}
-        code, symbol = _SCALES[likely]
-        fact = f"{key} has no unit, and is taken to be in {default.text}, but {reading:.4g} looks like a reading in"
-        remedy = message("If so, add $columns.", columns=[f"{name}={text} [{likely}]" for name, text in places.items()])
-        warn(code, f"{fact} {symbol}.", remedy, f"If not, write [{default.text}] there.")
-
-
-def _bare_temperatures(bound: BoundRig) -> dict[str, float]:
-    """Return the median reading of each column of temperatures that has no unit."""
-    return {
-        key: float(np.median(entry.quantity.bare.from_si(bound.table.values[key])))
-        for key, entry in bound.inputs.items()
-        if entry.quantity.bare.dimensions == TEMPERATURE and not entry.quantity.difference and len(bound.table)
-        and any(origin.kind == "column" and origin.assumed_unit for origin in bound.table.origins_of(key))
-    }  # fmt: skip
 
 
 def _check_one_channel(table: Table) -> None:
@@ -170,25 +112,18 @@ def _check_one_channel(table: Table) -> None:
         if re.fullmatch(r"(?i)ch(an(nel)?)?|sensor|kanal", name):
             codes = table.labels[name].codes if name in table.labels else np.nan_to_num(table.values[name])
             if np.count_nonzero(np.diff(codes)) > len(codes) / 2:
-                raise FitboilError(
-                    f"{table.name} has no steady state, since its rows come from each {name} in turn.",
-                    "Tie each input to its channel, as in $columns.",
-                    columns="T1=Channel 101",
-                )
+                cause = f"{table.name} has no steady state, since its rows come from each {name} in turn."
+                raise FitboilError(cause, "Tie each input to its channel, as in $columns.", columns="T1=Channel 101")
 
 
-def _readings(
-    inputs: Mapping[str, Input],
-    sheets: list[Sheet],
-    options: ReduceOptions,
-    groups: Collection[str],
-    test: Filter | None,
+def _read_table(
+    inputs: dict[str, Input], sheets: list[Sheet], options: ReduceOptions, groups: Collection[str], test: Filter | None
 ) -> Table:
     quantities = {key: entry.quantity for key, entry in inputs.items()} | ({"time": TIME} if options.steady else {})
-    exact = [key for key, entry in inputs.items() if _is_exact(key, entry)]
+    exact = [key for key, entry in inputs.items() if entry.needs_exact_header]
     wanted = Wanted(quantities, exact=exact, groups=groups, everything=True)
     labels = _given_labels(options.conditions, quantities)
-    columns, conditions = without_keys(options.columns, ["time"]), without_keys(options.conditions, labels)
+    columns, conditions = _without_keys(options.columns, ["time"]), _without_keys(options.conditions, labels)
     table = gather(sheets, replace(options, columns=columns, conditions=conditions), wanted, test=test)
     for name, column in table.labels.items():  # a column of the readings' units would be wrong beside the results
         if holds_units(name, column.names) and any(unit_for(column.names[0], each) for each in quantities.values()):
@@ -204,39 +139,75 @@ def _readings(
 def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> dict[str, str]:
     """Return the conditions that name all rows' surface, run or direction, which a log seldom has a column for."""
     labels = {}
-    for key, given in conditions.items():
+    for key, value in conditions.items():
         if key in inputs or key in QUANTITIES or standard_name(key):
             continue
         if word_of(key) in ("", "file"):
             hint = did_you_mean(key, [*inputs, *QUANTITIES, *CHOOSABLE])
-            raise FitboilError(
-                f"$conditions: that is not a quantity used here.{hint}",
-                "Give an input of the rig, or a label such as surface or run.",
-                conditions=key,
-            )
-        labels[key] = str(given).strip()
+            remedy = "Give an input of the rig, or a label such as surface or run."
+            raise FitboilError(f"$conditions: that is not a quantity used here.{hint}", remedy, conditions=key)
+        labels[key] = str(value).strip()
         if not labels[key]:
             raise FitboilError(f"The {key} is empty.", "Give its name.")
     return labels
 
 
-def _say_what_is_assumed(rig: Rig, table: Table) -> None:
+def _without_absent_inputs(rig: Rig, table: Table, chosen: Collection[str]) -> Rig:
+    """Drop the optional inputs that some rows lack, and all that needs them. `chosen` have a stated column."""
+    optional = [key for key, entry in rig.inputs.items() if entry.optional and entry.value is None]
+    absent = {key for key in optional if not (table.having(key).all() or table.is_faulty(key))}
+    lost = {key: needs for key, tree in rig.equations.items() if (needs := absent & set(names(tree)))}
+    if not absent or len(lost) == len(rig.equations):  # a rig that gives nothing is refused for want of its inputs
+        return rig
+    for key in sorted(absent - set(chosen)):
+        _warn_of_spare_column(key, rig, table, [output for output, needs in lost.items() if needs == {key}])
+    for key in rig.checks:
+        if lacking := sorted(lost.get(key, absent & {key}) - set(chosen)):
+            fact = f"The rig's check of {key} could not run without {listing(lacking)}."
+            warn("not-checked", fact, "Give that, or confirm $columns.", columns=[f"{name}=none" for name in lacking])
+    if lost:
+        assume(f"Without {listing(key for key in optional if key in absent)}, the rig does not give {listing(lost)}.")
+    return replace(
+        rig,
+        inputs=_without_keys(rig.inputs, absent),
+        equations=_without_keys(rig.equations, lost),
+        checks=_without_keys(rig.checks, {*absent, *lost}),
+        profile=_without_keys(rig.profile, absent),
+    )
+
+
+def _without_keys(entries: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    return {key: entry for key, entry in entries.items() if key not in keys}
+
+
+def _warn_of_spare_column(key: str, rig: Rig, table: Table, outputs: list[str]) -> None:
+    """Warn of a spare column in the right kind of unit, which may be the input that these outputs lack."""
+    for spare, unit in table.entered.items():
+        is_spare = spare not in (*rig.inputs, *QUANTITIES, "time") and table.origins[spare].kind == "column"
+        if outputs and is_spare and unit and rig.inputs[key].quantity.suits(parse_unit(unit)):
+            header = table.origins[spare].detail
+            fact = f"The column {brief(header)} is not used, and {listing(outputs)} needs {key}."
+            remedy = message("If that is the column, add $columns;", columns=f"{key}={header}")
+            warn("passed-over", fact, remedy, "if not, $columns.", columns=f"{key}=none")
+            return
+
+
+def _report_temperature_kinds(rig: Rig, table: Table) -> None:
     """Say which temperatures are differences. The reader of a column has said so already, where it matters."""
     for sentence in rig.assumed:
         assume(sentence)
     for key, entry in rig.inputs.items():
-        is_column = any(origin.kind == "column" for origin in table.origins_of(key))
         written = parse_unit(table.entered.get(key) or entry.quantity.unit)
-        if entry.quantity.by_name and written.offset and not is_column:
+        if entry.quantity.by_name and written.offset and not is_column(table, key):
             assume(entry.quantity.assumption)
 
 
-def _point_to_saturation(rig: Rig, table: Table, options: ReduceOptions) -> None:
-    """A column like 'Tsat water (C)' is likelier to be right than the rig's own value."""
+def _warn_of_saturation_column(rig: Rig, table: Table, options: ReduceOptions) -> None:
+    """Warn of an unused column like 'Tsat water (C)', which is likelier to be right than the rig's own value."""
     entry = rig.inputs.get("T_sat")
     if entry is None or entry.value is None or "T_sat" in (*table.values, *options.columns):
         return
-    spare = without_keys(table.origins, rig.inputs).values()
+    spare = _without_keys(table.origins, rig.inputs).values()
     for header in (origin.detail for origin in spare if origin.kind == "column"):
         is_named = re.search(r"(?i)(?<![a-z])(t[_ ]?)?sat(?![a-z])|saturat", header)
         if is_named and any(unit and unit_for(unit, QUANTITIES["T_sat"]) for _, unit, _ in readings(header)):

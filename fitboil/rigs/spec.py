@@ -1,4 +1,4 @@
-"""Rig specs: how raw readings become q, dT and h, how uncertain each reading is, and what must hold of them."""
+"""Reading a rig's file: the equations that turn its inputs into q, dT and h, and what must hold of them."""
 
 import math
 import os
@@ -10,43 +10,24 @@ import msgspec
 
 from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.files import PathLike, parse_toml, validate
-from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Amount, Quantity, own_quantity
-from fitboil.core.units import TEMPERATURE, Dimensions, Unit, parse_amount, parse_unit, si_name
-from fitboil.rigs.correction import Calibration, StatedCalibration
+from fitboil.core.quantities import CURVE, PROPERTIES, QUANTITIES, Quantity, own_quantity
+from fitboil.core.units import Dimensions, parse_amount, parse_unit, si_name
+from fitboil.rigs.inputs import Input, parse_input
 from fitboil.spec import expression
 from fitboil.spec.catalogue import locate
-from fitboil.spec.dimensions import dimensions_of
+from fitboil.spec.dimensions import dimensions_of, is_temperature, used_as_temperatures
 from fitboil.spec.expression import Node
-from fitboil.spec.temperatures import is_temperature, used_as_temperatures
 
 FROM_FLUID = ("T_sat", *PROPERTIES)
 IMPLIED = (*FROM_FLUID, "p", "g")  # usable in equations, and able to carry an uncertainty, without being declared
-REFERENCE = "reference "
+REFERENCE = "reference "  # begins the name of the equation for a calibration's reference
 LENGTH = parse_unit("m").dimensions
 # Written out, since parsing these units would import pint for every command.
 AMPERE: Dimensions = (0, 0, 0, 0, 1, 0)
 VOLT: Dimensions = (2, 1, -3, 0, -1, 0)
 _OHM: Dimensions = (2, 1, -3, 0, -2, 0)
-
-
-class _Error(msgspec.Struct, forbid_unknown_fields=True):
-    value: float | str
-    kind: str = ""
-    source: str = ""
-    dof: float = math.inf
-
-
-class _Input(msgspec.Struct, forbid_unknown_fields=True):
-    unit: str | None = None
-    value: float | str | None = None
-    systematic: Any = None
-    random: Any = None
-    numbered: bool = False
-    meaning: str = ""
-    difference: bool | None = None
-    optional: bool = False
-    steady: bool = True
-    calibration: StatedCalibration | None = None
+# Any flux or coefficient that a rig gives is shown as q or h is.
+_SHOWN_UNITS = {QUANTITIES[key].bare.dimensions: QUANTITIES[key].shown for key in ("q", "h")} | {_OHM: "ohm", VOLT: "V"}
 
 
 class _Output(msgspec.Struct, forbid_unknown_fields=True):
@@ -83,30 +64,6 @@ class _Spec(msgspec.Struct, forbid_unknown_fields=True):
 
 
 @dataclass(frozen=True)
-class StatedError:
-    """One cause of error in an input. Those with the same `source` are the same error."""
-
-    systematic: bool
-    amount: Amount
-    source: str = ""
-    dof: float = math.inf
-    part: str = ""  # "offset" or "slope", for an error of the input's calibration
-    by_file: Mapping[str, float] | None = None  # the standard uncertainty in each file, of offsets taken from the logs
-
-
-@dataclass(frozen=True)
-class Input:
-    quantity: Quantity
-    value: float | None = None
-    errors: tuple[StatedError, ...] = ()
-    numbered: bool = False  # stands for name1, name2, ...
-    optional: bool = False  # without it, the equations that use it are left out
-    steady: bool = True  # it must hold still in a steady state
-    member: bool = False  # of a numbered input, so that the rig can do without it
-    calibration: Calibration | None = None
-
-
-@dataclass(frozen=True)
 class Check:
     """The range, in SI, that a rig declares for one of its inputs or outputs."""
 
@@ -126,6 +83,8 @@ class Station:
 
 @dataclass(frozen=True)
 class Rig:
+    """A parsed rig file. `sensors.expand_rig` makes one of these that has no numbered input."""
+
     name: str
     title: str
     text: str
@@ -135,7 +94,7 @@ class Rig:
     outputs: dict[str, Quantity]  # of all equations but the intermediate ones
     checks: dict[str, Check] = field(default_factory=dict)
     profile: dict[str, Station] = field(default_factory=dict)  # by sensor, or by the numbered input that stands for all
-    assumed: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()  # what the user must be told of how the file was understood
     check_sensors: bool = True
 
     @property
@@ -145,6 +104,7 @@ class Rig:
 
 
 def load_rig(rig: PathLike) -> Rig:
+    """Load a rig by its built-in name or the path of its TOML file."""
     return parse_rig(*locate(rig, "rigs/built_in", "rig"))
 
 
@@ -153,108 +113,47 @@ def parse_rig(text: str, origin: str) -> Rig:
         spec = parse_toml(text, _Spec)
         if not spec.equations:
             raise FitboilError("[equations] is empty.", "Add those for q and dT.")
-        inputs = {key: _input(key, spec.inputs) for key in spec.inputs}
-        equations = {key: _equation(key, spec) for key in spec.equations}
+        inputs = {key: parse_input(key, spec.inputs) for key in spec.inputs}
+        equations = {key: _parse_equation(key, spec) for key in spec.equations}
         # The equations outrank a name: k * (T_sub - T1) / L shows that T_sub is no subcooling.
         proven = used_as_temperatures({key: entry.quantity for key, entry in inputs.items()}, equations)
-        inputs |= {key: _input(key, spec.inputs, difference=False) for key in proven}
-        equations |= _references(spec, inputs, equations)
+        inputs |= {key: parse_input(key, spec.inputs, difference=False) for key in proven}
+        equations |= _reference_equations(spec, inputs, equations)
         assumed = tuple(f"{key} is a temperature, as the equations use it." for key in inputs if key in proven)
         name = spec.name or os.path.splitext(os.path.basename(origin))[0]
-        rig = Rig(name, spec.title, text, origin, inputs, equations, _outputs(spec, inputs, equations), assumed=assumed)
-        checks = {key: _check(key, given, rig) for key, given in spec.checks.items()}
+        outputs = _output_quantities(spec, inputs, equations)
+        rig = Rig(name, spec.title, text, origin, inputs, equations, outputs, assumed=assumed)
+        checks = {key: _parse_check(key, fields, rig) for key, fields in spec.checks.items()}
         if spec.profile == {"check": False}:
             return replace(rig, checks=checks, check_sensors=False)
-        return replace(rig, checks=checks, profile={} if spec.profile is None else _profile(spec, rig))
+        return replace(rig, checks=checks, profile={} if spec.profile is None else _parse_profile(spec, rig))
 
 
-def _equation(key: str, spec: _Spec) -> Node:
+def _parse_equation(key: str, spec: _Spec) -> Node:
     with located(f"[equations] {key}"):
         expression.check_identifier(key)
         if key in spec.inputs:
             raise FitboilError("this name is also an input.", "Rename one of them.")
-        return _expression(spec.equations[key], spec)
+        return _parse_expression(spec.equations[key], spec)
 
 
-def _expression(text: str, spec: _Spec) -> Node:
+def _parse_expression(text: str, spec: _Spec) -> Node:
     tree = expression.parse(text, outside=["T_sat", "p_sat", "mean"])
     expression.check_names(tree, [*spec.inputs, *spec.equations, *IMPLIED], "Add it to [inputs] or [equations].")
     return tree
 
 
-def _references(spec: _Spec, inputs: Mapping[str, Input], equations: dict[str, Node]) -> dict[str, Node]:
+def _reference_equations(spec: _Spec, inputs: Mapping[str, Input], equations: dict[str, Node]) -> dict[str, Node]:
     """Return an equation for each calibration's reference, under a name that no other can have."""
     trees = {}
     for key, entry in inputs.items():
         if entry.calibration and (text := entry.calibration.reference):
             with located(f"[inputs] {key}: its reference"):
-                trees[REFERENCE + text] = tree = _expression(text, spec)
-                whole = expression.substitute(tree, expression.inline(equations))
-                if dimensions_of(whole, known_dimensions(inputs)) != entry.quantity.bare.dimensions:
+                trees[REFERENCE + text] = tree = _parse_expression(text, spec)
+                inlined = expression.substitute(tree, expression.inline(equations))
+                if dimensions_of(inlined, known_dimensions(inputs)) != entry.dimensions:
                     raise FitboilError(f"'{text}' is not in a unit like {entry.quantity.unit}.")
     return trees
-
-
-def _input(key: str, given: Mapping[str, Any], difference: bool | None = None) -> Input:
-    with located(f"[inputs] {key}"):
-        expression.check_identifier(key)
-        entry = validate(_with_family(key, given), _Input)
-        plausible = QUANTITIES[key].plausible if key in QUANTITIES else None
-        number, typed = (None, None) if entry.value is None else parse_amount(entry.value, plausible)
-        unit = typed if entry.unit is None else parse_unit(entry.unit)
-        quantity = _quantity(key, unit, entry.difference if difference is None else difference)
-        quantity = replace(quantity, meaning=entry.meaning or quantity.meaning)
-        quantity.check(typed or quantity.bare)
-        value = None if number is None else (typed or quantity.bare).to_si(number, quantity.difference)
-        errors = parse_errors(quantity, entry.systematic, True) + parse_errors(quantity, entry.random, False)
-        calibration = Calibration.of(entry.calibration, quantity) if entry.calibration else None
-        if entry.calibration:
-            kinds = {"offset": quantity, "slope": own_quantity("slope", "1")}
-            for part, stated in zip(kinds, entry.calibration.coefficients(), strict=True):
-                errors += tuple(replace(each, part=part) for each in parse_errors(kinds[part], stated.systematic, True))
-    return Input(quantity, value, errors, entry.numbered, entry.optional, entry.steady, calibration=calibration)
-
-
-def _with_family(key: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return an input's keys. x1 inherits those of a numbered x that it does not give itself."""
-    keys = given[key] if isinstance(given[key], dict) else {"value": given[key]}
-    family = given.get(key.rstrip("0123456789"))
-    if isinstance(family, dict) and family is not given[key] and family.get("numbered"):
-        return {**family, "numbered": False, **keys}
-    return keys
-
-
-def _quantity(key: str, unit: Unit | None, difference: bool | None) -> Quantity:
-    """Return an input's quantity. A standard name keeps its meaning, unless the unit shows that it has another."""
-    standard = QUANTITIES.get(key)
-    if difference is not None and (unit or (standard.bare if standard else Unit(""))).dimensions != TEMPERATURE:
-        raise FitboilError("difference belongs to a temperature.", "Leave it out, or give the unit.")
-    if not standard or (unit and unit.dimensions != standard.bare.dimensions):
-        return own_quantity(key, unit.text if unit else "1", difference)
-    if difference not in (None, standard.difference):
-        raise FitboilError(f"{key} is always the {standard.meaning}.", "Leave out difference, or choose another name.")
-    return replace(standard, unit=unit.text if unit else standard.unit)
-
-
-def parse_errors(quantity: Quantity, given: Any, systematic: bool) -> tuple[StatedError, ...]:
-    """Read an uncertainty as a certificate states it; a table of value, kind, source and dof; or a list of these."""
-    if given is None:
-        return ()
-    errors = []
-    for item in given if isinstance(given, list) else [given]:
-        entry = validate(item if isinstance(item, dict) else {"value": item}, _Error)
-        if not entry.dof >= 1 or (systematic and entry.dof != math.inf):
-            raise FitboilError("dof belongs to a random part, and is at least 1.")
-        amount = quantity.parse_uncertainty(entry.value, entry.kind)
-        errors.append(StatedError(systematic, amount, entry.source, entry.dof))
-    return tuple(errors)
-
-
-def with_errors(entry: Input, given: Any, systematic: bool) -> Input:
-    """Return the input with its systematic, or else its random, errors replaced."""
-    kept = (error for error in entry.errors if error.systematic != systematic)
-    errors = (*kept, *parse_errors(entry.quantity, given, systematic))
-    return replace(entry, errors=tuple(sorted(errors, key=lambda error: not error.systematic)))
 
 
 def known_dimensions(inputs: Mapping[str, Input]) -> dict[str, Dimensions]:
@@ -263,21 +162,23 @@ def known_dimensions(inputs: Mapping[str, Input]) -> dict[str, Dimensions]:
     return {key: quantity.bare.dimensions for key, quantity in quantities.items()}
 
 
-def _outputs(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) -> dict[str, Quantity]:
+def _output_quantities(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) -> dict[str, Quantity]:
     """Return what each equation gives. The simplest go first, so that an error names the one that is wrong."""
-    known, whole, outputs = known_dimensions(inputs), expression.inline(equations), {}
-    for key in sorted(whole, key=lambda key: len(expression.walk(whole[key]))):
+    known, inlined = known_dimensions(inputs), expression.inline(equations)
+    outputs = {}
+    for key in sorted(inlined, key=lambda key: len(expression.walk(inlined[key]))):
         with located(f"[equations] {key} is dimensionally wrong"):
-            dimensions = dimensions_of(whole[key], known)
+            dimensions = dimensions_of(inlined[key], known)
             if key in QUANTITIES and dimensions != known[key]:
                 expected = f"{key} ({QUANTITIES[key].meaning}) is in {QUANTITIES[key].unit}"
                 cause = f"it gives {si_name(dimensions)}, but {expected}."
                 raise FitboilError(cause, "Check the formula and the inputs' units.")
-        outputs[key] = QUANTITIES.get(key) or _own_output(key, dimensions)
-    for key, given in spec.outputs.items():
+        shown = _SHOWN_UNITS.get(dimensions, "")
+        outputs[key] = QUANTITIES.get(key) or replace(own_quantity(key, si_name(dimensions)), shown=shown)
+    for key, fields in spec.outputs.items():
         with located(f"[outputs] {key}"):
             _check_among(key, equations, "equations")
-            outputs[key] = _described(outputs[key], validate(given, _Output))
+            outputs[key] = _with_unit_and_meaning(outputs[key], validate(fields, _Output))
     with located("intermediate"):
         for key in spec.intermediate:
             _check_among(key, [name for name in equations if name not in QUANTITIES], "equations that can be left out")
@@ -286,14 +187,7 @@ def _outputs(spec: _Spec, inputs: dict[str, Input], equations: dict[str, Node]) 
     return {key: outputs[key] for key in equations if key not in spec.intermediate}
 
 
-def _own_output(key: str, dimensions: Dimensions) -> Quantity:
-    """Describe an output. Fluxes and coefficients are shown as q and h are, and a resistance in ohms."""
-    shown = {QUANTITIES[like].bare.dimensions: QUANTITIES[like].shown for like in ("q", "h")}
-    shown |= {_OHM: "ohm", VOLT: "V"}
-    return replace(own_quantity(key, si_name(dimensions)), shown=shown.get(dimensions, ""))
-
-
-def _described(quantity: Quantity, entry: _Output) -> Quantity:
+def _with_unit_and_meaning(quantity: Quantity, entry: _Output) -> Quantity:
     if entry.unit is not None:
         quantity.check(parse_unit(entry.unit))
         stated = quantity if quantity.standard else own_quantity(quantity.name, entry.unit, entry.difference)
@@ -307,64 +201,61 @@ def _check_among(key: str, known: Collection[str], what: str) -> None:
         raise FitboilError(f"{cause} They are {listing(known, 20)}.")
 
 
-def _check(key: str, given: Any, rig: Rig) -> Check:
+def _parse_check(key: str, fields: Any, rig: Rig) -> Check:
     quantities = {name: QUANTITIES[name] for name in CURVE} | rig.outputs
     quantities |= {name: entry.quantity for name, entry in rig.inputs.items()}
     if (family := key.rstrip("0123456789")) in rig.families:
         quantities.setdefault(key, quantities[family])
     with located(f"[checks] {key}"):
         _check_among(key, quantities, "inputs and outputs")
-        entry = validate(given, _Check)
+        entry = validate(fields, _Check)
         if entry.min is None and entry.max is None:
             raise FitboilError("it sets no limit.", 'Give min or max, as in { max = "15 %" }.')
-        low = -math.inf if entry.min is None else _limit(quantities[key], entry.min)
-        high = math.inf if entry.max is None else _limit(quantities[key], entry.max)
+        low = -math.inf if entry.min is None else _parse_limit(quantities[key], entry.min)
+        high = math.inf if entry.max is None else _parse_limit(quantities[key], entry.max)
         if low > high:
             raise FitboilError("min is above max.")
     return Check(low, high, entry.beyond_uncertainty, entry.message)
 
 
-def _limit(quantity: Quantity, given: float | str) -> float:
-    value, unit = parse_amount(given)
+def _parse_limit(quantity: Quantity, typed: float | str) -> float:
+    value, unit = parse_amount(typed)
     if unit is None and quantity.display.text != "1" and (value or quantity.display.offset):
         raise FitboilError(f"{value:g} has no unit.", f'Write it as "{value:g} [UNIT]".')
-    is_settled = quantity.name in QUANTITIES or quantity.difference or quantity.display.offset
-    if unit and unit.offset and not is_settled:
-        raise FitboilError(
-            f"the rig does not say whether {quantity.name} is a temperature or a difference.",
-            f"Give the limit in K, or give {quantity.name} the unit {unit.text} in the rig.",
-        )
-    return quantity.parse(given)[0]
+    kind_is_known = quantity.name in QUANTITIES or quantity.difference or quantity.display.offset
+    if unit and unit.offset and not kind_is_known:
+        remedy = f"Give the limit in K, or give {quantity.name} the unit {unit.text} in the rig."
+        raise FitboilError(f"the rig does not say whether {quantity.name} is a temperature or a difference.", remedy)
+    return quantity.parse(typed)[0]
 
 
-def _profile(spec: _Spec, rig: Rig) -> dict[str, Station]:
+def _parse_profile(spec: _Spec, rig: Rig) -> dict[str, Station]:
+    temperatures = [key for key, entry in rig.inputs.items() if is_temperature(entry.quantity)]
     with located("[profile]"):
         entry = validate(spec.profile, _Profile)
-        numbered = entry.sensors or entry.temperature or entry.linear_in
-        if entry.depths and not numbered:
-            return _listed_profile(entry.depths, spec, rig)
-        if entry.depths or not (entry.sensors and entry.linear_in):
+        if entry.sensors and entry.linear_in and not entry.depths:
+            _check_among(entry.sensors, [key for key in temperatures if key in rig.families], "numbered temperatures")
+            terms = tuple(_parse_expression(text, spec) for text in entry.linear_in)
+            return {entry.sensors: Station(_parse_expression(entry.temperature or entry.sensors, spec), terms)}
+        if entry.sensors or entry.temperature or entry.linear_in or not entry.depths:
             raise FitboilError("give either depths, or else sensors and linear_in.")
-        _check_among(entry.sensors, [key for key in rig.families if key in _temperatures(rig)], "numbered temperatures")
-        terms = tuple(_expression(text, spec) for text in entry.linear_in)
-        return {entry.sensors: Station(_expression(entry.temperature or entry.sensors, spec), terms)}
+        if len(entry.depths) < 3:
+            raise FitboilError("any two thermocouples lie on a line.", "List three or more.")
+        stations = {}
+        for sensor, text in entry.depths.items():
+            _check_among(sensor, [key for key in temperatures if key not in rig.families], "temperatures")
+            with located(sensor):
+                stations[sensor] = Station(expression.name(sensor), (_parse_depth(text, spec, rig),))
+        return stations
 
 
-def _temperatures(rig: Rig) -> list[str]:
-    return [key for key, entry in rig.inputs.items() if is_temperature(entry.quantity)]
+def _parse_depth(text: str, spec: _Spec, rig: Rig) -> Node:
+    depth = _parse_expression(text, spec)
+    inlined = expression.substitute(depth, expression.inline(rig.equations))
+    is_numbered = any(key in rig.families for key in expression.names(inlined))
+    if dimensions_of(inlined, known_dimensions(rig.inputs)) != LENGTH or is_numbered:
+        raise FitboilError(f"'{text}' is not one length.", 'Write its depth from the inputs, as in "depth + L".')
+    return depth
 
 
-def _listed_profile(depths: Mapping[str, str], spec: _Spec, rig: Rig) -> dict[str, Station]:
-    if len(depths) < 3:
-        raise FitboilError("any two thermocouples lie on a line.", "List three or more.")
-    whole, known, stations = expression.inline(rig.equations), known_dimensions(rig.inputs), {}
-    for sensor, text in depths.items():
-        _check_among(sensor, [key for key in _temperatures(rig) if key not in rig.families], "temperatures")
-        with located(sensor):
-            depth = _expression(text, spec)
-            written = expression.substitute(depth, whole)
-            if dimensions_of(written, known) != LENGTH or set(expression.names(written)) & set(rig.families):
-                remedy = 'Write its depth from the inputs, as in "depth + L".'
-                raise FitboilError(f"'{text}' is not one length.", remedy)
-        stations[sensor] = Station(expression.name(sensor), (depth,))
-    return stations
+from fitboil.rigs.inputs import Input, StatedError  # noqa: E402, F401  # moved

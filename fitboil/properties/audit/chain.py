@@ -1,4 +1,4 @@
-"""One source, carried beyond its range by the trends of others, so that no fit is extrapolated and nothing steps."""
+"""Extending one source beyond its range by the trends of others, so that no fit is extrapolated and nothing steps."""
 
 import math
 from collections.abc import Callable
@@ -54,14 +54,15 @@ class Chain:
         return self.main.label if link.joint is None else f"{self.main.label}, with the trend of {link.source.method}"
 
 
-def chain(main: Source, measured: list[Source], estimates: list[Source], ends: tuple[float, float]) -> Chain:
+def extend_source(main: Source, measured: list[Source], estimates: list[Source], ends: tuple[float, float]) -> Chain:
     """Carry `main` towards both `ends`, the triple and critical temperatures. Both lists are best first."""
     measured = [source for source in measured if source.usable or source.kind == "recorded"]
     links = [Link(main, main.low, main.high)]
     for side, end in zip((-1, 1), ends, strict=True):
         last = links[0]
         while following := _next_source(_edge(last, side), side, end, measured, estimates):
-            links.append(last := _link(last, side, *following, _BLEND * ends[1]))
+            last = _link(last, side, *following, _BLEND * ends[1])
+            links.append(last)
     return Chain(main, sorted(links, key=lambda link: (link.low, link.high)))
 
 
