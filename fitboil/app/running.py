@@ -1,4 +1,4 @@
-"""The project's steps, run in the worker by the project's own functions, and remembered for their figures."""
+"""Run the project's steps in the worker, by the project's own functions, and cache the results for their figures."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,13 +13,12 @@ from fitboil.app.workspace import MARKS, versions_in
 from fitboil.core.errors import FitboilError, brief
 from fitboil.project.checking import check_keys, check_project
 from fitboil.project.logs import LogCache
-from fitboil.project.outputs import from_project
-from fitboil.project.project_file import PROJECT_FILE, Project, ProjectError, Settings, load_project
-from fitboil.project.sources import Source, checksum, files_read, unnamed_specs
+from fitboil.project.project_file import PROJECT_FILE, Project, ProjectError, Settings, Source, load_project
+from fitboil.project.sources import input_checksums
 from fitboil.project.steps import Call, earlier_step, prepare, reduced_source, run_step
-from fitboil.rigs.reduction import Reduced, reducer
+from fitboil.rigs.reduction import Reduced
 
-Made = TypeVar("Made")
+Value = TypeVar("Value")
 _MOST_RESULTS, _MOST_LOGS = 8, 500
 _results: dict[str, Any] = {}
 _logs: dict[str, Reduced] = {}
@@ -57,25 +56,19 @@ def working_in(project: Project) -> Iterator[None]:
         raise FitboilError(error.original) from None
 
 
-def _remembered(project: Project, facts: Any, make: Callable[[], Made]) -> Made:
-    """Each log is reduced alone and kept, as in a build."""
+def _cached(project: Project, question: Any, compute: Callable[[], Value]) -> Value:
+    """Compute a value, unless one of the latest has the same question and data. Logs are cached too, as in a build."""
     files = [item for item in versions_in(project.base).items() if not item[0].endswith((PROJECT_FILE, MARKS))]
-    key = repr([facts, project.spec.data, project.spec.exclude, files])
+    key = repr([question, project.spec.data, project.spec.exclude, files])
     if key not in _results:
         if len(_logs) > _MOST_LOGS:
             _logs.clear()
-        with working_in(project):
-            checksums = {path: checksum(path) for path in files_read(project)}
-            specs = [checksums[path] for path in unnamed_specs(project)]
-            token = reducer.set(LogCache(project, checksums, specs, entries=_logs))
-            try:
-                _results[key] = make()
-            finally:
-                reducer.reset(token)
-    _results[key] = made = _results.pop(key)
+        with working_in(project), LogCache(project, input_checksums(project), entries=_logs).in_use():
+            _results[key] = compute()
+    _results[key] = _results.pop(key)  # which makes it the latest
     for old in list(_results)[:-_MOST_RESULTS]:
         del _results[old]
-    return made
+    return _results[key]
 
 
 def result_of(project: Project, name: str) -> Result:
@@ -83,9 +76,7 @@ def result_of(project: Project, name: str) -> Result:
         raise FitboilError(f"The project has no step {brief(name)}.")
     fit = earlier_step(project, name)
     earlier, steps = {fit: result_of(project, fit)} if fit else {}, project.spec.steps
-    return _remembered(
-        project, [steps[name], fit and steps[fit]], lambda: from_project(run_step(project, name, earlier))
-    )
+    return _cached(project, [steps[name], fit and steps[fit]], lambda: run_step(project, name, earlier))
 
 
 def with_only(project: Project, step: Settings, **changes: Any) -> Project:
@@ -93,16 +84,16 @@ def with_only(project: Project, step: Settings, **changes: Any) -> Project:
     return replace(project, spec=msgspec.structs.replace(project.spec, steps={"": step}, **changes))
 
 
-def with_data(project: Project, use: Callable[[Call], Made], purpose: str) -> Made:
+def with_data(project: Project, use: Callable[[Call], Value], purpose: str) -> Value:
     """Hand `use` the data of all sources, and the options that a step would read them with."""
     source_at(project, 0)
     looking = with_only(project, {"design": True})
-    return _remembered(looking, purpose, lambda: use(prepare(looking, "")))
+    return _cached(looking, purpose, lambda: use(prepare(looking, "")))
 
 
 def readings_of(project: Project, index: int) -> Reduction:
     source = source_at(project, index)
-    if "rig" not in source[1]:
+    if "rig" not in source.settings:
         raise FitboilError("These data have no rig.", "Choose one ($rig).", rig=True)
-    alone = with_only(project, {"design": True}, data=source[1])
-    return _remembered(alone, "readings", lambda: from_project(reduced_source(alone, alone.sources[0])[0]))
+    alone = with_only(project, {"design": True}, data=source.settings)
+    return _cached(alone, "readings", lambda: reduced_source(alone, alone.sources[0])[0])

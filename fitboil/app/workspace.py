@@ -22,8 +22,8 @@ from fitboil.app.editing import Edit, edited
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.files import parse_toml, read_bytes, read_spec, write_files
 from fitboil.project.project_file import PROJECT_FILE, RESULTS, ProjectSpec
-from fitboil.project.results_folder import RECORD, ResultsFolder
-from fitboil.project.sources import DATA_ENDINGS, checksum, files_under
+from fitboil.project.results_folder import ResultsFolder
+from fitboil.project.sources import files_under
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
 
 MARKS, _SET_ASIDE = "-marks.json", ".removed"
@@ -40,9 +40,8 @@ def inside(folder: Path, name: str) -> Path:
     """Return the path of a name in the folder, and refuse one that a link or its spelling could lead elsewhere."""
     path = folder / name
     if re.search(r"^/|\\|^\w:|\0", name) or ".." in path.parts or os.path.realpath(path) != str(path):
-        raise FitboilError(
-            f"{brief(name)} is a link, or is outside the project.", "Put a copy in the project's folder."
-        )
+        cause = f"{brief(name)} is a link, or is outside the project."
+        raise FitboilError(cause, "Put a copy in the project's folder.")
     return path
 
 
@@ -53,11 +52,11 @@ def versions_in(folder: Path) -> dict[str, int]:
         with suppress(OSError):  # it has just been removed
             if not (folder / name).is_symlink() and (folder / name).is_file():
                 status = (folder / name).stat()
-                versions[name] = _number([status.st_mtime_ns, status.st_size, status.st_ino])
+                versions[name] = _fingerprint([status.st_mtime_ns, status.st_size, status.st_ino])
     return versions
 
 
-def _number(facts: object) -> int:
+def _fingerprint(facts: object) -> int:
     return zlib.crc32(ascii(facts).encode())
 
 
@@ -77,15 +76,14 @@ class Workspace:
     @property
     def revision(self) -> int:
         """This changes with any file that an answer can depend on."""
-        return _number([item for item in versions_in(self.folder).items() if not item[0].endswith(MARKS)])
+        return _fingerprint([item for item in versions_in(self.folder).items() if not item[0].endswith(MARKS)])
 
     def entries(self) -> list[Entry]:
         versions = versions_in(self.folder)
         datasets = [name.removesuffix("/manifest.toml") for name in versions if name.endswith("/manifest.toml")]
         files = [name for name in versions if name.rpartition("/")[0] not in datasets]
-        return [_entry(self.folder, name, versions[name]) for name in files] + [
-            Entry(name, "dataset", versions.get(f"{name}/values.csv", 0)) for name in datasets
-        ]
+        entries = [_entry(self.folder, name, versions[name]) for name in files]
+        return entries + [Entry(name, "dataset", versions.get(f"{name}/values.csv", 0)) for name in datasets]
 
     def _text(self) -> str:
         path = inside(self.folder, PROJECT_FILE)
@@ -114,26 +112,16 @@ class Workspace:
 
     def contents(self, folder: str = "") -> dict[str, bytes]:
         """Read a dataset, or else the whole project, with its results unless they are out of date."""
-        tops = [f"{folder}/"] if folder else ["", f"{RESULTS}/"] if self._is_built() else [""]
+        tops = [f"{folder}/" if folder else ""]
+        with suppress(FitboilError, OSError):
+            if not folder and ResultsFolder(self.folder / RESULTS).is_built_from(versions_in(self.folder)):
+                tops.append(f"{RESULTS}/")
         names = [top + name for top in tops for name in versions_in(inside(self.folder, top))]
         return {name: read_bytes(inside(self.folder, name)) for name in names}
 
-    def _is_built(self) -> bool:
-        """Return whether the last build read the files as they are now, and no data have been added since."""
-        names = versions_in(self.folder)
-        with suppress(FitboilError, OSError):
-            inputs = ResultsFolder(self.folder / RESULTS).record.summary.get("inputs", {})
-            built = (self.folder / RESULTS / RECORD).stat().st_mtime_ns
-            unread = (
-                self.folder / name for name in names if name not in inputs and name.lower().endswith(DATA_ENDINGS)
-            )
-            if inputs and all(path.stat().st_mtime_ns <= built for path in unread):
-                return all(name in names and checksum(self.folder / name) == inputs[name] for name in inputs)
-        return False
-
     def set_aside(self, name: str) -> None:
         """Move a file, and any marks on it, to a hidden folder. It may be the user's only copy."""
-        with self._lock, _refusing(name):
+        with self._lock, _refusing_os_errors(name):
             path, removed = inside(self.folder, name), inside(self.folder, _SET_ASIDE)
             if not path.exists():
                 return
@@ -161,13 +149,14 @@ class Workspace:
     def add(self, given: str, stream: IO[bytes]) -> Entry:
         """Keep an upload, in place of any earlier file of its name. A refused upload changes nothing."""
         name = uploads.safe_name(given)
-        with _refusing(name), tempfile.TemporaryDirectory(prefix=".draft-", dir=self.folder) as drafts:
-            with open(draft := Path(drafts, name), "xb") as target:
+        with _refusing_os_errors(name), tempfile.TemporaryDirectory(prefix=".draft-", dir=self.folder) as drafts:
+            draft = Path(drafts, name)
+            with open(draft, "xb") as target:
                 shutil.copyfileobj(stream, target)
             uploads.check_upload(draft)
             contents = uploads.unzipped(draft) if name.lower().endswith(".zip") else {}
             if PROJECT_FILE in contents or name.lower() == PROJECT_FILE:
-                self._open(Path(drafts, "unpacked"), contents or {PROJECT_FILE: draft.read_bytes()})
+                self._unpack_project(Path(drafts, "unpacked"), contents or {PROJECT_FILE: draft.read_bytes()})
                 return Entry(PROJECT_FILE, "project")
             if contents:
                 return self.add_dataset(name[:-4], contents)
@@ -182,7 +171,7 @@ class Workspace:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 os.replace(draft, path)
 
-    def _open(self, drafts: Path, contents: Mapping[str, bytes]) -> None:
+    def _unpack_project(self, drafts: Path, contents: Mapping[str, bytes]) -> None:
         """Unpack another project. Its file comes last, so that it names nothing that has yet to arrive."""
         state = self.state()
         if state["problem"] or state["content"].keys() - {"format"}:
@@ -193,13 +182,13 @@ class Workspace:
             (drafts / name).write_bytes(content)
             if not name.startswith(f"{RESULTS}/"):
                 uploads.check_size(drafts / name)
-        for name in sorted(contents, key=PROJECT_FILE.__eq__):
+        for name in sorted(contents, key=lambda name: name == PROJECT_FILE):
             self._place(drafts / name, name)
 
     def add_dataset(self, given: str, contents: Mapping[str, bytes]) -> Entry:
         name = dataset_name(given)
         files = {f"{name}/{file}": contents.get(file, b"") for file in uploads.DATASET_FILES}
-        with self._lock, _refusing(name):
+        with self._lock, _refusing_os_errors(name):
             if self.contents(name) != files:
                 self.set_aside(name)
                 inside(self.folder, name).mkdir(exist_ok=True)
@@ -213,7 +202,7 @@ def dataset_name(given: str) -> str:
 
 
 @contextmanager
-def _refusing(name: str) -> Iterator[None]:
+def _refusing_os_errors(name: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -1,11 +1,11 @@
-"""fitboil.build. Where nothing has changed, it answers from the record without importing any step."""
+"""Build a project. Where nothing has changed, answer from the record without importing any step."""
 
 from fitboil.api.result import versions
 from fitboil.api.studies import Build
 from fitboil.core.files import PathLike
 from fitboil.project.project_file import RESULTS, load_project
 from fitboil.project.results_folder import ResultsFolder
-from fitboil.project.sources import checksum, files_read, unmatched_warnings
+from fitboil.project.sources import checksum, input_checksums, unmatched_warnings
 
 
 def build(folder: PathLike = ".", *, check: bool = False, confined: bool = False) -> Build:
@@ -25,15 +25,14 @@ def build(folder: PathLike = ".", *, check: bool = False, confined: bool = False
     project = load_project(folder, confined)
     with project.opened():
         results = ResultsFolder(project.base / RESULTS)
-        last = results.record.summary
-        if last.get("inputs", {}).get(project.origin) != checksum(project.path):
+        if results.inputs.get(project.origin) != checksum(project.path):
             from fitboil.project.checking import check_keys
 
             check_keys(project)
-        inputs = {path: checksum(path) for path in files_read(project)}
-        state = {"inputs": inputs, "versions": versions(), "unmatched": unmatched_warnings(project, list(inputs))}
-        if not check and results.intact == set(results.record.files) and state == {key: last.get(key) for key in state}:
-            return Build(last | {"steps": results.saved_steps(project.spec.steps)})
+        inputs = input_checksums(project)
+        state = {"inputs": inputs, "versions": versions(), "unmatched": unmatched_warnings(project, inputs)}
+        if not check and results.is_current(state):
+            return Build(results.record.summary | {"steps": results.saved_steps(project.spec.steps)})
         from fitboil.project.rebuilding import rebuild
 
         return rebuild(project, results, state, check)

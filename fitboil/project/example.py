@@ -4,6 +4,7 @@ import numpy as np
 
 from fitboil.api.predicting import prediction
 from fitboil.core.options import PredictOptions, ReadOptions
+from fitboil.project.starting import usual_steps
 from fitboil.project.values import properties
 
 # Invented values: each surface's roughness in µm, its C_sf, and its critical flux in kW/m².
@@ -57,23 +58,6 @@ steady = true                          # these are logs: average each steady sta
 fluid = "water"
 pressure = "1 atm"
 
-[steps.curves]
-curves = true
-reference = "plain"
-
-[steps.constants]
-fit = "rohsenow"
-nucleate = true
-per = { C_sf = "surface" }
-reference = "plain"
-
-[figures.boiling]
-step = "curves"
-kind = "curve"
-
-[figures.parity]
-step = "constants"
-kind = "parity"
 """
 
 
@@ -108,7 +92,8 @@ def synthetic_log(c_sf: float, critical: float, seed: int | list[int], interval:
 def example_files() -> dict[str, str]:
     """Return the text of each of the example's files, by its path."""
     rows = [f"{name},{roughness}\n" for name, (roughness, _, _) in SURFACES.items()]
-    files = {"fitboil.toml": _PROJECT, "rig.toml": _RIG, "surfaces.csv": "".join(["surface,Ra [um]\n", *rows])}
+    project = _PROJECT + usual_steps('per = { C_sf = "surface" }\n', 'reference = "plain"\n')
+    files = {"fitboil.toml": project, "rig.toml": _RIG, "surfaces.csv": "".join(["surface,Ra [um]\n", *rows])}
     for number, (name, (_, c_sf, critical)) in enumerate(SURFACES.items()):
         files |= {f"logs/{name}/run{run}.csv": synthetic_log(c_sf, critical, [number, run]) for run in (1, 2, 3)}
     return files

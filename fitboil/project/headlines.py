@@ -1,4 +1,4 @@
-"""The numbers that a manuscript quotes, taken from the results' JSON, and which of them moved."""
+"""Take from the results' JSON the numbers that a manuscript quotes, name their macros, and find those that moved."""
 
 import hashlib
 import math
@@ -15,7 +15,7 @@ Entry = dict[str, Any]
 
 # By kind of result: a name, the JSON's collection ("" for the result itself), the path to the value in each of its
 # members, and the unit to show. An interval is taken from beside the value.
-HEADLINES = {
+_HEADLINES = {
     "fit": [
         ("", "constants", "value", ""),
         ("ratio", "contrasts", "ratio", ""),
@@ -45,8 +45,10 @@ _DIGITS = ("Zero", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight
 def headlines(step: str, printed: Any) -> list[Entry]:
     """Return the headline numbers of a step's JSON, in SI. A fit that has not converged has none."""
     numbers = []
-    for result in (result for result in as_list(printed) if result.get("converged", True)):
-        for name, collection, path, unit in HEADLINES.get(result["kind"], []):
+    for result in as_list(printed):
+        if not result.get("converged", True):
+            continue
+        for name, collection, path, unit in _HEADLINES.get(result["kind"], []):
             *tables, last = path.split(".")
             for label, entry in _members(result, collection):
                 for table in tables:
@@ -74,15 +76,13 @@ def _members(result: Entry, collection: str) -> Iterator[tuple[str, Entry]]:
         yield from members.items()
     elif collection != "rows" or len(members) <= _MOST_ROWS:
         for entry in members:
-            group = entry.get("group") or {
-                key: cell for key, cell in entry.items() if key == "row" or isinstance(cell, str)
-            }
-            yield entry.get("label") or " ".join(_words(group)), entry
+            texts = {key: cell for key, cell in entry.items() if key == "row" or isinstance(cell, str)}
+            yield entry.get("label") or " ".join(_words(entry.get("group") or texts)), entry
 
 
 def with_macros(numbers: list[Entry]) -> list[Entry]:
     """Name a LaTeX macro for each number. Names that would clash all get a suffix, so that none changes its meaning."""
-    names = [_letters(f"{number['step']} {number['key']}") for number in numbers]
+    names = [_macro_name(f"{number['step']} {number['key']}") for number in numbers]
     counts = Counter(name + end for name in names for end in ("", "Low", "High"))
     named = []
     for number, name in zip(numbers, names, strict=True):
@@ -93,18 +93,16 @@ def with_macros(numbers: list[Entry]) -> list[Entry]:
     return named
 
 
-def _letters(text: str) -> str:
-    """A macro's name has only letters: "curves chf 0.5 µm" gives curvesChfZeroPointFiveMuM."""
+def _macro_name(text: str) -> str:
+    """Spell a text in letters alone: "curves chf 0.5 µm" gives curvesChfZeroPointFiveMuM."""
     text = re.sub(r"(?<=\d)\.(?=\d)", " point ", unicodedata.normalize("NFKD", text))
-    words = [
-        _DIGITS[int(word)]
-        if word.isdecimal()
-        else word
-        if word.isascii()
-        else unicodedata.name(word, "x").split()[-1].lower()
-        for word in re.findall(r"[A-Za-z]+|[^\W_]", text)
-    ]
-    name = re.sub("[^A-Za-z]", "", "".join(word[0].upper() + word[1:] for word in words))
+    name = ""
+    for word in re.findall(r"[A-Za-z]+|[^\W_]", text):
+        if word.isdecimal():
+            word = _DIGITS[int(word)]
+        elif not word.isascii():
+            word = unicodedata.name(word, "x").split()[-1].lower()
+        name += re.sub("[^A-Za-z]", "", word[0].upper() + word[1:])
     return name[:1].lower() + name[1:]
 
 

@@ -1,13 +1,13 @@
-"""Reduce each log alone, keep that by the log's content, and join the logs as if they had been reduced together."""
+"""Reduce each log alone and cache the result, then join the logs as if they had been reduced together."""
 
 import hashlib
 import os
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -26,10 +26,10 @@ from fitboil.data.selection import parse_lines
 from fitboil.data.table import Table
 from fitboil.data.where import Filter
 from fitboil.project.project_file import Project
-from fitboil.project.sources import DataFile, checksum, named_files
+from fitboil.project.sources import DataFile, checksum, named_files, unnamed_specs
 from fitboil.properties.cache import to_json
 from fitboil.rigs.logs.trace import Trace
-from fitboil.rigs.reduction import Reduced, designed, reduce_readings
+from fitboil.rigs.reduction import Reduced, designed, reduce_readings, reducer
 from fitboil.rigs.spec import Rig
 from fitboil.storage.reductions import restore_reduction, store_reduction
 from fitboil.version import RESULT_FORMAT
@@ -39,9 +39,15 @@ _LINE_OPTIONS = [
 ]
 
 
-def digest(*parts: Any) -> str:
-    """Return a key that changes with any of the parts, and with the version of fitboil or of its libraries."""
-    return hashlib.sha256(repr((versions(), parts)).encode(errors="replace")).hexdigest()
+class _CannotJoin(Exception):
+    """Only reducing the logs together gives the command's numbers, as when they differ in their channels."""
+
+
+class _Task(NamedTuple):
+    key: str
+    path: str
+    checksum: str | None  # of the log when the build began
+    reduce: Callable[[], Reduced]
 
 
 @dataclass
@@ -50,47 +56,63 @@ class LogCache:
 
     project: Project
     checksums: dict[str, str]  # of the project's files
-    shared: Any = None  # whatever else bears on every log
     folder: Path | None = None
     entries: dict[str, Reduced] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)  # the keys that were asked for
     reduced: set[str] = field(default_factory=set)  # the logs that had no entry
 
-    def __call__(
+    def __post_init__(self) -> None:
+        self.specs = unnamed_specs(self.project)  # any of these may bear on any result
+
+    def key(self, paths: Iterable[str], *settings: Any) -> str:
+        """Return a key that changes with these files, the settings, or the version of fitboil or of a library."""
+        contents = [(path, self.checksums.get(path)) for path in sorted({*paths, *self.specs})]
+        return hashlib.sha256(repr((versions(), contents, settings)).encode(errors="replace")).hexdigest()
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Send every reduction inside the block through this cache."""
+        token = reducer.set(self._reduce)
+        try:
+            yield
+        finally:
+            reducer.reset(token)
+
+    def _reduce(
         self, rig: Rig, data: Any, options: ReduceOptions, groups: Collection[str] = (), test: Filter | None = None
     ) -> Reduced:
         are_logs = options.steady and data and all(isinstance(file, DataFile) for file in data)
         # A filter may leave nothing of one log, and Monte Carlo draws depend on the number of rows.
         if are_logs and not options.where and options.method != "monte-carlo":
-            # A log that cannot calibrate itself may borrow from another.
+            # A log that is refused because it cannot calibrate itself may still borrow from another.
             borrows = any(entry.calibration and entry.calibration.reference for entry in rig.inputs.values())
-            with suppress(_Unlike, *([FitboilError] if borrows else [])):
-                logs = self._each(rig, data, options, groups, test)
-                return designed(replace(_joined(logs, options), options=options))
+            with suppress(_CannotJoin, FitboilError) if borrows else suppress(_CannotJoin):
+                logs = self._reduce_each(rig, data, options, groups, test)
+                return designed(replace(_join_logs(logs, options), options=options))
         self.reduced |= {file.path for file in data or [] if isinstance(file, DataFile)}
         return reduce_readings(rig, data, options, groups, test)
 
-    def _each(
+    def _reduce_each(
         self, rig: Rig, files: list[DataFile], options: ReduceOptions, groups: Collection[str], test: Filter | None
     ) -> list[Reduced]:
         tasks = {}
         for file, alone in zip(files, _options_of_each(files, options), strict=True):
-            named = sorted(name for name in groups if name not in file.columns)
-            contents = sorted(self.checksums.get(path, "") for path in named_files([file.path, alone.chosen()]))
-            key = digest(rig.text, rig.origin, file, alone.chosen(), named, test, contents, self.shared)
-            tasks[key] = (key, file, self.checksums.get(file.path), alone, named, test)
+            columns, chosen = sorted(name for name in groups if name not in file.columns), alone.chosen()
+            key = self.key(named_files([file.path, chosen]), rig.text, rig.origin, file, chosen, columns, test)
+            reduce = partial(reduce_readings, rig, [file], alone, columns, test)
+            tasks[key] = _Task(key, file.path, self.checksums.get(file.path), reduce)
         if len(tasks) < len(files):
-            raise _Unlike  # a file is given twice, which the command refuses
+            raise _CannotJoin  # a file is given twice, which the command refuses
         self.used |= set(tasks)
-        missing = [task for key, task in tasks.items() if not self._load(key)]
-        work = partial(_reduce_one, self.project, rig, self.folder)
+        missing = [task for task in tasks.values() if not self._load(task.key)]
+        work = partial(_reduce_one, self.project, self.folder)
         for task, content in zip(missing, run_each(work, missing, os.cpu_count() or 1, "Reducing logs"), strict=True):
-            self.entries[task[0]] = restore_reduction(msgspec.json.decode(content), RESULT_FORMAT)
-            self.reduced.add(task[1].path)
+            self.entries[task.key] = restore_reduction(msgspec.json.decode(content), RESULT_FORMAT)
+            self.reduced.add(task.path)
         return [self.entries[key] for key in tasks]
 
     def _load(self, key: str) -> bool:
-        """An entry is only a shortcut: one that is damaged is made again."""
+        """Return whether there is an entry for this key. One that is damaged counts as missing."""
         if self.folder and key not in self.entries:
             with suppress(OSError, ValueError, LookupError, TypeError, msgspec.MsgspecError):
                 entry = msgspec.json.decode((self.folder / f"{key}.json").read_bytes(), type=dict[str, msgspec.Raw])
@@ -99,48 +121,44 @@ class LogCache:
         return key in self.entries
 
 
-def _reduce_one(project: Project, rig: Rig, folder: Path | None, task: tuple[Any, ...]) -> bytes:
-    key, file, expected, *arguments = task
-    with project.opened(), located(file.path):
-        reduced = reduce_readings(rig, [file], *arguments)
-        if expected and checksum(file.path) != expected:
+def _reduce_one(project: Project, folder: Path | None, task: _Task) -> bytes:
+    """Reduce one log, perhaps in another process. Save the result in the folder, and return it as JSON."""
+    with project.opened(), located(task.path):
+        reduced = task.reduce()
+        if task.checksum and checksum(task.path) != task.checksum:
             raise FitboilError("it changed during the build.", "Build again once the logger has finished it.")
     # Of the samples that were left out, which may be millions, only the lines and the reasons are kept.
     dropped = [replace(lost, table=lost.table.without_columns(lost.table.origins)) for lost in reduced.table.dropped]
     content = to_json(store_reduction(replace(reduced, table=replace(reduced.table, dropped=tuple(dropped)))))
-    if folder and not (folder / f"{key}.json").is_symlink():
+    if folder and not (folder / f"{task.key}.json").is_symlink():
         entry = to_json({"sha256": hashlib.sha256(content).hexdigest(), "reduction": msgspec.Raw(content)})
         with suppress(OSError, FitboilError):
             folder.mkdir(parents=True, exist_ok=True)
-            write_files({folder / f"{key}.json": entry})
+            write_files({folder / f"{task.key}.json": entry})
     return content
-
-
-class _Unlike(Exception):
-    """The logs differ in their channels, say, so that only reducing them together gives the command's numbers."""
 
 
 def _options_of_each(files: list[DataFile], options: ReduceOptions) -> list[ReduceOptions]:
     """Hand each range of lines to the log that it names."""
     if len(files) > 1 and BURNOUT in options.conditions:
-        raise _Unlike  # it states the step of one burnout, not that of each log
+        raise _CannotJoin  # it states the step of one burnout, not that of each log
     lines: dict[str, dict[str, Any]] = {file.path: {option: [] for option in _LINE_OPTIONS} for file in files}
     for option in _LINE_OPTIONS:
         for name, first, last, series in parse_lines(getattr(options, option), option):
             paths = [path for path in lines if name in ("", path, Path(path).name, Path(path).stem)]
             if len(paths) != 1 or series:
-                raise _Unlike
+                raise _CannotJoin
             lines[paths[0]][option].append(f"{first}-{last}")
     if options.unpowered and not all(chosen["unpowered"] for chosen in lines.values()):
-        raise _Unlike  # the other logs borrow that calibration
+        raise _CannotJoin  # the other logs borrow that calibration
     return [replace(options, **lines[file.path]) for file in files]
 
 
-def _joined(logs: list[Reduced], options: ReduceOptions) -> Reduced:
+def _join_logs(logs: list[Reduced], options: ReduceOptions) -> Reduced:
     if len(logs) == 1:
         return logs[0]
     if any(log.table.several or log.inputs != logs[0].inputs for log in logs):
-        raise _Unlike
+        raise _CannotJoin
     tables = [_as_part(log.table, order) for order, log in enumerate(logs)]
     headers = dict.fromkeys(header for log in logs for header in log.columns)
     columns = [{header: log.columns.get(header, np.full(len(log.table), np.nan)) for header in headers} for log in logs]
@@ -148,11 +166,11 @@ def _joined(logs: list[Reduced], options: ReduceOptions) -> Reduced:
     return replace(
         logs[0],
         table=_in_reading_order(table),
-        log=_joined_notices(logs),
+        log=_join_notices(logs),
         outputs=_stacked([log.outputs for log in logs]),
         correlation=_stacked([log.correlation for log in logs]),
         columns=_stacked(columns),
-        trace=_end_to_end([log.trace for log in logs if log.trace]),
+        trace=_join_traces([log.trace for log in logs if log.trace]),
     )
 
 
@@ -182,16 +200,17 @@ def _stacked(parts: Sequence[Any]) -> Any:
     if isinstance(first, list) and all(len(part) == len(first) for part in parts):
         return [_stacked(items) for items in zip(*parts, strict=True)]
     if isinstance(first, dict | list) or any(part != first for part in parts):
-        raise _Unlike
+        raise _CannotJoin
     return first
 
 
-def _joined_notices(logs: list[Reduced]) -> Log:
-    """What holds for every log is said once. Anything else is said after the names of its logs."""
+def _join_notices(logs: list[Reduced]) -> Log:
+    """Give a notice once if all logs have it, and otherwise after the names of those that do."""
     files: dict[tuple[str, Any], list[str]] = {}
     for log in logs:
-        for code, text in (*((n.code, n.message) for n in log.log.warnings), *(("", note) for note in log.log.assumed)):
-            files.setdefault((code, _naming(log.table.name, text)), []).append(log.table.name)
+        warnings = [(notice.code, notice.message) for notice in log.log.warnings]
+        for code, text in warnings + [("", note) for note in log.log.assumed]:
+            files.setdefault((code, _with_file_in_lines(log.table.name, text)), []).append(log.table.name)
     whole = Log()
     for (code, text), names in files.items():
         text = text if len(names) == len(logs) else text.prefixed(f"{listing(names, 4)}: ")
@@ -202,7 +221,7 @@ def _joined_notices(logs: list[Reduced]) -> Log:
     return whole
 
 
-def _naming(path: str, text: Message) -> Message:
+def _with_file_in_lines(path: str, text: Message) -> Message:
     """Put the log's name into the lines that a message suggests, so that they can be pasted into the project."""
     options, parts = list(text.options), [text.fact, *text.suggestions]
     for index, option in enumerate(options):
@@ -212,7 +231,8 @@ def _naming(path: str, text: Message) -> Message:
     return Message.of(parts[0], parts[1:], options)
 
 
-def _end_to_end(traces: list[Trace]) -> Trace:
+def _join_traces(traces: list[Trace]) -> Trace:
+    """Lay the traces end to end, with a NaN between them to break the plotted line."""
     starts = np.cumsum([0.0, *(trace.end for trace in traces)]).tolist()
     shifted = list(zip(traces, starts, strict=False))
 

@@ -1,4 +1,4 @@
-"""What a build makes of its steps' results: warnings, figures, the report, the workbook and the LaTeX."""
+"""Make from a build's results its warnings, figures, report, workbook and LaTeX."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from fitboil.api.fit_result import Fit, Fits
 from fitboil.api.predicting import prediction
 from fitboil.api.reducing import Reduction
-from fitboil.api.result import JsonResult, Result
+from fitboil.api.result import Result
 from fitboil.api.studies import Build
 from fitboil.core.errors import FitboilError, counted
 from fitboil.core.messages import Message
@@ -28,19 +28,6 @@ from fitboil.report.render.latex import as_latex
 from fitboil.report.render.workbook import workbook_bytes
 from fitboil.rigs.export import header
 
-_COMMAND = "fitboil build"
-
-
-def from_project(result: Any) -> Any:
-    """Name the build as the command that repeats a result, since no single command has the project's columns."""
-    if isinstance(result, list):
-        return type(result)(map(from_project, result))
-    if isinstance(result, JsonResult):
-        return replace(result, _result=result._result | {"command": _COMMAND})
-    if isinstance(result, Fit):
-        return replace(result, _record=replace(result._record, command=_COMMAND))
-    return Reduction(replace(result._reduced, command=_COMMAND)) if isinstance(result, Reduction) else result
-
 
 def is_synthetic(printed: Any) -> bool:
     return any(about.get("obtained") == "synthetic" for part in as_list(printed) for about in part.get("credits", []))
@@ -53,7 +40,8 @@ def warnings_of(results: Iterable[tuple[str, Any]]) -> list[dict[str, Any]]:
         for notice in (notice for part in as_list(printed) for notice in part.get("warnings", [])):
             text = str(as_keys(Message.from_json(notice)))
             entry = warnings.setdefault(text, {"code": notice["code"], "message": text, "steps": []})
-            entry["steps"] = list(dict.fromkeys([*entry["steps"], name]))
+            if name not in entry["steps"]:
+                entry["steps"].append(name)
     return list(warnings.values())
 
 
@@ -119,8 +107,7 @@ def reports(build: Build, steps: dict[str, Result], appendices: dict[str, Result
     charting = Charting()
     files["report.html"] = as_html(documents, charting=charting).encode(errors="replace")
     sheets = {f"{name} {title}": rows for name, result in results for title, rows in result._sheets().items()}
-    charts = {
-        f"{name} {kind}": charting.of(plot) for name, step in steps.items() for kind, plot in step._plots().items()
-    }
+    plots = {f"{name} {kind}": plot for name, step in steps.items() for kind, plot in step._plots().items()}
+    charts = {name: charting.of(plot) for name, plot in plots.items()}
     files["results.xlsx"] = workbook_bytes(documents, {"Numbers": build._csv()} | sheets, charts, charting.options)
     return files

@@ -1,4 +1,4 @@
-"""The file of a project or a study, and refusals that point to a key and a line in it."""
+"""Read the file of a project or a study, and point each refusal to a key and a line in it."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import chdir, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -21,6 +21,13 @@ PROJECT_FILE, STUDY_FILE, RESULTS = "fitboil.toml", "study.toml", "results"
 Settings = dict[str, Any]  # a table of the file, such as [data] or one step
 Key = str | int
 _NOUNS = {"steps": "step", "figures": "figure", "claims": "claim", "findings": "finding", "recoveries": "recovery"}
+
+
+class Source(NamedTuple):
+    """A table like [data], which names some files and says how to read them."""
+
+    keys: tuple[Key, ...]  # those that lead to it in the project file
+    settings: Settings
 
 
 class Exclude(msgspec.Struct, forbid_unknown_fields=True):
@@ -68,10 +75,10 @@ class Project:
         return path.parent.name if path.name in (PROJECT_FILE, STUDY_FILE) else path.stem
 
     @property
-    def sources(self) -> list[tuple[tuple[Key, ...], Settings]]:
-        """The tables [data] or [[data]], each after the keys that lead to it."""
-        data = self.spec.data
-        return [(("data",), data)] if isinstance(data, dict) else [(("data", i), table) for i, table in enumerate(data)]
+    def sources(self) -> list[Source]:
+        if isinstance(self.spec.data, dict):
+            return [Source(("data",), self.spec.data)]
+        return [Source(("data", index), table) for index, table in enumerate(self.spec.data)]
 
     def beside(self, name: Any) -> Any:
         """Return the file of this name in the project's folder, or else the name itself, which may be built in."""
@@ -104,7 +111,8 @@ class Project:
         name = keys[1]
         if isinstance(name, int):
             name = self.spec.claims[name].id if keys[0] == "claims" and self.spec.claims else name + 1
-        return f"{f'key {keys[-1]} of ' if keys[2:] else ''}{_NOUNS[str(keys[0])]} {name}"
+        place = f"{_NOUNS[str(keys[0])]} {name}"
+        return f"key {keys[-1]} of {place}" if len(keys) > 2 else place
 
     def check_keys(self, table: Settings, known: Collection[str], *keys: Key) -> None:
         for key in table:
@@ -131,7 +139,9 @@ def _line_of(text: str, keys: tuple[Key, ...]) -> int:
         return False
 
     line = bisect_left(range(len(lines) + 1), True, key=is_set)
-    return line if line <= len(lines) else _line_of(text, keys[:-1]) if keys[1:] else 1
+    if line <= len(lines):
+        return line
+    return _line_of(text, keys[:-1]) if len(keys) > 1 else 1
 
 
 def as_keys(text: Message) -> Message:
@@ -152,6 +162,7 @@ def quote(text: str | list[str]) -> str:
 
 
 def _parsed(project: Project) -> Project:
+    """Fill in the project's `spec`. Each part is first validated alone, so that a refusal can name its line."""
     with located(project.origin):
         content = parse_toml(project.text, Settings)
     project.check_keys(content, ProjectSpec.__struct_fields__)
@@ -171,7 +182,7 @@ def _parsed(project: Project) -> Project:
 
 
 def load_project(folder: PathLike, confined: bool = False) -> Project:
-    """Read a folder's project file. `checking.read_project` also checks its options."""
+    """Read a folder's project file. `checking.check_project` checks its options."""
     path = Path(folder)
     candidates = [path] if path.suffix == ".toml" else [path / PROJECT_FILE, path / STUDY_FILE]
     file = next(filter(is_file, candidates), None)

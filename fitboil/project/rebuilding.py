@@ -2,7 +2,6 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
@@ -14,14 +13,13 @@ from fitboil.core.errors import FitboilError
 from fitboil.project import outputs
 from fitboil.project.checking import check_project
 from fitboil.project.headlines import changes, differences, headlines, with_macros
-from fitboil.project.logs import LogCache, digest
+from fitboil.project.logs import LogCache
 from fitboil.project.project_file import Project
 from fitboil.project.results_folder import CACHE, Record, ResultsFolder
 from fitboil.project.runner import judge_study
-from fitboil.project.sources import named_files, source_files, sources_of, unnamed_specs
-from fitboil.project.steps import earlier_step, reduced_source, run_step, uses_supplied
+from fitboil.project.sources import named_files, source_files, sources_of
+from fitboil.project.steps import earlier_step, reduced_source, run_step, uses_supplied, with_build_command
 from fitboil.properties.cache import to_json
-from fitboil.rigs.reduction import reducer
 from fitboil.version import RESULT_FORMAT
 
 _NO_NEWS: dict[str, Any] = {"steps": {}, "changes": [], "new_runs": [], "redone": None, "differences": None}
@@ -30,77 +28,72 @@ _NO_NEWS: dict[str, Any] = {"steps": {}, "changes": [], "new_runs": [], "redone"
 def rebuild(project: Project, folder: ResultsFolder, state: dict[str, Any], check: bool) -> Build:
     """Build inside `project.opened()`. `state` has the JSON's keys for the inputs' checksums and the versions."""
     check_project(project)
-    specs = [state["inputs"][path] for path in unnamed_specs(project)]
-    cache = LogCache(project, state["inputs"], specs, None if check else folder.path / CACHE)
-    run, token = _Run(project, folder, cache, afresh=check), reducer.set(cache)
-    try:
-        run.steps()
-    finally:
-        reducer.reset(token)
-    run.record.summary = summary = run.summary() | state
+    builder = _Builder(project, folder, LogCache(project, state["inputs"], None if check else folder.path / CACHE))
+    with builder.cache.in_use():
+        for name, step in project.spec.steps.items():
+            if not uses_supplied(step):
+                builder.add_step(name, last=None if check else _last_result(folder, name))
+        builder.add_appendices()
+    builder.record.summary = summary = builder.summary() | state
     before = folder.record.summary.get("numbers", summary["numbers"])
-    news = {"steps": run.printed, "changes": changes(before, summary["numbers"])}
+    news = {"steps": builder.printed, "changes": changes(before, summary["numbers"])}
     if check:
-        return Build(summary | news | {"differences": _differences(run, state["inputs"])})
-    folder.replace(run.contents(summary), run.record)
-    return Build(summary | news | {"new_runs": run.new_runs, "redone": {"logs": sorted(cache.reduced)} | run.redone})
+        return Build(summary | news | {"differences": builder.differences()})
+    folder.replace(builder.contents(), builder.record)
+    redone = {"logs": sorted(builder.cache.reduced)} | builder.redone
+    return Build(summary | news | {"new_runs": builder.new_runs, "redone": redone})
 
 
-@dataclass
-class _Run:
+def _last_result(folder: ResultsFolder, name: str) -> Result | None:
+    with suppress(FitboilError):  # a prediction cannot be loaded, and is quick to make again
+        return load(folder.path / f"{name}.json") if f"{name}.json" in folder.intact else None
+    return None
+
+
+class _Builder:
     """One build's work so far."""
 
-    project: Project
-    folder: ResultsFolder
-    cache: LogCache
-    afresh: bool
-    record: Record = field(default_factory=Record)
-    results: dict[str, Result] = field(default_factory=dict)
-    printed: dict[str, Any] = field(default_factory=dict)
-    appendices: dict[str, Result] = field(default_factory=dict)  # the sources' reductions, and the claims
-    new_runs: list[dict[str, Any]] = field(default_factory=list)
-    redone: dict[str, list[str]] = field(default_factory=lambda: {"steps": [], "figures": []})
+    def __init__(self, project: Project, folder: ResultsFolder, cache: LogCache) -> None:
+        self.project, self.folder, self.cache, self.record = project, folder, cache, Record()
+        self.results: dict[str, Result] = {}
+        self.printed: dict[str, Any] = {}  # each step's JSON
+        self.appendices: dict[str, Result] = {}  # the sources' reductions, and the claims
+        self.new_runs: list[dict[str, Any]] = []
+        self.redone: dict[str, list[str]] = {"steps": [], "figures": []}
 
-    def _key(self, paths: Any, *parts: Any) -> str:
-        return digest(sorted({(path, self.cache.checksums[path]) for path in paths}), self.cache.shared, *parts)
+    def add_step(self, name: str, last: Result | None) -> None:
+        """Run a step, unless its `last` result was made from the same things."""
+        project, record, entry = self.project, self.record, f"steps.{name}"
+        step, sources = project.spec.steps[name], sources_of(project, name)
+        paths = [*named_files(step), *source_files(project, sources)]
+        excluded = [(item.file, item.sheet, item.lines) for item in project.spec.exclude]
+        earlier = record.keys.get(f"steps.{earlier_step(project, name)}")
+        record.keys[entry] = self.cache.key(paths, step, sources, excluded, earlier)
+        if last is not None and self.folder.holds(entry, record.keys[entry]):
+            result, record.cached[entry] = last, self.folder.record.cached.get(entry, [])
+        else:
+            self.cache.used.clear()
+            result = run_step(project, name, self.results)
+            record.cached[entry] = sorted(self.cache.used)
+            self.redone["steps"].append(name)
+            self.new_runs += outputs.new_runs(name, last, result)
+        self.results[name], self.printed[name] = result, json.loads(to_json(result.to_dict()))
 
-    def steps(self) -> None:
-        project, record = self.project, self.record
-        for name, step in project.spec.steps.items():
-            if uses_supplied(step):
-                continue
-            sources, entry = sources_of(project, name), f"steps.{name}"
-            paths = [*named_files(step), *(path for source in sources for path in source_files(project, source))]
-            excluded = [(item.file, item.sheet, item.lines) for item in project.spec.exclude]
-            fit = record.keys.get(f"steps.{earlier_step(project, name)}")
-            record.keys[entry] = key = self._key(paths, step, sources, excluded, fit)
-            last = None if self.afresh else self._last(name)
-            if last is not None and self.folder.holds(entry, key):
-                result, record.cached[entry] = last, self.folder.record.cached.get(entry, [])
-            else:
-                self.cache.used.clear()
-                result = outputs.from_project(run_step(project, name, self.results))
-                record.cached[entry] = sorted(self.cache.used)
-                self.redone["steps"].append(name)
-                self.new_runs += outputs.new_runs(name, last, result)
-            self.results[name], self.printed[name] = result, json.loads(to_json(result.to_dict()))
+    def add_appendices(self) -> None:
+        project, spec = self.project, self.project.spec
         self.cache.used.clear()
-        rigged = [source for source in project.sources if "rig" in source[1]]
-        for number, source in enumerate(rigged, start=1):
-            name = f"readings {number}" if len(rigged) > 1 else "readings"
-            self.appendices[name] = outputs.from_project(reduced_source(project, source)[0])
-        record.cached["data"] = sorted(self.cache.used)
-        if project.spec.claims or project.spec.findings or project.spec.recoveries:
-            self.appendices["claims"] = outputs.from_project(judge_study(project, done=self.results))
-
-    def _last(self, name: str) -> Result | None:
-        with suppress(FitboilError):  # a prediction cannot be loaded, and is quick to make again
-            return load(self.folder.path / f"{name}.json") if f"{name}.json" in self.folder.intact else None
-        return None
+        with_rigs = [source for source in project.sources if "rig" in source.settings]
+        for number, source in enumerate(with_rigs, start=1):
+            name = f"readings {number}" if len(with_rigs) > 1 else "readings"
+            self.appendices[name] = reduced_source(project, source)[0]
+        self.record.cached["data"] = sorted(self.cache.used)
+        if spec.claims or spec.findings or spec.recoveries:
+            self.appendices["claims"] = with_build_command(judge_study(project, done=self.results))
 
     def summary(self) -> dict[str, Any]:
+        """Return the project's JSON as it is recorded: without its steps, and as if nothing had changed."""
         spec = self.project.spec
-        appendices = [(name, result.to_dict()) for name, result in self.appendices.items()]
+        appendices = {name: result.to_dict() for name, result in self.appendices.items()}
         return {
             "format": RESULT_FORMAT,
             "kind": "project",
@@ -108,22 +101,22 @@ class _Run:
             "notes": " ".join(spec.notes.split()),
             "converged": all(getattr(result, "converged", True) for result in self.results.values()),
             "synthetic": any(map(outputs.is_synthetic, self.printed.values())),
-            "warnings": outputs.warnings_of([*self.printed.items(), *appendices]),
+            "warnings": outputs.warnings_of([*self.printed.items(), *appendices.items()]),
             "figure_warnings": {},
             **_NO_NEWS,
-            "claims": dict(appendices).get("claims"),
+            "claims": appendices.get("claims"),
             "numbers": with_macros([n for name, printed in self.printed.items() for n in headlines(name, printed)]),
             "excluded": msgspec.to_builtins(spec.exclude),
         }
 
-    def contents(self, summary: dict[str, Any]) -> dict[str, bytes | None]:
-        """Make every file. None stands for one that is up to date."""
+    def contents(self) -> dict[str, bytes | None]:
+        """Make every file, and add the figures' warnings to the summary. None stands for a file that is up to date."""
         contents: dict[str, bytes | None] = {}
+        keys, summary = self.record.keys, self.record.summary
         for name, figure in self.project.spec.figures.items():
             entry, files = f"figures.{name}", [f"figures/{name}.pdf", f"figures/{name}.png"]
-            key = self._key(named_files(figure), figure, self.record.keys.get(f"steps.{figure['step']}"))
-            self.record.keys[entry] = key
-            if self.folder.holds(entry, key, *files):
+            keys[entry] = self.cache.key(named_files(figure), figure, keys.get(f"steps.{figure['step']}"))
+            if self.folder.holds(entry, keys[entry], *files):
                 contents |= dict.fromkeys(files)
                 warnings = self.folder.record.summary.get("figure_warnings", {}).get(name, [])
             else:
@@ -133,25 +126,22 @@ class _Run:
                 self.redone["figures"].append(name)
             summary["figure_warnings"][name] = warnings
         for name, result in self.results.items():
-            is_kept = name not in self.redone["steps"]
-            contents[f"{name}.json"] = None if is_kept else result._bytes(f"{name}.json")
+            contents[f"{name}.json"] = result._bytes(f"{name}.json") if name in self.redone["steps"] else None
         return contents | outputs.reports(Build(summary), self.results, self.appendices)
 
-
-def _differences(run: _Run, inputs: dict[str, str]) -> list[str]:
-    """Say how results/ differs from what the project gives now."""
-    folder = run.folder
-    if not folder.record.files:
-        return ["There are no results to check, or results/build.json is missing or damaged."]
-    recorded, saved = folder.record.summary.get("inputs", {}), folder.saved_steps(run.project.spec.steps)
-    lines = [
-        f"{path} {'is new' if path not in recorded else 'has changed' if path in inputs else 'is gone'}."
-        for path in recorded | inputs
-        if recorded.get(path) != inputs.get(path)
-    ]
-    expected = {*folder.record.files, *(f"{name}.json" for name in run.printed)}
-    lines += [f"results/{name} is missing or was edited." for name in sorted(expected - folder.intact)]
-    for name in saved:
-        if places := differences(saved[name], run.printed.get(name)):
-            lines.append(f"Step {name} gives other numbers, first at {places[0]}, and {len(places):,} in all.")
-    return lines
+    def differences(self) -> list[str]:
+        """Say how results/ differs from what the project gives now."""
+        folder, inputs, lines = self.folder, self.cache.checksums, []
+        if not folder.record.files:
+            return ["There are no results to check, or results/build.json is missing or damaged."]
+        for path in folder.inputs | inputs:
+            if path not in folder.inputs:
+                lines.append(f"{path} is new.")
+            elif folder.inputs[path] != inputs.get(path):
+                lines.append(f"{path} has changed." if path in inputs else f"{path} is gone.")
+        expected = {*folder.record.files, *(f"{name}.json" for name in self.printed)}
+        lines += [f"results/{name} is missing or was edited." for name in sorted(expected - folder.intact)]
+        for name, saved in folder.saved_steps(self.project.spec.steps).items():
+            if places := differences(saved, self.printed.get(name)):
+                lines.append(f"Step {name} gives other numbers, first at {places[0]}, and {len(places):,} in all.")
+        return lines

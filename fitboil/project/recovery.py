@@ -1,4 +1,4 @@
-"""How well a paper's design and stated errors could have determined its constants, on synthetic data."""
+"""Find how well a paper's design and stated errors could have determined its constants, on synthetic data."""
 
 from dataclasses import replace
 from typing import Any
@@ -17,7 +17,7 @@ from fitboil.spec.model import load_model
 from fitboil.uncertainty.intervals import Constant, constants_of
 
 
-def recover(study: Project, recovery: Recovery) -> dict[str, Any]:
+def simulate_recovery(study: Project, recovery: Recovery) -> dict[str, Any]:
     """Simulate the design many times, fit each campaign, and report the spread and the coverage of each constant."""
     true_model, model = (load_model(study.beside(name)) for name in (recovery.model, recovery.fit or recovery.model))
     simulating = SimulateOptions(
@@ -33,14 +33,12 @@ def recover(study: Project, recovery: Recovery) -> dict[str, Any]:
     )
     with collecting():
         truth = design(true_model, None, simulating)
-    held = {
-        name: value
-        for name, value in recovery.truth.items()
-        if recovery.vary and name not in recovery.vary and not recovery.fit
-    }
+    fixed = {}
+    if recovery.vary and not recovery.fit:
+        fixed = {name: value for name, value in recovery.truth.items() if name not in recovery.vary}
     # The simulated points scatter independently, so their curves need no variance of their own.
     fitting = FitOptions(
-        vary=recovery.vary, fix=held, random=recovery.random, systematic=recovery.systematic, repeats="none"
+        vary=recovery.vary, fix=fixed, random=recovery.random, systematic=recovery.systematic, repeats="none"
     )
     result: dict[str, Any] = {
         "title": recovery.title,

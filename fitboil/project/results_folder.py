@@ -1,11 +1,11 @@
-"""The folder results/: the record of the last build, and replacing its files all together or not at all."""
+"""Keep results/: say whether its files are current, and replace them all together or not at all."""
 
 import hashlib
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 
 from fitboil.core.errors import FitboilError
-from fitboil.project.sources import checksum
+from fitboil.project.sources import DATA_ENDINGS, checksum
 
 RECORD, CACHE = "build.json", ".cache"
 _OUTPUT = re.compile(r"((figures|tables)/)?\w[\w .-]*")
@@ -48,13 +48,29 @@ class ResultsFolder:
             raise FitboilError("The results were built by a later fitboil.", "Upgrade fitboil, or move them away.")
         if self.record.seal != self.record.sealed().seal:
             self.record = Record()
+        self.inputs: dict[str, str] = self.record.summary.get("inputs", {})  # the last build's, with their checksums
+        self.intact = set(filter(self._is_intact, self.record.files))
+
+    def _is_intact(self, name: str) -> bool:
         # The record may come from a stranger, so only the names that a build could have written are believed.
-        self.intact = {
-            name
-            for name, expected in self.record.files.items()
-            if _OUTPUT.fullmatch(name) and (path / name).is_file() and not (path / name).is_symlink()
-            and checksum(path / name) == expected
-        }  # fmt: skip
+        file = self.path / name
+        is_output = _OUTPUT.fullmatch(name) and file.is_file() and not file.is_symlink()
+        return bool(is_output) and checksum(file) == self.record.files[name]
+
+    def is_current(self, state: dict[str, Any]) -> bool:
+        """Return whether all results are untouched, and were built from the inputs and versions in `state`."""
+        return self.intact == set(self.record.files) and state == {key: self.record.summary.get(key) for key in state}
+
+    def is_built_from(self, names: Collection[str]) -> bool:
+        """Return whether the last build's inputs are unchanged among these files, and no data were added since.
+
+        Unlike `is_current` it needs no open project, so it suits a server, whose threads share a working directory.
+        """
+        folder, built = self.path.parent, (self.path / RECORD).stat().st_mtime_ns
+        unread = [folder / name for name in names if name not in self.inputs and name.lower().endswith(DATA_ENDINGS)]
+        if not self.inputs or any(path.stat().st_mtime_ns > built for path in unread):
+            return False
+        return all(name in names and checksum(folder / name) == expected for name, expected in self.inputs.items())
 
     def holds(self, name: str, key: str, *files: str) -> bool:
         """Return whether this step or figure was last made from the same things, and its files are untouched."""
@@ -63,7 +79,7 @@ class ResultsFolder:
     def saved_steps(self, names: Iterable[str]) -> dict[str, Any]:
         """Return the JSON of these steps as it is printed, without what is stored for loading them."""
         steps = {}
-        for name in (name for name in names if f"{name}.json" in self.intact):
+        for name in [name for name in names if f"{name}.json" in self.intact]:
             steps[name] = saved = msgspec.json.decode((self.path / f"{name}.json").read_bytes())
             for part in saved if isinstance(saved, list) else [saved]:
                 part.pop("stored", None)

@@ -11,9 +11,9 @@ from fitboil.core.files import PathLike
 from fitboil.core.messages import flag, message
 from fitboil.core.options import FileOptions, Given
 from fitboil.project.checking import check_keys
-from fitboil.project.claims import StepValues, computed_finding, judge, one_line, tolerance_warnings
+from fitboil.project.claims import StepValues, finding_entries, judge, one_line, tolerance_warnings
 from fitboil.project.project_file import Project, load_study
-from fitboil.project.recovery import recover
+from fitboil.project.recovery import simulate_recovery
 from fitboil.project.steps import run_step, uses_supplied
 from fitboil.project.study_file import built_in_studies
 from fitboil.project.values import Values, values_of
@@ -58,15 +58,15 @@ def _run_steps(
 
 def _warnings(study: Project, steps: dict[str, Values]) -> list[str]:
     """Return each warning after the steps that drew it. The author can have weighed only those of the study's data."""
-    names: dict[str, list[str]] = {}
+    steps_of: dict[str, list[str]] = {}
     for name, step in steps.items():
         expected = [] if uses_supplied(study.spec.steps[name]) else study.spec.expected_warnings
         warnings: list[str] = [notice.message for notice in step.log.warnings if notice.code not in expected]
         if step.rows and (lost := sum(len(dropped.table) for dropped in step.rows.dropped if not dropped.asked)):
             warnings.append(f"{counted(lost, 'row')} of {step.rows.name} could not be used.")
         for warning in warnings:
-            names.setdefault(warning, []).append(name)
-    return [f"{'Steps' if drew[1:] else 'Step'} {listing(drew)}: {warning}" for warning, drew in names.items()]
+            steps_of.setdefault(warning, []).append(name)
+    return [f"{'Steps' if len(names) > 1 else 'Step'} {listing(names)}: {text}" for text, names in steps_of.items()]
 
 
 def run_study(
@@ -105,11 +105,11 @@ def judge_study(
             claims.append(judge(claim, results))
     for index, finding in enumerate(spec.findings):
         with project.at("findings", index):
-            findings += computed_finding(finding, results)
+            findings += finding_entries(finding, results)
     for index, recovery in enumerate(spec.recoveries):
         with project.at("recoveries", index):
-            recoveries.append(recover(project, recovery))
-    misread = [line for claim in spec.claims for line in tolerance_warnings(claim)]
+            recoveries.append(simulate_recovery(project, recovery))
+    of_tolerances = [line for claim in spec.claims for line in tolerance_warnings(claim)]
     data_option = [word for name in data_words(data) for word in (flag("data"), name)]
     result = {
         "format": RESULT_FORMAT,
@@ -121,15 +121,14 @@ def judge_study(
         "claims": claims,
         "findings": findings,
         "recoveries": recoveries,
-        "data_warnings": list(dict.fromkeys([*_warnings(project, steps), *misread])),
+        "data_warnings": list(dict.fromkeys([*_warnings(project, steps), *of_tolerances])),
         "credits": list(dict.fromkeys(part.about["credit"] for part in parts if "credit" in part.about)),
         "versions": versions(),
         "command": options.command("study", project.origin, *data_option),
     }
-    beside = [
-        project.beside(value) for step in spec.steps.values() for value in step.values() if isinstance(value, str)
-    ]
-    return Study(result, [os.path.abspath(path) for path in (project.path, *beside, *paths_in(data))])
+    texts = [value for step in spec.steps.values() for value in step.values() if isinstance(value, str)]
+    inputs = [project.path, *map(project.beside, texts), *paths_in(data)]
+    return Study(result, [os.path.abspath(path) for path in inputs])
 
 
 def run_all() -> Studies:

@@ -1,10 +1,10 @@
-"""A project's files: those that its patterns match, with the columns that their names and the surfaces give them."""
+"""Find a project's files, and give them the columns that their names and the table of surfaces state."""
 
 import glob
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 from fitboil.core.files import PathLike, is_file, name_key, open_bytes, validate
 from fitboil.core.options import FileOptions
-from fitboil.project.project_file import RESULTS, Key, Project, Settings
+from fitboil.project.project_file import RESULTS, Project, Source
 from fitboil.reading.datasets import built_in_datasets, dataset_folder
 from fitboil.reading.headers import split_bracket
 from fitboil.reading.numbers import read_numbers
@@ -23,7 +23,6 @@ from fitboil.reading.sources import AmendedFile, as_list, open_sheets
 
 SUPPLIED = "supplied"  # in place of a file: the points that a reader of the paper gives to a study
 DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".tdms", ".xlsx", ".xlsm", ".xls", ".ods")
-Source = tuple[tuple[Key, ...], Settings]  # a table like [data], after the keys that lead to it
 _FIELD = re.compile(r"(\{[^{}/]+\}|\*)")
 
 
@@ -31,18 +30,19 @@ _FIELD = re.compile(r"(\{[^{}/]+\}|\*)")
 class DataFile(AmendedFile):
     columns: dict[str, Any] = field(default_factory=dict)  # one value for all rows, by header
     surfaces: dict[str, list[Any]] = field(default_factory=dict)  # a table to join, if the file's name gives no row
-    of_sheets: dict[str, dict[str, str]] = field(default_factory=dict)  # like `columns`, by a sheet's title
+    sheet_columns: dict[str, dict[str, str]] = field(default_factory=dict)  # like `columns`, by a sheet's title
     renamed: dict[str, dict[str, str]] = field(default_factory=dict)  # new names for a column's cells, by header
 
     def amended(self, sheet: Sheet) -> Sheet:
-        given = self.columns | self.of_sheets.get(sheet.title, {})
-        added = {header: np.broadcast_to(_cells([cell]), len(sheet.rows)) for header, cell in given.items()}
+        stated = self.columns | self.sheet_columns.get(sheet.title, {})
+        added = {header: np.broadcast_to(_as_column([cell]), len(sheet.rows)) for header, cell in stated.items()}
         if self.surfaces:
-            added |= _joined(self.surfaces, dict(zip(sheet.headers, sheet.columns, strict=True)), sheet.name)
+            added |= _surface_columns(self.surfaces, dict(zip(sheet.headers, sheet.columns, strict=True)), sheet.name)
         present = {_stem(header): index for index, header in enumerate(sheet.headers)}
         for header in [header for header in added if _stem(header) in present]:
-            index, cells = present[_stem(header)], list(map(_name, added.pop(header)))
-            if name_key(header) != name_key(sheet.headers[index]) or cells != list(map(_name, sheet.columns[index])):
+            index = present[_stem(header)]
+            same_cells = list(map(_cell_text, added.pop(header))) == list(map(_cell_text, sheet.columns[index]))
+            if name_key(header) != name_key(sheet.headers[index]) or not same_cells:
                 raise FitboilError(
                     f"{sheet.name} has a column {brief(header)}, and the project gives it other values.",
                     "Rename it in the pattern of files or in the table of surfaces.",
@@ -50,36 +50,37 @@ class DataFile(AmendedFile):
         headers, columns = [*sheet.headers, *added], [*sheet.columns, *added.values()]
         for index, header in enumerate(headers):
             if names := self.renamed.get(header):
-                columns[index] = _cells([names.get(_name(cell), cell) for cell in columns[index]])
+                columns[index] = _as_column([names.get(_cell_text(cell), cell) for cell in columns[index]])
         return replace(sheet, headers=headers, columns=columns)
 
 
-class _Names(msgspec.Struct):
+class _Naming(msgspec.Struct):
     """The keys of a source that name what its files hold."""
 
-    labels: dict[str, dict[str, str | int]]  # by a file's path, or by "path/sheet"
-    rename: dict[str, dict[str, str]]
+    labels: dict[str, dict[str, str | int]] = {}  # by a file's path, or by "path/sheet"
+    rename: dict[str, dict[str, str]] = {}
 
-    def applied(self, file: DataFile) -> DataFile:
+    def applied_to(self, file: DataFile) -> DataFile:
         labels = {place: {key: str(cell) for key, cell in cells.items()} for place, cells in self.labels.items()}
         start = f"{file.path}/"
-        of_sheets = {place.removeprefix(start): cells for place, cells in labels.items() if place.startswith(start)}
-        return replace(file, columns=file.columns | labels.get(file.path, {}), of_sheets=of_sheets, renamed=self.rename)
+        by_sheet = {place.removeprefix(start): cells for place, cells in labels.items() if place.startswith(start)}
+        columns = file.columns | labels.get(file.path, {})
+        return replace(file, columns=columns, sheet_columns=by_sheet, renamed=self.rename)
 
 
 def _stem(header: str) -> str:
     return name_key(split_bracket(header)[0])
 
 
-def _name(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
     return f"{cell:.12g}" if isinstance(cell, float) else str(cell).strip()
 
 
-def _cells(cells: list[Any]) -> Any:
+def _as_column(cells: list[Any]) -> Any:
     return np.array(cells, dtype=float if all(isinstance(cell, float) for cell in cells) else object)
 
 
-def _joined(surfaces: dict[str, list[Any]], columns: dict[str, Any], file: str) -> dict[str, Any]:
+def _surface_columns(surfaces: dict[str, list[Any]], columns: dict[str, Any], file: str) -> dict[str, Any]:
     """Look up each row's surface in the table, by the table's first column that the data have too."""
     by_stem = {_stem(header): cells for header, cells in columns.items()}
     key = next((header for header in surfaces if _stem(header) in by_stem), None)
@@ -88,8 +89,7 @@ def _joined(surfaces: dict[str, list[Any]], columns: dict[str, Any], file: str) 
             f"The table of surfaces has no column in common with {file}.",
             f"Put {{{next(iter(surfaces))}}} in the pattern of files, or give the data that column.",
         )
-    known, wanted = list(map(_name, surfaces[key])), list(map(_name, by_stem[_stem(key)]))
-    rows = {}
+    known, wanted = list(map(_cell_text, surfaces[key])), list(map(_cell_text, by_stem[_stem(key)]))
     for name in dict.fromkeys(wanted):
         if known.count(name) != 1:
             raise FitboilError(
@@ -97,10 +97,9 @@ def _joined(surfaces: dict[str, list[Any]], columns: dict[str, Any], file: str) 
                 + ("" if name in known else did_you_mean(name, known)),
                 "Give it one row.",
             )
-        rows[name] = known.index(name)
-    return {
-        header: _cells(cells)[[rows[name] for name in wanted]] for header, cells in surfaces.items() if header != key
-    }
+    row_of = {name: row for row, name in enumerate(known)}
+    rows = [row_of[name] for name in wanted]
+    return {header: _as_column(cells)[rows] for header, cells in surfaces.items() if header != key}
 
 
 def _read_surfaces(path: str) -> dict[str, list[Any]]:
@@ -108,7 +107,7 @@ def _read_surfaces(path: str) -> dict[str, list[Any]]:
     sheet, table = open_sheets(path, FileOptions())[0], {}
     for index, header in enumerate(sheet.headers):
         numbers = read_numbers(sheet, index)
-        is_text = numbers.text or numbers.units or not index
+        is_text = numbers.text or numbers.units or index == 0
         table[header] = (sheet.columns[index] if is_text else numbers.values).tolist()
     return {header: cells for header, cells in table.items() if header}
 
@@ -119,14 +118,16 @@ def matches(pattern: str, folder: str = "") -> list[DataFile]:
     texts, fields = pieces[::2], pieces[1::2]
     if "" in texts[1:-1]:
         raise FitboilError(f"{brief(pattern)} does not say where one name ends.", "Put some text between the names.")
-    groups = [
-        "[^/]*" if name == "*" else f"(?P<g{i}>[^/]+)" if name not in fields[:i] else f"(?P=g{fields.index(name)})"
-        for i, name in enumerate(fields)
-    ]
-    regex = re.compile("".join(re.escape(text) + group for text, group in zip(texts, [*groups, ""], strict=True)))
+    regex = re.escape(texts[0])
+    for index, (name, text) in enumerate(zip(fields, texts[1:], strict=True)):
+        if name == "*":
+            regex += "[^/]*"
+        else:  # a name that comes again must match the same text
+            regex += f"(?P=g{fields.index(name)})" if name in fields[:index] else f"(?P<g{index}>[^/]+)"
+        regex += re.escape(text)
     files = []
     for path in sorted(glob.glob("*".join(map(glob.escape, texts)), root_dir=folder or None)):
-        match, whole = regex.fullmatch(path.replace(os.sep, "/")), os.path.join(folder, path).replace(os.sep, "/")
+        match, whole = re.fullmatch(regex, path.replace(os.sep, "/")), os.path.join(folder, path).replace(os.sep, "/")
         if match and is_file(whole) and not path.startswith(RESULTS + os.sep) and "~$" not in path:  # Excel's lock
             files.append(DataFile(whole, {fields[int(key[1:])][1:-1]: text for key, text in match.groupdict().items()}))
     return files
@@ -134,40 +135,39 @@ def matches(pattern: str, folder: str = "") -> list[DataFile]:
 
 def matched_files(project: Project, source: Source) -> list[DataFile]:
     """Return a source's files without opening any, including those that [[exclude]] leaves out."""
-    keys, settings = source
-    files = []
-    with project.at(*keys, "files"):
-        patterns = as_list(settings.get("files"))
+    files, folder = [], os.path.dirname(project.path)
+    with project.at(*source.keys, "files"):
+        patterns = as_list(source.settings.get("files"))
         if not patterns or not all(isinstance(pattern, str) for pattern in patterns):
             raise FitboilError("the data need a file, a pattern or a list of them.", 'Write files = "data.csv".')
         for pattern in patterns:
             if project.confined and (os.path.splitdrive(pattern)[0] or re.search(r"^[/\\]|\.\.[/\\]", pattern)):
                 raise FitboilError(f"{brief(pattern)} is outside the project.", "Copy it into the project's folder.")
             path = project.beside(pattern)
-            whole = (path != "-" and is_file(path)) or dataset_folder(path)
-            matched = [DataFile(path)] if whole else matches(pattern, os.path.dirname(project.path))
+            is_named = (path != "-" and is_file(path)) or dataset_folder(path)
+            matched = [DataFile(path)] if is_named else matches(pattern, folder)
             if not matched:
-                near = did_you_mean(pattern, [*files_under(os.path.dirname(project.path))[:1000], *built_in_datasets()])
+                near = did_you_mean(pattern, [*files_under(folder or ".")[:1000], *built_in_datasets()])
                 raise FitboilError(f"There is no file or dataset {brief(pattern, 200)}.{near}")
             files += matched
-    with project.at(*keys):
-        named = validate({key: settings.get(key, {}) for key in _Names.__struct_fields__}, _Names)
-    return [named.applied(file) for file in files]
+    with project.at(*source.keys):
+        naming = validate(source.settings, _Naming)
+    return [naming.applied_to(file) for file in files]
 
 
 def data_files(project: Project, source: Source) -> tuple[list[DataFile], list[str]]:
     """Return the files that a source uses, joined to its table of surfaces, and the lines that [[exclude]] drops."""
-    keys, settings = source
     files, lines = matched_files(project, source), []
     for entry in project.spec.exclude:
         excluded = os.path.normpath(project.beside(entry.file))
         for file in [file for file in files if os.path.normpath(file.path) == excluded]:
             if entry.lines is None:
                 files.remove(file)
-            lines += [f"{file.path}{entry.sheet and '/'}{entry.sheet}:{item}" for item in as_list(entry.lines)]
-    with project.at(*keys, "surfaces"):
-        if "surfaces" in settings:
-            surfaces = _read_surfaces(project.beside(str(settings["surfaces"])))
+            place = f"{file.path}/{entry.sheet}" if entry.sheet else file.path
+            lines += [f"{place}:{item}" for item in as_list(entry.lines)]
+    if "surfaces" in source.settings:
+        with project.at(*source.keys, "surfaces"):
+            surfaces = _read_surfaces(project.beside(str(source.settings["surfaces"])))
             files = [_with_surface(file, surfaces) for file in files]
     return files, lines
 
@@ -176,7 +176,7 @@ def _with_surface(file: DataFile, surfaces: dict[str, list[Any]]) -> DataFile:
     """A file that is named after its surface takes only that row, so that an edit to another does not concern it."""
     if not set(map(_stem, file.columns)) & set(map(_stem, surfaces)):
         return replace(file, surfaces=surfaces)
-    row = _joined(surfaces, {header: [cell] for header, cell in file.columns.items()}, file.path)
+    row = _surface_columns(surfaces, {header: [cell] for header, cell in file.columns.items()}, file.path)
     return replace(file, columns={header: cells.tolist()[0] for header, cells in row.items()} | file.columns)
 
 
@@ -184,13 +184,18 @@ def sources_of(project: Project, name: str) -> list[Source]:
     """Return the sources of a step: its own, the one that it names, or else all of [data]."""
     step = project.spec.steps[name]
     key = "table" if isinstance(step.get("table"), str) else "data"
-    given = step.get(key)
-    if given is None:
+    data = step.get(key)
+    if data is None:
         return project.sources
-    if given == SUPPLIED:
+    if data == SUPPLIED:
         return []
-    named = [source for source in project.sources if source[1].get("name") == given]
-    return named or [(("steps", name, key), given if isinstance(given, dict) else {"files": given})]
+    named = [source for source in project.sources if source.settings.get("name") == data]
+    return named or [Source(("steps", name, key), data if isinstance(data, dict) else {"files": data})]
+
+
+def all_sources(project: Project) -> list[Source]:
+    of_steps = [source for name in project.spec.steps for source in sources_of(project, name)]
+    return list({source.keys: source for source in (*project.sources, *of_steps)}.values())
 
 
 def checksum(path: PathLike) -> str:
@@ -198,13 +203,13 @@ def checksum(path: PathLike) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
-def files_under(folder: str) -> list[str]:
+def files_under(folder: str = ".") -> list[str]:
     """List a folder's files, apart from results and hidden ones."""
     paths = []
-    for parent, folders, names in os.walk(folder or "."):
-        skipped = RESULTS if parent == (folder or ".") else ""
+    for parent, folders, names in os.walk(folder):
+        skipped = RESULTS if parent == folder else ""
         folders[:] = [name for name in folders if name != skipped and not name.startswith(".")]
-        paths += [os.path.relpath(os.path.join(parent, name), folder or ".") for name in names if name[0] not in ".~"]
+        paths += [os.path.relpath(os.path.join(parent, name), folder) for name in names if name[0] not in ".~"]
     return sorted(path.replace(os.sep, "/") for path in paths)
 
 
@@ -219,42 +224,36 @@ def named_files(settings: Any) -> Iterator[str]:
             yield from (path for path in paths if is_file(path) and os.path.isfile(path))
 
 
-def source_files(project: Project, source: Source) -> list[str]:
-    return [*named_files([source[1], [file.path for file in matched_files(project, source)]])]
+def source_files(project: Project, sources: list[Source]) -> list[str]:
+    """List the files that these sources read: their data, and any rig, fluid or table of surfaces."""
+    data = [file.path for source in sources for file in matched_files(project, source)]
+    return list(named_files([*data, *(source.settings for source in sources)]))
 
 
 def unnamed_specs(project: Project) -> list[str]:
     """List the TOML files that the project does not name. A cell of the data may name one as its fluid."""
     spec = project.spec
     named = {str(project.path), *named_files([spec.data, spec.steps, spec.figures])}
-    return [path for path in files_under("") if path.lower().endswith(".toml") and path not in named]
+    return [path for path in files_under() if path.lower().endswith(".toml") and path not in named]
 
 
-def all_sources(project: Project) -> list[Source]:
-    of_steps = [source for name in project.spec.steps for source in sources_of(project, name)]
-    return list(dict([*project.sources, *of_steps]).items())
-
-
-def files_read(project: Project) -> list[str]:
-    """List every file that the project reads, as paths from its folder."""
+def input_checksums(project: Project) -> dict[str, str]:
+    """Return the checksum of every file that the project reads, by its path from the project's folder."""
     spec = project.spec
     with project.opened():
-        data = [path for source in all_sources(project) for path in source_files(project, source)]
         others = named_files([spec.steps, spec.figures, msgspec.to_builtins(spec.recoveries)])
-        return sorted({str(project.path), *data, *others, *unnamed_specs(project)})
+        paths = {str(project.path), *source_files(project, all_sources(project)), *others, *unnamed_specs(project)}
+        return {path: checksum(path) for path in sorted(paths)}
 
 
-def unmatched_warnings(project: Project, read: list[str]) -> list[str]:
+def unmatched_warnings(project: Project, read: Iterable[str]) -> list[str]:
     """Point out the data files that lie among a pattern's and that the project does not read."""
-    patterns = [pattern for _, settings in all_sources(project) for pattern in as_list(settings["files"])]
+    patterns = [pattern for source in all_sources(project) for pattern in as_list(source.settings["files"])]
     heads = [_FIELD.split(pattern.removeprefix("./"))[0] for pattern in patterns if _FIELD.search(pattern)]
     roots = tuple(head[: head.find("/") + 1] for head in heads)
     known = {os.path.normpath(path) for path in (*read, *(entry.file for entry in project.spec.exclude))}
-    strays = [
-        path
-        for path in (files_under("") if roots else [])
-        if path.startswith(roots) and path.lower().endswith(DATA_ENDINGS) and os.path.normpath(path) not in known
-    ]
-    if not strays:
+    nearby = [path for path in files_under() if path.startswith(roots)] if roots else []
+    unread = [path for path in nearby if path.lower().endswith(DATA_ENDINGS) and os.path.normpath(path) not in known]
+    if not unread:
         return []
-    return [f"No pattern matches {listing(strays)}. To use such a file, rename it; or else list it under [[exclude]]."]
+    return [f"No pattern matches {listing(unread)}. To use such a file, rename it; or else list it under [[exclude]]."]

@@ -36,10 +36,11 @@ def start_project(folder: PathLike, example: bool = False) -> tuple[Path, list[s
             files = {PROJECT_FILE: "" if os.path.lexists(PROJECT_FILE) else _draft(Path.cwd().name)}
     else:
         raise FitboilError(f"There is no folder {root}.", "Put your files in one first, or add $example.", example=True)
-    if taken := [root / name for name in files if os.path.lexists(root / name)]:
-        raise FitboilError(
-            f"{taken[0]} exists already, and nothing is overwritten.", "Move it, or name another folder."
-        )
+    for path in (root / name for name in files):
+        if os.path.lexists(path):
+            raise FitboilError(
+                f"{path} exists already, and nothing is overwritten.", "Move it, or name another folder."
+            )
     with suppress(OSError):  # writing then says what is wrong
         for name in files:
             (root / name).parent.mkdir(parents=True, exist_ok=True)
@@ -76,17 +77,13 @@ def _sheets(path: str) -> list[Sheet]:
     return []
 
 
-def _first_sheet(path: str) -> Sheet | None:
-    return next(iter(_sheets(path)), None)
-
-
 def _is_rig(path: str) -> bool:
     with suppress(FitboilError):
         return bool(path.lower().endswith(".toml") and load_rig(path))
     return False
 
 
-def _is_log(sheet: Sheet) -> bool:
+def is_log(sheet: Sheet) -> bool:
     return len(sheet.rows) > 100 and find_clock(sheet) is not None
 
 
@@ -101,25 +98,30 @@ def _has_curve(sheet: Sheet) -> bool:
     return len({*CURVE, "T_wall"} & _quantities(sheet)) > 1
 
 
-def _column(sheet: Sheet | None, name: str) -> list[str]:
-    columns = zip(sheet.headers, sheet.columns, strict=True) if sheet else []
-    return next(([str(cell).strip() for cell in cells] for header, cells in columns if name_key(header) == name), [])
+def _has_a_row_for_each_surface(sheet: Sheet) -> bool:
+    columns = zip(sheet.headers, sheet.columns, strict=True)
+    names = next((cells for header, cells in columns if name_key(header) == "surface"), ())
+    return len({str(name).strip() for name in names}) == len(sheet.rows)
 
 
-def _line(key: str, value: str | list[str], doubt: str = "", known: bool = True) -> str:
-    return f"{'' if known else '# '}{key} = {quote(value)}{doubt and _CHECK}{' '.join(doubt.split())}"
+def _line(key: str, value: str | list[str], doubt: str = "") -> str:
+    return f"{key} = {quote(value)}{_marked(doubt) if doubt else ''}"
 
 
-def _sorted_out(tables: list[str]) -> tuple[list[str], list[str]]:
+def _marked(doubt: str) -> str:
+    return _CHECK + " ".join(doubt.split())
+
+
+def _data_and_surfaces(tables: list[str]) -> tuple[list[str], list[str]]:
     """Return the data, which are the most files of one depth and ending; and the table of surfaces, if there is one."""
     layouts: dict[tuple[int, str], list[str]] = {}
     surfaces = []
     for path in tables:
         if "/" not in path:
-            sheet = _first_sheet(path)
-            if sheet is None:
+            sheets = _sheets(path)
+            if not sheets:
                 continue
-            if not _has_curve(sheet) and len(set(_column(sheet, "surface"))) == len(sheet.rows):
+            if not _has_curve(sheets[0]) and _has_a_row_for_each_surface(sheets[0]):
                 surfaces.append(path)
                 continue
         layouts.setdefault((path.count("/"), os.path.splitext(path)[1]), []).append(path)
@@ -127,33 +129,30 @@ def _sorted_out(tables: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _draft(title: str) -> str:
-    paths = files_under("")
+    paths = files_under()
     tables = [path for path in paths if path.lower().endswith(DATA_ENDINGS)]
-    data, surfaces = _sorted_out(tables)
-    sheet = next(filter(None, map(_first_sheet, data)), None)
+    data, surfaces = _data_and_surfaces(tables)
+    sheet = next((sheet for path in data for sheet in _sheets(path)), None)
     if sheet is None:
-        raise FitboilError(
-            "This folder has no data file that can be read.", "Copy yours into it, or add $example.", example=True
-        )
+        cause = "This folder has no data file that can be read."
+        raise FitboilError(cause, "Copy yours into it, or add $example.", example=True)
     pattern = pattern_of(data)
     files = matches(pattern) if len(data) > 1 or "{" in pattern else []
-    others = [path for path in tables if path not in (*data, *surfaces)]
     doubt = f"Each {{name}} becomes a column. Are these the right names for {data[0]} and the rest?" if files else ""
-    lines = [_line("files", pattern, doubt), *(_line("surfaces", path) for path in surfaces)]
-    if others:
-        lines.append(f"#{_CHECK}Not used: {' '.join(listing(others).split())}.")
+    lines = ["format = 1", _line("title", title), "", "[data]", _line("files", pattern, doubt)]
+    lines += [_line("surfaces", path) for path in surfaces]
+    if others := [path for path in tables if path not in (*data, *surfaces)]:
+        lines.append("#" + _marked(f"Not used: {listing(others)}."))
     named = [file.columns["surface"] for file in files if "surface" in file.columns]
     column, names = ("surface", list(dict.fromkeys(named))) if named else _surfaces_in(sheet)
     if len(sheets := _sheets(data[0])) > 1:
         lines.append(_line("sheet", "all", "Every sheet that holds a table is read. You may list them instead."))
         if not names:
-            lines.append(
-                f'split = {{ sheet = "{{surface}}" }}{_CHECK}Is each sheet a surface? If a run, write {{run}}.'
-            )
+            lines.append('split = { sheet = "{surface}" }' + _marked("Is each sheet a surface? If a run, write {run}."))
             column, names = "surface", [each.title for each in sheets]
-    reading = _reading(sheet, [path for path in paths if _is_rig(path)])
-    head = ["format = 1", _line("title", title), "", "[data]"]
-    return "\n".join([*head, *lines, *reading, "", _analysis(column, names, data[0])])
+    lines += [*_reading_lines(sheet, list(filter(_is_rig, paths))), ""]
+    lines += [f'# [[exclude]]\n# file = {quote(data[0])}\n# lines = "10-20"\n# reason = "The rig had not settled."', ""]
+    return "\n".join([*lines, _steps_for(column, names)])
 
 
 def _surfaces_in(sheet: Sheet) -> tuple[str, list[str]]:
@@ -165,36 +164,40 @@ def _surfaces_in(sheet: Sheet) -> tuple[str, list[str]]:
     return "", []
 
 
-def _reading(sheet: Sheet, rigs: list[str]) -> list[str]:
+def _reading_lines(sheet: Sheet, rigs: list[str]) -> list[str]:
     """Write the keys that say how to read the files. A rig is tried on the first of them."""
-    lines, held = [], _quantities(sheet)
-    if _is_log(sheet) or not _has_curve(sheet):
-        columns = f"The columns are {listing(map(brief, sheet.headers))}."
+    lines, quantities, steady = [], _quantities(sheet), is_log(sheet)
+    if steady or not _has_curve(sheet):
         if rigs:
             lines.append(_line("rig", rigs[0], f"There are also {listing(rigs[1:])}." if rigs[1:] else ""))
             try:
-                reduce_with(rigs[0], sheet, ReduceOptions(steady=_is_log(sheet), fluid="water", pressure="1 atm"))
+                reduce_with(rigs[0], sheet, ReduceOptions(steady=steady, fluid="water", pressure="1 atm"))
             except FitboilError as error:
-                lines.append(f"#{_CHECK}{' '.join(as_keys(error.message).split())}")
+                lines.append("#" + _marked(as_keys(error.message)))
         else:
-            doubt = f"No rig file was found to turn the readings into q and dT ('fitboil list rigs'). {columns}"
-            lines.append(_line("rig", "rig.toml", doubt, known=False))
-        lines += ["steady = true  # these are logs: average each steady state"] if _is_log(sheet) else []
-    if "fluid" not in held:
-        lines.append(_line("fluid", "water", "The files do not name the fluid.", known=False))
-    if not held & set(STATE):
-        lines.append(_line("pressure", "1 atm", "The files do not give the pressure.", known=False))
+            doubt = "No rig file was found to turn the readings into q and dT ('fitboil list rigs')."
+            columns = f"The columns are {listing(map(brief, sheet.headers))}."
+            lines.append("# " + _line("rig", "rig.toml", f"{doubt} {columns}"))
+    if steady:
+        lines.append("steady = true  # these are logs: average each steady state")
+    if "fluid" not in quantities:
+        lines.append("# " + _line("fluid", "water", "The files do not name the fluid."))
+    if not quantities & set(STATE):
+        lines.append("# " + _line("pressure", "1 atm", "The files do not give the pressure."))
     return lines
 
 
-def _analysis(column: str, surfaces: list[str], file: str) -> str:
-    reference = per = ""
-    if len(surfaces) > 1:
-        name = next((name for name in surfaces if name.lower().startswith(_USUAL_REFERENCES)), surfaces[0])
-        reference = _line("reference", name, f"Is {name} the surface that the others are compared with?") + "\n"
-        per = f"per = {{ C_sf = {quote(column)} }}\n"
+def _steps_for(column: str, surfaces: list[str]) -> str:
+    if len(surfaces) < 2:
+        return usual_steps()
+    name = next((name for name in surfaces if name.lower().startswith(_USUAL_REFERENCES)), surfaces[0])
+    reference = _line("reference", name, f"Is {name} the surface that the others are compared with?")
+    return usual_steps(f"per = {{ C_sf = {quote(column)} }}\n", f"{reference}\n")
+
+
+def usual_steps(per: str = "", reference: str = "") -> str:
+    """Write the steps and figures that a new project has. `per` and `reference` are whole lines."""
     return (
-        f'# [[exclude]]\n# file = {quote(file)}\n# lines = "10-20"\n# reason = "The rig had not settled."\n\n'
         f"[steps.curves]\ncurves = true\n{reference}\n"
         f'[steps.constants]\nfit = "rohsenow"\nnucleate = true\n{per}{reference}\n'
         '[figures.boiling]\nstep = "curves"\nkind = "curve"\n\n[figures.parity]\nstep = "constants"\nkind = "parity"\n'

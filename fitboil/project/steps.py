@@ -1,4 +1,4 @@
-"""A step is one call of the function behind a command, with the project's data and options."""
+"""Run a project's steps. A step is one call of the function behind a command, with the project's data and options."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -8,19 +8,20 @@ from fitboil.api.comparing import compare_with
 from fitboil.api.curves import curves_with
 from fitboil.api.designing import design_with
 from fitboil.api.discovering import discover_with
+from fitboil.api.fit_result import Fit
 from fitboil.api.fitting import fit_with
 from fitboil.api.measuring import with_reductions_as_tables
 from fitboil.api.planning import plan_with
 from fitboil.api.predicting import prediction
 from fitboil.api.reducing import Reduction, reduce_with
-from fitboil.api.result import Result, versions
+from fitboil.api.result import JsonResult, Result, versions
 from fitboil.api.through_rig import reduced_for
 from fitboil.core import options as declared
 from fitboil.core.errors import FitboilError, listing
 from fitboil.core.options import CurvesOptions, Options, ReduceOptions
 from fitboil.project import values
-from fitboil.project.project_file import Project, Settings
-from fitboil.project.sources import SUPPLIED, DataFile, Source, data_files, sources_of
+from fitboil.project.project_file import Project, Settings, Source
+from fitboil.project.sources import SUPPLIED, data_files, sources_of
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import as_list, open_sheets
 from fitboil.rigs.spec import load_rig
@@ -42,19 +43,17 @@ KINDS = {
     "compare": Kind(declared.CompareOptions, lambda _, data, options: compare_with(data, options)),
     "predict": Kind(declared.PredictOptions, prediction, load_model),
     "discover": Kind(declared.DiscoverOptions, lambda _, data, options: discover_with(data, options)),
-    "plan": Kind(
-        declared.PlanOptions, lambda result, _, options: plan_with(None if result is True else result, options)
-    ),
+    "plan": Kind(declared.PlanOptions, lambda step, _, options: plan_with(None if step is True else step, options)),
     "reduce": Kind(ReduceOptions, reduce_with, load_rig),
     "errors": Kind(values.ErrorsOptions, values.errors, load_model),
     "properties": Kind(declared.ReadOptions, values.properties),
-    "table": Kind(declared.ReadOptions, values.table),
+    "table": Kind(declared.ReadOptions, lambda _, data, options: values.properties([], data, options)),
 }
 SOURCE_KEYS = ("files", "surfaces", "name", "labels", "rename")  # beside the options of `curves`
 _STATE = ("fluid", "pressure", "conditions")
 _PER_SHEET = (*_STATE, "columns", "sheet", "decimal", "encoding")  # what `_as_sheets` can apply to one source
 _AFTER_THE_RIG_TOO = (*declared.ReadOptions.declared(), "random", "systematic", "level", "seed")
-_OF_THE_RIG = {"rig", *ReduceOptions.declared()}.difference(_AFTER_THE_RIG_TOO)
+_RIG_ONLY = {"rig", *ReduceOptions.declared()}.difference(_AFTER_THE_RIG_TOO)
 
 
 @dataclass(frozen=True)
@@ -101,61 +100,63 @@ def merged(shared: Settings, step: Settings) -> Settings:
     return settings
 
 
-def with_paths(project: Project, settings: Settings) -> Settings:
+def _options_in(project: Project, settings: Settings) -> Settings:
+    """Return the keys that are a command's options, with any fluid or rig found in the project's folder."""
     paths = {key: project.beside(settings[key]) for key in ("fluid", "rig") if key in settings}
     return {key: value for key, value in settings.items() if key not in SOURCE_KEYS} | paths
 
 
-def _opened(project: Project, source: Source) -> tuple[list[Any], Settings]:
+def _data_and_options(project: Project, source: Source) -> tuple[list[Any], Settings]:
+    """A saved reduction is opened here, since a command would read it without the project's columns."""
     files, lines = data_files(project, source)
-    data = [sheet for file in files for sheet in _saved_sheets(file)]
-    return data, merged({"exclude": lines} if lines else {}, with_paths(project, source[1]))
-
-
-def _saved_sheets(file: DataFile) -> list[Any]:
-    """Open a saved reduction here, since a command would read it without the project's columns."""
-    return [file.amended(item) if isinstance(item, Sheet) else item for item in with_reductions_as_tables(file)]
+    data = [
+        file.amended(item) if isinstance(item, Sheet) else item
+        for file in files
+        for item in with_reductions_as_tables(file)
+    ]
+    return data, merged({"exclude": lines} if lines else {}, _options_in(project, source.settings))
 
 
 def reduced_source(project: Project, source: Source) -> tuple[Reduction, Settings]:
     """Reduce a source's readings as `curves` does. Return also the options that are left for what reads the result."""
-    data, settings = _opened(project, source)
-    with project.at(*source[0]):
+    data, settings = _data_and_options(project, source)
+    with project.at(*source.keys):
         rig, inputs = load_rig(settings["rig"]), load_model("kandlikar").inputs
         reduced, left, test = reduced_for(rig, data, CurvesOptions.of(settings), inputs)
-    unused = {key: value for key, value in left.chosen().items() if key not in _OF_THE_RIG and (test or key != "where")}
-    return Reduction(replace(reduced, versions=versions())), unused
+    unused = {key: value for key, value in left.chosen().items() if key not in _RIG_ONLY and (test or key != "where")}
+    return with_build_command(Reduction(replace(reduced, versions=versions()))), unused
 
 
 def _pooled(project: Project, sources: list[Source], takes_readings: bool) -> tuple[list[Any], Settings]:
     """Return the data of all sources, and the options that they share. The others are applied to each here."""
-    opened = [_opened(project, source) for source in sources]
-    if not takes_readings or _differing(opened):
+    opened = [_data_and_options(project, source) for source in sources]
+    if not takes_readings or _differing_keys(opened):
         for index, source in enumerate(sources):
-            if "rig" in source[1]:
+            if "rig" in source.settings:
                 reduction, unused = reduced_source(project, source)
                 opened[index] = with_reductions_as_tables(reduction), unused
-    differing = _differing(opened)
+    differing = _differing_keys(opened)
     if unlike := [key for key in differing if key not in _PER_SHEET]:
         raise FitboilError(
             f"its sources differ in {listing(unlike)}.", "Give all the same, or name one source in the step's key data."
         )
     pooled: list[Any] = []
     for data, settings in opened:
-        apart = {key: settings[key] for key in differing if key in settings}
-        pooled += _as_sheets(data, declared.ReadOptions.of(apart)) if apart else data
+        of_source = {key: settings[key] for key in differing if key in settings}
+        pooled += _as_sheets(data, declared.ReadOptions.of(of_source)) if of_source else data
     lines = [item for _, settings in opened for item in as_list(settings.get("exclude"))]
     shared = {key: value for key, value in opened[0][1].items() if key not in differing}
     return pooled, shared | ({"exclude": lines} if lines else {})
 
 
-def _differing(opened: list[tuple[list[Any], Settings]]) -> list[str]:
+def _differing_keys(opened: list[tuple[list[Any], Settings]]) -> list[str]:
     keys = dict.fromkeys(key for _, settings in opened for key in settings if key != "exclude")
     return [key for key in keys if any(settings.get(key) != opened[0][1].get(key) for _, settings in opened)]
 
 
 def _as_sheets(data: list[Any], options: declared.ReadOptions) -> list[Sheet]:
-    state = {name: given for name, given in (("fluid", options.fluid), ("p", options.pressure)) if given is not None}
+    """Open the data, and attach to each sheet the options that hold for it alone."""
+    state = {name: value for name, value in (("fluid", options.fluid), ("p", options.pressure)) if value is not None}
     return [
         replace(sheet, conditions=sheet.conditions | state | options.conditions, chosen=options.columns)
         for sheet in open_sheets(data, options)
@@ -163,7 +164,7 @@ def _as_sheets(data: list[Any], options: declared.ReadOptions) -> list[Sheet]:
 
 
 def prepare(project: Project, name: str, earlier: Mapping[str, Result] | None = None, supplied: Any = None) -> Call:
-    """Return a step's data and options. `earlier` holds the results of steps that have been run already."""
+    """Return a step's data and options. `earlier` holds other steps' results, and `supplied` a reader's data."""
     step = project.spec.steps[name]
     with project.opened(), project.at("steps", name):
         kind, sources, fit = kind_of(step), sources_of(project, name), earlier_step(project, name)
@@ -173,19 +174,31 @@ def prepare(project: Project, name: str, earlier: Mapping[str, Result] | None = 
         if kind == "predict" and "data" not in step and (fit or "conditions" in step):
             # It is asked at one point, or at a fit's own. A published correlation still needs the fluid's state.
             if len(sources) == 1 and not fit:
-                shared = {key: value for key, value in with_paths(project, sources[0][1]).items() if key in _STATE}
+                settings = _options_in(project, sources[0].settings)
+                shared = {key: value for key, value in settings.items() if key in _STATE}
         elif sources and kind != "plan":
             data, shared = _pooled(project, sources, kind == "reduce" or "rig" in KINDS[kind].options.declared())
         if kind == "reduce" and subject is True:
             subject = shared.get("rig")
         if kind == "compare" and subject is not True:
             shared |= {"models": [project.beside(model) for model in as_list(subject)]}
-        settings = merged(shared, with_paths(project, step))
-        return Call(kind, subject, data, KINDS[kind].options.of(settings))
+        return Call(kind, subject, data, KINDS[kind].options.of(merged(shared, _options_in(project, step))))
 
 
 def run_step(project: Project, name: str, earlier: Mapping[str, Result] | None = None, supplied: Any = None) -> Result:
     """Run one step, and write nothing."""
     call = prepare(project, name, earlier, supplied)
     with project.opened(), project.at("steps", name):
-        return KINDS[call.kind].run(call.subject, call.data, call.options)
+        return with_build_command(KINDS[call.kind].run(call.subject, call.data, call.options))
+
+
+def with_build_command(result: Any) -> Any:
+    """Name the build as the command that repeats a result, since no single command has the project's columns."""
+    command = "fitboil build"
+    if isinstance(result, list):
+        return type(result)(map(with_build_command, result))
+    if isinstance(result, JsonResult):
+        return replace(result, _result=result._result | {"command": command})
+    if isinstance(result, Fit):
+        return replace(result, _record=replace(result._record, command=command))
+    return Reduction(replace(result._reduced, command=command)) if isinstance(result, Reduction) else result

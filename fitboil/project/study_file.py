@@ -39,6 +39,12 @@ class Claim(msgspec.Struct, forbid_unknown_fields=True):
     missing: str = ""
     note: str = ""
 
+    @property
+    def printed_items(self) -> list[Given]:
+        if self.printed is None:
+            return []
+        return self.printed if isinstance(self.printed, list) else [self.printed]
+
 
 class Finding(msgspec.Struct, forbid_unknown_fields=True):
     """A figure that follows from the paper but is not printed in it."""
@@ -81,8 +87,7 @@ def is_amount(given: Given) -> bool:
 
 def _printed_unit(claim: Claim) -> str:
     """Return the first unit with dimensions among the printed values, or "" for a claim in plain numbers."""
-    printed = claim.printed if isinstance(claim.printed, list) else [claim.printed]
-    units = [parse_amount(item)[1] for item in printed if item is not None and is_amount(item)]
+    units = [parse_amount(item)[1] for item in claim.printed_items if is_amount(item)]
     named = [unit for unit in units if unit and unit.dimensions != NO_DIMENSIONS]
     if claim.tolerance and is_amount(claim.tolerance):
         units.append(parse_amount(claim.tolerance)[1])

@@ -1,4 +1,4 @@
-"""What claims can name as step.result, in SI; and the kinds of step that give nothing else."""
+"""Turn a step's result into the values that claims name as step.result, and run the steps that give only values."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -55,11 +55,8 @@ class ErrorsOptions(FitOptions):
     pair: str | None = option(None, "NAME", "Which published fluid-surface pair to use.")
 
 
-def table(_: Any, data: Any, options: ReadOptions) -> Values:
-    return properties([], data, options)
-
-
 def properties(names: Any, data: Any, options: ReadOptions) -> Values:
+    """Return the columns of the data in SI, with these properties of the fluid beside them."""
     if not isinstance(names, list) or any(name not in QUANTITIES for name in map(str, names)):
         raise FitboilError('properties is a list of quantities, such as ["rho_l", "sigma"].')
     with collecting() as log:
@@ -72,15 +69,12 @@ def errors(name: Any, data: Any, options: ErrorsOptions) -> Values:
     with collecting() as log:
         model = load_model(name)
         on, fixed = error_quantity(model, options.errors_on), fixed_values(model, options.fix)
-        rows = selected(
-            read_measurements(data, options, model.inputs, "curve" if model.is_boiling else "no curve").table, options
-        )
-        rows = usable_rows(model, rows, [model.predicts], fixed, [], [on])
+        measured = read_measurements(data, options, model.inputs, "curve" if model.is_boiling else "no curve").table
+        rows = usable_rows(model, selected(measured, options), [model.predicts], fixed, [], [on])
         predicted = predictions(model, rows, published_values(model, rows, fixed, options.pair), on)
     groups: list[Any] = [group for _, group in rows.grouping(options.by[0]).groups()] if options.by else [slice(None)]
-    return Values(
-        _stacked([metrics_of(predicted[group], rows.values[on][group]) for group in groups]), rows=rows, log=log
-    )
+    metrics = [metrics_of(predicted[group], rows.values[on][group]) for group in groups]
+    return Values(_stacked(metrics), rows=rows, log=log)
 
 
 def _stacked(groups: list[Any]) -> dict[str, Array]:
@@ -92,7 +86,7 @@ def values_of(result: Any) -> Values:
     if isinstance(result, Values):
         return result
     if isinstance(result, Fit | Fits):
-        return _of_fits(result)
+        return _fit_values(result)
     if isinstance(result, Prediction):
         piece = result.report.pieces[0]
         return Values({**piece.table.values, **piece.columns}, rows=piece.table, log=result.report.log)
@@ -108,7 +102,7 @@ def values_of(result: Any) -> Values:
     return Values(values, rows=campaign and campaign.table, log=restore_log(first.to_dict()))
 
 
-def _of_fits(result: Fit | Fits) -> Values:
+def _fit_values(result: Fit | Fits) -> Values:
     fits, groups = as_list(result), []
     with collecting() as log:
         for fit in fits:

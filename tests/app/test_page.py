@@ -24,10 +24,10 @@ from browsing import (
     tab_to,
 )
 from playwright.sync_api import expect
+from projects import read_project
 from samples import WATER, curve_d
 
 import fitboil
-from fitboil.project.checking import read_project
 from fitboil.project.steps import run_step
 from fitboil.report.render.markers import COLOURS
 

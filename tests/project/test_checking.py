@@ -3,13 +3,12 @@
 from pathlib import Path
 
 import pytest
-from projects import DATA, LOGS, STEPS, logs_project, write
+from projects import DATA, LOGS, STEPS, logs_project, read_project, write
 from samples import ROOT
 
 import fitboil
-from fitboil.project.checking import read_project
 from fitboil.project.project_file import ProjectError
-from fitboil.project.sources import files_read
+from fitboil.project.sources import input_checksums
 from fitboil.project.steps import prepare, run_step
 
 FLUID = (ROOT / "tests/stored/2/fluid.toml").read_text("utf-8")
@@ -72,7 +71,7 @@ def test_a_later_format_is_refused():
 def test_a_step_runs_alone_and_writes_nothing():
     logs_project(DATA + 'where = "q > 150 kW/m2"\n' + STEPS + 'where = "q < 850 kW/m2"\n', "paper")
     project = read_project("paper")
-    assert files_read(project) == sorted(["fitboil.toml", "rig.toml", "surfaces.csv", *LOGS])
+    assert list(input_checksums(project)) == sorted(["fitboil.toml", "rig.toml", "surfaces.csv", *LOGS])
     call = prepare(project, "constants")
     assert ([file.path for file in call.data], call.options.per) == (LOGS, {"C_sf": "surface"})
     assert run_step(project, "constants").n == 4 * len(range(200, 801, 100))

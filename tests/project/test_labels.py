@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import pytest
+from projects import read_project
 from samples import curve_d
 
-from fitboil.project.checking import read_project
 from fitboil.project.project_file import ProjectError
 from fitboil.project.steps import run_step
 

@@ -1,10 +1,9 @@
 """File names and the table of surfaces become ordinary columns, and several sources become one table."""
 
 import pytest
-from projects import DATA, STEPS, change, logs_project, write
+from projects import DATA, STEPS, change, logs_project, read_project, write
 
 import fitboil
-from fitboil.project.checking import read_project
 from fitboil.project.sources import matches
 from fitboil.project.steps import run_step
 

@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from projects import LOGS, example, write
+from projects import LOGS, example, read_project, write
 from samples import WATER
 
 import fitboil
-from fitboil.project.checking import read_project
 from fitboil.project.sources import matches
 from fitboil.project.starting import pattern_of
 

@@ -3,7 +3,9 @@
 from functools import cache
 from pathlib import Path
 
+from fitboil.project.checking import check_project
 from fitboil.project.example import example_files, synthetic_log
+from fitboil.project.project_file import load_project
 
 LOGS = [f"logs/{surface}/run{run}.csv" for surface in ("plain", "sanded") for run in (1, 2)]
 DATA = """title = "Synthetic"
@@ -28,6 +30,12 @@ per = { C_sf = "surface" }
 reference = "plain"
 """
 example = cache(example_files)
+
+
+def read_project(folder, confined=False):
+    project = load_project(folder, confined)
+    check_project(project)
+    return project
 
 
 def write(files, folder="."):
