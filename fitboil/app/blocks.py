@@ -1,4 +1,4 @@
-"""Documents and messages as the plain data that the page lays out."""
+"""Turn documents and messages into the plain data that the page lays out."""
 
 from typing import Any
 
@@ -11,14 +11,13 @@ _MOST_ROWS = 200
 _BLANKS = ("HEADER", "VALUE", "SIZE", "NAME", "COLUMN", "FILE", "UNIT")  # these only show what to type
 # A message can only give examples of what the user must measure.
 _MEASURED = ("systematic", "random", "conditions", "run_scatter", "specimen_scatter")
-Parts = list[dict[str, Any]]
 
 
-def worded(text: str) -> Parts:
+def worded(text: str) -> list[dict[str, Any]]:
     """Split a message into text and options. An option is `offered` if it is suggested and can be applied as it is."""
     if not isinstance(text, Message):
         return [{"text": str(text)}]
-    parts: Parts = []
+    parts: list[dict[str, Any]] = []
     position = 0
     for piece in text.pieces():
         if isinstance(piece, Option):
@@ -27,9 +26,10 @@ def worded(text: str) -> Parts:
             offered = position >= len(text.fact) and not (is_blank or is_example)
             value = piece.value.rpartition("=")[0] if is_blank else piece.value
             parts.append({"option": piece.keyword, "value": value, "offered": offered})
+            position += len(piece.typed)
         else:
             parts.append({"text": piece})
-        position += len(piece.typed if isinstance(piece, Option) else piece)
+            position += len(piece)
     return parts
 
 

@@ -1,5 +1,6 @@
-"""A log as the page shows it: its channels, the rig's inputs that they are paired with, and its plateaus."""
+"""Describe a log for the page: its channels, the rig's inputs that they are paired with, and its plateaus."""
 
+import math
 import tomllib
 from itertools import count, islice
 from typing import Any
@@ -30,13 +31,13 @@ _TIME = {"name": "time", "meaning": "", "otherwise": "Automatic", "units": ["s",
 def trace(project: Project, index: int, name: str) -> dict[str, Any]:
     """Thin each channel to the lowest and highest value of every short stretch of lines. This needs no rig."""
     sheet = sheets_of(project, index, name)[0][0]
-    starts, drawn = np.arange(0, len(sheet.rows), -(-len(sheet.rows) // _MOST_BINS)), []
-    for place, header in enumerate(sheet.headers):
-        values = read_numbers(sheet, place).values
+    starts, thinned = np.arange(0, len(sheet.rows), math.ceil(len(sheet.rows) / _MOST_BINS)), []
+    for column, header in enumerate(sheet.headers):
+        values = read_numbers(sheet, column).values
         if np.isfinite(values).mean() > 0.5 and not (np.diff(values) > 0).all():  # a clock only rises
             ends = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
-            drawn.append({"header": header, "unit": split_bracket(header)[1] or "", "values": ends.tolist()})
-    return {"lines": sheet.rows[starts].tolist(), "last": int(sheet.rows[-1]), "channels": drawn}
+            thinned.append({"header": header, "unit": split_bracket(header)[1] or "", "values": ends.tolist()})
+    return {"lines": sheet.rows[starts].tolist(), "last": int(sheet.rows[-1]), "channels": thinned}
 
 
 def plateaus(readings: Reduction) -> dict[str, Any]:
@@ -51,7 +52,7 @@ def plateaus(readings: Reduction) -> dict[str, Any]:
 
 def channels(project: Project, index: int, sensors: int) -> dict[str, Any]:
     """Describe a rig's inputs, with at least so many `sensors`. A faulty rig still gives its text."""
-    settings = source_at(project, index)[1]
+    settings = source_at(project, index).settings
     with working_in(project):
         name = str(settings.get("rig"))
         facts = {"text": locate(name, "rigs/built_in", "rig")[0], "title": "", "families": []}
@@ -62,10 +63,10 @@ def channels(project: Project, index: int, sensors: int) -> dict[str, Any]:
     sheet = sheets[0]
     inputs = numbered_inputs(rig, _sensor_numbers(rig, sheet, [*options.columns], sensors))
     keys, reader = column_keys(sheet), Columns(sheet, {})
-    rows = [_row(input_name, entry, rig, reader, keys) for input_name, entry in inputs.items()]
+    rows = [_input_row(input_name, entry, rig, reader, keys) for input_name, entry in inputs.items()]
     return facts | {
         "title": rig.title,
-        "families": [_row(family, rig.inputs[family], rig, reader, keys) for family in rig.families],
+        "families": [_input_row(family, rig.inputs[family], rig, reader, keys) for family in rig.families],
         "columns": [(key, header or f"Column {key}") for key, header in zip(keys, sheet.headers, strict=True)],
         "inputs": [_TIME, *rows] if settings.get("steady") else rows,
     }
@@ -90,7 +91,7 @@ def _default_column(reader: Columns, entry: Input) -> int | None:
     return column.index if column else None
 
 
-def _stated(rig: Rig, name: str, key: str) -> str:
+def _as_written(rig: Rig, name: str, key: str) -> str:
     """Return one key of an input as the rig's file has it."""
     try:
         inputs = tomllib.loads(rig.text)["inputs"]
@@ -102,7 +103,7 @@ def _stated(rig: Rig, name: str, key: str) -> str:
     return "as in the rig" if isinstance(entry.get(key), dict | list) else str(entry.get(key, ""))
 
 
-def _row(name: str, entry: Input, rig: Rig, reader: Columns, keys: list[str]) -> dict[str, Any]:
+def _input_row(name: str, entry: Input, rig: Rig, reader: Columns, keys: list[str]) -> dict[str, Any]:
     quantity, index, stem = entry.quantity, _default_column(reader, entry), name.rstrip("0123456789")
     unit = "" if quantity.unit == "1" else quantity.unit.replace("deg", "°")
     otherwise = "A value, if known" if entry.optional else "A value"
@@ -117,5 +118,5 @@ def _row(name: str, entry: Input, rig: Rig, reader: Columns, keys: list[str]) ->
         "unit": unit,
         "units": units_of(quantity),
         "error_unit": "K" if quantity.bare.dimensions == TEMPERATURE else unit,
-        **{key: _stated(rig, name, key) for key in ("value", "systematic", "random")},
+        **{key: _as_written(rig, name, key) for key in ("value", "systematic", "random")},
     }

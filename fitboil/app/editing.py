@@ -1,8 +1,9 @@
-"""Changes to the text of a project file that leave its comments, its order and its other keys as they are."""
+"""Change the text of a project file, and leave its comments, its order and its other keys as they are."""
 
 import re
 import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any
 
 import msgspec
@@ -19,17 +20,16 @@ Edit = tuple[Annotated[list[Key], msgspec.Meta(min_length=1)], Any]  # the keys 
 
 def edited(text: str, edits: Sequence[Edit]) -> str:
     """Apply the edits to the text and to its plain content, and refuse them unless the two then agree."""
-    try:
+    with suppress(TOMLKitError, ValueError, LookupError, TypeError, AttributeError):
         document, content = tomlkit.parse(text), tomllib.loads(text)
         for keys, value in edits:
             _apply(document, keys, 0, value, styled=True)
             _apply(content, keys, 0, value, styled=False)
-        is_spaced, text = not _CRAMPED.search(text), tomlkit.dumps(document)
-        text = _CRAMPED.sub(r"\1\n", text) if is_spaced else text
-        if msgspec.json.encode(tomllib.loads(text), order="sorted") == msgspec.json.encode(content, order="sorted"):
-            return text
-    except (TOMLKitError, ValueError, LookupError, TypeError, AttributeError):
-        pass
+        new = tomlkit.dumps(document)
+        if not _CRAMPED.search(text):
+            new = _CRAMPED.sub(r"\1\n", new)
+        if msgspec.json.encode(tomllib.loads(new), order="sorted") == msgspec.json.encode(content, order="sorted"):
+            return new
     raise FitboilError(f"This change does not fit into {PROJECT_FILE} as it is written.", "Make it under Project.")
 
 
@@ -47,12 +47,12 @@ def _apply(table: Any, keys: list[Key], depth: int, value: Any, styled: bool) ->
         table.pop(key, None)
     elif not styled:
         table[key] = value
-    elif not _amended(table, here, value):
+    elif not _update_list(table, here, value):
         table[key] = _styled(value, here)
 
 
-def _amended(table: Any, keys: list[Key], items: Any) -> bool:
-    """Make a list into `items` by removing and appending, so that the comments on the rest of it stay."""
+def _update_list(table: Any, keys: list[Key], items: Any) -> bool:
+    """Make a list into `items` by removing and appending, so that its comments stay. Return whether that worked."""
     key = keys[-1]
     if keys == ["data"] and isinstance(items, list) and isinstance(table.get(key), dict):
         table[key] = AoT([table[key]])

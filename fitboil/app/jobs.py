@@ -1,4 +1,4 @@
-"""The queue of work, and the process that does it. The server stays free to report progress and to cancel."""
+"""Queue the work and hand it to the worker process, so that the server stays free to report progress and to cancel."""
 
 import hashlib
 import json
@@ -12,10 +12,10 @@ from typing import Any
 from fitboil.app import worker
 from fitboil.app.workspace import Workspace
 
-_KEPT = 40  # finished jobs, so that a reload is answered at once
+_MOST_KEPT = 40  # finished jobs, so that a reload is answered at once
 _GRACE_SECONDS = 1.0  # for cancelled work to stop by itself, before its process is ended
 _PATIENCE_SECONDS = 8.0  # the same, for work that a newer request has overtaken; a new process is slow to start
-_ON_RESULTS = ("build", "check")  # these depend on results/ too, which the revision leaves out
+_NEVER_REUSED = ("build", "check")  # these depend on results/ too, which the revision leaves out
 _CANCELLED = {"state": "cancelled"}
 _DIED = {
     "state": "failed",
@@ -31,10 +31,6 @@ class Job:
     status: dict[str, Any] = field(default_factory=lambda: {"state": "running"})  # what the page is told
     deadline: float | None = None  # set by cancelling
     finished: threading.Event = field(default_factory=threading.Event)
-
-    def finish(self, status: dict[str, Any]) -> None:
-        self.status = status
-        self.finished.set()
 
     def cancel(self, at_once: bool) -> None:
         self.deadline = time.monotonic() + (_GRACE_SECONDS if at_once else _PATIENCE_SECONDS)
@@ -54,15 +50,14 @@ class Jobs:
         self._thread.start()
 
     def submit(self, task: str, request: dict[str, Any]) -> Job:
-        revision = self._workspace.revision
-        key = hashlib.sha256(json.dumps([task, request, revision]).encode()).hexdigest()[:24]
+        key = hashlib.sha256(json.dumps([task, request, self._workspace.revision]).encode()).hexdigest()[:24]
         with self._lock:
             job = self._known.pop(key, None)
-            if job is None or job.deadline or job.status["state"] == "failed" or task in _ON_RESULTS:
+            if job is None or job.deadline or job.status["state"] == "failed" or task in _NEVER_REUSED:
                 job = Job(key, task, request)
                 self._waiting.put(job)
             self._known[key] = job
-            for old in [old for old in self._known.values() if old.finished.is_set()][:-_KEPT]:
+            for old in [old for old in self._known.values() if old.finished.is_set()][:-_MOST_KEPT]:
                 del self._known[old.id]
         return job
 
@@ -98,12 +93,13 @@ class Jobs:
     def _serve(self) -> None:
         while (job := self._waiting.get()) and not self._closing:
             try:
-                job.finish(_CANCELLED if job.deadline else self._run(job))
+                job.status = _CANCELLED if job.deadline else self._run(job)
             except (EOFError, OSError):  # which includes TimeoutError
                 if not self._closing:
                     self._end_process()
                     self._start_process()
-                job.finish(_CANCELLED if job.deadline else _DIED)
+                job.status = _CANCELLED if job.deadline else _DIED
+            job.finished.set()
 
     def _run(self, job: Job) -> dict[str, Any]:
         self._pipe.send((job.task, job.request))

@@ -1,4 +1,4 @@
-"""What the page's lists offer: the things that are built in, and the quantities with their usual units."""
+"""List the page's choices: the things that are built in, and the quantities with their usual units."""
 
 import re
 import tomllib
@@ -29,6 +29,7 @@ _UNITS = (
     "W/m², kW/m², W/cm², MW/m², Btu/h ft², W/m²K, kW/m²K, W/cm²K, K, °C, °F, Pa, kPa, bar, atm, MPa, psia, bar(g), "
     "psig, nm, µm, mm, cm, m, in, ms, s, min, h, mV, V, mA, A, W, kW"
 )
+_SHAPES: dict[Any, str] = {bool: "switch", dict: "table", list: "list", int: "number", float: "number"}
 
 
 def own_models() -> list[str]:
@@ -53,8 +54,8 @@ def units_of(quantity: Quantity) -> list[str]:
 
 
 def _label(quantity: Quantity) -> str:
-    short = quantity.meaning not in ("", quantity.name) and len(quantity.meaning) < 30
-    return f"{quantity.name}: {quantity.meaning}" if short else quantity.name
+    is_short = quantity.meaning not in ("", quantity.name) and len(quantity.meaning) < 30
+    return f"{quantity.name}: {quantity.meaning}" if is_short else quantity.name
 
 
 def _meanings(known: dict[str, Quantity]) -> list[dict[str, Any]]:
@@ -68,13 +69,8 @@ def _meanings(known: dict[str, Quantity]) -> list[dict[str, Any]]:
     ]
 
 
-def _datasets() -> list[tuple[str, str]]:
-    """List the datasets that hold boiling curves. The rest are the tables that studies check."""
-    folders = built_in_datasets()
-    return [(name, f"{name}: {read_manifest(folder).title}") for name, folder in folders.items() if _has_curve(folder)]
-
-
 def _has_curve(dataset: Path) -> bool:
+    """Return whether a dataset holds boiling curves. The rest are the tables that studies check."""
     headers = read_spec(dataset / "values.csv").partition("\n")[0].split(",")
     return len({header.partition(" ")[0] for header in headers} & {*CURVE, "T_wall"}) > 1
 
@@ -89,9 +85,8 @@ def _controls(options: type[Options]) -> dict[str, dict[str, Any]]:
     controls = {}
     for name, entry in options.declared().items():
         declared, types = entry.metadata["declared"], {get_origin(each) or each for each in get_args(entry.type)}
-        shapes: dict[Any, str] = {bool: "switch", dict: "table", list: "list", int: "number", float: "number"}
         controls[name] = {
-            "shape": shapes.get(get_origin(entry.type) or entry.type, "list" if list in types else "text"),
+            "shape": _SHAPES.get(get_origin(entry.type) or entry.type, "list" if list in types else "text"),
             "help": re.sub(r"--(?=[a-z])", "", declared.help).replace("DATA", "the file"),
             "choices": declared.choices,
             "default": entry.default if isinstance(entry.default, str | int | float) else None,
@@ -101,10 +96,11 @@ def _controls(options: type[Options]) -> dict[str, dict[str, Any]]:
 
 def lists() -> dict[str, Any]:
     known = quantities(own_models())
+    datasets = {name: folder for name, folder in built_in_datasets().items() if _has_curve(folder)}
     return {
         "fluids": list(dict.fromkeys([*common_fluids(), *built_in(BUNDLED)])),
         "materials": list(MATERIALS),
-        "datasets": _datasets(),
+        "datasets": [(name, f"{name}: {read_manifest(folder).title}") for name, folder in datasets.items()],
         "models": [(name, load_model(name).spec.title or name) for name in built_in("correlations")],
         "rigs": list(built_in("rigs/built_in")),
         "studies": _studies(),

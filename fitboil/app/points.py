@@ -1,4 +1,4 @@
-"""The design as a tree, and the points of the plot that can be clicked."""
+"""Describe the data for the page: their design as a tree, and the points of the plot that can be clicked."""
 
 import math
 from typing import Any
@@ -54,7 +54,7 @@ def _styles(curves: Any) -> dict[int, tuple[int, str]]:
 
 def _last_lines(project: Project) -> dict[tuple[str, int], int]:
     """Return the last line of each plateau, by its file and its first line."""
-    logs = [index for index, (_, settings) in enumerate(project.sources) if settings.get("steady")]
+    logs = [index for index, source in enumerate(project.sources) if source.settings.get("steady")]
     return {
         (table.parts[code].file, int(row)): int(last)
         for table in (readings_of(project, index)._reduced.table for index in logs)
@@ -63,26 +63,24 @@ def _last_lines(project: Project) -> dict[tuple[str, int], int]:
 
 
 def clickable(project: Project) -> dict[str, Any]:
-    """List the points that there are without the excluded lines too. Those that remain have their regimes."""
+    """List all points, even those on excluded lines. Only the others have a regime."""
     files_only = [entry for entry in project.spec.exclude if entry.lines is None]
     kept: Any = result_of(with_only(project, {"curves": True}), "")
     whole: Any = result_of(with_only(project, {"curves": True}, exclude=files_only), "")
-    every, remaining, styles, last = whole.points, kept.points, _styles(whole), _last_lines(project)
+    every, remaining, styles, last_lines = whole.points, kept.points, _styles(whole), _last_lines(project)
     shares_lines = every.duplicated(_PLACE[:3]).groupby(every["part"]).any()
     for frame, curves in ((every, whole), (remaining, kept)):
         frame["series"] = np.where(frame["part"].map(shares_lines), series_names(curves._campaign.table), "")
     step, several = math.ceil(len(every) / _MOST_POINTS), every["part"].nunique() > 1
     shown = every.drop(columns="regime").merge(remaining[[*_PLACE, "regime"]], "left", _PLACE)[::step]
-    points = [
-        {name: point[name] for name in (*_PLACE, "curve", "q", "dT", "h", "regime")}
-        | dict(zip(("style", "group"), styles.get(point["curve"], (0, "")), strict=True))
-        | {
-            "last": last.get((point["file"], point["row"]), point["row"]),
-            "place": (f"{point['part']}, line {point['row']}" if several else f"Line {point['row']}")
-            + (point["series"] and f" of {point['series']}"),
-        }
-        for point in shown.fillna({"regime": ""}).to_dict("records")
-    ]
+    points = []
+    for row in shown.fillna({"regime": ""}).to_dict("records"):
+        place = f"{row['part']}, line {row['row']}" if several else f"Line {row['row']}"
+        point = {name: row[name] for name in (*_PLACE, "curve", "q", "dT", "h", "regime")}
+        point["style"], point["group"] = styles.get(row["curve"], (0, ""))
+        point["last"] = last_lines.get((row["file"], row["row"]), row["row"])
+        point["place"] = f"{place} of {row['series']}" if row["series"] else place
+        points.append(point)
     warnings: list[str] = [notice.message for notice in kept.warnings]
     if step > 1:
         warnings.insert(0, f"Of {counted(len(every), 'point')}, one in {step} is drawn here. Every answer uses all.")

@@ -3,7 +3,7 @@
 import io
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 from flask import Flask, Response, abort, request, send_file, send_from_directory
@@ -16,6 +16,7 @@ from fitboil.app.workspace import MARKS, Entry, Workspace, dataset_name, inside
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import MAX_DATA_BYTES, read_bytes, validate
 
+Schema = TypeVar("Schema")
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}  # Windows' own table may be wrong
 _MAX_REQUEST_BYTES = 4 << 20
@@ -49,7 +50,7 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: list[Entry], temporary:
 
     @app.route("/project", methods=["GET", "POST"])
     def project() -> Response:
-        change = validate(_decoded(request.get_data()), _Change) if request.method == "POST" else None
+        change = _decoded(request.get_data(), _Change) if request.method == "POST" else None
         saved = change and workspace.change(change.seen, change.edits, change.text)
         return _json(workspace.state() | {"saved": saved})
 
@@ -72,43 +73,47 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: list[Entry], temporary:
         path = inside(workspace.folder, name := request.args["name"])
         if path.is_dir():
             return _attachment(f"{path.name}.zip", zipped(workspace.contents(name)))
-        kind = image_type(path) if path.is_file() else abort(404)
+        if not path.is_file():
+            abort(404)
+        kind = image_type(path)
         return send_file(path, kind or "application/octet-stream", as_attachment=not kind)
 
-    @app.route("/digitised/marks", methods=["GET", "POST"])
-    def marks() -> Response:
-        if request.method == "GET":
-            content = read_bytes(inside(workspace.folder, request.args["name"]), LIMITS[".json"])
-            return _json(_with_standing(workspace, validate(_decoded(content), Figure)))
-        figure = validate(_decoded(request.get_data()), Figure)
+    @app.get("/digitised/marks")
+    def read_marks() -> Response:
+        content = read_bytes(inside(workspace.folder, request.args["name"]), LIMITS[".json"])
+        return _json(_with_dataset_status(workspace, _decoded(content, Figure)))
+
+    @app.post("/digitised/marks")
+    def save_marks() -> Response:
+        figure = _decoded(request.get_data(), Figure)
         name = safe_name(f"{Path(figure.file).name}-{figure.page}-{figure.panel}{MARKS}")
         workspace.write({name: msgspec.json.encode(figure)})
-        return _json(_with_standing(workspace, figure) | {"name": name})
+        return _json(_with_dataset_status(workspace, figure) | {"name": name})
 
     @app.post("/digitised/points")
     def digitised_points() -> Response:
-        return _json(read_off(validate(_decoded(request.get_data()), Figure)))
+        return _json(read_off(_decoded(request.get_data(), Figure)))
 
     @app.post("/digitised/dataset")
     def digitised_dataset() -> Response:
-        figure = validate(_decoded(request.get_data()), Figure)
+        figure = _decoded(request.get_data(), Figure)
         return _json(workspace.add_dataset(figure.name, dataset_files(figure)))
 
     @app.post("/tasks/<task>")
     def submit(task: str) -> Response:
-        return _status(jobs.submit(task, _decoded(request.get_data())))
+        return _status(jobs.submit(task, _decoded(request.get_data(), dict[str, Any])))
 
     @app.get("/jobs/<key>")
-    def follow(key: str) -> Response:
+    def job_status(key: str) -> Response:
         return _status(jobs.find(key) or abort(404))
 
     @app.get("/jobs/<key>/file")
-    def made_file(key: str) -> Response:
+    def job_file(key: str) -> Response:
         result = (jobs.find(key) or abort(404)).status.get("result", {})
         return _attachment(result["name"], result["content"]) if "content" in result else abort(404)
 
     @app.delete("/jobs/<key>")
-    def overtake(key: str) -> Response:
+    def drop_job(key: str) -> Response:
         if (job := jobs.find(key)) and not job.finished.is_set():
             job.cancel(at_once=False)
         return _json({})
@@ -121,7 +126,7 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: list[Entry], temporary:
     return app
 
 
-def _with_standing(workspace: Workspace, figure: Figure) -> dict[str, Any]:
+def _with_dataset_status(workspace: Workspace, figure: Figure) -> dict[str, Any]:
     """Say whether the dataset that was made of a figure still has the points that its marks give."""
     name, is_current = dataset_name(figure.name), False
     with suppress(FitboilError):
@@ -129,9 +134,9 @@ def _with_standing(workspace: Workspace, figure: Figure) -> dict[str, Any]:
     return {"figure": figure, "dataset": name, "current": is_current}
 
 
-def _decoded(content: bytes) -> dict[str, Any]:
+def _decoded(content: bytes, schema: type[Schema]) -> Schema:
     try:
-        return msgspec.json.decode(content, type=dict[str, Any])
+        return validate(msgspec.json.decode(content, type=dict[str, Any]), schema)
     except (msgspec.MsgspecError, RecursionError, UnicodeError) as error:
         raise FitboilError(f"This is not the JSON that was expected: {error}.") from None
 

@@ -1,4 +1,4 @@
-"""Starting and stopping all that the page needs: its folder, its worker and its socket."""
+"""Start and stop all that the page needs: its folder, its worker and its socket."""
 
 import logging
 import secrets
@@ -30,17 +30,14 @@ class Server:
 @contextmanager
 def listening(files: Sequence[str], port: int) -> Iterator[Server]:
     """Yield a server that is ready to run. Unless `files` begin with a project's folder, it has a temporary one."""
-    named = files[0] if files and Path(files[0]).is_dir() and not dataset_folder(files[0]) else None
+    is_temporary = not (files and files[0] and Path(files[0]).is_dir() and not dataset_folder(files[0]))
     temporary = partial(tempfile.TemporaryDirectory, prefix="fitboil-", ignore_cleanup_errors=True)
-    with (
-        nullcontext(named) if named else temporary() as folder,
-        _bound(port) as listener,
-    ):
+    with temporary() if is_temporary else nullcontext(files[0]) as folder, _bind(port) as listener:
         workspace = Workspace(Path(folder))
-        opened = workspace.copy_in(files[1:] if named else files)
+        opened = workspace.copy_in(files if is_temporary else files[1:])
         with closing(Jobs(workspace)) as jobs:
             token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
-            app = create_app(workspace, jobs, opened, temporary=not named)
+            app = create_app(workspace, jobs, opened, is_temporary)
             guard(app, token, port)
             logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is no news to the user
             server = waitress.create_server(
@@ -49,7 +46,7 @@ def listening(files: Sequence[str], port: int) -> Iterator[Server]:
             yield Server(f"http://{HOST}:{port}/?token={token}", server.run)
 
 
-def _bound(port: int) -> socket.socket:
+def _bind(port: int) -> socket.socket:
     try:
         return socket.create_server((HOST, port))
     except OSError:

@@ -48,7 +48,7 @@ class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     click: Click = Click()  # on a figure that is being digitised
 
 
-def _file(name: str) -> str:
+def _checked_file(name: str) -> str:
     path = inside(Path.cwd(), name)
     if not path.is_file():
         raise FitboilError(f"{brief(name)} is not among the project's files.", "Add the file to the page.")
@@ -56,8 +56,8 @@ def _file(name: str) -> str:
     return name
 
 
-def _clicked(request: Request) -> tuple[Click, int]:
-    return request.click, Path(_file(request.click.file)).stat().st_mtime_ns
+def _click_and_version(request: Request) -> tuple[Click, int]:
+    return request.click, Path(_checked_file(request.click.file)).stat().st_mtime_ns
 
 
 def _result(request: Request) -> Result:
@@ -65,9 +65,10 @@ def _result(request: Request) -> Result:
         return fitboil.run_study(paper, call.data, **call.options.as_(FileOptions).chosen())
 
     if request.of == "saved":
-        return fitboil.load(_file(request.name))
+        return fitboil.load(_checked_file(request.name))
     if request.of == "step":
-        check_exclusions(project := current_project())
+        project = current_project()
+        check_exclusions(project)
         return result_of(project, request.name)
     if request.of == "readings":
         return readings_of(current_project(), request.source)
@@ -95,9 +96,9 @@ def _figure_settings(request: Request) -> tuple[str | None, dict[str, Any]]:
 
 def _figure(request: Request) -> dict[str, Any]:
     kind, settings = _figure_settings(request)
-    svg, caption, warnings = _result(request)._shown_plot(
-        kind, **({"size": "85mm"} if request.narrow else {}) | settings
-    )
+    if request.narrow:
+        settings.setdefault("size", "85mm")
+    svg, caption, warnings = _result(request)._shown_plot(kind, **settings)
     image = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     return {"image": image, "caption": caption, "warnings": [worded(warning) for warning in warnings]}
 
@@ -108,14 +109,14 @@ def _export(request: Request) -> dict[str, Any]:
     return {"name": name, "content": _result(request)._bytes(name, kind, **settings)}
 
 
-def _built(check: bool) -> dict[str, Any]:
+def _build(check: bool) -> dict[str, Any]:
     return laid_out(fitboil.build(check=check, confined=True)._documents(full=False)[0])
 
 
 _TASKS: dict[str, Callable[[Request], dict[str, Any]]] = {
     "choices": lambda request: lists(),
     "model": lambda request: model_facts(current_project(), request.name),
-    "arrival": lambda request: preview.first_look(_file(request.name)),
+    "arrival": lambda request: preview.first_look(_checked_file(request.name)),
     "files": lambda request: preview.files_of(current_project()),
     "table": lambda request: preview.survey(current_project(), request.source, request.name),
     "design": lambda request: with_data(current_project(), points.design_of, "design"),
@@ -126,11 +127,11 @@ _TASKS: dict[str, Callable[[Request], dict[str, Any]]] = {
     "answer": _answer,
     "figure": _figure,
     "export": _export,
-    "build": lambda request: _built(check=False),
-    "check": lambda request: _built(check=True),
-    "page": lambda request: clicks.page_image(*_clicked(request)),
-    "ticks": lambda request: clicks.ticks_near(*_clicked(request)),
-    "markers": lambda request: clicks.markers_like(*_clicked(request)),
+    "build": lambda request: _build(check=False),
+    "check": lambda request: _build(check=True),
+    "page": lambda request: clicks.page_image(*_click_and_version(request)),
+    "ticks": lambda request: clicks.ticks_near(*_click_and_version(request)),
+    "markers": lambda request: clicks.markers_like(*_click_and_version(request)),
 }
 
 

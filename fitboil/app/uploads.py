@@ -1,4 +1,4 @@
-"""What a file is, and whether it is safe to take: its name, its size, and the members of an archive."""
+"""Tell what a file is, and whether it is safe to take: its name, its size, and the members of an archive."""
 
 import io
 import os
@@ -28,14 +28,14 @@ _MAX_UNPACKED_BYTES, _MOST_MEMBERS = 200 << 20, 10_000
 _IMAGES = {rb"\x89PNG\r\n": "png", rb"\xff\xd8\xff": "jpeg", rb"GIF8[79]a": "gif", rb"(?s)RIFF.{4}WEBP": "webp"}
 _OTHER_PICTURES = (".pdf", ".svg", ".tif", ".tiff", ".bmp", ".eps", ".heic")
 _NOT_IN_NAMES = r'[\x00-\x1f\x7f/\\<>:"|?*]' if os.name == "nt" else r"[\x00-\x1f\x7f/\\]"
-_DEVICES = r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)"
+_DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")
 
 
 def safe_name(given: str) -> str:
     """Return the nearest name to `given` that is neither a path, an option, a device nor a built-in name."""
     stem, suffix = os.path.splitext(re.sub(_NOT_IN_NAMES, "_", given.encode(errors="replace").decode()).strip(". "))
     name = (stem.encode()[:180].decode(errors="ignore") or "data") + (suffix[:12] or ".txt")
-    return "_" + name if name.startswith(("-", "~")) or re.match(_DEVICES, name) else name
+    return "_" + name if name.startswith(("-", "~")) or _DEVICES.match(name) else name
 
 
 def _head(path: str | Path, size: int = 16) -> bytes:
@@ -54,16 +54,20 @@ def is_pdf(path: str | Path) -> bool:
 
 def kind_of(path: Path) -> Kind:
     ending = path.suffix.lower()
-    if image_type(path) or is_pdf(path):
-        return "pdf" if is_pdf(path) else "image"
+    if is_pdf(path):
+        return "pdf"
+    if image_type(path):
+        return "image"
     if ending == ".json":
         return "marks" if re.search(rb'"kind":\s*"digitised"', _head(path, MAX_SPEC_BYTES)) else "result"
     if ending != ".toml":
         return "table" if ending in DATA_ENDINGS else "other"
+    if path.name == PROJECT_FILE:
+        return "project"
     # By its keys and not by parsing, so that a file with a slip in it still reaches the reader that can explain it.
     text = _head(path, MAX_SPEC_BYTES)
-    if path.name == PROJECT_FILE or re.search(rb"(?m)^\s*predicts\s*=", text):
-        return "project" if path.name == PROJECT_FILE else "model"
+    if re.search(rb"(?m)^\s*predicts\s*=", text):
+        return "model"
     return "rig" if re.search(rb"(?m)^\s*\[(equations|inputs)", text) else "fluid"
 
 
@@ -117,19 +121,21 @@ def unzipped(path: Path) -> dict[str, bytes]:
                 raise FitboilError(f"{path.name} holds more than the limit of {_MOST_MEMBERS:,} files.")
             for member in members:
                 parts = member.filename.split("/")
-                odd = any(not part.strip(". ") or re.search(f"^{_DEVICES[4:]}|[:\\\\]", part, re.I) for part in parts)
-                if odd or stat.S_ISLNK(member.external_attr >> 16):
+                is_odd = any(
+                    not part.strip(". ") or _DEVICES.match(part) or re.search(r"[:\\]", part) for part in parts
+                )
+                if is_odd or stat.S_ISLNK(member.external_attr >> 16):
                     cause = f"{path.name} holds {brief(member.filename)}, which is a link or leads out of its folder."
                     raise FitboilError(cause, "Nothing was unpacked. Ask for an archive of plain files.")
-            named = {member.filename: member for member in members if not re.search(r"(^|/)\.", member.filename)}
+            visible = {member.filename: member for member in members if not re.search(r"(^|/)\.", member.filename)}
             tops = [
                 name.removesuffix(file)
                 for file in (PROJECT_FILE, DATASET_FILES[0])
-                for name in sorted(named, key=len)
+                for name in sorted(visible, key=len)
                 if name.rpartition("/")[2] == file
             ]
+            kept = {name.removeprefix(tops[0]): member for name, member in visible.items() if name.startswith(tops[0])}
             # No more is read than each member declares.
-            inside = {name.removeprefix(tops[0]): member for name, member in named.items() if name.startswith(tops[0])}
-            return {name: archive.open(member).read(member.file_size) for name, member in inside.items()}
+            return {name: archive.open(member).read(member.file_size) for name, member in kept.items()}
     except (zipfile.BadZipFile, zlib.error, ValueError, RuntimeError, EOFError, IndexError):
         raise FitboilError(f"{path.name} holds no project or dataset.", "Unpack it, and add the files.") from None

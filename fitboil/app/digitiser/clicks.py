@@ -1,4 +1,4 @@
-"""What a click on a figure finds: a tick's exact place, or the markers like one. What is in doubt is said to be."""
+"""Answer a click on a figure with a tick's exact place, or with all the markers like the one that was clicked."""
 
 import base64
 import io
@@ -28,7 +28,7 @@ class _Area:
     width: complex
     height: complex
 
-    def holds(self, places: Any, margin: float) -> Any:
+    def contains(self, places: Any, margin: float) -> Any:
         offsets, area = places - self.corner - (self.width + self.height) / 2, abs(cross(self.width, self.height))
         within = [abs(cross(offsets, side)) < area / 2 + margin * abs(side) for side in (self.width, self.height)]
         return within[0] & within[1]
@@ -48,7 +48,8 @@ def _opened(name: str, page: int, revision: int) -> tuple[Any, vector.Drawing, i
 
 def page_image(click: Click, revision: int) -> dict[str, Any]:
     image, _, pages = _opened(click.file, click.page, revision)
-    image.save(stream := io.BytesIO(), "png", compress_level=1)
+    stream = io.BytesIO()
+    image.save(stream, "png", compress_level=1)
     return {"image": f"data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}", "pages": pages}
 
 
@@ -67,8 +68,8 @@ def markers_like(click: Click, revision: int) -> dict[str, Any]:
     candidates, size = drawn or raster.markers_like(image, click.at.place, reach, corners)
     letters, marks = np.array(drawing.letters, complex), []
     for mark in candidates:
-        if area.holds(mark.place, 4):
-            in_legend = _is_beside_text(mark.place, size, area, letters[area.holds(letters, 0)], blackness)
+        if area.contains(mark.place, 4):
+            in_legend = _is_beside_text(mark.place, size, area, letters[area.contains(letters, 0)], blackness)
             marks.append(Mark.at(mark.place, mark.pixel, "legend" if in_legend else mark.doubt))
         elif not mark.doubt:
             marks.append(Mark.at(mark.place, mark.pixel, "outside"))
@@ -83,7 +84,7 @@ def _is_beside_text(place: complex, size: float, area: _Area, letters: Array, bl
         return any((abs(offsets.imag) < max(size / 2, 7)) & (abs(offsets.real) < gap) & (abs(offsets) > size / 2))
     steps = np.arange(size, gap + size)
     rows = place + right * np.array([side * steps + up for side in (1, -1) for up in (-1j, 0, 1j)])
-    black = (raster.sampled(blackness, rows) > 110) & area.holds(rows, -3)
+    black = (raster.sampled(blackness, rows) > 110) & area.contains(rows, -3)
     return (black[:, 1:] > black[:, :-1]).sum(axis=1).max() >= 4
 
 
@@ -100,8 +101,7 @@ def _axis_ends(blackness: Array, ticks: Array, across: Array) -> Array:
     ends = []
     for tick, other in (ticks, ticks[::-1]):
         steps = tick + (tick - other) / abs(tick - other) * np.arange(sum(blackness.shape))
-        framed = (raster.sampled(blackness, np.add.outer(steps, np.linspace(across[0], across[1], 40))) > 100).mean(
-            axis=1
-        ) > 0.9
+        crosswise = np.add.outer(steps, np.linspace(across[0], across[1], 40))
+        framed = (raster.sampled(blackness, crosswise) > 100).mean(axis=1) > 0.9
         ends.append(steps[np.argmax(framed | (raster.sampled(blackness, steps) < 25))])
     return np.array(ends)

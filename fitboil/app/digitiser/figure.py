@@ -9,7 +9,6 @@ own is random. Those of the ticks are shared by all points: each tick's place al
 """
 
 import hashlib
-import json
 import math
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -21,6 +20,7 @@ from fitboil.core.errors import FitboilError, brief, located
 from fitboil.core.quantities import QUANTITIES
 from fitboil.core.units import parse_plain, parse_unit
 from fitboil.data.header_words import RIG_ID, rig_identity
+from fitboil.project.project_file import quote
 from fitboil.report.render.csv_file import csv_text
 
 _AXES = ("The horizontal axis", "The vertical axis")
@@ -102,9 +102,9 @@ def cross(first: Any, second: Any) -> Any:
 def check_ticks(*axes: Ticks) -> list[list[Mark]]:
     """Return the ticks of the horizontal and the vertical axis, or refuse them if they cannot calibrate a figure."""
     marked = [[tick for tick in ticks if tick] for ticks in axes]
-    for words, ticks in zip(_AXES, marked, strict=True):
+    for title, ticks in zip(_AXES, marked, strict=True):
         if len(ticks) < 2 or abs(ticks[1].place - ticks[0].place) < _LEAST_SPAN:
-            raise FitboilError(f"{words}: a tick is missing, or the two are too close.", "Mark two that are far apart.")
+            raise FitboilError(f"{title}: a tick is missing, or the two are too close.", "Mark two that are far apart.")
     a, b = (second.place - first.place for first, second in marked)
     skew = 90 - math.degrees(math.asin(min(abs(cross(a, b) / abs(a * b)), 1)))
     if skew > _MOST_SKEW:
@@ -147,8 +147,8 @@ def _read(point: Mark, axis: Axis, other: Axis) -> Reading:
 def read_off(figure: Figure) -> list[list[tuple[Reading, Reading]]]:
     """Read each point of each series on the horizontal and on the vertical axis."""
     x, y = figure.x, figure.y
-    for words, axis in zip(_AXES, (x, y), strict=True):
-        with located(words):
+    for title, axis in zip(_AXES, (x, y), strict=True):
+        with located(title):
             QUANTITIES[axis.quantity].check(parse_unit(axis.unit))
             _ends(axis)
     if x.quantity == y.quantity or {x.quantity, y.quantity} == {"dT", "T_wall"}:
@@ -170,12 +170,10 @@ def dataset_files(figure: Figure) -> dict[str, bytes]:
     conditions = _conditions(filled)
     # Like a rig's, the errors of one calibration are shared by its points and by no others.
     calibration = rig_identity(figure.name, hashlib.sha256(msgspec.json.encode([figure.x, figure.y])).hexdigest()[:8])
-    rows = [
-        dict.fromkeys(("curve", "surface"), series.name.strip())
-        | {**conditions[series.name], **_cells(figure, pair), RIG_ID: calibration}
-        for series, pairs in zip(figure.series, readings, strict=True)
-        for pair in pairs
-    ]
+    rows = []
+    for series, pairs in zip(figure.series, readings, strict=True):
+        names = {"curve": series.name.strip(), "surface": series.name.strip()}
+        rows += [{**names, **conditions[series.name], **_cells(figure, pair), RIG_ID: calibration} for pair in pairs]
     values = csv_text(list(rows[0]), [list(row.values()) for row in rows])
     return {"manifest.toml": _manifest(figure).encode(), "values.csv": values.encode()}
 
@@ -188,15 +186,15 @@ def _conditions(filled: list[Series]) -> dict[str, dict[str, str | float]]:
             with located(f"Series {brief(series.name)}"):
                 if name not in series.conditions:
                     raise FitboilError(f"it has no {name}, though another has.", "Give it for all or for none.")
-                given = series.conditions[name]
+                text = series.conditions[name]
                 if name in ("fluid", "material"):
-                    cells[series.name][name] = given
+                    cells[series.name][name] = text
                     continue
                 if name not in known:
                     raise FitboilError(f"{brief(name)} is not a quantity used here.")
-                value, unit = known[name].parse(given)
+                value, unit = known[name].parse(text)
                 if unit is None and known[name].unit != "1":
-                    raise FitboilError(f"{name} = {brief(given)} has no unit.", "Write the unit after the number.")
+                    raise FitboilError(f"{name} = {brief(text)} has no unit.", "Write the unit after the number.")
                 cells[series.name][name if known[name].si == "1" else f"{name} [{known[name].si}]"] = value
     return cells
 
@@ -222,4 +220,4 @@ def _manifest(figure: Figure) -> str:
         "uncertainties are those of reading the figure. They leave out the experiment's own.",
     }
     printable = {key: "".join(sign if sign.isprintable() else " " for sign in text) for key, text in entries.items()}
-    return "".join(f"{key} = {json.dumps(text, ensure_ascii=False)}\n" for key, text in printable.items())
+    return "".join(f"{key} = {quote(text)}\n" for key, text in printable.items())

@@ -1,4 +1,4 @@
-"""Markers in an image. The ink of one colour is cleared of lines, and the outlines of the blobs left are compared."""
+"""Find markers in an image: clear the ink of one colour of its lines, and compare the outlines of the blobs left."""
 
 from typing import Any
 
@@ -33,9 +33,8 @@ def markers_like(image: Any, click: complex, reach: float, corners: Array) -> tu
         body = blobs[box] == label
         row, column = np.argwhere(body).mean(axis=0)
         centroids.append(complex(box[1].start + column + 0.5, box[0].start + row + 0.5))
-        fills.append(
-            np.percentile(pixels[box][body & ~ink[box] if hollow and (body & ~ink[box]).any() else body], 75, 0)
-        )
+        interior = body & ~ink[box]
+        fills.append(np.percentile(pixels[box][interior if hollow and interior.any() else body], 75, axis=0))
     clicked, centres = blobs[int(seed.imag), int(seed.real)] - 1, np.array(centroids)
     rays = centres[:, None, None] + np.multiply.outer(_RAYS, np.arange(0.5, 6 * radius))
     rounded, outlines = (np.cumprod(sampled(mask, rays), axis=2).sum(axis=2) for mask in (blobs > 0, solid))
@@ -123,8 +122,8 @@ def _ink(pixels: Array, colour: Array) -> Array:
     """Return which pixels are a blend of the paper with enough of this colour."""
     tint, full = (pixels - _paper(pixels)).astype("f4"), (colour - _paper(pixels)).astype("f4")
     share = tint @ full / max(full @ full, 1)
-    stray = np.einsum("ijk,ijk->ij", tint, tint) / max(full @ full, 1) - share**2
-    return (share > 0.37) & (share < 1.3) & (stray < 0.08)
+    off_colour = np.einsum("ijk,ijk->ij", tint, tint) / max(full @ full, 1) - share**2
+    return (share > 0.37) & (share < 1.3) & (off_colour < 0.08)
 
 
 def _filled(ink: Array, most: float) -> Array:
@@ -141,5 +140,5 @@ def _anchor(outline: Array) -> tuple[complex, float]:
     edge = outline * np.array([_RAYS.real, _RAYS.imag])
     before, after, moments = -edge.min(axis=1), edge.max(axis=1), ((edge * outline) ** 2).sum(axis=1)
     lopsided = np.abs(after - before) > 0.09 * (after + before)
-    step = complex(*lopsided * np.sign(after - before) * np.minimum(before, after) / 2)
+    step = complex(*np.where(lopsided, np.sign(after - before) * np.minimum(before, after) / 2, 0))
     return step if moments.max() > 1.1 * moments.min() else 0, abs(step)

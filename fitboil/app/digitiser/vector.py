@@ -1,7 +1,6 @@
-"""A page of a PDF: its image, and the exact places of what is drawn on it. A place is x + iy, in the image's pixels."""
+"""Read a PDF page as an image, and find the exact places of what is drawn on it. A place is x + iy, in pixels."""
 
 from collections import Counter
-from collections.abc import Iterator
 from ctypes import c_float, c_int, c_uint
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
@@ -101,7 +100,7 @@ def _colour(getter: Any, *subject: Any) -> tuple[int, ...]:
     return tuple(channel.value for channel in channels)
 
 
-def _outlines(path: Any, matrix: Any) -> Iterator[list[complex]]:
+def _outlines(path: Any, matrix: Any) -> list[list[complex]]:
     outlines: list[list[complex]] = []
     x, y = c_float(), c_float()
     for index in range(pdfium.FPDFPath_CountSegments(path)):
@@ -110,7 +109,7 @@ def _outlines(path: Any, matrix: Any) -> Iterator[list[complex]]:
         if not outlines or pdfium.FPDFPathSegment_GetType(segment) == pdfium.FPDF_SEGMENT_MOVETO:
             outlines.append([])
         outlines[-1].append(complex(*matrix.on_point(x.value, y.value)))
-    return (vertices for vertices in outlines if len(vertices) > 1)
+    return [vertices for vertices in outlines if len(vertices) > 1]
 
 
 def _centre(vertices: Array, origin: complex) -> tuple[complex, float]:
