@@ -13,7 +13,7 @@ _BLANKS = ("HEADER", "VALUE", "SIZE", "NAME", "COLUMN", "FILE", "UNIT")  # these
 _MEASURED = ("systematic", "random", "conditions", "run_scatter", "specimen_scatter")
 
 
-def worded(text: str) -> list[dict[str, Any]]:
+def message_parts(text: str) -> list[dict[str, Any]]:
     """Split a message into text and options. An option is `offered` if it is suggested and can be applied as it is."""
     if not isinstance(text, Message):
         return [{"text": str(text)}]
@@ -33,33 +33,37 @@ def worded(text: str) -> list[dict[str, Any]]:
     return parts
 
 
-def block_of(block: object) -> dict[str, Any] | None:
+def block_json(block: object) -> dict[str, Any] | None:
     if isinstance(block, str):
-        return {"paragraph": worded(block)}
+        return {"paragraph": message_parts(block)}
     if isinstance(block, Bullets):
-        return {"bullets": [worded(item) for item in block.items]}
+        return {"bullets": [message_parts(item) for item in block.items]}
     if isinstance(block, Code):
         return {"code": block.text}
     if isinstance(block, Equations):
         return {"equations": [(equation_image(latex), latex, case) for latex, case in block.lines]}
     if not isinstance(block, Grid):
         return None  # plots are asked for one at a time
-    caption = worded(block.caption) if block.caption else []
+    caption = message_parts(block.caption) if block.caption else []
     if len(block.rows) > _MOST_ROWS:
         caption.append({"text": f" The first {_MOST_ROWS} rows are shown; the downloads have all."})
-    rows = [[worded(cell) for cell in row] for row in block.rows[:_MOST_ROWS]]
+    rows = [[message_parts(cell) for cell in row] for row in block.rows[:_MOST_ROWS]]
     return {"headers": list(block.headers), "rows": rows, "text_columns": list(block.text_columns), "caption": caption}
 
 
-def laid_out(document: Document) -> dict[str, Any]:
+def document_json(document: Document) -> dict[str, Any]:
     sections = [
-        {"title": section.title, "detail": section.detail, "blocks": list(filter(None, map(block_of, section.blocks)))}
+        {
+            "title": section.title,
+            "detail": section.detail,
+            "blocks": list(filter(None, map(block_json, section.blocks))),
+        }
         for section in document.sections
     ]
     return {
         "title": document.title,
         "status": document.status,
         "verdict": document.verdict,
-        "warnings": [worded(warning) for warning in document.warnings],
+        "warnings": [message_parts(warning) for warning in document.warnings],
         "sections": [section for section in sections if section["blocks"]],
     }

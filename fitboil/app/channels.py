@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.reducing import Reduction
-from fitboil.app.blocks import worded
+from fitboil.app.blocks import message_parts
 from fitboil.app.lists import units_of
-from fitboil.app.preview import column_keys, sheets_of
+from fitboil.app.preview import column_keys, open_file
 from fitboil.app.running import source_at, working_in
 from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.errors import FitboilError
@@ -28,9 +28,9 @@ _MOST_BINS = 600
 _TIME = {"name": "time", "meaning": "", "otherwise": "Automatic", "units": ["s", "min", "h", "ms"], "unit": ""}
 
 
-def trace(project: Project, index: int, name: str) -> dict[str, Any]:
+def thinned_channels(project: Project, index: int, name: str) -> dict[str, Any]:
     """Thin each channel to the lowest and highest value of every short stretch of lines. This needs no rig."""
-    sheet = sheets_of(project, index, name)[0][0]
+    sheet = open_file(project, index, name)[0][0]
     starts, thinned = np.arange(0, len(sheet.rows), math.ceil(len(sheet.rows) / _MOST_BINS)), []
     for column, header in enumerate(sheet.headers):
         values = read_numbers(sheet, column).values
@@ -50,16 +50,16 @@ def plateaus(readings: Reduction) -> dict[str, Any]:
     return {"plateaus": [dict(zip(known, row, strict=True)) for row in zip(*known.values(), strict=True)]}
 
 
-def channels(project: Project, index: int, sensors: int) -> dict[str, Any]:
+def rig_inputs(project: Project, index: int, sensors: int) -> dict[str, Any]:
     """Describe a rig's inputs, with at least so many `sensors`. A faulty rig still gives its text."""
     settings = source_at(project, index).settings
     with working_in(project):
         name = str(settings.get("rig"))
         facts = {"text": locate(name, "rigs/built_in", "rig")[0], "title": "", "families": []}
         try:
-            rig, (sheets, options) = load_rig(name), sheets_of(project, index)
+            rig, (sheets, options) = load_rig(name), open_file(project, index)
         except FitboilError as error:
-            return facts | {"problem": worded(error.message)}
+            return facts | {"problem": message_parts(error.message)}
     sheet = sheets[0]
     inputs = numbered_inputs(rig, _sensor_numbers(rig, sheet, [*options.columns], sensors))
     keys, reader = column_keys(sheet), Columns(sheet, {})

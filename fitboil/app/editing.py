@@ -18,7 +18,7 @@ _CRAMPED = re.compile(r"(?m)^([^#\n].*\n)(?=\[)")  # a line that a heading follo
 Edit = tuple[Annotated[list[Key], msgspec.Meta(min_length=1)], Any]  # the keys that lead to a value; None removes it
 
 
-def edited(text: str, edits: Sequence[Edit]) -> str:
+def apply_edits(text: str, edits: Sequence[Edit]) -> str:
     """Apply the edits to the text and to its plain content, and refuse them unless the two then agree."""
     with suppress(TOMLKitError, ValueError, LookupError, TypeError, AttributeError):
         document, content = tomlkit.parse(text), tomllib.loads(text)
@@ -37,18 +37,18 @@ def _apply(table: Any, keys: list[Key], depth: int, value: Any, styled: bool) ->
     key, here = keys[depth], keys[: depth + 1]
     if depth + 1 < len(keys):
         if isinstance(key, str) and key not in table:
-            table[key] = _styled({}, here) if styled else {}
+            table[key] = _as_toml({}, here) if styled else {}
         _apply(table[key], keys, depth + 1, value, styled)
         if not table[key]:
             del table[key]
         elif isinstance(table[key], InlineTable):  # which tomlkit spaces unevenly as it grows
-            table[key] = _styled(table[key].unwrap(), [])
+            table[key] = _as_toml(table[key].unwrap(), [])
     elif value is None or value == []:
         table.pop(key, None)
     elif not styled:
         table[key] = value
     elif not _update_list(table, here, value):
-        table[key] = _styled(value, here)
+        table[key] = _as_toml(value, here)
 
 
 def _update_list(table: Any, keys: list[Key], items: Any) -> bool:
@@ -63,18 +63,18 @@ def _update_list(table: Any, keys: list[Key], items: Any) -> bool:
         if present.unwrap()[index] not in items:  # type: ignore[attr-defined]
             del present[index]
     for item in items[len(present) :]:
-        present.append(_styled(item, [*keys, 0] if isinstance(present, AoT) else []))
+        present.append(_as_toml(item, [*keys, 0] if isinstance(present, AoT) else []))
     return bool(present.unwrap() == items)  # type: ignore[attr-defined]
 
 
-def _styled(value: Any, keys: list[Key]) -> Any:
+def _as_toml(value: Any, keys: list[Key]) -> Any:
     """Write sources, exclusions, steps, figures and labels under headings, and any smaller table on one line."""
     if isinstance(value, list) and keys in (["data"], ["exclude"]):
-        return AoT([_styled(item, [*keys, 0]) for item in value])
+        return AoT([_as_toml(item, [*keys, 0]) for item in value])
     if not isinstance(value, dict):
         return value
     names = [key for key in keys if isinstance(key, str)]
     headed = len(names) == 1 or names == ["data", "labels"] or (len(names) == 2 and names[0] in ("steps", "figures"))
     table = tomlkit.table(is_super_table=names in (["steps"], ["figures"])) if headed else tomlkit.inline_table()
-    table.update({key: _styled(item, [*keys, key] if keys else []) for key, item in value.items()})
+    table.update({key: _as_toml(item, [*keys, key] if keys else []) for key, item in value.items()})
     return table

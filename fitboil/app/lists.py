@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from fitboil.app.uploads import kind_of
-from fitboil.app.workspace import versions_in
+from fitboil.app.workspace import file_versions
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import read_spec
 from fitboil.core.options import Options
@@ -33,7 +33,7 @@ _SHAPES: dict[Any, str] = {bool: "switch", dict: "table", list: "list", int: "nu
 
 
 def own_models() -> list[str]:
-    return [name for name in versions_in(Path.cwd()) if name.endswith(".toml") and kind_of(Path(name)) == "model"]
+    return [name for name in file_versions(Path.cwd()) if name.endswith(".toml") and kind_of(Path(name)) == "model"]
 
 
 def quantities(models: Sequence[str] = ()) -> dict[str, Quantity]:
@@ -94,7 +94,7 @@ def _controls(options: type[Options]) -> dict[str, dict[str, Any]]:
     return controls
 
 
-def lists() -> dict[str, Any]:
+def all_choices() -> dict[str, Any]:
     known = quantities(own_models())
     datasets = {name: folder for name, folder in built_in_datasets().items() if _has_curve(folder)}
     return {

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.designing import read_design
-from fitboil.app.blocks import worded
-from fitboil.app.running import readings_of, result_of, with_only
+from fitboil.app.blocks import message_parts
+from fitboil.app.running import readings_of, result_of, with_one_step
 from fitboil.core.errors import counted
 from fitboil.core.notices import Exclusion
 from fitboil.data.selection import series_names
@@ -24,7 +24,7 @@ _MOST_POINTS, _MOST_RUNS = 3000, 300
 _PLACE = ["file", "sheet", "row", "series"]
 
 
-def design_of(call: Call) -> dict[str, Any]:
+def design_tree(call: Call) -> dict[str, Any]:
     """Return each column's role, and each run with its specimen, its surface and the part of the data that it is in."""
     table = read_design(call.data, call.options)  # type: ignore[arg-type]
     campaign, columns = Campaign(table), design_json(table.design)["columns"]
@@ -62,11 +62,11 @@ def _last_lines(project: Project) -> dict[tuple[str, int], int]:
     }
 
 
-def clickable(project: Project) -> dict[str, Any]:
+def clickable_points(project: Project) -> dict[str, Any]:
     """List all points, even those on excluded lines. Only the others have a regime."""
     files_only = [entry for entry in project.spec.exclude if entry.lines is None]
-    kept: Any = result_of(with_only(project, {"curves": True}), "")
-    whole: Any = result_of(with_only(project, {"curves": True}, exclude=files_only), "")
+    kept: Any = result_of(with_one_step(project, {"curves": True}), "")
+    whole: Any = result_of(with_one_step(project, {"curves": True}, exclude=files_only), "")
     every, remaining, styles, last_lines = whole.points, kept.points, _styles(whole), _last_lines(project)
     shares_lines = every.duplicated(_PLACE[:3]).groupby(every["part"]).any()
     for frame, curves in ((every, whole), (remaining, kept)):
@@ -86,4 +86,4 @@ def clickable(project: Project) -> dict[str, Any]:
         warnings.insert(0, f"Of {counted(len(every), 'point')}, one in {step} is drawn here. Every answer uses all.")
     unusable = exclusions([Exclusion(**row) for row in whole._result["excluded"]], "line").items
     notes = [*(f"Left out: {line}" for line in unusable), *restore_log(kept._result).assumed]
-    return {"points": points, "warnings": list(map(worded, warnings)), "notes": list(map(worded, notes))}
+    return {"points": points, "warnings": list(map(message_parts, warnings)), "notes": list(map(message_parts, notes))}

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from fitboil.api.measuring import with_reductions_as_tables
-from fitboil.app.blocks import worded
+from fitboil.app.blocks import message_parts
 from fitboil.app.lists import own_models, quantities
 from fitboil.app.running import source_at, working_in
 from fitboil.core.errors import FitboilError, counted
@@ -32,7 +32,7 @@ def first_look(name: str) -> dict[str, Any]:
     return {"log": False, "titles": []}
 
 
-def files_of(project: Project) -> dict[str, Any]:
+def list_files(project: Project) -> dict[str, Any]:
     """List each source's files. One that is missing is listed all the same, so that it can be taken out."""
     entries = []
     for index, source in enumerate(project.sources):
@@ -44,7 +44,7 @@ def files_of(project: Project) -> dict[str, Any]:
     return {"files": entries}
 
 
-def sheets_of(project: Project, index: int, name: str = "") -> tuple[list[Sheet], FileOptions]:
+def open_file(project: Project, index: int, name: str = "") -> tuple[list[Sheet], FileOptions]:
     """Open one file of a source, by default the first that is in use, without the columns that the project adds."""
     source, unused = source_at(project, index), {entry.file for entry in project.spec.exclude if entry.lines is None}
     with working_in(project):
@@ -61,9 +61,9 @@ def column_keys(sheet: Sheet) -> list[str]:
     ]
 
 
-def survey(project: Project, index: int, name: str) -> dict[str, Any]:
+def table_preview(project: Project, index: int, name: str) -> dict[str, Any]:
     """Describe a file's sheets. A column that cannot be read is shown as a problem, since it is mended in the table."""
-    (sheets, options), known = sheets_of(project, index, name), quantities(own_models())
+    (sheets, options), known = open_file(project, index, name), quantities(own_models())
     wanted = Wanted({name: known[name] for name in known if name not in QUANTITIES}, everything=True)
     return {"sheets": [_sheet_preview(sheet, options.columns, wanted) for sheet in sheets]}
 
@@ -116,7 +116,7 @@ def _sheet_preview(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted) ->
         "cells": list(zip(sheet.rows[:_ROWS_SHOWN].tolist(), *cells, strict=True)),
         "size": f"{size}{', of which the first are shown' if is_cut else ''}.",
         "credit": credit,
-        "problems": [worded(problem) for problem in dict.fromkeys(problems)],
+        "problems": [message_parts(problem) for problem in dict.fromkeys(problems)],
     }
 
 

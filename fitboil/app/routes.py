@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import msgspec
 from flask import Flask, Response, abort, request, send_file, send_from_directory
 
-from fitboil.app.digitiser.figure import Figure, dataset_files, read_off
+from fitboil.app.digitiser.figure import Figure, dataset_files, read_points
 from fitboil.app.editing import Edit
 from fitboil.app.jobs import Job, Jobs
 from fitboil.app.uploads import LIMITS, image_type, safe_name, zipped
-from fitboil.app.workspace import MARKS, Entry, Workspace, dataset_name, inside
+from fitboil.app.workspace import MARKS, Entry, Workspace, dataset_name, path_inside
 from fitboil.core.errors import FitboilError
 from fitboil.core.files import MAX_DATA_BYTES, read_bytes, validate
 
@@ -70,7 +70,7 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: list[Entry], temporary:
 
     @app.get("/file")
     def download() -> Response:
-        path = inside(workspace.folder, name := request.args["name"])
+        path = path_inside(workspace.folder, name := request.args["name"])
         if path.is_dir():
             return _attachment(f"{path.name}.zip", zipped(workspace.contents(name)))
         if not path.is_file():
@@ -80,7 +80,7 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: list[Entry], temporary:
 
     @app.get("/digitised/marks")
     def read_marks() -> Response:
-        content = read_bytes(inside(workspace.folder, request.args["name"]), LIMITS[".json"])
+        content = read_bytes(path_inside(workspace.folder, request.args["name"]), LIMITS[".json"])
         return _json(_with_dataset_status(workspace, _decoded(content, Figure)))
 
     @app.post("/digitised/marks")
@@ -92,7 +92,7 @@ def create_app(workspace: Workspace, jobs: Jobs, opened: list[Entry], temporary:
 
     @app.post("/digitised/points")
     def digitised_points() -> Response:
-        return _json(read_off(_decoded(request.get_data(), Figure)))
+        return _json(read_points(_decoded(request.get_data(), Figure)))
 
     @app.post("/digitised/dataset")
     def digitised_dataset() -> Response:

@@ -9,13 +9,13 @@ import msgspec
 
 from fitboil.api.reducing import Reduction
 from fitboil.api.result import Result
-from fitboil.app.workspace import MARKS, versions_in
+from fitboil.app.workspace import MARKS, file_versions
 from fitboil.core.errors import FitboilError, brief
 from fitboil.project.checking import check_keys, check_project
 from fitboil.project.logs import LogCache
 from fitboil.project.project_file import PROJECT_FILE, Project, ProjectError, Settings, Source, load_project
 from fitboil.project.sources import input_checksums
-from fitboil.project.steps import Call, earlier_step, prepare, reduced_source, run_step
+from fitboil.project.steps import Call, earlier_step, prepare, reduce_source, run_step
 from fitboil.rigs.reduction import Reduced
 
 Value = TypeVar("Value")
@@ -58,7 +58,7 @@ def working_in(project: Project) -> Iterator[None]:
 
 def _cached(project: Project, question: Any, compute: Callable[[], Value]) -> Value:
     """Compute a value, unless one of the latest has the same question and data. Logs are cached too, as in a build."""
-    files = [item for item in versions_in(project.base).items() if not item[0].endswith((PROJECT_FILE, MARKS))]
+    files = [item for item in file_versions(project.base).items() if not item[0].endswith((PROJECT_FILE, MARKS))]
     key = repr([question, project.spec.data, project.spec.exclude, files])
     if key not in _results:
         if len(_logs) > _MOST_LOGS:
@@ -79,7 +79,7 @@ def result_of(project: Project, name: str) -> Result:
     return _cached(project, [steps[name], fit and steps[fit]], lambda: run_step(project, name, earlier))
 
 
-def with_only(project: Project, step: Settings, **changes: Any) -> Project:
+def with_one_step(project: Project, step: Settings, **changes: Any) -> Project:
     """Return the project with one step, named "", for a look at the data that is no part of the analysis."""
     return replace(project, spec=msgspec.structs.replace(project.spec, steps={"": step}, **changes))
 
@@ -87,7 +87,7 @@ def with_only(project: Project, step: Settings, **changes: Any) -> Project:
 def with_data(project: Project, use: Callable[[Call], Value], purpose: str) -> Value:
     """Hand `use` the data of all sources, and the options that a step would read them with."""
     source_at(project, 0)
-    looking = with_only(project, {"design": True})
+    looking = with_one_step(project, {"design": True})
     return _cached(looking, purpose, lambda: use(prepare(looking, "")))
 
 
@@ -95,5 +95,5 @@ def readings_of(project: Project, index: int) -> Reduction:
     source = source_at(project, index)
     if "rig" not in source.settings:
         raise FitboilError("These data have no rig.", "Choose one ($rig).", rig=True)
-    alone = with_only(project, {"design": True}, data=source.settings)
-    return _cached(alone, "readings", lambda: reduced_source(alone, alone.sources[0])[0])
+    alone = with_one_step(project, {"design": True}, data=source.settings)
+    return _cached(alone, "readings", lambda: reduce_source(alone, alone.sources[0])[0])

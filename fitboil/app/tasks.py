@@ -10,13 +10,13 @@ import msgspec
 import fitboil
 from fitboil.api.result import Result
 from fitboil.app import channels, points, preview
-from fitboil.app.blocks import block_of, laid_out, worded
+from fitboil.app.blocks import block_json, document_json, message_parts
 from fitboil.app.digitiser import clicks
 from fitboil.app.digitiser.figure import Click
-from fitboil.app.lists import lists, model_facts
+from fitboil.app.lists import all_choices, model_facts
 from fitboil.app.running import check_exclusions, current_project, readings_of, result_of, with_data
 from fitboil.app.uploads import check_size
-from fitboil.app.workspace import inside
+from fitboil.app.workspace import path_inside
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.files import validate
 from fitboil.core.notices import collecting
@@ -49,7 +49,7 @@ class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def _checked_file(name: str) -> str:
-    path = inside(Path.cwd(), name)
+    path = path_inside(Path.cwd(), name)
     if not path.is_file():
         raise FitboilError(f"{brief(name)} is not among the project's files.", "Add the file to the page.")
     check_size(path)
@@ -82,8 +82,8 @@ def _answer(request: Request) -> dict[str, Any]:
     records = getattr(result, "_records", [])
     return {
         "kind": type(result).__name__.lower(),
-        "documents": [laid_out(document) for document in result._documents(full=False)],
-        "equation": block_of(equations(records[0].model.forms)) if records else None,
+        "documents": [document_json(document) for document in result._documents(full=False)],
+        "equation": block_json(equations(records[0].model.forms)) if records else None,
         "plots": [(name, _PLOT_NAMES.get(name, name.capitalize())) for name in result._plots()],
         "ranking": [entry["model"] for entry in getattr(result, "ranking", [])[:3]],
     }
@@ -100,7 +100,7 @@ def _figure(request: Request) -> dict[str, Any]:
         settings.setdefault("size", "85mm")
     svg, caption, warnings = _result(request)._shown_plot(kind, **settings)
     image = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-    return {"image": image, "caption": caption, "warnings": [worded(warning) for warning in warnings]}
+    return {"image": image, "caption": caption, "warnings": [message_parts(warning) for warning in warnings]}
 
 
 def _export(request: Request) -> dict[str, Any]:
@@ -110,19 +110,19 @@ def _export(request: Request) -> dict[str, Any]:
 
 
 def _build(check: bool) -> dict[str, Any]:
-    return laid_out(fitboil.build(check=check, confined=True)._documents(full=False)[0])
+    return document_json(fitboil.build(check=check, confined=True)._documents(full=False)[0])
 
 
 _TASKS: dict[str, Callable[[Request], dict[str, Any]]] = {
-    "choices": lambda request: lists(),
+    "choices": lambda request: all_choices(),
     "model": lambda request: model_facts(current_project(), request.name),
     "arrival": lambda request: preview.first_look(_checked_file(request.name)),
-    "files": lambda request: preview.files_of(current_project()),
-    "table": lambda request: preview.survey(current_project(), request.source, request.name),
-    "design": lambda request: with_data(current_project(), points.design_of, "design"),
-    "points": lambda request: points.clickable(current_project()),
-    "rig": lambda request: channels.channels(current_project(), request.source, request.sensors),
-    "trace": lambda request: channels.trace(current_project(), request.source, request.name),
+    "files": lambda request: preview.list_files(current_project()),
+    "table": lambda request: preview.table_preview(current_project(), request.source, request.name),
+    "design": lambda request: with_data(current_project(), points.design_tree, "design"),
+    "points": lambda request: points.clickable_points(current_project()),
+    "rig": lambda request: channels.rig_inputs(current_project(), request.source, request.sensors),
+    "trace": lambda request: channels.thinned_channels(current_project(), request.source, request.name),
     "plateaus": lambda request: channels.plateaus(readings_of(current_project(), request.source)),
     "answer": _answer,
     "figure": _figure,

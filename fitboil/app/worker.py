@@ -45,7 +45,7 @@ def main(pipe: Connection, folder: Path) -> None:
 
 
 def _outcome(pipe: Connection, task: str, request: dict[str, Any]) -> dict[str, Any]:
-    from fitboil.app.blocks import worded
+    from fitboil.app.blocks import message_parts
     from fitboil.app.tasks import perform
     from fitboil.core.parallel import watching
 
@@ -65,10 +65,10 @@ def _outcome(pipe: Connection, task: str, request: dict[str, Any]) -> dict[str, 
     except _Stopped:
         return {"state": "cancelled"}
     except FitboilError as error:
-        return {"state": "refused", "problem": worded(error.message)}
+        return {"state": "refused", "problem": message_parts(error.message)}
     except MemoryError:
-        return {"state": "failed", "problem": worded("There is not enough memory for this. Use fewer rows.")}
+        return {"state": "failed", "problem": message_parts("There is not enough memory for this. Use fewer rows.")}
     except Exception as error:
         traceback.print_exc()
         text = f"fitboil met a fault of its own ({type(error).__name__}: {brief(error, 200)}). The terminal has more."
-        return {"state": "failed", "problem": worded(text)}
+        return {"state": "failed", "problem": message_parts(text)}

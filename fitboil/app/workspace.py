@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from fitboil.app import uploads
-from fitboil.app.editing import Edit, edited
+from fitboil.app.editing import Edit, apply_edits
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.files import parse_toml, read_bytes, read_spec, write_files
 from fitboil.project.project_file import PROJECT_FILE, RESULTS, ProjectSpec
@@ -36,7 +36,7 @@ class Entry:
     version: int = 0  # changes with the file
 
 
-def inside(folder: Path, name: str) -> Path:
+def path_inside(folder: Path, name: str) -> Path:
     """Return the path of a name in the folder, and refuse one that a link or its spelling could lead elsewhere."""
     path = folder / name
     if re.search(r"^/|\\|^\w:|\0", name) or ".." in path.parts or os.path.realpath(path) != str(path):
@@ -45,7 +45,7 @@ def inside(folder: Path, name: str) -> Path:
     return path
 
 
-def versions_in(folder: Path) -> dict[str, int]:
+def file_versions(folder: Path) -> dict[str, int]:
     """Give each plain file a number that changes whenever the file does."""
     versions = {}
     for name in files_under(str(folder)):
@@ -76,17 +76,17 @@ class Workspace:
     @property
     def revision(self) -> int:
         """This changes with any file that an answer can depend on."""
-        return _fingerprint([item for item in versions_in(self.folder).items() if not item[0].endswith(MARKS)])
+        return _fingerprint([item for item in file_versions(self.folder).items() if not item[0].endswith(MARKS)])
 
     def entries(self) -> list[Entry]:
-        versions = versions_in(self.folder)
+        versions = file_versions(self.folder)
         datasets = [name.removesuffix("/manifest.toml") for name in versions if name.endswith("/manifest.toml")]
         files = [name for name in versions if name.rpartition("/")[0] not in datasets]
         entries = [_entry(self.folder, name, versions[name]) for name in files]
         return entries + [Entry(name, "dataset", versions.get(f"{name}/values.csv", 0)) for name in datasets]
 
     def _text(self) -> str:
-        path = inside(self.folder, PROJECT_FILE)
+        path = path_inside(self.folder, PROJECT_FILE)
         return read_spec(path) if path.is_file() else "format = 1\n"
 
     def state(self) -> dict[str, Any]:
@@ -104,25 +104,25 @@ class Workspace:
         with self._lock:
             if self._text() != seen:
                 return False
-            self.write({PROJECT_FILE: (edited(seen, edits) if text is None else text).encode(errors="replace")})
+            self.write({PROJECT_FILE: (apply_edits(seen, edits) if text is None else text).encode(errors="replace")})
             return True
 
     def write(self, contents: Mapping[str, bytes]) -> None:
-        write_files({inside(self.folder, name): content for name, content in contents.items()})
+        write_files({path_inside(self.folder, name): content for name, content in contents.items()})
 
     def contents(self, folder: str = "") -> dict[str, bytes]:
         """Read a dataset, or else the whole project, with its results unless they are out of date."""
         tops = [f"{folder}/" if folder else ""]
         with suppress(FitboilError, OSError):
-            if not folder and ResultsFolder(self.folder / RESULTS).is_built_from(versions_in(self.folder)):
+            if not folder and ResultsFolder(self.folder / RESULTS).is_built_from(file_versions(self.folder)):
                 tops.append(f"{RESULTS}/")
-        names = [top + name for top in tops for name in versions_in(inside(self.folder, top))]
-        return {name: read_bytes(inside(self.folder, name)) for name in names}
+        names = [top + name for top in tops for name in file_versions(path_inside(self.folder, top))]
+        return {name: read_bytes(path_inside(self.folder, name)) for name in names}
 
     def set_aside(self, name: str) -> None:
         """Move a file, and any marks on it, to a hidden folder. It may be the user's only copy."""
         with self._lock, _refusing_os_errors(name):
-            path, removed = inside(self.folder, name), inside(self.folder, _SET_ASIDE)
+            path, removed = path_inside(self.folder, name), path_inside(self.folder, _SET_ASIDE)
             if not path.exists():
                 return
             removed.mkdir(exist_ok=True)
@@ -165,7 +165,7 @@ class Workspace:
 
     def _place(self, draft: Path, name: str) -> None:
         with self._lock:
-            path = inside(self.folder, name)
+            path = path_inside(self.folder, name)
             if not (path.is_file() and filecmp.cmp(draft, path, shallow=False)):
                 self.set_aside(name)
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -177,7 +177,7 @@ class Workspace:
         if state["problem"] or state["content"].keys() - {"format"}:
             raise FitboilError("A project is open already.", "Stop fitboil app, and start it again with this file.")
         for name, content in contents.items():
-            inside(self.folder, name)
+            path_inside(self.folder, name)
             (drafts / name).parent.mkdir(parents=True, exist_ok=True)
             (drafts / name).write_bytes(content)
             if not name.startswith(f"{RESULTS}/"):
@@ -191,7 +191,7 @@ class Workspace:
         with self._lock, _refusing_os_errors(name):
             if self.contents(name) != files:
                 self.set_aside(name)
-                inside(self.folder, name).mkdir(exist_ok=True)
+                path_inside(self.folder, name).mkdir(exist_ok=True)
                 self.write(files)
             return next(entry for entry in self.entries() if entry.name == name)
 

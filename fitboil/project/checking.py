@@ -9,7 +9,7 @@ from fitboil.core.options import CurvesOptions, Options
 from fitboil.project.project_file import PROJECT_FILE, Key, Project, Settings
 from fitboil.project.results_folder import RECORD
 from fitboil.project.sources import all_sources, data_files, matched_files, sources_of
-from fitboil.project.steps import KINDS, SOURCE_KEYS, earlier_step, kind_of, merged
+from fitboil.project.steps import KINDS, SOURCE_KEYS, earlier_step, kind_of, merge_settings
 from fitboil.reading.sources import as_list
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.rigs.spec import load_rig
@@ -103,4 +103,4 @@ def _check_step(project: Project, name: str) -> None:
         elif subject is False:
             raise FitboilError("a step cannot be switched off.", "Delete it, or put # before its lines.")
     with project.at("steps", name):
-        kind.options.of(merged(shared, step))
+        kind.options.of(merge_settings(shared, step))

@@ -106,25 +106,25 @@ def _macro_name(text: str) -> str:
     return name[:1].lower() + name[1:]
 
 
-def changes(before: list[Entry], after: list[Entry]) -> list[Entry]:
+def moved_numbers(before: list[Entry], after: list[Entry]) -> list[Entry]:
     """List the numbers that moved. One that is new has no `was`, and one that is gone has no `now`."""
     old, new = ({(number["step"], number["key"]): number for number in numbers} for numbers in (before, after))
     moved = []
     for step, key in new | old:
         was, now = old.get((step, key), {}), new.get((step, key), {})
-        if differences([was.get("value"), was.get("interval")], [now.get("value"), now.get("interval")]):
+        if differing_places([was.get("value"), was.get("interval")], [now.get("value"), now.get("interval")]):
             entry = {"step": step, "key": key, "was": was.get("value"), "now": now.get("value")}
             intervals = {"was_interval": was.get("interval"), "interval": now.get("interval")}
             moved.append(entry | intervals | {"unit": (now or was)["unit"]})
     return moved
 
 
-def differences(was: Any, now: Any, path: str = "") -> list[str]:
+def differing_places(was: Any, now: Any, path: str = "") -> list[str]:
     """Name the places where two JSON values differ by more than rounding. Wording and new keys do not count."""
     if isinstance(was, dict) and isinstance(now, dict):
-        return [place for key, value in was.items() for place in differences(value, now.get(key), f"{path}.{key}")]
+        return [place for key, value in was.items() for place in differing_places(value, now.get(key), f"{path}.{key}")]
     if isinstance(was, list) and isinstance(now, list) and len(was) == len(now):
-        return [place for i, value in enumerate(was) for place in differences(value, now[i], f"{path}[{i}]")]
+        return [place for i, value in enumerate(was) for place in differing_places(value, now[i], f"{path}[{i}]")]
     if isinstance(was, int | float) and isinstance(now, int | float):
         same = math.isclose(was, now, rel_tol=1e-6, abs_tol=1e-12)
     else:

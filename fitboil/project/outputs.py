@@ -16,7 +16,7 @@ from fitboil.core.messages import Message
 from fitboil.core.options import PredictOptions
 from fitboil.core.quantities import Quantity
 from fitboil.data.table import Table
-from fitboil.project.project_file import Settings, as_keys
+from fitboil.project.project_file import Settings, worded_as_keys
 from fitboil.reading.sources import as_list
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.requests import Charting
@@ -38,7 +38,7 @@ def warnings_of(results: Iterable[tuple[str, Any]]) -> list[dict[str, Any]]:
     warnings: dict[str, dict[str, Any]] = {}
     for name, printed in results:
         for notice in (notice for part in as_list(printed) for notice in part.get("warnings", [])):
-            text = str(as_keys(Message.from_json(notice)))
+            text = str(worded_as_keys(Message.from_json(notice)))
             entry = warnings.setdefault(text, {"code": notice["code"], "message": text, "steps": []})
             if name not in entry["steps"]:
                 entry["steps"].append(name)
@@ -72,7 +72,7 @@ def _inside_band(fit: Fit | Fits, table: Table, quantities: Mapping[str, Quantit
     return {"inside": int(inside.sum()), "level": band.level}
 
 
-def figure(result: Result | None, settings: Settings, files: list[str]) -> tuple[dict[str, bytes], list[str]]:
+def draw_figure(result: Result | None, settings: Settings, files: list[str]) -> tuple[dict[str, bytes], list[str]]:
     """Draw a figure in the format of each file, and return the pictures and their warnings."""
     if result is None:
         raise FitboilError("its step needs a reader's data, so a build does not run it.")
@@ -91,7 +91,7 @@ def _uncertainty_grids(results: Iterable[Result]) -> list[Grid]:
     return grids
 
 
-def reports(build: Build, steps: dict[str, Result], appendices: dict[str, Result]) -> dict[str, bytes]:
+def report_files(build: Build, steps: dict[str, Result], appendices: dict[str, Result]) -> dict[str, bytes]:
     """Return the report, the workbook, the tables and numbers.tex, by their paths in results/."""
     summary, results = build.to_dict(), [*steps.items(), *appendices.items()]
     uncertainties = _uncertainty_grids(appendices.values())

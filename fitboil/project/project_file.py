@@ -100,7 +100,7 @@ class Project:
             raise
         except FitboilError as error:
             line = _line_of(self.text, keys)
-            cause = error.message if self.path.name != PROJECT_FILE else as_keys(error.message)
+            cause = error.message if self.path.name != PROJECT_FILE else worded_as_keys(error.message)
             refusal = ProjectError(cause.prefixed(f"{self.origin}, line {line}, {self._place(keys)}: "))
             refusal.key, refusal.line, refusal.original = ".".join(map(str, keys)), line, error.message
             raise refusal from None
@@ -144,24 +144,24 @@ def _line_of(text: str, keys: tuple[Key, ...]) -> int:
     return _line_of(text, keys[:-1]) if len(keys) > 1 else 1
 
 
-def as_keys(text: Message) -> Message:
+def worded_as_keys(text: Message) -> Message:
     """Word the options in a message as the lines of a project file, where the command line would show flags."""
 
     def written(option: Option) -> str:
         name, equals, value = option.value.partition("=")
         if equals and option.keyword != "where":
-            return f"{option.keyword} = {{ {name if name.isidentifier() else quote(name)} = {quote(value)} }}"
-        return f"{option.keyword} = {quote(option.value)}" if option.value else f"the key {option.keyword}"
+            return f"{option.keyword} = {{ {name if name.isidentifier() else toml_value(name)} = {toml_value(value)} }}"
+        return f"{option.keyword} = {toml_value(option.value)}" if option.value else f"the key {option.keyword}"
 
     return Message.of("".join(piece if isinstance(piece, str) else written(piece) for piece in text.pieces()))
 
 
-def quote(text: str | list[str]) -> str:
+def toml_value(text: str | list[str]) -> str:
     """Write text, or a list of texts, as TOML."""
     return json.dumps(text, ensure_ascii=False)
 
 
-def _parsed(project: Project) -> Project:
+def _with_spec(project: Project) -> Project:
     """Fill in the project's `spec`. Each part is first validated alone, so that a refusal can name its line."""
     with located(project.origin):
         content = parse_toml(project.text, Settings)
@@ -197,7 +197,7 @@ def load_project(folder: PathLike, confined: bool = False) -> Project:
                 raise FitboilError(
                     f"{entry.relative_to(base)} is a link out of the project.", "Put a copy in its place."
                 )
-    return _parsed(Project(file.name, base, Path(file.name), read_spec(file), confined))
+    return _with_spec(Project(file.name, base, Path(file.name), read_spec(file), confined))
 
 
 def load_study(given: PathLike) -> Project:
@@ -211,7 +211,7 @@ def load_study(given: PathLike) -> Project:
                 f"{did_you_mean(origin, built_in_studies())} 'fitboil list studies' shows those built in."
             )
         path = built_in_studies()[origin.lower()] / STUDY_FILE
-    study = _parsed(Project(origin, Path.cwd(), path, read_spec(path)))
+    study = _with_spec(Project(origin, Path.cwd(), path, read_spec(path)))
     if not (study.spec.title and study.spec.paper):
         raise FitboilError(f"{origin}: a study needs the keys title and paper.", "Add them before the first table.")
     return study

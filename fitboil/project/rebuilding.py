@@ -12,13 +12,13 @@ from fitboil.api.studies import Build
 from fitboil.core.errors import FitboilError
 from fitboil.project import outputs
 from fitboil.project.checking import check_project
-from fitboil.project.headlines import changes, differences, headlines, with_macros
+from fitboil.project.headlines import differing_places, headlines, moved_numbers, with_macros
 from fitboil.project.logs import LogCache
 from fitboil.project.project_file import Project
 from fitboil.project.results_folder import CACHE, Record, ResultsFolder
 from fitboil.project.runner import judge_study
 from fitboil.project.sources import named_files, source_files, sources_of
-from fitboil.project.steps import earlier_step, reduced_source, run_step, uses_supplied, with_build_command
+from fitboil.project.steps import earlier_step, reduce_source, run_step, uses_supplied, with_build_command
 from fitboil.properties.cache import to_json
 from fitboil.version import RESULT_FORMAT
 
@@ -36,7 +36,7 @@ def rebuild(project: Project, folder: ResultsFolder, state: dict[str, Any], chec
         builder.add_appendices()
     builder.record.summary = summary = builder.summary() | state
     before = folder.record.summary.get("numbers", summary["numbers"])
-    news = {"steps": builder.printed, "changes": changes(before, summary["numbers"])}
+    news = {"steps": builder.printed, "changes": moved_numbers(before, summary["numbers"])}
     if check:
         return Build(summary | news | {"differences": builder.differences()})
     folder.replace(builder.contents(), builder.record)
@@ -85,7 +85,7 @@ class _Builder:
         with_rigs = [source for source in project.sources if "rig" in source.settings]
         for number, source in enumerate(with_rigs, start=1):
             name = f"readings {number}" if len(with_rigs) > 1 else "readings"
-            self.appendices[name] = reduced_source(project, source)[0]
+            self.appendices[name] = reduce_source(project, source)[0]
         self.record.cached["data"] = sorted(self.cache.used)
         if spec.claims or spec.findings or spec.recoveries:
             self.appendices["claims"] = with_build_command(judge_study(project, done=self.results))
@@ -121,13 +121,13 @@ class _Builder:
                 warnings = self.folder.record.summary.get("figure_warnings", {}).get(name, [])
             else:
                 with self.project.at("figures", name, "kind"):
-                    pictures, warnings = outputs.figure(self.results.get(figure["step"]), figure, files)
+                    pictures, warnings = outputs.draw_figure(self.results.get(figure["step"]), figure, files)
                 contents |= pictures
                 self.redone["figures"].append(name)
             summary["figure_warnings"][name] = warnings
         for name, result in self.results.items():
             contents[f"{name}.json"] = result._bytes(f"{name}.json") if name in self.redone["steps"] else None
-        return contents | outputs.reports(Build(summary), self.results, self.appendices)
+        return contents | outputs.report_files(Build(summary), self.results, self.appendices)
 
     def differences(self) -> list[str]:
         """Say how results/ differs from what the project gives now."""
@@ -142,6 +142,6 @@ class _Builder:
         expected = {*folder.record.files, *(f"{name}.json" for name in self.printed)}
         lines += [f"results/{name} is missing or was edited." for name in sorted(expected - folder.intact)]
         for name, saved in folder.saved_steps(self.project.spec.steps).items():
-            if places := differences(saved, self.printed.get(name)):
+            if places := differing_places(saved, self.printed.get(name)):
                 lines.append(f"Step {name} gives other numbers, first at {places[0]}, and {len(places):,} in all.")
         return lines

@@ -112,7 +112,7 @@ def _read_surfaces(path: str) -> dict[str, list[Any]]:
     return {header: cells for header, cells in table.items() if header}
 
 
-def matches(pattern: str, folder: str = "") -> list[DataFile]:
+def match_pattern(pattern: str, folder: str = "") -> list[DataFile]:
     """Return the files that a pattern matches. Each {name} in it gives a column, and a * gives none."""
     pieces = _FIELD.split(pattern.replace("\\", "/").removeprefix("./"))
     texts, fields = pieces[::2], pieces[1::2]
@@ -145,7 +145,7 @@ def matched_files(project: Project, source: Source) -> list[DataFile]:
                 raise FitboilError(f"{brief(pattern)} is outside the project.", "Copy it into the project's folder.")
             path = project.beside(pattern)
             is_named = (path != "-" and is_file(path)) or dataset_folder(path)
-            matched = [DataFile(path)] if is_named else matches(pattern, folder)
+            matched = [DataFile(path)] if is_named else match_pattern(pattern, folder)
             if not matched:
                 near = did_you_mean(pattern, [*files_under(folder or ".")[:1000], *built_in_datasets()])
                 raise FitboilError(f"There is no file or dataset {brief(pattern, 200)}.{near}")

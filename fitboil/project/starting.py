@@ -12,8 +12,8 @@ from fitboil.core.notices import collecting
 from fitboil.core.options import DesignOptions, FileOptions, ReadOptions, ReduceOptions
 from fitboil.core.quantities import CURVE, STATE
 from fitboil.experiment.loading import read_table
-from fitboil.project.project_file import PROJECT_FILE, as_keys, quote
-from fitboil.project.sources import DATA_ENDINGS, files_under, matches
+from fitboil.project.project_file import PROJECT_FILE, toml_value, worded_as_keys
+from fitboil.project.sources import DATA_ENDINGS, files_under, match_pattern
 from fitboil.reading.loggers.clock import find_clock
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
@@ -105,7 +105,7 @@ def _has_a_row_for_each_surface(sheet: Sheet) -> bool:
 
 
 def _line(key: str, value: str | list[str], doubt: str = "") -> str:
-    return f"{key} = {quote(value)}{_marked(doubt) if doubt else ''}"
+    return f"{key} = {toml_value(value)}{_marked(doubt) if doubt else ''}"
 
 
 def _marked(doubt: str) -> str:
@@ -137,7 +137,7 @@ def _draft(title: str) -> str:
         cause = "This folder has no data file that can be read."
         raise FitboilError(cause, "Copy yours into it, or add $example.", example=True)
     pattern = pattern_of(data)
-    files = matches(pattern) if len(data) > 1 or "{" in pattern else []
+    files = match_pattern(pattern) if len(data) > 1 or "{" in pattern else []
     doubt = f"Each {{name}} becomes a column. Are these the right names for {data[0]} and the rest?" if files else ""
     lines = ["format = 1", _line("title", title), "", "[data]", _line("files", pattern, doubt)]
     lines += [_line("surfaces", path) for path in surfaces]
@@ -151,7 +151,10 @@ def _draft(title: str) -> str:
             lines.append('split = { sheet = "{surface}" }' + _marked("Is each sheet a surface? If a run, write {run}."))
             column, names = "surface", [each.title for each in sheets]
     lines += [*_reading_lines(sheet, list(filter(_is_rig, paths))), ""]
-    lines += [f'# [[exclude]]\n# file = {quote(data[0])}\n# lines = "10-20"\n# reason = "The rig had not settled."', ""]
+    lines += [
+        f'# [[exclude]]\n# file = {toml_value(data[0])}\n# lines = "10-20"\n# reason = "The rig had not settled."',
+        "",
+    ]
     return "\n".join([*lines, _steps_for(column, names)])
 
 
@@ -173,7 +176,7 @@ def _reading_lines(sheet: Sheet, rigs: list[str]) -> list[str]:
             try:
                 reduce_with(rigs[0], sheet, ReduceOptions(steady=steady, fluid="water", pressure="1 atm"))
             except FitboilError as error:
-                lines.append("#" + _marked(as_keys(error.message)))
+                lines.append("#" + _marked(worded_as_keys(error.message)))
         else:
             doubt = "No rig file was found to turn the readings into q and dT ('fitboil list rigs')."
             columns = f"The columns are {listing(map(brief, sheet.headers))}."
@@ -192,7 +195,7 @@ def _steps_for(column: str, surfaces: list[str]) -> str:
         return usual_steps()
     name = next((name for name in surfaces if name.lower().startswith(_USUAL_REFERENCES)), surfaces[0])
     reference = _line("reference", name, f"Is {name} the surface that the others are compared with?")
-    return usual_steps(f"per = {{ C_sf = {quote(column)} }}\n", f"{reference}\n")
+    return usual_steps(f"per = {{ C_sf = {toml_value(column)} }}\n", f"{reference}\n")
 
 
 def usual_steps(per: str = "", reference: str = "") -> str:

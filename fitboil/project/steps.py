@@ -87,7 +87,7 @@ def earlier_step(project: Project, name: str) -> str | None:
     return steps[name]["predict"] if steps[name].get("predict") in fits else None
 
 
-def merged(shared: Settings, step: Settings) -> Settings:
+def merge_settings(shared: Settings, step: Settings) -> Settings:
     """Lay a step's keys over those of its data. Tables are merged, and rows that either leaves out stay out."""
     settings = shared | step
     for key in shared.keys() & step.keys():
@@ -114,10 +114,10 @@ def _data_and_options(project: Project, source: Source) -> tuple[list[Any], Sett
         for file in files
         for item in with_reductions_as_tables(file)
     ]
-    return data, merged({"exclude": lines} if lines else {}, _options_in(project, source.settings))
+    return data, merge_settings({"exclude": lines} if lines else {}, _options_in(project, source.settings))
 
 
-def reduced_source(project: Project, source: Source) -> tuple[Reduction, Settings]:
+def reduce_source(project: Project, source: Source) -> tuple[Reduction, Settings]:
     """Reduce a source's readings as `curves` does. Return also the options that are left for what reads the result."""
     data, settings = _data_and_options(project, source)
     with project.at(*source.keys):
@@ -127,13 +127,13 @@ def reduced_source(project: Project, source: Source) -> tuple[Reduction, Setting
     return with_build_command(Reduction(replace(reduced, versions=versions()))), unused
 
 
-def _pooled(project: Project, sources: list[Source], takes_readings: bool) -> tuple[list[Any], Settings]:
+def _pool_sources(project: Project, sources: list[Source], takes_readings: bool) -> tuple[list[Any], Settings]:
     """Return the data of all sources, and the options that they share. The others are applied to each here."""
     opened = [_data_and_options(project, source) for source in sources]
     if not takes_readings or _differing_keys(opened):
         for index, source in enumerate(sources):
             if "rig" in source.settings:
-                reduction, unused = reduced_source(project, source)
+                reduction, unused = reduce_source(project, source)
                 opened[index] = with_reductions_as_tables(reduction), unused
     differing = _differing_keys(opened)
     if unlike := [key for key in differing if key not in _PER_SHEET]:
@@ -177,12 +177,12 @@ def prepare(project: Project, name: str, earlier: Mapping[str, Result] | None = 
                 settings = _options_in(project, sources[0].settings)
                 shared = {key: value for key, value in settings.items() if key in _STATE}
         elif sources and kind != "plan":
-            data, shared = _pooled(project, sources, kind == "reduce" or "rig" in KINDS[kind].options.declared())
+            data, shared = _pool_sources(project, sources, kind == "reduce" or "rig" in KINDS[kind].options.declared())
         if kind == "reduce" and subject is True:
             subject = shared.get("rig")
         if kind == "compare" and subject is not True:
             shared |= {"models": [project.beside(model) for model in as_list(subject)]}
-        return Call(kind, subject, data, KINDS[kind].options.of(merged(shared, _options_in(project, step))))
+        return Call(kind, subject, data, KINDS[kind].options.of(merge_settings(shared, _options_in(project, step))))
 
 
 def run_step(project: Project, name: str, earlier: Mapping[str, Result] | None = None, supplied: Any = None) -> Result:

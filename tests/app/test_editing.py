@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from fitboil.app.editing import edited
+from fitboil.app.editing import apply_edits
 from fitboil.core.errors import FitboilError
 
 TEXT = """\
@@ -46,7 +46,7 @@ ANOTHER = {"file": "b.csv", "lines": "3", "reason": 'A "slip".'}
     ],
 )
 def test_a_value_is_set_and_every_comment_stays(keys, value):
-    text = edited(TEXT, [(keys, value)])
+    text = apply_edits(TEXT, [(keys, value)])
     reached = tomllib.loads(text)
     for key in keys:
         reached = reached[key]
@@ -55,20 +55,22 @@ def test_a_value_is_set_and_every_comment_stays(keys, value):
 
 
 def test_a_value_is_removed_with_any_table_that_it_leaves_empty():
-    text = edited(TEXT, [(["steps", "mine", "per", "C_sf"], None), (["exclude"], []), (["data", "random", "q"], None)])
+    text = apply_edits(
+        TEXT, [(["steps", "mine", "per", "C_sf"], None), (["exclude"], []), (["data", "random", "q"], None)]
+    )
     assert tomllib.loads(text) == {"format": 1, "data": CONTENT["data"], "steps": {"mine": {"fit": "rohsenow"}}}
 
 
 def test_one_of_several_sources_is_changed_or_removed():
-    two = edited(
+    two = apply_edits(
         TEXT, [(["data"], [CONTENT["data"], {"files": "c.csv"}]), (["data", 1, "labels", "c.csv", "run"], "2")]
     )
     second = {"files": "c.csv", "labels": {"c.csv": {"run": "2"}}}
     assert tomllib.loads(two)["data"] == [CONTENT["data"], second]
-    assert tomllib.loads(edited(two, [(["data"], [second])]))["data"] == [second]
+    assert tomllib.loads(apply_edits(two, [(["data"], [second])]))["data"] == [second]
 
 
 @pytest.mark.parametrize("keys", [["data", "fluid", "name"], ["exclude", 4, "file"], ["format", 0]])
 def test_an_edit_that_does_not_fit_is_refused(keys):
     with pytest.raises(FitboilError, match="does not fit"):
-        edited(TEXT, [(keys, "x")])
+        apply_edits(TEXT, [(keys, "x")])

@@ -11,7 +11,7 @@ from samples import BLOCK, D_C_SF, WATER, curve_d
 from served import serving
 
 import fitboil
-from fitboil.app.blocks import worded
+from fitboil.app.blocks import message_parts
 from fitboil.app.uploads import safe_name, zipped
 from fitboil.app.workspace import Workspace
 from fitboil.core.files import shipped_folder
@@ -326,7 +326,7 @@ def test_a_busy_port_or_a_missing_file_is_refused(cli):
     ],
 )
 def test_only_a_suggestion_with_a_real_value_is_offered(text, pieces):
-    assert [part["text"] if "text" in part else tuple(part.values()) for part in worded(text)] == pieces
+    assert [part["text"] if "text" in part else tuple(part.values()) for part in message_parts(text)] == pieces
 
 
 def test_the_zip_holds_results_only_while_they_are_current(server):

@@ -7,4 +7,8 @@ from fitboil.report.documents.project import numbers_tex
 @pytest.fixture
 def no_report(monkeypatch):
     """Skip the report and the workbook, whose plots take most of a small build's time."""
-    monkeypatch.setattr(outputs, "reports", lambda build, *_: {"numbers.tex": numbers_tex(build.to_dict()).encode()})
+
+    def numbers_only(build, *_):
+        return {"numbers.tex": numbers_tex(build.to_dict()).encode()}
+
+    monkeypatch.setattr(outputs, "report_files", numbers_only)

@@ -16,7 +16,7 @@ from samples import ROOT, WATER
 
 import fitboil
 from fitboil.project.example import SURFACES
-from fitboil.project.headlines import differences
+from fitboil.project.headlines import differing_places
 from fitboil.project.results_folder import ResultsFolder
 from fitboil.project.sources import checksum
 
@@ -92,7 +92,7 @@ def test_every_number_is_that_of_the_single_command(no_report, offsets):
         expected = json.loads(result._bytes("a.json"))
         for key in ("stored", "made_in", "warnings", "assumed", "notes"):  # a project says these log by log
             expected.pop(key, None)
-        assert differences(expected, steps[name]) == [], name
+        assert differing_places(expected, steps[name]) == [], name
     assert steps["constants"]["constants"]["C_sf[plain]"]["interval"] == pytest.approx(
         fit.constants["C_sf[plain]"].interval, rel=1e-10
     )

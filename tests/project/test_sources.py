@@ -4,7 +4,7 @@ import pytest
 from projects import DATA, STEPS, change, logs_project, read_project, write
 
 import fitboil
-from fitboil.project.sources import matches
+from fitboil.project.sources import match_pattern
 from fitboil.project.steps import run_step
 
 POINTS = "q [kW/m2],dT [K]\n100,9\n200,11\n300,13\n"
@@ -25,7 +25,7 @@ def table_of(text, files):
 )
 def test_patterns(pattern, columns):
     write({"a [1]/a [1]_x_02.csv": "", "a [1]/~$a_x_02.csv": "", "results/results_x_1.csv": ""})
-    assert [(file.path, file.columns) for file in matches(pattern)] == [("a [1]/a [1]_x_02.csv", columns)]
+    assert [(file.path, file.columns) for file in match_pattern(pattern)] == [("a [1]/a [1]_x_02.csv", columns)]
 
 
 def test_names_and_surfaces_keep_their_units_and_decimal_marks():

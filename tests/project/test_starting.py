@@ -10,7 +10,7 @@ from projects import LOGS, example, read_project, write
 from samples import WATER
 
 import fitboil
-from fitboil.project.sources import matches
+from fitboil.project.sources import match_pattern
 from fitboil.project.starting import pattern_of
 
 
@@ -31,7 +31,7 @@ from fitboil.project.starting import pattern_of
 def test_a_pattern_is_found(paths, pattern):
     write(dict.fromkeys(paths.split(), ""))
     assert pattern_of(paths.split()) == pattern
-    assert {file.path for file in matches(pattern)} == set(paths.split())
+    assert {file.path for file in match_pattern(pattern)} == set(paths.split())
 
 
 def test_reduced_points_need_no_rig(cli):

@@ -35,7 +35,7 @@ class _Area:
 
 
 @lru_cache(maxsize=1)
-def _opened(name: str, page: int, revision: int) -> tuple[Any, vector.Drawing, int]:
+def _load_page(name: str, page: int, revision: int) -> tuple[Any, vector.Drawing, int]:
     if is_pdf(name):
         return vector.read_page(name, page)
     try:
@@ -47,20 +47,20 @@ def _opened(name: str, page: int, revision: int) -> tuple[Any, vector.Drawing, i
 
 
 def page_image(click: Click, revision: int) -> dict[str, Any]:
-    image, _, pages = _opened(click.file, click.page, revision)
+    image, _, pages = _load_page(click.file, click.page, revision)
     stream = io.BytesIO()
     image.save(stream, "png", compress_level=1)
     return {"image": f"data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}", "pages": pages}
 
 
 def ticks_near(click: Click, revision: int) -> dict[str, Any]:
-    drawing = _opened(click.file, click.page, revision)[1]
+    drawing = _load_page(click.file, click.page, revision)[1]
     return {"ticks": msgspec.to_builtins(vector.crossings(drawing, click.at.place, _REACH * click.at.pixel))}
 
 
 def markers_like(click: Click, revision: int) -> dict[str, Any]:
     """Find the markers like the one that was clicked. Each that may be no point of this series has its `doubt`."""
-    image, drawing, _ = _opened(click.file, click.page, revision)
+    image, drawing, _ = _load_page(click.file, click.page, revision)
     blackness = 255 - np.maximum.reduce([np.asarray(channel) for channel in image.split()])
     area, reach = _plot_area(click, blackness), _REACH * click.at.pixel
     drawn = vector.markers_like(drawing, click.at.place, reach)
@@ -84,7 +84,7 @@ def _is_beside_text(place: complex, size: float, area: _Area, letters: Array, bl
         return any((abs(offsets.imag) < max(size / 2, 7)) & (abs(offsets.real) < gap) & (abs(offsets) > size / 2))
     steps = np.arange(size, gap + size)
     rows = place + right * np.array([side * steps + up for side in (1, -1) for up in (-1j, 0, 1j)])
-    black = (raster.sampled(blackness, rows) > 110) & area.contains(rows, -3)
+    black = (raster.values_at(blackness, rows) > 110) & area.contains(rows, -3)
     return (black[:, 1:] > black[:, :-1]).sum(axis=1).max() >= 4
 
 
@@ -102,6 +102,6 @@ def _axis_ends(blackness: Array, ticks: Array, across: Array) -> Array:
     for tick, other in (ticks, ticks[::-1]):
         steps = tick + (tick - other) / abs(tick - other) * np.arange(sum(blackness.shape))
         crosswise = np.add.outer(steps, np.linspace(across[0], across[1], 40))
-        framed = (raster.sampled(blackness, crosswise) > 100).mean(axis=1) > 0.9
-        ends.append(steps[np.argmax(framed | (raster.sampled(blackness, steps) < 25))])
+        framed = (raster.values_at(blackness, crosswise) > 100).mean(axis=1) > 0.9
+        ends.append(steps[np.argmax(framed | (raster.values_at(blackness, steps) < 25))])
     return np.array(ends)

@@ -20,7 +20,7 @@ from fitboil.core.errors import FitboilError, brief, located
 from fitboil.core.quantities import QUANTITIES
 from fitboil.core.units import parse_plain, parse_unit
 from fitboil.data.header_words import RIG_ID, rig_identity
-from fitboil.project.project_file import quote
+from fitboil.project.project_file import toml_value
 from fitboil.report.render.csv_file import csv_text
 
 _AXES = ("The horizontal axis", "The vertical axis")
@@ -113,7 +113,7 @@ def check_ticks(*axes: Ticks) -> list[list[Mark]]:
     return marked
 
 
-def _ends(axis: Axis) -> tuple[float, float]:
+def _tick_values(axis: Axis) -> tuple[float, float]:
     """Return the ticks' values, on the scale in which the axis is linear."""
     first, second = map(parse_plain, axis.values)
     if first == second:
@@ -125,12 +125,12 @@ def _ends(axis: Axis) -> tuple[float, float]:
     return (first, second) if axis.scale == "linear" else (math.log(first), math.log(second))
 
 
-def _read(point: Mark, axis: Axis, other: Axis) -> Reading:
+def _read_coordinate(point: Mark, axis: Axis, other: Axis) -> Reading:
     first, second, third, fourth = filter(None, (*axis.ticks, *other.ticks))
     a, b, offset = second.place - first.place, fourth.place - third.place, point.place - first.place
     along = cross(offset, b) / cross(a, b)
     across = cross(a, offset) / cross(a, b)  # from this axis, in spans of the other
-    (start, end), log = _ends(axis), axis.scale == "logarithmic"
+    (start, end), log = _tick_values(axis), axis.scale == "logarithmic"
     scaled = start + along * (end - start)
     if log and abs(scaled) > 100:
         raise FitboilError(f"A point lies far beyond the ticks of {axis.quantity}.", "Check their values.")
@@ -144,22 +144,25 @@ def _read(point: Mark, axis: Axis, other: Axis) -> Reading:
     return Reading(value, abs(per_pixel) * point.pixel, {name: per_pixel * size for name, size in shifts.items()})
 
 
-def read_off(figure: Figure) -> list[list[tuple[Reading, Reading]]]:
+def read_points(figure: Figure) -> list[list[tuple[Reading, Reading]]]:
     """Read each point of each series on the horizontal and on the vertical axis."""
     x, y = figure.x, figure.y
     for title, axis in zip(_AXES, (x, y), strict=True):
         with located(title):
             QUANTITIES[axis.quantity].check(parse_unit(axis.unit))
-            _ends(axis)
+            _tick_values(axis)
     if x.quantity == y.quantity or {x.quantity, y.quantity} == {"dT", "T_wall"}:
         raise FitboilError("The two axes show the same thing.", "Say what each one shows.")
     check_ticks(x.ticks, y.ticks)
-    return [[(_read(point, x, y), _read(point, y, x)) for point in series.points] for series in figure.series]
+    return [
+        [(_read_coordinate(point, x, y), _read_coordinate(point, y, x)) for point in series.points]
+        for series in figure.series
+    ]
 
 
 def dataset_files(figure: Figure) -> dict[str, bytes]:
     """Write the figure as a dataset: manifest.toml and values.csv."""
-    readings = read_off(figure)
+    readings = read_points(figure)
     filled = [series for series in figure.series if series.points]
     if not filled:
         raise FitboilError("No point has been marked yet.", "Click the points of a series.")
@@ -220,4 +223,4 @@ def _manifest(figure: Figure) -> str:
         "uncertainties are those of reading the figure. They leave out the experiment's own.",
     }
     printable = {key: "".join(sign if sign.isprintable() else " " for sign in text) for key, text in entries.items()}
-    return "".join(f"{key} = {quote(text)}\n" for key, text in printable.items())
+    return "".join(f"{key} = {toml_value(text)}\n" for key, text in printable.items())

@@ -62,12 +62,12 @@ def read_page(name: str, number: int) -> tuple[Any, Drawing, int]:
             corners = np.array([(0, 0), (bitmap.width, 0), (0, bitmap.height)])
             on_page = [(*bitmap.get_posconv(page).to_page(*corner), 1) for corner in corners.tolist()]
             to_pixels = pypdfium2.PdfMatrix(*np.linalg.solve(on_page, corners).ravel())
-            return bitmap.to_pil().convert("RGB"), _drawing(page, to_pixels), len(document)
+            return bitmap.to_pil().convert("RGB"), _read_drawing(page, to_pixels), len(document)
     except pypdfium2.PdfiumError:
         raise FitboilError(f"{name} is damaged, or needs a password.", "Add a screenshot of the figure.") from None
 
 
-def _drawing(page: Any, to_pixels: Any) -> Drawing:
+def _read_drawing(page: Any, to_pixels: Any) -> Drawing:
     drawing, text = Drawing(), page.get_textpage()
     for path in page.get_objects([pdfium.FPDF_PAGEOBJ_PATH]):
         matrix, form = path.get_matrix(), path.container
@@ -80,7 +80,7 @@ def _drawing(page: Any, to_pixels: Any) -> Drawing:
         for vertices in _outlines(path, matrix):
             drawing.lines.extend(pairwise(vertices))
             centre, error = _centre(np.array(vertices), complex(matrix.e, matrix.f))
-            _add(drawing.markers, Shape((fill, stroke), np.array(vertices) - centre, centre, error))
+            _add_shape(drawing.markers, Shape((fill, stroke), np.array(vertices) - centre, centre, error))
     glyphs = "".join(chr(pdfium.FPDFText_GetUnicode(text, index) & 0xFFFF) for index in range(text.count_chars()))
     alone = Counter(glyphs.split())
     for index, glyph in enumerate(glyphs):
@@ -88,7 +88,7 @@ def _drawing(page: Any, to_pixels: Any) -> Drawing:
         corners = np.array([complex(*to_pixels.on_point(x, y)) for x in box[::2] for y in box[1::2]])
         style, centre = (glyph, _colour(pdfium.FPDFText_GetFillColor, text, index)), corners.mean()
         # A glyph is seldom placed by the very middle of its ink.
-        _add(drawing.markers, Shape(style, corners - centre, centre, abs(corners[0] - centre) / 4))
+        _add_shape(drawing.markers, Shape(style, corners - centre, centre, abs(corners[0] - centre) / 4))
         if glyph.isalnum() and alone[glyph] < 5:  # in a font of symbols, a marker passes for a letter
             drawing.letters.append(centre)
     return drawing
@@ -123,7 +123,7 @@ def _centre(vertices: Array, origin: complex) -> tuple[complex, float]:
     return corners.mean() if np.ptp(radii) < 0.05 * radii.max() else middle, max(abs(corners.mean() - middle), _EXACT)
 
 
-def _add(markers: list[list[Shape]], shape: Shape) -> None:
+def _add_shape(markers: list[list[Shape]], shape: Shape) -> None:
     """Shapes of like size that are drawn in turn about one centre make one marker."""
     if not 1 < shape.size < _LARGEST_MARKER:
         return

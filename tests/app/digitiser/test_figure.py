@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from samples import ROOT, WATER, D
 
 import fitboil
-from fitboil.app.digitiser.figure import Axis, Figure, Mark, Series, dataset_files, read_off
+from fitboil.app.digitiser.figure import Axis, Figure, Mark, Series, dataset_files, read_points
 
 
 def figure_of(points, log=True, degrees=0.0, **changes):
@@ -38,23 +38,23 @@ def written(figure):
 @pytest.mark.parametrize("log", [True, False])
 @pytest.mark.parametrize("degrees", [0, 2, -7])
 def test_a_rotated_figure_reads_true(log, degrees):
-    (pairs,) = read_off(figure_of(D, log, degrees))
+    (pairs,) = read_points(figure_of(D, log, degrees))
     assert np.array([(x.value, y.value) for x, y in pairs]) == pytest.approx(np.array(D), rel=1e-12)
 
 
 def test_a_pixel_is_the_uncertainty_of_a_point():
-    (((x, y),),) = read_off(figure_of([(10, 100)]))
+    (((x, y),),) = read_points(figure_of([(10, 100)]))
     assert (x.random, y.random) == pytest.approx((10 * math.log(100) / 800, 100 * math.log(100) / 600))
     figure = figure_of([(10, 100)], log=False)
     coarse = replace(figure, series=[Series("plain", [replace(figure.series[0].points[0], pixel=2)])])
-    assert read_off(coarse)[0][0][0].random == pytest.approx(2 * 99 / 800)
+    assert read_points(coarse)[0][0][0].random == pytest.approx(2 * 99 / 800)
 
 
 def test_the_errors_of_calibration_are_those_of_moving_each_tick():
     figure = figure_of(D, degrees=2)
 
     def values(figure):
-        return np.array([reading.value for pair in read_off(figure)[0] for reading in pair])
+        return np.array([reading.value for pair in read_points(figure)[0] for reading in pair])
 
     moves = []
     for name in "xy":
@@ -63,7 +63,7 @@ def test_the_errors_of_calibration_are_those_of_moving_each_tick():
             ticks = list(axis.ticks)
             ticks[place] = replace(ticks[place], **{coordinate: getattr(ticks[place], coordinate) + 1e-4})
             moves.append((values(replace(figure, **{name: replace(axis, ticks=tuple(ticks))})) - values(figure)) / 1e-4)
-    readings = [reading for pair in read_off(figure)[0] for reading in pair]
+    readings = [reading for pair in read_points(figure)[0] for reading in pair]
     stated = np.array([[sum(size * b.shifts.get(key, 0) for key, size in a.shifts.items()) for b in readings]
                        for a in readings])  # fmt: skip
     assert stated == pytest.approx(np.array(moves).T @ np.array(moves), rel=1e-4, abs=1e-5)
