@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.reducing import Reduction
-from fitboil.app.blocks import message_parts
-from fitboil.app.lists import units_of
+from fitboil.app.choices import units_of
+from fitboil.app.documents import message_parts
 from fitboil.app.preview import column_keys, open_file
-from fitboil.app.running import source_at, working_in
+from fitboil.app.results import source_at, working_in
 from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.errors import FitboilError
 from fitboil.core.units import TEMPERATURE

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.designing import read_design
-from fitboil.app.blocks import message_parts
-from fitboil.app.running import readings_of, result_of, with_one_step
+from fitboil.app.documents import message_parts
+from fitboil.app.results import readings_of, result_of, with_one_step
 from fitboil.core.errors import counted
 from fitboil.core.notices import Exclusion
 from fitboil.data.selection import series_names

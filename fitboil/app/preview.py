@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 from fitboil.api.measuring import with_reductions_as_tables
-from fitboil.app.blocks import message_parts
-from fitboil.app.lists import own_models, quantities
-from fitboil.app.running import source_at, working_in
+from fitboil.app.choices import own_models, quantities
+from fitboil.app.documents import message_parts
+from fitboil.app.results import source_at, working_in
 from fitboil.core.errors import FitboilError, counted
 from fitboil.core.options import FileOptions, Given
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES

@@ -10,11 +10,11 @@ import msgspec
 import fitboil
 from fitboil.api.result import Result
 from fitboil.app import channels, points, preview
-from fitboil.app.blocks import block_json, document_json, message_parts
+from fitboil.app.choices import all_choices, model_facts
 from fitboil.app.digitiser import clicks
 from fitboil.app.digitiser.figure import Click
-from fitboil.app.lists import all_choices, model_facts
-from fitboil.app.running import check_exclusions, current_project, readings_of, result_of, with_data
+from fitboil.app.documents import block_json, document_json, message_parts
+from fitboil.app.results import check_exclusions, current_project, readings_of, result_of, with_data
 from fitboil.app.uploads import check_size
 from fitboil.app.workspace import path_inside
 from fitboil.core.errors import FitboilError, brief

@@ -45,7 +45,7 @@ def main(pipe: Connection, folder: Path) -> None:
 
 
 def _outcome(pipe: Connection, task: str, request: dict[str, Any]) -> dict[str, Any]:
-    from fitboil.app.blocks import message_parts
+    from fitboil.app.documents import message_parts
     from fitboil.app.tasks import perform
     from fitboil.core.parallel import watching
 

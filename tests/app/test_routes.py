@@ -11,7 +11,7 @@ from samples import BLOCK, D_C_SF, WATER, curve_d
 from served import serving
 
 import fitboil
-from fitboil.app.blocks import message_parts
+from fitboil.app.documents import message_parts
 from fitboil.app.uploads import safe_name, zipped
 from fitboil.app.workspace import Workspace
 from fitboil.core.files import shipped_folder

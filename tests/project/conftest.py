@@ -1,6 +1,6 @@
 import pytest
 
-from fitboil.project import outputs
+from fitboil.project import rebuilding
 from fitboil.report.documents.project import numbers_tex
 
 
@@ -11,4 +11,4 @@ def no_report(monkeypatch):
     def numbers_only(build, *_):
         return {"numbers.tex": numbers_tex(build.to_dict()).encode()}
 
-    monkeypatch.setattr(outputs, "report_files", numbers_only)
+    monkeypatch.setattr(rebuilding, "_report_files", numbers_only)

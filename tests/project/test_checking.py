@@ -50,7 +50,7 @@ reason = "unsettled"
     ],
 )
 def test_a_mistake_is_located(monkeypatch, old, new, key, words):
-    monkeypatch.setattr("fitboil.project.logs.reduce_readings", lambda *_: pytest.fail("a log was reduced"))
+    monkeypatch.setattr("fitboil.project.log_cache.reduce_readings", lambda *_: pytest.fail("a log was reduced"))
     text = WHOLE.replace(old, new, 1)
     logs_project(text)
     with pytest.raises(ProjectError) as refusal:

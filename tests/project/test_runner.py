@@ -268,7 +268,7 @@ def test_built_in_studies_read_in_words_and_every_stated_cause_holds(name):
 
 def test_all_opens_with_an_overview(cli, monkeypatch):
     shutil.move(copy_of("agma"), "agma")
-    monkeypatch.setattr("fitboil.project.runner.built_in_studies", lambda: ["agma", "jones"])
+    monkeypatch.setattr("fitboil.project.studies.built_in_studies", lambda: ["agma", "jones"])
     lines = cli("study", "--all", "-o", "all.json").out.splitlines()
     assert lines[0] == "Overview of 2 studies"
     assert [re.split(r"\s{2,}", line)[3:] for line in lines[4:6]] == [

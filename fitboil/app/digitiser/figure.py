@@ -15,7 +15,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from fitboil.app.lists import quantities
+from fitboil.app.choices import quantities
 from fitboil.core.errors import FitboilError, brief, located
 from fitboil.core.quantities import QUANTITIES
 from fitboil.core.units import parse_plain, parse_unit

@@ -12,7 +12,7 @@ from fitboil.api.result import Result
 from fitboil.app.workspace import MARKS, file_versions
 from fitboil.core.errors import FitboilError, brief
 from fitboil.project.checking import check_keys, check_project
-from fitboil.project.logs import LogCache
+from fitboil.project.log_cache import LogCache
 from fitboil.project.project_file import PROJECT_FILE, Project, ProjectError, Settings, Source, load_project
 from fitboil.project.sources import input_checksums
 from fitboil.project.steps import Call, earlier_step, prepare, reduce_source, run_step
