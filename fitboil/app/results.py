@@ -74,8 +74,8 @@ def _cached(project: Project, question: Any, compute: Callable[[], Value]) -> Va
 def result_of(project: Project, name: str) -> Result:
     if name not in project.spec.steps:
         raise FitboilError(f"The project has no step {brief(name)}.")
-    fit = earlier_step(project, name)
-    earlier, steps = {fit: result_of(project, fit)} if fit else {}, project.spec.steps
+    fit, steps = earlier_step(project, name), project.spec.steps
+    earlier = {fit: result_of(project, fit)} if fit else {}
     return _cached(project, [steps[name], fit and steps[fit]], lambda: run_step(project, name, earlier))
 
 

@@ -17,7 +17,7 @@ from fitboil.api.result import Result
 from fitboil.api.studies import Build
 from fitboil.core.errors import FitboilError, counted
 from fitboil.core.messages import Message
-from fitboil.core.options import PredictOptions
+from fitboil.core.options import FileOptions, PredictOptions
 from fitboil.core.quantities import Quantity
 from fitboil.data.table import Table
 from fitboil.project.checking import check_project
@@ -107,19 +107,21 @@ class _Builder:
             self.appendices[name] = reduce_source(project, source)[0]
         self.record.cached["data"] = sorted(self.cache.used)
         if spec.claims or spec.findings or spec.recoveries:
-            self.appendices["claims"] = with_build_command(judge_study(project, done=self.results))
+            self.appendices["claims"] = with_build_command(judge_study(project, None, FileOptions(), self.results))
 
     def summary(self) -> dict[str, Any]:
         """Return the project's JSON as it is recorded: without its steps, and as if nothing had changed."""
         spec = self.project.spec
         appendices = {name: result.to_dict() for name, result in self.appendices.items()}
+        parts = [part for printed in self.printed.values() for part in as_list(printed)]
+        credits = [about for part in parts for about in part.get("credits", [])]
         return {
             "format": RESULT_FORMAT,
             "kind": "project",
             "title": spec.title or self.project.name,
             "notes": " ".join(spec.notes.split()),
             "converged": all(getattr(result, "converged", True) for result in self.results.values()),
-            "synthetic": any(map(_is_synthetic, self.printed.values())),
+            "synthetic": any(about.get("obtained") == "synthetic" for about in credits),
             "warnings": _warnings_of([*self.printed.items(), *appendices.items()]),
             "figure_warnings": {},
             **_NO_NEWS,
@@ -164,10 +166,6 @@ class _Builder:
             if places := differing_places(saved, self.printed.get(name)):
                 lines.append(f"Step {name} gives other numbers, first at {places[0]}, and {len(places):,} in all.")
         return lines
-
-
-def _is_synthetic(printed: Any) -> bool:
-    return any(about.get("obtained") == "synthetic" for part in as_list(printed) for about in part.get("credits", []))
 
 
 def _warnings_of(results: Iterable[tuple[str, Any]]) -> list[dict[str, Any]]:
@@ -224,7 +222,8 @@ def _uncertainty_grids(results: Iterable[Result]) -> list[Grid]:
         rows = counted(len(reduced.table), "steady state" if reduced.options.steady else "point")
         inputs, ranges = reduction_tables.instruments(reduced), reduction_tables.ranges(reduced)
         grids.append(replace(inputs, caption=f"The inputs of the data reduction ({reduced.spec.name})."))
-        grids += [replace(ranges, caption=f"The results and their uncertainties, over {rows}.")] if ranges else []
+        if ranges:
+            grids.append(replace(ranges, caption=f"The results and their uncertainties, over {rows}."))
     return grids
 
 

@@ -28,8 +28,6 @@ from fitboil.spec.model import load_model
 from fitboil.uncertainty.intervals import Constant, constants_of
 from fitboil.version import RESULT_FORMAT
 
-_NO_OPTIONS = FileOptions()
-
 
 def _run_steps(
     study: Project, data: Any, options: FileOptions, done: dict[str, Result]
@@ -98,15 +96,13 @@ def run_study(
     """
     options, project = FileOptions.of(locals()), load_study(study)
     check_keys(project)
-    return judge_study(project, data, options)
+    return judge_study(project, data, options, done={})
 
 
-def judge_study(
-    project: Project, data: Any = None, options: FileOptions = _NO_OPTIONS, done: dict[str, Result] | None = None
-) -> Study:
+def judge_study(project: Project, data: Any, options: FileOptions, done: dict[str, Result]) -> Study:
     """Judge a project's claims. A build passes the steps that it has `done`."""
     spec, claims, findings, recoveries = project.spec, [], [], []
-    results, steps = _run_steps(project, data, options, dict(done or {}))
+    results, steps = _run_steps(project, data, options, dict(done))
     parts = [part for step in steps.values() if step.rows for part in step.rows.parts]
     for index, claim in enumerate(spec.claims):
         with project.at("claims", index):
@@ -168,7 +164,7 @@ def _simulate_recovery(study: Project, recovery: Recovery) -> dict[str, Any]:
     )
     result: dict[str, Any] = {
         "title": recovery.title,
-        "assumes": " ".join(recovery.assumes.split()),
+        "assumes": one_line(recovery.assumes),
         "synthetic": True,
         "points": len(truth.table),
     }
