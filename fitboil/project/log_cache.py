@@ -62,12 +62,13 @@ class LogCache:
     reduced: set[str] = field(default_factory=set)  # the logs that had no entry
 
     def __post_init__(self) -> None:
-        self.specs = unnamed_specs(self.project)  # any of these may bear on any result
+        self.specs = [self.checksums[path] for path in unnamed_specs(self.project)]  # these may bear on any result
 
     def key(self, paths: Iterable[str], *settings: Any) -> str:
         """Return a key that changes with these files, the settings, or the version of fitboil or of a library."""
-        contents = [(path, self.checksums.get(path)) for path in sorted({*paths, *self.specs})]
-        return hashlib.sha256(repr((versions(), contents, settings)).encode(errors="replace")).hexdigest()
+        contents = [(path, self.checksums.get(path)) for path in sorted(set(paths))]
+        text = repr((versions(), (contents, self.specs, *settings)))
+        return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
     @contextmanager
     def in_use(self) -> Iterator[None]:

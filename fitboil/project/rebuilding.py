@@ -87,7 +87,7 @@ class _Builder:
         paths = [*named_files(step), *source_files(project, sources)]
         excluded = [(item.file, item.sheet, item.lines) for item in project.spec.exclude]
         earlier = record.keys.get(f"steps.{earlier_step(project, name)}")
-        record.keys[entry] = self.cache.key(paths, step, sources, excluded, earlier)
+        record.keys[entry] = self.cache.key(paths, step, list(map(tuple, sources)), excluded, earlier)
         if last is not None and self.folder.holds(entry, record.keys[entry]):
             result, record.cached[entry] = last, self.folder.record.cached.get(entry, [])
         else:
