@@ -1,55 +1,70 @@
-// Messages and documents. An option that a message suggests is a button that applies it; any other leads to its control.
+// Messages and documents. An option that a message suggests is a button that applies it; another leads to its control.
 
-import { $, Problem, button, changed, el, go, scrolling, session, state } from "./page.js";
-import { parsed, titleOf } from "./controls.js";
-import { at, edit, excluding, isNamed, listOf, sources, spanOf, withPlateau } from "./project.js";
+import { $, button, details, div, el, go, link, paragraph, refresh, session, state, table } from "./page.js";
+import { fromText, titleOf } from "./controls.js";
+import { edit, excluding, goesBy, isSet, listOf, setting, sources, spanOf, withPlateau } from "./project.js";
+import { Problem } from "./server.js";
 
 export const ALIKE_IN_SOURCES = ["where", "roles", "wander", "turn", "split"];
 export const OF_A_SOURCE = [
-  "fluid", "pressure", "conditions", "columns", "sheet", "decimal", "encoding", "exclude", "rig", "steady", "window", "tolerance", "plateau", "unpowered",
+  "fluid", "pressure", "conditions", "columns", "sheet", "decimal", "encoding", "exclude", "rig", "steady", "window",
+  "tolerance", "plateau", "unpowered",
 ];
-// What the screen in view shows: the keys that lead to its source, step and figure, the step's kind, and the files in use.
-export const shown = { source: ["data"], step: null, kind: "", figure: null, startFigure: () => [], files: [] };
+// What the screen shows: its source, step and figure, the step's kind, and the files in use.
+// `startFigure` returns the edits that add the figure to the project, if it is not there yet.
+export const view = { source: ["data"], step: null, kind: "", figure: null, startFigure: () => [], files: [] };
 
-function homesOf(option) {
-  const { options } = session.choices, onAnswer = state.screen === "answer" && shown.step;
-  if (onAnswer && option in options[shown.kind] && (shown.kind === "predict" || at([...shown.step, option]) !== undefined)) return [shown.step];
-  if (ALIKE_IN_SOURCES.includes(option)) return sources();
-  if (OF_A_SOURCE.includes(option)) return [shown.source];
-  if (onAnswer && option in options[shown.kind]) return [shown.step];
-  return onAnswer && option in options.figure ? [shown.figure] : [];
-}
-
-function declarationOf(option) {
+// The tables of the project file in which a remedy sets this option.
+function tablesFor(option) {
   const { options } = session.choices;
-  return options[shown.kind]?.[option] ?? options.curves[option] ?? options.figure[option];
+  const onAnswer = state.screen === "answer" && view.step;
+  const isOfStep = onAnswer && option in options[view.kind];
+  if (isOfStep && (view.kind === "predict" || isSet([...view.step, option]))) return [view.step];
+  if (ALIKE_IN_SOURCES.includes(option)) return sources();
+  if (OF_A_SOURCE.includes(option)) return [view.source];
+  if (isOfStep) return [view.step];
+  return onAnswer && option in options.figure ? [view.figure] : [];
 }
 
-function applying(option, value) {
-  const span = spanOf(value), files = shown.files.filter(({ name }) => isNamed(name, span.name));
-  if (["exclude", "plateau"].includes(option) && span.first && files.length === 1) {
+function shapeOf(option) {
+  const { options } = session.choices;
+  return (options[view.kind]?.[option] ?? options.curves[option] ?? options.figure[option])?.shape;
+}
+
+function remedyEdits(option, value) {
+  const isLines = ["exclude", "plateau"].includes(option);
+  const span = spanOf(value);
+  const files = view.files.filter(({ name }) => goesBy(name, span.name));
+  if (isLines && span.first && files.length === 1) {
     const [{ name: file, source }] = files;
-    return option === "exclude" ? excluding({ ...span, file }, "A warning suggested it.") : withPlateau(sources()[source], file, span, span);
+    if (option === "exclude") return excluding({ ...span, file }, "A warning suggested it.");
+    return withPlateau(sources()[source], file, span, span);
   }
-  const { shape } = declarationOf(option), [, name, item] = value.match(/^([^=]*)=?(.*)$/s);
-  return homesOf(option).flatMap(home => {
-    const keys = [...home, option], before = at(keys), start = home === shown.figure ? shown.startFigure() : [];
+  const shape = shapeOf(option);
+  const [, name, item] = value.match(/^([^=]*)=?(.*)$/s);
+  return tablesFor(option).flatMap(table => {
+    const keys = [...table, option], before = setting(keys);
+    const start = table === view.figure ? view.startFigure() : [];
     if (shape === "table") return [...start, [[...keys, name], item || true]];
     if (option === "where" && before) return [[keys, `(${before}) and (${value})`]];
-    if (["exclude", "plateau"].includes(option)) return [[keys, [...listOf(before), value]]];
-    return [...start, [keys, shape === "switch" || parsed(shape, value)]];
+    if (isLines) return [[keys, [...listOf(before), value]]];
+    return [...start, [keys, shape === "switch" || fromText(shape, value)]];
   });
 }
 
+// Prefers a control for the very name in the option's value, and then one on the screen in view.
 function controlFor({ option, value }) {
   const screens = state.screen === "log" ? ["log", "data"] : [state.screen, "data", "log", "answer"];
-  return [`${option}:${value.split("=")[0]}`, option].flatMap(key => screens.flatMap(screen =>
-    [...$(`screen-${screen}`).querySelectorAll("[data-option]")].filter(node => node.dataset.option.split(" ").includes(key))))
-    .find(node => !node.closest("[hidden]:not(.screen, #data-settings, #data-view)"));
+  const controls = screens
+    .flatMap(screen => [...$(`screen-${screen}`).querySelectorAll("[data-option]")])
+    .filter(node => !node.closest("[hidden]:not(.screen, #data-settings, #data-view)"));
+  const find = key => controls.find(node => node.dataset.option.split(" ").includes(key));
+  return find(`${option}:${value.split("=")[0]}`) ?? find(option);
 }
 
 function pointTo(part) {
-  const control = controlFor(part), screen = control?.closest(".screen").id.replace("screen-", "") ?? (part.option === "rig" ? "log" : "data");
+  const control = controlFor(part);
+  const screen = control?.closest(".screen").id.replace("screen-", "") ?? (part.option === "rig" ? "log" : "data");
   if (screen !== state.screen) go(screen);
   if (!control) return;
   for (let fold = control.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
@@ -60,19 +75,22 @@ function pointTo(part) {
 }
 
 function remedy(part) {
-  const { option, values, offered } = part, detail = values.filter(Boolean).join(", ").replaceAll("=", " = ");
-  const isComplete = detail || (declarationOf(option)?.shape === "switch" && !homesOf(option).some(home => at([...home, option])));
-  if (offered && isComplete && homesOf(option).length) {
-    const apply = () => values.forEach(value => edit(() => applying(option, value)));
+  const { option, values, offered } = part;
+  const tables = tablesFor(option);
+  const detail = values.filter(Boolean).join(", ").replaceAll("=", " = ");
+  const isOffSwitch = shapeOf(option) === "switch" && !tables.some(table => setting([...table, option]));
+  if (offered && (detail || isOffSwitch) && tables.length) {
+    const apply = () => values.forEach(value => edit(() => remedyEdits(option, value)));
     return button(`${titleOf(option)}${detail && `: ${detail}`}`, apply, { class: "remedy", title: "Apply this" });
   }
-  const control = controlFor(part), name = control?.dataset.name ?? titleOf(option);
+  const control = controlFor(part);
+  const name = control?.dataset.name ?? titleOf(option);
   const isOnPage = control || OF_A_SOURCE.includes(option) || ALIKE_IN_SOURCES.includes(option);
-  return [isOnPage ? button(name, () => pointTo(part), { class: "link" }) : el("em", {}, name), detail && detail !== name && ` (${detail})`];
+  return [isOnPage ? link(name, () => pointTo(part)) : el("em", {}, name), detail && detail !== name && ` (${detail})`];
 }
 
 // An option that is given several times running, as to exchange two columns, is one remedy.
-export function worded(parts) {
+function message(parts) {
   const joined = [];
   for (const part of parts) {
     if (part.option && joined.at(-1)?.text === " " && joined.at(-2)?.option === part.option) {
@@ -85,41 +103,47 @@ export function worded(parts) {
   return joined.map(part => (part.option ? remedy(part) : part.text));
 }
 
+// A problem that only asks the user for more. Each part is a text or names an option.
 export const incomplete = (...parts) =>
   new Problem(parts.map(part => (part.option ? { value: "", ...part } : { text: part })), "incomplete");
 
 export function problemBox(problem) {
   if (!(problem instanceof Problem)) throw problem;
-  const again = ["cancelled", "failed"].includes(problem.state) && el("p", {}, button("Try again", changed));
-  return el("div", { class: ["cancelled", "incomplete"].includes(problem.state) ? "news" : "problem" }, el("p", {}, worded(problem.parts)), again);
+  const again = ["cancelled", "failed"].includes(problem.state) && el("p", {}, button("Try again", refresh));
+  const kind = ["cancelled", "incomplete"].includes(problem.state) ? "news" : "problem";
+  return div(kind, el("p", {}, message(problem.parts)), again);
 }
 
-// ---- Documents ----
+// ---- Documents, as fitboil/app/documents.py sends them ----
 
-export const bullets = (items, attributes) => el("ul", attributes, items.map(item => el("li", {}, worded(item))));
+export const bullets = (items, attributes) => el("ul", attributes, items.map(item => el("li", {}, message(item))));
+export const cautions = warnings => warnings.length > 0 && div("verdict caution", bullets(warnings));
 
 export function block(part) {
-  if (part.paragraph) return el("p", {}, worded(part.paragraph));
+  if (part.paragraph) return el("p", {}, message(part.paragraph));
   if (part.bullets) return bullets(part.bullets);
   if (part.code) return el("pre", {}, part.code);
   if (part.equations) {
-    return part.equations.map(([image, latex, fluid]) => el("div", { class: "equation" },
-      image ? el("img", { src: image, alt: latex }) : el("code", {}, latex), el("span", { class: "caption" }, fluid)));
+    return part.equations.map(([image, latex, fluid]) => div("equation",
+      image ? el("img", { src: image, alt: latex }) : el("code", {}, latex),
+      el("span", { class: "caption" }, fluid)));
   }
-  const kind = column => (part.text_columns.includes(column) ? "text" : null);
-  const head = part.headers.map((text, column) => el(text ? "th" : "td", { class: kind(column) }, text));
-  const rows = part.rows.map(row => el("tr", {}, row.map((cell, column) => el("td", { class: kind(column) }, worded(cell)))));
-  return [
-    part.caption.length > 0 && el("p", { class: "caption" }, worded(part.caption)),
-    scrolling(part.headers.join(", "), el("table", {}, el("thead", {}, el("tr", {}, head)), el("tbody", {}, rows))),
-  ];
+  const cell = (tag, column, content) => el(tag, { class: part.text_columns.includes(column) && "text" }, content);
+  const head = part.headers.map((text, column) => cell(text ? "th" : "td", column, text));
+  const rows = part.rows.map(row => el("tr", {}, row.map((parts, column) => cell("td", column, message(parts)))));
+  const caption = part.caption.length > 0 && paragraph("caption", message(part.caption));
+  return [caption, table(part.headers.join(", "), head, rows)];
 }
 
-export const verdictOf = ({ status, verdict, warnings }) => el("div", { class: `verdict ${status}` },
-  el("p", {}, el("strong", {}, verdict)), warnings.length > 0 && bullets(warnings, { tabindex: 0, "aria-label": "Warnings" }));
+export const verdictOf = ({ status, verdict, warnings }) => div(`verdict ${status}`,
+  el("p", {}, el("strong", {}, verdict)),
+  warnings.length > 0 && bullets(warnings, { tabindex: 0, "aria-label": "Warnings" }));
 
 // A detail that is only a list of remarks is folded.
-export const article = (document, verdict = verdictOf(document)) => el("article", {}, el("h2", {}, document.title), verdict,
-  document.sections.map(({ title, detail, blocks }) => (title && detail && blocks.every(part => part.bullets)
-    ? el("details", {}, el("summary", {}, title), blocks.map(block))
-    : [title && el("h3", {}, title), blocks.map(block)])));
+function section({ title, detail, blocks }) {
+  if (title && detail && blocks.every(part => part.bullets)) return details(title, blocks.map(block));
+  return [title && el("h3", {}, title), blocks.map(block)];
+}
+
+export const article = (document, verdict = verdictOf(document)) =>
+  el("article", {}, el("h2", {}, document.title), verdict, document.sections.map(section));

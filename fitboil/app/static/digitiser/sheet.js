@@ -1,9 +1,13 @@
 // The image with its marks and the magnifier, worked by pointer or by keyboard.
 
-import { $, COLOURS, ask, put, svg, value, versioned } from "../page.js";
+import { $, put, svg, value, versioned } from "../page.js";
 import { problemBox } from "../messages.js";
-import { accept, checkpoint, distance, doubts, edit, figure, isPdf, markAt, points, remove, seriesOf, tickNamed, ticks, tool } from "./figure.js";
+import { askLasting, urlOf } from "../server.js";
+import {
+  accept, checkpoint, distance, doubts, figure, isPdf, markAt, points, remove, seriesOf, tickNamed, ticks, tool, update,
+} from "./figure.js";
 
+const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#c23b80", "#b87f00", "#6a4fc9", "#000000"];
 const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const MAGNIFICATION = 6;
 const GRIP = 7, SLIP = 3; // pixels of the screen: within which a mark is picked up, and beyond which it is dragged
@@ -11,13 +15,15 @@ let cursor = null;
 
 const image = () => $("figure-image");
 const imagePixelsPerScreenPixel = () => image().naturalWidth / image().getBoundingClientRect().width;
-const within = (x, y) => ({ x: Math.min(Math.max(x, 0), image().naturalWidth), y: Math.min(Math.max(y, 0), image().naturalHeight) });
+const clamp = (number, most) => Math.min(Math.max(number, 0), most);
+const within = (x, y) => ({ x: clamp(x, image().naturalWidth), y: clamp(y, image().naturalHeight) });
 export const colour = index => COLOURS[(index + 1) % COLOURS.length];
 
 function drawMarks() {
   const { naturalWidth: width, naturalHeight: height } = image(), size = imagePixelsPerScreenPixel();
   if (!width || !Number.isFinite(size)) return;
-  const cross = ({ x, y }, reach, stroke) => svg("path", { stroke, d: `M${x - reach},${y}h${2 * reach}M${x},${y - reach}v${2 * reach}` });
+  const cross = ({ x, y }, reach, stroke) =>
+    svg("path", { stroke, d: `M${x - reach},${y}h${2 * reach}M${x},${y - reach}v${2 * reach}` });
   const ring = ({ x, y }, radius, attributes) => svg("circle", { cx: x, cy: y, r: radius * size, ...attributes });
   $("figure-marks").setAttribute("viewBox", `0 0 ${width} ${height}`);
   put($("figure-marks"),
@@ -33,9 +39,12 @@ function magnify() {
   if (!cursor || !image().naturalWidth) return;
   const zoom = MAGNIFICATION / Math.max(1, imagePixelsPerScreenPixel());
   pen.imageSmoothingEnabled = false;
-  pen.drawImage(image(), half - cursor.x * zoom, half - cursor.y * zoom, image().naturalWidth * zoom, image().naturalHeight * zoom);
+  const { naturalWidth: width, naturalHeight: height } = image();
+  pen.drawImage(image(), half - cursor.x * zoom, half - cursor.y * zoom, width * zoom, height * zoom);
   pen.fillStyle = "#e69f00";
-  for (const { x, y } of [...ticks(), ...points()]) pen.fillRect(half + (x - cursor.x) * zoom - 3, half + (y - cursor.y) * zoom - 3, 6, 6);
+  for (const { x, y } of [...ticks(), ...points()]) {
+    pen.fillRect(half + (x - cursor.x) * zoom - 3, half + (y - cursor.y) * zoom - 3, 6, 6);
+  }
   pen.fillStyle = "#c0392b";
   pen.fillRect(0, half - 0.5, canvas.width, 1);
   pen.fillRect(half - 0.5, 0, 1, canvas.height);
@@ -52,11 +61,14 @@ export function drawSheet() {
 export async function loadImage() {
   const { file, page } = figure(), wanted = `${versioned(file)} ${page}`;
   if (image().dataset.of === wanted) return;
-  [cursor, image().dataset.of, $("figure-sheet").hidden] = [null, wanted, true];
+  cursor = null;
+  image().dataset.of = wanted;
+  $("figure-sheet").hidden = true;
   put($("figure-problem"));
   try {
-    const shown = isPdf() ? await ask("page", { click: { file, page } }, true)
-      : { image: `/file?name=${encodeURIComponent(file)}&of=${encodeURIComponent(wanted)}`, pages: 1 };
+    const shown = isPdf()
+      ? await askLasting("page", { click: { file, page } })
+      : { image: `${urlOf(file)}&of=${encodeURIComponent(wanted)}`, pages: 1 };
     if (image().dataset.of !== wanted) return;
     image().src = shown.image;
     $("figure-page").max = shown.pages;
@@ -68,33 +80,36 @@ export async function loadImage() {
   }
 }
 
-function follow() {
+function showCursor() {
   drawSheet();
   if (cursor.byKey) $("figure-marks").lastElementChild?.scrollIntoView({ block: "nearest", inline: "nearest" });
 }
 
 // Gives a mark to the arrow keys.
 export function hold(mark) {
-  [tool.held, cursor] = [mark, { x: mark.x, y: mark.y, pixel: 1, byKey: true }];
+  tool.held = mark;
+  cursor = { x: mark.x, y: mark.y, pixel: 1, byKey: true };
   $("figure-frame").focus();
-  follow();
+  showCursor();
 }
 
 function markNear(place) {
   const reach = GRIP * imagePixelsPerScreenPixel();
-  return [...ticks(), ...points(), ...doubts()].filter(mark => distance(mark, place) < reach).sort((a, b) => distance(a, place) - distance(b, place))[0];
+  const near = [...ticks(), ...points(), ...doubts()].filter(mark => distance(mark, place) < reach);
+  return near.sort((a, b) => distance(a, place) - distance(b, place))[0];
 }
 
 const click = ({ x, y, pixel }) => markAt({ x, y, pixel }, markNear({ x, y }), $("figure-alike").checked);
 
 function move(event) {
-  const [dx, dy] = STEPS[event.key].map(step => step * (event.shiftKey ? 10 : 1)), { held } = tool, from = held ?? cursor;
+  const [dx, dy] = STEPS[event.key].map(step => step * (event.shiftKey ? 10 : 1));
+  const { held } = tool, from = held ?? cursor;
   cursor = { ...within(from.x + dx, from.y + dy), pixel: 1, byKey: true };
   $("figure-point").textContent = `At pixel ${Math.round(cursor.x)}, ${Math.round(cursor.y)}`;
   if (!held) return;
   if (!event.repeat) checkpoint();
   const marks = (event.altKey && seriesOf(held)?.points) || [held];
-  edit(() => marks.forEach(mark => Object.assign(mark, within(mark.x + dx, mark.y + dy), { pixel: 1 })));
+  update(() => marks.forEach(mark => Object.assign(mark, within(mark.x + dx, mark.y + dy), { pixel: 1 })));
 }
 
 function press(event) {
@@ -112,12 +127,13 @@ function press(event) {
   else if (!confirms && event.key !== "Escape") return;
   if (!(event.key in STEPS) && (held || !tickNamed(tool.held))) tool.held = null;
   event.preventDefault();
-  follow();
+  showCursor();
 }
 
-function under(event) {
+function placeOf(event) {
   const box = image().getBoundingClientRect(), size = imagePixelsPerScreenPixel();
-  return { ...within((event.clientX - box.left) * size, ((event.clientY - box.top) / box.height) * image().naturalHeight), pixel: Math.max(1, size) };
+  const x = (event.clientX - box.left) * size, y = ((event.clientY - box.top) / box.height) * image().naturalHeight;
+  return { ...within(x, y), pixel: Math.max(1, size) };
 }
 
 export function startSheet() {
@@ -125,24 +141,25 @@ export function startSheet() {
   let pressed = null; // a click's own coordinates are rounded down to whole pixels, and a pointer's are not
   sheet.addEventListener("pointerdown", event => {
     if (event.button) return;
-    const at = under(event), mark = markNear(at);
+    const at = placeOf(event), mark = markNear(at);
     pressed = { at, mark, from: { ...mark }, dragged: false };
     sheet.setPointerCapture(event.pointerId);
   });
   sheet.addEventListener("pointermove", event => {
-    cursor = under(event);
+    cursor = placeOf(event);
     if (pressed?.mark && (pressed.dragged || distance(cursor, pressed.at) > SLIP * imagePixelsPerScreenPixel())) {
       if (!pressed.dragged) checkpoint();
       const { at, mark, from } = pressed;
       cursor = { ...cursor, ...within(from.x + cursor.x - at.x, from.y + cursor.y - at.y) };
-      [pressed.dragged, tool.held] = [true, Object.assign(mark, cursor)];
+      pressed.dragged = true;
+      tool.held = Object.assign(mark, cursor);
       drawMarks();
     }
     magnify();
   });
   for (const kind of ["pointerup", "pointercancel"]) {
     sheet.addEventListener(kind, () => {
-      if (pressed?.dragged) edit();
+      if (pressed?.dragged) update();
       else if (pressed && kind === "pointerup") click(cursor = pressed.at);
       pressed = null;
     });
