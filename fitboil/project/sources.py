@@ -32,6 +32,7 @@ class DataFile(AmendedFile):
     surfaces: dict[str, list[Any]] = field(default_factory=dict)  # a table to join, if the file's name gives no row
     sheet_columns: dict[str, dict[str, str]] = field(default_factory=dict)  # like `columns`, by a sheet's title
     renamed: dict[str, dict[str, str]] = field(default_factory=dict)  # new names for a column's cells, by header
+    warnings: tuple[str, ...] = ()  # of keys that have no effect
 
     def amended(self, sheet: Sheet) -> Sheet:
         stated = self.columns | self.sheet_columns.get(sheet.title, {})
@@ -51,7 +52,17 @@ class DataFile(AmendedFile):
         for index, header in enumerate(headers):
             if names := self.renamed.get(header):
                 columns[index] = _as_column([names.get(_cell_text(cell), cell) for cell in columns[index]])
-        return replace(sheet, headers=headers, columns=columns)
+        return with_warnings(replace(sheet, headers=headers, columns=columns), self.warnings)
+
+
+def with_warnings(item: Any, warnings: tuple[str, ...]) -> Any:
+    """Return a sheet or a `DataFile` that gives these warnings to whatever reads it."""
+    if isinstance(item, DataFile):
+        return replace(item, warnings=warnings)
+    log = item.log.copy()
+    for text in warnings:
+        log.warn("ignored-option", text, "Correct the header, or remove it from rename.")
+    return replace(item, log=log)
 
 
 class _Naming(msgspec.Struct):

@@ -1,6 +1,7 @@
 """Run a project's steps. A step is one call of the function behind a command, with the project's data and options."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,11 +18,11 @@ from fitboil.api.reducing import Reduction, reduce_with
 from fitboil.api.result import JsonResult, Result, versions
 from fitboil.api.through_rig import reduced_for
 from fitboil.core import options as declared
-from fitboil.core.errors import FitboilError, listing
+from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 from fitboil.core.options import CurvesOptions, Options, ReduceOptions
 from fitboil.project import values
 from fitboil.project.project_file import Project, Settings, Source
-from fitboil.project.sources import SUPPLIED, data_files, sources_of
+from fitboil.project.sources import SUPPLIED, data_files, sources_of, with_warnings
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import as_list, open_sheets
 from fitboil.rigs.spec import load_rig
@@ -130,6 +131,7 @@ def reduce_source(project: Project, source: Source) -> tuple[Reduction, Settings
 def _pool_sources(project: Project, sources: list[Source], takes_readings: bool) -> tuple[list[Any], Settings]:
     """Return the data of all sources, and the options that they share. The others are applied to each here."""
     opened = [_data_and_options(project, source) for source in sources]
+    warnings = _rename_warnings(sources, opened)
     if not takes_readings or _differing_keys(opened):
         for index, source in enumerate(sources):
             if "rig" in source.settings:
@@ -146,7 +148,25 @@ def _pool_sources(project: Project, sources: list[Source], takes_readings: bool)
         pooled += _as_sheets(data, declared.ReadOptions.of(of_source)) if of_source else data
     lines = [item for _, settings in opened for item in as_list(settings.get("exclude"))]
     shared = {key: value for key, value in opened[0][1].items() if key not in differing}
-    return pooled, shared | ({"exclude": lines} if lines else {})
+    return [with_warnings(item, warnings) for item in pooled], shared | ({"exclude": lines} if lines else {})
+
+
+def _rename_warnings(sources: list[Source], opened: list[tuple[list[Any], Settings]]) -> tuple[str, ...]:
+    """Warn of each header under `rename` that no sheet has. Files are opened only until all have been found."""
+    unused = {header for source in sources for header in source.settings.get("rename", {})}
+    headers: list[str] = []
+    for source, (data, settings) in zip(sources, opened, strict=True):
+        renamed = set(source.settings.get("rename", {}))
+        for item in data:
+            if unused & renamed:
+                with suppress(FitboilError):  # the step says why a file cannot be read
+                    for sheet in open_sheets(item, declared.FileOptions.of(settings)):
+                        unused -= renamed.intersection(sheet.headers)
+                        headers += sheet.headers
+    return tuple(
+        f"rename has no effect on {brief(header)}: no sheet has a column of that name.{did_you_mean(header, headers)}"
+        for header in sorted(unused)
+    )
 
 
 def _differing_keys(opened: list[tuple[list[Any], Settings]]) -> list[str]:
