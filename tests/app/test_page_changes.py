@@ -112,6 +112,16 @@ def test_a_project_is_zipped_and_opened_again_and_a_file_is_removed(page, server
     assert [path.parent.parent.name for path in server.folder.rglob("b.csv")] == [".removed"]
 
 
+def test_a_removed_file_that_a_pattern_matched_leaves_no_exclusion_behind(page, server):
+    (server.folder / "b.csv").write_text(curve_d().to_csv(index=False))
+    excluded = "".join(f'[[exclude]]\nfile = "b.csv"\nreason = "A slip."\n{lines}' for lines in ("lines = 3\n", ""))
+    start(page, server, PROJECT.replace("a.csv", "{surface}.csv") + excluded)
+    press(page, "Data and curves")
+    press(page, "Remove b.csv")
+    expect(page.locator("#notice")).to_contain_text("b.csv is removed")
+    assert "exclude" not in server.content
+
+
 def test_a_strangers_project_zip_or_pdf_reaches_nothing_outside(page, server):
     outside = server.folder.parent / "outside"
     outside.mkdir()

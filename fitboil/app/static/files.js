@@ -64,6 +64,9 @@ export async function useFiles(names, logs) {
   return areLogs;
 }
 
+// The last of these edits drops all the file's exclusions, and so must follow those that drop only some.
+const withoutMentionsOf = name => [...withoutLinesOf(name), ...withoutItems(["exclude"], entry => entry.file === name)];
+
 // A file that is named is struck from its list. One that a pattern matches is excluded.
 function withoutFile(name) {
   const source = sourceNaming(name);
@@ -71,13 +74,11 @@ function withoutFile(name) {
   const rest = patternsOf(source).filter(other => other !== name);
   const isLast = !rest.length && sources().length > 1;
   const struck = isLast ? [["data"], project.content.data.toSpliced(source[1], 1)] : [[...source, "files"], rest];
-  return [...withoutLinesOf(name), ...withoutItems(["exclude"], entry => entry.file === name), struck];
+  return [...withoutMentionsOf(name), struck];
 }
 
 async function remove(name) {
-  const isNamed = sourceNaming(name);
-  const unnamed = () => [[["exclude"], exclusions().filter(entry => entry.file !== name)], ...withoutLinesOf(name)];
-  await edit(() => (isNamed ? withoutFile(name) : unnamed()));
+  await edit(() => (sourceNaming(name) ? withoutFile(name) : withoutMentionsOf(name)));
   const copy = session.folder && fileNamed(name) ? " A copy is in the project's hidden folder .removed." : "";
   await removeFile(name).then(() => notify(`${name} is removed.${copy}`), notifyProblem);
   document.querySelector("#notice button").focus();
