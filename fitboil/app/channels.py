@@ -1,5 +1,6 @@
-"""A log as the page shows it: its channels, the rig's inputs that they are paired with, and its plateaus."""
+"""Describe a log for the page: its channels, the rig's inputs that they are paired with, and its plateaus."""
 
+import math
 import tomllib
 from itertools import count, islice
 from typing import Any
@@ -7,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.reducing import Reduction
-from fitboil.app.blocks import worded
-from fitboil.app.lists import units_of
-from fitboil.app.preview import column_keys, sheets_of
-from fitboil.app.running import source_at, working_in
+from fitboil.app.choices import units_of
+from fitboil.app.documents import message_parts
+from fitboil.app.preview import column_keys, open_file
+from fitboil.app.results import source_at, working_in
 from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.errors import FitboilError
 from fitboil.core.units import TEMPERATURE
@@ -27,16 +28,16 @@ _MOST_BINS = 600
 _TIME = {"name": "time", "meaning": "", "otherwise": "Automatic", "units": ["s", "min", "h", "ms"], "unit": ""}
 
 
-def trace(project: Project, index: int, name: str) -> dict[str, Any]:
+def thinned_channels(project: Project, index: int, name: str) -> dict[str, Any]:
     """Thin each channel to the lowest and highest value of every short stretch of lines. This needs no rig."""
-    sheet = sheets_of(project, index, name)[0][0]
-    starts, drawn = np.arange(0, len(sheet.rows), -(-len(sheet.rows) // _MOST_BINS)), []
-    for place, header in enumerate(sheet.headers):
-        values = read_numbers(sheet, place).values
+    sheet = open_file(project, index, name)[0][0]
+    starts, thinned = np.arange(0, len(sheet.rows), math.ceil(len(sheet.rows) / _MOST_BINS)), []
+    for column, header in enumerate(sheet.headers):
+        values = read_numbers(sheet, column).values
         if np.isfinite(values).mean() > 0.5 and not (np.diff(values) > 0).all():  # a clock only rises
             ends = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
-            drawn.append({"header": header, "unit": split_bracket(header)[1] or "", "values": ends.tolist()})
-    return {"lines": sheet.rows[starts].tolist(), "last": int(sheet.rows[-1]), "channels": drawn}
+            thinned.append({"header": header, "unit": split_bracket(header)[1] or "", "values": ends.tolist()})
+    return {"lines": sheet.rows[starts].tolist(), "last": int(sheet.rows[-1]), "channels": thinned}
 
 
 def plateaus(readings: Reduction) -> dict[str, Any]:
@@ -49,23 +50,23 @@ def plateaus(readings: Reduction) -> dict[str, Any]:
     return {"plateaus": [dict(zip(known, row, strict=True)) for row in zip(*known.values(), strict=True)]}
 
 
-def channels(project: Project, index: int, sensors: int) -> dict[str, Any]:
+def rig_inputs(project: Project, index: int, sensors: int) -> dict[str, Any]:
     """Describe a rig's inputs, with at least so many `sensors`. A faulty rig still gives its text."""
-    settings = source_at(project, index)[1]
+    settings = source_at(project, index).settings
     with working_in(project):
         name = str(settings.get("rig"))
         facts = {"text": locate(name, "rigs/built_in", "rig")[0], "title": "", "families": []}
         try:
-            rig, (sheets, options) = load_rig(name), sheets_of(project, index)
+            rig, (sheets, options) = load_rig(name), open_file(project, index)
         except FitboilError as error:
-            return facts | {"problem": worded(error.message)}
+            return facts | {"problem": message_parts(error.message)}
     sheet = sheets[0]
     inputs = numbered_inputs(rig, _sensor_numbers(rig, sheet, [*options.columns], sensors))
     keys, reader = column_keys(sheet), Columns(sheet, {})
-    rows = [_row(input_name, entry, rig, reader, keys) for input_name, entry in inputs.items()]
+    rows = [_input_row(input_name, entry, rig, reader, keys) for input_name, entry in inputs.items()]
     return facts | {
         "title": rig.title,
-        "families": [_row(family, rig.inputs[family], rig, reader, keys) for family in rig.families],
+        "families": [_input_row(family, rig.inputs[family], rig, reader, keys) for family in rig.families],
         "columns": [(key, header or f"Column {key}") for key, header in zip(keys, sheet.headers, strict=True)],
         "inputs": [_TIME, *rows] if settings.get("steady") else rows,
     }
@@ -90,7 +91,7 @@ def _default_column(reader: Columns, entry: Input) -> int | None:
     return column.index if column else None
 
 
-def _stated(rig: Rig, name: str, key: str) -> str:
+def _as_written(rig: Rig, name: str, key: str) -> str:
     """Return one key of an input as the rig's file has it."""
     try:
         inputs = tomllib.loads(rig.text)["inputs"]
@@ -102,7 +103,7 @@ def _stated(rig: Rig, name: str, key: str) -> str:
     return "as in the rig" if isinstance(entry.get(key), dict | list) else str(entry.get(key, ""))
 
 
-def _row(name: str, entry: Input, rig: Rig, reader: Columns, keys: list[str]) -> dict[str, Any]:
+def _input_row(name: str, entry: Input, rig: Rig, reader: Columns, keys: list[str]) -> dict[str, Any]:
     quantity, index, stem = entry.quantity, _default_column(reader, entry), name.rstrip("0123456789")
     unit = "" if quantity.unit == "1" else quantity.unit.replace("deg", "°")
     otherwise = "A value, if known" if entry.optional else "A value"
@@ -117,5 +118,5 @@ def _row(name: str, entry: Input, rig: Rig, reader: Columns, keys: list[str]) ->
         "unit": unit,
         "units": units_of(quantity),
         "error_unit": "K" if quantity.bare.dimensions == TEMPERATURE else unit,
-        **{key: _stated(rig, name, key) for key in ("value", "systematic", "random")},
+        **{key: _as_written(rig, name, key) for key in ("value", "systematic", "random")},
     }

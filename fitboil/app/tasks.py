@@ -10,13 +10,13 @@ import msgspec
 import fitboil
 from fitboil.api.result import Result
 from fitboil.app import channels, points, preview
-from fitboil.app.blocks import block_of, laid_out, worded
+from fitboil.app.choices import all_choices, model_facts
 from fitboil.app.digitiser import clicks
 from fitboil.app.digitiser.figure import Click
-from fitboil.app.lists import lists, model_facts
-from fitboil.app.running import check_exclusions, current_project, readings_of, result_of, with_data
+from fitboil.app.documents import block_json, document_json, message_parts
+from fitboil.app.results import check_exclusions, current_project, readings_of, result_of, with_data
 from fitboil.app.uploads import check_size
-from fitboil.app.workspace import inside
+from fitboil.app.workspace import path_inside
 from fitboil.core.errors import FitboilError, brief
 from fitboil.core.files import validate
 from fitboil.core.notices import collecting
@@ -48,16 +48,16 @@ class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     click: Click = Click()  # on a figure that is being digitised
 
 
-def _file(name: str) -> str:
-    path = inside(Path.cwd(), name)
+def _checked_file(name: str) -> str:
+    path = path_inside(Path.cwd(), name)
     if not path.is_file():
         raise FitboilError(f"{brief(name)} is not among the project's files.", "Add the file to the page.")
     check_size(path)
     return name
 
 
-def _clicked(request: Request) -> tuple[Click, int]:
-    return request.click, Path(_file(request.click.file)).stat().st_mtime_ns
+def _click_and_version(request: Request) -> tuple[Click, int]:
+    return request.click, Path(_checked_file(request.click.file)).stat().st_mtime_ns
 
 
 def _result(request: Request) -> Result:
@@ -65,9 +65,10 @@ def _result(request: Request) -> Result:
         return fitboil.run_study(paper, call.data, **call.options.as_(FileOptions).chosen())
 
     if request.of == "saved":
-        return fitboil.load(_file(request.name))
+        return fitboil.load(_checked_file(request.name))
     if request.of == "step":
-        check_exclusions(project := current_project())
+        project = current_project()
+        check_exclusions(project)
         return result_of(project, request.name)
     if request.of == "readings":
         return readings_of(current_project(), request.source)
@@ -81,8 +82,8 @@ def _answer(request: Request) -> dict[str, Any]:
     records = getattr(result, "_records", [])
     return {
         "kind": type(result).__name__.lower(),
-        "documents": [laid_out(document) for document in result._documents(full=False)],
-        "equation": block_of(equations(records[0].model.forms)) if records else None,
+        "documents": [document_json(document) for document in result._documents(full=False)],
+        "equation": block_json(equations(records[0].model.forms)) if records else None,
         "plots": [(name, _PLOT_NAMES.get(name, name.capitalize())) for name in result._plots()],
         "ranking": [entry["model"] for entry in getattr(result, "ranking", [])[:3]],
     }
@@ -95,11 +96,11 @@ def _figure_settings(request: Request) -> tuple[str | None, dict[str, Any]]:
 
 def _figure(request: Request) -> dict[str, Any]:
     kind, settings = _figure_settings(request)
-    svg, caption, warnings = _result(request)._shown_plot(
-        kind, **({"size": "85mm"} if request.narrow else {}) | settings
-    )
+    if request.narrow:
+        settings.setdefault("size", "85mm")
+    svg, caption, warnings = _result(request)._shown_plot(kind, **settings)
     image = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-    return {"image": image, "caption": caption, "warnings": [worded(warning) for warning in warnings]}
+    return {"image": image, "caption": caption, "warnings": [message_parts(warning) for warning in warnings]}
 
 
 def _export(request: Request) -> dict[str, Any]:
@@ -108,29 +109,29 @@ def _export(request: Request) -> dict[str, Any]:
     return {"name": name, "content": _result(request)._bytes(name, kind, **settings)}
 
 
-def _built(check: bool) -> dict[str, Any]:
-    return laid_out(fitboil.build(check=check, confined=True)._documents(full=False)[0])
+def _build(check: bool) -> dict[str, Any]:
+    return document_json(fitboil.build(check=check, confined=True)._documents(full=False)[0])
 
 
 _TASKS: dict[str, Callable[[Request], dict[str, Any]]] = {
-    "choices": lambda request: lists(),
+    "choices": lambda request: all_choices(),
     "model": lambda request: model_facts(current_project(), request.name),
-    "arrival": lambda request: preview.first_look(_file(request.name)),
-    "files": lambda request: preview.files_of(current_project()),
-    "table": lambda request: preview.survey(current_project(), request.source, request.name),
-    "design": lambda request: with_data(current_project(), points.design_of, "design"),
-    "points": lambda request: points.clickable(current_project()),
-    "rig": lambda request: channels.channels(current_project(), request.source, request.sensors),
-    "trace": lambda request: channels.trace(current_project(), request.source, request.name),
+    "arrival": lambda request: preview.first_look(_checked_file(request.name)),
+    "files": lambda request: preview.list_files(current_project()),
+    "table": lambda request: preview.table_preview(current_project(), request.source, request.name),
+    "design": lambda request: with_data(current_project(), points.design_tree, "design"),
+    "points": lambda request: points.clickable_points(current_project()),
+    "rig": lambda request: channels.rig_inputs(current_project(), request.source, request.sensors),
+    "trace": lambda request: channels.thinned_channels(current_project(), request.source, request.name),
     "plateaus": lambda request: channels.plateaus(readings_of(current_project(), request.source)),
     "answer": _answer,
     "figure": _figure,
     "export": _export,
-    "build": lambda request: _built(check=False),
-    "check": lambda request: _built(check=True),
-    "page": lambda request: clicks.page_image(*_clicked(request)),
-    "ticks": lambda request: clicks.ticks_near(*_clicked(request)),
-    "markers": lambda request: clicks.markers_like(*_clicked(request)),
+    "build": lambda request: _build(check=False),
+    "check": lambda request: _build(check=True),
+    "page": lambda request: clicks.page_image(*_click_and_version(request)),
+    "ticks": lambda request: clicks.ticks_near(*_click_and_version(request)),
+    "markers": lambda request: clicks.markers_like(*_click_and_version(request)),
 }
 
 

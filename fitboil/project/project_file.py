@@ -1,4 +1,4 @@
-"""The file of a project or a study, and refusals that point to a key and a line in it."""
+"""Read the file of a project or a study, and point each refusal to a key and a line in it."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import chdir, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -21,6 +21,13 @@ PROJECT_FILE, STUDY_FILE, RESULTS = "fitboil.toml", "study.toml", "results"
 Settings = dict[str, Any]  # a table of the file, such as [data] or one step
 Key = str | int
 _NOUNS = {"steps": "step", "figures": "figure", "claims": "claim", "findings": "finding", "recoveries": "recovery"}
+
+
+class Source(NamedTuple):
+    """A table like [data], which names some files and says how to read them."""
+
+    keys: tuple[Key, ...]  # those that lead to it in the project file
+    settings: Settings
 
 
 class Exclude(msgspec.Struct, forbid_unknown_fields=True):
@@ -68,10 +75,10 @@ class Project:
         return path.parent.name if path.name in (PROJECT_FILE, STUDY_FILE) else path.stem
 
     @property
-    def sources(self) -> list[tuple[tuple[Key, ...], Settings]]:
-        """The tables [data] or [[data]], each after the keys that lead to it."""
-        data = self.spec.data
-        return [(("data",), data)] if isinstance(data, dict) else [(("data", i), table) for i, table in enumerate(data)]
+    def sources(self) -> list[Source]:
+        if isinstance(self.spec.data, dict):
+            return [Source(("data",), self.spec.data)]
+        return [Source(("data", index), table) for index, table in enumerate(self.spec.data)]
 
     def beside(self, name: Any) -> Any:
         """Return the file of this name in the project's folder, or else the name itself, which may be built in."""
@@ -93,7 +100,7 @@ class Project:
             raise
         except FitboilError as error:
             line = _line_of(self.text, keys)
-            cause = error.message if self.path.name != PROJECT_FILE else as_keys(error.message)
+            cause = error.message if self.path.name != PROJECT_FILE else worded_as_keys(error.message)
             refusal = ProjectError(cause.prefixed(f"{self.origin}, line {line}, {self._place(keys)}: "))
             refusal.key, refusal.line, refusal.original = ".".join(map(str, keys)), line, error.message
             raise refusal from None
@@ -104,7 +111,8 @@ class Project:
         name = keys[1]
         if isinstance(name, int):
             name = self.spec.claims[name].id if keys[0] == "claims" and self.spec.claims else name + 1
-        return f"{f'key {keys[-1]} of ' if keys[2:] else ''}{_NOUNS[str(keys[0])]} {name}"
+        place = f"{_NOUNS[str(keys[0])]} {name}"
+        return f"key {keys[-1]} of {place}" if len(keys) > 2 else place
 
     def check_keys(self, table: Settings, known: Collection[str], *keys: Key) -> None:
         for key in table:
@@ -131,27 +139,30 @@ def _line_of(text: str, keys: tuple[Key, ...]) -> int:
         return False
 
     line = bisect_left(range(len(lines) + 1), True, key=is_set)
-    return line if line <= len(lines) else _line_of(text, keys[:-1]) if keys[1:] else 1
+    if line <= len(lines):
+        return line
+    return _line_of(text, keys[:-1]) if len(keys) > 1 else 1
 
 
-def as_keys(text: Message) -> Message:
+def worded_as_keys(text: Message) -> Message:
     """Word the options in a message as the lines of a project file, where the command line would show flags."""
 
     def written(option: Option) -> str:
         name, equals, value = option.value.partition("=")
         if equals and option.keyword != "where":
-            return f"{option.keyword} = {{ {name if name.isidentifier() else quote(name)} = {quote(value)} }}"
-        return f"{option.keyword} = {quote(option.value)}" if option.value else f"the key {option.keyword}"
+            return f"{option.keyword} = {{ {name if name.isidentifier() else toml_value(name)} = {toml_value(value)} }}"
+        return f"{option.keyword} = {toml_value(option.value)}" if option.value else f"the key {option.keyword}"
 
     return Message.of("".join(piece if isinstance(piece, str) else written(piece) for piece in text.pieces()))
 
 
-def quote(text: str | list[str]) -> str:
+def toml_value(text: str | list[str]) -> str:
     """Write text, or a list of texts, as TOML."""
     return json.dumps(text, ensure_ascii=False)
 
 
-def _parsed(project: Project) -> Project:
+def _with_spec(project: Project) -> Project:
+    """Fill in the project's `spec`. Each part is first validated alone, so that a refusal can name its line."""
     with located(project.origin):
         content = parse_toml(project.text, Settings)
     project.check_keys(content, ProjectSpec.__struct_fields__)
@@ -171,7 +182,7 @@ def _parsed(project: Project) -> Project:
 
 
 def load_project(folder: PathLike, confined: bool = False) -> Project:
-    """Read a folder's project file. `checking.read_project` also checks its options."""
+    """Read a folder's project file. `checking.check_project` checks its options."""
     path = Path(folder)
     candidates = [path] if path.suffix == ".toml" else [path / PROJECT_FILE, path / STUDY_FILE]
     file = next(filter(is_file, candidates), None)
@@ -186,7 +197,7 @@ def load_project(folder: PathLike, confined: bool = False) -> Project:
                 raise FitboilError(
                     f"{entry.relative_to(base)} is a link out of the project.", "Put a copy in its place."
                 )
-    return _parsed(Project(file.name, base, Path(file.name), read_spec(file), confined))
+    return _with_spec(Project(file.name, base, Path(file.name), read_spec(file), confined))
 
 
 def load_study(given: PathLike) -> Project:
@@ -200,7 +211,7 @@ def load_study(given: PathLike) -> Project:
                 f"{did_you_mean(origin, built_in_studies())} 'fitboil list studies' shows those built in."
             )
         path = built_in_studies()[origin.lower()] / STUDY_FILE
-    study = _parsed(Project(origin, Path.cwd(), path, read_spec(path)))
+    study = _with_spec(Project(origin, Path.cwd(), path, read_spec(path)))
     if not (study.spec.title and study.spec.paper):
         raise FitboilError(f"{origin}: a study needs the keys title and paper.", "Add them before the first table.")
     return study
