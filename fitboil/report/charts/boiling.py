@@ -13,7 +13,7 @@ from fitboil.report.charts.chart import Chart, Panel, Plot, Scale, Series, axis_
 from fitboil.report.charts.figure_options import Correlation, FigureOptions
 from fitboil.report.charts.overlays import Overlay, overlaid
 from fitboil.report.charts.points import Points, marks_explained, mean_curves
-from fitboil.report.charts.subjects import Legend, shared_conditions
+from fitboil.report.charts.row_groups import Legend, shared_conditions
 
 _VIEWS = {"curve": ("dT", "q", "Boiling curve"), "htc": ("q", "h", "Heat transfer coefficient against heat flux")}
 _MEANS = "Each curve is the mean superheat of its runs at equal flux, over the range that they all cover."

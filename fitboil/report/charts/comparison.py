@@ -13,10 +13,10 @@ from fitboil.experiment.campaign import Campaign
 from fitboil.report.charts.boiling import Scene, boiling_plots
 from fitboil.report.charts.chart import Chart, Panel, Plot, Series, axis_of, category_axis, percent_axis
 from fitboil.report.charts.figure_options import Correlation, FigureOptions
-from fitboil.report.charts.measurements import Measurements
 from fitboil.report.charts.overlays import parity_series
 from fitboil.report.charts.parity import parity_chart
-from fitboil.report.charts.subjects import MOST_GROUPS, legend_of, shared_conditions
+from fitboil.report.charts.points import Measurements
+from fitboil.report.charts.row_groups import MOST_GROUPS, legend_of, shared_conditions
 from fitboil.spec.model import Model, load_model, parse_model
 
 Result = Mapping[str, Any]

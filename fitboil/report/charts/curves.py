@@ -15,7 +15,7 @@ from fitboil.report.charts.boiling import Scene, boiling_plots, critical_series
 from fitboil.report.charts.chart import Axis, Chart, Panel, Plot, Scale, Series, axis_of, number_axis
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.points import Points
-from fitboil.report.charts.subjects import Legend, legend_of, shared_conditions
+from fitboil.report.charts.row_groups import Legend, legend_of, shared_conditions
 from fitboil.report.charts.trends import Estimates, trend_plot
 from fitboil.report.rounding import level_text
 

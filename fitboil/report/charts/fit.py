@@ -10,11 +10,10 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
 from fitboil.core.notices import collecting
-from fitboil.core.quantities import CURVE, own_quantity
+from fitboil.core.quantities import CURVE, LABELS, PROPERTIES, WALL, own_quantity
 from fitboil.fitting.levels import LEVELS
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.record import Record
-from fitboil.report.charts import fit_lines
 from fitboil.report.charts.boiling import Scene, boiling_plots
 from fitboil.report.charts.budget import budget_chart
 from fitboil.report.charts.chart import (
@@ -22,26 +21,24 @@ from fitboil.report.charts.chart import (
     Chart,
     Panel,
     Plot,
+    Role,
     Series,
     axis_of,
     number_axis,
     percent_axis,
 )
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.charts.fit_lines import Line, line_series
-from fitboil.report.charts.laws import law_names, value_of
-from fitboil.report.charts.measurements import Measurements
 from fitboil.report.charts.parity import parity_chart
-from fitboil.report.charts.points import Points, marks_explained
+from fitboil.report.charts.points import Measurements, Points, marks_explained
 from fitboil.report.charts.posterior import pairs_chart, traces_chart
-from fitboil.report.charts.subjects import MOST_SETS, Legend, legend_of, shared_conditions
-from fitboil.report.charts.trends import Estimates, listed_panel, trend_plot
+from fitboil.report.charts.row_groups import MOST_SETS, Legend, condition_sets, legend_of, shared_conditions
+from fitboil.report.charts.trends import Estimates, law_names, listed_panel, trend_plot, value_of
 from fitboil.report.rounding import level_text
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import names
 from fitboil.spec.model import Model
 from fitboil.stats.components import SCATTER
-from fitboil.uncertainty.bands import held_for, like_row
+from fitboil.uncertainty.bands import held_for, like_row, predict_with_bands
 from fitboil.uncertainty.contrasts import contrasts_of
 from fitboil.uncertainty.covariance import draws_of_constants
 from fitboil.uncertainty.intervals import Constant
@@ -50,6 +47,14 @@ MOST_BANDS, _MOST_SAMPLED, _MOST_CONSTANTS = 3, 6, 4
 _BEYOND = 1.6  # how far past the data, as a factor in flux, a band that grows there is drawn by default
 
 Constants = Mapping[str, Constant]
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    record: Record
+    rows: Array  # of its table
+    name: str
+    shown: Array  # the same rows, in the table of all that a plot shows
 
 
 def source_words(source: str) -> str:
@@ -101,7 +106,7 @@ class _FitPlots:
 
     @cached_property
     def along(self) -> str:
-        return fit_lines.along(self.records[0])
+        return along(self.records[0])
 
     @cached_property
     def laws(self) -> list[str]:
@@ -118,7 +123,7 @@ class _FitPlots:
 
     @cached_property
     def row_sets(self) -> list[list[tuple[str, Array]] | None]:
-        return [fit_lines.row_sets(record) for record in self.records]
+        return [row_sets(record) for record in self.records]
 
     @cached_property
     def lines(self) -> list[Line]:
@@ -165,8 +170,8 @@ class _FitPlots:
         bands = np.bincount(in_panels, minlength=1).max() <= MOST_BANDS or bool(options.fluxes)
         lines = [each for line in self.lines for each in line_series(line, x, y, bands, self._reach(line, options))]
         without_lines = [index for index, sets in enumerate(self.row_sets) if not sets]
-        crosses = [fit_lines.crosses(self.records[i], self.measured.rows_of(i), x, y) for i in without_lines]
-        return [*map(legend.coloured, lines), *crosses]
+        at_points = [crosses(self.records[i], self.measured.rows_of(i), x, y) for i in without_lines]
+        return [*map(legend.coloured, lines), *at_points]
 
     def _explained(self, series: Sequence[Series]) -> str:
         roles = {each.role for each in series}
@@ -336,3 +341,79 @@ def _sampled(record: Record) -> dict[str, Array]:
         raise FitboilError("This fit has no posterior draws.", "Fit with $backend.", backend="emcee")
     columns = {p.name: p.natural(draws[0][..., i]) for i, p in enumerate(record.parameters) if np.ptp(draws[0][..., i])}
     return dict(list(columns.items())[: _MOST_SAMPLED - 1]) | {"point scatter": draws[1][..., 0]}
+
+
+_STEPS, _MOST_CROSSES = 80, 400
+
+
+def along(record: Record) -> str:
+    """What the prediction is drawn against: the flux, or else the input that varies most finely."""
+    model, table = record.model, record.table
+    if model.is_boiling:
+        return "q"
+    inputs = [name for name in record.used if name in table.values and name in model.quantities]
+    return max(
+        (name for name in inputs if name != model.predicts),
+        key=lambda name: (name in table.entered, len(np.unique(table.values[name]))),
+        default=model.predicts,
+    )
+
+
+def row_sets(record: Record) -> list[tuple[str, Array]] | None:
+    """The rows that share one predicted curve. None where the conditions change from row to row."""
+    model, table = record.model, record.table
+    if not model.is_boiling and any(name not in table.entered for name in record.used if name in PROPERTIES | WALL):
+        return None  # the properties would have to move along the line too
+    moving = {along(record), *CURVE, "T_wall", model.predicts, *model.measurable}
+    inputs = [name for name in record.used if name in LABELS or (name in table.entered and name in model.quantities)]
+    grouped = map(table.column_named, record.options.per_columns)
+    return condition_sets(table, [name for name in (*grouped, *inputs) if name not in moving])
+
+
+def line_series(line: Line, x: str, y: str, bands: bool, reach: tuple[float, float] | None = None) -> list[Series]:
+    """`reach` is a range of flux that is wider than the data's. Empty if the model has no value somewhere in it."""
+    record, name = line.record, along(line.record)
+    fitted = record.table.values[name][line.rows]
+    if record.model.is_boiling:
+        inner = 0.97 * fitted.min(), 1.03 * fitted.max()
+        low, high = reach or inner
+        grid = np.unique([*np.geomspace(low, high, _STEPS), *inner])
+        within = (grid >= inner[0]) & (grid <= inner[1])
+    else:
+        grid, within = np.linspace(fitted.min(), fitted.max(), 300), np.ones(300, dtype=bool)
+    try:
+        with collecting():
+            predicted = {name: grid} | predict_with_bands(
+                record, like_row(record, line.rows[len(line.rows) // 2], name, grid)
+            )
+    except FitboilError:
+        return line_series(line, x, y, bands) if reach else []
+    whole = Series("fit", predicted[x], predicted[y], line.name, "fit", rows=line.shown)
+    series = [replace(whole, x=whole.x[within], y=whole.y[within])]
+    if not within.all():
+        series.append(replace(whole, role="extrapolated", meaning="fit, beyond the data"))
+        if bands and "h_corrected" in predicted:
+            best = {"q": grid, "h": predicted["h_corrected"], "dT": grid / predicted["h_corrected"]}
+            series.append(replace(whole, role="corrected", x=best[x], y=best[y], meaning="best estimate"))
+    return series + (_bands(record, whole, predicted, x, y) if bands else [])
+
+
+def _bands(record: Record, line: Series, predicted: Mapping[str, Array], x: str, y: str) -> list[Series]:
+    """The flux is given, so on a boiling curve the bands are those of the superheat."""
+    sideways, series = y == "q" and record.model.is_boiling, []
+    kinds: dict[str, Role] = {"ci": "confidence", "pi": "prediction"}
+    for kind, role in kinds.items():
+        edges = predicted[f"{x if sideways else y}_{kind}_low"], predicted[f"{x if sideways else y}_{kind}_high"]
+        if np.isfinite(edges).all():
+            band = replace(line, role=role, meaning=f"{level_text(record.options.level)} {role} band")
+            series.append(replace(band, x_edges=edges) if sideways else replace(band, y_edges=edges))
+    return series
+
+
+def crosses(record: Record, shown: Array, x: str, y: str) -> Series:
+    """Return the fit at each point, for when there is no line. `shown` has the points' rows in the plot's table."""
+    some = np.arange(0, len(record.table), -(-len(record.table) // _MOST_CROSSES))
+    table = record.table.take(some)
+    with collecting():
+        values = {x: table.values[x]} | predict_with_bands(record, table)
+    return Series("computed", values[x], values[y], meaning="fit, at each point's conditions", rows=shown[some])

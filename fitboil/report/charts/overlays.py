@@ -25,7 +25,7 @@ from fitboil.fitting.published import published_values
 from fitboil.report.charts.chart import Series
 from fitboil.report.charts.figure_options import Correlation, FigureOptions
 from fitboil.report.charts.points import Points
-from fitboil.report.charts.subjects import Legend, condition_sets
+from fitboil.report.charts.row_groups import Legend, condition_sets
 from fitboil.spec.expression import names
 from fitboil.spec.model import Model
 

@@ -9,7 +9,7 @@ import numpy as np
 from fitboil.core.arrays import Array, thin
 from fitboil.report.charts.chart import POINTS, Axis, Panel, Series
 from fitboil.report.charts.figure_options import RAISED, FigureOptions
-from fitboil.report.render import markers as marks
+from fitboil.report.render import styles
 
 _MOST_BARS = 2000  # of a series; more would merge into a blot
 _ARROWS = "_critical"  # the label by which their lines are found again
@@ -58,7 +58,7 @@ def draw_series(ax: Any, panel: Panel, options: FigureOptions, log: str, smalles
     for side in log:
         getattr(ax, f"set_{side}scale")("log", nonpositive="clip")
     count = sum(len(series.x) for series in panel.series if series.role in ("measured", "excluded"))
-    size = min(marks.marker_size(count), 3.2 if smallest else np.inf)
+    size = min(styles.marker_size(count), 3.2 if smallest else np.inf)
     stacked = np.zeros(len(panel.y.categories))
     for series in panel.series:
         extent = ax.dataLim.frozen()
@@ -67,33 +67,33 @@ def draw_series(ax: Any, panel: Panel, options: FigureOptions, log: str, smalles
             np.where(values > 0, values, np.nan) if side in log else values for side, values in (("x", x), ("y", y))
         )
         if series.role == "share":
-            ax.barh(y, x, 0.6, stacked, **marks.area_style(series))
+            ax.barh(y, x, 0.6, stacked, **styles.area_style(series))
             stacked = stacked + x
-        elif series.role in marks.AREAS:
+        elif series.role in styles.AREAS:
             _band(ax, panel, series, x, y, options)
         elif series.role == "span":
             low, high = shown(panel.x, series.x_edges, options)
-            ax.hlines(y, low, high, marks.colour_of(series), linewidth=marks.SPAN_WIDTH, alpha=marks.SPAN_OPACITY)
+            ax.hlines(y, low, high, styles.colour_of(series), linewidth=styles.SPAN_WIDTH, alpha=styles.SPAN_OPACITY)
         elif series.role in POINTS:
-            _points(ax, panel, series, x, y, size, options, as_image=max(count, len(x)) > marks.MOST_VECTOR_POINTS)
-            _error_bars(ax, panel, series, x, y, options, as_image=count > marks.MOST_VECTOR_POINTS)
+            _points(ax, panel, series, x, y, size, options, as_image=max(count, len(x)) > styles.MOST_VECTOR_POINTS)
+            _error_bars(ax, panel, series, x, y, options, as_image=count > styles.MOST_VECTOR_POINTS)
         else:
-            ax.plot(x, y, **marks.line_style(series), rasterized=len(x) > marks.MOST_VECTOR_POINTS)
+            ax.plot(x, y, **styles.line_style(series), rasterized=len(x) > styles.MOST_VECTOR_POINTS)
         if not series.sets_limits:
             ax.dataLim.set_points(extent.get_points())
 
 
 def _band(ax: Any, panel: Panel, series: Series, x: Array, y: Array, options: FigureOptions) -> None:
     if series.x_edges is not None:
-        ax.fill_betweenx(y, *shown(panel.x, series.x_edges, options), **marks.area_style(series))
+        ax.fill_betweenx(y, *shown(panel.x, series.x_edges, options), **styles.area_style(series))
     else:
-        ax.fill_between(x, *shown(panel.y, series.y_edges, options), **marks.area_style(series))
+        ax.fill_between(x, *shown(panel.y, series.y_edges, options), **styles.area_style(series))
 
 
 def _points(
     ax: Any, panel: Panel, series: Series, x: Array, y: Array, size: float, options: FigureOptions, as_image: bool
 ) -> None:
-    style = marks.point_style(series, size, downwards=panel.y.quantity.name == "h")
+    style = styles.point_style(series, size, downwards=panel.y.quantity.name == "h")
     if panel.x.limits and series.role != "cloud":
         low, high = shown(panel.x, panel.x.limits, options)
         for beyond, edge, marker in ((x < low, low, "<"), (x > high, high, ">")):
@@ -101,7 +101,7 @@ def _points(
                 ax.plot(np.full(beyond.sum(), edge), y[beyond], **style | {"marker": marker, "clip_on": False})
                 style["markevery"] = np.flatnonzero((x >= low) & (x <= high)).tolist()  # 1e83 would overflow a PDF
     # A label makes the entry reappear where the caller adds data and then makes a legend of their own.
-    label = marks.literal(series.group) if series.role == "measured" and not series.falling else None
+    label = styles.literal(series.group) if series.role == "measured" and not series.falling else None
     ax.plot(x, y, **style, label=_ARROWS if series.role == "critical" else label, rasterized=as_image)
 
 
@@ -125,7 +125,7 @@ def _error_bars(
         segments = np.stack([ends.T, np.c_[y, y]] if side == "x" else [np.c_[x, x], ends.T], axis=-1)
         segments = segments[np.isfinite(segments).all(axis=(1, 2))]
         bars = LineCollection(list(segments[thin(len(segments), _MOST_BARS)]), zorder=2.7, rasterized=as_image)
-        bars.set(color=marks.colour_of(series), linewidth=0.5 if edges is None else 1.0)
+        bars.set(color=styles.colour_of(series), linewidth=0.5 if edges is None else 1.0)
         ax.add_collection(bars, autolim=False)
         if getattr(ax, f"get_{side}scale")() == "log":
             ends = np.maximum(ends, centre / 2)
@@ -141,9 +141,9 @@ def finish(ax: Any, panel: Panel, options: FigureOptions, room: tuple[float, flo
     ax.autoscale_view()
     for side, axis in (("x", panel.x), ("y", panel.y)):
         ruler, set_limits = getattr(ax, f"{side}axis"), getattr(ax, f"set_{side}lim")
-        ruler.set_label_text(marks.literal(label_of(axis, options), axis.quantity.name))
+        ruler.set_label_text(styles.literal(label_of(axis, options), axis.quantity.name))
         if axis.categories:
-            ruler.set_ticks(range(len(axis.categories)), [marks.literal(name) for name in axis.categories])
+            ruler.set_ticks(range(len(axis.categories)), [styles.literal(name) for name in axis.categories])
             ruler.set_tick_params(length=0)
             set_limits(len(axis.categories) - 0.4, -0.6)
             continue

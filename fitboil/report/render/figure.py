@@ -16,7 +16,7 @@ from fitboil.core.errors import counted
 from fitboil.core.messages import message
 from fitboil.report.charts.chart import Chart, Panel
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.render import markers as marks
+from fitboil.report.render import styles
 from fitboil.report.render.drawing import draw_series, finish, label_of, logarithmic_sides, shown, values_along
 from fitboil.report.render.legend import add_legend, wrapped
 
@@ -173,7 +173,7 @@ def _draw_panels(figure: Any, chart: Chart, options: FigureOptions, width: float
         if panel.title:
             letter = f"({ascii_lowercase[len(axes) - 1]}) " if 1 < len(places) <= len(ascii_lowercase) else ""
             title = wrapped(letter + panel.title, (width - 0.8) / columns * _POINTS, font)
-            axes[-1].set_title(marks.literal(title), pad=3, loc="left")
+            axes[-1].set_title(styles.literal(title), pad=3, loc="left")
     across = (width - 0.5) / columns - (0.1 if shared["y"] else 0.5)
     height = min(0.9 if chart.layout == "stack" else 2.2, max(0.9 * width / columns, 2 / rows))
     if chart.panels[0].y.categories:
@@ -198,7 +198,7 @@ def _label_edges_only(figure: Any, axes: dict[tuple[int, int], Any], chart: Char
         # Beside a single row, a label that is centred on the figure would run into the legend.
         for side in "xy" if (1, 0) in axes else "x":
             axis = getattr(chart.panels[0], side)
-            getattr(figure, f"sup{side}label")(marks.literal(label_of(axis, options), axis.quantity.name))
+            getattr(figure, f"sup{side}label")(styles.literal(label_of(axis, options), axis.quantity.name))
             for ax in axes.values():
                 ax.set(**{f"{side}label": ""})
 

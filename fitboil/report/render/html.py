@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fitboil.report.charts.chart import Plot
-from fitboil.report.charts.requests import Charting
+from fitboil.report.charts.charting import Charting
 from fitboil.report.document import Document
 from fitboil.report.render.figure import SETTINGS_LOCK, figure_bytes, is_wide
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.report.charts.chart import POINTS, Chart, Series
-from fitboil.report.render import markers as marks
+from fitboil.report.render import styles
 
 _MOST_LINES = 3
 _HANDLE, _PAD, _GAP = 2.0, 0.4, 1.0  # in units of the font's size
@@ -31,7 +31,7 @@ def _entries(chart: Chart) -> list[tuple[Any, str]]:
         (_handle(_key_for(alike, {name for name, _ in groups})), meaning) for meaning, alike in meanings.items()
     ]
     if any(series.x_error is not None or series.y_error is not None for series in drawn):
-        cross = Line2D([], [], linestyle="none", marker="+", markersize=8, markeredgewidth=0.5, color=marks.GREY)
+        cross = Line2D([], [], linestyle="none", marker="+", markersize=8, markeredgewidth=0.5, color=styles.GREY)
         entries.append((cross, f"± {chart.bars}"))
     return entries
 
@@ -46,13 +46,13 @@ def _handle(series: Series) -> Any:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    if series.role in marks.AREAS:
-        return Patch(**marks.area_style(series))
+    if series.role in styles.AREAS:
+        return Patch(**styles.area_style(series))
     if series.role in POINTS:
-        style = marks.point_style(series, marks.marker_size(1))
+        style = styles.point_style(series, styles.marker_size(1))
         style["markersize"] = min(style["markersize"], 8 if series.role == "onset" else 13)
         return Line2D([], [], **style)
-    return Line2D([], [], **marks.line_style(series))
+    return Line2D([], [], **styles.line_style(series))
 
 
 def _width(text: str, font: float) -> float:
@@ -66,7 +66,7 @@ def _width(text: str, font: float) -> float:
 
 def wrapped(text: str, room: float, font: float) -> str:
     """Break a text into lines of at most `room` points. Too long a text loses its middle, since ends differ more."""
-    text = " ".join(marks.without_controls(text).split())
+    text = " ".join(styles.without_controls(text).split())
     if (width := _width(text, font)) <= room:
         return text
     letters = max(8, int(0.95 * len(text) * room / width))
@@ -111,7 +111,7 @@ def add_legend(owner: Any, chart: Chart, room: float, font: float, beside: bool 
         [handle for handle, _ in entries],
         ["label"] * len(entries),  # set below, since matplotlib drops one that starts with an underscore
         ncols=columns,
-        title=marks.literal(wrapped(chart.heading, room, font)) or None,
+        title=styles.literal(wrapped(chart.heading, room, font)) or None,
         alignment="left",
         fontsize=font,
         title_fontsize=font,
@@ -124,5 +124,5 @@ def add_legend(owner: Any, chart: Chart, room: float, font: float, beside: bool 
         **place,
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(marks.literal(label))
+        text.set_text(styles.literal(label))
     return legend

@@ -12,8 +12,8 @@ from samples import ROOT, WATER, curve_d, write
 
 import fitboil
 from fitboil.core.errors import FitboilWarning
+from fitboil.report.charts.charting import Charting
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.charts.requests import Charting
 from fitboil.report.render.figure import draw_on_figure, settings
 
 FAULTS = ROOT / "tests/faults"
