@@ -123,7 +123,7 @@ class _FitPlots:
 
     @cached_property
     def row_sets(self) -> list[list[tuple[str, Array]] | None]:
-        return [row_sets(record) for record in self.records]
+        return [row_sets(record, self.along) for record in self.records]
 
     @cached_property
     def lines(self) -> list[Line]:
@@ -359,12 +359,12 @@ def along(record: Record) -> str:
     )
 
 
-def row_sets(record: Record) -> list[tuple[str, Array]] | None:
+def row_sets(record: Record, x: str) -> list[tuple[str, Array]] | None:
     """The rows that share one predicted curve. None where the conditions change from row to row."""
     model, table = record.model, record.table
     if not model.is_boiling and any(name not in table.entered for name in record.used if name in PROPERTIES | WALL):
         return None  # the properties would have to move along the line too
-    moving = {along(record), *CURVE, "T_wall", model.predicts, *model.measurable}
+    moving = {x, *CURVE, "T_wall", model.predicts, *model.measurable}
     inputs = [name for name in record.used if name in LABELS or (name in table.entered and name in model.quantities)]
     grouped = map(table.column_named, record.options.per_columns)
     return condition_sets(table, [name for name in (*grouped, *inputs) if name not in moving])
@@ -372,7 +372,7 @@ def row_sets(record: Record) -> list[tuple[str, Array]] | None:
 
 def line_series(line: Line, x: str, y: str, bands: bool, reach: tuple[float, float] | None = None) -> list[Series]:
     """`reach` is a range of flux that is wider than the data's. Empty if the model has no value somewhere in it."""
-    record, name = line.record, along(line.record)
+    record, name = line.record, "q" if line.record.model.is_boiling else x
     fitted = record.table.values[name][line.rows]
     if record.model.is_boiling:
         inner = 0.97 * fitted.min(), 1.03 * fitted.max()

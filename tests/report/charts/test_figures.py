@@ -305,3 +305,19 @@ def test_many_curves_have_bands_when_extended_and_otherwise_say_why_not():
     fit = fitboil.fit("gorenflo-modified", FAULTS / "pressures.csv", fluid="ethanol")
     assert "left out" in chart_of(fit).caption
     assert len(series(chart_of(fit, extend=8e5), "prediction")) == 5
+
+
+def test_separate_fits_are_drawn_against_one_input_though_each_varies_another_most():
+    spec = write(
+        "plane.toml",
+        'name = "plane"\npredicts = "y"\nresidual = "absolute"\ninputs = { x = "1", z = "1", y = "1" }\n'
+        'equations = { y = "a * x + b * z" }\nconstants = { a = { value = 1 }, b = { value = 1 } }\n',
+    )
+    fine, coarse = [*range(1, 9)], [1, 2] * 4
+    data = pd.DataFrame({"surface": [*"AAAAAAAABBBBBBBB"], "x": fine + coarse, "z": coarse + fine})
+    data["y"] = 3 * data["x"] + 2 * data["z"] + 0.1 * np.sin(data.index)
+    chart, second = chart_of(fitboil.fit(spec, data, by="surface")), data[8:]
+    plane = second[["x", "z"]].to_numpy()
+    (crosses,) = series(chart, "computed")
+    assert crosses.x.tolist() == coarse and len(series(chart, "fit")) == 2
+    assert crosses.y == pytest.approx(plane @ np.linalg.lstsq(plane, second["y"])[0])
