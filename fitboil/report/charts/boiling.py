@@ -9,91 +9,105 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.quantities import QUANTITIES
-from fitboil.report.charts.chart import Chart, Panel, Plot, Scale, Series, axis_of
-from fitboil.report.charts.figure_options import Correlation, FigureOptions
-from fitboil.report.charts.overlays import Overlay, overlaid
-from fitboil.report.charts.points import Points, marks_explained, mean_curves
+from fitboil.report.charts.chart import Chart, Plot, Scale, Series, axis_of, sentences
+from fitboil.report.charts.figure_options import FigureOptions
+from fitboil.report.charts.overlays import boiling_overlay
+from fitboil.report.charts.points import Points, explain_markers
 from fitboil.report.charts.row_groups import Legend, shared_conditions
 
-_VIEWS = {"curve": ("dT", "q", "Boiling curve"), "htc": ("q", "h", "Heat transfer coefficient against heat flux")}
 _MEANS = "Each curve is the mean superheat of its runs at equal flux, over the range that they all cover."
 
 
 @dataclass(frozen=True)
-class Scene:
+class Contents:
     """What a result puts on a plot of boiling curves."""
 
-    points: Points  # one for each row of the legend's table
     legend: Legend
-    scale: Scale = "wide"
+    points: Points  # one for each row of the legend's table
+    critical: Points  # one at each critical flux
     lines: Sequence[Series] = ()
-    critical: Points | None = None  # at each critical flux
     caption: str = ""
-    correlations: Sequence[Correlation] = ()  # unless the user names others
     warnings: Sequence[str] = ()
+    scale: Scale = "wide"
     averaged: Array | None = None  # the points that go into mean curves, if not just the filled ones
 
 
-def boiling_plots(scene: Callable[[str, str, FigureOptions], Scene]) -> dict[str, Plot]:
-    """Return both plots of boiling curves. `scene` is called with the names of x and y."""
+def boiling_plots(contents_of: Callable[[str, str, FigureOptions], Contents]) -> dict[str, Plot]:
+    """Return both plots of boiling curves. `contents_of` is called with the names of x and y."""
+
+    def chart(x: str, y: str, options: FigureOptions) -> Chart:
+        return _chart(contents_of(x, y, options), x, y, options)
+
     takes = ("overlay", "extend", "add", "means", "panels")
-    return {kind: Plot(partial(_chart, scene, *view), takes) for kind, view in _VIEWS.items()}
+    return {"curve": Plot(partial(chart, "dT", "q"), takes), "htc": Plot(partial(chart, "q", "h"), takes)}
 
 
-def critical_series(critical: Points | None, x: str, y: str) -> list[Series]:
-    if critical is None or not len(critical.rows):
-        return []
-    arrows = Series("critical", critical.values[x], critical.values[y], meaning="critical heat flux")
-    return [replace(arrows, rows=critical.rows, sets_limits=critical.hollow_means != "excluded")]
-
-
-def _mean_series(scene: Scene, x: str, y: str) -> list[Series]:
-    """Return the mean curves. Each ends in its group's mean critical flux, if that lies on the plot."""
-    legend, series = scene.legend, []
-    groups = legend.campaign.codes(legend.columns)
-    for mean in mean_curves(
-        scene.points.take(~scene.points.hollow if scene.averaged is None else scene.averaged), legend
-    ):
-        line = Series("joined", mean.values[x], mean.values[y], falling=bool(mean.falling[0]), rows=mean.rows)
-        series += [*mean.series(x, y, legend), legend.coloured(line)]
-        critical = scene.critical and scene.critical.take(groups[scene.critical.rows] == groups[mean.rows[0]])
-        if critical and len(critical.rows):
-            q, superheat = np.exp(np.log(critical.values["q"]).mean(keepdims=True)), critical.values["dT"].mean()
-            top = replace(
-                critical.take(np.zeros(1, int)), values={"q": q, "dT": np.array([superheat]), "h": q / superheat}
-            )
-            series += [*replace(top, errors={}).series(x, y, legend), *critical_series(top, x, y)]
-    return series
-
-
-def _overlay(scene: Scene, x: str, y: str, options: FigureOptions) -> Overlay:
-    """Draw the correlations asked for, else the result's own, which it has warned of and which must not fail."""
-    if options.models:
-        return overlaid(options.models, scene.legend, scene.points, x, y, options)
-    try:
-        return replace(overlaid(scene.correlations, scene.legend, scene.points, x, y, options), warnings=[])
-    except FitboilError as error:
-        return Overlay(warnings=[f"No correlation is drawn. {error.cause}"])
-
-
-def _chart(
-    make: Callable[[str, str, FigureOptions], Scene], x: str, y: str, opening: str, options: FigureOptions
-) -> Chart:
-    scene = make(x, y, options)
-    legend, overlay = scene.legend, _overlay(scene, x, y, options)
+def _chart(contents: Contents, x: str, y: str, options: FigureOptions) -> Chart:
+    legend = contents.legend
+    overlay = boiling_overlay(options.models, legend, contents.points, x, y, options)
     added = [
         Series("measured", columns[x], columns[y], group=name, colour=colour)
         for colour, (name, columns) in enumerate(options.added.items(), max(legend.names) + 1)
     ]
     if options.means:
-        marks = [*_mean_series(scene, x, y), *added]
+        markers = [*_mean_series(contents, x, y), *added]
     else:
-        marks = [*scene.points.series(x, y, legend), *added, *critical_series(scene.critical, x, y)]
-    several = "s" if x == "dT" and len(legend.names) > 1 else ""
-    subject = shared_conditions(legend.campaign.table)
-    title = f"{opening}{several}{subject and ': '}{subject}."
-    sentences = [title, _MEANS if options.means else "", marks_explained(marks), scene.caption, overlay.caption]
-    axes = axis_of(QUANTITIES[x], scene.scale), axis_of(QUANTITIES[y], scene.scale)
-    chart = legend.chart(Panel(*axes, [*marks, *scene.lines, *overlay.series]), " ".join(filter(None, sentences)))
+        markers = [*contents.points.markers(x, y, legend), *added, *critical_arrows(contents.critical, x, y)]
+    title = "Heat transfer coefficient against heat flux"
+    if x == "dT":
+        title = "Boiling curves" if len(legend.names) > 1 else "Boiling curve"
+    conditions = shared_conditions(legend.campaign.table)
+    title += f": {conditions}." if conditions else "."
+    key = sentences(_MEANS if options.means else "", explain_markers(markers), contents.caption, overlay.caption)
+    axes = axis_of(QUANTITIES[x], contents.scale), axis_of(QUANTITIES[y], contents.scale)
+    chart = legend.chart(*axes, [*markers, *contents.lines, *overlay.series], sentences(title, key))
     bars = "standard deviation of the runs" if options.means else chart.bars
-    return replace(chart, warnings=[*scene.warnings, *overlay.warnings], bars=bars)
+    return replace(chart, warnings=[*contents.warnings, *overlay.warnings], bars=bars)
+
+
+def critical_arrows(critical: Points, x: str, y: str) -> list[Series]:
+    arrows = critical.series("critical", x, y, meaning="critical heat flux")
+    return [replace(arrows, sets_limits=critical.hollow_means != "excluded")] if len(critical.rows) else []
+
+
+def _mean_series(contents: Contents, x: str, y: str) -> list[Series]:
+    """Return each group's mean curve, which ends in the group's mean critical flux if it has one."""
+    legend, series = contents.legend, []
+    groups, curves = legend.campaign.group_by(legend.columns), legend.campaign.curves.codes
+    points = contents.points.take(~contents.points.hollow if contents.averaged is None else contents.averaged)
+    for code in np.unique(groups.codes[points.rows]):
+        mean = _mean_curve(points.take(groups.codes[points.rows] == code), curves, groups.names[code])
+        line = replace(mean.series("joined", x, y), falling=bool(mean.falling[0]))
+        series += [*mean.markers(x, y, legend), legend.coloured(line)]
+        critical = contents.critical.take(groups.codes[contents.critical.rows] == code)
+        if len(critical.rows):
+            q = np.exp(np.log(critical.values["q"]).mean(keepdims=True))
+            top = critical.take(np.array([0])).moved_to(q, critical.values["dT"].mean(keepdims=True))
+            series += [*top.markers(x, y, legend), *critical_arrows(top, x, y)]
+    return series
+
+
+def _mean_curve(group: Points, curves: Array, name: str) -> Points:
+    """Return the mean of a group's runs over the fluxes that all cover, with their standard deviation as its errors.
+
+    A rise and a fall are no repeats of each other, so falling curves count only in a group that has no others.
+    """
+    group = group if group.falling.all() else group.take(~group.falling)
+    runs = [group.take(curves[group.rows] == curve) for curve in np.unique(curves[group.rows])]
+    low, high = max(run.values["q"].min() for run in runs), min(run.values["q"].max() for run in runs)
+    if low > high:
+        cause = f"The runs of {name or 'these data'} have no flux in common, and so no mean curve."
+        raise FitboilError(cause, "Leave out $means.", means=True)
+    longest = max(runs, key=lambda run: len(run.rows))
+    q, nearest = np.unique(longest.values["q"].clip(low, high), return_index=True)
+    superheats = np.array([_superheats_at(q, run) for run in runs])
+    mean = superheats.mean(axis=0)
+    spread = superheats.std(axis=0, ddof=1) if len(runs) > 1 else np.zeros(len(q))
+    return longest.take(nearest).moved_to(q, mean, dT=spread, h=q / mean * spread / mean)
+
+
+def _superheats_at(fluxes: Array, run: Points) -> Array:
+    """Interpolate a run on logarithmic scales. Points at one flux count as their mean."""
+    measured, codes = np.unique(run.values["q"], return_inverse=True)
+    superheats = np.bincount(codes, run.values["dT"]) / np.bincount(codes)
+    return np.exp(np.interp(np.log(fluxes), np.log(measured), np.log(superheats)))

@@ -1,6 +1,6 @@
-"""A plot as data: series in SI, each with its role. `drawing` renders it, and `workbook` lists it."""
+"""A plot as data: series in SI, each with its role, on axes whose units and scales the user may choose."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -32,10 +32,11 @@ Role = Literal[
 ]
 # "wide" is logarithmic where the data span enough for it. A "signed" axis is linear whatever the user asks.
 Scale = Literal["wide", "linear", "signed"]
-Edges = tuple[Array, Array]
-POINTS = ("measured", "excluded", "computed", "critical", "onset", "cloud")  # the roles that are drawn as markers
+MEASURED = ("measured", "excluded")
+POINTS = (*MEASURED, "computed", "critical", "onset", "cloud")  # the roles that are drawn as markers
 
 _TITLES = {"q": "heat flux q", "dT": "wall superheat ΔT", "h": "heat transfer coefficient h"}
+_WIDE = 4  # the ratio of highest to lowest from which a "wide" axis is logarithmic
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,15 @@ class Axis:
     scale: Scale = "linear"
     limits: tuple[float, float] | None = None  # points beyond them are drawn at the edge
     categories: tuple[str, ...] = ()  # the names of the places 0, 1, 2, …, from the top
+
+    def label(self, options: FigureOptions) -> str:
+        unit = options.unit_of(self.quantity).text
+        return self.title if unit == "1" else f"{self.title} ({unit})"
+
+    def from_si(self, values: Any, options: FigureOptions, difference: bool = False) -> Array:
+        """Convert values to the axis's unit. An uncertainty is a `difference`, whatever the quantity."""
+        unit = options.unit_of(self.quantity)
+        return unit.from_si(np.asarray(values, dtype=float), difference or self.quantity.difference)
 
 
 @dataclass(frozen=True)
@@ -59,8 +69,8 @@ class Series:
     falling: bool = False  # measured as the flux was lowered
     x_error: Array | None = None  # standard uncertainties
     y_error: Array | None = None
-    x_edges: Edges | None = None  # of a band or an interval
-    y_edges: Edges | None = None
+    x_edges: tuple[Array, Array] | None = None  # of a band or an interval
+    y_edges: tuple[Array, Array] | None = None
     rows: Array | None = None  # of the table, which decide its colour and its panels. Markers have one each.
     sets_limits: bool = True  # otherwise it is drawn only as far as the axes reach anyway
 
@@ -78,6 +88,10 @@ class Panel:
     series: list[Series]
     title: str = ""
 
+    @property
+    def axes(self) -> dict[str, Axis]:
+        return {"x": self.x, "y": self.y}
+
 
 @dataclass(frozen=True)
 class Chart:
@@ -90,6 +104,10 @@ class Chart:
     warnings: list[str] = field(default_factory=list)
     bars: str = "standard uncertainty"  # what x_error and y_error are
 
+    @property
+    def series(self) -> list[Series]:
+        return [series for panel in self.panels for series in panel.series]
+
 
 @dataclass(frozen=True)
 class Plot:
@@ -98,16 +116,12 @@ class Plot:
     chart: Callable[[FigureOptions], Chart]
     takes: tuple[str, ...] = ()  # of the options that suit only some plots
 
-    @property
-    def boiling(self) -> bool:
-        return "means" in self.takes
-
 
 def axis_of(quantity: Quantity, scale: Scale = "linear", prefix: str = "") -> Axis:
     """Return the axis for a quantity. In its title a symbol keeps its case, and words start with a capital."""
-    name = _TITLES.get(quantity.name, quantity.meaning) if quantity.standard else quantity.name
-    title, in_words = prefix + ("h" if prefix and quantity.name == "h" else name), bool(prefix) or quantity.standard
-    return Axis(quantity, title[0].upper() + title[1:] if in_words else title, scale)
+    in_words = quantity.standard and not (prefix and quantity.name == "h")
+    title = prefix + (_TITLES.get(quantity.name, quantity.meaning) if in_words else quantity.name)
+    return Axis(quantity, title[0].upper() + title[1:] if prefix or in_words else title, scale)
 
 
 def number_axis(name: str, title: str, scale: Scale = "signed", limits: tuple[float, float] | None = None) -> Axis:
@@ -121,3 +135,36 @@ def percent_axis(name: str, title: str, limits: tuple[float, float] | None = Non
 
 def category_axis(name: str, categories: list[str]) -> Axis:
     return Axis(Quantity(name, "", "1", standard=False), "", "signed", categories=tuple(categories))
+
+
+def sentences(*parts: str) -> str:
+    """Join the parts of a caption, of which some may be empty."""
+    return " ".join(filter(None, parts))
+
+
+def every_nth(size: int, most: int) -> Array:
+    """Return at most `most` of `size` indices, at equal steps. `thin` would pick others, and so change stored plots."""
+    return np.arange(0, size, -(-size // most))
+
+
+def values_along(side: str, panels: Sequence[Panel], options: FigureOptions) -> Array:
+    """Return the values that the axis "x" or "y" of these panels has to hold, in its unit."""
+    drawn = [(panel.axes[side], series) for panel in panels for series in panel.series if series.sets_limits]
+    values = np.concatenate([[], *(axis.from_si(getattr(series, side), options) for axis, series in drawn)])
+    return values[np.isfinite(values)]
+
+
+def logarithmic_sides(panels: Sequence[Panel], options: FigureOptions) -> str:
+    """Return which of "x" and "y" are logarithmic in panels that share axes. By default, both are or neither."""
+    axes = panels[0].axes
+    values = {side: values_along(side, panels, options) for side in axes}
+    free = [side for side in axes if axes[side].scale == "wide" and len(values[side]) and values[side].min() > 0]
+    is_wide = any(values[side].max() > _WIDE * values[side].min() for side in free)
+    from_zero = any(options.ranges.get(axis.quantity.name, (1,))[0] <= 0 for axis in axes.values())
+    sides = ""
+    for side, axis in axes.items():
+        default = "log" if is_wide and side in free and not from_zero else "linear"
+        is_possible = axis.scale != "signed" and (values[side] > 0).any()
+        if is_possible and (options.scale_of(side, axis.quantity) or default) == "log":
+            sides += side
+    return sides

@@ -1,171 +1,129 @@
 """One panel of a chart, drawn on matplotlib's axes in the units and on the scales that the user chose."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fitboil.core.arrays import Array, thin
-from fitboil.report.charts.chart import POINTS, Axis, Panel, Series
+from fitboil.report.charts.chart import MEASURED, POINTS, Panel, Series
 from fitboil.report.charts.figure_options import RAISED, FigureOptions
 from fitboil.report.render import styles
 
 _MOST_BARS = 2000  # of a series; more would merge into a blot
+_MOST_VECTOR_POINTS = 1000  # more are drawn as an image, which keeps a file small
 _ARROWS = "_critical"  # the label by which their lines are found again
 _ARROW = np.array([15, 3.5])  # the room that one takes along and across itself, in points
-_WIDE = 4  # the ratio of highest to lowest from which a "wide" axis is logarithmic
 
 
-def shown(axis: Axis, values: Any, options: FigureOptions, difference: bool = False) -> Array:
-    """Convert SI values to the axis's unit. An uncertainty is a `difference`, whatever the quantity."""
-    unit = options.unit_of(axis.quantity)
-    return unit.from_si(np.asarray(values, dtype=float), difference or axis.quantity.difference)
+@dataclass(frozen=True)
+class Drawing:
+    """A panel on its axes. First `draw` all panels that share an axis, and then `finish` each."""
 
+    ax: Any
+    panel: Panel
+    options: FigureOptions
 
-def label_of(axis: Axis, options: FigureOptions) -> str:
-    unit = options.unit_of(axis.quantity).text
-    return axis.title if unit == "1" else f"{axis.title} ({unit})"
+    def _shown(self, side: str, values: Any, difference: bool = False) -> Array:
+        return self.panel.axes[side].from_si(values, self.options, difference)
 
+    def draw(self, log: str, is_small: bool = False) -> None:
+        """Draw the series, with the sides in `log` logarithmic. One of many small panels has smaller markers."""
+        ax = self.ax
+        for side in log:
+            getattr(ax, f"set_{side}scale")("log", nonpositive="clip")
+        count = sum(len(series.x) for series in self.panel.series if series.role in MEASURED)
+        size = min(styles.marker_size(count), 3.2 if is_small else np.inf)
+        stacked = np.zeros(len(self.panel.y.categories))
+        for series in self.panel.series:
+            extent = ax.dataLim.frozen()
+            x, y = self._shown("x", series.x), self._shown("y", series.y)
+            x = np.where(x > 0, x, np.nan) if "x" in log else x
+            y = np.where(y > 0, y, np.nan) if "y" in log else y
+            if series.role == "share":
+                ax.barh(y, x, 0.6, stacked, **styles.area_style(series))
+                stacked = stacked + x
+            elif series.role in styles.AREAS and series.x_edges is not None:
+                ax.fill_betweenx(y, *self._shown("x", series.x_edges), **styles.area_style(series))
+            elif series.role in styles.AREAS:
+                ax.fill_between(x, *self._shown("y", series.y_edges), **styles.area_style(series))
+            elif series.role == "span":
+                ax.hlines(y, *self._shown("x", series.x_edges), styles.colour_of(series), **styles.SPAN)
+            elif series.role in POINTS:
+                self._markers(series, x, y, size, as_image=max(count, len(x)) > _MOST_VECTOR_POINTS)
+                self._error_bars(series, x, y, as_image=count > _MOST_VECTOR_POINTS)
+            else:
+                ax.plot(x, y, **styles.line_style(series), rasterized=len(x) > _MOST_VECTOR_POINTS)
+            if not series.sets_limits:
+                ax.dataLim.set_points(extent.get_points())
 
-def values_along(side: str, panels: Sequence[Panel], options: FigureOptions) -> Array:
-    """Return the values that one axis has to hold."""
-    drawn = [(getattr(panel, side), series) for panel in panels for series in panel.series if series.sets_limits]
-    parts = [shown(axis, getattr(series, side), options).ravel() for axis, series in drawn]
-    values = np.concatenate([np.zeros(0), *parts])
-    return values[np.isfinite(values)]
+    def _markers(self, series: Series, x: Array, y: Array, size: float, as_image: bool) -> None:
+        style = styles.point_style(series, size, downwards=self.panel.y.quantity.name == "h")
+        if self.panel.x.limits and series.role != "cloud":
+            low, high = self._shown("x", self.panel.x.limits)
+            for beyond, edge, marker in ((x < low, low, "<"), (x > high, high, ">")):
+                if beyond.any():
+                    self.ax.plot(np.full(beyond.sum(), edge), y[beyond], **style | {"marker": marker}, clip_on=False)
+                    style["markevery"] = np.flatnonzero((x >= low) & (x <= high)).tolist()  # 1e83 would overflow a PDF
+        # A label makes the entry reappear where the caller adds data and then makes a legend of their own.
+        label = styles.literal(series.group) if series.role == "measured" and not series.falling else None
+        self.ax.plot(x, y, **style, label=_ARROWS if series.role == "critical" else label, rasterized=as_image)
 
+    def _error_bars(self, series: Series, x: Array, y: Array, as_image: bool) -> None:
+        """Draw error bars. They barely widen a log axis, which a bar near zero would stretch without end."""
+        from matplotlib.collections import LineCollection
 
-def logarithmic_sides(panels: Sequence[Panel], options: FigureOptions) -> str:
-    """Return which of "x" and "y" are logarithmic in panels that share axes. By default, both are or neither."""
-    axes = {"x": panels[0].x, "y": panels[0].y}
-    values = {side: values_along(side, panels, options) for side in axes}
-    free = {side: values[side] for side, axis in axes.items() if axis.scale == "wide" and len(values[side])}
-    positive = {side: along for side, along in free.items() if along.min() > 0}
-    wide = any(along.max() > _WIDE * along.min() for along in positive.values())
-    from_zero = any(options.ends.get(axis.quantity.name, (1,))[0] <= 0 for axis in axes.values())
-    sides = ""
-    for side, axis in axes.items():
-        asked = options.scale_of(side, axis.quantity)
-        possible = axis.scale != "signed" and (values[side] > 0).any()
-        if possible and (asked == "log" or (asked is None and wide and side in positive and not from_zero)):
-            sides += side
-    return sides
+        sides = ("x", x, series.x_error, series.x_edges), ("y", y, series.y_error, series.y_edges)
+        for side, centre, error, edges in sides:
+            if error is not None:
+                half = self._shown(side, error, difference=True)
+                ends = np.array([centre - half, centre + half])
+            elif edges is not None:
+                ends = self._shown(side, edges)
+            else:
+                continue
+            segments = np.stack([ends.T, np.c_[y, y]] if side == "x" else [np.c_[x, x], ends.T], axis=-1)
+            segments = segments[np.isfinite(segments).all(axis=(1, 2))]
+            bars = LineCollection(list(segments[thin(len(segments), _MOST_BARS)]), zorder=2.7, rasterized=as_image)
+            bars.set(color=styles.colour_of(series), linewidth=0.5 if edges is None else 1.0)
+            self.ax.add_collection(bars, autolim=False)
+            if getattr(self.ax, f"get_{side}scale")() == "log":
+                ends = np.maximum(ends, centre / 2)
+            for end in ends:
+                self.ax.update_datalim(np.c_[end, y] if side == "x" else np.c_[x, end])
 
-
-def draw_series(ax: Any, panel: Panel, options: FigureOptions, log: str, smallest: bool = False) -> None:
-    """Draw a panel's series. `smallest` shrinks the markers, for one of many small panels."""
-    for side in log:
-        getattr(ax, f"set_{side}scale")("log", nonpositive="clip")
-    count = sum(len(series.x) for series in panel.series if series.role in ("measured", "excluded"))
-    size = min(styles.marker_size(count), 3.2 if smallest else np.inf)
-    stacked = np.zeros(len(panel.y.categories))
-    for series in panel.series:
-        extent = ax.dataLim.frozen()
-        x, y = shown(panel.x, series.x, options), shown(panel.y, series.y, options)
-        x, y = (
-            np.where(values > 0, values, np.nan) if side in log else values for side, values in (("x", x), ("y", y))
+    def finish(self, room: tuple[float, float]) -> Panel:
+        """Set limits, ticks and labels on axes of about `room` points. Return the panel with what can be seen."""
+        ax = self.ax
+        ax.autoscale_view()
+        for side, axis in self.panel.axes.items():
+            ruler, set_limits = getattr(ax, f"{side}axis"), getattr(ax, f"set_{side}lim")
+            ruler.set_label_text(styles.literal(axis.label(self.options), axis.quantity.name))
+            if axis.categories:
+                ruler.set_ticks(range(len(axis.categories)), [styles.literal(name) for name in axis.categories])
+                ruler.set_tick_params(length=0)
+                set_limits(len(axis.categories) - 0.4, -0.6)
+                continue
+            if axis.limits:
+                set_limits(*self._shown(side, axis.limits))
+            lowest, top = getattr(ax.dataLim, f"{side}min"), ruler.get_view_interval()[1]
+            if ruler.get_scale() == "linear" and axis.quantity.standard and 0 <= lowest < 0.2 * top:
+                set_limits(min(0, lowest - 0.02 * top), None, auto=None)  # from zero, but with whole markers
+            if axis.scale != "signed" and axis.quantity.name in self.options.ranges:
+                low, high = self._shown(side, self.options.ranges[axis.quantity.name])
+                set_limits(low if low > 0 or ruler.get_scale() == "linear" else None, high)
+            _fit_ticks(ruler, room[side == "y"])
+            ruler.set_tick_params(which="both", direction="in")
+            ruler.grid(color="#e3e3e3", linewidth=0.4)
+        ax.set_axisbelow(True)
+        _thin_arrows(ax, np.array(room), downwards=self.panel.y.quantity.name == "h")
+        return replace(
+            self.panel, series=[each for each in self.panel.series if each.sets_limits or self._is_seen(each)]
         )
-        if series.role == "share":
-            ax.barh(y, x, 0.6, stacked, **styles.area_style(series))
-            stacked = stacked + x
-        elif series.role in styles.AREAS:
-            _band(ax, panel, series, x, y, options)
-        elif series.role == "span":
-            low, high = shown(panel.x, series.x_edges, options)
-            ax.hlines(y, low, high, styles.colour_of(series), linewidth=styles.SPAN_WIDTH, alpha=styles.SPAN_OPACITY)
-        elif series.role in POINTS:
-            _points(ax, panel, series, x, y, size, options, as_image=max(count, len(x)) > styles.MOST_VECTOR_POINTS)
-            _error_bars(ax, panel, series, x, y, options, as_image=count > styles.MOST_VECTOR_POINTS)
-        else:
-            ax.plot(x, y, **styles.line_style(series), rasterized=len(x) > styles.MOST_VECTOR_POINTS)
-        if not series.sets_limits:
-            ax.dataLim.set_points(extent.get_points())
 
-
-def _band(ax: Any, panel: Panel, series: Series, x: Array, y: Array, options: FigureOptions) -> None:
-    if series.x_edges is not None:
-        ax.fill_betweenx(y, *shown(panel.x, series.x_edges, options), **styles.area_style(series))
-    else:
-        ax.fill_between(x, *shown(panel.y, series.y_edges, options), **styles.area_style(series))
-
-
-def _points(
-    ax: Any, panel: Panel, series: Series, x: Array, y: Array, size: float, options: FigureOptions, as_image: bool
-) -> None:
-    style = styles.point_style(series, size, downwards=panel.y.quantity.name == "h")
-    if panel.x.limits and series.role != "cloud":
-        low, high = shown(panel.x, panel.x.limits, options)
-        for beyond, edge, marker in ((x < low, low, "<"), (x > high, high, ">")):
-            if beyond.any():
-                ax.plot(np.full(beyond.sum(), edge), y[beyond], **style | {"marker": marker, "clip_on": False})
-                style["markevery"] = np.flatnonzero((x >= low) & (x <= high)).tolist()  # 1e83 would overflow a PDF
-    # A label makes the entry reappear where the caller adds data and then makes a legend of their own.
-    label = styles.literal(series.group) if series.role == "measured" and not series.falling else None
-    ax.plot(x, y, **style, label=_ARROWS if series.role == "critical" else label, rasterized=as_image)
-
-
-def _error_bars(
-    ax: Any, panel: Panel, series: Series, x: Array, y: Array, options: FigureOptions, as_image: bool
-) -> None:
-    """Draw error bars. They do not set the limits of a log axis, which a bar near zero would stretch without end."""
-    from matplotlib.collections import LineCollection
-
-    for side, axis, centre, error, edges in (
-        ("x", panel.x, x, series.x_error, series.x_edges),
-        ("y", panel.y, y, series.y_error, series.y_edges),
-    ):
-        if error is not None:
-            half = shown(axis, error, options, difference=True)
-            ends = np.array([centre - half, centre + half])
-        elif edges is not None:
-            ends = shown(axis, edges, options)
-        else:
-            continue
-        segments = np.stack([ends.T, np.c_[y, y]] if side == "x" else [np.c_[x, x], ends.T], axis=-1)
-        segments = segments[np.isfinite(segments).all(axis=(1, 2))]
-        bars = LineCollection(list(segments[thin(len(segments), _MOST_BARS)]), zorder=2.7, rasterized=as_image)
-        bars.set(color=styles.colour_of(series), linewidth=0.5 if edges is None else 1.0)
-        ax.add_collection(bars, autolim=False)
-        if getattr(ax, f"get_{side}scale")() == "log":
-            ends = np.maximum(ends, centre / 2)
-        for end in ends:
-            ax.update_datalim(np.c_[end, y] if side == "x" else np.c_[x, end])
-
-
-def finish(ax: Any, panel: Panel, options: FigureOptions, room: tuple[float, float]) -> Panel:
-    """Set limits, ticks and labels, once all that shares these axes is drawn. `room` is about their size in points.
-
-    Return the panel with only the series that can be seen, for the legend.
-    """
-    ax.autoscale_view()
-    for side, axis in (("x", panel.x), ("y", panel.y)):
-        ruler, set_limits = getattr(ax, f"{side}axis"), getattr(ax, f"set_{side}lim")
-        ruler.set_label_text(styles.literal(label_of(axis, options), axis.quantity.name))
-        if axis.categories:
-            ruler.set_ticks(range(len(axis.categories)), [styles.literal(name) for name in axis.categories])
-            ruler.set_tick_params(length=0)
-            set_limits(len(axis.categories) - 0.4, -0.6)
-            continue
-        if axis.limits:
-            set_limits(*shown(axis, axis.limits, options))
-        lowest, top = getattr(ax.dataLim, f"{side}min"), ruler.get_view_interval()[1]
-        if ruler.get_scale() == "linear" and axis.quantity.standard and 0 <= lowest < 0.2 * top:
-            set_limits(min(0, lowest - 0.02 * top), None, auto=None)  # from zero, but with whole markers
-        if axis.scale != "signed" and axis.quantity.name in options.ends:
-            low, high = shown(axis, options.ends[axis.quantity.name], options)
-            set_limits(low if low > 0 or ruler.get_scale() == "linear" else None, high)
-        _fit_ticks(ruler, room[side == "y"])
-        ruler.set_tick_params(which="both", direction="in")
-        ruler.grid(color="#e3e3e3", linewidth=0.4)
-    ax.set_axisbelow(True)
-    _thin_arrows(ax, np.array(room), downwards=panel.y.quantity.name == "h")
-
-    def is_seen(series: Series) -> bool:
-        places = np.c_[shown(panel.x, series.x, options), shown(panel.y, series.y, options)]
-        return series.sets_limits or bool(((places >= ax.viewLim.min) & (places <= ax.viewLim.max)).all(axis=1).any())
-
-    return replace(panel, series=list(filter(is_seen, panel.series)))
+    def _is_seen(self, series: Series) -> bool:
+        places, view = np.c_[self._shown("x", series.x), self._shown("y", series.y)], self.ax.viewLim
+        return bool(((places >= view.min) & (places <= view.max)).all(axis=1).any())
 
 
 def _thin_arrows(ax: Any, room: Array, downwards: bool) -> None:

@@ -58,7 +58,7 @@ def as_latex(document: Document) -> str:
 def _escaped(text: str) -> str:
     text = unicodedata.normalize("NFC", one_line(text))
     text = "".join(map(_known_form, text)).translate(_ESCAPES)
-    text = _UNKNOWN.sub(_by_engine, re.sub("-(?=-)", "-{}", text))
+    text = _UNKNOWN.sub(_for_each_engine, re.sub("-(?=-)", "-{}", text))
     return re.sub(r"(?:^|(?<= ))-(?=\d)", "$-$", text)
 
 
@@ -72,7 +72,7 @@ def _known_form(sign: str) -> str:
     return equivalent if not _is_known(sign) and _is_known(equivalent) else sign
 
 
-def _by_engine(signs: re.Match[str]) -> str:
+def _for_each_engine(signs: re.Match[str]) -> str:
     """Keep the signs for XeLaTeX and LuaLaTeX, and give pdflatex their code points, so that it shows a gap."""
     codes = " ".join(f"U+{ord(sign):04X}" for sign in signs[0])
     return rf"{{\ifdefined\Umathcode{{}}{signs[0]}\else[{codes}]\fi}}"
@@ -86,18 +86,18 @@ def _math(equation: str) -> str:
 def _table(grid: Grid, caption: str) -> str:
     """Render a table. A wide one is set smaller, then has its text wrapped, and at last is scaled to the page."""
     widths = [max(map(len, column)) for column in zip(grid.headers, *grid.rows, strict=True)]
-    wrapped = _wrapped(grid, widths)
+    wrapped = _narrowed_widths(grid, widths)
     columns = "".join(
         rf"p{{{wrapped[i] / _SMALL:.2f}\linewidth}}" if wrapped[i] < width else "l" if i in grid.text_columns else "r"
         for i, width in enumerate(widths)
     )
     head, *rows = (" & ".join(row) + r" \\" for row in padded(grid, _escaped))
-    size = [r"\footnotesize\setlength{\tabcolsep}{3pt}"] if _across(widths) > _NORMAL else []
+    size = [r"\footnotesize\setlength{\tabcolsep}{3pt}"] if _total_width(widths) > _NORMAL else []
     floats: list[str] = []
     for page in _pages(grid, wrapped):
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *rows[page], r"\hline"]
         body = "\n".join([*lines, r"\end{tabular}"])
-        if _across(wrapped) > _SMALL:
+        if _total_width(wrapped) > _SMALL:
             body = f"\\resizebox{{\\linewidth}}{{!}}{{%\n{body}}}"
         title = r"\addtocounter{table}{-1}\caption{Continued}" if floats else rf"\caption{{{_escaped(caption)}}}"
         floats.append("\n".join([r"\begin{table}", r"\centering", title, *size, body, r"\end{table}"]))
@@ -115,11 +115,11 @@ def _pages(grid: Grid, widths: list[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise([*starts, len(grid.rows)])]
 
 
-def _across(widths: list[int]) -> int:
+def _total_width(widths: list[int]) -> int:
     return sum(widths) + _GAP * len(widths)
 
 
-def _wrapped(grid: Grid, widths: list[int]) -> list[int]:
+def _narrowed_widths(grid: Grid, widths: list[int]) -> list[int]:
     """Narrow the longest columns of text, as far as the page needs and their longest words allow."""
     least = [
         max(len(word) for cell in column for word in ("", *cell.split())) if i in grid.text_columns else widths[i]
@@ -127,6 +127,6 @@ def _wrapped(grid: Grid, widths: list[int]) -> list[int]:
     ]
     for most in range(_SMALL, 15, -1):
         wrapped = [max(low, min(width, most)) for low, width in zip(least, widths, strict=True)]
-        if _across(wrapped) <= _SMALL:
+        if _total_width(wrapped) <= _SMALL:
             break
     return wrapped

@@ -17,7 +17,7 @@ def _entries(chart: Chart) -> list[tuple[Any, str]]:
     """Return each handle with its label: first the groups, then the meanings of the marks."""
     from matplotlib.lines import Line2D
 
-    drawn = [series for panel in chart.panels for series in panel.series if len(series.x)]
+    drawn = [series for series in chart.series if len(series.x)]
     groups: dict[tuple[str, int | None], Series] = {}
     meanings: dict[str, list[Series]] = {}
     for series in drawn:
@@ -27,19 +27,16 @@ def _entries(chart: Chart) -> list[tuple[Any, str]]:
         if series.meaning:
             meanings.setdefault(series.meaning, []).append(series)
     entries = [(_handle(key), key.group) for key in sorted(groups.values(), key=lambda key: key.colour or 0)]
-    entries += [
-        (_handle(_key_for(alike, {name for name, _ in groups})), meaning) for meaning, alike in meanings.items()
-    ]
+    names = {name for name, _ in groups}
+    for meaning, alike in meanings.items():
+        # The mark has no colour if that would suggest one group.
+        is_shared = len({each.colour for each in alike}) > 1 or (len(names) > 1 and alike[0].group in names)
+        key = replace(alike[0], colour=None if is_shared else alike[0].colour, falling=all(s.falling for s in alike))
+        entries.append((_handle(key), meaning))
     if any(series.x_error is not None or series.y_error is not None for series in drawn):
         cross = Line2D([], [], linestyle="none", marker="+", markersize=8, markeredgewidth=0.5, color=styles.GREY)
         entries.append((cross, f"± {chart.bars}"))
     return entries
-
-
-def _key_for(alike: list[Series], groups: set[str]) -> Series:
-    """Return the series that stands for several of one meaning. It has no colour if that would suggest one group."""
-    shared = len({series.colour for series in alike}) > 1 or (len(groups) > 1 and alike[0].group in groups)
-    return replace(alike[0], colour=None if shared else alike[0].colour, falling=all(each.falling for each in alike))
 
 
 def _handle(series: Series) -> Any:
@@ -78,7 +75,7 @@ def wrapped(text: str, room: float, font: float) -> str:
     return "\n".join(textwrap.wrap(text, letters, break_on_hyphens="\0" not in text)).replace("\0", " ")
 
 
-def _arranged(labels: list[str], room: float, font: float) -> tuple[list[str], int]:
+def _in_columns(labels: list[str], room: float, font: float) -> tuple[list[str], int]:
     """Return the labels as wrapped, and the number of columns, that fit side by side in the fewest lines."""
     mark, choices = (_HANDLE + _PAD) * font, []
     for share in (1, 0.6, 0.5, 0.42):
@@ -99,14 +96,15 @@ def add_legend(owner: Any, chart: Chart, room: float, font: float, beside: bool 
     entries = _entries(chart)
     if not entries and not chart.heading:
         return None
-    labels, columns = [wrapped(label, room - (_HANDLE + _PAD) * font, font) for _, label in entries], 1
-    if not beside:
-        labels, columns = _arranged([label for _, label in entries], room, font)
-    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    labels = [label for _, label in entries]
+    place: dict[str, Any] = {"loc": "outside upper left"}
     if beside:
+        labels, columns = [wrapped(label, room - (_HANDLE + _PAD) * font, font) for label in labels], 1
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.4}
-    elif not hasattr(owner, "xaxis"):
-        place = {"loc": "outside upper left"}
+    else:
+        labels, columns = _in_columns(labels, room, font)
+        if hasattr(owner, "xaxis"):
+            place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
     legend = owner.legend(
         [handle for handle, _ in entries],
         ["label"] * len(entries),  # set below, since matplotlib drops one that starts with an underscore

@@ -10,16 +10,15 @@ from fitboil.report.charts.chart import Series
 # dark and light. There are 7 colours and 10 markers, so the pairs do not repeat before the 71st.
 COLOURS = ("#0072B2", "#E69F00", "#007A59", "#CC79A7", "#D55E00", "#56B4E9", "#000000")
 GREY, INK = "#666666", "#111111"
-_MARKERS = (("o", 1), ("s", 0.9), ("^", 1.12), ("D", 0.85), ("v", 1.12), ("p", 1.1), ("<", 1.12), ("h", 1.1),
-            (">", 1.12), ("X", 1.15))  # fmt: skip
+_MARKERS = {"o": 1, "s": 0.9, "^": 1.12, "D": 0.85, "v": 1.12, "p": 1.1, "<": 1.12, "h": 1.1, ">": 1.12, "X": 1.15}
 _DASHES = ((5, 2), (1, 1.4), (6, 1.5, 1, 1.5), (2.5, 1.5), (10, 2), (6, 1.3, 1, 1.3, 1, 1.3))
+_SIZES = {70: 4.6, 300: 3.8, 1000: 3.0, 10_000: 1.6}  # of markers, for up to so many points in a panel
 _CROSSES = "+x1|_2"
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "||||", "----", "oo")
 _OPACITY = {"confidence": 0.3, "prediction": 0.13}
 
-SPAN_WIDTH, SPAN_OPACITY = 4, 0.35
+SPAN = {"linewidth": 4, "alpha": 0.35}
 AREAS = ("confidence", "prediction", "share")
-MOST_VECTOR_POINTS = 1000  # more are drawn as an image, which keeps a file small
 
 
 def without_controls(text: str) -> str:
@@ -61,7 +60,7 @@ def line_style(series: Series) -> dict[str, Any]:
         "joined": {"linewidth": 0.6, "linestyle": (0, (3, 2)) if series.falling else "-"},
         "guide": {"linewidth": 0.7, "linestyle": dashed if series.variant else "-"},
         "histogram": {"linewidth": 1.0, "drawstyle": "steps-mid"},
-        "span": {"linewidth": SPAN_WIDTH, "solid_capstyle": "butt", "alpha": SPAN_OPACITY},
+        "span": {**SPAN, "solid_capstyle": "butt"},
     }
     return {"color": colour_of(series), "zorder": 2.5} | by_role[series.role]
 
@@ -78,7 +77,7 @@ def point_style(series: Series, size: float, downwards: bool = False) -> dict[st
         return common | {"marker": _arrow(downwards), "markersize": 24, "markeredgewidth": 0.8, "zorder": 2.8}
     if series.role == "onset":
         return common | {"marker": "|", "markersize": 13, "markeredgewidth": 1.0, "zorder": 2.8}
-    marker, factor = _MARKERS[(series.colour or 0) % len(_MARKERS)]
+    marker, factor = list(_MARKERS.items())[(series.colour or 0) % len(_MARKERS)]  # the factor evens out their sizes
     hollow = series.role == "excluded"
     return common | {
         "marker": marker,
@@ -101,4 +100,4 @@ def _arrow(downwards: bool) -> Any:
 
 def marker_size(points: int) -> float:
     """Return the size of markers, which shrink as a panel fills."""
-    return 4.6 if points <= 70 else 3.8 if points <= 300 else 3.0 if points <= 1000 else 1.6 if points <= 1e4 else 0.8
+    return next((size for most, size in _SIZES.items() if points <= most), 0.8)

@@ -14,19 +14,23 @@ import numpy as np
 
 from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.core.units import Unit, find_unit
-from fitboil.report.charts.chart import POINTS, Axis, Chart, Panel, Series
+from fitboil.report.charts.chart import POINTS, Axis, Chart, Panel, Series, logarithmic_sides
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.document import Bullets, Code, Document, Equations, Grid
 from fitboil.report.render import styles
-from fitboil.report.render.drawing import label_of, logarithmic_sides, shown
 
 Rows = tuple[Sequence[str], Iterable[Sequence[Any]]]  # headers like "q [W/m2]", and rows of numbers in SI or text
+Starts = list[tuple[Series, int]]  # each series of a panel, with the column of its x on the plot's sheet
 
 # Excel's limits. A table that passes them goes on in further sheets, and a longer text is cut.
 MOST_ROWS, MOST_COLUMNS, _MOST_LETTERS, _LONGEST_NAME = 1_048_576, 16_384, 32_767, 31
 _LINE_HEIGHT, _TALLEST_ROW = 15, 409  # in points
 _SUMMARY_WIDTHS = (30, 120)
 _CHART_ROWS = 21
+_MOST_SERIES = 255  # of one of Excel's charts
+_MARKERS = ("circle", "square", "triangle", "diamond")  # the shapes that Excel can fill
+_DASHES = ("dash", "round_dot", "dash_dot", "square_dot", "long_dash", "long_dash_dot_dot")
+_DRAWN = ("measured", "excluded", "computed", "fit", "published", "joined")
 _PRINTED = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?(%?)")
 _HEADER = re.compile(r"(.*) \[([^\[\]]+)\]", re.DOTALL)
 
@@ -46,14 +50,18 @@ def workbook_bytes(
         book.set_properties({"created": datetime(2000, 1, 1)})  # so that the same result gives the same bytes
         front = _new_sheet(book, "Results")
         captions = [(f"Plot {kind}", chart.caption) for kind, chart in charts.items()]
-        _write_text(book, [line for document in documents for line in _lines(document)] + captions)
+        _write_summary(book, [line for document in documents for line in _summary_lines(document)] + captions)
         for name, table in tables.items():
             _write_table(book, name, _in_chosen_units(table, options))
         drawn: list[Any] = []
         for kind, chart in charts.items():
-            sheets = _write_table(book, f"Plot {kind}", chart_rows(chart, options))
+            headers, columns, starts = _plot_columns(chart, options)
+            sheets = _write_table(book, f"Plot {kind}", (headers, zip_longest(*columns)))
             if kind.split()[-1] == "curve" and len(sheets) == 1 and not drawn:
-                drawn = _native_charts(book, sheets[0], chart, options)
+                drawn = [
+                    _scatter_chart(book, sheets[0], *each, options) for each in zip(chart.panels, starts, strict=True)
+                ]
+                drawn = [native for native in drawn if native.series]  # Excel cannot hold a chart without one
         _write_results(book, front, summary or documents[:1], drawn)
     return stream.getvalue()
 
@@ -95,41 +103,31 @@ def _write_grid(book: Any, sheet: Any, top: int, grid: Grid) -> int:
     return top + len(grid.rows) + 1
 
 
-def _native_charts(book: Any, sheet: str, chart: Chart, options: FigureOptions) -> list[Any]:
-    """Return a chart for each panel, which refers to the columns that `chart_rows` lists on this sheet."""
-    charts, first = [], 0
-    for panel in chart.panels:
-        columns = []
-        for series in _listed(panel):
-            columns.append((series, first))
-            first += len(list(_columns(panel, series, options)))
-        charts.append(scatter_chart(book, sheet, panel, columns, options))
-    return [native for native in charts if native.series]  # Excel cannot hold a chart without one
-
-
-def _lines(document: Document) -> Iterator[tuple[str, str]]:
+def _summary_lines(document: Document) -> Iterator[tuple[str, str]]:
     """Yield what the report says in words, each line with its section's name. Numbers have their own sheets."""
     yield "Result", document.title
     yield "Verdict", document.verdict.removeprefix("Verdict: ")
     yield from (("Warning", warning) for warning in document.warnings)
     for section in document.sections:
+        lines: list[str] = []
         for block in section.blocks:
-            lines: list[str] = []
             match block:
                 case str():
-                    lines = [block]
+                    lines.append(block)
                 case Bullets():
-                    lines = list(block.items)
+                    lines += block.items
                 case Code():
-                    lines = [block.text]
+                    lines.append(block.text)
                 case Equations():
-                    lines = [f"In LaTeX{case and ', for '}{case}: {latex}" for latex, case in block.lines]
+                    lines += [
+                        f"In LaTeX, for {case}: {tex}" if case else f"In LaTeX: {tex}" for tex, case in block.lines
+                    ]
                 case Grid() if len(block.text_columns) == len(block.headers):
-                    lines = [f"{row[0]}: {'; '.join(row[1:])}" for row in block.rows]
-            yield from ((section.title, line) for line in lines)
+                    lines += [f"{row[0]}: {'; '.join(row[1:])}" for row in block.rows]
+        yield from ((section.title, line) for line in lines)
 
 
-def _chosen_for(name: str, unit: Unit, options: FigureOptions) -> Unit | None:
+def _chosen_unit(name: str, unit: Unit, options: FigureOptions) -> Unit | None:
     """Return the user's unit for a column, known by its dimensions. One in kelvin must also be named dT."""
     for quantity in map(QUANTITIES.__getitem__, CURVE):
         chosen = options.unit_of(quantity)
@@ -144,7 +142,7 @@ def _in_chosen_units(table: Rows, options: FigureOptions) -> Rows:
     headers, factors = list(table[0]), {}
     for column, header in enumerate(table[0]):
         match = _HEADER.fullmatch(header)
-        if match and (unit := find_unit(match[2])) and (chosen := _chosen_for(match[1], unit, options)):
+        if match and (unit := find_unit(match[2])) and (chosen := _chosen_unit(match[1], unit, options)):
             headers[column], factors[column] = f"{match[1]} [{chosen.text}]", unit.scale / chosen.scale
     if not factors:
         return table
@@ -154,34 +152,34 @@ def _in_chosen_units(table: Rows, options: FigureOptions) -> Rows:
     )
 
 
-def chart_rows(chart: Chart, options: FigureOptions) -> Rows:
+def _plot_columns(chart: Chart, options: FigureOptions) -> tuple[list[str], list[list[Any]], list[Starts]]:
     """List each series as adjacent columns, x first, in the units of the axes, as Origin and Excel plot them."""
-    headers, columns = [], []
+    headers, columns = list[str](), []
+    starts: list[Starts] = []
     for panel in chart.panels:
-        for series in _listed(panel):
+        starts.append([])
+        for series in panel.series:
+            if not len(series.x) or (panel.y.categories and series.role in ("guide", "prediction")):
+                continue
+            starts[-1].append((series, len(headers)))
             parts = [panel.title, series.group, series.meaning, "falling flux" if series.falling else ""]
             name = ", ".join(dict.fromkeys(filter(None, parts))) or series.role
-            for title, values in _columns(panel, series, options, chart.bars):
+            for title, values in _series_columns(panel, series, chart.bars, options):
                 headers.append(f"{name}: {title}")
                 columns.append(values)
-    return headers, zip_longest(*columns)
+    return headers, columns, starts
 
 
-def _listed(panel: Panel) -> list[Series]:
-    decoration = ("guide", "prediction") if panel.y.categories else ()
-    return [series for series in panel.series if len(series.x) and series.role not in decoration]
-
-
-def _columns(panel: Panel, series: Series, options: FigureOptions, bars: str = "") -> Iterator[tuple[str, list[Any]]]:
+def _series_columns(panel: Panel, series: Series, bars: str, options: FigureOptions) -> Iterator[tuple[str, list[Any]]]:
     def column(axis: Axis, values: Any, form: str = "{}", difference: bool = False) -> tuple[str, list[Any]]:
-        # Two axes of one quantity, as in a parity plot, are told apart by their titles.
-        name = axis.title if panel.x.quantity == panel.y.quantity or not axis.quantity.standard else axis.quantity.name
         if axis.categories:
             places = np.clip(np.rint(values).astype(int), 0, len(axis.categories) - 1)
             return axis.quantity.name, [axis.categories[place] for place in places]
+        # Two axes of one quantity, as in a parity plot, are told apart by their titles.
+        name = axis.title if panel.x.quantity == panel.y.quantity or not axis.quantity.standard else axis.quantity.name
         unit = options.unit_of(axis.quantity).text
         title = form.format(name) if unit == "1" else f"{form.format(name)} [{unit}]"
-        return title, shown(axis, values, options, difference).tolist()
+        return title, axis.from_si(values, options, difference).tolist()
 
     yield column(panel.x, series.x)
     yield column(panel.y, series.y)
@@ -217,7 +215,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None
         sheet.write_string(row, column, text if len(text) <= _MOST_LETTERS else text[: _MOST_LETTERS - 1] + "…", style)
 
 
-def _write_text(book: Any, lines: list[tuple[str, str]]) -> None:
+def _write_summary(book: Any, lines: list[tuple[str, str]]) -> None:
     sheet = _new_sheet(book, "Summary")
     formats = (
         book.add_format({"bold": True, "valign": "top", "text_wrap": True}),
@@ -257,18 +255,15 @@ def _write_table(book: Any, name: str, table: Rows) -> list[str]:
     return sheets
 
 
-_MOST_SERIES = 255  # Excel's limit
-_MARKERS = ("circle", "square", "triangle", "diamond")  # the shapes that Excel can fill
-_DASHES = ("dash", "round_dot", "dash_dot", "square_dot", "long_dash", "long_dash_dot_dot")
-_DRAWN = ("measured", "excluded", "computed", "fit", "published", "joined")
+# Boiling curves as Excel's own scatter charts, which read their numbers from the sheet of their plot
 
 
-def _text(text: str) -> str:
+def _chart_text(text: str) -> str:
     """Keep XlsxWriter from taking a name like 'Sheet!A1' for a reference."""
     return styles.without_controls(text).replace("!", "!\N{WORD JOINER}")
 
 
-def _style(series: Series) -> dict[str, Any]:
+def _series_style(series: Series) -> dict[str, Any]:
     colour = styles.colour_of(series)
     if series.role not in POINTS:
         dashes = _DASHES[series.variant % len(_DASHES)] if series.role == "published" else "solid"
@@ -282,26 +277,26 @@ def _style(series: Series) -> dict[str, Any]:
     return {"line": {"none": True}, "marker": marker | {"size": 6, "border": {"color": colour}}}
 
 
-def scatter_chart(
-    book: Any, sheet: str, panel: Panel, columns: Sequence[tuple[Series, int]], options: FigureOptions
-) -> Any:
-    """Return a chart of one panel's points and lines, without bars or bands. `columns` says where each series' x is."""
-    chart, names, repeated = book.add_chart({"type": "scatter", "subtype": "straight_with_markers"}), set(), []
-    drawn = [(series, column) for series, column in columns if series.role in _DRAWN]
-    drawn = [entry for entry in drawn if entry[0].meaning != "excluded"][:_MOST_SERIES]  # they would stretch the axes
-    for index, (series, column) in enumerate(drawn):
+def _scatter_chart(book: Any, sheet: str, panel: Panel, starts: Starts, options: FigureOptions) -> Any:
+    """Return a chart of one panel's points and lines, without bars, bands or excluded points."""
+    chart = book.add_chart({"type": "scatter", "subtype": "straight_with_markers"})
+    drawn = [(series, column) for series, column in starts if series.role in _DRAWN and series.meaning != "excluded"]
+    names, repeated = set(), []
+    for index, (series, column) in enumerate(drawn[:_MOST_SERIES]):
         name = (series.group if series.role == "measured" else series.meaning) or series.group
         if name in names or series.role == "joined":
             repeated.append(index)
         names.add(name)
         x, y = ([sheet, 1, column + side, len(series.x), column + side] for side in (0, 1))
-        chart.add_series({"name": _text(name or series.role), "categories": x, "values": y, **_style(series)})
+        chart.add_series(
+            {"name": _chart_text(name or series.role), "categories": x, "values": y, **_series_style(series)}
+        )
     log = logarithmic_sides([panel], options)
-    for side, axis in (("x", panel.x), ("y", panel.y)):
+    for side, axis in panel.axes.items():
         grid = {"visible": True, "line": {"color": "#E3E3E3"}}
-        settings = {"name": _text(label_of(axis, options)), "major_gridlines": grid, "num_format": "General"}
+        settings = {"name": _chart_text(axis.label(options)), "major_gridlines": grid, "num_format": "General"}
         getattr(chart, f"set_{side}_axis")(settings | {"crossing": "min"} | ({"log_base": 10} if side in log else {}))
-    chart.set_title({"name": _text(panel.title), "name_font": {"size": 11}} if panel.title else {"none": True})
+    chart.set_title({"name": _chart_text(panel.title), "name_font": {"size": 11}} if panel.title else {"none": True})
     chart.set_legend({"delete_series": repeated})
     chart.set_size({"width": 720, "height": 400})
     return chart
