@@ -52,7 +52,7 @@ _BANDS: dict[str, Role] = {"ci": "confidence", "pi": "prediction"}
 _AT_POINTS = "fit, at each point's conditions"
 
 
-def plots_of(record: Record, constants: Constants) -> dict[str, Plot]:
+def fit_plots(record: Record, constants: Constants) -> dict[str, Plot]:
     plots = _FitCharts([(record, constants)]).plots()
     if record.estimates[-1].draws is not None:
         plots["pairs"] = Plot(lambda _: pairs_chart(record))
@@ -67,7 +67,7 @@ def plots_of(record: Record, constants: Constants) -> dict[str, Plot]:
     return plots
 
 
-def plots_of_groups(fits: Sequence[tuple[Record, Constants]]) -> dict[str, Plot]:
+def grouped_fit_plots(fits: Sequence[tuple[Record, Constants]]) -> dict[str, Plot]:
     charts = _FitCharts(fits)
     return {"constants": Plot(charts.constants)} | charts.plots()
 
@@ -177,7 +177,8 @@ class _FitCharts:
         self.measured = Measurements([record.campaign for record in self.records], shown, self.first)
         self.campaign = self.measured.campaign
         self.fits = list(zip(self.records, self.measured.rows, strict=True))  # each with its rows in that campaign
-        self.lines = [line for record, rows in self.fits for line in _lines_of(record, rows, self.along)]
+        self.lines_by_fit = [_lines_of(record, rows, self.along) for record, rows in self.fits]
+        self.lines = [line for lines in self.lines_by_fit for line in lines]
 
     def plots(self) -> dict[str, Plot]:
         plots = boiling_plots(self.boiling) if self.model.is_boiling else {"curve": Plot(self.relation, ("panels",))}
@@ -211,9 +212,7 @@ class _FitCharts:
         panel_codes = [code for line in self.lines for code in np.unique(legend.panels.codes[line.plot_rows])]
         bands = np.bincount(panel_codes, minlength=1).max() <= _MOST_BANDS or bool(options.fluxes)
         lines = [each for line in self.lines for each in line.series(x, y, bands, self._flux_range(line, options))]
-        lineless = [
-            (record, rows) for record, rows in self.fits if all(line.record is not record for line in self.lines)
-        ]
+        lineless = [fit for fit, its_lines in zip(self.fits, self.lines_by_fit, strict=True) if not its_lines]
         return [*map(legend.coloured, lines), *(_crosses(record, rows, x, y) for record, rows in lineless)]
 
     def _explain_lines(self, series: Sequence[Series]) -> str:
@@ -353,3 +352,7 @@ def _h_and_nusselt(record: Record) -> Array:
     with collecting():
         h = predictions(record.model, table, held_for(record, table), "h", record.parameters, record.theta)
     return np.array([h, fitted_values(record, "Nu", table.with_values({"h": h, "dT": table.values["q"] / h}))])
+
+
+plots_of = fit_plots  # moved
+plots_of_groups = grouped_fit_plots  # moved

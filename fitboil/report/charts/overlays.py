@@ -22,7 +22,7 @@ from fitboil.fitting.formula import Formula
 from fitboil.fitting.inputs import DEFAULT_CONDITION, usable_rows
 from fitboil.fitting.metrics import predictions
 from fitboil.fitting.published import published_values
-from fitboil.report.charts.chart import Role, Series, every_nth
+from fitboil.report.charts.chart import Series, every_nth
 from fitboil.report.charts.figure_options import Correlation, FigureOptions
 from fitboil.report.charts.points import Points
 from fitboil.report.charts.row_groups import Legend, condition_sets
@@ -164,25 +164,23 @@ def boiling_overlay(
             with overlay.noting(correlation) as title:
                 table, table_rows = _boiling_rows(correlation, legend.campaign.table, in_panel[used[in_panel]])
                 name = _legend_name(correlation, title, table)
-                for role, conditions, rows, curve in _curves(correlation, table, options):
-                    line = Series(role, curve[x], curve[y], conditions, name, rows=table_rows[rows], sets_limits=widens)
-                    overlay.series.append(line)
+                for line in _lines(correlation, table, x, y, options):
+                    overlay.series.append(replace(line, meaning=name, rows=table_rows[line.rows], sets_limits=widens))
     return replace(overlay, series=_with_styles(overlay.series, legend))
 
 
-def _curves(
-    correlation: Correlation, table: Table, options: FigureOptions
-) -> Iterator[tuple[Role, str, Array, dict[str, Array]]]:
-    """Yield a role, conditions, rows and a curve for each line, or for crosses if conditions change from row to row."""
+def _lines(correlation: Correlation, table: Table, x: str, y: str, options: FigureOptions) -> Iterator[Series]:
+    """Yield a line for each set of conditions, or crosses if those change from row to row."""
     fluxes, superheats = table.values["q"], table.values["dT"]
     sets = _distinct_sets(correlation, table)
     if not sets:
         rows = every_nth(len(table), MOST_CROSSES)
-        yield "computed", "at each point's conditions", rows, _curve(correlation, table.take(rows), superheats[rows])
+        curve = _curve(correlation, table.take(rows), superheats[rows])
+        yield Series("computed", curve[x], curve[y], "at each point's conditions", rows=rows)
     for conditions, rows in sets:
-        line = _at_fluxes(table, rows, np.geomspace(*options.flux_range(fluxes[rows]), STEPS))
-        across = np.linspace(superheats.min(), 1.1 * superheats.max(), STEPS)
-        yield "published", conditions, rows, _curve(correlation, line, across)
+        grid = _at_fluxes(table, rows, np.geomspace(*options.flux_range(fluxes[rows]), STEPS))
+        curve = _curve(correlation, grid, np.linspace(superheats.min(), 1.1 * superheats.max(), STEPS))
+        yield Series("published", curve[x], curve[y], conditions, rows=rows)
 
 
 def _at_fluxes(table: Table, rows: Array, fluxes: Array) -> Table:

@@ -61,11 +61,9 @@ def _log_chart(reduced: Reduced, trace: Trace) -> Chart:
     others = [name for name in channels if name not in temperatures]
     panels = []
     if temperatures:
-        series = [
-            Series("ratio", trace.time, trace.values[name], name, colour=i) for i, name in enumerate(temperatures)
-        ]
-        series += [plateaus(reduced.table.values[name]) for name in temperatures]
-        panels.append(Panel(time, Axis(_TEMPERATURE, "T"), series))
+        lines = [Series("ratio", trace.time, trace.values[name], name, colour=i) for i, name in enumerate(temperatures)]
+        bars = [plateaus(reduced.table.values[name]) for name in temperatures]
+        panels.append(Panel(time, Axis(_TEMPERATURE, "T"), lines + bars))
     for name in (*others[:_MOST_OTHER_CHANNELS], *(name for name in trace.values if name in reduced.outputs)):
         means = reduced.outputs[name].value if name in reduced.outputs else reduced.table.values[name]
         axis = Axis(reduced.quantity(name), name.replace("dT", "ΔT"), limits=_limits(trace.values[name], means))

@@ -239,7 +239,7 @@ def _fitted_lines(record: Record, plot_rows: Array, x: str, y: str) -> Iterator[
 def _published_lines(correlations: Sequence[Correlation], table: Table, used: Array, x: str, y: str) -> Overlay:
     """Return each correlation's own equation for `y`, with its published constants, over the rows `used`."""
     overlay, target = Overlay(correlations), "q_chf" if y == "chf" else y
-    variants: dict[str, int] = {}
+    dashes: dict[str, int] = {}
     for correlation in correlations:
         with overlay.noting(correlation) as title:
             if target not in flux_free_equations(correlation.model):
@@ -250,11 +250,8 @@ def _published_lines(correlations: Sequence[Correlation], table: Table, used: Ar
             for name, rows, grid in _tables_along(usable, inputs, [], along):
                 values = _evaluate(published_formula(correlation, grid, target), np.zeros(0))
                 meaning = f"{title}, {name}" if name else title
-                variant = variants.setdefault(meaning, len(variants))
-                line = Series(
-                    "published", grid.values[along], values, "", meaning, variant=variant, rows=plot_rows[rows]
-                )
-                overlay.series.append(_line_or_cross(line))
+                line = Series("published", grid.values[along], values, meaning=meaning, rows=plot_rows[rows])
+                overlay.series.append(_line_or_cross(replace(line, variant=dashes.setdefault(meaning, len(dashes)))))
     return overlay
 
 

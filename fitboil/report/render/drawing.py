@@ -117,11 +117,11 @@ class Drawing:
             ruler.grid(color="#e3e3e3", linewidth=0.4)
         ax.set_axisbelow(True)
         _thin_arrows(ax, np.array(room), downwards=self.panel.y.quantity.name == "h")
-        return replace(
-            self.panel, series=[each for each in self.panel.series if each.sets_limits or self._is_seen(each)]
-        )
+        return replace(self.panel, series=list(filter(self._is_seen, self.panel.series)))
 
     def _is_seen(self, series: Series) -> bool:
+        if series.sets_limits:
+            return True
         places, view = np.c_[self._shown("x", series.x), self._shown("y", series.y)], self.ax.viewLim
         return bool(((places >= view.min) & (places <= view.max)).all(axis=1).any())
 

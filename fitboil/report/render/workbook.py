@@ -58,10 +58,9 @@ def workbook_bytes(
             headers, columns, starts = _plot_columns(chart, options)
             sheets = _write_table(book, f"Plot {kind}", (headers, zip_longest(*columns)))
             if kind.split()[-1] == "curve" and len(sheets) == 1 and not drawn:
-                drawn = [
-                    _scatter_chart(book, sheets[0], *each, options) for each in zip(chart.panels, starts, strict=True)
-                ]
-                drawn = [native for native in drawn if native.series]  # Excel cannot hold a chart without one
+                for panel, its_starts in zip(chart.panels, starts, strict=True):
+                    native = _scatter_chart(book, sheets[0], panel, its_starts, options)
+                    drawn += [native] if native.series else []  # Excel cannot hold a chart without one
         _write_results(book, front, summary or documents[:1], drawn)
     return stream.getvalue()
 
@@ -119,9 +118,8 @@ def _summary_lines(document: Document) -> Iterator[tuple[str, str]]:
                 case Code():
                     lines.append(block.text)
                 case Equations():
-                    lines += [
-                        f"In LaTeX, for {case}: {tex}" if case else f"In LaTeX: {tex}" for tex, case in block.lines
-                    ]
+                    for latex, case in block.lines:
+                        lines.append(f"In LaTeX, for {case}: {latex}" if case else f"In LaTeX: {latex}")
                 case Grid() if len(block.text_columns) == len(block.headers):
                     lines += [f"{row[0]}: {'; '.join(row[1:])}" for row in block.rows]
         yield from ((section.title, line) for line in lines)
@@ -217,10 +215,8 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None
 
 def _write_summary(book: Any, lines: list[tuple[str, str]]) -> None:
     sheet = _new_sheet(book, "Summary")
-    formats = (
-        book.add_format({"bold": True, "valign": "top", "text_wrap": True}),
-        book.add_format({"valign": "top", "text_wrap": True}),
-    )
+    wrapping = {"valign": "top", "text_wrap": True}
+    formats = book.add_format({"bold": True} | wrapping), book.add_format(wrapping)
     for column, width in enumerate(_SUMMARY_WIDTHS):
         sheet.set_column(column, column, width)
     for row, cells in enumerate(lines[:MOST_ROWS]):
@@ -288,9 +284,8 @@ def _scatter_chart(book: Any, sheet: str, panel: Panel, starts: Starts, options:
             repeated.append(index)
         names.add(name)
         x, y = ([sheet, 1, column + side, len(series.x), column + side] for side in (0, 1))
-        chart.add_series(
-            {"name": _chart_text(name or series.role), "categories": x, "values": y, **_series_style(series)}
-        )
+        cells = {"name": _chart_text(name or series.role), "categories": x, "values": y}
+        chart.add_series(cells | _series_style(series))
     log = logarithmic_sides([panel], options)
     for side, axis in panel.axes.items():
         grid = {"visible": True, "line": {"color": "#E3E3E3"}}
