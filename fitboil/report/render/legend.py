@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.report.charts.chart import POINTS, Chart, Series
-from fitboil.report.render import markers as marks
+from fitboil.report.render import styles
 
 _MOST_LINES = 3
 _HANDLE, _PAD, _GAP = 2.0, 0.4, 1.0  # in units of the font's size
@@ -17,7 +17,7 @@ def _entries(chart: Chart) -> list[tuple[Any, str]]:
     """Return each handle with its label: first the groups, then the meanings of the marks."""
     from matplotlib.lines import Line2D
 
-    drawn = [series for panel in chart.panels for series in panel.series if len(series.x)]
+    drawn = [series for series in chart.series if len(series.x)]
     groups: dict[tuple[str, int | None], Series] = {}
     meanings: dict[str, list[Series]] = {}
     for series in drawn:
@@ -27,32 +27,29 @@ def _entries(chart: Chart) -> list[tuple[Any, str]]:
         if series.meaning:
             meanings.setdefault(series.meaning, []).append(series)
     entries = [(_handle(key), key.group) for key in sorted(groups.values(), key=lambda key: key.colour or 0)]
-    entries += [
-        (_handle(_key_for(alike, {name for name, _ in groups})), meaning) for meaning, alike in meanings.items()
-    ]
+    names = {name for name, _ in groups}
+    for meaning, alike in meanings.items():
+        # The mark has no colour if that would suggest one group.
+        is_shared = len({each.colour for each in alike}) > 1 or (len(names) > 1 and alike[0].group in names)
+        key = replace(alike[0], colour=None if is_shared else alike[0].colour, falling=all(s.falling for s in alike))
+        entries.append((_handle(key), meaning))
     if any(series.x_error is not None or series.y_error is not None for series in drawn):
-        cross = Line2D([], [], linestyle="none", marker="+", markersize=8, markeredgewidth=0.5, color=marks.GREY)
+        cross = Line2D([], [], linestyle="none", marker="+", markersize=8, markeredgewidth=0.5, color=styles.GREY)
         entries.append((cross, f"± {chart.bars}"))
     return entries
-
-
-def _key_for(alike: list[Series], groups: set[str]) -> Series:
-    """Return the series that stands for several of one meaning. It has no colour if that would suggest one group."""
-    shared = len({series.colour for series in alike}) > 1 or (len(groups) > 1 and alike[0].group in groups)
-    return replace(alike[0], colour=None if shared else alike[0].colour, falling=all(each.falling for each in alike))
 
 
 def _handle(series: Series) -> Any:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    if series.role in marks.AREAS:
-        return Patch(**marks.area_style(series))
+    if series.role in styles.AREAS:
+        return Patch(**styles.area_style(series))
     if series.role in POINTS:
-        style = marks.point_style(series, marks.marker_size(1))
+        style = styles.point_style(series, styles.marker_size(1))
         style["markersize"] = min(style["markersize"], 8 if series.role == "onset" else 13)
         return Line2D([], [], **style)
-    return Line2D([], [], **marks.line_style(series))
+    return Line2D([], [], **styles.line_style(series))
 
 
 def _width(text: str, font: float) -> float:
@@ -66,7 +63,7 @@ def _width(text: str, font: float) -> float:
 
 def wrapped(text: str, room: float, font: float) -> str:
     """Break a text into lines of at most `room` points. Too long a text loses its middle, since ends differ more."""
-    text = " ".join(marks.without_controls(text).split())
+    text = " ".join(styles.without_controls(text).split())
     if (width := _width(text, font)) <= room:
         return text
     letters = max(8, int(0.95 * len(text) * room / width))
@@ -78,7 +75,7 @@ def wrapped(text: str, room: float, font: float) -> str:
     return "\n".join(textwrap.wrap(text, letters, break_on_hyphens="\0" not in text)).replace("\0", " ")
 
 
-def _arranged(labels: list[str], room: float, font: float) -> tuple[list[str], int]:
+def _in_columns(labels: list[str], room: float, font: float) -> tuple[list[str], int]:
     """Return the labels as wrapped, and the number of columns, that fit side by side in the fewest lines."""
     mark, choices = (_HANDLE + _PAD) * font, []
     for share in (1, 0.6, 0.5, 0.42):
@@ -99,19 +96,20 @@ def add_legend(owner: Any, chart: Chart, room: float, font: float, beside: bool 
     entries = _entries(chart)
     if not entries and not chart.heading:
         return None
-    labels, columns = [wrapped(label, room - (_HANDLE + _PAD) * font, font) for _, label in entries], 1
-    if not beside:
-        labels, columns = _arranged([label for _, label in entries], room, font)
-    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    labels = [label for _, label in entries]
+    place: dict[str, Any] = {"loc": "outside upper left"}
     if beside:
+        labels, columns = [wrapped(label, room - (_HANDLE + _PAD) * font, font) for label in labels], 1
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.4}
-    elif not hasattr(owner, "xaxis"):
-        place = {"loc": "outside upper left"}
+    else:
+        labels, columns = _in_columns(labels, room, font)
+        if hasattr(owner, "xaxis"):
+            place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
     legend = owner.legend(
         [handle for handle, _ in entries],
         ["label"] * len(entries),  # set below, since matplotlib drops one that starts with an underscore
         ncols=columns,
-        title=marks.literal(wrapped(chart.heading, room, font)) or None,
+        title=styles.literal(wrapped(chart.heading, room, font)) or None,
         alignment="left",
         fontsize=font,
         title_fontsize=font,
@@ -124,5 +122,5 @@ def add_legend(owner: Any, chart: Chart, room: float, font: float, beside: bool 
         **place,
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(marks.literal(label))
+        text.set_text(styles.literal(label))
     return legend
