@@ -6,10 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import listing
+from fitboil.core.errors import brief, listing
+from fitboil.core.files import name_key
+from fitboil.core.notices import assume
+from fitboil.core.quantities import QUANTITIES
+from fitboil.data.columns import Wanted
+from fitboil.data.header_words import word_of
 from fitboil.data.labels import Labels
-from fitboil.data.provenance import Part
+from fitboil.data.provenance import Origin, Part
 from fitboil.data.table import Table
+
+_SYNONYMS = (("surface", "coating", "specimen"), ("run", "date", "curve"), ("direction",))
 
 
 def join(tables: Sequence[Table], name: str) -> Table:
@@ -85,3 +92,81 @@ def by_layout(table: Table, work: Callable[[Table], Table]) -> Table:
         return pieces[0]
     joined = join(pieces, table.name)
     return replace(joined, dropped=(*table.dropped, *joined.dropped))
+
+
+def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
+    """`Run` in one file is `run` in the next. `Specimen` stands in for a `surface` that an option names."""
+    if len(tables) < 2:
+        return tables
+    usual: dict[str, str] = {}
+    alike = []
+    for table in tables:
+        for name in [name for name in table.origins if name not in (*QUANTITIES, *wanted.inputs)]:
+            if name_key(name) and (first := usual.setdefault(name_key(name), name)) not in table.origins:
+                table = table.renamed(name, first)
+        alike.append(table)
+    for name in filter(None, (usual.get(name_key(typed)) for typed in (*wanted.groups, *wanted.tested))):
+        alike = [_with_synonym(table, name, wanted) for table in alike]
+    surface = next((name for table in alike for name in table.labels if word_of(name) == "surface"), None)
+    if surface is None:
+        return alike
+    sheets = [table.parts[0].sheet for table in alike]
+    return [_with_surface(_with_synonym(table, surface, wanted), surface, sheets) for table in alike]
+
+
+def _with_surface(table: Table, column: str, sheets: list[str]) -> Table:
+    """Where some tables name their surfaces, one that names none is a surface under its own name."""
+    if column in table.origins:
+        return table
+    part = table.parts[0]
+    name = part.sheet if part.sheet and sheets.count(part.sheet) == 1 else part.name
+    assume(f"{part.name} has no column of surfaces, and is taken as one surface.")
+    return table.with_labels(column, Labels.same(name, len(table)), Origin("given", name))
+
+
+def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:
+    taken = {*map(name_key, wanted.groups), *map(name_key, wanted.tested)}
+    alike = next((words for words in _SYNONYMS if word_of(name) in words), ())
+    others = [other for other in table.origins if word_of(other) in alike and name_key(other) not in taken]
+    if name in table.origins or len(others) != 1:
+        return table
+    assume(f"In {table.name}, the column {brief(others[0])} serves as {name}.")
+    return table.renamed(others[0], name)
+
+
+def labelled(tables: list[Table], name_sheets: bool) -> list[Table]:
+    """With the labels `file`, `sheet` and `curve`, as far as they tell the parts apart."""
+    parts = [table.parts[0] for table in tables]
+    sheets = len({part.file for part in parts}) < len(parts) or (name_sheets and any(part.sheet for part in parts))
+    with_labels = []
+    for table, part in zip(tables, parts, strict=True):
+        if sheets and (table.several or "sheet" not in table.origins):
+            table = _with_name(table, "sheet", part.sheet or part.file)
+        if table.several:
+            table = _with_name(table, "file", part.file)
+        if table.several and "curve" not in table.labels:
+            table = table.with_labels("curve", Labels.same(part.name, len(table)), Origin("file", "file"))
+        with_labels.append(table)
+    return with_labels
+
+
+def _with_name(table: Table, column: str, name: str) -> Table:
+    """A table that was itself made from several files, as a reduced one may be, keeps them apart."""
+    labels = Labels.same(name, len(table))
+    if column in table.origins and len((inner_files := table.grouping(column)).names) > 1:
+        labels = Labels(inner_files.codes, [f"{name}: {inner}" for inner in inner_files.names])
+    return table.without_columns([column]).with_labels(column, labels, Origin("file", column))
+
+
+def with_curves_by_part(table: Table) -> Table:
+    """Curves of the same name in two parts are two curves."""
+    if not table.several:
+        return table
+    cells = table.labels["curve"]
+    width = len(cells.names) + 1
+    pairs = Labels.of(table.part_codes.astype(int) * width + cells.codes + 1)
+    names = []
+    for pair in map(int, pairs.names):
+        part, curve = table.parts[pair // width].name, ["", *cells.names][pair % width]
+        names.append(curve if not curve or curve == part or curve.startswith(f"{part}: ") else f"{part}: {curve}")
+    return replace(table, labels={**table.labels, "curve": Labels.of(np.array(names, dtype=object)).take(pairs.codes)})

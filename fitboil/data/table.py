@@ -1,5 +1,6 @@
 """The data in SI, with where each column came from and what was left out. A table never changes."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -18,6 +19,8 @@ from fitboil.properties.fluid import Fluid
 from fitboil.reading.loggers.overload_codes import OVERLOADED
 
 Frozen = TypeVar("Frozen", "Table", Part)
+_MANY = 0.2  # a share of the rows
+_TITLES = 4  # the first few lines that a reader passes over are titles and totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -296,3 +299,21 @@ def _replaced(old: Frozen, **changes: Any) -> Frozen:
 
 def _but(columns: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
     return {name: column for name, column in columns.items() if name not in names}
+
+
+def many_excluded(table: Table) -> bool:
+    """Return whether so many rows were unusable that the rest may not stand for the whole."""
+    unasked = [dropped.table for dropped in table.dropped if not dropped.asked]
+    count = sum(len(lost) if lost.origins else max(len(lost) - _TITLES, 0) for lost in unasked)
+    return count > 1 and count > _MANY * _total(table)
+
+
+def exclusions_in_words(table: Table) -> str:
+    """Say how many rows were unusable and why, in a sentence without its full stop."""
+    reasons = Counter(reason for dropped in table.dropped if not dropped.asked for reason in dropped.reasons.cells)
+    count, commonest = reasons.total(), reasons.most_common(1)[0][0]
+    return f"{count:,} of {counted(_total(table), 'row')} had to be excluded, most often because {commonest}"
+
+
+def _total(table: Table) -> int:
+    return len(table) + sum(len(dropped.table) for dropped in table.dropped)

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError, counted, listing
+from fitboil.core.errors import FitboilError, counted, listing, located
 from fitboil.core.options import Given, GroupingOptions
 from fitboil.core.quantities import LABELS, QUANTITIES
 from fitboil.core.units import find_unit, parse_amount
 from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, Role
+from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.header_words import word_of
 from fitboil.data.labels import Labels
 from fitboil.data.table import Table
@@ -20,6 +21,8 @@ from fitboil.data.where import SPELLINGS
 from fitboil.experiment.levels import default_tolerance, quantity_of
 from fitboil.experiment.partition import Partition, first_rows
 from fitboil.experiment.roles import file_stem, run_columns, state_columns
+
+_LEVELS = ("surface", "specimen", "block", "run", "curve")
 
 
 @dataclass(frozen=True)
@@ -281,3 +284,16 @@ def reference_group(table: Table, column: str, reference: Given) -> str | None:
     unit = unit or (None if name in QUANTITIES else find_unit(table.entered.get(name, "")))
     rows = table.rows_at(name, unit.to_si(value) if unit else value)
     return labels.names[labels.codes[rows.argmax()]] if rows.any() else None
+
+
+def groups_sharing(campaign: Campaign, source: ErrorSource) -> Array:
+    """Number the groups of rows that each have this error of their own. Run 1 of two surfaces is two runs."""
+    table, level = campaign.table, source.per.casefold()
+    if not source.per:
+        return np.zeros(len(table), dtype=int)
+    if level in _LEVELS and (level in ("specimen", "run") or not table.find(source.per)):
+        return campaign.levels[level].codes if level in campaign.levels else np.zeros(len(table), dtype=int)
+    if table.find(source.per) in campaign.with_role("specimen"):
+        return campaign.specimens.codes
+    with located("$systematic", systematic=source.identity.sensor):
+        return np.unique(table.grouping(source.per).codes, return_inverse=True)[1]

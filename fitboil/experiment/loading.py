@@ -20,8 +20,7 @@ from fitboil.data.derived.curve import with_basis, with_curve, with_derived
 from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.design import UNUSED
 from fitboil.data.header_words import CHOOSABLE, word_of
-from fitboil.data.joining import by_layout, join, layouts
-from fitboil.data.parts import labelled, named_alike, with_curves_by_part
+from fitboil.data.joining import by_layout, join, labelled, layouts, named_alike, with_curves_by_part
 from fitboil.data.selection import filtered, without_lines
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
