@@ -14,7 +14,7 @@ from fitboil.core.options import Given
 from fitboil.core.quantities import LABELS, PROPERTIES, QUANTITIES, STATE, WALL, Quantity, own_quantity
 from fitboil.core.units import find_unit
 from fitboil.data.errors.stated import column_origin, is_stated, with_stated
-from fitboil.data.header_words import CHOOSABLE, RIG_ID, word_of
+from fitboil.data.header_words import CHOOSABLE, RIG_ID, meaning_of
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin, Part
 from fitboil.data.table import Dropped, Table
@@ -68,13 +68,13 @@ def table_of(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted, order: i
         if (
             index not in reader.used
             and stem not in ignored
-            and (word_of(stem) or (wanted.everything and not is_stated(header)))
+            and (meaning_of(stem) or (wanted.everything and not is_stated(header)))
         ):
             with suppress(FitboilError):  # a column that nothing asked for is no reason to refuse
-                reader.extra(stem, is_group=bool(word_of(stem)), asked=bool(word_of(stem)))
+                reader.extra(stem, is_group=bool(meaning_of(stem)), asked=bool(meaning_of(stem)))
     table = Table.of_part(
         reader.part(order), sheet.rows, values=reader.values, labels=reader.labels, several=several,
-        dropped=_skipped(sheet, order, several),
+        dropped=_skipped_rows(sheet, order, several),
     )  # fmt: skip
     table = with_stated(reader.columns, table, {**QUANTITIES, **wanted.inputs})
     pass_on(sheet.log)
@@ -104,7 +104,7 @@ def warn_of_hidden_rows(table: Table, sheets: list[Sheet]) -> None:
         )
 
 
-def _skipped(sheet: Sheet, order: int, several: bool) -> tuple[Dropped, ...]:
+def _skipped_rows(sheet: Sheet, order: int, several: bool) -> tuple[Dropped, ...]:
     """The rows that the reader passed over. Those of a reduction name their own files."""
     lost = []
     for file in dict.fromkeys(row.file for row in sheet.log.excluded):
@@ -115,7 +115,7 @@ def _skipped(sheet: Sheet, order: int, several: bool) -> tuple[Dropped, ...]:
     return tuple(lost)
 
 
-def _heads_blocks(filled: Array) -> bool:
+def _is_once_per_block(filled: Array) -> bool:
     return bool(filled[:1].any() and filled.mean() <= 0.5 and not (filled[1:] & filled[:-1]).any())
 
 
@@ -156,7 +156,12 @@ class _ColumnReader:
         """A remark is about its own row, and looks just like a name that is written once for a block."""
         places = self.columns.named(name)
         labels = next((column for key, column in self.labels.items() if name_key(key) == name_key(name)), None)
-        if labels and (labels.codes < 0).any() and places and _heads_blocks(is_filled(self.sheet.columns[places[0]])):
+        if (
+            labels
+            and (labels.codes < 0).any()
+            and places
+            and _is_once_per_block(is_filled(self.sheet.columns[places[0]]))
+        ):
             warn(
                 "empty-labels",
                 f"$where tests {name} row by row, and most of its cells are empty.",
@@ -165,7 +170,7 @@ class _ColumnReader:
             )
 
     def _label(self, name: str, index: int) -> None:
-        sorts = name in LABELS or word_of(name) or name in self.groups  # unlike a remark, which is about its own row
+        sorts = name in LABELS or meaning_of(name) or name in self.groups  # unlike a remark, which is about its own row
         cells = self.sheet.columns[index][self._filled_down(index) if sorts else slice(None)]
         if (labels := Labels.of(cells, SPELLINGS.get(name, str))).names:
             self.labels[name], self.origins[name] = labels, Origin("column", self.sheet.headers[index])
@@ -199,7 +204,7 @@ class _ColumnReader:
         cells = self.sheet.columns[index]
         filled = is_filled(cells)
         heads = np.flatnonzero(filled)
-        if not _heads_blocks(filled):
+        if not _is_once_per_block(filled):
             return slice(None)
         self.sheet.log.assume(
             f"{brief(self.sheet.headers[index])} is written once for each block of rows, and is taken to hold until "

@@ -11,8 +11,8 @@ SATURATION = "saturation_source"  # a column that says "library" where a given d
 CHOOSABLE = ("curve", "run", "surface", "direction")  # `columns` may point these to a column of another name
 
 # A coating is only part of what makes a surface. A file, a sheet, a curve and a date may each stand for several things.
-Word = Literal["surface", "coating", "specimen", "run", "block", "direction", "date", "curve", "file", ""]
-_WORDS: dict[Word, str] = {
+Meaning = Literal["surface", "coating", "specimen", "run", "block", "direction", "date", "curve", "file", ""]
+_WORDS: dict[Meaning, str] = {
     "surface": "surface",
     "coating": "coating finish treatment texture geometry structure pattern",
     "specimen": "specimen sample coupon piece testpiece",
@@ -41,7 +41,7 @@ _DIRECTIONS = {
 
 
 @lru_cache(maxsize=4096)
-def word_of(header: str) -> Word:
+def meaning_of(header: str) -> Meaning:
     """Return what a header such as 'Surface type' or 'Run No.' names. All its words count: 'Run time' names nothing."""
     match = _HEADER.fullmatch(name_key(header))
     if not match or name_key(header) == "samples":  # how many readings were averaged
@@ -59,7 +59,7 @@ def is_geometry(title: str) -> bool:
     return bool(_GEOMETRY.search(re.sub(r"[\W_]+", " ", title.casefold())))
 
 
-def numbered_words(name: str) -> set[Word]:
+def numbered_words(name: str) -> set[Meaning]:
     """Return what a name such as 'plain_run2.csv' or 'Sample B' counts."""
     return {_MEANINGS.get(word, "run") for word in _NUMBERED.findall(name.casefold())}
 
@@ -84,3 +84,6 @@ def rig_parts(cell: str) -> tuple[str, str]:
     """Return the name and the fingerprint in such a cell. One that a user wrote is both."""
     name, mark, fingerprint = cell.rpartition(" #")
     return (name, fingerprint) if mark and re.fullmatch("[0-9a-f]{8}", fingerprint) else (cell, cell)
+
+
+word_of = meaning_of  # moved

@@ -11,7 +11,7 @@ from fitboil.core.files import name_key
 from fitboil.core.notices import assume
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.columns import Wanted
-from fitboil.data.header_words import word_of
+from fitboil.data.header_words import meaning_of
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin, Part
 from fitboil.data.table import Table
@@ -94,7 +94,7 @@ def by_layout(table: Table, work: Callable[[Table], Table]) -> Table:
     return replace(joined, dropped=(*table.dropped, *joined.dropped))
 
 
-def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
+def with_matching_names(tables: list[Table], wanted: Wanted) -> list[Table]:
     """`Run` in one file is `run` in the next. `Specimen` stands in for a `surface` that an option names."""
     if len(tables) < 2:
         return tables
@@ -107,7 +107,7 @@ def named_alike(tables: list[Table], wanted: Wanted) -> list[Table]:
         alike.append(table)
     for name in filter(None, (usual.get(name_key(typed)) for typed in (*wanted.groups, *wanted.tested))):
         alike = [_with_synonym(table, name, wanted) for table in alike]
-    surface = next((name for table in alike for name in table.labels if word_of(name) == "surface"), None)
+    surface = next((name for table in alike for name in table.labels if meaning_of(name) == "surface"), None)
     if surface is None:
         return alike
     sheets = [table.parts[0].sheet for table in alike]
@@ -126,15 +126,15 @@ def _with_surface(table: Table, column: str, sheets: list[str]) -> Table:
 
 def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:
     taken = {*map(name_key, wanted.groups), *map(name_key, wanted.tested)}
-    alike = next((words for words in _SYNONYMS if word_of(name) in words), ())
-    others = [other for other in table.origins if word_of(other) in alike and name_key(other) not in taken]
+    alike = next((words for words in _SYNONYMS if meaning_of(name) in words), ())
+    others = [other for other in table.origins if meaning_of(other) in alike and name_key(other) not in taken]
     if name in table.origins or len(others) != 1:
         return table
     assume(f"In {table.name}, the column {brief(others[0])} serves as {name}.")
     return table.renamed(others[0], name)
 
 
-def labelled(tables: list[Table], name_sheets: bool) -> list[Table]:
+def with_part_labels(tables: list[Table], name_sheets: bool) -> list[Table]:
     """With the labels `file`, `sheet` and `curve`, as far as they tell the parts apart."""
     parts = [table.parts[0] for table in tables]
     sheets = len({part.file for part in parts}) < len(parts) or (name_sheets and any(part.sheet for part in parts))

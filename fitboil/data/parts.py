@@ -1,4 +1,2 @@
-from fitboil.data.joining import (
-    labelled,  # noqa: F401  # moved
-    with_curves_by_part,  # noqa: F401  # moved
-)
+from fitboil.data.joining import with_curves_by_part  # noqa: F401  # moved
+from fitboil.data.joining import with_part_labels as labelled  # noqa: F401  # moved

@@ -54,7 +54,9 @@ def rows_on_lines(table: Table, items: Sequence[str], option: str) -> list[Array
             raise FitboilError(cause, f"Write it as NAME:{first}, with {known}.", **{option: True})
         rows = (table.part_codes == named[0]) & (table.rows >= first) & (table.rows <= last)
         if series:
-            rows &= np.array([_bare(other) == _bare(series) for other in series_names(table)], dtype=bool)
+            rows &= np.array(
+                [_series_words(other) == _series_words(series) for other in series_names(table)], dtype=bool
+            )
         chosen.append(np.flatnonzero(rows))
         if not len(chosen[-1]):
             raise FitboilError(
@@ -93,7 +95,7 @@ def series_names(table: Table) -> list[str]:
     return names
 
 
-def _bare(series: str) -> list[str]:
+def _series_words(series: str) -> list[str]:
     """Commas and colons have a meaning in a list of lines, so a series is named without them."""
     return re.findall(r"[^\s,:]+", series)
 
@@ -117,7 +119,9 @@ def short_name(table: Table, part: Part) -> str:
     return next((name for name in part_names(part) if name and name not in others), part.name)
 
 
-def filtered(table: Table, test: Filter, conditions: Mapping[str, Given], quantities: Mapping[str, Quantity]) -> Table:
+def apply_filter(
+    table: Table, test: Filter, conditions: Mapping[str, Given], quantities: Mapping[str, Quantity]
+) -> Table:
     """The rows that pass. `conditions` are those that the user gives, which the test may name too."""
     with collecting():  # rows that the test will drop must cause neither a warning nor a refusal
         probe = by_layout(table, partial(_with_tested, test, conditions, quantities))
@@ -133,7 +137,7 @@ def filtered(table: Table, test: Filter, conditions: Mapping[str, Given], quanti
             )
     if not chosen.any():
         raise FitboilError(
-            f"$where {brief(test.text, 200)} leaves no row of {table.name}. {_contents(probe, test, quantities)}",
+            f"$where {brief(test.text, 200)} leaves no row of {table.name}. {_describe_tested(probe, test, quantities)}",
             where=True,
         )
     assume(f"The selection keeps {chosen.sum():,} of {counted(len(table), 'row')}.")
@@ -156,7 +160,7 @@ def _with_tested(
     return add_properties(table, [name for name in test.columns if name in SUPPLIED], strict=False)
 
 
-def _contents(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> str:
+def _describe_tested(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> str:
     """What the tested columns hold, to show why nothing passed."""
     parts = []
     for name in dict.fromkeys(filter(None, map(table.find, test.columns)) if len(test.columns) < 20 else []):
@@ -198,7 +202,7 @@ def _split(group: Group, column: str) -> list[Group]:
     for name, rows in table.grouping(column).groups():
         members = table.take(rows)
         setting = setting_of(members, column)
-        dropped = [_own_share(lost, members, column, setting) for lost in members.dropped]
+        dropped = [_dropped_from_group(lost, members, column, setting) for lost in members.dropped]
         members = replace(members, dropped=tuple(lost for lost in dropped if len(lost.table)))
         subgroups.append(Group(group.settings | {column: setting}, group.names | {column: name}, members))
     return subgroups
@@ -222,7 +226,7 @@ def has_setting(table: Table, column: str, setting: float | str) -> Array:
     return table.rows_at(column, setting)
 
 
-def _own_share(lost: Dropped, group: Table, column: str, setting: float | str) -> Dropped:
+def _dropped_from_group(lost: Dropped, group: Table, column: str, setting: float | str) -> Dropped:
     table, orders = lost.table, [part.order for part in group.parts]
     mine = np.array([part.order in orders for part in table.parts])[table.part_codes]
     if column in table.origins:
@@ -238,3 +242,6 @@ def _warn_of_lost_groups(table: Table, column: str) -> None:
         held = lost.table.labels.get(column) if not lost.asked else None
         if gone := [name for name in (held.names if held else []) if name not in table.labels[column].names]:
             warn("many-excluded", f"No usable row is left for {column} = {listing(gone)}: {lost.reasons.names[0]}.")
+
+
+filtered = apply_filter  # moved

@@ -129,7 +129,7 @@ class Table:
 
     def _with_origins(self, origins: Mapping[str, Origin], **changes: Any) -> "Table":
         return self.with_parts(
-            lambda part: {"origins": {**part.origins, **origins}, "faults": _but(part.faults, origins)}, **changes
+            lambda part: {"origins": {**part.origins, **origins}, "faults": _except(part.faults, origins)}, **changes
         )
 
     def with_levels(self, levels: Mapping[str, Array]) -> "Table":
@@ -141,10 +141,10 @@ class Table:
     def without_columns(self, names: Iterable[str]) -> "Table":
         names = set(names)
         return self.with_parts(
-            lambda part: {"origins": _but(part.origins, names), "faults": _but(part.faults, names)},
-            values=_but(self.values, names),
-            labels=_but(self.labels, names),
-            levels=_but(self.levels, names),
+            lambda part: {"origins": _except(part.origins, names), "faults": _except(part.faults, names)},
+            values=_except(self.values, names),
+            labels=_except(self.labels, names),
+            levels=_except(self.levels, names),
         )
 
     def renamed(self, old: str, new: str) -> "Table":
@@ -297,7 +297,7 @@ def _replaced(old: Frozen, **changes: Any) -> Frozen:
     return new
 
 
-def _but(columns: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+def _except(columns: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
     return {name: column for name, column in columns.items() if name not in names}
 
 

@@ -157,11 +157,11 @@ def select(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> tu
         name = table.column_named(part.column)
         other = table.find(part.value[1]) if part.value[0] == "column" else None
         truth = None if other or part.op not in ("==", "!=") else _TRUTHS.get(part.value[1].casefold())
-        if truth is not None and (flags := _flags(table, name, part.value[0] != "number")) is not None:
+        if truth is not None and (flags := _as_booleans(table, name, part.value[0] != "number")) is not None:
             return _compare_numbers(flags, part.op, truth)
         if name in table.labels:
             return _compare_text(table.labels[name], name, part)
-        values, limit = table.values[name], _limit(table, name, part, quantities)
+        values, limit = table.values[name], _parse_limit(table, name, part, quantities)
         if name in table.levels and isinstance(limit, float):
             return _compare_levels(table, name, part.op, limit)
         return _compare_numbers(values, part.op, limit)
@@ -171,7 +171,7 @@ def select(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> tu
     return verdict == 1, verdict == _UNKNOWN
 
 
-def _flags(table: Table, name: str, worded: bool) -> Array | None:
+def _as_booleans(table: Table, name: str, worded: bool) -> Array | None:
     """A column of True and False, of yes and no, or (if asked in those words) of 1 and 0. An empty cell is neither."""
     if name in table.labels:
         truths = [_TRUTHS.get(text.casefold()) for text in table.labels[name].names]
@@ -225,7 +225,7 @@ def _compare_text(labels: Labels, name: str, part: Filter) -> Array:
     return (equal if part.op == "==" else ~equal)[labels.codes].astype(float)
 
 
-def _limit(table: Table, name: str, part: Filter, quantities: Mapping[str, Quantity]) -> Array | float:
+def _parse_limit(table: Table, name: str, part: Filter, quantities: Mapping[str, Quantity]) -> Array | float:
     if part.value == ("text", "True"):
         raise FitboilError(f"{name} holds numbers, not true and false.", f"Compare it with a value, as in {name} > 0.")
     if part.value[0] == "column":

@@ -14,7 +14,7 @@ from fitboil.core.quantities import LABELS, QUANTITIES
 from fitboil.core.units import find_unit, parse_amount
 from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, Role
 from fitboil.data.errors.sources import ErrorSource
-from fitboil.data.header_words import word_of
+from fitboil.data.header_words import meaning_of
 from fitboil.data.labels import Labels
 from fitboil.data.table import Table
 from fitboil.data.where import SPELLINGS
@@ -219,11 +219,11 @@ class Campaign(Partition):
         """Run 1 of two surfaces or files is two runs, and specimen 1 of two surfaces is two specimens."""
         named = self.run_columns
         if set(named) & set(self.with_role("run", "block")) or not self.table.design.columns:
-            files = [name for name in self.with_role("run") if word_of(name) == "file"]
+            files = [name for name in self.with_role("run") if meaning_of(name) == "file"]
             return [*self.groups, *self.fluid_columns, *self._specimen_columns, *files]
         if set(named) & set(self.with_role("specimen")):
             return [*self.groups, *self.with_role("surface")]
-        return [*self.groups, *(name for name in self.with_role("surface", "specimen") if word_of(name) == "file")]
+        return [*self.groups, *(name for name in self.with_role("surface", "specimen") if meaning_of(name) == "file")]
 
     @cached_property
     def run_count(self) -> RunCount | None:
@@ -271,7 +271,7 @@ def reference_group(table: Table, column: str, reference: Given) -> str | None:
     name, labels = table.column_named(column), table.grouping(column)
     typed = f"{reference:.12g}" if isinstance(reference, float) else SPELLINGS.get(name, str.strip)(str(reference))
     folds: list[Callable[[str], str]] = [str, str.casefold, lambda text: file_stem(os.path.basename(text)).casefold()]
-    for fold in folds if word_of(name) == "file" else folds[:2]:
+    for fold in folds if meaning_of(name) == "file" else folds[:2]:
         matches = [group for group in labels.names if fold(group) == fold(typed)]
         if len(matches) == 1 or (matches and fold is str.casefold):
             return matches[0]

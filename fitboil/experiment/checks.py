@@ -12,7 +12,7 @@ from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
 from fitboil.data.design import Column, Tolerance
-from fitboil.data.header_words import word_of
+from fitboil.data.header_words import meaning_of
 from fitboil.data.labels import crossed
 from fitboil.data.table import Table, exclusions_in_words, many_excluded
 from fitboil.experiment.campaign import Campaign
@@ -65,7 +65,7 @@ def check_rows(campaign: Campaign) -> None:
         nested = campaign.run_count.within and not campaign.shared_runs
         advice = "If all were boiled together in each, as on one day, add $shared_runs." if nested else ""
         assume(f"There are {campaign.run_count}.", advice, shared_runs=True)
-    _check_shared(campaign)
+    _check_shared_runs(campaign)
     if lost := _many_excluded(table):
         warn("many-excluded", f"{lost} The rest may not stand for the whole.", "Check the columns and their units.")
     _check_spellings(campaign)
@@ -81,7 +81,7 @@ def check_pooling(campaign: Campaign) -> None:
     """Warn of what would spoil a mean over the runs of each surface and condition."""
     check_wandering(campaign, campaign.with_role("condition"))
     if campaign.run_columns or not any(
-        word_of(name) in ("file", "curve", "direction") for name in campaign.with_role("run")
+        meaning_of(name) in ("file", "curve", "direction") for name in campaign.with_role("run")
     ):
         return
     pooled, runs = campaign.codes([*campaign.surface_columns, *campaign.condition_columns]), campaign.runs.codes
@@ -110,7 +110,7 @@ def naming_exclusions(table: Table) -> Iterator[None]:
         raise
 
 
-def _check_shared(campaign: Campaign) -> None:
+def _check_shared_runs(campaign: Campaign) -> None:
     """A date that is typed on one sheet, and formatted on the rest, names other runs."""
     shared = campaign.run_columns if campaign.shared_runs else campaign.with_role("block")
     if not shared:
@@ -231,24 +231,24 @@ def check_wandering(campaign: Campaign, names: Collection[str]) -> None:
             continue
         values, codes = table.values[column.name], table.levels[column.name]
         show, wide = quantity_of(table, column.name).format, too_wide(values, codes, column.tolerance)
-        if len(strays := _strays(campaign, column, codes)):
+        if len(strays := _stray_rows(campaign, column, codes)):
             fact = f"{column.title} on {table.place(strays.tolist())} is taken as a level apart from its neighbours."
         elif wide.any():
             readings = values[codes == codes[wide.argmax()]]
             fact = f"{column.title} moves from {show(readings.min())} to {show(readings.max())} within one level."
         else:
             continue
-        warn("wandering", fact, _advice(campaign, column))
+        warn("wandering", fact, _wandering_advice(campaign, column))
 
 
-def _runs(campaign: Campaign, column: Column) -> Array:
+def _codes_without(campaign: Campaign, column: Column) -> Array:
     roles = campaign.with_role("surface", "specimen", "block", "run", "condition", "direction")
     return campaign.codes([name for name in roles if name != column.name])
 
 
-def _strays(campaign: Campaign, column: Column, codes: Array) -> Array:
+def _stray_rows(campaign: Campaign, column: Column, codes: Array) -> Array:
     """Return the rows that are alone at their level, or that lie within a sweep at another level."""
-    runs = _runs(campaign, column)
+    runs = _codes_without(campaign, column)
     pieces = crossed([runs, codes], len(runs))
     sizes = np.bincount(pieces)[pieces]
     strays = (sizes == 1) & (np.bincount(runs, sizes > 1)[runs] > 0)
@@ -259,13 +259,13 @@ def _strays(campaign: Campaign, column: Column, codes: Array) -> Array:
     return np.flatnonzero(strays)
 
 
-def _advice(campaign: Campaign, column: Column) -> str:
+def _wandering_advice(campaign: Campaign, column: Column) -> str:
     """Offer the smallest of a few wider tolerances that mends it, if one does."""
     table, values = campaign.table, campaign.table.values[column.name]
     ln_q = np.log(table.values["q"]) if "q" in table.values else np.full(len(table), np.nan)
     for factor in (2, 3, 4, 6):
         wider = replace(column.tolerance, size=factor * column.tolerance.size)
-        codes = level_codes(values, wider, _runs(campaign, column), ln_q)
-        if not (len(_strays(campaign, column, codes)) or too_wide(values, codes, wider).any()):
+        codes = level_codes(values, wider, _codes_without(campaign, column), ln_q)
+        if not (len(_stray_rows(campaign, column, codes)) or too_wide(values, codes, wider).any()):
             return message("If it only wanders, add $wander.", wander=f"{column.title}={wider}".replace(" K", "K"))
     return message("If it was never held, add $roles.", roles=f"{column.title}=measured")

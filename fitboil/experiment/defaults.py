@@ -14,9 +14,9 @@ from fitboil.core.errors import listing
 from fitboil.core.options import GroupingOptions
 from fitboil.core.quantities import QUANTITIES, STATE
 from fitboil.data.design import Doubt, Role
-from fitboil.data.header_words import Word, direction_of, is_geometry, numbered_words, without_numbering, word_of
+from fitboil.data.header_words import Meaning, direction_of, is_geometry, meaning_of, numbered_words, without_numbering
 from fitboil.experiment.levels import WANDER
-from fitboil.experiment.roles import ROLES_OF_WORDS, Roles, file_stem, is_bystander, is_counting, run_columns, title_of
+from fitboil.experiment.roles import ROLE_OF_MEANING, Roles, file_stem, is_bystander, is_counting, run_columns, title_of
 from fitboil.reading.name_patterns import split_name
 
 _MEANINGLESS_NAME = re.compile(r"(sheet|tabelle|feuil|hoja|book|data|log|file|table|export|part|batch|thedataframe)*")
@@ -27,10 +27,10 @@ _PRESSURE = re.compile(r"(?i)\d+(?:\.\d+)? ?(?:[km]?pa|m?bar|atm|psia?)(?![a-z])
 def give_default_roles(roles: Roles, options: GroupingOptions) -> None:
     """Settle the remaining columns, once the conditions have their levels."""
     table = roles.table
-    containers = [name for name in roles.open if roles.word(name) in ("file", "curve", "direction")]
+    containers = [name for name in roles.unassigned if roles.meaning(name) in ("file", "curve", "direction")]
     containers = [name for name in containers if name != "curve" or table.origins[name].kind != "file"]
-    dates = [name for name in roles.open if roles.word(name) == "date"]
-    others = [name for name in roles.open if not roles.word(name) and not is_bystander(title_of(table, name))]
+    dates = [name for name in roles.unassigned if roles.meaning(name) == "date"]
+    others = [name for name in roles.unassigned if not roles.meaning(name) and not is_bystander(title_of(table, name))]
     numbers = [name for name in others if name in table.values]
     geometry = [name for name in numbers if is_geometry(title_of(table, name))]
     # A column that counts the runs under some other word is asked about later, and neither Ra nor a date replaces it.
@@ -46,13 +46,13 @@ def give_default_roles(roles: Roles, options: GroupingOptions) -> None:
     for name in dates:
         names_runs = not counters and roles.tells_curves_apart(name, roles.used)
         roles.give(name, "run" if names_runs else "ignore", "default")
-    for name in roles.open:
+    for name in roles.unassigned:
         roles.give(name, "measured" if name in table.values else "ignore", "default")
 
 
 def _naming_columns(roles: Roles) -> list[str]:
     """Return the columns that name surfaces or specimens, rather than describe them as a material or a number does."""
-    named = [name for name in roles.of("surface", "specimen") if roles.word(name) or name in roles.table.labels]
+    named = [name for name in roles.of("surface", "specimen") if roles.meaning(name) or name in roles.table.labels]
     return [name for name in named if name != "material"]
 
 
@@ -78,11 +78,11 @@ def _give_geometry_that_names(roles: Roles, name: str, repeats: list[str | None]
     Specimens that the option `runs` calls `repeats` leave it to the roughness to say what they are repeats of.
     """
     naming = [other for other in _naming_columns(roles) if not (name == "Ra" and other in repeats)]
-    if name in roles.given or naming or not _has_whole_curves(roles, name, []):
+    if name in roles.assigned or naming or not _has_whole_curves(roles, name, []):
         return
     splits = roles.rows.splits([name], roles.of("surface"))
     _give_geometry(roles, name)
-    runs = [other for other in roles.of("run", "specimen") if roles.word(other) != "curve"]
+    runs = [other for other in roles.of("run", "specimen") if roles.meaning(other) != "curve"]
     if name == "Ra" and splits and roles.rows.count(runs) > 1 and not roles.rows.splits(runs, roles.of("surface")):
         doubt = Doubt("each of its values has only one run, as if it were read before each", ("measured",))
         roles.doubts.setdefault(name, doubt)
@@ -111,7 +111,7 @@ def give_container_roles(roles: Roles, containers: list[str], chosen: Collection
         _doubt_compound_names(roles, name)
 
 
-def _names(roles: Roles, name: str) -> list[str]:
+def _container_names(roles: Roles, name: str) -> list[str]:
     """Return the names of some files, sheets or curves, without the folder that all share or the file of a curve."""
     names = [file_stem(text.rpartition(": ")[2]).replace("\\", "/") for text in roles.table.grouping(name).names]
     while all("/" in text for text in names) and len({text.partition("/")[0] for text in names}) == 1:
@@ -121,19 +121,19 @@ def _names(roles: Roles, name: str) -> list[str]:
 
 def _are_meaningless(roles: Roles, name: str) -> bool:
     """Return whether the names are like Sheet1 and Sheet2."""
-    letters = (re.sub(r"[\W\d_]", "", os.path.basename(text).casefold()) for text in _names(roles, name))
-    return all(_MEANINGLESS_NAME.fullmatch(text) or word_of(text) == "curve" for text in letters)
+    letters = (re.sub(r"[\W\d_]", "", os.path.basename(text).casefold()) for text in _container_names(roles, name))
+    return all(_MEANINGLESS_NAME.fullmatch(text) or meaning_of(text) == "curve" for text in letters)
 
 
 def _role_by_names(roles: Roles, name: str) -> Role | None:
     """Return what names such as 'run 1' and 'run 2', or 'Sample A' and 'Sample B', say that they are."""
-    names = _names(roles, name)
+    names = _container_names(roles, name)
     counted = set.intersection(*(numbered_words(text) for text in names))
-    words: tuple[Word, ...] = ("run", "date", "specimen", "surface")
+    words: tuple[Meaning, ...] = ("run", "date", "specimen", "surface")
     word = next((word for word in words if word in counted), None)
     if all(re.fullmatch(_DATE, os.path.basename(text)) for text in names):
         word = "date"
-    return None if word is None else ROLES_OF_WORDS.get(word, "run")
+    return None if word is None else ROLE_OF_MEANING.get(word, "run")
 
 
 def _give_container(roles: Roles, name: str, other_containers: list[str], chosen: bool) -> None:
@@ -141,10 +141,10 @@ def _give_container(roles: Roles, name: str, other_containers: list[str], chosen
     if _adds_nothing(roles, name):
         roles.give(name, "ignore", "default")
         return
-    inner = [*roles.of("specimen", "run", "block"), *(other for other in other_containers if other in roles.open)]
+    inner = [*roles.of("specimen", "run", "block"), *(other for other in other_containers if other in roles.unassigned)]
     holds_several = roles.rows.splits(inner, [*roles.of("surface", "condition", "direction"), name])
     by_names = _role_by_names(roles, name)
-    only_numbered = by_names is not None and len(set(map(without_numbering, _names(roles, name)))) == 1
+    only_numbered = by_names is not None and len(set(map(without_numbering, _container_names(roles, name)))) == 1
     are_repeats = only_numbered or _surfaces_are_known(roles, name, holds_several)
     if by_names == "surface" or (chosen and not by_names):
         roles.give(name, "surface", "option" if chosen else "default")
@@ -164,15 +164,15 @@ def _adds_nothing(roles: Roles, name: str) -> bool:
     The roughness counts among those if each file has one, and several have the same.
     """
     rows, outer = roles.rows, roles.of("surface", "condition", "direction")
-    shared_roughness = "Ra" in roles.open and rows.splits([name], ["Ra"]) and not rows.splits(["Ra"], [name])
+    shared_roughness = "Ra" in roles.unassigned and rows.splits([name], ["Ra"]) and not rows.splits(["Ra"], [name])
     return not rows.splits([name], [*outer, "Ra"] if shared_roughness else outer)
 
 
 def _surfaces_are_known(roles: Roles, name: str, holds_several_runs: bool) -> bool:
     """Return whether something else names the surfaces, so that these files can only hold repeats."""
-    if roles.word(name) == "direction":  # sweeps that are only numbered
+    if roles.meaning(name) == "direction":  # sweeps that are only numbered
         return True
-    if any(roles.word(other) != "coating" and other != "material" for other in roles.varying("surface")):
+    if any(roles.meaning(other) != "coating" and other != "material" for other in roles.varying("surface")):
         return True
     if any(_names_surfaces(roles, other, name) for other in roles.varying("specimen")):
         return True
@@ -196,7 +196,7 @@ def _give_repeat(roles: Roles, name: str, holds_several_runs: bool) -> None:
         roles.give(name, "ignore", "default")
     elif not holds_several_runs or roles.of("specimen"):
         roles.give(name, "run", "default")
-    elif any(roles.word(other) == "file" for other in roles.of("surface")) and not _are_meaningless(roles, name):
+    elif any(roles.meaning(other) == "file" for other in roles.of("surface")) and not _are_meaningless(roles, name):
         roles.give(name, "surface", "default")
         roles.doubts[name] = Doubt("files and sheets both have names of their own", ("specimen", "run"))
     else:
@@ -216,7 +216,7 @@ def _doubt_of_surfaces(roles: Roles, name: str, by_names: Role | None) -> str:
 
 def _doubt_compound_names(roles: Roles, name: str) -> None:
     """Names such as 'plain 2' or 'plain, 2 bar' say more than one role can. Offer the pattern that splits them."""
-    role, names = roles.given[name][0], _names(roles, name)
+    role, names = roles.assigned[name][0], _container_names(roles, name)
     pattern = _pattern_of(names[0])
     parts = [fields for text in names if "{" in pattern and (fields := split_name(pattern, text))]
     if len(parts) < len(names):

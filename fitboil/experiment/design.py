@@ -48,16 +48,16 @@ def with_design(
     table, columns = _with_wandering_levels(_with_directions_spelt_alike(table, roles), roles, options)
     roles.rows = Partition(table)
     give_default_roles(roles, options)
-    for name in (name for name in table.origins if name in roles.given):
-        column = columns.get(name) or Column(name, title_of(table, name), *roles.given[name])
+    for name in (name for name in table.origins if name in roles.assigned):
+        column = columns.get(name) or Column(name, title_of(table, name), *roles.assigned[name])
         if column.role not in UNUSED and name in table.labels:
             column = replace(column, labels=tuple(table.labels[name].names))
         elif column.role not in UNUSED and not column.levels:
             codes = exact_codes(table.values[name])
             table, column = table.with_levels({name: codes}), with_levels(column, table, codes)
         columns[name] = replace(column, doubt=roles.doubts.get(name))
-    turn = _turn(options)
-    sweeps, turned = _sweeps(roles, curve.get("dT"), turn)
+    turn = _parse_turn(options)
+    sweeps, turned = _sweep_codes(roles, curve.get("dT"), turn)
     ordered = tuple(columns[name] for name in in_file_order(table) if name in columns and name not in replaced)
     table = replace(table.with_levels(sweeps), design=Design(ordered, {}, len(table), turn if turned else None))
     return replace(table, design=replace(table.design, counts=Campaign.named_by(table, options).counts))
@@ -79,7 +79,7 @@ def with_given_levels(table: Table, name: str, codes: Array, tolerance: Toleranc
 
 def _with_directions_spelt_alike(table: Table, roles: Roles) -> Table:
     """'up', 'UP' and 'rising' are one direction, which keeps the spelling that comes first."""
-    for name in (name for name in roles.of("direction") if name in table.labels and roles.word(name) != "file"):
+    for name in (name for name in roles.of("direction") if name in table.labels and roles.meaning(name) != "file"):
         labels, first = table.labels[name], dict[str, str]()
         spelt = Labels.of(np.array([first.setdefault(direction_of(text) or text, text) for text in labels.names]))
         merged = Labels(np.append(spelt.codes, -1)[labels.codes], spelt.names)
@@ -103,18 +103,18 @@ def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions)
     names = [name for name in dict.fromkeys([*roles.of("condition"), *logged, *stated]) if name in table.values]
     columns: dict[str, Column] = {}
     for name in names:
-        containers = [other for other in roles.open if roles.word(other) in ("file", "curve")]
+        containers = [other for other in roles.unassigned if roles.meaning(other) in ("file", "curve")]
         groups = roles.rows.codes([other for other in (*roles.used, *containers) if other not in names])
         tolerance = tolerance_of(table, name, stated.get(name))
         if name not in (*stated, *STATE) and are_set_points(table.values[name], groups):
             tolerance = Tolerance()
         codes = level_codes(table.values[name], tolerance, groups, roles.ln_q)
-        column = Column(name, title_of(table, name), *roles.given[name], tolerance=tolerance)
+        column = Column(name, title_of(table, name), *roles.assigned[name], tolerance=tolerance)
         table, columns[name] = table.with_levels({name: codes}), with_levels(column, table, codes)
     return table, columns
 
 
-def _turn(options: GroupingOptions) -> float:
+def _parse_turn(options: GroupingOptions) -> float:
     with located("$turn", turn=True):
         turn = TURN if options.turn is None else own_quantity("it", "1").parse(options.turn)[0]
         if not 0 < turn <= 1:
@@ -133,7 +133,7 @@ def _stated_directions(roles: Roles) -> Array:
     return directions
 
 
-def _sweeps(roles: Roles, dT: Array | None, turn: float) -> tuple[dict[str, Array], bool]:
+def _sweep_codes(roles: Roles, dT: Array | None, turn: float) -> tuple[dict[str, Array], bool]:
     """Return each row's sweep, direction and repeat, within the rows that share all labels; and whether any turned.
 
     A rise and its fall are sweeps 0 and 1, and both repeat 0. A second rise is repeat 1.

@@ -12,7 +12,7 @@ from fitboil.core.units import find_unit
 from fitboil.data.design import Column, Level, Tolerance
 from fitboil.data.labels import Labels, crossed, exact_codes, level_name
 from fitboil.data.table import Table
-from fitboil.experiment.partition import repeats_fluxes, stretches
+from fitboil.experiment.partition import repeats_fluxes, stretch_lengths
 
 # A barometer's drift, or a valve's, does not start a new level. About 3% in pressure is a kelvin in T_sat.
 WANDER, WANDER_OF_TEMPERATURE = Tolerance(0.04), Tolerance(1.0, relative=False, unit="K")
@@ -71,7 +71,7 @@ def are_set_points(values: Array, groups: Array) -> bool:
     codes = exact_codes(values)
     pieces = crossed([groups, codes], len(codes))
     curves = np.bincount(codes[np.unique(pieces, return_index=True)[1]] + 1)[1:]
-    return bool(len(curves) and curves.min() > 1 and stretches(groups, codes).min() > 1)
+    return bool(len(curves) and curves.min() > 1 and stretch_lengths(groups, codes).min() > 1)
 
 
 def steady_levels(values: Array, tolerance: Tolerance) -> Array | None:

@@ -19,9 +19,9 @@ from fitboil.data.conditions import parse_conditions, with_background, with_cond
 from fitboil.data.derived.curve import with_basis, with_curve, with_derived
 from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.design import UNUSED
-from fitboil.data.header_words import CHOOSABLE, word_of
-from fitboil.data.joining import by_layout, join, labelled, layouts, named_alike, with_curves_by_part
-from fitboil.data.selection import filtered, without_lines
+from fitboil.data.header_words import CHOOSABLE, meaning_of
+from fitboil.data.joining import by_layout, join, layouts, with_curves_by_part, with_matching_names, with_part_labels
+from fitboil.data.selection import apply_filter, without_lines
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.campaign import Campaign
@@ -50,9 +50,11 @@ def read_table(
     `inputs` are a spec's own quantities, which are in use if it is `fitted`. With `everything`, no column is dropped.
     """
     if not isinstance(options, GroupingOptions):
-        return completed(gather(data, options, Wanted(inputs, everything=everything), test=test), need)
+        return with_needed_curve(
+            read_chosen_rows(data, options, Wanted(inputs, everything=everything), test=test), need
+        )
     wanted = Wanted(inputs, groups=group_columns(options), everything=True)
-    table = completed(gather(data, options, wanted, test=test), need)
+    table = with_needed_curve(read_chosen_rows(data, options, wanted, test=test), need)
     chosen = [*options.by, *options.per_columns, *run_columns(table, options.runs)]
     table = with_groups(table, chosen)
     for name in (name for name in STATE if name in chosen and name in table.values and name not in table.levels):
@@ -75,7 +77,7 @@ def group_columns(options: ReadOptions) -> list[str]:
     return list(dict.fromkeys([*options.by, *options.per_columns, *runs, *roles]))
 
 
-def gather(
+def read_chosen_rows(
     data: Any,
     options: ReadOptions,
     wanted: Wanted,
@@ -99,7 +101,7 @@ def gather(
         table = table_of(sheet, options.columns if data is not None else {}, wanted, order, len(sheets) > 1)
         table = with_background(table, sheet.conditions, "dataset", conditions, quantities)
         tables.append(with_background(table, inherited or {}, "fit", conditions, quantities))
-    tables = labelled(named_alike(tables, wanted), bool(named))
+    tables = with_part_labels(with_matching_names(tables, wanted), bool(named))
     table = replace(join(tables, listing(dict.fromkeys(sheet.file for sheet in sheets), 4)), fluids=fluids or {})
     if isinstance(options, GroupingOptions) and len(table):
         manifest = {name: role for sheet in sheets for name, role in sheet.roles.items()}
@@ -107,8 +109,8 @@ def gather(
         table = with_design(table, options, _rough_curve(table, conditions, quantities), manifest, replaced)
     table = without_lines(table, options.exclude).check_not_empty()
     if test:
-        table = filtered(table, test, conditions, quantities)
-        table = table.without_columns(() if wanted.everything else _only_tested(table, wanted))
+        table = apply_filter(table, test, conditions, quantities)
+        table = table.without_columns(() if wanted.everything else _read_only_for_filter(table, wanted))
     warn_of_hidden_rows(table, sheets)
     return with_conditions(with_curves_by_part(table), conditions, quantities)
 
@@ -150,13 +152,13 @@ def warn_without_data(options: ReadOptions) -> None:
         warn("ignored-option", message(text, **dict.fromkeys(idle, True)))
 
 
-def _only_tested(table: Table, wanted: Wanted) -> list[str]:
+def _read_only_for_filter(table: Table, wanted: Wanted) -> list[str]:
     """Return the numbers that were read only for the filter."""
     needed = {*QUANTITIES, *wanted.inputs, *map(table.find, wanted.groups)}
-    return [name for name in wanted.tested if name in table.values and name not in needed and not word_of(name)]
+    return [name for name in wanted.tested if name in table.values and name not in needed and not meaning_of(name)]
 
 
-def completed(table: Table, need: Need, given: str | None = None) -> Table:
+def with_needed_curve(table: Table, need: Need, given: str | None = None) -> Table:
     """Return the table with q, dT and h as far as they are needed, on the rows where they can be boiling."""
     if need != "no curve":
         table = by_layout(table, partial(with_curve, given=given, whole=need == "curve"))
@@ -172,3 +174,9 @@ def with_groups(table: Table, columns: Sequence[str]) -> Table:
     for name in columns:
         table.check_in_every_part(table.column_named(name))
     return table
+
+
+completed = with_needed_curve  # moved
+
+
+gather = read_chosen_rows  # moved

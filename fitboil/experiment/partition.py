@@ -74,7 +74,7 @@ def repeats_fluxes(ln_q: Array, groups: Array, levels: Array, either_way: bool =
     return bool((overlap & (alike[lower] == alike[upper])).any())
 
 
-def stretches(groups: Array, levels: Array) -> Array:
+def stretch_lengths(groups: Array, levels: Array) -> Array:
     """Return the length of each stretch of neighbouring rows of a group that have one level."""
     order = groups.argsort(kind="stable")
     changes = np.flatnonzero((diff(groups[order]) != 0) | (diff(levels[order]) != 0)) + 1

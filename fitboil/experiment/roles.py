@@ -16,16 +16,16 @@ from fitboil.data.design import ROLES, UNUSED, Doubt, Role, Source
 from fitboil.data.header_words import (
     RIG_ID,
     SATURATION,
-    Word,
+    Meaning,
     direction_of,
     is_geometry,
-    word_of,
+    meaning_of,
 )
 from fitboil.data.table import Table
-from fitboil.experiment.partition import Partition, repeats_fluxes, stretches
+from fitboil.experiment.partition import Partition, repeats_fluxes, stretch_lengths
 from fitboil.reading.headers import split_bracket
 
-ROLES_OF_WORDS: dict[Word, Role] = {
+ROLE_OF_MEANING: dict[Meaning, Role] = {
     "surface": "surface", "coating": "surface", "specimen": "specimen", "run": "run", "block": "block",
 }  # fmt: skip
 _MOST_SPELLINGS = 20  # a column with more values is not searched for directions
@@ -68,7 +68,7 @@ def run_columns(table: Table, runs: str | None) -> list[str]:
 
 def is_bystander(title: str) -> bool:
     """Return whether a header names something that is noted beside an experiment, such as its operator or date."""
-    return word_of(title) == "date" or bool(_BYSTANDERS.search(_words(title)))
+    return meaning_of(title) == "date" or bool(_BYSTANDERS.search(_words(title)))
 
 
 def is_counting(table: Table, name: str) -> bool:
@@ -95,7 +95,7 @@ class Roles:
 
     rows: Partition
     ln_q: Array  # NaN where a row has no flux
-    given: dict[str, tuple[Role, Source]] = field(default_factory=dict)
+    assigned: dict[str, tuple[Role, Source]] = field(default_factory=dict)
     doubts: dict[str, Doubt] = field(default_factory=dict)
 
     @property
@@ -103,27 +103,27 @@ class Roles:
         return self.rows.table
 
     def of(self, *roles: Role) -> list[str]:
-        return [name for role in roles for name, (given, _) in self.given.items() if given == role]
+        return [name for role in roles for name, (given, _) in self.assigned.items() if given == role]
 
     @property
     def used(self) -> list[str]:
         """The columns that tell curves apart so far."""
-        return [name for name, (role, _) in self.given.items() if role not in UNUSED]
+        return [name for name, (role, _) in self.assigned.items() if role not in UNUSED]
 
     @property
-    def open(self) -> list[str]:
+    def unassigned(self) -> list[str]:
         """The columns that have no role yet."""
         origins = self.table.origins
         # An option may have had a column read again, under its own name for it.
-        settled = {origins[name] for name in self.given if origins[name].kind == "column"}
-        taken = (*self.given, *CURVE, "T_wall", RIG_ID, SATURATION)
+        settled = {origins[name] for name in self.assigned if origins[name].kind == "column"}
+        taken = (*self.assigned, *CURVE, "T_wall", RIG_ID, SATURATION)
         return [name for name in in_file_order(self.table) if name not in taken and origins[name] not in settled]
 
-    def word(self, name: str) -> Word:
-        return "" if name in self.table.values and self.table.entered.get(name) else word_of(name)
+    def meaning(self, name: str) -> Meaning:
+        return "" if name in self.table.values and self.table.entered.get(name) else meaning_of(name)
 
     def give(self, name: str, role: Role, source: Source) -> None:
-        self.given.setdefault(name, (role, source))
+        self.assigned.setdefault(name, (role, source))
 
     def varying(self, *roles: Role) -> list[str]:
         return [name for name in self.of(*roles) if self.rows.count([name]) > 1]
@@ -133,7 +133,7 @@ class Roles:
 
     def is_held(self, name: str, beside: list[str]) -> bool:
         """Return whether a column keeps each value through whole curves, which the columns `beside` it run together."""
-        in_blocks = stretches(self.rows.codes(beside), self.rows.column_codes(name)).min() > 1
+        in_blocks = stretch_lengths(self.rows.codes(beside), self.rows.column_codes(name)).min() > 1
         return bool(in_blocks) and self.tells_curves_apart(name, beside)
 
     def separators(self) -> list[str]:
@@ -142,14 +142,18 @@ class Roles:
         return [
             name
             for name in unused
-            if (self.word(name) and self.tells_curves_apart(name, self.used, either_way=True) and self._in_blocks(name))
+            if (
+                self.meaning(name)
+                and self.tells_curves_apart(name, self.used, either_way=True)
+                and self._in_blocks(name)
+            )
             or self.is_held(name, self.used)
         ]
 
     def _in_blocks(self, name: str) -> bool:
         return (
-            self.word(name) in ("file", "curve")
-            or stretches(self.rows.codes(self.used), self.rows.column_codes(name)).min() > 1
+            self.meaning(name) in ("file", "curve")
+            or stretch_lengths(self.rows.codes(self.used), self.rows.column_codes(name)).min() > 1
         )
 
 
@@ -161,7 +165,7 @@ def give_stated_roles(roles: Roles, options: GroupingOptions, manifest: Mapping[
             continue  # there is only one
         with located("$roles", roles=f"{typed}={stated}"):
             _give_typed(roles, column_titled(table, typed), stated, "role")
-    by_header = {name: _role_by_header(roles, name) for name in roles.open}
+    by_header = {name: _role_by_header(roles, name) for name in roles.unassigned}
     by_manifest = {table.find(typed): role for typed, role in manifest.items()}
     groups = [name for typed in (*options.by, *options.per_columns) if (name := table.find(typed))]
     halves_share_runs = any(by_header.get(name) == "direction" for name in groups)
@@ -176,9 +180,9 @@ def give_stated_roles(roles: Roles, options: GroupingOptions, manifest: Mapping[
             roles.give(name, role, "option" if name in options.columns else "header")
     _drop_counters(roles)
     for name in groups:
-        if roles.word(name) != "file" and name in roles.open:
+        if roles.meaning(name) != "file" and name in roles.unassigned:
             is_surface = name in table.labels or is_geometry(title_of(table, name))
-            role = "run" if roles.word(name) == "date" else "surface" if is_surface else "condition"
+            role = "run" if roles.meaning(name) == "date" else "surface" if is_surface else "condition"
             roles.give(name, role, "option")
 
 
@@ -200,7 +204,7 @@ def _give_typed(roles: Roles, name: str, typed: str, source: Source) -> None:
 
 
 def _role_by_header(roles: Roles, name: str) -> Role | None:
-    table, word = roles.table, roles.word(name)
+    table, word = roles.table, roles.meaning(name)
     if name == "fluid" or name in state_columns(table):
         return "condition"
     if name == "material":
@@ -208,11 +212,11 @@ def _role_by_header(roles: Roles, name: str) -> Role | None:
     if (name in table.labels or word == "direction") and roles.rows.count([name]) < _MOST_SPELLINGS:
         names = table.grouping(name).names
         only_directions = {direction_of(file_stem(text)) for text in names} == {"up", "down"}
-        if (only_directions and ROLES_OF_WORDS.get(word) != "surface") or (
+        if (only_directions and ROLE_OF_MEANING.get(word) != "surface") or (
             word == "direction" and _mostly_directions(names)
         ):
             return "direction"
-    return ROLES_OF_WORDS.get(word) or ("condition" if _CONDITIONS.search(_words(title_of(table, name))) else None)
+    return ROLE_OF_MEANING.get(word) or ("condition" if _CONDITIONS.search(_words(title_of(table, name))) else None)
 
 
 def _mostly_directions(names: list[str]) -> bool:
@@ -230,9 +234,9 @@ def state_columns(table: Table) -> list[str]:
 def _drop_counters(roles: Roles) -> None:
     """A column such as 'Sample No.' labels nothing if it changes at every point."""
     whole = np.zeros(len(roles.table), dtype=int)
-    named = [name for name in roles.of("specimen", "run", "block") if roles.given[name][1] == "header"]
-    changing = [name for name in named if stretches(whole, roles.rows.column_codes(name)).max() == 1]
+    named = [name for name in roles.of("specimen", "run", "block") if roles.assigned[name][1] == "header"]
+    changing = [name for name in named if stretch_lengths(whole, roles.rows.column_codes(name)).max() == 1]
     steady = [name for name in roles.used if name not in changing and name not in roles.table.values]
     for name in changing if np.isfinite(roles.ln_q).any() else []:
         if not roles.tells_curves_apart(name, steady, either_way=True):
-            roles.given[name] = "ignore", "default"
+            roles.assigned[name] = "ignore", "default"

@@ -56,7 +56,7 @@ def _check_kinds_of_specimens(campaign: Campaign, columns: list[Column]) -> None
         kinds = campaign.count([column.name])
         if kinds == 1 or campaign.splits([column.name], specimens) or kinds == campaign.count(specimens):
             continue
-        chance, _ = _difference(campaign, [], campaign.column_codes(column.name), _curve_offsets(campaign, []))
+        chance, _ = _analyse_variance(campaign, [], campaign.column_codes(column.name), _curve_offsets(campaign, []))
         if chance < _SIGNIFICANT:
             fact = f"Each {specimens[0]} is taken as a surface, but they differ with the unused column {column.title}."
             advice = message(
@@ -73,7 +73,7 @@ def _check_within_surfaces(campaign: Campaign, columns: list[Column]) -> bool:
         return False
     surfaces = [*campaign.groups, *campaign.surface_columns]
     offsets = _curve_offsets(campaign, surfaces)
-    differences = {column: _difference(campaign, surfaces, codes, offsets) for column, codes in levels.items()}
+    differences = {column: _analyse_variance(campaign, surfaces, codes, offsets) for column, codes in levels.items()}
     repeated = [column for column, codes in levels.items() if _labels_repeats(campaign, column, codes)]
     column = min(repeated or levels, key=lambda column: differences[column][0])
     chance, span = differences[column]
@@ -162,7 +162,7 @@ def _curve_offsets(campaign: Campaign, surfaces: list[str]) -> Array:
     return offsets
 
 
-def _difference(campaign: Campaign, within: list[str], codes: Array, offsets: Array) -> tuple[float, float]:
+def _analyse_variance(campaign: Campaign, within: list[str], codes: Array, offsets: Array) -> tuple[float, float]:
     """Return the p-value of a one-way analysis of variance within each surface, and the largest difference in ln dT.
 
     Its observations are whole specimens if the column is constant on each, and otherwise runs.

@@ -32,7 +32,7 @@ _DISPUTED = 0.15  # a standard uncertainty that only sources which contradict ea
 def add_properties(table: Table, wanted: Iterable[str], strict: bool = True) -> Table:
     """Add the `wanted` properties that the user has not given. Unless `strict`, an impossible state gives NaN."""
     distinct = list(dict.fromkeys(wanted))
-    return by_layout(table, lambda layout: _supply(layout, distinct, strict)) if distinct else table
+    return by_layout(table, lambda layout: _with_properties(layout, distinct, strict)) if distinct else table
 
 
 def try_add_properties(table: Table, wanted: Iterable[str]) -> Table | None:
@@ -42,8 +42,10 @@ def try_add_properties(table: Table, wanted: Iterable[str]) -> Table | None:
     return None
 
 
-def _supply(table: Table, wanted: list[str], strict: bool) -> Table:
-    derived = [name for name in wanted if name in FORMULAS and name not in table.values and not _tabulated(table, name)]
+def _with_properties(table: Table, wanted: list[str], strict: bool) -> Table:
+    derived = [
+        name for name in wanted if name in FORMULAS and name not in table.values and not _is_tabulated(table, name)
+    ]
     direct = [used for name in wanted for used in (names(FORMULAS[name]) if name in derived else [name])]
     table = _with_direct(table, list(dict.fromkeys(direct)), strict)
     values = {name: evaluate(FORMULAS[name], table.values) for name in derived}
@@ -70,7 +72,7 @@ def _with_direct(table: Table, wanted: list[str], strict: bool) -> Table:
     return table
 
 
-def _tabulated(table: Table, name: str) -> bool:
+def _is_tabulated(table: Table, name: str) -> bool:
     return "fluid" in table.labels and all(fluid.has(name) for fluid, _ in fluids_of(table))
 
 

@@ -17,15 +17,15 @@ def check_stated_errors(table: Table, random: list[ErrorSource], systematic: lis
     if systematic and not (reached := rows_reached(systematic, len(table))).all():
         warn(
             "uneven-errors",
-            f"No systematic error is stated for {_which(table, ~reached)}, as it is for the rest, so the intervals "
+            f"No systematic error is stated for {_describe_rows(table, ~reached)}, as it is for the rest, so the intervals "
             "leave out the bias of those rows.",
             "Reduce them with their rig, or add $systematic.",
             systematic=True,
         )
-    if random and (unstated := parts_without(table, random)).any() and not warned("uneven-errors"):
+    if random and (unstated := rows_of_parts_without(table, random)).any() and not warned("uneven-errors"):
         warn(
             "uneven-errors",
-            f"No random error is stated for {_which(table, unstated)}, so those rows are given the mean of the "
+            f"No random error is stated for {_describe_rows(table, unstated)}, so those rows are given the mean of the "
             "others'.",
             "State theirs with $random.",
             random=True,
@@ -54,13 +54,16 @@ def check_resolved(table: Table, sources: list[ErrorSource]) -> None:
             return
 
 
-def parts_without(table: Table, sources: list[ErrorSource]) -> Array:
+def rows_of_parts_without(table: Table, sources: list[ErrorSource]) -> Array:
     """The rows of the parts that none of these sources reaches."""
     if len(table.parts) == 1:
         return np.full(len(table), not sources)
     return (np.bincount(table.part_codes, rows_reached(sources, len(table))) == 0)[table.part_codes]
 
 
-def _which(table: Table, rows: Array) -> str:
+def _describe_rows(table: Table, rows: Array) -> str:
     whole = [part.name for code, part in enumerate(table.parts) if rows[table.part_codes == code].all()]
     return listing(whole) or table.place(np.flatnonzero(rows))
+
+
+parts_without = rows_of_parts_without  # moved

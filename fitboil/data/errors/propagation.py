@@ -59,7 +59,7 @@ def random_sources(
     partly = {column.quantity for column in table.stated if any(column not in part.stated for part in table.parts)}
 
     def of_layout(part: Table) -> list[ErrorSource]:
-        sizes = {column.quantity: size for column, size in _columns(part, "random")}
+        sizes = {column.quantity: size for column, size in _column_sizes(part, "random")}
         if twice := (set(sizes) & set(stated)) - partly:
             raise FitboilError(
                 f"The random uncertainty of {min(twice)} is given both by a column and by $random.",
@@ -67,14 +67,14 @@ def random_sources(
                 random=True,
             )
         added = {key: given for key, given in stated.items() if key not in sizes}
-        sizes |= _sizes(part, table, added, quantities, "random", strict)
+        sizes |= _parse_sizes(part, table, added, quantities, "random", strict)
         if CORRELATION in part.stated and {"q", "dT"} <= set(sizes):
             # What the option adds is not in the table's totals, so it has yet to reach the superheat.
             beyond = {key: sizes.pop(key) for key in added if key in sizes and key not in CURVE}
-            return [*_correlated(part, sizes, used), *_independent(part, beyond, used, "random")]
-        return _independent(part, sizes, used, "random")
+            return [*_correlated_sources(part, sizes, used), *_independent_sources(part, beyond, used, "random")]
+        return _independent_sources(part, sizes, used, "random")
 
-    return _over_layouts(table, of_layout)
+    return _merged_over_layouts(table, of_layout)
 
 
 def systematic_sources(
@@ -89,12 +89,12 @@ def systematic_sources(
         amounts[key], columns[key] = _split_per(given)
 
     def of_layout(part: Table) -> list[ErrorSource]:
-        sizes = _sizes(part, table, amounts, quantities, "systematic", strict=True)
-        typed = _independent(part, sizes, used, "systematic")
-        return [*_of_rigs(part, used), *(replace(source, per=columns[source.label]) for source in typed)]
+        sizes = _parse_sizes(part, table, amounts, quantities, "systematic", strict=True)
+        typed = _independent_sources(part, sizes, used, "systematic")
+        return [*_rig_sources(part, used), *(replace(source, per=columns[source.label]) for source in typed)]
 
-    sources = _over_layouts(table, of_layout) if stated or table.stated else []
-    return _distinctly_labelled(table, sources) + _possibly_shared(sources)
+    sources = _merged_over_layouts(table, of_layout) if stated or table.stated else []
+    return _with_distinct_labels(table, sources) + _sources_if_shared(sources)
 
 
 def _split_per(given: Given) -> tuple[Given, str]:
@@ -103,7 +103,7 @@ def _split_per(given: Given) -> tuple[Given, str]:
     return (match[1], match[2]) if match else (given, "")
 
 
-def _over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> list[ErrorSource]:
+def _merged_over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> list[ErrorSource]:
     """A source that several layouts have is one source. It does nothing on the rows of the others."""
     merged: dict[Identity, ErrorSource] = {}
     for rows, part in layouts(table):
@@ -117,7 +117,7 @@ def _over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> l
     return list(merged.values())
 
 
-def _columns(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
+def _column_sizes(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
     """Each column of this kind that concerns a quantity in use, with its sizes in SI."""
     return [
         (column, sizes * table.values[column.quantity] if column.relative else sizes)
@@ -127,7 +127,7 @@ def _columns(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
     ]
 
 
-def _sizes(
+def _parse_sizes(
     table: Table,
     whole: Table,
     stated: Mapping[str, Given],
@@ -162,7 +162,7 @@ def _sizes(
     return sizes
 
 
-def _independent(
+def _independent_sources(
     table: Table, sizes: Shifts, used: Collection[str], kind: Literal["systematic", "random"]
 ) -> list[ErrorSource]:
     """Make each size a source of its own. Two of q, h and dT are independent, and the third follows."""
@@ -179,11 +179,11 @@ def _independent(
             shifts["h"] = 0.0
         elif key == "h" and "dT" in curve:
             shifts["dT"] = 0.0
-        sources.append(ErrorSource(Identity(key), key, kind, followed(table, shifts, used, total=False)))
+        sources.append(ErrorSource(Identity(key), key, kind, propagate_shifts(table, shifts, used, total=False)))
     return sources
 
 
-def _correlated(table: Table, sizes: Shifts, used: Collection[str]) -> list[ErrorSource]:
+def _correlated_sources(table: Table, sizes: Shifts, used: Collection[str]) -> list[ErrorSource]:
     """A reduced table's uncertainties are totals. Those of q and dT share sensors, so a Cholesky factor parts them."""
     correlation, flux, superheat = table.stated[CORRELATION], sizes["q"], sizes["dT"]
     parts = {
@@ -191,15 +191,15 @@ def _correlated(table: Table, sizes: Shifts, used: Collection[str]) -> list[Erro
         "dT": {"dT": np.sqrt(np.maximum(1 - correlation**2, 0)) * superheat},
     } | {key: {key: size, "dT": 0.0} for key, size in sizes.items() if key not in (*CURVE, "T_wall")}
     return [
-        ErrorSource(Identity(key), key, "random", followed(table, shifts, used, total=True))
+        ErrorSource(Identity(key), key, "random", propagate_shifts(table, shifts, used, total=True))
         for key, shifts in parts.items()
     ]
 
 
-def _of_rigs(table: Table, used: Collection[str]) -> list[ErrorSource]:
+def _rig_sources(table: Table, used: Collection[str]) -> list[ErrorSource]:
     """A source for each sensor of each rig. Rows that name no rig are taken file by file."""
     sensors: dict[str, Shifts] = {}
-    for column, size in _columns(table, "systematic"):
+    for column, size in _column_sizes(table, "systematic"):
         sensors.setdefault(column.sensor, {})[column.quantity] = size
     if not sensors:
         return []
@@ -211,7 +211,7 @@ def _of_rigs(table: Table, used: Collection[str]) -> list[ErrorSource]:
     }
     sources = []
     for sensor, stated in sensors.items():
-        shifts = followed(table, stated, used, total=True)
+        shifts = propagate_shifts(table, stated, used, total=True)
         for owner, rows in owners.items():
             if rows.any():
                 masked = shifts if rows.all() else {key: shift * rows for key, shift in shifts.items()}
@@ -219,7 +219,7 @@ def _of_rigs(table: Table, used: Collection[str]) -> list[ErrorSource]:
     return sources
 
 
-def _distinctly_labelled(table: Table, sources: list[ErrorSource]) -> list[ErrorSource]:
+def _with_distinct_labels(table: Table, sources: list[ErrorSource]) -> list[ErrorSource]:
     """Same-named sensors are told apart by their rig's name, and if need be by its fingerprint."""
     cells = {rig_parts(cell)[1]: cell for cell in (table.labels[RIG_ID].names if RIG_ID in table.labels else [])}
     names = Counter(rig_parts(cell)[0] for cell in cells.values())
@@ -240,7 +240,7 @@ def _distinctly_labelled(table: Table, sources: list[ErrorSource]) -> list[Error
     return labelled
 
 
-def _possibly_shared(sources: list[ErrorSource]) -> list[ErrorSource]:
+def _sources_if_shared(sources: list[ErrorSource]) -> list[ErrorSource]:
     """Return an extra source for same-named sensors that may or may not be one sensor.
 
     Their correlation matrix is I if they are apart, and 11' if they are one. I + (n − 1)/n · 11' is the least matrix
@@ -283,7 +283,7 @@ def rows_reached(sources: list[ErrorSource], size: int) -> Array:
     return reached
 
 
-def followed(table: Table, stated: Shifts, used: Collection[str], total: bool) -> Shifts:
+def propagate_shifts(table: Table, stated: Shifts, used: Collection[str], total: bool) -> Shifts:
     """Propagate the `stated` shifts through a table of one layout. With `total`, a shift of dT is complete."""
     shifts = stated | _state_shifts(table, stated, used)
     for key, formula in FORMULAS.items():

@@ -44,11 +44,11 @@ def column_origin(sheet: Sheet, column: Column, quantity: Quantity) -> Origin:
 
 def with_stated(columns: Columns, table: Table, quantities: Mapping[str, Quantity]) -> Table:
     """`table` is the one sheet that `columns` reads. A fault here is refused only by what needs the uncertainties."""
-    places, faults = _places(columns, quantities)
+    places, faults = _find_columns(columns, quantities)
     stated_columns = {}
     for stated, (index, override) in places.items():
         try:
-            key, values, origin = _read(columns, table, stated, index, override, quantities[stated.quantity])
+            key, values, origin = _read_sizes(columns, table, stated, index, override, quantities[stated.quantity])
             stated_columns[key] = values, origin
         except FitboilError as error:
             faults.append(error.message)
@@ -64,7 +64,7 @@ def with_stated(columns: Columns, table: Table, quantities: Mapping[str, Quantit
     )
 
 
-def _places(
+def _find_columns(
     columns: Columns, quantities: Mapping[str, Quantity]
 ) -> tuple[dict[StatedColumn, tuple[int, str | None]], list[str]]:
     """Each column's index and the unit that --column gives it; and the faults that the headers show."""
@@ -75,7 +75,7 @@ def _places(
             continue
         if (match := _SYSTEMATIC.fullmatch(split_bracket(header)[0])) and match[1] in quantities:
             places[StatedColumn("systematic", match[1], match[2])] = index, None
-        elif name := _uncertain(header, columns.sheet.headers, quantities):
+        elif name := _quantity_of_error(header, columns.sheet.headers, quantities):
             if StatedColumn("random", name) in places and f"u_{name}" not in columns.chosen:
                 faults.append(
                     message(f"Two columns could be u_{name}.", "Choose one with $columns.", columns=f"u_{name}=HEADER")
@@ -101,7 +101,7 @@ def _places(
     return places, faults
 
 
-def _uncertain(header: str, headers: list[str], quantities: Mapping[str, Quantity]) -> str | None:
+def _quantity_of_error(header: str, headers: list[str], quantities: Mapping[str, Quantity]) -> str | None:
     """Return the quantity whose random uncertainty this header names, if there is one."""
     for text, unit, bracketed in readings(header):
         if (match := _RANDOM.fullmatch(text)) and text not in quantities:
@@ -121,7 +121,7 @@ def _is_percent(unit: object) -> bool:
     return str(unit).strip().casefold().endswith(("%", "pct", "percent", "%]", "%)"))
 
 
-def _read(
+def _read_sizes(
     columns: Columns, table: Table, stated: StatedColumn, index: int, override: str | None, quantity: Quantity
 ) -> tuple[StatedColumn, np.ndarray, Origin]:
     key = stated.header
