@@ -16,6 +16,8 @@ from fitboil.data.table import Table
 from fitboil.data.where import SPELLINGS
 from fitboil.reading.headers import standard_name
 
+Conditions = Mapping[str, Given]
+
 
 def parse_conditions(options: ReadOptions, quantities: Mapping[str, Quantity]) -> dict[str, Given]:
     conditions: dict[str, Given] = {}
@@ -23,23 +25,16 @@ def parse_conditions(options: ReadOptions, quantities: Mapping[str, Quantity]) -
         alike = (name for name in quantities if name_key(name) == name_key(typed))  # as "Fin height" is to Fin_height
         name = typed if typed in quantities else standard_name(typed) or next(alike, None)
         if name is None:
-            raise FitboilError(
-                f"$conditions {typed}: that is not a quantity used here.{did_you_mean(typed, [*quantities, *LABELS])}",
-                "To hold a constant, use $fix.",
-                conditions=True,
-                fix=True,
-            )
+            hint = did_you_mean(typed, [*quantities, *LABELS])
+            cause = f"$conditions {typed}: that is not a quantity used here.{hint}"
+            raise FitboilError(cause, "To hold a constant, use $fix.", conditions=True, fix=True)
         if given is not None and conditions.setdefault(name, given) != given:
             raise FitboilError(f"{name} is given twice, as {conditions[name]} and as {given}.", "Give it once.")
     return conditions
 
 
 def with_background(
-    table: Table,
-    background: Mapping[str, Given],
-    kind: Kind,
-    users: Mapping[str, Given],
-    quantities: Mapping[str, Quantity],
+    table: Table, background: Conditions, kind: Kind, users: Conditions, quantities: Mapping[str, Quantity]
 ) -> Table:
     """Add the conditions of a dataset or a fit. They give way to columns, and to the conditions in `users`."""
     for name, given in background.items():
@@ -49,7 +44,7 @@ def with_background(
     return table
 
 
-def with_conditions(table: Table, users: Mapping[str, Given], quantities: Mapping[str, Quantity]) -> Table:
+def with_conditions(table: Table, users: Conditions, quantities: Mapping[str, Quantity]) -> Table:
     """Add the user's conditions, which override all else. Warn where the data say otherwise."""
     if "p_red" in users and "p" not in users and "p" in table.entered:
         table = table.without_columns(["p"])
@@ -67,17 +62,15 @@ def _check_label(table: Table, name: str, given: Given, spelt: str) -> None:
     for code, part in enumerate(table.parts):
         levels = table.labels[name].take(np.flatnonzero(table.part_codes == code)).names
         if len(levels) > 1:
-            raise FitboilError(
-                f"{name} is given as {given}, but the data hold {listing(levels)}.",
-                "To choose rows, use $where.",
-                where=f"{name} == '{levels[0]}'",
-            )
+            cause = f"{name} is given as {given}, but the data hold {listing(levels)}."
+            raise FitboilError(cause, "To choose rows, use $where.", where=f"{name} == '{levels[0]}'")
         if levels and levels != [spelt]:
             whose = "the dataset says" if part.origins[name].kind == "dataset" else "the data say"
             warn("overridden", f"The {name} is taken to be {given}, though {whose} {levels[0]}.")
 
 
 def with_condition(table: Table, name: str, given: Given, quantities: Mapping[str, Quantity], kind: Kind) -> Table:
+    """Give every row this value of a quantity, or this fluid or material."""
     if name in LABELS:
         if not str(given).strip():
             raise FitboilError(f"The {name} is empty.", "Give its name.")

@@ -14,6 +14,7 @@ from fitboil.core.arrays import Array
 Role = Literal["surface", "specimen", "run", "block", "condition", "direction", "measured", "ignore"]
 Source = Literal["role", "option", "manifest", "header", "default"]  # what gave a column its role
 ROLES: tuple[Role, ...] = get_args(Role)
+USED: tuple[Role, ...] = ("surface", "specimen", "block", "run", "condition", "direction")
 UNUSED: tuple[Role, ...] = ("measured", "ignore")  # the roles that tell no curves apart
 Direction = Literal["unknown", "up", "down"]
 DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
@@ -70,8 +71,7 @@ class Column:
 
     def match(self, values: Array) -> Array:
         """Return the index of the level that each value belongs to, or -1. Filters and predictions both use this."""
-        low, high = (np.array([getattr(level, end) for level in self.levels]) for end in ("low", "high"))
-        centres = np.array([level.value for level in self.levels])
+        low, centres, high = np.array([(level.low, level.value, level.high) for level in self.levels]).T
         nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, values)
         slack = np.maximum(self.tolerance.at(centres), 1e-9 * np.abs(centres))
         low, high = np.minimum(low, centres - slack), np.maximum(high, centres + slack)

@@ -1,4 +1,1 @@
-from fitboil.data.table import (
-    exclusions_in_words,  # noqa: F401  # moved
-    many_excluded,  # noqa: F401  # moved
-)
+from fitboil.data.table import exclusions_in_words, many_excluded  # noqa: F401  # moved

@@ -44,19 +44,23 @@ _DIRECTIONS = {
 def meaning_of(header: str) -> Meaning:
     """Return what a header such as 'Surface type' or 'Run No.' names. All its words count: 'Run time' names nothing."""
     match = _HEADER.fullmatch(name_key(header))
-    if not match or name_key(header) == "samples":  # how many readings were averaged
+    if not match or match[0] == "samples":  # how many readings were averaged
         return ""
     meaning = _MEANINGS[match["word"]]
     if meaning == "file":
-        return meaning if name_key(header) in ("file", "sheet") else ""
-    if match["kind"] or match["type"]:  # a type of sample is a surface, but a type of test is no run
-        return "surface" if meaning == "specimen" else meaning if meaning in ("surface", "coating", "direction") else ""
-    return meaning
+        return meaning if match[0] in ("file", "sheet") else ""
+    if not (match["kind"] or match["type"]) or meaning in ("surface", "coating", "direction"):
+        return meaning
+    return "surface" if meaning == "specimen" else ""  # a type of sample is a surface, but a type of test is no run
+
+
+def spaced_words(title: str) -> str:
+    return re.sub(r"[\W_]+", " ", title.casefold())
 
 
 def is_geometry(title: str) -> bool:
     """Return whether a header names a roughness or a dimension of a surface."""
-    return bool(_GEOMETRY.search(re.sub(r"[\W_]+", " ", title.casefold())))
+    return bool(_GEOMETRY.search(spaced_words(title)))
 
 
 def numbered_words(name: str) -> set[Meaning]:

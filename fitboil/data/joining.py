@@ -1,16 +1,15 @@
-"""Several files or sheets as one table, and work on a table whose parts have different columns."""
+"""Several files or sheets as one table: their columns matched, their rows joined, and work on parts that differ."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, factorize
 from fitboil.core.errors import brief, listing
 from fitboil.core.files import name_key
 from fitboil.core.notices import assume
 from fitboil.core.quantities import QUANTITIES
-from fitboil.data.columns import Wanted
 from fitboil.data.header_words import meaning_of
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin, Part
@@ -20,16 +19,13 @@ _SYNONYMS = (("surface", "coating", "specimen"), ("run", "date", "curve"), ("dir
 
 
 def join(tables: Sequence[Table], name: str) -> Table:
-    """The rows of all, in the order of their parts. No two of the tables have a part in common."""
+    """Return the rows of all the tables, in the order of their parts. No two of the tables have a part in common."""
     dropped = tuple(lost for table in tables for lost in table.dropped)
     tables = [table for table in tables if len(table)] or tables[:1]
     if len(tables) == 1:
         return replace(tables[0], name=name, dropped=dropped)
     parts = tuple(sorted((part for table in tables for part in table.parts), key=lambda part: part.order))
-    place = {part.order: code for code, part in enumerate(parts)}
-    codes = [
-        np.array([place[part.order] for part in piece.parts], dtype=np.int32)[piece.part_codes] for piece in tables
-    ]
+    orders = np.concatenate([table.part_orders for table in tables])
 
     def stacked(columns: Sequence[Array | None], fill: float) -> Array:
         pairs = zip(tables, columns, strict=True)
@@ -42,7 +38,7 @@ def join(tables: Sequence[Table], name: str) -> Table:
     whole = Table(
         name=name,
         parts=parts,
-        part_codes=np.concatenate(codes),
+        part_codes=np.searchsorted([part.order for part in parts], orders, side="right").astype(np.int32) - 1,
         rows=np.concatenate([table.rows for table in tables]),
         values={key: stacked([table.values.get(key) for table in tables], np.nan) for key in values},
         labels={key: _joined_labels(tables, key) for key in labels},
@@ -58,7 +54,7 @@ def join(tables: Sequence[Table], name: str) -> Table:
 
 
 def _joined_labels(tables: Sequence[Table], name: str) -> Labels:
-    """A column that is text in one part is text in all."""
+    """Join one column as labels, since a column that is text in one part is text in all."""
     place: dict[str, int] = {}
     codes = []
     for table in tables:
@@ -73,7 +69,7 @@ def _layout(part: Part) -> Hashable:
 
 
 def layouts(table: Table) -> Iterator[tuple[Array | slice, Table]]:
-    """Each set of parts that have the same columns: its rows, and those rows as a table."""
+    """Yield the rows, and the table of those rows, of each layout: a set of parts that have the same columns."""
     kinds: dict[Hashable, list[int]] = {}
     for code, part in enumerate(table.parts if len(table.parts) > 1 and len(table) else ()):
         kinds.setdefault(_layout(part), []).append(code)
@@ -86,7 +82,7 @@ def layouts(table: Table) -> Iterator[tuple[Array | slice, Table]]:
 
 
 def by_layout(table: Table, work: Callable[[Table], Table]) -> Table:
-    """`work` needs all rows to have the same columns. So one file may give dT and p, and the next T_wall and p_red."""
+    """Do the `work` on each layout in turn. So one file may give dT and p, and the next T_wall and p_red."""
     pieces = [work(alike) for _, alike in layouts(table)]
     if len(pieces) == 1:
         return pieces[0]
@@ -94,24 +90,25 @@ def by_layout(table: Table, work: Callable[[Table], Table]) -> Table:
     return replace(joined, dropped=(*table.dropped, *joined.dropped))
 
 
-def with_matching_names(tables: list[Table], wanted: Wanted) -> list[Table]:
-    """`Run` in one file is `run` in the next. `Specimen` stands in for a `surface` that an option names."""
+def with_matching_names(tables: list[Table], inputs: Collection[str], named: Sequence[str]) -> list[Table]:
+    """Give like columns one name: `Run` and `run`, or `Specimen` and a `surface` that options have `named`."""
     if len(tables) < 2:
         return tables
-    usual: dict[str, str] = {}
-    alike = []
+    first_names: dict[str, str] = {}
+    renamed = []
     for table in tables:
-        for name in [name for name in table.origins if name not in (*QUANTITIES, *wanted.inputs)]:
-            if name_key(name) and (first := usual.setdefault(name_key(name), name)) not in table.origins:
+        for name in [name for name in table.origins if name not in (*QUANTITIES, *inputs)]:
+            if name_key(name) and (first := first_names.setdefault(name_key(name), name)) not in table.origins:
                 table = table.renamed(name, first)
-        alike.append(table)
-    for name in filter(None, (usual.get(name_key(typed)) for typed in (*wanted.groups, *wanted.tested))):
-        alike = [_with_synonym(table, name, wanted) for table in alike]
-    surface = next((name for table in alike for name in table.labels if meaning_of(name) == "surface"), None)
+        renamed.append(table)
+    taken = [name_key(typed) for typed in named]
+    for name in filter(None, map(first_names.get, taken)):
+        renamed = [_with_synonym(table, name, taken) for table in renamed]
+    surface = next((name for table in renamed for name in table.labels if meaning_of(name) == "surface"), None)
     if surface is None:
-        return alike
-    sheets = [table.parts[0].sheet for table in alike]
-    return [_with_surface(_with_synonym(table, surface, wanted), surface, sheets) for table in alike]
+        return renamed
+    sheets = [table.parts[0].sheet for table in renamed]
+    return [_with_surface(_with_synonym(table, surface, taken), surface, sheets) for table in renamed]
 
 
 def _with_surface(table: Table, column: str, sheets: list[str]) -> Table:
@@ -124,9 +121,9 @@ def _with_surface(table: Table, column: str, sheets: list[str]) -> Table:
     return table.with_labels(column, Labels.same(name, len(table)), Origin("given", name))
 
 
-def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:
-    taken = {*map(name_key, wanted.groups), *map(name_key, wanted.tested)}
-    alike = next((words for words in _SYNONYMS if meaning_of(name) in words), ())
+def _with_synonym(table: Table, name: str, taken: Collection[str]) -> Table:
+    """If the table lacks this column, let its one column of a like meaning stand in, unless that is `taken`."""
+    alike = next((meanings for meanings in _SYNONYMS if meaning_of(name) in meanings), ())
     others = [other for other in table.origins if meaning_of(other) in alike and name_key(other) not in taken]
     if name in table.origins or len(others) != 1:
         return table
@@ -135,7 +132,7 @@ def _with_synonym(table: Table, name: str, wanted: Wanted) -> Table:
 
 
 def with_part_labels(tables: list[Table], name_sheets: bool) -> list[Table]:
-    """With the labels `file`, `sheet` and `curve`, as far as they tell the parts apart."""
+    """Add the labels `file`, `sheet` and `curve`, as far as they tell the parts apart."""
     parts = [table.parts[0] for table in tables]
     sheets = len({part.file for part in parts}) < len(parts) or (name_sheets and any(part.sheet for part in parts))
     with_labels = []
@@ -151,7 +148,7 @@ def with_part_labels(tables: list[Table], name_sheets: bool) -> list[Table]:
 
 
 def _with_name(table: Table, column: str, name: str) -> Table:
-    """A table that was itself made from several files, as a reduced one may be, keeps them apart."""
+    """Label all rows with this name. A table that was itself made from several files keeps them apart."""
     labels = Labels.same(name, len(table))
     if column in table.origins and len((inner_files := table.grouping(column)).names) > 1:
         labels = Labels(inner_files.codes, [f"{name}: {inner}" for inner in inner_files.names])
@@ -159,14 +156,13 @@ def _with_name(table: Table, column: str, name: str) -> Table:
 
 
 def with_curves_by_part(table: Table) -> Table:
-    """Curves of the same name in two parts are two curves."""
+    """Put its part's name before each curve's, so that curves of the same name in two parts are two curves."""
     if not table.several:
         return table
-    cells = table.labels["curve"]
-    width = len(cells.names) + 1
-    pairs = Labels.of(table.part_codes.astype(int) * width + cells.codes + 1)
+    curves = table.labels["curve"]
+    codes, pairs = factorize(table.part_codes.astype(int) * (len(curves.names) + 1) + curves.codes + 1)
     names = []
-    for pair in map(int, pairs.names):
-        part, curve = table.parts[pair // width].name, ["", *cells.names][pair % width]
+    for part_code, curve_code in (divmod(pair, len(curves.names) + 1) for pair in pairs.tolist()):
+        part, curve = table.parts[part_code].name, ["", *curves.names][curve_code]
         names.append(curve if not curve or curve == part or curve.startswith(f"{part}: ") else f"{part}: {curve}")
-    return replace(table, labels={**table.labels, "curve": Labels.of(np.array(names, dtype=object)).take(pairs.codes)})
+    return replace(table, labels={**table.labels, "curve": Labels.of(np.array(names, dtype=object)).take(codes)})

@@ -1,9 +1,10 @@
-"""Rows sorted into named groups."""
+"""Rows sorted into named groups, and the integer codes that stand for those groups."""
 
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Labels:
 
     @classmethod
     def of(cls, cells: Array, spell: Callable[[str], str] = str) -> "Labels":
+        """Return a group for each distinct cell, in order of appearance. Cells that `spell` makes alike are one."""
         codes, distinct = factorize(cells)
         typed = [
             cell.strip() if isinstance(cell, str) else f"{cell:.12g}" if isinstance(cell, float) else str(cell)
@@ -47,17 +49,20 @@ class Labels:
         return np.array([*(each == name for each in self.names), False])[self.codes]
 
     def take(self, rows: Array) -> "Labels":
+        """Return the labels of these rows, without the names that none of them has."""
         codes = self.codes[rows]
         used = np.bincount(codes + 1, minlength=len(self.names) + 1)[1:] > 0
-        return Labels(
-            np.append(np.cumsum(used) - 1, -1)[codes], [name for name, u in zip(self.names, used, strict=True) if u]
-        )
+        return Labels(np.append(np.cumsum(used) - 1, -1)[codes], list(compress(self.names, used)))
 
     def groups(self) -> Iterator[tuple[str, Array]]:
-        """Each name, and its rows in their order."""
-        order = self.codes.argsort(kind="stable")
-        ends = self.codes[order].searchsorted(np.arange(len(self.names) + 1)).tolist()
-        return ((name, order[start:end]) for name, start, end in zip(self.names, ends, ends[1:], strict=False))
+        """Yield each name with its rows, in their order."""
+        return zip(self.names, rows_by_code(self.codes, len(self.names)), strict=True)
+
+
+def rows_by_code(codes: Array, count: int) -> Iterator[Array]:
+    """Yield the rows of each of the first `count` codes, in their order."""
+    order = codes.argsort(kind="stable")
+    return (order[start:end] for start, end in pairwise(codes[order].searchsorted(np.arange(count + 1)).tolist()))
 
 
 def exact_codes(values: Array) -> Array:
@@ -84,16 +89,15 @@ def of_numbers(column: str, values: Array) -> Labels:
 
 
 def crossed(keys: Sequence[Array], size: int) -> Array:
-    """A code from 0 up for each combination of these codes that occurs. The first key varies most slowly."""
-    combined = np.zeros(size, dtype=int)
-    for key in keys:
-        if size and not is_uniform(key):
-            combined = _ranks(combined * (key.max() + 2) + key + 1)
-    return combined
+    """Return a code from 0 up for each combination of these codes that occurs. The first key varies most slowly."""
+    return reduce(subdivide, keys, np.zeros(size, dtype=int))
 
 
-def _ranks(codes: Array) -> Array:
-    """The same codes without gaps. Counting is quicker than sorting, where they are dense enough."""
-    if codes.max() > 4 * len(codes) + 1000:
+def subdivide(groups: Array, key: Array) -> Array:
+    """Split groups that are numbered from 0 without gaps by a further key, and number the pieces in the same way."""
+    if not len(key) or is_uniform(key):
+        return groups
+    codes = groups * (key.max() + 2) + key + 1
+    if codes.max() > 4 * len(codes) + 1000:  # counting is quicker than sorting only where the codes are dense
         return np.unique(codes, return_inverse=True)[1]
     return ((np.bincount(codes) > 0).cumsum() - 1)[codes]

@@ -56,6 +56,7 @@ def check_size(table: Table, name: str, superheat: np.ndarray | None = None) -> 
 
 
 def check_temperature(table: Table, name: str, saturation: np.ndarray) -> None:
+    """Refuse a temperature without a unit that is far too cold to be in kelvin."""
     gap = (saturation - table.values[name])[np.isfinite(saturation - table.values[name])]
     if table.entered.get(name) == "" and len(gap) and np.median(gap) > _COLDEST_CELSIUS_GAP:
         how, options = how_to_state_unit(table, name)

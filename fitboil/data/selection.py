@@ -12,9 +12,8 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.notices import assume, collecting, warn
-from fitboil.core.options import Given
 from fitboil.core.quantities import CURVE, Quantity
-from fitboil.data.conditions import with_condition
+from fitboil.data.conditions import Conditions, with_condition
 from fitboil.data.derived.curve import with_basis, with_derived
 from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.joining import by_layout
@@ -59,11 +58,9 @@ def rows_on_lines(table: Table, items: Sequence[str], option: str) -> list[Array
             )
         chosen.append(np.flatnonzero(rows))
         if not len(chosen[-1]):
-            raise FitboilError(
-                f"${option} {brief(item)}: {table.parts[named[0]].name} has no data on that {table.row_word}.",
-                f"Give the number of the {table.row_word} as the output lists it.",
-                **{option: True},
-            )
+            cause = f"${option} {brief(item)}: {table.parts[named[0]].name} has no data on that {table.row_word}."
+            remedy = f"Give the number of the {table.row_word} as the output lists it."
+            raise FitboilError(cause, remedy, **{option: True})
     return chosen
 
 
@@ -78,11 +75,8 @@ def file_prefix(table: Table, row: int) -> str:
 
 def lines_left_out(table: Table, code: int) -> Array:
     """Return the lines of one part that were left out on request."""
-    lines = [table.rows[:0]]
-    for lost in (dropped.table for dropped in table.dropped if dropped.asked):
-        orders = np.array([part.order for part in lost.parts])[lost.part_codes]
-        lines.append(lost.rows[orders == table.parts[code].order])
-    return np.concatenate(lines)
+    asked, order = [dropped.table for dropped in table.dropped if dropped.asked], table.parts[code].order
+    return np.concatenate([table.rows[:0], *(lost.rows[lost.part_orders == order] for lost in asked)])
 
 
 def series_names(table: Table) -> list[str]:
@@ -96,22 +90,14 @@ def series_names(table: Table) -> list[str]:
 
 
 def _series_words(series: str) -> list[str]:
-    """Commas and colons have a meaning in a list of lines, so a series is named without them."""
+    """Return a series' name without its commas and colons, which have a meaning in a list of lines."""
     return re.findall(r"[^\s,:]+", series)
 
 
 def part_names(part: Part) -> list[str]:
-    """What --exclude may call a part, the most fitting first."""
-    file = os.path.basename(part.file)
-    return [
-        part.sheet,
-        file,
-        f"{file}/{part.sheet}",
-        part.file,
-        f"{part.file}/{part.sheet}",
-        part.name,
-        os.path.splitext(file)[0],
-    ]
+    """Return the names by which a list of lines may call a part, the most fitting first."""
+    path, sheet, file = part.file, part.sheet, os.path.basename(part.file)
+    return [sheet, file, f"{file}/{sheet}", path, f"{path}/{sheet}", part.name, os.path.splitext(file)[0]]
 
 
 def short_name(table: Table, part: Part) -> str:
@@ -119,36 +105,27 @@ def short_name(table: Table, part: Part) -> str:
     return next((name for name in part_names(part) if name and name not in others), part.name)
 
 
-def apply_filter(
-    table: Table, test: Filter, conditions: Mapping[str, Given], quantities: Mapping[str, Quantity]
-) -> Table:
-    """The rows that pass. `conditions` are those that the user gives, which the test may name too."""
+def apply_filter(table: Table, test: Filter, conditions: Conditions, quantities: Mapping[str, Quantity]) -> Table:
+    """Return the rows that pass the test, which may also name the user's `conditions`."""
     with collecting():  # rows that the test will drop must cause neither a warning nor a refusal
         probe = by_layout(table, partial(_with_tested, test, conditions, quantities))
-    chosen, doubtful = select(probe, test, quantities)
-    for name in dict.fromkeys(filter(None, map(probe.find, test.columns))):
+    chosen, undecided = select(probe, test, quantities)
+    tested = list(dict.fromkeys(filter(None, map(probe.find, test.columns))))
+    for name in tested:
         if lacking := [part.name for part in probe.parts if name not in part.origins]:
-            kept = int(chosen[~probe.having(name)].sum())
-            warn(
-                "missing-column",
-                f"$where tests {name}, which {listing(lacking)} lacks, and keeps {counted(kept, 'row')} from there.",
-                "Give that column in every file.",
-                where=True,
-            )
+            kept = counted(int(chosen[~probe.having(name)].sum()), "row")
+            fact = f"$where tests {name}, which {listing(lacking)} lacks, and keeps {kept} from there."
+            warn("missing-column", fact, "Give that column in every file.", where=True)
     if not chosen.any():
-        raise FitboilError(
-            f"$where {brief(test.text, 200)} leaves no row of {table.name}. {_describe_tested(probe, test, quantities)}",
-            where=True,
-        )
+        contents = _describe_columns(probe, tested if len(test.columns) < 20 else [], quantities)
+        raise FitboilError(f"$where {brief(test.text, 200)} leaves no row of {table.name}. {contents}", where=True)
     assume(f"The selection keeps {chosen.sum():,} of {counted(len(table), 'row')}.")
-    return table.without(doubtful, "a value that the selection tests is missing").take(
-        np.flatnonzero(chosen[~doubtful])
-    )
+    table = table.without(undecided, "a value that the selection tests is missing")
+    return table.take(np.flatnonzero(chosen[~undecided]))
 
 
-def _with_tested(
-    test: Filter, conditions: Mapping[str, Given], quantities: Mapping[str, Quantity], table: Table
-) -> Table:
+def _with_tested(test: Filter, conditions: Conditions, quantities: Mapping[str, Quantity], table: Table) -> Table:
+    """Add the conditions and the derived quantities that the test may need."""
     for name, given in conditions.items():
         if not (name in test.columns and name in table.origins and table.origins[name].kind == "column"):
             table = with_condition(table, name, given, quantities, "given")
@@ -160,10 +137,10 @@ def _with_tested(
     return add_properties(table, [name for name in test.columns if name in SUPPLIED], strict=False)
 
 
-def _describe_tested(table: Table, test: Filter, quantities: Mapping[str, Quantity]) -> str:
-    """What the tested columns hold, to show why nothing passed."""
+def _describe_columns(table: Table, names: list[str], quantities: Mapping[str, Quantity]) -> str:
+    """Say what the tested columns hold, to show why nothing passed."""
     parts = []
-    for name in dict.fromkeys(filter(None, map(table.find, test.columns)) if len(test.columns) < 20 else []):
+    for name in names:
         if name in table.labels:
             parts.append(f"{name} is {listing(map(brief, table.labels[name].names), 6, 'or')}")
         elif len(known := table.values[name][np.isfinite(table.values[name])]):
@@ -189,7 +166,7 @@ def group_text(names: Mapping[str, str]) -> str:
 
 
 def split_by(table: Table, columns: Sequence[str]) -> list[Group]:
-    """Each group keeps only its own exclusions, and those that cannot be placed."""
+    """Return the groups that these columns make. Each keeps its own exclusions, and those that cannot be placed."""
     groups = [Group({}, {}, table)]
     for column in map(table.column_named, columns):
         _warn_of_lost_groups(table, column)
@@ -197,50 +174,47 @@ def split_by(table: Table, columns: Sequence[str]) -> list[Group]:
     return groups
 
 
-def _split(group: Group, column: str) -> list[Group]:
-    subgroups, table = [], group.table
-    for name, rows in table.grouping(column).groups():
-        members = table.take(rows)
+def _split(group: Group, column: str) -> Iterator[Group]:
+    for name, rows in group.table.grouping(column).groups():
+        members = group.table.take(rows)
         setting = setting_of(members, column)
         dropped = [_dropped_from_group(lost, members, column, setting) for lost in members.dropped]
         members = replace(members, dropped=tuple(lost for lost in dropped if len(lost.table)))
-        subgroups.append(Group(group.settings | {column: setting}, group.names | {column: name}, members))
-    return subgroups
+        yield Group(group.settings | {column: setting}, group.names | {column: name}, members)
 
 
 def setting_of(table: Table, column: str) -> float | str:
     """Return the text or the level that all these rows have in a column, or '' if they have none."""
     if column in table.labels:
         return table.labels[column].cells[0]
-    designed = table.design.column(column)
-    if designed and column in table.levels and table.levels[column][0] >= 0:
-        return designed.levels[table.levels[column][0]].value
+    in_design = table.design.column(column)
+    if in_design and column in table.levels and table.levels[column][0] >= 0:
+        return in_design.levels[table.levels[column][0]].value
     is_blank = column not in table.values or np.isnan(table.values[column][0])  # as in a file that lacks the column
     return "" if is_blank else float(np.median(table.values[column]))
 
 
 def has_setting(table: Table, column: str, setting: float | str) -> Array:
-    """The rows that belong to a group with this value."""
+    """Return whether each row belongs to the group that has this value."""
     if column in table.labels or isinstance(setting, str):
         return table.grouping(column).rows_of(setting if isinstance(setting, str) else f"{setting:.12g}")
     return table.rows_at(column, setting)
 
 
 def _dropped_from_group(lost: Dropped, group: Table, column: str, setting: float | str) -> Dropped:
-    table, orders = lost.table, [part.order for part in group.parts]
-    mine = np.array([part.order in orders for part in table.parts])[table.part_codes]
-    if column in table.origins:
-        mine = has_setting(table, column, setting) | (mine & (table.grouping(column).codes < 0))
-    rows = np.flatnonzero(mine)
-    return Dropped(table.take(rows), lost.reasons.take(rows), lost.asked)
+    """Return the dropped rows that have the group's setting, or that have none and come from one of its parts."""
+    belongs = np.isin(lost.table.part_orders, [part.order for part in group.parts])
+    if column in lost.table.origins:
+        belongs = has_setting(lost.table, column, setting) | (belongs & (lost.table.grouping(column).codes < 0))
+    rows = np.flatnonzero(belongs)
+    return Dropped(lost.table.take(rows), lost.reasons.take(rows), lost.asked)
 
 
 def _warn_of_lost_groups(table: Table, column: str) -> None:
-    if column not in table.labels:
-        return
     for lost in table.dropped:
-        held = lost.table.labels.get(column) if not lost.asked else None
-        if gone := [name for name in (held.names if held else []) if name not in table.labels[column].names]:
+        if lost.asked or column not in table.labels or column not in lost.table.labels:
+            continue
+        if gone := [name for name in lost.table.labels[column].names if name not in table.labels[column].names]:
             warn("many-excluded", f"No usable row is left for {column} = {listing(gone)}: {lost.reasons.names[0]}.")
 
 

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from fitboil.data.provenance import Origin, Part, StatedColumn
 from fitboil.properties.fluid import Fluid
 from fitboil.reading.loggers.overload_codes import OVERLOADED
 
-Frozen = TypeVar("Frozen", "Table", Part)
 _MANY = 0.2  # a share of the rows
 _TITLES = 4  # the first few lines that a reader passes over are titles and totals
 
@@ -59,7 +59,7 @@ class Table:
 
     @cached_property
     def origins(self) -> dict[str, Origin]:
-        """Of each column, in the first part that has it. `origins_of` gives them all."""
+        """The origin of each column, in the first part that has it. `origins_of` gives those in all parts."""
         first: dict[str, Origin] = {}
         for part in self.parts:
             first |= {name: origin for name, origin in part.origins.items() if name not in first}
@@ -95,11 +95,16 @@ class Table:
     def synthetic_rows(self) -> int:
         return int(np.array([part.synthetic for part in self.parts])[self.part_codes].sum())
 
+    @property
+    def part_orders(self) -> Array:
+        """The `order` of each row's part, which, unlike its code, stays the same when other parts are dropped."""
+        return np.array([part.order for part in self.parts], dtype=int)[self.part_codes]
+
     def file_of(self, index: int) -> str:
         return self.parts[self.part_codes[index]].name if self.several else ""
 
     def place(self, indices: Iterable[int]) -> str:
-        """'lines 3 and 4', for a message."""
+        """Name these rows for a message, as in 'lines 3 and 4'."""
         indices = list(indices)
         shown = [f"{self.rows[i]}" + (f" of {self.file_of(i)}" if self.several else "") for i in indices[:6]]
         more = f" and {len(indices) - 6:,} more" if len(indices) > 6 else ""
@@ -108,10 +113,11 @@ class Table:
     # Other columns
 
     def with_parts(self, change: Callable[[Part], dict[str, Any]], **changes: Any) -> "Table":
-        return _replaced(self, parts=tuple(_replaced(part, **change(part)) for part in self.parts), **changes)
+        """Replace the fields of each part that `change` returns for it, and those of the table in `changes`."""
+        return replace(self, parts=tuple(replace(part, **change(part)) for part in self.parts), **changes)
 
     def with_values(self, values: Mapping[str, Array | float], origins: Mapping[str, Origin] | None = None) -> "Table":
-        """Without an origin, a column keeps the one that it has, and a new one counts as predicted."""
+        """Add or replace columns. Without an origin, a column keeps its own, and a new one counts as predicted."""
         if not values:
             return self
         arrays = {
@@ -133,7 +139,7 @@ class Table:
         )
 
     def with_levels(self, levels: Mapping[str, Array]) -> "Table":
-        return _replaced(self, levels={**self.levels, **levels})
+        return replace(self, levels={**self.levels, **levels})
 
     def with_basis(self, basis: Sequence[str]) -> "Table":
         return self.with_parts(lambda _: {"basis": tuple(basis)})
@@ -163,27 +169,27 @@ class Table:
     # Other rows
 
     def take(self, rows: Array) -> "Table":
-        """These rows, by index. A column goes with the last part that has it."""
+        """Return these rows, by index. A column is dropped if no part that has it keeps a row."""
         parts, codes = self.parts, self.part_codes[rows]
         if len(parts) > 1 and len(codes):
             kept = np.bincount(codes, minlength=len(parts)) > 0
-            parts = tuple(part for part, has_rows in zip(parts, kept, strict=True) if has_rows)
+            parts = tuple(compress(parts, kept))
             codes = (np.cumsum(kept, dtype=np.int32) - 1)[codes]
-        had = {key for part in parts for key in (*part.origins, *part.stated)}
+        columns = {key for part in parts for key in (*part.origins, *part.stated)}
         return replace(
             self,
             parts=parts,
             part_codes=codes,
             rows=self.rows[rows],
-            values={name: values[rows] for name, values in self.values.items() if name in had},
-            labels={name: labels.take(rows) for name, labels in self.labels.items() if name in had},
-            stated={column: values[rows] for column, values in self.stated.items() if column in had},
+            values={name: values[rows] for name, values in self.values.items() if name in columns},
+            labels={name: labels.take(rows) for name, labels in self.labels.items() if name in columns},
+            stated={column: values[rows] for column, values in self.stated.items() if column in columns},
             levels={name: codes[rows] for name, codes in self.levels.items()},
             states=None if self.states is None else self.states[rows],
         )
 
     def without(self, unusable: Array, reason: str | Callable[[int], str], asked: bool = False) -> "Table":
-        """The other rows, with these listed as excluded. `reason` may be a function of a row's index."""
+        """Drop the rows of this mask, and list them as excluded. `reason` may be a function of a row's index."""
         if not np.count_nonzero(unusable):
             return self
         gone = np.flatnonzero(unusable)
@@ -195,21 +201,20 @@ class Table:
         return replace(self.take(np.flatnonzero(~unusable)), dropped=(*self.dropped, lost))
 
     def complete_in(self, names: Iterable[str]) -> "Table":
-        """Without the rows that have an empty cell under one of these. A part without the column keeps its rows."""
+        """Drop the rows that have an empty cell in one of these columns. A part without the column keeps its rows."""
         table = self
         for name in names:
             if name in table.values and np.count_nonzero(gaps := np.isnan(table.values[name])):
-                table = table.without(gaps & table.having(name), partial(table.gap, name))
+                table = table.without(gaps & table.having(name), partial(table._why_missing, name))
             elif name in table.labels and name not in table.values and not table.labels[name].is_one_group:
                 table = table.without((table.labels[name].codes < 0) & table.having(name), f"{name} is empty")
         return table
 
     def having(self, name: str) -> Array:
-        """Whether each row's part has this column."""
+        """Return whether each row's part has this column."""
         return np.array([name in part.origins for part in self.parts])[self.part_codes]
 
-    def gap(self, name: str, index: int) -> str:
-        """Why a cell has no number."""
+    def _why_missing(self, name: str, index: int) -> str:
         text = self.parts[self.part_codes[index]].unread.get(name, {}).get(int(self.rows[index]))
         if text == OVERLOADED:
             return f"{name} holds a code for {text}"
@@ -253,20 +258,18 @@ class Table:
 
     def column_named(self, typed: str) -> str:
         """Return the column that the user means: by its name, or by its role if no other column has that role."""
-        if (name := self.find(typed)) is None:
-            self.check_usable(typed)
-            with_role = [column.name for column in self.design.columns if column.role == typed]
-            if len(with_role) == 1 and typed != "ignore":
-                return with_role[0]
-            if any(name_key(header) == name_key(typed) for header in self.headers):
-                raise FitboilError(
-                    f"The column {brief(typed)} of {self.name} is empty.", "Fill it in, or do without it."
-                )
-            raise FitboilError(
-                f"{self.name} has no column {brief(typed)}.{did_you_mean(typed, [*self.origins, *self.headers])} "
-                f"Its columns are {listing(map(brief, self.headers), 20) or 'none'}."
-            )
-        return name
+        if (name := self.find(typed)) is not None:
+            return name
+        self.check_usable(typed)
+        with_role = [column.name for column in self.design.columns if column.role == typed]
+        if len(with_role) == 1 and typed != "ignore":
+            return with_role[0]
+        if name_key(typed) in map(name_key, self.headers):
+            raise FitboilError(f"The column {brief(typed)} of {self.name} is empty.", "Fill it in, or do without it.")
+        raise FitboilError(
+            f"{self.name} has no column {brief(typed)}.{did_you_mean(typed, [*self.origins, *self.headers])} "
+            f"Its columns are {listing(map(brief, self.headers), 20) or 'none'}."
+        )
 
     def grouping(self, typed: str) -> Labels:
         """Return any column as labels. Numbers come in rising order, and at the design's levels if it has any."""
@@ -290,13 +293,6 @@ class Table:
         return (self.levels[name] if name in self.levels else column.match(values)) == level
 
 
-def _replaced(old: Frozen, **changes: Any) -> Frozen:
-    """As `dataclasses.replace`, in a third of the time. A fit makes dozens of tables, each with one more column."""
-    new, had = object.__new__(type(old)), vars(old)
-    vars(new).update({name: had[name] for name in old.__dataclass_fields__}, **changes)
-    return new
-
-
 def _except(columns: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
     return {name: column for name, column in columns.items() if name not in names}
 
@@ -305,15 +301,15 @@ def many_excluded(table: Table) -> bool:
     """Return whether so many rows were unusable that the rest may not stand for the whole."""
     unasked = [dropped.table for dropped in table.dropped if not dropped.asked]
     count = sum(len(lost) if lost.origins else max(len(lost) - _TITLES, 0) for lost in unasked)
-    return count > 1 and count > _MANY * _total(table)
+    return count > 1 and count > _MANY * _rows_read(table)
 
 
 def exclusions_in_words(table: Table) -> str:
     """Say how many rows were unusable and why, in a sentence without its full stop."""
     reasons = Counter(reason for dropped in table.dropped if not dropped.asked for reason in dropped.reasons.cells)
     count, commonest = reasons.total(), reasons.most_common(1)[0][0]
-    return f"{count:,} of {counted(_total(table), 'row')} had to be excluded, most often because {commonest}"
+    return f"{count:,} of {counted(_rows_read(table), 'row')} had to be excluded, most often because {commonest}"
 
 
-def _total(table: Table) -> int:
+def _rows_read(table: Table) -> int:
     return len(table) + sum(len(dropped.table) for dropped in table.dropped)

@@ -101,7 +101,7 @@ def read_chosen_rows(
         table = table_of(sheet, options.columns if data is not None else {}, wanted, order, len(sheets) > 1)
         table = with_background(table, sheet.conditions, "dataset", conditions, quantities)
         tables.append(with_background(table, inherited or {}, "fit", conditions, quantities))
-    tables = with_part_labels(with_matching_names(tables, wanted), bool(named))
+    tables = with_part_labels(with_matching_names(tables, wanted.inputs, [*wanted.groups, *wanted.tested]), bool(named))
     table = replace(join(tables, listing(dict.fromkeys(sheet.file for sheet in sheets), 4)), fluids=fluids or {})
     if isinstance(options, GroupingOptions) and len(table):
         manifest = {name: role for sheet in sheets for name, role in sheet.roles.items()}

@@ -46,9 +46,8 @@ def with_curve(table: Table, given: str | None = None, whole: bool = True) -> Ta
     table = with_basis(table, given, whole)
     basis = table.basis
     if "T_wall" in basis:
-        table = table.complete_in(
-            ["T_sat"] if "T_sat" in table.entered else state_requirements(table)
-        ).check_not_empty()
+        required = ["T_sat"] if "T_sat" in table.entered else state_requirements(table)
+        table = table.complete_in(required).check_not_empty()
     elif SATURATION in table.labels:
         table = table.complete_in(state_requirements(table)).check_not_empty()
         with suppress(FitboilError):  # a fit that needs no fluid can do without
@@ -76,7 +75,9 @@ def follows_saturation(table: Table) -> Array:
 def with_basis(table: Table, given: str | None = None, whole: bool = True) -> Table:
     """Choose the columns that give the curve: two for a `whole` one, else the `given` one or preferably the flux."""
     present = {*table.values, *table.parts[0].faults}
-    singles = [["q"]] if given == "q" else [["dT"], ["T_wall"]] if given else [["q"], ["dT"], ["T_wall"]]
+    singles = [["q"], ["dT"], ["T_wall"]]
+    if given:
+        singles = singles[:1] if given == "q" else singles[1:]
     basis = next((basis for basis in (_BASES if whole else [*singles, *_BASES]) if set(basis) <= present), None)
     if basis is None:
         name = given or ("dT" if "q" in present else "q")
@@ -91,7 +92,7 @@ def with_derived(table: Table, strict: bool = True) -> Table:
     basis = table.basis
     if "T_wall" in basis:
         table = add_properties(table, ["T_sat"], strict)
-    curve = _curve(table)
+    curve = _whole_curve(table)
     if strict:
         if "T_wall" in basis:
             check_temperature(table, "T_wall", table.values["T_sat"])
@@ -100,26 +101,28 @@ def with_derived(table: Table, strict: bool = True) -> Table:
             check_size(table, name, curve.get("dT") if "h" not in basis else None)
         if len(basis) == 2 and len(table):
             _check_redundant(table, curve)
-            _check_errors_of_ignored(table)
+            _check_errors_of_unread_superheat(table)
     derived = {name: column for name, column in curve.items() if name not in basis}
     origins = dict.fromkeys(derived, Origin("derived", listing(basis)))
     return table.with_values(derived, origins | ({"dT": Origin("difference")} if "T_wall" in basis else {}))
 
 
-def _curve(table: Table) -> dict[str, Array]:
+def _whole_curve(table: Table) -> dict[str, Array]:
     curve = {name: table.values[name] for name in table.basis}
     with np.errstate(all="ignore"):
         if "T_wall" in curve:
             curve["dT"] = curve.pop("T_wall") - table.values["T_sat"]
-        if len(curve) == 2:
-            if "q" not in curve:
-                curve["q"] = curve["h"] * curve["dT"]
-            curve.setdefault("dT", curve["q"] / curve.get("h", np.nan))
-            curve.setdefault("h", curve["q"] / curve["dT"])
+        if curve.keys() == {"h", "dT"}:
+            curve["q"] = curve["h"] * curve["dT"]
+        elif curve.keys() == {"q", "h"}:
+            curve["dT"] = curve["q"] / curve["h"]
+        elif curve.keys() == {"q", "dT"}:
+            curve["h"] = curve["q"] / curve["dT"]
     return curve
 
 
 def _check_redundant(table: Table, curve: dict[str, Array]) -> None:
+    """Warn where a column that the curve does not come from disagrees with it."""
     values, used = table.values, listing(table.basis)
     for name in ("h", "T_wall"):
         if table.is_faulty(name):
@@ -154,7 +157,7 @@ def _has_rigs_superheat(table: Table) -> bool:
     return any(column.kind == "systematic" and column.quantity == "dT" for column in table.stated)
 
 
-def _check_errors_of_ignored(table: Table) -> None:
+def _check_errors_of_unread_superheat(table: Table) -> None:
     if "T_wall" in table.basis and _has_rigs_superheat(table) and "dT" not in table.entered:
         warn(
             "redundant-columns",

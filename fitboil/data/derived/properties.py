@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
-from fitboil.core.messages import message
 from fitboil.core.notices import collecting, warn
 from fitboil.core.quantities import DERIVED, PROPERTIES, QUANTITIES, STANDARD_GRAVITY, STATE, WALL
 from fitboil.data.derived.state import fluids_of, state_column, with_fluids, with_states
@@ -32,7 +32,7 @@ _DISPUTED = 0.15  # a standard uncertainty that only sources which contradict ea
 def add_properties(table: Table, wanted: Iterable[str], strict: bool = True) -> Table:
     """Add the `wanted` properties that the user has not given. Unless `strict`, an impossible state gives NaN."""
     distinct = list(dict.fromkeys(wanted))
-    return by_layout(table, lambda layout: _with_properties(layout, distinct, strict)) if distinct else table
+    return by_layout(table, partial(_with_properties, distinct, strict)) if distinct else table
 
 
 def try_add_properties(table: Table, wanted: Iterable[str]) -> Table | None:
@@ -42,18 +42,18 @@ def try_add_properties(table: Table, wanted: Iterable[str]) -> Table | None:
     return None
 
 
-def _with_properties(table: Table, wanted: list[str], strict: bool) -> Table:
-    derived = [
-        name for name in wanted if name in FORMULAS and name not in table.values and not _is_tabulated(table, name)
-    ]
+def _with_properties(wanted: list[str], strict: bool, table: Table) -> Table:
+    """Add the properties to a table of one layout: first those that are looked up, then those that a formula gives."""
+    derived = [name for name in wanted if name in FORMULAS and name not in table.values]
+    if "fluid" in table.labels:
+        derived = [name for name in derived if not all(fluid.has(name) for fluid, _ in fluids_of(table))]
     direct = [used for name in wanted for used in (names(FORMULAS[name]) if name in derived else [name])]
-    table = _with_direct(table, list(dict.fromkeys(direct)), strict)
+    table = _with_looked_up(table, list(dict.fromkeys(direct)), strict)
     values = {name: evaluate(FORMULAS[name], table.values) for name in derived}
     return table.with_values(values, {name: Origin("formula", DERIVED[name]) for name in derived})
 
 
-def _with_direct(table: Table, wanted: list[str], strict: bool) -> Table:
-    """Add the quantities that are looked up, as opposed to those that a formula gives."""
+def _with_looked_up(table: Table, wanted: list[str], strict: bool) -> Table:
     for name in wanted:
         table.check_usable(name)
     lacking = [name for name in wanted if name not in table.values]
@@ -72,23 +72,17 @@ def _with_direct(table: Table, wanted: list[str], strict: bool) -> Table:
     return table
 
 
-def _is_tabulated(table: Table, name: str) -> bool:
-    return "fluid" in table.labels and all(fluid.has(name) for fluid, _ in fluids_of(table))
-
-
 def _from_material(table: Table, needed: list[str]) -> Table:
     table.check_usable("material")
     known = materials.MATERIALS
-    remedy = message(
-        f"Use $conditions material= with one of {listing(known, last='or')}, or $conditions {listing(needed)}.",
-        conditions=True,
-    )
+    remedy = f"Use $conditions material= with one of {listing(known, last='or')}, or $conditions {listing(needed)}."
     if (walls := table.labels.get("material")) is None:
-        raise FitboilError("No material is given.", remedy)
+        raise FitboilError("No material is given.", remedy, conditions=True)
     columns = {name: np.full(len(table), np.nan) for name in needed}
     for code, wall in enumerate(walls.names):
         if (properties := materials.wall_properties(wall)) is None:
-            raise FitboilError(f"The material {brief(wall)} is not known.{did_you_mean(wall, known)}", remedy)
+            cause = f"The material {brief(wall)} is not known.{did_you_mean(wall, known)}"
+            raise FitboilError(cause, remedy, conditions=True)
         for name, column in columns.items():
             column[walls.codes == code] = properties[name]
     if "fluid" in table.labels and any("cryogen" in fluid.keys for fluid, _ in fluids_of(table)):
@@ -133,13 +127,9 @@ def _needs_states(table: Table, fluids: list[Fluid], needed: list[str]) -> bool:
 
 def _no_value(fluid: Fluid, name: str, value: float, pressure: float, place: str) -> FitboilError:
     what = "no value" if np.isnan(value) else f"a negative value ({value:.3g})"
-    return FitboilError(
-        f"The libraries give {what} for the {QUANTITIES[name].meaning} of {fluid.name} on {place}, "
-        f"at {STATE['p'].format(pressure)}.",
-        f"Leave that state out with $where, or give {name} with $conditions.",
-        where=True,
-        conditions=True,
-    )
+    cause = f"The libraries give {what} for the {QUANTITIES[name].meaning} of {fluid.name} on {place}"
+    remedy = f"Leave that state out with $where, or give {name} with $conditions."
+    return FitboilError(f"{cause}, at {STATE['p'].format(pressure)}.", remedy, where=True, conditions=True)
 
 
 def _is_estimated(fluid: Fluid, name: str, pressures: Array, sources: list[str]) -> bool:
@@ -158,10 +148,8 @@ def _check_complete(table: Table, fluid: Fluid, needed: list[str]) -> None:
     missing = [name for name in dict.fromkeys(asked) if name not in table.values and not fluid.has(name)]
     if not missing:
         return
-    cause, remedy = (
-        f"{fluid.name} has no value for {listing(missing, 20)}.",
-        "Give each with $conditions, or in a fluid file",
-    )
+    cause = f"{fluid.name} has no value for {listing(missing, 20)}."
+    remedy = "Give each with $conditions, or in a fluid file"
     if not fluid.source:
         near = "" if is_product_code(fluid.name) else did_you_mean(fluid.name, common_fluids())
         cause = f"The fluid {brief(fluid.name)} is in no library.{near} It needs {listing(missing, 20)}."
@@ -186,8 +174,5 @@ def _warn_of_fluid(fluid: Fluid, pressures: Array, estimated: list[str]) -> None
         warn(ESTIMATED, fact, "Give the maker's values with $conditions or in a fluid file.", conditions=True)
     if fluid.blend and np.isfinite(pressures).all():
         glide = np.max(fluid.at("T_dew", pressures)[0] - fluid.at("T_sat", pressures)[0])
-        warn(
-            "mixture",
-            f"{fluid.name} is a mixture with {glide:.1f} K of glide, so pure-fluid correlations do not apply. "
-            "T_sat is its bubble point.",
-        )
+        fact = f"{fluid.name} is a mixture with {glide:.1f} K of glide, so pure-fluid correlations do not apply."
+        warn("mixture", f"{fact} T_sat is its bubble point.")

@@ -155,11 +155,8 @@ def _check_saturation(table: Table, fluid: Fluid, rows: Array, states: Array) ->
     check_temperature(table, "T_sat", expected)
     gaps = np.nan_to_num(np.abs(table.values["T_sat"] - expected))
     if gaps.max() > 1:
-        warn(
-            "redundant-columns",
-            f"T_sat is up to {gaps.max():.1f} K from the boiling point of {fluid.name} at the stated pressure. "
-            "Properties follow the pressure; check both, and the fluid.",
-        )
+        fact = f"T_sat is up to {gaps.max():.1f} K from the boiling point of {fluid.name} at the stated pressure."
+        warn("redundant-columns", f"{fact} Properties follow the pressure; check both, and the fluid.")
 
 
 def fluid_function(table: Table) -> Any:
@@ -170,10 +167,8 @@ def fluid_function(table: Table) -> Any:
         value, slope = np.full(argument.shape, np.nan), np.full(argument.shape, np.nan)
         for fluid, rows in fluids_of(table):
             if not fluid.has_curve and name not in fluid.fixed:
-                raise FitboilError(
-                    f"{name}() needs the vapour-pressure curve of {fluid.name}, which is not known.",
-                    "Give a fluid file with a table of p and T_sat.",
-                )
+                cause = f"{name}() needs the vapour-pressure curve of {fluid.name}, which is not known."
+                raise FitboilError(cause, "Give a fluid file with a table of p and T_sat.")
             value[..., rows], slope[..., rows] = fluid.function(name, argument[..., rows])
         return value, slope
 

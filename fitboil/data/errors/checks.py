@@ -7,29 +7,20 @@ from fitboil.core.errors import listing
 from fitboil.core.notices import assume, warn, warned
 from fitboil.core.options import UncertainOptions
 from fitboil.data.derived.curve import follows_saturation
-from fitboil.data.errors.propagation import rows_reached
 from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
 from fitboil.data.table import Table
 
 
 def check_stated_errors(table: Table, random: list[ErrorSource], systematic: list[ErrorSource]) -> None:
-    """Rows without a stated error, beside rows with one."""
-    if systematic and not (reached := rows_reached(systematic, len(table))).all():
-        warn(
-            "uneven-errors",
-            f"No systematic error is stated for {_describe_rows(table, ~reached)}, as it is for the rest, so the intervals "
-            "leave out the bias of those rows.",
-            "Reduce them with their rig, or add $systematic.",
-            systematic=True,
-        )
+    """Warn of rows that have no stated error, beside rows that have one."""
+    if systematic and not (reached := _rows_reached(systematic, len(table))).all():
+        fact = f"No systematic error is stated for {_describe_rows(table, ~reached)}, as it is for the rest, "
+        fact += "so the intervals leave out the bias of those rows."
+        warn("uneven-errors", fact, "Reduce them with their rig, or add $systematic.", systematic=True)
     if random and (unstated := rows_of_parts_without(table, random)).any() and not warned("uneven-errors"):
-        warn(
-            "uneven-errors",
-            f"No random error is stated for {_describe_rows(table, unstated)}, so those rows are given the mean of the "
-            "others'.",
-            "State theirs with $random.",
-            random=True,
-        )
+        rows = _describe_rows(table, unstated)
+        fact = f"No random error is stated for {rows}, so those rows are given the mean of the others'."
+        warn("uneven-errors", fact, "State theirs with $random.", random=True)
 
 
 def note_pressure_error(table: Table, options: UncertainOptions) -> None:
@@ -41,7 +32,7 @@ def note_pressure_error(table: Table, options: UncertainOptions) -> None:
 
 
 def check_resolved(table: Table, sources: list[ErrorSource]) -> None:
-    """Logarithms and derivatives both fail for a value that its own errors cannot tell from zero."""
+    """Warn of values that their own errors cannot tell from zero, for which logarithms and derivatives both fail."""
     for name in ("q", "dT") if sources else ():
         if len(rows := np.flatnonzero(2 * standard_uncertainty(sources, name, len(table)) > table.values[name])):
             warn(
@@ -55,10 +46,17 @@ def check_resolved(table: Table, sources: list[ErrorSource]) -> None:
 
 
 def rows_of_parts_without(table: Table, sources: list[ErrorSource]) -> Array:
-    """The rows of the parts that none of these sources reaches."""
+    """Return whether each row is in a part that none of these sources reaches."""
     if len(table.parts) == 1:
         return np.full(len(table), not sources)
-    return (np.bincount(table.part_codes, rows_reached(sources, len(table))) == 0)[table.part_codes]
+    return (np.bincount(table.part_codes, _rows_reached(sources, len(table))) == 0)[table.part_codes]
+
+
+def _rows_reached(sources: list[ErrorSource], size: int) -> Array:
+    reached = np.zeros(size, dtype=bool)
+    for shift in (shift for source in sources for shift in source.shifts.values()):
+        reached |= np.asarray(shift) != 0
+    return reached
 
 
 def _describe_rows(table: Table, rows: Array) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -29,6 +29,7 @@ from fitboil.spec.evaluation import Program
 
 _TEMPERATURES = ("T_wall", "T_sat")  # an error in these shifts the superheat, even where they are not in the table
 Shifts = dict[str, Any]
+_BySensor = dict[str, list[ErrorSource]]
 
 
 def with_usable_errors(table: Table) -> Table:
@@ -61,11 +62,8 @@ def random_sources(
     def of_layout(part: Table) -> list[ErrorSource]:
         sizes = {column.quantity: size for column, size in _column_sizes(part, "random")}
         if twice := (set(sizes) & set(stated)) - partly:
-            raise FitboilError(
-                f"The random uncertainty of {min(twice)} is given both by a column and by $random.",
-                "Give it once.",
-                random=True,
-            )
+            cause = f"The random uncertainty of {min(twice)} is given both by a column and by $random."
+            raise FitboilError(cause, "Give it once.", random=True)
         added = {key: given for key, given in stated.items() if key not in sizes}
         sizes |= _parse_sizes(part, table, added, quantities, "random", strict)
         if CORRELATION in part.stated and {"q", "dT"} <= set(sizes):
@@ -94,7 +92,11 @@ def systematic_sources(
         return [*_rig_sources(part, used), *(replace(source, per=columns[source.label]) for source in typed)]
 
     sources = _merged_over_layouts(table, of_layout) if stated or table.stated else []
-    return _with_distinct_labels(table, sources) + _sources_if_shared(sources)
+    by_sensor: _BySensor = {}  # the sources of the table's columns, from all its rigs and files
+    for source in sources:
+        if source.identity.rig or source.identity.file:
+            by_sensor.setdefault(source.label, []).append(source)
+    return _with_distinct_labels(table, sources, by_sensor) + _sources_if_shared(by_sensor)
 
 
 def _split_per(given: Given) -> tuple[Given, str]:
@@ -104,7 +106,7 @@ def _split_per(given: Given) -> tuple[Given, str]:
 
 
 def _merged_over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> list[ErrorSource]:
-    """A source that several layouts have is one source. It does nothing on the rows of the others."""
+    """Find the sources of each layout. One that several have is one source, and is zero on the rows of the others."""
     merged: dict[Identity, ErrorSource] = {}
     for rows, part in layouts(table):
         if part is table:
@@ -118,7 +120,7 @@ def _merged_over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]
 
 
 def _column_sizes(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
-    """Each column of this kind that concerns a quantity in use, with its sizes in SI."""
+    """Return each column of this kind that concerns a quantity in use, with its sizes in SI."""
     return [
         (column, sizes * table.values[column.quantity] if column.relative else sizes)
         for column, sizes in table.stated.items()
@@ -128,37 +130,29 @@ def _column_sizes(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
 
 
 def _parse_sizes(
-    table: Table,
-    whole: Table,
-    stated: Mapping[str, Given],
-    quantities: Mapping[str, Quantity],
-    option: str,
-    strict: bool,
+    part: Table, whole: Table, stated: Mapping[str, Given], known: Mapping[str, Quantity], option: str, strict: bool
 ) -> Shifts:
+    """Return in SI the sizes that an option states, on the rows of one layout of the `whole` table."""
     sizes = {}
     for key, given in stated.items():
         with located(f"${option}", **{option: key}):
-            if key not in quantities:
-                raise FitboilError(f"'{key}' is not a quantity or an input.{did_you_mean(key, quantities)}")
+            if key not in known:
+                raise FitboilError(f"'{key}' is not a quantity or an input.{did_you_mean(key, known)}")
             if _split_per(given)[1]:
-                raise FitboilError(
-                    "an error that a group's points share is systematic.",
-                    "Use $systematic.",
-                    systematic=f"{key}={given}",
-                )
-            quantity, amount = quantities[key], quantities[key].parse_uncertainty(given)
+                cause = "an error that a group's points share is systematic."
+                raise FitboilError(cause, "Use $systematic.", systematic=f"{key}={given}")
+            quantity, amount = known[key], known[key].parse_uncertainty(given)
             if amount.relative and quantity.display.offset:
                 raise FitboilError("a percentage of a temperature depends on its scale.", "Give it in K.")
-            if key not in table.values and (amount.relative or key not in _TEMPERATURES):
+            if key not in part.values and (amount.relative or key not in _TEMPERATURES):
                 if strict and key not in whole.values:
                     raise FitboilError(f"{key} is not used here, so its uncertainty has no effect.", "Leave it out.")
                 continue
             bare = not isinstance(given, str) or not split_number(given)[2]
-            if strict and bare and key in ("q", "h", "p", "q_chf") and 0 < amount.size < 1e-3 * table.values[key].min():
-                raise FitboilError(
-                    f"a bare {given} is in {quantity.unit}, which is implausibly small.", "Write it with % or its unit."
-                )
-        sizes[key] = amount.of(table.values.get(key))
+            if strict and bare and key in ("q", "h", "p", "q_chf") and 0 < amount.size < 1e-3 * part.values[key].min():
+                cause = f"a bare {given} is in {quantity.unit}, which is implausibly small."
+                raise FitboilError(cause, "Write it with % or its unit.")
+        sizes[key] = amount.of(part.values.get(key))
     return sizes
 
 
@@ -183,48 +177,43 @@ def _independent_sources(
     return sources
 
 
-def _correlated_sources(table: Table, sizes: Shifts, used: Collection[str]) -> list[ErrorSource]:
-    """A reduced table's uncertainties are totals. Those of q and dT share sensors, so a Cholesky factor parts them."""
-    correlation, flux, superheat = table.stated[CORRELATION], sizes["q"], sizes["dT"]
-    parts = {
-        "q": {"q": flux, "dT": correlation * superheat},
+def _correlated_sources(table: Table, sizes: Shifts, used: Collection[str]) -> Iterator[ErrorSource]:
+    """Split a reduced table's total uncertainties, of which q and dT share sensors, by a Cholesky factor."""
+    correlation, superheat = table.stated[CORRELATION], sizes["dT"]
+    factors = {
+        "q": {"q": sizes["q"], "dT": correlation * superheat},
         "dT": {"dT": np.sqrt(np.maximum(1 - correlation**2, 0)) * superheat},
     } | {key: {key: size, "dT": 0.0} for key, size in sizes.items() if key not in (*CURVE, "T_wall")}
-    return [
-        ErrorSource(Identity(key), key, "random", propagate_shifts(table, shifts, used, total=True))
-        for key, shifts in parts.items()
-    ]
+    for key, shifts in factors.items():
+        yield ErrorSource(Identity(key), key, "random", propagate_shifts(table, shifts, used, total=True))
 
 
-def _rig_sources(table: Table, used: Collection[str]) -> list[ErrorSource]:
-    """A source for each sensor of each rig. Rows that name no rig are taken file by file."""
+def _rig_sources(table: Table, used: Collection[str]) -> Iterator[ErrorSource]:
+    """Yield a source for each sensor of each rig. Rows that name no rig are taken file by file."""
     sensors: dict[str, Shifts] = {}
     for column, size in _column_sizes(table, "systematic"):
         sensors.setdefault(column.sensor, {})[column.quantity] = size
     if not sensors:
-        return []
-    rigs = Labels.of(table.labels[RIG_ID].cells, lambda cell: rig_parts(cell)[1]) if RIG_ID in table.labels else None
-    unnamed = rigs.codes < 0 if rigs else np.ones(len(table), dtype=bool)
-    owners = {Identity("", rig=name): rigs.codes == code for code, name in enumerate(rigs.names)} if rigs else {}
-    owners |= {
-        Identity("", file=part.name): unnamed & (table.part_codes == code) for code, part in enumerate(table.parts)
-    }
-    sources = []
+        return
+    rigs = Labels(np.full(len(table), -1), [])
+    if RIG_ID in table.labels:
+        rigs = Labels.of(table.labels[RIG_ID].cells, lambda cell: rig_parts(cell)[1])
+    owners = {Identity("", rig=name): rigs.codes == code for code, name in enumerate(rigs.names)}
+    for code, part in enumerate(table.parts):
+        owners[Identity("", file=part.name)] = (rigs.codes < 0) & (table.part_codes == code)
     for sensor, stated in sensors.items():
         shifts = propagate_shifts(table, stated, used, total=True)
         for owner, rows in owners.items():
             if rows.any():
                 masked = shifts if rows.all() else {key: shift * rows for key, shift in shifts.items()}
-                sources.append(ErrorSource(replace(owner, sensor=sensor), sensor, "systematic", masked))
-    return sources
+                yield ErrorSource(replace(owner, sensor=sensor), sensor, "systematic", masked)
 
 
-def _with_distinct_labels(table: Table, sources: list[ErrorSource]) -> list[ErrorSource]:
-    """Same-named sensors are told apart by their rig's name, and if need be by its fingerprint."""
+def _with_distinct_labels(table: Table, sources: list[ErrorSource], by_sensor: _BySensor) -> list[ErrorSource]:
+    """Tell sensors of the same name apart by their rig's name, and if need be by its fingerprint."""
     cells = {rig_parts(cell)[1]: cell for cell in (table.labels[RIG_ID].names if RIG_ID in table.labels else [])}
     names = Counter(rig_parts(cell)[0] for cell in cells.values())
     rigs = {key: cell if names[rig_parts(cell)[0]] > 1 else rig_parts(cell)[0] for key, cell in cells.items()}
-    in_tables = Counter(s.identity.sensor for s in sources if s.identity.rig or s.identity.file)
     if alike := [name for name, count in names.items() if count > 1]:
         warn(
             "unknown-rig",
@@ -234,53 +223,34 @@ def _with_distinct_labels(table: Table, sources: list[ErrorSource]) -> list[Erro
     labelled = []
     for source in sources:
         owner = rigs.get(source.identity.rig) or source.identity.file
-        if in_tables[source.label] > bool(owner):
+        if len(by_sensor.get(source.label, [])) > (1 if owner else 0):
             source = replace(source, label=f"{source.label} ({owner or 'added'})")
         labelled.append(source)
     return labelled
 
 
-def _sources_if_shared(sources: list[ErrorSource]) -> list[ErrorSource]:
+def _sources_if_shared(by_sensor: _BySensor) -> list[ErrorSource]:
     """Return an extra source for same-named sensors that may or may not be one sensor.
 
     Their correlation matrix is I if they are apart, and 11' if they are one. I + (n − 1)/n · 11' is the least matrix
     that is at least both, so no interval is narrower than under either. Its second term is the source made here.
     """
-    sensors: dict[str, list[ErrorSource]] = {}
-    for source in sources:
-        if source.identity.rig or source.identity.file:
-            sensors.setdefault(source.identity.sensor, []).append(source)
-    added = []
-    for sensor, namesakes in sensors.items():
+    added, files = [], []
+    for sensor, namesakes in by_sensor.items():
         if len(namesakes) > 1 and any(source.identity.file for source in namesakes):
+            files += [source.identity.file for source in namesakes if source.identity.file]
             share = np.sqrt(1 - 1 / len(namesakes))
             keys = dict.fromkeys(key for source in namesakes for key in source.shifts)
             shifts = {key: share * sum(source.shifts.get(key, 0.0) for source in namesakes) for key in keys}
             added.append(ErrorSource(Identity(sensor, rig="unknown"), f"{sensor} (if shared)", "systematic", shifts))
     if added:
-        files = dict.fromkeys(
-            s.identity.file
-            for namesakes in sensors.values()
-            if len(namesakes) > 1
-            for s in namesakes
-            if s.identity.file
-        )
         warn(
             "unknown-rig",
-            f"It is not known which rig reduced {listing(files)}, and so whether the errors of "
+            f"It is not known which rig reduced {listing(dict.fromkeys(files))}, and so whether the errors of "
             f"{listing(source.identity.sensor for source in added)} are shared between the files. Each interval allows "
             f"for the worse case. Reduce the readings again, or add a column {RIG_ID} that names each file's rig.",
         )
     return added
-
-
-def rows_reached(sources: list[ErrorSource], size: int) -> Array:
-    """Whether any of these sources shifts each row."""
-    reached = np.zeros(size, dtype=bool)
-    for source in sources:
-        for shift in source.shifts.values():
-            reached |= np.asarray(shift) != 0
-    return reached
 
 
 def propagate_shifts(table: Table, stated: Shifts, used: Collection[str], total: bool) -> Shifts:
@@ -312,34 +282,28 @@ def _complete_curve(table: Table, shifts: Shifts) -> Shifts:
 
 
 def _state_shifts(table: Table, shifts: Shifts, used: Collection[str]) -> Shifts:
-    """An error in pressure moves the state, and every library property with it."""
+    """Return the shifts that follow from one of the saturated state, which moves every library property."""
     values, moved = table.values, {}
-    setting = next((key for key in ("p", "p_red") if key in shifts), None)
-    if setting is None and not ("T_sat" in shifts and state_column(table) == "T_sat"):
+    setting = next((key for key in ("p", "p_red", "T_sat") if key in shifts), None)
+    if setting is None or (setting == "T_sat" and state_column(table) != "T_sat"):
         return {}
-    change = shifts[setting or "T_sat"] / values[setting or "T_sat"] * np.ones(len(table))
+    change = shifts[setting] / values[setting] * np.ones(len(table))
     if table.states is not None:
-        along = _following_the_state(table, shifts)
-        slopes = _saturation_slopes(table, table.states, along if setting else [*along, "T_sat"])
-        if not setting:
-            change = np.divide(change, slopes["T_sat"], out=np.zeros(len(table)), where=slopes["T_sat"] != 0)
-        moved = {key: shifts.get(key, 0.0) + values[key] * slopes[key] * change for key in along}
-    return moved | {
-        key: values[key] * change for key in ("p", "p_red") if key in values and key in used and key not in shifts
-    }
+        following = [key for key in ALONG_CURVE if key in values and table.origins[key].kind == "library"]
+        if "T_sat" not in (*following, *shifts) and on_library_saturation(table).any():
+            following.append("T_sat")
+        if setting == "T_sat":  # make it a relative change of the pressure
+            slope = _saturation_slope(table, table.states, "T_sat")
+            change = np.divide(change, slope, out=np.zeros(len(table)), where=slope != 0)
+        for key in following:
+            moved[key] = shifts.get(key, 0.0) + values[key] * _saturation_slope(table, table.states, key) * change
+    pressures = [key for key in ("p", "p_red") if key in values and key in used and key not in shifts]
+    return moved | {key: values[key] * change for key in pressures}
 
 
-def _following_the_state(table: Table, shifts: Shifts) -> list[str]:
-    along = [key for key in ALONG_CURVE if key in table.values and table.origins[key].kind == "library"]
-    if "T_sat" not in (*along, *shifts) and on_library_saturation(table).any():
-        along.append("T_sat")
-    return along
-
-
-def _saturation_slopes(table: Table, states: np.ndarray, names: list[str]) -> Shifts:
-    """Return each property's logarithmic slope against the pressure, along the saturation curve."""
-    slopes = {key: np.zeros(len(table)) for key in names}
+def _saturation_slope(table: Table, states: Array, name: str) -> Array:
+    """Return a property's logarithmic slope against the pressure, along the saturation curve."""
+    slope = np.zeros(len(table))
     for fluid, rows in fluids_of(table):
-        for key in slopes:
-            slopes[key][rows] = fluid.slope(key, states[rows]) if fluid.has(key) else 0
-    return slopes
+        slope[rows] = fluid.slope(name, states[rows]) if fluid.has(name) else 0
+    return slope

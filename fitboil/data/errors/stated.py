@@ -22,6 +22,7 @@ COMBINED = "combined uncertainty"  # heads the totals in exported points, which 
 _RANDOM = re.compile(r"(?i)u[_ ](.+)|u\((.+)\)")
 _SYSTEMATIC = re.compile(r"sys_(\w+):(.+)")
 _UNREAD = re.compile(r"(?i)(?:^|[\W_])(?:err|error|unc|uncertainty|stdev|std|sd)(?:$|[\W_])|±")
+_Place = tuple[int, str | None]  # a column's index, and the unit that the option `columns` gives it
 
 
 def is_stated(header: str) -> bool:
@@ -43,32 +44,27 @@ def column_origin(sheet: Sheet, column: Column, quantity: Quantity) -> Origin:
 
 
 def with_stated(columns: Columns, table: Table, quantities: Mapping[str, Quantity]) -> Table:
-    """`table` is the one sheet that `columns` reads. A fault here is refused only by what needs the uncertainties."""
+    """Add one sheet's columns of uncertainties. A fault in them is kept, and refused only by what needs them."""
     places, faults = _find_columns(columns, quantities)
-    stated_columns = {}
+    sizes, origins = {}, {}
     for stated, (index, override) in places.items():
         try:
-            key, values, origin = _read_sizes(columns, table, stated, index, override, quantities[stated.quantity])
-            stated_columns[key] = values, origin
+            stated, column, origin = _read_sizes(columns, table, stated, index, override, quantities[stated.quantity])
+            sizes[stated], origins[stated] = column.values, origin
         except FitboilError as error:
             faults.append(error.message)
     plain_number = own_quantity(CORRELATION.header, "1")
-    if column := columns.find(plain_number, aliases=False):
-        stated_columns[CORRELATION] = np.nan_to_num(column.values), column_origin(columns.sheet, column, plain_number)
-        if (np.abs(column.values) > 1 + 1e-9).any():
+    if correlation := columns.find(plain_number, aliases=False):
+        sizes[CORRELATION] = np.nan_to_num(correlation.values)
+        origins[CORRELATION] = column_origin(columns.sheet, correlation, plain_number)
+        if (np.abs(correlation.values) > 1 + 1e-9).any():
             faults.append(f"{CORRELATION.header} must lie between -1 and 1.")
-    origins = {key: origin for key, (_, origin) in stated_columns.items()}
-    return table.with_parts(
-        lambda _: {"stated": origins, "stated_faults": tuple(faults)},
-        stated={key: values for key, (values, _) in stated_columns.items()},
-    )
+    return table.with_parts(lambda _: {"stated": origins, "stated_faults": tuple(faults)}, stated=sizes)
 
 
-def _find_columns(
-    columns: Columns, quantities: Mapping[str, Quantity]
-) -> tuple[dict[StatedColumn, tuple[int, str | None]], list[str]]:
-    """Each column's index and the unit that --column gives it; and the faults that the headers show."""
-    places: dict[StatedColumn, tuple[int, str | None]] = {}
+def _find_columns(columns: Columns, quantities: Mapping[str, Quantity]) -> tuple[dict[StatedColumn, _Place], list[str]]:
+    """Return where each column of uncertainties is, and the faults that the headers show."""
+    places: dict[StatedColumn, _Place] = {}
     faults: list[str] = []
     for index, header in enumerate(columns.sheet.headers):
         if index in columns.taken:
@@ -77,24 +73,17 @@ def _find_columns(
             places[StatedColumn("systematic", match[1], match[2])] = index, None
         elif name := _quantity_of_error(header, columns.sheet.headers, quantities):
             if StatedColumn("random", name) in places and f"u_{name}" not in columns.chosen:
-                faults.append(
-                    message(f"Two columns could be u_{name}.", "Choose one with $columns.", columns=f"u_{name}=HEADER")
-                )
+                cause = f"Two columns could be u_{name}."
+                faults.append(message(cause, "Choose one with $columns.", columns=f"u_{name}=HEADER"))
             places[StatedColumn("random", name)] = index, None
         elif header.startswith(f"{COMBINED} ("):
-            warn(
-                "combined-errors",
-                f"The columns '{COMBINED}' are not used, since their random and systematic parts cannot be told apart.",
-                "Use the file that they came from, or state the errors again with $random and $systematic.",
-                random=True,
-                systematic=True,
-            )
+            why = "their random and systematic parts cannot be told apart"
+            fact = f"The columns '{COMBINED}' are not used, since {why}."
+            advice = "Use the file that they came from, or state the errors again with $random and $systematic."
+            warn("combined-errors", fact, advice, random=True, systematic=True)
         elif _UNREAD.search(header):
-            assume(
-                f"The column {brief(header)} is not used, since errors are read only under names like u_q or u_dT.",
-                "If it is the standard uncertainty of the flux, say, add $columns.",
-                columns=f"u_q={header}",
-            )
+            fact = f"The column {brief(header)} is not used, since errors are read only under names like u_q or u_dT."
+            assume(fact, "If it is the standard uncertainty of the flux, say, add $columns.", columns=f"u_q={header}")
     for key, place in columns.chosen.items():
         if key.startswith("u_") and key not in quantities and key[2:] in quantities:
             places[StatedColumn("random", key[2:])] = place
@@ -106,7 +95,7 @@ def _quantity_of_error(header: str, headers: list[str], quantities: Mapping[str,
     for text, unit, bracketed in readings(header):
         if (match := _RANDOM.fullmatch(text)) and text not in quantities:
             typed = match[1] or match[2]
-            name = typed if typed in quantities else standard_name(typed) if split_bracket(typed)[1] is None else None
+            name = typed if typed in quantities or split_bracket(typed)[1] is not None else standard_name(typed)
             if not name or name not in quantities:
                 continue
             namesakes = (written for stem, written in map(split_bracket, headers) if stem == typed and written)
@@ -123,64 +112,41 @@ def _is_percent(unit: object) -> bool:
 
 def _read_sizes(
     columns: Columns, table: Table, stated: StatedColumn, index: int, override: str | None, quantity: Quantity
-) -> tuple[StatedColumn, np.ndarray, Origin]:
-    key = stated.header
+) -> tuple[StatedColumn, Column, Origin]:
+    """Read one column of uncertainties. The `StatedColumn` that is returned says whether they are relative."""
     header, first = columns.sheet.headers[index], columns.sheet.columns[index][0]
     fraction = override == "fraction"
     relative = fraction or _is_percent(override or header) or (not override and _is_percent(first))
     if relative and quantity.display.offset:
-        raise FitboilError(
-            f"{table.name}: {brief(header)} is a percentage of a temperature, which depends on its scale.",
-            "Give it in K.",
-        )
-    kind = replace(quantity, name=key, difference=True, unit="1" if relative else quantity.unit)
+        cause = f"{table.name}: {brief(header)} is a percentage of a temperature, which depends on its scale."
+        raise FitboilError(cause, "Give it in K.")
+    kind = replace(quantity, name=stated.header, difference=True, unit="1" if relative else quantity.unit)
     if relative:
         column = columns.read(index, "1" if fraction else "%", kind, None)
         # A cell formatted as a percentage shows 2% and holds 0.02.
-        if (
-            columns.sheet.workbook
-            and not override
-            and not isinstance(first, str)
-            and 0 < np.fmax.reduce(column.values) < 0.002
-        ):
-            raise FitboilError(
-                f"{table.name}: column {brief(header)} holds numbers like {first}, "
-                f"which could be {first}% or {100 * first:g}%.",
-                "Say which, with $columns or [fraction].",
-                columns=f"{key}={index + 1} [%]",
-            )
+        may_be_formatted = columns.sheet.workbook and not override and not isinstance(first, str)
+        if may_be_formatted and 0 < np.fmax.reduce(column.values) < 0.002:
+            choices = f"{first}% or {100 * first:g}%"
+            cause = f"{table.name}: column {brief(header)} holds numbers like {first}, which could be {choices}."
+            raise FitboilError(cause, "Say which, with $columns or [fraction].", columns=f"{kind.name}={index + 1} [%]")
     else:
         column = columns.read(index, override, kind, None if re.fullmatch(r"(?i)u\([^()]*\)", header) else "?")
     _check_sizes(columns, table, stated, column, quantity)
-    return replace(stated, relative=relative), column.values, column_origin(columns.sheet, column, kind)
+    return replace(stated, relative=relative), column, column_origin(columns.sheet, column, kind)
 
 
 def _check_sizes(columns: Columns, table: Table, stated: StatedColumn, column: Column, quantity: Quantity) -> None:
-    key, index, header = stated.header, column.index, columns.sheet.headers[column.index]
-    unit = table.entered.get(quantity.name)
-    if (
-        column.unit is None
-        and unit
-        and abs(quantity.parse_uncertainty(f"1 {unit}").size / quantity.bare.scale - 1) > 1e-9
-    ):
-        raise FitboilError(
-            f"{table.name}: column {brief(header)} has no unit, while {quantity.name} is in {unit}.",
-            "Say which it has, with $columns. The unit may be %.",
-            columns=f"{key}={columns.typed(index)} [UNIT]",
-        )
-    if stated.kind == "random" and (column.values < 0).any():
-        raise FitboilError(
-            f"{key} is negative on {table.place(np.flatnonzero(column.values < 0))}.", "Give its size, without a sign."
-        )
-    if (
-        stated.kind == "random"
-        and column.unit is None
-        and quantity.name in table.values
-        and 0 < np.fmax.reduce(column.values) < 1e-5 * np.fmax.reduce(table.values[quantity.name])
-    ):
-        warn(
-            "implausible",
-            f"{key} is tiny if it is in {quantity.unit}.",
-            "If it is relative, add $columns or [%].",
-            columns=f"{key}={header} [fraction]",
-        )
+    key, header, unit = stated.header, columns.sheet.headers[column.index], table.entered.get(quantity.name)
+    bare = column.unit is None
+    if bare and unit and abs(quantity.parse_uncertainty(f"1 {unit}").size / quantity.bare.scale - 1) > 1e-9:
+        cause = f"{table.name}: column {brief(header)} has no unit, while {quantity.name} is in {unit}."
+        remedy = "Say which it has, with $columns. The unit may be %."
+        raise FitboilError(cause, remedy, columns=f"{key}={columns.typed(column.index)} [UNIT]")
+    if stated.kind != "random":
+        return
+    if len(negative := np.flatnonzero(column.values < 0)):
+        raise FitboilError(f"{key} is negative on {table.place(negative)}.", "Give its size, without a sign.")
+    values = table.values.get(quantity.name)
+    if bare and values is not None and 0 < np.fmax.reduce(column.values) < 1e-5 * np.fmax.reduce(values):
+        fact = f"{key} is tiny if it is in {quantity.unit}."
+        warn("implausible", fact, "If it is relative, add $columns or [%].", columns=f"{key}={header} [fraction]")
