@@ -10,17 +10,17 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, counted, listing, located
 from fitboil.core.options import Given, GroupingOptions
-from fitboil.core.quantities import LABELS, QUANTITIES
+from fitboil.core.quantities import LABELS, QUANTITIES, STATE
 from fitboil.core.units import find_unit, parse_amount
-from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, Role
+from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, Role, Tolerance
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.header_words import meaning_of
 from fitboil.data.labels import Labels
 from fitboil.data.table import Table
 from fitboil.data.where import SPELLINGS
-from fitboil.experiment.levels import default_tolerance, quantity_of
-from fitboil.experiment.partition import Partition, first_rows
-from fitboil.experiment.roles import file_stem, run_columns, state_columns
+from fitboil.experiment.levels import quantity_of, tolerance_of
+from fitboil.experiment.partition import Partition, first_rows, is_constant_within
+from fitboil.experiment.roles import file_stem, named_columns, run_columns, state_columns
 
 _LEVELS = ("surface", "specimen", "block", "run", "curve")
 
@@ -56,10 +56,8 @@ class Campaign(Partition):
 
     @classmethod
     def named_by(cls, table: Table, options: GroupingOptions) -> "Campaign":
-        """Do the same, but pass over any column that the table lacks so far."""
-        typed = (*options.by, *options.per_columns), run_columns(table, options.runs)
-        groups, runs = ([name for name in map(table.find, names) if name] for names in typed)
-        return cls(table, groups, runs, options.shared_runs)
+        """Return the campaign that these options make of a table, passing over any column that it lacks so far."""
+        return cls(table, *named_columns(table, options), options.shared_runs)
 
     def with_role(self, *roles: Role) -> list[str]:
         table = self.table
@@ -69,10 +67,10 @@ class Campaign(Partition):
         """Return a group for each combination of these columns, named like 'plain, Run 2, up'."""
         codes = self.codes(columns)
         first = first_rows(codes)
-        words = [self._words(name, first) for name in columns]
+        words = [self._level_names(name, first) for name in columns]
         return Labels(codes, [", ".join(filter(None, each)) for each in zip(*words, strict=True)] or [""] * len(first))
 
-    def _words(self, name: str, rows: Array) -> list[str]:
+    def _level_names(self, name: str, rows: Array) -> list[str]:
         table, column = self.table, self.table.design.column(name)
         if name in (SWEEP, REPEAT):
             return [f"sweep {number + 1}" for number in table.levels[name][rows].tolist()]
@@ -99,12 +97,10 @@ class Campaign(Partition):
         return self.surface_columns_without(())
 
     def surface_columns_without(self, repeats: Sequence[str]) -> list[str]:
-        """Without a column that names the surfaces, each specimen is one. A material alone names none."""
-        design = self.table.design
-        named = any(
-            len(each.labels) > 1 for each in design.columns if each.role == "surface" and each.name != "material"
-        )
-        columns = self.with_role("surface") if named else self.with_role("specimen", "surface")
+        """Return the surfaces' columns, but for `repeats`. If only a material names them, each specimen is one."""
+        surfaces = [column for column in self.table.design.columns if column.role == "surface"]
+        are_named = any(len(column.labels) > 1 and column.name != "material" for column in surfaces)
+        columns = self.with_role("surface") if are_named else self.with_role("specimen", "surface")
         texts_first = sorted(columns, key=lambda name: name not in self.table.labels)
         return self._fewest([name for name in texts_first if name not in repeats])
 
@@ -117,8 +113,8 @@ class Campaign(Partition):
         return [*self.surface_columns, *self.with_role("specimen")]
 
     @cached_property
-    def _run_columns(self) -> list[str]:
-        """A run may pass through several pressures, but not through several fluids."""
+    def _columns_of_runs(self) -> list[str]:
+        """The columns that make a run, which may pass through several pressures but not through several fluids."""
         unlabelled = [REPEAT] if REPEAT in self.table.levels and not self.run_columns else []
         labelled = [*self.with_role("block", "run"), *self.run_columns]
         return [*self._specimen_columns, *self.fluid_columns, *labelled, *unlabelled]
@@ -127,16 +123,13 @@ class Campaign(Partition):
     def labelled_columns(self) -> list[str]:
         """The columns that tell the curves of one direction apart."""
         outer = [*self.groups, *self.fluid_columns, *self._specimen_columns, *self.condition_columns]
-        return self._fewest([name for name in (*outer, *self._run_columns) if name != REPEAT])
+        return self._fewest([name for name in (*outer, *self._columns_of_runs) if name != REPEAT])
 
     @cached_property
     def pooled_columns(self) -> list[str]:
-        """The columns within which curves are repeats of each other: those of `by`, or else the surfaces'.
-
-        Different conditions are never pooled.
-        """
-        held = ("fluid", *self.pressure_columns)
-        conditions = [name for name in self.condition_columns if name in held or name not in self.run_columns]
+        """The columns within which curves are repeats of each other: the conditions, and `by` or else the surfaces."""
+        state = ("fluid", *self.pressure_columns)
+        conditions = [name for name in self.condition_columns if name in state or name not in self.run_columns]
         if self.groups:
             return [*self.groups, *self.drop_redundant(conditions, self.groups)]
         surfaces = self.surface_columns_without(self.run_columns)
@@ -166,7 +159,7 @@ class Campaign(Partition):
 
     @cached_property
     def runs(self) -> Labels:
-        return self.group_by(self.drop_redundant(self._run_columns))
+        return self.group_by(self.drop_redundant(self._columns_of_runs))
 
     @cached_property
     def curves(self) -> Labels:
@@ -174,8 +167,7 @@ class Campaign(Partition):
         return self.group_by(self.drop_redundant([*self.labelled_columns, *self.with_role("direction"), *sweeps]))
 
     def is_constant_along_curves(self, name: str) -> bool:
-        curves, codes = self.curves.codes, self.column_codes(name)
-        return bool((codes == codes[first_rows(curves)][curves]).all())
+        return is_constant_within(self.curves.codes, self.column_codes(name))
 
     def cycles(self, within: Sequence[str]) -> Labels:
         """Return each rise with its fall, named by what tells it from the others in its group of `within`."""
@@ -188,15 +180,13 @@ class Campaign(Partition):
     @cached_property
     def levels(self) -> dict[str, Labels]:
         """The rows of each surface, specimen, block, run and curve. A level with only one member is left out."""
-        names = ("surface", "specimen", "block", "run", "curve")
-        every = dict(zip(names, (self.surfaces, self.specimens, self.blocks, self.runs, self.curves), strict=True))
-        return {level: labels for level, labels in every.items() if len(labels.names) > 1}
+        every = zip(_LEVELS, (self.surfaces, self.specimens, self.blocks, self.runs, self.curves), strict=True)
+        return {level: labels for level, labels in every if len(labels.names) > 1}
 
     @property
     def counts(self) -> dict[str, int]:
-        blocks = {"blocks": self.blocks} if "block" in self.levels else {}
-        every = {"surfaces": self.surfaces, "specimens": self.specimens, "runs": self.runs, "curves": self.curves}
-        return {name: len(labels.names) for name, labels in (every | blocks).items()}
+        counts = {"surfaces": 1, "specimens": 1, "runs": 1, "curves": 1}
+        return counts | {f"{level}s": len(labels.names) for level, labels in self.levels.items()}
 
     @cached_property
     def directions(self) -> Array:
@@ -216,7 +206,7 @@ class Campaign(Partition):
     # The runs that the option `runs` names, by which a fit weighs its points
 
     def _nested_in(self) -> list[str]:
-        """Run 1 of two surfaces or files is two runs, and specimen 1 of two surfaces is two specimens."""
+        """Return the columns that the runs lie within: run 1 of two surfaces or files is two runs."""
         named = self.run_columns
         if set(named) & set(self.with_role("run", "block")) or not self.table.design.columns:
             files = [name for name in self.with_role("run") if meaning_of(name) == "file"]
@@ -244,7 +234,7 @@ class Campaign(Partition):
 
     @cached_property
     def boil_codes(self) -> Array | None:
-        """Where runs are shared and hold several surfaces or files: the run of each of those within them."""
+        """Each row's run of its own surface or file, where runs are shared and hold several of those."""
         if not self.shared_runs or self.run_count is None:
             return None
         nested = [*self.run_columns, *self._nested_in()]
@@ -260,9 +250,10 @@ def typed_value(table: Table, name: str, given: Given) -> float:
 def is_one_level(table: Table, name: str) -> bool:
     """Return whether a numeric column has one value, or wanders about one within its tolerance."""
     values, column = table.values[name], table.design.column(name)
-    if Partition(table).splits([name], []) and column and column.levels:
-        return False
-    tolerance = column.tolerance if column and column.levels else default_tolerance(name)
+    if column and column.levels:
+        return Partition(table).count([name]) == 1 and bool(np.ptp(values) <= 2 * column.tolerance.at(values.min()))
+    # Of the columns that group no rows, only the saturated state may wander.
+    tolerance = tolerance_of(table, name) if name in STATE else Tolerance()
     return bool(np.ptp(values) <= 2 * tolerance.at(values.min()))
 
 
@@ -291,7 +282,7 @@ def groups_sharing(campaign: Campaign, source: ErrorSource) -> Array:
     table, level = campaign.table, source.per.casefold()
     if not source.per:
         return np.zeros(len(table), dtype=int)
-    if level in _LEVELS and (level in ("specimen", "run") or not table.find(source.per)):
+    if level in ("specimen", "run") or (level in _LEVELS and not table.find(source.per)):
         return campaign.levels[level].codes if level in campaign.levels else np.zeros(len(table), dtype=int)
     if table.find(source.per) in campaign.with_role("specimen"):
         return campaign.specimens.codes

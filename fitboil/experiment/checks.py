@@ -1,4 +1,4 @@
-"""Warnings about the rows themselves, whatever is then done with them."""
+"""Warnings about the rows and their design, whatever is then done with them."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -11,9 +11,9 @@ from fitboil.core.arrays import Array, diff
 from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
-from fitboil.data.design import Column, Tolerance
+from fitboil.data.design import USED, Column, Tolerance
 from fitboil.data.header_words import meaning_of
-from fitboil.data.labels import crossed
+from fitboil.data.labels import subdivide
 from fitboil.data.table import Table, exclusions_in_words, many_excluded
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.levels import level_codes, quantity_of, too_wide
@@ -43,9 +43,8 @@ def check_design(campaign: Campaign, inputs: Collection[str]) -> None:
         if doubt.split:
             advice.insert(0, message("To read them so, add $split.", split=f"{column.title}={doubt.split}"))
         if doubt.wander:
-            advice.insert(
-                0, message("If close values are one surface, add $wander.", wander=f"{column.title}={doubt.wander}")
-            )
+            wander = f"{column.title}={doubt.wander}"
+            advice.insert(0, message("If close values are one surface, add $wander.", wander=wander))
         warn("assumed-role", f"The column {column.title} is {_TAKEN_FOR[column.role]}, but {doubt.reason}.", *advice)
     check_unused_columns(campaign, inputs)
 
@@ -66,11 +65,13 @@ def check_rows(campaign: Campaign) -> None:
         advice = "If all were boiled together in each, as on one day, add $shared_runs." if nested else ""
         assume(f"There are {campaign.run_count}.", advice, shared_runs=True)
     _check_shared_runs(campaign)
-    if lost := _many_excluded(table):
-        warn("many-excluded", f"{lost} The rest may not stand for the whole.", "Check the columns and their units.")
-    _check_spellings(campaign)
-    _check_gaps(campaign)
-    check_wandering(campaign, [*campaign.groups, *campaign.run_columns])
+    if many_excluded(table):
+        fact = f"{exclusions_in_words(table)}. The rest may not stand for the whole."
+        warn("many-excluded", fact, "Check the columns and their units.")
+    labelling = [*campaign.with_role(*USED), *campaign.groups]
+    _check_spellings(table, labelling)
+    _check_gaps(campaign, labelling)
+    _check_wandering(campaign, [*campaign.groups, *campaign.run_columns])
     if not _check_repeats(table) and {"q", "dT"} <= table.values.keys():
         _check_copied_curves(campaign)
         if not warned("unused-column"):
@@ -79,10 +80,8 @@ def check_rows(campaign: Campaign) -> None:
 
 def check_pooling(campaign: Campaign) -> None:
     """Warn of what would spoil a mean over the runs of each surface and condition."""
-    check_wandering(campaign, campaign.with_role("condition"))
-    if campaign.run_columns or not any(
-        meaning_of(name) in ("file", "curve", "direction") for name in campaign.with_role("run")
-    ):
+    _check_wandering(campaign, campaign.with_role("condition"))
+    if campaign.run_columns or {"file", "curve", "direction"}.isdisjoint(map(meaning_of, campaign.with_role("run"))):
         return
     pooled, runs = campaign.codes([*campaign.surface_columns, *campaign.condition_columns]), campaign.runs.codes
     rising, falling = (np.bincount(runs, campaign.directions == way)[runs] > 0 for way in ("up", "down"))
@@ -95,23 +94,19 @@ def check_pooling(campaign: Campaign) -> None:
         )
 
 
-def _many_excluded(table: Table) -> str:
-    return f"{exclusions_in_words(table)}." if many_excluded(table) else ""
-
-
 @contextmanager
 def naming_exclusions(table: Table) -> Iterator[None]:
-    """Many lost rows are the likeliest cause of whatever is then refused."""
+    """Begin any refusal raised inside with the rows that were lost, if they are many: they are its likeliest cause."""
     try:
         yield
     except FitboilError as error:
-        if lost := _many_excluded(table):
-            raise type(error)(error.message.prefixed(f"{lost} Of the rest: ")) from None
+        if many_excluded(table):
+            raise type(error)(error.message.prefixed(f"{exclusions_in_words(table)}. Of the rest: ")) from None
         raise
 
 
 def _check_shared_runs(campaign: Campaign) -> None:
-    """A date that is typed on one sheet, and formatted on the rest, names other runs."""
+    """Warn of a group that shares no run with another, as when a date is written otherwise on its sheet."""
     shared = campaign.run_columns if campaign.shared_runs else campaign.with_role("block")
     if not shared:
         return
@@ -121,31 +116,24 @@ def _check_shared_runs(campaign: Campaign) -> None:
     sharing = set(pairs[np.bincount(pairs[:, 0])[pairs[:, 0]] > 1, 1].tolist())
     alone = [brief(name) for code, name in enumerate(groups.names) if code not in sharing]
     if alone and len(groups.names) > 1:
-        warn(
-            "unshared-runs",
-            f"{listing(alone)} {'have' if alone[1:] else 'has'} no run in common with another group, so no offset "
-            "cancels there.",
-            f"Write {listing(shared)} alike in all of them.",
-        )
+        subject = f"{listing(alone)} {'have' if alone[1:] else 'has'}"
+        fact = f"{subject} no run in common with another group, so no offset cancels there."
+        warn("unshared-runs", fact, f"Write {listing(shared)} alike in all of them.")
 
 
-def _labelling(campaign: Campaign) -> list[str]:
-    return [*campaign.with_role("surface", "specimen", "block", "run", "condition", "direction"), *campaign.groups]
-
-
-def _check_spellings(campaign: Campaign) -> None:
-    for column in (name for name in _labelling(campaign) if name in campaign.table.labels):
+def _check_spellings(table: Table, columns: list[str]) -> None:
+    for column in (name for name in columns if name in table.labels):
         spellings: dict[str, list[str]] = {}
-        for name in campaign.table.labels[column].names:
+        for name in table.labels[column].names:
             spellings.setdefault(" ".join(name.casefold().strip(" .").split()), []).append(name)
         if twins := next((names for names in spellings.values() if len(names) > 1), None):
             fact = f"{listing(map(brief, twins))} under {column} count as different."
             warn("like-labels", fact, "If they are one, spell them alike.")
 
 
-def _check_gaps(campaign: Campaign) -> None:
+def _check_gaps(campaign: Campaign, columns: list[str]) -> None:
     table = campaign.table
-    for column in campaign.drop_redundant(_labelling(campaign)):
+    for column in campaign.drop_redundant(columns):
         if len(gaps := np.flatnonzero((campaign.column_codes(column) < 0) & table.having(column))):
             fact = f"{column} is empty on {table.place(gaps.tolist())}, so those rows count as curves of their own."
             warn("empty-labels", fact, "Fill it in, or leave them out with $exclude.", exclude=True)
@@ -187,33 +175,30 @@ def _check_repeats(table: Table) -> bool:
 
 
 def _check_unlabelled_curves(campaign: Campaign) -> None:
-    table = campaign.table
-    advice = message(
-        "Add a column that names the run, the surface or the direction, or say what one is with $roles.", roles=True
-    )
-    labelled = campaign.group_by(campaign.labelled_columns)
-    halves = crossed([labelled.codes, campaign.directions == "down"], len(table))
-    sweeps = first_rows(crossed([halves, campaign.repeats], len(table)))
+    """Warn of rows with the same labels that hold several curves, one after another or side by side."""
+    table, labelled = campaign.table, campaign.codes(campaign.labelled_columns)
+    remedy = "Add a column that names the run, the surface or the direction, or say what one is with $roles."
+    advice = message(remedy, roles=True)
+    halves = subdivide(labelled, campaign.directions == "down")
+    sweeps = first_rows(subdivide(halves, campaign.repeats))
     if (counts := np.bincount(halves[sweeps])).max() > 1:
-        name = labelled.names[labelled.codes[(halves == counts.argmax()).argmax()]]
+        name = campaign.group_by(campaign.labelled_columns).names[labelled[(halves == counts.argmax()).argmax()]]
         taken = "They are taken as one run." if campaign.run_columns else "Each is taken as another run."
-        fact = f"The rows{name and ' of '}{name} hold {counts.max()} sweeps of the flux in one direction. {taken}"
-        warn("several-curves", fact, advice)
+        fact = f"hold {counts.max()} sweeps of the flux in one direction. {taken}"
+        warn("several-curves", f"The rows of {name} {fact}" if name else f"The rows {fact}", advice)
         return
     for name, rows in islice(campaign.curves.groups(), _CURVES_JUDGED):
-        flux, superheat = (np.log(np.abs(table.values[key][rows[:_LONGEST_JUDGED]]) + 1e-300) for key in ("q", "dT"))
-        if len(rows) <= _LONGEST_JUDGED and _side_by_side(flux, superheat):
-            fact = (
-                f"The rows{name and ' of '}{name} hold several curves at the same fluxes, and are taken as one curve."
-            )
+        if len(rows) <= _LONGEST_JUDGED and _are_side_by_side(table.values["q"][rows], table.values["dT"][rows]):
+            fact = "hold several curves at the same fluxes, and are taken as one curve."
             texts = [key for key, each in table.labels.items() if 1 < len(each.take(rows).names) <= len(rows) / 2]
             roles = role_suggestions(texts[0], ["surface", "run"]) if texts else [advice]
-            warn("several-curves", fact, *roles)
+            warn("several-curves", f"The rows of {name} {fact}" if name else f"The rows {fact}", *roles)
             return
 
 
-def _side_by_side(flux: Array, superheat: Array) -> bool:
-    """Whether the same fluxes recur with superheats too far apart for scatter."""
+def _are_side_by_side(q: Array, dT: Array) -> bool:
+    """Return whether the same fluxes recur with superheats too far apart for scatter."""
+    flux, superheat = np.log(np.abs([q, dT]) + 1e-300)
     order = flux.argsort(kind="stable")
     later = (diff(flux[order]) > 0.02).nonzero()[0] + 1
     if not SHORTEST_SWEEP <= len(later) + 1 <= len(flux) / 2:
@@ -223,33 +208,27 @@ def _side_by_side(flux: Array, superheat: Array) -> bool:
     return bool(np.mean(spreads > _APART * np.sqrt(len(flux) / len(starts) / 2)) >= 0.75)
 
 
-def check_wandering(campaign: Campaign, names: Collection[str]) -> None:
-    """Check these columns, which group the rows."""
+def _check_wandering(campaign: Campaign, names: Collection[str]) -> None:
+    """Warn of readings that wander further than their tolerance: they make one wide level, or stray beside it."""
     table = campaign.table
     for column in table.design.columns:
         if column.name not in names or column.name not in table.levels or column.tolerance == Tolerance():
             continue
         values, codes = table.values[column.name], table.levels[column.name]
-        show, wide = quantity_of(table, column.name).format, too_wide(values, codes, column.tolerance)
-        if len(strays := _stray_rows(campaign, column, codes)):
+        runs = campaign.codes([name for name in campaign.with_role(*USED) if name != column.name])
+        if len(strays := _stray_rows(campaign, runs, codes)):
             fact = f"{column.title} on {table.place(strays.tolist())} is taken as a level apart from its neighbours."
-        elif wide.any():
-            readings = values[codes == codes[wide.argmax()]]
+        elif (wide := too_wide(values, codes, column.tolerance)).any():
+            readings, show = values[codes == codes[wide.argmax()]], quantity_of(table, column.name).format
             fact = f"{column.title} moves from {show(readings.min())} to {show(readings.max())} within one level."
         else:
             continue
-        warn("wandering", fact, _wandering_advice(campaign, column))
+        warn("wandering", fact, _wandering_advice(campaign, column, runs))
 
 
-def _codes_without(campaign: Campaign, column: Column) -> Array:
-    roles = campaign.with_role("surface", "specimen", "block", "run", "condition", "direction")
-    return campaign.codes([name for name in roles if name != column.name])
-
-
-def _stray_rows(campaign: Campaign, column: Column, codes: Array) -> Array:
+def _stray_rows(campaign: Campaign, runs: Array, codes: Array) -> Array:
     """Return the rows that are alone at their level, or that lie within a sweep at another level."""
-    runs = _codes_without(campaign, column)
-    pieces = crossed([runs, codes], len(runs))
+    pieces = subdivide(runs, codes)
     sizes = np.bincount(pieces)[pieces]
     strays = (sizes == 1) & (np.bincount(runs, sizes > 1)[runs] > 0)
     if "q" in campaign.table.values:
@@ -259,13 +238,13 @@ def _stray_rows(campaign: Campaign, column: Column, codes: Array) -> Array:
     return np.flatnonzero(strays)
 
 
-def _wandering_advice(campaign: Campaign, column: Column) -> str:
+def _wandering_advice(campaign: Campaign, column: Column, runs: Array) -> str:
     """Offer the smallest of a few wider tolerances that mends it, if one does."""
     table, values = campaign.table, campaign.table.values[column.name]
     ln_q = np.log(table.values["q"]) if "q" in table.values else np.full(len(table), np.nan)
     for factor in (2, 3, 4, 6):
         wider = replace(column.tolerance, size=factor * column.tolerance.size)
-        codes = level_codes(values, wider, _codes_without(campaign, column), ln_q)
-        if not (len(_stray_rows(campaign, column, codes)) or too_wide(values, codes, wider).any()):
+        codes = level_codes(values, wider, runs, ln_q)
+        if not (len(_stray_rows(campaign, runs, codes)) or too_wide(values, codes, wider).any()):
             return message("If it only wanders, add $wander.", wander=f"{column.title}={wider}".replace(" K", "K"))
     return message("If it was never held, add $roles.", roles=f"{column.title}=measured")

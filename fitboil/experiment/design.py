@@ -12,18 +12,18 @@ from fitboil.core.options import GroupingOptions
 from fitboil.core.quantities import STATE, own_quantity
 from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, UNUSED, Column, Design, Tolerance
 from fitboil.data.header_words import direction_of, is_geometry
-from fitboil.data.labels import Labels, exact_codes
+from fitboil.data.labels import Labels, exact_codes, rows_by_code
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.defaults import give_default_roles
-from fitboil.experiment.levels import are_set_points, level_codes, tolerance_of, with_levels
-from fitboil.experiment.partition import Partition
+from fitboil.experiment.levels import are_set_points, level_codes, tolerance_of, with_named_levels
 from fitboil.experiment.roles import (
     Roles,
     column_titled,
     file_stem,
     give_stated_roles,
     in_file_order,
+    named_columns,
     title_of,
 )
 from fitboil.experiment.sweeps import TURN, Sweep, sweeps_of
@@ -40,26 +40,26 @@ def with_design(
 
     `curve` has each row's q and dT, as far as they are known. The `replaced` columns give way to the user's conditions.
     """
-    with np.errstate(all="ignore"):
-        q = curve.get("q", np.full(len(table), np.nan))
-        ln_q = np.where(np.isfinite(q) & (q > 0), np.log(q), np.nan)
-    roles = Roles(Partition(table), ln_q, dict.fromkeys(replaced, ("ignore", "option")))
+    q = curve.get("q", np.full(len(table), np.nan))
+    ln_q = np.log(np.where(np.isfinite(q) & (q > 0), q, np.nan))
+    roles = Roles(table, ln_q, *named_columns(table, options), dict.fromkeys(replaced, ("ignore", "option")))
     give_stated_roles(roles, options, manifest or {})
-    table, columns = _with_wandering_levels(_with_directions_spelt_alike(table, roles), roles, options)
-    roles.rows = Partition(table)
-    give_default_roles(roles, options)
-    for name in (name for name in table.origins if name in roles.assigned):
-        column = columns.get(name) or Column(name, title_of(table, name), *roles.assigned[name])
-        if column.role not in UNUSED and name in table.labels:
+    table, tolerances = _with_wandering_levels(_with_directions_spelt_alike(roles), roles, options)
+    roles = replace(roles, table=table)
+    give_default_roles(roles)
+    exact = [name for name in table.origins if name in roles.used and name not in (*table.labels, *tolerances)]
+    table = table.with_levels({name: exact_codes(table.values[name]) for name in exact})
+    columns = []
+    for name in (name for name in in_file_order(table) if name in roles.assigned and name not in replaced):
+        column = Column(name, title_of(table, name), *roles.assigned[name], doubt=roles.doubts.get(name))
+        if name in (*exact, *tolerances):
+            column = with_named_levels(replace(column, tolerance=tolerances.get(name, Tolerance())), table)
+        if name in table.labels and column.role not in UNUSED:
             column = replace(column, labels=tuple(table.labels[name].names))
-        elif column.role not in UNUSED and not column.levels:
-            codes = exact_codes(table.values[name])
-            table, column = table.with_levels({name: codes}), with_levels(column, table, codes)
-        columns[name] = replace(column, doubt=roles.doubts.get(name))
+        columns.append(column)
     turn = _parse_turn(options)
     sweeps, turned = _sweep_codes(roles, curve.get("dT"), turn)
-    ordered = tuple(columns[name] for name in in_file_order(table) if name in columns and name not in replaced)
-    table = replace(table.with_levels(sweeps), design=Design(ordered, {}, len(table), turn if turned else None))
+    table = replace(table.with_levels(sweeps), design=Design(tuple(columns), {}, len(table), turn if turned else None))
     return replace(table, design=replace(table.design, counts=Campaign.named_by(table, options).counts))
 
 
@@ -72,13 +72,15 @@ def with_supplied_levels(table: Table, name: str, options: GroupingOptions) -> T
 
 def with_given_levels(table: Table, name: str, codes: Array, tolerance: Tolerance) -> Table:
     """Return the table with a condition at these levels."""
-    column = with_levels(Column(name, name, "condition", "option", tolerance=tolerance), table, codes)
-    columns = (*(other for other in table.design.columns if other.name != name), column)
-    return replace(table.with_levels({name: codes}), design=replace(table.design, columns=columns))
+    table = table.with_levels({name: codes})
+    column = with_named_levels(Column(name, name, "condition", "option", tolerance=tolerance), table)
+    others = [other for other in table.design.columns if other.name != name]
+    return replace(table, design=replace(table.design, columns=(*others, column)))
 
 
-def _with_directions_spelt_alike(table: Table, roles: Roles) -> Table:
-    """'up', 'UP' and 'rising' are one direction, which keeps the spelling that comes first."""
+def _with_directions_spelt_alike(roles: Roles) -> Table:
+    """Return the table with 'up', 'UP' and 'rising' as one direction, which keeps the spelling that comes first."""
+    table = roles.table
     for name in (name for name in roles.of("direction") if name in table.labels and roles.meaning(name) != "file"):
         labels, first = table.labels[name], dict[str, str]()
         spelt = Labels.of(np.array([first.setdefault(direction_of(text) or text, text) for text in labels.names]))
@@ -87,8 +89,8 @@ def _with_directions_spelt_alike(table: Table, roles: Roles) -> Table:
     return table
 
 
-def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions) -> tuple[Table, dict[str, Column]]:
-    """Find the levels of each condition, and of any other number that the user gives a tolerance."""
+def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions) -> tuple[Table, dict[str, Tolerance]]:
+    """Add the levels of each condition, and of any other number in the option `wander`. Return their tolerances too."""
     stated = {}
     for typed, size in options.wander.items():
         if typed in STATE and typed not in table.values:
@@ -101,17 +103,14 @@ def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions)
         roles.give(name, "surface" if is_geometry(title_of(table, name)) else "condition", "option")
     logged = [name for name in roles.of("run", "block") if table.entered.get(name)]  # a reading, since it has a unit
     names = [name for name in dict.fromkeys([*roles.of("condition"), *logged, *stated]) if name in table.values]
-    columns: dict[str, Column] = {}
+    containers = [name for name in roles.unassigned if roles.meaning(name) in ("file", "curve")]
+    groups = roles.codes([name for name in (*roles.used, *containers) if name not in names])
+    tolerances = {}
     for name in names:
-        containers = [other for other in roles.unassigned if roles.meaning(other) in ("file", "curve")]
-        groups = roles.rows.codes([other for other in (*roles.used, *containers) if other not in names])
-        tolerance = tolerance_of(table, name, stated.get(name))
-        if name not in (*stated, *STATE) and are_set_points(table.values[name], groups):
-            tolerance = Tolerance()
-        codes = level_codes(table.values[name], tolerance, groups, roles.ln_q)
-        column = Column(name, title_of(table, name), *roles.assigned[name], tolerance=tolerance)
-        table, columns[name] = table.with_levels({name: codes}), with_levels(column, table, codes)
-    return table, columns
+        is_exact = name not in (*stated, *STATE) and are_set_points(table.values[name], groups)
+        tolerances[name] = Tolerance() if is_exact else tolerance_of(table, name, stated.get(name))
+        table = table.with_levels({name: level_codes(table.values[name], tolerances[name], groups, roles.ln_q)})
+    return table, tolerances
 
 
 def _parse_turn(options: GroupingOptions) -> float:
@@ -138,30 +137,29 @@ def _sweep_codes(roles: Roles, dT: Array | None, turn: float) -> tuple[dict[str,
 
     A rise and its fall are sweeps 0 and 1, and both repeat 0. A second rise is repeat 1.
     """
-    table, rows, stated = roles.table, roles.rows, _stated_directions(roles)
-    sweep, repeat, direction = np.zeros(len(table), np.int32), np.zeros(len(table), np.int32), stated.copy()
-    groups, pieces = rows.codes(roles.used), rows.codes([*roles.used, *roles.separators()])
-    q = np.exp(roles.ln_q)
+    table, stated, q = roles.table, _stated_directions(roles), np.exp(roles.ln_q)
     # Where the superheat is unknown, that of ordinary boiling stands in for it, so that the flux alone decides.
     dT = np.cbrt(q) if dT is None else np.where(np.isfinite(dT), dT, np.cbrt(q))
-    members = [piece[np.isfinite(q[piece])] for _, piece in Labels(pieces, [""] * (pieces.max() + 1)).groups()]
-    members = sorted((usable for usable in members if len(usable)), key=lambda usable: usable[0])
-    cuts = [sweeps_of(q[usable], dT[usable], DIRECTIONS[int(stated[usable[0]])], turn) for usable in members]
+    groups = roles.codes(roles.used)
+    pieces = roles.codes([*roles.used, *filter(roles.separates_sweeps, roles.of(*UNUSED))])
+    members = [rows for rows in rows_by_code(np.where(np.isnan(q), -1, pieces), pieces.max() + 1) if len(rows)]
+    members.sort(key=lambda rows: rows[0])
+    cuts = [sweeps_of(q[rows], dT[rows], DIRECTIONS[stated[rows[0]]], turn) for rows in members]
     # Where most curves of a file are in no order, one that seems to turn does so by chance.
-    parts = table.part_codes[[usable[0] for usable in members]]
-    unordered = [len(each) > 2 and sweeps[0].direction == "unknown" for each, sweeps in zip(members, cuts, strict=True)]
+    parts = table.part_codes[[rows[0] for rows in members]]
+    unordered = [len(rows) > 2 and sweeps[0].direction == "unknown" for rows, sweeps in zip(members, cuts, strict=True)]
     shuffled = np.bincount(parts, np.where(unordered, 1, -1), len(table.parts)) > 0
+    sweep, repeat, direction = np.zeros(len(table), np.int32), np.zeros(len(table), np.int32), stated.copy()
     seen: Counter[tuple[int, str]] = Counter()
-    for usable, sweeps, part in zip(members, cuts, parts.tolist(), strict=True):
-        group, declared_as = int(groups[usable[0]]), DIRECTIONS[int(stated[usable[0]])]
-        # Points read off a figure come in the order of the clicks.
-        timed = table.parts[part].about.get("obtained") != "digitised" and not shuffled[part]
-        for each in [Sweep(slice(None), declared_as)] if shuffled[part] else sweeps:
-            way, within = each.direction if timed else declared_as, usable[each.rows]
+    for rows, sweeps, part in zip(members, cuts, parts.tolist(), strict=True):
+        group, declared = int(groups[rows[0]]), DIRECTIONS[stated[rows[0]]]
+        is_digitised = table.parts[part].about.get("obtained") == "digitised"  # so in the order of the clicks
+        for each in [Sweep(slice(None), declared)] if shuffled[part] else sweeps:
+            way, within = declared if is_digitised else each.direction, rows[each.rows]
             sweep[within], repeat[within], direction[within] = seen[group, ""], seen[group, way], DIRECTIONS.index(way)
             seen.update([(group, ""), (group, way)])
-    turned = any(len(sweeps) > 1 and not shuffled[part] for sweeps, part in zip(cuts, parts, strict=True))
+    gaps = np.flatnonzero(np.isnan(q[1:]) & (pieces[1:] == pieces[:-1])) + 1
     for codes in (sweep, repeat, direction):  # a row without a flux goes with the row above it
-        gaps = np.flatnonzero(np.isnan(q[1:]) & (pieces[1:] == pieces[:-1])) + 1
         codes[gaps] = codes[gaps - 1]
+    turned = any(len(sweeps) > 1 and not shuffled[part] for sweeps, part in zip(cuts, parts, strict=True))
     return {SWEEP: sweep, DIRECTION: direction, REPEAT: repeat}, turned

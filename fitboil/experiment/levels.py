@@ -10,9 +10,9 @@ from fitboil.core.options import Given
 from fitboil.core.quantities import QUANTITIES, Quantity, own_quantity
 from fitboil.core.units import find_unit
 from fitboil.data.design import Column, Level, Tolerance
-from fitboil.data.labels import Labels, crossed, exact_codes, level_name
+from fitboil.data.labels import crossed, exact_codes, level_name, rows_by_code
 from fitboil.data.table import Table
-from fitboil.experiment.partition import repeats_fluxes, stretch_lengths
+from fitboil.experiment.partition import first_rows, repeats_fluxes, stretch_lengths
 
 # A barometer's drift, or a valve's, does not start a new level. About 3% in pressure is a kelvin in T_sat.
 WANDER, WANDER_OF_TEMPERATURE = Tolerance(0.04), Tolerance(1.0, relative=False, unit="K")
@@ -26,12 +26,7 @@ def quantity_of(table: Table, name: str) -> Quantity:
     return own_quantity(name, unit if unit and find_unit(unit) else "1")
 
 
-def default_tolerance(name: str) -> Tolerance:
-    """Return the tolerance of a column that groups no rows. Of those, only the saturated state may wander."""
-    return {"p": WANDER, "p_red": WANDER, "T_sat": WANDER_OF_TEMPERATURE}.get(name, Tolerance())
-
-
-def tolerance_of(table: Table, name: str, given: Given | None) -> Tolerance:
+def tolerance_of(table: Table, name: str, given: Given | None = None) -> Tolerance:
     quantity = quantity_of(table, name)
     if given is None:
         return WANDER_OF_TEMPERATURE if quantity.si == "K" else WANDER
@@ -39,11 +34,8 @@ def tolerance_of(table: Table, name: str, given: Given | None) -> Tolerance:
         amount = quantity.parse_uncertainty(given)
         if amount.relative and amount.stated >= 1:
             raise FitboilError("a level cannot wander by 100% or more.", "Give a smaller size, such as 6%.")
-    return (
-        Tolerance(amount.stated, amount.relative, "" if amount.relative else quantity.si)
-        if amount.stated
-        else Tolerance()
-    )
+    unit = "" if amount.relative else quantity.si
+    return Tolerance(amount.stated, amount.relative, unit) if amount.stated else Tolerance()
 
 
 def level_codes(values: Array, tolerance: Tolerance, groups: Array, ln_q: Array) -> Array:
@@ -70,7 +62,7 @@ def are_set_points(values: Array, groups: Array) -> bool:
     """Return whether each value is typed alike on several curves, as 170°, 175° and 180° are and readings are not."""
     codes = exact_codes(values)
     pieces = crossed([groups, codes], len(codes))
-    curves = np.bincount(codes[np.unique(pieces, return_index=True)[1]] + 1)[1:]
+    curves = np.bincount(codes[first_rows(pieces)] + 1)[1:]
     return bool(len(curves) and curves.min() > 1 and stretch_lengths(groups, codes).min() > 1)
 
 
@@ -91,11 +83,11 @@ def _chains(values: Array, tolerance: Tolerance, drifting: bool = False) -> Arra
     """Cut the sorted values at each gap over the tolerance. A `drifting` one may also jump as far as it has drifted."""
     distinct = np.unique(values[np.isfinite(values)])
     gaps = diff(distinct)
-    starts, first = [], 0
+    starts = [0]
     for cut in np.flatnonzero(gaps > tolerance.at(distinct[:-1])).tolist():
-        if not drifting or gaps[cut] > distinct[cut] - distinct[first]:
-            starts.append(first := cut + 1)
-    return np.where(np.isfinite(values), distinct[starts].searchsorted(values, side="right"), -1)
+        if not drifting or gaps[cut] > distinct[cut] - distinct[starts[-1]]:
+            starts.append(cut + 1)
+    return np.where(np.isfinite(values), distinct[starts[1:]].searchsorted(values, side="right"), -1)
 
 
 def too_wide(values: Array, codes: Array, tolerance: Tolerance) -> Array:
@@ -112,17 +104,16 @@ def _medians(values: Array, codes: Array) -> Array:
     return (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
 
 
-def with_levels(column: Column, table: Table, codes: Array) -> Column:
-    """Return the column with a name and a range for each of these levels."""
-    values, quantity = table.values[column.name], quantity_of(table, column.name)
-    readings = [values[rows] for _, rows in Labels(codes, [""] * (codes.max(initial=-1) + 1)).groups()]
-    levels = [Level("", float(np.median(each)), float(each.min()), float(each.max())) for each in readings]
-    digits = [4 if level.high - level.low > 1e-9 * abs(level.value) else 10 for level in levels]
-    if len({quantity.format(level.value, 4) for level in levels}) < len(levels):
-        digits = [10] * len(levels)
-    pairs = list(zip(levels, digits, strict=True))
-    return replace(
-        column,
-        levels=tuple(replace(level, name=level_name(column.name, level.value, count)) for level, count in pairs),
-        labels=tuple(quantity.format(level.value, count) for level, count in pairs),
-    )
+def with_named_levels(column: Column, table: Table) -> Column:
+    """Return the column with a name and a range for each of the levels that the table's rows have in it."""
+    values, codes, show = table.values[column.name], table.levels[column.name], quantity_of(table, column.name).format
+    readings = [values[rows] for rows in rows_by_code(codes, codes.max(initial=-1) + 1)]
+    medians = [float(np.median(each)) for each in readings]
+    four_digits_will_do = len({show(median, 4) for median in medians}) == len(medians)
+    levels, labels = [], []
+    for each, median in zip(readings, medians, strict=True):
+        low, high = float(each.min()), float(each.max())
+        digits = 4 if four_digits_will_do and high - low > 1e-9 * abs(median) else 10
+        levels.append(Level(level_name(column.name, median, digits), median, low, high))
+        labels.append(show(median, digits))
+    return replace(column, levels=tuple(levels), labels=tuple(labels))

@@ -1,6 +1,6 @@
 """From DATA and the options to a table: read each part, join them, make the design, choose rows, derive the curve."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,12 +10,11 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, did_you_mean, listing
-from fitboil.core.messages import message
 from fitboil.core.notices import collecting, warn
-from fitboil.core.options import Given, GroupingOptions, ReadOptions
+from fitboil.core.options import GroupingOptions, ReadOptions
 from fitboil.core.quantities import LABELS, QUANTITIES, STATE, Quantity
 from fitboil.data.columns import Wanted, table_of, warn_of_hidden_rows
-from fitboil.data.conditions import parse_conditions, with_background, with_condition, with_conditions
+from fitboil.data.conditions import Conditions, parse_conditions, with_background, with_condition, with_conditions
 from fitboil.data.derived.curve import with_basis, with_curve, with_derived
 from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.design import UNUSED
@@ -49,12 +48,11 @@ def read_table(
 
     `inputs` are a spec's own quantities, which are in use if it is `fitted`. With `everything`, no column is dropped.
     """
-    if not isinstance(options, GroupingOptions):
-        return with_needed_curve(
-            read_chosen_rows(data, options, Wanted(inputs, everything=everything), test=test), need
-        )
-    wanted = Wanted(inputs, groups=group_columns(options), everything=True)
+    read_all = everything or isinstance(options, GroupingOptions)  # a design is made from all columns
+    wanted = Wanted(inputs, groups=group_columns(options), everything=read_all)
     table = with_needed_curve(read_chosen_rows(data, options, wanted, test=test), need)
+    if not isinstance(options, GroupingOptions):
+        return table
     chosen = [*options.by, *options.per_columns, *run_columns(table, options.runs)]
     table = with_groups(table, chosen)
     for name in (name for name in STATE if name in chosen and name in table.values and name not in table.levels):
@@ -83,7 +81,7 @@ def read_chosen_rows(
     wanted: Wanted,
     *,
     test: Filter | None = None,
-    inherited: Mapping[str, Given] | None = None,
+    inherited: Conditions | None = None,
     fluids: Mapping[str, Fluid] | None = None,
 ) -> Table:
     """Return what the user gave, on the rows that they chose.
@@ -93,35 +91,34 @@ def read_chosen_rows(
     quantities = {**QUANTITIES, **wanted.inputs}
     test = test or (parse_filter(options.where) if options.where else None)
     wanted = replace(wanted, tested=test.columns if test else [])
-    conditions = parse_conditions(options, quantities)
-    _check_options(data, options, [*quantities, *LABELS, *CHOOSABLE, *wanted.groups, *wanted.tested])
+    named, conditions = [*wanted.groups, *wanted.tested], parse_conditions(options, quantities)
+    _check_options(data, options, [*quantities, *LABELS, *CHOOSABLE, *named])
     sheets, tables = [with_split_names(sheet, options.split) for sheet in open_sheets(data, options)], []
-    named = options.sheet or "sheet" in (*wanted.groups, *wanted.tested)
     for order, sheet in enumerate(sheets):
         table = table_of(sheet, options.columns if data is not None else {}, wanted, order, len(sheets) > 1)
         table = with_background(table, sheet.conditions, "dataset", conditions, quantities)
         tables.append(with_background(table, inherited or {}, "fit", conditions, quantities))
-    tables = with_part_labels(with_matching_names(tables, wanted.inputs, [*wanted.groups, *wanted.tested]), bool(named))
+    tables = with_part_labels(
+        with_matching_names(tables, wanted.inputs, named), bool(options.sheet) or "sheet" in named
+    )
     table = replace(join(tables, listing(dict.fromkeys(sheet.file for sheet in sheets), 4)), fluids=fluids or {})
     if isinstance(options, GroupingOptions) and len(table):
         manifest = {name: role for sheet in sheets for name, role in sheet.roles.items()}
-        replaced = _replaced(table, conditions, wanted.tested)
+        # Numbers that the user's conditions replace on every row group nothing.
+        stated = [*conditions, "p"] if "p_red" in conditions else conditions
+        replaced = [name for name in stated if name in table.values and name not in wanted.tested]
         table = with_design(table, options, _rough_curve(table, conditions, quantities), manifest, replaced)
     table = without_lines(table, options.exclude).check_not_empty()
     if test:
         table = apply_filter(table, test, conditions, quantities)
-        table = table.without_columns(() if wanted.everything else _read_only_for_filter(table, wanted))
+        needed = {*quantities, *map(table.find, wanted.groups)}
+        only_tested = [name for name in wanted.tested if name in table.values and name not in needed]
+        table = table.without_columns(name for name in only_tested if not (wanted.everything or meaning_of(name)))
     warn_of_hidden_rows(table, sheets)
     return with_conditions(with_curves_by_part(table), conditions, quantities)
 
 
-def _replaced(table: Table, conditions: Collection[str], tested: Collection[str]) -> list[str]:
-    """Return the numeric columns that the user's conditions replace on every row, so that they group nothing."""
-    names = [*conditions, "p"] if "p_red" in conditions else conditions
-    return [name for name in names if name in table.values and name not in tested]
-
-
-def _rough_curve(table: Table, conditions: Mapping[str, Given], quantities: Mapping[str, Quantity]) -> dict[str, Array]:
+def _rough_curve(table: Table, conditions: Conditions, quantities: Mapping[str, Quantity]) -> dict[str, Array]:
     """Return q and dT on every row that has them. Rows that a filter will drop must cause no warning or refusal."""
     curve = {name: table.values[name].astype(float) for name in ("q", "dT") if name in table.values}
     if len(curve) == 2 and not any(np.isnan(values).any() for values in curve.values()):
@@ -149,13 +146,7 @@ def _check_options(data: Any, options: ReadOptions, known: Sequence[str]) -> Non
 def warn_without_data(options: ReadOptions) -> None:
     if idle := [name for name in ("columns", "sheet", "decimal", "encoding") if getattr(options, name)]:
         text = f"{listing(f'${name}' for name in idle)} can have no effect, since no data file is given."
-        warn("ignored-option", message(text, **dict.fromkeys(idle, True)))
-
-
-def _read_only_for_filter(table: Table, wanted: Wanted) -> list[str]:
-    """Return the numbers that were read only for the filter."""
-    needed = {*QUANTITIES, *wanted.inputs, *map(table.find, wanted.groups)}
-    return [name for name in wanted.tested if name in table.values and name not in needed and not meaning_of(name)]
+        warn("ignored-option", text, **dict.fromkeys(idle, True))
 
 
 def with_needed_curve(table: Table, need: Need, given: str | None = None) -> Table:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitboil.core.arrays import Array, diff
-from fitboil.data.labels import crossed, exact_codes
+from fitboil.data.labels import crossed, exact_codes, subdivide
 from fitboil.data.table import Table
 
 
@@ -14,6 +14,9 @@ from fitboil.data.table import Table
 class Partition:
     table: Table
     _codes: dict[tuple[str, ...], Array] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self._codes[()] = np.zeros(len(self.table), dtype=int)
 
     def column_codes(self, name: str) -> Array:
         """Return each row's level in one column, or -1 where it has none."""
@@ -26,8 +29,7 @@ class Partition:
         """Return a code from 0 up for each combination of these columns that occurs."""
         key = tuple(columns)
         if key not in self._codes:
-            keys = [self.codes(key[:-1]), self.column_codes(key[-1])] if key else []
-            self._codes[key] = crossed(keys, len(self.table))
+            self._codes[key] = subdivide(self.codes(key[:-1]), self.column_codes(key[-1]))
         return self._codes[key]
 
     def count(self, columns: Sequence[str]) -> int:
@@ -44,6 +46,11 @@ class Partition:
             if self.splits([name], kept):
                 kept.append(name)
         return kept[len(after) :]
+
+
+def is_constant_within(groups: Array, codes: Array) -> bool:
+    """Return whether all the rows of each group have one code. The groups are numbered from 0 without gaps."""
+    return bool(subdivide(groups, codes).max(initial=0) == groups.max(initial=0))
 
 
 def first_rows(codes: Array) -> Array:

@@ -7,25 +7,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fitboil.core.arrays import Array
+from fitboil.core.arrays import Array, diff
 from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, located
 from fitboil.core.files import name_key
 from fitboil.core.options import GroupingOptions
 from fitboil.core.quantities import CURVE, LABELS, QUANTITIES, STATE
 from fitboil.data.design import ROLES, UNUSED, Doubt, Role, Source
-from fitboil.data.header_words import (
-    RIG_ID,
-    SATURATION,
-    Meaning,
-    direction_of,
-    is_geometry,
-    meaning_of,
-)
+from fitboil.data.header_words import RIG_ID, SATURATION, Meaning, direction_of, is_geometry, meaning_of, spaced_words
 from fitboil.data.table import Table
 from fitboil.experiment.partition import Partition, repeats_fluxes, stretch_lengths
 from fitboil.reading.headers import split_bracket
 
-ROLE_OF_MEANING: dict[Meaning, Role] = {
+_ROLE_OF_HEADER: dict[Meaning, Role] = {
     "surface": "surface", "coating": "surface", "specimen": "specimen", "run": "run", "block": "block",
 }  # fmt: skip
 _MOST_SPELLINGS = 20  # a column with more values is not searched for directions
@@ -66,9 +59,15 @@ def run_columns(table: Table, runs: str | None) -> list[str]:
     return [runs] if runs in table.origins else [word.strip() for word in runs.split(",") if word.strip()]
 
 
+def named_columns(table: Table, options: GroupingOptions) -> tuple[list[str], list[str]]:
+    """Return those of the table's columns that options name as its groups, and as its runs."""
+    groups, runs = (*options.by, *options.per_columns), run_columns(table, options.runs)
+    return list(filter(None, map(table.find, groups))), list(filter(None, map(table.find, runs)))
+
+
 def is_bystander(title: str) -> bool:
     """Return whether a header names something that is noted beside an experiment, such as its operator or date."""
-    return meaning_of(title) == "date" or bool(_BYSTANDERS.search(_words(title)))
+    return meaning_of(title) == "date" or bool(_BYSTANDERS.search(spaced_words(title)))
 
 
 def is_counting(table: Table, name: str) -> bool:
@@ -85,25 +84,24 @@ def file_stem(name: str) -> str:
     return stem if re.fullmatch(r"\.[a-zA-Z]{3,4}", ending) else name
 
 
-def _words(title: str) -> str:
-    return re.sub(r"[\W_]+", " ", title.casefold())
+@dataclass(frozen=True, eq=False)
+class Roles(Partition):
+    """The roles of one table's columns while they are being settled. The first role given to a column stays."""
 
-
-@dataclass(eq=False)
-class Roles:
-    """The roles of one table's columns, as they are settled."""
-
-    rows: Partition
     ln_q: Array  # NaN where a row has no flux
-    assigned: dict[str, tuple[Role, Source]] = field(default_factory=dict)
+    groups: list[str]  # the columns that the options `by` and `per` name
+    runs: list[str]  # and those that the option `runs` names
+    assigned: dict[str, tuple[Role, Source]]
     doubts: dict[str, Doubt] = field(default_factory=dict)
 
-    @property
-    def table(self) -> Table:
-        return self.rows.table
+    def give(self, name: str, role: Role, source: Source = "default") -> None:
+        self.assigned.setdefault(name, (role, source))
 
     def of(self, *roles: Role) -> list[str]:
-        return [name for role in roles for name, (given, _) in self.assigned.items() if given == role]
+        return [name for role in roles for name, (assigned, _) in self.assigned.items() if assigned == role]
+
+    def varying(self, *roles: Role) -> list[str]:
+        return [name for name in self.of(*roles) if self.count([name]) > 1]
 
     @property
     def used(self) -> list[str]:
@@ -120,41 +118,25 @@ class Roles:
         return [name for name in in_file_order(self.table) if name not in taken and origins[name] not in settled]
 
     def meaning(self, name: str) -> Meaning:
+        """Return what a column's header names. A number with a unit is a reading, whatever its header."""
         return "" if name in self.table.values and self.table.entered.get(name) else meaning_of(name)
 
-    def give(self, name: str, role: Role, source: Source) -> None:
-        self.assigned.setdefault(name, (role, source))
-
-    def varying(self, *roles: Role) -> list[str]:
-        return [name for name in self.of(*roles) if self.rows.count([name]) > 1]
-
     def tells_curves_apart(self, name: str, beside: list[str], either_way: bool = False) -> bool:
-        return repeats_fluxes(self.ln_q, self.rows.codes(beside), self.rows.column_codes(name), either_way)
+        """Return whether a column tells apart curves that the columns `beside` it run together."""
+        return repeats_fluxes(self.ln_q, self.codes(beside), self.column_codes(name), either_way)
 
-    def is_held(self, name: str, beside: list[str]) -> bool:
-        """Return whether a column keeps each value through whole curves, which the columns `beside` it run together."""
-        in_blocks = stretch_lengths(self.rows.codes(beside), self.rows.column_codes(name)).min() > 1
-        return bool(in_blocks) and self.tells_curves_apart(name, beside)
+    def is_held(self, name: str, beside: list[str], either_way: bool = False) -> bool:
+        """Return whether it does so, and also keeps each value through a block of rows."""
+        in_blocks = stretch_lengths(self.codes(beside), self.column_codes(name)).min() > 1
+        return bool(in_blocks) and self.tells_curves_apart(name, beside, either_way)
 
-    def separators(self) -> list[str]:
-        """Return the unused columns that change where one sweep ends and another begins, such as a sheet."""
-        unused = [name for name in self.of(*UNUSED) if self.rows.count([name]) < len(self.table)]
-        return [
-            name
-            for name in unused
-            if (
-                self.meaning(name)
-                and self.tells_curves_apart(name, self.used, either_way=True)
-                and self._in_blocks(name)
-            )
-            or self.is_held(name, self.used)
-        ]
-
-    def _in_blocks(self, name: str) -> bool:
-        return (
-            self.meaning(name) in ("file", "curve")
-            or stretch_lengths(self.rows.codes(self.used), self.rows.column_codes(name)).min() > 1
-        )
+    def separates_sweeps(self, name: str) -> bool:
+        """Return whether an unused column changes where one sweep ends and another begins, as a sheet may."""
+        if self.count([name]) == len(self.table):
+            return False
+        if self.meaning(name) in ("file", "curve"):
+            return self.tells_curves_apart(name, self.used, either_way=True)
+        return self.is_held(name, self.used, either_way=bool(self.meaning(name)))
 
 
 def give_stated_roles(roles: Roles, options: GroupingOptions, manifest: Mapping[str, str]) -> None:
@@ -167,9 +149,8 @@ def give_stated_roles(roles: Roles, options: GroupingOptions, manifest: Mapping[
             _give_typed(roles, column_titled(table, typed), stated, "role")
     by_header = {name: _role_by_header(roles, name) for name in roles.unassigned}
     by_manifest = {table.find(typed): role for typed, role in manifest.items()}
-    groups = [name for typed in (*options.by, *options.per_columns) if (name := table.find(typed))]
-    halves_share_runs = any(by_header.get(name) == "direction" for name in groups)
-    for name in filter(None, map(table.find, run_columns(table, options.runs))):
+    halves_share_runs = any(by_header.get(name) == "direction" for name in roles.groups)
+    for name in roles.runs:
         # A surface or a pressure among the runs is still a surface or a pressure.
         if name in by_header and by_header[name] in (None, "run", "direction") and name not in QUANTITIES:
             roles.give(name, "block" if options.shared_runs and not halves_share_runs else "run", "option")
@@ -179,24 +160,21 @@ def give_stated_roles(roles: Roles, options: GroupingOptions, manifest: Mapping[
         elif role:
             roles.give(name, role, "option" if name in options.columns else "header")
     _drop_counters(roles)
-    for name in groups:
+    for name in roles.groups:
         if roles.meaning(name) != "file" and name in roles.unassigned:
-            is_surface = name in table.labels or is_geometry(title_of(table, name))
-            role = "run" if roles.meaning(name) == "date" else "surface" if is_surface else "condition"
-            roles.give(name, role, "option")
+            role = "surface" if name in table.labels or is_geometry(title_of(table, name)) else "condition"
+            roles.give(name, "run" if roles.meaning(name) == "date" else role, "option")
 
 
 def _give_typed(roles: Roles, name: str, typed: str, source: Source) -> None:
     role = next((role for role in ROLES if role == typed.strip().casefold()), None)
     if role is None:
-        raise FitboilError(
-            f"{brief(typed)} is not a role.{did_you_mean(typed, ROLES)}", f"Choose {listing(ROLES, last='or')}."
-        )
+        cause = f"{brief(typed)} is not a role.{did_you_mean(typed, ROLES)}"
+        raise FitboilError(cause, f"Choose {listing(ROLES, last='or')}.")
     if name in (*CURVE, "T_wall") and role != "measured":
-        raise FitboilError(
-            f"{name} is part of the boiling curve.", "To pass over it, use $columns.", columns=f"{name}=none"
-        )
-    if name == "fluid" and role != "condition" and roles.rows.count([name]) > 1:
+        cause = f"{name} is part of the boiling curve."
+        raise FitboilError(cause, "To pass over it, use $columns.", columns=f"{name}=none")
+    if name == "fluid" and role != "condition" and roles.count([name]) > 1:
         raise FitboilError("different fluids are never pooled, so the fluid is always a condition.", "Leave this out.")
     if role == "direction" and not _mostly_directions(roles.table.grouping(name).names):
         raise FitboilError("that column does not say directions.", "Write up and down, or rising and falling.")
@@ -204,19 +182,18 @@ def _give_typed(roles: Roles, name: str, typed: str, source: Source) -> None:
 
 
 def _role_by_header(roles: Roles, name: str) -> Role | None:
-    table, word = roles.table, roles.meaning(name)
+    table, meaning = roles.table, roles.meaning(name)
     if name == "fluid" or name in state_columns(table):
         return "condition"
     if name == "material":
         return "surface"
-    if (name in table.labels or word == "direction") and roles.rows.count([name]) < _MOST_SPELLINGS:
+    role = _ROLE_OF_HEADER.get(meaning)
+    if role != "surface" and (name in table.labels or meaning == "direction") and roles.count([name]) < _MOST_SPELLINGS:
         names = table.grouping(name).names
         only_directions = {direction_of(file_stem(text)) for text in names} == {"up", "down"}
-        if (only_directions and ROLE_OF_MEANING.get(word) != "surface") or (
-            word == "direction" and _mostly_directions(names)
-        ):
+        if only_directions or (meaning == "direction" and _mostly_directions(names)):
             return "direction"
-    return ROLE_OF_MEANING.get(word) or ("condition" if _CONDITIONS.search(_words(title_of(table, name))) else None)
+    return role or ("condition" if _CONDITIONS.search(spaced_words(title_of(table, name))) else None)
 
 
 def _mostly_directions(names: list[str]) -> bool:
@@ -232,11 +209,10 @@ def state_columns(table: Table) -> list[str]:
 
 
 def _drop_counters(roles: Roles) -> None:
-    """A column such as 'Sample No.' labels nothing if it changes at every point."""
-    whole = np.zeros(len(roles.table), dtype=int)
+    """Take its role from a column such as 'Sample No.' if it changes at every point, since it then labels nothing."""
     named = [name for name in roles.of("specimen", "run", "block") if roles.assigned[name][1] == "header"]
-    changing = [name for name in named if stretch_lengths(whole, roles.rows.column_codes(name)).max() == 1]
+    changing = [name for name in named if diff(roles.column_codes(name)).all()]
     steady = [name for name in roles.used if name not in changing and name not in roles.table.values]
-    for name in changing if np.isfinite(roles.ln_q).any() else []:
-        if not roles.tells_curves_apart(name, steady, either_way=True):
+    for name in changing:
+        if np.isfinite(roles.ln_q).any() and not roles.tells_curves_apart(name, steady, either_way=True):
             roles.assigned[name] = "ignore", "default"

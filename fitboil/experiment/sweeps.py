@@ -36,15 +36,10 @@ def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown", turn: float 
     step = max(turn * height.max(), WANDER.size / 2 * np.sqrt(q.max()))  # a flux that is held wanders too
     legs = _legs(q, dT, _without_false_falls(height, dT, _turns(height, step), step))
     restarts = {leg.rows.start for leg in legs if len(leg) == 1 and height[leg.rows.start] < step}
-    # A run that was broken off is short, but it rises, and the flux drops to the bottom before it or after it.
-    rises = [leg for leg in legs if leg.direction == "up" and len(leg) > 1]
-    broken_off = [leg for leg in rises if {leg.rows.start - 1, leg.rows.stop} & restarts]
-    whole_curves = [leg for leg in legs if len(leg) >= min(SHORTEST_SWEEP, len(q))]
-    long = sorted(
-        {leg.rows.start: leg for leg in (*whole_curves, *broken_off)}.values(), key=lambda leg: leg.rows.start
-    )
+    shortest = min(SHORTEST_SWEEP, len(q))
+    long = [leg for leg in legs if len(leg) >= shortest or _is_broken_off(leg, restarts)]
     resets = min(sum(len(leg) == 1 for leg in legs), len(long) - 1)
-    if not whole_curves or sum(map(len, long)) + resets < _IN_ORDER * len(q):
+    if all(len(leg) < shortest for leg in legs) or sum(map(len, long)) + resets < _IN_ORDER * len(q):
         return whole
     if declared != "unknown" and any(leg.direction != declared for leg in long):
         return whole
@@ -54,6 +49,11 @@ def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown", turn: float 
         Sweep(rows, declared if _sorted_by_superheat(q[rows], dT[rows]) else leg.direction)
         for rows, leg in zip(starmap(slice, pairwise(ends)), long, strict=True)
     ]
+
+
+def _is_broken_off(leg: Sweep, restarts: set[int]) -> bool:
+    """Return whether a short leg is a run that was broken off: it rises, and the flux restarts before or after it."""
+    return leg.direction == "up" and len(leg) > 1 and (leg.rows.start - 1 in restarts or leg.rows.stop in restarts)
 
 
 def _sorted_by_superheat(q: Array, dT: Array) -> bool:
@@ -107,7 +107,7 @@ def _without_false_falls(height: Array, dT: Array, turns: list[int], step: float
 
 
 def _legs(q: Array, dT: Array, turns: list[int]) -> list[Sweep]:
-    """A leg ends on its turning point. Where the wall goes on heating as the flux falls, the rising leg goes on too."""
+    """Cut the rows after each turn. Where the wall goes on heating as the flux falls, the rising leg goes on too."""
     legs, start = [], 0
     for index, (before, turn) in enumerate(pairwise(turns)):
         rising, end = q[turn] > q[before], turn

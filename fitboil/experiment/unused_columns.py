@@ -10,10 +10,10 @@ from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.data.design import UNUSED, Column, Role
 from fitboil.data.header_words import is_geometry
-from fitboil.data.labels import crossed, exact_codes
+from fitboil.data.labels import crossed, exact_codes, subdivide
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.levels import WANDER, WANDER_OF_TEMPERATURE, steady_levels, tolerance_of
-from fitboil.experiment.partition import first_rows, repeats_fluxes
+from fitboil.experiment.partition import first_rows, is_constant_within, repeats_fluxes
 from fitboil.experiment.roles import is_bystander, is_counting
 from fitboil.stats.tails import f_tail
 
@@ -41,38 +41,37 @@ def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> None:
 
     That may be an unused column, or one whose role or levels nobody stated. A correlation's `inputs` are in use.
     """
-    if not {"q", "dT"} <= campaign.table.values.keys():
-        return
     columns = [column for column in campaign.table.design.columns if _is_candidate(campaign, column, inputs)]
-    if not _check_within_surfaces(campaign, columns):
+    if columns and {"q", "dT"} <= campaign.table.values.keys() and not _check_within_surfaces(campaign, columns):
         _check_kinds_of_specimens(campaign, columns)
 
 
 def _check_kinds_of_specimens(campaign: Campaign, columns: list[Column]) -> None:
-    """Where each specimen is taken as a surface, a column of text may say which of them are pieces of one."""
+    """Where each specimen is taken as a surface, warn of a column of text that says which are pieces of one."""
     specimens = [name for name in campaign.surface_columns if name in campaign.with_role("specimen")]
     texts = [column for column in columns if column.role in UNUSED and column.name in campaign.table.labels]
     for column in texts if specimens and not campaign.groups else []:
         kinds = campaign.count([column.name])
         if kinds == 1 or campaign.splits([column.name], specimens) or kinds == campaign.count(specimens):
             continue
-        chance, _ = _analyse_variance(campaign, [], campaign.column_codes(column.name), _curve_offsets(campaign, []))
+        offsets = _curve_offsets(campaign, _pooled_codes(campaign, []))
+        chance, _ = _analyse_variance(campaign, [], campaign.column_codes(column.name), offsets)
         if chance < _SIGNIFICANT:
             fact = f"Each {specimens[0]} is taken as a surface, but they differ with the unused column {column.title}."
-            advice = message(
-                "If those that share it are pieces of one surface, add $roles.", roles=f"{column.title}=surface"
-            )
+            role = f"{column.title}=surface"
+            advice = message("If those that share it are pieces of one surface, add $roles.", roles=role)
             warn("unused-column", fact, advice, *role_suggestions(column.title, ["ignore"]))
             return
 
 
 def _check_within_surfaces(campaign: Campaign, columns: list[Column]) -> bool:
-    """Return whether a column was warned of."""
-    levels = {column: codes for column in columns if (codes := _levels_within_groups(campaign, column)) is not None}
+    """Warn of a column that goes with differences among the curves of one surface, and return whether one does."""
+    surfaces = [*campaign.groups, *campaign.surface_columns]
+    pooled = _pooled_codes(campaign, surfaces)
+    levels = {column: codes for column in columns if (codes := _codes_of_curves(campaign, column, pooled)) is not None}
     if not levels:
         return False
-    surfaces = [*campaign.groups, *campaign.surface_columns]
-    offsets = _curve_offsets(campaign, surfaces)
+    offsets = _curve_offsets(campaign, pooled)
     differences = {column: _analyse_variance(campaign, surfaces, codes, offsets) for column, codes in levels.items()}
     repeated = [column for column, codes in levels.items() if _labels_repeats(campaign, column, codes)]
     column = min(repeated or levels, key=lambda column: differences[column][0])
@@ -108,27 +107,19 @@ def _is_candidate(campaign: Campaign, column: Column, inputs: Collection[str]) -
     return column.source == "header" and (named_runs or column.role == "specimen")
 
 
-def _levels_within_groups(campaign: Campaign, column: Column) -> Array | None:
-    """Return a column's values as codes, if they are constant along each curve and differ within a pooled group.
-
-    A number that is not in use may wander about its levels, as a logged pressure does.
-    """
-    table, curves = campaign.table, campaign.curves.codes
-    options: list[Array | None] = [
-        table.labels[column.name].codes if column.name in table.labels else exact_codes(table.values[column.name])
-    ]
-    if column.name in table.values and column.role in UNUSED:
-        options.append(steady_levels(table.values[column.name], tolerance_of(table, column.name, None)))
-    constant = (codes for codes in options if codes is not None and (codes == codes[first_rows(curves)][curves]).all())
-    codes, pooled = (
-        next(constant, None),
-        campaign.codes(_pooled_by(campaign, [*campaign.groups, *campaign.surface_columns])),
-    )
-    return codes if codes is not None and crossed([pooled, codes], len(codes)).max() > pooled.max() else None
+def _codes_of_curves(campaign: Campaign, column: Column, pooled: Array) -> Array | None:
+    """Return a column's values as codes, if they differ within a `pooled` group and are constant along each curve."""
+    table, name = campaign.table, column.name
+    exact = table.labels[name].codes if name in table.labels else exact_codes(table.values[name])
+    choices: list[Array | None] = [exact]
+    if name in table.values and column.role in UNUSED:  # it may wander about its levels, as a logged pressure does
+        choices.append(steady_levels(table.values[name], tolerance_of(table, name)))
+    differing = (codes for codes in choices if codes is not None and not is_constant_within(pooled, codes))
+    return next((codes for codes in differing if is_constant_within(campaign.curves.codes, codes)), None)
 
 
-def _pooled_by(campaign: Campaign, surfaces: list[str]) -> list[str]:
-    return [*surfaces, *campaign.condition_columns, *campaign.with_role("direction")]
+def _pooled_codes(campaign: Campaign, surfaces: list[str]) -> Array:
+    return campaign.codes([*surfaces, *campaign.condition_columns, *campaign.with_role("direction")])
 
 
 def _labels_repeats(campaign: Campaign, column: Column, codes: Array) -> bool:
@@ -139,7 +130,7 @@ def _labels_repeats(campaign: Campaign, column: Column, codes: Array) -> bool:
     return repeats_fluxes(np.log(campaign.table.values["q"]), labelled, codes)
 
 
-def _curve_offsets(campaign: Campaign, surfaces: list[str]) -> Array:
+def _curve_offsets(campaign: Campaign, pooled: Array) -> Array:
     """Return how far each curve's ln dT lies from those that it is pooled with, or NaN where that cannot be said.
 
     The curves are compared over the upper half of the fluxes that all of them cover, where all are likeliest to boil.
@@ -147,9 +138,7 @@ def _curve_offsets(campaign: Campaign, surfaces: list[str]) -> Array:
     x, y = (np.log(campaign.table.values[name]) for name in ("q", "dT"))
     curves = [rows[x[rows].argsort()] for _, rows in campaign.curves.groups()]
     firsts = [rows[0] for rows in curves]
-    cells = crossed(
-        [campaign.codes(_pooled_by(campaign, surfaces))[firsts], campaign.directions[firsts] == "down"], len(curves)
-    )
+    cells = crossed([pooled[firsts], campaign.directions[firsts] == "down"], len(curves))
     lows, highs = np.array([x[rows[[0, -1]]] for rows in curves]).T
     offsets = np.full(len(curves), np.nan)
     for cell in np.flatnonzero(np.bincount(cells) > 1):
@@ -171,10 +160,9 @@ def _analyse_variance(campaign: Campaign, within: list[str], codes: Array, offse
     if not len(rows):
         return 1.0, 0.0
     surfaces = crossed([campaign.codes([*within, *campaign.fluid_columns])[rows]], len(rows))
-    cells = crossed([surfaces, codes[rows]], len(rows))
-    units = crossed([cells, campaign.specimens.codes[rows]], len(rows))
-    if units.max() > crossed([surfaces, campaign.specimens.codes[rows]], len(rows)).max():
-        units = crossed([cells, campaign.runs.codes[rows]], len(rows))
+    cells, specimens = subdivide(surfaces, codes[rows]), campaign.specimens.codes[rows]
+    whole_specimens = is_constant_within(subdivide(surfaces, specimens), cells)
+    units = subdivide(cells, specimens if whole_specimens else campaign.runs.codes[rows])
     values, first = _means(offsets[np.isfinite(offsets)], units), first_rows(units)
     cells, surfaces = cells[first], surfaces[first]
     by_cell = _means(values, cells)[cells]
