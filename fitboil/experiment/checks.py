@@ -140,37 +140,32 @@ def _check_gaps(campaign: Campaign, columns: list[str]) -> None:
             return
 
 
-def _row_hashes(table: Table, columns: list[Array]) -> Array:
-    keys = np.zeros(len(table), dtype=np.uint64)
-    for column in columns:
-        keys = (keys ^ keys >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15) + column.astype(float).view(np.uint64)
-    return keys
-
-
 def _check_copied_curves(campaign: Campaign) -> None:
-    """Warn of two curves with exactly the same points, as the copy of a file has."""
-    table, curves, originals = campaign.table, campaign.curves, dict[int, str]()
-    if len(curves.names) < 2:
+    """Warn of two curves with exactly the same points, in any order, as the copy of a file has."""
+    if len(campaign.curves.names) < 2:
         return
-    totals = np.zeros(len(curves.names), dtype=np.uint64)
-    np.add.at(totals, curves.codes, _row_hashes(table, [table.values["q"], table.values["dT"]]))
-    for code in np.flatnonzero(np.bincount(curves.codes) >= SHORTEST_SWEEP):
-        if (original := originals.setdefault(int(totals[code]), curves.names[code])) != curves.names[code]:
-            fact = f"The curves {brief(original)} and {brief(curves.names[code])} have exactly the same points."
+    points = campaign.table.values["q"].astype(complex)  # as complex numbers, the pairs of q and dT sort quickly
+    points.imag = campaign.table.values["dT"]
+    originals: dict[bytes, str] = {}
+    for name, rows in campaign.curves.groups():
+        original = originals.setdefault(np.sort(points[rows]).tobytes(), name)
+        if original != name and len(rows) >= SHORTEST_SWEEP:
+            fact = f"The curves {brief(original)} and {brief(name)} have exactly the same points."
             warn("repeated-rows", f"{fact} Each counts as a measurement of its own.", "If one is a copy, remove it.")
             return
 
 
 def _check_repeats(table: Table) -> bool:
+    """Warn if many rows repeat another in every number that was read, and return whether they do."""
     columns = [table.values[name] for name in table.entered if table.origins[name].kind == "column"]
-    keys = _row_hashes(table, columns)
-    repeats = int(np.count_nonzero(diff(np.sort(keys)) == 0))
-    if too_many := bool(columns) and len(table) >= 4 and repeats > _MANY_REPEATS * len(table):
-        warn(
-            "repeated-rows",
-            f"{repeats:,} of {counted(len(table), 'row')} repeat another exactly. Each counts as a measurement of its "
-            "own, so the intervals are too narrow. Keep one of each.",
-        )
+    hashes = np.zeros(len(table), dtype=np.uint64)
+    for column in columns:
+        hashes = (hashes ^ hashes >> 29) * np.uint64(0x9E3779B97F4A7C15) + column.astype(float).view(np.uint64)
+    repeats = np.count_nonzero(diff(np.sort(hashes)) == 0)
+    if too_many := bool(columns and len(table) >= 4 and repeats > _MANY_REPEATS * len(table)):
+        fact = f"{repeats:,} of {counted(len(table), 'row')} repeat another exactly."
+        effect = "Each counts as a measurement of its own, so the intervals are too narrow."
+        warn("repeated-rows", f"{fact} {effect} Keep one of each.")
     return too_many
 
 

@@ -132,3 +132,13 @@ def test_sheets_that_name_no_surface_beside_one_that_does():
     parts = dict(list(campaign().groupby("surface")))
     sheets = {name: rows if name == "plain" else rows.drop(columns="surface") for name, rows in parts.items()}
     assert fitboil.design(sheets).counts == fitboil.design(campaign()).counts
+
+
+@pytest.mark.parametrize(
+    ("second", "copied"),
+    [([9, 10.5, 12, 13], False), ([8.5, 12, 10.5, 13.5], False), ([8.5, 10.5, 12, 13.5], True)],
+    ids=["same sum", "same superheats at other fluxes", "copy"],
+)
+def test_a_curve_is_a_copy_only_if_all_its_points_are_the_same(second, copied):
+    data = pd.DataFrame({"run": [1] * 4 + [2] * 4, "q": [1e5, 2e5, 3e5, 4e5] * 2, "dT": [8.5, 10.5, 12, 13.5, *second]})
+    assert ("repeated-rows" in codes(fitboil.design(data))) == copied
