@@ -1,7 +1,9 @@
 """Several files or sheets as one table: their columns matched, their rows joined, and work on parts that differ."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from fitboil.core.notices import assume
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.header_words import meaning_of
 from fitboil.data.labels import Labels
-from fitboil.data.provenance import Origin, Part
+from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 
 _SYNONYMS = (("surface", "coating", "specimen"), ("run", "date", "curve"), ("direction",))
@@ -22,35 +24,38 @@ def join(tables: Sequence[Table], name: str) -> Table:
     """Return the rows of all the tables, in the order of their parts. No two of the tables have a part in common."""
     dropped = tuple(lost for table in tables for lost in table.dropped)
     tables = [table for table in tables if len(table)] or tables[:1]
-    if len(tables) == 1:
-        return replace(tables[0], name=name, dropped=dropped)
-    parts = tuple(sorted((part for table in tables for part in table.parts), key=lambda part: part.order))
-    orders = np.concatenate([table.part_orders for table in tables])
+    whole = tables[0] if len(tables) == 1 else _concatenated(tables)
+    if len(tables) > 1 and (np.diff(whole.part_codes) < 0).any():
+        whole = whole.take(np.argsort(whole.part_codes, kind="stable"))
+    return replace(whole, name=name, dropped=dropped)
+
+
+def _concatenated(tables: Sequence[Table]) -> Table:
+    """Return one table's rows after another's, with the design of the first."""
 
     def stacked(columns: Sequence[Array | None], fill: float) -> Array:
         pairs = zip(tables, columns, strict=True)
         return np.concatenate([np.full(len(table), fill) if piece is None else piece for table, piece in pairs])
 
-    labels = dict.fromkeys(key for table in tables for key in table.labels)
-    values = dict.fromkeys(key for table in tables for key in table.values if key not in labels)
-    stated = dict.fromkeys(key for table in tables for key in table.stated)
-    located = any(table.states is not None for table in tables)
-    whole = Table(
-        name=name,
+    def stacked_by_key(columns: Sequence[Mapping[Any, Array]], fill: float) -> dict[Any, Array]:
+        return {key: stacked([each.get(key) for each in columns], fill) for key in dict.fromkeys(chain(*columns))}
+
+    parts = tuple(sorted(chain(*(table.parts for table in tables)), key=lambda part: part.order))
+    orders, states = np.concatenate([table.part_orders for table in tables]), [table.states for table in tables]
+    labels = {key: _joined_labels(tables, key) for key in dict.fromkeys(chain(*(table.labels for table in tables)))}
+    values = stacked_by_key([table.values for table in tables], np.nan)
+    return replace(
+        tables[0],
         parts=parts,
         part_codes=np.searchsorted([part.order for part in parts], orders, side="right").astype(np.int32) - 1,
         rows=np.concatenate([table.rows for table in tables]),
-        values={key: stacked([table.values.get(key) for table in tables], np.nan) for key in values},
-        labels={key: _joined_labels(tables, key) for key in labels},
-        stated={key: stacked([table.stated.get(key) for table in tables], 0.0) for key in stated},
+        values={key: column for key, column in values.items() if key not in labels},
+        labels=labels,
+        stated=stacked_by_key([table.stated for table in tables], 0.0),
         fluids={key: fluid for table in tables for key, fluid in table.fluids.items()},
-        states=stacked([table.states for table in tables], np.nan) if located else None,
-        dropped=dropped,
-        design=tables[0].design,
+        states=None if all(each is None for each in states) else stacked(states, np.nan),
         levels={key: stacked([table.levels.get(key) for table in tables], -1) for key in tables[0].levels},
-        several=tables[0].several,
     )
-    return whole if (np.diff(whole.part_codes) >= 0).all() else whole.take(np.argsort(whole.part_codes, kind="stable"))
 
 
 def _joined_labels(tables: Sequence[Table], name: str) -> Labels:
@@ -63,17 +68,13 @@ def _joined_labels(tables: Sequence[Table], name: str) -> Labels:
     return Labels(np.concatenate(codes), list(place))
 
 
-def _layout(part: Part) -> Hashable:
-    columns = frozenset((name, origin.entered, bool(origin.unit)) for name, origin in part.origins.items())
-    return columns, frozenset(part.stated), frozenset(part.faults), part.basis
-
-
 def layouts(table: Table) -> Iterator[tuple[Array | slice, Table]]:
     """Yield the rows, and the table of those rows, of each layout: a set of parts that have the same columns."""
     kinds: dict[Hashable, list[int]] = {}
-    for code, part in enumerate(table.parts if len(table.parts) > 1 and len(table) else ()):
-        kinds.setdefault(_layout(part), []).append(code)
-    if len(kinds) < 2:
+    for code, part in enumerate(table.parts):
+        columns = frozenset((name, origin.entered, bool(origin.unit)) for name, origin in part.origins.items())
+        kinds.setdefault((columns, frozenset(part.stated), frozenset(part.faults), part.basis), []).append(code)
+    if len(kinds) < 2 or not len(table):
         yield slice(None), table
         return
     for codes in kinds.values():
@@ -112,7 +113,7 @@ def with_matching_names(tables: list[Table], inputs: Collection[str], named: Seq
 
 
 def _with_surface(table: Table, column: str, sheets: list[str]) -> Table:
-    """Where some tables name their surfaces, one that names none is a surface under its own name."""
+    """Name the surface after the table if it has no such column, while other tables do."""
     if column in table.origins:
         return table
     part = table.parts[0]

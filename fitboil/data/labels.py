@@ -14,7 +14,7 @@ from fitboil.core.quantities import QUANTITIES
 
 @dataclass(frozen=True)
 class Labels:
-    """`codes` holds each row's index into `names`, or -1 for an empty cell."""
+    """Named groups of rows. `codes` holds each row's index into `names`, or -1 for an empty cell."""
 
     codes: Array
     names: list[str]
@@ -23,10 +23,7 @@ class Labels:
     def of(cls, cells: Array, spell: Callable[[str], str] = str) -> "Labels":
         """Return a group for each distinct cell, in order of appearance. Cells that `spell` makes alike are one."""
         codes, distinct = factorize(cells)
-        typed = [
-            cell.strip() if isinstance(cell, str) else f"{cell:.12g}" if isinstance(cell, float) else str(cell)
-            for cell in distinct
-        ]
+        typed = [f"{cell:.12g}" if isinstance(cell, float) else str(cell).strip() for cell in distinct]
         spelt = [spell(unicodedata.normalize("NFC", text)) if text else "" for text in typed]
         place = {name: code for code, name in enumerate(dict.fromkeys(filter(None, spelt)))}
         return cls(np.array([place.get(name, -1) for name in spelt] + [-1])[codes], list(place))

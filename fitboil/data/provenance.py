@@ -54,7 +54,7 @@ class StatedColumn:
 
     @property
     def header(self) -> str:
-        """As a file names it."""
+        """The header that a file gives this column."""
         headers = {"random": f"u_{self.quantity}", "systematic": f"sys_{self.quantity}:{self.sensor}"}
         return headers.get(self.kind, "corr_q_dT")
 

@@ -15,7 +15,7 @@ from fitboil.data.design import Doubt, Role
 from fitboil.data.header_words import direction_of, is_geometry, meaning_of, numbered_words, without_numbering
 from fitboil.data.table import Table
 from fitboil.experiment.levels import WANDER
-from fitboil.experiment.roles import Roles, file_stem, is_bystander, is_counting, title_of
+from fitboil.experiment.roles import Roles, file_stem, is_bystander, is_counting, is_made_from_files, title_of
 from fitboil.reading.name_patterns import split_name
 
 _MEANINGLESS_NAME = re.compile(r"(sheet|tabelle|feuil|hoja|book|data|log|file|table|export|part|batch|thedataframe)*")
@@ -27,13 +27,12 @@ _LAST_WORD = re.compile(r"(?i)(?<![a-z{])[a-z]+$")
 
 def give_default_roles(roles: Roles) -> None:
     """Settle the remaining columns, once the conditions have their levels."""
-    table, columns = roles.table, roles.unassigned
-    containers = [name for name in columns if roles.meaning(name) in ("file", "curve", "direction")]
-    containers = [name for name in containers if name != "curve" or table.origins[name].kind != "file"]
-    dates = [name for name in columns if roles.meaning(name) == "date"]
-    others = [name for name in columns if not roles.meaning(name) and not is_bystander(title_of(table, name))]
-    geometry = [name for name in others if name in table.values and is_geometry(title_of(table, name))]
-    others = [name for name in others if name not in geometry]
+    table = roles.table
+    containers, dates = roles.unassigned_with("file", "curve", "direction"), roles.unassigned_with("date")
+    containers = [name for name in containers if not is_made_from_files(table, name)]
+    plain = [name for name in roles.unassigned_with("") if not is_bystander(title_of(table, name))]
+    geometry = [name for name in plain if name in table.values and is_geometry(title_of(table, name))]
+    others = [name for name in plain if name not in geometry]
     # A column that counts the runs under some other word is asked about later, and neither Ra nor a date replaces it.
     counters = [name for name in others if is_counting(table, name) and roles.is_held(name, [*roles.used, *containers])]
     for name in geometry:

@@ -103,8 +103,7 @@ def _with_wandering_levels(table: Table, roles: Roles, options: GroupingOptions)
         roles.give(name, "surface" if is_geometry(title_of(table, name)) else "condition", "option")
     logged = [name for name in roles.of("run", "block") if table.entered.get(name)]  # a reading, since it has a unit
     names = [name for name in dict.fromkeys([*roles.of("condition"), *logged, *stated]) if name in table.values]
-    containers = [name for name in roles.unassigned if roles.meaning(name) in ("file", "curve")]
-    groups = roles.codes([name for name in (*roles.used, *containers) if name not in names])
+    groups = roles.codes([name for name in roles.used + roles.unassigned_with("file", "curve") if name not in names])
     tolerances = {}
     for name in names:
         is_exact = name not in (*stated, *STATE) and are_set_points(table.values[name], groups)

@@ -89,31 +89,32 @@ def read_chosen_rows(
     `test` stands in for the option `where`. A prediction has `inherited` conditions from its fit, and its `fluids`.
     """
     quantities = {**QUANTITIES, **wanted.inputs}
-    test = test or (parse_filter(options.where) if options.where else None)
+    if options.where and not test:
+        test = parse_filter(options.where)
     wanted = replace(wanted, tested=test.columns if test else [])
     named, conditions = [*wanted.groups, *wanted.tested], parse_conditions(options, quantities)
     _check_options(data, options, [*quantities, *LABELS, *CHOOSABLE, *named])
-    sheets, tables = [with_split_names(sheet, options.split) for sheet in open_sheets(data, options)], []
+    sheets = [with_split_names(sheet, options.split) for sheet in open_sheets(data, options)]
+    tables = []
     for order, sheet in enumerate(sheets):
         table = table_of(sheet, options.columns if data is not None else {}, wanted, order, len(sheets) > 1)
         table = with_background(table, sheet.conditions, "dataset", conditions, quantities)
         tables.append(with_background(table, inherited or {}, "fit", conditions, quantities))
-    tables = with_part_labels(
-        with_matching_names(tables, wanted.inputs, named), bool(options.sheet) or "sheet" in named
-    )
+    tables = with_matching_names(tables, wanted.inputs, named)
+    tables = with_part_labels(tables, name_sheets=bool(options.sheet) or "sheet" in named)
     table = replace(join(tables, listing(dict.fromkeys(sheet.file for sheet in sheets), 4)), fluids=fluids or {})
     if isinstance(options, GroupingOptions) and len(table):
         manifest = {name: role for sheet in sheets for name, role in sheet.roles.items()}
         # Numbers that the user's conditions replace on every row group nothing.
-        stated = [*conditions, "p"] if "p_red" in conditions else conditions
-        replaced = [name for name in stated if name in table.values and name not in wanted.tested]
+        stated = {*conditions, "p"} if "p_red" in conditions else set(conditions)
+        replaced = (stated & table.values.keys()) - set(wanted.tested)
         table = with_design(table, options, _rough_curve(table, conditions, quantities), manifest, replaced)
     table = without_lines(table, options.exclude).check_not_empty()
     if test:
         table = apply_filter(table, test, conditions, quantities)
-        needed = {*quantities, *map(table.find, wanted.groups)}
-        only_tested = [name for name in wanted.tested if name in table.values and name not in needed]
-        table = table.without_columns(name for name in only_tested if not (wanted.everything or meaning_of(name)))
+        needed = {*quantities, *map(table.find, wanted.groups), *filter(meaning_of, wanted.tested)}
+        if not wanted.everything:  # drop the numbers that were read only for the filter
+            table = table.without_columns(set(wanted.tested).intersection(table.values) - needed)
     warn_of_hidden_rows(table, sheets)
     return with_conditions(with_curves_by_part(table), conditions, quantities)
 

@@ -70,6 +70,11 @@ def is_bystander(title: str) -> bool:
     return meaning_of(title) == "date" or bool(_BYSTANDERS.search(spaced_words(title)))
 
 
+def is_made_from_files(table: Table, name: str) -> bool:
+    """Return whether this is a column `curve` that only repeats the names of the files and sheets."""
+    return name == "curve" and table.origins[name].kind == "file"
+
+
 def is_counting(table: Table, name: str) -> bool:
     """Return whether a column only counts, as 1, 2, 3 or S1, S2 or A, B, C do."""
     if name in table.labels:
@@ -121,6 +126,9 @@ class Roles(Partition):
         """Return what a column's header names. A number with a unit is a reading, whatever its header."""
         return "" if name in self.table.values and self.table.entered.get(name) else meaning_of(name)
 
+    def unassigned_with(self, *meanings: Meaning) -> list[str]:
+        return [name for name in self.unassigned if self.meaning(name) in meanings]
+
     def tells_curves_apart(self, name: str, beside: list[str], either_way: bool = False) -> bool:
         """Return whether a column tells apart curves that the columns `beside` it run together."""
         return repeats_fluxes(self.ln_q, self.codes(beside), self.column_codes(name), either_way)
@@ -162,8 +170,14 @@ def give_stated_roles(roles: Roles, options: GroupingOptions, manifest: Mapping[
     _drop_counters(roles)
     for name in roles.groups:
         if roles.meaning(name) != "file" and name in roles.unassigned:
-            role = "surface" if name in table.labels or is_geometry(title_of(table, name)) else "condition"
-            roles.give(name, "run" if roles.meaning(name) == "date" else role, "option")
+            roles.give(name, _role_of_group(roles, name), "option")
+
+
+def _role_of_group(roles: Roles, name: str) -> Role:
+    """Return the role of a column that has none, but that an option names to group the rows."""
+    if roles.meaning(name) == "date":
+        return "run"
+    return "surface" if name in roles.table.labels or is_geometry(title_of(roles.table, name)) else "condition"
 
 
 def _give_typed(roles: Roles, name: str, typed: str, source: Source) -> None:

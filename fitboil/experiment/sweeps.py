@@ -32,16 +32,8 @@ def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown", turn: float 
         return whole
     if declared == "unknown" and diff(q).min() > 0:  # the usual case, which has no turn to seek
         return [Sweep(slice(0, len(q)), "up")]
-    height = np.sqrt(q) - np.sqrt(q.min())
-    step = max(turn * height.max(), WANDER.size / 2 * np.sqrt(q.max()))  # a flux that is held wanders too
-    legs = _legs(q, dT, _without_false_falls(height, dT, _turns(height, step), step))
-    restarts = {leg.rows.start for leg in legs if len(leg) == 1 and height[leg.rows.start] < step}
-    shortest = min(SHORTEST_SWEEP, len(q))
-    long = [leg for leg in legs if len(leg) >= shortest or _is_broken_off(leg, restarts)]
-    resets = min(sum(len(leg) == 1 for leg in legs), len(long) - 1)
-    if all(len(leg) < shortest for leg in legs) or sum(map(len, long)) + resets < _IN_ORDER * len(q):
-        return whole
-    if declared != "unknown" and any(leg.direction != declared for leg in long):
+    long = _long_legs(q, dT, turn)
+    if not long or any(declared not in ("unknown", leg.direction) for leg in long):
         return whole
     # A short leg, such as the drop back to the start of the next run, joins the sweep that follows it.
     ends = [0, *(leg.rows.stop for leg in long[:-1]), len(q)]
@@ -51,9 +43,19 @@ def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown", turn: float 
     ]
 
 
-def _is_broken_off(leg: Sweep, restarts: set[int]) -> bool:
-    """Return whether a short leg is a run that was broken off: it rises, and the flux restarts before or after it."""
-    return leg.direction == "up" and len(leg) > 1 and (leg.rows.start - 1 in restarts or leg.rows.stop in restarts)
+def _long_legs(q: Array, dT: Array, turn: float) -> list[Sweep]:
+    """Return the legs between turns that count as sweeps, or none if too few of the rows lie on such legs."""
+    height = np.sqrt(q) - np.sqrt(q.min())
+    step = max(turn * height.max(), WANDER.size / 2 * np.sqrt(q.max()))  # a flux that is held wanders too
+    legs = _legs(q, dT, _without_false_falls(height, dT, _turns(height, step), step))
+    single_rows = [leg.rows.start for leg in legs if len(leg) == 1]
+    restarts = {row for row in single_rows if height[row] < step}
+    whole = [leg for leg in legs if len(leg) >= min(SHORTEST_SWEEP, len(q))]
+    # A run that was broken off is short, but it rises, and the flux drops to the bottom before it or after it.
+    rises = [leg for leg in legs if leg.direction == "up" and 1 < len(leg) < min(SHORTEST_SWEEP, len(q))]
+    long = whole + [leg for leg in rises if {leg.rows.start - 1, leg.rows.stop} & restarts]
+    in_order = sum(map(len, long)) + min(len(single_rows), len(long) - 1) >= _IN_ORDER * len(q)
+    return sorted(long, key=lambda leg: leg.rows.start) if whole and in_order else []
 
 
 def _sorted_by_superheat(q: Array, dT: Array) -> bool:

@@ -14,7 +14,7 @@ from fitboil.data.labels import crossed, exact_codes, subdivide
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.levels import WANDER, WANDER_OF_TEMPERATURE, steady_levels, tolerance_of
 from fitboil.experiment.partition import first_rows, is_constant_within, repeats_fluxes
-from fitboil.experiment.roles import is_bystander, is_counting
+from fitboil.experiment.roles import is_bystander, is_counting, is_made_from_files
 from fitboil.stats.tails import f_tail
 
 _SIGNIFICANT = 0.005
@@ -49,14 +49,14 @@ def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> None:
 def _check_kinds_of_specimens(campaign: Campaign, columns: list[Column]) -> None:
     """Where each specimen is taken as a surface, warn of a column of text that says which are pieces of one."""
     specimens = [name for name in campaign.surface_columns if name in campaign.with_role("specimen")]
-    texts = [column for column in columns if column.role in UNUSED and column.name in campaign.table.labels]
-    for column in texts if specimens and not campaign.groups else []:
-        kinds = campaign.count([column.name])
-        if kinds == 1 or campaign.splits([column.name], specimens) or kinds == campaign.count(specimens):
+    if campaign.groups or not specimens:
+        return
+    for column in (column for column in columns if column.role in UNUSED and column.name in campaign.table.labels):
+        if campaign.splits([column.name], specimens) or campaign.count([column.name]) in (1, campaign.count(specimens)):
             continue
         offsets = _curve_offsets(campaign, _pooled_codes(campaign, []))
-        chance, _ = _analyse_variance(campaign, [], campaign.column_codes(column.name), offsets)
-        if chance < _SIGNIFICANT:
+        p_value, _ = _analyse_variance(campaign, [], campaign.column_codes(column.name), offsets)
+        if p_value < _SIGNIFICANT:
             fact = f"Each {specimens[0]} is taken as a surface, but they differ with the unused column {column.title}."
             role = f"{column.title}=surface"
             advice = message("If those that share it are pieces of one surface, add $roles.", roles=role)
@@ -75,8 +75,8 @@ def _check_within_surfaces(campaign: Campaign, columns: list[Column]) -> bool:
     differences = {column: _analyse_variance(campaign, surfaces, codes, offsets) for column, codes in levels.items()}
     repeated = [column for column, codes in levels.items() if _labels_repeats(campaign, column, codes)]
     column = min(repeated or levels, key=lambda column: differences[column][0])
-    chance, span = differences[column]
-    if differ := chance < _SIGNIFICANT:
+    p_value, span = differences[column]
+    if differ := p_value < _SIGNIFICANT:
         fact = f"curves that are taken as repeats differ with it by {np.expm1(span):.0%} in superheat"
     elif repeated:
         fact = "it tells apart curves that have the same labels otherwise"
@@ -96,14 +96,14 @@ def _check_within_surfaces(campaign: Campaign, columns: list[Column]) -> bool:
 
 def _is_candidate(campaign: Campaign, column: Column, inputs: Collection[str]) -> bool:
     """Return whether a column's rows are pooled without the user's word."""
-    name, origin = column.name, campaign.table.origins.get(column.name)
-    if origin is None or name in (*inputs, *campaign.run_columns) or is_bystander(column.title):
+    table, name = campaign.table, column.name
+    if name not in table.origins or name in (*inputs, *campaign.run_columns) or is_bystander(column.title):
         return False
     if column.source == "default":
-        return column.role in (*UNUSED, "run") and not (name == "curve" and origin.kind == "file")
+        return column.role in (*UNUSED, "run") and not is_made_from_files(table, name)
     if column.role == "condition":
         return column.tolerance in (WANDER, WANDER_OF_TEMPERATURE)
-    named_runs = column.role in ("run", "block") and not is_counting(campaign.table, name)
+    named_runs = column.role in ("run", "block") and not is_counting(table, name)
     return column.source == "header" and (named_runs or column.role == "specimen")
 
 

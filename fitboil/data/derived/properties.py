@@ -159,7 +159,9 @@ def _check_complete(table: Table, fluid: Fluid, needed: list[str]) -> None:
 
 def _warn_if_disputed(fluid: Fluid, pressures: Array, names: list[str]) -> None:
     """Warn where the sources of a fluid that is audited on first use were too few to settle which is wrong."""
-    for name in names if fluid.audited and not fluid.listed else ():
+    if fluid.listed or not fluid.audited:
+        return
+    for name in names:
         evidence = fluid.evidence_for(name)
         if evidence and evidence.checks and (size := float(evidence.uncertainty(pressures).max())) > _DISPUTED:
             fact = f"The libraries' sources for {name} of {fluid.name} disagree, so it is uncertain by {size:.0%}."

@@ -97,6 +97,7 @@ def _pressures(table: Table, fluid: Fluid, rows: Any, basis: str | None, p_crit:
 
 
 def warn_if_apart(table: Table, name: str, entered: Array, expected: Array, source: str) -> None:
+    """Warn where a redundant column is over 2% from what follows from the `source` that the result uses."""
     with np.errstate(all="ignore"):
         gaps = np.nan_to_num(np.abs(entered / expected - 1))
     if len(rows := np.flatnonzero(gaps > 0.02)):
@@ -114,7 +115,7 @@ def _check_states(table: Table, fluid: Fluid, rows: Array, states: Array, basis:
         show = STATE["T_sat" if fluid.by_temperature else "p"].format
         first, last = "first state in the table", "last state in the table"
         if fluid.library:
-            first, last = "triple point", "critical point" if basis == "T_sat" else "critical pressure"
+            first, last = "triple point", ("critical point" if basis == "T_sat" else "critical pressure")
         below, above = states < low * (1 - 1e-9), states > high * (1 + (-1e-9 if fluid.library else 1e-9))
         if basis == "T_sat" and fluid.has_curve:
             cold = table.values["T_sat"][rows] < fluid.at("T_sat", np.array([np.sqrt(low * high)]))[0]
@@ -150,6 +151,7 @@ def _refuse_states(table: Table, basis: str, rows: Array, bad: Array, why: str, 
 
 
 def _check_saturation(table: Table, fluid: Fluid, rows: Array, states: Array) -> None:
+    """Warn where the data's own T_sat is over a kelvin from the boiling point at their pressure."""
     expected = np.full(len(table), np.nan)
     expected[rows] = fluid.at("T_sat", states)[0]
     check_temperature(table, "T_sat", expected)

@@ -33,7 +33,9 @@ def note_pressure_error(table: Table, options: UncertainOptions) -> None:
 
 def check_resolved(table: Table, sources: list[ErrorSource]) -> None:
     """Warn of values that their own errors cannot tell from zero, for which logarithms and derivatives both fail."""
-    for name in ("q", "dT") if sources else ():
+    if not sources:
+        return
+    for name in ("q", "dT"):
         if len(rows := np.flatnonzero(2 * standard_uncertainty(sources, name, len(table)) > table.values[name])):
             warn(
                 "near-zero",
