@@ -1,13 +1,20 @@
 """Rising and falling sweeps of the flux, read from the order of the rows."""
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise, starmap
 
 import numpy as np
 
 from fitboil.core.arrays import Array, diff
-from fitboil.data.design import Direction
+from fitboil.core.errors import FitboilError, located
+from fitboil.core.options import GroupingOptions
+from fitboil.core.quantities import own_quantity
+from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, UNUSED, Direction
+from fitboil.data.header_words import direction_of
+from fitboil.data.labels import rows_by_code
 from fitboil.experiment.levels import WANDER
+from fitboil.experiment.roles import Roles, file_stem
 
 TURN = 0.15  # of the range of √q, in which the noise of low and of high fluxes is about alike
 SHORTEST_SWEEP = 4  # rows
@@ -23,6 +30,58 @@ class Sweep:
 
     def __len__(self) -> int:
         return self.rows.stop - self.rows.start
+
+
+def parse_turn(options: GroupingOptions) -> float:
+    with located("$turn", turn=True):
+        turn = TURN if options.turn is None else own_quantity("it", "1").parse(options.turn)[0]
+        if not 0 < turn <= 1:
+            raise FitboilError("it is a share of the range of flux.", "Give one above 0 and up to 100%, such as 25%.")
+    return turn
+
+
+def _stated_directions(roles: Roles) -> Array:
+    """Return each row's index into DIRECTIONS, as its columns state it."""
+    directions = np.zeros(len(roles.table), dtype=np.int8)
+    for name in reversed(roles.of("direction")):
+        labels = roles.table.grouping(name)
+        words = [direction_of(file_stem(text)) or "unknown" for text in labels.names]
+        stated = np.array([*map(DIRECTIONS.index, words), 0], dtype=np.int8)[labels.codes]
+        directions = np.where(stated > 0, stated, directions)
+    return directions
+
+
+def sweep_codes(roles: Roles, dT: Array | None, turn: float) -> tuple[dict[str, Array], bool]:
+    """Return each row's sweep, direction and repeat, within the rows that share all labels; and whether any turned.
+
+    A rise and its fall are sweeps 0 and 1, and both repeat 0. A second rise is repeat 1.
+    """
+    table, stated, q = roles.table, _stated_directions(roles), np.exp(roles.ln_q)
+    # Where the superheat is unknown, that of ordinary boiling stands in for it, so that the flux alone decides.
+    dT = np.cbrt(q) if dT is None else np.where(np.isfinite(dT), dT, np.cbrt(q))
+    groups = roles.codes(roles.used)
+    pieces = roles.codes([*roles.used, *filter(roles.separates_sweeps, roles.of(*UNUSED))])
+    members = [rows for rows in rows_by_code(np.where(np.isnan(q), -1, pieces), pieces.max() + 1) if len(rows)]
+    members.sort(key=lambda rows: rows[0])
+    cuts = [sweeps_of(q[rows], dT[rows], DIRECTIONS[stated[rows[0]]], turn) for rows in members]
+    # Where most curves of a file are in no order, one that seems to turn does so by chance.
+    parts = table.part_codes[[rows[0] for rows in members]]
+    unordered = [len(rows) > 2 and sweeps[0].direction == "unknown" for rows, sweeps in zip(members, cuts, strict=True)]
+    shuffled = np.bincount(parts, np.where(unordered, 1, -1), len(table.parts)) > 0
+    sweep, repeat, direction = np.zeros(len(table), np.int32), np.zeros(len(table), np.int32), stated.copy()
+    seen: Counter[tuple[int, str]] = Counter()
+    for rows, sweeps, part in zip(members, cuts, parts.tolist(), strict=True):
+        group, declared = int(groups[rows[0]]), DIRECTIONS[stated[rows[0]]]
+        is_digitised = table.parts[part].about.get("obtained") == "digitised"  # so in the order of the clicks
+        for each in [Sweep(slice(None), declared)] if shuffled[part] else sweeps:
+            way, within = declared if is_digitised else each.direction, rows[each.rows]
+            sweep[within], repeat[within], direction[within] = seen[group, ""], seen[group, way], DIRECTIONS.index(way)
+            seen.update([(group, ""), (group, way)])
+    gaps = np.flatnonzero(np.isnan(q[1:]) & (pieces[1:] == pieces[:-1])) + 1
+    for codes in (sweep, repeat, direction):  # a row without a flux goes with the row above it
+        codes[gaps] = codes[gaps - 1]
+    turned = any(len(sweeps) > 1 and not shuffled[part] for sweeps, part in zip(cuts, parts, strict=True))
+    return {SWEEP: sweep, DIRECTION: direction, REPEAT: repeat}, turned
 
 
 def sweeps_of(q: Array, dT: Array, declared: Direction = "unknown", turn: float = TURN) -> list[Sweep]:
