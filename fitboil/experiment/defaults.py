@@ -34,7 +34,7 @@ def give_default_roles(roles: Roles) -> None:
     geometry = [name for name in plain if name in table.values and is_geometry(title_of(table, name))]
     others = [name for name in plain if name not in geometry]
     # A column that counts the runs under some other word is asked about later, and neither Ra nor a date replaces it.
-    counters = [name for name in others if is_counting(table, name) and roles.is_held(name, [*roles.used, *containers])]
+    counters = [name for name in others if _counts_curves(roles, name, [*roles.used, *containers])]
     for name in geometry:
         _give_geometry_that_splits(roles, name, [*roles.used, *containers, *dates, *counters])
     for name in others:
@@ -46,6 +46,10 @@ def give_default_roles(roles: Roles) -> None:
         roles.give(name, "run" if not counters and roles.tells_curves_apart(name, roles.used) else "ignore")
     for name in roles.unassigned:
         roles.give(name, "measured" if name in table.values else "ignore")
+
+
+def _counts_curves(roles: Roles, name: str, beside: list[str]) -> bool:
+    return is_counting(roles.table, name) and roles.is_held(name, beside)
 
 
 def _naming_columns(roles: Roles) -> list[str]:
