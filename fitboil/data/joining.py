@@ -14,7 +14,7 @@ from fitboil.core.notices import assume
 from fitboil.core.quantities import QUANTITIES
 from fitboil.data.header_words import meaning_of
 from fitboil.data.labels import Labels
-from fitboil.data.provenance import Origin
+from fitboil.data.provenance import Origin, Part
 from fitboil.data.table import Table
 
 _SYNONYMS = (("surface", "coating", "specimen"), ("run", "date", "curve"), ("direction",))
@@ -68,13 +68,18 @@ def _joined_labels(tables: Sequence[Table], name: str) -> Labels:
     return Labels(np.concatenate(codes), list(place))
 
 
+def _layout(part: Part) -> Hashable:
+    columns = frozenset((name, origin.entered, bool(origin.unit)) for name, origin in part.origins.items())
+    return columns, frozenset(part.stated), frozenset(part.faults), part.basis
+
+
 def layouts(table: Table) -> Iterator[tuple[Array | slice, Table]]:
     """Yield the rows, and the table of those rows, of each layout: a set of parts that have the same columns."""
     kinds: dict[Hashable, list[int]] = {}
-    for code, part in enumerate(table.parts):
-        columns = frozenset((name, origin.entered, bool(origin.unit)) for name, origin in part.origins.items())
-        kinds.setdefault((columns, frozenset(part.stated), frozenset(part.faults), part.basis), []).append(code)
-    if len(kinds) < 2 or not len(table):
+    if len(table.parts) > 1 and len(table):
+        for code, part in enumerate(table.parts):
+            kinds.setdefault(_layout(part), []).append(code)
+    if len(kinds) < 2:
         yield slice(None), table
         return
     for codes in kinds.values():

@@ -16,7 +16,7 @@ from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.defaults import give_default_roles
 from fitboil.experiment.levels import are_set_points, level_codes, tolerance_of, with_named_levels
-from fitboil.experiment.roles import Roles, column_titled, give_stated_roles, in_file_order, named_columns, title_of
+from fitboil.experiment.roles import Roles, column_titled, give_stated_roles, named_columns, title_of
 from fitboil.experiment.sweeps import parse_turn, sweep_codes
 
 
@@ -41,7 +41,7 @@ def with_design(
     exact = [name for name in table.origins if name in roles.used and name not in (*table.labels, *tolerances)]
     table = table.with_levels({name: exact_codes(table.values[name]) for name in exact})
     columns = []
-    for name in (name for name in in_file_order(table) if name in roles.assigned and name not in replaced):
+    for name in (name for name in roles.in_file_order if name in roles.assigned and name not in replaced):
         column = Column(name, title_of(table, name), *roles.assigned[name], doubt=roles.doubts.get(name))
         if name in (*exact, *tolerances):
             column = with_named_levels(replace(column, tolerance=tolerances.get(name, Tolerance())), table)

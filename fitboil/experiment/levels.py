@@ -107,12 +107,12 @@ def _medians(values: Array, codes: Array) -> Array:
 def with_named_levels(column: Column, table: Table) -> Column:
     """Return the column with a name and a range for each of the levels that the table's rows have in it."""
     values, codes, show = table.values[column.name], table.levels[column.name], quantity_of(table, column.name).format
-    readings = [values[rows] for rows in rows_by_code(codes, codes.max(initial=-1) + 1)]
-    medians = [float(np.median(each)) for each in readings]
+    readings = [np.sort(values[rows]) for rows in rows_by_code(codes, codes.max(initial=-1) + 1)]
+    medians = [float(each[(len(each) - 1) // 2] + each[len(each) // 2]) / 2 for each in readings]
     four_digits_will_do = len({show(median, 4) for median in medians}) == len(medians)
     levels, labels = [], []
     for each, median in zip(readings, medians, strict=True):
-        low, high = float(each.min()), float(each.max())
+        low, high = float(each[0]), float(each[-1])
         digits = 4 if four_digits_will_do and high - low > 1e-9 * abs(median) else 10
         levels.append(Level(level_name(column.name, median, digits), median, low, high))
         labels.append(show(median, digits))

@@ -29,7 +29,8 @@ class Partition:
         """Return a code from 0 up for each combination of these columns that occurs."""
         key = tuple(columns)
         if key not in self._codes:
-            self._codes[key] = subdivide(self.codes(key[:-1]), self.column_codes(key[-1]))
+            outer = self.codes(key[:-1])
+            self._codes[key] = outer if key[-1] in key[:-1] else subdivide(outer, self.column_codes(key[-1]))
         return self._codes[key]
 
     def count(self, columns: Sequence[str]) -> int:
@@ -54,8 +55,10 @@ def is_constant_within(groups: Array, codes: Array) -> bool:
 
 
 def first_rows(codes: Array) -> Array:
-    """Return the first row that has each code."""
-    return np.unique(codes, return_index=True)[1]
+    """Return the first row that has each code. The codes run from 0 without gaps."""
+    first = np.full(codes.max(initial=-1) + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first
 
 
 def repeats_fluxes(ln_q: Array, groups: Array, levels: Array, either_way: bool = False) -> bool:

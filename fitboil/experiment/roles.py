@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -34,13 +35,6 @@ def title_of(table: Table, name: str) -> str:
     origin = table.origins[name]
     standard = name in QUANTITIES or name in LABELS or origin.kind != "column"
     return name if standard or name_key(name) == "curve" else split_bracket(origin.detail)[0] or name
-
-
-def in_file_order(table: Table) -> list[str]:
-    """Return the table's columns in the order of their headers, which no correlation changes."""
-    places = {header: place for place, header in enumerate(table.headers)}
-    names = [name for name in table.origins if name in table.labels or name in table.values]
-    return sorted(names, key=lambda name: places.get(table.origins[name].detail, len(places)))
 
 
 def column_titled(table: Table, typed: str) -> str:
@@ -108,6 +102,13 @@ class Roles(Partition):
     def varying(self, *roles: Role) -> list[str]:
         return [name for name in self.of(*roles) if self.count([name]) > 1]
 
+    @cached_property
+    def in_file_order(self) -> list[str]:
+        """The table's columns in the order of their headers, which no correlation changes."""
+        table, places = self.table, {header: place for place, header in enumerate(self.table.headers)}
+        names = [name for name in table.origins if name in table.labels or name in table.values]
+        return sorted(names, key=lambda name: places.get(table.origins[name].detail, len(places)))
+
     @property
     def used(self) -> list[str]:
         """The columns that tell curves apart so far."""
@@ -120,7 +121,7 @@ class Roles(Partition):
         # An option may have had a column read again, under its own name for it.
         settled = {origins[name] for name in self.assigned if origins[name].kind == "column"}
         taken = (*self.assigned, *CURVE, "T_wall", RIG_ID, SATURATION)
-        return [name for name in in_file_order(self.table) if name not in taken and origins[name] not in settled]
+        return [name for name in self.in_file_order if name not in taken and origins[name] not in settled]
 
     def meaning(self, name: str) -> Meaning:
         """Return what a column's header names. A number with a unit is a reading, whatever its header."""
