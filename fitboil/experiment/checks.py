@@ -1,5 +1,6 @@
 """Warnings about the rows and their design, whatever is then done with them."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -142,14 +143,15 @@ def _check_gaps(campaign: Campaign, columns: list[str]) -> None:
 
 def _check_copied_curves(campaign: Campaign) -> None:
     """Warn of two curves with exactly the same points, in any order, as the copy of a file has."""
-    if len(campaign.curves.names) < 2:
-        return
-    points = campaign.table.values["q"].astype(complex)  # as complex numbers, the pairs of q and dT sort quickly
-    points.imag = campaign.table.values["dT"]
-    originals: dict[bytes, str] = {}
-    for name, rows in campaign.curves.groups():
-        original = originals.setdefault(np.sort(points[rows]).tobytes(), name)
-        if original != name and len(rows) >= SHORTEST_SWEEP:
+    q, dT = campaign.table.values["q"], campaign.table.values["dT"]
+    curves = [(name, rows) for name, rows in campaign.curves.groups() if len(rows) >= SHORTEST_SWEEP]
+    superheats = [np.sort(dT[rows]).tobytes() for _, rows in curves]
+    counts, originals = Counter(superheats), dict[bytes, str]()
+    for (name, rows), key in zip(curves, superheats, strict=True):
+        if counts[key] == 1:
+            continue  # sorting the superheats alone is much quicker, and rules out nearly all curves
+        original = originals.setdefault(key + q[rows][np.lexsort((q[rows], dT[rows]))].tobytes(), name)
+        if original != name:
             fact = f"The curves {brief(original)} and {brief(name)} have exactly the same points."
             warn("repeated-rows", f"{fact} Each counts as a measurement of its own.", "If one is a copy, remove it.")
             return
