@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitboil.core.arrays import Array, diff
-from fitboil.data.labels import crossed, exact_codes
+from fitboil.data.labels import crossed, exact_codes, subdivide
 from fitboil.data.table import Table
 
 
@@ -14,6 +14,9 @@ from fitboil.data.table import Table
 class Partition:
     table: Table
     _codes: dict[tuple[str, ...], Array] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self._codes[()] = np.zeros(len(self.table), dtype=int)
 
     def column_codes(self, name: str) -> Array:
         """Return each row's level in one column, or -1 where it has none."""
@@ -26,8 +29,8 @@ class Partition:
         """Return a code from 0 up for each combination of these columns that occurs."""
         key = tuple(columns)
         if key not in self._codes:
-            keys = [self.codes(key[:-1]), self.column_codes(key[-1])] if key else []
-            self._codes[key] = crossed(keys, len(self.table))
+            outer = self.codes(key[:-1])
+            self._codes[key] = outer if key[-1] in key[:-1] else subdivide(outer, self.column_codes(key[-1]))
         return self._codes[key]
 
     def count(self, columns: Sequence[str]) -> int:
@@ -46,9 +49,16 @@ class Partition:
         return kept[len(after) :]
 
 
+def is_constant_within(groups: Array, codes: Array) -> bool:
+    """Return whether all the rows of each group have one code. The groups are numbered from 0 without gaps."""
+    return bool(subdivide(groups, codes).max(initial=0) == groups.max(initial=0))
+
+
 def first_rows(codes: Array) -> Array:
-    """Return the first row that has each code."""
-    return np.unique(codes, return_index=True)[1]
+    """Return the first row that has each code. The codes run from 0 without gaps."""
+    first = np.full(codes.max(initial=-1) + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first
 
 
 def repeats_fluxes(ln_q: Array, groups: Array, levels: Array, either_way: bool = False) -> bool:
@@ -74,7 +84,7 @@ def repeats_fluxes(ln_q: Array, groups: Array, levels: Array, either_way: bool =
     return bool((overlap & (alike[lower] == alike[upper])).any())
 
 
-def stretches(groups: Array, levels: Array) -> Array:
+def stretch_lengths(groups: Array, levels: Array) -> Array:
     """Return the length of each stretch of neighbouring rows of a group that have one level."""
     order = groups.argsort(kind="stable")
     changes = np.flatnonzero((diff(groups[order]) != 0) | (diff(levels[order]) != 0)) + 1

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from fitboil.core.notices import assume, warn
 from fitboil.core.options import Given
 from fitboil.core.quantities import CURVE, QUANTITIES, Quantity
 from fitboil.core.units import split_number
-from fitboil.data.errors.shifts import Shifts, followed
+from fitboil.data.derived.curve import follows_saturation, on_library_saturation
+from fitboil.data.derived.properties import FORMULAS
+from fitboil.data.derived.state import fluids_of, state_column
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.errors.stated import CORRELATION
 from fitboil.data.header_words import RIG_ID, rig_parts
@@ -22,8 +24,12 @@ from fitboil.data.joining import layouts
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import StatedColumn
 from fitboil.data.table import Table
+from fitboil.properties.fluid import ALONG_CURVE
+from fitboil.spec.evaluation import Program
 
 _TEMPERATURES = ("T_wall", "T_sat")  # an error in these shifts the superheat, even where they are not in the table
+Shifts = dict[str, Any]
+_BySensor = dict[str, list[ErrorSource]]
 
 
 def with_usable_errors(table: Table) -> Table:
@@ -54,22 +60,19 @@ def random_sources(
     partly = {column.quantity for column in table.stated if any(column not in part.stated for part in table.parts)}
 
     def of_layout(part: Table) -> list[ErrorSource]:
-        sizes = {column.quantity: size for column, size in _columns(part, "random")}
+        sizes = {column.quantity: size for column, size in _column_sizes(part, "random")}
         if twice := (set(sizes) & set(stated)) - partly:
-            raise FitboilError(
-                f"The random uncertainty of {min(twice)} is given both by a column and by $random.",
-                "Give it once.",
-                random=True,
-            )
+            cause = f"The random uncertainty of {min(twice)} is given both by a column and by $random."
+            raise FitboilError(cause, "Give it once.", random=True)
         added = {key: given for key, given in stated.items() if key not in sizes}
-        sizes |= _sizes(part, table, added, quantities, "random", strict)
+        sizes |= _parse_sizes(part, table, added, quantities, "random", strict)
         if CORRELATION in part.stated and {"q", "dT"} <= set(sizes):
             # What the option adds is not in the table's totals, so it has yet to reach the superheat.
             beyond = {key: sizes.pop(key) for key in added if key in sizes and key not in CURVE}
-            return [*_correlated(part, sizes, used), *_independent(part, beyond, used, "random")]
-        return _independent(part, sizes, used, "random")
+            return [*_correlated_sources(part, sizes, used), *_independent_sources(part, beyond, used, "random")]
+        return _independent_sources(part, sizes, used, "random")
 
-    return _over_layouts(table, of_layout)
+    return _merged_over_layouts(table, of_layout)
 
 
 def systematic_sources(
@@ -84,12 +87,16 @@ def systematic_sources(
         amounts[key], columns[key] = _split_per(given)
 
     def of_layout(part: Table) -> list[ErrorSource]:
-        sizes = _sizes(part, table, amounts, quantities, "systematic", strict=True)
-        typed = _independent(part, sizes, used, "systematic")
-        return [*_of_rigs(part, used), *(replace(source, per=columns[source.label]) for source in typed)]
+        sizes = _parse_sizes(part, table, amounts, quantities, "systematic", strict=True)
+        typed = _independent_sources(part, sizes, used, "systematic")
+        return [*_rig_sources(part, used), *(replace(source, per=columns[source.label]) for source in typed)]
 
-    sources = _over_layouts(table, of_layout) if stated or table.stated else []
-    return _distinctly_labelled(table, sources) + _possibly_shared(sources)
+    sources = _merged_over_layouts(table, of_layout) if stated or table.stated else []
+    by_sensor: _BySensor = {}  # the sources of the table's columns, from all its rigs and files
+    for source in sources:
+        if source.identity.rig or source.identity.file:
+            by_sensor.setdefault(source.label, []).append(source)
+    return _with_distinct_labels(table, sources, by_sensor) + _sources_if_shared(by_sensor)
 
 
 def _split_per(given: Given) -> tuple[Given, str]:
@@ -98,8 +105,8 @@ def _split_per(given: Given) -> tuple[Given, str]:
     return (match[1], match[2]) if match else (given, "")
 
 
-def _over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> list[ErrorSource]:
-    """A source that several layouts have is one source. It does nothing on the rows of the others."""
+def _merged_over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> list[ErrorSource]:
+    """Find the sources of each layout. One that several have is one source, and is zero on the rows of the others."""
     merged: dict[Identity, ErrorSource] = {}
     for rows, part in layouts(table):
         if part is table:
@@ -112,8 +119,8 @@ def _over_layouts(table: Table, work: Callable[[Table], list[ErrorSource]]) -> l
     return list(merged.values())
 
 
-def _columns(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
-    """Each column of this kind that concerns a quantity in use, with its sizes in SI."""
+def _column_sizes(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
+    """Return each column of this kind that concerns a quantity in use, with its sizes in SI."""
     return [
         (column, sizes * table.values[column.quantity] if column.relative else sizes)
         for column, sizes in table.stated.items()
@@ -122,42 +129,34 @@ def _columns(table: Table, kind: str) -> list[tuple[StatedColumn, Array]]:
     ]
 
 
-def _sizes(
-    table: Table,
-    whole: Table,
-    stated: Mapping[str, Given],
-    quantities: Mapping[str, Quantity],
-    option: str,
-    strict: bool,
+def _parse_sizes(
+    part: Table, whole: Table, stated: Mapping[str, Given], known: Mapping[str, Quantity], option: str, strict: bool
 ) -> Shifts:
+    """Return in SI the sizes that an option states, on the rows of one layout of the `whole` table."""
     sizes = {}
     for key, given in stated.items():
         with located(f"${option}", **{option: key}):
-            if key not in quantities:
-                raise FitboilError(f"'{key}' is not a quantity or an input.{did_you_mean(key, quantities)}")
+            if key not in known:
+                raise FitboilError(f"'{key}' is not a quantity or an input.{did_you_mean(key, known)}")
             if _split_per(given)[1]:
-                raise FitboilError(
-                    "an error that a group's points share is systematic.",
-                    "Use $systematic.",
-                    systematic=f"{key}={given}",
-                )
-            quantity, amount = quantities[key], quantities[key].parse_uncertainty(given)
+                cause = "an error that a group's points share is systematic."
+                raise FitboilError(cause, "Use $systematic.", systematic=f"{key}={given}")
+            quantity, amount = known[key], known[key].parse_uncertainty(given)
             if amount.relative and quantity.display.offset:
                 raise FitboilError("a percentage of a temperature depends on its scale.", "Give it in K.")
-            if key not in table.values and (amount.relative or key not in _TEMPERATURES):
+            if key not in part.values and (amount.relative or key not in _TEMPERATURES):
                 if strict and key not in whole.values:
                     raise FitboilError(f"{key} is not used here, so its uncertainty has no effect.", "Leave it out.")
                 continue
             bare = not isinstance(given, str) or not split_number(given)[2]
-            if strict and bare and key in ("q", "h", "p", "q_chf") and 0 < amount.size < 1e-3 * table.values[key].min():
-                raise FitboilError(
-                    f"a bare {given} is in {quantity.unit}, which is implausibly small.", "Write it with % or its unit."
-                )
-        sizes[key] = amount.of(table.values.get(key))
+            if strict and bare and key in ("q", "h", "p", "q_chf") and 0 < amount.size < 1e-3 * part.values[key].min():
+                cause = f"a bare {given} is in {quantity.unit}, which is implausibly small."
+                raise FitboilError(cause, "Write it with % or its unit.")
+        sizes[key] = amount.of(part.values.get(key))
     return sizes
 
 
-def _independent(
+def _independent_sources(
     table: Table, sizes: Shifts, used: Collection[str], kind: Literal["systematic", "random"]
 ) -> list[ErrorSource]:
     """Make each size a source of its own. Two of q, h and dT are independent, and the third follows."""
@@ -174,52 +173,47 @@ def _independent(
             shifts["h"] = 0.0
         elif key == "h" and "dT" in curve:
             shifts["dT"] = 0.0
-        sources.append(ErrorSource(Identity(key), key, kind, followed(table, shifts, used, total=False)))
+        sources.append(ErrorSource(Identity(key), key, kind, propagate_shifts(table, shifts, used, total=False)))
     return sources
 
 
-def _correlated(table: Table, sizes: Shifts, used: Collection[str]) -> list[ErrorSource]:
-    """A reduced table's uncertainties are totals. Those of q and dT share sensors, so a Cholesky factor parts them."""
-    correlation, flux, superheat = table.stated[CORRELATION], sizes["q"], sizes["dT"]
-    parts = {
-        "q": {"q": flux, "dT": correlation * superheat},
+def _correlated_sources(table: Table, sizes: Shifts, used: Collection[str]) -> Iterator[ErrorSource]:
+    """Split a reduced table's total uncertainties, of which q and dT share sensors, by a Cholesky factor."""
+    correlation, superheat = table.stated[CORRELATION], sizes["dT"]
+    factors = {
+        "q": {"q": sizes["q"], "dT": correlation * superheat},
         "dT": {"dT": np.sqrt(np.maximum(1 - correlation**2, 0)) * superheat},
     } | {key: {key: size, "dT": 0.0} for key, size in sizes.items() if key not in (*CURVE, "T_wall")}
-    return [
-        ErrorSource(Identity(key), key, "random", followed(table, shifts, used, total=True))
-        for key, shifts in parts.items()
-    ]
+    for key, shifts in factors.items():
+        yield ErrorSource(Identity(key), key, "random", propagate_shifts(table, shifts, used, total=True))
 
 
-def _of_rigs(table: Table, used: Collection[str]) -> list[ErrorSource]:
-    """A source for each sensor of each rig. Rows that name no rig are taken file by file."""
+def _rig_sources(table: Table, used: Collection[str]) -> Iterator[ErrorSource]:
+    """Yield a source for each sensor of each rig. Rows that name no rig are taken file by file."""
     sensors: dict[str, Shifts] = {}
-    for column, size in _columns(table, "systematic"):
+    for column, size in _column_sizes(table, "systematic"):
         sensors.setdefault(column.sensor, {})[column.quantity] = size
     if not sensors:
-        return []
-    rigs = Labels.of(table.labels[RIG_ID].cells, lambda cell: rig_parts(cell)[1]) if RIG_ID in table.labels else None
-    unnamed = rigs.codes < 0 if rigs else np.ones(len(table), dtype=bool)
-    owners = {Identity("", rig=name): rigs.codes == code for code, name in enumerate(rigs.names)} if rigs else {}
-    owners |= {
-        Identity("", file=part.name): unnamed & (table.part_codes == code) for code, part in enumerate(table.parts)
-    }
-    sources = []
+        return
+    rigs = Labels(np.full(len(table), -1), [])
+    if RIG_ID in table.labels:
+        rigs = Labels.of(table.labels[RIG_ID].cells, lambda cell: rig_parts(cell)[1])
+    owners = {Identity("", rig=name): rigs.codes == code for code, name in enumerate(rigs.names)}
+    for code, part in enumerate(table.parts):
+        owners[Identity("", file=part.name)] = (rigs.codes < 0) & (table.part_codes == code)
     for sensor, stated in sensors.items():
-        shifts = followed(table, stated, used, total=True)
+        shifts = propagate_shifts(table, stated, used, total=True)
         for owner, rows in owners.items():
             if rows.any():
                 masked = shifts if rows.all() else {key: shift * rows for key, shift in shifts.items()}
-                sources.append(ErrorSource(replace(owner, sensor=sensor), sensor, "systematic", masked))
-    return sources
+                yield ErrorSource(replace(owner, sensor=sensor), sensor, "systematic", masked)
 
 
-def _distinctly_labelled(table: Table, sources: list[ErrorSource]) -> list[ErrorSource]:
-    """Same-named sensors are told apart by their rig's name, and if need be by its fingerprint."""
+def _with_distinct_labels(table: Table, sources: list[ErrorSource], by_sensor: _BySensor) -> list[ErrorSource]:
+    """Tell sensors of the same name apart by their rig's name, and if need be by its fingerprint."""
     cells = {rig_parts(cell)[1]: cell for cell in (table.labels[RIG_ID].names if RIG_ID in table.labels else [])}
     names = Counter(rig_parts(cell)[0] for cell in cells.values())
     rigs = {key: cell if names[rig_parts(cell)[0]] > 1 else rig_parts(cell)[0] for key, cell in cells.items()}
-    in_tables = Counter(s.identity.sensor for s in sources if s.identity.rig or s.identity.file)
     if alike := [name for name, count in names.items() if count > 1]:
         warn(
             "unknown-rig",
@@ -229,50 +223,87 @@ def _distinctly_labelled(table: Table, sources: list[ErrorSource]) -> list[Error
     labelled = []
     for source in sources:
         owner = rigs.get(source.identity.rig) or source.identity.file
-        if in_tables[source.label] > bool(owner):
+        if len(by_sensor.get(source.label, [])) > (1 if owner else 0):
             source = replace(source, label=f"{source.label} ({owner or 'added'})")
         labelled.append(source)
     return labelled
 
 
-def _possibly_shared(sources: list[ErrorSource]) -> list[ErrorSource]:
+def _sources_if_shared(by_sensor: _BySensor) -> list[ErrorSource]:
     """Return an extra source for same-named sensors that may or may not be one sensor.
 
     Their correlation matrix is I if they are apart, and 11' if they are one. I + (n − 1)/n · 11' is the least matrix
     that is at least both, so no interval is narrower than under either. Its second term is the source made here.
     """
-    sensors: dict[str, list[ErrorSource]] = {}
-    for source in sources:
-        if source.identity.rig or source.identity.file:
-            sensors.setdefault(source.identity.sensor, []).append(source)
-    added = []
-    for sensor, namesakes in sensors.items():
+    added, files = [], []
+    for sensor, namesakes in by_sensor.items():
         if len(namesakes) > 1 and any(source.identity.file for source in namesakes):
+            files += [source.identity.file for source in namesakes if source.identity.file]
             share = np.sqrt(1 - 1 / len(namesakes))
             keys = dict.fromkeys(key for source in namesakes for key in source.shifts)
             shifts = {key: share * sum(source.shifts.get(key, 0.0) for source in namesakes) for key in keys}
             added.append(ErrorSource(Identity(sensor, rig="unknown"), f"{sensor} (if shared)", "systematic", shifts))
     if added:
-        files = dict.fromkeys(
-            s.identity.file
-            for namesakes in sensors.values()
-            if len(namesakes) > 1
-            for s in namesakes
-            if s.identity.file
-        )
         warn(
             "unknown-rig",
-            f"It is not known which rig reduced {listing(files)}, and so whether the errors of "
+            f"It is not known which rig reduced {listing(dict.fromkeys(files))}, and so whether the errors of "
             f"{listing(source.identity.sensor for source in added)} are shared between the files. Each interval allows "
             f"for the worse case. Reduce the readings again, or add a column {RIG_ID} that names each file's rig.",
         )
     return added
 
 
-def rows_reached(sources: list[ErrorSource], size: int) -> Array:
-    """Whether any of these sources shifts each row."""
-    reached = np.zeros(size, dtype=bool)
-    for source in sources:
-        for shift in source.shifts.values():
-            reached |= np.asarray(shift) != 0
-    return reached
+def propagate_shifts(table: Table, stated: Shifts, used: Collection[str], total: bool) -> Shifts:
+    """Propagate the `stated` shifts through a table of one layout. With `total`, a shift of dT is complete."""
+    shifts = stated | _state_shifts(table, stated, used)
+    for key, formula in FORMULAS.items():
+        if key in table.values and table.origins[key].kind == "formula" and (by := [n for n in shifts if n != key]):
+            gradient = Program(formula)(table.values, by)[1]
+            shifts[key] = shifts.get(key, 0.0) + sum(slope * shifts[name] for name, slope in gradient.items())
+    if not table.basis or not all(key in table.values for key in CURVE):
+        return shifts
+    if not {"dT", "h"} & set(shifts):
+        shifts["dT"] = shifts.get("T_wall", 0.0)
+        if "T_sat" in shifts:
+            counts = True if "T_sat" in stated and not total else follows_saturation(table)
+            shifts["dT"] = shifts["dT"] - shifts["T_sat"] * counts
+    return shifts | _complete_curve(table, shifts)
+
+
+def _complete_curve(table: Table, shifts: Shifts) -> Shifts:
+    """Return the shift of the last of q, h and dT. Since h = q / dT, δh/h = δq/q − δdT/dT."""
+    values = table.values
+    q, h, dT = (shifts.get(key, 0.0) / values[key] for key in CURVE)
+    if "dT" not in shifts:
+        return {"dT": (q - h) * values["dT"]}
+    if "q" not in shifts and "h" in shifts:
+        return {"q": (h + dT) * values["q"]}
+    return {"h": (q - dT) * values["h"]}
+
+
+def _state_shifts(table: Table, shifts: Shifts, used: Collection[str]) -> Shifts:
+    """Return the shifts that follow from one of the saturated state, which moves every library property."""
+    values, moved = table.values, {}
+    setting = next((key for key in ("p", "p_red", "T_sat") if key in shifts), None)
+    if setting is None or (setting == "T_sat" and state_column(table) != "T_sat"):
+        return {}
+    change = shifts[setting] / values[setting] * np.ones(len(table))
+    if table.states is not None:
+        following = [key for key in ALONG_CURVE if key in values and table.origins[key].kind == "library"]
+        if "T_sat" not in (*following, *shifts) and on_library_saturation(table).any():
+            following.append("T_sat")
+        if setting == "T_sat":  # make it a relative change of the pressure
+            slope = _saturation_slope(table, table.states, "T_sat")
+            change = np.divide(change, slope, out=np.zeros(len(table)), where=slope != 0)
+        for key in following:
+            moved[key] = shifts.get(key, 0.0) + values[key] * _saturation_slope(table, table.states, key) * change
+    pressures = [key for key in ("p", "p_red") if key in values and key in used and key not in shifts]
+    return moved | {key: values[key] * change for key in pressures}
+
+
+def _saturation_slope(table: Table, states: Array, name: str) -> Array:
+    """Return a property's logarithmic slope against the pressure, along the saturation curve."""
+    slope = np.zeros(len(table))
+    for fluid, rows in fluids_of(table):
+        slope[rows] = fluid.slope(name, states[rows]) if fluid.has(name) else 0
+    return slope
