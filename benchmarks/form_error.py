@@ -21,7 +21,7 @@ import fitboil
 from fitboil.reading.datasets import built_in_datasets
 from fitboil.spec.catalogue import built_in
 from fitboil.uncertainty.form import sizes
-from fitboil.uncertainty.form.reference import EXPERIMENTS, residuals_of
+from fitboil.uncertainty.form.sizes import EXPERIMENTS, residuals_of
 
 FITS = {
     "rohsenow": ("rohsenow", None),

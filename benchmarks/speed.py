@@ -16,7 +16,7 @@ import pandas as pd
 import peer
 
 import fitboil
-from fitboil.stats.convergence import diagnose
+from fitboil.stats.convergence import size_and_r_hat
 
 COMMAND = [sys.executable, "-m", "fitboil"]
 LARGE = """
@@ -126,7 +126,10 @@ def gorenflo():
     )
     agree(a.constants["n0"].stderr, b.params["n0"].stderr, 0.1)
     agree(a.constants["n0"].value, b.params["n0"].value, 0.005)
-    rates = a.to_dict()["diagnostics"]["ess"] / mine, min(diagnose(b.chain[..., i].T)[0] for i in range(3)) / theirs
+    rates = (
+        a.to_dict()["diagnostics"]["ess"] / mine,
+        min(size_and_r_hat(b.chain[..., i].T)[0] for i in range(3)) / theirs,
+    )
     row(
         "Effective samples a second on that problem",
         *(f"{rate:,.0f}" for rate in rates),

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from fitboil.api.reducing import reduce
     from fitboil.api.simulating import simulate
     from fitboil.project.building import build
-    from fitboil.project.runner import run_study
+    from fitboil.project.studies import run_study
 
 # Imported on first use, so that `fitboil --help` loads no numerical library.
 _HOMES = {
@@ -42,7 +42,7 @@ _HOMES = {
     "plan": "api.planning",
     "predict": "api.predicting",
     "reduce": "api.reducing",
-    "run_study": "project.runner",
+    "run_study": "project.studies",
     "simulate": "api.simulating",
 }
 

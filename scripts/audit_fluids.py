@@ -21,7 +21,7 @@ from fitboil.properties.audit.auditor import CRITICAL_ESTIMATES, Auditor
 from fitboil.properties.audit.sources import recorded_boiling_point
 from fitboil.properties.audit.spread import P_RED, YARDSTICKS, Estimator, Yardstick, rms, spread
 from fitboil.properties.cache import to_json
-from fitboil.properties.libraries import identify, imported
+from fitboil.properties.libraries import identify, import_library
 from fitboil.properties.lookup import common_fluids
 
 NAMES = ("p_sat", *store.CURVES[1:])
@@ -37,7 +37,7 @@ def listed_auditor(name):
 
 def pool():
     """Return every pure fluid of CoolProp, and the listed fluids that only thermo has."""
-    names = imported("CoolProp.CoolProp").get_global_param_string("FluidsList").split(",")
+    names = import_library("CoolProp.CoolProp").get_global_param_string("FluidsList").split(",")
     auditors = [Auditor(identify(name)) for name in sorted(names)]
     auditors += [auditor for name in common_fluids() if not (auditor := listed_auditor(name)).substance.coolprop]
     return [auditor for auditor in auditors if auditor.thermo is not None and auditor.substance.T_crit > QUANTUM_LIMIT]

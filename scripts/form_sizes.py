@@ -15,7 +15,7 @@ from fitboil.fitting.bayes import literature
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import load_model
 from fitboil.uncertainty.form import sizes
-from fitboil.uncertainty.form.reference import measurements, residuals_of
+from fitboil.uncertainty.form.sizes import measurements, residuals_of
 
 HEADING = "# Written by scripts/form_sizes.py, from the bundled measurements. Do not edit.\n"
 
@@ -30,7 +30,7 @@ def sizes_file(misses):
     for model, experiments in misses.items():
         # Published constants miss their own data by less than they will miss anyone else's.
         independent = [one for one in experiments if one.experiment not in model.spec.made_from]
-        by_model[model.name] = sizes.own_sizes(experiments) | sizes.published_sizes(independent)
+        by_model[model.name] = sizes.specific_sizes(experiments) | sizes.published_sizes(independent)
     pooled = {
         name: np.sqrt(np.mean([terms[name] ** 2 for terms in by_model.values() if name in terms]))
         for name in (*sizes.SHAPE_TERMS, "fluid_offset", "published")

@@ -11,7 +11,7 @@ import numpy as np
 
 from fitboil.api.measuring import holds_critical_fluxes, quantities_in, with_reductions_as_tables
 from fitboil.api.result import JsonResult, Result, ResultList, data_words, input_paths, result_json
-from fitboil.boiling.nucleate import selected
+from fitboil.boiling.classification import apply_nucleate_option
 from fitboil.core.errors import FitboilError, brief, listing, located
 from fitboil.core.files import PathLike
 from fitboil.core.messages import message
@@ -28,10 +28,9 @@ from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_rows
 from fitboil.experiment.loading import read_table
-from fitboil.fitting.crossval.ranking import Assessment, assess
+from fitboil.fitting.crossval.ranking import Assessment, assess, tied_with_closest
 from fitboil.fitting.crossval.splits import ALWAYS_FITTED, folds_of
-from fitboil.fitting.crossval.ties import tied_with_closest
-from fitboil.fitting.diagnostics.regime import check_regime
+from fitboil.fitting.diagnostics.validity import check_regime
 from fitboil.fitting.metrics import error_quantity
 from fitboil.fitting.published import own_data_notices
 from fitboil.reading.sources import open_sheets
@@ -191,7 +190,7 @@ def _compare_group(
     group: Group, models: list[Model], candidates: list[Model], options: CompareOptions, log_of_reading: Log
 ) -> tuple[dict[str, Any], Campaign]:
     with collecting(log_of_reading) as log:
-        campaign = Campaign.of(selected(group.table, options), options)
+        campaign = Campaign.of(apply_nucleate_option(group.table, options), options)
         table, folds = campaign.table, folds_of(campaign, options) if options.refit else None
         outcomes = run_each(partial(assess, campaign, options, folds), candidates, options.jobs, "Comparing")
         ranked = [outcome for outcome in outcomes if "reason" not in outcome.entry]

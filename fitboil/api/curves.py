@@ -8,14 +8,19 @@ import numpy as np
 
 from fitboil.api.measuring import read_measurements
 from fitboil.api.result import JsonResult, data_words, input_paths, result_json
-from fitboil.boiling.classification import Survey, survey, warn_of_doubts, warn_of_mixtures, warn_of_strays
-from fitboil.boiling.comparisons import critical_ratios, h_ratios
+from fitboil.boiling.classification import (
+    ClassifiedCurves,
+    classify_curves,
+    nucleate_only,
+    warn_of_mixed_directions,
+    warn_of_outliers,
+    warn_of_unjudged_curves,
+)
+from fitboil.boiling.comparisons import critical_ratios, h_ratios, match_references
 from fitboil.boiling.critical_flux import published_fluxes
 from fitboil.boiling.critical_marks import is_mark_header, warn_of_guessed_steps
-from fitboil.boiling.groups import grouped, references
-from fitboil.boiling.nucleate import nucleate_only
 from fitboil.boiling.regimes import NUCLEATE, REGIMES
-from fitboil.boiling.summary import Summary
+from fitboil.boiling.summary import Summary, group_curves
 from fitboil.core.errors import brief, listing
 from fitboil.core.files import PathLike
 from fitboil.core.notices import Notice, assume, collecting, warn
@@ -29,7 +34,7 @@ from fitboil.data.selection import short_name
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_pooling, check_rows
-from fitboil.fitting.diagnostics.regime import check_regime
+from fitboil.fitting.diagnostics.validity import check_regime
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.curves import curves_plots, curves_trend
 from fitboil.report.document import Document
@@ -174,10 +179,10 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
         table = with_usable_errors(read.table).check_not_empty()
         campaign, sources = Campaign.of(table, options), _error_sources(table, read.options)
         note_pressure_error(table, read.options)
-        classified = survey(campaign)
-        grouping = grouped(campaign, classified)
+        classified = classify_curves(campaign)
+        grouping = group_curves(campaign, classified)
         wanted = options.reference
-        reference, pairs = (None, {}) if wanted is None else references(campaign, grouping, wanted)
+        reference, pairs = (None, {}) if wanted is None else match_references(campaign, grouping, wanted)
         _check(campaign, classified)
         warn_of_guessed_steps(table)
         summary = Summary(campaign, classified, grouping, sources, options.level, options.repeats)
@@ -224,10 +229,10 @@ def _error_sources(table: Table, options: CurvesOptions) -> list[ErrorSource]:
     return sources
 
 
-def _check(campaign: Campaign, classified: Survey) -> None:
-    warn_of_doubts(classified)
-    warn_of_mixtures(campaign.table, classified)
-    warn_of_strays(campaign.table, classified)
+def _check(campaign: Campaign, classified: ClassifiedCurves) -> None:
+    warn_of_unjudged_curves(classified)
+    warn_of_mixed_directions(campaign.table, classified)
+    warn_of_outliers(campaign.table, classified)
     headers = [brief(header) for header in campaign.table.headers if is_mark_header(header)]
     if headers and not any(curve.critical and curve.critical.status == "marked" for curve in classified.curves):
         assume(f"No critical flux is marked in {listing(headers)}. To mark one, write CHF in a column of text.")
@@ -256,7 +261,7 @@ def _groups(summary: Summary) -> tuple[list[dict[str, Any]], Origins]:
     return entries, origins
 
 
-def _points(table: Table, classified: Survey, sources: list[ErrorSource]) -> "pd.DataFrame":
+def _points(table: Table, classified: ClassifiedCurves, sources: list[ErrorSource]) -> "pd.DataFrame":
     import pandas as pd
 
     def of_part(names: list[str]) -> Any:

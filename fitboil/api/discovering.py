@@ -19,12 +19,12 @@ from fitboil.fitting.record import Record
 from fitboil.fitting.workflow import fit_table
 from fitboil.reading.sources import open_sheets
 from fitboil.report.charts.chart import Plot
-from fitboil.report.charts.discovery import left_out_plot
+from fitboil.report.charts.parity import left_out_plot
 from fitboil.report.document import Document
 from fitboil.report.documents.discovery import discovery_document, discovery_json
 from fitboil.report.render.workbook import Rows
 from fitboil.spec.model import parse_model
-from fitboil.uncertainty.intervals import constants_of
+from fitboil.uncertainty.constants import constants_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

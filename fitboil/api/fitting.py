@@ -22,7 +22,7 @@ from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
 from fitboil.fitting.workflow import OVERLAP, fit_table
 from fitboil.report.charts.chart import Plot
-from fitboil.report.charts.fit import fit_trend, plots_of, plots_of_groups
+from fitboil.report.charts.fit import fit_plots, fit_trend, grouped_fit_plots
 from fitboil.report.document import Document
 from fitboil.report.documents.fit import fit_document, fits_overview
 from fitboil.report.render.workbook import Rows
@@ -31,9 +31,8 @@ from fitboil.report.tables.fit_json import fit_dict
 from fitboil.spec.model import Model
 from fitboil.storage.fits import restore_fit, store_fit
 from fitboil.storage.saved import open_model
-from fitboil.uncertainty.contrasts import Contrast, contrasts_of
+from fitboil.uncertainty.constants import Constant, Contrast, constants_of, contrasts_of
 from fitboil.uncertainty.covariance import covariance_of, draws_of_constants
-from fitboil.uncertainty.intervals import Constant, constants_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -160,7 +159,7 @@ class Fit(_Predicting, kind="fit"):
         return [fit_document(self._record, self._constants, full)]
 
     def _plots(self) -> dict[str, Plot]:
-        return plots_of(self._record, self._constants)
+        return fit_plots(self._record, self._constants)
 
     def _trend(self) -> Plot:
         return fit_trend([(self._record, self._constants)])
@@ -193,7 +192,7 @@ class Fits(_Predicting, ResultList[Fit], list_of="fit"):
         return [overview, *(fit._documents(full)[0] for fit in self if full)]
 
     def _plots(self) -> dict[str, Plot]:
-        return plots_of_groups([(fit._record, fit._constants) for fit in self])
+        return grouped_fit_plots([(fit._record, fit._constants) for fit in self])
 
     def _trend(self) -> Plot:
         return fit_trend([(fit._record, fit._constants) for fit in self])

@@ -12,7 +12,7 @@ from fitboil.core.options import ReadOptions, UncertainOptions
 from fitboil.core.quantities import Quantity
 from fitboil.data.table import Table
 from fitboil.experiment.loading import Need, read_table
-from fitboil.reading.headers import recognised
+from fitboil.reading.headers import header_quantity
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import as_list
 from fitboil.storage.saved import is_saved
@@ -38,7 +38,7 @@ def with_reductions_as_tables(data: Any) -> list[Any]:
 
 def _reduced_tables(result: Result) -> list[Any]:
     from fitboil.api.reducing import Reduction
-    from fitboil.rigs.sheets import as_sheets
+    from fitboil.rigs.reduced_table import as_sheets
 
     if not isinstance(result, Reduction):
         raise FitboilError("Of saved results, only a reduction can serve as data.", "Give the data file itself.")
@@ -46,7 +46,7 @@ def _reduced_tables(result: Result) -> list[Any]:
 
 
 def quantities_in(sheets: Iterable[Sheet], options: ReadOptions) -> set[str | None]:
-    return {*(recognised(header) for sheet in sheets for header in sheet.headers), *options.columns}
+    return {*(header_quantity(header) for sheet in sheets for header in sheet.headers), *options.columns}
 
 
 def holds_critical_fluxes(names: set[str | None]) -> bool:

@@ -16,7 +16,7 @@ from fitboil.core.quantities import own_quantity
 from fitboil.core.units import split_number
 from fitboil.fitting.record import Record
 from fitboil.planning import power as powers
-from fitboil.planning.widths import gradients_at, gradients_of_constant, ranked_actions
+from fitboil.planning.next_steps import gradients_at, gradients_of_constant, ranked_actions
 from fitboil.report.document import Document
 from fitboil.report.documents.plan import plan_document
 from fitboil.report.render.workbook import Rows

@@ -147,6 +147,3 @@ def predict_with(model: Any, data: Any, options: PredictOptions) -> Prediction:
             raise FitboilError(cause, "Save one with 'fitboil fit ... -o fit.json'.")
         pieces = from_fits(records, data, options)
         return Prediction(PredictionReport(records[0].model, pieces, log, design_json(records[0].table.design)))
-
-
-prediction = predict_with  # moved

@@ -15,7 +15,8 @@ from fitboil.report.document import Document
 from fitboil.report.documents.reduction import reduction_dict, reduction_document, reduction_plots, reduction_sheets
 from fitboil.report.render.csv_file import frame_rows
 from fitboil.report.render.workbook import Rows
-from fitboil.rigs.reduction import Reduced, reducer
+from fitboil.rigs.reduced_table import Reduced
+from fitboil.rigs.reduction import reducer
 from fitboil.rigs.spec import load_rig
 from fitboil.storage.reductions import restore_reduction, store_reduction
 

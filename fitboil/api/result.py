@@ -16,8 +16,8 @@ from fitboil.core.options.wording import for_python
 from fitboil.properties.cache import library_version, to_json
 from fitboil.reading.sources import as_list, paths_in
 from fitboil.report.charts.chart import Plot
+from fitboil.report.charts.charting import Charting, special_options
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.charts.requests import Charting, special_options
 from fitboil.report.document import Document
 from fitboil.report.render.csv_file import csv_bytes, csv_text
 from fitboil.report.render.figure import draw_on_axes, draw_on_figure, figure_bytes, settings

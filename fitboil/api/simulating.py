@@ -153,8 +153,3 @@ def _disturb(values: dict[str, Array], quantity: Quantity, given: Given, draws: 
     if is_curve:
         follows, other = ("dT", "h") if quantity.name == "h" else ("h", "dT")
         values[follows] = values["q"] / values[other]
-
-
-design = true_values  # moved
-synthetic = synthetic_data  # moved
-simulated = simulate_csv  # moved

@@ -14,8 +14,8 @@ from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.loading import Need, group_columns, read_table
 from fitboil.report.provenance import in_words, origins_of
-from fitboil.rigs.reduction import Reduced, reducer
-from fitboil.rigs.sheets import as_sheets
+from fitboil.rigs.reduced_table import Reduced, as_sheets
+from fitboil.rigs.reduction import reducer
 from fitboil.rigs.spec import FROM_FLUID, Rig, load_rig
 
 Options = TypeVar("Options", bound=UncertainOptions)
@@ -100,6 +100,3 @@ def _is_on_readings(rig: Rig, term: Filter) -> bool:
     """Return whether a condition is on the readings alone, and so applies before they are reduced, as in `reduce`."""
     on_results = any(name in (*rig.equations, *CURVE) for name in term.columns)
     return not on_results and any(_is_input(rig, name) and name not in QUANTITIES for name in term.columns)
-
-
-reduced_for = reduce_for_command  # moved

@@ -17,11 +17,12 @@ from fitboil.core.errors import FitboilError
 from fitboil.core.units import TEMPERATURE
 from fitboil.project.project_file import Project
 from fitboil.reading.columns import Columns
-from fitboil.reading.headers import readings, split_bracket
+from fitboil.reading.headers import header_splits, split_bracket
 from fitboil.reading.numbers import read_numbers
 from fitboil.reading.sheet import Sheet
+from fitboil.rigs.inputs import Input
 from fitboil.rigs.sensors import numbered_inputs, numbers_among
-from fitboil.rigs.spec import FROM_FLUID, IMPLIED, Input, Rig, load_rig
+from fitboil.rigs.spec import FROM_FLUID, IMPLIED, Rig, load_rig
 from fitboil.spec.catalogue import locate
 
 _MOST_BINS = 600
@@ -74,7 +75,7 @@ def rig_inputs(project: Project, index: int, sensors: int) -> dict[str, Any]:
 
 def _sensor_numbers(rig: Rig, sheet: Sheet, chosen: list[str], sensors: int) -> list[int]:
     """List the sensors that are named anywhere, made up to two or to `sensors` with the lowest free numbers."""
-    names = [*rig.inputs, *chosen, *(stem for header in sheet.headers for stem, _, _ in readings(header))]
+    names = [*rig.inputs, *chosen, *(stem for header in sheet.headers for stem, _, _ in header_splits(header))]
     named = {number for family in rig.families for number in numbers_among(names, family)}
     free = (number for number in count(1) if number not in named)
     return sorted([*named, *islice(free, max(0, max(2, sensors) - len(named)))])

@@ -21,7 +21,7 @@ from fitboil.project.study_file import built_in_studies
 from fitboil.properties.lookup import BUNDLED, common_fluids
 from fitboil.properties.materials import MATERIALS
 from fitboil.reading.datasets import built_in_datasets, read_manifest
-from fitboil.report.render.markers import COLOURS
+from fitboil.report.render.styles import COLOURS
 from fitboil.spec.catalogue import built_in
 from fitboil.spec.model import load_model
 

@@ -14,8 +14,8 @@ from fitboil.data.selection import series_names
 from fitboil.experiment.campaign import Campaign
 from fitboil.project.project_file import Project
 from fitboil.project.steps import Call
+from fitboil.report.charts.charting import Charting
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.charts.requests import Charting
 from fitboil.report.documents.common import exclusions
 from fitboil.report.documents.design import design_json
 from fitboil.storage.logs import restore_log

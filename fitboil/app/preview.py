@@ -16,7 +16,7 @@ from fitboil.project.project_file import Project, Source
 from fitboil.project.sources import DataFile, matched_files
 from fitboil.project.starting import is_log
 from fitboil.reading.columns import Columns
-from fitboil.reading.headers import recognised
+from fitboil.reading.headers import header_quantity
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import as_list, open_sheets
 
@@ -27,7 +27,7 @@ def first_look(name: str) -> dict[str, Any]:
     """Say whether a file is a logger's record, and which of its sheets hold tables."""
     with suppress(FitboilError):  # the file is refused where it is used
         sheets = open_sheets(name, FileOptions(sheet="all"))
-        has_curve = set(CURVE) & set(map(recognised, sheets[0].headers))
+        has_curve = set(CURVE) & set(map(header_quantity, sheets[0].headers))
         return {"log": not has_curve and is_log(sheets[0]), "titles": [sheet.title for sheet in sheets if sheet.title]}
     return {"log": False, "titles": []}
 

@@ -16,7 +16,7 @@ from fitboil.project.log_cache import LogCache
 from fitboil.project.project_file import PROJECT_FILE, Project, ProjectError, Settings, Source, load_project
 from fitboil.project.sources import input_checksums
 from fitboil.project.steps import Call, earlier_step, prepare, reduce_source, run_step
-from fitboil.rigs.reduction import Reduced
+from fitboil.rigs.reduced_table import Reduced
 
 Value = TypeVar("Value")
 _MOST_RESULTS, _MOST_LOGS = 8, 500

@@ -24,7 +24,7 @@ from fitboil.core.options import FileOptions
 from fitboil.project.steps import Call
 from fitboil.project.study_file import built_in_studies
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.documents.common import equations
+from fitboil.report.document import equations
 
 _PLOT_NAMES = {
     "curve": "Boiling curve", "htc": "h against flux", "parity": "Predicted against measured",

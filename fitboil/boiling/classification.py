@@ -299,10 +299,3 @@ def check_nucleate(campaign: Campaign) -> None:
             nucleate=True,
             where=True,
         )
-
-
-Survey = ClassifiedCurves  # moved
-survey = classify_curves  # moved
-warn_of_doubts = warn_of_unjudged_curves  # moved
-warn_of_mixtures = warn_of_mixed_directions  # moved
-warn_of_strays = warn_of_outliers  # moved

@@ -20,8 +20,7 @@ from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.labels import crossed
 from fitboil.data.selection import setting_of
 from fitboil.data.table import Table
-from fitboil.experiment.campaign import Campaign
-from fitboil.experiment.shared_errors import groups_sharing
+from fitboil.experiment.campaign import Campaign, groups_sharing
 
 _FAR_ENOUGH = 0.8  # of the highest flux of any run
 

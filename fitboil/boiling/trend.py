@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.stats.student import t_factor
+from fitboil.stats.distributions import t_factor
 
 _BINS = 256
 # A short curve says little about its own scatter, so it is pooled with that of a careful experiment.

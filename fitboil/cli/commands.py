@@ -66,10 +66,10 @@ def predict(model: str, data: tuple[str, ...], **arguments: Any) -> int:
     Example:
       fitboil predict cooper --fluid water --pressure "1 atm" --set "q=100 kW/m2"
     """
-    from fitboil.api.predicting import prediction
+    from fitboil.api.predicting import predict_with
 
     return deliver(
-        lambda: prediction(model, data or None, options.PredictOptions.of(arguments)), arguments, model, *data
+        lambda: predict_with(model, data or None, options.PredictOptions.of(arguments)), arguments, model, *data
     )
 
 
@@ -214,7 +214,7 @@ def simulate(model: str, data: str | None, json: bool, output: str | None, **arg
       fitboil simulate rohsenow --fluid water --pressure 1atm --runs 5 --scatter 2% --run-scatter 3% -o synthetic.csv
     """
     from fitboil.api.result import json_text
-    from fitboil.api.simulating import simulated
+    from fitboil.api.simulating import simulate_csv
     from fitboil.report.render.csv_file import csv_bytes
 
     sources = [path for path in (model, data, arguments["fluid"]) if path]
@@ -222,7 +222,7 @@ def simulate(model: str, data: str | None, json: bool, output: str | None, **arg
         check_output(output, sources)
         if not output.lower().endswith(".csv"):
             raise FitboilError("simulate writes CSV.", f"End {output} in .csv.")
-    frame, text, notes = simulated(model, data, options.SimulateOptions.of(arguments))
+    frame, text, notes = simulate_csv(model, data, options.SimulateOptions.of(arguments))
     if output:
         write_files({output: csv_bytes(text)}, sources)
     for note in notes:

@@ -88,7 +88,7 @@ def study(name: str | None, every: bool, data: str | None, **arguments: Any) -> 
     if every == bool(name) or (every and data):
         raise FitboilError("Name one study, or give --all without --data. 'fitboil list studies' shows them.")
     _check_plots(arguments, every)
-    from fitboil.project.runner import run_all, run_study
+    from fitboil.project.studies import run_all, run_study
 
     reading = {key: arguments[key] for key in ("columns", "sheet", "decimal")}
     return deliver(lambda: run_study(name, data, **reading) if name else run_all(), arguments, name, data)

@@ -22,12 +22,11 @@ from fitboil.data.unread_columns import resembles
 from fitboil.data.where import SPELLINGS
 from fitboil.properties.materials import MATERIALS, material_name
 from fitboil.reading.columns import Column, Columns
-from fitboil.reading.formats.long_logs import compact
-from fitboil.reading.headers import readings, recognised, split_bracket
-from fitboil.reading.layout.series import is_filled, series_with
+from fitboil.reading.headers import header_quantity, header_splits, split_bracket
+from fitboil.reading.layout.series import drop_series_without, is_filled
 from fitboil.reading.loggers.overload_codes import OVERLOADED
 from fitboil.reading.numbers import is_missing, read_numbers
-from fitboil.reading.sheet import Sheet
+from fitboil.reading.sheet import Sheet, compact
 
 _ALWAYS_TEXT = ("curve", "run", "series", "testid", "test", "surface", "sample", "file", name_key(RIG_ID))
 _ONCE_A_RUN = ("contact_angle", "inclination")
@@ -50,7 +49,7 @@ def table_of(sheet: Sheet, chosen: Mapping[str, Given], wanted: Wanted, order: i
     ignored = {name for name, given in chosen.items() if given == "none" and given not in sheet.headers}
     titles = {name: title for name in chosen if name in CHOOSABLE and (title := _title(sheet, chosen[name]))}
     chosen = {name: given for name, given in chosen.items() if name not in (*ignored, *titles)}
-    sheet = series_with(sheet, sorted(Columns(sheet, chosen).taken))
+    sheet = drop_series_without(sheet, sorted(Columns(sheet, chosen).taken))
     reader = _ColumnReader(Columns(sheet, chosen), wanted, ignored)
     reader.read_quantities()
     reader.read_labels()
@@ -117,7 +116,7 @@ class _ColumnReader:
     def read_quantities(self) -> None:
         """Read a spec's own inputs, and the standard quantities."""
         columns, inputs, exact = self.columns, self.wanted.inputs, self.wanted.exact
-        mentioned = {*map(recognised, self.sheet.headers), *columns.chosen}
+        mentioned = {*map(header_quantity, self.sheet.headers), *columns.chosen}
         standard = {name: known for name, known in QUANTITIES.items() if name in mentioned and name not in inputs}
         places = {}
         for name, quantity in {**inputs, **standard}.items():
@@ -190,7 +189,7 @@ class _ColumnReader:
             return
         index, header = places[0], self.sheet.headers[places[0]]
         self.used.add(index)
-        if (standard := recognised(header)) in self.values and self.origins[standard].detail == header:
+        if (standard := header_quantity(header)) in self.values and self.origins[standard].detail == header:
             self.values[name], self.origins[name] = self.values[standard], self.origins[standard]
         elif any(name_key(label) == name_key(name) and self.origins[label].detail == header for label in self.labels):
             return
@@ -205,7 +204,7 @@ class _ColumnReader:
     def _read_numbers(self, name: str, index: int, is_group: bool) -> None:
         """Read a column of mostly numbers. Cells like 100 um beside 0, or a run 3b after 1 and 2, make it labels."""
         header = self.sheet.headers[index]
-        suffixes = (unit for stem, unit, _ in readings(header) if unit and name_key(stem) == name_key(name))
+        suffixes = (unit for stem, unit, _ in header_splits(header) if unit and name_key(stem) == name_key(name))
         written = self.columns.chosen.get(name, (0, None))[1] or split_bracket(header)[1] or next(suffixes, None)
         unit = find_unit(written) if written else None
         quantity = own_quantity(name, unit.si if unit else "1")

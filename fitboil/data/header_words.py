@@ -88,6 +88,3 @@ def rig_parts(cell: str) -> tuple[str, str]:
     """Return the name and the fingerprint in such a cell. One that a user wrote is both."""
     name, mark, fingerprint = cell.rpartition(" #")
     return (name, fingerprint) if mark and re.fullmatch("[0-9a-f]{8}", fingerprint) else (cell, cell)
-
-
-word_of = meaning_of  # moved

@@ -216,6 +216,3 @@ def _warn_of_lost_groups(table: Table, column: str) -> None:
             continue
         if gone := [name for name in lost.table.labels[column].names if name not in table.labels[column].names]:
             warn("many-excluded", f"No usable row is left for {column} = {listing(gone)}: {lost.reasons.names[0]}.")
-
-
-filtered = apply_filter  # moved

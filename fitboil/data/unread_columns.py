@@ -9,7 +9,7 @@ from fitboil.core.notices import warn
 from fitboil.core.quantities import STATE, Quantity
 from fitboil.core.units import parse_unit
 from fitboil.data.table import Table
-from fitboil.reading.headers import readings, unit_for
+from fitboil.reading.headers import header_splits, unit_for
 
 _COMMON_WORDS = {"liqu", "vapo", "wall", "surf", "heat", "numb", "with", "over"}  # as `_stems` cuts them
 _COMMON_UNITS = ("1", "m", "K", "s", "Pa", "W", "W/m2", "W/m2K")  # a column in one of these could be anything
@@ -25,7 +25,7 @@ def resembles(header: str, quantity: Quantity) -> bool:
     """Return whether a column's unit and words together suggest the quantity."""
     names = [_stems(name) for name in (quantity.meaning, *quantity.aliases.split(","))]
     words = _stems(header)
-    units = [unit for _, unit, bracketed in readings(header) if unit and (bracketed or unit_for(unit, quantity))]
+    units = [unit for _, unit, bracketed in header_splits(header) if unit and (bracketed or unit_for(unit, quantity))]
     if not units:
         return any(name and name <= words for name in names)
     if not any(unit_for(unit, quantity) for unit in units):
@@ -47,7 +47,7 @@ def warn_of_unread_columns(table: Table, names: Collection[str]) -> None:
     }
     for header in dict.fromkeys(headers.values()):
         name = next(name for name in headers if headers[name] == header)
-        has_unit = any(unit for _, unit, bracketed in readings(header) if bracketed)
+        has_unit = any(unit for _, unit, bracketed in header_splits(header) if bracketed)
         column = header if has_unit or name == "material" else f"{header} [UNIT]"
         warn(
             "passed-over",

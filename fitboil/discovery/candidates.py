@@ -19,7 +19,7 @@ from fitboil.data.errors.stated import is_stated
 from fitboil.data.header_words import is_geometry
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
-from fitboil.reading.headers import recognised, split_bracket, unit_for
+from fitboil.reading.headers import header_quantity, split_bracket, unit_for
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import FUNCTIONS, names, parse
 
@@ -132,7 +132,7 @@ def unread_columns(table: Table) -> tuple[Reasons, list[str]]:
     read = {origin.detail: name for part in table.parts for name, origin in part.origins.items()}
     reasons, dimensions = {}, []
     for header in (header for header in table.headers if not is_stated(header)):
-        name, quantity = read.get(header, ""), QUANTITIES.get(recognised(header) or "")
+        name, quantity = read.get(header, ""), QUANTITIES.get(header_quantity(header) or "")
         unit = split_bracket(header)[1]
         cells = table.labels[name].names if name in table.labels else []
         is_length = any(map(_is_length, [unit, *(split_number(cell)[2] for cell in cells if cell[:1].isdigit())]))

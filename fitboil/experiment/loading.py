@@ -166,9 +166,3 @@ def with_groups(table: Table, columns: Sequence[str]) -> Table:
     for name in columns:
         table.check_in_every_part(table.column_named(name))
     return table
-
-
-completed = with_needed_curve  # moved
-
-
-gather = read_chosen_rows  # moved

@@ -15,7 +15,7 @@ from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.levels import WANDER, WANDER_OF_TEMPERATURE, steady_levels, tolerance_of
 from fitboil.experiment.partition import first_rows, is_constant_within, repeats_fluxes
 from fitboil.experiment.roles import is_bystander, is_counting, is_made_from_files
-from fitboil.stats.tails import f_tail
+from fitboil.stats.distributions import f_tail
 
 _SIGNIFICANT = 0.005
 # A few runs say little about how well runs repeat, so their scatter is pooled with that of a careful experiment.

@@ -156,6 +156,3 @@ def constants_by_group(table: Table, constants: Mapping[str, Any]) -> dict[str, 
                 else:
                     named[f"{name}[{group}]"] = members[0]
     return {name: float(value) for name, value in named.items() if not math.isnan(value)}
-
-
-by_group = constants_by_group  # moved

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.experiment.shared_errors import groups_sharing
+from fitboil.experiment.campaign import groups_sharing
 from fitboil.fitting.constants import Parameter
 from fitboil.fitting.random_effects import SLOPE
 from fitboil.fitting.solving import losses

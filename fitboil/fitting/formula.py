@@ -12,11 +12,10 @@ from fitboil.core.quantities import CURVE, QUANTITIES
 from fitboil.data.derived.state import fluid_function, fluid_mask
 from fitboil.data.table import Table
 from fitboil.fitting.constants import Parameter, fluid_keys
-from fitboil.spec.algebra import logarithm
 from fitboil.spec.evaluation import Gradient, bind
 from fitboil.spec.expression import apply, name, names, substitute
 from fitboil.spec.model import FLUID_TEST, Model
-from fitboil.spec.response import Response
+from fitboil.spec.response import Response, logarithm
 
 _FURTHEST_ORIGIN = 30  # a larger logarithm would pass its rounding errors on to values near the solution
 
@@ -176,6 +175,3 @@ class Formula:
         if self.log and not self.model.is_boiling:
             advice += '; if it can be zero or negative, set residual = "absolute"'
         return FitboilError(f"{fact} {advice}.")
-
-
-places_of = parameter_indices  # moved

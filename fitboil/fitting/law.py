@@ -119,7 +119,3 @@ def fitted_ranges(record: Record) -> dict[str, tuple[float, float]]:
     values, flux = record.table.values, ["q"] if record.model.is_boiling or "q" in record.used else []
     ranged = [name for name in (*flux, "p", "p_red", *_inputs(record)) if name in values]
     return {name: (float(np.nanmin(values[name])), float(np.nanmax(values[name]))) for name in ranged}
-
-
-amount = value_with_unit  # moved
-points_of = describe_points  # moved

@@ -10,7 +10,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.options import FitOptions
 from fitboil.core.quantities import CURVE
-from fitboil.data.errors.checks import parts_without
+from fitboil.data.errors.checks import rows_of_parts_without
 from fitboil.data.errors.propagation import random_sources, systematic_sources
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.labels import crossed
@@ -177,7 +177,7 @@ class Problem:
         variance = sum((effect**2 for effect in self.effects(theta, self.random)), np.zeros(len(self.table)))
         if not variance.any():
             return variance
-        unstated = parts_without(self.table, self.random)
+        unstated = rows_of_parts_without(self.table, self.random)
         if unstated.any():
             variance[unstated] = variance[~unstated].mean()
         return variance if self.predicting else np.maximum(variance, LEAST_SHARE * variance.mean())

@@ -14,7 +14,7 @@ from fitboil.core.arrays import Array, broadcast, finite, thin
 from fitboil.core.quantities import PROPERTIES
 from fitboil.data.derived.curve import on_library_saturation
 from fitboil.data.derived.state import fluids_of, state_column
-from fitboil.data.errors.shifts import Shifts, followed
+from fitboil.data.errors.propagation import Shifts, propagate_shifts
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.joining import layouts
 from fitboil.data.table import Table
@@ -148,9 +148,9 @@ def input_shifts(formula: Formula, table: Table, name: str, relative: Array) -> 
         direct = {name: relative * values[name]} if name in values else {}
         if state_column(table) != "p_red":
             return direct | ({"p_red": -relative * values["p_red"]} if "p_red" in values else {})
-        moved = followed(table, {"p": relative * values["p"]}, inputs, total=True) if "p" in values else {}
+        moved = propagate_shifts(table, {"p": relative * values["p"]}, inputs, total=True) if "p" in values else {}
         return direct | moved | {"p_red": 0.0}
-    shifts = followed(table, {name: relative * values[name]}, inputs, total=True)
+    shifts = propagate_shifts(table, {name: relative * values[name]}, inputs, total=True)
     if name == "T_sat" and formula.general.calls_fluid:  # p_sat() is the same curve, and moves with it
         del shifts[name]
     return shifts
@@ -174,6 +174,3 @@ def unknown_errors(
 ) -> list[PropertyError]:
     """Return the errors of unknown size that move this constant."""
     return [e for e in errors if not e.known and abs(_relative_shift(e, parameter, index, value)) > NEGLIGIBLE]
-
-
-relative_sizes = property_uncertainties  # moved

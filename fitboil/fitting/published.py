@@ -127,6 +127,3 @@ def _warn_of_general_value(model: Model, table: Table, values: Mapping[str, Any]
     offered = f" There are pairs for {listing(walls)}." if walls else ""
     fact = f"No published constants match the fluid and material, so {model.name} uses its general {shown}"
     warn("no-published-pair", f"{fact}, which can be far off.{offered}")
-
-
-check_usable = check_published_constants  # moved

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from fitboil.boiling.nucleate import selected
+from fitboil.boiling.classification import apply_nucleate_option
 from fitboil.core.errors import FitboilError
 from fitboil.core.notices import Log, assume, collecting, warn
 from fitboil.core.options import FitOptions
@@ -47,7 +47,7 @@ def fit_table(model: Model, table: Table, options: FitOptions, reading_log: Log 
     """Fit the model to the table. `reading_log` holds the notices from reading it."""
     with collecting(reading_log) as log:
         with naming_exclusions(table):
-            table = selected(table, options)
+            table = apply_nucleate_option(table, options)
         setup = set_up(model, table, options)
         table, campaign = setup.campaign.table, setup.campaign
         with naming_exclusions(table):

@@ -16,15 +16,15 @@ from fitboil.data.derived.properties import add_properties
 from fitboil.data.derived.state import state_column
 from fitboil.data.labels import Labels
 from fitboil.data.table import Table
-from fitboil.experiment.shared_errors import groups_sharing
-from fitboil.fitting.levels import SLOPE
+from fitboil.experiment.campaign import groups_sharing
 from fitboil.fitting.problem import column_sizes
+from fitboil.fitting.random_effects import SLOPE
 from fitboil.fitting.record import Record
 from fitboil.prediction.fitted import from_fits
 from fitboil.stats.components import Component
 from fitboil.stats.noise import Noise, Term
 from fitboil.stats.reml import Variances
-from fitboil.stats.sandwich import Sandwich, influence, unseen_shifts
+from fitboil.stats.sandwich import Sandwich, influence, shifts_beyond_scatter
 from fitboil.uncertainty.covariance import components_of, components_of_constants, half_width_in
 from fitboil.uncertainty.new_rows import predict_at, predicted_name, problem_at
 
@@ -179,7 +179,9 @@ def _components_after(record: Record, action: Action, gradients: Array) -> list[
         shifts = (effect @ sensitivity)[None]
         if source.per:
             groups = _extended_term(record, Term("", groups_sharing(record.campaign, source)), action).groups
-            shifts = unseen_shifts(Term("", groups, effect).project(sensitivity), groups, sensitivity, variances.noise)
+            shifts = shifts_beyond_scatter(
+                Term("", groups, effect).project(sensitivity), groups, sensitivity, variances.noise
+            )
         components.append(Component(source.label, "systematic", ((shifts @ to_results) ** 2).sum(axis=0)))
     return components
 

@@ -10,10 +10,10 @@ from scipy.stats import nct
 from fitboil.core.errors import FitboilError, counted
 from fitboil.core.notices import assume
 from fitboil.experiment.campaign import Campaign
-from fitboil.fitting.levels import design_terms
+from fitboil.fitting.random_effects import design_terms
 from fitboil.fitting.record import Record
+from fitboil.stats.distributions import t_factor
 from fitboil.stats.reml import estimate_variances
-from fitboil.stats.student import t_factor
 
 _MOST = 100_000
 

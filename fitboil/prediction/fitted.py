@@ -18,14 +18,14 @@ from fitboil.data.derived.state import state_column
 from fitboil.data.header_words import SATURATION
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin
-from fitboil.data.selection import filtered, group_text, has_setting, setting_of, without_lines
+from fitboil.data.selection import apply_filter, group_text, has_setting, setting_of, without_lines
 from fitboil.data.table import Table
 from fitboil.data.where import parse_filter
 from fitboil.experiment.campaign import is_one_level, typed_value
-from fitboil.experiment.loading import completed, gather, warn_without_data, with_groups
-from fitboil.fitting.constants import by_group, fixed_values
+from fitboil.experiment.loading import read_chosen_rows, warn_without_data, with_groups, with_needed_curve
+from fitboil.fitting.constants import constants_by_group, fixed_values
 from fitboil.fitting.inputs import DEFAULT_CONDITION
-from fitboil.fitting.levels import SLOPE
+from fitboil.fitting.random_effects import SLOPE
 from fitboil.fitting.record import Record
 from fitboil.fitting.setup import uncertain_states
 from fitboil.prediction.form_notices import form_error_for, note_form_error
@@ -72,7 +72,7 @@ def _at_fitted_rows(records: Sequence[Record], options: PredictOptions) -> list[
         try:
             table = without_lines(replace(record.table, dropped=()), options.exclude).check_not_empty()
             if options.where:
-                table = filtered(table, parse_filter(options.where), {}, record.model.quantities)
+                table = apply_filter(table, parse_filter(options.where), {}, record.model.quantities)
         except FitboilError as error:  # the rows that are asked for may all be another group's
             refusals.append(error)
             continue
@@ -95,7 +95,7 @@ def _predict(record: Record, table: Table, given: str, options: PredictOptions) 
     if form_error:
         note_form_error(record, table, bands.form_weight, options.another_surface)
     fitted = {p.name: float(p.natural(value)) for p, value in zip(record.parameters, record.theta, strict=True)}
-    constants = fitted | by_group(table, held_constants(record, table))
+    constants = fitted | constants_by_group(table, held_constants(record, table))
     columns = bands.columns | measurement_in(table)
     return Predicted(table, columns, constants, level=record.options.level, budget=bands.budget)
 
@@ -125,7 +125,7 @@ def _read_rows(record: Record, sheets: list[Sheet], options: PredictOptions, inh
     groups = {name: setting for name, setting in options.conditions.items() if name in group_columns}
     conditions = {name: setting for name, setting in options.conditions.items() if name not in groups}
     reading, wanted = replace(options, conditions=conditions), Wanted(model.inputs, groups=columns)
-    table = gather(sheets, reading, wanted, inherited=inherited, fluids=record.table.fluids)
+    table = read_chosen_rows(sheets, reading, wanted, inherited=inherited, fluids=record.table.fluids)
     table = replace(table, design=record.table.design)  # so that its values are matched to the fitted levels
     for name, setting in groups.items():
         if name in record.table.values:
@@ -210,7 +210,7 @@ def _inheritance_sources(record: Record, stated: Table, mask: Array) -> list[tup
 
 def _at_new_rows(record: Record, table: Table, options: PredictOptions) -> Predicted:
     model, old = record.model, record.table
-    table = completed(table, "one of the curve" if model.is_boiling else "no curve", options.given)
+    table = with_needed_curve(table, "one of the curve" if model.is_boiling else "no curve", options.given)
     table = with_groups(table, _per_columns(record))
     # The constants were fitted with the law of a quantity that was not measured, and hold only with that.
     table = table.without_columns(set(model.measurable) - set(old.entered))

@@ -17,7 +17,7 @@ from fitboil.data.joining import join
 from fitboil.data.selection import has_setting, split_by
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
-from fitboil.fitting.diagnostics.flux_limits import warn_beyond, zuber_flux
+from fitboil.fitting.diagnostics.validity import warn_beyond, zuber_flux
 from fitboil.fitting.inputs import DEFAULT_CONDITION
 from fitboil.fitting.record import Record
 from fitboil.prediction.properties import (

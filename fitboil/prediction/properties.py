@@ -18,7 +18,7 @@ from fitboil.data.joining import by_layout, layouts
 from fitboil.data.table import Table
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.metrics import predictions
-from fitboil.fitting.property_errors import Sensitivity, input_shifts, property_names, relative_sizes
+from fitboil.fitting.property_errors import Sensitivity, input_shifts, property_names, property_uncertainties
 from fitboil.fitting.record import Record
 from fitboil.properties.cache import library_version
 from fitboil.properties.fluid import ALONG_CURVE
@@ -184,7 +184,7 @@ def _uncancelled_error(record: Record, table: Table) -> Array:
     errors = [error for error in record.properties or () if error.known and error.name != "T_sat"]
     effects = {(error.fluid, error.name): jacobian @ error.shift for error in errors}
     for name in set(property_names(record.used)) - {"T_sat"}:
-        for fluid, sizes, _ in relative_sizes(table, name):
+        for fluid, sizes, _ in property_uncertainties(table, name):
             shifts = input_shifts(formula, table, name, np.nan_to_num(sizes))
             direct = sum(slopes[key] * shift for key, shift in shifts.items() if key in slopes)
             effects[fluid, name] = effects.get((fluid, name), 0.0) + direct

@@ -12,7 +12,7 @@ from fitboil.core.options import Given
 from fitboil.core.units import TEMPERATURE, Unit, parse_amount, parse_plain, parse_unit, split_number
 from fitboil.project.study_file import Claim, Finding, is_amount
 from fitboil.reading.sources import as_list
-from fitboil.report.documents.claims import DIFFERS, IN_COPY, NOT_CHECKABLE, OWN_TEST, REPRODUCED
+from fitboil.report.documents.study import DIFFERS, IN_COPY, NOT_CHECKABLE, OWN_TEST, REPRODUCED
 from fitboil.spec import expression
 from fitboil.spec.evaluation import evaluate
 

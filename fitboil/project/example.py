@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fitboil.api.predicting import prediction
+from fitboil.api.predicting import predict_with
 from fitboil.core.options import PredictOptions, ReadOptions
 from fitboil.project.starting import usual_steps
 from fitboil.project.values import properties
@@ -68,7 +68,7 @@ def synthetic_log(c_sf: float, critical: float, seed: int | list[int], interval:
     fluxes = np.arange(_STEP, critical + _STEP, _STEP)
     water: dict[str, object] = {"fluid": "water", "pressure": "1 atm"}
     options = PredictOptions.of(water | {"fix": {"C_sf": c_sf * random.normal(1, 0.02)}})
-    superheats = prediction("rohsenow", {"q [W/m2]": fluxes}, options).report.columns["dT"]
+    superheats = predict_with("rohsenow", {"q [W/m2]": fluxes}, options).report.columns["dT"]
     boiling_point = properties(["T_sat"], None, ReadOptions.of(water)).values["T_sat"][0] - 273.15
     burnout = len(fluxes) * _HOLD + 3 * _LAG  # the first hold is without power
     time = np.arange(0, burnout + 120, interval)

@@ -20,8 +20,7 @@ from fitboil.core.messages import Message, Option
 from fitboil.core.notices import Log
 from fitboil.core.options import ReduceOptions
 from fitboil.core.parallel import run_each
-from fitboil.data.joining import join
-from fitboil.data.parts import labelled, with_curves_by_part
+from fitboil.data.joining import join, with_curves_by_part, with_part_labels
 from fitboil.data.selection import parse_lines
 from fitboil.data.table import Table
 from fitboil.data.where import Filter
@@ -29,7 +28,8 @@ from fitboil.project.project_file import Project
 from fitboil.project.sources import DataFile, checksum, named_files, unnamed_specs
 from fitboil.properties.cache import to_json
 from fitboil.rigs.logs.trace import Trace
-from fitboil.rigs.reduction import Reduced, designed, reduce_readings, reducer
+from fitboil.rigs.reduced_table import Reduced
+from fitboil.rigs.reduction import reduce_readings, reducer, with_row_design
 from fitboil.rigs.spec import Rig
 from fitboil.storage.reductions import restore_reduction, store_reduction
 from fitboil.version import RESULT_FORMAT
@@ -89,7 +89,7 @@ class LogCache:
             borrows = any(entry.calibration and entry.calibration.reference for entry in rig.inputs.values())
             with suppress(_CannotJoin, FitboilError) if borrows else suppress(_CannotJoin):
                 logs = self._reduce_each(rig, data, options, groups, test)
-                return designed(replace(_join_logs(logs, options), options=options))
+                return with_row_design(replace(_join_logs(logs, options), options=options))
         self.reduced |= {file.path for file in data or [] if isinstance(file, DataFile)}
         return reduce_readings(rig, data, options, groups, test)
 
@@ -163,7 +163,9 @@ def _join_logs(logs: list[Reduced], options: ReduceOptions) -> Reduced:
     tables = [_as_part(log.table, order) for order, log in enumerate(logs)]
     headers = dict.fromkeys(header for log in logs for header in log.columns)
     columns = [{header: log.columns.get(header, np.full(len(log.table), np.nan)) for header in headers} for log in logs]
-    table = with_curves_by_part(join(labelled(tables, bool(options.sheet)), listing((t.name for t in tables), 4)))
+    table = with_curves_by_part(
+        join(with_part_labels(tables, bool(options.sheet)), listing((t.name for t in tables), 4))
+    )
     return replace(
         logs[0],
         table=_in_reading_order(table),

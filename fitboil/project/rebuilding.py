@@ -9,9 +9,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from fitboil.api.fit_result import Fit, Fits
+from fitboil.api.fitting import Fit, Fits
 from fitboil.api.loading import load
-from fitboil.api.predicting import prediction
+from fitboil.api.predicting import predict_with
 from fitboil.api.reducing import Reduction
 from fitboil.api.result import Result
 from fitboil.api.studies import Build
@@ -30,15 +30,15 @@ from fitboil.project.steps import earlier_step, reduce_source, run_step, uses_su
 from fitboil.project.studies import judge_study
 from fitboil.properties.cache import to_json
 from fitboil.reading.sources import as_list
+from fitboil.report.charts.charting import Charting
 from fitboil.report.charts.figure_options import FigureOptions
-from fitboil.report.charts.requests import Charting
 from fitboil.report.document import Grid
 from fitboil.report.documents import reduction_tables
 from fitboil.report.documents.project import numbers_tex, project_document, uncertainty_document
 from fitboil.report.render.html import as_html
 from fitboil.report.render.latex import as_latex
 from fitboil.report.render.workbook import workbook_bytes
-from fitboil.rigs.export import header
+from fitboil.rigs.reduced_table import header
 from fitboil.version import RESULT_FORMAT
 
 _NO_NEWS: dict[str, Any] = {"steps": {}, "changes": [], "new_runs": [], "redone": None, "differences": None}
@@ -199,7 +199,7 @@ def _inside_band(fit: Fit | Fits, table: Table, quantities: Mapping[str, Quantit
     for name in {*table.entered, "q"} - {"dT", "h", "T_wall"}:
         points[header(name, quantities[name].si if name in quantities else "")] = table.values[name]
     try:
-        band = prediction(fit, points, PredictOptions()).report
+        band = predict_with(fit, points, PredictOptions()).report
     except FitboilError as error:  # as for a surface that the fit has no constant for
         return {"inside": None, "reason": error.cause}
     h = table.values["h"][np.asarray(band.rows)]

@@ -9,14 +9,13 @@ from fitboil.api.comparing import compare_with
 from fitboil.api.curves import curves_with
 from fitboil.api.designing import design_with
 from fitboil.api.discovering import discover_with
-from fitboil.api.fit_result import Fit
-from fitboil.api.fitting import fit_with
+from fitboil.api.fitting import Fit, fit_with
 from fitboil.api.measuring import with_reductions_as_tables
 from fitboil.api.planning import plan_with
-from fitboil.api.predicting import prediction
+from fitboil.api.predicting import predict_with
 from fitboil.api.reducing import Reduction, reduce_with
 from fitboil.api.result import JsonResult, Result, versions
-from fitboil.api.through_rig import reduced_for
+from fitboil.api.through_rig import reduce_for_command
 from fitboil.core import options as declared
 from fitboil.core.errors import FitboilError, brief, did_you_mean, listing
 from fitboil.core.options import CurvesOptions, Options, ReduceOptions
@@ -42,7 +41,7 @@ KINDS = {
     "curves": Kind(CurvesOptions, lambda _, data, options: curves_with(data, options)),
     "fit": Kind(declared.FitOptions, fit_with, open_model),
     "compare": Kind(declared.CompareOptions, lambda _, data, options: compare_with(data, options)),
-    "predict": Kind(declared.PredictOptions, prediction, load_model),
+    "predict": Kind(declared.PredictOptions, predict_with, load_model),
     "discover": Kind(declared.DiscoverOptions, lambda _, data, options: discover_with(data, options)),
     "plan": Kind(declared.PlanOptions, lambda step, _, options: plan_with(None if step is True else step, options)),
     "reduce": Kind(ReduceOptions, reduce_with, load_rig),
@@ -123,7 +122,7 @@ def reduce_source(project: Project, source: Source) -> tuple[Reduction, Settings
     data, settings = _data_and_options(project, source)
     with project.at(*source.keys):
         rig, inputs = load_rig(settings["rig"]), load_model("kandlikar").inputs
-        reduced, left, test = reduced_for(rig, data, CurvesOptions.of(settings), inputs)
+        reduced, left, test = reduce_for_command(rig, data, CurvesOptions.of(settings), inputs)
     unused = {key: value for key, value in left.chosen().items() if key not in _RIG_ONLY and (test or key != "where")}
     return with_build_command(Reduction(replace(reduced, versions=versions()))), unused
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitboil.api.result import Result, data_words, versions
-from fitboil.api.simulating import design, synthetic
+from fitboil.api.simulating import synthetic_data, true_values
 from fitboil.api.studies import Studies, Study
 from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.files import PathLike
@@ -25,7 +25,7 @@ from fitboil.project.study_file import Recovery, built_in_studies
 from fitboil.project.values import Values, values_of
 from fitboil.reading.sources import open_sheets, paths_in
 from fitboil.spec.model import load_model
-from fitboil.uncertainty.intervals import Constant, constants_of
+from fitboil.uncertainty.constants import Constant, constants_of
 from fitboil.version import RESULT_FORMAT
 
 
@@ -154,7 +154,7 @@ def _simulate_recovery(study: Project, recovery: Recovery) -> dict[str, Any]:
         systematic=recovery.systematic,
     )
     with collecting():
-        truth = design(true_model, None, simulating)
+        truth = true_values(true_model, None, simulating)
     fixed = {}
     if recovery.vary and not recovery.fit:
         fixed = {name: value for name, value in recovery.truth.items() if name not in recovery.vary}
@@ -170,7 +170,7 @@ def _simulate_recovery(study: Project, recovery: Recovery) -> dict[str, Any]:
     }
     estimates: list[dict[str, Constant]] = []
     for seed in range(recovery.campaigns):
-        frame = synthetic(true_model, truth, replace(simulating, seed=seed))
+        frame = synthetic_data(true_model, truth, replace(simulating, seed=seed))
         with collecting():
             table = read_table(frame, fitting, model.inputs, "curve" if model.is_boiling else "no curve")
         try:

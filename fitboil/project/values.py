@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fitboil.api.fit_result import Fit, Fits
+from fitboil.api.fitting import Fit, Fits
 from fitboil.api.measuring import read_measurements
 from fitboil.api.predicting import Prediction
 from fitboil.api.reducing import Reduction
 from fitboil.api.result import Result
-from fitboil.boiling.nucleate import selected
+from fitboil.boiling.classification import apply_nucleate_option
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.notices import Log, collecting, pass_on
@@ -70,7 +70,7 @@ def errors(name: Any, data: Any, options: ErrorsOptions) -> Values:
         model = load_model(name)
         on, fixed = error_quantity(model, options.errors_on), fixed_values(model, options.fix)
         measured = read_measurements(data, options, model.inputs, "curve" if model.is_boiling else "no curve").table
-        rows = usable_rows(model, selected(measured, options), [model.predicts], fixed, [], [on])
+        rows = usable_rows(model, apply_nucleate_option(measured, options), [model.predicts], fixed, [], [on])
         predicted = predictions(model, rows, published_values(model, rows, fixed, options.pair), on)
     groups: list[Any] = [group for _, group in rows.grouping(options.by[0]).groups()] if options.by else [slice(None)]
     metrics = [metrics_of(predicted[group], rows.values[on][group]) for group in groups]

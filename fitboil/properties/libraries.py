@@ -205,6 +205,3 @@ def coolprop_pressure(fluid: str, T: float) -> float:
         state.update(import_library("CoolProp").QT_INPUTS, 0, T)
         return float(state.p())
     return math.nan
-
-
-imported = import_library  # moved

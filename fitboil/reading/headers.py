@@ -164,7 +164,3 @@ def header_unit(header: str, quantity: Quantity) -> str | None:
         if unit and (bracketed or (unit_for(unit, quantity) and not is_suffix)):
             return unit
     return None
-
-
-readings = header_splits  # moved
-recognised = header_quantity  # moved

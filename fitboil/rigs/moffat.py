@@ -14,7 +14,8 @@ from fitboil.data.errors.sources import ErrorSource
 from fitboil.rigs.binding import BoundRig
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import Node
-from fitboil.stats.student import t_factor, welch_satterthwaite
+from fitboil.stats.components import welch_satterthwaite
+from fitboil.stats.distributions import t_factor
 
 _MOST_DRAWS, _FEWEST_DRAWS = 200_000, 10_000
 _MOST_VALUES = 4_000_000  # draws times rows, of one input at a time
@@ -172,6 +173,3 @@ def _monte_carlo(
             fact = f"Linearisation fails for {key} on {table.place(np.flatnonzero(nonlinear[key]))}: its distribution"
             warn("nonlinear", f"{fact} is skewed, as happens at small superheat.", "Quote the interval, not ± u.")
     assume(f"Monte Carlo: {count:,} draws with seed {options.seed}. The budget's shares are those of the linear model.")
-
-
-Line = BudgetLine  # moved

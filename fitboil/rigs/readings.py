@@ -15,19 +15,18 @@ from fitboil.core.options import Given, ReduceOptions
 from fitboil.core.quantities import QUANTITIES, STATE, own_quantity
 from fitboil.core.units import parse_amount, parse_unit
 from fitboil.data.columns import Wanted
-from fitboil.data.header_words import CHOOSABLE, word_of
+from fitboil.data.header_words import CHOOSABLE, meaning_of
 from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
-from fitboil.experiment.loading import gather
+from fitboil.experiment.loading import read_chosen_rows
+from fitboil.reading.column_units import holds_units
 from fitboil.reading.columns import Columns
-from fitboil.reading.headers import names_in, readings, recognised, split_bracket, standard_name, unit_for
-from fitboil.reading.loggers.alignment import Needs
-from fitboil.reading.loggers.channel_rows import READING, with_column_per_channel
+from fitboil.reading.headers import header_quantity, header_splits, names_in, split_bracket, standard_name, unit_for
+from fitboil.reading.loggers.alignment import READING, ColumnPicker, with_column_per_channel
 from fitboil.reading.loggers.clock import SAMPLE_RATE, TIME, find_clock, set_clock
 from fitboil.reading.sheet import Sheet
-from fitboil.reading.unit_evidence import holds_units
 from fitboil.rigs.binding import is_column
 from fitboil.rigs.inputs import Input
 from fitboil.rigs.sensors import expand_rig, numbered_inputs, numbers_among, omitted_numbers, sensor_numbers
@@ -62,14 +61,14 @@ def read_inputs(
     return expanded, table, clocks
 
 
-def channel_picker(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Filter | None) -> Needs:
+def channel_picker(rig: Rig, options: ReduceOptions, groups: Collection[str], test: Filter | None) -> ColumnPicker:
     """Return what picks, from a file's headers, the channels that this reduction will use."""
     test = test or (parse_filter(options.where) if options.where else None)
     named = [*groups, *(test.columns if test else [])]
 
     def needed(headers: list[str]) -> list[int]:
         columns = Columns(Sheet("", headers, [], np.zeros(0)), {})
-        states = [i for i, header in enumerate(headers) if recognised(header) in STATE]
+        states = [i for i, header in enumerate(headers) if header_quantity(header) in STATE]
         inputs = _input_columns(rig, options, headers, optional=True)
         return sorted({*inputs, *states, *(i for name in named for i in columns.named(name))})
 
@@ -124,7 +123,7 @@ def _read_table(
     wanted = Wanted(quantities, exact=exact, groups=groups, everything=True)
     labels = _given_labels(options.conditions, quantities)
     columns, conditions = _without_keys(options.columns, ["time"]), _without_keys(options.conditions, labels)
-    table = gather(sheets, replace(options, columns=columns, conditions=conditions), wanted, test=test)
+    table = read_chosen_rows(sheets, replace(options, columns=columns, conditions=conditions), wanted, test=test)
     for name, column in table.labels.items():  # a column of the readings' units would be wrong beside the results
         if holds_units(name, column.names) and any(unit_for(column.names[0], each) for each in quantities.values()):
             table = table.without_columns([name])
@@ -142,7 +141,7 @@ def _given_labels(conditions: Mapping[str, Given], inputs: Collection[str]) -> d
     for key, value in conditions.items():
         if key in inputs or key in QUANTITIES or standard_name(key):
             continue
-        if word_of(key) in ("", "file"):
+        if meaning_of(key) in ("", "file"):
             hint = did_you_mean(key, [*inputs, *QUANTITIES, *CHOOSABLE])
             remedy = "Give an input of the rig, or a label such as surface or run."
             raise FitboilError(f"$conditions: that is not a quantity used here.{hint}", remedy, conditions=key)
@@ -210,7 +209,7 @@ def _warn_of_saturation_column(rig: Rig, table: Table, options: ReduceOptions) -
     spare = _without_keys(table.origins, rig.inputs).values()
     for header in (origin.detail for origin in spare if origin.kind == "column"):
         is_named = re.search(r"(?i)(?<![a-z])(t[_ ]?)?sat(?![a-z])|saturat", header)
-        if is_named and any(unit and unit_for(unit, QUANTITIES["T_sat"]) for _, unit, _ in readings(header)):
+        if is_named and any(unit and unit_for(unit, QUANTITIES["T_sat"]) for _, unit, _ in header_splits(header)):
             value = entry.quantity.format(entry.value, 6)
             remedy = message("If the column is T_sat, add $columns.", columns=f"T_sat={header}")
             fact = f"Column {brief(header)} is not used, and T_sat is the rig's {value}."

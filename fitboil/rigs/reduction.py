@@ -11,13 +11,13 @@ from fitboil.core.arrays import Array
 from fitboil.core.notices import collecting
 from fitboil.core.options import GroupingOptions, ReduceOptions
 from fitboil.core.quantities import CURVE, QUANTITIES, STATE
-from fitboil.data.header_words import word_of
+from fitboil.data.header_words import meaning_of
 from fitboil.data.provenance import Origin
-from fitboil.data.selection import filtered
+from fitboil.data.selection import apply_filter
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.design import with_design
 from fitboil.experiment.loading import warn_without_data
-from fitboil.reading.headers import recognised, split_bracket
+from fitboil.reading.headers import header_quantity, split_bracket
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
 from fitboil.rigs.binding import BoundRig, bind_rig
@@ -67,7 +67,7 @@ def with_row_design(reduced: Reduced) -> Reduced:
     """Return the reduction with the design of its rows. Raw readings have no part in that, even if they repeat."""
     table = reduced.table
     curve = {key: reduced.outputs[key].value for key in CURVE if key in reduced.outputs}
-    readings = [key for key in table.values if key not in (*STATE, "Ra") and not word_of(key)]
+    readings = [key for key in table.values if key not in (*STATE, "Ra") and not meaning_of(key)]
     arranged = with_design(table.without_columns(readings), GroupingOptions(), curve)
     return replace(reduced, table=replace(table, design=arranged.design, levels=arranged.levels))
 
@@ -79,7 +79,7 @@ reducer: ContextVar[Callable[..., Reduced]] = ContextVar("reducer", default=redu
 def _split_where(rig: Rig, sheets: list[Sheet], where: str) -> tuple[Filter | None, Filter | None]:
     """Split a filter into its conditions on the readings, and those on results that the data have no column for."""
     headers = [header for sheet in sheets for header in sheet.headers]
-    in_data = {*map(recognised, headers), *(split_bracket(header)[0] for header in headers)}
+    in_data = {*map(header_quantity, headers), *(split_bracket(header)[0] for header in headers)}
     results = {*rig.outputs, *CURVE} - {*rig.inputs, *in_data}
     return parse_filter(where).split(lambda term: not results & set(term.columns))
 
@@ -91,7 +91,7 @@ def _rows_passing(bound: BoundRig, test: Filter) -> Array:
     for key, tree in bound.trees.items():
         table = table.with_value(key, bound.value_of(tree), Origin("rig equation", unit=quantities[key].si))
     numbered = table.with_values({"place in table": np.arange(len(table))})
-    return filtered(numbered, test, {}, quantities).values["place in table"]
+    return apply_filter(numbered, test, {}, quantities).values["place in table"]
 
 
 def _without_nonfinite_rows(bound: BoundRig) -> BoundRig:
@@ -100,9 +100,3 @@ def _without_nonfinite_rows(bound: BoundRig) -> BoundRig:
             table = bound.table.without(bad, f"the equation for {key} has no finite value").check_not_empty()
             bound = replace(bound, table=table)
     return bound
-
-
-designed = with_row_design  # moved
-
-
-from fitboil.rigs.reduced_table import Reduced  # noqa: E402  # moved

@@ -9,7 +9,7 @@ from fitboil.core.errors import FitboilError, did_you_mean, listing, located
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import ReduceOptions
 from fitboil.core.quantities import QUANTITIES
-from fitboil.reading.headers import readings, split_bracket
+from fitboil.reading.headers import header_splits, split_bracket
 from fitboil.reading.sheet import Sheet
 from fitboil.rigs.inputs import Input
 from fitboil.rigs.spec import IMPLIED, Rig, Station
@@ -34,7 +34,7 @@ def sensor_numbers(rig: Rig, sheets: Sequence[Sheet], options: ReduceOptions) ->
     """Number the sensors that the rig or an option names, and those that have a column for every numbered input."""
     if not (families := rig.families):
         return []
-    stems = [stem for sheet in sheets for header in sheet.headers for stem, _, _ in readings(header)]
+    stems = [stem for sheet in sheets for header in sheet.headers for stem, _, _ in header_splits(header)]
     chosen = [key for key, column in options.columns.items() if column != "none"]
     numbers = numbers_among([*rig.inputs, *options.conditions, *chosen], *families)
     if in_columns := [numbers_among(stems, family) for family in families if rig.inputs[family].value is None]:

@@ -256,6 +256,3 @@ def _parse_depth(text: str, spec: _Spec, rig: Rig) -> Node:
     if dimensions_of(inlined, known_dimensions(rig.inputs)) != LENGTH or is_numbered:
         raise FitboilError(f"'{text}' is not one length.", 'Write its depth from the inputs, as in "depth + L".')
     return depth
-
-
-from fitboil.rigs.inputs import Input, StatedError  # noqa: E402, F401  # moved

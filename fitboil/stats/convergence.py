@@ -63,6 +63,3 @@ def tail_size(draws: Array) -> float:
     """Return the effective sample size of the ends of a 95% interval."""
     split = _halves(draws)
     return min(_effective_size(1.0 * (split <= end)) for end in np.quantile(split, [0.025, 0.975]))
-
-
-diagnose = size_and_r_hat  # moved

@@ -138,6 +138,3 @@ def shifts_beyond_scatter(shifts: Array, groups: Array, sensitivity: Array, nois
                 left = np.sqrt(np.maximum(1 - min(variance, sizes[0] ** -2) * sizes**2, 0))
                 return shifts - axes * (1 - left) @ (axes.T @ shifts)
     return shifts
-
-
-unseen_shifts = shifts_beyond_scatter  # moved

@@ -13,14 +13,14 @@ from fitboil.fitting.constants import Parameter
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.property_errors import PropertyError
 from fitboil.fitting.record import Record
+from fitboil.prediction.properties import with_outdated_properties_warning
 from fitboil.spec.expression import names, parse
 from fitboil.stats.sandwich import Level, Sandwich
 from fitboil.storage import format1, format2
 from fitboil.storage.base import Numbers, Stored, decoded, pair_types, restored_as, stored_from
 from fitboil.storage.logs import restore_log
 from fitboil.storage.tables import StoredTable, restore_table, store_table
-from fitboil.uncertainty.changed_properties import with_notice_of_changes
-from fitboil.uncertainty.form.fitted import with_sizes
+from fitboil.uncertainty.form.fitted import with_form_sizes
 
 
 class StoredParameter(Stored):
@@ -113,7 +113,7 @@ pair_types({RunCount: StoredRuns, PropertyError: StoredPropertyError})
 
 def store_fit(record: Record) -> StoredFit:
     options, table, log = record.options.chosen(), store_table(_used_part(record)), record.log.to_json()
-    form_sizes = with_sizes(record).form_sizes
+    form_sizes = with_form_sizes(record).form_sizes
     return stored_from(record, StoredFit, options=options, table=table, log=log, form_sizes=form_sizes)
 
 
@@ -125,7 +125,7 @@ def restore_fit(content: Any, version: int) -> Record:
         campaign = record.campaign
         table = format2.with_design_of(table, campaign.groups, campaign.run_columns, campaign.shared_runs)
         record = replace(record, table=table)
-    return with_notice_of_changes(record)
+    return with_outdated_properties_warning(record)
 
 
 def _used_part(record: Record) -> Table:

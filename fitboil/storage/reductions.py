@@ -4,8 +4,9 @@ from typing import Any
 
 from fitboil.core.options import ReduceOptions
 from fitboil.rigs.logs.trace import Trace
-from fitboil.rigs.moffat import Line, Output
-from fitboil.rigs.reduction import Reduced, designed
+from fitboil.rigs.moffat import BudgetLine, Output
+from fitboil.rigs.reduced_table import Reduced
+from fitboil.rigs.reduction import with_row_design
 from fitboil.storage import format1
 from fitboil.storage.base import Numbers, Stored, decoded, pair_types, restored_as, stored_from
 from fitboil.storage.logs import restore_log
@@ -52,7 +53,7 @@ class StoredReduction(Stored):
     trace: StoredTrace | None = None
 
 
-pair_types({Line: StoredLine, Output: StoredOutput, Trace: StoredTrace})
+pair_types({BudgetLine: StoredLine, Output: StoredOutput, Trace: StoredTrace})
 
 
 def store_reduction(reduced: Reduced) -> StoredReduction:
@@ -64,4 +65,4 @@ def restore_reduction(content: Any, version: int) -> Reduced:
     stored = decoded(format1.reduction(content) if version == 1 else content, StoredReduction)
     options, table, log = ReduceOptions.restored(stored.options), restore_table(stored.table), restore_log(stored.log)
     reduced = restored_as(stored, Reduced, options=options, table=table, log=log)
-    return reduced if version > 2 else designed(reduced)
+    return reduced if version > 2 else with_row_design(reduced)

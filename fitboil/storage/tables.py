@@ -9,8 +9,7 @@ from fitboil.data.labels import Labels
 from fitboil.data.provenance import Origin, Part, StatedColumn
 from fitboil.data.table import Dropped, Table
 from fitboil.experiment.campaign import Campaign
-from fitboil.properties.curves import Curve
-from fitboil.properties.evidence import Evidence
+from fitboil.properties.curves import Curve, Evidence
 from fitboil.properties.fluid import Fluid
 from fitboil.storage import format2
 from fitboil.storage.base import Numbers, Stored, decoded, pair_types, restored_as, stored_from

@@ -16,12 +16,12 @@ from fitboil.core.arrays import Array
 from fitboil.data.labels import crossed
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
-from fitboil.fitting.formula import Formula, places_of
-from fitboil.fitting.levels import SLOPE, design_terms
+from fitboil.fitting.formula import Formula, parameter_indices
 from fitboil.fitting.problem import Problem
+from fitboil.fitting.random_effects import SLOPE, design_terms
 from fitboil.fitting.record import Record
 from fitboil.stats.components import Component, shares, total_variance
-from fitboil.stats.student import t_factor
+from fitboil.stats.distributions import t_factor
 from fitboil.uncertainty.covariance import components_of, half_width_in, posterior_draws
 from fitboil.uncertainty.form.fitted import FormError, has_form_error
 from fitboil.uncertainty.new_rows import predict_at, predicted_name, problem_at
@@ -206,7 +206,7 @@ def _stated_variance(record: Record, problem: Problem) -> Array:
 def _group_codes(record: Record, table: Table, by_fluid: bool = False) -> list[Array]:
     """Number the groups that have their own constants, for the fitted rows and for these."""
     grouped = [parameter for parameter in record.parameters if parameter.per and record.format > 1]
-    old, new = (places_of(rows, grouped) for rows in (record.table, table))
+    old, new = (parameter_indices(rows, grouped) for rows in (record.table, table))
     columns = [np.append(old[name], new[name]) for name in old]
     if by_fluid and "fluid" in record.table.labels and "fluid" in table.labels:
         fitted, wanted = record.table.labels["fluid"], table.labels["fluid"]
@@ -242,7 +242,3 @@ def _variance_from_measured_laws(record: Record, problem: Problem) -> Array:
     residuals = np.array([law.residuals for law in laws])
     covariance = residuals @ residuals.T / max(residuals.shape[1] - max(len(law.theta) for law in laws), 1)
     return np.einsum("ki,kl,li->i", effects, covariance, effects)
-
-
-from fitboil.uncertainty.new_rows import held_constants as held_for  # noqa: E402, E501, F401, I001, RUF100  # moved
-from fitboil.uncertainty.new_rows import repeat_fitted_row as like_row  # noqa: E402, E501, F401, I001, RUF100  # moved

@@ -29,7 +29,7 @@ from samples import WATER, curve_d
 
 import fitboil
 from fitboil.project.steps import run_step
-from fitboil.report.render.markers import COLOURS
+from fitboil.report.render.styles import COLOURS
 
 __all__ = ["browser", "page", "server"]  # fixtures
 

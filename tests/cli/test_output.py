@@ -4,6 +4,6 @@ import pytest
 
 
 def test_an_unknown_ending_is_refused_first(cli, monkeypatch):
-    monkeypatch.setattr("fitboil.project.runner.load_study", lambda name: pytest.fail("a study was run"))
+    monkeypatch.setattr("fitboil.project.studies.load_study", lambda name: pytest.fail("a study was run"))
     run = cli("study", "--all", "-o", "a.docx")
     assert (run.code, "Cannot tell what to write" in run.err) == (2, True)

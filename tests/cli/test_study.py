@@ -15,6 +15,6 @@ import pytest
     ],
 )
 def test_options_are_checked_before_any_work(cli, monkeypatch, line, words):
-    monkeypatch.setattr("fitboil.project.runner.load_study", lambda name: pytest.fail("a study was run"))
+    monkeypatch.setattr("fitboil.project.studies.load_study", lambda name: pytest.fail("a study was run"))
     run = cli("study", *line.split())
     assert (run.code, words in run.err, list(Path().glob("a.*"))) == (2, True, [])

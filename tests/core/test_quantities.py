@@ -8,8 +8,8 @@ from scipy import constants, stats
 from fitboil import FitboilError
 from fitboil.core.quantities import QUANTITIES, own_quantity
 from fitboil.core.units import parse_unit
+from fitboil.spec.dimensions import used_as_temperatures
 from fitboil.spec.expression import parse
-from fitboil.spec.temperatures import used_as_temperatures
 
 KCAL_PER_HOUR = 1e3 * constants.calorie / 3600
 

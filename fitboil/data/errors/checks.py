@@ -64,6 +64,3 @@ def _rows_reached(sources: list[ErrorSource], size: int) -> Array:
 def _describe_rows(table: Table, rows: Array) -> str:
     whole = [part.name for code, part in enumerate(table.parts) if rows[table.part_codes == code].all()]
     return listing(whole) or table.place(np.flatnonzero(rows))
-
-
-parts_without = rows_of_parts_without  # moved

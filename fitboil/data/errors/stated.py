@@ -14,7 +14,7 @@ from fitboil.core.units import Unit
 from fitboil.data.provenance import Origin, StatedColumn
 from fitboil.data.table import Table
 from fitboil.reading.columns import Column, Columns
-from fitboil.reading.headers import readings, split_bracket, standard_name, unit_for
+from fitboil.reading.headers import header_splits, split_bracket, standard_name, unit_for
 from fitboil.reading.sheet import Sheet
 
 CORRELATION = StatedColumn("correlation")
@@ -92,7 +92,7 @@ def _find_columns(columns: Columns, quantities: Mapping[str, Quantity]) -> tuple
 
 def _quantity_of_error(header: str, headers: list[str], quantities: Mapping[str, Quantity]) -> str | None:
     """Return the quantity whose random uncertainty this header names, if there is one."""
-    for text, unit, bracketed in readings(header):
+    for text, unit, bracketed in header_splits(header):
         if (match := _RANDOM.fullmatch(text)) and text not in quantities:
             typed = match[1] or match[2]
             name = typed if typed in quantities or split_bracket(typed)[1] is not None else standard_name(typed)

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from fitboil.boiling.classification import check_nucleate
 from fitboil.boiling.critical_flux import critical_formula
-from fitboil.boiling.nucleate import check_nucleate
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, counted
 from fitboil.core.notices import assume, collecting, warn

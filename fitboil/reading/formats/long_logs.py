@@ -151,6 +151,3 @@ def _to_array(series: "pl.Series", is_numeric: bool, comma: bool) -> Array:
     if not is_text.any():
         return numbers.to_numpy()
     return np.where(is_text.to_numpy(), texts.to_numpy(), numbers.to_numpy().astype(object))
-
-
-from fitboil.reading.sheet import compact  # noqa: E402, F401  # moved

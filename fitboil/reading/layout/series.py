@@ -144,6 +144,3 @@ def drop_series_without(sheet: Sheet, wanted: list[int]) -> Sheet:
     sheet.log.assume(f"The chosen columns leave out the series {listing(map(brief, others))}.")
     rows = np.array([name in kept for name in curves])
     return replace(sheet, columns=[cells[rows] for cells in sheet.columns], rows=sheet.rows[rows])
-
-
-series_with = drop_series_without  # moved

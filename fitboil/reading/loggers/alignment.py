@@ -181,6 +181,3 @@ def _readings_column(sheet: Sheet, chosen: Mapping[str, Given], taken: list[int]
         raise FitboilError(cause, column_choices("Choose it with {}.", choices))
     index, unit = columns.chosen.get(READING) or (named[0], None)
     return index, unit or header_unit(sheet.headers[index], QUANTITIES["T_wall"])
-
-
-Needs = ColumnPicker  # moved

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fitboil.fitting.levels import LEVELS
+from fitboil.fitting.random_effects import LEVELS
 from fitboil.report.charts.chart import Chart, Panel, Series, category_axis, percent_axis
 from fitboil.stats.components import SCATTER
 

@@ -40,9 +40,9 @@ from fitboil.report.rounding import level_text
 from fitboil.spec.evaluation import evaluate
 from fitboil.spec.expression import names
 from fitboil.spec.model import Model
-from fitboil.uncertainty.bands import held_for, like_row, predict_with_bands
-from fitboil.uncertainty.contrasts import contrasts_of
-from fitboil.uncertainty.intervals import Constant
+from fitboil.uncertainty.bands import predict_with_bands
+from fitboil.uncertainty.constants import Constant, contrasts_of
+from fitboil.uncertainty.new_rows import held_constants, repeat_fitted_row
 
 Constants = Mapping[str, Constant]
 
@@ -110,7 +110,7 @@ class _Line:
         return self.record.table.values[self.along][self.rows]
 
     def table_at(self, inputs: Array) -> Table:
-        return like_row(self.record, self.rows[len(self.rows) // 2], self.along, inputs)
+        return repeat_fitted_row(self.record, self.rows[len(self.rows) // 2], self.along, inputs)
 
     def series(self, x: str, y: str, bands: bool, flux_range: tuple[float, float] | None = None) -> list[Series]:
         """Return the line and its bands, as far as the model has a value: over `flux_range`, the data, or nowhere."""
@@ -350,9 +350,5 @@ def _h_and_nusselt(record: Record) -> Array:
     """Return h and Nu, both as predicted at the measured flux."""
     table = record.table
     with collecting():
-        h = predictions(record.model, table, held_for(record, table), "h", record.parameters, record.theta)
+        h = predictions(record.model, table, held_constants(record, table), "h", record.parameters, record.theta)
     return np.array([h, fitted_values(record, "Nu", table.with_values({"h": h, "dT": table.values["q"] / h}))])
-
-
-plots_of = fit_plots  # moved
-plots_of_groups = grouped_fit_plots  # moved

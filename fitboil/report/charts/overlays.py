@@ -17,7 +17,7 @@ from fitboil.core.quantities import CURVE, LABELS, QUANTITIES
 from fitboil.core.units import find_unit
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
-from fitboil.fitting.diagnostics.checks import check_range
+from fitboil.fitting.diagnostics.validity import check_range
 from fitboil.fitting.formula import Formula
 from fitboil.fitting.inputs import DEFAULT_CONDITION, usable_rows
 from fitboil.fitting.metrics import predictions

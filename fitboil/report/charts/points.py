@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from fitboil.boiling.classification import survey
+from fitboil.boiling.classification import classify_curves
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.notices import collecting
@@ -118,7 +118,7 @@ class Measurements:
         if not all(name in self.shown and (self.campaign.table.values[name] > 0).all() for name in CURVE):
             return self.campaign.directions, np.zeros(0, dtype=int)
         with collecting():
-            classified = survey(self.campaign)
+            classified = classify_curves(self.campaign)
         return classified.directions, np.array(sorted(classified.critical_rows), dtype=int)
 
     @property

@@ -16,8 +16,8 @@ from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.points import Points
 from fitboil.report.charts.row_groups import legend_of
 from fitboil.rigs.logs.trace import Trace
-from fitboil.rigs.reduction import Reduced
-from fitboil.spec.temperatures import is_temperature
+from fitboil.rigs.reduced_table import Reduced
+from fitboil.spec.dimensions import is_temperature
 
 _MOST_OTHER_CHANNELS = 3  # besides the temperatures
 _TEMPERATURE = Quantity("T", "temperature", "K", "°C", standard=False)

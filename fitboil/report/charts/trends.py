@@ -26,9 +26,9 @@ from fitboil.report.rounding import level_text
 from fitboil.spec.expression import names
 from fitboil.spec.model import Model
 from fitboil.stats.components import half_width
-from fitboil.uncertainty.bands import held_for
+from fitboil.uncertainty.constants import constants_of
 from fitboil.uncertainty.covariance import components_of_constants
-from fitboil.uncertainty.intervals import constants_of
+from fitboil.uncertainty.new_rows import held_constants
 
 Interval = Sequence[float] | None
 
@@ -208,7 +208,7 @@ def _evaluate(formula: Formula, theta: Array) -> Array:
 def fitted_values(record: Record, target: str, table: Table, shift: Array | float = 0) -> Array:
     """Evaluate one of the model's equations with the fitted constants, after any `shift` of those."""
     with collecting():
-        formula = Formula(record.model, table, target, held_for(record, table), record.parameters, log=False)
+        formula = Formula(record.model, table, target, held_constants(record, table), record.parameters, log=False)
         return _evaluate(formula, record.theta + shift)
 
 

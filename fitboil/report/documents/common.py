@@ -15,7 +15,7 @@ from fitboil.report.provenance import Origins, credits_of, in_words
 from fitboil.storage.logs import restore_log
 
 if TYPE_CHECKING:
-    from fitboil.rigs.reduction import Reduced
+    from fitboil.rigs.reduced_table import Reduced
 
 Parts = Sequence[Section | None]
 # A note that names one of these is of an error that is not stated, or of a choice made in reading the file.
@@ -152,6 +152,3 @@ def source_blocks(
 
 def versions_sentence(versions: Mapping[str, str]) -> str:
     return f"Versions: {', '.join(f'{name} {version}' for name, version in versions.items())}."
-
-
-from fitboil.report.document import equations  # noqa: E402, F401  # moved

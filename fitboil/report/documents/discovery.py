@@ -8,9 +8,9 @@ import numpy as np
 
 from fitboil.core.errors import listing
 from fitboil.core.quantities import DERIVED, PROPERTIES, WALL
-from fitboil.discovery.groups import AS_NUMBER
+from fitboil.discovery.candidates import AS_NUMBER
 from fitboil.discovery.search import Search, exponent_of
-from fitboil.fitting.law import amount, fitted_ranges, points_of
+from fitboil.fitting.law import describe_points, fitted_ranges, value_with_unit
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Plot
 from fitboil.report.document import Bullets, Document, Entry, Grid, details, section, sections
@@ -91,7 +91,9 @@ def _properties(record: Record) -> str:
 def discovery_document(result: Entry, fit: Document, parity: Plot | None, record: Record) -> Document:
     """Put what the search found in front of the document of the law's `fit`."""
     law = result["law"]
-    ranges = [f"{name} {span(amount(record, name, end, 4) for end in ends)}" for name, ends in law["range"].items()]
+    ranges = [
+        f"{name} {span(value_with_unit(record, name, end, 4) for end in ends)}" for name, ends in law["range"].items()
+    ]
     laws = [("chosen", law), ("baseline", result["baseline"]), ("every group", result["every_group"])]
     rows = []
     for name, entry in (*laws, *(("other", entry) for entry in result["candidates"])):
@@ -112,5 +114,5 @@ def discovery_document(result: Entry, fit: Document, parity: Plot | None, record
         section("groups", "Groups", groups, _properties(record), *ties),
         details("left_out", "Left out", Bullets([f"{name}: {reason}" for name, reason in result["left_out"].items()])),
     )
-    title = f"A law for {result['predicts']}, found from {points_of(record.table)} of {result['data']}"
+    title = f"A law for {result['predicts']}, found from {describe_points(record.table)} of {result['data']}"
     return replace(fit, title=title, sections=[*parts, *fit.sections])

@@ -7,11 +7,11 @@ from fitboil.core.errors import counted
 from fitboil.core.messages import message
 from fitboil.core.notices import Log, Notice
 from fitboil.data.selection import group_text
-from fitboil.fitting.law import fitted_forms, points_of
+from fitboil.fitting.law import describe_points, fitted_forms
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
 from fitboil.report.charts.chart import Plot
-from fitboil.report.charts.fit import plots_of, plots_of_groups, source_words
+from fitboil.report.charts.fit import fit_plots, grouped_fit_plots, source_words
 from fitboil.report.document import Block, Code, Document, Grid, details, equations, filled_grid, section
 from fitboil.report.documents.common import Outline, once_each
 from fitboil.report.documents.design import design_json, design_sentence
@@ -20,8 +20,7 @@ from fitboil.report.documents.property_table import property_blocks
 from fitboil.report.provenance import in_words, merge_origins, origins_of
 from fitboil.report.rounding import UNAVAILABLE, equalities, level_text, percent, rounded, significant
 from fitboil.report.tables.fit_json import Constants, t_tests
-from fitboil.uncertainty.contrasts import Interval, contrasts_of
-from fitboil.uncertainty.intervals import Constant
+from fitboil.uncertainty.constants import Constant, Interval, contrasts_of
 
 ERROR_HEADERS = ["Mean", "Mean absolute", "RMS", "Lowest", "Highest"]
 _DIFFERS = {True: "yes", False: "not shown", None: UNAVAILABLE}
@@ -33,7 +32,7 @@ def fit_document(record: Record, constants: Constants, full: bool) -> Document:
     outline = Outline.of(record, origins_of(table, record.used, stated=True), full)
     name = model.spec.title if full and model.spec.title else model.name
     group = f", {group_text(record.group_names)}" if record.group_names else ""
-    plots = plots_of(record, constants) if full else {}
+    plots = fit_plots(record, constants) if full else {}
     budget = _budget(constants, plots.pop("budget", None), full)
     estimates = [_constants(record, constants, meanings=full), _property_note(record, constants), *outline.caveats]
     main = [
@@ -50,7 +49,7 @@ def fit_document(record: Record, constants: Constants, full: bool) -> Document:
         details("regression", "Regression", *_regression(record, constants)),
     ]
     methods = [details("methods", "Methods", methods_paragraph(record))] if full else []
-    title = f"{name}, fitted to {points_of(table)} of {table.name}{group}"
+    title = f"{name}, fitted to {describe_points(table)} of {table.name}{group}"
     return outline.document(title, main, further, methods, record.converged)
 
 
@@ -70,7 +69,7 @@ def fits_overview(fits: list[tuple[Record, Constants]], full: bool) -> Document:
     held = ", ".join(dict.fromkeys(text for record in records for text in equalities(record.held)))
     main = [section("constants", "", _constants_by_group(fits), held and f"Held: {held}.", *outline.caveats)]
     main += [section("contrasts", group_text(fit[0].group_names), *_contrasts(*fit)) for fit in fits if not full]
-    further = [details("plots", "Plots", *plots_of_groups(fits).values())] if full else []
+    further = [details("plots", "Plots", *grouped_fit_plots(fits).values())] if full else []
     title = f"{first.model.name}, fitted to each of {counted(len(fits), 'group')} of {first.table.name}"
     return outline.document(title, main, further, converged=all(record.converged for record in records))
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from fitboil.core.errors import counted, listing
 from fitboil.fitting.bayes.literature import is_literature
-from fitboil.fitting.law import points_of
-from fitboil.fitting.levels import SLOPE
+from fitboil.fitting.law import describe_points
 from fitboil.fitting.problem import compared_quantity
+from fitboil.fitting.random_effects import SLOPE
 from fitboil.fitting.record import Record
 from fitboil.report.rounding import equalities, level_text, significant
 from fitboil.spec.priors import Prior
@@ -45,7 +45,7 @@ def _model(record: Record) -> Iterator[str]:
     varied = dict.fromkeys(f"{p.constant} (one for each {p.per})" if p.per else p.constant for p in record.parameters)
     holding = f" and holding {listing(equalities(record.held), 30)}" if record.held else ""
     yield (
-        f"The correlation {subject} was fitted to {points_of(record.table)} with fitboil "
+        f"The correlation {subject} was fitted to {describe_points(record.table)} with fitboil "
         f"{record.versions.get('fitboil', '')}, varying {listing(varied, 30)}{holding}."
     )
 

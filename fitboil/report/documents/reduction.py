@@ -10,8 +10,7 @@ from fitboil.boiling.critical_marks import BURNOUT
 from fitboil.core.arrays import Array
 from fitboil.core.errors import counted
 from fitboil.report.charts.chart import Plot
-from fitboil.report.charts.log import log_plot
-from fitboil.report.charts.reduction import curve_and_budget
+from fitboil.report.charts.reduction import curve_and_budget, log_plot
 from fitboil.report.document import Block, Bullets, Document, Section, details, equations, section
 from fitboil.report.documents import reduction_tables as tables
 from fitboil.report.documents.common import Outline
@@ -19,7 +18,7 @@ from fitboil.report.documents.design import design_json
 from fitboil.report.provenance import Origins, excluded_rows, in_words, origins_of
 from fitboil.report.render.workbook import Rows
 from fitboil.report.rounding import level_text
-from fitboil.rigs.reduction import Reduced
+from fitboil.rigs.reduced_table import Reduced
 from fitboil.rigs.spec import REFERENCE
 
 _STEADY = ("time", "duration", "samples", "last_row")

@@ -11,11 +11,11 @@ from fitboil.core.quantities import QUANTITIES
 from fitboil.core.units import TEMPERATURE, Unit, parse_unit
 from fitboil.report.document import Grid
 from fitboil.report.rounding import UNAVAILABLE, level_text, percent, rounded, significant, span
+from fitboil.rigs.inputs import Input
 from fitboil.rigs.logs.steady import LOG_SCATTER
-from fitboil.rigs.moffat import Line, is_known
-from fitboil.rigs.reduction import Reduced
-from fitboil.rigs.spec import Input
-from fitboil.spec.temperatures import is_temperature
+from fitboil.rigs.moffat import BudgetLine, is_known
+from fitboil.rigs.reduced_table import Reduced
+from fitboil.spec.dimensions import is_temperature
 
 _MOST_ACROSS = 4  # further outputs in one table
 _DUST = 1e-11  # a share this small is what rounding leaves of an error that cancels
@@ -266,7 +266,7 @@ def budget(reduced: Reduced, name: str, row: int) -> Grid:
     return Grid(headers, rows, (0, 1))
 
 
-def _input_cells(reduced: Reduced, line: Line, unit: Unit, row: int, cancels: bool) -> list[str]:
+def _input_cells(reduced: Reduced, line: BudgetLine, unit: Unit, row: int, cancels: bool) -> list[str]:
     """Return the source's size, and what one unit of its input does to the output. A shared source has neither."""
     if len(line.sensitivities) > 1:
         return [f"in {len(line.sensitivities)} inputs", ""]

@@ -10,7 +10,7 @@ from fitboil.data.errors.stated import COMBINED
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.record import Record
-from fitboil.report.charts.measurements import standard_uncertainties
+from fitboil.report.charts.points import standard_uncertainties
 from fitboil.report.document import Entry
 from fitboil.report.documents.property_table import points_by_fluid, states_of
 from fitboil.report.provenance import origin_text

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from fitboil.fitting.estimate import Estimate
-from fitboil.fitting.levels import LEVELS, SLOPE
+from fitboil.fitting.random_effects import LEVELS, SLOPE
 from fitboil.fitting.record import Record
 from fitboil.report.document import verdict_of
 from fitboil.report.documents.design import design_json
 from fitboil.report.provenance import credit_of, credits_of, excluded_rows, in_words, origins_of
-from fitboil.stats.tails import t_tails
-from fitboil.uncertainty.contrasts import contrasts_of
-from fitboil.uncertainty.intervals import Constant
+from fitboil.stats.distributions import t_tails
+from fitboil.uncertainty.constants import Constant, contrasts_of
 
 Constants = dict[str, Constant]
 

@@ -11,9 +11,8 @@ from fitboil.core.notices import assume, warn, warned
 from fitboil.core.options import ReduceOptions
 from fitboil.core.units import TEMPERATURE, parse_unit
 from fitboil.data.derived.state import with_states
-from fitboil.data.exclusions import exclusions_in_words, many_excluded
 from fitboil.data.joining import by_layout
-from fitboil.data.table import Table
+from fitboil.data.table import Table, exclusions_in_words, many_excluded
 from fitboil.rigs.binding import BoundRig
 from fitboil.rigs.diagnostics.thermocouples import check_thermocouples
 from fitboil.rigs.moffat import Output, standard_uncertainty
@@ -21,7 +20,7 @@ from fitboil.rigs.power import electrical_inputs
 from fitboil.rigs.spec import known_dimensions
 from fitboil.spec.dimensions import dimensions_of, is_temperature
 from fitboil.spec.expression import Node, apply, name, names, walk
-from fitboil.stats.student import t_factor
+from fitboil.stats.distributions import t_factor
 
 _MOST_LOSS = 0.3  # the share of its highest power that a sound rig may lose
 _COVERAGE = 3  # standard uncertainties by which a limit must be passed

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.stats.student import t_factor
+from fitboil.stats.distributions import t_factor
 from fitboil.uncertainty.form.kernel import MISSING, NEW, Sites
 from fitboil.uncertainty.form.process import Cells, Process, crossed_codes
 from fitboil.uncertainty.form.sizes import SHAPE_TERMS

@@ -10,7 +10,7 @@ from fitboil.core.quantities import STATE
 from fitboil.data.derived.properties import try_add_properties
 from fitboil.data.table import Table
 from fitboil.fitting.formula import Formula
-from fitboil.fitting.levels import LEVELS
+from fitboil.fitting.random_effects import LEVELS
 from fitboil.fitting.record import Record
 from fitboil.uncertainty.form.departure import Departure, extrapolation_weight, widen_prediction_band
 from fitboil.uncertainty.form.kernel import MISSING, NEW, Sites
@@ -182,6 +182,3 @@ def _missing_as_median(values: Array) -> Array:
 def _missing_as_new_code(codes: Array) -> Array:
     """Give one more code to the fitted points that name no fluid, or no wall."""
     return np.where(codes == MISSING, max(codes.max(), 0) + 1, codes)
-
-
-with_sizes = with_form_sizes  # moved

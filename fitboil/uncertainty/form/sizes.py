@@ -27,7 +27,7 @@ from fitboil.fitting.inputs import usable_rows
 from fitboil.fitting.published import published_for
 from fitboil.reading.datasets import built_in_datasets
 from fitboil.spec.model import Model
-from fitboil.stats.student import t_factor
+from fitboil.stats.distributions import t_factor
 from fitboil.uncertainty.form.kernel import NEW, Sites
 from fitboil.uncertainty.form.process import Cells, Sample, estimate_sizes
 
@@ -221,6 +221,3 @@ def sizes_for_published(model: Model) -> Sizes:
         sizes[name] = specific.get(name, max(shipped_sizes()["pooled"]["published"], specific.get("published", 0)))
         sizes[f"{name}_experiments"] = specific.get(f"{name}_experiments", 0)
     return sizes
-
-
-own_sizes = specific_sizes  # moved

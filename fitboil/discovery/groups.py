@@ -1,1 +1,0 @@
-from fitboil.discovery.candidates import AS_NUMBER as AS_NUMBER  # moved

@@ -1,1 +1,0 @@
-from fitboil.experiment.campaign import groups_sharing  # noqa: F401  # moved

@@ -1,1 +1,0 @@
-from fitboil.fitting.diagnostics.validity import check_regime  # noqa: F401  # moved

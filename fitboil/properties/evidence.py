@@ -1,1 +1,0 @@
-from fitboil.properties.curves import Evidence  # noqa: F401  # moved

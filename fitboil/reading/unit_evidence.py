@@ -1,1 +1,0 @@
-from fitboil.reading.column_units import holds_units  # noqa: F401  # moved

@@ -1,1 +1,0 @@
-from fitboil.report.charts.reduction import log_plot as log_plot  # moved

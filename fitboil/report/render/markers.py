@@ -1,1 +1,0 @@
-from fitboil.report.render.styles import COLOURS as COLOURS  # moved

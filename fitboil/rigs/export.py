@@ -1,1 +1,0 @@
-from fitboil.rigs.reduced_table import header  # noqa: F401  # moved

@@ -1,1 +1,0 @@
-from fitboil.rigs.reduced_table import as_sheets  # noqa: F401  # moved

@@ -1,1 +1,0 @@
-from fitboil.spec.response import logarithm  # noqa: F401  # moved
