@@ -90,7 +90,7 @@ def study(name: str | None, every: bool, data: str | None, **arguments: Any) -> 
     _check_plots(arguments, every)
     from fitboil.project.studies import run_all, run_study
 
-    reading = {key: arguments[key] for key in ("columns", "sheet", "decimal")}
+    reading = {key: arguments[key] for key in FileOptions.declared()}
     return deliver(lambda: run_study(name, data, **reading) if name else run_all(), arguments, name, data)
 
 

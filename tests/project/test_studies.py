@@ -138,6 +138,12 @@ def test_supplied_data_make_real_checks_unless_they_are_synthetic(name):
     assert verdicts(fitboil.run_study("own", data.drop(columns="origin")))[claim] == "reproduced"
 
 
+def test_the_command_reads_supplied_data_in_the_stated_encoding(cli):
+    name, (_, model, design) = next(iter(SUPPLIED.items()))
+    fitboil.simulate(model, **design).assign(remark="é").to_csv("points.csv", index=False, encoding="cp1252")
+    assert "not written in utf-8" in cli("study", name, "--data", "points.csv", "--encoding", "utf-8").err
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
