@@ -286,7 +286,11 @@ def test_the_stored_project_still_gives_its_numbers(no_report):
     shutil.copytree(ROOT / "tests/stored/3/project", "stored")
     then = json.loads(Path("stored/results/build.json").read_text("utf-8"))["summary"]["numbers"]
     assert fitboil.load("stored/results/constants.json").converged
-    now = {number["macro"]: number["value"] for number in fitboil.build("stored").numbers}
+    for saved in Path("stored/results").glob("c*.json"):  # or the build would reuse them
+        saved.unlink()
+    built = fitboil.build("stored")
+    assert "constants" in built.to_dict()["redone"]["steps"]
+    now = {number["macro"]: number["value"] for number in built.numbers}
     assert len(then) > 5
     assert [now[number["macro"]] for number in then] == pytest.approx([number["value"] for number in then], rel=1e-6)
 
