@@ -191,7 +191,7 @@ def curves_with(data: Any, options: CurvesOptions) -> Curves:
         chf_ratios = critical_ratios(summary, pairs)
     points = _points(table, classified, sources)
     if options.nucleate:
-        table = nucleate_only(table, classified.regimes)
+        table = nucleate_only(table, classified.diagnoses)
         points = points[classified.regimes == NUCLEATE].reset_index(drop=True)
     content = {
         "data": table.name,

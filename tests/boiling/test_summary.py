@@ -172,6 +172,7 @@ def test_a_fit_does_not_take_a_mistyped_superheat_for_a_point_beyond_the_critica
     fit = fitboil.fit("rohsenow", mistyped, nucleate=True, **WATER)
     assert " 5 is far above the rest of its curve" in message(fit, "outlier")
     assert "far above the rest" in str(fit.to_dict()["excluded"])
+    assert "far above the rest" in str(fitboil.curves(mistyped, nucleate=True, **WATER).to_dict()["excluded"])
     confirmed = fitboil.fit("rohsenow", mistyped, nucleate=True, exclude=[5], **WATER)
     assert "outlier" not in codes(confirmed)
     assert fit.constants["C_sf"].value == pytest.approx(confirmed.constants["C_sf"].value)
