@@ -76,17 +76,15 @@ def rig_inputs(project: Project, index: int, sensors: int) -> dict[str, Any]:
 def _sensor_numbers(rig: Rig, sheet: Sheet, chosen: list[str], sensors: int) -> list[int]:
     """List the sensors that are named anywhere, made up to two or to `sensors` with the lowest free numbers."""
     names = [*rig.inputs, *chosen, *(stem for header in sheet.headers for stem, _, _ in header_splits(header))]
-    named = {number for family in rig.families for number in numbers_among(names, family)}
+    named = numbers_among(names, *rig.families)
     free = (number for number in count(1) if number not in named)
     return sorted([*named, *islice(free, max(0, max(2, sensors) - len(named)))])
 
 
 def _default_column(reader: Columns, entry: Input) -> int | None:
     """Return the index of the column that a reduction takes for this input, if it is told nothing."""
-    quantity = entry.quantity
-    exact = entry.value is not None or (entry.optional and len(quantity.name) == 1)
     try:
-        column = reader.find(quantity, quantity.standard, exact)
+        column = reader.find(entry.quantity, entry.quantity.standard, entry.needs_exact_header)
     except FitboilError:
         return None  # the reduction says why
     return column.index if column else None

@@ -34,9 +34,8 @@ from fitboil.experiment.campaign import Campaign
 
 _FAR_BELOW = 0.15  # of Zuber's flux: a bend down there has some other cause
 
-_TOO_HOT = (
-    POST_CRITICAL + 1
-)  # post-critical by its superheat, though its curve has no crisis and boils at higher fluxes
+# A point that is post-critical by its superheat, though its curve has no crisis and boils at higher fluxes.
+_TOO_HOT = POST_CRITICAL + 1
 _REASONS = {
     CONVECTION: "it lies below fully developed nucleate boiling",
     NEAR_CRITICAL: "it lies past the bend towards the critical heat flux",

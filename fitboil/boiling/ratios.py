@@ -93,7 +93,7 @@ def _polynomial_degree(x: Array) -> int:
     fluxes, last = 0, -np.inf
     while (index := np.searchsorted(x, last + 2 * _SAME_FLUX)) < len(x):
         fluxes, last = fluxes + 1, x[index]
-    return 1 if fluxes < 4 else 2 if fluxes < 7 else 3 if fluxes < 12 else 4
+    return 1 + sum(fluxes >= needed for needed in (4, 7, 12))
 
 
 def _smooth(ln_q: Array, h: Array, runs: Array, rows: Array, errors: Sequence[StatedError], grid: Array) -> _Smoothed:

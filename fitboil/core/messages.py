@@ -70,8 +70,8 @@ class Message(str):
         """Yield the plain text and the options in turn, so that a front end can word the options its own way."""
         rest = str(self)
         for option in self.options:
-            before, found, after = rest.partition(option.typed)
-            if found:
+            before, typed, after = rest.partition(option.typed)
+            if typed:
                 yield from (before, option)
                 rest = after
         yield rest
@@ -96,8 +96,9 @@ def message(fact: str, /, *suggestions: str, **options: OptionValue) -> Message:
 
     def typed(placeholder: re.Match[str]) -> str:
         given = options[placeholder[1]]
-        values = [""] if isinstance(given, bool) else [given] if isinstance(given, str) else given
-        named.extend(new := [Option.of(placeholder[1], value) for value in values])
+        given = "" if isinstance(given, bool) else given
+        new = [Option.of(placeholder[1], value) for value in ([given] if isinstance(given, str) else given)]
+        named.extend(new)
         return " ".join(option.typed for option in new)
 
     def filled(text: str) -> str:

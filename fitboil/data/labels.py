@@ -85,6 +85,13 @@ def of_numbers(column: str, values: Array) -> Labels:
     return Labels(codes, [level_name(column, value) for value in values[first[distinct >= 0]]])
 
 
+def first_rows(codes: Array) -> Array:
+    """Return the first row that has each code, in the order of the codes. An empty cell's -1 counts as one."""
+    first = np.full(codes.max(initial=-1) + 2, len(codes))
+    np.minimum.at(first, codes + 1, np.arange(len(codes)))
+    return first[first < len(codes)]
+
+
 def crossed(keys: Sequence[Array], size: int) -> Array:
     """Return a code from 0 up for each combination of these codes that occurs. The first key varies most slowly."""
     return reduce(subdivide, keys, np.zeros(size, dtype=int))

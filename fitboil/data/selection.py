@@ -14,7 +14,7 @@ from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.notices import assume, collecting, warn
 from fitboil.core.quantities import CURVE, Quantity
 from fitboil.data.conditions import Conditions, with_condition
-from fitboil.data.derived.curve import with_basis, with_derived
+from fitboil.data.derived.curve import with_unchecked_curve
 from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.joining import by_layout
 from fitboil.data.provenance import Part
@@ -133,7 +133,7 @@ def _with_tested(test: Filter, conditions: Conditions, quantities: Mapping[str, 
         table = table.without_columns(["p"])
     if set(CURVE) & set(test.columns):
         with suppress(FitboilError):
-            table = with_derived(with_basis(table), strict=False)
+            table = with_unchecked_curve(table)
     return add_properties(table, [name for name in test.columns if name in SUPPLIED], strict=False)
 
 

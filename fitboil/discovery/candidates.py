@@ -169,8 +169,8 @@ def _column_named(table: Table, typed: str) -> str:
 
 
 def _si_unit(table: Table, name: str) -> str:
-    unit = find_unit(table.entered[name]) if table.entered[name] else None
-    return QUANTITIES[name].si if name in QUANTITIES else unit.si if unit else "1"
+    unit = QUANTITIES.get(name) or find_unit(table.entered[name])
+    return unit.si if unit else "1"
 
 
 def _why_unusable(campaign: Campaign, name: str, on_curves: bool) -> str:

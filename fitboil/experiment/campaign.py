@@ -15,11 +15,11 @@ from fitboil.core.units import find_unit, parse_amount
 from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, Role, Tolerance
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.header_words import meaning_of
-from fitboil.data.labels import Labels
+from fitboil.data.labels import Labels, first_rows
 from fitboil.data.table import Table
 from fitboil.data.where import SPELLINGS
 from fitboil.experiment.levels import quantity_of, tolerance_of
-from fitboil.experiment.partition import Partition, first_rows, is_constant_within
+from fitboil.experiment.partition import Partition, is_constant_within
 from fitboil.experiment.roles import file_stem, named_columns, run_columns, state_columns
 
 _LEVELS = ("surface", "specimen", "block", "run", "curve")
@@ -154,7 +154,7 @@ class Campaign(Partition):
 
     @cached_property
     def blocks(self) -> Labels:
-        shared = self.run_columns if self.boil_codes is not None and not self.with_role("block") else []
+        shared = self.run_columns if self.nested_run_codes is not None and not self.with_role("block") else []
         return self.group_by(self.drop_redundant([*self.with_role("block"), *shared]))
 
     @cached_property
@@ -233,7 +233,7 @@ class Campaign(Partition):
         return None if self.run_count is None else self.codes([*self.run_count.columns, *self.run_count.within])
 
     @cached_property
-    def boil_codes(self) -> Array | None:
+    def nested_run_codes(self) -> Array | None:
         """Each row's run of its own surface or file, where runs are shared and hold several of those."""
         if not self.shared_runs or self.run_count is None:
             return None

@@ -14,11 +14,10 @@ from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
 from fitboil.data.design import USED, Column, Tolerance
 from fitboil.data.header_words import meaning_of
-from fitboil.data.labels import subdivide
+from fitboil.data.labels import first_rows, subdivide
 from fitboil.data.table import Table, exclusions_in_words, many_excluded
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.levels import level_codes, quantity_of, too_wide
-from fitboil.experiment.partition import first_rows
 from fitboil.experiment.sweeps import SHORTEST_SWEEP
 from fitboil.experiment.unused_columns import check_unused_columns, role_suggestions
 

@@ -10,9 +10,9 @@ from fitboil.core.options import Given
 from fitboil.core.quantities import QUANTITIES, Quantity, own_quantity
 from fitboil.core.units import find_unit
 from fitboil.data.design import Column, Level, Tolerance
-from fitboil.data.labels import crossed, exact_codes, level_name, rows_by_code
+from fitboil.data.labels import crossed, exact_codes, first_rows, level_name, rows_by_code
 from fitboil.data.table import Table
-from fitboil.experiment.partition import first_rows, repeats_fluxes, stretch_lengths
+from fitboil.experiment.partition import repeats_fluxes, stretch_lengths
 
 # A barometer's drift, or a valve's, does not start a new level. About 3% in pressure is a kelvin in T_sat.
 WANDER, WANDER_OF_TEMPERATURE = Tolerance(0.04), Tolerance(1.0, relative=False, unit="K")

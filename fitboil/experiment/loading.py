@@ -15,7 +15,7 @@ from fitboil.core.options import GroupingOptions, ReadOptions
 from fitboil.core.quantities import LABELS, QUANTITIES, STATE, Quantity
 from fitboil.data.columns import Wanted, table_of, warn_of_hidden_rows
 from fitboil.data.conditions import Conditions, parse_conditions, with_background, with_condition, with_conditions
-from fitboil.data.derived.curve import with_basis, with_curve, with_derived
+from fitboil.data.derived.curve import with_curve, with_unchecked_curve
 from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.design import UNUSED
 from fitboil.data.header_words import CHOOSABLE, meaning_of
@@ -129,7 +129,7 @@ def _rough_curve(table: Table, conditions: Conditions, quantities: Mapping[str, 
         with collecting(), suppress(FitboilError):
             for name, given in conditions.items():
                 alike = with_condition(alike, name, given, quantities, "given")
-            derived = with_derived(with_basis(alike), strict=False)
+            derived = with_unchecked_curve(alike)
             curve["q"][rows], curve["dT"][rows] = derived.values["q"], derived.values["dT"]
     return curve
 

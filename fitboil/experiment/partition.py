@@ -54,13 +54,6 @@ def is_constant_within(groups: Array, codes: Array) -> bool:
     return bool(subdivide(groups, codes).max(initial=0) == groups.max(initial=0))
 
 
-def first_rows(codes: Array) -> Array:
-    """Return the first row that has each code. The codes run from 0 without gaps."""
-    first = np.full(codes.max(initial=-1) + 1, len(codes))
-    np.minimum.at(first, codes, np.arange(len(codes)))
-    return first
-
-
 def repeats_fluxes(ln_q: Array, groups: Array, levels: Array, either_way: bool = False) -> bool:
     """Return whether two `levels` of one group go over the same fluxes in the same direction, and so are two curves.
 

@@ -10,10 +10,10 @@ from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.data.design import UNUSED, Column, Role
 from fitboil.data.header_words import is_geometry
-from fitboil.data.labels import crossed, exact_codes, subdivide
+from fitboil.data.labels import crossed, exact_codes, first_rows, subdivide
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.levels import WANDER, WANDER_OF_TEMPERATURE, steady_levels, tolerance_of
-from fitboil.experiment.partition import first_rows, is_constant_within, repeats_fluxes
+from fitboil.experiment.partition import is_constant_within, repeats_fluxes
 from fitboil.experiment.roles import is_bystander, is_counting, is_made_from_files
 from fitboil.stats.distributions import f_tail
 

@@ -41,7 +41,7 @@ class Problem:
     parameters: list[Parameter]
     options: FitOptions
     runs: Array | None = None  # each row's run, numbered from 0
-    boils: Array | None = None  # where runs are shared, each row's surface within its run
+    nested_runs: Array | None = None  # where runs are shared, each row's surface within its run
     campaign: Campaign | None = None  # whose design gives the intervals; a refit of some rows has none
     predicting: bool = False  # the table holds predicted values, and may lack some uncertain inputs
 
@@ -55,10 +55,10 @@ class Problem:
 
     @cached_property
     def weighting_terms(self) -> list[Term]:
-        """The offsets by which the constants are weighted: those of the named runs, and of the boils within them."""
+        """The offsets by which the constants are weighted: those of the named runs, and of the runs nested in them."""
         if self.runs is None:
             return []
-        return [Term("run", codes) for codes in (self.runs, self.boils) if codes is not None]
+        return [Term("run", codes) for codes in (self.runs, self.nested_runs) if codes is not None]
 
     @cached_property
     def design_terms(self) -> list[Term]:
@@ -185,8 +185,8 @@ class Problem:
     def take(self, rows: Array) -> "Problem":
         held = {key: value[rows] if np.ndim(value) else value for key, value in self.held.items()}
         runs = None if self.runs is None else crossed([self.runs[rows]], len(rows))
-        boils = None if self.boils is None else crossed([self.boils[rows]], len(rows))
-        return replace(self, table=self.table.take(rows), held=held, runs=runs, boils=boils, campaign=None)
+        nested_runs = None if self.nested_runs is None else crossed([self.nested_runs[rows]], len(rows))
+        return replace(self, table=self.table.take(rows), held=held, runs=runs, nested_runs=nested_runs, campaign=None)
 
 
 def column_sizes(jacobian: Array) -> Array:

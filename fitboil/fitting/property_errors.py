@@ -17,6 +17,7 @@ from fitboil.data.derived.state import fluids_of, state_column
 from fitboil.data.errors.propagation import Shifts, propagate_shifts
 from fitboil.data.errors.sources import ErrorSource, Identity
 from fitboil.data.joining import layouts
+from fitboil.data.labels import first_rows
 from fitboil.data.table import Table
 from fitboil.fitting.bayes.posterior import nearest_normal, priors_of
 from fitboil.fitting.constants import Parameter
@@ -73,7 +74,7 @@ def _sample(problem: Problem) -> Array:
     if len(table) <= _MOST_ROWS:
         return np.arange(len(table))
     columns = {*problem.per_columns, *({"fluid"} & set(table.labels))}
-    firsts = [np.unique(table.grouping(column).codes, return_index=True)[1] for column in columns]
+    firsts = [first_rows(table.grouping(column).codes) for column in columns]
     return np.unique(np.concatenate([thin(len(table), _MOST_ROWS), *firsts]))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
+from fitboil.data.labels import first_rows
 from fitboil.experiment.campaign import Campaign
 from fitboil.stats.noise import Term
 
@@ -38,7 +39,7 @@ def unit_of_repeat(campaign: Campaign) -> str | None:
     """Return the level of a surface's independent repeats: its specimens if two surfaces have several, or its runs."""
     if not {"surface", "run"} <= campaign.levels.keys():
         return None
-    surfaces = campaign.surfaces.codes[np.unique(campaign.specimens.codes, return_index=True)[1]]
+    surfaces = campaign.surfaces.codes[first_rows(campaign.specimens.codes)]
     return "specimen" if np.count_nonzero(np.bincount(surfaces) > 1) > 1 else "run"
 
 

@@ -73,7 +73,7 @@ def _problems(
     model: Model, campaign: Campaign, targets: list[str], held: dict[str, Any], varied: list[str], options: FitOptions
 ) -> tuple[list[Problem], list[Array]]:
     """Return a problem and its start for each equation that has a varied constant."""
-    table, runs, boils = campaign.table, campaign.run_codes, campaign.boil_codes
+    table, runs, nested_runs = campaign.table, campaign.run_codes, campaign.nested_run_codes
     responses = {target: response_for(model, table, target, held) for target in targets}
     owners = {name: next((key for key in targets if name in responses[key].names), model.predicts) for name in varied}
     problems, starts = [], []
@@ -87,7 +87,7 @@ def _problems(
             if owners[name] == target:
                 start |= _parameters(model, table, name, options.per.get(name), in_logs and name in response.factors)
         if start:
-            problems.append(Problem(model, table, target, held, list(start), options, runs, boils, campaign))
+            problems.append(Problem(model, table, target, held, list(start), options, runs, nested_runs, campaign))
             starts.append(np.array([parameter.fitted(value) for parameter, value in start.items()]))
     return problems, starts
 

@@ -152,7 +152,7 @@ def _fitted_terms(record: Record) -> tuple[list[Term], list[Term]]:
     """Return the random effects that the fit has variances for, and those by which it weighted the points."""
     campaign, main = record.campaign, record.estimates[-1]
     problem = problem_at(record, record.table)
-    problem = replace(problem, runs=campaign.run_codes, boils=campaign.boil_codes, campaign=campaign)
+    problem = replace(problem, runs=campaign.run_codes, nested_runs=campaign.nested_run_codes, campaign=campaign)
     terms = []
     for level in main.sandwich.levels:
         named = [term for term in problem.design_terms if (term.name, term.subset) == (level.name, level.subset)]

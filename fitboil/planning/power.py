@@ -30,13 +30,13 @@ def repeats_needed(difference: float, run: float, specimen: float, power: float,
     `difference` is a fraction, and `run` and `specimen` are standard deviations of ln h.
     """
     designs = []
-    for boils in (1, 2, 3) if specimen else (1,):
-        effect = abs(math.log1p(difference)) / math.sqrt(specimen**2 + run**2 / boils)
+    for runs_each in (1, 2, 3) if specimen else (1,):
+        effect = abs(math.log1p(difference)) / math.sqrt(specimen**2 + run**2 / runs_each)
         count = bisect.bisect_left(range(_MOST), power, 2, key=lambda count: power_of(count, effect, level))
         if count == _MOST:
             raise FitboilError(f"That would take over {_MOST:,} runs.", "Ask $detect for more.", detect=True)
         specimens = count if specimen else None
-        designs.append({"runs": count * boils, "specimens": specimens, "power": power_of(count, effect, level)})
+        designs.append({"runs": count * runs_each, "specimens": specimens, "power": power_of(count, effect, level)})
     return designs
 
 

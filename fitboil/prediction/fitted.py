@@ -16,7 +16,7 @@ from fitboil.data.derived.curve import on_library_saturation
 from fitboil.data.derived.properties import try_add_properties
 from fitboil.data.derived.state import state_column
 from fitboil.data.header_words import SATURATION
-from fitboil.data.labels import Labels
+from fitboil.data.labels import Labels, first_rows
 from fitboil.data.provenance import Origin
 from fitboil.data.selection import apply_filter, group_text, has_setting, setting_of, without_lines
 from fitboil.data.table import Table
@@ -169,7 +169,7 @@ def _unstated_groups(record: Record, stated: Table) -> list[dict[str, Any]]:
     if not open_columns:
         return [{}]
     cells = [record.table.grouping(column).cells for column in open_columns]
-    first = np.unique(record.campaign.group_by(open_columns).codes, return_index=True)[1]
+    first = first_rows(record.campaign.group_by(open_columns).codes)
     assume(
         f"No {listing(open_columns)} is given, so every group is predicted.",
         "$conditions chooses one.",

@@ -8,7 +8,7 @@ from fitboil.core.errors import FitboilError
 from fitboil.core.notices import collecting
 from fitboil.core.options import PredictOptions
 from fitboil.core.quantities import CURVE
-from fitboil.data.derived.curve import with_basis, with_derived
+from fitboil.data.derived.curve import with_unchecked_curve
 from fitboil.data.table import Table
 from fitboil.fitting.inputs import usable_rows
 from fitboil.spec.model import Model
@@ -36,7 +36,7 @@ def with_measurement(table: Table, given: str) -> Table:
     """Keep what the rows measured of the flux or the superheat that is to be predicted, if they have a whole curve."""
     name = "dT" if given == "q" else "q"  # not called dT_measured, which would be read back as a second dT
     with collecting(), suppress(FitboilError):
-        measured = with_derived(with_basis(table), strict=False).values[name]
+        measured = with_unchecked_curve(table).values[name]
         return table.with_values({f"{name}_observed": measured})
     return table
 

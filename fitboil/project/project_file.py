@@ -1,6 +1,5 @@
 """Read the file of a project or a study, and point each refusal to a key and a line in it."""
 
-import json
 import os
 import tomllib
 from bisect import bisect_left
@@ -16,6 +15,7 @@ from fitboil.core.errors import FitboilError, brief, did_you_mean, listing, loca
 from fitboil.core.files import PathLike, confined_to, is_file, parse_toml, read_spec, shipped_folder, validate
 from fitboil.core.messages import Message, Option
 from fitboil.project.study_file import Claim, Finding, Recovery, built_in_studies, complete_claim
+from fitboil.spec.writing import toml_value
 
 PROJECT_FILE, STUDY_FILE, RESULTS = "fitboil.toml", "study.toml", "results"
 Settings = dict[str, Any]  # a table of the file, such as [data] or one step
@@ -154,11 +154,6 @@ def worded_as_keys(text: Message) -> Message:
         return f"{option.keyword} = {toml_value(option.value)}" if option.value else f"the key {option.keyword}"
 
     return Message.of("".join(piece if isinstance(piece, str) else written(piece) for piece in text.pieces()))
-
-
-def toml_value(text: str | list[str]) -> str:
-    """Write text, or a list of texts, as TOML."""
-    return json.dumps(text, ensure_ascii=False)
 
 
 def _with_spec(project: Project) -> Project:

@@ -12,12 +12,13 @@ from fitboil.core.notices import collecting
 from fitboil.core.options import DesignOptions, FileOptions, ReadOptions, ReduceOptions
 from fitboil.core.quantities import CURVE, STATE
 from fitboil.experiment.loading import read_table
-from fitboil.project.project_file import PROJECT_FILE, toml_value, worded_as_keys
+from fitboil.project.project_file import PROJECT_FILE, worded_as_keys
 from fitboil.project.sources import DATA_ENDINGS, files_under, match_pattern
 from fitboil.reading.loggers.clock import find_clock
 from fitboil.reading.sheet import Sheet
 from fitboil.reading.sources import open_sheets
 from fitboil.rigs.spec import load_rig
+from fitboil.spec.writing import toml_value
 
 _CHECK = "  # CHECK: "
 _NUMBERED = re.compile(r"(?i)(.*?)((?:^|[-_ ])(?:run|rep|repeat|test|trial|r)?[-_ ]?|run)(\d+)")

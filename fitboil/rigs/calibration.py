@@ -10,6 +10,7 @@ from fitboil.core.errors import FitboilError, listing
 from fitboil.core.notices import assume, collecting, warn
 from fitboil.core.options import ReduceOptions
 from fitboil.core.quantities import Amount, Quantity
+from fitboil.data.labels import first_rows
 from fitboil.data.selection import line_range, rows_on_lines
 from fitboil.data.table import Table
 from fitboil.rigs.binding import BoundRig, bind_rig
@@ -100,7 +101,7 @@ def _unpowered_stretches(bound: BoundRig, thermal: dict[str, Node], options: Red
     if not (thermal and len(near)):
         cause = "The rig takes its offsets from a steady state without power, and the data show none."
         raise FitboilError(cause, "Give its lines with $unpowered, or type the offsets into the rig.", unpowered=True)
-    stretches = [states[index] for index in near[np.unique(means.table.part_codes[near], return_index=True)[1]]]
+    stretches = [states[index] for index in near[first_rows(means.table.part_codes[near])]]
     lines = [line_range(bound.table, rows) for rows in stretches]
     fact = f"Lines {listing(lines)} are taken to be unpowered, though no meter reads zero there."
     warn("calibration", fact, "If the heater was off, confirm that with $unpowered.", unpowered=lines)

@@ -16,10 +16,10 @@ def toml_text(content: Mapping[str, Any]) -> str:
 
 
 def _entry(key: str, value: Any) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(_entry(key, item) for key, item in value.items()) + " }"
     # JSON's strings, finite numbers, booleans and lists are TOML's too, except that TOML escapes one more character.

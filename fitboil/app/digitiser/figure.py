@@ -20,8 +20,8 @@ from fitboil.core.errors import FitboilError, brief, located
 from fitboil.core.quantities import QUANTITIES
 from fitboil.core.units import parse_plain, parse_unit
 from fitboil.data.header_words import RIG_ID, rig_identity
-from fitboil.project.project_file import toml_value
 from fitboil.report.render.csv_file import csv_text
+from fitboil.spec.writing import toml_value
 
 _AXES = ("The horizontal axis", "The vertical axis")
 _LEAST_SPAN = 20  # pixels between two ticks

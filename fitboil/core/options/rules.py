@@ -54,11 +54,11 @@ def check(chosen: Mapping[str, Any], offered: Collection[str]) -> None:
     for rule in RULES:
         if rule.option not in chosen or rule.other not in offered:
             continue
-        said, named = f"${rule.option} {rule.because}, so it", {rule.option: True, rule.other: True}
+        start, named = f"${rule.option} {rule.because}, so it", {rule.option: True, rule.other: True}
         if rule.relation == "needs" and rule.other not in chosen:
-            raise FitboilError(f"{said} needs ${rule.other}.", f"Add that, or leave out ${rule.option}.", **named)
+            raise FitboilError(f"{start} needs ${rule.other}.", f"Add that, or leave out ${rule.option}.", **named)
         if rule.relation == "excludes" and rule.other in chosen:
-            raise FitboilError(f"{said} cannot go with ${rule.other}.", "Leave out one of them.", **named)
+            raise FitboilError(f"{start} cannot go with ${rule.other}.", "Leave out one of them.", **named)
 
 
 def idle(chosen: Mapping[str, Any]) -> list[str]:

@@ -55,14 +55,14 @@ def split_coverage(text: str) -> tuple[str, Amount]:
             f"{brief(text)} has several parts.",
             'Work out one figure for your readings. Independent parts may be listed in a rig: ["0.15 K", "0.2%"].',
         )
-    said: dict[str, str] = {}
+    remarks: dict[str, str] = {}
     while remark := _LAST_REMARK.search(figure):
         if key := remark.lastgroup:
             value = remark[key].lower().replace(",", ".")
-            if said.setdefault("factor" if key == "sigmas" else key, value) != value:
+            if remarks.setdefault("factor" if key == "sigmas" else key, value) != value:
                 raise FitboilError(f"{brief(text)} states its coverage twice.", EXAMPLES)
         figure = figure[: remark.start()].rstrip(" ,;")
-    return figure, _coverage(text, **said)
+    return figure, _coverage(text, **remarks)
 
 
 def _coverage(text: str, factor: str = "", level: str = "", shape: str = "") -> Amount:

@@ -43,7 +43,7 @@ def missing_column(table: Table, name: str, meaning: str, unit: str) -> FitboilE
 
 def with_curve(table: Table, given: str | None = None, whole: bool = True) -> Table:
     """Complete q, dT and h, and exclude rows whose superheat or flux is not positive, which cannot be boiling."""
-    table = with_basis(table, given, whole)
+    table = _with_basis(table, given, whole)
     basis = table.basis
     if "T_wall" in basis:
         required = ["T_sat"] if "T_sat" in table.entered else state_requirements(table)
@@ -53,7 +53,7 @@ def with_curve(table: Table, given: str | None = None, whole: bool = True) -> Ta
         with suppress(FitboilError):  # a fit that needs no fluid can do without
             table = with_states(table)
         table = try_add_properties(table, ["T_sat"]) or table
-    table = with_derived(table).complete_in(basis)
+    table = _with_derived(table).complete_in(basis)
     for name in ("dT", "q", "h"):
         if name in basis or (name == "dT" and "T_wall" in basis):
             table = table.without(~(table.values[name] > 0), f"{_WORDS[name]} is not positive")
@@ -72,7 +72,12 @@ def follows_saturation(table: Table) -> Array:
     return on_library_saturation(table) | ("T_wall" in table.basis)
 
 
-def with_basis(table: Table, given: str | None = None, whole: bool = True) -> Table:
+def with_unchecked_curve(table: Table) -> Table:
+    """Complete q, dT and h as far as each row allows, and exclude no row."""
+    return _with_derived(_with_basis(table), strict=False)
+
+
+def _with_basis(table: Table, given: str | None = None, whole: bool = True) -> Table:
     """Choose the columns that give the curve: two for a `whole` one, else the `given` one or preferably the flux."""
     present = {*table.values, *table.parts[0].faults}
     singles = [["q"], ["dT"], ["T_wall"]]
@@ -87,7 +92,7 @@ def with_basis(table: Table, given: str | None = None, whole: bool = True) -> Ta
     return table.with_basis(basis)
 
 
-def with_derived(table: Table, strict: bool = True) -> Table:
+def _with_derived(table: Table, strict: bool = True) -> Table:
     """Derive the rest of the curve from its basis, in place of any redundant columns."""
     basis = table.basis
     if "T_wall" in basis:

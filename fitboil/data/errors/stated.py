@@ -13,7 +13,7 @@ from fitboil.core.quantities import Quantity, own_quantity
 from fitboil.core.units import Unit
 from fitboil.data.provenance import Origin, StatedColumn
 from fitboil.data.table import Table
-from fitboil.reading.columns import Column, Columns
+from fitboil.reading.columns import FROM_HEADER, Column, Columns
 from fitboil.reading.headers import header_splits, split_bracket, standard_name, unit_for
 from fitboil.reading.sheet import Sheet
 
@@ -130,7 +130,7 @@ def _read_sizes(
             cause = f"{table.name}: column {brief(header)} holds numbers like {first}, which could be {choices}."
             raise FitboilError(cause, "Say which, with $columns or [fraction].", columns=f"{kind.name}={index + 1} [%]")
     else:
-        column = columns.read(index, override, kind, None if re.fullmatch(r"(?i)u\([^()]*\)", header) else "?")
+        column = columns.read(index, override, kind, None if re.fullmatch(r"(?i)u\([^()]*\)", header) else FROM_HEADER)
     _check_sizes(columns, table, stated, column, quantity)
     return replace(stated, relative=relative), column, column_origin(columns.sheet, column, kind)
 

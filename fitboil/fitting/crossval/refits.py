@@ -31,7 +31,7 @@ def whole_fit(problem: Problem, start: Array) -> Solution:
             solution = solve(problem, start, minimise)
             if solution.converged and not shared_offset(solution):
                 return solution
-        problem = replace(problem, runs=None, boils=None)
+        problem = replace(problem, runs=None, nested_runs=None)
     return _converged(solve(problem, start, minimise))
 
 
@@ -63,7 +63,7 @@ def _all_at_once(whole: Solution, kept: list[Array]) -> Array:
     """Take Gauss–Newton steps from the whole fit, in all folds together. Those that this does not settle get NaN."""
     problem, runs, noise = whole.problem, whole.problem.runs, whole.noise
     thetas = np.tile(whole.theta, (len(kept), 1))
-    plain = whole.free.all() and noise.variances.all() and not noise.stated.any() and problem.boils is None
+    plain = whole.free.all() and noise.variances.all() and not noise.stated.any() and problem.nested_runs is None
     if runs is None or not plain or thetas.size * len(runs) > _MOST_NUMBERS:
         return thetas * np.nan
     order = np.argsort(runs, kind="stable")

@@ -7,7 +7,7 @@ from fitboil.core.errors import FitboilError, counted
 from fitboil.core.messages import message
 from fitboil.core.notices import assume
 from fitboil.core.options import CompareOptions
-from fitboil.data.labels import crossed
+from fitboil.data.labels import crossed, first_rows
 from fitboil.experiment.campaign import Campaign
 
 MOST_FOLDS, POINT_FOLDS = 50, 10
@@ -61,7 +61,7 @@ def _flux_thirds(campaign: Campaign) -> Array:
 def _is_only_unit_of_a_fluid(campaign: Campaign, units: Array, what: str) -> Array:
     """Mark the rows of each pressure or surface that is some fluid's only one, since nothing could predict it."""
     fluids = campaign.codes(campaign.fluid_columns)
-    firsts = np.unique(crossed([fluids, units], len(fluids)), return_index=True)[1]
+    firsts = first_rows(crossed([fluids, units], len(fluids)))
     alone = np.isin(units, units[np.bincount(fluids[firsts])[fluids] < 2])
     if alone.all():
         cause = f"$leave_out needs a fluid with two {what}s or more, and these data have none."

@@ -7,7 +7,7 @@ from fitboil.core.errors import listing
 from fitboil.core.messages import message
 from fitboil.core.notices import warn, warned
 from fitboil.core.quantities import CURVE, PROPERTIES, STATE
-from fitboil.data.labels import crossed
+from fitboil.data.labels import crossed, first_rows
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.constants import leading_parameter
 from fitboil.fitting.estimate import Estimate
@@ -24,7 +24,7 @@ def check_groups(campaign: Campaign, solution: Solution, estimate: Estimate) -> 
     if not estimate.has_offsets:
         return warned("pooled-surfaces") or _check_clusters(campaign, solution)
     problem = solution.problem
-    named = problem.runs if problem.boils is None else problem.boils
+    named = problem.runs if problem.nested_runs is None else problem.nested_runs
     runs = campaign.runs.codes if named is None else named
     within = _centred(solution.residuals, solution.noise.weights, runs)
     if problem.options.repeats == "none":
@@ -107,7 +107,7 @@ def _check_equal_scatter(campaign: Campaign, solution: Solution, unit: str) -> N
     parents, names = campaign.specimens if unit == "run" else campaign.surfaces, campaign.surfaces.names
     conditions = campaign.codes(campaign.condition_columns)
     units = crossed([campaign.levels[unit].codes, conditions], len(conditions))
-    firsts = np.unique(units, return_index=True)[1]
+    firsts = first_rows(units)
     surfaces, repeated = campaign.surfaces.codes[firsts], crossed([parents.codes, conditions], len(units))[firsts]
     deviations = _centred(_means(solution.residuals, solution.noise.weights, units), np.ones(len(firsts)), repeated)
     squares, dofs = np.bincount(surfaces, deviations**2), np.bincount(surfaces, 1 - 1 / np.bincount(repeated)[repeated])
@@ -159,7 +159,7 @@ def _share_between(solution: Solution, units: Array, clusters: Array, groups: Ar
     """
     clusters = crossed([groups, clusters], len(units))
     units = crossed([clusters, units], len(units))
-    firsts, group_count, count = np.unique(units, return_index=True)[1], groups.max() + 1, clusters.max() + 1
+    firsts, group_count, count = first_rows(units), groups.max() + 1, clusters.max() + 1
     if not group_count < count < len(firsts):
         return 0.0
     ones = np.ones(len(firsts))

@@ -10,6 +10,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, listing
 from fitboil.core.messages import message
 from fitboil.core.quantities import PROPERTIES, STATE
+from fitboil.data.labels import first_rows
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.problem import Problem, column_sizes
 from fitboil.spec.evaluation import evaluate
@@ -62,7 +63,7 @@ def check_held_pressure(campaign: Campaign, problem: Problem, start: Array) -> N
     if len(start) < 2 or not following or not campaign.pressure_columns:
         return
     levels = campaign.codes(columns)
-    firsts = np.unique(levels, return_index=True)[1][levels]
+    firsts = first_rows(levels)[levels]
     steady = {name: table.values[name][firsts] for name in following if name in STATE or name not in table.entered}
     if all((values == table.values[name]).all() for name, values in steady.items()):
         return

@@ -79,7 +79,11 @@ def _resamples(problem: Problem, replicates: range) -> Iterator[Problem]:
         picks = [rows_of_run[run] for runs in strata for run in generator.choice(runs, len(runs))]
         drawn = problem.take(np.concatenate(picks))
         runs = np.repeat(np.arange(len(picks)), [len(rows) for rows in picks])  # a run drawn twice counts as two
-        yield replace(drawn, runs=runs, boils=None if drawn.boils is None else crossed([runs, drawn.boils], len(runs)))
+        yield replace(
+            drawn,
+            runs=runs,
+            nested_runs=None if drawn.nested_runs is None else crossed([runs, drawn.nested_runs], len(runs)),
+        )
 
 
 def _strata(problem: Problem, runs: Array) -> list[Array]:

@@ -10,7 +10,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, located
 from fitboil.core.files import name_key
 from fitboil.core.quantities import QUANTITIES
-from fitboil.data.labels import Labels
+from fitboil.data.labels import Labels, first_rows
 from fitboil.data.selection import setting_of
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign, is_one_level
@@ -166,10 +166,10 @@ def _surface_name_columns(table: Table) -> list[str]:
 def _group_styles(campaign: Campaign, columns: list[str]) -> list[int]:
     """Return each group's colour and marker. They follow from the design alone, whichever rows are shown."""
     table, surface = campaign.table, _surface_name_columns(campaign.table)
-    first_rows = np.unique(campaign.codes(columns), return_index=True)[1]
-    wanted = np.zeros(len(first_rows), dtype=int)
+    firsts = first_rows(campaign.codes(columns))
+    wanted = np.zeros(len(firsts), dtype=int)
     for name in surface if surface and not campaign.splits(surface, columns) else columns:
-        codes, column = campaign.column_codes(name)[first_rows], table.design.column(name)
+        codes, column = campaign.column_codes(name)[firsts], table.design.column(name)
         in_design = column.labels if column else ()
         if name in table.labels:
             ordered = sorted({*in_design, *table.labels[name].names}, key=_natural_order)

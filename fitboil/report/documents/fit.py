@@ -10,8 +10,9 @@ from fitboil.data.selection import group_text
 from fitboil.fitting.law import describe_points, fitted_forms
 from fitboil.fitting.metrics import Metrics
 from fitboil.fitting.record import Record
+from fitboil.report.charts.budget import source_words
 from fitboil.report.charts.chart import Plot
-from fitboil.report.charts.fit import fit_plots, grouped_fit_plots, source_words
+from fitboil.report.charts.fit import fit_plots, grouped_fit_plots
 from fitboil.report.document import Block, Code, Document, Grid, details, equations, filled_grid, section
 from fitboil.report.documents.common import Outline, once_each
 from fitboil.report.documents.design import design_json, design_sentence
