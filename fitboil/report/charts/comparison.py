@@ -76,11 +76,11 @@ class _ComparisonCharts:
         legend = legend_of(self.measured.campaign, options, may_split=True)
         contents = Contents(legend, self.measured.points, self.measured.critical)
         closest = [] if options.models else self._closest()
-        caption = "Lines are the closest correlations." if closest else ""
         try:
             overlay = boiling_overlay(closest, legend, contents.points, x, y, options)
         except FitboilError as error:
-            return replace(contents, caption=caption, warnings=[f"No correlation is drawn. {error.cause}"])
+            return replace(contents, warnings=[f"No correlation is drawn. {error.cause}"])
+        caption = "Lines are the closest correlations." if closest else ""
         return replace(contents, lines=overlay.series, caption=sentences(caption, overlay.caption))
 
     def predictions(self, kind: str, options: FigureOptions) -> Chart:
