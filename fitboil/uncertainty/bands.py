@@ -130,6 +130,8 @@ def _plain_bands(record: Record, problem: Problem) -> _PlainBands:
             offsets[2:] = -np.hypot(offsets[0], new), np.hypot(offsets[1], new)
     else:
         curve, new = half_width_in(record, of_curve), half_width_in(record, components)
+        if record.format > 2:  # with few runs, the points' scatter adds more degrees of freedom than variance
+            new = np.maximum(new, curve)
         offsets = np.array([-curve, curve, -new, new])
     unknown = [p.name in e.idle or not e.known for e in record.estimates for p in e.parameters]
     offsets = np.where((np.abs(jacobian[:, unknown]) > 1e-12).any(axis=1), np.nan, offsets)

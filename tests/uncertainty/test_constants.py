@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+import three_surfaces
 from design_calibration import BY_SURFACE, SPECIMENS, campaign
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -339,3 +340,19 @@ def test_compare_says_when_the_closest_cannot_be_told_apart():
     assert tied.to_dict()["tied"] == [tied.ranking[1]["model"]]
     assert "cannot tell it from" in str(tied)
     assert fitboil.compare(data, **WATER, models="rohsenow,pioro").to_dict()["tied"] == []
+
+
+def test_a_prediction_band_is_never_narrower_than_the_confidence_band():
+    q = np.tile(np.geomspace(1e5, 6e5, 12), 2)
+    noise = np.random.default_rng(0).normal(0, 0.003, 24) + np.repeat([-0.01, 0.01], 12)
+    rows = {"run": np.repeat([1, 2], 12), "q": q, "dT": 9 * (q / 1e5) ** 0.33 * np.exp(noise * np.tile([1, 1, -1], 8))}
+    rows["dT"] *= np.repeat([0.995, 1.005], 12)
+    bands = fitboil.fit("rohsenow", rows, **WATER).predict(conditions={"q": 2e5}).iloc[0]
+    assert bands["h_pi_low"] <= bands["h_ci_low"] < bands["h_ci_high"] <= bands["h_pi_high"]
+
+
+def test_a_fit_that_ignores_its_repeats_is_told_to_use_them():
+    fit = fitboil.fit(
+        "rohsenow", three_surfaces.campaign(), per={"C_sf": "surface"}, reference="plain", repeats="none", **WATER
+    )
+    assert "--repeats none" in next(notice.message for notice in fit.warnings if notice.code == "one-run")

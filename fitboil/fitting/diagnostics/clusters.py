@@ -84,7 +84,7 @@ def _check_hysteresis(campaign: Campaign, solution: Solution, runs: Array, withi
         share = (weights @ (falling * within)) ** 2 / spread / max(weights @ within**2, 1e-300)
         if is_significant(share, 1, rest):
             fact = f"Rising and falling points differ, which accounts for {share:.0%} of the variance within runs."
-            harm = "That can pass for a trend with q, and bias an exponent."
+            harm = "That can pass for a trend with q or for scatter, and so bias an exponent or widen an interval."
             remedy = "Keep one direction with $where, or fit each with $by."
             warn("clustered", f"{fact} {harm}", remedy, where=True, by=columns[0])
 

@@ -111,6 +111,8 @@ def note_repeats(campaign: Campaign, estimate: Estimate, options: FitOptions) ->
         fact = "The intervals leave out how much a surface differs from itself when it is boiled again."
         if options.reference is None:
             assume(fact)
+        elif options.repeats == "none" and campaign.counts["runs"] > campaign.count(campaign.pooled_columns):
+            warn("one-run", fact, "Leave out $repeats.", repeats="none")
         else:
             warn("one-run", fact, "Repeat the runs before claiming a small difference.")
     if levels and campaign.count(campaign.fluid_columns) not in (1, *(level.count for level in levels)):
