@@ -8,7 +8,8 @@ import numpy as np
 from scipy.stats import nct
 
 from fitboil.core.errors import FitboilError, counted
-from fitboil.core.notices import assume
+from fitboil.core.notices import Log, assume, pass_on
+from fitboil.data.labels import subdivide
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.random_effects import design_terms
 from fitboil.fitting.record import Record
@@ -45,13 +46,15 @@ def scatter_of_fit(record: Record) -> tuple[float, float]:
     main = record.estimates[-1]
     if (record.options.residual or record.model.spec.residual) == "absolute":
         raise FitboilError("This fit's scatter is not relative.", "State it with $run_scatter.", run_scatter="3%")
+    pass_on(Log([notice for notice in record.log.warnings if notice.code == "clustered"]))  # they doubt the scatter
     variances = {level.name: main.sandwich.variance_of(level.name) or 0.0 for level in main.sandwich.levels}
     return _run_and_specimen_deviations(record.campaign, variances, main.scatter + main.stated.mean())
 
 
 def scatter_of_curves(campaign: Campaign) -> tuple[float, float]:
-    """Return the deviations of runs and specimens, about a parabola in ln q and ln h for each pooled group."""
-    ln_q, groups = np.log(campaign.table.values["q"]), campaign.codes(campaign.pooled_columns)
+    """Return the deviations of runs and specimens, about a parabola in ln q and ln h for each group and direction."""
+    ln_q = np.log(campaign.table.values["q"])
+    groups = subdivide(campaign.codes(campaign.pooled_columns), campaign.directions == "down")
     members = np.eye(groups.max() + 1)[groups]
     axes, sizes, _ = np.linalg.svd(np.hstack([members * (ln_q - ln_q.mean())[:, None] ** n for n in range(3)]), False)
     basis, ln_h = axes[:, sizes > 1e-9 * sizes[0]], np.log(campaign.table.values["h"])

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
+import three_surfaces
+from samples import WATER
 from statsmodels.stats.power import TTestIndPower
 
 import fitboil
@@ -60,3 +63,14 @@ def test_refusals(cli, words, cause):
     run = cli("plan", *words.split())
     assert run.code == 2
     assert cause in run.err
+
+
+def test_a_plan_does_not_take_hysteresis_for_scatter():
+    rows = three_surfaces.both_ways()
+    cooler = rows.assign(dT=rows["dT"] * np.where(rows["direction"] == "down", 0.8, 1))
+    before, after = (
+        fitboil.plan(fitboil.curves(data), detect="3%").to_dict()["run_scatter"] for data in (rows, cooler)
+    )
+    assert after == pytest.approx(before, rel=1e-6)
+    fit = fitboil.fit("rohsenow", cooler, per={"C_sf": "surface"}, **WATER)
+    assert "Rising and falling points differ" in str(fitboil.plan(fit, detect="3%"))
