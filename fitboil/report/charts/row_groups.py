@@ -93,7 +93,8 @@ class Legend:
             if any(each.rows is not None for each in shown):
                 panels.append(Panel(x, y, shown, title))
         # One fluid may take ten times the flux of another, and would squeeze it into a corner.
-        by_fluid = np.array_equal(self.campaign.codes(self.campaign.fluid_columns), self.panels.codes)
+        fluids = self.campaign.codes(self.campaign.fluid_columns)
+        by_fluid = bool(fluids.any() and (fluids == fluids[first_rows(self.panels.codes)][self.panels.codes]).all())
         return Chart(panels or [Panel(x, y, series)], caption, self.heading, "grid", wide=True, own_ranges=by_fluid)
 
 

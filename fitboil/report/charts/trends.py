@@ -31,6 +31,7 @@ from fitboil.uncertainty.covariance import components_of_constants
 from fitboil.uncertainty.new_rows import held_constants
 
 Interval = Sequence[float] | None
+_GAP = "{} is not known for {}, which the plot leaves out."
 
 _LOG_FROM = 20  # the ratio of highest to lowest from which the condition's axis is logarithmic
 
@@ -55,7 +56,8 @@ def trend_plot(campaign: Campaign, choices: Mapping[str, Estimates], level: floa
 
 def _trend_chart(campaign: Campaign, choices: Mapping[str, Estimates], level: float, options: FigureOptions) -> Chart:
     y = _choose("y", options.y, {name: name for name in choices})
-    estimates, labels = choices[y], campaign.table.labels
+    estimates, gaps = _with_known_x(campaign.table, choices[y], options.x or "")
+    labels = campaign.table.labels
     groups = [rows for rows, _, _ in estimates.values] or [rows for _, rows in estimates.fits]
     used = np.sort(np.concatenate(groups))
     conditions = _conditions(replace(campaign, table=campaign.table.take(used)))
@@ -71,10 +73,19 @@ def _trend_chart(campaign: Campaign, choices: Mapping[str, Estimates], level: fl
         legend = _legend(campaign, groups, None, replace(options, panels="none"))
         chart = Chart([listed_panel(estimates, legend)], f"{estimates.axis.title} of each group.", legend.heading)
     missing = len(estimates.values) - len(estimates.known)
-    gaps = [f"{y} is not known for {counted(missing, 'group')}, which the plot leaves out."] if missing else []
+    gaps += [_GAP.format(y, counted(missing, "group"))] if missing else []
     has_bars = options.bars != "none" and any(interval for _, _, interval in estimates.values)
     bars = f"Bars of {y} are {level_text(level)} intervals." if has_bars else ""
     return replace(chart, caption=sentences(chart.caption, bars, *gaps), warnings=[*gaps, *chart.warnings])
+
+
+def _with_known_x(table: Table, estimates: Estimates, x: str) -> tuple[Estimates, list[str]]:
+    """Leave out the groups whose x is blank, as a smooth surface's fin height is. Return also the warning of that."""
+    column = table.values.get(table.find(x) or "")
+    known = [each for each in estimates.values if column is None or np.isfinite(column[each[0]]).all()]
+    if not 0 < len(known) < len(estimates.values):
+        return estimates, []
+    return replace(estimates, values=known), [_GAP.format(x, counted(len(estimates.values) - len(known), "group"))]
 
 
 def _choose(option: str, typed: str | None, offered: Mapping[str, str]) -> str:

@@ -6,6 +6,7 @@ import ht
 import numpy as np
 import pandas as pd
 import pytest
+import three_surfaces
 from CoolProp.CoolProp import PropsSI
 from matplotlib.figure import Figure
 from samples import ROOT, WATER
@@ -114,3 +115,11 @@ def test_one_constant_of_several_pressures_has_no_place_on_their_axis():
         fitboil.fit("power-law", ROOT / "tests/faults/design/fins.csv").save("a.svg", x="Fin height", y="n")
     with pytest.raises(fitboil.FitboilError, match="no constants or landmarks"):
         fitboil.compare("vajc", models="cooper").save("a.svg", x="p")
+
+
+def test_a_trend_leaves_out_a_surface_whose_dimension_is_blank():
+    rows = three_surfaces.campaign()
+    rows["Fin height [mm]"] = rows["surface"].map({"rough": 0.2, "porous": 0.6})
+    with pytest.warns(fitboil.FitboilWarning, match="Fin height is not known for 1 group"):
+        axes = fitboil.curves(rows).plot(x="Fin height", y="peak_h")
+    assert sorted(x for line in axes.lines for x in line.get_xdata()) == pytest.approx([0.2, 0.6])
