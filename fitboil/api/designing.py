@@ -11,6 +11,7 @@ from fitboil.core.files import PathLike
 from fitboil.core.notices import Notice, collecting, pass_on
 from fitboil.core.options import CurvesOptions, DesignOptions, Given
 from fitboil.core.options.wording import for_python
+from fitboil.core.quantities import CURVE
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.checks import check_pooling, check_rows
@@ -103,4 +104,7 @@ def read_design(data: Any, options: DesignOptions) -> Table:
             table = read_measurements(data, reading, {}, "curve").table
         pass_on(log)
         return table
-    return read_measurements(data, reading, {}, "no curve").table
+    table = read_measurements(data, reading, {}, "no curve").table
+    for name in CURVE:  # a curve that is there but cannot be read is no other kind of data
+        table.check_usable(name)
+    return table

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -35,16 +36,28 @@ def match_references(campaign: Campaign, grouping: Grouping, reference: Given) -
             reference=True,
             by=True,
         )
-    column, name = _find_reference(campaign, grouping.columns, reference)
-    is_reference = table.grouping(column).take(firsts).cells == name
+    settings = _find_whole_name(campaign, reference) or dict([_find_reference(campaign, grouping.columns, reference)])
+    is_reference = np.all([table.grouping(key).take(firsts).cells == name for key, name in settings.items()], axis=0)
     # A reference that agrees in every other column comes before one that has only the same conditions.
     by_preference = grouping.columns, [*campaign.groups, *campaign.condition_columns]
-    keys = [campaign.codes([other for other in columns if other != column])[firsts] for columns in by_preference]
+    keys = [campaign.codes([other for other in columns if other not in settings])[firsts] for columns in by_preference]
     pairs: dict[int, int | None] = {}
     for group in np.flatnonzero(~is_reference).tolist():
         matches = (np.flatnonzero(is_reference & (codes == codes[group])) for codes in keys)
         pairs[group] = next((int(groups[0]) for groups in matches if len(groups) == 1), None)
-    return name, pairs
+    return ", ".join(settings.values()), pairs
+
+
+def _find_whole_name(campaign: Campaign, reference: Given) -> dict[str, str]:
+    """Return each column's part in a name such as 'copper, plain', where several columns make a surface."""
+    columns, parts = campaign.surface_columns, str(reference).split(",")
+    for order in permutations(columns) if 1 < len(columns) == len(parts) < 6 else ():
+        pairs = zip(order, parts, strict=True)
+        typed = {column: part.strip().removeprefix(f"{column} ") for column, part in pairs}
+        names = {column: reference_group(campaign.table, column, typed[column]) or "" for column in columns}
+        if all(names.values()):
+            return names
+    return {}
 
 
 def _find_reference(campaign: Campaign, columns: list[str], reference: Given) -> tuple[str, str]:

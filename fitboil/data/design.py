@@ -50,7 +50,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Doubt:
-    """A column has its role by default, and for this reason one of the `others` may be right."""
+    """Nobody stated a column's role, and for this reason one of the `others` may be right."""
 
     reason: str
     others: tuple[Role, ...]

@@ -44,7 +44,7 @@ _DIRECTIONS = {
 def meaning_of(header: str) -> Meaning:
     """Return what a header such as 'Surface type' or 'Run No.' names. All its words count: 'Run time' names nothing."""
     match = _HEADER.fullmatch(name_key(header))
-    if not match or match[0] == "samples":  # how many readings were averaged
+    if not match or re.match("samples$|heat.*block", match[0]):  # a count of readings, and a part of the rig
         return ""
     meaning = _MEANINGS[match["word"]]
     if meaning == "file":

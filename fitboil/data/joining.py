@@ -108,6 +108,7 @@ def with_matching_names(tables: list[Table], inputs: Collection[str], named: Seq
                 table = table.renamed(name, first)
         renamed.append(table)
     taken = [name_key(typed) for typed in named]
+    renamed = _with_one_name_for_each_meaning(renamed, taken)
     for name in filter(None, map(first_names.get, taken)):
         renamed = [_with_synonym(table, name, taken) for table in renamed]
     surface = next((name for table in renamed for name in table.labels if meaning_of(name) == "surface"), None)
@@ -125,6 +126,19 @@ def _with_surface(table: Table, column: str, sheets: list[str]) -> Table:
     name = part.sheet if part.sheet and sheets.count(part.sheet) == 1 else part.name
     assume(f"{part.name} has no column of surfaces, and is taken as one surface.")
     return table.with_labels(column, Labels.same(name, len(table)), Origin("given", name))
+
+
+def _with_one_name_for_each_meaning(tables: list[Table], taken: Collection[str]) -> list[Table]:
+    """Make one column of `Specimen` in one file and `Sample` in another, unless some file has both."""
+    names = dict.fromkeys(name for table in tables for name in table.origins)
+    for meaning in ("specimen", "run", "block", "direction"):
+        alike = [name for name in names if meaning_of(name) == meaning]
+        is_one_column = all(len(table.origins.keys() & alike) < 2 for table in tables)
+        if is_one_column and set(map(name_key, alike)).isdisjoint(taken):
+            for other in alike[1:]:
+                assume(f"The columns {brief(alike[0])} and {brief(other)} of different files are taken as one.")
+                tables = [table.renamed(other, alike[0]) if other in table.origins else table for table in tables]
+    return tables
 
 
 def _with_synonym(table: Table, name: str, taken: Collection[str]) -> Table:

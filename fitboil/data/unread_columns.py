@@ -6,7 +6,7 @@ from collections.abc import Collection
 from fitboil.core.errors import brief
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
-from fitboil.core.quantities import STATE, Quantity
+from fitboil.core.quantities import QUANTITIES, STATE, Quantity
 from fitboil.core.units import parse_unit
 from fitboil.data.table import Table
 from fitboil.reading.headers import header_splits, unit_for
@@ -35,6 +35,14 @@ def resembles(header: str, quantity: Quantity) -> bool:
     )
     shared = words & set().union(*names) - _COMMON_WORDS
     return rare_unit or bool(shared) or (quantity.name == "Ra" and bool(_ROUGHNESS.search(header)))
+
+
+def unread_pressures(table: Table) -> list[str]:
+    """Return the columns in a unit of pressure that are not taken for one, if no column gives the saturated state."""
+    if any(origin.kind == "column" for name in STATE if name in table.origins for origin in table.origins_of(name)):
+        return []
+    units = {name: unit for name, unit in table.entered.items() if name not in QUANTITIES and name in table.values}
+    return [name for name, unit in units.items() if unit and unit_for(unit, STATE["p"])]
 
 
 def warn_of_unread_columns(table: Table, names: Collection[str]) -> None:

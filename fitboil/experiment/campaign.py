@@ -97,9 +97,11 @@ class Campaign(Partition):
         return self.surface_columns_without(())
 
     def surface_columns_without(self, repeats: Sequence[str]) -> list[str]:
-        """Return the surfaces' columns, but for `repeats`. If only a material names them, each specimen is one."""
+        """Return the surfaces' columns, but for `repeats`. If no column names them, each specimen is one."""
+        # A material, or one coating on all, says too little to make the specimens pieces of one surface.
         surfaces = [column for column in self.table.design.columns if column.role == "surface"]
-        are_named = any(len(column.labels) > 1 and column.name != "material" for column in surfaces)
+        are_named = any(column.source == "role" or meaning_of(column.name) == "surface" for column in surfaces)
+        are_named |= any(len(column.labels) > 1 and column.name != "material" for column in surfaces)
         columns = self.with_role("surface") if are_named else self.with_role("specimen", "surface")
         texts_first = sorted(columns, key=lambda name: name not in self.table.labels)
         return self._fewest([name for name in texts_first if name not in repeats])

@@ -12,12 +12,15 @@ from fitboil.core.arrays import Array, diff
 from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
-from fitboil.data.design import USED, Column, Tolerance
+from fitboil.data.design import UNUSED, USED, Column, Tolerance
 from fitboil.data.header_words import meaning_of
 from fitboil.data.labels import first_rows, subdivide
 from fitboil.data.table import Table, exclusions_in_words, many_excluded
+from fitboil.data.unread_columns import unread_pressures
 from fitboil.experiment.campaign import Campaign
-from fitboil.experiment.levels import level_codes, quantity_of, too_wide
+from fitboil.experiment.compound_names import pattern_with_direction
+from fitboil.experiment.levels import WANDER, level_codes, quantity_of, too_wide
+from fitboil.experiment.roles import is_bystander
 from fitboil.experiment.sweeps import SHORTEST_SWEEP
 from fitboil.experiment.unused_columns import check_unused_columns, role_suggestions
 
@@ -46,7 +49,56 @@ def check_design(campaign: Campaign, inputs: Collection[str]) -> None:
             wander = f"{column.title}={doubt.wander}"
             advice.insert(0, message("If close values are one surface, add $wander.", wander=wander))
         warn("assumed-role", f"The column {column.title} is {_TAKEN_FOR[column.role]}, but {doubt.reason}.", *advice)
+    _check_halves(campaign)
+    _check_grouped_specimens(campaign)
     check_unused_columns(campaign, inputs)
+
+
+def check_unread_pressure(table: Table, inputs: Collection[str]) -> None:
+    """Warn of a column in a unit of pressure that varies, or that is not at the pressure which is given instead."""
+    for name in unread_pressures(table):
+        header, readings = table.origins[name].detail, table.values[name]
+        pressure = np.nanmedian(table.values.get("p", readings))
+        if name not in inputs and not is_bystander(header) and (abs(readings - pressure) > WANDER.at(pressure)).any():
+            advice = message("If that is what it holds, add $columns.", columns=f"p={header}")
+            fact = f"Column {brief(header)} is not taken for the pressure of boiling."
+            warn("passed-over", fact, advice, "If not, $columns says so.", columns="p=none")
+            return
+
+
+def _check_grouped_specimens(campaign: Campaign) -> None:
+    """Warn where the groups go by a specimen's name alone, and specimens of several surfaces have that name."""
+    specimens = [name for name in campaign.groups if name in campaign.with_role("specimen")]
+    if specimens and campaign.splits(campaign.surface_columns, campaign.groups):
+        fact = f"Each group of {specimens[0]} pools the specimens of several surfaces that have the same name."
+        warn("pooled-surfaces", fact, "To keep them apart, add $by.", by=",".join(campaign.surface_columns))
+
+
+def _has_lone_halves(campaign: Campaign, runs: Array) -> bool:
+    """Return whether one surface and condition has runs that only rise, and others that only fall."""
+    pooled = campaign.codes([*campaign.surface_columns, *campaign.condition_columns])
+    rising, falling = (np.bincount(runs, campaign.directions == way)[runs] > 0 for way in ("up", "down"))
+    return bool(len(np.intersect1d(pooled[rising & ~falling], pooled[falling & ~rising])))
+
+
+def _check_halves(campaign: Campaign) -> None:
+    """Warn of a column that has only its header for naming runs, and that sets each rise apart from its fall."""
+    table, labelled = campaign.table, campaign.with_role("specimen", "surface", "condition", "block", "run")
+    columns = [column for column in table.design.columns if column.role == "run" and column.name in labelled]
+    if {column.source for column in columns} != {"header"} or not _has_lone_halves(campaign, campaign.runs.codes):
+        return
+    for column in columns:
+        others = [name for name in labelled if name != column.name]
+        if pattern := pattern_with_direction(column.title, table.grouping(column.name).names):
+            advice = [message("If they are halves of one run, add $split.", split=f"{column.title}={pattern}")]
+            break
+        if set(others) & set(campaign.with_role("run")) and not _has_lone_halves(campaign, campaign.codes(others)):
+            advice = [message("If it only counts sweeps, add $roles.", roles=f"{column.title}=ignore")]
+            break
+    else:
+        column, advice = columns[0], [message("If they are halves of one run, give both the same name.")]
+    fact = f"The column {column.title} is taken to name runs, but it sets rising and falling curves apart."
+    warn("assumed-role", fact, *advice, *role_suggestions(column.title, ["run"]))
 
 
 def check_synthetic(table: Table) -> None:
@@ -81,11 +133,8 @@ def check_rows(campaign: Campaign) -> None:
 def check_pooling(campaign: Campaign) -> None:
     """Warn of what would spoil a mean over the runs of each surface and condition."""
     _check_wandering(campaign, campaign.with_role("condition"))
-    if campaign.run_columns or {"file", "curve", "direction"}.isdisjoint(map(meaning_of, campaign.with_role("run"))):
-        return
-    pooled, runs = campaign.codes([*campaign.surface_columns, *campaign.condition_columns]), campaign.runs.codes
-    rising, falling = (np.bincount(runs, campaign.directions == way)[runs] > 0 for way in ("up", "down"))
-    if len(np.intersect1d(pooled[rising & ~falling], pooled[falling & ~rising])):
+    in_containers = {"file", "curve", "direction"} & set(map(meaning_of, campaign.with_role("run")))
+    if in_containers and not campaign.run_columns and _has_lone_halves(campaign, campaign.runs.codes):
         warn(
             "several-curves",
             "Rising and falling curves are in files or series of their own, so each counts as a run. If they are "
@@ -181,7 +230,8 @@ def _check_unlabelled_curves(campaign: Campaign) -> None:
         name = campaign.group_by(campaign.labelled_columns).names[labelled[(halves == counts.argmax()).argmax()]]
         taken = "They are taken as one run." if campaign.run_columns else "Each is taken as another run."
         fact = f"hold {counts.max()} sweeps of the flux in one direction. {taken}"
-        warn("several-curves", f"The rows of {name} {fact}" if name else f"The rows {fact}", advice)
+        roles = _advice_on_sparse_column(campaign) or [advice]
+        warn("several-curves", f"The rows of {name} {fact}" if name else f"The rows {fact}", *roles)
         return
     for name, rows in islice(campaign.curves.groups(), _CURVES_JUDGED):
         if len(rows) <= _LONGEST_JUDGED and _are_side_by_side(table.values["q"][rows], table.values["dT"][rows]):
@@ -190,6 +240,16 @@ def _check_unlabelled_curves(campaign: Campaign) -> None:
             roles = role_suggestions(texts[0], ["surface", "run"]) if texts else [advice]
             warn("several-curves", f"The rows of {name} {fact}" if name else f"The rows {fact}", *roles)
             return
+
+
+def _advice_on_sparse_column(campaign: Campaign) -> list[str]:
+    """Offer roles for an unused column of text that is filled in only where a curve begins."""
+    table, starts = campaign.table, first_rows(campaign.curves.codes)
+    for column in table.design.columns:
+        labels = table.labels.get(column.name) if column.role in UNUSED else None
+        if labels and len(labels.names) > 1 and np.isin(np.flatnonzero(labels.codes >= 0), starts).all():
+            return role_suggestions(column.title, ["surface", "run"])
+    return []
 
 
 def _are_side_by_side(q: Array, dT: Array) -> bool:
@@ -230,6 +290,9 @@ def _stray_rows(campaign: Campaign, runs: Array, codes: Array) -> Array:
     if "q" in campaign.table.values:
         rises, ordered = np.sign(diff(campaign.table.values["q"])), campaign.directions != "unknown"
         between = (pieces[:-2] == pieces[2:]) & (pieces[1:-1] != pieces[2:]) & (runs[1:-1] == runs[2:])
+        # In a table that is sorted by flux, rows of one run are neighbours only by chance.
+        stretches = np.bincount(runs[np.append(True, diff(runs) != 0)])
+        between &= stretches[runs[2:]] == 1
         strays[1:-1] |= between & (rises[:-1] == rises[1:]) & ordered[2:] & (diff(pieces) == 0).any()
     return np.flatnonzero(strays)
 

@@ -10,19 +10,24 @@ import re
 import numpy as np
 
 from fitboil.core.errors import listing
-from fitboil.core.quantities import QUANTITIES, STATE
+from fitboil.core.quantities import LABELS, QUANTITIES
 from fitboil.data.design import Doubt, Role
-from fitboil.data.header_words import direction_of, is_geometry, meaning_of, numbered_words, without_numbering
+from fitboil.data.header_words import is_geometry, meaning_of, numbered_words, without_numbering
+from fitboil.data.labels import first_rows
 from fitboil.data.table import Table
+from fitboil.experiment.compound_names import DATE, doubt_of_names
 from fitboil.experiment.levels import WANDER
-from fitboil.experiment.roles import Roles, file_stem, is_bystander, is_counting, is_made_from_files, title_of
-from fitboil.reading.name_patterns import split_name
+from fitboil.experiment.roles import (
+    Roles,
+    file_stem,
+    is_bystander,
+    is_counting,
+    is_made_from_files,
+    naming_columns,
+    title_of,
+)
 
 _MEANINGLESS_NAME = re.compile(r"(sheet|tabelle|feuil|hoja|book|data|log|file|table|export|part|batch|thedataframe)*")
-_DATE = re.compile(r"\d{1,4}([-._])\d\d?\1\d{1,4}")
-_PRESSURE = re.compile(r"(?i)\d+(?:\.\d+)? ?(?:[km]?pa|m?bar|atm|psia?)(?![a-z])")
-_SPECIMEN = re.compile(r"(?i)(?<![a-z])(sample|specimen|coupon)([ _#.-]*)(\d+|[a-z](?![a-z]))")
-_LAST_WORD = re.compile(r"(?i)(?<![a-z{])[a-z]+$")
 
 
 def give_default_roles(roles: Roles) -> None:
@@ -46,22 +51,44 @@ def give_default_roles(roles: Roles) -> None:
         roles.give(name, "run" if not counters and roles.tells_curves_apart(name, roles.used) else "ignore")
     for name in roles.unassigned:
         roles.give(name, "measured" if name in table.values else "ignore")
+    _doubt_notes_of_runs(roles)
+    _doubt_named_specimens(roles)
+
+
+def _doubt_named_specimens(roles: Roles) -> None:
+    """Doubt specimens with names of their own, where the column of surfaces holds only one word, such as 'copper'."""
+    surfaces = [name for name in roles.of("surface") if roles.meaning(name) == "surface"]
+    if surfaces and roles.assigned[surfaces[0]][1] == "header" and not roles.varying("surface"):
+        for name in roles.varying("specimen"):
+            if roles.assigned[name][1] == "header" and not is_counting(roles.table, name):
+                roles.doubts[name] = Doubt(f"{surfaces[0]} has only one value", ("surface",))
+
+
+def _doubt_notes_of_runs(roles: Roles) -> None:
+    """Doubt a header whose column seems only to have been noted for each run, as a tilt or a finishing time may be."""
+    runs = [name for name in roles.varying("run") if roles.assigned[name][1] != "default"]
+    for name in roles.varying("surface", "condition") if runs else ():
+        role, source = roles.assigned[name]
+        others = [other for other in roles.varying("surface", "specimen") if other != name]
+        if source != "header" or name in (*QUANTITIES, *LABELS) or not others or roles.meaning(name) == "surface":
+            continue
+        if roles.splits([name], [*others, *runs]) or not roles.splits([name], others):
+            continue
+        surfaces_with_value = np.bincount(roles.codes([name])[first_rows(roles.codes([*others, name]))])
+        has_repeats = role == "surface" and roles.splits(runs, [*others, name])
+        if surfaces_with_value.max() < roles.count(others) and not has_repeats:
+            noted: Role = "measured" if name in roles.table.values else "ignore"
+            roles.doubts.setdefault(name, Doubt("it changes from run to run, as if it were noted for each", (noted,)))
 
 
 def _counts_curves(roles: Roles, name: str, beside: list[str]) -> bool:
     return is_counting(roles.table, name) and roles.is_held(name, beside)
 
 
-def _naming_columns(roles: Roles) -> list[str]:
-    """Return the columns that name surfaces or specimens, rather than describe them as a material or a number does."""
-    named = [name for name in roles.of("surface", "specimen") if roles.meaning(name) or name in roles.table.labels]
-    return [name for name in named if name != "material"]
-
-
 def _give_geometry_that_splits(roles: Roles, name: str, beside: list[str]) -> None:
     """Take a roughness or a dimension to describe the surface, if it alone tells curves apart."""
     if roles.tells_curves_apart(name, beside) and _has_whole_curves(roles, name, beside):
-        if _naming_columns(roles) and not roles.of("run"):
+        if naming_columns(roles) and not roles.of("run"):
             roles.doubts[name] = Doubt("it may have been read before each run", ("run",))
         _give_geometry(roles, name)
 
@@ -79,7 +106,7 @@ def _give_geometry_that_names(roles: Roles, name: str) -> None:
 
     Specimens that the option `runs` calls repeats leave it to the roughness to say what they are repeats of.
     """
-    naming = [other for other in _naming_columns(roles) if not (name == "Ra" and other in roles.runs)]
+    naming = [other for other in naming_columns(roles) if not (name == "Ra" and other in roles.runs)]
     if name in roles.assigned or naming or not _has_whole_curves(roles, name, []):
         return
     splits = roles.splits([name], roles.of("surface"))
@@ -101,7 +128,7 @@ def _give_setting(roles: Roles, name: str, beside: list[str]) -> None:
     is_other_number = name in roles.table.values and name not in QUANTITIES
     if not is_other_number or not roles.is_held(name, beside) or is_counting(roles.table, name):
         return
-    likely: tuple[Role, Role] = ("condition", "surface") if _naming_columns(roles) else ("surface", "condition")
+    likely: tuple[Role, Role] = ("condition", "surface") if naming_columns(roles) else ("surface", "condition")
     roles.give(name, likely[0])
     others: tuple[Role, ...] = likely[1:] if roles.of("run") else ("run", likely[1])
     roles.doubts[name] = Doubt("its header does not say what it is", others)
@@ -113,7 +140,8 @@ def _give_containers(roles: Roles, containers: list[str]) -> None:
     for column in sorted(names, key=lambda each: (not _role_by_names(names[each]), _are_meaningless(names[each]))):
         unsettled = [other for other in containers if other != column and other in roles.unassigned]
         _give_container(roles, column, names[column], unsettled)
-        _doubt_compound_names(roles, column, names[column])
+        if doubt := doubt_of_names(names[column], roles.assigned[column][0], roles.varying("condition")):
+            roles.doubts[column] = doubt
 
 
 def _container_names(table: Table, column: str) -> list[str]:
@@ -133,7 +161,7 @@ def _are_meaningless(names: list[str]) -> bool:
 def _role_by_names(names: list[str]) -> Role | None:
     """Return what names such as 'run 1' and 'run 2', or 'Sample A' and 'Sample B', say that they are."""
     counted = set.intersection(*map(numbered_words, names))
-    if counted & {"run", "date"} or all(_DATE.fullmatch(os.path.basename(text)) for text in names):
+    if counted & {"run", "date"} or all(DATE.fullmatch(os.path.basename(text)) for text in names):
         return "run"
     if "specimen" in counted:
         return "specimen"
@@ -191,6 +219,8 @@ def _give_repeat(roles: Roles, column: str, names: list[str], holds_several_runs
         roles.doubts[column] = Doubt("files and sheets both have names of their own", ("specimen", "run"))
     else:
         roles.give(column, "specimen")
+        if not _are_meaningless(names) and roles.splits(roles.of("surface"), [column]):
+            roles.doubts[column] = Doubt("each holds several surfaces", ("condition", "run"))
 
 
 def _doubt_of_surfaces(roles: Roles, column: str, names: list[str]) -> str:
@@ -201,31 +231,3 @@ def _doubt_of_surfaces(roles: Roles, column: str, names: list[str]) -> str:
         return "no column names the surfaces"
     conditions = roles.varying("condition", "direction")
     return f"each holds only one {listing(conditions)}" if conditions and not roles.splits(conditions, [column]) else ""
-
-
-def _doubt_compound_names(roles: Roles, column: str, names: list[str]) -> None:
-    """Offer a pattern to split names such as 'plain 2' or 'plain, 2 bar', which say more than one role can."""
-    role, pattern = roles.assigned[column][0], _pattern_of(names[0])
-    parts = [fields for text in names if "{" in pattern and (fields := split_name(pattern, text))]
-    if len(parts) < len(names):
-        return
-    counts = {field: len({fields[field] for fields in parts}) for field in parts[0]}
-    varying = [field for field, count in counts.items() if count > 1]
-    unread_pressure = "p" in varying and not set(roles.varying("condition")) & set(STATE)
-    repeated_surfaces = role == "surface" and 1 < counts.get("surface", 0) < len(names)
-    if unread_pressure or repeated_surfaces or (role == "run" and {"run", "p"} <= set(varying)):
-        contents = listing("the pressure" if field == "p" else f"the {field}" for field in varying)
-        roles.doubts[column] = Doubt(f"its names seem to hold {contents}", (), split=pattern)
-
-
-def _pattern_of(name: str) -> str:
-    """Return the pattern that a name seems to follow, such as '{surface}_run{run}'."""
-    pattern = _PRESSURE.sub("{p}", name, count=1)
-    if (folder := _DATE.match(pattern)) and pattern[folder.end() :].startswith("/"):
-        pattern = "{date}" + pattern[folder.end() :]
-    pattern = _SPECIMEN.sub(r"\1\2{specimen}", pattern)
-    pattern = _LAST_WORD.sub(lambda word: "{direction}" if direction_of(word[0]) else word[0], pattern)
-    pattern = re.sub(r"\d+(?=\)?(?:[\W_]*\{\w+\})*$)", "{run}", pattern, count=1)
-    # What is left, up to the first field or the word that introduces it, names the surface.
-    words = r"(?:[ _#.,(/-]*(?:run|test|trial|rep|sample|specimen|coupon)?[ _#.,(/-]*)"
-    return re.sub(rf"(?i)(^|(?<=/))[^{{}}/]*?[a-z][^{{}}/]*?(?={words}(?:\{{|$))", "{surface}", pattern, count=1)

@@ -20,11 +20,12 @@ from fitboil.data.derived.properties import SUPPLIED, add_properties
 from fitboil.data.design import UNUSED
 from fitboil.data.header_words import CHOOSABLE, meaning_of
 from fitboil.data.joining import by_layout, join, layouts, with_curves_by_part, with_matching_names, with_part_labels
+from fitboil.data.provenance import Origin
 from fitboil.data.selection import apply_filter, without_lines
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.campaign import Campaign
-from fitboil.experiment.checks import check_design
+from fitboil.experiment.checks import check_design, check_unread_pressure
 from fitboil.experiment.design import with_design, with_supplied_levels
 from fitboil.experiment.roles import run_columns
 from fitboil.properties.fluid import Fluid
@@ -54,10 +55,15 @@ def read_table(
     if not isinstance(options, GroupingOptions):
         return table
     chosen = [*options.by, *options.per_columns, *run_columns(table, options.runs)]
+    if "surface" in chosen and table.find("surface") is None and len(table.design.with_role("surface")) > 1:
+        surfaces = Campaign(table).surfaces  # which several columns make together
+        table = table.with_labels("surface", surfaces, Origin("formula", listing(table.design.with_role("surface"))))
     table = with_groups(table, chosen)
     for name in (name for name in STATE if name in chosen and name in table.values and name not in table.levels):
         table = with_supplied_levels(table, name, options)
     campaign = Campaign.of(table, options)
+    if "p" not in options.columns:
+        check_unread_pressure(table, inputs)
     check_design(campaign, inputs if fitted else ())
     # A number that is constant along each curve, such as a fin height, stays: results may be plotted against it.
     kept = {*QUANTITIES, *inputs, *map(table.find, chosen)}

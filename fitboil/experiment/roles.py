@@ -174,11 +174,22 @@ def give_stated_roles(roles: Roles, options: GroupingOptions, manifest: Mapping[
             roles.give(name, _role_of_group(roles, name), "option")
 
 
+def naming_columns(roles: Roles) -> list[str]:
+    """Return the columns that name surfaces or specimens, rather than describe them as a material or a number does."""
+    named = [name for name in roles.of("surface", "specimen") if roles.meaning(name) or name in roles.table.labels]
+    return [name for name in named if name != "material"]
+
+
 def _role_of_group(roles: Roles, name: str) -> Role:
     """Return the role of a column that has none, but that an option names to group the rows."""
     if roles.meaning(name) == "date":
         return "run"
-    return "surface" if name in roles.table.labels or is_geometry(title_of(roles.table, name)) else "condition"
+    if name in roles.table.labels or is_geometry(title_of(roles.table, name)):
+        return "surface"
+    # As without the option, a number that alone tells curves apart names the surfaces if nothing else does.
+    files = roles.unassigned_with("file", "curve")
+    is_alone = name not in QUANTITIES and not naming_columns(roles) and roles.is_held(name, [*roles.used, *files])
+    return "surface" if is_alone else "condition"
 
 
 def _give_typed(roles: Roles, name: str, typed: str, source: Source) -> None:

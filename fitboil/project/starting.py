@@ -11,6 +11,7 @@ from fitboil.core.files import PathLike, name_key, write_files
 from fitboil.core.notices import collecting
 from fitboil.core.options import DesignOptions, FileOptions, ReadOptions, ReduceOptions
 from fitboil.core.quantities import CURVE, STATE
+from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.loading import read_table
 from fitboil.project.project_file import PROJECT_FILE, worded_as_keys
 from fitboil.project.sources import DATA_ENDINGS, files_under, match_pattern
@@ -163,6 +164,8 @@ def _surfaces_in(sheet: Sheet) -> tuple[str, list[str]]:
     """Return the column that the design takes for the surface, and its levels."""
     with collecting(), suppress(FitboilError):
         table = read_table(sheet, DesignOptions(), {}, "no curve")
+        if len(table.design.with_role("surface")) > 1 and not table.find("surface"):
+            return "surface", Campaign(table).surfaces.names
         for column in table.design.with_role("surface") or table.design.with_role("specimen"):
             return column, list(table.grouping(column).names)
     return "", []

@@ -185,7 +185,8 @@ class Columns:
 
     def _how_to_choose(self) -> Message:
         ways = [[f"{name}={index + 1}" for name, index in series.items()][:3] for series in self.series]
-        text = "Read one with {}. To read them all as curves, give each the same headers, in the same order and units."
+        text = "Read one with {}. To read them all as curves, give each the same headers, in the same order and units"
+        text += ", and its own copy of any column that they share."
         return column_choices(text, ways, last="or with")
 
     def check_series(self, places: Mapping[str, int]) -> None:

@@ -24,10 +24,12 @@ def split_name(pattern: str, name: str) -> dict[str, str] | None:
     # The first field takes all that it can, so that '{surface}_{run}' allows a surface called 'fin_2mm'.
     groups = [r"(\d[^/]*)" if field in QUANTITIES else "([^/]+)" for field in fields]
     literals = [re.escape(text.replace("\\", "/")) for text in texts]
+    literals[1:-1] = [text or r"(?<!\d)" for text in literals[1:-1]]  # so '{surface}{run}' cuts no number in two
     expression = "".join(text + group for text, group in zip(literals, [*groups, ""], strict=True))
     path = name.replace("\\", "/")[-300:]
     stem = os.path.splitext(path)[0] if re.search(r"\.[a-zA-Z]{3,4}$", path) else path
-    for candidate in (stem, path):
+    # Excel calls the copy of a sheet 'plain (2)', so the sheet 'plain' is the first.
+    for candidate in (stem, path, f"{stem} (1)") if pattern.endswith("})") else (stem, path):
         if match := re.fullmatch(expression, "/".join(candidate.split("/")[-pattern.count("/") - 1 :]), re.IGNORECASE):
             return dict(zip(fields, match.groups(), strict=True))
     return None
@@ -41,6 +43,10 @@ def with_split_names(sheet: Sheet, patterns: Mapping[str, str]) -> Sheet:
             parts = {name: split_name(pattern, name) or {} for name in dict.fromkeys(names)}
             if unmatched := [brief(name) for name, fields in parts.items() if not fields]:
                 raise FitboilError(f"it does not match {listing(unmatched, 4)}.", "Change the pattern, or rename that.")
+        if name_key(column) in map(name_key, _FIELD.findall(pattern)):  # the field takes the column's place
+            sheet = replace(
+                sheet, headers=["" if name_key(each) == name_key(column) else each for each in sheet.headers]
+            )
         added = [field for field in _FIELD.findall(pattern) if name_key(field) not in map(name_key, sheet.headers)]
         texts = [np.array([parts[name][field] for name in names], dtype=object) for field in added]
         columns = [np.broadcast_to(cells, len(sheet.rows)) for cells in texts]

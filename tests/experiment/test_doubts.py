@@ -1,22 +1,14 @@
 """Layouts that a default gets wrong: each is warned of, and the first option offered mends it. All are synthetic."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from samples import WATER, codes
+from three_surfaces import FACTORS, FLUXES, both_ways, campaign
 
 import fitboil
-
-FACTORS, FLUXES = {"plain": 1.0, "rough": 0.8, "porous": 0.6}, np.geomspace(8e4, 6e5, 8)
-
-
-def campaign(**condition):
-    """Three runs of three surfaces. Each further step of the condition lowers the superheat by 15%."""
-    generator, levels = np.random.default_rng(0), {"surface": FACTORS, "run": [1, 2, 3], **condition, "q": FLUXES}
-    rows = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
-    steps = sum(rows.groupby(name, sort=False).ngroup() for name in condition)
-    noise = generator.normal(0, 0.02, len(rows))[rows.index // len(FLUXES)] + generator.normal(0, 0.005, len(rows))
-    return rows.assign(dT=9 * rows["surface"].map(FACTORS) * (rows["q"] / 1e5) ** (1 / 3) * 0.85**steps * np.exp(noise))
 
 
 def mended(data, code):
@@ -61,7 +53,7 @@ def test_a_name_that_does_not_match_its_pattern_is_refused():
 def test_a_logged_condition_under_an_unknown_header(header, values):
     rows = campaign(x=values).rename(columns={"x": header})
     rows[header] += np.random.default_rng(0).normal(0, 0.1, len(rows))
-    assert mended(rows, "unused-column").counts["runs"] == 9
+    assert mended(rows, "passed-over" if "kPa" in header else "unused-column").counts["runs"] == 9
 
 
 @pytest.mark.parametrize(("header", "values"), [("Inclination [deg]", [170, 175, 180]), ("Subcooling [K]", [0, 1, 2])])
@@ -142,3 +134,141 @@ def test_sheets_that_name_no_surface_beside_one_that_does():
 def test_a_curve_is_a_copy_only_if_all_its_points_are_the_same(second, copied):
     data = pd.DataFrame({"run": [1] * 4 + [2] * 4, "q": [1e5, 2e5, 3e5, 4e5] * 2, "dT": [8.5, 10.5, 12, 13.5, *second]})
     assert ("repeated-rows" in codes(fitboil.design(data))) == copied
+
+
+NINE_RUNS = {"surfaces": 3, "specimens": 3, "runs": 9, "curves": 9}
+
+
+@pytest.mark.parametrize("name", ["run{1}_{0}", "2024-03-0{1}_{0}", "{0}_2024-03-0{1}", "{0}_s1_r{1}", "{0}1{1}"])
+def test_names_with_the_run_anywhere(name):
+    sheets = {name.format(*key): rows[["q", "dT"]] for key, rows in campaign().groupby(["surface", "run"])}
+    shown = mended(sheets, "assumed-role")
+    assert shown.counts == NINE_RUNS
+    assert sorted(next(each["levels"] for each in shown.columns if each["role"] == "surface")) == sorted(FACTORS)
+
+
+def test_copies_of_a_sheet_as_excel_names_them():
+    groups = campaign().groupby(["surface", "run"])
+    sheets = {f"{surface} ({run})".removesuffix(" (1)"): rows[["q", "dT"]] for (surface, run), rows in groups}
+    assert mended(sheets, "assumed-role").counts == NINE_RUNS
+
+
+@pytest.mark.parametrize("keys", [["fluid"], ["surface", "fluid"]])
+def test_names_that_hold_the_fluid(keys):
+    groups = campaign(fluid=["water", "ethanol"]).groupby(keys)
+    shown = mended({"_".join(key): rows.drop(columns=keys) for key, rows in groups}, "assumed-role")
+    assert shown.counts == {"surfaces": 3, "specimens": 3, "runs": 18, "curves": 18}
+
+
+def test_sheets_that_each_hold_all_surfaces_are_not_silently_specimens():
+    sheets = {name: rows.drop(columns="set") for name, rows in campaign(set=["low", "high"]).groupby("set")}
+    assert mended(sheets, "assumed-role").counts["specimens"] == 3
+
+
+def test_a_number_for_each_sweep_does_not_silently_halve_the_runs():
+    rows = both_ways()
+    rows["Test No."] = rows.index // len(FLUXES) + 1
+    assert mended(rows, "assumed-role").counts == NINE_RUNS | {"curves": 18}
+    assert fitboil.design(rows, roles={"Test No.": "run"}).warnings == []
+
+
+def test_runs_whose_names_hold_the_direction():
+    rows = both_ways()
+    rows["run"] = rows["run"].astype(str) + " " + rows.pop("direction")
+    assert mended(rows, "assumed-role").counts == NINE_RUNS | {"curves": 18}
+
+
+def test_files_that_head_the_specimen_differently():
+    first, second = (rows.drop(columns="day") for _, rows in campaign(day=[1, 2]).groupby("day"))
+    sheets = {"run 1": first.rename(columns={"run": "specimen"}), "run 2": second.rename(columns={"run": "Sample"})}
+    assert fitboil.design(sheets).counts == {"surfaces": 3, "specimens": 9, "runs": 18, "curves": 18}
+
+
+def test_a_surface_of_two_columns_is_named_by_both():
+    plain = campaign()
+    rows = plain.assign(Finish=plain["surface"].replace("porous", "plain")).drop(columns="surface")
+    rows["Coating"] = np.where(plain["surface"] == "porous", "foam", "bare")
+    expected = [entry["value"] for entry in fitboil.curves(plain, reference="plain").ratios]
+    for name in ("plain, bare", "bare,plain"):
+        assert sorted(entry["value"] for entry in fitboil.curves(rows, reference=name).ratios) == pytest.approx(
+            expected
+        )
+    one, two = (fitboil.fit("rohsenow", data, per={"C_sf": "surface"}, **WATER) for data in (plain, rows))
+    assert two.constants["C_sf[plain, foam]"].interval == pytest.approx(one.constants["C_sf[porous]"].interval)
+    two.save("fit.json")
+    at = {"q": 2e5}
+    assert fitboil.load("fit.json").predict(conditions=at | {"surface": "plain, foam"})["h"].tolist() == pytest.approx(
+        one.predict(conditions=at | {"surface": "porous"})["h"].tolist()
+    )
+
+
+def test_a_number_that_names_the_surfaces_does_so_in_every_command():
+    rows = campaign()
+    rows["Grit"] = rows.pop("surface").map({"plain": 2000, "rough": 120, "porous": 60})
+    fit = fitboil.fit("rohsenow", rows, per={"C_sf": "Grit"}, **WATER)
+    assert fit.to_dict()["design"]["counts"] == fitboil.design(rows).counts == NINE_RUNS
+
+
+@pytest.mark.parametrize(("header", "note"), [("Finish", "1{}:40".format), ("Tilt [deg]", lambda run: run / 20 - 0.2)])
+def test_a_note_of_each_run_under_a_header_that_has_a_role(header, note):
+    rows = campaign()
+    rows[header] = (rows.index // len(FLUXES)).map(note)
+    assert mended(rows, "assumed-role").counts == NINE_RUNS
+
+
+def test_a_tilt_that_is_set_for_each_run_is_not_doubted_and_the_heater_is_no_block():
+    rows = campaign()
+    shown = fitboil.design(rows.assign(**{"Tilt [deg]": rows["run"] * 45, "Heater block": "A"}))
+    assert (shown.warnings, {each["column"]: each["role"] for each in shown.columns}["Heater block"]) == ([], "ignore")
+
+
+def test_a_pressure_under_an_unknown_header():
+    plain = campaign(p=[101325, 200000])
+    rows = plain.rename(columns={"p": "Druck [Pa]"})
+    with pytest.raises(fitboil.FitboilError, match="p=Druck"):
+        fitboil.fit("rohsenow", rows, fluid="water")
+    for data in (rows, rows[rows["Druck [Pa]"] > 1.5e5]):
+        assert "passed-over" in codes(fitboil.fit("rohsenow", data, roles={"Druck": "condition"}, **WATER))
+    assert "passed-over" not in codes(fitboil.fit("rohsenow", rows[rows["Druck [Pa]"] < 1.5e5], **WATER))
+    assert "passed-over" not in codes(fitboil.fit("rohsenow", rows, columns={"p": "none"}, **WATER))
+    told = fitboil.fit("rohsenow", rows, fluid="water", columns={"p": "Druck [Pa]"})
+    assert told.constants["C_sf"].value == fitboil.fit("rohsenow", plain, fluid="water").constants["C_sf"].value
+
+
+def test_a_name_written_once_for_each_block_under_an_unknown_header():
+    rows = campaign().rename(columns={"surface": "Variant"})
+    rows["Variant"] = rows["Variant"].mask(rows["Variant"].duplicated(), "")
+    assert mended(rows, "several-curves").counts == NINE_RUNS
+
+
+def test_a_table_sorted_by_flux_does_not_wander():
+    rows = campaign(p=[101325, 200000])
+    for seed in range(20):
+        fluxes = rows["q"] * np.random.default_rng(seed).normal(1, 0.01, len(rows))
+        assert fitboil.design(rows.assign(q=fluxes).sort_values("q")).warnings == []
+
+
+def test_the_design_of_a_curve_that_cannot_be_read_is_refused():
+    Path("lab.csv").write_text("run,q [kW/m2],dT [K],q [kW/m2],dT [K]\n1,60,7,61,5\n1,90,8,95,6\n", "utf-8")
+    with pytest.raises(fitboil.FitboilError, match=r"side by side.*own copy"):
+        fitboil.design("lab.csv")
+
+
+def test_the_specimens_of_a_single_surface_are_its_pieces():
+    rows = campaign().query("surface == 'plain'").rename(columns={"run": "specimen"})
+    expected = {"surfaces": 1, "specimens": 3, "runs": 3, "curves": 3}
+    assert (fitboil.design(rows).counts, fitboil.design(rows).warnings) == (expected, [])
+    coated = rows.rename(columns={"surface": "coating"})
+    assert fitboil.design(coated).counts["surfaces"] == 3
+    assert fitboil.design(coated, roles={"coating": "surface"}).counts == expected
+
+
+def test_named_specimens_under_one_word_for_the_surface():
+    rows = campaign().rename(columns={"surface": "Sample"}).assign(Surface="copper")
+    assert mended(rows, "assumed-role").counts == NINE_RUNS
+
+
+def test_groups_of_specimens_do_not_silently_pool_surfaces():
+    rows = campaign().rename(columns={"run": "specimen"})
+    assert "pooled-surfaces" in codes(fitboil.curves(rows, by="specimen"))
+    assert "pooled-surfaces" not in codes(fitboil.curves(rows, by=["specimen", "surface"]))

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import three_surfaces
 from projects import LOGS, example, read_project, write
 from samples import WATER
 
@@ -75,3 +76,14 @@ def test_a_workbook_with_a_sheet_for_each_surface_is_drafted(cli):
     # Without the split, a role still names the one column that has it.
     fit = fitboil.fit("rohsenow", "campaign.xlsx", sheet="all", per={"C_sf": "surface"}, reference="plain", **WATER)
     assert fit.contrasts["C_sf[rough]"].ratio == pytest.approx(7 / 9)
+
+
+def test_a_project_starts_with_a_constant_for_each_surface_that_two_dimensions_make(cli):
+    rows = three_surfaces.campaign()
+    rows["Fin height [mm]"] = rows["surface"].map({"plain": 0.2, "rough": 0.2, "porous": 0.6})
+    rows["Fin gap [mm]"] = rows.pop("surface").map({"plain": 0.2, "rough": 0.8, "porous": 0.2})
+    rows.assign(fluid="water", p=101325).to_csv("data.csv", index=False)
+    cli("init")
+    step = tomllib.loads(Path("fitboil.toml").read_text("utf-8"))["steps"]["constants"]
+    fit = fitboil.fit("rohsenow", "data.csv", per=step["per"], reference=step["reference"])
+    assert len(fit.contrasts) == len(fitboil.curves("data.csv", reference=step["reference"]).ratios) == 2

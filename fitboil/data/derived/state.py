@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from fitboil.core.arrays import Array
-from fitboil.core.errors import FitboilError
+from fitboil.core.errors import FitboilError, brief
+from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.quantities import STATE
 from fitboil.data.plausibility import check_size, check_temperature, how_to_state_unit
 from fitboil.data.provenance import Origin
 from fitboil.data.table import Table
+from fitboil.data.unread_columns import unread_pressures
 from fitboil.properties.fluid import Fluid
 from fitboil.properties.lookup import find_fluid
 
@@ -91,6 +93,10 @@ def _pressures(table: Table, fluid: Fluid, rows: Any, basis: str | None, p_crit:
         assume(f"{fluid.name} is at {STATE['p'].format(fluid.state)}, the one state in its file.")
         return fluid.state
     if basis is None:
+        for name in unread_pressures(table):
+            header = table.origins[name].detail
+            advice = message(f"If that is the column {brief(header)}, add $columns.", columns=f"p={header}")
+            raise FitboilError(message("The pressure is not given.", advice), "Or add $pressure.", pressure="1 atm")
         remedy = "Add it, as in $pressure, or give the data a column p, p_red or T_sat."
         raise FitboilError("The pressure is not given.", remedy, pressure="1 atm")
     return np.nan
