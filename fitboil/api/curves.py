@@ -33,7 +33,8 @@ from fitboil.data.errors.sources import ErrorSource, standard_uncertainty
 from fitboil.data.selection import short_name
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
-from fitboil.experiment.checks import check_pooling, check_rows
+from fitboil.experiment.checks import check_rows
+from fitboil.experiment.design_checks import check_pooling
 from fitboil.fitting.diagnostics.validity import check_regime
 from fitboil.report.charts.chart import Plot
 from fitboil.report.charts.curves import curves_plots, curves_trend

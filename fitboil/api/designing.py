@@ -14,7 +14,8 @@ from fitboil.core.options.wording import for_python
 from fitboil.core.quantities import CURVE
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign
-from fitboil.experiment.checks import check_pooling, check_rows
+from fitboil.experiment.checks import check_rows
+from fitboil.experiment.design_checks import check_pooling
 from fitboil.report.document import Document
 from fitboil.report.documents.design import design_document, design_json
 from fitboil.report.render.workbook import Rows

@@ -29,6 +29,8 @@ _HEADER = re.compile(
     rf"(?P<kind>typeof|kindof)?(?:boiling|heater|heated|heating|heatflux|flux|{_ANY_WORD})??(?P<word>{_ANY_WORD})"
     r"(?:s|no|nr|num|number|id|name|label|code|index|(?P<type>type|kind))?"
 )
+# A count of readings, a part of the rig, and what the bubbles look like.
+_OTHER_THINGS = re.compile("samples$|heat.*block|boilingpattern")
 _NUMBERED = re.compile(rf"(?<![a-z])({_ANY_WORD}|r)(?:[ _#.-]*\d+|[ _#-]+[a-z](?![a-z]))")
 _GEOMETRY = re.compile(
     r"\b(r[aqz]|sa|roughness|fins?|pitch|height|width|gap|thickness|pores?|porosity|diameter|spacing|depth)\b"
@@ -44,7 +46,7 @@ _DIRECTIONS = {
 def meaning_of(header: str) -> Meaning:
     """Return what a header such as 'Surface type' or 'Run No.' names. All its words count: 'Run time' names nothing."""
     match = _HEADER.fullmatch(name_key(header))
-    if not match or re.match("samples$|heat.*block", match[0]):  # a count of readings, and a part of the rig
+    if not match or _OTHER_THINGS.match(match[0]):
         return ""
     meaning = _MEANINGS[match["word"]]
     if meaning == "file":

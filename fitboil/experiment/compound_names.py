@@ -1,4 +1,4 @@
-"""Noticing names of files or sheets, such as 'plain_run2' or 'water, 2 bar', that say more than one role can.
+"""Noticing names, such as 'plain_run2' or 'water, 2 bar', that say more than the one role of their column can.
 
 The pattern that would split them is only ever offered in a warning.
 """
@@ -7,8 +7,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from fitboil.core.errors import listing
-from fitboil.core.quantities import STATE
-from fitboil.data.design import Doubt, Role
+from fitboil.data.design import Doubt
 from fitboil.data.header_words import direction_of
 from fitboil.properties.lookup import common_fluids, fluid_name
 from fitboil.reading.name_patterns import split_name
@@ -18,53 +17,64 @@ _WORD = re.compile(r"[^\s_,/()]+")
 # The group `value` is the field, and the rest of a match is the word that introduces it. Earlier ones go first.
 _FIELDS = (
     ("p", r"(?P<value>\d+(?:\.\d+)? ?(?:[km]?pa|m?bar|atm|psia?))(?![a-z])"),
-    ("date", r"(?<![\d.])(?P<value>\d{1,4}[-._]\d\d?[-._]\d{1,4})"),
+    ("date", r"(?<![\d.])(?P<value>\d{1,4}[-._]\d\d?[-._]\d{1,4}|20\d\d[01]\d[0-3]\d)"),
     ("specimen", r"(?<![a-z])(?:sample|specimen|coupon)[ _#.-]*(?P<value>\d+|[a-z](?![a-z]))"),
     ("specimen", r"(?<=[\W_])s(?P<value>\d+)(?![a-z])"),
     ("run", r"(?:run|test|trial|rep|(?<![a-z])r)[ _#.-]*(?P<value>\d+)(?![a-z])"),
 )
-_LAST_NUMBER = re.compile(r"\d+(?=\)?(?:[\W_]*\{\w+\})*$)")
+_MARK = "\0"  # stands before the word that introduces a field, to keep that word out of the surface's name
+_LAST_NUMBER = re.compile(r"(?<!\d\.)(?<!\d)\d+(?=\)?(?:[\W_]*\{\w+\})*$)")
+_FIRST_NUMBER = re.compile(r"^\d+(?=[ _-])")
+_OTHER_WORDS = re.compile(r"(?i)(^|(?<=[/}]))([ _#.,)-]*)[^{}/\0]*?[a-z][^{}/\0]*?(?=[ _#.,(/-]*(?:[\0{]|$))")
 
 
-def doubt_of_names(names: list[str], role: Role, varying: Collection[str]) -> Doubt | None:
-    """Offer a pattern if these names repeat their surfaces, or hold a condition that is not `varying` as a column."""
-    for pattern in dict.fromkeys(map(pattern_of, names)):
+def doubt_of_names(names: list[str], known: Collection[str]) -> Doubt | None:
+    """Offer a pattern if these names hold things that no other column does. `known` are the fields that others hold."""
+    for pattern, counters in dict.fromkeys(each for name in names for each in _patterns_of(name)):
         parts = [fields for text in names if "{" in pattern and (fields := split_name(pattern, text))]
         if len(parts) < len(names):
             continue
-        counts = {field: len({fields[field] for fields in parts}) for field in parts[0]}
-        changing = [field for field, count in counts.items() if count > 1]
-        unread_pressure = "p" in changing and not set(varying) & set(STATE)
-        unread_fluid = "fluid" not in varying and "fluid" in changing and all(_is_fluid(x["fluid"]) for x in parts)
-        repeated_surfaces = role == "surface" and 1 < counts.get("surface", 0) < len(names)
-        if unread_pressure or unread_fluid or repeated_surfaces or (role == "run" and {"run", "p"} <= set(changing)):
+        values = {field: {fields[field] for fields in parts} for field in parts[0]}
+        if not all(_suits(field, texts, field in counters) for field, texts in values.items()):
+            continue
+        changing = [field for field, texts in values.items() if len(texts) > 1]
+        unread = [field for field in changing if field not in known]
+        is_repeated = len(values.get("surface", ())) < len(names)
+        cuts_runs = "run" in unread and not {"p", "direction"}.isdisjoint(changing)
+        if {"p", "fluid"} & set(unread) or cuts_runs or (is_repeated and ("surface" in unread or len(unread) > 1)):
+            if len(values.get("surface", ())) == 1:
+                pattern = pattern.replace("{surface}", parts[0]["surface"])
             contents = listing("the pressure" if field == "p" else f"the {field}" for field in changing)
             return Doubt(f"its names seem to hold {contents}", (), split=pattern)
     return None
 
 
-def pattern_of(name: str) -> str:
-    """Return the pattern that a name seems to follow, such as '{surface}_run{run}'."""
+def _suits(field: str, texts: set[str], is_bare_number: bool) -> bool:
+    """Return whether these can be a field's values. The numbers in SS304 and SS316, which do not count, are no runs."""
+    if is_bare_number:
+        numbers = {int(text) for text in texts if text.isdecimal()}
+        return all(map(str.isdecimal, texts)) and (1 in numbers or max(numbers) - min(numbers) < len(numbers))
+    if field == "direction":
+        return all(map(direction_of, texts))
+    return field != "fluid" or all(map(_is_fluid, texts))
+
+
+def _patterns_of(name: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Yield the patterns that a name may follow, the fullest first, each with its fields that are bare numbers."""
     pieces: dict[int, tuple[int, str]] = {}  # by where each begins: where it ends, and how the pattern has it
     for field, start, value, end in _fields_in(name):
         is_free = all(end <= begin or stop <= start for begin, (stop, _) in pieces.items())
         if is_free and not any(text.endswith(f"{{{field}}}") for _, text in pieces.values()):
-            pieces[start] = end, f"{name[start:value]}{{{field}}}"
-    pattern = name
+            pieces[start] = end, f"{_MARK}{name[start:value]}{{{field}}}"
     for start, (end, text) in sorted(pieces.items(), reverse=True):
-        pattern = f"{pattern[:start]}\0{text}{pattern[end:]}"  # the mark keeps its word out of the surface's name
-    if "{run}" not in pattern:
-        pattern = _LAST_NUMBER.sub("\0{run}", pattern.replace("\0{", "{"), count=1)
-    # The first stretch of other words names the surface.
-    surface = r"(?i)(^|(?<=/)|(?<=\}))([ _#.,)-]*)[^{}/\0]*?[a-z][^{}/\0]*?(?=[ _#.,(/-]*(?:[\0{]|$))"
-    return re.sub(surface, r"\2{surface}", pattern, count=1).replace("\0", "")
-
-
-def pattern_with_direction(field: str, names: list[str]) -> str:
-    """Return the pattern that takes the direction off names such as '1 up' and '1 down', or '' if they have none."""
-    matches = [re.fullmatch(r".+?([\W_]+)([^\W\d_]+)", name) for name in names]
-    separators = {match[1] if match and direction_of(match[2]) else "" for match in matches}
-    return f"{{{field}}}{min(separators)}{{direction}}" if len(separators) == 1 and all(separators) else ""
+        name = name[:start] + text + name[end:]
+    candidates: list[tuple[str, tuple[str, ...]]] = [(name, ())]
+    for field, number in (("run", _LAST_NUMBER), ("specimen", _LAST_NUMBER), ("run", _FIRST_NUMBER)):
+        pattern, counters = candidates[0]
+        if f"{{{field}}}" not in pattern and number.search(pattern):
+            candidates.insert(0, (number.sub(f"{{{field}}}", pattern, count=1), (*counters, field)))
+    for pattern, counters in candidates:
+        yield _OTHER_WORDS.sub(r"\2{surface}", pattern, count=1).replace(_MARK, ""), counters
 
 
 def _fields_in(name: str) -> Iterator[tuple[str, int, int, int]]:
@@ -75,9 +85,17 @@ def _fields_in(name: str) -> Iterator[tuple[str, int, int, int]]:
     for field, expression in _FIELDS:
         for match in re.finditer(expression, name, re.IGNORECASE):
             yield field, match.start(), *match.span("value")
-    if (last := re.search(r"(?i)[a-z]+$", name)) and direction_of(last[0]):
-        yield "direction", last.start(), *last.span()
+    for word in re.finditer(r"(?i)(?<=[\W\d_])[a-z]+", name):
+        if direction_of(word[0]):
+            yield "direction", word.start(), *word.span()
 
 
 def _is_fluid(word: str) -> bool:
     return fluid_name(word) in common_fluids()
+
+
+def pattern_with_direction(field: str, names: list[str]) -> str:
+    """Return the pattern that takes the direction off names such as '1 up' and '1 down', or '' if they have none."""
+    matches = [re.fullmatch(r".+?([\W_]+)([^\W\d_]+)", name) for name in names]
+    separators = {match[1] if match and direction_of(match[2]) else "" for match in matches}
+    return f"{{{field}}}{min(separators)}{{direction}}" if len(separators) == 1 and all(separators) else ""

@@ -10,8 +10,8 @@ import re
 import numpy as np
 
 from fitboil.core.errors import listing
-from fitboil.core.quantities import LABELS, QUANTITIES
-from fitboil.data.design import Doubt, Role
+from fitboil.core.quantities import LABELS, QUANTITIES, STATE
+from fitboil.data.design import USED, Doubt, Role
 from fitboil.data.header_words import is_geometry, meaning_of, numbered_words, without_numbering
 from fitboil.data.labels import first_rows
 from fitboil.data.table import Table
@@ -28,6 +28,7 @@ from fitboil.experiment.roles import (
 )
 
 _MEANINGLESS_NAME = re.compile(r"(sheet|tabelle|feuil|hoja|book|data|log|file|table|export|part|batch|thedataframe)*")
+_BOTH_NAMED = "files and sheets both have names of their own"
 
 
 def give_default_roles(roles: Roles) -> None:
@@ -53,6 +54,9 @@ def give_default_roles(roles: Roles) -> None:
         roles.give(name, "measured" if name in table.values else "ignore")
     _doubt_notes_of_runs(roles)
     _doubt_named_specimens(roles)
+    for name in roles.varying("specimen", "run"):
+        if roles.assigned[name][1] == "header" and name in table.labels:
+            _doubt_compound_names(roles, name, table.labels[name].names)
 
 
 def _doubt_named_specimens(roles: Roles) -> None:
@@ -137,11 +141,30 @@ def _give_setting(roles: Roles, name: str, beside: list[str]) -> None:
 def _give_containers(roles: Roles, containers: list[str]) -> None:
     """Settle the files, sheets and series, beginning with those whose names say most."""
     names = {column: _container_names(roles.table, column) for column in containers}
-    for column in sorted(names, key=lambda each: (not _role_by_names(names[each]), _are_meaningless(names[each]))):
+
+    def order(column: str) -> tuple[bool, ...]:
+        return not _role_by_names(names[column]), _are_meaningless(names[column]), is_counting(roles.table, column)
+
+    for column in sorted(names, key=order):
         unsettled = [other for other in containers if other != column and other in roles.unassigned]
         _give_container(roles, column, names[column], unsettled)
-        if doubt := doubt_of_names(names[column], roles.assigned[column][0], roles.varying("condition")):
-            roles.doubts[column] = doubt
+    for column in containers:
+        _doubt_compound_names(roles, column, names[column])
+
+
+def _doubt_compound_names(roles: Roles, column: str, names: list[str]) -> None:
+    """Doubt a column whose names hold more than its role says, unless other columns hold that too."""
+    known: set[str] = set()
+    for name in (name for name in roles.varying(*USED) if name != column and not is_made_from_files(roles.table, name)):
+        role = roles.assigned[name][0]
+        known |= {"p" if name in STATE else name} if role == "condition" else {role}
+    named_specimens = [name for name in roles.of("specimen") if name != column and not is_counting(roles.table, name)]
+    if named_specimens and not roles.of("surface"):
+        known.add("surface")  # named specimens stand for their surfaces
+    if "run" in known or roles.unassigned_with("date"):
+        known |= {"run", "date"}
+    if doubt := doubt_of_names(names, known):
+        roles.doubts[column] = doubt
 
 
 def _container_names(table: Table, column: str) -> list[str]:
@@ -214,9 +237,13 @@ def _give_repeat(roles: Roles, column: str, names: list[str], holds_several_runs
         roles.give(column, "ignore")
     elif by_names or not holds_several_runs or roles.of("specimen"):
         roles.give(column, "run")
+        has_own_names = not (by_names or _are_meaningless(names) or is_counting(roles.table, column))
+        guessed = [other for other in roles.of("surface") if roles.assigned[other][1] == "default"]
+        if has_own_names and any(roles.meaning(other) == "file" for other in guessed):
+            roles.doubts[column] = Doubt(_BOTH_NAMED, ("surface", "specimen"))
     elif any(roles.meaning(other) == "file" for other in roles.of("surface")) and not _are_meaningless(names):
         roles.give(column, "surface")
-        roles.doubts[column] = Doubt("files and sheets both have names of their own", ("specimen", "run"))
+        roles.doubts[column] = Doubt(_BOTH_NAMED, ("specimen", "run"))
     else:
         roles.give(column, "specimen")
         if not _are_meaningless(names) and roles.splits(roles.of("surface"), [column]):
@@ -229,5 +256,7 @@ def _doubt_of_surfaces(roles: Roles, column: str, names: list[str]) -> str:
         return f"their names also count {by_names}s"
     if _are_meaningless(names):
         return "no column names the surfaces"
+    if len({re.sub(r"[ _-]\d+$", "", text) for text in names}) == 1:
+        return "their names differ only in a number"
     conditions = roles.varying("condition", "direction")
     return f"each holds only one {listing(conditions)}" if conditions and not roles.splits(conditions, [column]) else ""

@@ -25,8 +25,8 @@ from fitboil.data.selection import apply_filter, without_lines
 from fitboil.data.table import Table
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.campaign import Campaign
-from fitboil.experiment.checks import check_design, check_unread_pressure
 from fitboil.experiment.design import with_design, with_supplied_levels
+from fitboil.experiment.design_checks import check_design, check_unread_pressure
 from fitboil.experiment.roles import run_columns
 from fitboil.properties.fluid import Fluid
 from fitboil.reading.name_patterns import with_split_names
@@ -55,9 +55,7 @@ def read_table(
     if not isinstance(options, GroupingOptions):
         return table
     chosen = [*options.by, *options.per_columns, *run_columns(table, options.runs)]
-    if "surface" in chosen and table.find("surface") is None and len(table.design.with_role("surface")) > 1:
-        surfaces = Campaign(table).surfaces  # which several columns make together
-        table = table.with_labels("surface", surfaces, Origin("formula", listing(table.design.with_role("surface"))))
+    table = _with_surface_column(table) if "surface" in chosen else table
     table = with_groups(table, chosen)
     for name in (name for name in STATE if name in chosen and name in table.values and name not in table.levels):
         table = with_supplied_levels(table, name, options)
@@ -70,6 +68,15 @@ def read_table(
     unused = [name for name in campaign.with_role(*UNUSED) if name in table.values and name not in kept]
     logged = [name for name in unused if not campaign.is_constant_along_curves(name)]
     return table if everything else table.without_columns(logged)
+
+
+def _with_surface_column(table: Table) -> Table:
+    """Add a column that names each surface, if no single column does so under that name or with that role."""
+    campaign, with_role = Campaign(table), table.design.with_role("surface")
+    columns = campaign.surface_columns
+    if table.find("surface") or not columns or (len(with_role) == 1 and columns == with_role):
+        return table
+    return table.with_labels("surface", campaign.surfaces, Origin("formula", listing(columns)))
 
 
 def group_columns(options: ReadOptions) -> list[str]:

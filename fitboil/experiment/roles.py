@@ -72,7 +72,7 @@ def is_made_from_files(table: Table, name: str) -> bool:
 def is_counting(table: Table, name: str) -> bool:
     """Return whether a column only counts, as 1, 2, 3 or S1, S2 or A, B, C do."""
     if name in table.labels:
-        return len({re.sub(r"(\d+|.)$", "", text) for text in table.labels[name].names}) == 1
+        return len({re.sub(r"(\d+|.)$", "", file_stem(text)) for text in table.labels[name].names}) == 1
     distinct = np.unique(table.values[name][np.isfinite(table.values[name])])
     return not table.entered.get(name) and bool((distinct == distinct[:1].round() + np.arange(len(distinct))).all())
 

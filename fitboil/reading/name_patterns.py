@@ -24,7 +24,7 @@ def split_name(pattern: str, name: str) -> dict[str, str] | None:
     # The first field takes all that it can, so that '{surface}_{run}' allows a surface called 'fin_2mm'.
     groups = [r"(\d[^/]*)" if field in QUANTITIES else "([^/]+)" for field in fields]
     literals = [re.escape(text.replace("\\", "/")) for text in texts]
-    literals[1:-1] = [text or r"(?<!\d)" for text in literals[1:-1]]  # so '{surface}{run}' cuts no number in two
+    literals[1:-1] = [text or r"(?<![\d.])" for text in literals[1:-1]]  # so '{surface}{run}' cuts no number in two
     expression = "".join(text + group for text, group in zip(literals, [*groups, ""], strict=True))
     path = name.replace("\\", "/")[-300:]
     stem = os.path.splitext(path)[0] if re.search(r"\.[a-zA-Z]{3,4}$", path) else path

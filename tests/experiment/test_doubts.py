@@ -260,7 +260,7 @@ def test_the_specimens_of_a_single_surface_are_its_pieces():
     assert (fitboil.design(rows).counts, fitboil.design(rows).warnings) == (expected, [])
     coated = rows.rename(columns={"surface": "coating"})
     assert fitboil.design(coated).counts["surfaces"] == 3
-    assert fitboil.design(coated, roles={"coating": "surface"}).counts == expected
+    assert mended(coated, "assumed-role").counts == expected
 
 
 def test_named_specimens_under_one_word_for_the_surface():
@@ -272,3 +272,88 @@ def test_groups_of_specimens_do_not_silently_pool_surfaces():
     rows = campaign().rename(columns={"run": "specimen"})
     assert "pooled-surfaces" in codes(fitboil.curves(rows, by="specimen"))
     assert "pooled-surfaces" not in codes(fitboil.curves(rows, by=["specimen", "surface"]))
+
+
+def with_specimens():
+    rows = campaign(specimen=[1, 2])
+    return rows.assign(dT=rows["dT"] / 0.85 ** (rows["specimen"] - 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("Sample {} Run {}", ["specimen", "run"]),
+        ("{}_{}_{}", ["surface", "specimen", "run"]),
+        ("{}/sample{}/run{}", ["surface", "specimen", "run"]),
+        ("20240301_{}_s{}_run{}", ["surface", "specimen", "run"]),
+    ],
+)
+def test_names_that_hold_the_specimen_too(name, keys):
+    sheets = {name.format(*key): rows.drop(columns=keys) for key, rows in with_specimens().groupby(keys)}
+    assert mended(sheets, "assumed-role").counts == {"surfaces": 3, "specimens": 6, "runs": 18, "curves": 18}
+
+
+@pytest.mark.parametrize("name", ["S{index}R{run}", "{count:03}_{surface}", "2024030{run}_{surface}"])
+def test_terse_names(name):
+    sheets = {}
+    for count, ((surface, run), rows) in enumerate(campaign().groupby(["surface", "run"])):
+        sheets[name.format(surface=surface, run=run, index=count // 3 + 1, count=count + 1)] = rows[["q", "dT"]]
+    assert mended(sheets, "assumed-role").counts == NINE_RUNS
+
+
+def test_a_column_of_runs_whose_names_hold_the_surface():
+    rows = campaign()
+    rows["Test ID"] = rows.pop("surface") + "-" + rows.pop("run").astype(str)
+    assert mended(rows, "assumed-role").counts == NINE_RUNS
+
+
+@pytest.mark.parametrize("names", [["SS304", "SS316", "Al6061"], ["Ra 0.1", "Ra 0.5", "Ra 2.0"]])
+def test_numbers_that_do_not_count_are_part_of_a_name(names):
+    parts = (rows.drop(columns="surface") for _, rows in campaign().groupby("surface"))
+    shown = fitboil.design(dict(zip(names, parts, strict=True)))
+    assert (shown.counts, shown.warnings) == (NINE_RUNS, [])
+
+
+def test_names_that_differ_only_in_a_number():
+    sheets = {f"plain_{run}": rows[["q", "dT"]] for run, rows in campaign().query("surface == 'plain'").groupby("run")}
+    assert mended(sheets, "assumed-role").counts == {"surfaces": 1, "specimens": 1, "runs": 3, "curves": 3}
+
+
+def test_a_pressure_in_a_name_keeps_all_its_digits():
+    sheets = {f"p={p}bar": part.drop(columns="p") for p, part in campaign(p=[1.013, 2.5]).groupby("p")}
+    for shown in (mended(sheets, "assumed-role"), fitboil.design(sheets, split={"sheet": "{label}{p}"})):
+        assert next(each["levels"] for each in shown.columns if each["column"] == "p") == ["101.3 kPa", "250 kPa"]
+
+
+@pytest.mark.parametrize(("by_file", "by_sheet"), [("surface", "run"), ("run", "surface")])
+def test_files_and_sheets_that_both_have_names(by_file, by_sheet):
+    rows = campaign()
+    rows["run"] = rows["run"].map({1: "Monday", 2: "Tuesday", 3: "Friday"})
+    for file, book in rows.groupby(by_file):
+        with pd.ExcelWriter(f"{file}.xlsx") as writer:
+            for sheet, part in book.groupby(by_sheet):
+                part[["q", "dT"]].to_excel(writer, sheet_name=sheet, index=False)
+    files = sorted(Path().glob("*.xlsx"))
+    assert "assumed-role" in codes(fitboil.design(files, sheet="all"))
+    shown = fitboil.design(files, sheet="all", roles={"file": by_file})
+    assert (shown.counts, shown.warnings) == (NINE_RUNS, [])
+    assert (
+        next(each["levels"] for each in shown.columns if each["role"] == "surface")[0].removesuffix(".xlsx") in FACTORS
+    )
+
+
+def test_a_column_that_looks_like_a_note_is_named_if_it_alone_tells_curves_apart():
+    rows = campaign()
+    rows["Etch time [min]"] = rows.pop("surface").map({"plain": 0, "rough": 5, "porous": 20})
+    assert mended(rows, "several-curves").counts == NINE_RUNS
+
+
+def test_the_pattern_of_the_bubbles_is_no_surface():
+    rows = campaign()
+    shown = fitboil.design(rows.assign(**{"Boiling pattern": np.where(rows["q"] < 2e5, "isolated", "slugs")}))
+    assert (shown.counts, shown.warnings) == (NINE_RUNS, [])
+
+
+def test_specimens_that_are_the_surfaces_can_be_asked_for_as_surfaces():
+    fit = fitboil.fit("rohsenow", campaign().rename(columns={"surface": "Sample"}), per={"C_sf": "surface"}, **WATER)
+    assert {f"C_sf[{name}]" for name in FACTORS} <= set(fit.constants)
