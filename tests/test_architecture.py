@@ -14,6 +14,9 @@ def test_every_module_is_named_in_the_row_of_its_folder():
 
 
 def test_the_tests_that_it_names_exist():
-    paths = [path for _, _, tests in ROWS for path in re.findall(r"`(.+?)`", tests)]
+    paths = [path for _, _, tests in ROWS for path in re.findall(r"`(\S+\.py)`", tests)]
+    for folder, _, tests in ROWS:
+        own = re.match(r"(Own: [^.]+)?", tests)[0]
+        paths += [f"{folder}/test_{name}.py" for name in re.findall(r"`(\w+)`", own)]
     assert len(paths) >= len(ROWS) > 30
     assert [path for path in paths if not (ROOT / "tests" / path).is_file()] == []

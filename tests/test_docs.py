@@ -43,7 +43,8 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
-RELAYS = ("core/notices.py", "project/log_cache.py", "storage/logs.py")  # they pass on warnings that others raised
+# These pass on warnings that others raised.
+RELAYS = ("core/notices.py", "project/log_cache.py", "storage/logs.py", "report/documents/fit.py")
 
 
 @cache
