@@ -6,7 +6,7 @@ The pattern that would split them is only ever offered in a warning.
 import re
 from collections.abc import Collection, Iterator
 
-from fitboil.core.errors import listing
+from fitboil.core.errors import brief, listing
 from fitboil.data.design import Doubt
 from fitboil.data.header_words import direction_of
 from fitboil.properties.lookup import common_fluids, fluid_name
@@ -24,6 +24,8 @@ _FIELDS = (
 )
 _MARK = "\0"  # stands before the word that introduces a field, to keep that word out of the surface's name
 _LAST_NUMBER = re.compile(r"(?<!\d\.)(?<!\d)\d+(?=\)?(?:[\W_]*\{\w+\})*$)")
+_LAST_LETTER = re.compile(r"(?i)(?<=[ _-])(?:[a-z]|iii?|iv)$")
+_AGAIN = re.compile(r"(?i)[\W_]+(?:\d|[b-d]|iii?|re(?:peat|run|test|do)\w*|again)\W*$")
 _FIRST_NUMBER = re.compile(r"^\d+(?=[ _-])")
 _OTHER_WORDS = re.compile(r"(?i)(^|(?<=[/}]))([ _#.,)-]*)[^{}/\0]*?[a-z][^{}/\0]*?(?=[ _#.,(/-]*(?:[\0{]|$))")
 
@@ -49,9 +51,20 @@ def doubt_of_names(names: list[str], known: Collection[str]) -> Doubt | None:
     return None
 
 
-def _suits(field: str, texts: set[str], is_bare_number: bool) -> bool:
+def doubt_of_repeats(names: list[str]) -> Doubt | None:
+    """Doubt names of surfaces if one only marks another as done again, as 'plain repeat' and 'plain_2' do."""
+    for name in names:
+        if (first := _AGAIN.sub("", name)) != name and first in names:
+            remedy = "If so, end every name with the number of its run, as in plain_1 and plain_2"
+            return Doubt(f"{brief(name)} may be a repeat of {brief(first)}. {remedy}", ())
+    return None
+
+
+def _suits(field: str, texts: set[str], is_counter: bool) -> bool:
     """Return whether these can be a field's values. The numbers in SS304 and SS316, which do not count, are no runs."""
-    if is_bare_number:
+    if is_counter:
+        if all(map(str.isalpha, texts)):
+            return not {"a", "i"}.isdisjoint(map(str.lower, texts)) and max(map(len, texts)) <= len("iii")
         numbers = {int(text) for text in texts if text.isdecimal()}
         return all(map(str.isdecimal, texts)) and (1 in numbers or max(numbers) - min(numbers) < len(numbers))
     if field == "direction":
@@ -60,7 +73,7 @@ def _suits(field: str, texts: set[str], is_bare_number: bool) -> bool:
 
 
 def _patterns_of(name: str) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Yield the patterns that a name may follow, the fullest first, each with its fields that are bare numbers."""
+    """Yield the patterns that a name may follow, the fullest first, each with its fields that only count."""
     pieces: dict[int, tuple[int, str]] = {}  # by where each begins: where it ends, and how the pattern has it
     for field, start, value, end in _fields_in(name):
         is_free = all(end <= begin or stop <= start for begin, (stop, _) in pieces.items())
@@ -69,7 +82,8 @@ def _patterns_of(name: str) -> Iterator[tuple[str, tuple[str, ...]]]:
     for start, (end, text) in sorted(pieces.items(), reverse=True):
         name = name[:start] + text + name[end:]
     candidates: list[tuple[str, tuple[str, ...]]] = [(name, ())]
-    for field, number in (("run", _LAST_NUMBER), ("specimen", _LAST_NUMBER), ("run", _FIRST_NUMBER)):
+    places = ("run", _LAST_NUMBER), ("specimen", _LAST_NUMBER), ("run", _LAST_LETTER), ("run", _FIRST_NUMBER)
+    for field, number in places:
         pattern, counters = candidates[0]
         if f"{{{field}}}" not in pattern and number.search(pattern):
             candidates.insert(0, (number.sub(f"{{{field}}}", pattern, count=1), (*counters, field)))

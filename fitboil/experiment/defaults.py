@@ -4,6 +4,7 @@ A default may count rows and compare their fluxes, but never looks at a superhea
 readings, it comes with a doubt, which becomes a warning. A container is a column of files, sheets or series.
 """
 
+import calendar
 import os
 import re
 
@@ -15,7 +16,7 @@ from fitboil.data.design import USED, Doubt, Role
 from fitboil.data.header_words import is_geometry, meaning_of, numbered_words, without_numbering
 from fitboil.data.labels import first_rows
 from fitboil.data.table import Table
-from fitboil.experiment.compound_names import DATE, doubt_of_names
+from fitboil.experiment.compound_names import DATE, doubt_of_names, doubt_of_repeats
 from fitboil.experiment.levels import WANDER
 from fitboil.experiment.roles import (
     Roles,
@@ -210,6 +211,8 @@ def _give_container(roles: Roles, column: str, names: list[str], unsettled: list
         roles.give(column, "surface")
         if reason := _doubt_of_surfaces(roles, column, names):
             roles.doubts[column] = Doubt(reason, ("specimen", "run") if holds_several else ("run", "specimen"))
+        elif doubt := doubt_of_repeats(names):
+            roles.doubts[column] = doubt
 
 
 def _surfaces_are_known(roles: Roles, column: str, names: list[str], holds_several_runs: bool) -> bool:
@@ -256,6 +259,8 @@ def _doubt_of_surfaces(roles: Roles, column: str, names: list[str]) -> str:
         return f"their names also count {by_names}s"
     if _are_meaningless(names):
         return "no column names the surfaces"
+    if {text.title() for text in names} <= {*calendar.day_name, *calendar.day_abbr}:
+        return "their names are days"
     if len({re.sub(r"[ _-]\d+$", "", text) for text in names}) == 1:
         return "their names differ only in a number"
     conditions = roles.varying("condition", "direction")

@@ -357,3 +357,27 @@ def test_the_pattern_of_the_bubbles_is_no_surface():
 def test_specimens_that_are_the_surfaces_can_be_asked_for_as_surfaces():
     fit = fitboil.fit("rohsenow", campaign().rename(columns={"surface": "Sample"}), per={"C_sf": "surface"}, **WATER)
     assert {f"C_sf[{name}]" for name in FACTORS} <= set(fit.constants)
+
+
+def sheets_named(name):
+    return {name(surface, run): rows[["q", "dT"]] for (surface, run), rows in campaign().groupby(["surface", "run"])}
+
+
+@pytest.mark.parametrize("marks", [["-a", "-b", "-c"], [" A", " B", " C"], [" I", " II", " III"]])
+def test_runs_that_are_lettered(marks):
+    assert mended(sheets_named(lambda surface, run: surface + marks[run - 1]), "assumed-role").counts == NINE_RUNS
+
+
+@pytest.mark.parametrize(
+    "marks", [["", "_2", "_3"], ["", " repeat", " repeat2"], ["", " II", " III"], ["", "-b", "-c"]]
+)
+def test_a_name_that_marks_another_as_repeated(marks):
+    (warning,) = fitboil.design(sheets_named(lambda surface, run: surface + marks[run - 1])).warnings
+    assert f"'plain{marks[1]}' may be a repeat of 'plain'" in str(warning.message)
+    assert mended(sheets_named("{}_{}".format), "assumed-role").counts == NINE_RUNS
+
+
+def test_sheets_that_are_named_for_days():
+    runs = (rows[["q", "dT"]] for _, rows in campaign().query("surface == 'plain'").groupby("run"))
+    sheets = dict(zip(["Monday", "tuesday", "Fri"], runs, strict=True))
+    assert mended(sheets, "assumed-role").counts == {"surfaces": 1, "specimens": 1, "runs": 3, "curves": 3}
