@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from samples import ROOT, WATER, curve_d, write
+from three_surfaces import campaign
 
 import fitboil
 from fitboil.core.errors import FitboilWarning
@@ -176,3 +177,20 @@ def test_every_figure_option_is_a_keyword_with_help():
         fins().save("a.svg", label={"S01": "a"})
     with pytest.raises(fitboil.FitboilError, match="dict of tables"):
         fins().save("a.svg", add=curve_d())
+
+
+@pytest.mark.parametrize(("fluids", "own_ranges"), [(["water"], False), (["water", "ethanol"], True)])
+def test_panels_share_their_axes_unless_their_fluids_differ(fluids, own_ranges):
+    chart = chart_of(fitboil.curves(campaign(fluid=fluids, p=[1e5, 2e5])), panels="fluid,p")
+    assert (len(chart.panels), chart.own_ranges) == (2 * len(fluids), own_ranges)
+
+
+def test_a_comparison_captions_only_the_lines_that_it_draws(monkeypatch):
+    def refuse(*arguments):
+        raise fitboil.FitboilError("It has no value here.", "Leave it out.")
+
+    compared = fitboil.compare(campaign(), **WATER, models="cooper")
+    assert "Lines are the closest" in chart_of(compared).caption
+    monkeypatch.setattr("fitboil.report.charts.comparison.boiling_overlay", refuse)
+    chart = chart_of(compared)
+    assert "Lines" not in chart.caption and "No correlation is drawn" in str(chart.warnings)
