@@ -16,7 +16,7 @@ _WORDS: dict[Meaning, str] = {
     "surface": "surface",
     "coating": "coating finish treatment texture geometry structure pattern",
     "specimen": "specimen sample coupon piece testpiece",
-    "run": "run test trial repeat repetition replicate rep cycle experiment boil",
+    "run": "run test trial repeat repetition replicate rep cycle experiment exp measurement boil",
     "block": "block",
     "direction": "direction dir sweep branch ramp updown heatingcooling",
     "date": "date day session",
@@ -32,9 +32,8 @@ _HEADER = re.compile(
 # A count of readings, a part of the rig, and what the bubbles look like.
 _OTHER_THINGS = re.compile("samples$|heat.*block|boilingpattern")
 _NUMBERED = re.compile(rf"(?<![a-z])({_ANY_WORD}|r)(?:[ _#.-]*\d+|[ _#-]+[a-z](?![a-z]))")
-_GEOMETRY = re.compile(
-    r"\b(r[aqz]|sa|roughness|fins?|pitch|height|width|gap|thickness|pores?|porosity|diameter|spacing|depth)\b"
-)
+_ROUGHNESS = re.compile(r"\b(r[aqz]|sa|roughness)\b")
+_DIMENSION = re.compile(r"\b(fins?|pitch|height|width|gap|thickness|pores?|porosity|diameter|spacing|depth)\b")
 _DIRECTIONS = {
     "up": "up upward upwards rising rise increasing increase inc incr ascending asc heating heat forward ↑ + 1 +1",
     "down": "down downward downwards falling fall decreasing decrease dec decr descending desc cooling cool "
@@ -60,9 +59,13 @@ def spaced_words(title: str) -> str:
     return re.sub(r"[\W_]+", " ", title.casefold())
 
 
+def is_roughness(title: str) -> bool:
+    return bool(_ROUGHNESS.search(spaced_words(title)))
+
+
 def is_geometry(title: str) -> bool:
     """Return whether a header names a roughness or a dimension of a surface."""
-    return bool(_GEOMETRY.search(spaced_words(title)))
+    return is_roughness(title) or bool(_DIMENSION.search(spaced_words(title)))
 
 
 def numbered_words(name: str) -> set[Meaning]:

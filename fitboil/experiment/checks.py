@@ -16,6 +16,7 @@ from fitboil.data.labels import first_rows, subdivide
 from fitboil.data.table import Table, exclusions_in_words, many_excluded
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.design_checks import check_wandering
+from fitboil.experiment.levels import WANDER
 from fitboil.experiment.partition import is_constant_within
 from fitboil.experiment.sweeps import SHORTEST_SWEEP
 from fitboil.experiment.unused_columns import role_suggestions
@@ -52,6 +53,7 @@ def check_rows(campaign: Campaign) -> None:
         _check_copied_curves(campaign)
         if not warned("unused-column"):
             _check_unlabelled_curves(campaign)
+        _check_turns(campaign)
 
 
 @contextmanager
@@ -114,6 +116,19 @@ def _check_copied_curves(campaign: Campaign) -> None:
             fact = f"The curves {brief(original)} and {brief(name)} have exactly the same points."
             warn("repeated-rows", f"{fact} Each counts as a measurement of its own.", "If one is a copy, remove it.")
             return
+
+
+def _check_turns(campaign: Campaign) -> None:
+    """Warn where a rise ends with the same flux twice and a fall follows, since the second reading may begin it."""
+    table, ways, runs = campaign.table, campaign.directions, campaign.runs.codes
+    if campaign.with_role("direction") or len(table) < SHORTEST_SWEEP or warned("several-curves"):
+        return
+    q = table.values["q"]
+    is_held = abs(diff(q)) <= WANDER.at(q[1:])
+    turns = (ways[:-1] == "up") & (ways[1:] == "down") & (diff(runs) == 0) & (diff(table.part_codes) == 0)
+    if len(rows := np.flatnonzero(~is_held[:-2] & is_held[1:-1] & ~is_held[2:] & turns[2:]) + 2):
+        fact = f"The highest flux is read again on {table.place(rows.tolist())}, which is taken as the end of the rise."
+        warn("unclear-turn", fact, "If it begins the fall, add a column Direction that says up or down.")
 
 
 def _check_repeats(table: Table) -> bool:

@@ -43,7 +43,9 @@ def doubt_of_names(names: list[str], known: Collection[str]) -> Doubt | None:
         unread = [field for field in changing if field not in known]
         is_repeated = len(values.get("surface", ())) < len(names)
         cuts_runs = "run" in unread and not {"p", "direction"}.isdisjoint(changing)
-        if {"p", "fluid"} & set(unread) or cuts_runs or (is_repeated and ("surface" in unread or len(unread) > 1)):
+        hides_specimens = "specimen" in unread and "run" in changing
+        hides_surfaces = is_repeated and ("surface" in unread or len(unread) > 1)
+        if {"p", "fluid"} & set(unread) or cuts_runs or hides_specimens or hides_surfaces:
             if len(values.get("surface", ())) == 1:
                 pattern = pattern.replace("{surface}", parts[0]["surface"])
             contents = listing("the pressure" if field == "p" else f"the {field}" for field in changing)

@@ -13,7 +13,14 @@ import numpy as np
 from fitboil.core.errors import listing
 from fitboil.core.quantities import LABELS, QUANTITIES, STATE
 from fitboil.data.design import USED, Doubt, Role
-from fitboil.data.header_words import is_geometry, meaning_of, numbered_words, without_numbering
+from fitboil.data.header_words import (
+    direction_of,
+    is_geometry,
+    is_roughness,
+    meaning_of,
+    numbered_words,
+    without_numbering,
+)
 from fitboil.data.labels import first_rows
 from fitboil.data.table import Table
 from fitboil.experiment.compound_names import DATE, doubt_of_names, doubt_of_repeats
@@ -40,12 +47,12 @@ def give_default_roles(roles: Roles) -> None:
     plain = [name for name in roles.unassigned_with("") if not is_bystander(title_of(table, name))]
     geometry = [name for name in plain if name in table.values and is_geometry(title_of(table, name))]
     others = [name for name in plain if name not in geometry]
-    # A column that counts the runs under some other word is asked about later, and neither Ra nor a date replaces it.
+    # A column that counts the runs under some other word is asked about later, and no reading or date replaces it.
     counters = [name for name in others if _counts_curves(roles, name, [*roles.used, *containers])]
     for name in geometry:
         _give_geometry_that_splits(roles, name, [*roles.used, *containers, *dates, *counters])
     for name in others:
-        _give_setting(roles, name, [*roles.used, *containers, *dates])
+        _give_setting(roles, name, [*roles.used, *containers, *dates, *counters])
     _give_containers(roles, containers)
     for name in geometry:
         _give_geometry_that_names(roles, name)
@@ -101,7 +108,7 @@ def _give_geometry_that_splits(roles: Roles, name: str, beside: list[str]) -> No
 def _give_geometry(roles: Roles, name: str) -> None:
     roles.give(name, "surface")
     distinct = np.unique(roles.table.values[name][roles.table.values[name] > 0])
-    if name == "Ra" and (np.diff(distinct) < WANDER.at(distinct[:-1])).any():
+    if (np.diff(distinct) < WANDER.at(distinct[:-1])).any():
         doubt = Doubt(f"some of its values are within {WANDER} of each other", ("measured",), wander="10%")
         roles.doubts.setdefault(name, doubt)
 
@@ -117,7 +124,8 @@ def _give_geometry_that_names(roles: Roles, name: str) -> None:
     splits = roles.splits([name], roles.of("surface"))
     _give_geometry(roles, name)
     runs = [other for other in roles.of("run", "specimen") if roles.meaning(other) != "curve"]
-    if name == "Ra" and splits and roles.count(runs) > 1 and not roles.splits(runs, roles.of("surface")):
+    has_one_run_each = roles.count(runs) > 1 and not roles.splits(runs, roles.of("surface"))
+    if is_roughness(title_of(roles.table, name)) and splits and has_one_run_each:
         doubt = Doubt("each of its values has only one run, as if it were read before each", ("measured",))
         roles.doubts.setdefault(name, doubt)
 
@@ -202,7 +210,8 @@ def _give_container(roles: Roles, column: str, names: list[str], unsettled: list
         return
     holds_several = roles.splits([*roles.of("specimen", "run", "block"), *unsettled], [*outer, column])
     by_names, is_group = _role_by_names(names), column in roles.groups
-    only_numbered = by_names is not None and len(set(map(without_numbering, names))) == 1
+    words = {word for word in map(without_numbering, names) if not direction_of(word)}
+    only_numbered = by_names is not None and len(words) <= 1
     if by_names == "surface" or (is_group and not by_names):
         roles.give(column, "surface", "option" if is_group else "default")
     elif only_numbered or _surfaces_are_known(roles, column, names, holds_several):

@@ -23,6 +23,7 @@ from fitboil.data.joining import by_layout, join, layouts, with_curves_by_part, 
 from fitboil.data.provenance import Origin
 from fitboil.data.selection import apply_filter, without_lines
 from fitboil.data.table import Table
+from fitboil.data.unread_columns import unread_pressures
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.design import with_design, with_supplied_levels
@@ -64,7 +65,7 @@ def read_table(
         check_unread_pressure(table, inputs)
     check_design(campaign, inputs if fitted else ())
     # A number that is constant along each curve, such as a fin height, stays: results may be plotted against it.
-    kept = {*QUANTITIES, *inputs, *map(table.find, chosen)}
+    kept = {*QUANTITIES, *inputs, *map(table.find, chosen), *unread_pressures(table)}
     unused = [name for name in campaign.with_role(*UNUSED) if name in table.values and name not in kept]
     logged = [name for name in unused if not campaign.is_constant_along_curves(name)]
     return table if everything else table.without_columns(logged)

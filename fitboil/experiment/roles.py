@@ -24,7 +24,7 @@ _ROLE_OF_HEADER: dict[Meaning, Role] = {
 }  # fmt: skip
 _MOST_SPELLINGS = 20  # a column with more values is not searched for directions
 _BYSTANDERS = re.compile(
-    r"\b(operator|user|tester|technician|student|initials|by|who|room|ambient|lab|humidity|barometer|level|pool|time"
+    r"\b(operator|user|tester|technician|student|initials|by|who|room|amb(ient)?|lab|humidity|barometer|level|pool|time"
     r"|timestamp|comments?|notes?|remarks?|regime|origin|chf|burnout)\b"
 )
 _CONDITIONS = re.compile(r"\b(sub ?cool\w*|d?t ?sub|conc|concentration|inclination|orientation|tilt|gravity|g)\b")

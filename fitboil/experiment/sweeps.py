@@ -161,7 +161,11 @@ def _without_false_falls(height: Array, dT: Array, turns: list[int], step: float
         rise = height[peak + 1 : peak + SHORTEST_SWEEP]
         return len(rise) == SHORTEST_SWEEP - 1 and rise[0] < step and rise[0] < rise[-1] < height[peak] - step
 
+    def falls_again(peak: int, trough: int) -> bool:  # after a jump from the end of another fall
+        return peak - 1 in turns and trough - peak >= SHORTEST_SWEEP - 1
+
     falls = [(peak, trough) for peak, trough in pairwise(turns[1:]) if height[trough] < height[peak]]
+    falls = [fall for fall in falls if not falls_again(*fall)]
     false = [(peak, trough) for peak, trough in falls if dT[trough] >= dT[peak - 1] and not restarts(peak)]
     dropped = {turn for peak, trough in false for turn in ((trough,) if trough == turns[-1] else (peak, trough))}
     return [turn for turn in turns if turn not in dropped]

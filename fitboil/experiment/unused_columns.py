@@ -47,9 +47,10 @@ def check_unused_columns(campaign: Campaign, inputs: Collection[str]) -> None:
 
 
 def _check_kinds_of_specimens(campaign: Campaign, columns: list[Column]) -> None:
-    """Where each specimen is taken as a surface, warn of a column of text that says which are pieces of one."""
-    specimens = [name for name in campaign.surface_columns if name in campaign.with_role("specimen")]
-    if campaign.groups or not specimens:
+    """Where each specimen, file or roughness is taken as a surface, warn of a text that says which are of one kind."""
+    unstated = [each for each in campaign.table.design.columns if each.role == "specimen" or each.source == "default"]
+    specimens = [each.name for each in unstated if each.name in campaign.surface_columns]
+    if set(campaign.groups) - {"surface"} or not specimens:
         return
     for column in (column for column in columns if column.role in UNUSED and column.name in campaign.table.labels):
         if campaign.splits([column.name], specimens) or campaign.count([column.name]) in (1, campaign.count(specimens)):
@@ -112,6 +113,8 @@ def _codes_of_curves(campaign: Campaign, column: Column, pooled: Array) -> Array
     table, name = campaign.table, column.name
     exact = table.labels[name].codes if name in table.labels else exact_codes(table.values[name])
     choices: list[Array | None] = [exact]
+    if name in table.labels:  # a label may be written only on the first row that it holds for
+        choices.append(exact[np.maximum.accumulate(np.where(exact >= 0, np.arange(len(exact)), 0))])
     if name in table.values and column.role in UNUSED:  # it may wander about its levels, as a logged pressure does
         choices.append(steady_levels(table.values[name], tolerance_of(table, name)))
     differing = (codes for codes in choices if codes is not None and not is_constant_within(pooled, codes))

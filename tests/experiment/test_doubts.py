@@ -238,7 +238,7 @@ def test_a_pressure_under_an_unknown_header():
 def test_a_name_written_once_for_each_block_under_an_unknown_header():
     rows = campaign().rename(columns={"surface": "Variant"})
     rows["Variant"] = rows["Variant"].mask(rows["Variant"].duplicated(), "")
-    assert mended(rows, "several-curves").counts == NINE_RUNS
+    assert mended(rows, "unused-column").counts == NINE_RUNS
 
 
 def test_a_table_sorted_by_flux_does_not_wander():
@@ -381,3 +381,74 @@ def test_sheets_that_are_named_for_days():
     runs = (rows[["q", "dT"]] for _, rows in campaign().query("surface == 'plain'").groupby("run"))
     sheets = dict(zip(["Monday", "tuesday", "Fri"], runs, strict=True))
     assert mended(sheets, "assumed-role").counts == {"surfaces": 1, "specimens": 1, "runs": 3, "curves": 3}
+
+
+def test_a_name_written_once_for_each_run():
+    rows = campaign()
+    rows["run"] = rows.groupby(["surface", "run"], sort=False).ngroup()
+    rows["Variant"] = rows.pop("surface").mask(rows["run"].duplicated(), "")
+    assert mended(rows, "unused-column").counts == NINE_RUNS
+
+
+def test_specimens_in_the_names_of_sheets_that_have_a_column_of_runs():
+    parts = with_specimens().groupby(["specimen", "run"])
+    sheets = {"Sample {} test{}".format(*key): rows.drop(columns="specimen") for key, rows in parts}
+    assert mended(sheets, "assumed-role").counts == {"surfaces": 3, "specimens": 6, "runs": 18, "curves": 18}
+
+
+def test_asking_for_each_surface_does_not_hide_the_column_that_names_them():
+    rows = campaign(specimen=[1, 2]).rename(columns={"surface": "Heater"})
+    rows["specimen"] = rows.groupby(["Heater", "specimen"]).ngroup() + 1
+    fit = fitboil.fit("rohsenow", rows, per={"C_sf": "surface"}, **WATER)
+    assert any("--role Heater=surface" in str(notice.message) for notice in fit.warnings)
+
+
+@pytest.mark.parametrize("readings", [(0.202, 0.198, 0.2), (0.18, 0.2, 0.23)])
+def test_a_roughness_under_another_header_that_was_read_before_each_run(readings):
+    rows = campaign().query("surface == 'plain'").drop(columns="surface")
+    rows["Ra before (um)"] = np.array(readings)[rows["run"] - 1]
+    assert codes(fitboil.design(rows)) == {"assumed-role"}
+
+
+def test_a_reading_does_not_replace_a_column_that_counts_the_runs():
+    rows = campaign().query("surface == 'plain'").drop(columns="surface").rename(columns={"run": "Lauf"})
+    rows["WCA [deg]"] = np.array([71.0, 77.5, 74.2])[rows["Lauf"] - 1]
+    assert fitboil.design(rows).counts["surfaces"] == 1
+
+
+def test_files_that_are_named_for_a_run_and_a_direction():
+    parts = campaign(direction=["up", "down"]).query("surface == 'plain'").groupby(["run", "direction"])
+    sheets = {"R{}_{}".format(*key): rows[["q", "dT"]] for key, rows in parts}
+    assert mended(sheets, "assumed-role").counts == {"surfaces": 1, "specimens": 1, "runs": 3, "curves": 6}
+
+
+def up_and_down(top_again):
+    q = np.concatenate([FLUXES, [top_again * FLUXES[-1]], FLUXES[-2::-1]])
+    return pd.DataFrame(
+        {"q": q, "dT": np.linspace(0.2, 0.19, len(q)) * np.cbrt(q), "Direction": np.repeat(["up", "down"], len(FLUXES))}
+    )
+
+
+def test_a_highest_flux_that_is_read_twice():
+    assert codes(fitboil.design(up_and_down(1.005).drop(columns="Direction"))) == {"unclear-turn"}
+    assert codes(fitboil.design(up_and_down(0.995).drop(columns="Direction"))) == set()
+    assert codes(fitboil.design(up_and_down(1.005))) == set()
+
+
+def test_falls_that_follow_each_other_are_cut_apart():
+    runs = [up_and_down(0.995).assign(dT=lambda rows, k=k: k * rows["dT"]) for k in (1, 1.02, 1.04)]
+    assert fitboil.design(pd.concat(runs)).counts == {"surfaces": 1, "specimens": 1, "runs": 3, "curves": 6}
+
+
+def test_every_column_that_may_be_the_pressure_is_offered():
+    rows = campaign()
+    rows["Barometer [hPa]"], rows["Pot [kPa]"] = 1008, np.linspace(199, 201, len(rows))
+    with pytest.raises(fitboil.FitboilError, match=r"p=Barometer.*p=Pot \[kPa\]"):
+        fitboil.fit("rohsenow", rows, fluid="water")
+
+
+def test_a_roughness_that_happens_to_be_read_alike_before_two_runs():
+    rows = campaign().rename(columns={"surface": "Heater"})
+    readings = {"plain": [0.18, 0.2, 0.22], "rough": [0.7, 0.7, 0.8], "porous": [2.0, 2.3, 2.6]}
+    rows["Ra [um]"] = [readings[name][run - 1] for name, run in zip(rows["Heater"], rows["run"], strict=True)]
+    assert mended(rows, "unused-column").counts == NINE_RUNS

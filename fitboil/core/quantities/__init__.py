@@ -123,7 +123,8 @@ MEASURED = _table(
     Quantity("g", "gravity", "m/s2", "m/s²"),
 )  # fmt: skip
 STATE = _table(
-    Quantity("p", "pressure", "Pa", "kPa", "psat, saturation pressure, system pressure, pabs, absolute pressure",
+    Quantity("p", "pressure", "Pa", "kPa",
+             "psat, saturation pressure, system pressure, chamber pressure, vessel pressure, pabs, absolute pressure",
              (1e3, 3e7), "kPa"),
     Quantity("p_red", "reduced pressure", "1", "", "p*, pstar, p/pc, p/pcrit"),
     Quantity("T_sat", "saturation temperature", "K", "°C"),

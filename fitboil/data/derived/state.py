@@ -93,10 +93,12 @@ def _pressures(table: Table, fluid: Fluid, rows: Any, basis: str | None, p_crit:
         assume(f"{fluid.name} is at {STATE['p'].format(fluid.state)}, the one state in its file.")
         return fluid.state
     if basis is None:
-        for name in unread_pressures(table):
-            header = table.origins[name].detail
-            advice = message(f"If that is the column {brief(header)}, add $columns.", columns=f"p={header}")
-            raise FitboilError(message("The pressure is not given.", advice), "Or add $pressure.", pressure="1 atm")
+        if headers := [table.origins[name].detail for name in unread_pressures(table)]:
+            advice = [
+                message(f"If that is the column {brief(header)}, add $columns.", columns=f"p={header}")
+                for header in headers
+            ]
+            raise FitboilError(message("The pressure is not given.", *advice), "Or add $pressure.", pressure="1 atm")
         remedy = "Add it, as in $pressure, or give the data a column p, p_red or T_sat."
         raise FitboilError("The pressure is not given.", remedy, pressure="1 atm")
     return np.nan
