@@ -105,3 +105,13 @@ def subdivide(groups: Array, key: Array) -> Array:
     if codes.max() > 4 * len(codes) + 1000:  # counting is quicker than sorting only where the codes are dense
         return np.unique(codes, return_inverse=True)[1]
     return ((np.bincount(codes) > 0).cumsum() - 1)[codes]
+
+
+def is_constant_within(groups: Array, codes: Array) -> bool:
+    """Return whether all the rows of each group have one code. The groups are numbered from 0 without gaps."""
+    return bool(subdivide(groups, codes).max(initial=0) == groups.max(initial=0))
+
+
+def group_means(values: Array, codes: Array, weights: Array | None = None) -> Array:
+    """Return the mean of each group's values. The groups are numbered from 0 without gaps."""
+    return np.bincount(codes, values if weights is None else weights * values) / np.bincount(codes, weights)

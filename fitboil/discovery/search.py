@@ -13,6 +13,7 @@ from fitboil.core.errors import FitboilError, counted, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn
 from fitboil.core.options import CompareOptions, DiscoverOptions
+from fitboil.data.labels import group_means
 from fitboil.data.table import Table
 from fitboil.discovery import candidates
 from fitboil.discovery.candidates import CRITICAL, NUSSELT, REYNOLDS, USUAL, ZUBER, Group
@@ -154,7 +155,7 @@ def _nominal_logarithm(campaign: Campaign, group: Group) -> Array:
         return values
     wall = ["k_w"] if group.kind == "wall" else []
     states = campaign.codes([*campaign.fluid_columns, *campaign.pressure_columns, *wall])
-    return (np.bincount(states, values) / np.bincount(states))[states]
+    return group_means(values, states)[states]
 
 
 def _is_uniform(campaign: Campaign, group: Group) -> bool:

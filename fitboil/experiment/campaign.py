@@ -15,11 +15,11 @@ from fitboil.core.units import find_unit, parse_amount
 from fitboil.data.design import DIRECTION, DIRECTIONS, REPEAT, SWEEP, Role, Tolerance
 from fitboil.data.errors.sources import ErrorSource
 from fitboil.data.header_words import meaning_of
-from fitboil.data.labels import Labels, first_rows
+from fitboil.data.labels import Labels, first_rows, is_constant_within
 from fitboil.data.table import Table
 from fitboil.data.where import SPELLINGS
 from fitboil.experiment.levels import quantity_of, tolerance_of
-from fitboil.experiment.partition import Partition, is_constant_within
+from fitboil.experiment.partition import Partition
 from fitboil.experiment.roles import file_stem, named_columns, run_columns, state_columns
 
 _LEVELS = ("surface", "specimen", "block", "run", "curve")

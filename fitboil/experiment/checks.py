@@ -12,12 +12,11 @@ from fitboil.core.errors import FitboilError, brief, counted, listing
 from fitboil.core.messages import message
 from fitboil.core.notices import assume, warn, warned
 from fitboil.data.design import UNUSED, USED
-from fitboil.data.labels import first_rows, subdivide
+from fitboil.data.labels import first_rows, is_constant_within, subdivide
 from fitboil.data.table import Table, exclusions_in_words, many_excluded
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.design_checks import check_wandering
 from fitboil.experiment.levels import WANDER
-from fitboil.experiment.partition import is_constant_within
 from fitboil.experiment.sweeps import SHORTEST_SWEEP
 from fitboil.experiment.unused_columns import role_suggestions
 

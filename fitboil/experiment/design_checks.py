@@ -14,7 +14,6 @@ from fitboil.data.design import USED, Column, Tolerance
 from fitboil.data.header_words import meaning_of
 from fitboil.data.labels import subdivide
 from fitboil.data.table import Table
-from fitboil.data.unread_columns import unread_pressures
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.compound_names import pattern_with_direction
 from fitboil.experiment.levels import WANDER, level_codes, quantity_of, too_wide
@@ -49,12 +48,12 @@ def check_design(campaign: Campaign, inputs: Collection[str]) -> None:
     check_unused_columns(campaign, inputs)
 
 
-def check_unread_pressure(table: Table, inputs: Collection[str]) -> None:
+def check_unread_pressures(table: Table, names: Collection[str]) -> None:
     """Warn of a column in a unit of pressure that varies, or that is not at the pressure which is given instead."""
-    for name in unread_pressures(table):
+    for name in names:
         header, readings = table.origins[name].detail, table.values[name]
         pressure = np.nanmedian(table.values.get("p", readings))
-        if name not in inputs and not is_bystander(header) and (abs(readings - pressure) > WANDER.at(pressure)).any():
+        if not is_bystander(header) and (abs(readings - pressure) > WANDER.at(pressure)).any():
             advice = message("If that is what it holds, add $columns.", columns=f"p={header}")
             fact = f"Column {brief(header)} is not taken for the pressure of boiling."
             warn("passed-over", fact, advice, "If not, $columns says so.", columns="p=none")

@@ -27,7 +27,7 @@ from fitboil.data.unread_columns import unread_pressures
 from fitboil.data.where import Filter, parse_filter
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.design import with_design, with_supplied_levels
-from fitboil.experiment.design_checks import check_design, check_unread_pressure
+from fitboil.experiment.design_checks import check_design, check_unread_pressures
 from fitboil.experiment.roles import run_columns
 from fitboil.properties.fluid import Fluid
 from fitboil.reading.name_patterns import with_split_names
@@ -61,11 +61,12 @@ def read_table(
     for name in (name for name in STATE if name in chosen and name in table.values and name not in table.levels):
         table = with_supplied_levels(table, name, options)
     campaign = Campaign.of(table, options)
+    pressures = unread_pressures(table)
     if "p" not in options.columns:
-        check_unread_pressure(table, inputs)
+        check_unread_pressures(table, [name for name in pressures if name not in inputs])
     check_design(campaign, inputs if fitted else ())
     # A number that is constant along each curve, such as a fin height, stays: results may be plotted against it.
-    kept = {*QUANTITIES, *inputs, *map(table.find, chosen), *unread_pressures(table)}
+    kept = {*QUANTITIES, *inputs, *map(table.find, chosen), *pressures}
     unused = [name for name in campaign.with_role(*UNUSED) if name in table.values and name not in kept]
     logged = [name for name in unused if not campaign.is_constant_along_curves(name)]
     return table if everything else table.without_columns(logged)

@@ -49,11 +49,6 @@ class Partition:
         return kept[len(after) :]
 
 
-def is_constant_within(groups: Array, codes: Array) -> bool:
-    """Return whether all the rows of each group have one code. The groups are numbered from 0 without gaps."""
-    return bool(subdivide(groups, codes).max(initial=0) == groups.max(initial=0))
-
-
 def repeats_fluxes(ln_q: Array, groups: Array, levels: Array, either_way: bool = False) -> bool:
     """Return whether two `levels` of one group go over the same fluxes in the same direction, and so are two curves.
 

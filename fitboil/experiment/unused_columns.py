@@ -10,10 +10,10 @@ from fitboil.core.messages import message
 from fitboil.core.notices import warn
 from fitboil.data.design import UNUSED, Column, Role
 from fitboil.data.header_words import is_geometry
-from fitboil.data.labels import crossed, exact_codes, first_rows, subdivide
+from fitboil.data.labels import crossed, exact_codes, first_rows, group_means, is_constant_within, subdivide
 from fitboil.experiment.campaign import Campaign
 from fitboil.experiment.levels import WANDER, WANDER_OF_TEMPERATURE, steady_levels, tolerance_of
-from fitboil.experiment.partition import is_constant_within, repeats_fluxes
+from fitboil.experiment.partition import repeats_fluxes
 from fitboil.experiment.roles import is_bystander, is_counting, is_made_from_files
 from fitboil.stats.distributions import f_tail
 
@@ -166,20 +166,16 @@ def _analyse_variance(campaign: Campaign, within: list[str], codes: Array, offse
     cells, specimens = subdivide(surfaces, codes[rows]), campaign.specimens.codes[rows]
     whole_specimens = is_constant_within(subdivide(surfaces, specimens), cells)
     units = subdivide(cells, specimens if whole_specimens else campaign.runs.codes[rows])
-    values, first = _means(offsets[np.isfinite(offsets)], units), first_rows(units)
+    values, first = group_means(offsets[np.isfinite(offsets)], units), first_rows(units)
     cells, surfaces = cells[first], surfaces[first]
-    by_cell = _means(values, cells)[cells]
-    effects = by_cell - _means(values, surfaces)[surfaces]
+    by_cell = group_means(values, cells)[cells]
+    effects = by_cell - group_means(values, surfaces)[surfaces]
     between_dof, within_dof = int(cells.max() - surfaces.max()), len(values) - int(cells.max()) - 1 + _USUAL_DOF
     if not between_dof:
         return 1.0, 0.0
     scatter = (np.sum((values - by_cell) ** 2) + _USUAL_DOF * _USUAL_SCATTER**2) / within_dof
     span = max(np.ptp(effects[surfaces == surface]) for surface in range(surfaces.max() + 1))
     return f_tail(float(effects @ effects / between_dof / scatter), between_dof, within_dof), float(span)
-
-
-def _means(values: Array, codes: Array) -> Array:
-    return np.bincount(codes, values) / np.bincount(codes)
 
 
 def _likely_roles(campaign: Campaign, column: Column, differ: bool, labels_repeats: bool) -> list[Role]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
-from fitboil.data.labels import first_rows
+from fitboil.data.labels import first_rows, group_means
 from fitboil.experiment.campaign import Campaign
 from fitboil.stats.noise import Term
 
@@ -46,7 +46,7 @@ def unit_of_repeat(campaign: Campaign) -> str | None:
 def _slopes(q: Array, runs: Array) -> list[Term]:
     """Return a slope for each run about the middle of its fluxes, unless the runs each hold about one flux."""
     ln_q = np.log(q)
-    centred = ln_q - (np.bincount(runs, ln_q) / np.bincount(runs))[runs]
+    centred = ln_q - group_means(ln_q, runs)[runs]
     return [Term(SLOPE, runs, centred)] if np.ptp(ln_q) and centred.var() > _LEAST_SWEEP * ln_q.var() else []
 
 

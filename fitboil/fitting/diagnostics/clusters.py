@@ -7,7 +7,7 @@ from fitboil.core.errors import listing
 from fitboil.core.messages import message
 from fitboil.core.notices import warn, warned
 from fitboil.core.quantities import CURVE, PROPERTIES, STATE
-from fitboil.data.labels import crossed, first_rows
+from fitboil.data.labels import crossed, first_rows, group_means
 from fitboil.experiment.campaign import Campaign
 from fitboil.fitting.constants import leading_parameter
 from fitboil.fitting.estimate import Estimate
@@ -109,7 +109,8 @@ def _check_equal_scatter(campaign: Campaign, solution: Solution, unit: str) -> N
     units = crossed([campaign.levels[unit].codes, conditions], len(conditions))
     firsts = first_rows(units)
     surfaces, repeated = campaign.surfaces.codes[firsts], crossed([parents.codes, conditions], len(units))[firsts]
-    deviations = _centred(_means(solution.residuals, solution.noise.weights, units), np.ones(len(firsts)), repeated)
+    unit_means = group_means(solution.residuals, units, solution.noise.weights)
+    deviations = _centred(unit_means, np.ones(len(firsts)), repeated)
     squares, dofs = np.bincount(surfaces, deviations**2), np.bincount(surfaces, 1 - 1 / np.bincount(repeated)[repeated])
     known = np.flatnonzero(dofs > 0.5)
     if len(known) < 2:
@@ -163,21 +164,17 @@ def _share_between(solution: Solution, units: Array, clusters: Array, groups: Ar
     if not group_count < count < len(firsts):
         return 0.0
     ones = np.ones(len(firsts))
-    unit_means = _centred(_means(solution.residuals, solution.noise.weights, units), ones, groups[firsts])
+    unit_means = _centred(group_means(solution.residuals, units, solution.noise.weights), ones, groups[firsts])
     return _share(unit_means, ones, clusters[firsts], count - group_count, len(firsts) - count)
 
 
 def _centred(values: Array, weights: Array, codes: Array) -> Array:
-    return values - _means(values, weights, codes)[codes]
-
-
-def _means(values: Array, weights: Array, codes: Array) -> Array:
-    return np.bincount(codes, weights * values) / np.bincount(codes, weights)
+    return values - group_means(values, codes, weights)[codes]
 
 
 def _share(residuals: Array, weights: Array, codes: Array, between_dof: int, within_dof: int) -> float:
     """Return the share of the centred residuals' variance between the groups, or zero if chance explains it."""
-    between = np.bincount(codes, weights * residuals) @ _means(residuals, weights, codes)
+    between = np.bincount(codes, weights * residuals) @ group_means(residuals, codes, weights)
     share = float(between / max(weights @ residuals**2, 1e-300))
     return share if is_significant(share, between_dof, within_dof) else 0.0
 

@@ -5,6 +5,7 @@ import numpy as np
 from fitboil.core.errors import FitboilError
 from fitboil.core.messages import message
 from fitboil.core.notices import warn
+from fitboil.data.labels import group_means
 from fitboil.fitting.estimate import Estimate
 from fitboil.fitting.solving.solve import UNLIKE_RUNS, Solution
 
@@ -55,6 +56,6 @@ def shared_offset(solution: Solution) -> float:
     ones = np.ones(len(basis))
     weights = noise.solve(ones)
     offset = float(weights @ solution.residuals / weights.sum())
-    means = np.bincount(problem.runs, solution.residuals) / np.bincount(problem.runs)
+    means = group_means(solution.residuals, problem.runs)
     level_is_free = np.square(basis.T @ ones).sum() > 0.8 * len(ones)
     return offset if level_is_free and abs(offset) > max(_NOTICEABLE_MISS, means.std() / np.sqrt(len(means))) else 0.0

@@ -9,6 +9,7 @@ import numpy as np
 from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError
 from fitboil.core.quantities import QUANTITIES
+from fitboil.data.labels import group_means
 from fitboil.report.charts.chart import Chart, Plot, Scale, Series, axis_of, sentences
 from fitboil.report.charts.figure_options import FigureOptions
 from fitboil.report.charts.overlays import boiling_overlay
@@ -109,5 +110,5 @@ def _mean_curve(group: Points, curves: Array, name: str) -> Points:
 def _superheats_at(fluxes: Array, run: Points) -> Array:
     """Interpolate a run on logarithmic scales. Points at one flux count as their mean."""
     measured, codes = np.unique(run.values["q"], return_inverse=True)
-    superheats = np.bincount(codes, run.values["dT"]) / np.bincount(codes)
+    superheats = group_means(run.values["dT"], codes)
     return np.exp(np.interp(np.log(fluxes), np.log(measured), np.log(superheats)))

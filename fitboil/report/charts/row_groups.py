@@ -10,7 +10,7 @@ from fitboil.core.arrays import Array
 from fitboil.core.errors import FitboilError, located
 from fitboil.core.files import name_key
 from fitboil.core.quantities import QUANTITIES
-from fitboil.data.labels import Labels, first_rows
+from fitboil.data.labels import Labels, first_rows, is_constant_within
 from fitboil.data.selection import setting_of
 from fitboil.data.table import Table
 from fitboil.experiment.campaign import Campaign, is_one_level
@@ -94,7 +94,7 @@ class Legend:
                 panels.append(Panel(x, y, shown, title))
         # One fluid may take ten times the flux of another, and would squeeze it into a corner.
         fluids = self.campaign.codes(self.campaign.fluid_columns)
-        by_fluid = bool(fluids.any() and (fluids == fluids[first_rows(self.panels.codes)][self.panels.codes]).all())
+        by_fluid = bool(fluids.any() and is_constant_within(self.panels.codes, fluids))
         return Chart(panels or [Panel(x, y, series)], caption, self.heading, "grid", wide=True, own_ranges=by_fluid)
 
 
